@@ -1,0 +1,1 @@
+"""Benchmarks: the reference batches, the peers and the reports for docs/."""

@@ -1,0 +1,153 @@
+"""The yardsticks: loops over HiGHS, GLPK and SciPy, each driven as an expert would.
+
+A peer solves the first `count` members of a batch, and returns the seconds that count
+against it and the objectives (NaN where a member has no optimum).
+"""
+
+from collections.abc import Iterator
+from time import perf_counter
+
+import highspy
+import numpy as np
+import swiglpk as glpk
+from scipy import optimize, sparse
+
+Batch = dict[str, np.ndarray]
+Timing = tuple[float, np.ndarray]
+
+
+def size(batch: Batch) -> int:
+    return max(len(value) for name, value in batch.items() if value.ndim > 1 + (name == "A"))
+
+
+def members(batch: Batch, count: int) -> Iterator[Batch]:
+    for i in range(count):
+        yield {k: v[i] if v.ndim > 1 + (k == "A") else v for k, v in batch.items()}
+
+
+def _changes(old: Batch, new: Batch, *names: str) -> np.ndarray:
+    """Where any of the named vectors differs between two members."""
+    differs = np.logical_or.reduce([old[name] != new[name] for name in names])
+    return np.flatnonzero(differs).astype(np.int32)
+
+
+def _mostly_new(old: Batch | None, new: Batch) -> bool:
+    """Whether the model is better passed anew than edited, its old basis being useless."""
+    return old is None or (old["A"] is not new["A"] and np.mean(old["A"] != new["A"]) > 0.1)
+
+
+def highs_model(lp: Batch) -> highspy.HighsLp:
+    model, matrix = highspy.HighsLp(), sparse.csc_array(lp["A"])
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_, model.col_lower_, model.col_upper_ = lp["c"], lp["lower"], lp["upper"]
+    model.row_lower_, model.row_upper_ = lp["row_lower"], lp["row_upper"]
+    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+    model.a_matrix_.value_ = matrix.data
+    return model
+
+
+def highs_solver() -> highspy.Highs:
+    solver = highspy.Highs()
+    for option in ("output_flag", False), ("presolve", "off"), ("solver", "simplex"):
+        solver.setOptionValue(*option)
+    return solver
+
+
+def highs(batch: Batch, count: int, cold: bool = False) -> Timing:
+    """One live model, changed only where the data differ. Only HiGHS's calls are timed."""
+    solver, old = highs_solver(), None
+    seconds, objectives = 0.0, np.full(count, np.nan)
+    for i, lp in enumerate(members(batch, count)):
+        if cold or _mostly_new(old, lp):
+            calls = [(solver.passModel, highs_model(lp))]
+        else:
+            calls = _highs_edits(solver, old, lp)
+        began = perf_counter()
+        for function, *arguments in calls:
+            function(*arguments)
+        solver.run()
+        seconds += perf_counter() - began
+        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            objectives[i] = solver.getObjectiveValue()
+        old = lp
+    return seconds, objectives
+
+
+def _highs_edits(solver: highspy.Highs, old: Batch, lp: Batch) -> list[tuple]:
+    calls = [(solver.changeCoeff, i, j, lp["A"][i, j]) for i, j in np.argwhere(old["A"] != lp["A"])]
+    for function, names in (
+        (solver.changeColsCost, ["c"]),
+        (solver.changeColsBounds, ["lower", "upper"]),
+        (solver.changeRowsBounds, ["row_lower", "row_upper"]),
+    ):
+        if len(at := _changes(old, lp, *names)):
+            calls.append((function, len(at), at, *(lp[name][at] for name in names)))
+    return calls
+
+
+def _glpk_bounds(lower: float, upper: float) -> tuple[int, float, float]:
+    if np.isinf(lower):
+        return (glpk.GLP_FR if np.isinf(upper) else glpk.GLP_UP), lower, upper
+    if np.isinf(upper):
+        return glpk.GLP_LO, lower, upper
+    return (glpk.GLP_FX if lower == upper else glpk.GLP_DB), lower, upper
+
+
+def _glpk_edit(model: object, old: Batch, lp: Batch) -> None:
+    for j in _changes(old, lp, "c").tolist():
+        glpk.glp_set_obj_coef(model, j + 1, lp["c"][j])
+    for j in _changes(old, lp, "lower", "upper").tolist():
+        glpk.glp_set_col_bnds(model, j + 1, *_glpk_bounds(lp["lower"][j], lp["upper"][j]))
+    for i in _changes(old, lp, "row_lower", "row_upper").tolist():
+        glpk.glp_set_row_bnds(model, i + 1, *_glpk_bounds(lp["row_lower"][i], lp["row_upper"][i]))
+    for j in np.flatnonzero((old["A"] != lp["A"]).any(axis=0)).tolist():
+        rows = np.flatnonzero(lp["A"][:, j])
+        indices, values = glpk.intArray(len(rows) + 1), glpk.doubleArray(len(rows) + 1)
+        for at, i in enumerate(rows.tolist(), start=1):
+            indices[at], values[at] = i + 1, lp["A"][i, j]
+        glpk.glp_set_mat_col(model, j + 1, len(rows), indices, values)
+
+
+def glpk_simplex(batch: Batch, count: int, dual: bool) -> Timing:
+    """One live model, warm-started. Only the time inside glp_simplex counts."""
+    glpk.glp_term_out(glpk.GLP_OFF)
+    model, options = glpk.glp_create_prob(), glpk.glp_smcp()
+    glpk.glp_init_smcp(options)
+    options.msg_lev = glpk.GLP_MSG_OFF
+    options.meth = glpk.GLP_DUALP if dual else glpk.GLP_PRIMAL
+    glpk.glp_add_rows(model, batch["A"].shape[-2])
+    glpk.glp_add_cols(model, batch["A"].shape[-1])
+    old = {name: np.full_like(value, np.nan) for name, value in next(members(batch, 1)).items()}
+    seconds, objectives = 0.0, np.full(count, np.nan)
+    for i, lp in enumerate(members(batch, count)):
+        _glpk_edit(model, old, lp)
+        if _mostly_new(old, lp):
+            glpk.glp_std_basis(model)
+        for _ in range(2):  # an edit may leave the old basis singular
+            began = perf_counter()
+            failed = glpk.glp_simplex(model, options)
+            seconds += perf_counter() - began
+            if not failed:
+                break
+            glpk.glp_std_basis(model)
+        if glpk.glp_get_status(model) == glpk.GLP_OPT:
+            objectives[i] = glpk.glp_get_obj_val(model)
+        old = lp
+    glpk.glp_delete_prob(model)
+    return seconds, objectives
+
+
+def scipy_loop(batch: Batch, count: int) -> Timing:
+    seconds, objectives = 0.0, np.full(count, np.nan)
+    for i, lp in enumerate(members(batch, count)):
+        A, low, high = lp["A"], lp["row_lower"], lp["row_upper"]
+        equal = low == high
+        above, below = np.isfinite(low) & ~equal, np.isfinite(high) & ~equal
+        A_ub, b_ub = np.vstack([A[below], -A[above]]), np.hstack([high[below], -low[above]])
+        bounds = np.column_stack([lp["lower"], lp["upper"]])
+        began = perf_counter()
+        result = optimize.linprog(lp["c"], A_ub, b_ub, A[equal], low[equal], bounds)
+        seconds += perf_counter() - began
+        if result.success:
+            objectives[i] = result.fun
+    return seconds, objectives

@@ -1,0 +1,112 @@
+"""The three kinds of array that a problem can hold: NumPy's, CuPy's and Dask's."""
+
+from contextlib import nullcontext
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ._memory import check_dense_size
+
+Array: TypeAlias = Any
+
+_DLPACK_CUDA, _DLPACK_CUDA_MANAGED = 2, 13
+
+
+def is_lazy(array: Array) -> bool:
+    return hasattr(array, "__dask_graph__") and hasattr(array, "chunks")
+
+
+def is_on_device(array: Array) -> bool:
+    if type(array) is np.ndarray or not hasattr(array, "__dlpack_device__"):
+        return False
+    return array.__dlpack_device__()[0] in (_DLPACK_CUDA, _DLPACK_CUDA_MANAGED)
+
+
+def namespace(array: Array) -> ModuleType:
+    """CuPy for a device array. NumPy's functions also serve Dask's arrays."""
+    if not is_on_device(array):
+        return np
+    try:
+        import cupy
+    except ImportError as error:
+        raise ImportError(
+            "arrays on a GPU need CuPy: install gpusimplex with its extra cuda12 or cuda13"
+        ) from error
+    return cupy
+
+
+def to_host(array: Array) -> np.ndarray:
+    return array.get() if is_on_device(array) else np.asarray(array)
+
+
+def as_array(name: str, value: Any) -> Array:
+    """Any array-like as an array, where it is: on the host, on a device or in a task graph."""
+    if type(value) is np.ndarray or is_lazy(value):
+        return value
+    if hasattr(value, "detach"):  # PyTorch
+        value = value.detach()
+        value = value.double() if value.is_floating_point() else value
+    if is_on_device(value):
+        cupy = namespace(value)
+        with cupy.cuda.Device(value.__dlpack_device__()[1]):
+            return value if isinstance(value, cupy.ndarray) else cupy.from_dlpack(value)
+    if hasattr(value, "toarray"):  # SciPy's sparse matrices
+        check_dense_size(int(np.prod(value.shape[:-1])), value.shape[-1], name)
+        return value.toarray()
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, np.asarray(value))
+    if hasattr(value, "isna"):  # pandas, whose missing values need not be NaN
+        array = value.to_numpy()
+        return np.where(value.isna(), np.nan, array) if array.dtype == object else array
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+
+
+def as_floats(name: str, value: Any) -> Array:
+    """The same, as float64. Axes that only repeat their data go on doing so."""
+    array = as_array(name, value)
+    if array.dtype == np.float64:
+        return array
+    is_real = array.dtype.kind in "biuf" or "float" in array.dtype.name
+    if not is_real and (array.dtype != object or any(isinstance(x, str) for x in array.flat)):
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    if is_lazy(array):
+        return array.astype(np.float64)
+    try:
+        with device_of(array):
+            converted = compact(array, array.ndim).astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"{name} must hold real numbers: {error}") from None
+    return namespace(array).broadcast_to(converted, array.shape)
+
+
+def device_of(array: Array) -> Any:
+    """A context in which CuPy can compute on the array."""
+    return array.device if is_on_device(array) else nullcontext()
+
+
+def compact(array: Array, axes: int) -> Array:
+    """A view in which those of the first `axes` axes that repeat their data have length 1."""
+    if 0 not in array.strides[:axes] or array.size == 0:
+        return array
+    return array[tuple(slice(None if stride else 1) for stride in array.strides[:axes])]
+
+
+def contiguous(array: Array, core: int) -> Array:
+    """What a kernel reads: C order, with no batch axis that repeats its data."""
+    array = compact(array, array.ndim - core)
+    if isinstance(array, np.ndarray):
+        return array if array.flags.c_contiguous and array.flags.aligned else array.copy()
+    with device_of(array):
+        return array if array.flags.c_contiguous else array.copy()
+
+
+def take_members(array: Array, core: int, batch_shape: tuple[int, ...], flat: Any) -> Array:
+    """The members at the given flat positions of the batch, along one axis."""
+    own = array.shape[: array.ndim - core]
+    places = np.unravel_index(flat, batch_shape)[len(batch_shape) - len(own) :]
+    with device_of(array):
+        return array[tuple(place % extent for place, extent in zip(places, own, strict=True))]

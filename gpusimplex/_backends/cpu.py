@@ -1,0 +1,118 @@
+"""The kernel compiled by Numba for this CPU, and called through ctypes without the GIL.
+
+Loading a cached kernel takes only llvmlite, whose import is far quicker than Numba's.
+"""
+
+import ctypes
+import os
+import threading
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._task import Task
+from ..kernels.layout import JOB_WORDS
+from ..kernels.targets.specialise import Variant
+from . import cache
+from .host import HostBackend, HostSession, aligned_zeros
+from .interface import job_words
+
+PACK = 8
+ENTRY = "gpusimplex_solve"
+# Numba's convention: where to put the result and an exception, and then the arguments.
+_Kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 5, ctypes.c_int64, ctypes.c_int64)
+_DISCARDED = ctypes.c_int64()
+
+_loaded: dict[Variant, tuple[Callable[..., int], object]] = {}
+_loading = threading.Lock()
+
+
+def _unlock() -> None:
+    global _loading
+    _loading = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock)
+
+
+def target_machine() -> tuple[Any, str]:
+    """LLVM's description of this CPU, and a text that tells it from others."""
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    features = "" if "NUMBA_CPU_NAME" in os.environ else llvm.get_host_cpu_features().flatten()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(name, features, opt=3, codemodel="jitdefault", jit=True)
+    return machine, f"{target.triple} {name} {features} {llvm.llvm_version_info}"
+
+
+def load_kernel(variant: Variant) -> Callable[..., int]:
+    if variant not in _loaded:
+        with _loading:
+            if variant not in _loaded:
+                _loaded[variant] = _link(variant)
+    return _loaded[variant][0]
+
+
+def _link(variant: Variant) -> tuple[Callable[..., int], object]:
+    import llvmlite.binding as llvm
+
+    machine, description = target_machine()
+
+    def build() -> bytes:
+        from ..kernels.targets.cpu_compiler import optimised_module
+
+        return machine.emit_object(optimised_module(variant, machine, ENTRY))
+
+    code = cache.fetch(f"cpu-{variant}", f"{description} {version('numba')}", build)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return _Kernel(engine.get_function_address(ENTRY)), engine  # which owns the code
+
+
+def _address(array: np.ndarray) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # the quickest way
+    except (TypeError, ValueError):  # read-only or empty
+        return array.__array_interface__["data"][0]
+
+
+class CpuSession(HostSession):
+    def __init__(self, task: Task) -> None:
+        super().__init__(task, PACK)
+        self._kernel = load_kernel(task.variant)
+        self._words = job_words(self.layout, self.fields, _address)
+        self._job = _address(self._words)
+
+    def set_fields(self, fields: dict[str, Any]) -> None:
+        self.fields.update(fields)  # keeps the arrays alive
+        for name, value in fields.items():
+            self._words[JOB_WORDS[name]] = value if type(value) is int else _address(value)
+
+    def set_outputs(self, outputs: dict[str, Array]) -> None:
+        self._outputs, first = outputs, JOB_WORDS["out_status"]
+        self._words[first : first + len(outputs)] = [*map(_address, outputs.values())]
+
+    def solve_range(self, first: int, last: int) -> None:
+        try:
+            memory, vectors = self.idle_workspaces.pop()
+        except IndexError:
+            memory = aligned_zeros(self.layout.bytes, np.uint8)
+            vectors = _address(memory)
+        matrices = vectors + self.layout.sizes["vector_bytes"]
+        self._kernel(ctypes.addressof(_DISCARDED), None, self._job, vectors, matrices, first, last)
+        self.idle_workspaces.append((memory, vectors))
+
+
+class CpuBackend(HostBackend):
+    name, pack, is_parallel = "cpu", PACK, True
+
+    def open(self, task: Task) -> CpuSession:
+        return CpuSession(task)

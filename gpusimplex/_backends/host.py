@@ -1,0 +1,165 @@
+"""What the CPU and NumPy backends share: sessions in host memory, run in chunks on threads."""
+
+import math
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, to_host
+from .._memory import check_fits, physical_memory
+from .._monitor import Monitor
+from .._task import Task
+from ..kernels import codes
+
+_INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread
+_CHUNK_NANOSECONDS = 2e7
+_CHUNKS_PER_THREAD = 16  # so that threads finish together
+_POLL_SECONDS = 0.05
+
+
+def aligned_zeros(length: int, dtype: type) -> np.ndarray:
+    """On a cache line, so that no pack straddles two."""
+    size = length * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.__array_interface__["data"][0] % 64
+    return raw[start : start + size].view(dtype)
+
+
+class HostSession:
+    """Subclasses say how the job reaches their kernel."""
+
+    def __init__(self, task: Task, pack: int) -> None:
+        self.task, self.layout = task, task.plan(pack)
+        m, n = task.size
+        advice = "Use the default inverse, or a sparse solver such as HiGHS."
+        check_fits(self.layout.bytes, f"solving an LP of {m:,} × {n:,}", advice)
+        self.control = np.zeros(codes.CONTROL_WORDS, np.int64)
+        inputs = {f"in_{name}": to_host(array) for name, array in task.inputs.items()}
+        self.fields = task.settings | task.shared | task.addressing() | inputs
+        self.fields["control"] = self.control
+        self.idle_workspaces: list[Any] = []
+
+    @property
+    def invalid_count(self) -> int:
+        return int(self.control[codes.INVALID_COUNT])
+
+    def set_fields(self, fields: dict[str, Any]) -> None:
+        self.fields.update(fields)
+
+    def update(self, name: str, array: Array) -> None:
+        old, self.task.inputs[name] = self.task.inputs.get(name), array
+        if old is None or old.shape != array.shape:
+            self.set_fields(self.task.addressing() | {"has_basis": 1})
+        self.set_fields({f"in_{name}": to_host(array)})
+
+    def begin(self) -> dict[str, Array]:
+        self.control.fill(0)
+        outputs = self.task.allocate_outputs()
+        self.set_outputs(outputs)
+        return outputs
+
+    def set_outputs(self, outputs: dict[str, Array]) -> None:
+        self.set_fields({f"out_{name}": array for name, array in outputs.items()})
+
+    def solve_range(self, first: int, last: int) -> None:
+        raise NotImplementedError
+
+
+class HostBackend:
+    name: str
+    pack: int
+    is_parallel: bool  # whether its kernel releases the GIL
+
+    def zeros(self, length: int, dtype: type) -> Array:
+        return aligned_zeros(length, dtype)
+
+    def run(self, sessions: Sequence[HostSession], monitor: Monitor) -> list[dict[str, Array]]:
+        outputs = [session.begin() for session in sessions]
+        work = sum(s.task.count * s.task.nanoseconds_per_lp for s in sessions)
+        # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
+        is_brief = work < _INLINE_NANOSECONDS and not monitor.options.as_given
+        if monitor.deadline == math.inf and (is_brief or not self.is_parallel):
+            for session in sessions:
+                step = session.task.count if self.is_parallel else 1
+                for first in range(0, session.task.count, max(step, 1)):
+                    session.solve_range(first, first + step)
+                    monitor.advance(step)
+        elif sessions:
+            threads = _thread_count(sessions, monitor) if self.is_parallel else 1
+            _run_on_threads(sessions, list(_chunks(sessions, work, threads)), threads, monitor)
+        return outputs
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _thread_count(sessions: Sequence[HostSession], monitor: Monitor) -> int:
+    affordable = physical_memory() // (2 * max(session.layout.bytes for session in sessions))
+    return max(1, min(monitor.options.threads or available_cores(), affordable))
+
+
+def _chunks(
+    sessions: Sequence[HostSession], work: float, threads: int
+) -> Iterator[tuple[HostSession, int, int]]:
+    nanoseconds = min(_CHUNK_NANOSECONDS, work / (_CHUNKS_PER_THREAD * threads))
+    for session in sessions:
+        count = session.task.count
+        size = max(1, int(nanoseconds / session.task.nanoseconds_per_lp))
+        for first in range(0, count, size):
+            yield session, first, min(first + size, count)
+
+
+def _run_on_threads(
+    sessions: Sequence[HostSession],
+    chunks: list[tuple[HostSession, int, int]],
+    threads: int,
+    monitor: Monitor,
+) -> None:
+    """Threads live for one call, so there is no pool to share between callers or lose in a fork."""
+    queue, solved, failures = iter(chunks), [0] * threads, list[BaseException]()
+
+    def stop() -> None:
+        for session in sessions:
+            session.control[codes.STOP] = 1
+
+    def work(worker: int) -> None:
+        try:
+            for session, first, last in queue:
+                session.solve_range(first, last)
+                solved[worker] += last - first
+                if last == session.task.count and len(sessions) > 1:
+                    session.idle_workspaces.clear()
+        except BaseException as error:
+            failures.append(error)
+            chunks.clear()
+
+    if monitor.is_late():
+        stop()
+    workers = [threading.Thread(target=work, args=(i,)) for i in range(min(threads, len(chunks)))]
+    reported = 0
+    try:
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            while worker.is_alive():
+                left = monitor.deadline - monotonic()
+                if left <= 0:
+                    stop()
+                worker.join(min(left, _POLL_SECONDS) if left > 0 else _POLL_SECONDS)
+                monitor.advance((now := sum(solved)) - reported)
+                reported = now
+    except BaseException:
+        chunks.clear()
+        stop()
+        for worker in workers:
+            if worker.is_alive():
+                worker.join()
+        raise
+    monitor.advance(sum(solved) - reported)
+    if failures:
+        raise failures[0]

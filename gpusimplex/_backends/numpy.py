@@ -1,0 +1,46 @@
+"""The kernel's source as it stands, run by Python. It needs no compiler."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._task import Task
+from ..kernels import driver
+from ..kernels.layout import Layout, element_type
+from ..kernels.targets.specialise import Variant, specialise
+from ..kernels.workspace import LP, Job, Matrices, State, Vectors
+from .host import HostBackend, HostSession
+
+
+@cache
+def kernel(variant: Variant) -> Any:
+    return specialise(driver, variant)
+
+
+def make_workspace(layout: Layout, fields: dict[str, Any]) -> LP:
+    lp = LP()
+    vars(lp).update(dict.fromkeys([*Job.__annotations__, *State.__annotations__], 0))
+    for name, value in (layout.sizes | fields).items():
+        setattr(lp, name, value.reshape(-1) if isinstance(value, np.ndarray) else value)
+    for group, size in (Vectors, lp.vector_bytes), (Matrices, lp.matrix_bytes):
+        memory = np.zeros(size, np.uint8)
+        for name, annotation in group.__annotations__.items():
+            offset, length = layout.places[name]
+            setattr(lp, name, np.ndarray(length, element_type(annotation), memory, offset))
+    return lp
+
+
+class NumpySession(HostSession):
+    def solve_range(self, first: int, last: int) -> None:
+        lp = make_workspace(self.layout, self.fields)
+        with np.errstate(all="ignore"):  # both sides of a `where` are computed
+            for index in range(first, last):
+                kernel(self.task.variant).solve(lp, index)
+
+
+class NumpyBackend(HostBackend):
+    name, pack, is_parallel = "numpy", 1, False
+
+    def open(self, task: Task) -> NumpySession:
+        return NumpySession(task, self.pack)

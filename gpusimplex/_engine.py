@@ -1,0 +1,77 @@
+"""The steps that every way of solving shares: prepare tasks, run them, and report."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+
+from . import _arrays, _fields, _sharing, _trace
+from ._arrays import Array
+from ._backends.interface import Backend, Session
+from ._monitor import Monitor
+from ._options import Options
+from ._result import Result
+from ._task import Task
+
+_FIRST_TRACE_CAPACITY = 32
+
+
+def can_share(task: Task, options: Options) -> bool:
+    """Whoever asks for a trace, a start or a textbook's rule wants the pivots from the slacks."""
+    is_watched = options.trace or options.as_given or options.start != "auto"
+    return min(task.size) > 0 and not task.varies("A") and not is_watched
+
+
+def open_session(task: Task, backend: Backend, monitor: Monitor) -> Session:
+    if monitor.options.trace:
+        task = _with_trace(task, _FIRST_TRACE_CAPACITY)
+    if task.count >= _sharing.LEAST_BATCH and can_share(task, monitor.options):
+        task = _sharing.share_bases(task, backend, monitor)
+    return backend.open(task)
+
+
+def run(sessions: Sequence[Session], backend: Backend, monitor: Monitor) -> list[Result]:
+    results = []
+    for session, outputs in zip(sessions, backend.run(sessions, monitor), strict=True):
+        pivots = None
+        if monitor.options.trace:
+            outputs = _complete_trace(session.task, outputs, backend, monitor)
+            pivots = _trace.collect(session.task, outputs)
+            del outputs["trace"], outputs["trace_basis"]
+        results.append(Result(*outputs.values(), backend=backend.name, pivots=pivots))  # type: ignore[misc]
+    return results
+
+
+def report_invalid(sessions: Sequence[Session], check_shared: bool) -> None:
+    """Raise if the fault lies in shared data that no one has checked yet, and otherwise warn."""
+    if not (count := sum(session.invalid_count for session in sessions)):
+        return
+    for task in (session.task for session in sessions):
+        for name in _fields.CORE_AXES:
+            if check_shared or _arrays.is_on_device(task.inputs[name]):
+                _fields.check_if_shared(name, task.inputs[name], task.batch_shape)
+    warn_invalid(count, sum(session.task.count for session in sessions), stacklevel=4)
+
+
+def warn_invalid(count: int, total: int, stacklevel: int) -> None:
+    warnings.warn(
+        f"{count} of {total} LPs hold a NaN or an infinite coefficient; their status is INVALID",
+        RuntimeWarning,
+        stacklevel=stacklevel,
+    )
+
+
+def _with_trace(task: Task, capacity: int) -> Task:
+    return dataclasses.replace(task, settings=task.settings | {"trace_capacity": capacity})
+
+
+def _complete_trace(
+    task: Task, outputs: dict[str, Array], backend: Backend, monitor: Monitor
+) -> dict[str, Array]:
+    """Solves are deterministic, so one that outran its trace is repeated with room for it."""
+    longest = int(_arrays.to_host(outputs["iterations"]).max(initial=0))
+    if longest < task.settings["trace_capacity"]:
+        return outputs
+    task = _with_trace(task, longest + 1)
+    task.settings["max_iterations"] = longest  # in place of the clock, which may have run out
+    untimed = Monitor(dataclasses.replace(monitor.options, time_limit=None), 0)
+    return backend.run([backend.open(task)], untimed)[0]

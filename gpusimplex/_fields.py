@@ -1,0 +1,81 @@
+"""The numeric fields of a problem: their shapes, and what they may hold."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, as_floats, compact, is_lazy, namespace, to_host
+
+# Each field's number of axes within one LP, in the order of the kernel's inputs.
+CORE_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}
+BOUNDS = ("row_lower", "row_upper", "lower", "upper")
+
+
+def core_shape(name: str, m: int, n: int) -> tuple[int, ...]:
+    return {"A": (m, n), "row_lower": (m,), "row_upper": (m,), "offset": ()}.get(name, (n,))
+
+
+def batch_axes(name: str, array: Array) -> tuple[int, ...]:
+    return tuple(array.shape[: array.ndim - CORE_AXES[name]])
+
+
+def fit(name: str, value: Any, m: int, n: int) -> Array:
+    """A field as a read-only float array whose last axes are the LP's."""
+    array, core = as_floats(name, value), core_shape(name, m, n)
+    if name != "A" and core and array.shape[-1:] != core:
+        if array.ndim > 0 and array.shape[-1] != 1:
+            what = "rows" if name.startswith("row") else "columns"
+            raise ValueError(
+                f"{name} has shape {array.shape}, but A has {core[0]} {what}: "
+                f"expected (..., {core[0]}) or a scalar"
+            )
+        array = namespace(array).broadcast_to(array, array.shape[:-1] + core)
+    if isinstance(array, np.ndarray):
+        # One LP's data is small enough to own. A batch is only viewed.
+        array = array.copy() if array.ndim == len(core) else array.view()
+        array.flags.writeable = False
+    return array
+
+
+def broadcast_batch(fields: Mapping[str, Array]) -> tuple[int, ...]:
+    shapes = {name: axes for name, array in fields.items() if (axes := batch_axes(name, array))}
+    try:
+        return np.broadcast_shapes(*shapes.values()) if shapes else ()
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise ValueError(f"the batch axes do not broadcast together: {listed}") from None
+
+
+def check_if_shared(name: str, array: Array, batch_shape: tuple[int, ...]) -> None:
+    """Refuse bad numbers in data that all LPs share. The kernel judges each LP's own."""
+    if is_lazy(array):
+        return
+    if array.ndim > CORE_AXES[name]:
+        array = compact(array, array.ndim - CORE_AXES[name])
+        if math.prod(batch_axes(name, array)) != 1 or math.prod(batch_shape) == 1:
+            return
+    array = to_host(array)
+    is_bad = np.isnan(array) if name in BOUNDS else ~np.isfinite(array)
+    if is_bad.any():
+        index = tuple(np.argwhere(is_bad)[0].tolist())
+        place = f"{name}[{', '.join(map(str, index))}]" if index else name
+        value = "NaN" if np.isnan(array[index]) else array[index]
+        rule = "a bound must be a number or ±inf" if name in BOUNDS else "it must be finite"
+        raise ValueError(f"{place} is {value}: {rule}")
+
+
+def select(array: Array, core: int, batch_shape: tuple[int, ...], index: Any) -> Array:
+    """Index the batch axes of an array."""
+    index = index if isinstance(index, tuple) else (index,)
+    shape = batch_shape + tuple(array.shape[array.ndim - core :])
+    if array.shape != shape:
+        array = namespace(array).broadcast_to(array, shape)
+    return array[index + (slice(None),) * core]
+
+
+def check_index(batch_shape: tuple[int, ...], index: Any) -> None:
+    if not batch_shape:
+        raise IndexError("a single LP has no batch axes to index")
+    np.broadcast_to(0, batch_shape)[index]

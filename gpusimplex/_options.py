@@ -1,0 +1,166 @@
+"""The options of a solve: their types, their checks, and what they mean to the kernel."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any, Literal, TypeAlias, TypedDict, get_args
+
+import numpy as np
+
+from .kernels import codes
+
+BackendName: TypeAlias = Literal["auto", "cuda", "cpu", "numpy"]
+Algorithm: TypeAlias = Literal["auto", "primal", "dual"]
+Inverse: TypeAlias = Literal["auto", "auxiliary", "auxiliary-eta", "explicit", "eta", "tableau"]
+Start: TypeAlias = Literal["auto", "two-phase", "big-m"]
+Pricing: TypeAlias = Literal["auto", "steepest-edge", "dantzig", "bland"]
+RatioTest: TypeAlias = Literal["auto", "harris", "lexicographic"]
+
+CHOICES: dict[str, tuple[str, ...]] = {
+    "backend": get_args(BackendName),
+    "algorithm": get_args(Algorithm),
+    "inverse": get_args(Inverse),
+    "start": get_args(Start),
+    "pricing": get_args(Pricing),
+    "ratio_test": get_args(RatioTest),
+}
+UNLIMITED = 2**62
+
+
+class Keywords(TypedDict, total=False):
+    """The options as callers type them; see `solve`."""
+
+    threads: int | None
+    devices: Sequence[int] | None
+    basis: Any
+    max_iterations: int | None
+    time_limit: float | None
+    tolerance: float
+    progress: bool
+    algorithm: Algorithm
+    inverse: Inverse
+    start: Start
+    pricing: Pricing
+    ratio_test: RatioTest
+    auxiliary_limit: int | Literal["auto"] | None
+    trace: bool
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options."""
+
+    backend: BackendName = "auto"
+    threads: int | None = None
+    devices: Sequence[int] | None = None
+    basis: Any = None
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    tolerance: float = 1e-7
+    progress: bool = False
+    algorithm: Algorithm = "auto"
+    inverse: Inverse = "auto"
+    start: Start = "auto"
+    pricing: Pricing = "auto"
+    ratio_test: RatioTest = "auto"
+    auxiliary_limit: int | None = None
+    trace: bool = False
+
+    @property
+    def is_primal(self) -> bool:
+        return self.algorithm == "primal" or self.start != "auto"
+
+    @property
+    def as_given(self) -> bool:
+        """Whether the textbook's pivots are wanted: no scaling, shared basis or perturbation."""
+        return self.is_primal and self.pricing != "auto"
+
+    @property
+    def needs_all_methods(self) -> bool:
+        return (
+            self.algorithm != "auto"
+            or self.start != "auto"
+            or self.ratio_test == "lexicographic"
+            or self.auxiliary_limit is not None
+            or self.trace
+        )
+
+    def job_fields(self) -> dict[str, float]:
+        limit = UNLIMITED if self.max_iterations is None else self.max_iterations
+        algorithm = codes.DUAL if self.algorithm == "dual" else codes.AUTO
+        rules = {"dantzig": codes.DANTZIG, "bland": codes.BLAND}
+        return {
+            "tolerance": float(self.tolerance),
+            "max_iterations": min(int(limit), UNLIMITED),
+            "algorithm": codes.PRIMAL if self.is_primal else algorithm,
+            "start": codes.BIG_M if self.start == "big-m" else codes.TWO_PHASE,
+            "pricing": rules.get(self.pricing, codes.STEEPEST_EDGE),
+            "lexicographic": int(self.ratio_test == "lexicographic"),
+            "as_given": int(self.as_given),
+            "auxiliary_limit": min(int(self.auxiliary_limit or 0), UNLIMITED),
+        }
+
+
+_NAMES = tuple(field.name for field in fields(Options))
+
+
+def parse(**keywords: Any) -> Options:
+    for name, value in keywords.items():
+        if name not in _NAMES:
+            raise TypeError(f"unknown option {name!r}; the options are {', '.join(_NAMES)}")
+        if name in CHOICES and not (isinstance(value, str) and value in CHOICES[name]):
+            choices = ", ".join(map(repr, CHOICES[name]))
+            raise ValueError(f"unknown {name} {value!r}; the choices are {choices}")
+    if isinstance(limit := keywords.get("auxiliary_limit"), str) and limit == "auto":
+        del keywords["auxiliary_limit"]
+    options = Options(**keywords)
+    _check_numbers(options)
+    _check_combination(options)
+    return options
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def _check_numbers(options: Options) -> None:
+    for name, least in ("threads", 1), ("max_iterations", 0), ("auxiliary_limit", 1):
+        if (value := getattr(options, name)) is not None:
+            check_count(name, value, least)
+    for name in "progress", "trace":
+        if not isinstance(value := getattr(options, name), bool | np.bool_):
+            raise ValueError(f"{name} must be True or False, not {value!r}")
+    tolerance, seconds, devices = options.tolerance, options.time_limit, options.devices
+    if not (isinstance(tolerance, float | Real) and 0 < tolerance < 1):
+        raise ValueError(f"tolerance must be a number between 0 and 1, not {tolerance!r}")
+    if seconds is not None and not (isinstance(seconds, float | Real) and 0 <= seconds <= math.inf):
+        raise ValueError(f"time_limit must be a number of seconds, not {seconds!r}")
+    if devices is not None:
+        if not isinstance(devices, list | tuple | range) or not devices:
+            raise ValueError(f"devices must be a list of GPU numbers, not {devices!r}")
+        for device in devices:
+            check_count("each of devices", device, 0)
+        if len(set(devices)) != len(devices):
+            raise ValueError(f"devices names a GPU twice: {devices!r}")
+
+
+def _check_combination(options: Options) -> None:
+    if options.algorithm == "dual" and options.start != "auto":
+        raise ValueError(
+            f"start={options.start!r} finds a first vertex for the primal simplex, "
+            "so it cannot go with algorithm='dual'"
+        )
+    if options.auxiliary_limit is not None and options.inverse in ("explicit", "eta", "tableau"):
+        raise ValueError(
+            "auxiliary_limit bounds the auxiliary basis, "
+            f"which inverse={options.inverse!r} does not have"
+        )
+    if options.pricing == "bland" and options.ratio_test == "lexicographic":
+        raise ValueError(
+            "pricing='bland' has its own rule for ties in the ratio test, "
+            "so it cannot go with ratio_test='lexicographic'"
+        )
+    if options.devices is not None and options.backend in ("cpu", "numpy"):
+        raise ValueError(f"devices names GPUs, so it cannot go with backend={options.backend!r}")

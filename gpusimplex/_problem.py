@@ -1,0 +1,164 @@
+"""A linear program, or a batch of them."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _fields
+from ._arrays import Array, as_floats, is_on_device
+from ._fields import CORE_AXES
+from ._memory import check_dense_size
+from ._scipy_form import general_form
+
+_FIELDS = (*CORE_AXES, "maximize", "row_names", "column_names")
+
+
+class Problem:
+    """minimise c·x + offset  subject to  row_lower <= A x <= row_upper,  lower <= x <= upper.
+
+    `A` is (..., m, n). The vectors are (..., n) or (..., m), or scalars. Leading axes are batch
+    axes and broadcast as in NumPy. A bound of magnitude 1e20 or more is infinite.
+
+    A problem cannot be changed. It copies the fields that have no batch axes and only views the
+    others, so leave those arrays alone while it is in use.
+    """
+
+    c: Array
+    A: Array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    offset: Array
+    maximize: bool
+    row_names: tuple[str, ...] | None
+    column_names: tuple[str, ...] | None
+    batch_shape: tuple[int, ...]
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        A: ArrayLike,
+        row_lower: ArrayLike = -inf,
+        row_upper: ArrayLike = inf,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = inf,
+        offset: ArrayLike = 0.0,
+        maximize: bool = False,
+        row_names: Iterable[str] | None = None,
+        column_names: Iterable[str] | None = None,
+    ) -> None:
+        given = c, A, row_lower, row_upper, lower, upper, offset, maximize, row_names, column_names
+        self._assemble({}, dict(zip(_FIELDS, given, strict=True)))
+
+    @classmethod
+    def from_linprog(
+        cls,
+        c: ArrayLike,
+        A_ub: ArrayLike | None = None,
+        b_ub: ArrayLike | None = None,
+        A_eq: ArrayLike | None = None,
+        b_eq: ArrayLike | None = None,
+        bounds: Any = (0, None),
+    ) -> "Problem":
+        """From SciPy's form, with batch axes. The rows of `A_ub` come first.
+
+        `bounds` is one (lower, upper) pair or (..., n, 2), with None for no bound.
+        """
+        return cls(**general_form(c, A_ub, b_ub, A_eq, b_eq, bounds))
+
+    def replace(self, **fields: Any) -> "Problem":
+        """This problem with other values for some fields. The rest are shared, not copied."""
+        if unknown := fields.keys() - _FIELDS:
+            raise TypeError(f"unknown field {min(unknown)!r}; the fields are {', '.join(_FIELDS)}")
+        problem = object.__new__(Problem)
+        problem._assemble(vars(self), fields)
+        return problem
+
+    def _assemble(self, kept: dict[str, Any], changed: dict[str, Any]) -> None:
+        fields = kept | changed
+        if "A" in changed:
+            fields["A"] = _matrix(fields["A"], fields["c"])
+        m, n = fields["A"].shape[-2:]
+        resized = not kept or kept["A"].shape[-2:] != (m, n)
+        fresh = [name for name in CORE_AXES if resized or name in changed]
+        for name in fresh:
+            fields[name] = _fields.fit(name, fields[name], m, n)
+        fields["batch_shape"] = _fields.broadcast_batch({name: fields[name] for name in CORE_AXES})
+        for name in fresh:
+            if not is_on_device(fields[name]):  # those are checked where they are, when solved
+                _fields.check_if_shared(name, fields[name], fields["batch_shape"])
+        if not isinstance(fields["maximize"], bool | np.bool_ | int):
+            raise TypeError(f"maximize must be True or False, not {fields['maximize']!r}")
+        fields["maximize"] = bool(fields["maximize"])
+        for name, count in ("row_names", m), ("column_names", n):
+            if resized or name in changed:
+                fields[name] = _names(name, fields[name], count)
+        vars(self).update(fields)
+
+    def __getitem__(self, index: Any) -> "Problem":
+        """Members of the batch, as NumPy would index its axes."""
+        _fields.check_index(self.batch_shape, index)
+        fields = dict(vars(self))
+        for name, core in CORE_AXES.items():
+            if fields[name].ndim > core:
+                part = _fields.select(fields[name], core, self.batch_shape, index)
+                fields[name] = _fields.fit(name, part, *self.A.shape[-2:])
+        fields["batch_shape"] = _fields.broadcast_batch({name: fields[name] for name in CORE_AXES})
+        problem = object.__new__(Problem)
+        vars(problem).update(fields)
+        return problem
+
+    def __iter__(self) -> Iterator["Problem"]:
+        if not self.batch_shape:
+            raise TypeError("a single LP has no members to iterate over")
+        return (self[i] for i in range(self.batch_shape[0]))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Problem is immutable: use replace({name}=...)")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a Problem is immutable")
+
+    def __repr__(self) -> str:
+        m, n = self.A.shape[-2:]
+        batch = f", batch_shape={self.batch_shape}" if self.batch_shape else ""
+        sense = "maximise" if self.maximize else "minimise"
+        return f"Problem({sense}, {m} rows × {n} columns{batch})"
+
+
+def _matrix(A: Any, c: Any) -> Array:
+    A = as_floats("A", A)
+    if A.shape == (0,):  # an empty list of rows
+        A = np.empty((0, *as_floats("c", c).shape[-1:]))
+    if A.ndim < 2:
+        raise ValueError(f"A has shape {A.shape}, but must be a matrix: (..., rows, columns)")
+    check_dense_size(A.shape[-2], A.shape[-1], "A")
+    return A
+
+
+def _names(field: str, names: Iterable[str] | None, count: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if isinstance(names, str):
+        raise TypeError(f"{field} must be a sequence of names, not one string")
+    listed = tuple(map(str, names))
+    if len(listed) != count:
+        raise ValueError(f"{field} has {len(listed)} names, but A needs {count}")
+    if len(set(listed)) != count:
+        repeated = next(name for name, times in Counter(listed).items() if times > 1)
+        raise ValueError(f"{field} holds {repeated!r} more than once")
+    return listed
+
+
+def names_of(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of the rows and of the columns; r0, r1, ... and x0, x1, ... by default."""
+    m, n = problem.A.shape[-2:]
+    return (
+        problem.row_names or tuple(f"r{i}" for i in range(m)),
+        problem.column_names or tuple(f"x{j}" for j in range(n)),
+    )

@@ -1,0 +1,99 @@
+"""What a solve returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from . import _fields
+from ._arrays import Array, to_host
+
+
+class Status(IntEnum):
+    """How the solve of one LP ended. The first five are SciPy's codes."""
+
+    OPTIMAL = 0
+    LIMIT = 1  # max_iterations or time_limit came first
+    INFEASIBLE = 2  # `farkas` proves it
+    UNBOUNDED = 3  # `ray` proves it
+    NUMERICAL = 4  # no verdict could be proven: rescale the model, or loosen `tolerance`
+    INVALID = 5  # the LP's own data hold a NaN or an infinite coefficient
+
+
+_STATUSES = tuple(Status)
+_PER_LP = ("status", "objective", "iterations")
+_VECTORS = ("x", "row_duals", "reduced_costs", "farkas", "ray", "basis")
+ARRAY_FIELDS = _PER_LP + _VECTORS
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """The answers, with the batch axes in front. For one LP the per-LP values are scalars.
+
+    status         a `Status`, or int8 codes that compare equal to its members
+    objective, x   NaN unless optimal
+    row_duals, reduced_costs
+                   the derivative of `objective` by the active bound; NaN unless optimal
+    farkas         where infeasible, y with min(y·r) over the row bounds > max(yᵀA x) over the
+                   column bounds; zero elsewhere, and for crossed bounds
+    ray            where unbounded, an improving feasible direction; zero elsewhere
+    basis          int8 for the n columns, then the m rows: 0 at the lower bound, 1 basic,
+                   2 at the upper bound, 3 nonbasic at zero
+    iterations     the number of pivots
+    backend        where the solve ran
+    pivots         with trace=True, each LP's record of pivots; otherwise None
+    """
+
+    status: Any
+    objective: Any
+    iterations: Any
+    x: Array
+    row_duals: Array
+    reduced_costs: Array
+    farkas: Array
+    ray: Array
+    basis: Array
+    backend: str
+    pivots: Any = None
+
+    def __post_init__(self) -> None:
+        if self.x.ndim == 1:
+            self.status = _STATUSES[int(self.status)]
+            self.objective, self.iterations = float(self.objective), int(self.iterations)
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return tuple(self.x.shape[:-1])
+
+    def __getitem__(self, index: Any) -> "Result":
+        """Members of the batch, as NumPy would index its axes."""
+        shape = self.batch_shape
+        _fields.check_index(shape, index)
+        parts = {
+            name: _fields.select(getattr(self, name), int(name in _VECTORS), shape, index)
+            for name in ARRAY_FIELDS
+        }
+        pivots = None if self.pivots is None else self.pivots[index]
+        return Result(**parts, backend=self.backend, pivots=pivots)
+
+    def __iter__(self) -> Iterator["Result"]:
+        if not self.batch_shape:
+            raise TypeError("the result of a single LP has no members to iterate over")
+        return (self[i] for i in range(self.batch_shape[0]))
+
+    def __repr__(self) -> str:
+        if not self.batch_shape:
+            return (
+                f"Result({self.status.name}, objective={self.objective:.12g}, "
+                f"iterations={self.iterations}, backend={self.backend!r})"
+            )
+        counts = [f"{count} {status.name}" for status, count in count_statuses(self).items()]
+        parts = f"batch_shape={self.batch_shape}", *counts, f"backend={self.backend!r}"
+        return f"Result({', '.join(parts)})"
+
+
+def count_statuses(result: Result) -> dict[Status, int]:
+    counts = np.bincount(to_host(result.status).ravel(), minlength=len(Status))
+    return {status: int(counts[status]) for status in Status if counts[status]}

@@ -1,0 +1,69 @@
+"""From SciPy's A_ub, b_ub, A_eq, b_eq and bounds to the fields of a `Problem`."""
+
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, as_array, as_floats, compact, is_on_device, namespace
+
+
+def general_form(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> dict[str, Any]:
+    c = as_floats("c", c)
+    if c.ndim == 0:
+        raise ValueError("c is a scalar, but must be (..., n)")
+    n = c.shape[-1]
+    A_ub, b_ub = _rows("ub", A_ub, b_ub, n)
+    A_eq, b_eq = _rows("eq", A_eq, b_eq, n)
+    lower, upper = _bounds(bounds, n)
+    return {
+        "c": c,
+        "A": _stack("A_ub and A_eq", A_ub, A_eq, 2),
+        "row_lower": _stack("b_ub and b_eq", np.full(b_ub.shape[-1], -np.inf), b_eq, 1),
+        "row_upper": _stack("b_ub and b_eq", b_ub, b_eq, 1),
+        "lower": lower,
+        "upper": upper,
+    }
+
+
+def _rows(kind: str, A: Any, b: Any, n: int) -> tuple[Array, Array]:
+    if (A is None) != (b is None):
+        raise ValueError(f"A_{kind} and b_{kind} must be given together")
+    A = np.empty((0, n)) if A is None else as_floats(f"A_{kind}", A)
+    b = np.empty(0) if b is None else as_floats(f"b_{kind}", b)
+    A = A.reshape(0, n) if A.shape == (0,) else A
+    if A.ndim < 2 or A.shape[-1] != n:
+        raise ValueError(f"A_{kind} has shape {A.shape}, but c makes it (..., rows, {n})")
+    m = A.shape[-2]
+    b = namespace(b).broadcast_to(b, (m,)) if b.ndim == 0 else b
+    if b.shape[-1] != m:
+        raise ValueError(f"b_{kind} has shape {b.shape}, but A_{kind} makes it (..., {m})")
+    return A, b
+
+
+def _stack(names: str, top: Array, bottom: Array, core: int) -> Array:
+    for part, other in (top, bottom), (bottom, top):
+        if other.ndim == core and other.shape[0] == 0:
+            return part
+    try:
+        batch = np.broadcast_shapes(top.shape[:-core], bottom.shape[:-core])
+    except ValueError:
+        raise ValueError(f"the batch axes of {names} do not broadcast together") from None
+    xp = namespace(top if is_on_device(top) else bottom)
+    parts = [compact(xp.asarray(part), part.ndim - core) for part in (top, bottom)]
+    varying = np.broadcast_shapes(*(part.shape[:-core] for part in parts))
+    parts = [xp.broadcast_to(part, varying + part.shape[-core:]) for part in parts]
+    stacked = xp.concatenate(parts, axis=-core)
+    return xp.broadcast_to(stacked, batch + stacked.shape[-core:])
+
+
+def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
+    if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
+        return bounds.lb, bounds.ub
+    pairs = np.empty(0) if bounds is None else as_array("bounds", bounds)
+    if pairs.shape == (0,):
+        return 0.0, np.inf
+    if pairs.shape[-1:] != (2,) or (pairs.ndim > 1 and pairs.shape[-2] not in (1, n)):
+        raise ValueError(f"bounds has shape {pairs.shape}, but must be one pair or (..., {n}, 2)")
+    if pairs.dtype == object:
+        pairs = np.where(np.equal(pairs, np.array(None)), [-np.inf, np.inf], pairs)
+    return pairs[..., 0], pairs[..., 1]

@@ -1,0 +1,122 @@
+"""`Solver`: repeated solves of one problem whose data change."""
+
+import threading
+from typing import Any, Unpack
+
+import numpy as np
+
+from . import _arrays, _backends, _engine, _sharing
+from ._arrays import Array
+from ._backends.interface import Session
+from ._fields import CORE_AXES
+from ._monitor import Monitor
+from ._options import BackendName, Keywords, parse
+from ._problem import Problem
+from ._result import Result
+from ._task import Task, make_task
+
+# One LP that takes this long from the slack basis is worth a stored tableau.
+_TABLEAU_NANOSECONDS = 100_000
+
+
+class Solver:
+    """Keeps a problem's data, scaling, buffers and bases where they are solved, between calls.
+
+    It takes the options of `solve`. Calls from several threads take turns.
+    """
+
+    def __init__(
+        self, problem: Problem, backend: BackendName = "auto", **options: Unpack[Keywords]
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise TypeError(f"Solver takes a Problem, not {type(problem).__name__}")
+        self._options = parse(backend=backend, **options)
+        self._problem = problem
+        self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
+        task = make_task(problem, self._options, self._options.basis)
+        self._basis = task.inputs.get("basis")
+        self._backend = _backends.choose(self._options, [task])
+        self._session: Session | None = None
+        self._drift = 0  # pivots since the session's tableau was stored
+        self._lock = threading.Lock()
+
+    def solve(self, **changed_fields: Any) -> Result:
+        """Change some of the problem's fields, for good, and solve from the last bases.
+
+        A call that raises changes nothing.
+        """
+        with self._lock:
+            problem, changes = self._problem, self._changes
+            try:
+                result, session = self._solve(changed_fields)
+                _engine.report_invalid([session], check_shared=True)
+            except BaseException:
+                self._problem, self._changes, self._session = problem, changes, None
+                raise
+            self._basis = result.basis.copy()
+            session.update("basis", self._basis)
+            if not session.task.batch_shape:
+                self._drift += result.iterations
+            return result
+
+    def _solve(self, fields: dict[str, Any]) -> tuple[Result, Session]:
+        fields = {name: _own(name, value) for name, value in fields.items()}
+        session = self._session
+        if session is not None and self._can_update(session, fields):
+            self._changes = self._changes | fields
+            with Monitor(self._options, session.task.count) as monitor:
+                for name, array in fields.items():
+                    session.update(name, array)
+                return _engine.run([session], self._backend, monitor)[0], session
+        task = self._new_task(fields)
+        with Monitor(self._options, task.count) as monitor:
+            if self._wants_tableau(task) and "A" not in fields:
+                session = self._backend.open(_sharing.share_bases(task, self._backend, monitor))
+            else:
+                session = _engine.open_session(task, self._backend, monitor)
+            self._session, self._drift = session, 0
+            return _engine.run([session], self._backend, monitor)[0], session
+
+    def _can_update(self, session: Session, fields: dict[str, Any]) -> bool:
+        """Whether the changes keep the shapes and the places that the session was opened for."""
+        task = session.task
+        for name, array in fields.items():
+            if name not in CORE_AXES:
+                return False
+            old = task.inputs[name]
+            if type(old) is not type(array) or old.shape != array.shape:
+                return False
+            if array.shape != getattr(self._problem, name).shape or not array.flags.c_contiguous:
+                return False
+        if "A" in fields:
+            return not task.shared
+        return 4 * self._drift <= min(task.size) or not self._wants_tableau(task)
+
+    def _wants_tableau(self, task: Task) -> bool:
+        return (
+            task.nanoseconds_per_lp > _TABLEAU_NANOSECONDS
+            and not task.batch_shape
+            and "basis" in task.inputs
+            and _engine.can_share(task, self._options)
+        )
+
+    def _new_task(self, fields: dict[str, Any]) -> Task:
+        problem = self._problem.replace(**(self._changes | fields))
+        basis = self._basis
+        is_alike = problem.A.shape[-2:] == self._problem.A.shape[-2:]
+        if basis is None or not is_alike or basis.shape[:-1] not in ((), problem.batch_shape):
+            basis = None
+        self._problem, self._changes = problem, {}
+        return make_task(problem, self._options, basis)
+
+
+def _own(name: str, value: Any) -> Any:
+    """A private copy, since callers reuse their buffers."""
+    if name not in CORE_AXES:
+        return value
+    array = _arrays.as_floats(name, value)
+    if type(array) is np.ndarray and (0 not in array.strides or array.size <= 1):
+        return array.copy()
+    with _arrays.device_of(array):
+        copy = _arrays.compact(array, array.ndim).copy()
+    return _arrays.namespace(array).broadcast_to(copy, array.shape)

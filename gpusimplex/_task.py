@@ -1,0 +1,142 @@
+"""A batch in the terms of the kernel: what every backend is given to solve."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import _arrays
+from ._arrays import Array
+from ._fields import CORE_AXES
+from ._memory import check_fits
+from ._options import UNLIMITED, Options
+from ._problem import Problem
+from .kernels import codes, layout
+from .kernels.targets.specialise import Variant
+
+INPUT_AXES = CORE_AXES | {"basis": 1}
+
+
+@dataclass
+class Task:
+    batch_shape: tuple[int, ...]
+    inputs: dict[str, Array]  # C-contiguous; each has as many batch axes as it varies along
+    variant: Variant
+    settings: dict[str, Any]  # the scalar fields of the kernel's `Job`
+    shared: dict[str, Array] = field(default_factory=dict)  # its arrays for shared bases
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.inputs["A"].shape[-2:]
+
+    @cached_property
+    def count(self) -> int:
+        return math.prod(self.batch_shape)
+
+    @cached_property
+    def nanoseconds_per_lp(self) -> float:
+        """A rough figure for one CPU core, by which work is cut into chunks."""
+        m, n = self.size
+        return 1000 + 30 * (m + n) + 0.5 * m * n * min(m, n)
+
+    def varies(self, name: str) -> bool:
+        array = self.inputs[name]
+        return math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) != 1
+
+    def plan(self, pack: int) -> layout.Layout:
+        return layout.plan(
+            *self.size,
+            pack=pack,
+            inverse=self.variant.inverse,
+            all_methods=self.variant.all_methods,
+            auxiliary_limit=self.settings["auxiliary_limit"],
+            shared_count=self.settings.get("shared_count", 0),
+        )
+
+    def addressing(self) -> dict[str, Any]:
+        """The `Job` fields by which the kernel finds an LP's member of each input."""
+        extents = self.batch_shape[::-1] or (1,)
+        steps = np.zeros((len(extents), codes.INPUTS), np.int64)
+        for which, (name, core) in enumerate(INPUT_AXES.items()):
+            if (array := self.inputs.get(name)) is not None and array.ndim > core:
+                step = math.prod(array.shape[array.ndim - core :])
+                for axis, extent in enumerate(array.shape[: array.ndim - core][::-1]):
+                    steps[axis, which] = step if extent > 1 else 0
+                    step *= extent
+        return {"axes": len(extents), "extents": np.array(extents, np.int64), "steps": steps}
+
+    @cached_property
+    def outputs(self) -> dict[str, tuple[tuple[int, ...], type]]:
+        """Each output's shape within one LP, and its type; in the order of `Result`."""
+        m, n = self.size
+        outputs: dict[str, tuple[tuple[int, ...], type]] = {
+            "status": ((), np.int8),
+            "objective": ((), np.float64),
+            "iterations": ((), np.int64),
+            "x": ((n,), np.float64),
+            "row_duals": ((m,), np.float64),
+            "reduced_costs": ((n,), np.float64),
+            "farkas": ((m,), np.float64),
+            "ray": ((n,), np.float64),
+            "basis": ((n + m,), np.int8),
+        }
+        if records := self.settings.get("trace_capacity"):
+            outputs["trace"] = (records, codes.TRACE_WORDS), np.float64
+            outputs["trace_basis"] = (records, n + m), np.int8
+        return outputs
+
+    @cached_property
+    def output_bytes_per_lp(self) -> int:
+        return sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in self.outputs.values())
+
+    def allocate_outputs(self, xp: Any = np) -> dict[str, Array]:
+        """All zeros, which costs nothing for the pages of `farkas` and `ray` that stay so."""
+        if xp is np and self.count > 1:
+            advice = "Solve the batch in slices, or with gpusimplex.dask."
+            check_fits(self.count * self.output_bytes_per_lp, "the results", advice)
+        batch = self.batch_shape
+        return {name: xp.zeros(batch + shape, kind) for name, (shape, kind) in self.outputs.items()}
+
+
+def make_task(problem: Problem, options: Options, basis: Any) -> Task:
+    inputs = {name: getattr(problem, name) for name in CORE_AXES}
+    if lazy := [name for name, array in inputs.items() if _arrays.is_lazy(array)]:
+        raise TypeError(f"{lazy[0]} is a Dask array: compute it, or use gpusimplex.dask.solve")
+    m, n = problem.A.shape[-2:]
+    if basis is not None:
+        inputs["basis"] = check_basis(basis, problem.batch_shape, m + n)
+    inputs = {name: _arrays.contiguous(array, INPUT_AXES[name]) for name, array in inputs.items()}
+    settings = options.job_fields() | {
+        "sense": -1.0 if problem.maximize else 1.0,
+        "has_basis": int(basis is not None),
+        "pivots_per_launch": UNLIMITED,
+    }
+    return Task(problem.batch_shape, inputs, _choose_variant(options), settings)
+
+
+def _choose_variant(options: Options) -> Variant:
+    inverse = "auxiliary" if options.inverse == "auto" else options.inverse
+    return Variant(inverse, options.needs_all_methods or inverse != "auxiliary")
+
+
+def check_basis(basis: Any, batch_shape: tuple[int, ...], length: int) -> Array:
+    """Refuse what is no basis array. The kernel repairs one that is singular or unsuitable."""
+    basis = _arrays.as_array("basis", basis)
+    if basis.dtype.kind not in "iu" and basis.size > 0:
+        raise ValueError(f"basis must hold integer codes, as Result.basis does, not {basis.dtype}")
+    own = basis.shape[:-1]
+    fits = len(own) <= len(batch_shape) and all(
+        extent in (1, wanted) for extent, wanted in zip(own[::-1], batch_shape[::-1], strict=False)
+    )
+    if basis.shape[-1:] != (length,) or not fits:
+        per_lp = f" or {(*batch_shape, length)}" if batch_shape else ""
+        raise ValueError(f"basis has shape {basis.shape}, but must be ({length},){per_lp}")
+    with _arrays.device_of(basis):
+        for code in (int(basis.min()), int(basis.max())) if basis.size else ():
+            if not codes.AT_LOWER <= code <= codes.AT_ZERO:
+                raise ValueError(
+                    f"basis holds {code}; the codes are 0 (lower), 1 (basic), 2 (upper), 3 (zero)"
+                )
+        return basis.astype(np.int8, copy=False)

@@ -1,0 +1,108 @@
+"""Phase 1 of the primal simplex with artificial variables: two-phase and big-M.
+
+A basic variable v below its lower bound l is put on l, and an artificial a = l - v >= 0 of cost
+1 takes its place in the basis; likewise above an upper bound. The columns of a and v are
+parallel, so v cannot enter while a is basic, and a is dropped when it leaves. One slot therefore
+serves both: it holds l - a, with bounds (-inf, l] and lp.penalty -1.
+
+Big-M prices by the pair (penalty, cost), compared lexicographically.
+"""
+
+from . import lexicographic, pricing, slots, solution
+from .codes import BIG_M, DANTZIG, INF, INFEASIBLE, NONE, RUNNING
+from .limits import FORGIVENESS
+from .targets import team
+from .workspace import LP
+
+
+def introduce(lp: LP) -> None:
+    """Give every infeasible basic variable an artificial."""
+    count = team.spread(0.0)
+    slots.fill(lp.score, 0, lp.first_basic, 0.0)
+    for s in slots.basic(lp):
+        is_below = lp.value[s] < lp.lower[s] - lp.primal_tolerance
+        is_above = lp.value[s] > lp.upper[s] + lp.primal_tolerance
+        lp.score[s] = team.where(is_below, -1.0, team.where(is_above, 1.0, 0.0))
+        count += abs(lp.score[s])
+        lp.lower[s], lp.upper[s] = (
+            team.where(is_below, -INF, team.where(is_above, lp.upper[s], lp.lower[s])),
+            team.where(is_above, INF, team.where(is_below, lp.lower[s], lp.upper[s])),
+        )
+    lp.artificials = int(team.total(count))
+    slots.scatter(lp, lp.penalty, lp.score)
+
+
+def choose_entering(lp: LP) -> tuple[int, float]:
+    """The entering slot or NONE, and the reduced penalty or cost that it is chosen for."""
+    slots.gather(lp, lp.proof, lp.penalty)
+    solution.price_out(lp, lp.proof)
+    tolerance = lp.dual_tolerance / lp.dual_unit
+    entering = pricing.most_attractive_column(lp, lp.proof, tolerance)
+    if entering != NONE:
+        if lp.start == BIG_M and lp.rule == DANTZIG:
+            entering = _cheapest_of_tied(lp, lp.score[entering] * pricing.TIE)
+        return entering, lp.proof[entering]
+    if lp.start != BIG_M:
+        return NONE, 0.0
+    for j in slots.nonbasic(lp):
+        lp.move[j] = team.where(abs(lp.proof[j]) <= tolerance, lp.d[j], 0.0)
+    team.sync()
+    entering = pricing.most_attractive_column(lp, lp.move, lp.dual_tolerance)
+    return entering, 0.0 if entering == NONE else lp.d[entering]
+
+
+def _cheapest_of_tied(lp: LP, threshold: float) -> int:
+    team.sync()  # every lane has read the threshold
+    least = team.spread(INF)
+    for j in slots.nonbasic(lp):
+        rate = team.where(lp.proof[j] < 0.0, lp.d[j], -lp.d[j])
+        lp.move[j] = team.where(lp.score[j] > threshold, rate, INF)
+        least = team.smaller(lp.move[j], least)
+    cheapest = team.smallest(least) + lp.dual_tolerance
+    for j in slots.nonbasic(lp):
+        lp.score[j] = team.where(lp.move[j] <= cheapest, 1.0, 0.0)
+    team.sync()
+    return pricing.lowest_variable(lp, 0, lp.first_basic, 0.0)
+
+
+def retire_if_artificial(lp: LP, leaving: int) -> int:
+    """Returns the number of what leaves: a variable's own, or that plus lp.slots if artificial."""
+    v = lp.variable[leaving]
+    if lp.penalty[v] == 0.0:
+        return v
+    slots.put(lp.penalty, v, 0.0)
+    slots.put(lp.lower, leaving, lp.true_lower[v])
+    slots.put(lp.upper, leaving, lp.true_upper[v])
+    lp.artificials -= 1
+    return v + lp.slots
+
+
+def total(lp: LP, unscaled: bool) -> float:
+    """The sum of the artificials."""
+    size = team.spread(0.0)
+    for s in team.each(lp.first_basic, lp.slots):
+        v = lp.variable[s]
+        excess = team.larger(lp.true_lower[v] - lp.value[s], lp.value[s] - lp.true_upper[v])
+        size += team.where(lp.penalty[v] != 0.0, excess, 0.0) * (lp.scale[v] if unscaled else 1.0)
+    return team.total(size)
+
+
+def end_phase_one(lp: LP) -> int:
+    """The artificials can fall no further: the LP is infeasible, or they are all zero.
+
+    One that is still basic gives way to the variable that it stood in for, a pivot that changes
+    nothing else. In a redundant row that is a fixed slack, which stays basic for good.
+    """
+    is_infeasible = total(lp, False) > FORGIVENESS * lp.primal_tolerance
+    slots.gather(lp, lp.score, lp.penalty)
+    slots.gather(lp, lp.lower, lp.true_lower)
+    slots.gather(lp, lp.upper, lp.true_upper)
+    lp.artificials = 0
+    if is_infeasible:  # lp.proof still holds the reduced penalties
+        for s in slots.basic(lp):
+            lp.proof[s] = -lp.score[s]
+        team.sync()
+        return INFEASIBLE
+    if lp.lexicographic:
+        lexicographic.restart(lp)
+    return RUNNING

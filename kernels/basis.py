@@ -1,0 +1,103 @@
+"""Changing the whole basis: the slack basis, a given one, and reinversion.
+
+Any basis is reached from an artificial one by pivoting its missing variables in. That is
+Gauss-Jordan elimination with partial pivoting, whatever represents the inverse. A column that
+finds no pivot stays nonbasic and a slack stays in its place, which repairs a singular basis.
+"""
+
+from . import given, slots
+from .codes import AT_LOWER, AT_UPPER, BASIC, NONE, STOP
+from .inverse import representation as inverse
+from .targets import rarely, team
+from .workspace import LP, Floats
+
+SINGULAR = 1e-11  # a column with no pivot above this, relative to its size, is dependent
+
+
+def adopt_slack_basis(lp: LP) -> None:
+    for s in slots.every(lp):
+        lp.lower[s], lp.upper[s] = lp.true_lower[s], lp.true_upper[s]
+        lp.value[s] = lp.d[s] = lp.weight[s] = 0.0
+    team.sync()
+    _use_slack_tableau(lp)
+    slots.rest(lp, lp.d)
+
+
+def _use_slack_tableau(lp: LP) -> None:
+    for s in team.each(0, lp.slots):
+        lp.variable[s] = lp.home[s] = s
+    team.sync()
+    lp.T = lp.Tt = lp.A
+    lp.has_transpose = lp.rebased = lp.updates = 0
+    inverse.reset(lp)
+
+
+@rarely
+def adopt_given_basis(lp: LP) -> None:
+    states = given.basis(lp)
+    slots.fill(lp.score, 0, lp.slots, 0.0)
+    for j in team.each(0, lp.n):
+        lp.score[j] = team.where(states[slots.public_number(lp, lp.variable[j])] == BASIC, 1.0, 0.0)
+    for s in team.each(lp.first_basic, lp.first_basic + lp.m):
+        lp.score[s] = team.where(states[slots.public_number(lp, lp.variable[s])] == BASIC, 0.0, 1.0)
+    team.sync()
+    _pivot_in(lp)
+    slots.fill(lp.score, 0, lp.first_basic, 0.0)
+    for j in team.each(0, lp.n):
+        state = states[slots.public_number(lp, lp.variable[j])]
+        lp.score[j] = team.where(state == AT_LOWER, -1.0, team.where(state == AT_UPPER, 1.0, 0.0))
+    team.sync()
+    slots.rest(lp, lp.score)
+
+
+@rarely
+def reinvert(lp: LP) -> bool:
+    """Rebuild the inverse from A. False if the basis had to be repaired, or time ran out."""
+    for s in team.each(0, lp.slots):
+        is_basic, is_slack = s >= lp.first_basic, lp.variable[s] >= lp.first_basic
+        lp.score[lp.variable[s]] = team.where(is_basic != is_slack, 1.0, 0.0)
+    _send_home(lp, lp.value)
+    _send_home(lp, lp.lower)
+    _send_home(lp, lp.upper)
+    _send_home(lp, lp.d)
+    _send_home(lp, lp.weight)
+    if lp.rebased:  # the weights were measured in another artificial basis
+        slots.fill(lp.weight, 0, lp.slots, 1.0)
+    _use_slack_tableau(lp)
+    return _pivot_in(lp)
+
+
+def _send_home(lp: LP, vector: Floats) -> None:
+    slots.scatter(lp, lp.move, vector)
+    for s in slots.every(lp):
+        vector[s] = lp.move[s]
+    team.sync()
+
+
+@rarely
+def _pivot_in(lp: LP) -> bool:
+    """Exchange the nonbasic slots that lp.score marks for the basic ones that it marks."""
+    intact = True
+    for entering in range(lp.n):
+        if lp.score[entering] == 0.0:
+            continue
+        if lp.control[STOP]:
+            return False
+        inverse.compute_column(lp, entering)
+        leaving = _largest_marked_pivot(lp)
+        if leaving == NONE:
+            intact = False
+            continue
+        inverse.prepare_row(lp, leaving)
+        inverse.update(lp, entering, leaving)
+        slots.put(lp.score, leaving, 0.0)
+    return intact
+
+
+def _largest_marked_pivot(lp: LP) -> int:
+    best, at, size = team.spread(0.0), team.spread(NONE), team.spread(0.0)
+    for s in slots.basic(lp):
+        best, at = team.keep_larger(best, at, abs(lp.column[s]) * lp.score[s], s)
+        size = team.larger(abs(lp.column[s]), size)
+    pivot, leaving = team.arg_largest(best, at)
+    return leaving if pivot > SINGULAR * team.smaller(team.largest(size), 1.0) else NONE

@@ -1,0 +1,40 @@
+"""The integer codes and numeric limits that the kernel and the host agree on."""
+
+import math
+
+INF = math.inf
+NAN = math.nan
+NONE = -1  # no such slot
+
+# Verdicts. The first six are `gpusimplex.Status`.
+OPTIMAL, LIMIT, INFEASIBLE, UNBOUNDED, NUMERICAL, INVALID = range(6)
+STALE = 6  # the inverse has drifted: reinvert and choose the algorithm again
+PAUSED = 7  # the launch has had its share of pivots; the next one resumes
+RUNNING = 8
+
+# The entries of a basis array, in HiGHS's order.
+AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
+
+# Method choices.
+AUTO = 0
+PRIMAL, DUAL, DUAL_PHASE_ONE = 1, 2, 3
+TWO_PHASE, BIG_M = 1, 2
+STEEPEST_EDGE, DANTZIG, BLAND = 0, 1, 2
+
+# The inputs that may vary over a batch, in the order of `Job.steps`.
+COST, MATRIX, ROW_LOWER, ROW_UPPER, LOWER, UPPER, OFFSET, BASIS = range(8)
+INPUTS = 8
+
+# The words of `Job.control`.
+STOP, NEXT_LP, INVALID_COUNT, IS_PAUSED = range(4)
+CONTROL_WORDS = 4
+
+TRACE_WORDS = 4  # phase, entering, leaving, objective
+
+INFINITE_BOUND = 1e20  # a bound of this magnitude is no bound
+FAR_BOUND = 1e7  # resting on a scaled bound beyond this would swamp the other values
+ROUNDING = 1e-14  # a sum this small beside the sum of its terms' sizes has no reliable sign
+
+# This build serves every method choice. The default build sets it to False and so compiles none
+# of the code behind `if ALL_METHODS`.
+ALL_METHODS = True

@@ -1,0 +1,102 @@
+"""The dual simplex: keep the reduced costs feasible, and drive the values into their bounds."""
+
+from . import dual_ratio_test, limits, pivot, pricing, slots, stalling
+from .codes import FAR_BOUND, INFEASIBLE, NONE, OPTIMAL, RUNNING, STALE
+from .inverse import representation as inverse
+from .targets import rarely, team
+from .workspace import LP
+
+
+def dual_simplex(lp: LP) -> int:
+    verdict = RUNNING
+    while verdict == RUNNING:
+        leaving = pricing.most_infeasible_row(lp)
+        if leaving == NONE:
+            return OPTIMAL
+        verdict = limits.check(lp)
+        if verdict == RUNNING:
+            verdict = _iterate(lp, leaving)
+    return verdict
+
+
+def _iterate(lp: LP, leaving: int) -> int:
+    rising = lp.value[leaving] < lp.lower[leaving]
+    bound = lp.lower[leaving] if rising else lp.upper[leaving]
+    direction = 1.0 if rising else -1.0
+    inverse.compute_row(lp, leaving)
+    entering, passed = dual_ratio_test.choose(lp, leaving, direction)
+    if entering == NONE:
+        return _forgive_or_refute(lp, leaving, direction, bound)
+    inverse.compute_column(lp, entering)
+    if not pivot.is_trustworthy(lp, entering, leaving):
+        return STALE
+    if passed >= 0.0:
+        _flip_passed_bounds(lp, direction, passed)
+    pricing.update_row_weights(lp, leaving)
+    # Harris's test may pick a reduced cost that is slightly wrong in sign: shift it to zero.
+    d = lp.d[entering] if lp.d[entering] * lp.row[entering] * direction > 0.0 else 0.0
+    step = (bound - lp.value[leaving]) / lp.column[leaving]
+    verdict = pivot.exchange(lp, entering, leaving, step, bound, d)
+    stalling.note_step(lp, abs(d) > lp.dual_tolerance)
+    return verdict
+
+
+def _flip_passed_bounds(lp: LP, direction: float, passed: float) -> None:
+    """Variables whose reduced cost is about to change sign go to their other bound."""
+    for j in slots.nonbasic(lp):
+        other = team.where(direction * lp.row[j] > 0.0, lp.upper[j], lp.lower[j])
+        target = team.where(lp.proof[j] <= passed, other, lp.value[j])
+        lp.move[j] = target - lp.value[j]
+        lp.value[j] = target
+    team.sync()
+    inverse.apply(lp, lp.product, lp.move)
+    for s in slots.basic(lp):
+        lp.value[s] += lp.product[s]
+    team.sync()
+
+
+@rarely
+def _forgive_or_refute(lp: LP, leaving: int, direction: float, bound: float) -> int:
+    """Nothing can mend this row. Unless its violation is negligible, it is the proof."""
+    if slots.violation(lp, leaving) <= dual_ratio_test.negligible_violation(lp, leaving):
+        slots.put(lp.value, leaving, bound)
+        return RUNNING
+    for j in slots.nonbasic(lp):
+        lp.proof[j] = -direction * lp.row[j]
+    slots.fill(lp.proof, lp.first_basic, lp.slots, 0.0)
+    slots.put(lp.proof, leaving, direction)
+    return INFEASIBLE
+
+
+def dual_infeasibility(lp: LP) -> float:
+    """0 if the reduced costs are feasible, 1 if flipping bounds makes them so, otherwise 2."""
+    worst = team.spread(0.0)
+    for j in slots.nonbasic(lp):
+        grade = team.where(slots.room(lp, j, lp.d[j] < 0.0) < FAR_BOUND, 1.0, 2.0)
+        is_wrong = slots.gain(lp, j, lp.d[j]) > lp.dual_tolerance
+        worst = team.larger(team.where(is_wrong, grade, 0.0), worst)
+    return team.largest(worst)
+
+
+def make_dual_feasible(lp: LP) -> None:
+    """Flip each attractive variable to its other bound, or else shift its cost to repel it."""
+    for j in slots.nonbasic(lp):
+        d = lp.d[j]
+        is_wrong = slots.gain(lp, j, d) > lp.dual_tolerance
+        is_near = slots.room(lp, j, d < 0.0) < FAR_BOUND
+        other = team.where(d < 0.0, lp.upper[j], lp.lower[j])
+        lp.value[j] = team.where(is_wrong & is_near, other, lp.value[j])
+        repelling = team.where(slots.side(lp, j) == 0.0, 0.0, -d)
+        lp.d[j] = team.where(is_wrong & ~is_near, repelling, d)
+    team.sync()
+
+
+@rarely
+def substitute_bounds(lp: LP) -> None:
+    """Dual phase 1 is phase 2 on these bounds: its optimum is the least dual infeasibility."""
+    for s in slots.every(lp):
+        lp.lower[s] = team.where(lp.lower[s] > -FAR_BOUND, 0.0, -1.0)
+        lp.upper[s] = team.where(lp.upper[s] < FAR_BOUND, 0.0, 1.0)
+        lp.value[s] = team.where(lp.d[s] < 0.0, lp.upper[s], lp.lower[s])
+    team.sync()
+    lp.bounds_altered = 1

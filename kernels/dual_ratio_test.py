@@ -1,0 +1,84 @@
+"""The entering variable of the dual simplex: Harris's test with bound flipping.
+
+As the dual step grows, the reduced costs reach zero one by one. A boxed variable may be passed
+by flipping it to its other bound, for as long as the leaving row stays infeasible. Breakpoints
+within the tolerance of each other form a group, of which the largest pivot is taken.
+"""
+
+from . import lexicographic, pricing, slots
+from .codes import ALL_METHODS, BLAND, INF, NONE, ROUNDING
+from .limits import FORGIVENESS
+from .targets import rarely, team
+from .workspace import LP
+
+WEAK_PIVOT = 1e-2  # a longer step is not worth a pivot this much smaller than the last group's
+TIED_PIVOT = 1e-5  # a rule that breaks ties may not take a pivot this much below the largest
+
+
+def choose(lp: LP, leaving: int, direction: float) -> tuple[int, float]:
+    """The entering slot or NONE, and the step up to which breakpoints (lp.proof) are passed."""
+    slope = slots.violation(lp, leaving)
+    reach = _find_breakpoints(lp, direction)
+    entering, pivot, passed, floor = NONE, 0.0, -1.0, -1.0
+    while reach < INF:
+        size, candidate, drop, next_reach = _examine_group(lp, floor, reach)
+        if size > WEAK_PIVOT * team.smaller(pivot, 1.0):
+            entering, pivot, passed = candidate, size, floor
+        if lp.rule == BLAND or (ALL_METHODS and lp.lexicographic):
+            return _break_tie(lp, direction, reach, pivot), -1.0
+        slope -= drop
+        if slope <= lp.primal_tolerance:
+            return entering, passed
+        floor, reach = reach, next_reach
+    return (entering if slope <= negligible_violation(lp, leaving) else NONE), passed
+
+
+def _find_breakpoints(lp: LP, direction: float) -> float:
+    """Fill in each variable's breakpoint, relaxed breakpoint and effect on the slope."""
+    reach = team.spread(INF)
+    for j in slots.nonbasic(lp):
+        rate = direction * lp.row[j]
+        size, room = abs(rate), slots.room(lp, j, rate > 0.0)
+        helps = (size > lp.pivot_tolerance) & (room > 0.0)
+        margin = team.larger(team.where(rate > 0.0, lp.d[j], -lp.d[j]), -0.5 * lp.dual_tolerance)
+        inverse_size = 1.0 / size
+        relaxed = team.where(helps, (margin + lp.dual_tolerance) * inverse_size, INF)
+        lp.proof[j] = team.where(helps, team.larger(margin, 0.0) * inverse_size, INF)
+        lp.product[j] = relaxed
+        lp.move[j] = size * room
+        reach = team.smaller(relaxed, reach)
+    return team.smallest(reach)
+
+
+def _examine_group(lp: LP, floor: float, reach: float) -> tuple[float, int, float, float]:
+    """For breakpoints in (floor, reach]: the largest pivot, its slot, the drop, the next reach."""
+    best, at = team.spread(0.0), team.spread(NONE)
+    drop, beyond = team.spread(0.0), team.spread(INF)
+    for j in slots.nonbasic(lp):
+        is_later = lp.proof[j] > reach
+        is_member = (lp.proof[j] > floor) & ~is_later
+        best, at = team.keep_larger(best, at, team.where(is_member, abs(lp.row[j]), 0.0), j)
+        drop += team.where(is_member, lp.move[j], 0.0)
+        beyond = team.smaller(team.where(is_later, lp.product[j], INF), beyond)
+    size, slot = team.arg_largest(best, at)
+    return size, slot, team.total(drop), team.smallest(beyond)
+
+
+@rarely
+def _break_tie(lp: LP, direction: float, reach: float, pivot: float) -> int:
+    for j in slots.nonbasic(lp):
+        is_tied = (lp.proof[j] <= reach) & (abs(lp.row[j]) > TIED_PIVOT * pivot)
+        lp.score[j] = team.where(is_tied, 1.0, 0.0)
+    team.sync()
+    if ALL_METHODS and lp.rule != BLAND:
+        lexicographic.narrow_columns(lp, direction)
+    return pricing.lowest_variable(lp, 0, lp.first_basic, 0.0)
+
+
+@rarely
+def negligible_violation(lp: LP, leaving: int) -> float:
+    """A violation within the caller's tolerance, or within the rounding of its row."""
+    size = team.spread(0.0)
+    for j in slots.nonbasic(lp):
+        size += abs(lp.row[j] * lp.value[j])
+    return FORGIVENESS * lp.primal_tolerance + ROUNDING * (team.total(size) + abs(lp.value[leaving]))

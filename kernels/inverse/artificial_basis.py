@@ -1,0 +1,49 @@
+"""Products with T, the tableau of the artificial basis."""
+
+from ..codes import INF
+from ..targets import team
+from ..workspace import LP, Floats
+
+SPARSE = 10  # gathering a column of T costs about as much as using this many in dot products
+
+
+def copy_column(lp: LP, out: Floats, j: int) -> None:
+    """out = T[:, j]."""
+    if lp.has_transpose:
+        column = lp.Tt[j * lp.m_stride :]
+        for i in team.whole_packs(0, lp.slots - lp.first_basic):
+            out[i] = column[i]
+    else:
+        for i in team.each(0, lp.m):
+            out[i] = lp.T[i * lp.n_stride + j]
+    team.sync()
+
+
+def multiply(lp: LP, out: Floats, v: Floats) -> None:
+    """out = T v."""
+    if lp.has_transpose:
+        team.combine(out, lp.Tt, lp.m_stride, v, lp.n, lp.m)
+        return
+    nonzeros = team.spread(0.0)
+    for j in team.whole_packs(0, lp.first_basic):
+        nonzeros += team.count(v[j] != 0.0)
+    count = int(team.total(nonzeros))
+    if count * SPARSE > lp.n:
+        team.dots(out, lp.T, lp.n_stride, v, lp.m, lp.n)
+        return
+    for i in team.whole_packs(0, lp.slots - lp.first_basic):
+        out[i] = 0.0
+    column = -1
+    for _ in range(count):
+        column = _next_nonzero(lp, v, column)
+        for i in team.each(0, lp.m):
+            out[i] += v[column] * lp.T[i * lp.n_stride + column]
+    team.sync()
+
+
+def _next_nonzero(lp: LP, v: Floats, after: int) -> int:
+    first = team.spread(INF)
+    for j in team.whole_packs(0, lp.first_basic):
+        is_next = (v[j] != 0.0) & (team.position(j) > after)
+        first = team.smaller(team.where(is_next, team.position(j), INF), first)
+    return int(team.smallest(first))

@@ -1,0 +1,245 @@
+"""Kallio's auxiliary basis: only the difference from the artificial basis is inverted.
+
+In the artificial basis y = T x. Since then the x in S have entered and the y in R have left, so
+Q = T[R, S] is k×k and nonsingular, and with W = Q⁻¹
+
+    x_S = W (y_R - T[R, :] x),    y = T x + T[:, S] x_S,    x being zero on S.
+
+Pair t is (R[t], S[t]): x_S[t] sits in the basic slot of y_R[t], and the other way round. All
+other variables sit in their own slots, so a row or column of T is already in slot order.
+"""
+
+from .. import slots
+from ..codes import ALL_METHODS, NONE
+from ..targets import rarely, team
+from ..workspace import LP, Floats
+from . import artificial_basis
+from . import q_matrix as q
+
+
+def reset(lp: LP) -> None:
+    lp.k = 0
+    for s in team.each(0, lp.slots):
+        lp.pair[s] = NONE
+    team.sync()
+    q.reset(lp)
+
+
+def is_full(lp: LP) -> bool:
+    return q.is_full(lp)
+
+
+def prepare_row(lp: LP, leaving: int) -> None:
+    """rho = W[t, :] for x_S[t], and T[i, S] W for y_i."""
+    k, t = lp.k, lp.pair[leaving]
+    if t != NONE:
+        q.row(lp, lp.rho, t)
+    else:
+        for u in team.each(0, k):
+            lp.rhs[u] = lp.C[u * lp.m_stride + leaving - lp.first_basic]
+        team.sync()
+        q.solve_transposed(lp, lp.rho, lp.rhs)
+    if team.is_leader():  # row i of T is one more term of the sums over R
+        lp.R[k], lp.rho[k] = leaving - lp.first_basic, -1.0 if t == NONE else 0.0
+    team.sync()
+
+
+def compute_row(lp: LP, leaving: int) -> None:
+    prepare_row(lp, leaving)
+    _expand_row(lp, lp.row, lp.rho, lp.k + 1)
+
+
+def _expand_row(lp: LP, out: Floats, rho: Floats, count: int) -> None:
+    """rho on y_R, and -rho T[R, :] on x."""
+    team.subtract_rows(out, lp.T, lp.n_stride, lp.R, rho, count, lp.n)
+    for t in team.each(0, lp.k):
+        out[lp.S[t]] = rho[t]
+    team.sync()
+
+
+def compute_column(lp: LP, entering: int) -> None:
+    """w = W[:, r] for y_R[r], and -W T[R, q] for x_q."""
+    k, r = lp.k, lp.pair[entering]
+    if r != NONE:
+        q.column(lp, lp.w, r)
+    else:  # column q of T is one more term of the sums over S
+        incoming = lp.C[k * lp.m_stride :]
+        artificial_basis.copy_column(lp, incoming, entering)
+        for t in team.each(0, k):
+            lp.rhs[t] = -incoming[lp.R[t]]
+        team.sync()
+        q.solve(lp, lp.w, lp.rhs)
+        if team.is_leader():
+            lp.w[k] = 1.0
+        team.sync()
+    _expand_column(lp, lp.column, lp.w, k + (r == NONE))
+
+
+def _expand_column(lp: LP, out: Floats, w: Floats, count: int) -> None:
+    """w on x_S, and T[:, S] w on y."""
+    y = out[lp.first_basic :]
+    team.combine(y, lp.C, lp.m_stride, w, count, lp.m)
+    for t in team.each(0, lp.k):
+        y[lp.R[t]] = w[t]
+    team.sync()
+
+
+def apply(lp: LP, out: Floats, v: Floats) -> None:
+    k, y = lp.k, out[lp.first_basic :]
+    for t in team.each(0, k):  # set y_R aside, which leaves x
+        lp.rhs[t] = v[lp.S[t]]
+        v[lp.S[t]] = 0.0
+    team.sync()
+    artificial_basis.multiply(lp, y, v)
+    if k == 0:
+        return
+    for t in team.each(0, k):
+        v[lp.S[t]] = lp.rhs[t]
+        lp.rhs[t] -= y[lp.R[t]]
+    team.sync()
+    q.solve(lp, lp.solution, lp.rhs)
+    _expand_column(lp, lp.spare, lp.solution, k)
+    for t in team.each(0, k):
+        y[lp.R[t]] = 0.0
+    team.sync()
+    for s in slots.basic(lp):
+        out[s] += lp.spare[s]
+    team.sync()
+
+
+def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
+    k, y = lp.k, u[lp.first_basic :]
+    for t in team.each(0, k):  # set x_S aside, which leaves y
+        lp.rhs[t] = y[lp.R[t]]
+        y[lp.R[t]] = 0.0
+    team.sync()
+    team.combine(out, lp.T, lp.n_stride, y, lp.m, lp.n)
+    if k == 0:
+        return
+    for t in team.each(0, k):
+        y[lp.R[t]] = lp.rhs[t]
+        lp.rhs[t] += out[lp.S[t]]
+        out[lp.S[t]] = 0.0
+    team.sync()
+    q.solve_transposed(lp, lp.solution, lp.rhs)
+    _expand_row(lp, lp.spare, lp.solution, k)
+    for j in slots.nonbasic(lp):
+        out[j] += lp.spare[j]
+    team.sync()
+
+
+def overlap_rows(lp: LP, leaving: int) -> float:
+    """The reference variables are the y, on which the pivot row is rho."""
+    q.solve(lp, lp.solution, lp.rho)
+    _expand_column(lp, lp.product, lp.solution, lp.k)
+    return _squared_norm(lp.rho, lp.k) + (lp.pair[leaving] == NONE)
+
+
+def overlap_columns(lp: LP, entering: int) -> float:
+    """The reference variables are the x, on which the pivot column is w."""
+    q.solve_transposed(lp, lp.solution, lp.w)
+    _expand_row(lp, lp.product, lp.solution, lp.k)
+    return _squared_norm(lp.w, lp.k) + (lp.pair[entering] == NONE)
+
+
+def _squared_norm(vector: Floats, count: int) -> float:
+    total = team.spread(0.0)
+    for t in team.packs(0, count):
+        total += vector[t] * vector[t]
+    return team.total(total)
+
+
+def update(lp: LP, entering: int, leaving: int) -> None:
+    r, t, pivot = lp.pair[entering], lp.pair[leaving], lp.column[leaving]
+    team.sync()  # every lane knows the case before the pairs change
+    if team.is_leader():
+        slots.swap(lp, entering, leaving)
+    if r == NONE and t == NONE:
+        _grow(lp, entering, leaving, pivot)
+    elif r == NONE:
+        _replace_column(lp, entering, t, pivot)
+    elif t == NONE:
+        _replace_row(lp, leaving, r, pivot)
+    else:
+        _shrink(lp, t, r, pivot)
+    team.sync()
+    if ALL_METHODS and 0 < lp.auxiliary_limit <= lp.k:
+        _rebase(lp)
+
+
+def _set_pair(lp: LP, t: int, row: int, column: int) -> None:
+    lp.R[t], lp.S[t] = row, column
+    lp.pair[lp.first_basic + row] = lp.pair[column] = t
+
+
+def _move_cached_column(lp: LP, target: int, source: int) -> None:
+    to, origin = lp.C[target * lp.m_stride :], lp.C[source * lp.m_stride :]
+    for i in team.packs(0, lp.m):
+        to[i] = origin[i]
+
+
+def _grow(lp: LP, entering: int, leaving: int, pivot: float) -> None:
+    """An x enters and a y leaves."""
+    q.grow(lp, leaving - lp.first_basic, pivot)
+    if team.is_leader():
+        _set_pair(lp, lp.k, leaving - lp.first_basic, entering)
+    lp.k += 1
+
+
+def _replace_column(lp: LP, entering: int, t: int, pivot: float) -> None:
+    """An x enters and x_S[t] leaves."""
+    q.replace_column(lp, t, pivot)
+    _move_cached_column(lp, t, lp.k)
+    if team.is_leader():
+        slots.swap(lp, entering, lp.S[t])
+        lp.pair[lp.S[t]] = NONE
+        _set_pair(lp, t, lp.R[t], entering)
+
+
+def _replace_row(lp: LP, leaving: int, r: int, pivot: float) -> None:
+    """y_R[r] enters and a y leaves."""
+    q.replace_row(lp, r, pivot)
+    if team.is_leader():
+        slots.swap(lp, leaving, lp.first_basic + lp.R[r])
+        lp.pair[lp.first_basic + lp.R[r]] = NONE
+        _set_pair(lp, r, leaving - lp.first_basic, lp.S[r])
+
+
+def _shrink(lp: LP, t: int, r: int, pivot: float) -> None:
+    """y_R[r] enters and x_S[t] leaves. Their partners become pair t, and the last pair r."""
+    last = lp.k - 1
+    q.shrink(lp, t, r, pivot)
+    _move_cached_column(lp, t, r)
+    _move_cached_column(lp, r, last)
+    if team.is_leader():
+        R, S, first_basic = lp.R, lp.S, lp.first_basic
+        slots.swap(lp, first_basic + R[t], first_basic + R[r])
+        slots.swap(lp, S[t], S[r])
+        lp.pair[first_basic + R[r]] = lp.pair[S[t]] = NONE
+        if t != r:
+            _set_pair(lp, t, R[t], S[r])
+        if r != last:
+            _set_pair(lp, r, R[last], S[last])
+    lp.k = last
+
+
+@rarely
+def _rebase(lp: LP) -> None:
+    """Make the current basis the artificial one: T = M, and k = 0."""
+    stride = lp.n_stride
+    for i in range(lp.m):
+        # The rows in R are read for every other row, so they are replaced last.
+        t = lp.pair[lp.first_basic + i]
+        target = lp.own_T[i * stride :] if t == NONE else lp.spare_rows[t * stride :]
+        compute_row(lp, lp.first_basic + i)
+        for j in slots.nonbasic(lp):
+            target[j] = lp.row[j]
+        team.sync()
+    for t in range(lp.k):
+        target, source = lp.own_T[lp.R[t] * stride :], lp.spare_rows[t * stride :]
+        for j in slots.nonbasic(lp):
+            target[j] = source[j]
+    for s in team.each(0, lp.slots):
+        lp.home[s], lp.weight[s] = s, 1.0
+    lp.T, lp.has_transpose, lp.rebased = lp.own_T, 0, 1
+    reset(lp)

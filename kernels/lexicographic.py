@@ -1,0 +1,79 @@
+"""The lexicographic ratio test: ties are broken as if the data were perturbed by ε, ε², ...
+
+In the primal simplex the bounds of the variables that were basic at `restart` are widened; in
+the dual, the costs of those that were nonbasic are pushed away from zero. The powers go by the
+variables' numbers. No perturbed step is degenerate, so no basis can recur.
+"""
+
+from . import slots
+from .codes import INF, NONE, PRIMAL
+from .inverse import representation as inverse
+from .targets import team
+from .workspace import LP
+
+TIE = 1e-11  # keys this close are equal
+
+
+def restart(lp: LP) -> None:
+    """Perturb about the current basis. Also due when a fixed variable leaves, never to return."""
+    for s in slots.every(lp):
+        if lp.stage == PRIMAL:
+            lp.score[s] = team.where(team.position(s) >= lp.first_basic, 1.0, 0.0)
+        else:
+            lp.score[s] = team.where(team.position(s) < lp.first_basic, -slots.side(lp, s), 0.0)
+    team.sync()
+    slots.scatter(lp, lp.lean, lp.score)
+
+
+def narrow_rows(lp: LP, direction: float) -> None:
+    """Of the tied basic slots that lp.score marks, keep the one with the least perturbed ratio."""
+    for v in range(lp.slots):
+        if lp.lean[v] == 0.0:
+            continue
+        slot = _slot_of(lp, v)
+        slots.fill(lp.move, 0, lp.slots, 0.0)
+        if slot < lp.first_basic:  # it rests ε further out, which moves the basic variables
+            slots.put(lp.move, slot, -slots.side(lp, slot))
+            inverse.apply(lp, lp.product, lp.move)
+        else:  # it has ε more room itself
+            slots.fill(lp.product, lp.first_basic, lp.slots, 0.0)
+            slots.put(lp.product, slot, 1.0 if direction * lp.column[slot] > 0.0 else -1.0)
+        if _keep_least(lp, lp.first_basic, lp.slots, direction) <= 1.0:
+            return
+
+
+def narrow_columns(lp: LP, direction: float) -> None:
+    """The same for the tied nonbasic slots of the dual simplex."""
+    for v in range(lp.slots):
+        if lp.lean[v] == 0.0:
+            continue
+        slot = _slot_of(lp, v)
+        slots.fill(lp.move, 0, lp.slots, 0.0)
+        slots.put(lp.move, slot, lp.lean[v])
+        inverse.apply_transposed(lp, lp.product, lp.move)
+        for j in slots.nonbasic(lp):
+            lp.product[j] += lp.move[j]
+        team.sync()
+        if _keep_least(lp, 0, lp.first_basic, direction) <= 1.0:
+            return
+
+
+def _slot_of(lp: LP, variable: int) -> int:
+    found = team.spread(NONE)
+    for s in slots.every(lp):
+        found = team.where(lp.variable[s] == variable, team.position(s), found)
+    return int(team.largest(found))
+
+
+def _keep_least(lp: LP, first: int, last: int, direction: float) -> float:
+    """Keep the marks whose lp.product over the pivot line is least, and count them."""
+    line = lp.row if first == 0 else lp.column
+    least, count = team.spread(INF), team.spread(0.0)
+    for s in team.whole_packs(first, last):
+        lp.product[s] = team.where(lp.score[s] > 0.0, lp.product[s] / (direction * line[s]), INF)
+        least = team.smaller(lp.product[s], least)
+    key = team.smallest(least)
+    for s in team.whole_packs(first, last):
+        lp.score[s] = team.where(lp.product[s] > key + TIE * (1.0 + abs(key)), 0.0, lp.score[s])
+        count += lp.score[s]
+    return team.total(count)

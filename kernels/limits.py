@@ -1,0 +1,34 @@
+"""How exact an attempt must be, and how long it may go on."""
+
+from .codes import LIMIT, NUMERICAL, PAUSED, RUNNING, STOP
+from .workspace import LP
+
+# The pivots aim this much below the caller's tolerance. A violation that they cannot remove is
+# forgiven up to that tolerance.
+FORGIVENESS = 100.0
+PIVOT_TOLERANCE = 1e-7  # smaller entries are not pivoted on, until an attempt has failed
+ATTEMPTS_PER_START = 4  # as is, refined, and twice with tighter tolerances
+PIVOTS_PER_VARIABLE = 50  # an attempt that needs more is lost in rounding error
+NAMED_RULE_PIVOTS = 10_000_000  # Dantzig's and Bland's rules can honestly take that many
+
+
+def begin_attempt(lp: LP) -> None:
+    level = lp.attempt % ATTEMPTS_PER_START
+    tightening = 1.0 if level < 2 else 1e-2 if level == 2 else 1e-4
+    working = tightening * lp.tolerance / FORGIVENESS
+    lp.primal_tolerance = working * lp.primal_unit
+    lp.dual_tolerance = working * lp.dual_unit
+    lp.pivot_tolerance = tightening * PIVOT_TOLERANCE
+    lp.give_up_at = lp.iterations + 1000 + PIVOTS_PER_VARIABLE * (lp.m + lp.n)
+    if lp.pricing and lp.attempt == 0:
+        lp.give_up_at += NAMED_RULE_PIVOTS
+    lp.rounds = lp.perturbations = 0
+
+
+def check(lp: LP) -> int:
+    """RUNNING if there may be another pivot."""
+    if lp.iterations >= lp.max_iterations or lp.control[STOP]:
+        return LIMIT
+    if lp.iterations >= lp.give_up_at:
+        return NUMERICAL
+    return PAUSED if lp.iterations >= lp.pause_at else RUNNING

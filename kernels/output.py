@@ -1,0 +1,69 @@
+"""Writing one LP's results. The host has zeroed `farkas` and `ray`."""
+
+from . import slots
+from .codes import (
+    AT_LOWER,
+    AT_UPPER,
+    AT_ZERO,
+    BASIC,
+    INFEASIBLE,
+    INVALID,
+    INVALID_COUNT,
+    NAN,
+    OPTIMAL,
+    UNBOUNDED,
+)
+from .targets import team
+from .workspace import LP, Bytes, Floats
+
+
+def write(lp: LP, status: int, has_basis: bool) -> None:
+    """`has_basis` is False for an LP that was settled or stopped before its first basis."""
+    m, n, index = lp.m, lp.n, lp.index
+    if team.is_leader():
+        lp.out_status[index] = status
+        lp.out_objective[index] = lp.objective if status == OPTIMAL else NAN
+        lp.out_iterations[index] = lp.iterations
+        if status == INVALID:
+            team.increment(lp.control[INVALID_COUNT:])
+    x, reduced_costs = lp.out_x[index * n :], lp.out_reduced_costs[index * n :]
+    row_duals = lp.out_row_duals[index * m :]
+    if status == OPTIMAL:
+        _copy(x, lp.primal, n, 1.0)
+        _copy(reduced_costs, lp.dual, n, lp.sense)
+        _copy(row_duals, lp.dual[lp.first_basic :], m, lp.sense)
+    else:
+        for j in team.packs(0, n):
+            x[j] = reduced_costs[j] = NAN
+        for i in team.packs(0, m):
+            row_duals[i] = NAN
+    states = lp.out_basis[index * (n + m) :]
+    if not has_basis:
+        for v in team.each(0, n + m):
+            states[v] = team.where(v < n, AT_LOWER, BASIC)
+        team.sync()
+        return
+    if status == INFEASIBLE:
+        _copy(lp.out_farkas[index * m :], lp.dual[lp.first_basic :], m, 1.0)
+    elif status == UNBOUNDED:
+        _copy(lp.out_ray[index * n :], lp.primal, n, 1.0)
+    write_basis(lp, states)
+
+
+def _copy(out: Floats, vector: Floats, count: int, factor: float) -> None:
+    for v in team.packs(0, count):
+        out[v] = factor * vector[v] + 0.0  # no negative zeros
+
+
+def write_basis(lp: LP, states: Bytes) -> None:
+    for j in slots.nonbasic(lp):
+        # A fixed variable is on both bounds: name the one that holds it.
+        is_fixed = lp.lower[j] == lp.upper[j]
+        side = team.where(is_fixed & (lp.d[j] < 0.0), 1.0, slots.side(lp, j))
+        lp.score[j] = team.where(side < 0.0, AT_LOWER, team.where(side > 0.0, AT_UPPER, AT_ZERO))
+    team.sync()
+    for j in team.each(0, lp.n):
+        states[slots.public_number(lp, lp.variable[j])] = lp.score[j]
+    for s in team.each(lp.first_basic, lp.first_basic + lp.m):
+        states[slots.public_number(lp, lp.variable[s])] = BASIC
+    team.sync()

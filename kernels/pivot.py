@@ -1,0 +1,69 @@
+"""The exchange of two variables, common to the primal and the dual simplex."""
+
+from . import artificials, basis, lexicographic, slots, solution, trace
+from .codes import ALL_METHODS, RUNNING, STALE
+from .inverse import representation as inverse
+from .targets import rarely, team
+from .workspace import LP
+
+DISAGREEMENT = 1e-7  # between the pivot as its row and as its column give it, relative
+DRIFT = 1e-9  # residual of a column against A, relative to its size
+PIVOTS_PER_DRIFT_CHECK = 64
+
+
+def is_trustworthy(lp: LP, entering: int, leaving: int) -> bool:
+    """Whether the inverse is still good enough for this pivot. A fresh one has to be."""
+    element = lp.column[leaving]
+    if not abs(element - lp.row[entering]) < DISAGREEMENT * abs(element):
+        return lp.updates == 0 and not lp.has_transpose and element * lp.row[entering] > 0.0
+    return (lp.updates + 1) % PIVOTS_PER_DRIFT_CHECK != 0 or not _has_drifted(lp, entering)
+
+
+@rarely
+def _has_drifted(lp: LP, entering: int) -> bool:
+    size = team.spread(1.0)
+    slots.fill(lp.move, 0, lp.first_basic, 0.0)
+    for s in slots.basic(lp):
+        lp.move[s] = lp.column[s]
+        size = team.larger(abs(lp.column[s]), size)
+    slots.put(lp.move, entering, 1.0)
+    return solution.residual(lp, lp.move) > DRIFT * team.largest(size)
+
+
+def advance(lp: LP, step: float) -> None:
+    """Move the basic variables as the entering one moves by `step`."""
+    team.sync()  # every lane has computed the step
+    for s in slots.basic(lp):
+        lp.value[s] += step * lp.column[s]
+    team.sync()
+
+
+def exchange(lp: LP, entering: int, leaving: int, step: float, bound: float, d: float) -> int:
+    """Move `entering`, of reduced cost d, by `step`, which puts `leaving` on `bound`."""
+    dual_step = d / lp.row[entering]
+    came, went = lp.variable[entering], lp.variable[leaving]
+    advance(lp, step)
+    for j in slots.nonbasic(lp):
+        lp.d[j] -= dual_step * lp.row[j]
+    team.sync()
+    if team.is_leader():
+        lp.value[entering] += step
+        lp.value[leaving] = bound
+        lp.d[entering], lp.d[leaving] = 0.0, dual_step
+        lp.weight[entering] = lp.weight[leaving] = lp.pivot_weight
+    team.sync()
+    was_in_phase_one = lp.artificials > 0
+    if ALL_METHODS and lp.artificials > 0:
+        went = artificials.retire_if_artificial(lp, leaving)
+    is_final = lp.lower[leaving] == lp.upper[leaving]
+    inverse.update(lp, entering, leaving)
+    lp.updates += 1
+    lp.iterations += 1
+    if ALL_METHODS:
+        if lp.trace_capacity > 0:
+            trace.record(lp, was_in_phase_one, came, went)
+        if lp.lexicographic and is_final:
+            lexicographic.restart(lp)
+        if inverse.is_full(lp) and not basis.reinvert(lp):
+            return STALE
+    return RUNNING

@@ -1,0 +1,51 @@
+"""The leaving variable of the primal simplex, by Harris's two passes.
+
+The first finds how far the step may go with every bound relaxed by the tolerance. The second
+takes the largest pivot among the variables that block within that reach.
+"""
+
+from . import lexicographic, pricing, slots
+from .codes import ALL_METHODS, BLAND, INF, NONE
+from .dual_ratio_test import TIED_PIVOT
+from .targets import rarely, team
+from .workspace import LP
+
+
+def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
+    """The leaving slot and the step's length. NONE if only the entering variable's bound blocks."""
+    reaches = team.spread(INF)
+    for s in slots.basic(lp):
+        rate = direction * lp.column[s]
+        room = team.larger(slots.room(lp, s, rate > 0.0), -0.5 * lp.primal_tolerance)
+        room = team.where(abs(rate) > lp.pivot_tolerance, room, INF)
+        lp.move[s] = room
+        reaches = team.smaller((room + lp.primal_tolerance) / abs(rate), reaches)
+    reach = team.smallest(reaches)
+    own_room = slots.room(lp, entering, direction > 0.0)
+    if own_room <= reach:
+        return NONE, own_room
+
+    best, at = team.spread(0.0), team.spread(NONE)
+    for s in slots.basic(lp):
+        size = abs(lp.column[s])
+        score = team.where(lp.move[s] <= reach * size * (1.0 + 1e-15), size, 0.0)
+        lp.score[s] = score
+        best, at = team.keep_larger(best, at, score, s)
+    pivot, leaving = team.arg_largest(best, at)
+    if lp.rule == BLAND or (ALL_METHODS and (lp.lexicographic or lp.as_given)):
+        leaving = _break_tie(lp, direction, pivot)
+    if leaving == NONE:  # the column holds a NaN; the check of this "ray" will fail
+        return NONE, INF
+    rate = direction * lp.column[leaving]
+    return leaving, team.larger(slots.room(lp, leaving, rate > 0.0), 0.0) / abs(rate)
+
+
+@rarely
+def _break_tie(lp: LP, direction: float, pivot: float) -> int:
+    least = pivot * (TIED_PIVOT if lp.rule == BLAND or lp.lexicographic else pricing.TIE)
+    for s in slots.basic(lp):
+        lp.score[s] = team.where(lp.score[s] > least, 1.0, 0.0)
+    team.sync()
+    if ALL_METHODS and lp.lexicographic and lp.rule != BLAND:
+        lexicographic.narrow_rows(lp, direction)
+    return pricing.lowest_variable(lp, lp.first_basic, lp.slots, 0.0)

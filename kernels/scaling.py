@@ -1,0 +1,117 @@
+"""Scaling of A by powers of two, which is exact: lp.A[i, j] = A[i, j] scale[j] / scale[row i].
+
+Most matrices need none or only equilibration. Geometric passes are for those whose entries
+still spread widely after that.
+"""
+
+from . import given, slots
+from .codes import INF
+from .targets import rarely, team
+from .targets.team import Pack
+from .workspace import LP
+
+NEAR_ONE = 16.0  # a row or column whose largest entry is within this factor of 1 is left alone
+WIDE_SPREAD = 1e-3  # an equilibrated entry below this calls for geometric scaling
+TINY = 1e-7  # and one below this does so even if no row or column was out of range
+DUST = 1e-13  # an equilibrated entry below this is taken for rounding error
+GEOMETRIC_PASSES = 4
+
+
+def scale_matrix(lp: LP, wanted: bool) -> bool:
+    """Set lp.A and lp.scale, to 1 unless `wanted`. False if A holds a NaN or an infinity."""
+    lp.A, lp.scale = lp.own_A, lp.own_scale
+    slots.fill(lp.scale, 0, lp.slots, 1.0)
+    if not _copy_and_measure_rows(lp):
+        return False
+    if not wanted:
+        slots.fill(lp.scale, 0, lp.slots, 1.0)
+        return True
+    smallest = _equilibrate_columns(lp)
+    distance = team.spread(0.0)
+    for v in slots.every(lp):
+        distance += abs(lp.scale[v] - 1.0)
+    changed = team.total(distance) > 0.0
+    if smallest < (WIDE_SPREAD if changed else TINY):
+        _scale_geometrically(lp)
+    elif not changed:
+        return True
+    for i in team.rows(lp.m):
+        row, factor = lp.A[i * lp.n_stride :], team.reciprocal(lp.scale[lp.first_basic + i])
+        for j in team.across(lp.n):
+            row[j] *= lp.scale[j] * factor
+    team.sync()
+    return True
+
+
+def _unit(size: Pack, slack: float) -> Pack:
+    """The power of two just below `size`; 1 if that is zero, absurd, or within `slack` of 1."""
+    is_off = (size > slack) | (size * slack < 1.0)
+    return team.where(is_off & (size > 1e-150) & (size < 1e150), team.power_of_two(size), 1.0)
+
+
+def _copy_and_measure_rows(lp: LP) -> bool:
+    A = given.matrix(lp)
+    zero = team.spread(0.0)  # stays zero unless it meets a NaN or an infinity
+    for i in team.rows(lp.m):
+        source, row, largest = A[i * lp.n :], lp.A[i * lp.n_stride :], team.spread(0.0)
+        for j in team.across(lp.n):
+            entry = source[j]
+            row[j] = entry
+            zero += entry * 0.0
+            largest = team.larger(abs(entry), largest)
+        team.set_once(lp.scale, lp.first_basic + i, team.row_largest(largest))
+    team.sync()
+    for s in slots.basic(lp):
+        lp.scale[s] = _unit(lp.scale[s], NEAR_ONE)
+        lp.move[s] = team.reciprocal(lp.scale[s])
+    return team.total(zero) == 0.0
+
+
+def _equilibrate_columns(lp: LP) -> float:
+    """Given the rows' factors in lp.move, set the columns'. Returns the least scaled entry."""
+    smallest = team.spread(INF)
+    for j in team.packs(0, lp.n):
+        low, high = team.spread(INF), team.spread(0.0)
+        for i in range(lp.m):
+            size = abs(lp.A[i * lp.n_stride :][j]) * lp.move[lp.first_basic + i]
+            low = team.smaller(team.where(size > 0.0, size, INF), low)
+            high = team.larger(size, high)
+        factor = team.reciprocal(_unit(high, NEAR_ONE))
+        lp.scale[j] = factor
+        smallest = team.smaller(low * factor, smallest)
+    return team.smallest(smallest)
+
+
+@rarely
+def _scale_geometrically(lp: LP) -> None:
+    """Bring sqrt(largest × smallest) to 1 in each row and column, then the rows' largest to 1."""
+    for _ in range(GEOMETRIC_PASSES):
+        _rescale_rows(lp, True)
+        for j in team.packs(0, lp.n):
+            low, high = team.spread(INF), team.spread(0.0)
+            for i in range(lp.m):
+                size = abs(lp.A[i * lp.n_stride :][j]) * lp.scale[j] * lp.move[lp.first_basic + i]
+                low = team.smaller(team.where(size > DUST, size, INF), low)
+                high = team.larger(size, high)
+            lp.scale[j] *= team.reciprocal(_unit(team.sqrt(low * high), 2.0))
+        team.sync()
+    _rescale_rows(lp, False)
+
+
+def _rescale_rows(lp: LP, geometric: bool) -> None:
+    for i in team.rows(lp.m):
+        row, factor = lp.A[i * lp.n_stride :], lp.move[lp.first_basic + i]
+        low, high = team.spread(INF), team.spread(0.0)
+        for j in team.across(lp.n):
+            size = abs(row[j]) * lp.scale[j] * factor
+            low = team.smaller(team.where(size > DUST, size, INF), low)
+            high = team.larger(size, high)
+        typical = team.row_largest(high)
+        if geometric:
+            typical = team.sqrt(typical * -team.row_largest(-low))
+        team.set_once(lp.score, lp.first_basic + i, typical)
+    team.sync()
+    for s in team.packs(lp.first_basic, lp.first_basic + lp.m):
+        lp.scale[s] *= _unit(lp.score[s], 2.0)
+        lp.move[s] = team.reciprocal(lp.scale[s])
+    team.sync()

@@ -1,0 +1,93 @@
+"""Loops over the slots, and moves of variables between them."""
+
+from collections.abc import Iterable
+
+from .codes import FAR_BOUND, INF
+from .targets import team
+from .targets.team import Index, Pack
+from .workspace import LP, Floats
+
+
+def nonbasic(lp: LP) -> Iterable[Index]:
+    return team.whole_packs(0, lp.first_basic)
+
+
+def basic(lp: LP) -> Iterable[Index]:
+    return team.whole_packs(lp.first_basic, lp.slots)
+
+
+def every(lp: LP) -> Iterable[Index]:
+    return team.whole_packs(0, lp.slots)
+
+
+def public_number(lp: LP, variable: int) -> int:
+    """A variable's number without the padding: columns 0..n-1, slacks n..n+m-1."""
+    return team.where(variable < lp.first_basic, variable, variable - lp.first_basic + lp.n)
+
+
+def fill(vector: Floats, first: int, last: int, number: float) -> None:
+    for s in team.whole_packs(first, last):
+        vector[s] = number
+    team.sync()
+
+
+def put(vector: Floats, slot: int, number: float) -> None:
+    """Write one entry, which other lanes may have just read."""
+    team.sync()
+    if team.is_leader():
+        vector[slot] = number
+    team.sync()
+
+
+def gather(lp: LP, by_slot: Floats, by_variable: Floats) -> None:
+    for s in team.each(0, lp.slots):
+        by_slot[s] = by_variable[lp.variable[s]]
+    team.sync()
+
+
+def scatter(lp: LP, by_variable: Floats, by_slot: Floats) -> None:
+    for s in team.each(0, lp.slots):
+        by_variable[lp.variable[s]] = by_slot[s]
+    team.sync()
+
+
+def swap(lp: LP, s: int, t: int) -> None:
+    """Let two variables change slots. For the leader alone."""
+    lp.variable[s], lp.variable[t] = lp.variable[t], lp.variable[s]
+    lp.home[s], lp.home[t] = lp.home[t], lp.home[s]
+    lp.value[s], lp.value[t] = lp.value[t], lp.value[s]
+    lp.lower[s], lp.lower[t] = lp.lower[t], lp.lower[s]
+    lp.upper[s], lp.upper[t] = lp.upper[t], lp.upper[s]
+    lp.d[s], lp.d[t] = lp.d[t], lp.d[s]
+    lp.weight[s], lp.weight[t] = lp.weight[t], lp.weight[s]
+
+
+def violation(lp: LP, s: Index) -> Pack:
+    """How far a variable lies outside its bounds; negative inside."""
+    return team.larger(lp.lower[s] - lp.value[s], lp.value[s] - lp.upper[s])
+
+
+def room(lp: LP, s: Index, rising: Pack) -> Pack:
+    """How far a variable can go in the given direction."""
+    return team.where(rising, lp.upper[s] - lp.value[s], lp.value[s] - lp.lower[s])
+
+
+def gain(lp: LP, s: Index, d: Pack) -> Pack:
+    """The rate at which moving a nonbasic variable would lower the cost; 0 if it cannot."""
+    return team.where(room(lp, s, d < 0.0) > 0.0, abs(d), 0.0)
+
+
+def side(lp: LP, s: Index) -> Pack:
+    """-1 for a variable on its lower bound, +1 on its upper, otherwise 0."""
+    on_upper = team.where(lp.value[s] == lp.upper[s], 1.0, 0.0)
+    return team.where(lp.value[s] == lp.lower[s], -1.0, on_upper)
+
+
+def rest(lp: LP, sides: Floats) -> None:
+    """Put each nonbasic variable on the given side, or else on a near bound, or else at zero."""
+    for j in nonbasic(lp):
+        lower, upper = lp.lower[j], lp.upper[j]
+        near = team.where(lower > -FAR_BOUND, lower, team.where(upper < FAR_BOUND, upper, 0.0))
+        asked = team.where(sides[j] < 0.0, lower, team.where(sides[j] > 0.0, upper, INF))
+        lp.value[j] = team.where(abs(asked) < INF, asked, near)
+    team.sync()

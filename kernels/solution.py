@@ -1,0 +1,90 @@
+"""The basic values and the reduced costs, computed afresh rather than updated."""
+
+from . import given, slots
+from .inverse import representation as inverse
+from .targets import rarely, team
+from .workspace import LP, Floats
+
+
+def compute_values(lp: LP) -> None:
+    """z[basic] = M z[nonbasic]."""
+    inverse.apply(lp, lp.value, lp.value)
+    if lp.attempt > 0:
+        _refine_values(lp)
+
+
+def compute_reduced_costs(lp: LP) -> None:
+    slots.gather(lp, lp.d, lp.cost)
+    price_out(lp, lp.d)
+    if lp.attempt > 0:
+        refine_multipliers(lp, lp.d, 1.0)
+    lp.costs_altered = 0
+
+
+def price_out(lp: LP, costs: Floats) -> None:
+    """Turn costs by slot into reduced costs: c[nonbasic] += Mᵀ c[basic], and c[basic] = 0."""
+    inverse.apply_transposed(lp, lp.product, costs)
+    for j in slots.nonbasic(lp):
+        costs[j] += lp.product[j]
+    slots.fill(costs, lp.first_basic, lp.slots, 0.0)
+
+
+def restore_bounds(lp: LP) -> None:
+    """Undo any change to the bounds. Nonbasic variables keep their sides."""
+    for j in slots.nonbasic(lp):
+        lp.score[j] = slots.side(lp, j)
+    team.sync()
+    slots.gather(lp, lp.lower, lp.true_lower)
+    slots.gather(lp, lp.upper, lp.true_upper)
+    slots.rest(lp, lp.score)
+    lp.bounds_altered = 0
+
+
+@rarely
+def residual(lp: LP, z: Floats) -> float:
+    """For z by slot, leave A x - y in the slacks' slots of lp.move, and return its largest."""
+    team.sync()
+    slots.scatter(lp, lp.score, z)
+    team.global_dots(lp.product[lp.first_basic :], lp.A, lp.n_stride, lp.score, lp.m, lp.n)
+    largest = team.spread(0.0)
+    for v in slots.basic(lp):
+        lp.product[v] -= lp.score[v]
+        largest = team.larger(abs(lp.product[v]), largest)
+    slots.fill(lp.product, 0, lp.first_basic, 0.0)
+    slots.gather(lp, lp.move, lp.product)
+    return team.largest(largest)
+
+
+@rarely
+def _refine_values(lp: LP) -> None:
+    """z + residual satisfies y = A x; carry its nonbasic variables back to where they belong."""
+    for _ in range(2):
+        residual(lp, lp.value)
+        inverse.apply(lp, lp.product, lp.move)
+        for s in slots.basic(lp):
+            lp.value[s] += lp.move[s] - lp.product[s]
+        team.sync()
+
+
+@rarely
+def refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
+    """Make d = (share × c - Aᵀy, y) hold more exactly, leaving its basic entries as they are."""
+    slots.scatter(lp, lp.score, d)
+    team.combine(lp.product, lp.A, lp.n_stride, lp.score[lp.first_basic :], lp.m, lp.n)
+    for v in slots.nonbasic(lp):
+        lp.product[v] = cost_share * lp.cost[v] - lp.product[v] - lp.score[v]
+    slots.fill(lp.product, lp.first_basic, lp.slots, 0.0)
+    slots.gather(lp, lp.move, lp.product)
+    price_out(lp, lp.move)
+    for j in slots.nonbasic(lp):
+        d[j] += lp.move[j]
+    team.sync()
+
+
+def objective(lp: LP) -> float:
+    """The caller's objective at the current values."""
+    total = team.spread(0.0)
+    slots.gather(lp, lp.score, lp.cost)
+    for s in slots.every(lp):
+        total += lp.score[s] * lp.value[s]
+    return lp.sense * team.total(total) + given.offset(lp)

@@ -1,0 +1,186 @@
+"""The team on a CPU: one thread, whose packs are SIMD registers. team.py says what each name means."""
+
+from collections.abc import Iterable
+
+from ..codes import INF
+from ..workspace import Floats, Ints
+from .arithmetic import (
+    WIDTH,
+    floor,
+    larger,
+    power_of_two,
+    reciprocal,
+    smaller,
+    sqrt,
+    tally,
+    where,
+)
+from .memory import increment, walk
+from .simd import (
+    add_neighbours,
+    bits,
+    largest,
+    lowest_bit,
+    partial_pack,
+    position,
+    smallest,
+    spread,
+    total,
+    walk_packs,
+    walk_whole_packs,
+    whole_pack,
+)
+from .team import Index, Pack, is_leader, set_once, sync
+
+row_total, row_largest = total, largest
+
+
+def packs(first: int, last: int) -> Iterable[Index]:
+    return walk_packs(first, last, WIDTH)
+
+
+def whole_packs(first: int, last: int) -> Iterable[Index]:
+    return walk_whole_packs(first, last, WIDTH)
+
+
+def each(first: int, last: int) -> Iterable[Index]:
+    return walk(first, last, 1)
+
+
+def rows(count: int) -> Iterable[int]:
+    return walk(0, count, 1)
+
+
+def across(length: int) -> Iterable[Index]:
+    return walk_packs(0, length, WIDTH)
+
+
+def count(condition: Pack) -> Pack:
+    return where(condition, 1.0, 0.0)
+
+
+def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
+    return larger(score, best), where(score > best, position(index), at)
+
+
+def arg_largest(best: Pack, at: Pack) -> tuple[float, int]:
+    top = largest(best)
+    return top, int(smallest(where(best == top, at, INF)))
+
+
+def combine(out: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int) -> None:
+    _combine(out, matrix, stride, None, u, height, width)
+
+
+def subtract_rows(
+    out: Floats, matrix: Floats, stride: int, chosen: Ints, u: Floats, height: int, width: int
+) -> None:
+    _combine(out, matrix, stride, chosen, u, height, width)
+
+
+def _nonzeros(u: Floats, first: int, last: int) -> int:
+    """A bit for each nonzero among at most 64 entries, so that loops can skip zeros unbranched."""
+    found = 0
+    for t in walk(first, last, WIDTH):
+        found |= bits(u[partial_pack(t, last)] != 0.0) << (t - first)
+    return found
+
+
+def _combine(
+    out: Floats, matrix: Floats, stride: int, chosen: Ints | None, u: Floats, height: int, width: int
+) -> None:
+    """Up to 64 rows at a time, in blocks of four packs whose sums stay in registers."""
+    for first in walk(0, max(height, 1), 64):
+        nonzeros = _nonzeros(u, first, min(first + 64, height))
+        if first > 0 and nonzeros == 0:
+            continue
+        for j in walk(0, width, 4 * WIDTH):
+            _combine_block(out[j:], matrix[j:], stride, chosen, u, first, nonzeros, width - j)
+
+
+def _combine_block(
+    out: Floats,
+    matrix: Floats,
+    stride: int,
+    chosen: Ints | None,
+    u: Floats,
+    first: int,
+    nonzeros: int,
+    width: int,
+) -> None:
+    whole = min((width - 1) >> 3, 3)  # the packs before the last, which may be partial
+    p0, p1, p2 = whole_pack(0), whole_pack(WIDTH), whole_pack(2 * WIDTH)
+    tail, padded_tail = partial_pack(whole * WIDTH, width), whole_pack(whole * WIDTH)
+    s0 = s1 = s2 = last = spread(0.0)
+    if first > 0:
+        last = out[padded_tail]
+        s0 = out[p0] if whole > 0 else s0
+        s1 = out[p1] if whole > 1 else s1
+        s2 = out[p2] if whole > 2 else s2
+    while nonzeros != 0:
+        t = first + lowest_bit(nonzeros)
+        nonzeros &= nonzeros - 1
+        if chosen is None:
+            row, factor = matrix[t * stride :], u[t]
+        else:
+            row, factor = matrix[chosen[t] * stride :], -u[t]
+        last += factor * row[tail]
+        if whole > 0:
+            s0 += factor * row[p0]
+            if whole > 1:
+                s1 += factor * row[p1]
+                if whole > 2:
+                    s2 += factor * row[p2]
+    out[padded_tail] = last
+    if whole > 0:
+        out[p0] = s0
+        if whole > 1:
+            out[p1] = s1
+            if whole > 2:
+                out[p2] = s2
+
+
+def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int) -> None:
+    """Eight rows at a time, whose sums are folded into one pack."""
+    for i in walk(0, height, WIDTH):
+        upper = _four_dots(matrix[i * stride :], stride, v, height - i, width)
+        lower = spread(0.0)
+        if height - i > 4:
+            lower = _four_dots(matrix[(i + 4) * stride :], stride, v, height - i - 4, width)
+        sums = add_neighbours(upper, lower)
+        out[whole_pack(i)] = where(position(whole_pack(i)) < height, sums, 0.0)
+
+
+global_dots = dots
+
+
+def _four_dots(matrix: Floats, stride: int, v: Floats, height: int, width: int) -> Pack:
+    """Each row's product in two neighbouring halves. Missing rows repeat the last."""
+    r1 = matrix[min(1, height - 1) * stride :]
+    r2 = matrix[min(2, height - 1) * stride :]
+    r3 = matrix[min(3, height - 1) * stride :]
+    whole = width & -WIDTH
+    tail = partial_pack(whole, width)
+    x = v[tail]
+    s0, s1, s2, s3 = x * matrix[tail], x * r1[tail], x * r2[tail], x * r3[tail]
+    for j in whole_packs(0, whole):
+        x = v[j]
+        s0 += x * matrix[j]
+        s1 += x * r1[j]
+        s2 += x * r2[j]
+        s3 += x * r3[j]
+    return add_neighbours(add_neighbours(s0, s1), add_neighbours(s2, s3))
+
+
+def rank_one(
+    matrix: Floats, stride: int, factor: float, u: Floats, v: Floats, height: int, width: int
+) -> None:
+    """On whole packs: what this writes past `width` is padding, which nothing reads."""
+    for first in walk(0, height, 64):
+        nonzeros = _nonzeros(u, first, min(first + 64, height))
+        while nonzeros != 0:
+            t = first + lowest_bit(nonzeros)
+            nonzeros &= nonzeros - 1
+            row, multiple = matrix[t * stride :], factor * u[t]
+            for j in whole_packs(0, width):
+                row[j] += multiple * v[j]

@@ -1,0 +1,121 @@
+"""Teaching Numba, or numba-cuda, the kernel's few types and operations.
+
+Numba types and lowers every function, but none is optimised or linked alone: their LLVM modules
+are collected and optimised once, as a whole. That is what keeps compiling short.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import FunctionType, ModuleType
+from typing import Any, TypeAlias
+
+from numba.core import types
+from numba.core.datamodel import default_manager, models
+
+Emit: TypeAlias = Callable[..., Any]  # (context, builder, *values) -> value
+Define: TypeAlias = Callable[..., tuple[Any, Emit] | None]  # (*types) -> (result type, emit)
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A function that is written in LLVM IR. `define` returns None for types not its own."""
+
+    define: Define
+
+
+class Frontend:
+    """One of the two compilers, by its contexts and its own copies of Numba's registries."""
+
+    def __init__(
+        self,
+        typing_context: Any,
+        target_context: Any,
+        templates: ModuleType,
+        imputils: ModuleType,
+    ) -> None:
+        self.typing_context, self.target_context = typing_context, target_context
+        self.templates, self.imputils = templates, imputils
+        self.declarations, self.lowerings = templates.Registry(), imputils.Registry("gpusimplex")
+
+    def install(self) -> None:
+        self.typing_context.refresh()
+        self.target_context.refresh()
+        self.typing_context.install_registry(self.declarations)
+        self.target_context.install_registry(self.lowerings)
+
+    def overload(self, function: object, define: Define, *patterns: tuple[Any, ...]) -> None:
+        """Extend an operator or builtin to the argument types that match a pattern."""
+
+        def generic(_: object, arguments: tuple[Any, ...], keywords: object) -> Any:
+            return self.signature(define, arguments)
+
+        base = self.templates.AbstractTemplate
+        template = type(base)("Overload", (base,), {"key": function, "generic": generic})
+        self.declarations.register_global(function, types.Function(template))
+        for pattern in patterns:
+            self.lowerings.lower(function, *pattern)(_lowering(define))
+
+    def signature(self, define: Define, arguments: tuple[Any, ...]) -> Any:
+        arguments = tuple(types.unliteral(argument) for argument in arguments)
+        definition = define(*arguments)
+        return definition and self.templates.signature(definition[0], *arguments)
+
+    def converter(self, compile_function: Callable[..., tuple[Any, Emit]]) -> Callable[[Any], Any]:
+        """The `convert` of `specialise`: it makes functions and operations callable by Numba."""
+
+        def convert(value: Any) -> Any:
+            if isinstance(value, Operation):
+                return _Global(_Callable(self, value.define), None)
+            if not isinstance(value, FunctionType):
+                return value
+            compiled: dict[tuple[Any, ...], tuple[Any, Emit]] = {}
+
+            def define(*arguments: Any) -> tuple[Any, Emit]:
+                if arguments not in compiled:
+                    compiled[arguments] = compile_function(value, arguments)
+                return compiled[arguments]
+
+            return _Global(_Callable(self, define), value)
+
+        return convert
+
+
+def _lowering(define: Define) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        definition = define(*signature.args)
+        assert definition is not None
+        result = definition[1](context, builder, *values)
+        return context.get_dummy_value() if result is None else result
+
+    return lower
+
+
+@dataclass
+class _Global:
+    _numba_type_: Any
+    function: FunctionType | None
+
+
+class _Callable(types.Callable, types.Opaque):
+    _serial = itertools.count()
+
+    def __init__(self, frontend: Frontend, define: Define) -> None:
+        self.frontend, self.define, self.is_registered = frontend, define, False
+        super().__init__(f"kernel_function_{next(self._serial)}")
+
+    def get_call_type(self, context: Any, arguments: tuple[Any, ...], keywords: object) -> Any:
+        if not self.is_registered:
+            self.is_registered = True
+            definition = _lowering(self.define), self, (types.VarArg(types.Any),)
+            self.frontend.target_context.insert_func_defn([definition])
+        return self.frontend.signature(self.define, arguments)
+
+    def get_call_signatures(self) -> tuple[list[Any], bool]:
+        return [], True
+
+    def get_impl_key(self, signature: Any) -> "_Callable":
+        return self
+
+
+default_manager.register(_Callable, models.OpaqueModel)

@@ -1,0 +1,151 @@
+"""Packs of eight numbers as LLVM vectors, so that the CPU's loops are SIMD by construction."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+
+from .arithmetic import NUMBERS, TRUTHS, WIDTH, Simd, coerce, elementwise, llvm_function, pick, splat
+from .frontend import Define, Emit, Frontend, Operation
+from .memory import F64, I32, I64, Plain, Pointer, Walk, call_llvm, pack_struct, walk_operation
+
+_CONTRACT = ("contract",)  # allows fused multiply-add, and nothing else of fast math
+
+
+class PackIndex(Plain):
+    """Eight places from an offset on, and which of them exist."""
+
+
+INDEX = PackIndex("pack_index", ir.LiteralStructType([I64, TRUTHS.llvm]))
+
+
+def _lanes(numbers: Any) -> Any:
+    return ir.VectorType(I32, WIDTH)(list(numbers))
+
+
+def _whole_index(builder: Any, place: Any, last: Any = None) -> Any:
+    return pack_struct(builder, INDEX.llvm, place, TRUTHS.llvm([1] * WIDTH))
+
+
+def _partial_index(builder: Any, place: Any, last: Any) -> Any:
+    left = splat(builder, builder.trunc(builder.sub(last, place), I32))
+    exists = builder.icmp_signed("<", _lanes(range(WIDTH)), left)
+    return pack_struct(builder, INDEX.llvm, place, exists)
+
+
+walk_packs = walk_operation(Walk(INDEX, _partial_index, "packs"))
+walk_whole_packs = walk_operation(Walk(INDEX, _whole_index, "whole_packs"))
+whole_pack = Operation(lambda place: (INDEX, lambda _, *values: _whole_index(*values)))
+partial_pack = Operation(lambda place, last: (INDEX, lambda _, *values: _partial_index(*values)))
+
+
+def _address(builder: Any, base: Any, index: Any, element: ir.Type) -> tuple[Any, Any]:
+    address = builder.gep(base, [builder.extract_value(index, 0)])
+    vector = ir.VectorType(element, WIDTH)
+    return builder.bitcast(address, vector.as_pointer()), builder.extract_value(index, 1)
+
+
+def _load(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
+    def emit(context: Any, builder: Any, base: Any, at: Any) -> Any:
+        element, name = (F64, "f64") if pointer.element == types.float64 else (I32, "i32")
+        address, mask = _address(builder, base, at, element)
+        zeros = ir.VectorType(element, WIDTH)(None)
+        function = f"llvm.masked.load.v{WIDTH}{name}.p0"
+        loaded = call_llvm(builder, function, zeros.type, address, I32(4), mask, zeros)
+        return loaded if element == F64 else builder.sitofp(loaded, NUMBERS.llvm)
+
+    return (NUMBERS, emit) if isinstance(pointer, Pointer) and index == INDEX else None
+
+
+def _store(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
+    def emit(context: Any, builder: Any, base: Any, at: Any, numbers: Any) -> None:
+        address, mask = _address(builder, base, at, F64)
+        numbers = coerce(context, builder, numbers, value, NUMBERS)
+        function = f"llvm.masked.store.v{WIDTH}f64.p0"
+        call_llvm(builder, function, ir.VoidType(), numbers, address, I32(8), mask)
+
+    return (types.none, emit) if pointer == Pointer(types.float64) and index == INDEX else None
+
+
+@Operation
+def spread(number: Any) -> tuple[Any, Emit]:
+    return NUMBERS, lambda context, builder, value: coerce(context, builder, value, number, NUMBERS)
+
+
+@Operation
+def position(index: Any) -> tuple[Any, Emit]:
+    def emit(context: Any, builder: Any, at: Any) -> Any:
+        first = splat(builder, builder.trunc(builder.extract_value(at, 0), I32))
+        return builder.sitofp(builder.add(first, _lanes(range(WIDTH))), NUMBERS.llvm)
+
+    return NUMBERS, emit
+
+
+def _reduction(combine: Callable[..., Any]) -> Operation:
+    def compute(builder: Any, a: Any) -> Any:
+        for distance in 4, 2, 1:
+            partners = _lanes(lane ^ distance for lane in range(WIDTH))
+            a = combine(builder, a, builder.shuffle_vector(a, a, partners))
+        return builder.extract_element(a, I32(0))
+
+    return Operation(elementwise(compute, types.float64))
+
+
+total = _reduction(ir.IRBuilder.fadd)
+largest = _reduction(pick(">"))
+smallest = _reduction(pick("<"))
+
+
+def _add_neighbours(builder: Any, a: Any, b: Any) -> Any:
+    evens, odds = (_lanes(range(first, 2 * WIDTH, 2)) for first in (0, 1))
+    return builder.fadd(builder.shuffle_vector(a, b, evens), builder.shuffle_vector(a, b, odds))
+
+
+add_neighbours = Operation(elementwise(_add_neighbours))  # (a0 + a1, ..., b6 + b7)
+
+
+@Operation
+def bits(truths: Any) -> tuple[Any, Emit]:
+    """One bit for each place."""
+    byte = ir.IntType(WIDTH)
+    return types.int64, lambda _, builder, mask: builder.zext(builder.bitcast(mask, byte), I64)
+
+
+@Operation
+def lowest_bit(number: Any) -> tuple[Any, Emit]:
+    return types.int64, lambda _, builder, value: builder.cttz(value, ir.IntType(1)(1))
+
+
+def _only_for(kind: Simd, define: Define) -> Define:
+    return lambda *arguments: define(*arguments) if kind in arguments else None
+
+
+def _on_truths(compute: Callable[..., Any]) -> Define:
+    return lambda *arguments: (TRUTHS, lambda _, builder, *values: compute(builder, *values))
+
+
+def declare(frontend: Frontend) -> None:
+    frontend.overload(operator.getitem, _load, (Pointer, PackIndex))
+    frontend.overload(operator.setitem, _store, (Pointer, PackIndex, types.Any))
+
+    def overload(function: object, kind: Simd, define: Define, arity: int = 2) -> None:
+        mixed = (Simd, Simd), (Simd, types.Number), (types.Number, Simd), (Simd, types.Boolean)
+        frontend.overload(function, _only_for(kind, define), *(mixed if arity == 2 else [(Simd,)]))
+
+    for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+        define = elementwise(
+            lambda builder, a, b, op=instruction: getattr(builder, op)(a, b, flags=_CONTRACT)
+        )
+        overload(getattr(operator, name), NUMBERS, define)
+        overload(getattr(operator, f"i{name}"), NUMBERS, define)
+    for name, test in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+        compare = ir.IRBuilder.fcmp_unordered if name == "ne" else ir.IRBuilder.fcmp_ordered
+        define = elementwise(lambda builder, a, b, f=compare, op=test: f(builder, op, a, b), TRUTHS)
+        overload(getattr(operator, name), NUMBERS, define)
+    overload(operator.neg, NUMBERS, elementwise(ir.IRBuilder.fneg), arity=1)
+    overload(abs, NUMBERS, elementwise(llvm_function("fabs")), arity=1)
+    overload(operator.and_, TRUTHS, _on_truths(ir.IRBuilder.and_))
+    overload(operator.or_, TRUTHS, _on_truths(ir.IRBuilder.or_))
+    overload(operator.invert, TRUTHS, _on_truths(ir.IRBuilder.not_), arity=1)

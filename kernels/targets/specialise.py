@@ -1,0 +1,70 @@
+"""Variants of the kernel, made by copying its functions with other globals."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from types import FunctionType, ModuleType
+from typing import Any
+
+_PACKAGE = __name__.rsplit(".", 2)[0]
+
+_MODULES_OF_INVERSE = {
+    "auxiliary": {},
+    "auxiliary-eta": {"q_matrix": "q_etas"},
+    "explicit": {"auxiliary": "revised"},
+    "eta": {"auxiliary": "revised", "b_matrix": "b_etas"},
+    "tableau": {"auxiliary": "tableau"},
+}
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The choices that are made when compiling. All others are fields of the `Job`."""
+
+    inverse: str = "auxiliary"
+    all_methods: bool = False
+
+    def __str__(self) -> str:
+        return self.inverse + ("-all" if self.all_methods else "")
+
+
+def specialise(
+    entry: Any,
+    variant: Variant,
+    team: str = "team",
+    constants: Mapping[str, object] | None = None,
+    convert: Callable[[Any], Any] = lambda value: value,
+) -> Any:
+    """Copy a kernel function or module, and all that it reaches.
+
+    `team` names the module of targets/ to use, `constants` sets globals in every module, and
+    `convert` is given every global on its way in; it is where a compiler wraps functions.
+    """
+    overrides = {"ALL_METHODS": variant.all_methods, **(constants or {})}
+    replacements = {f"{_PACKAGE}.targets.team": f"{_PACKAGE}.targets.{team}"} | {
+        f"{_PACKAGE}.inverse.{old}": f"{_PACKAGE}.inverse.{new}"
+        for old, new in _MODULES_OF_INVERSE[variant.inverse].items()
+    }
+    modules: dict[str, ModuleType] = {}
+    functions: dict[FunctionType, Any] = {}
+
+    def copy_module(name: str) -> ModuleType:
+        if name not in modules:
+            copied = modules[name] = ModuleType(name)
+            for key, value in (vars(import_module(name)) | overrides).items():
+                vars(copied)[key] = copy(value)
+        return modules[name]
+
+    def copy(value: Any) -> Any:
+        if isinstance(value, ModuleType) and value.__name__.startswith(_PACKAGE):
+            return copy_module(replacements.get(value.__name__, value.__name__))
+        if isinstance(value, FunctionType) and value.__module__.startswith(_PACKAGE):
+            namespace = vars(copy_module(value.__module__))
+            if value not in functions:
+                copied = FunctionType(value.__code__, namespace, closure=value.__closure__)
+                vars(copied).update(vars(value))
+                functions[value] = convert(copied)
+            return functions[value]
+        return convert(value)
+
+    return copy(entry)

@@ -1,0 +1,197 @@
+"""The team of lanes that solves one LP, here a single lane that works through NumPy.
+
+A loop over `packs` hands out indices that stand for several places at once: the whole range
+here, eight neighbours in a SIMD register on the CPU, and one place per lane on a GPU. Its body
+is therefore free of branches, and what it accumulates is a `Pack` until a reduction makes that
+one number, known to every lane.
+"""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..workspace import Floats, Ints, Longs
+
+Index: TypeAlias = Any  # an int, or what one of the loops below hands out
+Pack: TypeAlias = Any  # a number or truth value for each place of an index
+
+_EXPONENT = 0x7FF << 52
+
+
+def is_leader() -> bool:
+    """True for one lane of the team."""
+    return True
+
+
+def sync() -> None:
+    """Wait for all lanes, and make their writes visible to each other."""
+
+
+def increment(counter: Longs) -> None:
+    """Add one to counter[0], which other teams share."""
+    counter[0] += 1
+
+
+# Loops.
+
+
+def packs(first: int, last: int) -> Iterable[Index]:
+    """Places past `last` read as zero and are not written."""
+    return (slice(first, last),) if first < last else ()
+
+
+def whole_packs(first: int, last: int) -> Iterable[Index]:
+    """The same, for a range that is padded to whole packs."""
+    return packs(first, last)
+
+
+def each(first: int, last: int) -> Iterable[Index]:
+    """Indices that allow arithmetic and indirection, at the price of SIMD."""
+    return (np.arange(first, last),)
+
+
+def rows(count: int) -> Iterable[int]:
+    """The rows of a matrix, shared among groups of lanes."""
+    return range(count)
+
+
+def across(length: int) -> Iterable[Index]:
+    """Within `rows`: the packs of one row, shared within its group."""
+    return packs(0, length)
+
+
+def set_once(vector: Floats, at: int, number: float) -> None:
+    """Within `rows`: one lane of the group writes."""
+    vector[at] = number
+
+
+# Arithmetic on packs.
+
+
+def spread(number: float) -> Pack:
+    """The start of an accumulation."""
+    return float(number)
+
+
+def position(index: Index) -> Pack:
+    return np.arange(index.start, index.stop, dtype=float)
+
+
+def where(condition: Pack, yes: Pack, no: Pack) -> Pack:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, yes, no)
+    return yes if condition else no
+
+
+def larger(a: Pack, b: Pack) -> Pack:
+    """b, if either is NaN."""
+    return where(a > b, a, b)
+
+
+def smaller(a: Pack, b: Pack) -> Pack:
+    """b, if either is NaN."""
+    return where(a < b, a, b)
+
+
+def sqrt(a: Pack) -> Pack:
+    return np.sqrt(a)
+
+
+def floor(a: Pack) -> Pack:
+    return np.floor(a)
+
+
+def power_of_two(a: Pack) -> Pack:
+    """The largest that does not exceed |a|."""
+    return (np.asarray(a, dtype=float).view(np.int64) & _EXPONENT).view(float)
+
+
+def reciprocal(power: Pack) -> Pack:
+    """Of a power of two."""
+    return np.divide(1.0, power)
+
+
+def tally(a: Pack) -> Pack:
+    """A term of a sum that runs over ranges of different lengths."""
+    return np.sum(a)
+
+
+def count(condition: Pack) -> Pack:
+    """Likewise, one for each place where the condition holds."""
+    return float(np.count_nonzero(condition))
+
+
+def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
+    """One step of a search that `arg_largest` ends."""
+    is_better = score > best
+    return where(is_better, score, best), where(is_better, position(index), at)
+
+
+# Reductions. Those over the team also sync it.
+
+
+def total(a: Pack) -> float:
+    return np.sum(a)
+
+
+def largest(a: Pack) -> float:
+    return np.max(a)
+
+
+def smallest(a: Pack) -> float:
+    return np.min(a)
+
+
+def arg_largest(best: Pack, at: Pack) -> tuple[float, int]:
+    """The best score, and the first place that has it."""
+    first = np.argmax(best)
+    return np.ravel(best)[first], int(np.ravel(at)[first])
+
+
+def row_total(a: Pack) -> float:
+    return total(a)
+
+
+def row_largest(a: Pack) -> float:
+    return largest(a)
+
+
+# Matrix primitives. A matrix is a flat array of rows `stride` apart. Each primitive syncs when
+# it is done, and may fill `out` with zeros up to a whole pack.
+
+
+def _matrix(matrix: Floats, stride: int, height: int, width: int) -> Floats:
+    return matrix[: height * stride].reshape(height, stride)[:, :width]
+
+
+def combine(out: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int) -> None:
+    """out = uᵀ matrix: pricing, when the matrix is T."""
+    out[:width] = u[:height] @ _matrix(matrix, stride, height, width)
+
+
+def subtract_rows(
+    out: Floats, matrix: Floats, stride: int, chosen: Ints, u: Floats, height: int, width: int
+) -> None:
+    """out = -uᵀ matrix[chosen]."""
+    everything = _matrix(matrix, stride, int(chosen[:height].max(initial=-1)) + 1, width)
+    out[:width] = -u[:height] @ everything[chosen[:height]]
+
+
+def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int) -> None:
+    """out = matrix v."""
+    out[:height] = _matrix(matrix, stride, height, width) @ v[:width]
+
+
+def global_dots(
+    out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
+) -> None:
+    """The same, for a matrix that may lie outside the team's workspace."""
+    dots(out, matrix, stride, v, height, width)
+
+
+def rank_one(
+    matrix: Floats, stride: int, factor: float, u: Floats, v: Floats, height: int, width: int
+) -> None:
+    """matrix += factor u vᵀ."""
+    _matrix(matrix, stride, height, width)[...] += np.outer(factor * u[:height], v[:width])
