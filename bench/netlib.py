@@ -1,0 +1,62 @@
+"""Solve the Netlib problems, as given and disguised, and write the table for docs/.
+
+    python -m bench.netlib [--most-rows N] [--output docs/netlib.md] [NAME ...]
+"""
+
+import argparse
+import csv
+import os
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+import gpusimplex as gs
+from tests.certificates import is_proven
+from tests.generators import disguised
+
+from .report import machine, replace_section, table
+
+
+def judge(problem: gs.Problem, entry: dict[str, str]) -> tuple[str, int, float]:
+    began = perf_counter()
+    result = gs.solve(problem, "cpu", time_limit=600)
+    seconds = perf_counter() - began
+    if result.status in (gs.Status.LIMIT, gs.Status.NUMERICAL):
+        verdict = result.status.name
+    elif not is_proven(problem, result):
+        verdict = "WRONG"
+    elif entry["status"] == "Infeasible":
+        verdict = "proven" if result.status == gs.Status.INFEASIBLE else "feasible"
+    else:
+        error = abs(result.objective / float(entry["objective"]) - 1)
+        verdict = f"{error:.0e}" if error <= 1e-7 else "WRONG"
+    return verdict, result.iterations, seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--most-rows", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--output", type=Path)
+    arguments = parser.parse_args()
+    for folder in "netlib", "infeasible":
+        place, rows = Path(os.environ["GPUSIMPLEX_DATA"], folder), []
+        for entry in csv.DictReader((place / "index.csv").read_text().splitlines()):
+            name = entry["name"]
+            if int(entry["rows"]) > arguments.most_rows or name not in (arguments.names or [name]):
+                continue
+            problem = gs.read(place / f"{name}.mps.gz")
+            verdict, pivots, seconds = judge(problem, entry)
+            other = judge(disguised(np.random.default_rng(arguments.seed), problem), entry)
+            size = f"{entry['rows']} × {entry['cols']}"
+            rows.append([name, size, verdict, pivots, f"{seconds:.2f}", *other[:2], f"{other[2]:.2f}"])
+            print(*rows[-1], sep="\t", flush=True)
+        if arguments.output:
+            head = ["problem", "size", "result", "pivots", "seconds", "disguised", "pivots", "seconds"]
+            replace_section(arguments.output, folder, f"{table(head, rows)}\n\n{machine()}")
+
+
+if __name__ == "__main__":
+    main()

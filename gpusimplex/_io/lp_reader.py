@@ -1,0 +1,274 @@
+"""The CPLEX LP format."""
+
+import re
+from math import inf, isnan
+from pathlib import Path
+from typing import NamedTuple
+
+from .model import OBJECTIVE, Model
+
+_TOKEN = re.compile(
+    r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?![0-9.,])|∞)
+      | (?P<other>->|[\[\]^*:])
+      | (?P<relation><=?|=<|>=?|=>|==?|≤|≥)
+      | (?P<sign>[-+−])
+      | (?P<name>(?i:semi-continuous)|[^\s\-+−*^<>=≤≥:\[\]0-9,.][^\s\-+−*^<>=≤≥:]*
+                 |\.[^\s\-+−*^<>=≤≥:0-9][^\s\-+−*^<>=≤≥:]*)
+      | (?P<junk>[^\s:]+)""",
+    re.VERBOSE,
+)
+_COMMENT = re.compile(r"\\\*(?:(?!\\\*).)*?\*\\|\\[^\n]*", re.DOTALL)
+_SECTIONS = {
+    spelling: section
+    for section, spellings in {
+        "min": "min,minimize,minimise,minimum",
+        "max": "max,maximize,maximise,maximum",
+        "rows": "st,st.,s.t.,s.t,subject to,such that",
+        "bounds": "bound,bounds",
+        "general": "gen,general,generals,int,integer,integers",
+        "binary": "bin,binary,binaries",
+        "a semi-continuous variable": "semi,semis,semi-continuous",
+        "a special ordered set (SOS)": "sos",
+        "a general constraint": "general constraints,lazy constraints,user cuts",
+        "a piecewise-linear objective": "pwlobj",
+        "end": "end",
+    }.items()
+    for spelling in spellings.split(",")
+}
+KEYWORDS = {word for spelling in _SECTIONS for word in spelling.split()} | {"free", "nan"}
+INFINITIES = ("inf", "infinity", "∞")
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    line: int
+
+
+def read_lp(path: Path, text: str) -> Model:
+    return _Parser(Model(path), text).read()
+
+
+class _Parser:
+    def __init__(self, model: Model, text: str) -> None:
+        def blank(comment: re.Match[str]) -> str:
+            model.read_comment(comment[0][1:])
+            return " " + "\n" * comment[0].count("\n")
+
+        self.model, self.at, self.section = model, 0, ""
+        self.unnamed: list[str] = []
+        self.tokens = [
+            _Token(match.lastgroup or "", match[0], number)
+            for number, line in enumerate(_COMMENT.sub(blank, text).split("\n"), start=1)
+            for match in _TOKEN.finditer(line)
+        ]
+        self.end = _Token("end", "the end of the file", self.tokens[-1].line if self.tokens else 1)
+
+    def read(self) -> Model:
+        model = self.model
+        if not self._enter_section():
+            raise self._unexpected("Minimize or Maximize")
+        model.maximize = self.section == "max"
+        self._label()
+        model.add_offset(self._expression(OBJECTIVE))
+        statements = {"rows": self._row, "bounds": self._bound}
+        statements |= {"general": self._integer, "binary": self._integer}
+        while self.section != "end" and self._peek() is not self.end:
+            if self._enter_section():
+                continue
+            if self.section in ("min", "max"):
+                raise self._unexpected("+, - or Subject To")
+            if self.section not in statements:
+                raise model.refusal(self.section)
+            statements[self.section]()
+        if self._peek() is not self.end:
+            raise self._unexpected("nothing after End")
+        if self.section != "end":
+            model.warnings.append("there is no End line; check that the file is complete")
+        self._name_unnamed_rows()
+        return model
+
+    def _peek(self, ahead: int = 0) -> _Token:
+        return self.tokens[self.at + ahead] if self.at + ahead < len(self.tokens) else self.end
+
+    def _take(self) -> _Token:
+        token = self._peek()
+        self.at, self.model.line = self.at + 1, token.line
+        return token
+
+    def _unexpected(self, expected: str) -> Exception:
+        token = self._take()
+        if token.text in ("[", "^", "*"):
+            return self.model.refusal("a quadratic term")
+        if token.text == "->":
+            return self.model.refusal("an indicator constraint")
+        found = token.text if token is self.end else repr(token.text)
+        return self.model.error(f"expected {expected}, found {found}")
+
+    def _section_ahead(self) -> tuple[str, int] | None:
+        """The section that begins here and its keyword's length. A name may look like a keyword."""
+        first, second = self._peek(), self._peek(1)
+        if first.kind != "name":
+            return None
+        if both := _SECTIONS.get(f"{first.text} {second.text}".lower()):
+            return both, 2
+        section = _SECTIONS.get(first.text.lower())
+        if section is None or (section in ("min", "max")) != (not self.section):
+            return None
+        if section == "rows" and self.section not in ("min", "max"):
+            return None
+        if self.section and section != "rows" and second.line == first.line:
+            opens_bounds = section == "bounds" and self._peek(3).kind == "relation"
+            is_sum = second.kind == "sign" and not (opens_bounds and self._is_value(2))
+            if is_sum or second.kind == "relation" or second.text.lower() in (":", "free"):
+                return None
+        return section, 1
+
+    def _enter_section(self) -> bool:
+        if (ahead := self._section_ahead()) is None:
+            return False
+        self.section, length = ahead
+        for _ in range(length + (self._peek(length).text == ":")):
+            self._take()
+        return True
+
+    def _label_length(self) -> int:
+        length, line = 0, self._peek().line
+        while self._peek(length).kind in ("name", "number", "junk") and self._peek(length).line == line:
+            length += 1
+        return length if self._peek(length).text == ":" else 0
+
+    def _label(self) -> str | None:
+        if self._section_ahead() or not (length := self._label_length()):
+            return None
+        words = [self._take().text for _ in range(length + 1)]
+        return " ".join(words[:-1])
+
+    def _sign(self) -> float:
+        sign = 1.0
+        while self._peek().kind == "sign":
+            sign *= 1.0 if self._take().text == "+" else -1.0
+        return sign
+
+    def _is_value(self, ahead: int = 0) -> bool:
+        token = self._peek(ahead)
+        return token.kind == "number" or token.text.lower() in INFINITIES
+
+    def _value(self) -> float:
+        sign = self._sign()
+        if not self._is_value():
+            raise self._unexpected("a number")
+        return sign * self.model.number(self._take().text)
+
+    def _is_variable(self) -> bool:
+        """After a number. Only at the start of a line can a name be something else."""
+        token = self._peek()
+        if token.kind != "name":
+            return False
+        return token.line == self.model.line or not (self._section_ahead() or self._label_length())
+
+    def _expression(self, row: int) -> float:
+        """Add a sum of terms to a row, and return its constant part."""
+        constant, is_first = 0.0, True
+        while self._peek().kind == "sign" or (is_first and not self._section_ahead()):
+            if is_first and self._peek() is self.end:
+                break
+            value, is_first = self._sign(), False
+            if self._peek().kind == "number":
+                value *= self.model.number(self._take().text)
+                if self._peek().text == "*":
+                    self._take()
+                elif not self._is_variable():
+                    constant += value
+                    continue
+            if self._peek().kind != "name":
+                raise self._unexpected("a number or a variable")
+            if self._peek().text.lower() in (*INFINITIES, "nan") and self._peek(1).kind == "name":
+                raise self._unexpected("a finite coefficient")
+            self.model.add_entry(row, self.model.column(self._take().text), value)
+        return constant
+
+    def _relation(self) -> str:
+        if self._peek().kind != "relation":
+            raise self._unexpected("<=, >= or =")
+        text = self._take().text
+        return "<" if "<" in text or text == "≤" else ">" if ">" in text or text == "≥" else "="
+
+    def _left_limit(self) -> dict[str, float]:
+        """A number and a relation, as in `2 <= x`: the bounds that they put on what follows."""
+        ahead = 0
+        while self._peek(ahead).kind == "sign":
+            ahead += 1
+        if not (self._is_value(ahead) and self._peek(ahead + 1).kind == "relation"):
+            return {}
+        after = ahead + 2 + (self._peek(ahead + 2).kind == "sign")
+        follows = self._peek(after + 1)
+        if self._is_value(after) and (follows.line > self._peek(after).line or follows is self.end):
+            return {}  # the first number is the whole left side
+        value = self._value()
+        return _limits({"<": ">", ">": "<", "=": "="}[self._relation()], value)
+
+    def _right_limit(self, limits: dict[str, float]) -> dict[str, float]:
+        if limits and self._peek().kind != "relation":
+            return limits
+        more = _limits(self._relation(), self._value())
+        if more.keys() & limits.keys():
+            raise self.model.error("the two relations must both be <= or both be >=")
+        token = self._peek()
+        goes_on = token is not self.end and token.line == self.model.line
+        if goes_on and not (self._section_ahead() or self._label_length() or self._starts_bound()):
+            raise self._unexpected("the end of the line; only one number may follow the relation")
+        return limits | more
+
+    def _starts_bound(self) -> bool:
+        return self.section == "bounds" and self._peek(1).kind == "relation"
+
+    def _row(self) -> None:
+        model, row = self.model, len(self.model.rows)
+        name = self._label()
+        if name is None:
+            self.unnamed.append(name := f":{row}")  # no label holds a colon
+        model.add_row(name, -inf, inf)
+        limits = self._left_limit()
+        constant = 0.0 if self._peek().kind == "relation" else self._expression(row)
+        limits = self._right_limit(limits)
+        bounds = limits.get("lower", -inf) - constant, limits.get("upper", inf) - constant
+        if isnan(constant - constant):
+            raise model.error("a constant on the left side must be finite")
+        model.row_bounds[row] = bounds
+
+    def _bound(self) -> None:
+        limits = self._left_limit()
+        if self._peek().kind != "name":
+            raise self._unexpected("a variable")
+        column = self.model.column(self._take().text)
+        if not limits and self._peek().text.lower() == "free":
+            self._take()
+            limits = {"lower": -inf, "upper": inf}
+        else:
+            limits = self._right_limit(limits)
+        for side, value in limits.items():
+            getattr(self.model, side)[column] = value
+
+    def _integer(self) -> None:
+        if self._peek().kind != "name":
+            raise self._unexpected("a variable")
+        model = self.model
+        model.integers.add(column := model.column(self._take().text))
+        if self.section == "binary":
+            model.lower[column] = max(model.lower.get(column, 0.0), 0.0)
+            model.upper[column] = min(model.upper.get(column, 1.0), 1.0)
+
+    def _name_unnamed_rows(self) -> None:
+        names = {}
+        for placeholder in self.unnamed:
+            name = f"r{placeholder[1:]}"
+            while name in self.model.rows:
+                name += "_"
+            names[placeholder] = name
+        self.model.rows = {names.get(name, name): row for name, row in self.model.rows.items()}
+
+
+def _limits(relation: str, value: float) -> dict[str, float]:
+    sides = {"<": ["upper"], ">": ["lower"], "=": ["lower", "upper"]}[relation]
+    return dict.fromkeys(sides, value)

@@ -1,0 +1,127 @@
+"""A model as a reader gathers it, name by name, and its conversion to a dense `Problem`."""
+
+import json
+from contextlib import suppress
+from math import inf, isfinite
+from pathlib import Path
+
+import numpy as np
+
+from .._memory import check_dense_size
+from .._problem import Problem
+from ..kernels.codes import INFINITE_BOUND
+from .text import FileError, plain_number
+
+# A comment that starts so holds what the format itself cannot say; see writers.py.
+NOTE = "gpusimplex:"
+OBJECTIVE = -1  # the row number of the costs
+
+
+class Model:
+    def __init__(self, path: Path) -> None:
+        self.path, self.line = path, 0
+        self.rows: dict[str, int] = {}
+        self.columns: dict[str, int] = {}
+        self.entries: dict[tuple[int, int], float] = {}
+        self.row_bounds: list[tuple[float, float]] = []
+        self.lower: dict[int, float] = {}
+        self.upper: dict[int, float] = {}
+        self.integers: set[int] = set()
+        self.offset, self.maximize = 0.0, False
+        self.notes: list[list[str]] = []
+        self.warnings: list[str] = []
+
+    def error(self, cause: str) -> FileError:
+        return FileError(self.path, self.line, cause)
+
+    def refusal(self, what: str) -> FileError:
+        return self.error(f"{what} cannot be solved as a linear program")
+
+    def number(self, text: str) -> float:
+        if (plain := plain_number(text)) is None:
+            hint = "; write decimals with a point" if plain_number(text.replace(",", ".")) else ""
+            raise self.error(f"expected a number, found {text!r}{hint}")
+        return float(plain)
+
+    def add_row(self, name: str, lower: float, upper: float) -> None:
+        if name in self.rows:
+            raise self.error(f"row {name!r} is defined twice")
+        self.rows[name] = len(self.rows)
+        self.row_bounds.append((lower, upper))
+        check_dense_size(len(self.rows), len(self.columns), f"{self.path}, as read so far,")
+
+    def column(self, name: str) -> int:
+        return self.columns.setdefault(name, len(self.columns))
+
+    def add_entry(self, row: int, column: int, value: float) -> None:
+        """Repeated entries add up."""
+        self.entries[row, column] = total = self.entries.get((row, column), 0.0) + value
+        if not isfinite(total):
+            raise self.error("a coefficient must be finite")
+
+    def add_offset(self, value: float) -> None:
+        self.offset += value
+        if not isfinite(self.offset):
+            raise self.error("the objective's constant must be finite")
+
+    def read_comment(self, text: str) -> None:
+        if text.lstrip().startswith(NOTE):
+            with suppress(ValueError):  # then it is only a comment
+                note = json.loads(text.lstrip()[len(NOTE) :])
+                if isinstance(note, list) and [type(part) for part in note] == [str] * 3:
+                    self.notes.append(note)
+
+    def to_problem(self) -> Problem:
+        m, n = len(self.rows), len(self.columns)
+        check_dense_size(m, n, str(self.path))
+        self._warn_of_choices()
+        matrix = np.zeros((m + 1, n))
+        if self.entries:
+            matrix[tuple(np.array(list(self.entries)).T)] = list(self.entries.values())
+        row_lower, row_upper = np.array(self.row_bounds).reshape(m, 2).T
+        lower = np.array([self.lower.get(j, 0.0) for j in range(n)])
+        upper = np.array([self.upper.get(j, inf) for j in range(n)])
+        for bounds in row_lower, row_upper, lower, upper:
+            bounds[np.abs(bounds) >= INFINITE_BOUND] *= inf
+
+        rows = dict(self.rows)
+        for kind, first, second in self.notes:
+            is_split = kind == "split" and first != second and {first, second} <= rows.keys()
+            if is_split and np.array_equal(matrix[rows[first]], matrix[rows[second]]):
+                i, twin = rows[first], rows.pop(second)
+                row_lower[i], row_upper[i] = row_lower[[i, twin]].max(), row_upper[[i, twin]].min()
+        kept = list(rows.values())
+        return Problem(
+            matrix[OBJECTIVE],
+            matrix[:m] if len(kept) == m else matrix[kept],
+            row_lower[kept],
+            row_upper[kept],
+            lower,
+            upper,
+            self.offset,
+            self.maximize,
+            self._true_names("row", list(rows)),
+            self._true_names("column", list(self.columns)),
+        )
+
+    def _true_names(self, kind: str, names: list[str]) -> list[str]:
+        originals = {alias: name for noted, alias, name in self.notes if noted == kind}
+        restored = [originals.get(name, name) for name in names]
+        return restored if len(set(restored)) == len(names) else names
+
+    def _warn_of_choices(self) -> None:
+        if self.integers:
+            self.warnings.append(
+                f"{len(self.integers)} integer columns are read as continuous: "
+                "this is the LP relaxation"
+            )
+        negative = [
+            name
+            for name, j in self.columns.items()
+            if self.upper.get(j, inf) < 0 and j not in self.lower
+        ]
+        if negative:
+            self.warnings.append(
+                f"column {negative[0]!r} has a negative upper bound and no lower bound; that stays "
+                "0, which makes the model infeasible. State a lower bound of -inf if you mean it"
+            )
