@@ -37,7 +37,10 @@ def namespace(array: Array) -> ModuleType:
 
 
 def to_host(array: Array) -> np.ndarray:
-    return array.get() if is_on_device(array) else np.asarray(array)
+    if not is_on_device(array):
+        return np.asarray(array)
+    with array.device:
+        return array.get()
 
 
 def as_array(name: str, value: Any) -> Array:

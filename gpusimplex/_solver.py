@@ -35,7 +35,7 @@ class Solver:
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
         task = make_task(problem, self._options, self._options.basis)
         self._basis = task.inputs.get("basis")
-        self._backend = _backends.choose(self._options, [task])
+        self._backend = _backends.choose(self._options, [task], keep=True)
         self._session: Session | None = None
         self._drift = 0  # pivots since the session's tableau was stored
         self._lock = threading.Lock()
@@ -53,8 +53,9 @@ class Solver:
             except BaseException:
                 self._problem, self._changes, self._session = problem, changes, None
                 raise
-            self._basis = result.basis.copy()
-            session.update("basis", self._basis)
+            with _arrays.device_of(result.basis):
+                self._basis = result.basis.copy()
+            session.start_from_last_basis(self._basis)
             if not session.task.batch_shape:
                 self._drift += result.iterations
             return result

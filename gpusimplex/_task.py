@@ -14,6 +14,7 @@ from ._memory import check_fits
 from ._options import UNLIMITED, Options
 from ._problem import Problem
 from .kernels import codes, layout
+from .kernels.targets.cuda_teams import Team
 from .kernels.targets.specialise import Variant
 
 INPUT_AXES = CORE_AXES | {"basis": 1}
@@ -26,6 +27,7 @@ class Task:
     variant: Variant
     settings: dict[str, Any]  # the scalar fields of the kernel's `Job`
     shared: dict[str, Array] = field(default_factory=dict)  # its arrays for shared bases
+    team: Team | None = None  # on a GPU, in place of the one that suits its size
 
     @property
     def size(self) -> tuple[int, int]:

@@ -5,7 +5,7 @@ Gauss-Jordan elimination with partial pivoting, whatever represents the inverse.
 finds no pivot stays nonbasic and a slack stays in its place, which repairs a singular basis.
 """
 
-from . import given, slots
+from . import slots
 from .codes import AT_LOWER, AT_UPPER, BASIC, NONE, STOP
 from .inverse import representation as inverse
 from .targets import rarely, team
@@ -34,7 +34,7 @@ def _use_slack_tableau(lp: LP) -> None:
 
 @rarely
 def adopt_given_basis(lp: LP) -> None:
-    states = given.basis(lp)
+    states = lp.given_basis
     slots.fill(lp.score, 0, lp.slots, 0.0)
     for j in team.each(0, lp.n):
         lp.score[j] = team.where(states[slots.public_number(lp, lp.variable[j])] == BASIC, 1.0, 0.0)

@@ -1,6 +1,6 @@
 """The whole solve of one LP: load, optimise, prove, and try harder if the proof fails."""
 
-from . import limits, loading, output, phases, shared, verification
+from . import given, limits, loading, output, phases, shared, verification
 from .codes import (
     AUTO,
     INFEASIBLE,
@@ -18,7 +18,7 @@ from .workspace import LP
 def solve(lp: LP, index: int) -> bool:
     """Solve member `index`, or go on with it if lp.resume. False if it has paused."""
     if not lp.resume:
-        lp.index = index
+        given.locate(lp, index)
         lp.iterations = lp.attempt = 0
         verdict = LIMIT if lp.control[STOP] else _begin(lp)
         if verdict != RUNNING:

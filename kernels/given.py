@@ -15,41 +15,32 @@ from .codes import (
 )
 from .targets import team
 from .targets.team import Pack
-from .workspace import LP, Bytes, Floats
+from .workspace import LP, Floats
 
 
-def _start(lp: LP, which: int) -> int:
-    """Where this LP's member of an input begins, by NumPy's broadcasting."""
-    start, rest = 0, lp.index
-    for axis in range(lp.axes - 1):
-        outer = rest // lp.extents[axis]
-        start += (rest - outer * lp.extents[axis]) * lp.steps[axis * INPUTS + which]
-        rest = outer
-    return start + rest * lp.steps[(lp.axes - 1) * INPUTS + which]
-
-
-def c(lp: LP) -> Floats:
-    return lp.in_c[_start(lp, COST) :]
-
-
-def matrix(lp: LP) -> Floats:
-    return lp.in_A[_start(lp, MATRIX) :]
-
-
-def column_bounds(lp: LP) -> tuple[Floats, Floats]:
-    return lp.in_lower[_start(lp, LOWER) :], lp.in_upper[_start(lp, UPPER) :]
-
-
-def row_bounds(lp: LP) -> tuple[Floats, Floats]:
-    return lp.in_row_lower[_start(lp, ROW_LOWER) :], lp.in_row_upper[_start(lp, ROW_UPPER) :]
-
-
-def offset(lp: LP) -> float:
-    return lp.in_offset[_start(lp, OFFSET)]
-
-
-def basis(lp: LP) -> Bytes:
-    return lp.in_basis[_start(lp, BASIS) :]
+def locate(lp: LP, index: int) -> None:
+    """Find member `index` of each input, by NumPy's broadcasting."""
+    lp.index = index
+    lp.given_c, lp.given_A = lp.in_c, lp.in_A
+    lp.given_row_lower, lp.given_row_upper = lp.in_row_lower, lp.in_row_upper
+    lp.given_lower, lp.given_upper = lp.in_lower, lp.in_upper
+    offset, basis, rest = 0, 0, index
+    for axis in range(lp.axes):
+        at, steps = rest, lp.steps[axis * INPUTS :]
+        if axis + 1 < lp.axes:
+            rest //= lp.extents[axis]
+            at -= rest * lp.extents[axis]
+        lp.given_c = lp.given_c[at * steps[COST] :]
+        lp.given_A = lp.given_A[at * steps[MATRIX] :]
+        lp.given_row_lower = lp.given_row_lower[at * steps[ROW_LOWER] :]
+        lp.given_row_upper = lp.given_row_upper[at * steps[ROW_UPPER] :]
+        lp.given_lower = lp.given_lower[at * steps[LOWER] :]
+        lp.given_upper = lp.given_upper[at * steps[UPPER] :]
+        offset += at * steps[OFFSET]
+        basis += at * steps[BASIS]
+    lp.given_offset = lp.in_offset[offset]
+    if lp.has_basis:
+        lp.given_basis = lp.in_basis[basis:]
 
 
 def bound(number: Pack) -> Pack:
@@ -62,17 +53,17 @@ def multiply(lp: LP, out: Floats, x: Floats) -> None:
     if lp.shared_count > 0:
         team.combine(out, lp.shared_At, lp.m_stride, x, lp.n, lp.m)
     else:
-        team.global_dots(out, matrix(lp), lp.n, x, lp.m, lp.n)
+        team.global_dots(out, lp.given_A, lp.n, x, lp.m, lp.n)
 
 
 def multiply_transposed(lp: LP, out: Floats, y: Floats) -> None:
     """out = Aᵀ y."""
-    team.combine(out, matrix(lp), lp.n, y, lp.m, lp.n)
+    team.combine(out, lp.given_A, lp.n, y, lp.m, lp.n)
 
 
 def magnitudes(lp: LP, out: Floats, z: Floats) -> None:
     """With z = (x, y) by variable, out = (|A|ᵀ|y|, |A||x|): the size of the products' terms."""
-    A = matrix(lp)
+    A = lp.given_A
     for j in team.packs(0, lp.n):
         size = team.spread(0.0)
         for i in range(lp.m):

@@ -31,13 +31,11 @@ def _load_vectors(lp: LP) -> int:
     for v in slots.every(lp):
         lp.cost[v] = lp.true_lower[v] = lp.true_upper[v] = 0.0
     team.sync()
-    c = given.c(lp)
+    c = lp.given_c
     for j in team.packs(0, lp.n):
         lp.cost[j] = lp.sense * c[j] * lp.scale[j]
-    lower, upper = given.column_bounds(lp)
-    _load_bounds(lp, lower, upper, 0, lp.n)
-    lower, upper = given.row_bounds(lp)
-    _load_bounds(lp, lower, upper, lp.first_basic, lp.m)
+    _load_bounds(lp, lp.given_lower, lp.given_upper, 0, lp.n)
+    _load_bounds(lp, lp.given_row_lower, lp.given_row_upper, lp.first_basic, lp.m)
     team.sync()
 
     # Per variable: 0 if sound, 1 if its bounds admit no value, 2 if it holds a NaN.
@@ -53,7 +51,7 @@ def _load_vectors(lp: LP) -> int:
     lp.dual_unit = _unit(team.largest(largest_cost))
     lp.primal_unit = _unit(team.largest(largest_bound))
     worst = team.largest(fault)
-    if worst > 1.0 or not abs(given.offset(lp)) < INF:
+    if worst > 1.0 or not abs(lp.given_offset) < INF:
         return INVALID
     return INFEASIBLE if worst > 0.0 else RUNNING
 

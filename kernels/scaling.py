@@ -4,7 +4,7 @@ Most matrices need none or only equilibration. Geometric passes are for those wh
 still spread widely after that.
 """
 
-from . import given, slots
+from . import slots
 from .codes import INF
 from .targets import rarely, team
 from .targets.team import Pack
@@ -50,7 +50,7 @@ def _unit(size: Pack, slack: float) -> Pack:
 
 
 def _copy_and_measure_rows(lp: LP) -> bool:
-    A = given.matrix(lp)
+    A = lp.given_A
     zero = team.spread(0.0)  # stays zero unless it meets a NaN or an infinity
     for i in team.rows(lp.m):
         source, row, largest = A[i * lp.n :], lp.A[i * lp.n_stride :], team.spread(0.0)

@@ -4,7 +4,7 @@ A first launch solves a few typical members and publishes each final basis with 
 Every LP then starts from the most promising of them, and its Q holds only the difference.
 """
 
-from . import given, slots
+from . import slots
 from .codes import INF, NONE
 from .inverse import representation as inverse
 from .targets import rarely, team
@@ -60,7 +60,7 @@ def publish_basis(lp: LP) -> None:
         lp.shared_variable[lp.index * lp.slots + s] = lp.variable[s]
         lp.shared_side[lp.index * lp.slots + s] = slots.side(lp, s)
     if lp.index == 0:
-        _publish_matrix(lp, given.matrix(lp))
+        _publish_matrix(lp, lp.given_A)
     team.sync()
 
 

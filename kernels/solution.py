@@ -1,6 +1,6 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
-from . import given, slots
+from . import slots
 from .inverse import representation as inverse
 from .targets import rarely, team
 from .workspace import LP, Floats
@@ -87,4 +87,4 @@ def objective(lp: LP) -> float:
     slots.gather(lp, lp.score, lp.cost)
     for s in slots.every(lp):
         total += lp.score[s] * lp.value[s]
-    return lp.sense * team.total(total) + given.offset(lp)
+    return lp.sense * team.total(total) + lp.given_offset

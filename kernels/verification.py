@@ -50,16 +50,16 @@ def _satisfies_constraints(lp: LP, tolerance: float, with_duals: bool) -> bool:
     activity, priced = lp.product[lp.first_basic :], lp.product
     given.multiply(lp, activity, lp.primal)
     given.multiply_transposed(lp, priced, lp.dual[lp.first_basic :])
-    c = given.c(lp)
+    c = lp.given_c
     faults = team.spread(0.0)
-    lower, upper = given.column_bounds(lp)
+    lower, upper = lp.given_lower, lp.given_upper
     for j in team.packs(0, lp.n):
         is_inside = _excess(lp.primal[j], lower[j], upper[j]) <= 0.0
         error = abs(lp.sense * c[j] - priced[j] - lp.dual[j]) * with_duals
         error = team.where(is_inside, error, INF)
         lp.score[j] = error
         faults += team.count(~(error <= tolerance))
-    lower, upper = given.row_bounds(lp)
+    lower, upper = lp.given_row_lower, lp.given_row_upper
     errors = lp.score[lp.first_basic :]
     for i in team.packs(0, lp.m):
         error = _excess(activity[i], lower[i], upper[i])
@@ -101,22 +101,22 @@ def _least(factors: Floats, lower: Floats, upper: Floats, count: int) -> tuple[P
 
 
 def _dual_objective(lp: LP) -> tuple[Pack, Pack]:
-    lower, upper = given.column_bounds(lp)
+    lower, upper = lp.given_lower, lp.given_upper
     of_columns, column_size = _least(lp.dual, lower, upper, lp.n)
-    lower, upper = given.row_bounds(lp)
+    lower, upper = lp.given_row_lower, lp.given_row_upper
     of_rows, row_size = _least(lp.dual[lp.first_basic :], lower, upper, lp.m)
     return of_columns + of_rows, column_size + row_size
 
 
 def _closes_gap(lp: LP, tolerance: float) -> bool:
-    c = given.c(lp)
+    c = lp.given_c
     bound, size = _dual_objective(lp)
     cost = team.spread(0.0)
     for j in team.packs(0, lp.n):
         cost += c[j] * lp.primal[j]
         size += team.tally(abs(c[j] * lp.primal[j]))
     objective = team.total(cost)
-    lp.objective = objective + given.offset(lp)
+    lp.objective = objective + lp.given_offset
     allowed = tolerance * team.larger(abs(objective), 1.0) + SUM_ERROR * team.total(size)
     return abs(lp.sense * objective - team.total(bound)) <= allowed < INF
 
@@ -152,7 +152,7 @@ def _proves_infeasible(lp: LP) -> bool:
     _unscale_proof(lp, lp.dual, False)
     given.multiply_transposed(lp, lp.product, lp.dual[lp.first_basic :])
     given.magnitudes(lp, lp.score, lp.dual)
-    lower, upper = given.column_bounds(lp)
+    lower, upper = lp.given_lower, lp.given_upper
     doubt = team.spread(0.0)
     for j in team.packs(0, lp.n):
         factor = -lp.product[j]
@@ -172,14 +172,14 @@ def _proves_ray(lp: LP) -> bool:
     rates, sizes = lp.product[lp.first_basic :], lp.score[lp.first_basic :]
     given.multiply(lp, rates, lp.primal)
     given.magnitudes(lp, lp.score, lp.primal)
-    c = given.c(lp)
+    c = lp.given_c
     faults, slope, size = team.spread(0.0), team.spread(0.0), team.spread(0.0)
-    lower, upper = given.column_bounds(lp)
+    lower, upper = lp.given_lower, lp.given_upper
     for j in team.packs(0, lp.n):
         faults += _meets_bound(lp.primal[j], 0.0, lower[j], upper[j])
         slope += lp.sense * c[j] * lp.primal[j]
         size += abs(c[j] * lp.primal[j])
-    lower, upper = given.row_bounds(lp)
+    lower, upper = lp.given_row_lower, lp.given_row_upper
     for i in team.packs(0, lp.m):
         faults += _meets_bound(rates[i], CANCELLED * sizes[i], lower[i], upper[i])
     return team.total(faults) == 0.0 and team.total(slope) < -0.1 * ROUNDING * team.total(size)

@@ -157,6 +157,15 @@ class State:
     """One LP's scalars. Every lane has its own copy."""
 
     index: int  # in the batch
+    given_c: Floats  # this LP's member of in_c
+    given_A: Floats
+    given_row_lower: Floats
+    given_row_upper: Floats
+    given_lower: Floats
+    given_upper: Floats
+    given_offset: float
+    given_basis: Bytes
+
     scale: Floats  # [variable]: unscaled value = scale × scaled value; powers of two
     A: Floats  # scaled
     T: Floats  # the tableau of the artificial basis

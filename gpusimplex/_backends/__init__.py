@@ -1,4 +1,83 @@
-from .cpu import CpuBackend
+"""Where kernels run, and the choice among those places."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cache
+
+from .. import _arrays
+from .._options import Options
+from .._task import Task
+from . import cpu
+from .host import available_cores
+from .interface import Backend
 from .numpy import NumpyBackend
-def choose(options, tasks):
-    return NumpyBackend() if options.backend == "numpy" else CpuBackend()
+
+# Less work than this per core is done before a GPU could be woken and fed.
+_GPU_NANOSECONDS = 1e8
+_CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
+
+
+def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backend:
+    """With `keep`, sessions are run again and again."""
+    if options.backend == "numpy":
+        return _NUMPY
+    if options.backend != "cpu":
+        home = _home_device(options, tasks)
+        work = sum(task.count * task.nanoseconds_per_lp for task in tasks)
+        is_asked = options.backend == "cuda" or home is not None or options.devices is not None
+        is_large = work > _GPU_NANOSECONDS and work > _GPU_NANOSECONDS * available_cores()
+        if (is_asked or is_large) and (backend := _cuda(options, tasks, home, keep, is_asked)):
+            return backend
+    try:
+        for task in tasks:
+            cpu.load_kernel(task.variant)
+    except ImportError as error:
+        if options.backend == "cpu":
+            message = f"backend='cpu' needs Numba ({error}): `pip install numba`, or use backend='numpy'"
+            raise ImportError(message) from error
+        _warn_once(f"Numba cannot be imported ({error}), so the far slower NumPy backend is used")
+        return _NUMPY
+    return _CPU
+
+
+def _home_device(options: Options, tasks: Sequence[Task]) -> int | None:
+    """The GPU that holds inputs, if any does."""
+    arrays = (array for task in tasks for array in task.inputs.values())
+    homes = sorted({array.device.id for array in arrays if _arrays.is_on_device(array)})
+    if len(homes) > 1:
+        raise ValueError(f"the problem's arrays are on different GPUs, {homes}: move them to one")
+    if homes and options.devices is not None and list(options.devices) != homes:
+        raise ValueError(
+            f"the problem's arrays are on GPU {homes[0]}, and are solved there; "
+            f"pass host arrays to use devices={list(options.devices)}"
+        )
+    return homes[0] if homes else None
+
+
+def _cuda(
+    options: Options, tasks: Sequence[Task], home: int | None, keep: bool, is_asked: bool
+) -> Backend | None:
+    from . import selftest
+    from .cuda import CudaBackend, CudaUnavailableError
+    from .cuda.plan import choose_team
+
+    numbers = options.devices if home is None else [home]
+    if options.backend == "cuda":
+        return CudaBackend(numbers, home is not None, keep)
+    try:
+        backend = CudaBackend(numbers, home is not None, keep)
+    except RuntimeError as error:  # CuPy's errors are of this kind too
+        if is_asked or not isinstance(error, CudaUnavailableError):
+            warnings.warn(f"{error} The CPU is used instead.", RuntimeWarning, stacklevel=4)
+        return None
+    is_sound = all(
+        selftest.is_sound(gpu, task.variant, choose_team(task, gpu.limits))
+        for gpu in backend.gpus
+        for task in tasks
+    )
+    return backend if is_sound else None
+
+
+@cache
+def _warn_once(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=4)

@@ -5,9 +5,11 @@ Loading a cached kernel takes only llvmlite, whose import is far quicker than Nu
 
 import ctypes
 import os
+import sys
 import threading
 from collections.abc import Callable
 from importlib.metadata import version
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -63,6 +65,8 @@ def load_kernel(variant: Variant) -> Callable[..., int]:
 def _link(variant: Variant) -> tuple[Callable[..., int], object]:
     import llvmlite.binding as llvm
 
+    if sys.modules.get("numba", True) is None or find_spec("numba") is None:
+        raise ImportError("No module named 'numba'")
     machine, description = target_machine()
 
     def build() -> bytes:

@@ -51,10 +51,14 @@ class HostSession:
         self.fields.update(fields)
 
     def update(self, name: str, array: Array) -> None:
-        old, self.task.inputs[name] = self.task.inputs.get(name), array
-        if old is None or old.shape != array.shape:
-            self.set_fields(self.task.addressing() | {"has_basis": 1})
+        self.task.inputs[name] = array
         self.set_fields({f"in_{name}": to_host(array)})
+
+    def start_from_last_basis(self, copy: Array) -> None:
+        old = self.task.inputs.get("basis")
+        self.update("basis", copy)
+        if old is None or old.shape != copy.shape:
+            self.set_fields(self.task.addressing() | {"has_basis": 1})
 
     def begin(self) -> dict[str, Array]:
         self.control.fill(0)

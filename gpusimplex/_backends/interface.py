@@ -19,7 +19,10 @@ class Session(Protocol):
     invalid_count: int  # in the last run
 
     def update(self, name: str, array: Array) -> None:
-        """Replace an input by one of the same shape. A basis may be new, or of a new shape."""
+        """Replace an input by one of the same shape."""
+
+    def start_from_last_basis(self, copy: Array) -> None:
+        """Warm-start the next run. `copy` is of the last run's bases, if it has none to hand."""
 
 
 class Backend(Protocol):

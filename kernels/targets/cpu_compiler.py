@@ -23,7 +23,7 @@ _BYTES = memory.Pointer(types.int8)
 @Operation
 def _open_workspace(*pointers: Any) -> tuple[Any, Emit]:
     kind = memory.Workspace()
-    return kind, lambda _, builder, *parts: memory.make_workspace(builder, kind, *parts)
+    return kind, lambda _, *parts: memory.make_workspace(kind, *parts)
 
 
 def _solve_range(job: Bytes, vectors: Bytes, matrices: Bytes, first: int, last: int) -> None:

@@ -174,11 +174,15 @@ def _field_setter(name: str) -> Any:
     return set_field
 
 
-def make_workspace(builder: Any, kind: Workspace, job: Any, vectors: Any, matrices: Any) -> Any:
+def make_workspace(kind: Workspace, builder: Any, job: Any, vectors: Any, matrices: Any) -> Any:
     """`lp`, with its `State` on the stack of the calling function."""
     state = cgutils.alloca_once(builder, ir.ArrayType(I64, len(State.__annotations__)))
-    parts = zip((job, vectors, matrices, state), kind.llvm.elements, strict=True)
-    return pack_struct(builder, kind.llvm, *(builder.bitcast(part, llvm) for part, llvm in parts))
+    parts = job, vectors, matrices, builder.bitcast(state, I8.as_pointer())
+    placed = (
+        builder.addrspacecast(part, llvm) if llvm.addrspace else part
+        for part, llvm in zip(parts, kind.llvm.elements, strict=True)
+    )
+    return pack_struct(builder, kind.llvm, *placed)
 
 
 @Operation

@@ -7,7 +7,17 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from .arithmetic import NUMBERS, TRUTHS, WIDTH, Simd, coerce, elementwise, llvm_function, pick, splat
+from .arithmetic import (
+    NUMBERS,
+    TRUTHS,
+    WIDTH,
+    Simd,
+    coerce,
+    elementwise,
+    llvm_function,
+    pick,
+    splat,
+)
 from .frontend import Define, Emit, Frontend, Operation
 from .memory import F64, I32, I64, Plain, Pointer, Walk, call_llvm, pack_struct, walk_operation
 

@@ -1,0 +1,68 @@
+"""The kernel compiled by numba-cuda and launched by CuPy."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from ..._arrays import Array
+from ..._monitor import Monitor
+from ..._task import Task
+from . import kernels
+from .device import Gpu
+from .session import CudaSession
+
+_INSTALL = (
+    'install the extra for your driver, `pip install ".[cuda13]"` or `pip install ".[cuda12]"` '
+    "in a checkout of gpusimplex"
+)
+
+
+class CudaUnavailableError(RuntimeError):
+    """Something that the CUDA backend needs is missing."""
+
+
+def import_cupy() -> Any:
+    """CuPy, once it is known that there is a GPU and a compiler for it."""
+    try:
+        import cupy
+    except ImportError as error:
+        message = f"backend='cuda' needs CuPy, which cannot be imported: {_INSTALL}"
+        raise CudaUnavailableError(message) from error
+    if "numba-cuda" not in kernels.tool_versions():
+        raise CudaUnavailableError(f"backend='cuda' needs numba-cuda: {_INSTALL}")
+    try:
+        count, cause = cupy.cuda.runtime.getDeviceCount(), "none is visible"
+    except RuntimeError as error:
+        count, cause = 0, str(error)
+    if count == 0:
+        raise CudaUnavailableError(
+            f"backend='cuda' found no usable GPU ({cause}). It needs an NVIDIA GPU: install or "
+            "update its driver, and check it with nvidia-smi. backend='cpu' needs neither."
+        )
+    return cupy
+
+
+@cache
+def gpu(cupy: Any, number: int) -> Gpu:
+    if number >= (count := cupy.cuda.runtime.getDeviceCount()):
+        raise ValueError(f"devices names GPU {number}, but they are numbered 0 to {count - 1}")
+    return Gpu(cupy, number)
+
+
+class CudaBackend:
+    name, pack = "cuda", 1
+
+    def __init__(self, numbers: Sequence[int] | None, on_device: bool, keep: bool) -> None:
+        self.cupy = import_cupy()
+        self.gpus = [gpu(self.cupy, int(number)) for number in numbers or [self.cupy.cuda.Device().id]]
+        self._on_device, self._keep = on_device, keep
+
+    def zeros(self, length: int, dtype: type) -> Array:
+        with self.gpus[0].current():
+            return self.cupy.zeros(length, dtype)
+
+    def open(self, task: Task) -> CudaSession:
+        return CudaSession(self.gpus, task, self._on_device, self._keep)
+
+    def run(self, sessions: Sequence[CudaSession], monitor: Monitor) -> list[dict[str, Array]]:
+        return [session.run(monitor) for session in sessions]

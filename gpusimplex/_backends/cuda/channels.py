@@ -1,0 +1,122 @@
+"""The two ways in which LPs reach a launcher: they are on the device, or they stream through it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._task import INPUT_AXES, Task
+from ...kernels import codes
+from .device import Gpu
+from .launcher import Launcher, address
+
+# Outputs that the kernel writes only for LPs of one status.
+_PROOFS = {"farkas": codes.INFEASIBLE, "ray": codes.UNBOUNDED}
+
+
+class Channel:
+    """Works on arrays that are whole on the device, in the stream that is current when it runs."""
+
+    def __init__(self, gpu: Gpu, task: Task, resident: dict[str, Array], most_lps: int) -> None:
+        self.gpu, self.task, self.resident = gpu, task, resident
+        self.stream: Any = None
+        self.outputs: dict[str, Array] = {}
+        self.range: tuple[int, int] | None = None  # of the LPs under way
+        self._allocate(most_lps)
+
+    def _allocate(self, most_lps: int) -> None:
+        with self.active():
+            self.launcher = Launcher(self.gpu, self.task, most_lps)
+
+    @contextmanager
+    def active(self) -> Iterator[Any]:
+        with self.gpu.current(), self.stream or self.gpu.cupy.cuda.get_current_stream() as stream:
+            yield stream
+
+    def submit(self, first: int, last: int, stop: bool, resume: bool = False) -> None:
+        self.range = first, last
+        with self.active():
+            self._enqueue(first, last, stop, resume)
+
+    def _enqueue(self, first: int, last: int, stop: bool, resume: bool) -> None:
+        arrays = self.resident | {f"out_{name}": array for name, array in self.outputs.items()}
+        addresses = {name: address(array) for name, array in arrays.items()}
+        self.launcher.launch(addresses, first, last, stop=stop, resume=resume)
+
+    def collect(self) -> tuple[int, bool]:
+        """As `Launcher.wait`. Unless it paused, the range's results are then in `outputs`."""
+        with self.active():
+            return self.launcher.wait()
+
+    def drain(self) -> None:
+        self.range = None
+        with self.active() as stream:
+            stream.synchronize()
+
+
+class StreamedChannel(Channel):
+    """Carries chunks through pinned buffers, in a stream of its own.
+
+    A GPU has two of these, so that one's copies overlap the other's kernel. The kernel counts LPs
+    from the start of the batch, so it is given each buffer's address less the chunk's offset.
+    """
+
+    def _allocate(self, most_lps: int) -> None:
+        import cupyx
+
+        cupy, task = self.gpu.cupy, self.task
+        with self.gpu.current():
+            self.stream = cupy.cuda.Stream(non_blocking=True)
+        super()._allocate(most_lps)
+        kinds = {f"out_{name}": kind for name, kind in task.outputs.items()}
+        for name in streamed_inputs(task):
+            array = task.inputs[name]
+            kinds[f"in_{name}"] = array.shape[array.ndim - INPUT_AXES[name] :], array.dtype
+        self._buffers = {}
+        with self.active():
+            for field, (core, dtype) in kinds.items():
+                if size := math.prod(core):
+                    shape = self.launcher.lps_per_launch, size
+                    self._buffers[field] = cupy.empty(shape, dtype), cupyx.empty_pinned(shape, dtype)
+
+    def _enqueue(self, first: int, last: int, stop: bool, resume: bool) -> None:
+        addresses = {name: address(array) for name, array in self.resident.items()}
+        chunk = {
+            field: (on_device[: last - first], pinned[: last - first])
+            for field, (on_device, pinned) in self._buffers.items()
+        }
+        for field, (on_device, pinned) in chunk.items():
+            addresses[field] = address(on_device) - first * pinned.strides[0]
+            side, _, name = field.partition("_")
+            if side == "in" and not (stop or resume):
+                np.copyto(pinned, self.task.inputs[name].reshape(self.task.count, -1)[first:last])
+                on_device.set(pinned)
+            elif side == "out" and name.startswith((*_PROOFS, "trace")) and not resume:
+                on_device.fill(0)
+        self.launcher.launch(addresses, first, last, stop=stop, resume=resume)
+        for field, (on_device, pinned) in chunk.items():
+            if field.startswith("out_"):
+                on_device.get(out=pinned, blocking=False)
+
+    def collect(self) -> tuple[int, bool]:
+        invalid_count, is_paused = super().collect()
+        if self.range is not None and not is_paused:
+            first, last = self.range
+            status = self._buffers["out_status"][1][: last - first]
+            for name, output in self.outputs.items():
+                if output.size and (name not in _PROOFS or (status == _PROOFS[name]).any()):
+                    pinned = self._buffers[f"out_{name}"][1][: last - first]
+                    output.reshape(self.task.count, -1)[first:last] = pinned
+        return invalid_count, is_paused
+
+
+def streamed_inputs(task: Task) -> list[str]:
+    """Those with a member for each LP. The others are shared or smaller, and are uploaded whole."""
+    return [
+        name
+        for name, array in task.inputs.items()
+        if array.size and math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) == task.count
+    ]

@@ -1,0 +1,36 @@
+"""One GPU: its limits and its loaded kernels."""
+
+import threading
+from typing import Any
+
+from ...kernels.targets.cuda_teams import Team
+from ...kernels.targets.specialise import Variant
+from . import kernels
+from .plan import Plan
+
+
+class Gpu:
+    def __init__(self, cupy: Any, number: int) -> None:
+        self.cupy, self.number = cupy, number
+        self.limits: dict[str, int] = self.current().attributes
+        self._kernels: dict[tuple[Variant, Team], Any] = {}
+        self._loading = threading.Lock()
+
+    def current(self) -> Any:
+        """A context in which this is the current device."""
+        return self.cupy.cuda.Device(self.number)
+
+    def kernel(self, variant: Variant, team: Team) -> Any:
+        with self._loading, self.current() as device:
+            if (variant, team) not in self._kernels:
+                self._kernels[variant, team] = kernels.load(self.cupy, variant, team, device)
+            return self._kernels[variant, team]
+
+    def resident_blocks(self, variant: Variant, plan: Plan) -> int:
+        """How many blocks can run at once, which is also the most for a cooperative launch."""
+        function = self.kernel(variant, plan.team).kernel.ptr
+        with self.current():
+            per_processor = self.cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(
+                function, plan.team.threads, plan.shared_bytes
+            )
+        return per_processor * self.limits["MultiProcessorCount"]

@@ -1,0 +1,80 @@
+"""The CUDA kernels: their PTX, their cubins, and loading them onto a device."""
+
+import re
+import tempfile
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...kernels.targets.cuda_teams import GRID, Team
+from ...kernels.targets.specialise import Variant
+from .. import cache
+
+PTX_CAPABILITY = 75  # one PTX serves every later architecture
+_TOOLS = (
+    "numba",
+    "numba-cuda",
+    "nvidia-nvvm",
+    "nvidia-nvjitlink",
+    "nvidia-cuda-nvcc-cu12",
+    "nvidia-nvjitlink-cu12",
+)
+
+
+class Cubin(NamedTuple):
+    image: bytes
+    registers: int
+    spill_bytes: int  # stored, in the kernel and all that it calls
+
+
+def entry_name(variant: Variant, team: Team) -> str:
+    return f"gpusimplex_{str(variant).replace('-', '_')}_{team.name}"
+
+
+def tool_versions() -> dict[str, str]:
+    found = {}
+    for package in _TOOLS:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+def ptx(variant: Variant, team: Team, capability: int = PTX_CAPABILITY) -> str:
+    capability = min(capability, PTX_CAPABILITY)
+
+    def build() -> bytes:
+        from ...kernels.targets.cuda_compiler import compile_ptx
+
+        return compile_ptx(variant, team, capability, entry_name(variant, team)).encode()
+
+    return cache.fetch(f"ptx{capability}-{variant}-{team.name}", str(tool_versions()), build).decode()
+
+
+def cubin(variant: Variant, team: Team, capability: int) -> Cubin:
+    def build() -> bytes:
+        from ...kernels.targets.cuda_compiler import link
+
+        image, report = link(ptx(variant, team, capability), capability)
+        return report.encode() + b"\0" + image
+
+    stored = cache.fetch(f"sm{capability}-{variant}-{team.name}", str(tool_versions()), build)
+    report, _, image = stored.partition(b"\0")
+    name = entry_name(variant, team).encode()
+    registers = re.search(name + rb".*?[Uu]sed (\d+) registers", report, re.DOTALL)
+    spills = re.findall(rb"(\d+) bytes spill stores", report)
+    return Cubin(image, int(registers[1]) if registers else -1, sum(map(int, spills)))
+
+
+def load(cupy: Any, variant: Variant, team: Team, device: Any) -> Any:
+    """The kernel on the current device, allowed all the shared memory that a block can have."""
+    image = cubin(variant, team, int(device.compute_capability)).image
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "kernel.cubin")
+        path.write_bytes(image)
+        module = cupy.RawModule(path=str(path), enable_cooperative_groups=team == GRID)
+        kernel = module.get_function(entry_name(variant, team))  # reads the file
+    most = device.attributes["MaxSharedMemoryPerBlockOptin"]
+    kernel.max_dynamic_shared_size_bytes = most - kernel.shared_size_bytes
+    return kernel

@@ -1,0 +1,122 @@
+"""A task on one or more GPUs."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._arrays import Array, to_host
+from ..._memory import TooLargeError
+from ..._monitor import Monitor
+from ..._task import Task
+from .channels import Channel, StreamedChannel, streamed_inputs
+from .device import Gpu
+from .launcher import upload
+
+_CHUNK_BYTES = 64 << 20  # of pinned memory per channel
+_CHANNELS_PER_GPU = 2
+
+
+class CudaSession:
+    def __init__(self, gpus: Sequence[Gpu], task: Task, on_device: bool, keep: bool) -> None:
+        """With `on_device` the results stay there. With `keep` the inputs do, if they fit."""
+        self.gpus, self.task, self.on_device, self._keep = gpus, task, on_device, keep
+        self.invalid_count = 0
+        self._channels: list[Channel] = []
+        self._last_basis: Array = None
+        self._must_reside = on_device or bool(task.settings.get("publishing"))
+        self._resides = self._must_reside or (len(gpus) == 1 and (keep or task.count <= 1))
+        self._most_lps = max(1, task.count)
+
+    def update(self, name: str, array: Array) -> None:
+        old, self.task.inputs[name] = self.task.inputs.get(name), array
+        if not self._resides and (old is None or old.shape != array.shape):
+            self._channels = []
+        for channel in self._channels:
+            if self._resides or name not in streamed_inputs(self.task):
+                with channel.gpu.current():
+                    channel.resident[f"in_{name}"] = upload(channel.gpu, array)
+
+    def start_from_last_basis(self, copy: Array) -> None:
+        self.task.settings["has_basis"] = 1
+        self.update("basis", self._last_basis if self._resides and not self.on_device else copy)
+
+    def run(self, monitor: Monitor) -> dict[str, Array]:
+        outputs = self._prepare()
+        self.invalid_count = 0
+        for channel in self._channels:
+            channel.outputs = outputs
+        try:
+            self._pump(monitor)
+        finally:
+            for channel in self._channels:
+                channel.drain()
+                channel.outputs = {}
+            if not self._keep:
+                self._channels = []
+        if self.on_device or not self._resides:
+            return outputs
+        self._last_basis = outputs["basis"]
+        with self.gpus[0].current():
+            return {name: array.get() for name, array in outputs.items()}
+
+    def _prepare(self) -> dict[str, Array]:
+        """Allocate. Out of memory, stream rather than reside, and then halve the chunk."""
+        cupy = self.gpus[0].cupy
+        while True:
+            try:
+                self._channels = self._channels or self._open_channels()
+                with self.gpus[0].current():
+                    return self.task.allocate_outputs(cupy if self._resides else np)
+            except cupy.cuda.memory.OutOfMemoryError as error:
+                self._channels, reason = [], str(error)
+            if self._resides and not self._must_reside:
+                self._resides = False
+                self.task.inputs.update({k: to_host(v) for k, v in self.task.inputs.items()})
+            elif self._most_lps > 1:
+                self._most_lps //= 2
+            else:
+                m, n = self.task.size
+                raise TooLargeError(
+                    f"the GPU has too little free memory for LPs of {m:,} × {n:,} ({reason}). "
+                    "Pass a large batch as host arrays, which are streamed, or use backend='cpu'."
+                )
+
+    def _open_channels(self) -> list[Channel]:
+        task, streamed = self.task, [] if self._resides else streamed_inputs(self.task)
+        whole = {f"in_{name}": array for name, array in task.inputs.items() if name not in streamed}
+        if not self._resides:
+            per_lp = sum(task.inputs[name].nbytes for name in streamed) // max(task.count, 1)
+            affordable = _CHUNK_BYTES // (per_lp + task.output_bytes_per_lp)
+            share = -(-task.count // (_CHANNELS_PER_GPU * len(self.gpus)))
+            self._most_lps = max(1, min(self._most_lps, affordable, share))
+        channels: list[Channel] = []
+        for gpu in self.gpus[:1] if self._resides else self.gpus:
+            with gpu.current():
+                resident = {name: upload(gpu, array) for name, array in (whole | task.shared).items()}
+            if self._resides:
+                return [Channel(gpu, task, resident, self._most_lps)]
+            for _ in range(_CHANNELS_PER_GPU):
+                channels.append(StreamedChannel(gpu, task, resident, self._most_lps))
+        return channels[::2] + channels[1::2]  # so that the GPUs alternate
+
+    def _pump(self, monitor: Monitor) -> None:
+        """Keep every channel busy. Between launches the host hears Ctrl-C and reads the clock."""
+        idle, busy, first = deque(self._channels), deque[Channel](), 0
+        while first < self.task.count or busy:
+            while idle and first < self.task.count:
+                channel = idle.popleft()
+                last = min(first + channel.launcher.lps_per_launch, self.task.count)
+                channel.submit(first, last, stop=monitor.is_late())
+                busy.append(channel)
+                first = last
+            channel = busy.popleft()
+            invalid_count, is_paused = channel.collect()
+            self.invalid_count += invalid_count
+            assert channel.range is not None
+            if is_paused:
+                channel.submit(*channel.range, stop=monitor.is_late(), resume=True)
+                busy.append(channel)
+            else:
+                monitor.advance(channel.range[1] - channel.range[0])
+                idle.append(channel)

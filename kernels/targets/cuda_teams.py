@@ -1,0 +1,34 @@
+"""The shapes that a team can take on a GPU."""
+
+from dataclasses import dataclass
+
+WARP = 32
+BLOCK = 128  # threads in a block of the wide teams
+HEADER_BYTES = 64  # of a wide team's shared memory, for its reductions
+MOST_REGISTERS = 128
+
+
+@dataclass(frozen=True)
+class Team:
+    name: str
+    lanes: int  # within one block
+    row_lanes: int  # how many of them share a row of a matrix in global memory
+    # Whether (vectors, matrices) are in shared memory for sure. A wide team is told at launch.
+    shared: tuple[bool, bool] = (False, False)
+
+    @property
+    def is_wide(self) -> bool:
+        return self.lanes > WARP
+
+    @property
+    def threads(self) -> int:
+        """Per block. At 128 registers 16 warps fill an SM, so narrow teams need only one."""
+        return max(self.lanes, WARP)
+
+
+TILE = Team("tile", 8, 1, (True, True))
+ONE_WARP = Team("warp", WARP, 4, (True, True))
+SPLIT_WARP = Team("split_warp", WARP, 4, (True, False))
+ONE_BLOCK = Team("block", BLOCK, 8)
+GRID = Team("grid", BLOCK, WARP)
+TEAMS = {team.name: team for team in (TILE, ONE_WARP, SPLIT_WARP, ONE_BLOCK, GRID)}

@@ -1,0 +1,115 @@
+"""The GPU's own instructions: indices, barriers, shuffles and shared memory."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+
+from .arithmetic import elementwise
+from .frontend import Emit, Operation
+from .memory import F64, I8, I32, I64, Pointer, call_llvm
+
+_SHARED_SPACE = 3
+_BUTTERFLY = 3  # a mode of llvm.nvvm.shfl.sync
+
+
+def _register(name: str) -> Operation:
+    def emit(context: Any, builder: Any) -> Any:
+        return builder.zext(call_llvm(builder, f"llvm.nvvm.read.ptx.sreg.{name}", I32), I64)
+
+    return Operation(lambda: (types.int64, emit))
+
+
+thread_index, block_index, block_count = map(_register, ("tid.x", "ctaid.x", "nctaid.x"))
+
+
+@Operation
+def sync_lanes(mask: Any) -> tuple[Any, Emit]:
+    def emit(context: Any, builder: Any, lanes: Any) -> None:
+        call_llvm(builder, "llvm.nvvm.bar.warp.sync", ir.VoidType(), builder.trunc(lanes, I32))
+
+    return types.none, emit
+
+
+@Operation
+def sync_block() -> tuple[Any, Emit]:
+    def emit(context: Any, builder: Any) -> None:
+        call_llvm(builder, "llvm.nvvm.barrier0", ir.VoidType())
+
+    return types.none, emit
+
+
+@Operation
+def sync_grid() -> tuple[Any, Emit]:
+    """Cooperative groups' barrier, from NVIDIA's device runtime."""
+
+    def emit(context: Any, builder: Any) -> None:
+        grid = call_llvm(builder, "cudaCGGetIntrinsicHandle", I64, I32(1))
+        call_llvm(builder, "cudaCGSynchronize", I32, grid, I32(0))
+
+    return types.none, emit
+
+
+@Operation
+def exchange(mask: Any, number: Any, distance: Any) -> tuple[Any, Emit]:
+    """The number of the lane whose index differs by xor `distance`. An integer must fit 32 bits."""
+
+    def emit(context: Any, builder: Any, lanes: Any, value: Any, offset: Any) -> Any:
+        def shuffle(word: Any) -> Any:
+            words = (builder.trunc(part, I32) for part in (lanes, word, offset))
+            members, word, partner = words
+            arguments = members, I32(_BUTTERFLY), word, partner, I32(31)
+            pair = ir.LiteralStructType([I32, ir.IntType(1)])
+            return builder.extract_value(call_llvm(builder, "llvm.nvvm.shfl.sync.i32", pair, *arguments), 0)
+
+        if number != types.float64:
+            return builder.sext(shuffle(value), I64)
+        bits = builder.bitcast(value, I64)
+        low, high = shuffle(bits), shuffle(builder.lshr(bits, I64(32)))
+        return builder.call(_JOIN, [low, high])
+
+    return number, emit
+
+
+_JOIN = ir.InlineAsm(ir.FunctionType(F64, [I32, I32]), "mov.b64 $0, {$1, $2};", "=d,r,r")
+
+
+def _builtin(name: str) -> Operation:
+    return Operation(elementwise(lambda builder, *values: call_llvm(builder, name, F64, *values)))
+
+
+# Symmetric even for NaN, so that every lane of a reduction ends with the same number.
+fmax, fmin = _builtin("llvm.nvvm.fmax.d"), _builtin("llvm.nvvm.fmin.d")
+floor, sqrt = _builtin("llvm.nvvm.floor.d"), _builtin("llvm.nvvm.sqrt.rn.d")
+fabs = _builtin("llvm.nvvm.fabs.d")
+
+
+def shared_bytes(builder: Any) -> Any:
+    """The start of the block's dynamic shared memory."""
+    memory = builder.module.globals.get("shared")
+    if memory is None:
+        memory = ir.GlobalVariable(builder.module, ir.ArrayType(I8, 0), "shared", _SHARED_SPACE)
+        memory.linkage, memory.align = "external", 16
+    return builder.gep(memory, [I32(0), I32(0)])
+
+
+def _shared_as(element: Any, llvm: ir.Type) -> Operation:
+    def emit(context: Any, builder: Any) -> Any:
+        generic = builder.addrspacecast(shared_bytes(builder), I8.as_pointer())
+        return builder.bitcast(generic, llvm.as_pointer())
+
+    return Operation(lambda: (Pointer(element), emit))
+
+
+shared_memory = _shared_as(types.int8, I8)
+shared_floats, shared_longs = _shared_as(types.float64, F64), _shared_as(types.int64, I64)
+
+
+@Operation
+def floats_at(address: Any) -> tuple[Any, Emit]:
+    return Pointer(types.float64), lambda _, builder, at: builder.inttoptr(at, F64.as_pointer())
+
+
+@Operation
+def address_of(pointer: Any) -> tuple[Any, Emit]:
+    return types.int64, lambda _, builder, at: builder.ptrtoint(at, I64)

@@ -1,0 +1,264 @@
+"""Stands in for the part of CuPy that the backend uses, and is at least as strict."""
+
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from gpusimplex._backends.cuda import kernels
+from gpusimplex.kernels.layout import INVERSES
+from gpusimplex.kernels.targets.cuda_teams import TEAMS
+from gpusimplex.kernels.targets.specialise import Variant
+
+from .device import OutOfMemoryError, Queue
+from .program import EmulationError, program
+
+_machine = None  # set by emulated_cuda
+
+
+def _gpu():
+    return _machine.gpus[_machine.current[-1]]
+
+
+def _enqueue(work, *arrays):
+    for array in arrays:
+        if array.device.id != Device().id:
+            raise ValueError(f"an array on device {array.device.id} is used on {Device().id}")
+    get_current_stream()._queue.pending.append(work)
+
+
+class Device:
+    def __init__(self, device=None):
+        self.id = _machine.current[-1] if device is None else device
+
+    def __enter__(self):
+        _machine.current.append(self.id)
+        return self
+
+    def __exit__(self, *exception):
+        _machine.current.pop()
+
+    attributes = property(lambda self: _machine.gpus[self.id].model.attributes)
+    compute_capability = property(lambda self: str(_machine.gpus[self.id].model.capability))
+
+
+class Stream:
+    def __init__(self, non_blocking=False):
+        self._queue = Queue(Device().id)
+
+    def __enter__(self):
+        if self._queue.device != Device().id:
+            raise RuntimeError("this stream was created on another device")
+        _gpu().streams.append(self)
+        return self
+
+    def __exit__(self, *exception):
+        _gpu().streams.pop()
+
+    def synchronize(self):
+        self._queue.synchronize()
+
+
+def get_current_stream():
+    if not _gpu().streams:
+        _gpu().streams.append(Stream())
+    return _gpu().streams[-1]
+
+
+def _is_pinned(array):
+    return any(np.may_share_memory(array, block) for block in _machine.pinned.values())
+
+
+class ndarray:
+    def __init__(self, data, device):
+        self._data, self.device = data, device
+
+    shape, ndim, size, nbytes, strides, dtype, flags = (
+        property(lambda self, name=name: getattr(self._data, name))
+        for name in ("shape", "ndim", "size", "nbytes", "strides", "dtype", "flags")
+    )
+    data = property(lambda self: SimpleNamespace(ptr=self._data.ctypes.data))
+
+    def __array__(self, *arguments, **keywords):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __dlpack_device__(self):
+        return 2, self.device.id
+
+    def _computed(self, function, like=None):
+        like = function(self._data) if like is None else like
+        result = empty(np.shape(like), like.dtype)
+        _enqueue(lambda: np.copyto(result._data, function(self._data)), self)
+        return result
+
+    def __getitem__(self, index):
+        index = index if isinstance(index, tuple) else (index,)
+        if any(isinstance(part, np.ndarray | list) for part in index):
+            return self._computed(lambda data: data[index])
+        return ndarray(self._data[index if ... in index else (*index, ...)], self.device)
+
+    def __len__(self):
+        return len(self._data)
+
+    def __int__(self):
+        return int(self.get())
+
+    def __float__(self):
+        return float(self.get())
+
+    def reshape(self, *shape):
+        return ndarray(np.reshape(self._data, shape, copy=False), self.device)
+
+    def copy(self):
+        return self._computed(np.asarray)
+
+    def astype(self, dtype, copy=True):
+        if not copy and self.dtype == dtype:
+            return self
+        return self._computed(lambda data: data.astype(dtype), np.empty(self.shape, dtype))
+
+    def min(self):
+        return self._computed(np.min)
+
+    def max(self):
+        return self._computed(np.max)
+
+    def fill(self, value):
+        _enqueue(lambda: self._data.fill(value), self)
+
+    def set(self, arr):
+        if type(arr) is not np.ndarray or (arr.dtype, arr.shape) != (self.dtype, self.shape):
+            raise TypeError("set needs a NumPy array of the same dtype and shape")
+        source = arr if _is_pinned(arr) else arr.copy()
+        _machine.log.uploads.append(arr.nbytes)
+        _enqueue(lambda: np.copyto(self._data, source), self)
+
+    def get(self, out=None, blocking=True):
+        out = np.empty(self.shape, self.dtype) if out is None else out
+        if (out.dtype, out.shape) != (self.dtype, self.shape) or not (blocking or _is_pinned(out)):
+            raise TypeError("get needs an array of the same dtype and shape, pinned unless blocking")
+        _machine.log.downloads.append(out.nbytes)
+        _enqueue(lambda: np.copyto(out, self._data), self)
+        if blocking:
+            get_current_stream().synchronize()
+        return out
+
+
+def empty(shape, dtype=float):
+    return ndarray(_gpu().allocate(shape, dtype), Device())
+
+
+def zeros(shape, dtype=float):
+    (array := empty(shape, dtype)).fill(0)
+    return array
+
+
+def asarray(a, blocking=False):
+    if isinstance(a, ndarray):
+        return a
+    (array := empty(np.shape(a), np.asarray(a).dtype)).set(np.asarray(a))
+    if blocking:
+        get_current_stream().synchronize()
+    return array
+
+
+def asnumpy(a):
+    return a.get() if isinstance(a, ndarray) else np.asarray(a)
+
+
+def broadcast_to(array, shape):
+    return ndarray(np.broadcast_to(array._data, shape), array.device)
+
+
+def concatenate(tup, axis=0):
+    return tup[0]._computed(lambda _: np.concatenate([part._data for part in tup], axis))
+
+
+def from_dlpack(array):
+    """A producer under emulation hands over one of these arrays in place of a capsule."""
+    return array.__dlpack__(stream=get_current_stream())
+
+
+def empty_pinned(shape, dtype=float):
+    array = np.empty(shape, dtype)
+    _machine.pinned[id(array)] = array
+    return array
+
+
+class RawModule:
+    def __init__(self, *, path, enable_cooperative_groups=False):
+        if not isinstance(path, str) or not path.endswith(".cubin"):
+            raise TypeError("path must be the name of a cubin")
+        self._path, self._is_cooperative = Path(path), enable_cooperative_groups
+
+    def get_function(self, name):
+        """A cubin cannot be run here, so this runs the PTX that the product linked it from."""
+        variants = (Variant(inverse, flag) for inverse in INVERSES for flag in (False, True))
+        by_name = {kernels.entry_name(v, team): (v, team) for v in variants for team in TEAMS.values()}
+        cubin = kernels.cubin(*by_name[name], _gpu().model.capability)
+        image = self._path.read_bytes()
+        if image[:4] != b"\x7fELF" or name.encode() not in image or len(image) != len(cubin.image):
+            raise EmulationError(f"the file is no cubin of {name} for this device")
+        ptx = _machine.edit(kernels.ptx(*by_name[name]))
+        return RawKernel(name, ptx, cubin.registers, self._is_cooperative)
+
+
+class RawKernel:
+    shared_size_bytes = 0  # of static shared memory, which the translator does not know
+    max_dynamic_shared_size_bytes = 48 << 10
+
+    def __init__(self, name, ptx, registers, is_cooperative):
+        if re.search(r"^\s*\.shared", ptx, re.MULTILINE):
+            raise EmulationError("static shared memory is not modelled")
+        self.name, self.num_regs, self.enable_cooperative_groups = name, registers, is_cooperative
+        self._program, self._device = program(ptx), Device().id
+
+    kernel = property(lambda self: SimpleNamespace(ptr=self))
+
+    def __call__(self, grid, block, args, *, shared_mem=0):
+        (blocks,), (threads,), gpu, machine = grid, block, _gpu(), _machine
+        if not all(type(number) is int for number in (blocks, threads, shared_mem)):
+            raise TypeError("the launch's sizes must be Python integers")
+        if not all(isinstance(argument, ndarray | np.generic) for argument in args):
+            raise TypeError("the size of a Python scalar argument is left to CuPy")
+        most = _occupancy(self, threads, shared_mem) * gpu.model.processors
+        if not shared_mem <= self.max_dynamic_shared_size_bytes <= gpu.model.shared_per_block:
+            raise EmulationError(f"{shared_mem} bytes of shared memory are beyond the limits")
+        if self._program.syncs_grid and not (self.enable_cooperative_groups and blocks <= most):
+            raise EmulationError("a grid barrier needs a cooperative launch within the limits")
+        if self._device != Device().id:
+            raise EmulationError("the kernel was loaded on another device")
+        values = [np.uint64(a.data.ptr) if isinstance(a, ndarray) else a for a in args]
+        machine.log.launches.append((self._device, self.name, get_current_stream()))
+
+        def run():
+            memory, counts = list(gpu.allocations.values()), machine.log.counts
+            self._program.launch(blocks, threads, shared_mem, values, memory, counts, machine.counting)
+
+        _enqueue(run, *(argument for argument in args if isinstance(argument, ndarray)))
+
+
+def _occupancy(func, blockSize, dynamicSMemSize):
+    return _gpu().model.blocks_per_processor(blockSize, func.num_regs, dynamicSMemSize)
+
+
+def modules():
+    """What `import cupy` and `import cupyx` give."""
+    cuda = SimpleNamespace(
+        Device=Device,
+        Stream=Stream,
+        get_current_stream=get_current_stream,
+        memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+        driver=SimpleNamespace(occupancyMaxActiveBlocksPerMultiprocessor=_occupancy),
+        runtime=SimpleNamespace(
+            getDeviceCount=lambda: len(_machine.gpus),
+            getDeviceProperties=lambda device: {"name": b"emulated GPU"},
+            driverGetVersion=lambda: 13000,
+        ),
+    )
+    offered = ndarray, empty, zeros, asarray, asnumpy, broadcast_to, concatenate, from_dlpack, RawModule
+    return {
+        "cupy": {"cuda": cuda} | {item.__name__: item for item in offered},
+        "cupyx": {"empty_pinned": empty_pinned},
+    }

@@ -1,0 +1,85 @@
+"""A model of a GPU: its limits, its memory and its streams.
+
+Work on a stream runs as late as CUDA allows, when something waits for it. So code that forgets to
+wait, or reuses a pinned buffer too early, gets wrong data here too.
+"""
+
+import weakref
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .program import POISON, Counts
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+@dataclass
+class Model:
+    """Few SMs, as every resident thread is a coroutine."""
+
+    capability: int
+    shared_per_block: int
+    shared_per_processor: int
+    processors: int = 2
+    memory: int = 1 << 30
+
+    @property
+    def attributes(self):
+        return {
+            "MultiProcessorCount": self.processors,
+            "MaxSharedMemoryPerBlockOptin": self.shared_per_block,
+            "MaxSharedMemoryPerMultiprocessor": self.shared_per_processor,
+            "CooperativeLaunch": 1,
+        }
+
+    def blocks_per_processor(self, threads, registers, shared_bytes):
+        by_registers = 65536 // (threads * -(-registers // 8) * 8)
+        return min(32, by_registers, self.shared_per_processor // (shared_bytes + 1024))
+
+
+SMALL = Model(75, 48 << 10, 64 << 10)
+LARGE = Model(90, 227 << 10, 228 << 10)
+
+
+@dataclass
+class Log:
+    """What has happened on the machine."""
+
+    counts: Counts = field(default_factory=Counts)
+    launches: list = field(default_factory=list)  # (device number, kernel name, stream)
+    uploads: list = field(default_factory=list)  # bytes
+    downloads: list = field(default_factory=list)
+    failed_allocations: int = 0
+
+
+class Queue:
+    def __init__(self, device):
+        self.device, self.pending = device, []
+
+    def synchronize(self):
+        while self.pending:
+            self.pending.pop(0)()
+
+
+class Gpu:
+    def __init__(self, model, log):
+        self.model, self.log = model, log
+        self.allocations = weakref.WeakValueDictionary()
+        self.streams = []  # made current, innermost last
+
+    def free_bytes(self):
+        return self.model.memory - sum(block.nbytes for block in self.allocations.values())
+
+    def allocate(self, shape, dtype):
+        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        if size > self.free_bytes():
+            self.log.failed_allocations += 1
+            raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
+        raw = np.full(size // 4 + 65, POISON, np.uint32)
+        start = -raw.ctypes.data % 256
+        block = np.frombuffer(memoryview(raw).cast("B")[start : start + size], np.uint8)
+        self.allocations[id(block)] = block
+        return block.view(dtype).reshape(shape)

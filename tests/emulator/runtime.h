@@ -1,0 +1,26 @@
+/* What translated PTX is written against. runtime.c implements it. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+typedef uint8_t u8;   typedef int8_t s8;
+typedef uint16_t u16; typedef int16_t s16;
+typedef uint32_t u32; typedef int32_t s32;
+typedef uint64_t u64; typedef int64_t s64;
+typedef unsigned __int128 u128; typedef __int128 s128;
+typedef float f32;    typedef double f64;
+
+typedef union { u8 pred, u8; s8 s8; u16 u16; s16 s16; u32 u32; s32 s32; u64 u64; s64 s64; f32 f32; f64 f64; } Register;
+
+enum Space { GENERIC, GLOBAL, SHARED, LOCAL };
+enum Barrier { RUNNABLE, WARP_BARRIER, SHUFFLE, BLOCK_BARRIER, GRID_BARRIER, EXITED };
+
+extern u64 instructions;
+extern u32 tid, ctaid, nctaid;
+extern char *shared_base;
+
+/* `line` is the instruction's line in the PTX. */
+void *access_memory(int space, u64 address, int size, int is_write, int line);
+u64 atomic_add(u64 address, u64 term, int line);
+void barrier(int kind, u32 mask, int line);
+u32 shuffle_xor(u32 value, u32 distance, u32 mask, int line);
