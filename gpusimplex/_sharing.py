@@ -82,6 +82,10 @@ def _representatives(task: Task, count: int) -> dict[str, np.ndarray]:
         sample = np.where(is_number, sample, 0.0)
         typical = np.sort(sample, axis=0)[len(sample) // 2]
         members[name] = np.vstack([typical, sample[np.arange(count - 1) % len(sample)]])
+    for low, high in ("row_lower", "row_upper"), ("lower", "upper"):  # crossed bounds give no basis
+        is_crossed = members[low] > members[high]
+        is_crossed |= (members[low] >= codes.INFINITE_BOUND) | (members[high] <= -codes.INFINITE_BOUND)
+        members[low][is_crossed] = members[high][is_crossed] = 0.0
     return members
 
 

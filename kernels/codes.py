@@ -10,14 +10,14 @@ NONE = -1  # no such slot
 OPTIMAL, LIMIT, INFEASIBLE, UNBOUNDED, NUMERICAL, INVALID = range(6)
 STALE = 6  # the inverse has drifted: reinvert and choose the algorithm again
 PAUSED = 7  # the launch has had its share of pivots; the next one resumes
-RUNNING = 8
+FULL = 8  # the eta file has no room: reinvert and go on
+RUNNING = 9
 
 # The entries of a basis array, in HiGHS's order.
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
 
-# Method choices.
-AUTO = 0
-PRIMAL, DUAL, DUAL_PHASE_ONE = 1, 2, 3
+# Method choices, and the stages of a solve.
+AUTO, PRIMAL, DUAL, DUAL_PHASE_ONE, UNLOADED, REINVERTING, CHOOSING = range(7)
 TWO_PHASE, BIG_M = 1, 2
 STEEPEST_EDGE, DANTZIG, BLAND = 0, 1, 2
 

@@ -89,6 +89,7 @@ def make_dual_feasible(lp: LP) -> None:
         repelling = team.where(slots.side(lp, j) == 0.0, 0.0, -d)
         lp.d[j] = team.where(is_wrong & ~is_near, repelling, d)
     team.sync()
+    lp.values_current = 0
 
 
 @rarely
@@ -99,4 +100,4 @@ def substitute_bounds(lp: LP) -> None:
         lp.upper[s] = team.where(lp.upper[s] < FAR_BOUND, 0.0, 1.0)
         lp.value[s] = team.where(lp.d[s] < 0.0, lp.upper[s], lp.lower[s])
     team.sync()
-    lp.bounds_altered = 1
+    lp.bounds_altered, lp.values_current = 1, 0

@@ -12,13 +12,13 @@ from .codes import (
     NAN,
     OPTIMAL,
     UNBOUNDED,
+    UNLOADED,
 )
 from .targets import team
 from .workspace import LP, Bytes, Floats
 
 
-def write(lp: LP, status: int, has_basis: bool) -> None:
-    """`has_basis` is False for an LP that was settled or stopped before its first basis."""
+def write(lp: LP, status: int) -> None:
     m, n, index = lp.m, lp.n, lp.index
     if team.is_leader():
         lp.out_status[index] = status
@@ -38,7 +38,7 @@ def write(lp: LP, status: int, has_basis: bool) -> None:
         for i in team.packs(0, m):
             row_duals[i] = NAN
     states = lp.out_basis[index * (n + m) :]
-    if not has_basis:
+    if lp.stage == UNLOADED:  # settled or stopped before it had a basis
         for v in team.each(0, n + m):
             states[v] = team.where(v < n, AT_LOWER, BASIC)
         team.sync()

@@ -10,19 +10,22 @@ from . import artificials, basis, dual, lexicographic, primal, slots, solution, 
 from .codes import (
     ALL_METHODS,
     AUTO,
+    CHOOSING,
     DUAL,
     DUAL_PHASE_ONE,
+    FULL,
     INFEASIBLE,
     LIMIT,
     NONE,
     NUMERICAL,
     OPTIMAL,
     PRIMAL,
+    REINVERTING,
+    RUNNING,
     STALE,
     STOP,
     UNBOUNDED,
 )
-from .targets import rarely
 from .workspace import LP
 
 MOST_ROUNDS = 50  # plus one per ten pivots
@@ -30,32 +33,29 @@ MOST_ROUNDS = 50  # plus one per ten pivots
 
 def optimise(lp: LP) -> int:
     """Pivot to a verdict on the true costs and bounds, still to be proven."""
+    verdict = RUNNING
     while True:
-        if lp.stage == AUTO:
+        if verdict == FULL or lp.stage == REINVERTING:
+            is_intact = basis.reinvert(lp)
+            if lp.stage == REINVERTING or not is_intact:  # compute everything else afresh too
+                lp.stage, lp.warm = CHOOSING, True
+                lp.costs_altered = lp.bounds_altered = 1
+        if lp.stage == CHOOSING:
             if lp.control[STOP]:
                 return LIMIT
             if lp.rounds > MOST_ROUNDS + lp.iterations // 10:
                 return NUMERICAL
             _choose_algorithm(lp)
         verdict = primal.primal_simplex(lp) if lp.stage == PRIMAL else dual.dual_simplex(lp)
+        is_altered = lp.costs_altered or lp.bounds_altered
         if verdict == STALE or (verdict == INFEASIBLE and lp.stage == DUAL_PHASE_ONE):
-            refresh(lp)
-        elif (verdict == OPTIMAL or verdict == UNBOUNDED) and (
-            lp.costs_altered or lp.bounds_altered
-        ):
-            lp.stage, lp.warm = AUTO, True
-        else:
+            lp.stage = REINVERTING
+        elif (verdict == OPTIMAL or verdict == UNBOUNDED) and is_altered:
+            lp.stage, lp.warm = CHOOSING, True
+        elif verdict != FULL:
             if verdict == INFEASIBLE and lp.attempt > 0:
                 solution.refine_multipliers(lp, lp.proof, 0.0)
             return verdict
-
-
-@rarely
-def refresh(lp: LP) -> None:
-    """Reinvert, and have everything else computed afresh."""
-    basis.reinvert(lp)
-    lp.stage, lp.warm = AUTO, True
-    lp.costs_altered = lp.bounds_altered = 1
 
 
 def _choose_algorithm(lp: LP) -> None:
@@ -80,26 +80,24 @@ def _choose_algorithm(lp: LP) -> None:
 
 def _prepare_stage(lp: LP) -> int:
     """Choose a stage, and make the basis feasible for it."""
-    if ALL_METHODS and lp.algorithm == PRIMAL:
-        _update_values(lp)
-        artificials.introduce(lp)
-        return PRIMAL
     grade = dual.dual_infeasibility(lp)
-    insists_on_dual = ALL_METHODS and lp.algorithm == DUAL
-    if grade > 1.0 and insists_on_dual and lp.rounds == 0:
-        dual.substitute_bounds(lp)
-        solution.compute_values(lp)
-        return DUAL_PHASE_ONE
-    if grade > 1.0 or (grade > 0.0 and lp.warm and not insists_on_dual):
+    wants_primal = ALL_METHODS and lp.algorithm == PRIMAL
+    wants_dual = ALL_METHODS and lp.algorithm == DUAL
+    stage = DUAL_PHASE_ONE if wants_dual and grade > 1.0 and lp.rounds == 0 else DUAL
+    is_open = stage == DUAL and (grade > 1.0 or (grade > 0.0 and lp.warm and not wants_dual))
+    if wants_primal or is_open:
         _update_values(lp)
-        if primal.is_feasible(lp):
+        if ALL_METHODS and wants_primal:
+            artificials.introduce(lp)
+        if wants_primal or primal.is_feasible(lp):
             return PRIMAL
-    if grade > 0.0:
+    if ALL_METHODS and stage == DUAL_PHASE_ONE:
+        dual.substitute_bounds(lp)
+    elif grade > 0.0:
         dual.make_dual_feasible(lp)
         lp.costs_shifted = lp.costs_altered = grade > 1.0
-        lp.values_current = 0
     _update_values(lp)
-    return DUAL
+    return stage
 
 
 def _update_values(lp: LP) -> None:

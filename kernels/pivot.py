@@ -1,7 +1,7 @@
 """The exchange of two variables, common to the primal and the dual simplex."""
 
-from . import artificials, basis, lexicographic, slots, solution, trace
-from .codes import ALL_METHODS, RUNNING, STALE
+from . import artificials, lexicographic, slots, solution, trace
+from .codes import ALL_METHODS, FULL, RUNNING
 from .inverse import representation as inverse
 from .targets import rarely, team
 from .workspace import LP
@@ -64,6 +64,6 @@ def exchange(lp: LP, entering: int, leaving: int, step: float, bound: float, d: 
             trace.record(lp, was_in_phase_one, came, went)
         if lp.lexicographic and is_final:
             lexicographic.restart(lp)
-        if inverse.is_full(lp) and not basis.reinvert(lp):
-            return STALE
+        if inverse.is_full(lp):
+            return FULL
     return RUNNING

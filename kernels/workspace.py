@@ -185,7 +185,7 @@ class State:
     pivot_tolerance: float
 
     attempt: int
-    stage: int  # AUTO until the algorithm is chosen
+    stage: int
     last_stage: int
     rounds: int  # choices of algorithm in this attempt
     warm: int  # the basis may well be primal feasible

@@ -1,8 +1,8 @@
 """Where kernels run, and the choice among those places."""
 
+import functools
 import warnings
 from collections.abc import Sequence
-from functools import cache
 
 from .. import _arrays
 from .._options import Options
@@ -78,6 +78,6 @@ def _cuda(
     return backend if is_sound else None
 
 
-@cache
+@functools.cache
 def _warn_once(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=4)

@@ -10,6 +10,6 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def rarely(function: _Function) -> _Function:
-    """Mark a function as off the usual path: compilers keep it out of line."""
+    """Mark a function as off the usual path: the CPU's compiler keeps it out of line."""
     function.__dict__["rarely"] = True
     return function

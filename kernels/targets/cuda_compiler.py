@@ -59,7 +59,7 @@ def compile_ptx(variant: Variant, team: Team, capability: int, entry_name: str) 
         result = compile_cuda(function, None, arguments, cc=cc, abi="c", abi_info=name)
         definition = result.library.get_function(result.fndesc.mangled_name)
         definition.attributes.add("convergent")  # it may hold a barrier
-        definition.attributes.add("noinline" if getattr(function, "rarely", False) else "alwaysinline")
+        definition.attributes.add("alwaysinline")  # a call would spill the caller's registers
         if function.__name__ not in _UNROLLED:
             _forbid_unrolling(definition)
 

@@ -44,12 +44,17 @@ class Pointer(Plain):
 
 
 class Workspace(Plain):
-    """The type of `lp`. With `shared`, its vectors and matrices are in a GPU's shared memory."""
+    """The type of `lp`. On a GPU, `shared` says whether (vectors, matrices) are in shared memory.
 
-    def __init__(self, shared: tuple[bool, bool] = (False, False)) -> None:
-        spaces = 0, *(3 if is_shared else 0 for is_shared in shared), 0
+    A GPU is short of registers. Left to itself its compiler would hold every field in one and
+    then spill, so there the fields stay in memory and are read anew after each barrier.
+    """
+
+    def __init__(self, shared: tuple[bool, bool] | None = None) -> None:
+        self.is_short_of_registers = shared is not None
+        spaces = 0, *(3 if is_shared else 0 for is_shared in shared or (False, False)), 0
         parts = [I8.as_pointer(space) for space in spaces]
-        super().__init__(f"lp{sum(shared)}", ir.LiteralStructType(parts))
+        super().__init__(f"lp{shared}", ir.LiteralStructType(parts))
 
 
 class Walk(Plain, types.SimpleIteratorType):
@@ -156,7 +161,8 @@ def _get_field(context: Any, builder: Any, kind: Any, lp: Any, name: str) -> Any
     # An offset is read as its low half, which saves a GPU registers; vectors are not that long.
     stored = llvm if in_job else I32 if name in Vectors.__annotations__ else I64
     word = builder.load(_word(builder, lp, _JOB, JOB_WORDS[name], stored))
-    word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if not kind.is_short_of_registers:
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
     if in_job:
         return word
     base = builder.extract_value(lp, _VECTORS if name in Vectors.__annotations__ else _MATRICES)
@@ -178,6 +184,8 @@ def make_workspace(kind: Workspace, builder: Any, job: Any, vectors: Any, matric
     """`lp`, with its `State` on the stack of the calling function."""
     state = cgutils.alloca_once(builder, ir.ArrayType(I64, len(State.__annotations__)))
     parts = job, vectors, matrices, builder.bitcast(state, I8.as_pointer())
+    if kind.is_short_of_registers:  # an address that escapes keeps its object in memory
+        builder.asm(ir.FunctionType(ir.VoidType(), [state.type]), "", "l", [state], True)
     placed = (
         builder.addrspacecast(part, llvm) if llvm.addrspace else part
         for part, llvm in zip(parts, kind.llvm.elements, strict=True)

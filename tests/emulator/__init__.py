@@ -8,6 +8,7 @@ import sys
 import weakref
 from contextlib import contextmanager
 from types import ModuleType, SimpleNamespace
+from unittest import mock
 
 from . import cupy as stand_in
 from .device import LARGE, SMALL, Gpu, Log, Model
@@ -34,7 +35,8 @@ def emulated_cuda(*models, count_accesses=False, edit_ptx=lambda ptx: ptx):
         sys.modules[name] = ModuleType(name)
         vars(sys.modules[name]).update(contents)
     try:
-        yield log
+        with mock.patch.object(stand_in.kernels, "cubin", stand_in.unlinked_cubin):
+            yield log
     finally:
         stand_in._machine = outer
         for name in stand_in.modules():

@@ -5,11 +5,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+from gpusimplex.kernels.targets.cuda_teams import MOST_REGISTERS
 
 from gpusimplex._backends.cuda import kernels
-from gpusimplex.kernels.layout import INVERSES
-from gpusimplex.kernels.targets.cuda_teams import TEAMS
-from gpusimplex.kernels.targets.specialise import Variant
 
 from .device import OutOfMemoryError, Queue
 from .program import EmulationError, program
@@ -186,6 +184,12 @@ def empty_pinned(shape, dtype=float):
     return array
 
 
+def unlinked_cubin(variant, team, capability):
+    """A cubin cannot run here. In its place the module is given the PTX that it is linked from."""
+    image = f"{capability}\n{kernels.ptx(variant, team, capability)}".encode()
+    return kernels.Cubin(image, MOST_REGISTERS, 0)
+
+
 class RawModule:
     def __init__(self, *, path, enable_cooperative_groups=False):
         if not isinstance(path, str) or not path.endswith(".cubin"):
@@ -193,25 +197,20 @@ class RawModule:
         self._path, self._is_cooperative = Path(path), enable_cooperative_groups
 
     def get_function(self, name):
-        """A cubin cannot be run here, so this runs the PTX that the product linked it from."""
-        variants = (Variant(inverse, flag) for inverse in INVERSES for flag in (False, True))
-        by_name = {kernels.entry_name(v, team): (v, team) for v in variants for team in TEAMS.values()}
-        cubin = kernels.cubin(*by_name[name], _gpu().model.capability)
-        image = self._path.read_bytes()
-        if image[:4] != b"\x7fELF" or name.encode() not in image or len(image) != len(cubin.image):
-            raise EmulationError(f"the file is no cubin of {name} for this device")
-        ptx = _machine.edit(kernels.ptx(*by_name[name]))
-        return RawKernel(name, ptx, cubin.registers, self._is_cooperative)
+        capability, _, ptx = self._path.read_text().partition("\n")
+        if capability != Device().compute_capability or f".entry {name}(" not in ptx:
+            raise EmulationError(f"the file is no image of {name} for this device")
+        return RawKernel(name, _machine.edit(ptx), self._is_cooperative)
 
 
 class RawKernel:
     shared_size_bytes = 0  # of static shared memory, which the translator does not know
     max_dynamic_shared_size_bytes = 48 << 10
 
-    def __init__(self, name, ptx, registers, is_cooperative):
+    def __init__(self, name, ptx, is_cooperative):
         if re.search(r"^\s*\.shared", ptx, re.MULTILINE):
             raise EmulationError("static shared memory is not modelled")
-        self.name, self.num_regs, self.enable_cooperative_groups = name, registers, is_cooperative
+        self.name, self.num_regs, self.enable_cooperative_groups = name, MOST_REGISTERS, is_cooperative
         self._program, self._device = program(ptx), Device().id
 
     kernel = property(lambda self: SimpleNamespace(ptr=self))
