@@ -98,13 +98,16 @@ def compact(array: Array, axes: int) -> Array:
     return array[tuple(slice(None if stride else 1) for stride in array.strides[:axes])]
 
 
-def contiguous(array: Array, core: int) -> Array:
-    """What a kernel reads: C order, with no batch axis that repeats its data."""
-    array = compact(array, array.ndim - core)
-    if isinstance(array, np.ndarray):
-        return array if array.flags.c_contiguous and array.flags.aligned else array.copy()
+def contiguous(array: Array) -> Array:
+    """In C order, as a kernel reads it."""
+    if is_contiguous(array):
+        return array
     with device_of(array):
-        return array if array.flags.c_contiguous else array.copy()
+        return array.copy()
+
+
+def is_contiguous(array: Array) -> bool:
+    return array.flags.c_contiguous and (not isinstance(array, np.ndarray) or array.flags.aligned)
 
 
 def take_members(array: Array, core: int, batch_shape: tuple[int, ...], flat: Any) -> Array:

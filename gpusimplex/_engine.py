@@ -10,7 +10,7 @@ from ._backends.interface import Backend, Session
 from ._monitor import Monitor
 from ._options import Options
 from ._result import Result
-from ._task import Task
+from ._task import LEAST_SHARING_BATCH, Task
 
 _FIRST_TRACE_CAPACITY = 32
 
@@ -24,7 +24,7 @@ def can_share(task: Task, options: Options) -> bool:
 def open_session(task: Task, backend: Backend, monitor: Monitor) -> Session:
     if monitor.options.trace:
         task = _with_trace(task, _FIRST_TRACE_CAPACITY)
-    if task.count >= _sharing.LEAST_BATCH and can_share(task, monitor.options):
+    if task.count >= LEAST_SHARING_BATCH and can_share(task, monitor.options):
         task = _sharing.share_bases(task, backend, monitor)
     return backend.open(task)
 

@@ -17,7 +17,6 @@ from ._monitor import Monitor
 from ._task import Task
 from .kernels import codes
 
-LEAST_BATCH = 4  # a shared basis costs about two solves
 LPS_PER_BASIS = 100
 MOST_BASES = 64
 CACHE_BYTES = 1 << 20  # the bases together should stay in a core's cache
@@ -57,6 +56,7 @@ def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
         scale = _arrays.to_host(shared["shared_scale"])
         shared |= _merit_table(members, outputs, scale, sizes, task.settings["sense"])
         settings["feature_count"] = len(shared["feature_place"])
+        settings["shared_count"] = len(shared["candidates"])
     return dataclasses.replace(task, settings=settings, shared=shared)
 
 
@@ -64,7 +64,7 @@ def _basis_count(task: Task) -> int:
     m, n = task.size
     if task.varies("c") == any(task.varies(name) for name in BOUNDS):
         return 1
-    return max(1, min(MOST_BASES, task.count // LPS_PER_BASIS, CACHE_BYTES // (8 * m * n)))
+    return max(1, min(MOST_BASES, task.count // LPS_PER_BASIS, CACHE_BYTES // (16 * m * n)))
 
 
 def _representatives(task: Task, count: int) -> dict[str, np.ndarray]:
@@ -126,8 +126,11 @@ def _merit_table(
     # A vertex bounds the optimum from above, and a dual solution from below.
     sign = -1.0 if np.ptp(members["c"], axis=0).any() else 1.0
     merit = np.vstack([sign * slopes.T, np.where(is_optimal, sign * at_centre, -np.inf)])
+    firsts = {basis.tobytes(): b for b, basis in reversed(list(enumerate(outputs["basis"])))}
+    candidates = np.array(sorted(firsts.values()), np.int32)
     return {
+        "candidates": candidates,
         "feature_place": features.astype(np.int32),
         "feature_centre": np.ascontiguousarray(data[0]),
-        "merit": np.ascontiguousarray(merit),
+        "merit": np.ascontiguousarray(merit[:, candidates]),
     }

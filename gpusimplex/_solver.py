@@ -70,6 +70,7 @@ class Solver:
                     session.update(name, array)
                 return _engine.run([session], self._backend, monitor)[0], session
         task = self._new_task(fields)
+        self._backend = _backends.choose(self._options, [task], keep=True)
         with Monitor(self._options, task.count) as monitor:
             if self._wants_tableau(task) and "A" not in fields:
                 session = self._backend.open(_sharing.share_bases(task, self._backend, monitor))
@@ -85,9 +86,9 @@ class Solver:
             if name not in CORE_AXES:
                 return False
             old = task.inputs[name]
-            if type(old) is not type(array) or old.shape != array.shape:
+            if type(old) is not type(array) or (old.shape, old.strides) != (array.shape, array.strides):
                 return False
-            if array.shape != getattr(self._problem, name).shape or not array.flags.c_contiguous:
+            if array.shape != getattr(self._problem, name).shape or not _arrays.is_contiguous(array):
                 return False
         if "A" in fields:
             return not task.shared

@@ -18,12 +18,17 @@ from .kernels.targets.cuda_teams import Team
 from .kernels.targets.specialise import Variant
 
 INPUT_AXES = CORE_AXES | {"basis": 1}
+LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
+_STAGED_BYTES = 1 << 20
+SELDOM_WRITTEN = ("farkas", "ray", "trace", "trace_basis")
 
 
 @dataclass
 class Task:
     batch_shape: tuple[int, ...]
-    inputs: dict[str, Array]  # C-contiguous; each has as many batch axes as it varies along
+    # No batch axis of these repeats its data. A large host array with a member for each LP may
+    # have any strides, and is copied a chunk at a time; all others are in C order.
+    inputs: dict[str, Array]
     variant: Variant
     settings: dict[str, Any]  # the scalar fields of the kernel's `Job`
     shared: dict[str, Array] = field(default_factory=dict)  # its arrays for shared bases
@@ -46,6 +51,15 @@ class Task:
     def varies(self, name: str) -> bool:
         array = self.inputs[name]
         return math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) != 1
+
+    def chunk(self, name: str, first: int, last: int) -> np.ndarray:
+        """Members first..last-1 of a host input that has one for each LP."""
+        array, core = self.inputs[name], INPUT_AXES[name]
+        if array.ndim == core + 1:
+            return array[first:last]
+        if _arrays.is_contiguous(array):
+            return array.reshape(self.count, *array.shape[array.ndim - core :])[first:last]
+        return _arrays.take_members(array, core, self.batch_shape, np.arange(first, last))
 
     def plan(self, pack: int) -> layout.Layout:
         return layout.plan(
@@ -94,12 +108,14 @@ class Task:
         return sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in self.outputs.values())
 
     def allocate_outputs(self, xp: Any = np) -> dict[str, Array]:
-        """All zeros, which costs nothing for the pages of `farkas` and `ray` that stay so."""
+        """The kernel fills them, but for zeros, whose pages then cost nothing."""
         if xp is np and self.count > 1:
             advice = "Solve the batch in slices, or with gpusimplex.dask."
             check_fits(self.count * self.output_bytes_per_lp, "the results", advice)
-        batch = self.batch_shape
-        return {name: xp.zeros(batch + shape, kind) for name, (shape, kind) in self.outputs.items()}
+        return {
+            name: (xp.zeros if name in SELDOM_WRITTEN else xp.empty)(self.batch_shape + shape, kind)
+            for name, (shape, kind) in self.outputs.items()
+        }
 
 
 def make_task(problem: Problem, options: Options, basis: Any) -> Task:
@@ -109,18 +125,21 @@ def make_task(problem: Problem, options: Options, basis: Any) -> Task:
     m, n = problem.A.shape[-2:]
     if basis is not None:
         inputs["basis"] = check_basis(basis, problem.batch_shape, m + n)
-    inputs = {name: _arrays.contiguous(array, INPUT_AXES[name]) for name, array in inputs.items()}
+    for name, array in inputs.items():
+        array = _arrays.compact(array, array.ndim - INPUT_AXES[name])
+        is_large = isinstance(array, np.ndarray) and array.nbytes > _STAGED_BYTES
+        is_per_lp = array.shape[: array.ndim - INPUT_AXES[name]] == problem.batch_shape
+        is_staged = is_large and is_per_lp and math.prod(problem.batch_shape) > 1
+        inputs[name] = array if is_staged else _arrays.contiguous(array)
     settings = options.job_fields() | {
         "sense": -1.0 if problem.maximize else 1.0,
         "has_basis": int(basis is not None),
         "pivots_per_launch": UNLIMITED,
     }
-    return Task(problem.batch_shape, inputs, _choose_variant(options), settings)
-
-
-def _choose_variant(options: Options) -> Variant:
     inverse = "auxiliary" if options.inverse == "auto" else options.inverse
-    return Variant(inverse, options.needs_all_methods or inverse != "auxiliary")
+    # The two inverses that "auto" chooses from also have a build for the default methods alone.
+    all_methods = options.needs_all_methods or inverse not in ("auxiliary", "tableau")
+    return Task(problem.batch_shape, inputs, Variant(inverse, all_methods), settings)
 
 
 def check_basis(basis: Any, batch_shape: tuple[int, ...], length: int) -> Array:

@@ -1,7 +1,7 @@
 """The dual simplex: keep the reduced costs feasible, and drive the values into their bounds."""
 
 from . import dual_ratio_test, limits, pivot, pricing, slots, stalling
-from .codes import FAR_BOUND, INFEASIBLE, NONE, OPTIMAL, RUNNING, STALE
+from .codes import FAR_BOUND, INFEASIBLE, NONE, OPTIMAL, RUNNING, STALE, STEEPEST_EDGE
 from .inverse import representation as inverse
 from .targets import rarely, team
 from .workspace import LP
@@ -32,7 +32,8 @@ def _iterate(lp: LP, leaving: int) -> int:
         return STALE
     if passed >= 0.0:
         _flip_passed_bounds(lp, direction, passed)
-    pricing.update_row_weights(lp, leaving)
+    if lp.pricing == STEEPEST_EDGE:
+        inverse.reweigh_rows(lp, leaving)
     # Harris's test may pick a reduced cost that is slightly wrong in sign: shift it to zero.
     d = lp.d[entering] if lp.d[entering] * lp.row[entering] * direction > 0.0 else 0.0
     step = (bound - lp.value[leaving]) / lp.column[leaving]

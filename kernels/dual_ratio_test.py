@@ -12,16 +12,17 @@ from .targets import rarely, team
 from .workspace import LP
 
 WEAK_PIVOT = 1e-2  # a longer step is not worth a pivot this much smaller than the last group's
+NARROW = 64  # up to so many columns, testing a pack for work costs more than doing it
 TIED_PIVOT = 1e-5  # a rule that breaks ties may not take a pivot this much below the largest
 
 
 def choose(lp: LP, leaving: int, direction: float) -> tuple[int, float]:
     """The entering slot or NONE, and the step up to which breakpoints (lp.proof) are passed."""
     slope = slots.violation(lp, leaving)
-    reach = _find_breakpoints(lp, direction)
+    reach, largest = _find_breakpoints(lp, direction)
     entering, pivot, passed, floor = NONE, 0.0, -1.0, -1.0
     while reach < INF:
-        size, candidate, drop, next_reach = _examine_group(lp, floor, reach)
+        size, candidate, drop, beyond = _examine_group(lp, direction, floor, reach)
         if size > WEAK_PIVOT * team.smaller(pivot, 1.0):
             entering, pivot, passed = candidate, size, floor
         if lp.rule == BLAND or (ALL_METHODS and lp.lexicographic):
@@ -29,37 +30,39 @@ def choose(lp: LP, leaving: int, direction: float) -> tuple[int, float]:
         slope -= drop
         if slope <= lp.primal_tolerance:
             return entering, passed
-        floor, reach = reach, next_reach
+        floor, reach = reach, beyond + lp.dual_tolerance / largest
     return (entering if slope <= negligible_violation(lp, leaving) else NONE), passed
 
 
-def _find_breakpoints(lp: LP, direction: float) -> float:
-    """Fill in each variable's breakpoint, relaxed breakpoint and effect on the slope."""
-    reach = team.spread(INF)
+def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
+    """Fill in lp.proof. Returns the first group's reach, and the largest entry of the row."""
+    reach, largest = team.spread(INF), team.spread(1.0)
     for j in slots.nonbasic(lp):
         rate = direction * lp.row[j]
-        size, room = abs(rate), slots.room(lp, j, rate > 0.0)
-        helps = (size > lp.pivot_tolerance) & (room > 0.0)
+        size = abs(rate)
+        helps = (size > lp.pivot_tolerance) & (slots.room(lp, j, rate > 0.0) > 0.0)
         margin = team.larger(team.where(rate > 0.0, lp.d[j], -lp.d[j]), -0.5 * lp.dual_tolerance)
         inverse_size = 1.0 / size
-        relaxed = team.where(helps, (margin + lp.dual_tolerance) * inverse_size, INF)
         lp.proof[j] = team.where(helps, team.larger(margin, 0.0) * inverse_size, INF)
-        lp.product[j] = relaxed
-        lp.move[j] = size * room
-        reach = team.smaller(relaxed, reach)
-    return team.smallest(reach)
+        reach = team.smaller(team.where(helps, (margin + lp.dual_tolerance) * inverse_size, INF), reach)
+        largest = team.larger(size, largest)
+    return team.smallest(reach), team.largest(largest)
 
 
-def _examine_group(lp: LP, floor: float, reach: float) -> tuple[float, int, float, float]:
-    """For breakpoints in (floor, reach]: the largest pivot, its slot, the drop, the next reach."""
+def _examine_group(
+    lp: LP, direction: float, floor: float, reach: float
+) -> tuple[float, int, float, float]:
+    """For breakpoints in (floor, reach]: the largest pivot, its slot, the drop, and the next."""
     best, at = team.spread(0.0), team.spread(NONE)
     drop, beyond = team.spread(0.0), team.spread(INF)
     for j in slots.nonbasic(lp):
         is_later = lp.proof[j] > reach
         is_member = (lp.proof[j] > floor) & ~is_later
-        best, at = team.keep_larger(best, at, team.where(is_member, abs(lp.row[j]), 0.0), j)
-        drop += team.where(is_member, lp.move[j], 0.0)
-        beyond = team.smaller(team.where(is_later, lp.product[j], INF), beyond)
+        beyond = team.smaller(team.where(is_later, lp.proof[j], INF), beyond)
+        if lp.n <= NARROW or team.anywhere(is_member):
+            size, room = abs(lp.row[j]), slots.room(lp, j, direction * lp.row[j] > 0.0)
+            best, at = team.keep_larger(best, at, team.where(is_member, size, 0.0), j)
+            drop += team.where(is_member, size * room, 0.0)
     size, slot = team.arg_largest(best, at)
     return size, slot, team.total(drop), team.smallest(beyond)
 

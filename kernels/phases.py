@@ -6,7 +6,7 @@ costs: it ends on a feasible point or on a proof that there is none. Whatever wa
 perturbed is then put back, and the choice made again.
 """
 
-from . import artificials, basis, dual, lexicographic, primal, slots, solution, trace
+from . import artificials, basis, dual, lexicographic, pricing, primal, solution, trace
 from .codes import (
     ALL_METHODS,
     AUTO,
@@ -70,7 +70,7 @@ def _choose_algorithm(lp: LP) -> None:
     lp.stage = lp.last_stage = _prepare_stage(lp)
     lp.rounds += 1
     if lp.stage != previous:
-        slots.fill(lp.weight, 0, lp.slots, 1.0)
+        pricing.start_weights(lp)
     if ALL_METHODS:
         if lp.lexicographic:
             lexicographic.restart(lp)

@@ -1,17 +1,11 @@
-"""Which variable to work on next, and the steepest-edge weights behind that choice.
-
-An edge's weight is its squared length in a reference framework: for the dual simplex the
-basic variables of the artificial basis, for the primal its nonbasic ones. Weights start at 1,
-which is exact on the artificial basis itself.
-"""
+"""Which variable to work on next: by steepest edge, or by Dantzig's or Bland's rule."""
 
 from . import slots
-from .codes import BLAND, INF, NONE, STEEPEST_EDGE
+from .codes import BLAND, INF, NONE, PRIMAL, STEEPEST_EDGE
 from .inverse import representation as inverse
 from .targets import rarely, team
 from .workspace import LP, Floats
 
-LEAST_WEIGHT = 1e-4  # guards against cancellation, and against weights that began inexact
 TIE = 1.0 - 1e-11  # scores this close count as equal, so that every inverse chooses alike
 
 
@@ -54,24 +48,8 @@ def lowest_variable(lp: LP, first: int, last: int, threshold: float) -> int:
     return team.arg_largest(best, at)[1]
 
 
-def update_row_weights(lp: LP, leaving: int) -> None:
-    if lp.pricing == STEEPEST_EDGE:
-        own = inverse.overlap_rows(lp, leaving)
-        _update_weights(lp, lp.column, lp.first_basic, lp.slots, leaving, own)
-
-
-def update_column_weights(lp: LP, entering: int) -> None:
-    if lp.pricing == STEEPEST_EDGE:
-        own = inverse.overlap_columns(lp, entering)
-        _update_weights(lp, lp.row, 0, lp.first_basic, entering, own)
-
-
-def _update_weights(lp: LP, line: Floats, first: int, last: int, at: int, own: float) -> None:
-    """Edge s becomes e_s - ratio e_at, and lp.product[s] is e_s · e_at (Goldfarb and Reid)."""
-    inverse_pivot = 1.0 / line[at]
-    for s in team.whole_packs(first, last):
-        ratio = line[s] * inverse_pivot
-        weight = lp.weight[s] + ratio * (ratio * own - 2.0 * lp.product[s])
-        lp.weight[s] = team.larger(weight, LEAST_WEIGHT)
-    lp.pivot_weight = team.larger(own * inverse_pivot * inverse_pivot, LEAST_WEIGHT)
-    team.sync()
+def start_weights(lp: LP) -> None:
+    """Under a named rule they stay 1."""
+    slots.fill(lp.weight, 0, lp.slots, 1.0)
+    if lp.pricing == STEEPEST_EDGE and lp.stage != PRIMAL:
+        inverse.weigh_rows(lp)

@@ -1,7 +1,17 @@
 """The primal simplex: keep the values feasible, and move along edges that lower the cost."""
 
 from . import artificials, limits, pivot, pricing, primal_ratio_test, slots, stalling, trace
-from .codes import ALL_METHODS, INF, NONE, OPTIMAL, ROUNDING, RUNNING, STALE, UNBOUNDED
+from .codes import (
+    ALL_METHODS,
+    INF,
+    NONE,
+    OPTIMAL,
+    ROUNDING,
+    RUNNING,
+    STALE,
+    STEEPEST_EDGE,
+    UNBOUNDED,
+)
 from .inverse import representation as inverse
 from .targets import rarely, team
 from .workspace import LP
@@ -37,7 +47,8 @@ def _iterate(lp: LP, entering: int, direction: float) -> int:
     inverse.compute_row(lp, leaving)
     if not pivot.is_trustworthy(lp, entering, leaving):
         return STALE
-    pricing.update_column_weights(lp, entering)
+    if lp.pricing == STEEPEST_EDGE:
+        inverse.reweigh_columns(lp, entering)
     bound = lp.upper[leaving] if direction * lp.column[leaving] > 0.0 else lp.lower[leaving]
     verdict = pivot.exchange(lp, entering, leaving, direction * length, bound, lp.d[entering])
     stalling.note_step(lp, length > lp.primal_tolerance)

@@ -11,7 +11,7 @@ from .targets.team import Pack
 from .workspace import LP
 
 NEAR_ONE = 16.0  # a row or column whose largest entry is within this factor of 1 is left alone
-WIDE_SPREAD = 1e-3  # an equilibrated entry below this calls for geometric scaling
+WIDE_SPREAD = 1e-5  # an equilibrated entry below this calls for geometric scaling
 TINY = 1e-7  # and one below this does so even if no row or column was out of range
 DUST = 1e-13  # an equilibrated entry below this is taken for rounding error
 GEOMETRIC_PASSES = 4

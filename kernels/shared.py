@@ -43,7 +43,7 @@ def _most_promising(lp: LP) -> int:
     for b in team.packs(0, lp.shared_count):
         merit = team.where(team.position(b) < lp.shared_count, lp.merits[b] + at_centre[b], -INF)
         best, at = team.keep_larger(best, at, merit, b)
-    return max(team.arg_largest(best, at)[1], 0)
+    return lp.candidates[max(team.arg_largest(best, at)[1], 0)]
 
 
 @rarely

@@ -78,7 +78,7 @@ class Job:
 
     # The artificial bases of a batch that shares A; see shared.py.
     publishing: int  # this launch makes them
-    shared_count: int  # this launch uses so many
+    shared_count: int  # this launch chooses among so many
     shared_scale: Floats  # [variable]
     shared_A: Floats  # scaled
     shared_At: Floats  # unscaled, transposed
@@ -89,7 +89,8 @@ class Job:
     feature_count: int
     feature_place: Ints  # [feature]: an index into costs_and_bounds
     feature_centre: Floats  # [feature]
-    merit: Floats  # [feature, basis], then one row for the centre itself
+    merit: Floats  # [feature, candidate], then one row for the centre itself
+    candidates: Ints  # the bases that differ
 
 
 class Vectors:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from .. import _arrays
 from .._options import Options
-from .._task import Task
+from .._task import LEAST_SHARING_BATCH, Task
+from ..kernels.targets.specialise import Variant
 from . import cpu
 from .host import available_cores
 from .interface import Backend
@@ -14,20 +15,24 @@ from .numpy import NumpyBackend
 
 # Less work than this per core is done before a GPU could be woken and fed.
 _GPU_NANOSECONDS = 1e8
+_TABLEAU_ENTRIES = 150 * 150
 _CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
 
 
 def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backend:
-    """With `keep`, sessions are run again and again."""
-    if options.backend == "numpy":
-        return _NUMPY
-    if options.backend != "cpu":
+    """Also settles each task's inverse. With `keep`, sessions are run again and again."""
+    if options.backend in ("auto", "cuda"):
         home = _home_device(options, tasks)
         work = sum(task.count * task.nanoseconds_per_lp for task in tasks)
         is_asked = options.backend == "cuda" or home is not None or options.devices is not None
         is_large = work > _GPU_NANOSECONDS and work > _GPU_NANOSECONDS * available_cores()
         if (is_asked or is_large) and (backend := _cuda(options, tasks, home, keep, is_asked)):
             return backend
+    for task in tasks:
+        if options.inverse == "auto" and not options.needs_all_methods and _suits_tableau(task):
+            task.variant = Variant("tableau")
+    if options.backend == "numpy":
+        return _NUMPY
     try:
         for task in tasks:
             cpu.load_kernel(task.variant)
@@ -38,6 +43,13 @@ def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backe
         _warn_once(f"Numba cannot be imported ({error}), so the far slower NumPy backend is used")
         return _NUMPY
     return _CPU
+
+
+def _suits_tableau(task: Task) -> bool:
+    """On a CPU; by the table in docs/methods.md. A GPU's shared memory favours the small Q⁻¹."""
+    m, n = task.size
+    starts_from_slacks = task.varies("A") or task.count < LEAST_SHARING_BATCH
+    return starts_from_slacks and m * n <= _TABLEAU_ENTRIES and max(m, n) <= 4 * min(m, n)
 
 
 def _home_device(options: Options, tasks: Sequence[Task]) -> int | None:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, is_contiguous
 from .._task import Task
 from ..kernels.layout import JOB_WORDS
 from ..kernels.targets.specialise import Variant
@@ -84,7 +84,7 @@ def _link(variant: Variant) -> tuple[Callable[..., int], object]:
 def _address(array: np.ndarray) -> int:
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # the quickest way
-    except (TypeError, ValueError):  # read-only or empty
+    except (TypeError, ValueError, BufferError):  # read-only, strided or empty
         return array.__array_interface__["data"][0]
 
 
@@ -94,6 +94,7 @@ class CpuSession(HostSession):
         self._kernel = load_kernel(task.variant)
         self._words = job_words(self.layout, self.fields, _address)
         self._job = _address(self._words)
+        self._strided = [name for name, array in task.inputs.items() if not is_contiguous(array)]
 
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)  # keeps the arrays alive
@@ -111,7 +112,14 @@ class CpuSession(HostSession):
             memory = aligned_zeros(self.layout.bytes, np.uint8)
             vectors = _address(memory)
         matrices = vectors + self.layout.sizes["vector_bytes"]
-        self._kernel(ctypes.addressof(_DISCARDED), None, self._job, vectors, matrices, first, last)
+        job = self._job
+        if self._strided:  # copy this range's members, and say where member 0 would then be
+            words, copies = self._words.copy(), []
+            for name in self._strided:
+                copies.append(members := self.task.chunk(name, first, last).copy())
+                words[JOB_WORDS[f"in_{name}"]] = _address(members) - first * members[:1].nbytes
+            job = _address(words)
+        self._kernel(ctypes.addressof(_DISCARDED), None, job, vectors, matrices, first, last)
         self.idle_workspaces.append((memory, vectors))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import contiguous
 from .._task import Task
 from ..kernels import driver
 from ..kernels.layout import Layout, element_type
@@ -32,6 +33,10 @@ def make_workspace(layout: Layout, fields: dict[str, Any]) -> LP:
 
 
 class NumpySession(HostSession):
+    def __init__(self, task: Task, pack: int) -> None:
+        task.inputs.update({name: contiguous(array) for name, array in task.inputs.items()})
+        super().__init__(task, pack)
+
     def solve_range(self, first: int, last: int) -> None:
         lp = make_workspace(self.layout, self.fields)
         with np.errstate(all="ignore"):  # both sides of a `where` are computed

@@ -10,8 +10,9 @@ Each offers these functions, all in terms of slots:
 | compute_column(lp, entering) | lp.column = M[:, entering] |
 | apply(lp, out, v) | out[basic] = M v[nonbasic] |
 | apply_transposed(lp, out, u) | out[nonbasic] = Mᵀ u[basic] |
-| overlap_rows(lp, leaving) | lp.product = each row's inner product with lp.row; returns its own |
-| overlap_columns(lp, entering) | the same for lp.column; see pricing.py for the metric |
+| weigh_rows(lp) | improve on weights of 1 for the dual simplex, if that is cheap |
+| reweigh_rows(lp, leaving) | the dual's steepest-edge weights after the coming pivot |
+| reweigh_columns(lp, entering) | the primal's |
 | update(lp, entering, leaving) | pivot, and move the two variables to their new slots |
 | is_full(lp) | whether a reinversion must come before the next pivot |
 

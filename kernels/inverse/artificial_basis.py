@@ -23,13 +23,18 @@ def multiply(lp: LP, out: Floats, v: Floats) -> None:
     """out = T v."""
     if lp.has_transpose:
         team.combine(out, lp.Tt, lp.m_stride, v, lp.n, lp.m)
-        return
+    else:
+        multiply_by_rows(lp, out, lp.T, v)
+
+
+def multiply_by_rows(lp: LP, out: Floats, matrix: Floats, v: Floats) -> None:
+    """out = matrix v, for any m×n matrix that is stored by rows. v is often nearly zero."""
     nonzeros = team.spread(0.0)
     for j in team.whole_packs(0, lp.first_basic):
         nonzeros += team.count(v[j] != 0.0)
     count = int(team.total(nonzeros))
     if count * SPARSE > lp.n:
-        team.dots(out, lp.T, lp.n_stride, v, lp.m, lp.n)
+        team.dots(out, matrix, lp.n_stride, v, lp.m, lp.n)
         return
     for i in team.whole_packs(0, lp.slots - lp.first_basic):
         out[i] = 0.0
@@ -37,7 +42,7 @@ def multiply(lp: LP, out: Floats, v: Floats) -> None:
     for _ in range(count):
         column = _next_nonzero(lp, v, column)
         for i in team.each(0, lp.m):
-            out[i] += v[column] * lp.T[i * lp.n_stride + column]
+            out[i] += v[column] * matrix[i * lp.n_stride + column]
     team.sync()
 
 

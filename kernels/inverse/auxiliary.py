@@ -13,7 +13,7 @@ from .. import slots
 from ..codes import ALL_METHODS, NONE
 from ..targets import rarely, team
 from ..workspace import LP, Floats
-from . import artificial_basis
+from . import artificial_basis, edge_weights
 from . import q_matrix as q
 
 
@@ -128,25 +128,24 @@ def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
     team.sync()
 
 
-def overlap_rows(lp: LP, leaving: int) -> float:
+def weigh_rows(lp: LP) -> None:
+    """They start at 1."""
+
+
+def reweigh_rows(lp: LP, leaving: int) -> None:
     """The reference variables are the y, on which the pivot row is rho."""
     q.solve(lp, lp.solution, lp.rho)
     _expand_column(lp, lp.product, lp.solution, lp.k)
-    return _squared_norm(lp.rho, lp.k) + (lp.pair[leaving] == NONE)
+    own = edge_weights.squared_norm(lp.rho, lp.k) + (lp.pair[leaving] == NONE)
+    edge_weights.update_rows(lp, leaving, own)
 
 
-def overlap_columns(lp: LP, entering: int) -> float:
+def reweigh_columns(lp: LP, entering: int) -> None:
     """The reference variables are the x, on which the pivot column is w."""
     q.solve_transposed(lp, lp.solution, lp.w)
     _expand_row(lp, lp.product, lp.solution, lp.k)
-    return _squared_norm(lp.w, lp.k) + (lp.pair[entering] == NONE)
-
-
-def _squared_norm(vector: Floats, count: int) -> float:
-    total = team.spread(0.0)
-    for t in team.packs(0, count):
-        total += vector[t] * vector[t]
-    return team.total(total)
+    own = edge_weights.squared_norm(lp.w, lp.k) + (lp.pair[entering] == NONE)
+    edge_weights.update_columns(lp, entering, own)
 
 
 def update(lp: LP, entering: int, leaving: int) -> None:

@@ -7,7 +7,7 @@ With B the basic columns in slot order and N the others, M = -B⁻¹ N.
 from .. import slots
 from ..targets import team
 from ..workspace import LP, Floats
-from . import artificial_basis, overlap
+from . import artificial_basis, edge_weights
 from . import b_matrix as b
 
 
@@ -69,19 +69,20 @@ def apply(lp: LP, out: Floats, v: Floats) -> None:
     b.solve(lp, out[lp.first_basic :], lp.rhs)
 
 
-def overlap_rows(lp: LP, leaving: int) -> float:
+def weigh_rows(lp: LP) -> None:
+    """They start at 1."""
+
+
+def reweigh_rows(lp: LP, leaving: int) -> None:
     """The reference variables are the y, on which the rows of M are those of B⁻¹."""
     b.solve(lp, lp.product[lp.first_basic :], lp.rho)
-    total = team.spread(0.0)
-    for i in team.packs(0, lp.m):
-        total += lp.rho[i] * lp.rho[i]
-    return team.total(total)
+    edge_weights.update_rows(lp, leaving, edge_weights.squared_norm(lp.rho, lp.m))
 
 
-def overlap_columns(lp: LP, entering: int) -> float:
-    weight = overlap.restrict_column(lp, entering)
+def reweigh_columns(lp: LP, entering: int) -> None:
+    own = edge_weights.restrict_column(lp, entering)
     apply_transposed(lp, lp.product, lp.move)
-    return weight
+    edge_weights.update_columns(lp, entering, own)
 
 
 def update(lp: LP, entering: int, leaving: int) -> None:

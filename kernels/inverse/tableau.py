@@ -1,9 +1,13 @@
-"""The whole tableau M, kept in lp.W and pivoted in place."""
+"""The whole tableau M, kept in lp.W and pivoted in place.
+
+The pass that pivots also measures each row, so the dual simplex has its true edge lengths free.
+"""
 
 from .. import slots
+from ..codes import STEEPEST_EDGE
 from ..targets import team
 from ..workspace import LP, Floats
-from . import overlap
+from . import artificial_basis, edge_weights
 
 
 def reset(lp: LP) -> None:
@@ -39,32 +43,42 @@ def compute_column(lp: LP, entering: int) -> None:
 
 
 def apply(lp: LP, out: Floats, v: Floats) -> None:
-    team.dots(out[lp.first_basic :], lp.W, lp.n_stride, v, lp.m, lp.n)
+    artificial_basis.multiply_by_rows(lp, out[lp.first_basic :], lp.W, v)
 
 
 def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
     team.combine(out, lp.W, lp.n_stride, u[lp.first_basic :], lp.m, lp.n)
 
 
-def overlap_rows(lp: LP, leaving: int) -> float:
-    weight = overlap.restrict_row(lp, leaving)
-    apply(lp, lp.product, lp.move)
-    return weight
+def weigh_rows(lp: LP) -> None:
+    for i in team.rows(lp.m):
+        row, total = lp.W[i * lp.n_stride :], team.spread(0.0)
+        for j in team.across(lp.n):
+            total += row[j] * row[j]
+        team.set_once(lp.weight, lp.first_basic + i, 1.0 + team.row_total(total))
+    team.sync()
 
 
-def overlap_columns(lp: LP, entering: int) -> float:
-    weight = overlap.restrict_column(lp, entering)
+def reweigh_rows(lp: LP, leaving: int) -> None:
+    """`update` measures all the other rows."""
+    lp.pivot_weight = lp.weight[leaving] / (lp.column[leaving] * lp.column[leaving])
+
+
+def reweigh_columns(lp: LP, entering: int) -> None:
+    own = edge_weights.restrict_column(lp, entering)
     apply_transposed(lp, lp.product, lp.move)
-    return weight
+    edge_weights.update_columns(lp, entering, own)
 
 
 def update(lp: LP, entering: int, leaving: int) -> None:
     """M -= column row / pivot; then the row is -row / pivot, the column is column / pivot."""
     column, factor = lp.column[lp.first_basic :], 1.0 / lp.column[leaving]
-    team.rank_one(lp.W, lp.n_stride, -factor, column, lp.row, lp.m, lp.n)
-    for i in team.each(0, lp.m):
-        lp.W[i * lp.n_stride + entering] = factor * column[i]
+    weights = (lp.weight if lp.pricing == STEEPEST_EDGE else lp.spare)[lp.first_basic :]
+    team.sync()  # every lane has read the pivot
+    for s in slots.basic(lp):
+        lp.column[s] = team.where(team.position(s) == leaving, 0.0, factor * lp.column[s])
     team.sync()
+    team.eliminate(lp.W, lp.n_stride, column, lp.row, entering, weights, lp.m, lp.n)
     target = lp.W[(leaving - lp.first_basic) * lp.n_stride :]
     for j in slots.nonbasic(lp):
         target[j] = team.where(team.position(j) == entering, factor, -factor * lp.row[j])

@@ -13,3 +13,9 @@ def rarely(function: _Function) -> _Function:
     """Mark a function as off the usual path: the CPU's compiler keeps it out of line."""
     function.__dict__["rarely"] = True
     return function
+
+
+def inlined(function: _Function) -> _Function:
+    """Mark a function as one to be compiled into each of its callers."""
+    function.__dict__["inlined"] = True
+    return function

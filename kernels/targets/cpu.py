@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from ..codes import INF
 from ..workspace import Floats, Ints
+from . import inlined
 from .arithmetic import (
     WIDTH,
     floor,
@@ -19,6 +20,7 @@ from .memory import increment, walk
 from .simd import (
     add_neighbours,
     bits,
+    entry,
     largest,
     lowest_bit,
     partial_pack,
@@ -33,6 +35,9 @@ from .simd import (
 from .team import Index, Pack, is_leader, set_once, sync
 
 row_total, row_largest = total, largest
+
+# Below both of these, looking for zero rows takes longer than multiplying by them.
+_FEW_ROWS, _SHORT_ROWS = 12, 96
 
 
 def packs(first: int, last: int) -> Iterable[Index]:
@@ -57,6 +62,10 @@ def across(length: int) -> Iterable[Index]:
 
 def count(condition: Pack) -> Pack:
     return where(condition, 1.0, 0.0)
+
+
+def anywhere(condition: Pack) -> bool:
+    return bits(condition) != 0
 
 
 def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
@@ -91,24 +100,31 @@ def _combine(
 ) -> None:
     """Up to 64 rows at a time, in blocks of four packs whose sums stay in registers."""
     for first in walk(0, max(height, 1), 64):
-        nonzeros = _nonzeros(u, first, min(first + 64, height))
-        if first > 0 and nonzeros == 0:
+        if height <= _FEW_ROWS and width <= _SHORT_ROWS:
+            terms = (1 << height) - 1
+        else:
+            terms = _nonzeros(u, first, min(first + 64, height))
+        if first > 0 and terms == 0:
             continue
         for j in walk(0, width, 4 * WIDTH):
-            _combine_block(out[j:], matrix[j:], stride, chosen, u, first, nonzeros, width - j)
+            block, left = (out[j:], matrix[j:], stride, u, first, terms), width - j
+            # Each call is inlined, which gives a loop with no branch for that many packs.
+            if left > 3 * WIDTH:
+                _combine_block(block, chosen, left, 3)
+            elif left > 2 * WIDTH:
+                _combine_block(block, chosen, left, 2)
+            elif left > WIDTH:
+                _combine_block(block, chosen, left, 1)
+            else:
+                _combine_block(block, chosen, left, 0)
 
 
+@inlined
 def _combine_block(
-    out: Floats,
-    matrix: Floats,
-    stride: int,
-    chosen: Ints | None,
-    u: Floats,
-    first: int,
-    nonzeros: int,
-    width: int,
+    block: tuple[Floats, Floats, int, Floats, int, int], chosen: Ints | None, width: int, whole: int
 ) -> None:
-    whole = min((width - 1) >> 3, 3)  # the packs before the last, which may be partial
+    """`whole` packs and then one that may be partial."""
+    out, matrix, stride, u, first, terms = block
     p0, p1, p2 = whole_pack(0), whole_pack(WIDTH), whole_pack(2 * WIDTH)
     tail, padded_tail = partial_pack(whole * WIDTH, width), whole_pack(whole * WIDTH)
     s0 = s1 = s2 = last = spread(0.0)
@@ -117,27 +133,24 @@ def _combine_block(
         s0 = out[p0] if whole > 0 else s0
         s1 = out[p1] if whole > 1 else s1
         s2 = out[p2] if whole > 2 else s2
-    while nonzeros != 0:
-        t = first + lowest_bit(nonzeros)
-        nonzeros &= nonzeros - 1
+    while terms != 0:
+        t = first + lowest_bit(terms)
+        terms &= terms - 1
         if chosen is None:
-            row, factor = matrix[t * stride :], u[t]
+            row, factor = matrix[t * stride :], spread(u[t])
         else:
-            row, factor = matrix[chosen[t] * stride :], -u[t]
+            row, factor = matrix[chosen[t] * stride :], -spread(u[t])
         last += factor * row[tail]
-        if whole > 0:
-            s0 += factor * row[p0]
-            if whole > 1:
-                s1 += factor * row[p1]
-                if whole > 2:
-                    s2 += factor * row[p2]
+        s0 = s0 + factor * row[p0] if whole > 0 else s0
+        s1 = s1 + factor * row[p1] if whole > 1 else s1
+        s2 = s2 + factor * row[p2] if whole > 2 else s2
     out[padded_tail] = last
     if whole > 0:
         out[p0] = s0
-        if whole > 1:
-            out[p1] = s1
-            if whole > 2:
-                out[p2] = s2
+    if whole > 1:
+        out[p1] = s1
+    if whole > 2:
+        out[p2] = s2
 
 
 def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int) -> None:
@@ -154,6 +167,7 @@ def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width
 global_dots = dots
 
 
+@inlined
 def _four_dots(matrix: Floats, stride: int, v: Floats, height: int, width: int) -> Pack:
     """Each row's product in two neighbouring halves. Missing rows repeat the last."""
     r1 = matrix[min(1, height - 1) * stride :]
@@ -184,3 +198,35 @@ def rank_one(
             row, multiple = matrix[t * stride :], factor * u[t]
             for j in whole_packs(0, width):
                 row[j] += multiple * v[j]
+
+
+def eliminate(
+    matrix: Floats, stride: int, u: Floats, v: Floats, at: int, norms: Floats, height: int, width: int
+) -> None:
+    """Four rows at a time. Where fewer are left, the first is repeated with a multiple of zero."""
+    for first in walk(0, height, 64):
+        left = _nonzeros(u, first, min(first + 64, height))
+        while left != 0:
+            t0, u0, left = _next_row(u, first, left, 0)
+            t1, u1, left = _next_row(u, first, left, t0)
+            t2, u2, left = _next_row(u, first, left, t0)
+            t3, u3, left = _next_row(u, first, left, t0)
+            r0, r1 = matrix[t0 * stride :], matrix[t1 * stride :]
+            r2, r3 = matrix[t2 * stride :], matrix[t3 * stride :]
+            s0 = s1 = s2 = s3 = spread(0.0)
+            for j in whole_packs(0, width):
+                x = v[j]
+                e0, e1, e2, e3 = r0[j] - u0 * x, r1[j] - u1 * x, r2[j] - u2 * x, r3[j] - u3 * x
+                r3[j], r2[j], r1[j], r0[j] = e3, e2, e1, e0  # the first last, over its repeats
+                s0, s1, s2, s3 = s0 + e0 * e0, s1 + e1 * e1, s2 + e2 * e2, s3 + e3 * e3
+            r3[at], r2[at], r1[at], r0[at] = u3, u2, u1, u0  # in place of zeros
+            sums = add_neighbours(add_neighbours(s0, s1), add_neighbours(s2, s3))
+            sums = 1.0 + add_neighbours(sums, sums)
+            norms[t3], norms[t2] = entry(sums, 3) + u3 * u3, entry(sums, 2) + u2 * u2
+            norms[t1], norms[t0] = entry(sums, 1) + u1 * u1, entry(sums, 0) + u0 * u0
+
+
+@inlined
+def _next_row(u: Floats, first: int, left: int, otherwise: int) -> tuple[int, float, int]:
+    t = where(left != 0, first + lowest_bit(left), otherwise)
+    return t, where(left != 0, u[t], 0.0), left & (left - 1)

@@ -73,7 +73,7 @@ class _Collector:
         definition = self.modules[-1].get_global(result.fndesc.mangled_name)
         if getattr(function, "rarely", False):
             definition.attributes.add("noinline")
-        elif function.__globals__["__name__"].endswith((".slots", ".team")):
+        elif getattr(function, "inlined", False):
             definition.attributes.add("alwaysinline")
 
         def emit(context: Any, builder: Any, *values: Any) -> Any:

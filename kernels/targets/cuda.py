@@ -10,7 +10,11 @@ from .memory import increment, walk
 from .nvvm import (
     block_count,
     block_index,
-    exchange,
+    exchange_1,
+    exchange_2,
+    exchange_4,
+    exchange_8,
+    exchange_16,
     floats_at,
     floor,
     fmax,
@@ -94,6 +98,10 @@ def count(condition: Pack) -> Pack:
     return where(condition, 1.0, 0.0)
 
 
+def anywhere(condition: Pack) -> bool:
+    return condition
+
+
 def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
     return larger(score, best), where(score > best, position(index), at)
 
@@ -106,15 +114,15 @@ def _butterfly(a: float, join: Callable[[float, float], float], lanes: int) -> f
     """Reduce within aligned groups of up to a warp's lanes."""
     mask = _mask(lanes)
     if lanes > 16:
-        a = join(a, exchange(mask, a, 16))
+        a = join(a, exchange_16(mask, a))
     if lanes > 8:
-        a = join(a, exchange(mask, a, 8))
+        a = join(a, exchange_8(mask, a))
     if lanes > 4:
-        a = join(a, exchange(mask, a, 4))
+        a = join(a, exchange_4(mask, a))
     if lanes > 2:
-        a = join(a, exchange(mask, a, 2))
+        a = join(a, exchange_2(mask, a))
     if lanes > 1:
-        a = join(a, exchange(mask, a, 1))
+        a = join(a, exchange_1(mask, a))
     return a
 
 
@@ -229,4 +237,17 @@ def rank_one(
             if multiple != 0.0:
                 for j in across(width):
                     row[j] += multiple * v[j]
+    sync()
+
+
+def eliminate(
+    matrix: Floats, stride: int, u: Floats, v: Floats, at: int, norms: Floats, height: int, width: int
+) -> None:
+    for t in rows(height):
+        multiple, row, norm = u[t], matrix[t * stride :], 0.0
+        if multiple != 0.0:
+            for j in across(width):
+                row[j] = entry = multiple if j == at else row[j] - multiple * v[j]
+                norm += entry * entry
+            set_once(norms, t, 1.0 + row_total(norm))
     sync()

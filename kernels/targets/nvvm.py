@@ -10,7 +10,6 @@ from .frontend import Emit, Operation
 from .memory import F64, I8, I32, I64, Pointer, call_llvm
 
 _SHARED_SPACE = 3
-_BUTTERFLY = 3  # a mode of llvm.nvvm.shfl.sync
 
 
 def _register(name: str) -> Operation:
@@ -50,28 +49,31 @@ def sync_grid() -> tuple[Any, Emit]:
     return types.none, emit
 
 
-@Operation
-def exchange(mask: Any, number: Any, distance: Any) -> tuple[Any, Emit]:
-    """The number of the lane whose index differs by xor `distance`. An integer must fit 32 bits."""
+def _exchange(distance: int) -> Operation:
+    """(mask, number): the number of the lane whose index differs by xor `distance`."""
+    shuffle = "shfl.sync.bfly.b32 {0}, {1}, " + f"{distance}, 31, $2;\n"
+    of_double = (
+        "{\n.reg .b32 %low, %high;\nmov.b64 {%low, %high}, $1;\n"
+        + shuffle.format("%low", "%low")
+        + shuffle.format("%high", "%high")
+        + "mov.b64 $0, {%low, %high};\n}"
+    )
 
-    def emit(context: Any, builder: Any, lanes: Any, value: Any, offset: Any) -> Any:
-        def shuffle(word: Any) -> Any:
-            words = (builder.trunc(part, I32) for part in (lanes, word, offset))
-            members, word, partner = words
-            arguments = members, I32(_BUTTERFLY), word, partner, I32(31)
-            pair = ir.LiteralStructType([I32, ir.IntType(1)])
-            return builder.extract_value(call_llvm(builder, "llvm.nvvm.shfl.sync.i32", pair, *arguments), 0)
+    def define(mask: Any, number: Any) -> tuple[Any, Emit]:
+        def emit(context: Any, builder: Any, lanes: Any, value: Any) -> Any:
+            lanes = builder.trunc(lanes, I32)
+            if number == types.float64:
+                kind = ir.FunctionType(F64, [F64, I32])
+                return builder.asm(kind, of_double, "=d,d,r", [value, lanes], True)
+            kind, word = ir.FunctionType(I32, [I32, I32]), builder.trunc(value, I32)  # an index
+            return builder.sext(builder.asm(kind, shuffle.format("$0", "$1"), "=r,r,r", [word, lanes], True), I64)
 
-        if number != types.float64:
-            return builder.sext(shuffle(value), I64)
-        bits = builder.bitcast(value, I64)
-        low, high = shuffle(bits), shuffle(builder.lshr(bits, I64(32)))
-        return builder.call(_JOIN, [low, high])
+        return number, emit
 
-    return number, emit
+    return Operation(define)
 
 
-_JOIN = ir.InlineAsm(ir.FunctionType(F64, [I32, I32]), "mov.b64 $0, {$1, $2};", "=d,r,r")
+exchange_1, exchange_2, exchange_4, exchange_8, exchange_16 = map(_exchange, (1, 2, 4, 8, 16))
 
 
 def _builtin(name: str) -> Operation:

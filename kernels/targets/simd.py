@@ -116,6 +116,9 @@ def _add_neighbours(builder: Any, a: Any, b: Any) -> Any:
 add_neighbours = Operation(elementwise(_add_neighbours))  # (a0 + a1, ..., b6 + b7)
 
 
+entry = Operation(lambda *_: (types.float64, lambda _, builder, *at: builder.extract_element(*at)))
+
+
 @Operation
 def bits(truths: Any) -> tuple[Any, Emit]:
     """One bit for each place."""
@@ -125,7 +128,7 @@ def bits(truths: Any) -> tuple[Any, Emit]:
 
 @Operation
 def lowest_bit(number: Any) -> tuple[Any, Emit]:
-    return types.int64, lambda _, builder, value: builder.cttz(value, ir.IntType(1)(1))
+    return types.int64, lambda _, builder, value: builder.cttz(value, ir.IntType(1)(0))
 
 
 def _only_for(kind: Simd, define: Define) -> Define:

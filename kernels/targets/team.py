@@ -122,6 +122,11 @@ def count(condition: Pack) -> Pack:
     return float(np.count_nonzero(condition))
 
 
+def anywhere(condition: Pack) -> bool:
+    """Whether this lane's pack needs some work, which must then be harmless on the other places."""
+    return bool(np.any(condition))
+
+
 def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
     """One step of a search that `arg_largest` ends."""
     is_better = score > best
@@ -195,3 +200,14 @@ def rank_one(
 ) -> None:
     """matrix += factor u vᵀ."""
     _matrix(matrix, stride, height, width)[...] += np.outer(factor * u[:height], v[:width])
+
+
+def eliminate(
+    matrix: Floats, stride: int, u: Floats, v: Floats, at: int, norms: Floats, height: int, width: int
+) -> None:
+    """matrix -= u vᵀ, but column `at` becomes u. Where u is not zero, norms = 1 + |row|²."""
+    changed = np.flatnonzero(u[:height])
+    whole = _matrix(matrix, stride, height, width)
+    whole[changed] -= np.outer(u[changed], v[:width])
+    whole[changed, at] = u[changed]
+    norms[changed] = 1.0 + np.square(whole[changed]).sum(axis=1)

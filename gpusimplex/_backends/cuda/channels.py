@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ..._task import INPUT_AXES, Task
+from ..._task import INPUT_AXES, SELDOM_WRITTEN, Task
 from ...kernels import codes
 from .device import Gpu
 from .launcher import Launcher, address
@@ -92,9 +92,10 @@ class StreamedChannel(Channel):
             addresses[field] = address(on_device) - first * pinned.strides[0]
             side, _, name = field.partition("_")
             if side == "in" and not (stop or resume):
-                np.copyto(pinned, self.task.inputs[name].reshape(self.task.count, -1)[first:last])
+                members = self.task.chunk(name, first, last)
+                np.copyto(pinned.reshape(members.shape), members)
                 on_device.set(pinned)
-            elif side == "out" and name.startswith((*_PROOFS, "trace")) and not resume:
+            elif side == "out" and name in SELDOM_WRITTEN and not resume:
                 on_device.fill(0)
         self.launcher.launch(addresses, first, last, stop=stop, resume=resume)
         for field, (on_device, pinned) in chunk.items():

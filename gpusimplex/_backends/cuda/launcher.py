@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, is_on_device, to_host
+from ..._arrays import Array, contiguous, is_on_device, to_host
 from ..._task import Task
 from ...kernels import codes
 from ...kernels.layout import JOB_WORDS
@@ -77,4 +77,4 @@ def upload(gpu: Gpu, array: Any) -> Array:
     """The array on this GPU, which must be the current device."""
     if is_on_device(array) and array.device.id == gpu.number:
         return array
-    return gpu.cupy.asarray(to_host(array), blocking=True)
+    return gpu.cupy.asarray(contiguous(to_host(array)), blocking=True)

@@ -1,0 +1,47 @@
+"""The steepest-edge weights: each edge's squared length in a reference framework.
+
+For the dual simplex the framework is the basic variables of the artificial basis, and for the
+primal its nonbasic ones. Weights start at 1, which is exact on the artificial basis itself.
+A pivot turns edge s into e_s - ratio e_p. Given lp.product[s] = e_s · e_p and own = e_p · e_p,
+its new weight follows (Goldfarb and Reid).
+"""
+
+from .. import slots
+from ..targets import team
+from ..workspace import LP, Floats
+
+LEAST_WEIGHT = 1e-4  # guards against cancellation, and against weights that began inexact
+
+
+def update_rows(lp: LP, leaving: int, own: float) -> None:
+    _update(lp, lp.column, lp.first_basic, lp.slots, leaving, own)
+
+
+def update_columns(lp: LP, entering: int, own: float) -> None:
+    _update(lp, lp.row, 0, lp.first_basic, entering, own)
+
+
+def _update(lp: LP, line: Floats, first: int, last: int, at: int, own: float) -> None:
+    inverse_pivot = 1.0 / line[at]
+    for s in team.whole_packs(first, last):
+        ratio = line[s] * inverse_pivot
+        weight = lp.weight[s] + ratio * (ratio * own - 2.0 * lp.product[s])
+        lp.weight[s] = team.larger(weight, LEAST_WEIGHT)
+    lp.pivot_weight = team.larger(own * inverse_pivot * inverse_pivot, LEAST_WEIGHT)
+    team.sync()
+
+
+def restrict_column(lp: LP, entering: int) -> float:
+    """lp.move = lp.column within the primal framework. Returns that edge's weight."""
+    total = team.spread(0.0)
+    for s in slots.basic(lp):
+        lp.move[s] = team.where(lp.home[s] < lp.first_basic, lp.column[s], 0.0)
+        total += lp.move[s] * lp.move[s]
+    return team.total(total) + (lp.home[entering] < lp.first_basic)
+
+
+def squared_norm(vector: Floats, count: int) -> float:
+    total = team.spread(0.0)
+    for t in team.packs(0, count):
+        total += vector[t] * vector[t]
+    return team.total(total)
