@@ -1,11 +1,26 @@
 """Solve thousands to millions of small linear programs at once, on a GPU or a CPU."""
 
+from ._column_generation import generate_columns
 from ._io import read, write
+from ._linprog import linprog
 from ._problem import Problem
+from ._ranging import Ranging, ranging
 from ._result import Result, Status
 from ._solve import solve
 from ._solver import Solver
 
 __version__ = "0.1.0"
 
-__all__ = ["Problem", "Result", "Solver", "Status", "read", "solve", "write"]
+__all__ = [
+    "Problem",
+    "Ranging",
+    "Result",
+    "Solver",
+    "Status",
+    "generate_columns",
+    "linprog",
+    "ranging",
+    "read",
+    "solve",
+    "write",
+]

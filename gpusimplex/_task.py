@@ -85,19 +85,8 @@ class Task:
 
     @cached_property
     def outputs(self) -> dict[str, tuple[tuple[int, ...], type]]:
-        """Each output's shape within one LP, and its type; in the order of `Result`."""
         m, n = self.size
-        outputs: dict[str, tuple[tuple[int, ...], type]] = {
-            "status": ((), np.int8),
-            "objective": ((), np.float64),
-            "iterations": ((), np.int64),
-            "x": ((n,), np.float64),
-            "row_duals": ((m,), np.float64),
-            "reduced_costs": ((n,), np.float64),
-            "farkas": ((m,), np.float64),
-            "ray": ((n,), np.float64),
-            "basis": ((n + m,), np.int8),
-        }
+        outputs = output_kinds(m, n)
         if records := self.settings.get("trace_capacity"):
             outputs["trace"] = (records, codes.TRACE_WORDS), np.float64
             outputs["trace_basis"] = (records, n + m), np.int8
@@ -116,6 +105,21 @@ class Task:
             name: (xp.zeros if name in SELDOM_WRITTEN else xp.empty)(self.batch_shape + shape, kind)
             for name, (shape, kind) in self.outputs.items()
         }
+
+
+def output_kinds(m: int, n: int) -> dict[str, tuple[tuple[int, ...], type]]:
+    """Each output's shape within one LP, and its type; in the order of `Result` and of `Job`."""
+    return {
+        "status": ((), np.int8),
+        "objective": ((), np.float64),
+        "iterations": ((), np.int64),
+        "x": ((n,), np.float64),
+        "row_duals": ((m,), np.float64),
+        "reduced_costs": ((n,), np.float64),
+        "farkas": ((m,), np.float64),
+        "ray": ((n,), np.float64),
+        "basis": ((n + m,), np.int8),
+    }
 
 
 def make_task(problem: Problem, options: Options, basis: Any) -> Task:

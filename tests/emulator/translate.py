@@ -22,6 +22,8 @@ EXTERNAL = {
 
 def translate(ptx):
     """C that defines `entry(void **arguments)`."""
+    # Only a function's own closing brace may start a line.
+    ptx = re.sub(r"^(?=\}\s*// end inline asm)", " ", ptx, flags=re.MULTILINE)
     ptx = re.sub(r"//[^\n]*", "", ptx)
     prototypes, definitions = [], []
     for function in FUNCTION.finditer(ptx):

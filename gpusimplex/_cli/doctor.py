@@ -1,0 +1,83 @@
+"""Print versions and devices, and check and time each backend: a report for a bug."""
+
+import argparse
+import platform
+from importlib.metadata import distributions
+from time import perf_counter
+
+import numpy as np
+
+from .. import __version__, _backends
+from .._backends import cache, selftest
+from .._backends.cuda import CudaBackend, CudaUnavailableError, import_cupy
+from .._backends.host import available_cores
+from .._options import BackendName, parse
+from .._problem import Problem
+from .._result import Status
+from .._solve import solve
+from ..kernels.targets.cuda_teams import TEAMS
+from ..kernels.targets.specialise import Variant
+
+_PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "cuda-bindings", "nvidia-nv", "nvidia-cuda")
+_TIMED_LPS: dict[BackendName, int] = {"numpy": 10, "cpu": 10_000, "cuda": 10_000}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--all-teams", action="store_true", help="check every CUDA kernel; each compiles once"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    print(f"gpusimplex {__version__}, Python {platform.python_version()}, {platform.platform()}")
+    installed = {f"{package.name} {package.version}" for package in distributions()}
+    print("packages:", ", ".join(sorted(p for p in installed if p.lower().startswith(_PACKAGES))))
+    print(f"CPU: {platform.machine()}, {available_cores()} cores")
+    print(f"kernel cache: {cache.directory()}")
+    failures = sum(not _examine(name, None, False) for name in ("numpy", "cpu"))  # type: ignore[arg-type]
+    try:
+        cupy = import_cupy()
+    except CudaUnavailableError as error:
+        print(f"cuda: not available. {error}")
+        return int(failures > 0)
+    print(f"CUDA driver: {cupy.cuda.runtime.driverGetVersion()}")
+    for number in range(cupy.cuda.runtime.getDeviceCount()):
+        device, name = cupy.cuda.Device(number), cupy.cuda.runtime.getDeviceProperties(number)["name"]
+        limits = device.attributes
+        print(
+            f"GPU {number}: {name.decode()}, sm_{device.compute_capability}, "
+            f"{limits['MultiProcessorCount']} SMs, "
+            f"{limits['MaxSharedMemoryPerBlockOptin'] // 1024} KB of shared memory per block"
+        )
+        failures += not _examine("cuda", [number], arguments.all_teams)
+    return int(failures > 0)
+
+
+def _examine(name: BackendName, devices: list[int] | None, all_teams: bool) -> bool:
+    label = f"{name}:{devices[0]}" if devices else name
+    try:
+        backend = _backends.choose(parse(backend=name, devices=devices), [])
+        for team in TEAMS.values() if all_teams and isinstance(backend, CudaBackend) else [None]:
+            selftest.check(backend, Variant(), team)
+        rate = _lps_per_second(name, devices)
+    except ImportError as error:
+        print(f"{label}: not available. {error}")
+        return True
+    except Exception as error:  # the report is for whatever goes wrong
+        print(f"{label}: FAILED. {type(error).__name__}: {error}")
+        return False
+    print(f"{label}: known LPs ok; {rate:,.0f} LPs per second (20 × 20, from host memory)")
+    return True
+
+
+def _lps_per_second(name: BackendName, devices: list[int] | None) -> float:
+    rng, count = np.random.default_rng(0), _TIMED_LPS[name]
+    A = rng.standard_normal((count, 20, 20))
+    problem = Problem(rng.standard_normal((count, 20)), A, row_upper=A.sum(axis=2) + 1, upper=10)
+    solve(problem[:2], name, devices=devices, inverse="auxiliary")
+    began = perf_counter()
+    result = solve(problem, name, devices=devices, inverse="auxiliary")
+    seconds = perf_counter() - began
+    if (result.status != Status.OPTIMAL).any():
+        raise RuntimeError(f"feasible, bounded LPs came out as {result!r}")
+    return count / seconds

@@ -1,0 +1,140 @@
+"""A table as spreadsheets save it: its delimiter, its header and its way of writing numbers."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .text import FileError, plain_number, read_text
+
+_DELIMITERS = ";\t,|"  # the first wins a tie, so that one column may hold decimal commas
+_HEADER_WITHIN = 100  # lines
+_MARKS = {"point": ".", "comma": ","}
+_OTHER = {".": ",", ",": "."}
+_GROUPED = r"[-+\u2212]?[1-9][0-9]{{0,2}}(?:{0}[0-9]{{3}})"
+
+
+@dataclass
+class Table:
+    path: Path
+    delimiter: str
+    header_line: int
+    header: list[str]
+    lines: list[int]  # of each row
+    columns: list[list[str]]
+
+    def error(self, row: int, column: int, cause: str) -> FileError:
+        title = self.header[column] if column < len(self.header) else ""
+        return FileError(self.path, self.lines[row], f"{title or f'column {column + 1}'}: {cause}")
+
+
+def read_table(path: Path, rate: Callable[[list[str]], int]) -> Table:
+    """`rate` says how much some cells look like the header; the first line that rates best is it."""
+    text = read_text(path)
+    head = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+    line = 0
+    try:
+        _, start, delimiter = max(
+            (
+                (rate(_cells(next(csv.reader([row], delimiter=mark, skipinitialspace=True)))), at, mark)
+                for at, row in enumerate(head)
+                for mark in _DELIMITERS
+            ),
+            key=lambda candidate: candidate[0],
+        )
+        body = io.StringIO(text.split("\n", start)[-1])
+        reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
+        header = _cells(next(reader, []))
+        while header and not header[-1]:
+            header.pop()
+        width, lines, cells, line = len(header), [], [], start + reader.line_num
+        for row in reader:
+            first_line, line = line + 1, start + reader.line_num
+            if line > first_line and "\n" not in "".join(row[:-1]) and row[-1].endswith("\n"):
+                raise FileError(path, first_line, "a quotation mark is never closed")
+            if not "".join(row).strip():
+                continue
+            if len(row) != width:
+                if "".join(row[width:]).strip():
+                    hint = "; decimal commas need semicolons between cells" * (delimiter == ",")
+                    raise FileError(path, first_line, f"more cells than the header's {width}{hint}")
+                row = (row + [""] * width)[:width]
+            lines.append(first_line)
+            cells += row
+    except csv.Error as error:
+        raise FileError(path, line + 1, f"this is not a table ({error})") from None
+    columns = [_cells(cells[column::width]) for column in range(width)]
+    return Table(path, delimiter, start + 1, header, lines, columns)
+
+
+def _cells(row: Sequence[str]) -> list[str]:
+    return [*map(str.strip, row)]
+
+
+def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> list[np.ndarray]:
+    """NaN for an empty cell. One decimal mark holds for the whole table."""
+    texts = ["\n".join(table.columns[column]) for column in columns]
+    mark, may_group = (_MARKS[decimal], True) if decimal else _infer_mark(table.delimiter, texts)
+    numbers = []
+    for column, text in zip(columns, texts, strict=True):
+        cells = table.columns[column]
+        try:
+            if mark is None or re.search(rf"[^-+0-9eE\n{mark}]", text) or text.count("\n") >= len(cells):
+                raise ValueError
+            values = [float(cell or "nan") for cell in text.replace(",", ".").split("\n")]
+        except ValueError:  # something out of the ordinary: look at each different cell
+            known = {"": np.nan}
+            for row, cell in enumerate(cells):
+                if cell not in known:
+                    try:
+                        known[cell] = _number(cell, mark, may_group)
+                    except ValueError as error:
+                        raise table.error(row, column, str(error)) from None
+            values = [known[cell] for cell in cells]
+        numbers.append(np.array(values))
+    return numbers
+
+
+def _infer_mark(delimiter: str, texts: Sequence[str]) -> tuple[str | None, bool]:
+    """The decimal mark, if the table shows it, and whether it shows the other grouping digits."""
+    text = "\n".join(texts)
+    first_seen, grouping = {}, set()
+    for mark, other in _OTHER.items():
+        if mark not in text:
+            continue
+        group = _GROUPED.format(f"[{mark}]")
+        if re.search(rf"^{group}(?:[{mark}][0-9]{{3}}|[{other}])", text, re.MULTILINE):
+            grouping.add(other)
+        if found := re.search(rf"^(?!{group}+(?:$|[{other}]))[^\n{mark}]*[{mark}]", text, re.MULTILINE):
+            first_seen[mark] = found.start()
+    if first_seen or grouping:
+        chosen = min(first_seen, key=first_seen.__getitem__) if first_seen else min(grouping)
+        return chosen, chosen in grouping
+    usual = "," if delimiter == ";" else "."
+    return (None if _OTHER[usual] in text else usual), False
+
+
+def _number(cell: str, mark: str | None, may_group: bool) -> float:
+    text = cell
+    if re.fullmatch(_GROUPED.format(r"[\s'’]") + r"+(?:[.,][0-9]*)?", text):
+        text = re.sub(r"[\s'’]", "", text)
+    for other in ".," if mark is None else _OTHER[mark]:
+        if other not in text:
+            continue
+        if not re.fullmatch(_GROUPED.format(f"[{other}]") + rf"+(?:[{_OTHER[other]}][0-9]*)?", text):
+            if plain_number(text.replace(",", ".")):
+                raise ValueError(f"{cell!r} has {other!r} for a decimal mark, but the table has {mark!r}")
+        elif may_group:
+            text = text.replace(other, "")
+        else:
+            raise ValueError(
+                f"{cell!r} is ambiguous: {other!r} may mark decimals or thousands. "
+                "Say which is the decimal mark, with --decimal point or --decimal comma"
+            )
+    if (plain := plain_number(text.replace(",", "."))) is None or "d" in text.lower():
+        raise ValueError(f"expected a number, found {cell!r}")
+    return float(plain)

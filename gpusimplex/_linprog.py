@@ -1,0 +1,183 @@
+"""`linprog`, a drop-in for SciPy's. SciPy itself is needed only for its result and warning types."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ._arrays import as_array
+from ._problem import Problem
+from ._result import Result, Status
+from ._solve import solve
+
+_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
+_TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
+# These tune SciPy's own solvers, and cannot change what the answer is.
+_IGNORED = {"presolve", "simplex_dual_edge_weight_strategy", "ipm_optimality_tolerance", "bland"}
+_IGNORED |= {"autoscale", "rr", "rr_method", "sparse", "pivot", "maxupdate", "mast", "mip_rel_gap"}
+_IGNORED |= {"mip_max_nodes", "cholesky", "lstsq", "sym_pos", "pc", "ip", "permc_spec", "alpha0", "beta"}
+_MESSAGES = {
+    Status.OPTIMAL: "Optimization terminated successfully.",
+    Status.LIMIT: "Iteration or time limit reached.",
+    Status.INFEASIBLE: "The problem is infeasible.",
+    Status.UNBOUNDED: "The problem is unbounded.",
+    Status.NUMERICAL: "Numerical difficulties: no verdict could be proven.",
+}
+
+
+class _Record(dict[str, Any]):
+    """In place of OptimizeResult where SciPy is not installed."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+@cache
+def _scipy_types() -> tuple[Any, type[Warning]]:
+    try:
+        from scipy.optimize import OptimizeResult, OptimizeWarning
+    except ImportError:
+        return _Record, UserWarning
+    return OptimizeResult, OptimizeWarning
+
+
+def linprog(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = (0, None),
+    method: str = "highs",
+    callback: Any = None,
+    options: dict[str, Any] | None = None,
+    x0: Any = None,
+    integrality: Any = None,
+) -> Any:
+    """Minimise c·x subject to A_ub x <= b_ub, A_eq x = b_eq and bounds, as SciPy's `linprog` does.
+
+    Every `method` runs this library's simplex. For a batch, use `Problem.from_linprog`.
+    """
+    if not isinstance(method, str) or method.lower() not in _METHODS:
+        raise ValueError(f"Unknown solver {method!r}; the choices are {', '.join(_METHODS)}")
+    if callback is not None:
+        raise NotImplementedError("callback is not supported; solve(..., trace=True) records pivots")
+    if integrality is not None and np.any(integrality):
+        if method.lower() == "highs":
+            raise ValueError("integrality is not supported: this solves continuous LPs only")
+        _warn(f"method={method!r} ignores integrality, as in SciPy: this is the LP relaxation")
+    c = _vector("c", c, None)
+    n = len(c)
+    if x0 is not None:
+        _vector("x0", x0, n)
+        _warn("x0 is not used; solve(..., basis=...) gives a warm start")
+    A_ub, A_eq = _matrix("A_ub", A_ub, n), _matrix("A_eq", A_eq, n)
+    b_ub, b_eq = _vector("b_ub", b_ub, len(A_ub)), _vector("b_eq", b_eq, len(A_eq))
+    row_lower = np.concatenate([np.full(len(b_ub), -np.inf), b_eq])
+    rows = np.concatenate([A_ub, A_eq]), row_lower, np.concatenate([b_ub, b_eq])
+    problem = Problem(c, *rows, *_bounds(bounds, n))
+    report = _report(problem, solve(problem, **_solve_options(options or {})), len(b_ub))
+    if options and options.get("disp"):
+        print(report.message)
+    return report
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, _scipy_types()[1], stacklevel=3)
+
+
+def _invalid(cause: str, kind: type[Exception] = ValueError) -> Exception:
+    return kind(f"Invalid input for linprog: {cause}")
+
+
+def _numbers(name: str, value: Any) -> np.ndarray:
+    try:
+        array = np.asarray(as_array(name, value) if hasattr(value, "toarray") else value, float)
+    except MemoryError:
+        raise
+    except ValueError as error:
+        raise _invalid(f"{name} must be an array of numerical values", TypeError) from error
+    if not np.isfinite(array).all():
+        raise _invalid(f"{name} must not contain values inf, nan, or None")
+    return array
+
+
+def _vector(name: str, value: Any, length: int | None) -> np.ndarray:
+    if value is None and length is None:
+        raise _invalid(f"{name} is missing", TypeError)
+    vector = _numbers(name, () if value is None else value)
+    vector = vector if vector.ndim == 1 else np.atleast_1d(vector.squeeze())
+    if vector.ndim != 1 or (len(vector) == 0 if length is None else len(vector) != length):
+        wanted = "at least one value" if length is None else f"{length} values"
+        raise _invalid(f"{name} must be a 1-D array of {wanted}, but has shape {vector.shape}")
+    return vector
+
+
+def _matrix(name: str, value: Any, n: int) -> np.ndarray:
+    matrix = np.empty((0, n)) if value is None else _numbers(name, value)
+    if matrix.ndim != 2 or matrix.shape[1] != n:
+        raise _invalid(
+            f"{name} must have exactly two dimensions and {n} columns, but has shape {matrix.shape}"
+        )
+    return matrix
+
+
+def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
+    if hasattr(bounds, "lb"):
+        return bounds.lb, bounds.ub
+    try:
+        pairs = np.atleast_2d(np.array(() if bounds is None else bounds, float))
+    except (TypeError, ValueError) as error:
+        raise _invalid(f"unable to interpret bounds: {error}", type(error)) from error
+    if pairs.size == 0:
+        return 0.0, np.inf
+    if pairs.shape not in ((n, 2), (1, 2), (2, 1)):
+        raise _invalid(f"provide a {n} x 2 array for bounds or one pair, not shape {pairs.shape}")
+    pairs = pairs.reshape(-1, 2)
+    lower, upper = np.where(np.isnan(pairs), (-np.inf, np.inf), pairs).T  # None has become NaN
+    return lower, upper
+
+
+def _solve_options(options: dict[str, Any]) -> dict[str, Any]:
+    if unknown := options.keys() - _IGNORED - {"maxiter", "time_limit", "disp", *_TOLERANCES}:
+        message = f"Unknown solver options: {', '.join(sorted(map(str, unknown)))}"
+        warnings.warn(message, _scipy_types()[1], stacklevel=3)
+    chosen = {}
+    if (limit := options.get("maxiter")) is not None and limit != np.inf:
+        chosen["max_iterations"] = int(limit)
+    if options.get("time_limit") is not None:
+        chosen["time_limit"] = options["time_limit"]
+    if tolerances := [options[name] for name in _TOLERANCES if options.get(name) is not None]:
+        chosen["tolerance"] = min(tolerances)
+    return chosen
+
+
+def _report(problem: Problem, result: Result, inequalities: int) -> Any:
+    record, success = _scipy_types()[0], result.status == Status.OPTIMAL
+    parts: dict[str, tuple[Any, Any]] = dict.fromkeys(("ineqlin", "eqlin", "lower", "upper"), (None, None))
+    if success:
+        x, y, d = result.x, result.row_duals, result.reduced_costs
+        slack = problem.row_upper - problem.A @ x
+        parts = {
+            "ineqlin": (slack[:inequalities], y[:inequalities]),
+            "eqlin": (slack[inequalities:], y[inequalities:]),
+            "lower": (x - problem.lower, np.maximum(d, 0.0)),
+            "upper": (problem.upper - x, np.minimum(d, 0.0)),
+        }
+    return record(
+        x=result.x if success else None,
+        fun=result.objective if success else None,
+        slack=parts["ineqlin"][0],
+        con=parts["eqlin"][0],
+        success=success,
+        status=int(result.status),
+        message=_MESSAGES[result.status],
+        nit=result.iterations,
+        crossover_nit=0,
+        **{name: record(residual=part[0], marginals=part[1]) for name, part in parts.items()},
+        **({"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0} if success else {}),
+    )

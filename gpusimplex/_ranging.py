@@ -1,0 +1,122 @@
+"""Sensitivity analysis: how far each cost and right-hand side can move under the same basis."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _members
+from ._problem import Problem
+from ._result import Result, Status
+from .kernels import codes
+
+_ENTRIES_AT_ONCE = 1 << 21
+_CANCELLED = 1e-11  # an entry this small beside its terms is zero
+
+
+class Ranging(NamedTuple):
+    """Intervals with the batch axes in front; NaN for an LP that is not optimal.
+
+    A row's right-hand side is its active bound, and both bounds of an equality. For a row that
+    is not active it is the nearer bound.
+    """
+
+    cost_lower: np.ndarray
+    cost_upper: np.ndarray
+    rhs_lower: np.ndarray
+    rhs_upper: np.ndarray
+
+
+def ranging(problem: Problem, result: Result) -> Ranging:
+    """For each LP, the values of each cost and right-hand side, changed alone, that keep its basis."""
+    if not (isinstance(problem, Problem) and isinstance(result, Result)):
+        raise TypeError("ranging takes a Problem and its Result")
+    m, n = problem.A.shape[-2:]
+    if (result.batch_shape, result.x.shape[-1], result.row_duals.shape[-1]) != (problem.batch_shape, n, m):
+        raise ValueError(f"{result!r} is not a result of {problem!r}: their shapes differ")
+    problem, answers = _members.on_host(problem), _members.flattened(result)
+    count = len(answers["status"])
+    ranges = [np.full((count, length), np.nan) for length in (n, n, m, m)]
+    optimal = np.flatnonzero(answers["status"] == Status.OPTIMAL)
+    step = max(1, _ENTRIES_AT_ONCE // max(m * n, m + n, 1))
+    for first in range(0, len(optimal), step):
+        members = optimal[first : first + step]
+        lps = _members.fields_of(problem, members) | {k: v[members] for k, v in answers.items()}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for whole, part in zip(ranges, _ranges(lps, problem.maximize), strict=True):
+                whole[members] = part
+    return Ranging(*(part.reshape(*problem.batch_shape, part.shape[-1]) for part in ranges))
+
+
+def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    product = a @ b
+    return np.where(np.abs(product) <= _CANCELLED * (np.abs(a) @ np.abs(b)), 0.0, product)
+
+
+def _interval(rates: np.ndarray, fall: np.ndarray, rise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of rates, the least and the greatest t with -fall <= t × rates <= rise."""
+    fall, rise = np.maximum(fall, 0.0)[:, None], np.maximum(rise, 0.0)[:, None]
+
+    def reach(if_positive: np.ndarray, if_negative: np.ndarray) -> np.ndarray:
+        room = np.where(rates > 0, if_positive, if_negative)
+        return np.where(rates == 0, np.inf, room / np.abs(rates)).min(axis=-1, initial=np.inf)
+
+    return -reach(fall, rise), reach(rise, fall)
+
+
+def _ranges(lps: dict[str, np.ndarray], maximize: bool) -> tuple[np.ndarray, ...]:
+    """Works on the auxiliary basis Q = A[R, S], padded with the identity to one size for all."""
+    A, basis = lps["A"], lps["basis"]
+    count, m, n = A.shape
+    lp, size = np.arange(count)[:, None], min(m, n)
+    is_basic = basis == codes.BASIC
+    S = np.argsort(~is_basic[:, :n], axis=1, kind="stable")[:, :size]
+    R = np.argsort(is_basic[:, n:], axis=1, kind="stable")[:, :size]
+    is_real = np.arange(size) < is_basic[:, :n].sum(axis=1, keepdims=True)
+    rows, columns = A[lp, R] * is_real[..., None], A.mT[lp, S] * is_real[..., None]
+    Q = np.where(is_real[:, None] & is_real[..., None], columns.mT[lp, R], np.eye(size))
+    W = np.linalg.inv(Q)
+    W = np.where(np.abs(W) <= _CANCELLED * (np.abs(W) @ np.abs(Q) @ np.abs(W)), 0.0, W)
+
+    value = np.hstack([lps["x"], np.einsum("bij,bj->bi", A, lps["x"])])
+    lower = np.hstack([lps["lower"], lps["row_lower"]])
+    upper = np.hstack([lps["upper"], lps["row_upper"]])
+    moved = np.hstack([np.broadcast_to(np.arange(n), (count, n)), n + R])
+
+    # A nonbasic variable that can rise needs d >= 0, and one that can fall d <= 0.
+    d = (-1.0 if maximize else 1.0) * np.hstack([lps["reduced_costs"], lps["row_duals"]])
+    is_movable = ~is_basic & (lower < upper)
+    fall = np.where(is_movable & (basis != codes.AT_UPPER), d, np.inf)
+    rise = np.where(is_movable & (basis != codes.AT_LOWER), -d, np.inf)
+    down, up = -fall[:, :n], rise[:, :n].copy()
+    tableau = np.concatenate([-_product(W, rows), W], axis=2)  # the rows of x_S
+    for ends, end in zip((down, up), _interval(tableau, fall[lp, moved], rise[lp, moved]), strict=True):
+        ends[lp, S] = np.where(is_real, end, ends[lp, S])
+    costs = (lps["c"] - up, lps["c"] - down) if maximize else (lps["c"] + down, lps["c"] + up)
+
+    fall, rise = (np.where(is_basic, room, np.inf) for room in (value - lower, upper - value))
+    tableau = np.concatenate([W.mT, _product(W.mT, columns)], axis=2)  # the columns of y_R
+    moved = np.hstack([S, np.broadcast_to(n + np.arange(m), (count, m))])
+    steps = _interval(tableau, fall[lp, moved], rise[lp, moved])
+    return *costs, *_rhs_ranges(value[:, n:], lps, basis[:, n:], (lp, R), is_real, steps)
+
+
+def _rhs_ranges(
+    activity: np.ndarray,
+    lps: dict[str, np.ndarray],
+    states: np.ndarray,
+    active: tuple[np.ndarray, np.ndarray],
+    is_real: np.ndarray,
+    steps: tuple[np.ndarray, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    lower, upper = lps["row_lower"], lps["row_upper"]
+    is_equality, is_free = lower == upper, np.isinf(lower) & np.isinf(upper)
+    is_upper = np.where(states == codes.BASIC, upper - activity <= activity - lower, states == codes.AT_UPPER)
+    # A bound that is not active may come as far as the activity.
+    least = np.where(is_equality | (is_upper & ~is_free), activity, -np.inf)
+    most = np.where(is_equality | (~is_upper & ~is_free), activity, np.inf)
+    is_active = is_real & ~is_free[active]
+    for ends, step in zip((least, most), steps, strict=True):
+        ends[active] = np.where(is_active, activity[active] + step, ends[active])
+    # Nor may one bound of a range pass the other.
+    least = np.where(is_upper & ~is_equality, np.maximum(least, lower), least)
+    return least, np.where(~is_upper & ~is_equality, np.minimum(most, upper), most)

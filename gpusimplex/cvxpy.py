@@ -1,0 +1,222 @@
+"""Solve a parametrised CVXPY linear program for many values of its parameters at once."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays, _memory, _solve
+from ._options import BackendName, Keywords
+from ._problem import Problem
+
+try:
+    import cvxpy as _cp
+    from scipy import sparse as _sparse
+except ImportError as _error:
+    raise ImportError("gpusimplex.cvxpy needs CVXPY: install the extra `cvxpy`") from _error
+
+__all__ = ["Solution", "solve"]
+
+_CONSTANT = -1  # CVXPY's id for the parameter that is always 1
+_SIGNS = {"nonneg": np.greater_equal, "nonpos": np.less_equal, "pos": np.greater, "neg": np.less}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """With the batch axes in front. `objective` and `values` are NaN unless the status is OPTIMAL."""
+
+    status: Any
+    objective: Any
+    values: dict[Any, np.ndarray]  # by variable
+
+    def __getitem__(self, variable: Any) -> np.ndarray:
+        return self.values[variable]
+
+
+def solve(
+    problem: Any,
+    batches: Mapping[Any, ArrayLike],
+    backend: BackendName = "auto",
+    **options: Unpack[Keywords],
+) -> Solution:
+    """Canonicalise once, and solve for every value of the parameters.
+
+    Each batch has its parameter's shape after some batch axes, which broadcast together. Other
+    parameters keep their `value`. The CVXPY objects are left as they were. The options are those
+    of `gpusimplex.solve`.
+    """
+    _check_is_linear(problem)
+    values = _parameter_values(problem, batches)
+    with _any_values(problem):
+        data, chain, _ = problem.get_problem_data(_cp.SCIPY, enforce_dpp=True)
+    program = data[_cp.settings.PARAM_PROB]
+    batch = _assemble(program, _canonical_parameters(values, chain, program))
+    if isinstance(problem.objective, _cp.Maximize):
+        batch = batch.replace(c=-batch.c, offset=-batch.offset, maximize=True)
+    result = _solve.solve(batch, backend, **options)
+    variables = {v: _variable_values(v, result.x, chain, program) for v in problem.variables()}
+    return Solution(result.status, result.objective, variables)
+
+
+def _check_is_linear(problem: Any) -> None:
+    if not isinstance(problem, _cp.Problem):
+        raise TypeError(f"expected a cvxpy.Problem, not {type(problem).__name__}")
+    if problem.is_mixed_integer():
+        raise ValueError("the problem has integer or boolean variables, so it is no linear program")
+    if any(leaf.is_complex() for leaf in problem.variables() + problem.parameters()):
+        raise ValueError("the problem has complex values; write it as a real linear program")
+    if not problem.is_lp():
+        raise ValueError(
+            "the problem is not a linear program: its objective and constraints must be DCP, "
+            "and affine or piecewise linear"
+        )
+    if not problem.is_dpp():
+        raise ValueError(
+            "the problem is not DPP, so its data are not affine in its parameters; "
+            "replace a product or quotient of parameters by a parameter of its own"
+        )
+    if not problem.variables():
+        raise ValueError("the problem has no variables")
+
+
+def _parameter_values(problem: Any, batches: Mapping[Any, ArrayLike]) -> dict[Any, np.ndarray]:
+    """Each parameter's values, as (..., size) in CVXPY's column-major order."""
+    known = {id(parameter) for parameter in problem.parameters()}
+    for key in batches:
+        if id(key) not in known:
+            raise ValueError(f"{key!r} is not a parameter of this problem")
+    values = {}
+    for parameter in problem.parameters():
+        name, shape = f"parameter {parameter.name()}", parameter.shape
+        if parameter not in batches and parameter.value is None:
+            raise ValueError(f"{name} has no value and no batch")
+        given = batches[parameter] if parameter in batches else parameter.value
+        array = _arrays.to_host(_arrays.as_floats(name, given))
+        axes = array.ndim - len(shape)
+        if axes < 0 or array.shape[axes:] != shape:
+            raise ValueError(f"{name} has shape {shape}, so its batch cannot have {array.shape}")
+        _check_attributes(name, parameter, array)
+        backwards = (*range(axes), *range(array.ndim - 1, axes - 1, -1))
+        values[parameter] = array.transpose(backwards).reshape(*array.shape[:axes], parameter.size)
+    try:
+        np.broadcast_shapes(*(array.shape[:-1] for array in values.values()))
+    except ValueError:
+        shapes = ", ".join(f"{p.name()} {array.shape[:-1]}" for p, array in values.items())
+        raise ValueError(f"the batch axes do not broadcast together: {shapes}") from None
+    return values
+
+
+def _check_attributes(name: str, parameter: Any, array: np.ndarray) -> None:
+    """The canonical form relies on them: a weight of the wrong sign is no longer convex."""
+    declared = [key for key, value in parameter.attributes.items() if value not in (None, False)]
+    for attribute in declared:
+        if attribute in _SIGNS:
+            holds = (_SIGNS[attribute](array, 0.0) | np.isnan(array)).all()
+        else:
+            members = array.reshape(-1, *parameter.shape)
+            projections = (_arrays.as_array(name, parameter.project(member)) for member in members)
+            holds = all(np.allclose(*pair, equal_nan=True) for pair in zip(projections, members, strict=True))
+        if not holds:
+            raise ValueError(f"{name} is declared {attribute}, and not all of its values are")
+
+
+@contextmanager
+def _any_values(problem: Any) -> Iterator[None]:
+    """CVXPY will not canonicalise a problem whose parameters have no values."""
+    unset = [parameter for parameter in problem.parameters() if parameter.value is None]
+    try:
+        for parameter in unset:
+            parameter.save_value(parameter.project(np.ones(parameter.shape)))
+        yield
+    finally:
+        for parameter in unset:
+            parameter.save_value(None)
+
+
+def _as_matrix(forward: Callable[..., Any], source: Any, shape: tuple[int, ...], target: Any) -> Any:
+    """CVXPY stores only part of a symmetric, diagonal or sparse leaf. This finds that linear map."""
+    images = [
+        _arrays.as_array("", forward({source: unit.reshape(shape, order="F")})[target])
+        for unit in np.eye(math.prod(shape))
+    ]
+    return _sparse.csr_array([image.ravel(order="F") for image in images])
+
+
+def _through(chain: Any, step: str, backwards: bool) -> Callable[..., Any]:
+    def forward(leaves: dict[int, Any]) -> dict[int, Any]:
+        for reduction in chain.reductions[:: -1 if backwards else 1]:
+            leaves = getattr(reduction, step)(leaves)
+        return leaves
+
+    return forward
+
+
+def _times(array: np.ndarray, matrix: Any) -> np.ndarray:
+    flat = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
+    return np.asarray(flat @ matrix).reshape(*array.shape[:-1], matrix.shape[1])
+
+
+def _canonical_parameters(values: dict[Any, np.ndarray], chain: Any, program: Any) -> dict[int, np.ndarray]:
+    """The values, by the first column that they take in the program's tensors."""
+    canonical = {program.param_id_to_col[_CONSTANT]: np.ones(1)}
+    for parameter, array in values.items():
+        (inner,) = chain.compose_param_id_map().get(parameter.id, [parameter.id])
+        if inner in program.param_id_to_col:
+            if inner != parameter.id:
+                forward = _through(chain, "param_forward", backwards=False)
+                array = _times(array, _as_matrix(forward, parameter.id, parameter.shape, inner))
+            canonical[program.param_id_to_col[inner]] = array
+    return canonical
+
+
+def _assemble(program: Any, parameters: dict[int, np.ndarray]) -> Problem:
+    """CVXPY's form is A x + b in {0} × R₊. Each part is a sparse tensor times the parameters."""
+    n, equalities = program.x.size, program.cone_dims.zero
+    m = equalities + program.cone_dims.nonneg
+    _memory.check_dense_size(m, n, "the canonical problem")
+    batch_shape = np.broadcast_shapes(*(array.shape[:-1] for array in parameters.values()))
+
+    def evaluate(tensor: Any, first: int, last: int) -> np.ndarray:
+        """A part that no batch enters stays shared."""
+        total, rows = np.zeros(last - first), _sparse.csr_array(tensor)[first:last]
+        for column, array in parameters.items():
+            if (block := rows[:, column : column + array.shape[-1]]).nnz:
+                size = 8 * math.prod(array.shape[:-1]) * (last - first)
+                _memory.check_fits(size, "the batch's data", "Solve it in slices.")
+                total = total + _times(array, block.T)
+        return total
+
+    def bound(tensor: Any, constant: Any, default: float) -> Any:
+        if tensor is not None:
+            return evaluate(tensor, 0, n)
+        return default if constant is None else constant
+
+    A = evaluate(program.A, 0, m * n) if m else np.zeros(0)
+    rhs = -evaluate(program.A, m * n, m * n + m) if m else np.zeros(0)
+    offset = evaluate(program.q, n, n + 1)[..., 0]
+    return Problem(
+        evaluate(program.q, 0, n),
+        A.reshape(*A.shape[:-1], n, m).mT,
+        rhs,
+        np.where(np.arange(m) < equalities, rhs, np.inf) if equalities else np.inf,
+        bound(program.lb_tensor, program.lower_bounds, -np.inf),
+        bound(program.ub_tensor, program.upper_bounds, np.inf),
+        np.broadcast_to(offset, batch_shape),
+    )
+
+
+def _variable_values(variable: Any, x: np.ndarray, chain: Any, program: Any) -> np.ndarray:
+    (inner,) = chain.compose_var_id_map().get(variable.id, [variable.id])
+    batch, values = x.shape[:-1], x[..., :0]
+    if variable.size:
+        first, stored = program.var_id_to_col[inner], program.id_to_var[inner]
+        values = x[..., first : first + stored.size]
+        if stored.size != variable.size or variable.attributes["sparsity"]:
+            forward = _through(chain, "var_forward", backwards=True)
+            values = _times(values, _as_matrix(forward, inner, stored.shape, variable.id))
+    backwards = (*range(len(batch)), *range(len(batch) + variable.ndim - 1, len(batch) - 1, -1))
+    return values.reshape(batch + variable.shape[::-1]).transpose(backwards)

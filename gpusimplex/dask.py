@@ -1,0 +1,184 @@
+"""Solve a batch on a dask.distributed cluster."""
+
+import itertools
+import math
+import time
+import warnings
+from typing import Any, Unpack
+
+import numpy as np
+
+from . import _arrays, _engine, _solve
+from ._backends.cuda import import_cupy
+from ._fields import CORE_AXES
+from ._monitor import Monitor
+from ._options import BackendName, Keywords, check_count, parse
+from ._problem import Problem
+from ._result import ARRAY_FIELDS, Result, Status
+from ._task import INPUT_AXES, check_basis, output_kinds
+
+try:
+    import dask as _dask
+    import dask.array as _da
+    import distributed as _distributed
+except ImportError as _error:
+    raise ImportError("gpusimplex.dask needs Dask: install the extra `dask`") from _error
+
+__all__ = ["solve"]
+
+_CHUNK_BYTES = 64 << 20
+_CHUNKS_PER_THREAD = 4
+
+
+def solve(
+    problem: Problem,
+    client: Any,
+    backend: BackendName = "auto",
+    *,
+    chunk_size: int | None = None,
+    gather: bool = True,
+    **options: Unpack[Keywords],
+) -> Result:
+    """Solve a batch in chunks along its longest axis, each on some worker's GPU or CPU.
+
+    Fields may be Dask arrays, which go from worker to worker and never through the client.
+    `chunk_size` counts along that axis; by default it follows their chunks. With `gather=False`
+    the result's arrays are Dask arrays that stay on the cluster. The other options are those of
+    `gpusimplex.solve`, with one thread per chunk by default.
+    """
+    if not isinstance(problem, Problem) or not isinstance(client, _distributed.Client):
+        raise TypeError("gpusimplex.dask.solve takes a Problem and then a distributed.Client")
+    checked = parse(backend=backend, **options)
+    if checked.trace:
+        raise ValueError("trace is not available on a cluster: solve that member locally")
+    if chunk_size is not None:
+        check_count("chunk_size", chunk_size, 1)
+    arrays = {name: getattr(problem, name) for name in CORE_AXES}
+    if (basis := checked.basis) is not None:
+        length = sum(problem.A.shape[-2:])
+        arrays["basis"] = basis if _arrays.is_lazy(basis) else check_basis(basis, problem.batch_shape, length)
+    shape = problem.batch_shape or (1,)
+    axis = int(np.argmax(shape))
+    sizes = _chunk_sizes(arrays, shape, axis, chunk_size, sum(client.nthreads().values()))
+    settings = {"threads": 1, **options, "backend": backend, "basis": None, "progress": False}
+    deadline = None if checked.time_limit is None else time.time() + checked.time_limit
+
+    pieces = {name: _split(array, INPUT_AXES[name], shape, axis, sizes) for name, array in arrays.items()}
+    shapes = [(*shape[:axis], size, *shape[axis + 1 :]) for size in sizes]
+    tasks = [
+        _dask.delayed(_solve_chunk)(
+            {name: parts[chunk] for name, parts in pieces.items()}, own, problem.maximize, settings, deadline
+        )
+        for chunk, own in enumerate(shapes)
+    ]
+    with warnings.catch_warnings():
+        # Data that the scheduler holds outlives a worker, which scattered data does not.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        futures = client.compute(tasks)
+    backends = _wait(client, futures, Monitor(checked, math.prod(shape)), math.prod(shape))
+    kinds = output_kinds(*problem.A.shape[-2:])
+    if gather:
+        chunks = client.gather(futures)
+        joined = {name: np.concatenate([getattr(c, name) for c in chunks], axis) for name in kinds}
+    else:
+        joined = {name: _lazily_joined(futures, shapes, axis, name, *kinds[name]) for name in kinds}
+    if not problem.batch_shape:
+        joined = {name: array[0] for name, array in joined.items()}
+    return Result(**joined, backend="+".join(sorted(backends)))
+
+
+def _own_axis(array: Any, core: int, shape: tuple[int, ...], axis: int) -> int | None:
+    """The array's axis along which the batch is cut, if it varies along that."""
+    own = axis - len(shape) + array.ndim - core
+    return own if own >= 0 and array.shape[own] == shape[axis] != 1 else None
+
+
+def _chunk_sizes(
+    arrays: dict[str, Any], shape: tuple[int, ...], axis: int, size: int | None, threads: int
+) -> tuple[int, ...]:
+    length, per_step = shape[axis], 0
+    for name, array in arrays.items():
+        if (own := _own_axis(array, INPUT_AXES[name], shape, axis)) is not None:
+            if size is None and _arrays.is_lazy(array):
+                return tuple(array.chunks[own])
+            per_step += array.nbytes // max(length, 1)
+    if size is None:
+        results = 32 * sum(arrays["A"].shape[-2:]) * math.prod(shape) // max(length, 1)
+        even = -(-length // (_CHUNKS_PER_THREAD * max(threads, 1)))
+        size = max(1, min(even, _CHUNK_BYTES // max(per_step + results, 1)))
+    return tuple(min(size, length - first) for first in range(0, max(length, 1), size))
+
+
+def _split(array: Any, core: int, shape: tuple[int, ...], axis: int, sizes: tuple[int, ...]) -> list[Any]:
+    """An array's piece for each chunk. Shared data is one task, on which all chunks depend."""
+    if not _arrays.is_lazy(array):
+        array = _arrays.compact(_arrays.to_host(array), array.ndim - core)
+    own = _own_axis(array, core, shape, axis)
+    if _arrays.is_lazy(array):
+        chunks = tuple(sizes if at == own else -1 for at in range(array.ndim))
+        pieces = list(array.rechunk(chunks).to_delayed(optimize_graph=False).ravel())
+    else:
+        parts = [array] if own is None else np.split(array, list(itertools.accumulate(sizes))[:-1], own)
+        pieces = [_dask.delayed(part, traverse=False) for part in parts]
+    return pieces * len(sizes) if own is None else pieces
+
+
+def _solve_chunk(
+    arrays: dict[str, Any],
+    shape: tuple[int, ...],
+    maximize: bool,
+    settings: Any,
+    deadline: float | None,
+) -> Result:
+    options = settings | {"basis": arrays.pop("basis", None)}
+    if deadline is not None:
+        options["time_limit"] = max(0.0, deadline - time.time())
+    if options["backend"] == "auto" and options.get("devices") is None:
+        try:
+            options["devices"] = [import_cupy().cuda.Device().id]
+        except RuntimeError:
+            options["devices"] = None  # this worker has no GPU
+    arrays["offset"] = np.broadcast_to(_arrays.to_host(arrays["offset"]), shape)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*their status is INVALID")  # the client warns, once
+        result = _solve.solve(Problem(**arrays, maximize=maximize), **options)
+    on_host = {name: _arrays.to_host(getattr(result, name)) for name in ARRAY_FIELDS}
+    return Result(**on_host, backend=result.backend)
+
+
+def _summary(result: Result) -> tuple[str, int, int]:
+    return result.backend, result.status.size, int((result.status == Status.INVALID).sum())
+
+
+def _wait(client: Any, futures: list[Any], monitor: Monitor, total: int) -> set[str]:
+    """Returns the backends that the chunks ran on."""
+    backends, invalid_count = set(), 0
+    summaries = client.map(_summary, futures)
+    with monitor:
+        try:
+            for done in _distributed.as_completed(summaries, loop=client.loop):
+                backend, count, invalid = done.result()
+                backends.add(backend)
+                invalid_count += invalid
+                monitor.advance(count)
+        except BaseException:
+            client.cancel(futures)
+            raise
+    if invalid_count:
+        _engine.warn_invalid(invalid_count, total, stacklevel=4)
+    return backends
+
+
+def _lazily_joined(
+    futures: list[Any],
+    shapes: list[tuple[int, ...]],
+    axis: int,
+    name: str,
+    core: tuple[int, ...],
+    dtype: type,
+) -> Any:
+    parts = [
+        _da.from_delayed(_dask.delayed(getattr)(future, name), shape + core, dtype)
+        for future, shape in zip(futures, shapes, strict=True)
+    ]
+    return _da.concatenate(parts, axis)
