@@ -1,6 +1,6 @@
 """Judge a million random small LPs of each family by their certificates.
 
-    python -m bench.fuzz [COUNT]
+python -m bench.fuzz [COUNT]
 """
 
 import sys
@@ -22,7 +22,9 @@ def main(count: int = 1_000_000) -> None:
         m, n = rng.integers(1, 13, 2)
         problem = small_integers(rng, BATCH, m, n, shared=batch % 4 == 0)
         results = []
-        for family, tally in zip((problem, rescaled(rng, problem, 6)), tallies.values(), strict=True):
+        for family, tally in zip(
+            (problem, rescaled(rng, problem, 6)), tallies.values(), strict=True
+        ):
             results.append(result := gs.solve(family))
             gave_up = result.status == gs.Status.NUMERICAL
             tally.update(gs.Status(status).name for status in result.status.tolist())

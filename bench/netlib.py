@@ -1,6 +1,6 @@
 """Solve the Netlib problems, as given and disguised, and write the table for docs/.
 
-    python -m bench.netlib [--most-rows N] [--output docs/netlib.md] [NAME ...]
+python -m bench.netlib [--most-rows N] [--seed N] [--docs] [NAME ...]
 """
 
 import argparse
@@ -15,12 +15,12 @@ import gpusimplex as gs
 from tests.certificates import is_proven
 from tests.generators import disguised
 
-from .report import machine, replace_section, table
+from .report import DOCS, machine, replace_section, table
 
 
 def judge(problem: gs.Problem, entry: dict[str, str]) -> tuple[str, int, float]:
     began = perf_counter()
-    result = gs.solve(problem, "cpu", time_limit=600)
+    result = gs.solve(problem, "cpu", time_limit=900)
     seconds = perf_counter() - began
     if result.status in (gs.Status.LIMIT, gs.Status.NUMERICAL):
         verdict = result.status.name
@@ -39,7 +39,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*")
     parser.add_argument("--most-rows", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--output", type=Path)
+    parser.add_argument("--docs", action="store_true")
     arguments = parser.parse_args()
     for folder in "netlib", "infeasible":
         place, rows = Path(os.environ["GPUSIMPLEX_DATA"], folder), []
@@ -51,11 +51,22 @@ def main() -> None:
             verdict, pivots, seconds = judge(problem, entry)
             other = judge(disguised(np.random.default_rng(arguments.seed), problem), entry)
             size = f"{entry['rows']} × {entry['cols']}"
-            rows.append([name, size, verdict, pivots, f"{seconds:.2f}", *other[:2], f"{other[2]:.2f}"])
+            rows.append(
+                [name, size, verdict, pivots, f"{seconds:.2f}", *other[:2], f"{other[2]:.2f}"]
+            )
             print(*rows[-1], sep="\t", flush=True)
-        if arguments.output:
-            head = ["problem", "size", "result", "pivots", "seconds", "disguised", "pivots", "seconds"]
-            replace_section(arguments.output, folder, f"{table(head, rows)}\n\n{machine()}")
+        if arguments.docs:
+            head = [
+                "problem",
+                "size",
+                "result",
+                "pivots",
+                "seconds",
+                "disguised",
+                "pivots",
+                "seconds",
+            ]
+            replace_section(DOCS / "netlib.md", folder, f"{table(head, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from gpusimplex._backends.host import available_cores
 
+DOCS = Path(__file__).parents[1] / "docs"
+
 
 def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [head, ["---"] * len(head), *rows]

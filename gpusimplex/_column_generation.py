@@ -97,7 +97,9 @@ def _price(
     costs = costs.reshape(len(members), costs.shape[-1])
 
     prices = np.where(infeasible[:, None], farkas, sense * duals)
-    gain = np.einsum("um,umq->uq", prices, columns) - np.where(infeasible[:, None], 0.0, sense * costs)
+    gain = np.einsum("um,umq->uq", prices, columns) - np.where(
+        infeasible[:, None], 0.0, sense * costs
+    )
     size = np.einsum("um,umq->uq", np.abs(prices), np.abs(columns))
     return columns, costs, gain > np.where(infeasible[:, None], 0.0, tolerance) + 1e-10 * size
 
@@ -107,9 +109,13 @@ def _check_reply(reply: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.nda
     if reply is None:
         return np.empty((*shape, 0)), np.empty((*shape[:-1], 0))
     if not isinstance(reply, tuple | list) or len(reply) != 2:
-        raise ValueError(f"the oracle must return (columns, costs) or None, not {type(reply).__name__}")
+        raise ValueError(
+            f"the oracle must return (columns, costs) or None, not {type(reply).__name__}"
+        )
     names = "the oracle's columns", "the oracle's costs"
-    columns, costs = (_arrays.to_host(_arrays.as_floats(*named)) for named in zip(names, reply, strict=True))
+    columns, costs = (
+        _arrays.to_host(_arrays.as_floats(*named)) for named in zip(names, reply, strict=True)
+    )
     if columns.shape[: len(shape)] != shape or columns.ndim > len(shape) + 1:
         raise ValueError(
             f"the oracle's columns have shape {columns.shape}, but must have the duals' shape, "
@@ -117,7 +123,9 @@ def _check_reply(reply: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.nda
         )
     wanted = shape[:-1] + columns.shape[len(shape) :]
     if costs.shape not in ((), wanted):
-        raise ValueError(f"the oracle's costs have shape {costs.shape}, but its columns need {wanted}")
+        raise ValueError(
+            f"the oracle's costs have shape {costs.shape}, but its columns need {wanted}"
+        )
     for name, array in zip(names, (columns, costs), strict=True):
         if not np.isfinite(array).all():
             index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
@@ -151,11 +159,16 @@ def _grow(
         old = np.broadcast_to(getattr(problem, name), (*padding.shape[:-1], n))
         fields[name] = np.concatenate([old, padding], axis=-1)
     if problem.column_names is not None:
-        names = (f"generated{j}" for j in range(n, 2 * n + added) if f"generated{j}" not in problem.column_names)
+        names = (
+            f"generated{j}"
+            for j in range(n, 2 * n + added)
+            if f"generated{j}" not in problem.column_names
+        )
         fields["column_names"] = (*problem.column_names, *(next(names) for _ in range(added)))
 
     blank = np.where(answers["status"] == Status.OPTIMAL, 0.0, np.nan)[:, None]
-    for name, filler in {"x": blank, "reduced_costs": blank, "ray": 0.0, "basis": codes.AT_LOWER}.items():
+    fillers: dict[str, Any] = dict(x=blank, reduced_costs=blank, ray=0.0, basis=codes.AT_LOWER)
+    for name, filler in fillers.items():
         answers[name] = np.insert(answers[name], [n] * added, filler, axis=1)
     return problem.replace(**fields)
 

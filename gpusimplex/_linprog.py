@@ -1,4 +1,4 @@
-"""`linprog`, a drop-in for SciPy's. SciPy itself is needed only for its result and warning types."""
+"""`linprog`, a drop-in for SciPy's. Of SciPy it uses only the result and warning types."""
 
 import warnings
 from functools import cache
@@ -16,7 +16,17 @@ _TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_toleranc
 # These tune SciPy's own solvers, and cannot change what the answer is.
 _IGNORED = {"presolve", "simplex_dual_edge_weight_strategy", "ipm_optimality_tolerance", "bland"}
 _IGNORED |= {"autoscale", "rr", "rr_method", "sparse", "pivot", "maxupdate", "mast", "mip_rel_gap"}
-_IGNORED |= {"mip_max_nodes", "cholesky", "lstsq", "sym_pos", "pc", "ip", "permc_spec", "alpha0", "beta"}
+_IGNORED |= {
+    "mip_max_nodes",
+    "cholesky",
+    "lstsq",
+    "sym_pos",
+    "pc",
+    "ip",
+    "permc_spec",
+    "alpha0",
+    "beta",
+}
 _MESSAGES = {
     Status.OPTIMAL: "Optimization terminated successfully.",
     Status.LIMIT: "Iteration or time limit reached.",
@@ -65,7 +75,9 @@ def linprog(
     if not isinstance(method, str) or method.lower() not in _METHODS:
         raise ValueError(f"Unknown solver {method!r}; the choices are {', '.join(_METHODS)}")
     if callback is not None:
-        raise NotImplementedError("callback is not supported; solve(..., trace=True) records pivots")
+        raise NotImplementedError(
+            "callback is not supported; solve(..., trace=True) records pivots"
+        )
     if integrality is not None and np.any(integrality):
         if method.lower() == "highs":
             raise ValueError("integrality is not supported: this solves continuous LPs only")
@@ -158,7 +170,9 @@ def _solve_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def _report(problem: Problem, result: Result, inequalities: int) -> Any:
     record, success = _scipy_types()[0], result.status == Status.OPTIMAL
-    parts: dict[str, tuple[Any, Any]] = dict.fromkeys(("ineqlin", "eqlin", "lower", "upper"), (None, None))
+    parts: dict[str, tuple[Any, Any]] = dict.fromkeys(
+        ("ineqlin", "eqlin", "lower", "upper"), (None, None)
+    )
     if success:
         x, y, d = result.x, result.row_duals, result.reduced_costs
         slack = problem.row_upper - problem.A @ x

@@ -27,11 +27,15 @@ class Ranging(NamedTuple):
 
 
 def ranging(problem: Problem, result: Result) -> Ranging:
-    """For each LP, the values of each cost and right-hand side, changed alone, that keep its basis."""
+    """For each LP, where each cost or right-hand side alone can go with the basis still optimal."""
     if not (isinstance(problem, Problem) and isinstance(result, Result)):
         raise TypeError("ranging takes a Problem and its Result")
     m, n = problem.A.shape[-2:]
-    if (result.batch_shape, result.x.shape[-1], result.row_duals.shape[-1]) != (problem.batch_shape, n, m):
+    if (result.batch_shape, result.x.shape[-1], result.row_duals.shape[-1]) != (
+        problem.batch_shape,
+        n,
+        m,
+    ):
         raise ValueError(f"{result!r} is not a result of {problem!r}: their shapes differ")
     problem, answers = _members.on_host(problem), _members.flattened(result)
     count = len(answers["status"])
@@ -52,7 +56,9 @@ def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.where(np.abs(product) <= _CANCELLED * (np.abs(a) @ np.abs(b)), 0.0, product)
 
 
-def _interval(rates: np.ndarray, fall: np.ndarray, rise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _interval(
+    rates: np.ndarray, fall: np.ndarray, rise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """For each row of rates, the least and the greatest t with -fall <= t × rates <= rise."""
     fall, rise = np.maximum(fall, 0.0)[:, None], np.maximum(rise, 0.0)[:, None]
 
@@ -89,7 +95,9 @@ def _ranges(lps: dict[str, np.ndarray], maximize: bool) -> tuple[np.ndarray, ...
     rise = np.where(is_movable & (basis != codes.AT_LOWER), -d, np.inf)
     down, up = -fall[:, :n], rise[:, :n].copy()
     tableau = np.concatenate([-_product(W, rows), W], axis=2)  # the rows of x_S
-    for ends, end in zip((down, up), _interval(tableau, fall[lp, moved], rise[lp, moved]), strict=True):
+    for ends, end in zip(
+        (down, up), _interval(tableau, fall[lp, moved], rise[lp, moved]), strict=True
+    ):
         ends[lp, S] = np.where(is_real, end, ends[lp, S])
     costs = (lps["c"] - up, lps["c"] - down) if maximize else (lps["c"] + down, lps["c"] + up)
 
@@ -110,7 +118,9 @@ def _rhs_ranges(
 ) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = lps["row_lower"], lps["row_upper"]
     is_equality, is_free = lower == upper, np.isinf(lower) & np.isinf(upper)
-    is_upper = np.where(states == codes.BASIC, upper - activity <= activity - lower, states == codes.AT_UPPER)
+    is_upper = np.where(
+        states == codes.BASIC, upper - activity <= activity - lower, states == codes.AT_UPPER
+    )
     # A bound that is not active may come as far as the activity.
     least = np.where(is_equality | (is_upper & ~is_free), activity, -np.inf)
     most = np.where(is_equality | (~is_upper & ~is_free), activity, np.inf)

@@ -62,7 +62,7 @@ def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
     pairs = np.empty(0) if bounds is None else as_array("bounds", bounds)
     if pairs.shape == (0,):
         return 0.0, np.inf
-    if pairs.shape[-1:] != (2,) or (pairs.ndim > 1 and pairs.shape[-2] not in (1, n)):
+    if pairs.shape[-2:] not in ((2,), (1, 2), (n, 2)):
         raise ValueError(f"bounds has shape {pairs.shape}, but must be one pair or (..., {n}, 2)")
     if pairs.dtype == object:
         pairs = np.where(np.equal(pairs, np.array(None)), [-np.inf, np.inf], pairs)

@@ -84,7 +84,9 @@ def _representatives(task: Task, count: int) -> dict[str, np.ndarray]:
         members[name] = np.vstack([typical, sample[np.arange(count - 1) % len(sample)]])
     for low, high in ("row_lower", "row_upper"), ("lower", "upper"):  # crossed bounds give no basis
         is_crossed = members[low] > members[high]
-        is_crossed |= (members[low] >= codes.INFINITE_BOUND) | (members[high] <= -codes.INFINITE_BOUND)
+        is_crossed |= (members[low] >= codes.INFINITE_BOUND) | (
+            members[high] <= -codes.INFINITE_BOUND
+        )
         members[low][is_crossed] = members[high][is_crossed] = 0.0
     return members
 

@@ -84,7 +84,9 @@ def _basis_of_each(bases: Any, problems: Sequence[Problem]) -> list[Any]:
     if not hasattr(bases, "__len__") or len(bases) != len(problems):
         raise ValueError(f"basis must be a list with an entry for each of {len(problems)} problems")
     return [
-        None if basis is None else check_basis(basis, problem.batch_shape, sum(problem.A.shape[-2:]))
+        None
+        if basis is None
+        else check_basis(basis, problem.batch_shape, sum(problem.A.shape[-2:]))
         for problem, basis in zip(problems, bases, strict=True)
     ]
 

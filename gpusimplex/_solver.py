@@ -86,9 +86,14 @@ class Solver:
             if name not in CORE_AXES:
                 return False
             old = task.inputs[name]
-            if type(old) is not type(array) or (old.shape, old.strides) != (array.shape, array.strides):
+            if type(old) is not type(array) or (old.shape, old.strides) != (
+                array.shape,
+                array.strides,
+            ):
                 return False
-            if array.shape != getattr(self._problem, name).shape or not _arrays.is_contiguous(array):
+            if array.shape != getattr(self._problem, name).shape or not _arrays.is_contiguous(
+                array
+            ):
                 return False
         if "A" in fields:
             return not task.shared

@@ -94,7 +94,9 @@ class Task:
 
     @cached_property
     def output_bytes_per_lp(self) -> int:
-        return sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in self.outputs.values())
+        return sum(
+            math.prod(shape) * np.dtype(kind).itemsize for shape, kind in self.outputs.values()
+        )
 
     def allocate_outputs(self, xp: Any = np) -> dict[str, Array]:
         """The kernel fills them, but for zeros, whose pages then cost nothing."""

@@ -27,7 +27,7 @@ _SIGNS = {"nonneg": np.greater_equal, "nonpos": np.less_equal, "pos": np.greater
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """With the batch axes in front. `objective` and `values` are NaN unless the status is OPTIMAL."""
+    """With the batch axes in front. `objective` and `values` are NaN unless optimal."""
 
     status: Any
     objective: Any
@@ -94,7 +94,7 @@ def _parameter_values(problem: Any, batches: Mapping[Any, ArrayLike]) -> dict[An
         name, shape = f"parameter {parameter.name()}", parameter.shape
         if parameter not in batches and parameter.value is None:
             raise ValueError(f"{name} has no value and no batch")
-        given = batches[parameter] if parameter in batches else parameter.value
+        given = batches.get(parameter, parameter.value)
         array = _arrays.to_host(_arrays.as_floats(name, given))
         axes = array.ndim - len(shape)
         if axes < 0 or array.shape[axes:] != shape:
@@ -119,7 +119,10 @@ def _check_attributes(name: str, parameter: Any, array: np.ndarray) -> None:
         else:
             members = array.reshape(-1, *parameter.shape)
             projections = (_arrays.as_array(name, parameter.project(member)) for member in members)
-            holds = all(np.allclose(*pair, equal_nan=True) for pair in zip(projections, members, strict=True))
+            holds = all(
+                np.allclose(*pair, equal_nan=True)
+                for pair in zip(projections, members, strict=True)
+            )
         if not holds:
             raise ValueError(f"{name} is declared {attribute}, and not all of its values are")
 
@@ -137,8 +140,10 @@ def _any_values(problem: Any) -> Iterator[None]:
             parameter.save_value(None)
 
 
-def _as_matrix(forward: Callable[..., Any], source: Any, shape: tuple[int, ...], target: Any) -> Any:
-    """CVXPY stores only part of a symmetric, diagonal or sparse leaf. This finds that linear map."""
+def _as_matrix(
+    forward: Callable[..., Any], source: Any, shape: tuple[int, ...], target: Any
+) -> Any:
+    """CVXPY stores only part of a symmetric, diagonal or sparse leaf. This is that linear map."""
     images = [
         _arrays.as_array("", forward({source: unit.reshape(shape, order="F")})[target])
         for unit in np.eye(math.prod(shape))
@@ -160,7 +165,9 @@ def _times(array: np.ndarray, matrix: Any) -> np.ndarray:
     return np.asarray(flat @ matrix).reshape(*array.shape[:-1], matrix.shape[1])
 
 
-def _canonical_parameters(values: dict[Any, np.ndarray], chain: Any, program: Any) -> dict[int, np.ndarray]:
+def _canonical_parameters(
+    values: dict[Any, np.ndarray], chain: Any, program: Any
+) -> dict[int, np.ndarray]:
     """The values, by the first column that they take in the program's tensors."""
     canonical = {program.param_id_to_col[_CONSTANT]: np.ones(1)}
     for parameter, array in values.items():

@@ -56,18 +56,26 @@ def solve(
     arrays = {name: getattr(problem, name) for name in CORE_AXES}
     if (basis := checked.basis) is not None:
         length = sum(problem.A.shape[-2:])
-        arrays["basis"] = basis if _arrays.is_lazy(basis) else check_basis(basis, problem.batch_shape, length)
+        arrays["basis"] = (
+            basis if _arrays.is_lazy(basis) else check_basis(basis, problem.batch_shape, length)
+        )
     shape = problem.batch_shape or (1,)
     axis = int(np.argmax(shape))
     sizes = _chunk_sizes(arrays, shape, axis, chunk_size, sum(client.nthreads().values()))
     settings = {"threads": 1, **options, "backend": backend, "basis": None, "progress": False}
     deadline = None if checked.time_limit is None else time.time() + checked.time_limit
 
-    pieces = {name: _split(array, INPUT_AXES[name], shape, axis, sizes) for name, array in arrays.items()}
+    pieces = {
+        name: _split(array, INPUT_AXES[name], shape, axis, sizes) for name, array in arrays.items()
+    }
     shapes = [(*shape[:axis], size, *shape[axis + 1 :]) for size in sizes]
     tasks = [
         _dask.delayed(_solve_chunk)(
-            {name: parts[chunk] for name, parts in pieces.items()}, own, problem.maximize, settings, deadline
+            {name: parts[chunk] for name, parts in pieces.items()},
+            own,
+            problem.maximize,
+            settings,
+            deadline,
         )
         for chunk, own in enumerate(shapes)
     ]
@@ -109,7 +117,9 @@ def _chunk_sizes(
     return tuple(min(size, length - first) for first in range(0, max(length, 1), size))
 
 
-def _split(array: Any, core: int, shape: tuple[int, ...], axis: int, sizes: tuple[int, ...]) -> list[Any]:
+def _split(
+    array: Any, core: int, shape: tuple[int, ...], axis: int, sizes: tuple[int, ...]
+) -> list[Any]:
     """An array's piece for each chunk. Shared data is one task, on which all chunks depend."""
     if not _arrays.is_lazy(array):
         array = _arrays.compact(_arrays.to_host(array), array.ndim - core)
@@ -118,7 +128,9 @@ def _split(array: Any, core: int, shape: tuple[int, ...], axis: int, sizes: tupl
         chunks = tuple(sizes if at == own else -1 for at in range(array.ndim))
         pieces = list(array.rechunk(chunks).to_delayed(optimize_graph=False).ravel())
     else:
-        parts = [array] if own is None else np.split(array, list(itertools.accumulate(sizes))[:-1], own)
+        parts = (
+            [array] if own is None else np.split(array, list(itertools.accumulate(sizes))[:-1], own)
+        )
         pieces = [_dask.delayed(part, traverse=False) for part in parts]
     return pieces * len(sizes) if own is None else pieces
 

@@ -82,7 +82,8 @@ def _pivot_in(lp: LP) -> bool:
         if lp.score[entering] == 0.0:
             continue
         if lp.control[STOP]:
-            return False
+            intact = False
+            break
         inverse.compute_column(lp, entering)
         leaving = _largest_marked_pivot(lp)
         if leaving == NONE:
@@ -91,6 +92,7 @@ def _pivot_in(lp: LP) -> bool:
         inverse.prepare_row(lp, leaving)
         inverse.update(lp, entering, leaving)
         slots.put(lp.score, leaving, 0.0)
+    team.sync()  # every lane has read the marks
     return intact
 
 

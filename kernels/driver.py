@@ -39,11 +39,14 @@ def _attempt_until_proven(lp: LP) -> int:
 
 
 def _load(lp: LP) -> int:
-    """The second start is unscaled, unless other LPs depend on the scaling."""
+    """The second start is scaled if the first was not, and the other way round.
+
+    A basis that other LPs will share is always found on the scaled matrix.
+    """
     if lp.control[STOP]:
         return LIMIT
     again = lp.attempt > 0
-    verdict = loading.load(lp, not lp.as_given and (lp.publishing > 0 or not again))
+    verdict = loading.load(lp, lp.publishing > 0 or again == (lp.as_given > 0))
     if verdict == RUNNING:
         loading.choose_first_basis(lp, again)
         limits.begin_attempt(lp)

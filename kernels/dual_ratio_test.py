@@ -44,7 +44,9 @@ def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
         margin = team.larger(team.where(rate > 0.0, lp.d[j], -lp.d[j]), -0.5 * lp.dual_tolerance)
         inverse_size = 1.0 / size
         lp.proof[j] = team.where(helps, team.larger(margin, 0.0) * inverse_size, INF)
-        reach = team.smaller(team.where(helps, (margin + lp.dual_tolerance) * inverse_size, INF), reach)
+        reach = team.smaller(
+            team.where(helps, (margin + lp.dual_tolerance) * inverse_size, INF), reach
+        )
         largest = team.larger(size, largest)
     return team.smallest(reach), team.largest(largest)
 
@@ -63,8 +65,8 @@ def _examine_group(
             size, room = abs(lp.row[j]), slots.room(lp, j, direction * lp.row[j] > 0.0)
             best, at = team.keep_larger(best, at, team.where(is_member, size, 0.0), j)
             drop += team.where(is_member, size * room, 0.0)
-    size, slot = team.arg_largest(best, at)
-    return size, slot, team.total(drop), team.smallest(beyond)
+    pivot, slot = team.arg_largest(best, at)
+    return pivot, slot, team.total(drop), team.smallest(beyond)
 
 
 @rarely
@@ -84,4 +86,6 @@ def negligible_violation(lp: LP, leaving: int) -> float:
     size = team.spread(0.0)
     for j in slots.nonbasic(lp):
         size += abs(lp.row[j] * lp.value[j])
-    return FORGIVENESS * lp.primal_tolerance + ROUNDING * (team.total(size) + abs(lp.value[leaving]))
+    return FORGIVENESS * lp.primal_tolerance + ROUNDING * (
+        team.total(size) + abs(lp.value[leaving])
+    )

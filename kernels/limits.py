@@ -1,6 +1,6 @@
 """How exact an attempt must be, and how long it may go on."""
 
-from .codes import LIMIT, NUMERICAL, PAUSED, RUNNING, STOP
+from .codes import BLAND, DANTZIG, INF, LIMIT, NUMERICAL, PAUSED, RUNNING, STOP
 from .workspace import LP
 
 # The pivots aim this much below the caller's tolerance. A violation that they cannot remove is
@@ -8,8 +8,7 @@ from .workspace import LP
 FORGIVENESS = 100.0
 PIVOT_TOLERANCE = 1e-7  # smaller entries are not pivoted on, until an attempt has failed
 ATTEMPTS_PER_START = 4  # as is, refined, and twice with tighter tolerances
-PIVOTS_PER_VARIABLE = 50  # an attempt that needs more is lost in rounding error
-NAMED_RULE_PIVOTS = 10_000_000  # Dantzig's and Bland's rules can honestly take that many
+PIVOTS_PER_VARIABLE = 25  # an attempt that takes so many without progress is lost in rounding
 
 
 def begin_attempt(lp: LP) -> None:
@@ -19,10 +18,17 @@ def begin_attempt(lp: LP) -> None:
     lp.primal_tolerance = working * lp.primal_unit
     lp.dual_tolerance = working * lp.dual_unit
     lp.pivot_tolerance = tightening * PIVOT_TOLERANCE
-    lp.give_up_at = lp.iterations + 1000 + PIVOTS_PER_VARIABLE * (lp.m + lp.n)
-    if lp.pricing and lp.attempt == 0:
-        lp.give_up_at += NAMED_RULE_PIVOTS
+    # Bland's rule takes tiny gains and pivots, which some LPs cannot bear.
+    lp.usual_rule = (
+        DANTZIG if lp.pricing == BLAND and lp.attempt >= ATTEMPTS_PER_START else lp.pricing
+    )
     lp.rounds = lp.perturbations = 0
+    lp.least_infeasibility = lp.least_cost = INF
+    allow_more_pivots(lp)
+
+
+def allow_more_pivots(lp: LP) -> None:
+    lp.give_up_at = lp.iterations + 200 + PIVOTS_PER_VARIABLE * (lp.m + lp.n)
 
 
 def check(lp: LP) -> int:

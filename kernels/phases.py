@@ -6,7 +6,7 @@ costs: it ends on a feasible point or on a proof that there is none. Whatever wa
 perturbed is then put back, and the choice made again.
 """
 
-from . import artificials, basis, dual, lexicographic, pricing, primal, solution, trace
+from . import artificials, basis, dual, lexicographic, limits, pricing, primal, solution, trace
 from .codes import (
     ALL_METHODS,
     AUTO,
@@ -26,8 +26,10 @@ from .codes import (
     STOP,
     UNBOUNDED,
 )
+from .targets import rarely
 from .workspace import LP
 
+PROGRESS = 1e-12  # relative
 MOST_ROUNDS = 50  # plus one per ten pivots
 
 
@@ -52,10 +54,24 @@ def optimise(lp: LP) -> int:
             lp.stage = REINVERTING
         elif (verdict == OPTIMAL or verdict == UNBOUNDED) and is_altered:
             lp.stage, lp.warm = CHOOSING, True
+        elif verdict == NUMERICAL and _has_progressed(lp):
+            limits.allow_more_pivots(lp)
+            lp.stage = REINVERTING  # so that rounding error cannot pile up and pass for progress
         elif verdict != FULL:
             if verdict == INFEASIBLE and lp.attempt > 0:
                 solution.refine_multipliers(lp, lp.proof, 0.0)
             return verdict
+
+
+@rarely
+def _has_progressed(lp: LP) -> bool:
+    """Dantzig's rule can honestly take exponentially many pivots, but then it sets new records."""
+    if ALL_METHODS and lp.artificials > 0:
+        record, lp.least_infeasibility = lp.least_infeasibility, artificials.total(lp, False)
+        return lp.least_infeasibility < record * (1.0 - PROGRESS)
+    cost = lp.sense * solution.objective(lp) * (1.0 if lp.stage == PRIMAL else -1.0)
+    record, lp.least_cost = lp.least_cost, cost
+    return cost + PROGRESS * abs(cost) < record
 
 
 def _choose_algorithm(lp: LP) -> None:
@@ -65,7 +81,7 @@ def _choose_algorithm(lp: LP) -> None:
     if lp.costs_altered:
         solution.compute_reduced_costs(lp)
     lp.costs_shifted = lp.artificials = lp.stalled = 0
-    lp.rule, lp.pivot_weight = lp.pricing, 1.0
+    lp.rule, lp.pivot_weight = lp.usual_rule, 1.0
     previous = lp.last_stage if lp.rounds > 0 else AUTO
     lp.stage = lp.last_stage = _prepare_stage(lp)
     lp.rounds += 1

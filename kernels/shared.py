@@ -32,7 +32,7 @@ def adopt_best_basis(lp: LP) -> None:
 
 
 def _most_promising(lp: LP) -> int:
-    """The basis that gives the tightest bound on this LP's optimum, a linear function of its data."""
+    """The basis that bounds this LP's optimum most tightly; each bound is linear in the data."""
     for f in team.each(0, lp.feature_count):
         datum = team.smaller(team.larger(lp.costs_and_bounds[lp.feature_place[f]], -1e30), 1e30)
         lp.move[f] = datum - lp.feature_centre[f]

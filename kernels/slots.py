@@ -20,7 +20,7 @@ def every(lp: LP) -> Iterable[Index]:
     return team.whole_packs(0, lp.slots)
 
 
-def public_number(lp: LP, variable: int) -> int:
+def public_number(lp: LP, variable: Pack) -> Pack:
     """A variable's number without the padding: columns 0..n-1, slacks n..n+m-1."""
     return team.where(variable < lp.first_basic, variable, variable - lp.first_basic + lp.n)
 

@@ -42,7 +42,7 @@ def restore_bounds(lp: LP) -> None:
 
 @rarely
 def residual(lp: LP, z: Floats) -> float:
-    """For z by slot, leave A x - y in the slacks' slots of lp.move, and return its largest."""
+    """For z by slot, leave A x - y in the slacks' slots of lp.move; return its largest."""
     team.sync()
     slots.scatter(lp, lp.score, z)
     team.global_dots(lp.product[lp.first_basic :], lp.A, lp.n_stride, lp.score, lp.m, lp.n)

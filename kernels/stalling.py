@@ -14,7 +14,7 @@ PERTURBATION = 5e-7
 
 def note_step(lp: LP, made_progress: bool) -> None:
     if made_progress:
-        lp.stalled, lp.rule = 0, lp.pricing
+        lp.stalled, lp.rule = 0, lp.usual_rule
         return
     lp.stalled += 1
     if lp.stalled > BLAND_AFTER + lp.m:

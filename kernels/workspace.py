@@ -190,6 +190,7 @@ class State:
     last_stage: int
     rounds: int  # choices of algorithm in this attempt
     warm: int  # the basis may well be primal feasible
+    usual_rule: int  # the pricing rule of this attempt
     rule: int  # the pricing rule in force
     stalled: int  # degenerate pivots in a row
     perturbations: int
@@ -199,7 +200,9 @@ class State:
     values_current: int
     artificials: int
     iterations: int
-    give_up_at: int  # the iteration at which this attempt has failed
+    give_up_at: int  # the iteration by which the attempt must have bettered one of the next two
+    least_infeasibility: float
+    least_cost: float
     pause_at: int
     pivot_weight: float  # of the edge that the current pivot creates
     objective: float

@@ -1,4 +1,4 @@
-"""An independent judge of results. It shares no code with the product, and works on whole batches."""
+"""An independent judge of results. It shares no code with the product."""
 
 import numpy as np
 
@@ -55,7 +55,10 @@ def _is_optimal(A, c, columns, rows, problem, result, tolerance):
 
 
 def _is_infeasible(A, columns, rows, y):
-    crossed = [((low > high) | (low == np.inf) | (high == -np.inf)).any(-1) for low, high in (columns, rows)]
+    crossed = [
+        ((low > high) | (low == np.inf) | (high == -np.inf)).any(-1)
+        for low, high in (columns, rows)
+    ]
     z, size = _times(np.swapaxes(A, -1, -2), y)
     is_open = np.isinf(np.where(z > 0, columns[1], columns[0]))
     z = np.where(abs(z) <= np.where(is_open, CANCELLED, 2e-15) * size, 0.0, z)

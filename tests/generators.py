@@ -11,20 +11,26 @@ def _random_bounds(rng, centre):
     lower = centre - rng.integers(0, 3, centre.shape)
     upper = centre + rng.integers(0, 3, centre.shape)
     lower = np.where(kind == 7, centre, np.where(kind < 3, -np.inf, lower))
-    upper = np.where(kind == 7, centre, np.where((kind == 0) | (kind == 3) | (kind == 4), np.inf, upper))
+    upper = np.where(
+        kind == 7, centre, np.where((kind == 0) | (kind == 3) | (kind == 4), np.inf, upper)
+    )
     return lower, upper
 
 
 def small_integers(rng, count, m, n, shared=False):
     """Degenerate, with dependent rows, every kind of bound and all three outcomes."""
     shape = (m, n) if shared else (count, m, n)
-    A = rng.integers(-3, 4, shape) * (rng.random(shape) < rng.uniform(0.3, 1.0, (*shape[:-2], 1, 1)))
+    A = rng.integers(-3, 4, shape) * (
+        rng.random(shape) < rng.uniform(0.3, 1.0, (*shape[:-2], 1, 1))
+    )
     if m >= 3:
         is_dependent = rng.random((*shape[:-2], 1)) < 0.4
         A[..., -1, :] = np.where(is_dependent, A[..., 0, :] - 2 * A[..., 1, :], A[..., -1, :])
     point = rng.integers(-2, 3, (count, n))
     is_shifted = rng.random((count, 1)) < 0.4
-    activity = np.einsum("...ij,...j->...i", A, point) + is_shifted * rng.integers(-4, 5, (count, m))
+    activity = np.einsum("...ij,...j->...i", A, point) + is_shifted * rng.integers(
+        -4, 5, (count, m)
+    )
     c = rng.integers(-3, 4, (count, n))
     rows, columns = _random_bounds(rng, activity), _random_bounds(rng, point)
     return gs.Problem(c, A, *rows, *columns, maximize=bool(rng.integers(2)))

@@ -38,7 +38,9 @@ def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backe
             cpu.load_kernel(task.variant)
     except ImportError as error:
         if options.backend == "cpu":
-            message = f"backend='cpu' needs Numba ({error}): `pip install numba`, or use backend='numpy'"
+            message = (
+                f"backend='cpu' needs Numba ({error}): `pip install numba`, or use backend='numpy'"
+            )
             raise ImportError(message) from error
         _warn_once(f"Numba cannot be imported ({error}), so the far slower NumPy backend is used")
         return _NUMPY

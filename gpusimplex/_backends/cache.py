@@ -30,7 +30,7 @@ def _source_digest() -> bytes:
 
 
 def fetch(name: str, toolchain: str, build: Callable[[], bytes]) -> bytes:
-    """The cached bytes, or those of `build`. A missing, damaged or read-only cache costs only time."""
+    """The cached bytes, or those of `build`. A damaged or read-only cache costs only time."""
     key = hashlib.sha256(_source_digest() + toolchain.encode()).hexdigest()[:24]
     path = directory() / f"{name}-{key}.bin"
     with suppress(OSError):

@@ -81,7 +81,7 @@ def _link(variant: Variant) -> tuple[Callable[..., int], object]:
     return _Kernel(engine.get_function_address(ENTRY)), engine  # which owns the code
 
 
-def _address(array: np.ndarray) -> int:
+def _address(array: Array) -> int:
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # the quickest way
     except (TypeError, ValueError, BufferError):  # read-only, strided or empty

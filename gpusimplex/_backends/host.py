@@ -85,7 +85,7 @@ class HostBackend:
         outputs = [session.begin() for session in sessions]
         work = sum(s.task.count * s.task.nanoseconds_per_lp for s in sessions)
         # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
-        is_brief = work < _INLINE_NANOSECONDS and not monitor.options.as_given
+        is_brief = work < _INLINE_NANOSECONDS and monitor.options.pricing == "auto"
         if monitor.deadline == math.inf and (is_brief or not self.is_parallel):
             for session in sessions:
                 step = session.task.count if self.is_parallel else 1

@@ -16,7 +16,10 @@ class Session(Protocol):
     """A task made resident: its data, buffers and compiled kernel."""
 
     task: Task
-    invalid_count: int  # in the last run
+
+    @property
+    def invalid_count(self) -> int:
+        """In the last run."""
 
     def update(self, name: str, array: Array) -> None:
         """Replace an input by one of the same shape."""

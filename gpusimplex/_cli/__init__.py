@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from .. import __version__
 from . import demo, doctor, solve
@@ -19,19 +20,26 @@ _EXIT_CODES = """exit codes:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    style = {"epilog": _EXIT_CODES, "formatter_class": argparse.RawDescriptionHelpFormatter}
-    parser = argparse.ArgumentParser("gpusimplex", description="Solve many small LPs at once.", **style)  # type: ignore[arg-type]
+    style: dict[str, Any] = {
+        "epilog": _EXIT_CODES,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+    }
+    parser = argparse.ArgumentParser(
+        "gpusimplex", description="Solve many small LPs at once.", **style
+    )
     parser.add_argument("--version", action="version", version=f"gpusimplex {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in {"solve": solve, "demo": demo, "doctor": doctor}.items():
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, **style)  # type: ignore[arg-type]
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, **style
+        )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):  # a name need not be in the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)  # type: ignore[assignment, misc]
+        warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
         try:
             code = int(arguments.run(arguments))
             sys.stdout.flush()

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     print("packages:", ", ".join(sorted(p for p in installed if p.lower().startswith(_PACKAGES))))
     print(f"CPU: {platform.machine()}, {available_cores()} cores")
     print(f"kernel cache: {cache.directory()}")
-    failures = sum(not _examine(name, None, False) for name in ("numpy", "cpu"))  # type: ignore[arg-type]
+    failures = sum(not _examine(name, None, False) for name in ("numpy", "cpu"))
     try:
         cupy = import_cupy()
     except CudaUnavailableError as error:
@@ -42,7 +42,10 @@ def run(arguments: argparse.Namespace) -> int:
         return int(failures > 0)
     print(f"CUDA driver: {cupy.cuda.runtime.driverGetVersion()}")
     for number in range(cupy.cuda.runtime.getDeviceCount()):
-        device, name = cupy.cuda.Device(number), cupy.cuda.runtime.getDeviceProperties(number)["name"]
+        device, name = (
+            cupy.cuda.Device(number),
+            cupy.cuda.runtime.getDeviceProperties(number)["name"],
+        )
         limits = device.attributes
         print(
             f"GPU {number}: {name.decode()}, sm_{device.compute_capability}, "

@@ -92,13 +92,23 @@ def _solve_model(
     row_names, column_names = names_of(model)
     with tqdm(total=len(ids), unit=" LPs", disable=not (shows_progress and is_sliced)) as bar:
         for first in range(0, len(ids), step):
-            batch = model.replace(offset=[model.offset]) if table is None else table.batch(first, first + step)
+            batch = (
+                model.replace(offset=[model.offset])
+                if table is None
+                else table.batch(first, first + step)
+            )
             if arguments.time_limit is not None:
-                options = options | {"time_limit": max(0.0, began + arguments.time_limit - monotonic())}
-            result = solve(batch, progress=shows_progress and not is_sliced and len(ids) > 1, **options)
+                options = options | {
+                    "time_limit": max(0.0, began + arguments.time_limit - monotonic())
+                }
+            result = solve(
+                batch, progress=shows_progress and not is_sliced and len(ids) > 1, **options
+            )
             for name, arrays in parts.items():
                 arrays.append(getattr(result, name))
-            for name, pivots in zip(ids[first:], result.pivots if arguments.trace else (), strict=False):
+            for name, pivots in zip(
+                ids[first:], result.pivots if arguments.trace else (), strict=False
+            ):
                 print(f"Trace of {name}\n{pivots.describe(column_names + row_names)}\n")
             bar.update(len(result.status))
     joined = {name: np.concatenate(arrays) for name, arrays in parts.items()}
@@ -113,17 +123,23 @@ def _summarise(answer: Answers, duals: bool) -> None:
         print(f"{answer.model} ({size}): {status.name}{value}")
         if status == Status.OPTIMAL:
             for prefix, names, values in answer.groups(duals):
-                nonzero = [(prefix + n, f"{v:.10g}") for n, v in zip(names, values[0], strict=True) if v]
+                nonzero = [
+                    (prefix + n, f"{v:.10g}") for n, v in zip(names, values[0], strict=True) if v
+                ]
                 _print_table(nonzero, len(nonzero))
         return
     counts = sorted(Counter(answer.status.tolist()).items())
     tally = ", ".join(f"{count:,} {Status(status).name}" for status, count in counts)
     print(f"{answer.model} ({size}), {len(answer.ids):,} scenarios: {tally}")
     shown = zip(answer.ids[:_LINES_SHOWN], answer.status, answer.objective, strict=False)
-    lines = [(name, Status(status).name, "" if status else f"{value:.10g}") for name, status, value in shown]
+    lines = [
+        (name, Status(status).name, "" if status else f"{value:.10g}")
+        for name, status, value in shown
+    ]
     _print_table(lines, len(answer.ids))
     if len(optimal := answer.objective[answer.status == Status.OPTIMAL]) > 1:
-        print(f"  objective: least {optimal.min():.10g}, mean {optimal.mean():.10g}, greatest {optimal.max():.10g}")
+        least, mean, most = optimal.min(), optimal.mean(), optimal.max()
+        print(f"  objective: least {least:.10g}, mean {mean:.10g}, greatest {most:.10g}")
 
 
 def _print_table(lines: list[Any], total: int) -> None:

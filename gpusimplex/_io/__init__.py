@@ -46,7 +46,9 @@ def write(problem: Problem, path: str | os.PathLike[str], *, format: Format | No
     if not isinstance(problem, Problem):
         raise TypeError(f"write takes a Problem and then a path, not {type(problem).__name__}")
     if problem.batch_shape:
-        raise ValueError(f"a file holds one LP, not a batch of {problem.batch_shape}: use problem[i]")
+        raise ValueError(
+            f"a file holds one LP, not a batch of {problem.batch_shape}: use problem[i]"
+        )
     kind = format or _format_of(path)
     if kind not in get_args(Format):
         raise ValueError(

@@ -134,7 +134,10 @@ class _Parser:
 
     def _label_length(self) -> int:
         length, line = 0, self._peek().line
-        while self._peek(length).kind in ("name", "number", "junk") and self._peek(length).line == line:
+        while (
+            self._peek(length).kind in ("name", "number", "junk")
+            and self._peek(length).line == line
+        ):
             length += 1
         return length if self._peek(length).text == ":" else 0
 

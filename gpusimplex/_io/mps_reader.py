@@ -107,7 +107,9 @@ class _Reader:
         if self.section.startswith("OBJ"):
             return [line.strip()]
         for start in 14, 39:
-            if line[start:].lstrip()[:1] == "$" and not self._is_row(line[start : start + 8].strip()):
+            if line[start:].lstrip()[:1] == "$" and not self._is_row(
+                line[start : start + 8].strip()
+            ):
                 line = line[:start]
         if (line[:1] + line[3:4] + line[12:14] + line[22:24]).strip() or "\t" in line:
             raise self.model.error("this line is neither free nor fixed MPS")
@@ -186,7 +188,9 @@ class _Reader:
         return name == first
 
     def _side(self, words: list[str]) -> None:
-        count = next((at for at, word in enumerate(words) if at > 1 and word[0] in "$*"), len(words))
+        count = next(
+            (at for at, word in enumerate(words) if at > 1 and word[0] in "$*"), len(words)
+        )
         is_nameless = self._is_row(words[0]) and count % 2 == 0 and plain_number(words[1])
         if len(words) < 2:
             raise self.model.error("expected a row's name and a number")
@@ -246,7 +250,7 @@ class _Reader:
         if self.comment_says_maximize and not self.has_sense:
             model.maximize = True
             model.warnings.append(
-                "the comment *SENSE:Maximize is taken as the objective's sense; some readers ignore it"
+                "the comment *SENSE:Maximize is taken as the sense; some readers ignore it"
             )
         for column in model.integers - model.lower.keys() - model.upper.keys():
             model.upper[column] = 1.0

@@ -68,7 +68,9 @@ def write(path: Path, answers: Sequence[Answers], duals: bool) -> None:
         text.detach()  # flushes, and leaves the file open
 
 
-def _aligned(answers: Sequence[Answers], duals: bool) -> Iterator[tuple[str, list[str], np.ndarray]]:
+def _aligned(
+    answers: Sequence[Answers], duals: bool
+) -> Iterator[tuple[str, list[str], np.ndarray]]:
     """`Answers.groups` for all models together, with NaN where one lacks a name."""
     for group in zip(*(answer.groups(duals) for answer in answers), strict=True):
         names = list(dict.fromkeys(name for _, own, _ in group for name in own))
@@ -114,7 +116,9 @@ def _write_csv(file: IO[str], answers: Sequence[Answers], duals: bool) -> None:
     for prefix, names, _ in groups:
         reserved = (_DUAL, _REDUCED_COST, "x:")
         header += [
-            "x:" + name if not prefix and (name in _LEADING or name.startswith(reserved)) else prefix + name
+            "x:" + name
+            if not prefix and (name in _LEADING or name.startswith(reserved))
+            else prefix + name
             for name in names
         ]
     writer = csv.writer(file)
@@ -124,7 +128,9 @@ def _write_csv(file: IO[str], answers: Sequence[Answers], duals: bool) -> None:
         rows = slice(first, first + _ROWS_AT_ONCE)
         numbers = np.column_stack([objective[rows], *(values[rows] for _, _, values in groups)])
         labels = zip(*(map(_as_text, column[rows]) for column in leading.values()), strict=True)
-        writer.writerows([*label, *row] for label, row in zip(labels, _nan_as_none(numbers), strict=True))
+        writer.writerows(
+            [*label, *row] for label, row in zip(labels, _nan_as_none(numbers), strict=True)
+        )
 
 
 def _nan_as_none(numbers: np.ndarray) -> Any:

@@ -31,7 +31,9 @@ class Scenarios:
     def bytes_per_lp(self) -> int:
         """Of its data and its result."""
         fields = {field for field, _ in self.changes}
-        return sum(getattr(self.model, f).nbytes for f in fields) + 32 * sum(self.model.A.shape) + 32
+        return (
+            sum(getattr(self.model, f).nbytes for f in fields) + 32 * sum(self.model.A.shape) + 32
+        )
 
     def batch(self, first: int, last: int) -> Problem:
         count = len(self.ids[first:last])
@@ -70,9 +72,13 @@ def read(path: Path, model: Problem, decimal: str | None = None) -> Scenarios:
             if (twice := ~np.isnan(earlier) & ~np.isnan(values)).any():
                 raise table.error(int(twice.argmax()), column, "an earlier column sets this too")
             if place[0] in ("c", "A") and np.isinf(values).any():
-                raise table.error(int(np.isinf(values).argmax()), column, "a coefficient must be finite")
+                raise table.error(
+                    int(np.isinf(values).argmax()), column, "a coefficient must be finite"
+                )
             changes[place] = np.where(np.isnan(values), earlier, values)
-    ids = [label or str(row) for row, label in enumerate(labels or [""] * len(table.lines), start=1)]
+    ids = [
+        label or str(row) for row, label in enumerate(labels or [""] * len(table.lines), start=1)
+    ]
     return Scenarios(model, ids, changes)
 
 
@@ -129,7 +135,9 @@ class _Headers:
     def places(self, header: str) -> list[_Place]:
         kind, name = self._parts(header)
         if not header or header.lower() == "id":
-            raise ValueError("there is a second id column" if header else "it has cells but no header")
+            raise ValueError(
+                "there is a second id column" if header else "it has cells but no header"
+            )
         if kind not in _KINDS or not name:
             known = [f"{k}:{name or 'NAME'}" for k in _KINDS] + ["id"]
             if found := self.columns.matches(header) or self.rows.matches(header):

@@ -33,14 +33,18 @@ class Table:
 
 
 def read_table(path: Path, rate: Callable[[list[str]], int]) -> Table:
-    """`rate` says how much some cells look like the header; the first line that rates best is it."""
+    """The header is the first of the lines whose cells `rate` best."""
     text = read_text(path)
     head = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
     line = 0
     try:
         _, start, delimiter = max(
             (
-                (rate(_cells(next(csv.reader([row], delimiter=mark, skipinitialspace=True)))), at, mark)
+                (
+                    rate(_cells(next(csv.reader([row], delimiter=mark, skipinitialspace=True)))),
+                    at,
+                    mark,
+                )
                 for at, row in enumerate(head)
                 for mark in _DELIMITERS
             ),
@@ -83,7 +87,11 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
     for column, text in zip(columns, texts, strict=True):
         cells = table.columns[column]
         try:
-            if mark is None or re.search(rf"[^-+0-9eE\n{mark}]", text) or text.count("\n") >= len(cells):
+            if (
+                mark is None
+                or re.search(rf"[^-+0-9eE\n{mark}]", text)
+                or text.count("\n") >= len(cells)
+            ):
                 raise ValueError
             values = [float(cell or "nan") for cell in text.replace(",", ".").split("\n")]
         except ValueError:  # something out of the ordinary: look at each different cell
@@ -109,7 +117,9 @@ def _infer_mark(delimiter: str, texts: Sequence[str]) -> tuple[str | None, bool]
         group = _GROUPED.format(f"[{mark}]")
         if re.search(rf"^{group}(?:[{mark}][0-9]{{3}}|[{other}])", text, re.MULTILINE):
             grouping.add(other)
-        if found := re.search(rf"^(?!{group}+(?:$|[{other}]))[^\n{mark}]*[{mark}]", text, re.MULTILINE):
+        if found := re.search(
+            rf"^(?!{group}+(?:$|[{other}]))[^\n{mark}]*[{mark}]", text, re.MULTILINE
+        ):
             first_seen[mark] = found.start()
     if first_seen or grouping:
         chosen = min(first_seen, key=first_seen.__getitem__) if first_seen else min(grouping)
@@ -125,9 +135,13 @@ def _number(cell: str, mark: str | None, may_group: bool) -> float:
     for other in ".," if mark is None else _OTHER[mark]:
         if other not in text:
             continue
-        if not re.fullmatch(_GROUPED.format(f"[{other}]") + rf"+(?:[{_OTHER[other]}][0-9]*)?", text):
+        if not re.fullmatch(
+            _GROUPED.format(f"[{other}]") + rf"+(?:[{_OTHER[other]}][0-9]*)?", text
+        ):
             if plain_number(text.replace(",", ".")):
-                raise ValueError(f"{cell!r} has {other!r} for a decimal mark, but the table has {mark!r}")
+                raise ValueError(
+                    f"{cell!r} has {other!r} for a decimal mark, but the table has {mark!r}"
+                )
         elif may_group:
             text = text.replace(other, "")
         else:

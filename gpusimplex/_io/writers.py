@@ -51,9 +51,13 @@ class _Sheet:
         self.notes: list[str] = []
         self._taken, self._serial = {*row_names, *column_names}, 0
         self.objective = self._fresh("obj") if "obj" in self._taken else "obj"
-        self.columns = [name if is_legal(name) else self._alias("column", name) for name in column_names]
+        self.columns = [
+            name if is_legal(name) else self._alias("column", name) for name in column_names
+        ]
         self.rows: list[_Row] = []
-        for name, entries, low, high in zip(row_names, to_host(problem.A), row_lower, row_upper, strict=True):
+        for name, entries, low, high in zip(
+            row_names, to_host(problem.A), row_lower, row_upper, strict=True
+        ):
             name = name if is_legal(name) else self._alias("row", name)
             if low != high and low > -inf and high < inf and must_split(low, high):
                 self._note("split", name, twin := self._fresh("R"))
@@ -101,7 +105,9 @@ def lp_lines(problem: Problem) -> Iterator[str]:
     yield f" {sheet.objective}: {expression(sheet.c, everything)}{constant}"
     yield "Subject To"
     for name, entries, low, high in sheet.rows:
-        relation, value = ("=", low) if low == high else (">=", low) if high == inf else ("<=", high)
+        relation, value = (
+            ("=", low) if low == high else (">=", low) if high == inf else ("<=", high)
+        )
         columns = np.flatnonzero(entries).tolist() or everything[:1]
         yield f" {name}: {expression(entries, columns)} {relation} {_number(value)}"
     yield "Bounds"
@@ -136,7 +142,9 @@ def mps_lines(problem: Problem, fixed: bool) -> Iterator[str]:
     for name, cost, column in zip(sheet.columns, sheet.c, matrix.T, strict=True):
         if cost or not column.any():
             yield line("", name, sheet.objective, _number(cost))
-        yield from (line("", name, sheet.rows[i].name, _number(column[i])) for i in column.nonzero()[0])
+        yield from (
+            line("", name, sheet.rows[i].name, _number(column[i])) for i in column.nonzero()[0]
+        )
     yield "RHS"
     if sheet.offset:
         yield line("", "RHS", sheet.objective, _number(-sheet.offset))

@@ -33,9 +33,7 @@ def coerce(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> An
     return value if kind == wanted else context.cast(builder, value, kind, wanted)
 
 
-def elementwise(
-    compute: Callable[..., Any], result: Any = None
-) -> Callable[..., tuple[Any, Emit]]:
+def elementwise(compute: Callable[..., Any], result: Any = None) -> Callable[..., tuple[Any, Emit]]:
     """An operation on floats, all made packs if one is. `compute` gets the builder and values."""
 
     def define(*arguments: Any) -> tuple[Any, Emit]:
@@ -73,10 +71,13 @@ def pick(comparison: str) -> Callable[..., Any]:
 @Operation
 def where(condition: Any, yes: Any, no: Any) -> tuple[Any, Emit]:
     is_simd = any(isinstance(kind, Simd) for kind in (condition, yes, no))
+    result: Any
     if yes in (TRUTHS, types.boolean):
         result = TRUTHS if is_simd else types.boolean
     else:
-        result = NUMBERS if is_simd else types.float64 if types.float64 in (yes, no) else types.int64
+        result = (
+            NUMBERS if is_simd else types.float64 if types.float64 in (yes, no) else types.int64
+        )
 
     def emit(context: Any, builder: Any, test: Any, a: Any, b: Any) -> Any:
         a, b = coerce(context, builder, a, yes, result), coerce(context, builder, b, no, result)
@@ -102,7 +103,9 @@ def _integer_pick(comparison: str) -> Operation:
 
 
 def _conversion(result: Any) -> Operation:
-    return Operation(lambda a: (result, lambda context, b, value: context.cast(b, value, a, result)))
+    return Operation(
+        lambda a: (result, lambda context, b, value: context.cast(b, value, a, result))
+    )
 
 
 # Numba's own versions of these are separately compiled libraries, which a kernel cannot link.

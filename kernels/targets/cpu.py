@@ -1,4 +1,4 @@
-"""The team on a CPU: one thread, whose packs are SIMD registers. team.py says what each name means."""
+"""The team on a CPU: one thread, whose packs are SIMD registers. team.py defines the names."""
 
 from collections.abc import Iterable
 
@@ -96,7 +96,13 @@ def _nonzeros(u: Floats, first: int, last: int) -> int:
 
 
 def _combine(
-    out: Floats, matrix: Floats, stride: int, chosen: Ints | None, u: Floats, height: int, width: int
+    out: Floats,
+    matrix: Floats,
+    stride: int,
+    chosen: Ints | None,
+    u: Floats,
+    height: int,
+    width: int,
 ) -> None:
     """Up to 64 rows at a time, in blocks of four packs whose sums stay in registers."""
     for first in walk(0, max(height, 1), 64):
@@ -201,7 +207,14 @@ def rank_one(
 
 
 def eliminate(
-    matrix: Floats, stride: int, u: Floats, v: Floats, at: int, norms: Floats, height: int, width: int
+    matrix: Floats,
+    stride: int,
+    u: Floats,
+    v: Floats,
+    at: int,
+    norms: Floats,
+    height: int,
+    width: int,
 ) -> None:
     """Four rows at a time. Where fewer are left, the first is repeated with a multiple of zero."""
     for first in walk(0, height, 64):

@@ -61,7 +61,7 @@ class _Collector:
         """Numba offers its runtime, which the kernel has no use for."""
 
     def lower(self, function: FunctionType, arguments: tuple[Any, ...]) -> Any:
-        flags = compiler.Flags()
+        flags: Any = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt, flags.error_model = False, "numpy"
         flags.fastmath = cpu_options.FastMathOptions({"contract"})
@@ -107,7 +107,9 @@ def optimised_module(variant: Variant, machine: Any, entry_name: str) -> Any:
     tuning.slp_vectorization = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(whole, passes)
-    needed = [f.name for f in whole.functions if f.is_declaration and not f.name.startswith("llvm.")]
+    needed = [
+        f.name for f in whole.functions if f.is_declaration and not f.name.startswith("llvm.")
+    ]
     if needed:
         raise RuntimeError(f"the kernel calls functions that it does not contain: {needed}")
     return whole

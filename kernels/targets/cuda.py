@@ -110,7 +110,7 @@ def _add(a: float, b: float) -> float:
     return a + b
 
 
-def _butterfly(a: float, join: Callable[[float, float], float], lanes: int) -> float:
+def _butterfly(a: Pack, join: Callable[[Pack, Pack], Pack], lanes: int) -> Pack:
     """Reduce within aligned groups of up to a warp's lanes."""
     mask = _mask(lanes)
     if lanes > 16:
@@ -227,9 +227,9 @@ def rank_one(
 ) -> None:
     if MATRICES_ARE_SHARED:
         for j in packs(0, width):
-            multiple, entry = factor * v[j], matrix[j:]
+            scaled, entry = factor * v[j], matrix[j:]
             for t in walk(0, height, 1):
-                entry[0] += multiple * u[t]
+                entry[0] += scaled * u[t]
                 entry = entry[stride:]
     else:
         for t in rows(height):
@@ -241,7 +241,14 @@ def rank_one(
 
 
 def eliminate(
-    matrix: Floats, stride: int, u: Floats, v: Floats, at: int, norms: Floats, height: int, width: int
+    matrix: Floats,
+    stride: int,
+    u: Floats,
+    v: Floats,
+    at: int,
+    norms: Floats,
+    height: int,
+    width: int,
 ) -> None:
     for t in rows(height):
         multiple, row, norm = u[t], matrix[t * stride :], 0.0

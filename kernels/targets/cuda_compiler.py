@@ -91,7 +91,7 @@ def compile_ptx(variant: Variant, team: Team, capability: int, entry_name: str) 
 
 
 def link(ptx: str, capability: int) -> tuple[bytes, str]:
-    """The cubin and the assembler's report. A driver may be too old for the PTX, but not for this."""
+    """The cubin and the assembler's report. A driver too old for the PTX still loads this."""
     options = [f"-arch=sm_{capability}", f"-maxrregcount={MOST_REGISTERS}", "-verbose", "-no-cache"]
     handle = nvjitlink.create(len(options), options)
     try:

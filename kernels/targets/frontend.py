@@ -23,6 +23,9 @@ class Operation:
 
     define: Define
 
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError("an operation can be called only from compiled code")
+
 
 class Frontend:
     """One of the two compilers, by its contexts and its own copies of Numba's registries."""

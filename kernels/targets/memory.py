@@ -19,7 +19,9 @@ from .frontend import Emit, Frontend, Operation
 
 I8, I32, I64, F64 = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _JOB, _VECTORS, _MATRICES, _STATE = range(4)
-_ANNOTATIONS = {name: kind for group in LP.__bases__ for name, kind in group.__annotations__.items()}
+_ANNOTATIONS = {
+    name: kind for group in LP.__bases__ for name, kind in group.__annotations__.items()
+}
 
 
 class Plain(types.Type):
@@ -212,7 +214,9 @@ def declare(frontend: Frontend) -> None:
     frontend.overload(operator.setitem, _setitem, (Pointer, types.Integer, types.Any))
     imputils, lowerings = frontend.imputils, frontend.lowerings
     lowerings.lower("getiter", Walk)(_lower_start)
-    lowerings.lower("iternext", Walk)(imputils.iternext_impl(imputils.RefType.UNTRACKED)(_lower_next))
+    lowerings.lower("iternext", Walk)(
+        imputils.iternext_impl(imputils.RefType.UNTRACKED)(_lower_next)
+    )
 
     base = frontend.templates.AttributeTemplate
     fields = {"key": Workspace, "generic_resolve": lambda _, lp, name: _field_type(name)}

@@ -66,7 +66,9 @@ def _exchange(distance: int) -> Operation:
                 kind = ir.FunctionType(F64, [F64, I32])
                 return builder.asm(kind, of_double, "=d,d,r", [value, lanes], True)
             kind, word = ir.FunctionType(I32, [I32, I32]), builder.trunc(value, I32)  # an index
-            return builder.sext(builder.asm(kind, shuffle.format("$0", "$1"), "=r,r,r", [word, lanes], True), I64)
+            return builder.sext(
+                builder.asm(kind, shuffle.format("$0", "$1"), "=r,r,r", [word, lanes], True), I64
+            )
 
         return number, emit
 

@@ -203,7 +203,14 @@ def rank_one(
 
 
 def eliminate(
-    matrix: Floats, stride: int, u: Floats, v: Floats, at: int, norms: Floats, height: int, width: int
+    matrix: Floats,
+    stride: int,
+    u: Floats,
+    v: Floats,
+    at: int,
+    norms: Floats,
+    height: int,
+    width: int,
 ) -> None:
     """matrix -= u vᵀ, but column `at` becomes u. Where u is not zero, norms = 1 + |row|²."""
     changed = np.flatnonzero(u[:height])

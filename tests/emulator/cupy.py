@@ -5,9 +5,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-from gpusimplex.kernels.targets.cuda_teams import MOST_REGISTERS
 
 from gpusimplex._backends.cuda import kernels
+from gpusimplex.kernels.targets.cuda_teams import MOST_REGISTERS
 
 from .device import OutOfMemoryError, Queue
 from .program import EmulationError, program
@@ -135,7 +135,9 @@ class ndarray:
     def get(self, out=None, blocking=True):
         out = np.empty(self.shape, self.dtype) if out is None else out
         if (out.dtype, out.shape) != (self.dtype, self.shape) or not (blocking or _is_pinned(out)):
-            raise TypeError("get needs an array of the same dtype and shape, pinned unless blocking")
+            raise TypeError(
+                "get needs an array of the same dtype and shape, pinned unless blocking"
+            )
         _machine.log.downloads.append(out.nbytes)
         _enqueue(lambda: np.copyto(out, self._data), self)
         if blocking:
@@ -210,7 +212,11 @@ class RawKernel:
     def __init__(self, name, ptx, is_cooperative):
         if re.search(r"^\s*\.shared", ptx, re.MULTILINE):
             raise EmulationError("static shared memory is not modelled")
-        self.name, self.num_regs, self.enable_cooperative_groups = name, MOST_REGISTERS, is_cooperative
+        self.name, self.num_regs, self.enable_cooperative_groups = (
+            name,
+            MOST_REGISTERS,
+            is_cooperative,
+        )
         self._program, self._device = program(ptx), Device().id
 
     kernel = property(lambda self: SimpleNamespace(ptr=self))
@@ -233,7 +239,9 @@ class RawKernel:
 
         def run():
             memory, counts = list(gpu.allocations.values()), machine.log.counts
-            self._program.launch(blocks, threads, shared_mem, values, memory, counts, machine.counting)
+            self._program.launch(
+                blocks, threads, shared_mem, values, memory, counts, machine.counting
+            )
 
         _enqueue(run, *(argument for argument in args if isinstance(argument, ndarray)))
 
@@ -256,7 +264,17 @@ def modules():
             driverGetVersion=lambda: 13000,
         ),
     )
-    offered = ndarray, empty, zeros, asarray, asnumpy, broadcast_to, concatenate, from_dlpack, RawModule
+    offered = (
+        ndarray,
+        empty,
+        zeros,
+        asarray,
+        asnumpy,
+        broadcast_to,
+        concatenate,
+        from_dlpack,
+        RawModule,
+    )
     return {
         "cupy": {"cuda": cuda} | {item.__name__: item for item in offered},
         "cupyx": {"empty_pinned": empty_pinned},

@@ -5,7 +5,7 @@ wait, or reuses a pinned buffer too early, gets wrong data here too.
 """
 
 import weakref
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class Model:
             "MaxSharedMemoryPerMultiprocessor": self.shared_per_processor,
             "CooperativeLaunch": 1,
         }
+
+    def with_processors(self, count):
+        return replace(self, processors=count)
 
     def blocks_per_processor(self, threads, registers, shared_bytes):
         by_registers = 65536 // (threads * -(-registers // 8) * 8)

@@ -84,7 +84,9 @@ def _transfer(match, operands, line):
             at = f"access_memory({space.upper()}, {at}, sizeof({kind}), {is_write}, {line})"
         wide = kind if kind == "f64" else f"{kind[0]}64"  # a narrow load extends its value
         load = f"{operand(register, wide)} = *({kind} *)({at});"
-        statements.append(load if verb == "ld" else f"*({kind} *)({at}) = {operand(register, kind)};")
+        statements.append(
+            load if verb == "ld" else f"*({kind} *)({at}) = {operand(register, kind)};"
+        )
     return " ".join(statements)
 
 
@@ -94,7 +96,11 @@ def _compare(match, operands, line):
     condition = f"{a} {COMPARISONS[test]} {b}" if test in COMPARISONS else str(int(test == "num"))
     if kind == "f64":
         is_nan = f"isunordered({a}, {b})"
-        condition = f"{is_nan} || {condition}" if unordered or test == "nan" else f"!{is_nan} && {condition}"
+        condition = (
+            f"{is_nan} || {condition}"
+            if unordered or test == "nan"
+            else f"!{is_nan} && {condition}"
+        )
     return f"{operand(operands[0], 'pred')} = {condition};"
 
 
@@ -150,7 +156,9 @@ def _halves(target, source):
         return f"{operand(target, 'u64')} = (u64){high} << 32 | {low};"
     halves = zip(target.strip("{}").split(", "), (0, 32), strict=True)
     whole = operand(source, "u64")
-    return " ".join(f"{operand(half, 'u32')} = {whole} >> {at};" for half, at in halves if half != "_")
+    return " ".join(
+        f"{operand(half, 'u32')} = {whole} >> {at};" for half, at in halves if half != "_"
+    )
 
 
 SPACES = r"(?:\.(?P<space>global|shared|local|param))?"
@@ -163,7 +171,9 @@ STATEMENTS = {
     r"m(?:ul|ad)\.wide\.([us]32)": _widening,
     r"bfe\.([us](?:32|64))": _bit_field,
     r"shfl\.sync\.bfly\.b32": _shuffle,
-    r"bar\.warp\.sync": lambda _, o, line: f"barrier(WARP_BARRIER, {operand(o[0], 'u32')}, {line});",
+    r"bar\.warp\.sync": lambda _, o, line: (
+        f"barrier(WARP_BARRIER, {operand(o[0], 'u32')}, {line});"
+    ),
     r"bar(?:rier)?\.sync": lambda _, o, line: f"barrier(BLOCK_BARRIER, 0, {line});",
     r"atom(?:\.global)?\.add\.u64": lambda _, o, line: (
         f"{operand(o[0], 'u64')} = atomic_add({_address(o[1])}, {operand(o[2], 'u64')}, {line});"

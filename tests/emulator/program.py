@@ -54,12 +54,16 @@ class Program:
             file.flush()
             self.library = ctypes.PyDLL(file.name)  # holds the GIL: the runtime is not re-entrant
         parameters = re.search(r"\.entry \S+?\((.*?)\)", ptx, re.DOTALL)[1]
-        self.parameter_bytes = [int(bits) // 8 for bits in re.findall(r"\.param \.\w(\d+)", parameters)]
+        self.parameter_bytes = [
+            int(bits) // 8 for bits in re.findall(r"\.param \.\w(\d+)", parameters)
+        ]
         bound = re.search(r"\.maxntid (\d+)", ptx)
         self.most_threads = int(bound[1]) if bound else 1024
         self.syncs_grid = "cudaCGSynchronize" in ptx
 
-    def launch(self, blocks, threads, shared_bytes, arguments, memory, counts, count_accesses=False):
+    def launch(
+        self, blocks, threads, shared_bytes, arguments, memory, counts, count_accesses=False
+    ):
         """`arguments` are NumPy scalars, and `memory` the arrays that lanes may touch."""
         if [argument.nbytes for argument in arguments] != self.parameter_bytes:
             raise EmulationError(f"the kernel takes arguments of {self.parameter_bytes} bytes")

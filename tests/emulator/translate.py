@@ -30,13 +30,17 @@ def translate(ptx):
         if function["body"] is None:
             continue
         declared = VARIABLE.findall(f"{function['result'] or ''}, {function['parameters']}")
-        head = f"static void {function['name']}({', '.join(f'char *{name}' for name, _ in declared)})"
+        head = (
+            f"static void {function['name']}({', '.join(f'char *{name}' for name, _ in declared)})"
+        )
         first_line = ptx.count("\n", 0, function.start("body")) + 1
         prototypes.append(f"{head};")
         definitions.append(f"{head} {{\n{_body(function['body'], first_line)}\n}}")
         if function["kind"] == "entry":
             arguments = ", ".join(f"arguments[{place}]" for place in range(len(declared)))
-            definitions.append(f"void entry(void **arguments) {{ {function['name']}({arguments}); }}")
+            definitions.append(
+                f"void entry(void **arguments) {{ {function['name']}({arguments}); }}"
+            )
     return "\n".join(['#include "runtime.h"', *prototypes, *definitions])
 
 

@@ -54,7 +54,9 @@ class CudaBackend:
 
     def __init__(self, numbers: Sequence[int] | None, on_device: bool, keep: bool) -> None:
         self.cupy = import_cupy()
-        self.gpus = [gpu(self.cupy, int(number)) for number in numbers or [self.cupy.cuda.Device().id]]
+        self.gpus = [
+            gpu(self.cupy, int(number)) for number in numbers or [self.cupy.cuda.Device().id]
+        ]
         self._on_device, self._keep = on_device, keep
 
     def zeros(self, length: int, dtype: type) -> Array:

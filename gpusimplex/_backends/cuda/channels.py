@@ -80,7 +80,10 @@ class StreamedChannel(Channel):
             for field, (core, dtype) in kinds.items():
                 if size := math.prod(core):
                     shape = self.launcher.lps_per_launch, size
-                    self._buffers[field] = cupy.empty(shape, dtype), cupyx.empty_pinned(shape, dtype)
+                    self._buffers[field] = (
+                        cupy.empty(shape, dtype),
+                        cupyx.empty_pinned(shape, dtype),
+                    )
 
     def _enqueue(self, first: int, last: int, stop: bool, resume: bool) -> None:
         addresses = {name: address(array) for name, array in self.resident.items()}

@@ -49,7 +49,9 @@ def ptx(variant: Variant, team: Team, capability: int = PTX_CAPABILITY) -> str:
 
         return compile_ptx(variant, team, capability, entry_name(variant, team)).encode()
 
-    return cache.fetch(f"ptx{capability}-{variant}-{team.name}", str(tool_versions()), build).decode()
+    return cache.fetch(
+        f"ptx{capability}-{variant}-{team.name}", str(tool_versions()), build
+    ).decode()
 
 
 def cubin(variant: Variant, team: Team, capability: int) -> Cubin:

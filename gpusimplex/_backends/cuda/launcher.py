@@ -64,7 +64,7 @@ class Launcher:
         self._kernel((self._blocks,), block, arguments, shared_mem=self.plan.shared_bytes)
 
     def wait(self) -> tuple[int, bool]:
-        """For all that is queued on the stream. The number of invalid LPs, and whether it paused."""
+        """For the stream. Returns the number of invalid LPs, and whether the launch paused."""
         control = self._header[: codes.CONTROL_WORDS].get()
         return int(control[codes.INVALID_COUNT]), bool(control[codes.IS_PAUSED])
 

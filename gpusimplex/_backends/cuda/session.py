@@ -93,7 +93,9 @@ class CudaSession:
         channels: list[Channel] = []
         for gpu in self.gpus[:1] if self._resides else self.gpus:
             with gpu.current():
-                resident = {name: upload(gpu, array) for name, array in (whole | task.shared).items()}
+                resident = {
+                    name: upload(gpu, array) for name, array in (whole | task.shared).items()
+                }
             if self._resides:
                 return [Channel(gpu, task, resident, self._most_lps)]
             for _ in range(_CHANNELS_PER_GPU):

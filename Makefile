@@ -1,0 +1,35 @@
+# Each target sets up .venv with what it needs.
+PYTHON ?= python3
+# The tests compile the CUDA kernels even where there is no GPU. CUDA=cuda12 suits an older driver.
+CUDA ?= cuda13
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/.has-core
+	$(BIN)/gpusimplex demo
+
+test: .venv/.has-test
+	$(BIN)/python -m tests.precompile
+	$(BIN)/python -m pytest -n auto --dist worksteal
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy gpusimplex
+	$(BIN)/hadolint docker/Dockerfile.*
+
+bench: .venv/.has-bench
+	$(BIN)/python -m bench.compare
+
+EXTRAS_test := [test,$(CUDA)]
+EXTRAS_lint := [lint]
+EXTRAS_bench := [bench]
+
+.PRECIOUS: .venv/.has-%
+.venv/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	touch $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv

@@ -1,0 +1,134 @@
+"""The figures that are not about one batch: scaling, memory, latency, start-up and the adapters.
+
+python -m bench.figures [--docs]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from itertools import cycle
+from time import perf_counter
+
+import numpy as np
+from scipy import optimize
+
+import gpusimplex as gs
+
+from . import peers, workloads
+from .report import DOCS, machine, replace_section, table
+
+FIRST_ANSWER = "import gpusimplex as gs; gs.solve(gs.Problem([-1, -1], [[1, 2]], row_upper=1))"
+PEAK_MEMORY = """
+import resource, numpy as np, gpusimplex as gs
+from gpusimplex._cli.demo import lands
+def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+problem = lands()
+problem = problem.replace(row_lower=np.tile(problem.row_lower, (10, 1)))
+before = peak()
+r = gs.solve(problem, "cpu")
+written = r.status, r.objective, r.iterations, r.x, r.row_duals, r.reduced_costs, r.basis
+print((peak() - before - sum(array.nbytes for array in written)) / 1e6)
+"""
+
+
+def best(*calls: Callable[[], object], rounds: int = 7, repeats: int = 1) -> list[float]:
+    """Each call's least seconds, over rounds in which they take turns."""
+    seconds = [np.inf] * len(calls)
+    for _ in range(rounds):
+        for at, call in enumerate(calls):
+            began = perf_counter()
+            for _ in range(repeats):
+                call()
+            seconds[at] = min(seconds[at], (perf_counter() - began) / repeats)
+    return seconds
+
+
+def python(code: str, **environment: str) -> str:
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, env=os.environ | environment, text=True)
+
+
+def scaling() -> Iterator[tuple[str, str]]:
+    for name in "dense-20", "lands":
+        p = gs.Problem(**workloads.make(name))
+        tenth = p[: p.batch_shape[0] // 10]
+        one, two, small = best(
+            lambda p=p: gs.solve(p, "cpu", threads=1),
+            lambda p=p: gs.solve(p, "cpu", threads=2),
+            lambda tenth=tenth: gs.solve(tenth, "cpu", threads=1),
+        )
+        yield f"two threads against one, {name}", f"{one / two:.2f}×"
+        yield f"time for ten times the batch, {name}", f"{one / small:.1f}×"
+    yield (
+        "peak memory beyond inputs and outputs, 10,000,000 LandS LPs",
+        f"{float(python(PEAK_MEMORY)):.0f} MB",
+    )
+
+
+def latency() -> Iterator[tuple[str, str]]:
+    rng = np.random.default_rng(0)
+    lp = next(peers.members(workloads.dense(rng, 10, 10, 2), 1))
+    solver = gs.Solver(gs.Problem(**lp))
+    costs = cycle(lp["c"] + 0.1 * rng.standard_normal((100, 10)))
+    (seconds,) = best(lambda: solver.solve(c=next(costs)), repeats=1000)
+    yield "one 10×10 LP through `Solver.solve`, new costs each call", f"{seconds * 1e6:.0f} µs"
+    form = lp["c"], lp["A"], lp["row_upper"], None, None, (0, 10)
+    own, other = best(lambda: gs.linprog(*form), lambda: optimize.linprog(*form), repeats=100)
+    yield "one 10×10 `linprog` call", f"{own * 1e6:.0f} µs, {other / own:.1f}× SciPy's"
+    yield (
+        "first answer of a new process, warm cache",
+        f"{best(lambda: python(FIRST_ANSWER))[0]:.2f} s",
+    )
+    with tempfile.TemporaryDirectory() as empty:
+        (seconds,) = best(lambda: python(FIRST_ANSWER, GPUSIMPLEX_CACHE=empty), rounds=1)
+    yield "the same with an empty cache: one compile", f"{seconds:.0f} s"
+
+
+def one_large_lp() -> Iterator[tuple[str, str]]:
+    batch = workloads.dense(np.random.default_rng(0), 1000, 1000, 1)
+    began = perf_counter()
+    result = gs.solve(gs.Problem(**batch), "cpu", threads=1)
+    own = perf_counter() - began
+    other, objective = peers.highs(batch, 1)
+    np.testing.assert_allclose(result.objective, objective, rtol=1e-7)
+    yield "one dense 1,000×1,000 LP", f"{own:.1f} s, {other / own:.1f}× HiGHS's simplex"
+
+
+def adapter() -> Iterator[tuple[str, str]]:
+    import cvxpy as cp
+
+    import gpusimplex.cvxpy
+
+    rng = np.random.default_rng(0)
+    lp = next(peers.members(workloads.dense(rng, 10, 10, 2), 1))
+    x, c = cp.Variable(10), cp.Parameter(10)
+    problem = cp.Problem(cp.Minimize(c @ x), [lp["A"] @ x <= lp["row_upper"], x >= 0, x <= 10])
+    costs = rng.standard_normal((10_000, 10))
+
+    def loop() -> None:
+        for c.value in costs[:100]:
+            problem.solve()
+
+    (other,) = best(loop, rounds=3)
+    (own,) = best(lambda: gpusimplex.cvxpy.solve(problem, {c: costs}, threads=1), rounds=3)
+    yield (
+        "10,000 CVXPY parameter values",
+        f"{own:.3f} s, {other * 100 / own:.0f}× a `problem.solve()` loop",
+    )
+
+
+def main() -> None:
+    rows = []
+    for group in scaling, latency, one_large_lp, adapter:
+        for row in group():
+            print(*row, sep=": ", flush=True)
+            rows.append(row)
+    if "--docs" in sys.argv:
+        text = f"{table(['what', 'measured'], rows)}\n\n{machine()}"
+        replace_section(DOCS / "performance.md", "figures", text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gpusimplex.cvxpy as adapter
+
+
+def check(problem, batches):
+    solution = adapter.solve(problem, batches)
+    assert all(parameter.value is None for parameter in batches)
+    for i in range(len(solution.status)):
+        for parameter, values in batches.items():
+            parameter.value = values[i]
+        assert solution.objective[i] == pytest.approx(problem.solve(cp.HIGHS), abs=1e-7)
+        for variable in problem.variables():
+            value = (
+                variable.value.toarray() if hasattr(variable.value, "toarray") else variable.value
+            )
+            assert_allclose(solution[variable][i], value, atol=1e-6)
+
+
+def test_parameters_everywhere():
+    rng = np.random.default_rng(0)
+    x, Y = cp.Variable(3), cp.Variable((2, 3), nonneg=True)
+    A, b, weight, fixed = (
+        cp.Parameter((5, 3)),
+        cp.Parameter(5),
+        cp.Parameter(nonneg=True),
+        cp.Parameter(value=2.0),
+    )
+    prices = rng.random((2, 3))
+    objective = (
+        cp.sum(cp.multiply(prices, Y)) - cp.norm1(A @ x - b) - weight * cp.norm_inf(x) + b[0]
+    )
+    problem = cp.Problem(cp.Maximize(objective), [cp.sum(Y, axis=0) == x + fixed, x >= -1, x <= 4])
+    check(
+        problem, {A: rng.normal(size=(6, 5, 3)), b: rng.normal(size=(6, 5)), weight: rng.random(6)}
+    )
+
+
+def test_leaves_with_attributes():
+    rng = np.random.default_rng(1)
+    top, P = cp.Parameter(2), cp.Parameter((2, 2), symmetric=True)
+    x, X, D = (
+        cp.Variable(2, bounds=[0, top]),
+        cp.Variable((2, 2), symmetric=True),
+        cp.Variable((2, 2), diag=True),
+    )
+    problem = cp.Problem(
+        cp.Maximize(cp.sum(x) + cp.sum(X) + cp.trace(D)), [X <= P, cp.diag(D) <= x]
+    )
+    half = rng.random((4, 2, 2))
+    check(problem, {top: rng.random((4, 2)), P: half + half.mT})
+
+
+def test_statuses_and_broadcasting():
+    x, c, low = cp.Variable(), cp.Parameter(), cp.Parameter()
+    solution = adapter.solve(
+        cp.Problem(cp.Minimize(c * x), [x <= 1, 0 * x >= low]), {c: [[-2], [1]], low: [0, 1]}
+    )
+    assert_array_equal(solution.status, [[0, 2], [3, 2]])
+    assert_array_equal(solution.values[x], [[1, np.nan], [np.nan, np.nan]])
+    assert adapter.solve(cp.Problem(cp.Minimize(c * x)), {c: [0, 1]}).status.tolist() == [0, 3]
+
+
+x, p, positive = cp.Variable(2), cp.Parameter(name="p"), cp.Parameter(nonneg=True)
+
+
+@pytest.mark.parametrize(
+    ("objective", "batches", "message"),
+    [
+        (p * cp.sum(x) + cp.sum_squares(x), {p: [1]}, "not a linear program"),
+        (cp.norm2(x - p), {p: [1]}, "not a linear program"),
+        (p * p * cp.sum(x), {p: [1]}, "not DPP"),
+        (p * cp.Variable(integer=True), {p: [1]}, "integer"),
+        (p * cp.sum(x), {}, "p has no value"),
+        (cp.sum(x), {p: [1]}, "not a parameter of this problem"),
+        (positive * cp.norm1(x), {positive: [1, -1]}, "declared nonneg"),
+    ],
+)
+def test_refusals(objective, batches, message):
+    with pytest.raises(ValueError, match=message):
+        adapter.solve(cp.Problem(cp.Minimize(objective)), batches)

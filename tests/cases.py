@@ -1,0 +1,66 @@
+"""LPs with known answers, and the checks that several test files apply."""
+
+import csv
+import json
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import gpusimplex as gs
+from bench import peers
+from gpusimplex._backends.cuda import plan
+from gpusimplex.kernels.targets.cuda_teams import TEAMS
+
+from .certificates import is_right
+
+# Small LPs that other solvers got wrong, and the classical cycling examples. The numbers are from
+# public bug reports and textbooks; the `kind` lines are model-labelled.
+HARD = {
+    case["name"]: case
+    for case in json.loads((Path(__file__).parent / "data/hard_small.json").read_text())
+}
+
+
+def hard_problem(name):
+    keys = "c", "A_ub", "b_ub", "A_eq", "b_eq", "bounds"
+    return gs.Problem.from_linprog(*(HARD[name][key] for key in keys))
+
+
+def solve_and_check(problem, backend="cpu", **options):
+    result = gs.solve(problem, backend, **options)
+    right = is_right(problem, result, gs.solve)
+    assert right.all(), f"{result!r}: members {np.argwhere(~right).tolist()} are not proven"
+    return result
+
+
+def check_hard_cases(backend, **options):
+    for name, case in HARD.items():
+        result = solve_and_check(hard_problem(name), backend, **options)
+        assert result.status.name == case["status"].upper(), name
+        if case["objective"] is not None:
+            assert abs(result.objective - case["objective"]) <= 1e-9 * max(
+                1, abs(case["objective"])
+            ), name
+
+
+def highs(problem):
+    """A cold HiGHS, having solved one LP."""
+    solver = peers.highs_solver()
+    fields = "c", "A", "row_lower", "row_upper", "lower", "upper"
+    model = peers.highs_model({name: getattr(problem, name) for name in fields})
+    model.offset_ = float(problem.offset)
+    if problem.maximize:
+        model.sense_ = peers.highspy.ObjSense.kMaximize
+    solver.passModel(model)
+    solver.run()
+    return solver
+
+
+def index(folder):
+    return list(csv.DictReader((folder / "index.csv").read_text().splitlines()))
+
+
+def on_team(name):
+    """A context in which the CUDA backend uses this team, whatever the size."""
+    return mock.patch.object(plan, "choose_team", lambda task, limits: TEAMS[name])

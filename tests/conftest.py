@@ -1,0 +1,30 @@
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from gpusimplex._backends.cuda import CudaUnavailableError, import_cupy
+
+from .emulator import emulated_cuda
+
+
+@pytest.fixture(params=["numpy", "cpu", "emulated", "gpu"])
+def backend(request):
+    """The name of each backend in turn; "cuda" twice, emulated and on a real GPU."""
+    with ExitStack() as stack:
+        if request.param == "emulated":
+            stack.enter_context(emulated_cuda())
+        elif request.param == "gpu":
+            try:
+                import_cupy()
+            except CudaUnavailableError:
+                pytest.skip("needs a real GPU")
+        yield request.param if request.param in ("numpy", "cpu") else "cuda"
+
+
+@pytest.fixture
+def data():
+    if "GPUSIMPLEX_DATA" not in os.environ:
+        pytest.skip("GPUSIMPLEX_DATA does not name the folder of Netlib, sample and real data")
+    return Path(os.environ["GPUSIMPLEX_DATA"])

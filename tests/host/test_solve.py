@@ -1,0 +1,160 @@
+"""Options, threads, interruption and `Solver`."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import gpusimplex as gs
+from gpusimplex._backends import cache, cpu
+from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex.kernels import codes
+
+from ..generators import dense, small_integers
+
+TINY = gs.Problem([-1, -1], [[1, 2]], row_upper=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (dict(backend="gpu"), "'auto', 'cuda', 'cpu', 'numpy'"),
+        (dict(inverse="lu"), "'auxiliary', 'auxiliary-eta', 'explicit', 'eta', 'tableau'"),
+        (dict(threads=0), "threads must be"),
+        (dict(max_iterations=1.5), "max_iterations must be"),
+        (dict(tolerance=0), "tolerance must be"),
+        (dict(time_limit=np.nan), "time_limit must be"),
+        (dict(trace="yes"), "trace must be"),
+        (dict(devices=[0, 0]), "twice"),
+        (dict(devices=[0], backend="cpu"), "cannot go with backend='cpu'"),
+        (dict(algorithm="dual", start="big-m"), "primal simplex"),
+        (dict(inverse="tableau", auxiliary_limit=3), "does not have"),
+        (dict(pricing="bland", ratio_test="lexicographic"), "its own rule for ties"),
+        (dict(basis=[1, 0]), r"must be \(3,\)"),
+        (dict(basis=[[1, 0, 0]] * 2), r"must be \(3,\)"),
+        (dict(basis=[1, 0, 7]), "basis holds 7"),
+        (dict(basis=[1.0, 0.0, 0.5]), "integer codes"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(ValueError, match=message):
+        gs.solve(TINY, **options)
+
+
+def test_bad_calls():
+    with pytest.raises(TypeError, match="unknown option 'maxiter'"):
+        gs.solve(TINY, maxiter=1)
+    with pytest.raises(TypeError, match="item 1"):
+        gs.solve([TINY, None])
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_results_are_bit_identical_for_any_threads(shared):
+    rng = np.random.default_rng(0)
+    problem = small_integers(rng, 5000, 7, 9, shared)
+    problem = problem.replace(c=problem.c[0] + rng.random(9))
+    with ThreadPoolExecutor(4) as pool:
+        first, *others = pool.map(lambda threads: gs.solve(problem, threads=threads), [1, 2, 3, 7])
+    for other in others:
+        assert all(
+            getattr(first, name).tobytes() == getattr(other, name).tobytes()
+            for name in ARRAY_FIELDS
+        )
+
+
+def objectives():
+    return gs.solve(dense(np.random.default_rng(1), 10, 10, 2000), threads=2).objective
+
+
+def test_solving_after_a_fork():
+    before = objectives()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_array_equal(pool.apply_async(objectives).get(120), before)
+
+
+def test_ctrl_c_stops_one_large_lp_midway(monkeypatch):
+    problem, sessions = dense(np.random.default_rng(2), 1500, 1500), []
+    solve_range = cpu.CpuSession.solve_range
+
+    def interrupted(session, first, last):
+        sessions.append(session)
+        threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+        solve_range(session, first, last)
+
+    monkeypatch.setattr(cpu.CpuSession, "solve_range", interrupted)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            gs.solve(problem, "cpu")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert sessions[0]._outputs["status"] == codes.LIMIT
+
+
+def test_time_limit_keeps_the_finished():
+    rng = np.random.default_rng(3)
+    quick, endless = gs.solve([TINY, dense(rng, 2500, 2500)], time_limit=1, threads=1)
+    assert (quick.status, endless.status) == (gs.Status.OPTIMAL, gs.Status.LIMIT)
+    assert np.isnan(endless.x).all()
+
+
+def test_progress(capsys):
+    gs.solve(dense(np.random.default_rng(4), 9, 9, 3000), progress=True)
+    assert "3000/3000" in capsys.readouterr().err
+
+
+def test_solver_is_unchanged_by_a_call_that_raises():
+    solver = gs.Solver(TINY)
+    costs = np.array([-1.0, -3.0])
+    for _ in range(2):
+        first = solver.solve(c=costs)
+    costs[:] = 0
+    for bad, message in (
+        (dict(row_upper=[np.nan]), r"row_upper\[0\] is NaN"),
+        (dict(c=[1, 2, 3]), "c has shape"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            solver.solve(**bad)
+        assert solver.solve().objective == -1.5
+    assert solver.solve(row_upper=[2.0]).objective == -3
+    assert first.x.tolist() == [0, 0.5]
+
+
+def test_solver_keeps_the_tableau_of_a_larger_lp():
+    rng = np.random.default_rng(5)
+    problem = dense(rng, 70, 80)
+    solver, kept = gs.Solver(problem), []
+    for step in range(25):
+        changes = (
+            {"A": problem.A * 0.99} if step == 12 else {"c": problem.c + 0.1 * rng.normal(size=80)}
+        )
+        problem = problem.replace(**changes)
+        assert solver.solve(**changes).objective == pytest.approx(gs.solve(problem).objective)
+        kept.append(bool(solver._session.task.shared))
+    assert kept[5] and not kept[12] and kept[-1]
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-1], lambda data: b"", lambda data: data[:-1] + b"?"]
+)
+def test_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("GPUSIMPLEX_CACHE", str(tmp_path))
+    assert cache.fetch("k", "tools", lambda: b"first") == b"first"
+    assert cache.fetch("k", "tools", lambda: b"second") == b"first"
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(damage(path.read_bytes()))
+    assert cache.fetch("k", "tools", lambda: b"third") == b"third"
+    assert cache.fetch("k", "newer tools", lambda: b"fourth") == b"fourth"
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch, capsys):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("GPUSIMPLEX_CACHE", str(tmp_path / "file" / "cache"))
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert cache.fetch("cpu", "tools", lambda: b"code") == b"code"
+    assert "compiling the cpu kernel" in capsys.readouterr().err

@@ -1,0 +1,100 @@
+"""No verdict leaves the kernel unproven."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import gpusimplex as gs
+from gpusimplex._backends.numpy import kernel
+from gpusimplex.kernels import codes
+from gpusimplex.kernels.targets.specialise import Variant
+
+from ..cases import index, solve_and_check
+from ..certificates import is_proven
+from ..generators import dense, disguised, rescaled, small_integers
+
+
+@st.composite
+def problems(draw):
+    m, n = draw(st.integers(0, 6)), draw(st.integers(0, 6))
+
+    def numbers(*shape, also=()):
+        return draw(arrays(float, shape, elements=st.sampled_from([0, 1, -1, 2, -2, 3, -3, *also])))
+
+    def bounds(length):
+        lower = numbers(length, also=[-np.inf] * 4)
+        width = abs(numbers(length, also=[np.inf] * 4))
+        return lower, np.where(np.isinf(lower), 0, lower) + width
+
+    return gs.Problem(
+        numbers(n), numbers(m, n), *bounds(m), *bounds(n), maximize=draw(st.booleans())
+    )
+
+
+@settings(derandomize=True, deadline=None, max_examples=400, database=None)
+@given(problems(), st.integers(0, 2**32))
+def test_any_small_lp_is_proven_in_any_units(problem, seed):
+    status = solve_and_check(problem).status
+    assert solve_and_check(rescaled(np.random.default_rng(seed), problem, 6)).status == status
+
+
+def test_the_judge_rejects_false_certificates():
+    problem = small_integers(np.random.default_rng(0), 300, 5, 5)
+    result = gs.solve(problem)
+    for status, change in [
+        (0, dict(objective=result.objective + 1e-3)),
+        (0, dict(reduced_costs=result.reduced_costs + 1e-3)),
+        (2, dict(farkas=-result.farkas)),
+        (3, dict(ray=-result.ray)),
+    ]:
+        assert (result.status == status).any()
+        assert not is_proven(problem, dataclasses.replace(result, **change))[
+            result.status == status
+        ].any()
+
+
+@pytest.mark.parametrize("claim", [codes.OPTIMAL, codes.INFEASIBLE, codes.UNBOUNDED])
+def test_a_false_claim_becomes_numerical(monkeypatch, claim):
+    def lie(lp):
+        lp.proof[:] = 1.0
+        return claim
+
+    monkeypatch.setattr(kernel(Variant()).phases, "optimise", lie)
+    problem = gs.Problem([1, 2], [[1, 1]], 1)
+    assert gs.solve(problem, "numpy", inverse="auxiliary").status == gs.Status.NUMERICAL
+
+
+@pytest.mark.parametrize("victim", ["value", "d", "W"])
+def test_a_damaged_solve_recovers(monkeypatch, victim):
+    pivot, problem = kernel(Variant()).phases.dual.pivot, dense(np.random.default_rng(1), 9, 9)
+    exchange, damaged = pivot.exchange, []
+
+    def damaging_exchange(lp, *arguments):
+        verdict = exchange(lp, *arguments)
+        if lp.iterations == 2:
+            getattr(lp, victim)[:] *= 1.001
+            damaged.append(victim)
+        return verdict
+
+    monkeypatch.setattr(pivot, "exchange", damaging_exchange)
+    result = solve_and_check(problem, "numpy", inverse="auxiliary")
+    assert damaged
+    assert result.objective == pytest.approx(gs.solve(problem).objective, rel=1e-12)
+
+
+@pytest.mark.parametrize("folder", ["netlib", "infeasible"])
+def test_netlib_up_to_500_rows(data, folder):
+    rng = np.random.default_rng(0)
+    for entry in index(data / folder):
+        if int(entry["rows"]) <= 500:
+            problem = gs.read(data / folder / f"{entry['name']}.mps.gz")
+            for form in problem, disguised(rng, problem):
+                result = solve_and_check(form)
+                assert result.status.name == entry["status"].upper(), entry["name"]
+                assert result.objective == pytest.approx(
+                    float(entry["objective"] or "nan"), rel=1e-7, nan_ok=True
+                )

@@ -1,0 +1,54 @@
+"""The examples and the manual's code run."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from .emulator import emulated_cuda
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
+def test_example(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert printed.strip() and "nan" not in printed
+    assert all((tmp_path / name).exists() for name in re.findall(r"\w+\.png", printed))
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda path: path.stem
+)
+def test_page(page, tmp_path, monkeypatch, capsys):
+    """A named block is a file; an `output` block is what the code before it prints."""
+    monkeypatch.chdir(tmp_path)
+    namespace, printed = {"__name__": "__main__"}, ""
+    with emulated_cuda():
+        for language, name, text in BLOCK.findall(page.read_text()):
+            if name:
+                (tmp_path / name).write_text(text)
+            elif language == "python":
+                exec(text, namespace)
+                printed = capsys.readouterr().out
+            elif language == "sh" and text.startswith("gpusimplex solve"):
+                command = [sys.executable, "-m", *shlex.split(text)]
+                printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+            elif language == "output":
+                assert printed.split() == text.split()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_links(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
