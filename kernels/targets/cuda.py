@@ -233,7 +233,7 @@ def rank_one(
                 entry = entry[stride:]
     else:
         for t in rows(height):
-            multiple, row = factor * u[t], matrix[t * stride :]
+            multiple, row = factor * spread(u[t]), matrix[t * stride :]
             if multiple != 0.0:
                 for j in across(width):
                     row[j] += multiple * v[j]
