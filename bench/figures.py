@@ -26,7 +26,7 @@ from gpusimplex._cli.demo import lands
 def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 problem = lands()
 problem = problem.replace(row_lower=np.tile(problem.row_lower, (10, 1)))
-before = peak()
+before = int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize()
 r = gs.solve(problem, "cpu")
 written = r.status, r.objective, r.iterations, r.x, r.row_duals, r.reduced_costs, r.basis
 print((peak() - before - sum(array.nbytes for array in written)) / 1e6)
@@ -53,14 +53,15 @@ def python(code: str, **environment: str) -> str:
 def scaling() -> Iterator[tuple[str, str]]:
     for name in "dense-20", "lands":
         p = gs.Problem(**workloads.make(name))
-        tenth = p[: p.batch_shape[0] // 10]
-        one, two, small = best(
+        tenfold = p[np.tile(np.arange(p.batch_shape[0]), 10)]
+        one, two, large = best(
             lambda p=p: gs.solve(p, "cpu", threads=1),
             lambda p=p: gs.solve(p, "cpu", threads=2),
-            lambda tenth=tenth: gs.solve(tenth, "cpu", threads=1),
+            lambda tenfold=tenfold: gs.solve(tenfold, "cpu", threads=1),
+            rounds=5,
         )
         yield f"two threads against one, {name}", f"{one / two:.2f}×"
-        yield f"time for ten times the batch, {name}", f"{one / small:.1f}×"
+        yield f"time for ten times the batch, {name}", f"{large / one:.1f}×"
     yield (
         "peak memory beyond inputs and outputs, 10,000,000 LandS LPs",
         f"{float(python(PEAK_MEMORY)):.0f} MB",

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from . import _backends
 from ._arrays import as_array
+from ._backends.brief import BriefSession, is_brief
+from ._options import parse
 from ._problem import Problem
 from ._result import Result, Status
 from ._solve import solve
+from ._task import make_task
 
 _METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
 _TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
@@ -34,6 +38,8 @@ _MESSAGES = {
     Status.UNBOUNDED: "The problem is unbounded.",
     Status.NUMERICAL: "Numerical difficulties: no verdict could be proven.",
 }
+_MOST_IDLE_SESSIONS = 32
+_idle_sessions: dict[object, BriefSession] = {}
 
 
 class _Record(dict[str, Any]):
@@ -90,12 +96,36 @@ def linprog(
     A_ub, A_eq = _matrix("A_ub", A_ub, n), _matrix("A_eq", A_eq, n)
     b_ub, b_eq = _vector("b_ub", b_ub, len(A_ub)), _vector("b_eq", b_eq, len(A_eq))
     row_lower = np.concatenate([np.full(len(b_ub), -np.inf), b_eq])
-    rows = np.concatenate([A_ub, A_eq]), row_lower, np.concatenate([b_ub, b_eq])
-    problem = Problem(c, *rows, *_bounds(bounds, n))
-    report = _report(problem, solve(problem, **_solve_options(options or {})), len(b_ub))
+    lower, upper = _bounds(bounds, n)
+    lp = {
+        "c": c,
+        "A": np.concatenate([A_ub, A_eq]),
+        "row_lower": row_lower,
+        "row_upper": np.concatenate([b_ub, b_eq]),
+        "lower": lower,
+        "upper": upper,
+    }
+    report = _report(lp, _solve(lp, _solve_options(options) if options else {}), len(b_ub))
     if options and options.get("disp"):
         print(report.message)
     return report
+
+
+def _solve(lp: dict[str, Any], options: dict[str, Any]) -> Result:
+    """Callers loop over LPs of one size, so a small one leaves its buffers for the next."""
+    key = lp["A"].shape, *options.items()
+    session = _idle_sessions.pop(key, None)  # no other thread has it now
+    result = None if session is None else session.solve(lp)
+    if result is None:
+        problem, checked = Problem(**lp), parse(**options)
+        result, task = solve(problem, **options), make_task(problem, checked, None)
+        if is_brief(task, checked) and _backends.choose(checked, [task]).name == "cpu":
+            session = BriefSession(task)
+    if session is not None:
+        if len(_idle_sessions) >= _MOST_IDLE_SESSIONS:
+            _idle_sessions.clear()
+        _idle_sessions[key] = session
+    return result
 
 
 def _warn(message: str) -> None:
@@ -113,7 +143,7 @@ def _numbers(name: str, value: Any) -> np.ndarray:
         raise
     except ValueError as error:
         raise _invalid(f"{name} must be an array of numerical values", TypeError) from error
-    if not np.isfinite(array).all():
+    if array.size and not np.isfinite(array).all():
         raise _invalid(f"{name} must not contain values inf, nan, or None")
     return array
 
@@ -149,9 +179,10 @@ def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
         return 0.0, np.inf
     if pairs.shape not in ((n, 2), (1, 2), (2, 1)):
         raise _invalid(f"provide a {n} x 2 array for bounds or one pair, not shape {pairs.shape}")
-    pairs = pairs.reshape(-1, 2)
-    lower, upper = np.where(np.isnan(pairs), (-np.inf, np.inf), pairs).T  # None has become NaN
-    return lower, upper
+    # None has become NaN, which fmax and fmin pass over.
+    if pairs.size == 2:
+        return float(np.fmax(pairs.flat[0], -np.inf)), float(np.fmin(pairs.flat[1], np.inf))
+    return np.fmax(pairs[:, 0], -np.inf), np.fmin(pairs[:, 1], np.inf)
 
 
 def _solve_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -168,19 +199,19 @@ def _solve_options(options: dict[str, Any]) -> dict[str, Any]:
     return chosen
 
 
-def _report(problem: Problem, result: Result, inequalities: int) -> Any:
+def _report(lp: dict[str, Any], result: Result, inequalities: int) -> Any:
     record, success = _scipy_types()[0], result.status == Status.OPTIMAL
     parts: dict[str, tuple[Any, Any]] = dict.fromkeys(
         ("ineqlin", "eqlin", "lower", "upper"), (None, None)
     )
     if success:
         x, y, d = result.x, result.row_duals, result.reduced_costs
-        slack = problem.row_upper - problem.A @ x
+        slack = lp["row_upper"] - lp["A"] @ x
         parts = {
             "ineqlin": (slack[:inequalities], y[:inequalities]),
             "eqlin": (slack[inequalities:], y[inequalities:]),
-            "lower": (x - problem.lower, np.maximum(d, 0.0)),
-            "upper": (problem.upper - x, np.minimum(d, 0.0)),
+            "lower": (x - lp["lower"], np.maximum(d, 0.0)),
+            "upper": (lp["upper"] - x, np.minimum(d, 0.0)),
         }
     return record(
         x=result.x if success else None,

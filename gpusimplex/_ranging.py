@@ -56,6 +56,10 @@ def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.where(np.abs(product) <= _CANCELLED * (np.abs(a) @ np.abs(b)), 0.0, product)
 
 
+def _moved(value: np.ndarray, step: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(value + step) <= _CANCELLED * np.abs(value), 0.0, value + step)
+
+
 def _interval(
     rates: np.ndarray, fall: np.ndarray, rise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -99,7 +103,8 @@ def _ranges(lps: dict[str, np.ndarray], maximize: bool) -> tuple[np.ndarray, ...
         (down, up), _interval(tableau, fall[lp, moved], rise[lp, moved]), strict=True
     ):
         ends[lp, S] = np.where(is_real, end, ends[lp, S])
-    costs = (lps["c"] - up, lps["c"] - down) if maximize else (lps["c"] + down, lps["c"] + up)
+    steps = (-up, -down) if maximize else (down, up)
+    costs = [_moved(lps["c"], step) for step in steps]
 
     fall, rise = (np.where(is_basic, room, np.inf) for room in (value - lower, upper - value))
     tableau = np.concatenate([W.mT, _product(W.mT, columns)], axis=2)  # the columns of y_R
@@ -126,7 +131,7 @@ def _rhs_ranges(
     most = np.where(is_equality | (~is_upper & ~is_free), activity, np.inf)
     is_active = is_real & ~is_free[active]
     for ends, step in zip((least, most), steps, strict=True):
-        ends[active] = np.where(is_active, activity[active] + step, ends[active])
+        ends[active] = np.where(is_active, _moved(activity[active], step), ends[active])
     # Nor may one bound of a range pass the other.
     least = np.where(is_upper & ~is_equality, np.maximum(least, lower), least)
     return least, np.where(~is_upper & ~is_equality, np.minimum(most, upper), most)

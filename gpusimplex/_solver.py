@@ -7,6 +7,7 @@ import numpy as np
 
 from . import _arrays, _backends, _engine, _sharing
 from ._arrays import Array
+from ._backends.brief import BriefSession, is_brief
 from ._backends.interface import Session
 from ._fields import CORE_AXES
 from ._monitor import Monitor
@@ -37,6 +38,7 @@ class Solver:
         self._basis = task.inputs.get("basis")
         self._backend = _backends.choose(self._options, [task], keep=True)
         self._session: Session | None = None
+        self._brief: BriefSession | None = None  # in its place, with the latest data and bases
         self._drift = 0  # pivots since the session's tableau was stored
         self._lock = threading.Lock()
 
@@ -46,6 +48,11 @@ class Solver:
         A call that raises changes nothing.
         """
         with self._lock:
+            if self._brief is not None:
+                if (result := self._brief.solve(changed_fields)) is not None:
+                    return result
+                self._changes, self._basis = self._brief.buffers, self._brief.basis
+                self._brief = self._session = None
             problem, changes = self._problem, self._changes
             try:
                 result, session = self._solve(changed_fields)
@@ -58,6 +65,8 @@ class Solver:
             session.start_from_last_basis(self._basis)
             if not session.task.batch_shape:
                 self._drift += result.iterations
+            if self._backend.name == "cpu" and self._can_be_brief(session.task):
+                self._brief = BriefSession(session.task, self._basis)
             return result
 
     def _solve(self, fields: dict[str, Any]) -> tuple[Result, Session]:
@@ -98,6 +107,10 @@ class Solver:
         if "A" in fields:
             return not task.shared
         return 4 * self._drift <= min(task.size) or not self._wants_tableau(task)
+
+    def _can_be_brief(self, task: Task) -> bool:
+        is_whole = all(task.inputs[k].shape == getattr(self._problem, k).shape for k in CORE_AXES)
+        return is_whole and is_brief(task, self._options) and not self._wants_tableau(task)
 
     def _wants_tableau(self, task: Task) -> bool:
         return (

@@ -79,11 +79,14 @@ def retire_if_artificial(lp: LP, leaving: int) -> int:
 
 def total(lp: LP, unscaled: bool) -> float:
     """The sum of the artificials."""
-    size = team.spread(0.0)
     for s in team.each(lp.first_basic, lp.slots):
         v = lp.variable[s]
         excess = team.larger(lp.true_lower[v] - lp.value[s], lp.value[s] - lp.true_upper[v])
-        size += team.where(lp.penalty[v] != 0.0, excess, 0.0) * (lp.scale[v] if unscaled else 1.0)
+        unit = lp.scale[v] if unscaled else 1.0
+        lp.move[s] = team.where(lp.penalty[v] != 0.0, excess * unit, 0.0)
+    size = team.spread(0.0)
+    for s in slots.basic(lp):
+        size += lp.move[s]
     return team.total(size)
 
 

@@ -1,6 +1,7 @@
 """Where each array of the workspace lies, given the LP's size and the method."""
 
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import get_args
 
 import numpy as np
@@ -35,11 +36,13 @@ class Layout:
         return self.sizes["vector_bytes"] + self.sizes["matrix_bytes"]
 
 
+@cache
 def element_type(annotation: object) -> np.dtype:
     """The dtype of `Floats`, `Ints` and their like."""
     return np.dtype(get_args(get_args(annotation)[1])[0])
 
 
+@lru_cache(maxsize=256)
 def plan(
     m: int,
     n: int,

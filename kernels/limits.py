@@ -7,6 +7,7 @@ from .workspace import LP
 # forgiven up to that tolerance.
 FORGIVENESS = 100.0
 PIVOT_TOLERANCE = 1e-7  # smaller entries are not pivoted on, until an attempt has failed
+PROOF_DUST = 1e-12
 ATTEMPTS_PER_START = 4  # as is, refined, and twice with tighter tolerances
 PIVOTS_PER_VARIABLE = 25  # an attempt that takes so many without progress is lost in rounding
 
@@ -18,6 +19,8 @@ def begin_attempt(lp: LP) -> None:
     lp.primal_tolerance = working * lp.primal_unit
     lp.dual_tolerance = working * lp.dual_unit
     lp.pivot_tolerance = tightening * PIVOT_TOLERANCE
+    # A failed proof may have kept rounding error, or dropped a true entry: try both ways.
+    lp.proof_dust = 1e-8 if level == 1 else tightening * PROOF_DUST
     # Bland's rule takes tiny gains and pivots, which some LPs cannot bear.
     lp.usual_rule = (
         DANTZIG if lp.pricing == BLAND and lp.attempt >= ATTEMPTS_PER_START else lp.pricing

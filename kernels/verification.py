@@ -13,7 +13,6 @@ from .workspace import LP, Floats
 
 SUM_ERROR = 1e-13  # allowed in a sum, relative to the sum of its terms' sizes
 CANCELLED = 1e-11  # a sum in a ray or a Farkas proof counts as zero below this, likewise
-PROOF_DUST = 1e-5  # times the pivot tolerance: such entries of a scaled proof are dropped
 
 
 def proves(lp: LP, verdict: int) -> bool:
@@ -127,7 +126,7 @@ def _unscale_proof(lp: LP, out: Floats, is_ray: bool) -> None:
     slots.scatter(lp, out, lp.proof)
     for v in slots.every(lp):
         largest = team.larger(abs(out[v]), largest)
-    dust = PROOF_DUST * lp.pivot_tolerance * team.largest(largest)
+    dust = lp.proof_dust * team.largest(largest)
     largest = team.spread(0.0)
     for v in slots.every(lp):
         # A ray may not run into a bound, and a multiplier needs one.

@@ -184,6 +184,7 @@ class State:
     primal_tolerance: float
     dual_tolerance: float
     pivot_tolerance: float
+    proof_dust: float  # entries of a scaled proof this far below its largest are dropped
 
     attempt: int
     stage: int

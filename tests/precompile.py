@@ -12,14 +12,7 @@ from gpusimplex.kernels.targets.specialise import Variant
 from .emulator.program import program
 
 # Every architecture once and every team once. bench/gpu_counts.py links all for sm_80 and sm_90.
-LINKED = [
-    (TILE, 75),
-    (ONE_WARP, 80),
-    (ONE_WARP, 90),
-    (SPLIT_WARP, 120),
-    (ONE_BLOCK, 90),
-    (GRID, 80),
-]
+LINKED = [(TILE, 75), (ONE_WARP, 90), (SPLIT_WARP, 120), (ONE_BLOCK, 90), (GRID, 80)]
 
 
 def _cuda(variant, team):

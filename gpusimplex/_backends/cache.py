@@ -1,5 +1,6 @@
 """Compiled kernels on disk, keyed on all of the kernel's source and on what compiled it."""
 
+import gc
 import hashlib
 import os
 import sys
@@ -29,6 +30,17 @@ def _source_digest() -> bytes:
     return digest.digest()
 
 
+def _without_collecting(build: Callable[[], bytes]) -> bytes:
+    """The compiler holds millions of small objects, which the collector would keep visiting."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return build()
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def fetch(name: str, toolchain: str, build: Callable[[], bytes]) -> bytes:
     """The cached bytes, or those of `build`. A damaged or read-only cache costs only time."""
     key = hashlib.sha256(_source_digest() + toolchain.encode()).hexdigest()[:24]
@@ -40,7 +52,7 @@ def fetch(name: str, toolchain: str, build: Callable[[], bytes]) -> bytes:
             return content
     if sys.stderr is not None and sys.stderr.isatty():
         print(f"gpusimplex: compiling the {name} kernel, once for this machine...", file=sys.stderr)
-    content = build()
+    content = _without_collecting(build)
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:

@@ -62,11 +62,7 @@ def load_kernel(variant: Variant) -> Callable[..., int]:
     return _loaded[variant][0]
 
 
-def _link(variant: Variant) -> tuple[Callable[..., int], object]:
-    import llvmlite.binding as llvm
-
-    if sys.modules.get("numba", True) is None or find_spec("numba") is None:
-        raise ImportError("No module named 'numba'")
+def object_code(variant: Variant) -> bytes:
     machine, description = target_machine()
 
     def build() -> bytes:
@@ -74,9 +70,17 @@ def _link(variant: Variant) -> tuple[Callable[..., int], object]:
 
         return machine.emit_object(optimised_module(variant, machine, ENTRY))
 
-    code = cache.fetch(f"cpu-{variant}", f"{description} {version('numba')}", build)
+    return cache.fetch(f"cpu-{variant}", f"{description} {version('numba')}", build)
+
+
+def _link(variant: Variant) -> tuple[Callable[..., int], object]:
+    import llvmlite.binding as llvm
+
+    if sys.modules.get("numba", True) is None or find_spec("numba") is None:
+        raise ImportError("No module named 'numba'")
+    machine, _ = target_machine()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.add_object_file(llvm.ObjectFileRef.from_data(object_code(variant)))
     engine.finalize_object()
     return _Kernel(engine.get_function_address(ENTRY)), engine  # which owns the code
 

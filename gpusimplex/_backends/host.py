@@ -15,7 +15,7 @@ from .._monitor import Monitor
 from .._task import Task
 from ..kernels import codes
 
-_INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread
+INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread
 _CHUNK_NANOSECONDS = 2e7
 _CHUNKS_PER_THREAD = 16  # so that threads finish together
 _POLL_SECONDS = 0.05
@@ -85,7 +85,7 @@ class HostBackend:
         outputs = [session.begin() for session in sessions]
         work = sum(s.task.count * s.task.nanoseconds_per_lp for s in sessions)
         # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
-        is_brief = work < _INLINE_NANOSECONDS and monitor.options.pricing == "auto"
+        is_brief = work < INLINE_NANOSECONDS and monitor.options.pricing == "auto"
         if monitor.deadline == math.inf and (is_brief or not self.is_parallel):
             for session in sessions:
                 step = session.task.count if self.is_parallel else 1
@@ -141,28 +141,31 @@ def _run_on_threads(
         except BaseException as error:
             failures.append(error)
             chunks.clear()
+        finally:
+            finished[worker].set()
 
     if monitor.is_late():
         stop()
-    workers = [threading.Thread(target=work, args=(i,)) for i in range(min(threads, len(chunks)))]
-    reported = 0
+    # Events rather than Thread.join, which forgets a running thread if Ctrl-C interrupts it.
+    finished = [threading.Event() for _ in range(min(threads, len(chunks)))]
+    started = reported = 0
     try:
-        for worker in workers:
-            worker.start()
-        for worker in workers:
-            while worker.is_alive():
+        for worker in range(len(finished)):
+            threading.Thread(target=work, args=(worker,)).start()
+            started += 1
+        for event in finished:
+            while not event.is_set():
                 left = monitor.deadline - monotonic()
                 if left <= 0:
                     stop()
-                worker.join(min(left, _POLL_SECONDS) if left > 0 else _POLL_SECONDS)
+                event.wait(min(left, _POLL_SECONDS) if left > 0 else _POLL_SECONDS)
                 monitor.advance((now := sum(solved)) - reported)
                 reported = now
     except BaseException:
         chunks.clear()
         stop()
-        for worker in workers:
-            if worker.is_alive():
-                worker.join()
+        for event in finished[:started]:
+            event.wait()
         raise
     monitor.advance(sum(solved) - reported)
     if failures:

@@ -50,15 +50,16 @@ def read_table(path: Path, rate: Callable[[list[str]], int]) -> Table:
             ),
             key=lambda candidate: candidate[0],
         )
-        body = io.StringIO(text.split("\n", start)[-1])
+        body = io.StringIO(text.split("\n", start)[-1] + "\n")
         reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
         header = _cells(next(reader, []))
         while header and not header[-1]:
             header.pop()
         width, lines, cells, line = len(header), [], [], start + reader.line_num
+        last_line = text.count("\n")
         for row in reader:
             first_line, line = line + 1, start + reader.line_num
-            if line > first_line and "\n" not in "".join(row[:-1]) and row[-1].endswith("\n"):
+            if row and row[-1].endswith("\n") and line > last_line:
                 raise FileError(path, first_line, "a quotation mark is never closed")
             if not "".join(row).strip():
                 continue

@@ -215,7 +215,7 @@ def global_dots(
 ) -> None:
     """A group of lanes per row, so that they use whole sectors of global memory."""
     for i in rows(height):
-        result, row = 0.0, matrix[i * stride :]
+        result, row = spread(0.0), matrix[i * stride :]
         for j in across(width):
             result += row[j] * v[j]
         set_once(out, i, row_total(result))
@@ -233,7 +233,7 @@ def rank_one(
                 entry = entry[stride:]
     else:
         for t in rows(height):
-            multiple, row = factor * spread(u[t]), matrix[t * stride :]
+            multiple, row = factor * u[t], matrix[t * stride :]
             if multiple != 0.0:
                 for j in across(width):
                     row[j] += multiple * v[j]

@@ -47,7 +47,10 @@ def whole_packs(first: int, last: int) -> Iterable[Index]:
 
 
 def each(first: int, last: int) -> Iterable[Index]:
-    """Indices that allow arithmetic and indirection, at the price of SIMD."""
+    """Indices that allow arithmetic and indirection, at the price of SIMD.
+
+    What they read is not a pack, and must not be accumulated into one.
+    """
     return (np.arange(first, last),)
 
 

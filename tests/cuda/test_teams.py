@@ -33,6 +33,7 @@ def test_links_within_the_register_budget(team, capability):
 def test_team_conforms(team, model):
     rng = np.random.default_rng(0)
     shared = small_integers(rng, 9, 7, 6, shared=True)
+    model = model.with_two_blocks() if team == "grid" else model
     with emulated_cuda(model) as log, on_team(team):
         check_hard_cases("cuda")
         for problem in (
@@ -49,8 +50,8 @@ def test_team_conforms(team, model):
     ("model", "size", "team"),
     [
         (SMALL, (5, 5), "tile"),
-        (LARGE, (33, 31), "warp"),
-        (SMALL, (33, 31), "split_warp"),
+        (LARGE, (27, 29), "warp"),
+        (SMALL, (27, 29), "split_warp"),
         (LARGE, (55, 57), "block"),  # all in shared memory
         (SMALL, (55, 57), "block"),  # the vectors only
         (SMALL, (3, 701), "block"),  # nothing
@@ -64,7 +65,7 @@ def test_the_team_suits_the_size(model, size, team):
 
 def test_dense_250_on_the_grid_pauses_and_resumes():
     problem = dense(np.random.default_rng(2), 250, 250)
-    with emulated_cuda(SMALL.with_processors(1)) as log, pytest.MonkeyPatch.context() as patch:
+    with emulated_cuda(SMALL.with_two_blocks()) as log, pytest.MonkeyPatch.context() as patch:
         patch.setattr(launcher, "_GRID_PIVOTS_PER_LAUNCH", 100)
         result = solve_and_check(problem, "cuda")
     assert result.objective == pytest.approx(gs.solve(problem).objective, rel=1e-9)

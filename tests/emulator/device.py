@@ -24,6 +24,7 @@ class Model:
     shared_per_block: int
     shared_per_processor: int
     processors: int = 2
+    most_blocks: int = 32  # per SM
     memory: int = 1 << 30
 
     @property
@@ -35,12 +36,15 @@ class Model:
             "CooperativeLaunch": 1,
         }
 
-    def with_processors(self, count):
-        return replace(self, processors=count)
+    def with_two_blocks(self):
+        """The least on which a grid is more than a block: the quickest to emulate."""
+        return replace(self, processors=2, most_blocks=1)
 
     def blocks_per_processor(self, threads, registers, shared_bytes):
         by_registers = 65536 // (threads * -(-registers // 8) * 8)
-        return min(32, by_registers, self.shared_per_processor // (shared_bytes + 1024))
+        return min(
+            self.most_blocks, by_registers, self.shared_per_processor // (shared_bytes + 1024)
+        )
 
 
 SMALL = Model(75, 48 << 10, 64 << 10)

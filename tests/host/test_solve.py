@@ -158,3 +158,16 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch, c
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     assert cache.fetch("cpu", "tools", lambda: b"code") == b"code"
     assert "compiling the cpu kernel" in capsys.readouterr().err
+
+
+def test_a_brief_solver_gives_independent_and_whole_results():
+    solver = gs.Solver(gs.Problem([-1, -1], [[1, 2], [1, 0]], row_upper=[1, 1]))
+    steps = [{}, dict(row_upper=np.array([-1, 1])), dict(row_upper=1e20), dict(row_upper=2.0), {}]
+    results = [solver.solve(**changes) for changes in steps]
+    assert [result.status for result in results] == [0, 2, 3, 0, 0]
+    assert [result.farkas.any() for result in results] == [False, True, False, False, False]
+    assert [result.ray.any() for result in results] == [False, False, True, False, False]
+    with pytest.raises(ValueError, match=r"c\[0\] is inf"):
+        solver.solve(c=np.array([np.inf, 1]), upper=0.0)
+    assert solver.solve().objective == -2
+    assert solver.solve(maximize=True, c=[1, 1]).objective == 2

@@ -54,7 +54,7 @@ NAMES = [
 @pytest.mark.parametrize("format", ["mps", "fixed-mps", "lp"])
 def test_awkward_names_and_bounds(tmp_path, format):
     lower = [0, 0, 2, -INF, -INF, INF, -INF, 0.1, -0.125, 1e-30, 0, 0, 0, 0, 0]
-    upper = [-1, 0, 1, INF, -INF, INF, -3, 0.3, 1e9, INF, 1, 1, 1, 1, 1]
+    upper = [-1, 0, 1, INF, -INF, INF, -3, 0.3, 1e3, INF, 1, 1, 1, 1, 1]
     A = np.diag(np.arange(15.0))
     problem = gs.Problem(np.arange(15), A, lower, upper, lower, upper, -2, True, NAMES, NAMES[::-1])
     gs.write(problem, tmp_path / "model", format=format)

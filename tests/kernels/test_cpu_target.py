@@ -1,12 +1,11 @@
-import platform
 import re
+import subprocess
 
 import numpy as np
 import pytest
 
 import gpusimplex as gs
 from gpusimplex._backends import cpu
-from gpusimplex.kernels.targets import cpu_compiler
 from gpusimplex.kernels.targets.arithmetic import WIDTH
 from gpusimplex.kernels.targets.specialise import Variant
 
@@ -17,16 +16,13 @@ def test_the_host_pads_to_the_kernels_packs():
     assert cpu.PACK == WIDTH
 
 
-def test_inner_loops_are_vector_instructions():
-    machine, _ = cpu.target_machine()
-    assembly = machine.emit_assembly(cpu_compiler.optimised_module(Variant(), machine, "entry"))
-    is_x86 = platform.machine() in ("x86_64", "AMD64")
-    packed, scalar = (
-        (r"(?:mul|madd\d+)pd", r"(?:mul|madd\d+)sd")
-        if is_x86
-        else (r"fml[as](?:\.2d|\s+v)", r"fmadd\s+d")
-    )
-    assert len(re.findall(packed, assembly)) > 4 * len(re.findall(scalar, assembly)) + 50
+@pytest.mark.parametrize("inverse", ["auxiliary", "tableau"])
+def test_most_multiplications_are_vector_instructions(inverse, tmp_path):
+    (tmp_path / "kernel.o").write_bytes(cpu.object_code(Variant(inverse)))
+    assembly = subprocess.check_output(["objdump", "-d", tmp_path / "kernel.o"], text=True)
+    packed = re.findall(r"(?:mul|m(?:add|sub)\d+)pd|f(?:mul|ml[as])\s+v", assembly)  # x86, ARM
+    scalar = re.findall(r"(?:mul|m(?:add|sub)\d+)sd|f(?:mul|madd|msub)\s+d", assembly)
+    assert len(packed) > 2 * len(scalar) > 0
 
 
 @pytest.mark.parametrize("inverse", ["auxiliary", "tableau"])

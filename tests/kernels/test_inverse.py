@@ -59,7 +59,11 @@ def test_every_pivot(monkeypatch, name, limit, algorithm):
 
     monkeypatch.setattr(inverse, "update", checked_update)
     result = gs.solve(
-        dense(rng, 11, 12, 12), "numpy", inverse=name, algorithm=algorithm, auxiliary_limit=limit
+        dense(rng, 13, 15, 16).replace(upper=1e3),
+        "numpy",
+        inverse=name,
+        algorithm=algorithm,
+        auxiliary_limit=limit,
     )
     assert (result.status == 0).all()
     assert len(cases) == 4, "an x or a y enters, and an x or a y leaves"
