@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 MAX_DENSE_ENTRIES = 100_000_000  # of one LP's A: 800 MB, and up to three times that to solve
+MAX_SIDE = 5_000_000  # rows, and columns: the kernel finds its vectors by 32-bit offsets
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -12,11 +13,11 @@ class TooLargeError(MemoryError, ValueError):
 
 
 def check_dense_size(m: int, n: int, what: str) -> None:
-    if max(m, 1) * max(n, 1) > MAX_DENSE_ENTRIES:
+    if m * n > MAX_DENSE_ENTRIES or max(m, n) > MAX_SIDE:
         raise TooLargeError(
             f"{what} is too large: {m:,} rows × {n:,} columns would take {_size(8 * m * n)} as a "
-            f"dense matrix, and the limit is {MAX_DENSE_ENTRIES:,} entries. "
-            "Use a sparse solver such as HiGHS."
+            f"dense matrix, and the limit is {MAX_DENSE_ENTRIES:,} entries and "
+            f"{MAX_SIDE:,} rows or columns. Use a sparse solver such as HiGHS."
         )
 
 

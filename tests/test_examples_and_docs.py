@@ -5,6 +5,7 @@ import runpy
 import shlex
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -34,7 +35,7 @@ def test_page(page, tmp_path, monkeypatch, capsys):
     """A named block is a file; an `output` block is what the code before it prints."""
     monkeypatch.chdir(tmp_path)
     namespace, printed = {"__name__": "__main__"}, ""
-    with emulated_cuda():
+    with emulated_cuda() if "import cupy" in page.read_text() else nullcontext():
         for language, name, text in BLOCK.findall(page.read_text()):
             if name:
                 (tmp_path / name).write_text(text)

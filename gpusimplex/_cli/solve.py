@@ -143,7 +143,8 @@ def _summarise(answer: Answers, duals: bool) -> None:
 
 
 def _print_table(lines: list[Any], total: int) -> None:
-    lines = lines[:_LINES_SHOWN]
+    # A label's line breaks and escape codes are shown, not obeyed.
+    lines = [[c if c.isprintable() else repr(c) for c in line] for line in lines[:_LINES_SHOWN]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  " + "  ".join(map(str.ljust, line, widths)).rstrip())

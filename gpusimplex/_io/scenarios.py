@@ -3,6 +3,7 @@
 import difflib
 import re
 import unicodedata
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,6 +80,9 @@ def read(path: Path, model: Problem, decimal: str | None = None) -> Scenarios:
     ids = [
         label or str(row) for row, label in enumerate(labels or [""] * len(table.lines), start=1)
     ]
+    if _folded(ids[-1]).rstrip(":") in ("total", "totals", "sum"):
+        note = f"{ids[-1]!r} is read as a scenario; remove it if it adds up the others"
+        warnings.warn(f"{path}, line {table.lines[-1]}: {note}", stacklevel=2)
     return Scenarios(model, ids, changes)
 
 

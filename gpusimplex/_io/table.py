@@ -1,10 +1,11 @@
 """A table as spreadsheets save it: its delimiter, its header and its way of writing numbers."""
 
 import csv
-import io
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -34,46 +35,64 @@ class Table:
 
 def read_table(path: Path, rate: Callable[[list[str]], int]) -> Table:
     """The header is the first of the lines whose cells `rate` best."""
-    text = read_text(path)
-    head = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
-    line = 0
+    lines = read_text(path).split("\n")
     try:
-        _, start, delimiter = max(
-            (
-                (
-                    rate(_cells(next(csv.reader([row], delimiter=mark, skipinitialspace=True)))),
-                    at,
-                    mark,
-                )
-                for at, row in enumerate(head)
-                for mark in _DELIMITERS
-            ),
-            key=lambda candidate: candidate[0],
-        )
-        body = io.StringIO(text.split("\n", start)[-1] + "\n")
-        reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
-        header = _cells(next(reader, []))
-        while header and not header[-1]:
-            header.pop()
-        width, lines, cells, line = len(header), [], [], start + reader.line_num
-        last_line = text.count("\n")
-        for row in reader:
-            first_line, line = line + 1, start + reader.line_num
-            if row and row[-1].endswith("\n") and line > last_line:
-                raise FileError(path, first_line, "a quotation mark is never closed")
-            if not "".join(row).strip():
-                continue
-            if len(row) != width:
-                if "".join(row[width:]).strip():
-                    hint = "; decimal commas need semicolons between cells" * (delimiter == ",")
-                    raise FileError(path, first_line, f"more cells than the header's {width}{hint}")
-                row = (row + [""] * width)[:width]
-            lines.append(first_line)
-            cells += row
+        candidates = [
+            (rate(cells), at, mark, cells)
+            for at, line in enumerate(lines[:_HEADER_WITHIN])
+            for mark in _DELIMITERS
+            for cells in map(_cells, csv.reader([line], delimiter=mark, skipinitialspace=True))
+        ]
     except csv.Error as error:
-        raise FileError(path, line + 1, f"this is not a table ({error})") from None
-    columns = [_cells(cells[column::width]) for column in range(width)]
-    return Table(path, delimiter, start + 1, header, lines, columns)
+        raise FileError(path, None, f"this is not a table ({error})") from None
+    _, at, delimiter, header = max(candidates, key=lambda candidate: candidate[0])
+    while header and not header[-1]:
+        header.pop()
+    table, body, width = (
+        Table(path, delimiter, at + 1, header, [], []),
+        lines[at + 1 :],
+        len(header),
+    )
+    cells = _plain_cells(table, body) or _any_cells(table, body)
+    table.columns = [_cells(cells[column::width]) for column in range(width)]
+    return table
+
+
+def _plain_cells(table: Table, body: list[str]) -> list[str]:
+    """The quick way, for a body with no quotes and no ragged or empty rows; otherwise nothing."""
+    mark, body = table.delimiter, body if body and body[-1] else body[:-1]
+    text = mark.join(body)
+    is_even = {*map(str.count, body, repeat(mark))} == {len(table.header) - 1}
+    if '"' in text or not is_even or re.search(rf"(?m)^[\s{mark}]*$", "\n".join(body)):
+        return []
+    table.lines = list(range(table.header_line + 1, table.header_line + 1 + len(body)))
+    return text.split(mark)
+
+
+def _any_cells(table: Table, body: list[str]) -> list[str]:
+    """All cells, row after row. Empty rows are skipped, and short ones filled."""
+    path, width, start = table.path, len(table.header), table.header_line
+    lines = (line + "\n" for line in body)
+    reader = csv.reader(lines, delimiter=table.delimiter, skipinitialspace=True)
+    cells, lone, line = [], [], start + 1
+    try:
+        for row in reader:
+            if row and row[-1].endswith("\n") and reader.line_num == len(body):
+                raise FileError(path, line, "a quotation mark is never closed")
+            if "".join(row[width:]).strip():
+                hint = "; decimal commas need semicolons between cells" * (table.delimiter == ",")
+                raise FileError(path, line, f"more cells than the header's {width}{hint}")
+            if "".join(row).strip():
+                table.lines.append(line)
+                cells += row[:width] + [""] * (width - len(row))
+                lone += [line] * (len(row) == 1 < width)
+            line = start + reader.line_num + 1
+    except csv.Error as error:
+        raise FileError(path, line, f"this is not a table ({error})") from None
+    if lone:
+        note = "a line of one cell is read as a row; remove it if it is a note"
+        warnings.warn(f"{path}, line {lone[0]}: {note}", stacklevel=2)
+    return cells
 
 
 def _cells(row: Sequence[str]) -> list[str]:

@@ -105,3 +105,9 @@ def test_mistakes_are_named(read, text, message):
 @pytest.mark.parametrize(("decimal", "value"), [("point", 1.234), ("comma", 1234)])
 def test_the_decimal_option_settles_it(read, decimal, value):
     assert read("id;cost:y\na;1.234", decimal=decimal).batch(0, 1).c[0, 1] == value
+
+
+@pytest.mark.parametrize("footer", ["Source: our own estimates", "Total,3,7"])
+def test_a_footer_is_not_read_silently(read, footer):
+    with pytest.warns(UserWarning, match="line 4: .* remove it"):
+        assert len(read(PLAIN + footer).ids) == 3

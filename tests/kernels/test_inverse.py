@@ -57,13 +57,8 @@ def test_every_pivot(monkeypatch, name, limit, algorithm):
                 lp.weight[: lp.n], is_x[lp.n :] @ M**2 + is_x[: lp.n], rtol=1e-6, atol=1e-4
             )
 
+    problem = dense(rng, 13, 15, 16).replace(upper=1e3)
     monkeypatch.setattr(inverse, "update", checked_update)
-    result = gs.solve(
-        dense(rng, 13, 15, 16).replace(upper=1e3),
-        "numpy",
-        inverse=name,
-        algorithm=algorithm,
-        auxiliary_limit=limit,
-    )
+    result = gs.solve(problem, "numpy", inverse=name, algorithm=algorithm, auxiliary_limit=limit)
     assert (result.status == 0).all()
     assert len(cases) == 4, "an x or a y enters, and an x or a y leaves"

@@ -18,18 +18,16 @@ _PROOFS = {"farkas": codes.INFEASIBLE, "ray": codes.UNBOUNDED}
 
 
 class Channel:
-    """Works on arrays that are whole on the device, in the stream that is current when it runs."""
+    """Works on arrays that are whole on the device; by default in whatever stream is current."""
 
-    def __init__(self, gpu: Gpu, task: Task, resident: dict[str, Array], most_lps: int) -> None:
-        self.gpu, self.task, self.resident = gpu, task, resident
-        self.stream: Any = None
+    def __init__(
+        self, gpu: Gpu, task: Task, resident: dict[str, Array], most_lps: int, stream: Any = None
+    ) -> None:
+        self.gpu, self.task, self.resident, self.stream = gpu, task, resident, stream
         self.outputs: dict[str, Array] = {}
         self.range: tuple[int, int] | None = None  # of the LPs under way
-        self._allocate(most_lps)
-
-    def _allocate(self, most_lps: int) -> None:
         with self.active():
-            self.launcher = Launcher(self.gpu, self.task, most_lps)
+            self.launcher = Launcher(gpu, task, most_lps)
 
     @contextmanager
     def active(self) -> Iterator[Any]:
@@ -64,13 +62,12 @@ class StreamedChannel(Channel):
     from the start of the batch, so it is given each buffer's address less the chunk's offset.
     """
 
-    def _allocate(self, most_lps: int) -> None:
+    def __init__(
+        self, gpu: Gpu, task: Task, resident: dict[str, Array], most_lps: int, stream: Any
+    ) -> None:
         import cupyx
 
-        cupy, task = self.gpu.cupy, self.task
-        with self.gpu.current():
-            self.stream = cupy.cuda.Stream(non_blocking=True)
-        super()._allocate(most_lps)
+        super().__init__(gpu, task, resident, most_lps, stream)
         kinds = {f"out_{name}": kind for name, kind in task.outputs.items()}
         for name in streamed_inputs(task):
             array = task.inputs[name]
@@ -81,7 +78,7 @@ class StreamedChannel(Channel):
                 if size := math.prod(core):
                     shape = self.launcher.lps_per_launch, size
                     self._buffers[field] = (
-                        cupy.empty(shape, dtype),
+                        gpu.cupy.empty(shape, dtype),
                         cupyx.empty_pinned(shape, dtype),
                     )
 

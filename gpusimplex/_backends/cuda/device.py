@@ -1,6 +1,7 @@
 """One GPU: its limits and its loaded kernels."""
 
 import threading
+from functools import cached_property
 from typing import Any
 
 from ...kernels.targets.cuda_teams import Team
@@ -19,6 +20,12 @@ class Gpu:
     def current(self) -> Any:
         """A context in which this is the current device."""
         return self.cupy.cuda.Device(self.number)
+
+    @cached_property
+    def streams(self) -> list[Any]:
+        """Two, for overlapping copies with kernels. They last, as CuPy pools memory by stream."""
+        with self.current():
+            return [self.cupy.cuda.Stream(non_blocking=True) for _ in range(2)]
 
     def kernel(self, variant: Variant, team: Team) -> Any:
         with self._loading, self.current() as device:

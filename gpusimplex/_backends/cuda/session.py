@@ -14,7 +14,6 @@ from .device import Gpu
 from .launcher import upload
 
 _CHUNK_BYTES = 64 << 20  # of pinned memory per channel
-_CHANNELS_PER_GPU = 2
 
 
 class CudaSession:
@@ -88,7 +87,7 @@ class CudaSession:
         if not self._resides:
             per_lp = sum(task.inputs[name].nbytes for name in streamed) // max(task.count, 1)
             affordable = _CHUNK_BYTES // (per_lp + task.output_bytes_per_lp)
-            share = -(-task.count // (_CHANNELS_PER_GPU * len(self.gpus)))
+            share = -(-task.count // sum(len(gpu.streams) for gpu in self.gpus))
             self._most_lps = max(1, min(self._most_lps, affordable, share))
         channels: list[Channel] = []
         for gpu in self.gpus[:1] if self._resides else self.gpus:
@@ -98,8 +97,8 @@ class CudaSession:
                 }
             if self._resides:
                 return [Channel(gpu, task, resident, self._most_lps)]
-            for _ in range(_CHANNELS_PER_GPU):
-                channels.append(StreamedChannel(gpu, task, resident, self._most_lps))
+            for stream in gpu.streams:
+                channels.append(StreamedChannel(gpu, task, resident, self._most_lps, stream))
         return channels[::2] + channels[1::2]  # so that the GPUs alternate
 
     def _pump(self, monitor: Monitor) -> None:
