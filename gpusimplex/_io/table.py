@@ -48,11 +48,8 @@ def read_table(path: Path, rate: Callable[[list[str]], int]) -> Table:
     _, at, delimiter, header = max(candidates, key=lambda candidate: candidate[0])
     while header and not header[-1]:
         header.pop()
-    table, body, width = (
-        Table(path, delimiter, at + 1, header, [], []),
-        lines[at + 1 :],
-        len(header),
-    )
+    table = Table(path, delimiter, at + 1, header, [], [])
+    body, width = lines[at + 1 :], len(header)
     cells = _plain_cells(table, body) or _any_cells(table, body)
     table.columns = [_cells(cells[column::width]) for column in range(width)]
     return table
