@@ -33,7 +33,7 @@ def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
     sizes = task.plan(backend.pack).sizes
     slots, n_stride, m_stride = sizes["slots"], sizes["n_stride"], sizes["m_stride"]
     shared = {
-        "shared_scale": backend.zeros(slots, np.float64),
+        "shared_scale": backend.zeros(slots + 1, np.float64),
         "shared_A": backend.zeros(m * n_stride, np.float64),
         "shared_At": backend.zeros(n * m_stride, np.float64),
         "shared_T": backend.zeros(count * m * n_stride, np.float64),
@@ -53,7 +53,7 @@ def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
     settings = task.settings | {"shared_count": count}
     if count > 1:
         outputs = {name: _arrays.to_host(array) for name, array in outputs.items()}
-        scale = _arrays.to_host(shared["shared_scale"])
+        scale = _arrays.to_host(shared["shared_scale"])[:slots]
         shared |= _merit_table(members, outputs, scale, sizes, task.settings["sense"])
         settings["feature_count"] = len(shared["feature_place"])
         settings["shared_count"] = len(shared["candidates"])

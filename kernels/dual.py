@@ -69,14 +69,14 @@ def _forgive_or_refute(lp: LP, leaving: int, direction: float, bound: float) -> 
     return INFEASIBLE
 
 
-def dual_infeasibility(lp: LP) -> float:
-    """0 if the reduced costs are feasible, 1 if flipping bounds makes them so, otherwise 2."""
-    worst = team.spread(0.0)
+def count_attractive(lp: LP) -> tuple[float, float]:
+    """The variables that would lower the cost, and those of them with no bound to flip to."""
+    attractive, unboxed = team.spread(0.0), team.spread(0.0)
     for j in slots.nonbasic(lp):
-        grade = team.where(slots.room(lp, j, lp.d[j] < 0.0) < FAR_BOUND, 1.0, 2.0)
         is_wrong = slots.gain(lp, j, lp.d[j]) > lp.dual_tolerance
-        worst = team.larger(team.where(is_wrong, grade, 0.0), worst)
-    return team.largest(worst)
+        attractive += team.count(is_wrong)
+        unboxed += team.count(is_wrong & (slots.room(lp, j, lp.d[j] < 0.0) >= FAR_BOUND))
+    return team.total(attractive), team.total(unboxed)
 
 
 def make_dual_feasible(lp: LP) -> None:

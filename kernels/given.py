@@ -61,18 +61,25 @@ def multiply_transposed(lp: LP, out: Floats, y: Floats) -> None:
     team.combine(out, lp.given_A, lp.n, y, lp.m, lp.n)
 
 
-def magnitudes(lp: LP, out: Floats, z: Floats) -> None:
-    """With z = (x, y) by variable, out = (|A|ᵀ|y|, |A||x|): the size of the products' terms."""
+def _size(lp: LP, entry: Pack, dust_weight: float) -> Pack:
+    return abs(entry) * team.where(abs(entry) < lp.dust, dust_weight, 1.0)
+
+
+def magnitudes(lp: LP, out: Floats, z: Floats, dust_weight: float) -> None:
+    """With z = (x, y) by variable, out = (|A|ᵀ|y|, |A||x|): the size of the products' terms.
+
+    Entries of A that are dust count `dust_weight` times.
+    """
     A = lp.given_A
     for j in team.packs(0, lp.n):
         size = team.spread(0.0)
         for i in range(lp.m):
             if z[lp.first_basic + i] != 0.0:
-                size += abs(A[i * lp.n :][j] * z[lp.first_basic + i])
+                size += _size(lp, A[i * lp.n :][j], dust_weight) * abs(z[lp.first_basic + i])
         out[j] = size
     for i in team.rows(lp.m):
         size = team.spread(0.0)
         for j in team.across(lp.n):
-            size += abs(A[i * lp.n :][j] * z[j])
+            size += _size(lp, A[i * lp.n :][j], dust_weight) * abs(z[j])
         team.set_once(out, lp.first_basic + i, team.row_total(size))
     team.sync()

@@ -9,7 +9,7 @@ from .workspace import LP, Floats
 def load(lp: LP, scaled: bool) -> int:
     """RUNNING, or the verdict if the data alone settle it."""
     if lp.shared_count > 0:
-        lp.A, lp.scale = lp.shared_A, lp.shared_scale
+        lp.A, lp.scale, lp.dust = lp.shared_A, lp.shared_scale, lp.shared_scale[lp.slots]
     elif not scaling.scale_matrix(lp, scaled):
         return INVALID
     return _load_vectors(lp)

@@ -1,6 +1,7 @@
 """Which algorithm runs when.
 
-Left to itself the solver runs the primal simplex on a feasible basis and the dual on any other.
+Left to itself the solver runs the primal simplex on a feasible basis and the dual on any other,
+and also on a feasible one if flipping many bounds at once makes it dual feasible.
 Where flipping bounds cannot make that basis dual feasible, phase 1 is the dual simplex on shifted
 costs: it ends on a feasible point or on a proof that there is none. Whatever was shifted or
 perturbed is then put back, and the choice made again.
@@ -29,6 +30,7 @@ from .codes import (
 from .targets import rarely
 from .workspace import LP
 
+FEW_FLIPS = 4  # the primal spends a pivot on each; beyond these, the dual's one sweep is quicker
 PROGRESS = 1e-12  # relative
 MOST_ROUNDS = 50  # plus one per ten pivots
 
@@ -96,12 +98,12 @@ def _choose_algorithm(lp: LP) -> None:
 
 def _prepare_stage(lp: LP) -> int:
     """Choose a stage, and make the basis feasible for it."""
-    grade = dual.dual_infeasibility(lp)
+    attractive, unboxed = dual.count_attractive(lp)
     wants_primal = ALL_METHODS and lp.algorithm == PRIMAL
     wants_dual = ALL_METHODS and lp.algorithm == DUAL
-    stage = DUAL_PHASE_ONE if wants_dual and grade > 1.0 and lp.rounds == 0 else DUAL
-    is_open = stage == DUAL and (grade > 1.0 or (grade > 0.0 and lp.warm and not wants_dual))
-    if wants_primal or is_open:
+    stage = DUAL_PHASE_ONE if wants_dual and unboxed > 0.0 and lp.rounds == 0 else DUAL
+    is_near = lp.warm and not wants_dual and 0.0 < attractive <= FEW_FLIPS
+    if wants_primal or is_near or (stage == DUAL and unboxed > 0.0):
         _update_values(lp)
         if ALL_METHODS and wants_primal:
             artificials.introduce(lp)
@@ -109,9 +111,9 @@ def _prepare_stage(lp: LP) -> int:
             return PRIMAL
     if ALL_METHODS and stage == DUAL_PHASE_ONE:
         dual.substitute_bounds(lp)
-    elif grade > 0.0:
+    elif attractive > 0.0:
         dual.make_dual_feasible(lp)
-        lp.costs_shifted = lp.costs_altered = grade > 1.0
+        lp.costs_shifted = lp.costs_altered = unboxed > 0.0
     _update_values(lp)
     return stage
 

@@ -13,7 +13,7 @@ from .workspace import LP
 NEAR_ONE = 16.0  # a row or column whose largest entry is within this factor of 1 is left alone
 WIDE_SPREAD = 1e-5  # an equilibrated entry below this calls for geometric scaling
 TINY = 1e-7  # and one below this does so even if no row or column was out of range
-DUST = 1e-13  # an equilibrated entry below this is taken for rounding error
+DUST = 1e-14  # an entry below this, such as cos(π/2), is rounding error unless all are so small
 GEOMETRIC_PASSES = 4
 
 
@@ -43,26 +43,28 @@ def scale_matrix(lp: LP, wanted: bool) -> bool:
     return True
 
 
-def _unit(size: Pack, slack: float) -> Pack:
-    """The power of two just below `size`; 1 if that is zero, absurd, or within `slack` of 1."""
+def _unit(size: Pack, slack: float, dust: float) -> Pack:
+    """The power of two just below `size`; 1 if that is dust, absurd, or within `slack` of 1."""
     is_off = (size > slack) | (size * slack < 1.0)
-    return team.where(is_off & (size > 1e-150) & (size < 1e150), team.power_of_two(size), 1.0)
+    is_sane = (size > team.larger(dust, 1e-150)) & (size < 1e150)
+    return team.where(is_off & is_sane, team.power_of_two(size), 1.0)
 
 
 def _copy_and_measure_rows(lp: LP) -> bool:
-    A = lp.given_A
     zero = team.spread(0.0)  # stays zero unless it meets a NaN or an infinity
+    overall = team.spread(0.0)
     for i in team.rows(lp.m):
-        source, row, largest = A[i * lp.n :], lp.A[i * lp.n_stride :], team.spread(0.0)
+        source, row, largest = lp.given_A[i * lp.n :], lp.A[i * lp.n_stride :], team.spread(0.0)
         for j in team.across(lp.n):
             entry = source[j]
             row[j] = entry
             zero += entry * 0.0
             largest = team.larger(abs(entry), largest)
+        overall = team.larger(largest, overall)
         team.set_once(lp.scale, lp.first_basic + i, team.row_largest(largest))
-    team.sync()
+    lp.dust = DUST * team.smaller(team.largest(overall), 1.0)
     for s in slots.basic(lp):
-        lp.scale[s] = _unit(lp.scale[s], NEAR_ONE)
+        lp.scale[s] = _unit(lp.scale[s], NEAR_ONE, lp.dust)
         lp.move[s] = team.reciprocal(lp.scale[s])
     return team.total(zero) == 0.0
 
@@ -76,7 +78,7 @@ def _equilibrate_columns(lp: LP) -> float:
             size = abs(lp.A[i * lp.n_stride :][j]) * lp.move[lp.first_basic + i]
             low = team.smaller(team.where(size > 0.0, size, INF), low)
             high = team.larger(size, high)
-        factor = team.reciprocal(_unit(high, NEAR_ONE))
+        factor = team.reciprocal(_unit(high, NEAR_ONE, DUST))
         lp.scale[j] = factor
         smallest = team.smaller(low * factor, smallest)
     return team.smallest(smallest)
@@ -93,7 +95,7 @@ def _scale_geometrically(lp: LP) -> None:
                 size = abs(lp.A[i * lp.n_stride :][j]) * lp.scale[j] * lp.move[lp.first_basic + i]
                 low = team.smaller(team.where(size > DUST, size, INF), low)
                 high = team.larger(size, high)
-            lp.scale[j] *= team.reciprocal(_unit(team.sqrt(low * high), 2.0))
+            lp.scale[j] *= team.reciprocal(_unit(team.sqrt(low * high), 2.0, DUST))
         team.sync()
     _rescale_rows(lp, False)
 
@@ -112,6 +114,6 @@ def _rescale_rows(lp: LP, geometric: bool) -> None:
         team.set_once(lp.score, lp.first_basic + i, typical)
     team.sync()
     for s in team.packs(lp.first_basic, lp.first_basic + lp.m):
-        lp.scale[s] *= _unit(lp.score[s], 2.0)
+        lp.scale[s] *= _unit(lp.score[s], 2.0, DUST)
         lp.move[s] = team.reciprocal(lp.scale[s])
     team.sync()

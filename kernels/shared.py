@@ -67,6 +67,8 @@ def publish_basis(lp: LP) -> None:
 def _publish_matrix(lp: LP, A: Floats) -> None:
     for v in slots.every(lp):
         lp.shared_scale[v] = lp.scale[v]
+    if team.is_leader():
+        lp.shared_scale[lp.slots] = lp.dust
     for i in range(lp.m):
         for j in team.each(0, lp.n):
             lp.shared_A[i * lp.n_stride + j] = lp.A[i * lp.n_stride + j]

@@ -13,6 +13,7 @@ from .workspace import LP, Floats
 
 SUM_ERROR = 1e-13  # allowed in a sum, relative to the sum of its terms' sizes
 CANCELLED = 1e-11  # a sum in a ray or a Farkas proof counts as zero below this, likewise
+DUST_WEIGHT = 1.01 / CANCELLED  # by which such a sum may ignore the dust in A
 
 
 def proves(lp: LP, verdict: int) -> bool:
@@ -77,7 +78,7 @@ def _errors_are_rounding(lp: LP, tolerance: float) -> bool:
     for v in slots.every(lp):
         lp.move[v] = team.where(team.position(v) < lp.first_basic, lp.primal[v], lp.dual[v])
     team.sync()
-    given.magnitudes(lp, lp.product, lp.move)
+    given.magnitudes(lp, lp.product, lp.move, 1.0)
     faults = team.spread(0.0)
     for j in team.packs(0, lp.n):
         allowed = tolerance + SUM_ERROR * (lp.product[j] + abs(lp.dual[j]))
@@ -150,7 +151,7 @@ def _proves_infeasible(lp: LP) -> bool:
     """With y = lp.dual[rows], y · r - yᵀA x is zero if r = A x, yet positive within the bounds."""
     _unscale_proof(lp, lp.dual, False)
     given.multiply_transposed(lp, lp.product, lp.dual[lp.first_basic :])
-    given.magnitudes(lp, lp.score, lp.dual)
+    given.magnitudes(lp, lp.score, lp.dual, DUST_WEIGHT)
     lower, upper = lp.given_lower, lp.given_upper
     doubt = team.spread(0.0)
     for j in team.packs(0, lp.n):
@@ -170,7 +171,7 @@ def _proves_ray(lp: LP) -> bool:
     _unscale_proof(lp, lp.primal, True)
     rates, sizes = lp.product[lp.first_basic :], lp.score[lp.first_basic :]
     given.multiply(lp, rates, lp.primal)
-    given.magnitudes(lp, lp.score, lp.primal)
+    given.magnitudes(lp, lp.score, lp.primal, DUST_WEIGHT)
     c = lp.given_c
     faults, slope, size = team.spread(0.0), team.spread(0.0), team.spread(0.0)
     lower, upper = lp.given_lower, lp.given_upper

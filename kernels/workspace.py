@@ -79,7 +79,7 @@ class Job:
     # The artificial bases of a batch that shares A; see shared.py.
     publishing: int  # this launch makes them
     shared_count: int  # this launch chooses among so many
-    shared_scale: Floats  # [variable]
+    shared_scale: Floats  # [variable], and then `dust`
     shared_A: Floats  # scaled
     shared_At: Floats  # unscaled, transposed
     shared_T: Floats  # [basis, m, n]
@@ -168,6 +168,7 @@ class State:
     given_basis: Bytes
 
     scale: Floats  # [variable]: unscaled value = scale × scaled value; powers of two
+    dust: float  # an entry of the given A below this is taken for rounding error
     A: Floats  # scaled
     T: Floats  # the tableau of the artificial basis
     Tt: Floats  # its transpose, if has_transpose

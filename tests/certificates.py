@@ -15,6 +15,12 @@ def _times(A, x):
     return np.einsum("...ij,...j->...i", A, x), np.einsum("...ij,...j->...i", abs(A), abs(x))
 
 
+def _dust(A):
+    """The entries that a Farkas proof or a ray may take for zero, and zeros for the rest."""
+    largest = abs(A).max(axis=(-2, -1), keepdims=True, initial=0.0)
+    return np.where(abs(A) < 1e-14 * np.minimum(largest, 1.0), A, 0.0)
+
+
 def _least(factors, lower, upper):
     """The terms of the minimum of factors · z over the bounds."""
     return factors * np.where(factors > 0, lower, np.where(factors < 0, upper, 0.0))
@@ -60,6 +66,7 @@ def _is_infeasible(A, columns, rows, y):
         for low, high in (columns, rows)
     ]
     z, size = _times(np.swapaxes(A, -1, -2), y)
+    size = size + 1.01 * _times(np.swapaxes(_dust(A), -1, -2), y)[1] / CANCELLED
     is_open = np.isinf(np.where(z > 0, columns[1], columns[0]))
     z = np.where(abs(z) <= np.where(is_open, CANCELLED, 2e-15) * size, 0.0, z)
     margin = _least(y, *rows).sum(-1) + _least(-z, *columns).sum(-1)
@@ -68,6 +75,7 @@ def _is_infeasible(A, columns, rows, y):
 
 def _is_ray(A, c, columns, rows, ray):
     rate, size = _times(A, ray)
+    size = size + 1.01 * _times(_dust(A), ray)[1] / CANCELLED
     rate = np.where(abs(rate) <= CANCELLED * size, 0.0, rate)
     ok = (c * ray).sum(-1) < 0
     for move, (lower, upper) in (ray, columns), (rate, rows):

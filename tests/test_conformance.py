@@ -117,6 +117,27 @@ def test_huge_finite_bounds_cost_no_accuracy(backend):
     assert_allclose(solve_and_check(problem, backend).x, [0.2, 0.1, 0], atol=1e-12)
 
 
+@pytest.mark.parametrize("shared", [False, True])
+def test_rounding_dust_in_place_of_zeros_changes_no_verdict(backend, shared):
+    rng = np.random.default_rng(9)
+    clean = small_integers(rng, 2000 if backend == "cpu" else 20, 5, 6, shared)
+    dusty = solve_and_check(
+        clean.replace(A=clean.A + 6e-17 * rng.normal(size=clean.A.shape)), backend
+    )
+    assert_array_equal(dusty.status, gs.solve(clean).status)
+
+
+def test_a_matrix_that_is_tiny_throughout_is_not_dust(backend):
+    problem = gs.Problem([1, 1], [[1e-18, 2e-18]], 4e-18)
+    assert solve_and_check(problem, backend).objective == pytest.approx(2)
+
+
+def test_new_costs_on_many_boxed_columns_take_few_pivots(backend):
+    rng = np.random.default_rng(10)
+    problem = gs.Problem(rng.normal(size=(5, 150)), rng.normal(size=(2, 150)), 0, 0, -1, 1)
+    assert solve_and_check(problem, backend).iterations.max() < 15
+
+
 def test_tolerance_decides_a_slight_infeasibility(backend):
     problem = gs.Problem([1], [[1], [1]], [1 + 1e-5, -INF], [INF, 1])
     assert solve_and_check(problem, backend).status == gs.Status.INFEASIBLE
