@@ -56,6 +56,7 @@ def draw(ratios: dict[str, float], path: Path) -> None:
     axes = figure.subplots()
     axes.bar_label(axes.barh(list(ratios), list(ratios.values()), color="#2b6cb0"), fmt=" %.0f×")
     axes.invert_yaxis()
+    axes.margins(x=0.08)
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_xlabel("times as fast as the faster of HiGHS and GLPK, one CPU thread each")
     figure.savefig(path, dpi=110)

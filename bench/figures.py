@@ -21,9 +21,9 @@ from .report import DOCS, machine, replace_section, table
 
 FIRST_ANSWER = "import gpusimplex as gs; gs.solve(gs.Problem([-1, -1], [[1, 2]], row_upper=1))"
 PEAK_MEMORY = """
-import resource, numpy as np, gpusimplex as gs
+import re, resource, numpy as np, gpusimplex as gs
 from gpusimplex._cli.demo import lands
-def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+def peak(): return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
 problem = lands()
 problem = problem.replace(row_lower=np.tile(problem.row_lower, (10, 1)))
 before = int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize()

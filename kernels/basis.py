@@ -24,8 +24,8 @@ def adopt_slack_basis(lp: LP) -> None:
 
 
 def _use_slack_tableau(lp: LP) -> None:
-    for s in team.each(0, lp.slots):
-        lp.variable[s] = lp.home[s] = s
+    for s in slots.every(lp):
+        lp.variable[s] = lp.home[s] = team.position(s)
     team.sync()
     lp.T = lp.Tt = lp.A
     lp.has_transpose = lp.rebased = lp.updates = 0

@@ -42,7 +42,7 @@ def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
         size = abs(rate)
         helps = (size > lp.pivot_tolerance) & (slots.room(lp, j, rate > 0.0) > 0.0)
         margin = team.larger(team.where(rate > 0.0, lp.d[j], -lp.d[j]), -0.5 * lp.dual_tolerance)
-        inverse_size = 1.0 / size
+        inverse_size = team.inverse(size)
         lp.proof[j] = team.where(helps, team.larger(margin, 0.0) * inverse_size, INF)
         reach = team.smaller(
             team.where(helps, (margin + lp.dual_tolerance) * inverse_size, INF), reach

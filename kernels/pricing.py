@@ -14,7 +14,8 @@ def most_infeasible_row(lp: LP) -> int:
     best, at = team.spread(0.0), team.spread(NONE)
     for s in slots.basic(lp):
         excess = slots.violation(lp, s)
-        score = team.where(excess > lp.primal_tolerance, excess * excess / lp.weight[s], 0.0)
+        steepness = excess * excess * team.inverse(lp.weight[s])
+        score = team.where(excess > lp.primal_tolerance, steepness, 0.0)
         lp.score[s] = score
         best, at = team.keep_larger(best, at, score, s)
     top, leaving = team.arg_largest(best, at)
@@ -26,7 +27,7 @@ def most_attractive_column(lp: LP, d: Floats, tolerance: float) -> int:
     best, at = team.spread(0.0), team.spread(NONE)
     for j in slots.nonbasic(lp):
         gain = slots.gain(lp, j, d[j])
-        score = team.where(gain > tolerance, gain * gain / lp.weight[j], 0.0)
+        score = team.where(gain > tolerance, gain * gain * team.inverse(lp.weight[j]), 0.0)
         lp.score[j] = score
         best, at = team.keep_larger(best, at, score, j)
     top, entering = team.arg_largest(best, at)

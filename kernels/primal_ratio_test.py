@@ -5,7 +5,7 @@ takes the largest pivot among the variables that block within that reach.
 """
 
 from . import lexicographic, pricing, slots
-from .codes import ALL_METHODS, BLAND, INF, NONE
+from .codes import ALL_METHODS, BLAND, INF, NONE, ROUNDING
 from .dual_ratio_test import TIED_PIVOT
 from .targets import rarely, team
 from .workspace import LP
@@ -19,7 +19,7 @@ def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
         room = team.larger(slots.room(lp, s, rate > 0.0), -0.5 * lp.primal_tolerance)
         room = team.where(abs(rate) > lp.pivot_tolerance, room, INF)
         lp.move[s] = room
-        reaches = team.smaller((room + lp.primal_tolerance) / abs(rate), reaches)
+        reaches = team.smaller((room + lp.primal_tolerance) * team.inverse(abs(rate)), reaches)
     reach = team.smallest(reaches)
     own_room = slots.room(lp, entering, direction > 0.0)
     if own_room <= reach:
@@ -28,7 +28,7 @@ def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
     best, at = team.spread(0.0), team.spread(NONE)
     for s in slots.basic(lp):
         size = abs(lp.column[s])
-        score = team.where(lp.move[s] <= reach * size * (1.0 + 1e-15), size, 0.0)
+        score = team.where(lp.move[s] <= reach * size * (1.0 + ROUNDING), size, 0.0)
         lp.score[s] = score
         best, at = team.keep_larger(best, at, score, s)
     pivot, leaving = team.arg_largest(best, at)

@@ -18,10 +18,11 @@ def adopt_best_basis(lp: LP) -> None:
     variables = lp.shared_variable[chosen * lp.slots :]
     for s in team.each(0, lp.slots):
         v = variables[s]
-        lp.variable[s], lp.home[s] = v, s
+        lp.variable[s] = v
         lp.lower[s], lp.upper[s] = lp.true_lower[v], lp.true_upper[v]
     for s in slots.every(lp):
         lp.value[s] = lp.d[s] = lp.weight[s] = 0.0
+        lp.home[s] = team.position(s)
     team.sync()
     lp.T = lp.shared_T[chosen * lp.m * lp.n_stride :]
     lp.Tt = lp.shared_Tt[chosen * lp.n * lp.m_stride :]

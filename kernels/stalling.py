@@ -7,6 +7,7 @@ from .targets.team import Index, Pack
 from .workspace import LP
 
 PERTURB_AFTER = 12  # degenerate pivots in a row
+CROWDED = 16  # columns per row, from which the dual has so many ties that it perturbs at once
 MOST_PERTURBATIONS = 20  # per attempt; each has to be cleaned up, which may stall again
 BLAND_AFTER = 100  # plus one per row
 PERTURBATION = 5e-7
@@ -17,9 +18,10 @@ def note_step(lp: LP, made_progress: bool) -> None:
         lp.stalled, lp.rule = 0, lp.usual_rule
         return
     lp.stalled += 1
+    is_crowded = lp.perturbations == 0 and lp.stage != PRIMAL and lp.n > CROWDED * lp.m
     if lp.stalled > BLAND_AFTER + lp.m:
         lp.rule = BLAND
-    elif lp.stalled % PERTURB_AFTER == 0 and lp.perturbations < MOST_PERTURBATIONS:
+    elif (is_crowded or lp.stalled % PERTURB_AFTER == 0) and lp.perturbations < MOST_PERTURBATIONS:
         _perturb(lp)
 
 

@@ -68,7 +68,9 @@ def object_code(variant: Variant) -> bytes:
     def build() -> bytes:
         from ..kernels.targets.cpu_compiler import optimised_module
 
-        return machine.emit_object(optimised_module(variant, machine, ENTRY))
+        return machine.emit_object(
+            optimised_module(variant, machine, "+avx512f" in description, ENTRY)
+        )
 
     return cache.fetch(f"cpu-{variant}", f"{description} {version('numba')}", build)
 

@@ -19,7 +19,7 @@ from . import q_matrix as q
 
 def reset(lp: LP) -> None:
     lp.k = 0
-    for s in team.each(0, lp.slots):
+    for s in slots.every(lp):
         lp.pair[s] = NONE
     team.sync()
     q.reset(lp)

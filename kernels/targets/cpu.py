@@ -21,6 +21,7 @@ from .simd import (
     add_neighbours,
     bits,
     entry,
+    estimate_inverse,
     largest,
     lowest_bit,
     partial_pack,
@@ -33,6 +34,8 @@ from .simd import (
     whole_pack,
 )
 from .team import Index, Pack, is_leader, set_once, sync
+
+HAS_AVX512 = False  # the compiler sets it
 
 row_total, row_largest = total, largest
 
@@ -58,6 +61,15 @@ def rows(count: int) -> Iterable[int]:
 
 def across(length: int) -> Iterable[Index]:
     return walk_packs(0, length, WIDTH)
+
+
+def inverse(a: Pack) -> Pack:
+    """Where there is an estimate, two Newton steps take a quarter of a division's time."""
+    if not HAS_AVX512:
+        return 1.0 / a
+    x = estimate_inverse(a)
+    x += x * (1.0 - a * x)
+    return x + x * (1.0 - a * x)
 
 
 def count(condition: Pack) -> Pack:

@@ -84,11 +84,12 @@ class _Collector:
 
 
 @global_compiler_lock
-def optimised_module(variant: Variant, machine: Any, entry_name: str) -> Any:
+def optimised_module(variant: Variant, machine: Any, has_avx512: bool, entry_name: str) -> Any:
     """An LLVM module whose one export is `_solve_range`, with Numba's calling convention."""
     collector = _Collector(_frontend())
     convert = collector.frontend.converter(collector.compile_function)
-    entry = specialise(_solve_range, variant, "cpu", BUILTINS, convert).function
+    constants = BUILTINS | {"HAS_AVX512": has_avx512}
+    entry = specialise(_solve_range, variant, "cpu", constants, convert).function
     result = collector.lower(entry, (_BYTES, _BYTES, _BYTES, types.int64, types.int64))
 
     whole = llvm.parse_assembly("")

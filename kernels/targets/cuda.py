@@ -94,6 +94,10 @@ def spread(number: float) -> Pack:
 position = spread
 
 
+def inverse(a: Pack) -> Pack:
+    return 1.0 / a
+
+
 def count(condition: Pack) -> Pack:
     return where(condition, 1.0, 0.0)
 

@@ -21,6 +21,7 @@ from .arithmetic import (
 from .frontend import Define, Emit, Frontend, Operation
 from .memory import F64, I32, I64, Plain, Pointer, Walk, call_llvm, pack_struct, walk_operation
 
+_ELEMENTS = {types.float64: (F64, "f64"), types.int32: (I32, "i32")}  # a pack holds floats
 _CONTRACT = ("contract",)  # allows fused multiply-add, and nothing else of fast math
 
 
@@ -59,7 +60,7 @@ def _address(builder: Any, base: Any, index: Any, element: ir.Type) -> tuple[Any
 
 def _load(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
     def emit(context: Any, builder: Any, base: Any, at: Any) -> Any:
-        element, name = (F64, "f64") if pointer.element == types.float64 else (I32, "i32")
+        element, name = _ELEMENTS[pointer.element]
         address, mask = _address(builder, base, at, element)
         zeros = ir.VectorType(element, WIDTH)(None)
         function = f"llvm.masked.load.v{WIDTH}{name}.p0"
@@ -71,12 +72,14 @@ def _load(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
 
 def _store(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
     def emit(context: Any, builder: Any, base: Any, at: Any, numbers: Any) -> None:
-        address, mask = _address(builder, base, at, F64)
+        element, name = _ELEMENTS[pointer.element]
+        address, mask = _address(builder, base, at, element)
         numbers = coerce(context, builder, numbers, value, NUMBERS)
-        function = f"llvm.masked.store.v{WIDTH}f64.p0"
-        call_llvm(builder, function, ir.VoidType(), numbers, address, I32(8), mask)
+        stored = numbers if element == F64 else builder.fptosi(numbers, ir.VectorType(I32, WIDTH))
+        function = f"llvm.masked.store.v{WIDTH}{name}.p0"
+        call_llvm(builder, function, ir.VoidType(), stored, address, I32(4), mask)
 
-    return (types.none, emit) if pointer == Pointer(types.float64) and index == INDEX else None
+    return (types.none, emit) if isinstance(pointer, Pointer) and index == INDEX else None
 
 
 @Operation
@@ -115,6 +118,12 @@ def _add_neighbours(builder: Any, a: Any, b: Any) -> Any:
 
 add_neighbours = Operation(elementwise(_add_neighbours))  # (a0 + a1, ..., b6 + b7)
 
+
+def _estimate_inverse(builder: Any, a: Any) -> Any:
+    return call_llvm(builder, "llvm.x86.avx512.rcp14.pd.512", a.type, a, a, ir.IntType(8)(-1))
+
+
+estimate_inverse = Operation(elementwise(_estimate_inverse))  # to 14 bits
 
 entry = Operation(lambda *_: (types.float64, lambda _, builder, *at: builder.extract_element(*at)))
 

@@ -115,6 +115,11 @@ def reciprocal(power: Pack) -> Pack:
     return np.divide(1.0, power)
 
 
+def inverse(a: Pack) -> Pack:
+    """1 / a to within a few units in the last place; NaN or infinite for zero."""
+    return np.divide(1.0, a)
+
+
 def tally(a: Pack) -> Pack:
     """A term of a sum that runs over ranges of different lengths."""
     return np.sum(a)
