@@ -92,17 +92,9 @@ class Solver:
         """Whether the changes keep the shapes and the places that the session was opened for."""
         task = session.task
         for name, array in fields.items():
-            if name not in CORE_AXES:
+            if name not in CORE_AXES or not _is_alike(array, task.inputs[name]):
                 return False
-            old = task.inputs[name]
-            if type(old) is not type(array) or (old.shape, old.strides) != (
-                array.shape,
-                array.strides,
-            ):
-                return False
-            if array.shape != getattr(self._problem, name).shape or not _arrays.is_contiguous(
-                array
-            ):
+            if array.shape != getattr(self._problem, name).shape:  # the task has dropped repeats
                 return False
         if "A" in fields:
             return not task.shared
@@ -123,11 +115,16 @@ class Solver:
     def _new_task(self, fields: dict[str, Any]) -> Task:
         problem = self._problem.replace(**(self._changes | fields))
         basis = self._basis
-        is_alike = problem.A.shape[-2:] == self._problem.A.shape[-2:]
-        if basis is None or not is_alike or basis.shape[:-1] not in ((), problem.batch_shape):
+        is_resized = problem.A.shape[-2:] != self._problem.A.shape[-2:]
+        if basis is None or is_resized or basis.shape[:-1] not in ((), problem.batch_shape):
             basis = None
         self._problem, self._changes = problem, {}
         return make_task(problem, self._options, basis)
+
+
+def _is_alike(new: Array, old: Array) -> bool:
+    is_plain = _arrays.is_contiguous(new) and _arrays.is_contiguous(old)
+    return type(new) is type(old) and new.shape == old.shape and is_plain
 
 
 def _own(name: str, value: Any) -> Any:
@@ -135,6 +132,8 @@ def _own(name: str, value: Any) -> Any:
     if name not in CORE_AXES:
         return value
     array = _arrays.as_floats(name, value)
+    if _arrays.is_lazy(array):
+        raise TypeError(f"{name} is a Dask array: compute it first")
     if type(array) is np.ndarray and (0 not in array.strides or array.size <= 1):
         return array.copy()
     with _arrays.device_of(array):

@@ -26,7 +26,7 @@ def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backe
         home = _home_device(options, tasks)
         work = sum(task.count * task.nanoseconds_per_lp for task in tasks)
         is_asked = options.backend == "cuda" or home is not None or options.devices is not None
-        is_large = work > _GPU_NANOSECONDS and work > _GPU_NANOSECONDS * available_cores()
+        is_large = work > _GPU_NANOSECONDS * available_cores()
         if (is_asked or is_large) and (backend := _cuda(options, tasks, home, keep, is_asked)):
             return backend
     for task in tasks:
@@ -49,7 +49,7 @@ def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backe
 
 
 def _suits_tableau(task: Task) -> bool:
-    """On a CPU; by the table in docs/methods.md. A GPU's shared memory favours the small Q⁻¹."""
+    """On a CPU; by the table in docs/methods.md."""
     m, n = task.size
     is_squarish = 2 * m <= 3 * n <= 12 * m
     if task.varies("A") or task.count < LEAST_SHARING_BATCH:
