@@ -15,7 +15,7 @@ from .numpy import NumpyBackend
 
 # Less work than this per core is done before a GPU could be woken and fed.
 _GPU_NANOSECONDS = 1e8
-_TABLEAU_SIDE = 40  # with so many rows and columns, the tableau is the faster at any shape
+_TABLEAU_SIDE = 100  # with so many rows and columns, the tableau is the faster at any shape
 _SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves
 _CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
 
@@ -51,7 +51,7 @@ def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backe
 def _suits_tableau(task: Task) -> bool:
     """On a CPU; by the table in docs/methods.md."""
     m, n = task.size
-    is_squarish = 2 * m <= 3 * n <= 12 * m
+    is_squarish = m <= 3 * n and n <= 4 * m
     if task.varies("A") or task.count < LEAST_SHARING_BATCH:
         return is_squarish or min(m, n) >= _TABLEAU_SIDE
     return is_squarish and m * n <= _SHARED_TABLEAU_ENTRIES
