@@ -20,7 +20,7 @@ SHAPES = {
     "tall": [(60, 20, 600), (200, 10, 300), (400, 60, 20)],
     "wide": [(20, 60, 600), (10, 500, 300), (60, 400, 20)],
 }
-ROUNDS = 11
+ROUNDS = 7
 
 
 def batches() -> dict[str, gs.Problem]:
