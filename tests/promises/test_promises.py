@@ -1,0 +1,94 @@
+"""Programs written against a release keep working, and what they stored keeps opening.
+
+version_1/ was recorded at ac78a7c by stored.py. Its files never change.
+"""
+
+import csv
+import json
+import pickle
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gpusimplex as gs
+
+from . import stored
+from .surface import surface
+
+RELEASED = Path(__file__).parent / "version_1"
+SURFACE = json.loads((RELEASED / "surface.json").read_text())
+PROBLEM_FIELDS = [name for name, _, _ in SURFACE["gpusimplex.Problem"]["parameters"]]
+
+
+def assert_same_problem(found, expected):
+    assert found.batch_shape == expected.batch_shape
+    for name in PROBLEM_FIELDS:
+        assert_array_equal(getattr(found, name), getattr(expected, name), name)
+
+
+@pytest.mark.parametrize("name", SURFACE)
+def test_the_released_surface_stands(name):
+    old, new = SURFACE[name], surface()[name]
+    assert set(old["members"]) <= set(new["members"])
+    before, now = old.get("parameters", []), new.get("parameters", [])
+    positional = [p for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
+    assert now[: len(positional)] == positional
+    assert [p for p in before if p not in now] == []
+    added = [p for p in now if p not in before]
+    assert all(default is not None or kind.startswith("VAR") for _, kind, default in added)
+
+
+@pytest.mark.parametrize("name", stored.MODEL_FILES)
+def test_written_models_open(name):
+    assert_same_problem(gs.read(RELEASED / name), stored.model())
+
+
+def test_a_stored_basis_needs_no_pivots():
+    basis = np.load(RELEASED / "basis.npy")
+    assert basis.tolist() == [1, 1, 0, 3, 2, 2, 2, 1]
+    result = gs.solve(stored.model(), basis=basis)
+    assert (result.iterations, result.objective) == (0, pytest.approx(39.5))
+    assert_array_equal(result.basis, basis)
+
+
+def test_pickles_open_whole():
+    old = pickle.loads((RELEASED / "objects.pickle").read_bytes())
+    assert_same_problem(old["model"], stored.model())
+    assert_same_problem(old["batch"][1:], stored.batch()[1:])
+    assert_same_problem(old["batch"].replace(offset=2), stored.batch().replace(offset=2))
+    assert_array_equal(gs.solve(old["batch"]).status, [0, 2, 3])
+
+    result, results = old["result"], old["results"]
+    assert (result.status, result.objective) == (gs.Status.OPTIMAL, pytest.approx(39.5))
+    assert (result.iterations, result.pivots.entering.tolist()) == (4, [0, 1, 6, 0])
+    assert "1 OPTIMAL, 1 INFEASIBLE, 1 UNBOUNDED" in repr(results)
+    assert results.batch_shape == (3,) and results[1].farkas.any() and results[2].ray.any()
+    assert_allclose(pickle.loads(pickle.dumps(results))[0].x, [2, 6, 0, 0, 2])
+    for now, before in zip(gs.ranging(old["model"], result), old["ranging"], strict=True):
+        assert_allclose(now, before)
+
+
+def contents(path):
+    """A result file's labels and numbers, in order."""
+    if path.suffix == ".npz":
+        with np.load(path) as arrays:
+            return [x for name, a in arrays.items() for x in (name, *a.shape, *a.ravel().tolist())]
+    if path.suffix == ".csv":
+        cells = [cell for row in csv.reader(path.read_text().splitlines()) for cell in (*row, "\n")]
+        return [float(cell) if re.fullmatch(r"-?\d[\d.e-]*", cell) else cell for cell in cells]
+
+    def leaves(value):
+        parts = value.items() if isinstance(value, dict) else value
+        is_nested = isinstance(value, dict | list | tuple)
+        return [leaf for part in parts for leaf in leaves(part)] if is_nested else [value]
+
+    return leaves(json.loads(path.read_text()))
+
+
+def test_result_files_keep_their_form(tmp_path):
+    stored.write_results(RELEASED, tmp_path)
+    for name in stored.RESULT_FILES:
+        assert contents(tmp_path / name) == pytest.approx(contents(RELEASED / name), nan_ok=True)
