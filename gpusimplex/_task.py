@@ -14,8 +14,8 @@ from ._memory import check_fits
 from ._options import UNLIMITED, Options
 from ._problem import Problem
 from .kernels import codes, layout
+from .kernels.compilers.specialise import Variant
 from .kernels.targets.cuda_teams import Team
-from .kernels.targets.specialise import Variant
 
 INPUT_AXES = CORE_AXES | {"basis": 1}
 LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves

@@ -1,7 +1,7 @@
 """What runs per LP, written once for a team of lanes. Private; see docs/architecture.md.
 
 As it stands this is plain Python on the NumPy target with the default inverse.
-`targets.specialise` rebinds `team` and `inverse` to get every other variant.
+`compilers.specialise` rebinds `team` and `inverse` to get every other variant.
 
 Two rules keep the lanes of a team in step:
 

@@ -1,8 +1,10 @@
 """The whole solve of one LP: load, optimise, prove, and try harder if the proof fails."""
 
-from . import given, limits, loading, output, phases, shared, verification
 from .codes import CHOOSING, LIMIT, NUMERICAL, PAUSED, REINVERTING, RUNNING, STOP, UNLOADED
-from .limits import ATTEMPTS_PER_START
+from .proof import output, verification
+from .simplex import limits, phases
+from .simplex.limits import ATTEMPTS_PER_START
+from .start import given, loading, shared
 from .workspace import LP
 
 

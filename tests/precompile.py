@@ -5,9 +5,9 @@ from concurrent.futures import ProcessPoolExecutor
 from gpusimplex._backends import cpu
 from gpusimplex._backends.cuda import kernels
 from gpusimplex._backends.host import available_cores
+from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.layout import INVERSES
 from gpusimplex.kernels.targets.cuda_teams import GRID, ONE_BLOCK, ONE_WARP, SPLIT_WARP, TEAMS, TILE
-from gpusimplex.kernels.targets.specialise import Variant
 
 from .emulator.program import program
 

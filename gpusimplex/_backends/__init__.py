@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from .. import _arrays
 from .._options import Options
 from .._task import LEAST_SHARING_BATCH, Task
-from ..kernels.targets.specialise import Variant
+from ..kernels.compilers.specialise import Variant
 from . import cpu
 from .host import available_cores
 from .interface import Backend

@@ -16,8 +16,8 @@ import numpy as np
 
 from .._arrays import Array, is_contiguous
 from .._task import Task
+from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS
-from ..kernels.targets.specialise import Variant
 from . import cache
 from .host import HostBackend, HostSession, aligned_zeros
 from .interface import job_words
@@ -66,7 +66,7 @@ def object_code(variant: Variant) -> bytes:
     machine, description = target_machine()
 
     def build() -> bytes:
-        from ..kernels.targets.cpu_compiler import optimised_module
+        from ..kernels.compilers.cpu import optimised_module
 
         return machine.emit_object(
             optimised_module(variant, machine, "+avx512f" in description, ENTRY)

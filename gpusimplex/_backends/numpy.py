@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import contiguous
 from .._task import Task
 from ..kernels import driver
+from ..kernels.compilers.specialise import Variant, specialise
 from ..kernels.layout import Layout, element_type
-from ..kernels.targets.specialise import Variant, specialise
 from ..kernels.workspace import LP, Job, Matrices, State, Vectors
 from .host import HostBackend, HostSession
 

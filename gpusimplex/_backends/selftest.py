@@ -12,8 +12,8 @@ from .._options import Options
 from .._problem import Problem
 from .._result import Status
 from .._task import make_task
+from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import Team
-from ..kernels.targets.specialise import Variant
 from .cuda import CudaBackend
 from .cuda.device import Gpu
 from .interface import Backend

@@ -15,8 +15,8 @@ from .._options import BackendName, parse
 from .._problem import Problem
 from .._result import Status
 from .._solve import solve
+from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import TEAMS
-from ..kernels.targets.specialise import Variant
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "cuda-bindings", "nvidia-nv", "nvidia-cuda")
 _TIMED_LPS: dict[BackendName, int] = {"numpy": 10, "cpu": 10_000, "cuda": 10_000}

@@ -6,8 +6,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from .frontend import Emit, Operation
 from .memory import F64, I32, I64, Plain, call_llvm
+from .operation import Emit, Operation
 
 WIDTH = 8  # numbers in a pack; LLVM splits it where registers are narrower
 

@@ -5,17 +5,7 @@ from collections.abc import Iterable
 from ..codes import INF
 from ..workspace import Floats, Ints
 from . import inlined
-from .arithmetic import (
-    WIDTH,
-    floor,
-    larger,
-    power_of_two,
-    reciprocal,
-    smaller,
-    sqrt,
-    tally,
-    where,
-)
+from .arithmetic import WIDTH, floor, larger, power_of_two, reciprocal, smaller, sqrt, tally, where
 from .memory import increment, walk
 from .simd import (
     add_neighbours,

@@ -15,7 +15,7 @@ from numba.core.datamodel import default_manager, models
 
 from ..layout import JOB_WORDS, element_type
 from ..workspace import LP, Job, State, Vectors
-from .frontend import Emit, Frontend, Operation
+from .operation import Emit, Operation, Registrar
 
 I8, I32, I64, F64 = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _JOB, _VECTORS, _MATRICES, _STATE = range(4)
@@ -207,7 +207,7 @@ def increment(counter: Any) -> tuple[Any, Emit]:
     return types.int64, lambda _, builder, at: builder.atomic_rmw("add", at, I64(1), "monotonic")
 
 
-def declare(frontend: Frontend) -> None:
+def declare(frontend: Registrar) -> None:
     frontend.overload(
         operator.getitem, _getitem, (Pointer, types.Integer), (Pointer, types.SliceType)
     )

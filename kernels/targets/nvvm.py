@@ -6,8 +6,8 @@ from llvmlite import ir
 from numba.core import types
 
 from .arithmetic import elementwise
-from .frontend import Emit, Operation
 from .memory import F64, I8, I32, I64, Pointer, call_llvm
+from .operation import Emit, Operation
 
 _SHARED_SPACE = 3
 

@@ -18,8 +18,8 @@ from .arithmetic import (
     pick,
     splat,
 )
-from .frontend import Define, Emit, Frontend, Operation
 from .memory import F64, I32, I64, Plain, Pointer, Walk, call_llvm, pack_struct, walk_operation
+from .operation import Define, Emit, Operation, Registrar
 
 _ELEMENTS = {types.float64: (F64, "f64"), types.int32: (I32, "i32")}  # a pack holds floats
 _CONTRACT = ("contract",)  # allows fused multiply-add, and nothing else of fast math
@@ -148,7 +148,7 @@ def _on_truths(compute: Callable[..., Any]) -> Define:
     return lambda *arguments: (TRUTHS, lambda _, builder, *values: compute(builder, *values))
 
 
-def declare(frontend: Frontend) -> None:
+def declare(frontend: Registrar) -> None:
     frontend.overload(operator.getitem, _load, (Pointer, PackIndex))
     frontend.overload(operator.setitem, _store, (Pointer, PackIndex, types.Any))
 

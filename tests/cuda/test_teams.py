@@ -6,8 +6,8 @@ import pytest
 import gpusimplex as gs
 from bench import workloads
 from gpusimplex._backends.cuda import kernels, launcher
+from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
-from gpusimplex.kernels.targets.specialise import Variant
 
 from ..cases import check_hard_cases, on_team, solve_and_check
 from ..emulator import LARGE, SMALL, emulated_cuda

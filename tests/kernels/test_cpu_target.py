@@ -6,8 +6,8 @@ import pytest
 
 import gpusimplex as gs
 from gpusimplex._backends import cpu
+from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.targets.arithmetic import WIDTH
-from gpusimplex.kernels.targets.specialise import Variant
 
 from ..generators import dense
 

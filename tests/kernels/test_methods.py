@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._backends.numpy import kernel
+from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.layout import INVERSES
-from gpusimplex.kernels.targets.specialise import Variant
 
 from ..cases import HARD, check_hard_cases, hard_problem, index, on_team, solve_and_check
 from ..generators import dense, rescaled, small_integers

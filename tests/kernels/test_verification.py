@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 import gpusimplex as gs
 from gpusimplex._backends.numpy import kernel
 from gpusimplex.kernels import codes
-from gpusimplex.kernels.targets.specialise import Variant
+from gpusimplex.kernels.compilers.specialise import Variant
 
 from ..cases import index, solve_and_check
 from ..certificates import is_proven

@@ -4,8 +4,8 @@ import threading
 from functools import cached_property
 from typing import Any
 
+from ...kernels.compilers.specialise import Variant
 from ...kernels.targets.cuda_teams import Team
-from ...kernels.targets.specialise import Variant
 from . import kernels
 from .plan import Plan
 

@@ -6,8 +6,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...kernels.compilers.specialise import Variant
 from ...kernels.targets.cuda_teams import GRID, Team
-from ...kernels.targets.specialise import Variant
 from .. import cache
 
 PTX_CAPABILITY = 75  # one PTX serves every later architecture
@@ -45,7 +45,7 @@ def ptx(variant: Variant, team: Team, capability: int = PTX_CAPABILITY) -> str:
     capability = min(capability, PTX_CAPABILITY)
 
     def build() -> bytes:
-        from ...kernels.targets.cuda_compiler import compile_ptx
+        from ...kernels.compilers.cuda import compile_ptx
 
         return compile_ptx(variant, team, capability, entry_name(variant, team)).encode()
 
@@ -56,7 +56,7 @@ def ptx(variant: Variant, team: Team, capability: int = PTX_CAPABILITY) -> str:
 
 def cubin(variant: Variant, team: Team, capability: int) -> Cubin:
     def build() -> bytes:
-        from ...kernels.targets.cuda_compiler import link
+        from ...kernels.compilers.cuda import link
 
         image, report = link(ptx(variant, team, capability), capability)
         return report.encode() + b"\0" + image

@@ -1,7 +1,7 @@
 """The primal simplex: keep the values feasible, and move along edges that lower the cost."""
 
-from . import artificials, limits, pivot, pricing, primal_ratio_test, slots, stalling, trace
-from .codes import (
+from .. import slots
+from ..codes import (
     ALL_METHODS,
     INF,
     NONE,
@@ -12,9 +12,11 @@ from .codes import (
     STEEPEST_EDGE,
     UNBOUNDED,
 )
-from .inverse import representation as inverse
-from .targets import rarely, team
-from .workspace import LP
+from ..inverse import representation as inverse
+from ..targets import rarely, team
+from ..textbook import artificials, trace
+from ..workspace import LP
+from . import limits, pivot, pricing, primal_ratio, stalling
 
 
 def primal_simplex(lp: LP) -> int:
@@ -38,7 +40,7 @@ def primal_simplex(lp: LP) -> int:
 
 def _iterate(lp: LP, entering: int, direction: float) -> int:
     inverse.compute_column(lp, entering)
-    leaving, length = primal_ratio_test.choose(lp, entering, direction)
+    leaving, length = primal_ratio.choose(lp, entering, direction)
     if length == INF:
         return _follow_ray(lp, entering, direction)
     if leaving == NONE:

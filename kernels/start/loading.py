@@ -1,9 +1,10 @@
 """Reading one LP into the workspace, and putting it on its first basis."""
 
-from . import basis, given, scaling, shared, slots
-from .codes import INF, INFEASIBLE, INVALID, RUNNING
-from .targets import team
-from .workspace import LP, Floats
+from .. import slots
+from ..codes import INF, INFEASIBLE, INVALID, RUNNING
+from ..targets import team
+from ..workspace import LP, Floats
+from . import basis, given, scaling, shared
 
 
 def load(lp: LP, scaled: bool) -> int:

@@ -11,10 +11,11 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
 from .. import driver
+from ..targets import memory, simd
+from ..targets.arithmetic import BUILTINS
+from ..targets.operation import Emit, Operation
 from ..workspace import Bytes
-from . import memory, simd
-from .arithmetic import BUILTINS
-from .frontend import Emit, Frontend, Operation
+from .frontend import Frontend
 from .specialise import Variant, specialise
 
 _BYTES = memory.Pointer(types.int8)

@@ -8,23 +8,12 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import FunctionType, ModuleType
-from typing import Any, TypeAlias
+from typing import Any
 
 from numba.core import types
 from numba.core.datamodel import default_manager, models
 
-Emit: TypeAlias = Callable[..., Any]  # (context, builder, *values) -> value
-Define: TypeAlias = Callable[..., tuple[Any, Emit] | None]  # (*types) -> (result type, emit)
-
-
-@dataclass(frozen=True)
-class Operation:
-    """A function that is written in LLVM IR. `define` returns None for types not its own."""
-
-    define: Define
-
-    def __call__(self, *arguments: Any) -> Any:
-        raise TypeError("an operation can be called only from compiled code")
+from ..targets.operation import Define, Emit, Operation
 
 
 class Frontend:

@@ -1,10 +1,11 @@
 """The dual simplex: keep the reduced costs feasible, and drive the values into their bounds."""
 
-from . import dual_ratio_test, limits, pivot, pricing, slots, stalling
-from .codes import FAR_BOUND, INFEASIBLE, NONE, OPTIMAL, RUNNING, STALE, STEEPEST_EDGE
-from .inverse import representation as inverse
-from .targets import rarely, team
-from .workspace import LP
+from .. import slots
+from ..codes import FAR_BOUND, INFEASIBLE, NONE, OPTIMAL, RUNNING, STALE, STEEPEST_EDGE
+from ..inverse import representation as inverse
+from ..targets import rarely, team
+from ..workspace import LP
+from . import dual_ratio, limits, pivot, pricing, stalling
 
 
 def dual_simplex(lp: LP) -> int:
@@ -24,7 +25,7 @@ def _iterate(lp: LP, leaving: int) -> int:
     bound = lp.lower[leaving] if rising else lp.upper[leaving]
     direction = 1.0 if rising else -1.0
     inverse.compute_row(lp, leaving)
-    entering, passed = dual_ratio_test.choose(lp, leaving, direction)
+    entering, passed = dual_ratio.choose(lp, leaving, direction)
     if entering == NONE:
         return _forgive_or_refute(lp, leaving, direction, bound)
     inverse.compute_column(lp, entering)
@@ -59,7 +60,7 @@ def _flip_passed_bounds(lp: LP, direction: float, passed: float) -> None:
 @rarely
 def _forgive_or_refute(lp: LP, leaving: int, direction: float, bound: float) -> int:
     """Nothing can mend this row. Unless its violation is negligible, it is the proof."""
-    if slots.violation(lp, leaving) <= dual_ratio_test.negligible_violation(lp, leaving):
+    if slots.violation(lp, leaving) <= dual_ratio.negligible_violation(lp, leaving):
         slots.put(lp.value, leaving, bound)
         return RUNNING
     for j in slots.nonbasic(lp):

@@ -20,10 +20,12 @@ from numba.cuda.cudadrv.libs import get_cudalib
 from numba.cuda.descriptor import cuda_target
 from numba.cuda.typing import templates
 
-from . import cuda_entry, memory, nvvm
-from .arithmetic import BUILTINS
-from .cuda_teams import GRID, MOST_REGISTERS, Team
-from .frontend import Emit, Frontend
+from ..targets import memory, nvvm
+from ..targets.arithmetic import BUILTINS
+from ..targets.cuda_teams import GRID, MOST_REGISTERS, Team
+from ..targets.operation import Emit
+from . import cuda_entry
+from .frontend import Frontend
 from .specialise import Variant, specialise
 
 # Most loops run once or twice per lane, and unrolling them only adds code and registers.

@@ -5,11 +5,11 @@ the dual, the costs of those that were nonbasic are pushed away from zero. The p
 variables' numbers. No perturbed step is degenerate, so no basis can recur.
 """
 
-from . import slots
-from .codes import INF, NONE, PRIMAL
-from .inverse import representation as inverse
-from .targets import team
-from .workspace import LP
+from .. import slots
+from ..codes import INF, NONE, PRIMAL
+from ..inverse import representation as inverse
+from ..targets import team
+from ..workspace import LP
 
 TIE = 1e-11  # keys this close are equal
 

@@ -1,7 +1,7 @@
 """How exact an attempt must be, and how long it may go on."""
 
-from .codes import BLAND, DANTZIG, INF, LIMIT, NUMERICAL, PAUSED, RUNNING, STOP
-from .workspace import LP
+from ..codes import BLAND, DANTZIG, INF, LIMIT, NUMERICAL, PAUSED, RUNNING, STOP
+from ..workspace import LP
 
 # The pivots aim this much below the caller's tolerance. A violation that they cannot remove is
 # forgiven up to that tolerance.

@@ -1,6 +1,6 @@
 """The caller's data for the current LP: unscaled, and never written."""
 
-from .codes import (
+from ..codes import (
     BASIS,
     COST,
     INF,
@@ -13,9 +13,9 @@ from .codes import (
     ROW_UPPER,
     UPPER,
 )
-from .targets import team
-from .targets.team import Pack
-from .workspace import LP, Floats
+from ..targets import team
+from ..targets.team import Pack
+from ..workspace import LP, Floats
 
 
 def locate(lp: LP, index: int) -> None:

@@ -4,11 +4,13 @@ The first finds how far the step may go with every bound relaxed by the toleranc
 takes the largest pivot among the variables that block within that reach.
 """
 
-from . import lexicographic, pricing, slots
-from .codes import ALL_METHODS, BLAND, INF, NONE, ROUNDING
-from .dual_ratio_test import TIED_PIVOT
-from .targets import rarely, team
-from .workspace import LP
+from .. import slots
+from ..codes import ALL_METHODS, BLAND, INF, NONE, ROUNDING
+from ..targets import rarely, team
+from ..textbook import lexicographic
+from ..workspace import LP
+from . import pricing
+from .dual_ratio import TIED_PIVOT
 
 
 def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:

@@ -4,12 +4,13 @@ The answer under test is put in lp.primal and lp.dual, by variable, and is what 
 Nothing here trusts the inverse or the scaled problem. Every test is written so that NaN fails it.
 """
 
-from . import given, slots
-from .codes import INF, INFEASIBLE, OPTIMAL, ROUNDING, UNBOUNDED
-from .limits import FORGIVENESS
-from .targets import rarely, team
-from .targets.team import Pack
-from .workspace import LP, Floats
+from .. import slots
+from ..codes import INF, INFEASIBLE, OPTIMAL, ROUNDING, UNBOUNDED
+from ..simplex.limits import FORGIVENESS
+from ..start import given
+from ..targets import rarely, team
+from ..targets.team import Pack
+from ..workspace import LP, Floats
 
 SUM_ERROR = 1e-13  # allowed in a sum, relative to the sum of its terms' sizes
 CANCELLED = 1e-11  # a sum in a ray or a Farkas proof counts as zero below this, likewise

@@ -1,10 +1,10 @@
 """Which variable to work on next: by steepest edge, or by Dantzig's or Bland's rule."""
 
-from . import slots
-from .codes import BLAND, INF, NONE, PRIMAL, STEEPEST_EDGE
-from .inverse import representation as inverse
-from .targets import rarely, team
-from .workspace import LP, Floats
+from .. import slots
+from ..codes import BLAND, INF, NONE, PRIMAL, STEEPEST_EDGE
+from ..inverse import representation as inverse
+from ..targets import rarely, team
+from ..workspace import LP, Floats
 
 TIE = 1.0 - 1e-11  # scores this close count as equal, so that every inverse chooses alike
 

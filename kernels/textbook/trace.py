@@ -1,9 +1,12 @@
 """A record of each pivot and of the basis after it. Record 0 is the start."""
 
-from . import artificials, output, slots, solution
-from .codes import DUAL, DUAL_PHASE_ONE, NONE, TRACE_WORDS
-from .targets import rarely, team
-from .workspace import LP
+from .. import slots
+from ..codes import DUAL, DUAL_PHASE_ONE, NONE, TRACE_WORDS
+from ..simplex import solution
+from ..start import basis
+from ..targets import rarely, team
+from ..workspace import LP
+from . import artificials
 
 
 @rarely
@@ -20,7 +23,7 @@ def record(lp: LP, with_artificials: bool, entering: int, leaving: int) -> None:
         words[1] = _number(lp, entering)
         words[2] = _number(lp, leaving)
         words[3] = objective
-    output.write_basis(lp, lp.out_trace_basis[at * (lp.n + lp.m) :])
+    basis.write(lp, lp.out_trace_basis[at * (lp.n + lp.m) :])
 
 
 def _number(lp: LP, variable: int) -> int:

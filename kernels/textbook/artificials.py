@@ -8,11 +8,13 @@ serves both: it holds l - a, with bounds (-inf, l] and lp.penalty -1.
 Big-M prices by the pair (penalty, cost), compared lexicographically.
 """
 
-from . import lexicographic, pricing, slots, solution
-from .codes import BIG_M, DANTZIG, INF, INFEASIBLE, NONE, RUNNING
-from .limits import FORGIVENESS
-from .targets import team
-from .workspace import LP
+from .. import slots
+from ..codes import BIG_M, DANTZIG, INF, INFEASIBLE, NONE, RUNNING
+from ..simplex import pricing, solution
+from ..simplex.limits import FORGIVENESS
+from ..targets import team
+from ..workspace import LP
+from . import lexicographic
 
 
 def introduce(lp: LP) -> None:

@@ -1,10 +1,7 @@
 """Writing one LP's results. The host has zeroed `farkas` and `ray`."""
 
-from . import slots
-from .codes import (
+from ..codes import (
     AT_LOWER,
-    AT_UPPER,
-    AT_ZERO,
     BASIC,
     INFEASIBLE,
     INVALID,
@@ -14,8 +11,9 @@ from .codes import (
     UNBOUNDED,
     UNLOADED,
 )
-from .targets import team
-from .workspace import LP, Bytes, Floats
+from ..start import basis
+from ..targets import team
+from ..workspace import LP, Floats
 
 
 def write(lp: LP, status: int) -> None:
@@ -47,23 +45,9 @@ def write(lp: LP, status: int) -> None:
         _copy(lp.out_farkas[index * m :], lp.dual[lp.first_basic :], m, 1.0)
     elif status == UNBOUNDED:
         _copy(lp.out_ray[index * n :], lp.primal, n, 1.0)
-    write_basis(lp, states)
+    basis.write(lp, states)
 
 
 def _copy(out: Floats, vector: Floats, count: int, factor: float) -> None:
     for v in team.packs(0, count):
         out[v] = factor * vector[v] + 0.0  # no negative zeros
-
-
-def write_basis(lp: LP, states: Bytes) -> None:
-    for j in slots.nonbasic(lp):
-        # A fixed variable is on both bounds: name the one that holds it.
-        is_fixed = lp.lower[j] == lp.upper[j]
-        side = team.where(is_fixed & (lp.d[j] < 0.0), 1.0, slots.side(lp, j))
-        lp.score[j] = team.where(side < 0.0, AT_LOWER, team.where(side > 0.0, AT_UPPER, AT_ZERO))
-    team.sync()
-    for j in team.each(0, lp.n):
-        states[slots.public_number(lp, lp.variable[j])] = lp.score[j]
-    for s in team.each(lp.first_basic, lp.first_basic + lp.m):
-        states[slots.public_number(lp, lp.variable[s])] = BASIC
-    team.sync()

@@ -5,11 +5,11 @@ Gauss-Jordan elimination with partial pivoting, whatever represents the inverse.
 finds no pivot stays nonbasic and a slack stays in its place, which repairs a singular basis.
 """
 
-from . import slots
-from .codes import AT_LOWER, AT_UPPER, BASIC, NONE, STOP
-from .inverse import representation as inverse
-from .targets import rarely, team
-from .workspace import LP, Floats
+from .. import slots
+from ..codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, NONE, STOP
+from ..inverse import representation as inverse
+from ..targets import rarely, team
+from ..workspace import LP, Bytes, Floats
 
 SINGULAR = 1e-11  # a column with no pivot above this, relative to its size, is dependent
 
@@ -48,6 +48,20 @@ def adopt_given_basis(lp: LP) -> None:
         lp.score[j] = team.where(state == AT_LOWER, -1.0, team.where(state == AT_UPPER, 1.0, 0.0))
     team.sync()
     slots.rest(lp, lp.score)
+
+
+def write(lp: LP, states: Bytes) -> None:
+    for j in slots.nonbasic(lp):
+        # A fixed variable is on both bounds: name the one that holds it.
+        is_fixed = lp.lower[j] == lp.upper[j]
+        side = team.where(is_fixed & (lp.d[j] < 0.0), 1.0, slots.side(lp, j))
+        lp.score[j] = team.where(side < 0.0, AT_LOWER, team.where(side > 0.0, AT_UPPER, AT_ZERO))
+    team.sync()
+    for j in team.each(0, lp.n):
+        states[slots.public_number(lp, lp.variable[j])] = lp.score[j]
+    for s in team.each(lp.first_basic, lp.first_basic + lp.m):
+        states[slots.public_number(lp, lp.variable[s])] = BASIC
+    team.sync()
 
 
 @rarely

@@ -4,11 +4,11 @@ A first launch solves a few typical members and publishes each final basis with 
 Every LP then starts from the most promising of them, and its Q holds only the difference.
 """
 
-from . import slots
-from .codes import INF, NONE
-from .inverse import representation as inverse
-from .targets import rarely, team
-from .workspace import LP, Floats
+from .. import slots
+from ..codes import INF, NONE
+from ..inverse import representation as inverse
+from ..targets import rarely, team
+from ..workspace import LP, Floats
 
 DUST = 1e-15  # rounding error in T, which would hide its zeros
 

@@ -4,11 +4,11 @@ Most matrices need none or only equilibration. Geometric passes are for those wh
 still spread widely after that.
 """
 
-from . import slots
-from .codes import INF
-from .targets import rarely, team
-from .targets.team import Pack
-from .workspace import LP
+from .. import slots
+from ..codes import INF
+from ..targets import rarely, team
+from ..targets.team import Pack
+from ..workspace import LP
 
 NEAR_ONE = 16.0  # a row or column whose largest entry is within this factor of 1 is left alone
 WIDE_SPREAD = 1e-5  # an equilibrated entry below this calls for geometric scaling

@@ -2,11 +2,11 @@
 
 from .. import driver
 from ..codes import IS_PAUSED, NEXT_LP
+from ..targets import cuda as team
+from ..targets import memory, nvvm
+from ..targets.cuda_teams import HEADER_BYTES, WARP
+from ..targets.operation import Operation
 from ..workspace import LP, Bytes, State
-from . import cuda as team
-from . import memory, nvvm
-from .cuda_teams import HEADER_BYTES, WARP
-from .frontend import Operation
 
 # The compiler sets these for each `Team`.
 LANES = WARP

@@ -1,10 +1,12 @@
 """The exchange of two variables, common to the primal and the dual simplex."""
 
-from . import artificials, lexicographic, slots, solution, trace
-from .codes import ALL_METHODS, FULL, RUNNING
-from .inverse import representation as inverse
-from .targets import rarely, team
-from .workspace import LP
+from .. import slots
+from ..codes import ALL_METHODS, FULL, RUNNING
+from ..inverse import representation as inverse
+from ..targets import rarely, team
+from ..textbook import artificials, lexicographic, trace
+from ..workspace import LP
+from . import solution
 
 DISAGREEMENT = 1e-7  # between the pivot as its row and as its column give it, relative
 DRIFT = 1e-9  # residual of a column against A, relative to its size

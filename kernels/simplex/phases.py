@@ -7,8 +7,7 @@ costs: it ends on a feasible point or on a proof that there is none. Whatever wa
 perturbed is then put back, and the choice made again.
 """
 
-from . import artificials, basis, dual, lexicographic, limits, pricing, primal, solution, trace
-from .codes import (
+from ..codes import (
     ALL_METHODS,
     AUTO,
     CHOOSING,
@@ -27,8 +26,11 @@ from .codes import (
     STOP,
     UNBOUNDED,
 )
-from .targets import rarely
-from .workspace import LP
+from ..start import basis
+from ..targets import rarely
+from ..textbook import artificials, lexicographic, trace
+from ..workspace import LP
+from . import dual, limits, pricing, primal, solution
 
 FEW_FLIPS = 4  # the primal spends a pivot on each; beyond these, the dual's one sweep is quicker
 PROGRESS = 1e-12  # relative

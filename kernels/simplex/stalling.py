@@ -1,10 +1,10 @@
 """What to do about degenerate pivots: perturb, and if they go on, use Bland's rule."""
 
-from . import slots
-from .codes import BLAND, PRIMAL
-from .targets import rarely, team
-from .targets.team import Index, Pack
-from .workspace import LP
+from .. import slots
+from ..codes import BLAND, PRIMAL
+from ..targets import rarely, team
+from ..targets.team import Index, Pack
+from ..workspace import LP
 
 PERTURB_AFTER = 12  # degenerate pivots in a row
 CROWDED = 16  # columns per row, from which the dual has so many ties that it perturbs at once

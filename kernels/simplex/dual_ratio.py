@@ -5,11 +5,13 @@ by flipping it to its other bound, for as long as the leaving row stays infeasib
 within the tolerance of each other form a group, of which the largest pivot is taken.
 """
 
-from . import lexicographic, pricing, slots
-from .codes import ALL_METHODS, BLAND, INF, NONE, ROUNDING
+from .. import slots
+from ..codes import ALL_METHODS, BLAND, INF, NONE, ROUNDING
+from ..targets import rarely, team
+from ..textbook import lexicographic
+from ..workspace import LP
+from . import pricing
 from .limits import FORGIVENESS
-from .targets import rarely, team
-from .workspace import LP
 
 WEAK_PIVOT = 1e-2  # a longer step is not worth a pivot this much smaller than the last group's
 NARROW = 64  # up to so many columns, testing a pack for work costs more than doing it

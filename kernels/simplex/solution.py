@@ -1,9 +1,9 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
-from . import slots
-from .inverse import representation as inverse
-from .targets import rarely, team
-from .workspace import LP, Floats
+from .. import slots
+from ..inverse import representation as inverse
+from ..targets import rarely, team
+from ..workspace import LP, Floats
 
 
 def compute_values(lp: LP) -> None:

@@ -1,0 +1,1 @@
+"""From a verdict to an answer: checking it against the caller's data, and writing it."""

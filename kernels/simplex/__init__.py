@@ -1,0 +1,1 @@
+"""The pivots: the primal and the dual simplex, and the choice between them."""

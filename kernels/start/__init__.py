@@ -1,0 +1,1 @@
+"""From the caller's data to a first basis: finding, scaling and loading one LP."""

@@ -1,0 +1,30 @@
+"""How a primitive that is written in LLVM IR is offered to a compiler."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, Protocol, TypeAlias
+
+Emit: TypeAlias = Callable[..., Any]  # (context, builder, *values) -> value
+Define: TypeAlias = Callable[..., tuple[Any, Emit] | None]  # (*types) -> (result type, emit)
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A function that is written in LLVM IR. `define` returns None for types not its own."""
+
+    define: Define
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError("an operation can be called only from compiled code")
+
+
+class Registrar(Protocol):
+    """What a target declares its types and operators to."""
+
+    templates: ModuleType
+    imputils: ModuleType
+    declarations: Any
+    lowerings: Any
+
+    def overload(self, function: object, define: Define, *patterns: tuple[Any, ...]) -> None: ...
