@@ -9,10 +9,10 @@ import sys
 
 import gpusimplex as gs
 from gpusimplex._backends.cuda import CudaBackend, kernels, plan
-from gpusimplex._engine import open_session
-from gpusimplex._monitor import Monitor
+from gpusimplex._engine.monitor import Monitor
+from gpusimplex._engine.passes import open_session
+from gpusimplex._engine.task import make_task
 from gpusimplex._options import Options
-from gpusimplex._task import make_task
 from tests.emulator import LARGE, emulated_cuda
 
 from . import workloads

@@ -8,7 +8,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from . import _arrays, _members
+from . import _members
+from ._data.arrays import as_floats, to_host
 from ._options import BackendName, Keywords, check_count, parse
 from ._problem import Problem
 from ._result import Result, Status
@@ -113,9 +114,7 @@ def _check_reply(reply: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.nda
             f"the oracle must return (columns, costs) or None, not {type(reply).__name__}"
         )
     names = "the oracle's columns", "the oracle's costs"
-    columns, costs = (
-        _arrays.to_host(_arrays.as_floats(*named)) for named in zip(names, reply, strict=True)
-    )
+    columns, costs = (to_host(as_floats(*named)) for named in zip(names, reply, strict=True))
     if columns.shape[: len(shape)] != shape or columns.ndim > len(shape) + 1:
         raise ValueError(
             f"the oracle's columns have shape {columns.shape}, but must have the duals' shape, "

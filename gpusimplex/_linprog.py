@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from . import _backends
-from ._arrays import as_array
 from ._backends.brief import BriefSession, is_brief
+from ._data.arrays import as_array
+from ._engine.task import make_task
 from ._options import parse
 from ._problem import Problem
 from ._result import Result, Status
 from ._solve import solve
-from ._task import make_task
 
 _METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
 _TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance")

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ._arrays import take_members, to_host
-from ._fields import BOUNDS, CORE_AXES
+from ._data.arrays import take_members, to_host
+from ._data.fields import BOUNDS, CORE_AXES
 from ._problem import Problem
 from ._result import ARRAY_FIELDS, Result
 from .kernels.codes import INFINITE_BOUND

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _fields
-from ._arrays import Array, as_floats, is_on_device
-from ._fields import CORE_AXES
-from ._memory import check_dense_size
-from ._scipy_form import general_form
+from ._data.arrays import Array, as_floats, is_on_device
+from ._data.fields import CORE_AXES, broadcast_batch, check_if_shared, check_index, fit, select
+from ._data.scipy_form import general_form
+from ._data.size import check_dense_size
 
 _FIELDS = (*CORE_AXES, "maximize", "row_names", "column_names")
 
@@ -87,11 +86,11 @@ class Problem:
         resized = not kept or kept["A"].shape[-2:] != (m, n)
         fresh = [name for name in CORE_AXES if resized or name in changed]
         for name in fresh:
-            fields[name] = _fields.fit(name, fields[name], m, n)
-        fields["batch_shape"] = _fields.broadcast_batch({name: fields[name] for name in CORE_AXES})
+            fields[name] = fit(name, fields[name], m, n)
+        fields["batch_shape"] = broadcast_batch({name: fields[name] for name in CORE_AXES})
         for name in fresh:
             if not is_on_device(fields[name]):  # those are checked where they are, when solved
-                _fields.check_if_shared(name, fields[name], fields["batch_shape"])
+                check_if_shared(name, fields[name], fields["batch_shape"])
         if not isinstance(fields["maximize"], bool | np.bool_ | int):
             raise TypeError(f"maximize must be True or False, not {fields['maximize']!r}")
         fields["maximize"] = bool(fields["maximize"])
@@ -102,13 +101,13 @@ class Problem:
 
     def __getitem__(self, index: Any) -> "Problem":
         """Members of the batch, as NumPy would index its axes."""
-        _fields.check_index(self.batch_shape, index)
+        check_index(self.batch_shape, index)
         fields = dict(vars(self))
         for name, core in CORE_AXES.items():
             if fields[name].ndim > core:
-                part = _fields.select(fields[name], core, self.batch_shape, index)
-                fields[name] = _fields.fit(name, part, *self.A.shape[-2:])
-        fields["batch_shape"] = _fields.broadcast_batch({name: fields[name] for name in CORE_AXES})
+                part = select(fields[name], core, self.batch_shape, index)
+                fields[name] = fit(name, part, *self.A.shape[-2:])
+        fields["batch_shape"] = broadcast_batch({name: fields[name] for name in CORE_AXES})
         problem = object.__new__(Problem)
         vars(problem).update(fields)
         return problem

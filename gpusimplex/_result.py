@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from . import _fields
-from ._arrays import Array, to_host
+from ._data.arrays import Array, to_host
+from ._data.fields import check_index, select
 
 
 class Status(IntEnum):
@@ -70,9 +70,9 @@ class Result:
     def __getitem__(self, index: Any) -> "Result":
         """Members of the batch, as NumPy would index its axes."""
         shape = self.batch_shape
-        _fields.check_index(shape, index)
+        check_index(shape, index)
         parts = {
-            name: _fields.select(getattr(self, name), int(name in _VECTORS), shape, index)
+            name: select(getattr(self, name), int(name in _VECTORS), shape, index)
             for name in ARRAY_FIELDS
         }
         pivots = None if self.pivots is None else self.pivots[index]

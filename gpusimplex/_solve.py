@@ -6,13 +6,15 @@ from typing import Any, Unpack, overload
 
 import numpy as np
 
-from . import _arrays, _backends, _engine
-from ._fields import CORE_AXES
-from ._monitor import Monitor
+from . import _backends
+from ._data.arrays import is_on_device
+from ._data.fields import CORE_AXES
+from ._engine import passes
+from ._engine.monitor import Monitor
+from ._engine.task import check_basis, make_task
 from ._options import BackendName, Keywords, parse
 from ._problem import Problem
 from ._result import Result
-from ._task import check_basis, make_task
 
 
 @overload
@@ -55,9 +57,9 @@ def solve(
     tasks = [make_task(batch, checked, basis) for batch, basis in batches]
     chosen = _backends.choose(checked, tasks)
     with Monitor(checked, sum(task.count for task in tasks)) as monitor:
-        sessions = [_engine.open_session(task, chosen, monitor) for task in tasks]
-        results = _engine.run(sessions, chosen, monitor)
-    _engine.report_invalid(sessions, check_shared=False)
+        sessions = [passes.open_session(task, chosen, monitor) for task in tasks]
+        results = passes.run(sessions, chosen, monitor)
+    passes.report_invalid(sessions, check_shared=False)
     if isinstance(problem, Problem):
         return results[0]
     by_place = {
@@ -97,7 +99,7 @@ def _group(problems: Sequence[Problem], bases: Sequence[Any]) -> list[list[int]]
     for place, (problem, basis) in enumerate(zip(problems, bases, strict=True)):
         stands_alone = (
             problem.batch_shape
-            or _arrays.is_on_device(basis)
+            or is_on_device(basis)
             or not all(type(getattr(problem, name)) is np.ndarray for name in CORE_AXES)
         )
         key = place if stands_alone else (problem.A.shape, problem.maximize, basis is None)

@@ -5,16 +5,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from . import _arrays, _backends, _engine, _sharing
-from ._arrays import Array
+from . import _backends
 from ._backends.brief import BriefSession, is_brief
-from ._backends.interface import Session
-from ._fields import CORE_AXES
-from ._monitor import Monitor
+from ._data.arrays import Array, as_floats, compact, device_of, is_contiguous, is_lazy, namespace
+from ._data.fields import CORE_AXES
+from ._engine import passes, sharing
+from ._engine.interface import Session
+from ._engine.monitor import Monitor
+from ._engine.task import Task, make_task
 from ._options import BackendName, Keywords, parse
 from ._problem import Problem
 from ._result import Result
-from ._task import Task, make_task
 
 # One LP that takes this long from the slack basis is worth a stored tableau.
 _TABLEAU_NANOSECONDS = 100_000
@@ -56,11 +57,11 @@ class Solver:
             problem, changes = self._problem, self._changes
             try:
                 result, session = self._solve(changed_fields)
-                _engine.report_invalid([session], check_shared=True)
+                passes.report_invalid([session], check_shared=True)
             except BaseException:
                 self._problem, self._changes, self._session = problem, changes, None
                 raise
-            with _arrays.device_of(result.basis):
+            with device_of(result.basis):
                 self._basis = result.basis.copy()
             session.start_from_last_basis(self._basis)
             if not session.task.batch_shape:
@@ -77,16 +78,16 @@ class Solver:
             with Monitor(self._options, session.task.count) as monitor:
                 for name, array in fields.items():
                     session.update(name, array)
-                return _engine.run([session], self._backend, monitor)[0], session
+                return passes.run([session], self._backend, monitor)[0], session
         task = self._new_task(fields)
         self._backend = _backends.choose(self._options, [task], keep=True)
         with Monitor(self._options, task.count) as monitor:
             if self._wants_tableau(task) and "A" not in fields:
-                session = self._backend.open(_sharing.share_bases(task, self._backend, monitor))
+                session = self._backend.open(sharing.share_bases(task, self._backend, monitor))
             else:
-                session = _engine.open_session(task, self._backend, monitor)
+                session = passes.open_session(task, self._backend, monitor)
             self._session, self._drift = session, 0
-            return _engine.run([session], self._backend, monitor)[0], session
+            return passes.run([session], self._backend, monitor)[0], session
 
     def _can_update(self, session: Session, fields: dict[str, Any]) -> bool:
         """Whether the changes keep the shapes and the places that the session was opened for."""
@@ -109,7 +110,7 @@ class Solver:
             task.nanoseconds_per_lp > _TABLEAU_NANOSECONDS
             and not task.batch_shape
             and "basis" in task.inputs
-            and _engine.can_share(task, self._options)
+            and passes.can_share(task, self._options)
         )
 
     def _new_task(self, fields: dict[str, Any]) -> Task:
@@ -123,7 +124,7 @@ class Solver:
 
 
 def _is_alike(new: Array, old: Array) -> bool:
-    is_plain = _arrays.is_contiguous(new) and _arrays.is_contiguous(old)
+    is_plain = is_contiguous(new) and is_contiguous(old)
     return type(new) is type(old) and new.shape == old.shape and is_plain
 
 
@@ -131,11 +132,11 @@ def _own(name: str, value: Any) -> Any:
     """A private copy, since callers reuse their buffers."""
     if name not in CORE_AXES:
         return value
-    array = _arrays.as_floats(name, value)
-    if _arrays.is_lazy(array):
+    array = as_floats(name, value)
+    if is_lazy(array):
         raise TypeError(f"{name} is a Dask array: compute it first")
     if type(array) is np.ndarray and (0 not in array.strides or array.size <= 1):
         return array.copy()
-    with _arrays.device_of(array):
-        copy = _arrays.compact(array, array.ndim).copy()
-    return _arrays.namespace(array).broadcast_to(copy, array.shape)
+    with device_of(array):
+        copy = compact(array, array.ndim).copy()
+    return namespace(array).broadcast_to(copy, array.shape)

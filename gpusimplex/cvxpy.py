@@ -9,7 +9,10 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _memory, _solve
+from . import _solve
+from ._data.arrays import as_array, as_floats, to_host
+from ._data.size import check_dense_size
+from ._engine import memory
 from ._options import BackendName, Keywords
 from ._problem import Problem
 
@@ -95,7 +98,7 @@ def _parameter_values(problem: Any, batches: Mapping[Any, ArrayLike]) -> dict[An
         if parameter not in batches and parameter.value is None:
             raise ValueError(f"{name} has no value and no batch")
         given = batches.get(parameter, parameter.value)
-        array = _arrays.to_host(_arrays.as_floats(name, given))
+        array = to_host(as_floats(name, given))
         axes = array.ndim - len(shape)
         if axes < 0 or array.shape[axes:] != shape:
             raise ValueError(f"{name} has shape {shape}, so its batch cannot have {array.shape}")
@@ -118,7 +121,7 @@ def _check_attributes(name: str, parameter: Any, array: np.ndarray) -> None:
             holds = (_SIGNS[attribute](array, 0.0) | np.isnan(array)).all()
         else:
             members = array.reshape(-1, *parameter.shape)
-            projections = (_arrays.as_array(name, parameter.project(member)) for member in members)
+            projections = (as_array(name, parameter.project(member)) for member in members)
             holds = all(
                 np.allclose(*pair, equal_nan=True)
                 for pair in zip(projections, members, strict=True)
@@ -145,7 +148,7 @@ def _as_matrix(
 ) -> Any:
     """CVXPY stores only part of a symmetric, diagonal or sparse leaf. This is that linear map."""
     images = [
-        _arrays.as_array("", forward({source: unit.reshape(shape, order="F")})[target])
+        as_array("", forward({source: unit.reshape(shape, order="F")})[target])
         for unit in np.eye(math.prod(shape))
     ]
     return _sparse.csr_array([image.ravel(order="F") for image in images])
@@ -184,7 +187,7 @@ def _assemble(program: Any, parameters: dict[int, np.ndarray]) -> Problem:
     """CVXPY's form is A x + b in {0} × R₊. Each part is a sparse tensor times the parameters."""
     n, equalities = program.x.size, program.cone_dims.zero
     m = equalities + program.cone_dims.nonneg
-    _memory.check_dense_size(m, n, "the canonical problem")
+    check_dense_size(m, n, "the canonical problem")
     batch_shape = np.broadcast_shapes(*(array.shape[:-1] for array in parameters.values()))
 
     def evaluate(tensor: Any, first: int, last: int) -> np.ndarray:
@@ -193,7 +196,7 @@ def _assemble(program: Any, parameters: dict[int, np.ndarray]) -> Problem:
         for column, array in parameters.items():
             if (block := rows[:, column : column + array.shape[-1]]).nnz:
                 size = 8 * math.prod(array.shape[:-1]) * (last - first)
-                _memory.check_fits(size, "the batch's data", "Solve it in slices.")
+                memory.check_fits(size, "the batch's data", "Solve it in slices.")
                 total = total + _times(array, block.T)
         return total
 

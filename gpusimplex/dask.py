@@ -8,14 +8,16 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from . import _arrays, _engine, _solve
+from . import _solve
 from ._backends.cuda import import_cupy
-from ._fields import CORE_AXES
-from ._monitor import Monitor
+from ._data.arrays import compact, is_lazy, to_host
+from ._data.fields import CORE_AXES
+from ._engine import passes
+from ._engine.monitor import Monitor
+from ._engine.task import INPUT_AXES, check_basis, output_kinds
 from ._options import BackendName, Keywords, check_count, parse
 from ._problem import Problem
 from ._result import ARRAY_FIELDS, Result, Status
-from ._task import INPUT_AXES, check_basis, output_kinds
 
 try:
     import dask as _dask
@@ -57,7 +59,7 @@ def solve(
     if (basis := checked.basis) is not None:
         length = sum(problem.A.shape[-2:])
         arrays["basis"] = (
-            basis if _arrays.is_lazy(basis) else check_basis(basis, problem.batch_shape, length)
+            basis if is_lazy(basis) else check_basis(basis, problem.batch_shape, length)
         )
     shape = problem.batch_shape or (1,)
     axis = int(np.argmax(shape))
@@ -107,7 +109,7 @@ def _chunk_sizes(
     length, per_step = shape[axis], 0
     for name, array in arrays.items():
         if (own := _own_axis(array, INPUT_AXES[name], shape, axis)) is not None:
-            if size is None and _arrays.is_lazy(array):
+            if size is None and is_lazy(array):
                 return tuple(array.chunks[own])
             per_step += array.nbytes // max(length, 1)
     if size is None:
@@ -121,10 +123,10 @@ def _split(
     array: Any, core: int, shape: tuple[int, ...], axis: int, sizes: tuple[int, ...]
 ) -> list[Any]:
     """An array's piece for each chunk. Shared data is one task, on which all chunks depend."""
-    if not _arrays.is_lazy(array):
-        array = _arrays.compact(_arrays.to_host(array), array.ndim - core)
+    if not is_lazy(array):
+        array = compact(to_host(array), array.ndim - core)
     own = _own_axis(array, core, shape, axis)
-    if _arrays.is_lazy(array):
+    if is_lazy(array):
         chunks = tuple(sizes if at == own else -1 for at in range(array.ndim))
         pieces = list(array.rechunk(chunks).to_delayed(optimize_graph=False).ravel())
     else:
@@ -150,11 +152,11 @@ def _solve_chunk(
             options["devices"] = [import_cupy().cuda.Device().id]
         except RuntimeError:
             options["devices"] = None  # this worker has no GPU
-    arrays["offset"] = np.broadcast_to(_arrays.to_host(arrays["offset"]), shape)
+    arrays["offset"] = np.broadcast_to(to_host(arrays["offset"]), shape)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*their status is INVALID")  # the client warns, once
         result = _solve.solve(Problem(**arrays, maximize=maximize), **options)
-    on_host = {name: _arrays.to_host(getattr(result, name)) for name in ARRAY_FIELDS}
+    on_host = {name: to_host(getattr(result, name)) for name in ARRAY_FIELDS}
     return Result(**on_host, backend=result.backend)
 
 
@@ -177,7 +179,7 @@ def _wait(client: Any, futures: list[Any], monitor: Monitor, total: int) -> set[
             client.cancel(futures)
             raise
     if invalid_count:
-        _engine.warn_invalid(invalid_count, total, stacklevel=4)
+        passes.warn_invalid(invalid_count, total, stacklevel=4)
     return backends
 
 

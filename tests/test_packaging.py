@@ -45,14 +45,3 @@ def test_without_numba_numpy_answers():
     done = python(f"import sys; sys.modules['numba'] = sys.modules['llvmlite'] = None; {SOLVE}")
     assert done.stdout == "numpy -0.5\n"
     assert "Numba cannot be imported" in done.stderr
-
-
-def test_kernels_import_nothing_from_the_host():
-    for path in (ROOT / "kernels").rglob("*.py"):
-        outside = "from " + "." * (len(path.relative_to(ROOT).parts))
-        lines = [line.strip() for line in path.read_text().splitlines()]
-        assert not [
-            line
-            for line in lines
-            if line.startswith((outside, "from gpusimplex", "import gpusimplex"))
-        ]

@@ -4,13 +4,13 @@ import functools
 import warnings
 from collections.abc import Sequence
 
-from .. import _arrays
+from .._data.arrays import is_on_device
+from .._engine.interface import Backend
+from .._engine.task import LEAST_SHARING_BATCH, Task
 from .._options import Options
-from .._task import LEAST_SHARING_BATCH, Task
 from ..kernels.compilers.specialise import Variant
 from . import cpu
 from .host import available_cores
-from .interface import Backend
 from .numpy import NumpyBackend
 
 # Less work than this per core is done before a GPU could be woken and fed.
@@ -60,7 +60,7 @@ def _suits_tableau(task: Task) -> bool:
 def _home_device(options: Options, tasks: Sequence[Task]) -> int | None:
     """The GPU that holds inputs, if any does."""
     arrays = (array for task in tasks for array in task.inputs.values())
-    homes = sorted({array.device.id for array in arrays if _arrays.is_on_device(array)})
+    homes = sorted({array.device.id for array in arrays if is_on_device(array)})
     if len(homes) > 1:
         raise ValueError(f"the problem's arrays are on different GPUs, {homes}: move them to one")
     if homes and options.devices is not None and list(options.devices) != homes:

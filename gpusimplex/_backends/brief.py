@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.task import Task
 from .._options import Options
 from .._result import Result
-from .._task import Task
 from ..kernels import codes
 from .cpu import CpuSession
 from .host import INLINE_NANOSECONDS

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, is_contiguous
-from .._task import Task
+from .._data.arrays import Array, is_contiguous
+from .._engine.task import Task
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS
 from . import cache
 from .host import HostBackend, HostSession, aligned_zeros
-from .interface import job_words
+from .job import job_words
 
 PACK = 8
 ENTRY = "gpusimplex_solve"

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, to_host
-from .._memory import check_fits, physical_memory
-from .._monitor import Monitor
-from .._task import Task
+from .._data.arrays import Array, to_host
+from .._engine.memory import check_fits, physical_memory
+from .._engine.monitor import Monitor
+from .._engine.task import Task
 from ..kernels import codes
 
 INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import contiguous
-from .._task import Task
+from .._data.arrays import contiguous
+from .._engine.task import Task
 from ..kernels import driver
 from ..kernels.compilers.specialise import Variant, specialise
 from ..kernels.layout import Layout, element_type

@@ -6,17 +6,17 @@ from functools import cache
 
 import numpy as np
 
-from .._arrays import to_host
-from .._monitor import Monitor
+from .._data.arrays import to_host
+from .._engine.interface import Backend
+from .._engine.monitor import Monitor
+from .._engine.task import make_task
 from .._options import Options
 from .._problem import Problem
 from .._result import Status
-from .._task import make_task
 from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import Team
 from .cuda import CudaBackend
 from .cuda.device import Gpu
-from .interface import Backend
 
 _KNOWN = (  # c, A, row_lower, row_upper, status, objective
     ([-7, -6], [[2, 1], [1, 4]], [-np.inf] * 2, [3, 4], Status.OPTIMAL, -86 / 7),

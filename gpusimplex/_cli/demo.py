@@ -7,11 +7,11 @@ from time import perf_counter
 import numpy as np
 
 from .. import _backends
+from .._engine.task import make_task
 from .._options import CHOICES, parse
 from .._problem import Problem
 from .._result import Status
 from .._solve import solve
-from .._task import make_task
 
 INVESTMENT = 97.56  # the cost of the capacities below, which are the optimal first stage
 

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Literal, get_args
 
-from .._fields import CORE_AXES
+from .._data.fields import CORE_AXES
 from .._problem import Problem
 from . import writers
 from .lp_reader import read_lp

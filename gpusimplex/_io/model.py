@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._memory import check_dense_size
+from .._data.size import check_dense_size
 from .._problem import Problem
 from ..kernels.codes import INFINITE_BOUND
 from .text import FileError, plain_number

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from .._memory import TooLargeError, physical_memory
+from .._engine.memory import TooLargeError, physical_memory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

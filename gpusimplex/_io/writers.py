@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import to_host
-from .._fields import BOUNDS
+from .._data.arrays import to_host
+from .._data.fields import BOUNDS
 from .._problem import Problem, names_of
 from ..kernels.codes import INFINITE_BOUND
 from .lp_reader import INFINITIES, KEYWORDS

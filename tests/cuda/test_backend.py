@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from gpusimplex import _backends
 from gpusimplex._backends.cuda import launcher
+from gpusimplex._engine.monitor import Monitor
 
 from ..cases import on_team, solve_and_check
 from ..emulator import LARGE, SMALL, emulated_cuda
@@ -142,7 +143,7 @@ def test_out_of_memory_halves_the_chunk():
 def test_the_clock_is_read_between_launches(monkeypatch):
     monkeypatch.setattr(launcher, "_GRID_PIVOTS_PER_LAUNCH", 2)
     with emulated_cuda() as log, on_team("grid"):
-        monkeypatch.setattr("gpusimplex._monitor.Monitor.is_late", lambda _: len(log.launches) >= 2)
+        monkeypatch.setattr(Monitor, "is_late", lambda _: len(log.launches) >= 2)
         result = gs.solve(dense(np.random.default_rng(5), 14, 14), "cuda", time_limit=99)
     assert (result.status, result.iterations) == (gs.Status.LIMIT, 4)
 

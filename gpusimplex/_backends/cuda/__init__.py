@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from ..._arrays import Array
-from ..._monitor import Monitor
-from ..._task import Task
+from ..._data.arrays import Array
+from ..._engine.monitor import Monitor
+from ..._engine.task import Task
 from . import kernels
 from .device import Gpu
 from .session import CudaSession

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._task import INPUT_AXES, SELDOM_WRITTEN, Task
+from ..._data.arrays import Array
+from ..._engine.task import INPUT_AXES, SELDOM_WRITTEN, Task
 from ...kernels import codes
 from .device import Gpu
 from .launcher import Launcher, address

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, contiguous, is_on_device, to_host
-from ..._task import Task
+from ..._data.arrays import Array, contiguous, is_on_device, to_host
+from ..._engine.task import Task
 from ...kernels import codes
 from ...kernels.layout import JOB_WORDS
 from ...kernels.targets.cuda_teams import BLOCK, GRID, WARP
-from ..interface import job_words
+from ..job import job_words
 from . import plan
 from .device import Gpu
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..._task import Task
+from ..._engine.task import Task
 from ...kernels.layout import Layout
 from ...kernels.targets.cuda_teams import (
     GRID,

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays import Array, to_host
-from ..._memory import TooLargeError
-from ..._monitor import Monitor
-from ..._task import Task
+from ..._data.arrays import Array, to_host
+from ..._data.size import TooLargeError
+from ..._engine.monitor import Monitor
+from ..._engine.task import Task
 from .channels import Channel, StreamedChannel, streamed_inputs
 from .device import Gpu
 from .launcher import upload

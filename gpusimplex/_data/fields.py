@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, as_floats, compact, is_lazy, namespace, to_host
+from .arrays import Array, as_floats, compact, is_lazy, namespace, to_host
 
 # Each field's number of axes within one LP, in the order of the kernel's inputs.
 CORE_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}

@@ -4,7 +4,7 @@ import math
 from time import monotonic
 from typing import Any
 
-from ._options import Options
+from .._options import Options
 
 
 class Monitor:

@@ -4,13 +4,15 @@ import dataclasses
 import warnings
 from collections.abc import Sequence
 
-from . import _arrays, _fields, _sharing, _trace
-from ._arrays import Array
-from ._backends.interface import Backend, Session
-from ._monitor import Monitor
-from ._options import Options
-from ._result import Result
-from ._task import LEAST_SHARING_BATCH, Task
+from .. import _trace
+from .._data.arrays import Array, is_on_device, to_host
+from .._data.fields import CORE_AXES, check_if_shared
+from .._options import Options
+from .._result import Result
+from . import sharing
+from .interface import Backend, Session
+from .monitor import Monitor
+from .task import LEAST_SHARING_BATCH, Task
 
 _FIRST_TRACE_CAPACITY = 32
 
@@ -25,7 +27,7 @@ def open_session(task: Task, backend: Backend, monitor: Monitor) -> Session:
     if monitor.options.trace:
         task = _with_trace(task, _FIRST_TRACE_CAPACITY)
     if task.count >= LEAST_SHARING_BATCH and can_share(task, monitor.options):
-        task = _sharing.share_bases(task, backend, monitor)
+        task = sharing.share_bases(task, backend, monitor)
     return backend.open(task)
 
 
@@ -46,9 +48,9 @@ def report_invalid(sessions: Sequence[Session], check_shared: bool) -> None:
     if not (count := sum(session.invalid_count for session in sessions)):
         return
     for task in (session.task for session in sessions):
-        for name in _fields.CORE_AXES:
-            if check_shared or _arrays.is_on_device(task.inputs[name]):
-                _fields.check_if_shared(name, task.inputs[name], task.batch_shape)
+        for name in CORE_AXES:
+            if check_shared or is_on_device(task.inputs[name]):
+                check_if_shared(name, task.inputs[name], task.batch_shape)
     warn_invalid(count, sum(session.task.count for session in sessions), stacklevel=4)
 
 
@@ -68,7 +70,7 @@ def _complete_trace(
     task: Task, outputs: dict[str, Array], backend: Backend, monitor: Monitor
 ) -> dict[str, Array]:
     """Solves are deterministic, so one that outran its trace is repeated with room for it."""
-    longest = int(_arrays.to_host(outputs["iterations"]).max(initial=0))
+    longest = int(to_host(outputs["iterations"]).max(initial=0))
     if longest < task.settings["trace_capacity"]:
         return outputs
     task = _with_trace(task, longest + 1)

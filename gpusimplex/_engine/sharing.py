@@ -10,12 +10,12 @@ import dataclasses
 
 import numpy as np
 
-from . import _arrays
-from ._backends.interface import Backend
-from ._fields import BOUNDS, CORE_AXES
-from ._monitor import Monitor
-from ._task import Task
-from .kernels import codes
+from .._data.arrays import take_members, to_host
+from .._data.fields import BOUNDS, CORE_AXES
+from ..kernels import codes
+from .interface import Backend
+from .monitor import Monitor
+from .task import Task
 
 LPS_PER_BASIS = 100
 MOST_BASES = 64
@@ -52,8 +52,8 @@ def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
         return task
     settings = task.settings | {"shared_count": count}
     if count > 1:
-        outputs = {name: _arrays.to_host(array) for name, array in outputs.items()}
-        scale = _arrays.to_host(shared["shared_scale"])[:slots]
+        outputs = {name: to_host(array) for name, array in outputs.items()}
+        scale = to_host(shared["shared_scale"])[:slots]
         shared |= _merit_table(members, outputs, scale, sizes, task.settings["sense"])
         settings["feature_count"] = len(shared["feature_place"])
         settings["shared_count"] = len(shared["candidates"])
@@ -76,8 +76,8 @@ def _representatives(task: Task, count: int) -> dict[str, np.ndarray]:
     for name in _VECTORS:
         array = task.inputs[name]
         if task.varies(name):
-            array = _arrays.take_members(array, CORE_AXES[name], task.batch_shape, chosen)
-        sample = _arrays.to_host(array).reshape(-1, array.shape[-1])
+            array = take_members(array, CORE_AXES[name], task.batch_shape, chosen)
+        sample = to_host(array).reshape(-1, array.shape[-1])
         is_number = np.isfinite(sample) if name == "c" else ~np.isnan(sample)
         sample = np.where(is_number, sample, 0.0)
         typical = np.sort(sample, axis=0)[len(sample) // 2]

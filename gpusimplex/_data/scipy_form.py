@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, as_array, as_floats, compact, is_on_device, namespace
+from .arrays import Array, as_array, as_floats, compact, is_on_device, namespace
 
 
 def general_form(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> dict[str, Any]:

@@ -1,15 +1,11 @@
 """What the engine needs from a place where kernels run."""
 
-import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
-import numpy as np
-
-from .._arrays import Array
-from .._monitor import Monitor
-from .._task import Task
-from ..kernels.layout import JOB_WORDS, Layout
+from .._data.arrays import Array
+from .monitor import Monitor
+from .task import Task
 
 
 class Session(Protocol):
@@ -39,17 +35,3 @@ class Backend(Protocol):
 
     def run(self, sessions: Sequence[Any], monitor: Monitor) -> list[dict[str, Array]]:
         """Solve every LP of each session, into new output arrays."""
-
-
-def job_words(
-    layout: Layout, fields: Mapping[str, Any], address: Callable[[Array], int]
-) -> np.ndarray:
-    """A `Job` as a compiled kernel reads it. Fields that are not given are zero."""
-    words = [0] * len(JOB_WORDS)
-    for name, (offset, _) in layout.places.items():
-        words[JOB_WORDS[name]] = offset
-    for name, value in (layout.sizes | dict(fields)).items():
-        if type(value) is float:
-            (value,) = struct.unpack("q", struct.pack("d", value))
-        words[JOB_WORDS[name]] = value if type(value) is int else address(value)
-    return np.array(words, np.int64)

@@ -7,15 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays
-from ._arrays import Array
-from ._fields import CORE_AXES
-from ._memory import check_fits
-from ._options import UNLIMITED, Options
-from ._problem import Problem
-from .kernels import codes, layout
-from .kernels.compilers.specialise import Variant
-from .kernels.targets.cuda_teams import Team
+from .._data.arrays import (
+    Array,
+    as_array,
+    compact,
+    contiguous,
+    device_of,
+    is_contiguous,
+    is_lazy,
+    take_members,
+)
+from .._data.fields import CORE_AXES
+from .._options import UNLIMITED, Options
+from .._problem import Problem
+from ..kernels import codes, layout
+from ..kernels.compilers.specialise import Variant
+from ..kernels.targets.cuda_teams import Team
+from .memory import check_fits
 
 INPUT_AXES = CORE_AXES | {"basis": 1}
 LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
@@ -57,9 +65,9 @@ class Task:
         array, core = self.inputs[name], INPUT_AXES[name]
         if array.ndim == core + 1:
             return array[first:last]
-        if _arrays.is_contiguous(array):
+        if is_contiguous(array):
             return array.reshape(self.count, *array.shape[array.ndim - core :])[first:last]
-        return _arrays.take_members(array, core, self.batch_shape, np.arange(first, last))
+        return take_members(array, core, self.batch_shape, np.arange(first, last))
 
     def plan(self, pack: int) -> layout.Layout:
         return layout.plan(
@@ -126,17 +134,17 @@ def output_kinds(m: int, n: int) -> dict[str, tuple[tuple[int, ...], type]]:
 
 def make_task(problem: Problem, options: Options, basis: Any) -> Task:
     inputs = {name: getattr(problem, name) for name in CORE_AXES}
-    if lazy := [name for name, array in inputs.items() if _arrays.is_lazy(array)]:
+    if lazy := [name for name, array in inputs.items() if is_lazy(array)]:
         raise TypeError(f"{lazy[0]} is a Dask array: compute it, or use gpusimplex.dask.solve")
     m, n = problem.A.shape[-2:]
     if basis is not None:
         inputs["basis"] = check_basis(basis, problem.batch_shape, m + n)
     for name, array in inputs.items():
-        array = _arrays.compact(array, array.ndim - INPUT_AXES[name])
+        array = compact(array, array.ndim - INPUT_AXES[name])
         is_large = isinstance(array, np.ndarray) and array.nbytes > _STAGED_BYTES
         is_per_lp = array.shape[: array.ndim - INPUT_AXES[name]] == problem.batch_shape
         is_staged = is_large and is_per_lp and math.prod(problem.batch_shape) > 1
-        inputs[name] = array if is_staged else _arrays.contiguous(array)
+        inputs[name] = array if is_staged else contiguous(array)
     settings = options.job_fields() | {
         "sense": -1.0 if problem.maximize else 1.0,
         "has_basis": int(basis is not None),
@@ -150,7 +158,7 @@ def make_task(problem: Problem, options: Options, basis: Any) -> Task:
 
 def check_basis(basis: Any, batch_shape: tuple[int, ...], length: int) -> Array:
     """Refuse what is no basis array. The kernel repairs one that is singular or unsuitable."""
-    basis = _arrays.as_array("basis", basis)
+    basis = as_array("basis", basis)
     if basis.dtype.kind not in "iu" and basis.size > 0:
         raise ValueError(f"basis must hold integer codes, as Result.basis does, not {basis.dtype}")
     own = basis.shape[:-1]
@@ -160,7 +168,7 @@ def check_basis(basis: Any, batch_shape: tuple[int, ...], length: int) -> Array:
     if basis.shape[-1:] != (length,) or not fits:
         per_lp = f" or {(*batch_shape, length)}" if batch_shape else ""
         raise ValueError(f"basis has shape {basis.shape}, but must be ({length},){per_lp}")
-    with _arrays.device_of(basis):
+    with device_of(basis):
         for code in (int(basis.min()), int(basis.max())) if basis.size else ():
             if not codes.AT_LOWER <= code <= codes.AT_ZERO:
                 raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._memory import check_dense_size
+from .size import check_dense_size
 
 Array: TypeAlias = Any
 

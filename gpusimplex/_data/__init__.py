@@ -1,0 +1,1 @@
+"""Users' numbers as arrays: their kinds, shapes and limits. It knows nothing of solving."""

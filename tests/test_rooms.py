@@ -1,0 +1,54 @@
+"""Imports run one way: a room may use those that stand before it here, and no later one."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+PACKAGE = Path(__file__).parents[1] / "gpusimplex"
+ROOMS = [
+    ["kernels.codes", "kernels.workspace", "kernels.layout"],
+    ["kernels.targets"],
+    ["kernels.slots"],
+    ["kernels.inverse"],
+    ["kernels.start"],
+    ["kernels.simplex", "kernels.textbook"],  # the textbook's steps are called from the loops
+    ["kernels.proof"],
+    ["kernels.driver"],
+    ["kernels.compilers"],
+    ["_data"],
+    ["_problem", "_result", "_options"],
+    ["_engine", "_trace"],
+    ["_backends"],
+    ["_io"],
+    ["_members", "_solve", "_solver", "_linprog", "_ranging", "_column_generation"],
+    ["__init__", "cvxpy", "dask"],
+    ["_cli", "__main__"],
+]
+LEVELS = {f"gpusimplex.{room}.": level for level, rooms in enumerate(ROOMS) for room in rooms}
+LEVELS["gpusimplex.kernels.__init__."] = 0
+LEVELS["gpusimplex.__version__."] = LEVELS["gpusimplex.__init__."]
+
+
+def level(name):
+    (found,) = [level for room, level in LEVELS.items() if f"{name}.".startswith(room)]
+    return found
+
+
+def imports(path, package):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{origin}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_no_room_imports_a_later_one():
+    edges = []
+    for path in {*PACKAGE.rglob("*.py"), *(PACKAGE / "kernels").rglob("*.py")}:
+        module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        used = imports(path, module.rpartition(".")[0])
+        edges += [(module, name) for name in used if name.startswith("gpusimplex.")]
+    edges.remove(("gpusimplex._backends.cache", "gpusimplex.kernels"))  # only to find its files
+    assert len(edges) > 500
+    assert [(module, name) for module, name in edges if level(name) > level(module)] == []
