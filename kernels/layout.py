@@ -6,22 +6,35 @@ from typing import get_args
 
 import numpy as np
 
-from .workspace import Job, Matrices, State, Vectors
+from .workspace import Job, Matrices, Scratch, State, Vectors
 
 INVERSES = ("auxiliary", "auxiliary-eta", "explicit", "eta", "tableau")
+
+_ETAS_BETWEEN_REINVERSIONS = 64
+
+# Arrays that begin where another does: parts of one whole, or never needed at once.
+_OVERLAYS = {
+    "cost": "costs_and_bounds",
+    "row": "column primal",
+    "weight": "dual",
+    "spare": "size",
+    "proof": "breakpoints reduced_penalty",
+    "score": "row_size side misplaced code tied by_variable by_slot error",
+    "move": "row_factor features homeward edge room residual tied_cost excess perturbation "
+    "multiplier answer",
+}
+STORAGE = {name: host for host, names in _OVERLAYS.items() for name in names.split()}
+
+VECTORS = Vectors.__annotations__ | Scratch.__annotations__
+MATRICES = Matrices.__annotations__
 
 # Compiled kernels read a job as 8-byte words: its fields, then each array's byte offset.
 JOB_WORDS = {
     name: word
     for word, name in enumerate(
-        name for group in (Job, Vectors, Matrices) for name in group.__annotations__
+        name for name in Job.__annotations__ | VECTORS | MATRICES if name not in STORAGE
     )
 }
-
-_ETAS_BETWEEN_REINVERSIONS = 64
-
-# Arrays that begin where another does: parts of one whole, or never needed at once.
-_SHARED_STORAGE = {"column": "row", "primal": "row", "dual": "weight", "costs_and_bounds": "cost"}
 
 
 @dataclass(frozen=True)
@@ -65,14 +78,14 @@ def plan(
     slots = padded(n) + padded(m)
     k = min(m, n, auxiliary_limit or n) + 1  # one more, for the entering column
     short = padded(k if inverse.startswith("auxiliary") else max(m, n))
-    vectors = dict.fromkeys(Vectors.__annotations__, slots)
+    vectors = dict.fromkeys(VECTORS, slots)
     vectors |= dict.fromkeys(("R", "S", "rho", "w", "rhs", "solution"), short)
     vectors |= {"merits": padded(shared_count), "own_scale": 0 if shared_count else slots}
     vectors["costs_and_bounds"] = 3 * slots
     if not all_methods:
-        vectors |= {"penalty": 0, "lean": 0}
+        vectors |= {"penalty": 0, "tilt": 0}
 
-    matrices = dict.fromkeys(Matrices.__annotations__, 0)
+    matrices = dict.fromkeys(MATRICES, 0)
     matrices["saved_state"] = len(State.__annotations__)
     matrices["own_A"] = 0 if shared_count else m * stride(n)
     if auxiliary_limit:
@@ -96,8 +109,8 @@ def plan(
         "tableau": {"W": m * stride(n)},
     }[inverse]
 
-    vector_places, vector_bytes = _place(Vectors, vectors, 8 * pack)
-    matrix_places, matrix_bytes = _place(Matrices, matrices, 8 * pack)
+    vector_places, vector_bytes = _place(VECTORS, vectors, 8 * pack)
+    matrix_places, matrix_bytes = _place(MATRICES, matrices, 8 * pack)
     sizes = {
         "m": m,
         "n": n,
@@ -114,14 +127,11 @@ def plan(
 
 
 def _place(
-    group: type, lengths: dict[str, int], alignment: int
+    group: dict[str, object], lengths: dict[str, int], alignment: int
 ) -> tuple[dict[str, tuple[int, int]], int]:
-    places: dict[str, tuple[int, int]] = {}
-    end = 0
-    for name, annotation in group.__annotations__.items():
-        if name in _SHARED_STORAGE:
-            places[name] = places[_SHARED_STORAGE[name]][0], lengths[name]
-        else:
-            places[name] = end, lengths[name]
+    offsets, end = {}, 0
+    for name, annotation in group.items():
+        if name not in STORAGE:
+            offsets[name] = end
             end += -(-lengths[name] * element_type(annotation).itemsize // alignment) * alignment
-    return places, end
+    return {name: (offsets[STORAGE.get(name, name)], lengths[name]) for name in group}, end

@@ -94,18 +94,17 @@ class Job:
 
 
 class Vectors:
-    """One LP's vectors. layout.py gives their lengths, and lets a few share storage."""
+    """One LP's vectors, under the folders that write them. layout.py gives their lengths."""
 
-    # By variable, scaled.
+    # start/ alone. By variable, scaled.
     cost: Floats
     true_lower: Floats
     true_upper: Floats
     costs_and_bounds: Floats  # those three, end to end
     own_scale: Floats
-    penalty: Floats  # phase 1 cost: -1 or +1 while the variable stands in for an artificial
-    lean: Floats  # the sign of the variable's lexicographic perturbation
+    merits: Floats  # [shared basis]
 
-    # By slot. These move with their variable.
+    # start/ sets these, simplex/ keeps them, and inverse/ moves them with their variable. By slot.
     variable: Ints
     home: Ints  # the variable's slot in the artificial basis
     value: Floats
@@ -114,20 +113,10 @@ class Vectors:
     d: Floats  # reduced cost; 0 if basic
     weight: Floats  # squared length of the edge, for pricing
 
-    # By slot, valid within one step.
+    # inverse/. The auxiliary basis is Q = T[R, S].
     row: Floats  # M[leaving, :], in the nonbasic slots
     column: Floats  # M[:, entering], in the basic slots
-    score: Floats  # what a choice among slots is made by
-    move: Floats  # the argument of a product with M
-    product: Floats  # and its result
     spare: Floats  # for use inside a product
-    proof: Floats  # a Farkas identity or a ray; on the way, breakpoints or reduced penalties
-
-    # By variable, unscaled: the answer under test.
-    primal: Floats
-    dual: Floats
-
-    # The auxiliary basis Q = T[R, S].
     R: Ints
     S: Ints
     pair: Ints  # [slot]: t if the slot is S[t] or first_basic + R[t], else NONE
@@ -135,13 +124,67 @@ class Vectors:
     w: Floats  # the pivot column's part in the inverse
     rhs: Floats  # scratch of the same length
     solution: Floats
-    merits: Floats  # [shared basis]
+
+    # simplex/ and textbook/, on ending. By slot.
+    proof: Floats  # a Farkas identity or a ray
+
+    # textbook/. By variable.
+    penalty: Floats  # phase 1 cost: -1 or +1 while the variable stands in for an artificial
+    tilt: Floats  # the sign of the variable's lexicographic perturbation
+
+    # proof/. The answer under test: by variable, unscaled.
+    primal: Floats
+    dual: Floats
+
+
+class Scratch:
+    """Vectors that are valid within one step only, by slot. layout.py overlays them on a few."""
+
+    # Any folder
+    product: Floats  # the result of a product with M or A
+
+    # start/
+    row_factor: Floats  # 1 / scale
+    row_size: Floats  # of a row's typical entry
+    features: Floats  # the data by which a shared basis is chosen
+    side: Floats  # where a nonbasic variable is to rest: -1 lower, +1 upper, 0 anywhere
+    misplaced: Floats  # 1 for a variable that has yet to enter or to leave the basis
+    homeward: Floats  # a vector on its way back to the slack basis's slots
+    code: Floats  # as in a basis array
+
+    # inverse/ and simplex/
+    edge: Floats  # the entering variable's, or a part of it
+
+    # simplex/
+    score: Floats  # what pricing chooses by
+    room: Floats  # how far a basic variable can go along the edge
+    breakpoints: Floats  # the dual step at which a reduced cost reaches zero
+    tied: Floats  # positive for the slots among which a ratio test still chooses
+    move: Floats  # of the nonbasic variables that flip
+    residual: Floats  # of y = A x, or of c = Aᵀy + d
+    by_variable: Floats  # a vector by slot, put in the variables' order
+    by_slot: Floats  # and the other way round
+
+    # textbook/
+    reduced_penalty: Floats
+    tied_cost: Floats  # the reduced cost, where the reduced penalties tie
+    excess: Floats  # the value of a slot's artificial
+    perturbation: Floats  # that of one power of ε
+
+    # proof/
+    multiplier: Floats  # d, without its entries of the wrong sign
+    error: Floats  # [variable]: a row's violation, or a column's c - Aᵀy - d
+    answer: Floats  # [variable]: x and y
+    size: Floats  # [variable]: the sum of the sizes of that sum's terms
 
 
 class Matrices:
     """One LP's matrices. Each representation of the inverse has only those that it needs."""
 
+    # start/
     own_A: Floats  # scaled
+
+    # inverse/
     own_T: Floats  # the LP's own artificial basis
     spare_rows: Floats
     W: Floats  # Q⁻¹, B⁻¹ or M
@@ -151,12 +194,19 @@ class Matrices:
     eta_scratch: Floats
     row_place: Ints  # where a row of the inverse lies in its product form or its storage
     column_place: Ints
+
+    # compilers/
     saved_state: Longs  # `State`, while paused
 
 
 class State:
-    """One LP's scalars. Every lane has its own copy."""
+    """One LP's scalars, under the folders that write them. Every lane has its own copy."""
 
+    # driver.py
+    attempt: int
+    pause_at: int
+
+    # start/ alone
     index: int  # in the batch
     given_c: Floats  # this LP's member of in_c
     given_A: Floats
@@ -166,33 +216,41 @@ class State:
     given_upper: Floats
     given_offset: float
     given_basis: Bytes
-
     scale: Floats  # [variable]: unscaled value = scale × scaled value; powers of two
     dust: float  # an entry of the given A below this is taken for rounding error
     A: Floats  # scaled
+    primal_unit: float  # min(1, the largest finite bound), scaled
+    dual_unit: float
+
+    # start/ sets these, and inverse/ keeps them
     T: Floats  # the tableau of the artificial basis
     Tt: Floats  # its transpose, if has_transpose
     has_transpose: int
     rebased: int  # T is not A
 
+    # inverse/
     k: int  # the order of Q
     eta_count: int
     eta_order: int
-    updates: int  # pivots since the last reinversion
+    pivot_weight: float  # of the edge that the current pivot creates
 
-    primal_unit: float  # min(1, the largest finite bound), scaled
-    dual_unit: float
+    # simplex/limits.py, for each attempt
     primal_tolerance: float
     dual_tolerance: float
     pivot_tolerance: float
     proof_dust: float  # entries of a scaled proof this far below its largest are dropped
+    usual_rule: int  # the pricing rule of this attempt
+    give_up_at: int  # the iteration by which the attempt must have bettered one of the next two
 
-    attempt: int
+    # simplex/, from the values that driver.py and start/ begin them with
+    least_infeasibility: float
+    least_cost: float
+    iterations: int
+    updates: int  # pivots since the last reinversion
     stage: int
     last_stage: int
     rounds: int  # choices of algorithm in this attempt
     warm: int  # the basis may well be primal feasible
-    usual_rule: int  # the pricing rule of this attempt
     rule: int  # the pricing rule in force
     stalled: int  # degenerate pivots in a row
     perturbations: int
@@ -200,15 +258,13 @@ class State:
     costs_altered: int  # by that or by perturbation
     bounds_altered: int
     values_current: int
+
+    # textbook/
     artificials: int
-    iterations: int
-    give_up_at: int  # the iteration by which the attempt must have bettered one of the next two
-    least_infeasibility: float
-    least_cost: float
-    pause_at: int
-    pivot_weight: float  # of the edge that the current pivot creates
+
+    # proof/
     objective: float
 
 
-class LP(Job, Vectors, Matrices, State):
+class LP(Job, Vectors, Scratch, Matrices, State):
     """All of the above."""

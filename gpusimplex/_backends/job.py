@@ -15,8 +15,8 @@ def job_words(
 ) -> np.ndarray:
     """Fields that are not given are zero."""
     words = [0] * len(JOB_WORDS)
-    for name, (offset, _) in layout.places.items():
-        words[JOB_WORDS[name]] = offset
+    for name in layout.places.keys() & JOB_WORDS:
+        words[JOB_WORDS[name]] = layout.places[name][0]
     for name, value in (layout.sizes | dict(fields)).items():
         if type(value) is float:
             (value,) = struct.unpack("q", struct.pack("d", value))

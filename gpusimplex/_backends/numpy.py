@@ -9,8 +9,8 @@ from .._data.arrays import contiguous
 from .._engine.task import Task
 from ..kernels import driver
 from ..kernels.compilers.specialise import Variant, specialise
-from ..kernels.layout import Layout, element_type
-from ..kernels.workspace import LP, Job, Matrices, State, Vectors
+from ..kernels.layout import MATRICES, VECTORS, Layout, element_type
+from ..kernels.workspace import LP, Job, State
 from .host import HostBackend, HostSession
 
 
@@ -24,9 +24,9 @@ def make_workspace(layout: Layout, fields: dict[str, Any]) -> LP:
     vars(lp).update(dict.fromkeys([*Job.__annotations__, *State.__annotations__], 0))
     for name, value in (layout.sizes | fields).items():
         setattr(lp, name, value.reshape(-1) if isinstance(value, np.ndarray) else value)
-    for group, size in (Vectors, lp.vector_bytes), (Matrices, lp.matrix_bytes):
+    for group, size in (VECTORS, lp.vector_bytes), (MATRICES, lp.matrix_bytes):
         memory = np.zeros(size, np.uint8)
-        for name, annotation in group.__annotations__.items():
+        for name, annotation in group.items():
             offset, length = layout.places[name]
             setattr(lp, name, np.ndarray(length, element_type(annotation), memory, offset))
     return lp

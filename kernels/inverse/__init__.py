@@ -16,7 +16,7 @@ Each offers these functions, all in terms of slots:
 | update(lp, entering, leaving) | pivot, and move the two variables to their new slots |
 | is_full(lp) | whether a reinversion must come before the next pivot |
 
-The products leave lp.row, lp.column and lp.score alone, and whatever `update` needs.
+The products leave lp.row, lp.column and all `Scratch` alone, and whatever `update` needs.
 """
 
 from . import auxiliary as representation

@@ -32,11 +32,11 @@ def _update(lp: LP, line: Floats, first: int, last: int, at: int, own: float) ->
 
 
 def restrict_column(lp: LP, entering: int) -> float:
-    """lp.move = lp.column within the primal framework. Returns that edge's weight."""
+    """lp.edge = lp.column within the primal framework. Returns that edge's weight."""
     total = team.spread(0.0)
     for s in slots.basic(lp):
-        lp.move[s] = team.where(lp.home[s] < lp.first_basic, lp.column[s], 0.0)
-        total += lp.move[s] * lp.move[s]
+        lp.edge[s] = team.where(lp.home[s] < lp.first_basic, lp.column[s], 0.0)
+        total += lp.edge[s] * lp.edge[s]
     return team.total(total) + (lp.home[entering] < lp.first_basic)
 
 

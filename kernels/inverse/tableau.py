@@ -66,7 +66,7 @@ def reweigh_rows(lp: LP, leaving: int) -> None:
 
 def reweigh_columns(lp: LP, entering: int) -> None:
     own = edge_weights.restrict_column(lp, entering)
-    apply_transposed(lp, lp.product, lp.move)
+    apply_transposed(lp, lp.product, lp.edge)
     edge_weights.update_columns(lp, entering, own)
 
 

@@ -33,11 +33,11 @@ def proves(lp: LP, verdict: int) -> bool:
 def _unscale_solution(lp: LP, with_duals: bool) -> None:
     """Values are clipped to their bounds, and multipliers of the wrong sign dropped."""
     for j in slots.nonbasic(lp):
-        lp.move[j] = team.where(slots.gain(lp, j, lp.d[j]) > 0.0, 0.0, lp.d[j] * with_duals)
-    slots.fill(lp.move, lp.first_basic, lp.slots, 0.0)
+        lp.multiplier[j] = team.where(slots.gain(lp, j, lp.d[j]) > 0.0, 0.0, lp.d[j] * with_duals)
+    slots.fill(lp.multiplier, lp.first_basic, lp.slots, 0.0)
     for s in team.each(0, lp.slots):
         v = lp.variable[s]
-        lp.primal[v], lp.dual[v] = lp.value[s], lp.move[s]
+        lp.primal[v], lp.dual[v] = lp.value[s], lp.multiplier[s]
     team.sync()
     for v in slots.every(lp):
         inside = team.smaller(lp.true_upper[v], team.larger(lp.true_lower[v], lp.primal[v]))
@@ -58,10 +58,10 @@ def _satisfies_constraints(lp: LP, tolerance: float, with_duals: bool) -> bool:
         is_inside = _excess(lp.primal[j], lower[j], upper[j]) <= 0.0
         error = abs(lp.sense * c[j] - priced[j] - lp.dual[j]) * with_duals
         error = team.where(is_inside, error, INF)
-        lp.score[j] = error
+        lp.error[j] = error
         faults += team.count(~(error <= tolerance))
     lower, upper = lp.given_row_lower, lp.given_row_upper
-    errors = lp.score[lp.first_basic :]
+    errors = lp.error[lp.first_basic :]
     for i in team.packs(0, lp.m):
         error = _excess(activity[i], lower[i], upper[i])
         errors[i] = error
@@ -75,18 +75,18 @@ def _excess(value: Pack, lower: Pack, upper: Pack) -> Pack:
 
 @rarely
 def _errors_are_rounding(lp: LP, tolerance: float) -> bool:
-    """Whether the errors in lp.score are within what the products' sizes account for."""
+    """Whether the errors in lp.error are within what the products' sizes account for."""
     for v in slots.every(lp):
-        lp.move[v] = team.where(team.position(v) < lp.first_basic, lp.primal[v], lp.dual[v])
+        lp.answer[v] = team.where(team.position(v) < lp.first_basic, lp.primal[v], lp.dual[v])
     team.sync()
-    given.magnitudes(lp, lp.product, lp.move, 1.0)
+    given.magnitudes(lp, lp.size, lp.answer, 1.0)
     faults = team.spread(0.0)
     for j in team.packs(0, lp.n):
-        allowed = tolerance + SUM_ERROR * (lp.product[j] + abs(lp.dual[j]))
-        faults += team.count(~((lp.score[j] <= allowed) & (allowed < INF)))
+        allowed = tolerance + SUM_ERROR * (lp.size[j] + abs(lp.dual[j]))
+        faults += team.count(~((lp.error[j] <= allowed) & (allowed < INF)))
     for s in team.packs(lp.first_basic, lp.first_basic + lp.m):
-        allowed = tolerance + SUM_ERROR * lp.product[s]
-        faults += team.count(~((lp.score[s] <= allowed) & (allowed < INF)))
+        allowed = tolerance + SUM_ERROR * lp.size[s]
+        faults += team.count(~((lp.error[s] <= allowed) & (allowed < INF)))
     return team.total(faults) == 0.0
 
 
@@ -152,15 +152,15 @@ def _proves_infeasible(lp: LP) -> bool:
     """With y = lp.dual[rows], y · r - yᵀA x is zero if r = A x, yet positive within the bounds."""
     _unscale_proof(lp, lp.dual, False)
     given.multiply_transposed(lp, lp.product, lp.dual[lp.first_basic :])
-    given.magnitudes(lp, lp.score, lp.dual, DUST_WEIGHT)
+    given.magnitudes(lp, lp.size, lp.dual, DUST_WEIGHT)
     lower, upper = lp.given_lower, lp.given_upper
     doubt = team.spread(0.0)
     for j in team.packs(0, lp.n):
         factor = -lp.product[j]
         reach = abs(given.bound(team.where(factor > 0.0, lower[j], upper[j])))
-        is_zero = abs(factor) <= team.where(reach < INF, 0.1 * ROUNDING, CANCELLED) * lp.score[j]
+        is_zero = abs(factor) <= team.where(reach < INF, 0.1 * ROUNDING, CANCELLED) * lp.size[j]
         lp.dual[j] = team.where(is_zero, 0.0, factor)
-        doubt += team.tally(team.where(is_zero, 0.0, lp.score[j] * reach))
+        doubt += team.tally(team.where(is_zero, 0.0, lp.size[j] * reach))
     team.sync()
     margin, size = _dual_objective(lp)
     return team.total(margin) > 0.1 * ROUNDING * team.total(size + doubt)
@@ -170,9 +170,9 @@ def _proves_infeasible(lp: LP) -> bool:
 def _proves_ray(lp: LP) -> bool:
     """Moving along r = lp.primal[columns] meets no bound, and lowers the cost."""
     _unscale_proof(lp, lp.primal, True)
-    rates, sizes = lp.product[lp.first_basic :], lp.score[lp.first_basic :]
+    rates, sizes = lp.product[lp.first_basic :], lp.size[lp.first_basic :]
     given.multiply(lp, rates, lp.primal)
-    given.magnitudes(lp, lp.score, lp.primal, DUST_WEIGHT)
+    given.magnitudes(lp, lp.size, lp.primal, DUST_WEIGHT)
     c = lp.given_c
     faults, slope, size = team.spread(0.0), team.spread(0.0), team.spread(0.0)
     lower, upper = lp.given_lower, lp.given_upper

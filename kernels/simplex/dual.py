@@ -47,7 +47,7 @@ def _flip_passed_bounds(lp: LP, direction: float, passed: float) -> None:
     """Variables whose reduced cost is about to change sign go to their other bound."""
     for j in slots.nonbasic(lp):
         other = team.where(direction * lp.row[j] > 0.0, lp.upper[j], lp.lower[j])
-        target = team.where(lp.proof[j] <= passed, other, lp.value[j])
+        target = team.where(lp.breakpoints[j] <= passed, other, lp.value[j])
         lp.move[j] = target - lp.value[j]
         lp.value[j] = target
     team.sync()

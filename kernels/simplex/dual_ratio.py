@@ -19,7 +19,7 @@ TIED_PIVOT = 1e-5  # a rule that breaks ties may not take a pivot this much belo
 
 
 def choose(lp: LP, leaving: int, direction: float) -> tuple[int, float]:
-    """The entering slot or NONE, and the step up to which breakpoints (lp.proof) are passed."""
+    """The entering slot or NONE, and the step up to which breakpoints are passed."""
     slope = slots.violation(lp, leaving)
     reach, largest = _find_breakpoints(lp, direction)
     entering, pivot, passed, floor = NONE, 0.0, -1.0, -1.0
@@ -37,7 +37,7 @@ def choose(lp: LP, leaving: int, direction: float) -> tuple[int, float]:
 
 
 def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
-    """Fill in lp.proof. Returns the first group's reach, and the largest entry of the row."""
+    """Fill in lp.breakpoints. Returns the first group's reach, and the largest entry of the row."""
     reach, largest = team.spread(INF), team.spread(1.0)
     for j in slots.nonbasic(lp):
         rate = direction * lp.row[j]
@@ -45,7 +45,7 @@ def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
         helps = (size > lp.pivot_tolerance) & (slots.room(lp, j, rate > 0.0) > 0.0)
         margin = team.larger(team.where(rate > 0.0, lp.d[j], -lp.d[j]), -0.5 * lp.dual_tolerance)
         inverse_size = team.inverse(size)
-        lp.proof[j] = team.where(helps, team.larger(margin, 0.0) * inverse_size, INF)
+        lp.breakpoints[j] = team.where(helps, team.larger(margin, 0.0) * inverse_size, INF)
         reach = team.smaller(
             team.where(helps, (margin + lp.dual_tolerance) * inverse_size, INF), reach
         )
@@ -60,9 +60,9 @@ def _examine_group(
     best, at = team.spread(0.0), team.spread(NONE)
     drop, beyond = team.spread(0.0), team.spread(INF)
     for j in slots.nonbasic(lp):
-        is_later = lp.proof[j] > reach
-        is_member = (lp.proof[j] > floor) & ~is_later
-        beyond = team.smaller(team.where(is_later, lp.proof[j], INF), beyond)
+        is_later = lp.breakpoints[j] > reach
+        is_member = (lp.breakpoints[j] > floor) & ~is_later
+        beyond = team.smaller(team.where(is_later, lp.breakpoints[j], INF), beyond)
         if lp.n <= NARROW or team.anywhere(is_member):
             size, room = abs(lp.row[j]), slots.room(lp, j, direction * lp.row[j] > 0.0)
             best, at = team.keep_larger(best, at, team.where(is_member, size, 0.0), j)
@@ -74,12 +74,12 @@ def _examine_group(
 @rarely
 def _break_tie(lp: LP, direction: float, reach: float, pivot: float) -> int:
     for j in slots.nonbasic(lp):
-        is_tied = (lp.proof[j] <= reach) & (abs(lp.row[j]) > TIED_PIVOT * pivot)
-        lp.score[j] = team.where(is_tied, 1.0, 0.0)
+        is_tied = (lp.breakpoints[j] <= reach) & (abs(lp.row[j]) > TIED_PIVOT * pivot)
+        lp.tied[j] = team.where(is_tied, 1.0, 0.0)
     team.sync()
     if ALL_METHODS and lp.rule != BLAND:
         lexicographic.narrow_columns(lp, direction)
-    return pricing.lowest_variable(lp, 0, lp.first_basic, 0.0)
+    return pricing.lowest_variable(lp, lp.tied, 0, lp.first_basic, 0.0)
 
 
 @rarely

@@ -24,12 +24,12 @@ def is_trustworthy(lp: LP, entering: int, leaving: int) -> bool:
 @rarely
 def _has_drifted(lp: LP, entering: int) -> bool:
     size = team.spread(1.0)
-    slots.fill(lp.move, 0, lp.first_basic, 0.0)
+    slots.fill(lp.edge, 0, lp.first_basic, 0.0)
     for s in slots.basic(lp):
-        lp.move[s] = lp.column[s]
+        lp.edge[s] = lp.column[s]
         size = team.larger(abs(lp.column[s]), size)
-    slots.put(lp.move, entering, 1.0)
-    return solution.residual(lp, lp.move) > DRIFT * team.largest(size)
+    slots.put(lp.edge, entering, 1.0)
+    return solution.residual(lp, lp.edge) > DRIFT * team.largest(size)
 
 
 def advance(lp: LP, step: float) -> None:

@@ -36,15 +36,15 @@ def most_attractive_column(lp: LP, d: Floats, tolerance: float) -> int:
 
 def by_named_rule(lp: LP, first: int, last: int, top: float) -> int:
     """Dantzig takes the top score and Bland any; both then take the lowest-numbered variable."""
-    return lowest_variable(lp, first, last, 0.0 if lp.rule == BLAND else top * TIE)
+    return lowest_variable(lp, lp.score, first, last, 0.0 if lp.rule == BLAND else top * TIE)
 
 
 @rarely
-def lowest_variable(lp: LP, first: int, last: int, threshold: float) -> int:
-    """Of the slots whose lp.score exceeds the threshold, the one with the lowest variable."""
+def lowest_variable(lp: LP, scores: Floats, first: int, last: int, threshold: float) -> int:
+    """Of the slots whose score exceeds the threshold, the one with the lowest variable."""
     best, at = team.spread(-INF), team.spread(NONE)
     for s in team.whole_packs(first, last):
-        rank = team.where(lp.score[s] > threshold, -1.0 * lp.variable[s], -INF)
+        rank = team.where(scores[s] > threshold, -1.0 * lp.variable[s], -INF)
         best, at = team.keep_larger(best, at, rank, s)
     return team.arg_largest(best, at)[1]
 

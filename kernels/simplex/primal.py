@@ -76,10 +76,10 @@ def _follow_ray(lp: LP, entering: int, direction: float) -> int:
     for s in slots.basic(lp):
         lp.proof[s] = direction * lp.column[s]
     slots.put(lp.proof, entering, direction)
-    slots.gather(lp, lp.score, lp.cost)
+    slots.gather(lp, lp.by_slot, lp.cost)
     size = team.spread(0.0)
     for s in slots.every(lp):
-        size += abs(lp.score[s] * lp.proof[s])
+        size += abs(lp.by_slot[s] * lp.proof[s])
     negligible = limits.FORGIVENESS * lp.dual_tolerance + ROUNDING * team.total(size)
     if abs(lp.d[entering]) > negligible:
         return UNBOUNDED

@@ -20,7 +20,7 @@ def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
         rate = direction * lp.column[s]
         room = team.larger(slots.room(lp, s, rate > 0.0), -0.5 * lp.primal_tolerance)
         room = team.where(abs(rate) > lp.pivot_tolerance, room, INF)
-        lp.move[s] = room
+        lp.room[s] = room
         reaches = team.smaller((room + lp.primal_tolerance) * team.inverse(abs(rate)), reaches)
     reach = team.smallest(reaches)
     own_room = slots.room(lp, entering, direction > 0.0)
@@ -30,8 +30,8 @@ def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
     best, at = team.spread(0.0), team.spread(NONE)
     for s in slots.basic(lp):
         size = abs(lp.column[s])
-        score = team.where(lp.move[s] <= reach * size * (1.0 + ROUNDING), size, 0.0)
-        lp.score[s] = score
+        score = team.where(lp.room[s] <= reach * size * (1.0 + ROUNDING), size, 0.0)
+        lp.tied[s] = score
         best, at = team.keep_larger(best, at, score, s)
     pivot, leaving = team.arg_largest(best, at)
     if lp.rule == BLAND or (ALL_METHODS and (lp.lexicographic or lp.as_given)):
@@ -46,8 +46,8 @@ def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
 def _break_tie(lp: LP, direction: float, pivot: float) -> int:
     least = pivot * (TIED_PIVOT if lp.rule == BLAND or lp.lexicographic else pricing.TIE)
     for s in slots.basic(lp):
-        lp.score[s] = team.where(lp.score[s] > least, 1.0, 0.0)
+        lp.tied[s] = team.where(lp.tied[s] > least, 1.0, 0.0)
     team.sync()
     if ALL_METHODS and lp.lexicographic and lp.rule != BLAND:
         lexicographic.narrow_rows(lp, direction)
-    return pricing.lowest_variable(lp, lp.first_basic, lp.slots, 0.0)
+    return pricing.lowest_variable(lp, lp.tied, lp.first_basic, lp.slots, 0.0)

@@ -32,26 +32,26 @@ def price_out(lp: LP, costs: Floats) -> None:
 def restore_bounds(lp: LP) -> None:
     """Undo any change to the bounds. Nonbasic variables keep their sides."""
     for j in slots.nonbasic(lp):
-        lp.score[j] = slots.side(lp, j)
+        lp.side[j] = slots.side(lp, j)
     team.sync()
     slots.gather(lp, lp.lower, lp.true_lower)
     slots.gather(lp, lp.upper, lp.true_upper)
-    slots.rest(lp, lp.score)
+    slots.rest(lp, lp.side)
     lp.bounds_altered = 0
 
 
 @rarely
 def residual(lp: LP, z: Floats) -> float:
-    """For z by slot, leave A x - y in the slacks' slots of lp.move; return its largest."""
+    """For z by slot, leave A x - y in the slacks' slots of lp.residual; return its largest."""
     team.sync()
-    slots.scatter(lp, lp.score, z)
-    team.global_dots(lp.product[lp.first_basic :], lp.A, lp.n_stride, lp.score, lp.m, lp.n)
+    slots.scatter(lp, lp.by_variable, z)
+    team.global_dots(lp.product[lp.first_basic :], lp.A, lp.n_stride, lp.by_variable, lp.m, lp.n)
     largest = team.spread(0.0)
     for v in slots.basic(lp):
-        lp.product[v] -= lp.score[v]
+        lp.product[v] -= lp.by_variable[v]
         largest = team.larger(abs(lp.product[v]), largest)
     slots.fill(lp.product, 0, lp.first_basic, 0.0)
-    slots.gather(lp, lp.move, lp.product)
+    slots.gather(lp, lp.residual, lp.product)
     return team.largest(largest)
 
 
@@ -60,31 +60,31 @@ def _refine_values(lp: LP) -> None:
     """z + residual satisfies y = A x; carry its nonbasic variables back to where they belong."""
     for _ in range(2):
         residual(lp, lp.value)
-        inverse.apply(lp, lp.product, lp.move)
+        inverse.apply(lp, lp.product, lp.residual)
         for s in slots.basic(lp):
-            lp.value[s] += lp.move[s] - lp.product[s]
+            lp.value[s] += lp.residual[s] - lp.product[s]
         team.sync()
 
 
 @rarely
 def refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
     """Make d = (share × c - Aᵀy, y) hold more exactly, leaving its basic entries as they are."""
-    slots.scatter(lp, lp.score, d)
-    team.combine(lp.product, lp.A, lp.n_stride, lp.score[lp.first_basic :], lp.m, lp.n)
+    slots.scatter(lp, lp.by_variable, d)
+    team.combine(lp.product, lp.A, lp.n_stride, lp.by_variable[lp.first_basic :], lp.m, lp.n)
     for v in slots.nonbasic(lp):
-        lp.product[v] = cost_share * lp.cost[v] - lp.product[v] - lp.score[v]
+        lp.product[v] = cost_share * lp.cost[v] - lp.product[v] - lp.by_variable[v]
     slots.fill(lp.product, lp.first_basic, lp.slots, 0.0)
-    slots.gather(lp, lp.move, lp.product)
-    price_out(lp, lp.move)
+    slots.gather(lp, lp.residual, lp.product)
+    price_out(lp, lp.residual)
     for j in slots.nonbasic(lp):
-        d[j] += lp.move[j]
+        d[j] += lp.residual[j]
     team.sync()
 
 
 def objective(lp: LP) -> float:
     """The caller's objective at the current values."""
     total = team.spread(0.0)
-    slots.gather(lp, lp.score, lp.cost)
+    slots.gather(lp, lp.by_slot, lp.cost)
     for s in slots.every(lp):
-        total += lp.score[s] * lp.value[s]
+        total += lp.by_slot[s] * lp.value[s]
     return lp.sense * team.total(total) + lp.given_offset

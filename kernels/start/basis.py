@@ -35,19 +35,23 @@ def _use_slack_tableau(lp: LP) -> None:
 @rarely
 def adopt_given_basis(lp: LP) -> None:
     states = lp.given_basis
-    slots.fill(lp.score, 0, lp.slots, 0.0)
+    slots.fill(lp.misplaced, 0, lp.slots, 0.0)
     for j in team.each(0, lp.n):
-        lp.score[j] = team.where(states[slots.public_number(lp, lp.variable[j])] == BASIC, 1.0, 0.0)
+        lp.misplaced[j] = team.where(
+            states[slots.public_number(lp, lp.variable[j])] == BASIC, 1.0, 0.0
+        )
     for s in team.each(lp.first_basic, lp.first_basic + lp.m):
-        lp.score[s] = team.where(states[slots.public_number(lp, lp.variable[s])] == BASIC, 0.0, 1.0)
+        lp.misplaced[s] = team.where(
+            states[slots.public_number(lp, lp.variable[s])] == BASIC, 0.0, 1.0
+        )
     team.sync()
     _pivot_in(lp)
-    slots.fill(lp.score, 0, lp.first_basic, 0.0)
+    slots.fill(lp.side, 0, lp.first_basic, 0.0)
     for j in team.each(0, lp.n):
         state = states[slots.public_number(lp, lp.variable[j])]
-        lp.score[j] = team.where(state == AT_LOWER, -1.0, team.where(state == AT_UPPER, 1.0, 0.0))
+        lp.side[j] = team.where(state == AT_LOWER, -1.0, team.where(state == AT_UPPER, 1.0, 0.0))
     team.sync()
-    slots.rest(lp, lp.score)
+    slots.rest(lp, lp.side)
 
 
 def write(lp: LP, states: Bytes) -> None:
@@ -55,10 +59,10 @@ def write(lp: LP, states: Bytes) -> None:
         # A fixed variable is on both bounds: name the one that holds it.
         is_fixed = lp.lower[j] == lp.upper[j]
         side = team.where(is_fixed & (lp.d[j] < 0.0), 1.0, slots.side(lp, j))
-        lp.score[j] = team.where(side < 0.0, AT_LOWER, team.where(side > 0.0, AT_UPPER, AT_ZERO))
+        lp.code[j] = team.where(side < 0.0, AT_LOWER, team.where(side > 0.0, AT_UPPER, AT_ZERO))
     team.sync()
     for j in team.each(0, lp.n):
-        states[slots.public_number(lp, lp.variable[j])] = lp.score[j]
+        states[slots.public_number(lp, lp.variable[j])] = lp.code[j]
     for s in team.each(lp.first_basic, lp.first_basic + lp.m):
         states[slots.public_number(lp, lp.variable[s])] = BASIC
     team.sync()
@@ -69,7 +73,7 @@ def reinvert(lp: LP) -> bool:
     """Rebuild the inverse from A. False if the basis had to be repaired, or time ran out."""
     for s in team.each(0, lp.slots):
         is_basic, is_slack = s >= lp.first_basic, lp.variable[s] >= lp.first_basic
-        lp.score[lp.variable[s]] = team.where(is_basic != is_slack, 1.0, 0.0)
+        lp.misplaced[lp.variable[s]] = team.where(is_basic != is_slack, 1.0, 0.0)
     _send_home(lp, lp.value)
     _send_home(lp, lp.lower)
     _send_home(lp, lp.upper)
@@ -82,18 +86,18 @@ def reinvert(lp: LP) -> bool:
 
 
 def _send_home(lp: LP, vector: Floats) -> None:
-    slots.scatter(lp, lp.move, vector)
+    slots.scatter(lp, lp.homeward, vector)
     for s in slots.every(lp):
-        vector[s] = lp.move[s]
+        vector[s] = lp.homeward[s]
     team.sync()
 
 
 @rarely
 def _pivot_in(lp: LP) -> bool:
-    """Exchange the nonbasic slots that lp.score marks for the basic ones that it marks."""
+    """Exchange the nonbasic slots that are lp.misplaced for the basic ones that are."""
     intact = True
     for entering in range(lp.n):
-        if lp.score[entering] == 0.0:
+        if lp.misplaced[entering] == 0.0:
             continue
         if lp.control[STOP]:
             intact = False
@@ -105,7 +109,7 @@ def _pivot_in(lp: LP) -> bool:
             continue
         inverse.prepare_row(lp, leaving)
         inverse.update(lp, entering, leaving)
-        slots.put(lp.score, leaving, 0.0)
+        slots.put(lp.misplaced, leaving, 0.0)
     team.sync()  # every lane has read the marks
     return intact
 
@@ -113,7 +117,7 @@ def _pivot_in(lp: LP) -> bool:
 def _largest_marked_pivot(lp: LP) -> int:
     best, at, size = team.spread(0.0), team.spread(NONE), team.spread(0.0)
     for s in slots.basic(lp):
-        best, at = team.keep_larger(best, at, abs(lp.column[s]) * lp.score[s], s)
+        best, at = team.keep_larger(best, at, abs(lp.column[s]) * lp.misplaced[s], s)
         size = team.larger(abs(lp.column[s]), size)
     pivot, leaving = team.arg_largest(best, at)
     return leaving if pivot > SINGULAR * team.smaller(team.largest(size), 1.0) else NONE

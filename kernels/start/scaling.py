@@ -65,17 +65,17 @@ def _copy_and_measure_rows(lp: LP) -> bool:
     lp.dust = DUST * team.smaller(team.largest(overall), 1.0)
     for s in slots.basic(lp):
         lp.scale[s] = _unit(lp.scale[s], NEAR_ONE, lp.dust)
-        lp.move[s] = team.reciprocal(lp.scale[s])
+        lp.row_factor[s] = team.reciprocal(lp.scale[s])
     return team.total(zero) == 0.0
 
 
 def _equilibrate_columns(lp: LP) -> float:
-    """Given the rows' factors in lp.move, set the columns'. Returns the least scaled entry."""
+    """Given the rows' factors, set the columns'. Returns the least scaled entry."""
     smallest = team.spread(INF)
     for j in team.packs(0, lp.n):
         low, high = team.spread(INF), team.spread(0.0)
         for i in range(lp.m):
-            size = abs(lp.A[i * lp.n_stride :][j]) * lp.move[lp.first_basic + i]
+            size = abs(lp.A[i * lp.n_stride :][j]) * lp.row_factor[lp.first_basic + i]
             low = team.smaller(team.where(size > 0.0, size, INF), low)
             high = team.larger(size, high)
         factor = team.reciprocal(_unit(high, NEAR_ONE, DUST))
@@ -92,7 +92,11 @@ def _scale_geometrically(lp: LP) -> None:
         for j in team.packs(0, lp.n):
             low, high = team.spread(INF), team.spread(0.0)
             for i in range(lp.m):
-                size = abs(lp.A[i * lp.n_stride :][j]) * lp.scale[j] * lp.move[lp.first_basic + i]
+                size = (
+                    abs(lp.A[i * lp.n_stride :][j])
+                    * lp.scale[j]
+                    * lp.row_factor[lp.first_basic + i]
+                )
                 low = team.smaller(team.where(size > DUST, size, INF), low)
                 high = team.larger(size, high)
             lp.scale[j] *= team.reciprocal(_unit(team.sqrt(low * high), 2.0, DUST))
@@ -102,7 +106,7 @@ def _scale_geometrically(lp: LP) -> None:
 
 def _rescale_rows(lp: LP, geometric: bool) -> None:
     for i in team.rows(lp.m):
-        row, factor = lp.A[i * lp.n_stride :], lp.move[lp.first_basic + i]
+        row, factor = lp.A[i * lp.n_stride :], lp.row_factor[lp.first_basic + i]
         low, high = team.spread(INF), team.spread(0.0)
         for j in team.across(lp.n):
             size = abs(row[j]) * lp.scale[j] * factor
@@ -111,9 +115,9 @@ def _rescale_rows(lp: LP, geometric: bool) -> None:
         typical = team.row_largest(high)
         if geometric:
             typical = team.sqrt(typical * -team.row_largest(-low))
-        team.set_once(lp.score, lp.first_basic + i, typical)
+        team.set_once(lp.row_size, lp.first_basic + i, typical)
     team.sync()
     for s in team.packs(lp.first_basic, lp.first_basic + lp.m):
-        lp.scale[s] *= _unit(lp.score[s], 2.0, DUST)
-        lp.move[s] = team.reciprocal(lp.scale[s])
+        lp.scale[s] *= _unit(lp.row_size[s], 2.0, DUST)
+        lp.row_factor[s] = team.reciprocal(lp.scale[s])
     team.sync()

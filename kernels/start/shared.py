@@ -36,9 +36,11 @@ def _most_promising(lp: LP) -> int:
     """The basis that bounds this LP's optimum most tightly; each bound is linear in the data."""
     for f in team.each(0, lp.feature_count):
         datum = team.smaller(team.larger(lp.costs_and_bounds[lp.feature_place[f]], -1e30), 1e30)
-        lp.move[f] = datum - lp.feature_centre[f]
+        lp.features[f] = datum - lp.feature_centre[f]
     team.sync()
-    team.combine(lp.merits, lp.merit, lp.shared_count, lp.move, lp.feature_count, lp.shared_count)
+    team.combine(
+        lp.merits, lp.merit, lp.shared_count, lp.features, lp.feature_count, lp.shared_count
+    )
     at_centre = lp.merit[lp.feature_count * lp.shared_count :]
     best, at = team.spread(-INF), team.spread(NONE)
     for b in team.packs(0, lp.shared_count):

@@ -13,8 +13,8 @@ from numba import from_dtype
 from numba.core import cgutils, types
 from numba.core.datamodel import default_manager, models
 
-from ..layout import JOB_WORDS, element_type
-from ..workspace import LP, Job, State, Vectors
+from ..layout import JOB_WORDS, STORAGE, VECTORS, element_type
+from ..workspace import LP, Job, State
 from .operation import Emit, Operation, Registrar
 
 I8, I32, I64, F64 = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
@@ -161,13 +161,13 @@ def _get_field(context: Any, builder: Any, kind: Any, lp: Any, name: str) -> Any
     llvm = context.get_value_type(_field_type(name))
     in_job = name in Job.__annotations__
     # An offset is read as its low half, which saves a GPU registers; vectors are not that long.
-    stored = llvm if in_job else I32 if name in Vectors.__annotations__ else I64
-    word = builder.load(_word(builder, lp, _JOB, JOB_WORDS[name], stored))
+    stored = llvm if in_job else I32 if name in VECTORS else I64
+    word = builder.load(_word(builder, lp, _JOB, JOB_WORDS[STORAGE.get(name, name)], stored))
     if not kind.is_short_of_registers:
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
     if in_job:
         return word
-    base = builder.extract_value(lp, _VECTORS if name in Vectors.__annotations__ else _MATRICES)
+    base = builder.extract_value(lp, _VECTORS if name in VECTORS else _MATRICES)
     address = builder.gep(base, [word], inbounds=True)
     if address.type.addrspace:
         address = builder.addrspacecast(address, I8.as_pointer())

@@ -20,36 +20,36 @@ from . import lexicographic
 def introduce(lp: LP) -> None:
     """Give every infeasible basic variable an artificial."""
     count = team.spread(0.0)
-    slots.fill(lp.score, 0, lp.first_basic, 0.0)
+    slots.fill(lp.by_slot, 0, lp.first_basic, 0.0)
     for s in slots.basic(lp):
         is_below = lp.value[s] < lp.lower[s] - lp.primal_tolerance
         is_above = lp.value[s] > lp.upper[s] + lp.primal_tolerance
-        lp.score[s] = team.where(is_below, -1.0, team.where(is_above, 1.0, 0.0))
-        count += abs(lp.score[s])
+        lp.by_slot[s] = team.where(is_below, -1.0, team.where(is_above, 1.0, 0.0))
+        count += abs(lp.by_slot[s])
         lp.lower[s], lp.upper[s] = (
             team.where(is_below, -INF, team.where(is_above, lp.upper[s], lp.lower[s])),
             team.where(is_above, INF, team.where(is_below, lp.lower[s], lp.upper[s])),
         )
     lp.artificials = int(team.total(count))
-    slots.scatter(lp, lp.penalty, lp.score)
+    slots.scatter(lp, lp.penalty, lp.by_slot)
 
 
 def choose_entering(lp: LP) -> tuple[int, float]:
     """The entering slot or NONE, and the reduced penalty or cost that it is chosen for."""
-    slots.gather(lp, lp.proof, lp.penalty)
-    solution.price_out(lp, lp.proof)
+    slots.gather(lp, lp.reduced_penalty, lp.penalty)
+    solution.price_out(lp, lp.reduced_penalty)
     tolerance = lp.dual_tolerance / lp.dual_unit
-    entering = pricing.most_attractive_column(lp, lp.proof, tolerance)
+    entering = pricing.most_attractive_column(lp, lp.reduced_penalty, tolerance)
     if entering != NONE:
         if lp.start == BIG_M and lp.rule == DANTZIG:
             entering = _cheapest_of_tied(lp, lp.score[entering] * pricing.TIE)
-        return entering, lp.proof[entering]
+        return entering, lp.reduced_penalty[entering]
     if lp.start != BIG_M:
         return NONE, 0.0
     for j in slots.nonbasic(lp):
-        lp.move[j] = team.where(abs(lp.proof[j]) <= tolerance, lp.d[j], 0.0)
+        lp.tied_cost[j] = team.where(abs(lp.reduced_penalty[j]) <= tolerance, lp.d[j], 0.0)
     team.sync()
-    entering = pricing.most_attractive_column(lp, lp.move, lp.dual_tolerance)
+    entering = pricing.most_attractive_column(lp, lp.tied_cost, lp.dual_tolerance)
     return entering, 0.0 if entering == NONE else lp.d[entering]
 
 
@@ -57,14 +57,14 @@ def _cheapest_of_tied(lp: LP, threshold: float) -> int:
     team.sync()  # every lane has read the threshold
     least = team.spread(INF)
     for j in slots.nonbasic(lp):
-        rate = team.where(lp.proof[j] < 0.0, lp.d[j], -lp.d[j])
-        lp.move[j] = team.where(lp.score[j] > threshold, rate, INF)
-        least = team.smaller(lp.move[j], least)
+        rate = team.where(lp.reduced_penalty[j] < 0.0, lp.d[j], -lp.d[j])
+        lp.tied_cost[j] = team.where(lp.score[j] > threshold, rate, INF)
+        least = team.smaller(lp.tied_cost[j], least)
     cheapest = team.smallest(least) + lp.dual_tolerance
     for j in slots.nonbasic(lp):
-        lp.score[j] = team.where(lp.move[j] <= cheapest, 1.0, 0.0)
+        lp.tied[j] = team.where(lp.tied_cost[j] <= cheapest, 1.0, 0.0)
     team.sync()
-    return pricing.lowest_variable(lp, 0, lp.first_basic, 0.0)
+    return pricing.lowest_variable(lp, lp.tied, 0, lp.first_basic, 0.0)
 
 
 def retire_if_artificial(lp: LP, leaving: int) -> int:
@@ -85,10 +85,10 @@ def total(lp: LP, unscaled: bool) -> float:
         v = lp.variable[s]
         excess = team.larger(lp.true_lower[v] - lp.value[s], lp.value[s] - lp.true_upper[v])
         unit = lp.scale[v] if unscaled else 1.0
-        lp.move[s] = team.where(lp.penalty[v] != 0.0, excess * unit, 0.0)
+        lp.excess[s] = team.where(lp.penalty[v] != 0.0, excess * unit, 0.0)
     size = team.spread(0.0)
     for s in slots.basic(lp):
-        size += lp.move[s]
+        size += lp.excess[s]
     return team.total(size)
 
 
@@ -99,13 +99,15 @@ def end_phase_one(lp: LP) -> int:
     nothing else. In a redundant row that is a fixed slack, which stays basic for good.
     """
     is_infeasible = total(lp, False) > FORGIVENESS * lp.primal_tolerance
-    slots.gather(lp, lp.score, lp.penalty)
+    slots.gather(lp, lp.by_slot, lp.penalty)
     slots.gather(lp, lp.lower, lp.true_lower)
     slots.gather(lp, lp.upper, lp.true_upper)
     lp.artificials = 0
-    if is_infeasible:  # lp.proof still holds the reduced penalties
+    if is_infeasible:
+        for j in slots.nonbasic(lp):
+            lp.proof[j] = lp.reduced_penalty[j]
         for s in slots.basic(lp):
-            lp.proof[s] = -lp.score[s]
+            lp.proof[s] = -lp.by_slot[s]
         team.sync()
         return INFEASIBLE
     if lp.lexicographic:

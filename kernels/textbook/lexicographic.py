@@ -18,23 +18,23 @@ def restart(lp: LP) -> None:
     """Perturb about the current basis. Also due when a fixed variable leaves, never to return."""
     for s in slots.every(lp):
         if lp.stage == PRIMAL:
-            lp.score[s] = team.where(team.position(s) >= lp.first_basic, 1.0, 0.0)
+            lp.by_slot[s] = team.where(team.position(s) >= lp.first_basic, 1.0, 0.0)
         else:
-            lp.score[s] = team.where(team.position(s) < lp.first_basic, -slots.side(lp, s), 0.0)
+            lp.by_slot[s] = team.where(team.position(s) < lp.first_basic, -slots.side(lp, s), 0.0)
     team.sync()
-    slots.scatter(lp, lp.lean, lp.score)
+    slots.scatter(lp, lp.tilt, lp.by_slot)
 
 
 def narrow_rows(lp: LP, direction: float) -> None:
-    """Of the tied basic slots that lp.score marks, keep the one with the least perturbed ratio."""
+    """Of the tied basic slots, keep the one with the least perturbed ratio."""
     for v in range(lp.slots):
-        if lp.lean[v] == 0.0:
+        if lp.tilt[v] == 0.0:
             continue
         slot = _slot_of(lp, v)
-        slots.fill(lp.move, 0, lp.slots, 0.0)
+        slots.fill(lp.perturbation, 0, lp.slots, 0.0)
         if slot < lp.first_basic:  # it rests ε further out, which moves the basic variables
-            slots.put(lp.move, slot, -slots.side(lp, slot))
-            inverse.apply(lp, lp.product, lp.move)
+            slots.put(lp.perturbation, slot, -slots.side(lp, slot))
+            inverse.apply(lp, lp.product, lp.perturbation)
         else:  # it has ε more room itself
             slots.fill(lp.product, lp.first_basic, lp.slots, 0.0)
             slots.put(lp.product, slot, 1.0 if direction * lp.column[slot] > 0.0 else -1.0)
@@ -45,14 +45,14 @@ def narrow_rows(lp: LP, direction: float) -> None:
 def narrow_columns(lp: LP, direction: float) -> None:
     """The same for the tied nonbasic slots of the dual simplex."""
     for v in range(lp.slots):
-        if lp.lean[v] == 0.0:
+        if lp.tilt[v] == 0.0:
             continue
         slot = _slot_of(lp, v)
-        slots.fill(lp.move, 0, lp.slots, 0.0)
-        slots.put(lp.move, slot, lp.lean[v])
-        inverse.apply_transposed(lp, lp.product, lp.move)
+        slots.fill(lp.perturbation, 0, lp.slots, 0.0)
+        slots.put(lp.perturbation, slot, lp.tilt[v])
+        inverse.apply_transposed(lp, lp.product, lp.perturbation)
         for j in slots.nonbasic(lp):
-            lp.product[j] += lp.move[j]
+            lp.product[j] += lp.perturbation[j]
         team.sync()
         if _keep_least(lp, 0, lp.first_basic, direction) <= 1.0:
             return
@@ -70,10 +70,10 @@ def _keep_least(lp: LP, first: int, last: int, direction: float) -> float:
     line = lp.row if first == 0 else lp.column
     least, count = team.spread(INF), team.spread(0.0)
     for s in team.whole_packs(first, last):
-        lp.product[s] = team.where(lp.score[s] > 0.0, lp.product[s] / (direction * line[s]), INF)
+        lp.product[s] = team.where(lp.tied[s] > 0.0, lp.product[s] / (direction * line[s]), INF)
         least = team.smaller(lp.product[s], least)
     key = team.smallest(least)
     for s in team.whole_packs(first, last):
-        lp.score[s] = team.where(lp.product[s] > key + TIE * (1.0 + abs(key)), 0.0, lp.score[s])
-        count += lp.score[s]
+        lp.tied[s] = team.where(lp.product[s] > key + TIE * (1.0 + abs(key)), 0.0, lp.tied[s])
+        count += lp.tied[s]
     return team.total(count)
