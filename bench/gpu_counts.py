@@ -26,7 +26,7 @@ def count(name: str) -> list[object]:
     step = problem.batch_shape[0] // SAMPLE.get(name, 200)
     task = make_task(problem[::step], Options(), None)
     with emulated_cuda(LARGE, count_accesses=True) as log:
-        backend, monitor = CudaBackend(None, on_device=False, keep=False), Monitor(Options(), 0)
+        backend, monitor = CudaBackend(None, on_device=False, keep=False), Monitor(Options())
         session = open_session(task, backend, monitor)
         fields = [field for field, _ in log.counts._fields_]
         before = [getattr(log.counts, field) for field in fields]  # the shared bases' own

@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _backends
-from ._backends.brief import BriefSession, is_brief
 from ._data.arrays import as_array
-from ._engine.task import make_task
-from ._options import parse
 from ._problem import Problem
 from ._result import Result, Status
 from ._solve import solve
+from ._solver import ColdSolver
 
 _METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
 _TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
@@ -38,8 +35,9 @@ _MESSAGES = {
     Status.UNBOUNDED: "The problem is unbounded.",
     Status.NUMERICAL: "Numerical difficulties: no verdict could be proven.",
 }
-_MOST_IDLE_SESSIONS = 32
-_idle_sessions: dict[object, BriefSession] = {}
+_MOST_IDLE_SOLVERS = 32
+_KEPT_ENTRIES = 20_000
+_idle_solvers: dict[object, ColdSolver] = {}
 
 
 class _Record(dict[str, Any]):
@@ -113,18 +111,15 @@ def linprog(
 
 def _solve(lp: dict[str, Any], options: dict[str, Any]) -> Result:
     """Callers loop over LPs of one size, so a small one leaves its buffers for the next."""
+    if lp["A"].size > _KEPT_ENTRIES:
+        return solve(Problem(**lp), **options)
     key = lp["A"].shape, *options.items()
-    session = _idle_sessions.pop(key, None)  # no other thread has it now
-    result = None if session is None else session.solve(lp)
-    if result is None:
-        problem, checked = Problem(**lp), parse(**options)
-        result, task = solve(problem, **options), make_task(problem, checked, None)
-        if is_brief(task, checked) and _backends.choose(checked, [task]).name == "cpu":
-            session = BriefSession(task)
-    if session is not None:
-        if len(_idle_sessions) >= _MOST_IDLE_SESSIONS:
-            _idle_sessions.clear()
-        _idle_sessions[key] = session
+    solver = _idle_solvers.pop(key, None)  # no other thread has it now
+    solver = solver or ColdSolver(Problem(**lp), **options)
+    result = solver.solve(**lp)
+    if len(_idle_solvers) >= _MOST_IDLE_SOLVERS:
+        _idle_solvers.clear()
+    _idle_solvers[key] = solver
     return result
 
 

@@ -55,8 +55,8 @@ def solve(
         groups = _group(problems, bases)
         batches = [_stack([(problems[i], bases[i]) for i in group]) for group in groups]
     tasks = [make_task(batch, checked, basis) for batch, basis in batches]
-    chosen = _backends.choose(checked, tasks)
-    with Monitor(checked, sum(task.count for task in tasks)) as monitor:
+    chosen, tasks = _backends.choose(checked, tasks)
+    with Monitor(checked).expect(sum(task.count for task in tasks)) as monitor:
         sessions = [passes.open_session(task, chosen, monitor) for task in tasks]
         results = passes.run(sessions, chosen, monitor)
     passes.report_invalid(sessions, check_shared=False)

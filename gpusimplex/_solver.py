@@ -1,13 +1,13 @@
 """`Solver`: repeated solves of one problem whose data change."""
 
+import math
 import threading
 from typing import Any, Unpack
 
 import numpy as np
 
 from . import _backends
-from ._backends.brief import BriefSession, is_brief
-from ._data.arrays import Array, as_floats, compact, device_of, is_contiguous, is_lazy, namespace
+from ._data.arrays import Array, as_floats, compact, copied, is_contiguous, is_lazy, namespace
 from ._data.fields import CORE_AXES
 from ._engine import passes, sharing
 from ._engine.interface import Session
@@ -37,10 +37,10 @@ class Solver:
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
         task = make_task(problem, self._options, self._options.basis)
         self._basis = task.inputs.get("basis")
-        self._backend = _backends.choose(self._options, [task], keep=True)
+        self._backend, _ = _backends.choose(self._options, [task], keep=True)
         self._session: Session | None = None
-        self._brief: BriefSession | None = None  # in its place, with the latest data and bases
-        self._drift = 0  # pivots since the session's tableau was stored
+        self._replaceable: dict[str, Array] = {}  # the inputs that the session can take anew
+        self._spare_pivots = math.inf  # until the session's stored tableau is made anew
         self._lock = threading.Lock()
 
     def solve(self, **changed_fields: Any) -> Result:
@@ -49,83 +49,79 @@ class Solver:
         A call that raises changes nothing.
         """
         with self._lock:
-            if self._brief is not None:
-                if (result := self._brief.solve(changed_fields)) is not None:
-                    return result
-                self._changes, self._basis = self._brief.buffers, self._brief.basis
-                self._brief = self._session = None
-            problem, changes = self._problem, self._changes
+            before, monitor = (self._problem, self._changes), Monitor(self._options)
             try:
-                result, session = self._solve(changed_fields)
-                passes.report_invalid([session], check_shared=True)
+                fields = {name: _own(name, value) for name, value in changed_fields.items()}
+                session = self._updated(fields, monitor) or self._opened(fields, monitor)
+                (result,) = passes.run([session], self._backend, monitor)
+                if session.invalid_count:
+                    passes.report_invalid([session], check_shared=True)
             except BaseException:
-                self._problem, self._changes, self._session = problem, changes, None
+                self._problem, self._changes, self._session = *before, None
                 raise
-            with device_of(result.basis):
-                self._basis = result.basis.copy()
-            session.start_from_last_basis(self._basis)
-            if not session.task.batch_shape:
-                self._drift += result.iterations
-            if self._backend.name == "cpu" and self._can_be_brief(session.task):
-                self._brief = BriefSession(session.task, self._basis)
+            finally:
+                monitor.close()
+            self._go_on_from(result, session)
             return result
 
-    def _solve(self, fields: dict[str, Any]) -> tuple[Result, Session]:
-        fields = {name: _own(name, value) for name, value in fields.items()}
+    def _updated(self, fields: dict[str, Any], monitor: Monitor) -> Session | None:
+        """The open session, if the changes keep the shapes and places that it was opened for."""
         session = self._session
-        if session is not None and self._can_update(session, fields):
-            self._changes = self._changes | fields
-            with Monitor(self._options, session.task.count) as monitor:
-                for name, array in fields.items():
-                    session.update(name, array)
-                return passes.run([session], self._backend, monitor)[0], session
-        task = self._new_task(fields)
-        self._backend = _backends.choose(self._options, [task], keep=True)
-        with Monitor(self._options, task.count) as monitor:
-            if self._wants_tableau(task) and "A" not in fields:
-                session = self._backend.open(sharing.share_bases(task, self._backend, monitor))
-            else:
-                session = passes.open_session(task, self._backend, monitor)
-            self._session, self._drift = session, 0
-            return passes.run([session], self._backend, monitor)[0], session
-
-    def _can_update(self, session: Session, fields: dict[str, Any]) -> bool:
-        """Whether the changes keep the shapes and the places that the session was opened for."""
-        task = session.task
+        if session is None or (self._spare_pivots < 0 and "A" not in fields):
+            return None
         for name, array in fields.items():
-            if name not in CORE_AXES or not _is_alike(array, task.inputs[name]):
-                return False
-            if array.shape != getattr(self._problem, name).shape:  # the task has dropped repeats
-                return False
-        if "A" in fields:
-            return not task.shared
-        return 4 * self._drift <= min(task.size) or not self._wants_tableau(task)
+            if (old := self._replaceable.get(name)) is None or type(array) is not type(old):
+                return None
+            if array.shape != old.shape:
+                if array.ndim > 0 or old.ndim > CORE_AXES[name] or name == "A":
+                    return None
+                array = namespace(array).broadcast_to(array, old.shape).copy()
+            elif not array.flags.c_contiguous:  # it repeats, and may now be shared
+                return None
+            session.update(name, array)
+        self._changes = self._changes | fields
+        monitor.expect(session.task.count)
+        return session
 
-    def _can_be_brief(self, task: Task) -> bool:
-        is_whole = all(task.inputs[k].shape == getattr(self._problem, k).shape for k in CORE_AXES)
-        return is_whole and is_brief(task, self._options) and not self._wants_tableau(task)
-
-    def _wants_tableau(self, task: Task) -> bool:
-        return (
-            task.nanoseconds_per_lp > _TABLEAU_NANOSECONDS
-            and not task.batch_shape
-            and "basis" in task.inputs
-            and passes.can_share(task, self._options)
-        )
-
-    def _new_task(self, fields: dict[str, Any]) -> Task:
-        problem = self._problem.replace(**(self._changes | fields))
-        basis = self._basis
+    def _opened(self, fields: dict[str, Any], monitor: Monitor) -> Session:
+        problem, basis = self._problem.replace(**(self._changes | fields)), self._basis
         is_resized = problem.A.shape[-2:] != self._problem.A.shape[-2:]
         if basis is None or is_resized or basis.shape[:-1] not in ((), problem.batch_shape):
             basis = None
-        self._problem, self._changes = problem, {}
-        return make_task(problem, self._options, basis)
+        task = make_task(problem, self._options, basis)
+        self._backend, (task,) = _backends.choose(self._options, [task], keep=True)
+        monitor.expect(task.count)
+        if self._suits_tableau(task) and basis is not None and "A" not in fields:
+            session = self._backend.open(sharing.share_bases(task, self._backend, monitor))
+        else:
+            session = passes.open_session(task, self._backend, monitor)
+        self._problem, self._changes, self._session = problem, {}, session
+        self._spare_pivots = min(task.size) / 4 if self._suits_tableau(task) else math.inf
+        self._replaceable = {
+            name: array
+            for name in CORE_AXES
+            if (array := task.inputs[name]).shape == getattr(problem, name).shape  # no repeats
+            and is_contiguous(array)
+            and not (name == "A" and session.task.shared)
+        }
+        return session
+
+    def _go_on_from(self, result: Result, session: Session) -> None:
+        self._basis = copied(result.basis)
+        session.start_from_last_basis(self._basis)
+        if not session.task.batch_shape:
+            self._spare_pivots -= result.iterations
+
+    def _suits_tableau(self, task: Task) -> bool:
+        is_large = task.nanoseconds_per_lp > _TABLEAU_NANOSECONDS
+        return is_large and not task.batch_shape and passes.can_share(task, self._options)
 
 
-def _is_alike(new: Array, old: Array) -> bool:
-    is_plain = is_contiguous(new) and is_contiguous(old)
-    return type(new) is type(old) and new.shape == old.shape and is_plain
+class ColdSolver(Solver):
+    """Keeps only the buffers, so that an answer does not depend on the calls before it."""
+
+    def _go_on_from(self, result: Result, session: Session) -> None:
+        pass
 
 
 def _own(name: str, value: Any) -> Any:
@@ -133,10 +129,8 @@ def _own(name: str, value: Any) -> Any:
     if name not in CORE_AXES:
         return value
     array = as_floats(name, value)
-    if is_lazy(array):
-        raise TypeError(f"{name} is a Dask array: compute it first")
     if type(array) is np.ndarray and (0 not in array.strides or array.size <= 1):
         return array.copy()
-    with device_of(array):
-        copy = compact(array, array.ndim).copy()
-    return namespace(array).broadcast_to(copy, array.shape)
+    if is_lazy(array):
+        raise TypeError(f"{name} is a Dask array: compute it first")
+    return namespace(array).broadcast_to(copied(compact(array, array.ndim)), array.shape)

@@ -85,7 +85,7 @@ def solve(
         # Data that the scheduler holds outlives a worker, which scattered data does not.
         warnings.filterwarnings("ignore", "Sending large graph")
         futures = client.compute(tasks)
-    backends = _wait(client, futures, Monitor(checked, math.prod(shape)), math.prod(shape))
+    backends = _wait(client, futures, Monitor(checked).expect(math.prod(shape)), math.prod(shape))
     kinds = output_kinds(*problem.A.shape[-2:])
     if gather:
         chunks = client.gather(futures)

@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 from .._data.arrays import is_on_device
 from .._engine.interface import Backend
@@ -20,18 +21,26 @@ _SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs mo
 _CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
 
 
-def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backend:
-    """Also settles each task's inverse. With `keep`, sessions are run again and again."""
+def choose(
+    options: Options, tasks: Sequence[Task], keep: bool = False
+) -> tuple[Backend, list[Task]]:
+    """A backend, and the tasks with the inverse that suits it. `keep` is for repeated runs."""
     if options.backend in ("auto", "cuda"):
         home = _home_device(options, tasks)
         work = sum(task.count * task.nanoseconds_per_lp for task in tasks)
         is_asked = options.backend == "cuda" or home is not None or options.devices is not None
         is_large = work > _GPU_NANOSECONDS * available_cores()
         if (is_asked or is_large) and (backend := _cuda(options, tasks, home, keep, is_asked)):
-            return backend
-    for task in tasks:
-        if options.inverse == "auto" and not options.needs_all_methods and _suits_tableau(task):
-            task.variant = Variant("tableau")
+            return backend, list(tasks)
+    may_choose = options.inverse == "auto" and not options.needs_all_methods
+    suited = [
+        replace(task, variant=Variant("tableau")) if may_choose and _suits_tableau(task) else task
+        for task in tasks
+    ]
+    return _host(options, suited), suited
+
+
+def _host(options: Options, tasks: Sequence[Task]) -> Backend:
     if options.backend == "numpy":
         return _NUMPY
     try:
@@ -97,4 +106,4 @@ def _cuda(
 
 @functools.cache
 def _warn_once(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=4)
+    warnings.warn(message, RuntimeWarning, stacklevel=5)

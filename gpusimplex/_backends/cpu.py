@@ -8,6 +8,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable
+from functools import lru_cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
@@ -26,7 +27,9 @@ PACK = 8
 ENTRY = "gpusimplex_solve"
 # Numba's convention: where to put the result and an exception, and then the arguments.
 _Kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 5, ctypes.c_int64, ctypes.c_int64)
+_BLOCK_BYTES = 1 << 14
 _DISCARDED = ctypes.c_int64()
+_DISCARDED_AT = ctypes.addressof(_DISCARDED)
 
 _loaded: dict[Variant, tuple[Callable[..., int], object]] = {}
 _loading = threading.Lock()
@@ -94,6 +97,12 @@ def _address(array: Array) -> int:
         return array.__array_interface__["data"][0]
 
 
+@lru_cache(maxsize=256)
+@lru_cache(maxsize=256)
+def _record(shape: tuple[int, ...], *outputs: Any) -> np.dtype:
+    return np.dtype([(name, kind, shape + core) for name, (core, kind) in outputs], align=True)
+
+
 class CpuSession(HostSession):
     def __init__(self, task: Task) -> None:
         super().__init__(task, PACK)
@@ -101,14 +110,36 @@ class CpuSession(HostSession):
         self._words = job_words(self.layout, self.fields, _address)
         self._job = _address(self._words)
         self._strided = [name for name, array in task.inputs.items() if not is_contiguous(array)]
+        self._block: np.ndarray | None = None
+        if task.count * task.output_bytes_per_lp <= _BLOCK_BYTES:
+            self._record = _record(task.batch_shape, *task.outputs.items())
+            self._block = np.empty(self._record.itemsize, np.uint8)
+            self._bind(self._split(self._block))
 
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)  # keeps the arrays alive
         for name, value in fields.items():
             self._words[JOB_WORDS[name]] = value if type(value) is int else _address(value)
 
-    def set_outputs(self, outputs: dict[str, Array]) -> None:
-        self._outputs, first = outputs, JOB_WORDS["out_status"]
+    def begin(self) -> None:
+        """Small outputs are written to one block that stays put, and are then copied at once."""
+        self.control.fill(0)
+        if self._block is None:
+            self._bind(self.task.allocate_outputs())
+        else:
+            self._block.fill(0)
+
+    def end(self) -> dict[str, Array]:
+        if self._block is None:
+            return super().end()
+        return self._split(self._block.copy())
+
+    def _split(self, block: np.ndarray) -> dict[str, Array]:
+        record: Any = np.ndarray((), self._record, block)
+        return {name: record[name] for name in self.task.outputs}
+
+    def _bind(self, outputs: dict[str, Array]) -> None:
+        self.outputs, first = outputs, JOB_WORDS["out_status"]
         self._words[first : first + len(outputs)] = [*map(_address, outputs.values())]
 
     def solve_range(self, first: int, last: int) -> None:
@@ -125,7 +156,7 @@ class CpuSession(HostSession):
                 copies.append(members := self.task.chunk(name, first, last).copy())
                 words[JOB_WORDS[f"in_{name}"]] = _address(members) - first * members[:1].nbytes
             job = _address(words)
-        self._kernel(ctypes.addressof(_DISCARDED), None, job, vectors, matrices, first, last)
+        self._kernel(_DISCARDED_AT, None, job, vectors, matrices, first, last)
         self.idle_workspaces.append((memory, vectors))
 
 

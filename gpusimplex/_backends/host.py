@@ -15,7 +15,7 @@ from .._engine.monitor import Monitor
 from .._engine.task import Task
 from ..kernels import codes
 
-INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread
+_INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread
 _CHUNK_NANOSECONDS = 2e7
 _CHUNKS_PER_THREAD = 16  # so that threads finish together
 _POLL_SECONDS = 0.05
@@ -42,32 +42,37 @@ class HostSession:
         self.fields = task.settings | task.shared | task.addressing() | inputs
         self.fields["control"] = self.control
         self.idle_workspaces: list[Any] = []
+        self.outputs: dict[str, Array] = {}
+        self._buffers: dict[str, np.ndarray] = {}
 
     @property
     def invalid_count(self) -> int:
-        return int(self.control[codes.INVALID_COUNT])
+        return self.control.item(codes.INVALID_COUNT)
 
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)
 
     def update(self, name: str, array: Array) -> None:
-        self.task.inputs[name] = array
-        self.set_fields({f"in_{name}": to_host(array)})
+        """The first makes a buffer, so that later ones leave the job as it is."""
+        if name in self._buffers:
+            self._buffers[name][...] = array if type(array) is np.ndarray else to_host(array)
+        else:
+            self.task.inputs[name] = self._buffers[name] = to_host(array).copy()
+            self.set_fields({f"in_{name}": self._buffers[name]})
 
     def start_from_last_basis(self, copy: Array) -> None:
-        old = self.task.inputs.get("basis")
+        is_first = "basis" not in self._buffers
         self.update("basis", copy)
-        if old is None or old.shape != copy.shape:
+        if is_first:
             self.set_fields(self.task.addressing() | {"has_basis": 1})
 
-    def begin(self) -> dict[str, Array]:
+    def begin(self) -> None:
         self.control.fill(0)
-        outputs = self.task.allocate_outputs()
-        self.set_outputs(outputs)
-        return outputs
+        self.outputs = self.task.allocate_outputs()
+        self.set_fields({f"out_{name}": array for name, array in self.outputs.items()})
 
-    def set_outputs(self, outputs: dict[str, Array]) -> None:
-        self.set_fields({f"out_{name}": array for name, array in outputs.items()})
+    def end(self) -> dict[str, Array]:
+        return self.outputs
 
     def solve_range(self, first: int, last: int) -> None:
         raise NotImplementedError
@@ -82,20 +87,24 @@ class HostBackend:
         return aligned_zeros(length, dtype)
 
     def run(self, sessions: Sequence[HostSession], monitor: Monitor) -> list[dict[str, Array]]:
-        outputs = [session.begin() for session in sessions]
-        work = sum(s.task.count * s.task.nanoseconds_per_lp for s in sessions)
+        work = 0.0
+        for session in sessions:
+            session.begin()
+            work += session.task.count * session.task.nanoseconds_per_lp
         # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
-        is_brief = work < INLINE_NANOSECONDS and monitor.options.pricing == "auto"
-        if monitor.deadline == math.inf and (is_brief or not self.is_parallel):
+        is_brief = work < _INLINE_NANOSECONDS and monitor.options.pricing == "auto"
+        if monitor.deadline == math.inf and is_brief:
             for session in sessions:
-                step = session.task.count if self.is_parallel else 1
-                for first in range(0, session.task.count, max(step, 1)):
-                    session.solve_range(first, first + step)
-                    monitor.advance(step)
+                session.solve_range(0, session.task.count)
+                monitor.advance(session.task.count)
+        elif monitor.deadline == math.inf and not self.is_parallel:
+            for session, first, last in _chunks(sessions, 0.0, 1):
+                session.solve_range(first, last)
+                monitor.advance(last - first)
         elif sessions:
             threads = _thread_count(sessions, monitor) if self.is_parallel else 1
             _run_on_threads(sessions, list(_chunks(sessions, work, threads)), threads, monitor)
-        return outputs
+        return [session.end() for session in sessions]
 
 
 def available_cores() -> int:

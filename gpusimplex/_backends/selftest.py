@@ -33,7 +33,7 @@ def check(backend: Backend, variant: Variant, team: Team | None = None) -> None:
     options = Options()
     task = make_task(Problem(c, A, row_lower, row_upper), options, None)
     task = dataclasses.replace(task, variant=variant, team=team)
-    (outputs,) = backend.run([backend.open(task)], Monitor(options, task.count))
+    (outputs,) = backend.run([backend.open(task)], Monitor(options))
     found = to_host(outputs["status"]), to_host(outputs["objective"])
     if (found[0] != status).any() or not np.allclose(found[1], objective, 1e-9, equal_nan=True):
         raise RuntimeError(f"known LPs came out as {found}, not {(status, objective)}")

@@ -37,7 +37,7 @@ def namespace(array: Array) -> ModuleType:
 
 
 def to_host(array: Array) -> np.ndarray:
-    if not is_on_device(array):
+    if type(array) is np.ndarray or not is_on_device(array):
         return np.asarray(array)
     with array.device:
         return array.get()
@@ -98,12 +98,17 @@ def compact(array: Array, axes: int) -> Array:
     return array[tuple(slice(None if stride else 1) for stride in array.strides[:axes])]
 
 
-def contiguous(array: Array) -> Array:
-    """In C order, as a kernel reads it."""
-    if is_contiguous(array):
-        return array
+def copied(array: Array) -> Array:
+    """In C order, where it is."""
+    if type(array) is np.ndarray:
+        return array.copy()
     with device_of(array):
         return array.copy()
+
+
+def contiguous(array: Array) -> Array:
+    """In C order, as a kernel reads it."""
+    return array if is_contiguous(array) else copied(array)
 
 
 def is_contiguous(array: Array) -> bool:

@@ -8,14 +8,19 @@ from .._options import Options
 
 
 class Monitor:
-    def __init__(self, options: Options, total: int) -> None:
-        self.options = options
-        self.deadline = math.inf if options.time_limit is None else monotonic() + options.time_limit
+    def __init__(self, options: Options) -> None:
+        self.options, self.deadline = options, math.inf
         self._bar: Any = None
-        if options.progress and total > 0:
+
+    def expect(self, total: int) -> "Monitor":
+        """Start the clock, and a bar for so many LPs."""
+        if self.options.time_limit is not None:
+            self.deadline = monotonic() + self.options.time_limit
+        if self.options.progress and total > 0:
             from tqdm.auto import tqdm
 
             self._bar = tqdm(total=total, unit=" LPs", unit_scale=total >= 10_000)
+        return self
 
     def is_late(self) -> bool:
         return monotonic() >= self.deadline
@@ -26,7 +31,7 @@ class Monitor:
 
     def without_progress(self) -> "Monitor":
         """For preparatory work, which runs against the same clock."""
-        quiet = Monitor(self.options, 0)
+        quiet = Monitor(self.options)
         quiet.deadline = self.deadline
         return quiet
 
@@ -34,5 +39,8 @@ class Monitor:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         if self._bar is not None:
             self._bar.close()

@@ -75,5 +75,5 @@ def _complete_trace(
         return outputs
     task = _with_trace(task, longest + 1)
     task.settings["max_iterations"] = longest  # in place of the clock, which may have run out
-    untimed = Monitor(dataclasses.replace(monitor.options, time_limit=None), 0)
+    untimed = Monitor(monitor.options)
     return backend.run([backend.open(task)], untimed)[0]

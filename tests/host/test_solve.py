@@ -93,7 +93,7 @@ def test_ctrl_c_stops_one_large_lp_midway(monkeypatch):
             gs.solve(problem, "cpu")
     finally:
         signal.signal(signal.SIGINT, previous)
-    assert sessions[0]._outputs["status"] == codes.LIMIT
+    assert sessions[0].outputs["status"] == codes.LIMIT
 
 
 def test_time_limit_keeps_the_finished():
@@ -160,7 +160,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch, c
     assert "compiling the cpu kernel" in capsys.readouterr().err
 
 
-def test_a_brief_solver_gives_independent_and_whole_results():
+def test_a_solver_gives_independent_and_whole_results():
     solver = gs.Solver(gs.Problem([-1, -1], [[1, 2], [1, 0]], row_upper=[1, 1]))
     steps = [{}, dict(row_upper=np.array([-1, 1])), dict(row_upper=1e20), dict(row_upper=2.0), {}]
     results = [solver.solve(**changes) for changes in steps]
