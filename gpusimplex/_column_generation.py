@@ -12,7 +12,7 @@ from . import _members
 from ._data.arrays import as_floats, to_host
 from ._options import BackendName, Keywords, check_count, parse
 from ._problem import Problem
-from ._result import Result, Status
+from ._result import Result, Status, left_at
 from ._solve import solve
 from .kernels import codes
 
@@ -52,7 +52,7 @@ def generate_columns(
     deadline = monotonic() + (math.inf if checked.time_limit is None else checked.time_limit)
     problem = _members.on_host(problem)
     result = solve(problem, backend, **options)
-    answers = _members.flattened(result)
+    answers = _flattened(result)
     members = np.arange(len(answers["status"]))
     for finished_rounds in range(max_rounds + 1):
         members = members[np.isin(answers["status"][members], (Status.OPTIMAL, Status.INFEASIBLE))]
@@ -72,6 +72,10 @@ def generate_columns(
     shape = problem.batch_shape
     arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in answers.items()}
     return problem, Result(**arrays, backend=result.backend)
+
+
+def _flattened(result: Result) -> dict[str, np.ndarray]:
+    return _members.flattened(result) | {"_left_at": left_at(result).flatten()}
 
 
 def _price(
@@ -102,7 +106,9 @@ def _price(
         infeasible[:, None], 0.0, sense * costs
     )
     size = np.einsum("um,umq->uq", np.abs(prices), np.abs(columns))
-    return columns, costs, gain > np.where(infeasible[:, None], 0.0, tolerance) + 1e-10 * size
+    # As in the kernel's check, a gain also counts if it is large beside the size of its own sum.
+    least = np.where(infeasible[:, None], 0.0, tolerance * np.minimum(size + np.abs(costs), 1.0))
+    return columns, costs, gain > least + 1e-10 * size
 
 
 def _check_reply(reply: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -180,8 +186,9 @@ def _solve_members(
     options: Any,
 ) -> None:
     batch = Problem(**_members.fields_of(problem, members), maximize=problem.maximize)
-    latest = _members.flattened(solve(batch, backend, **options))
+    latest = _flattened(solve(batch, backend, **options))
     latest["iterations"] += answers["iterations"][members]
+    latest["_left_at"] = np.maximum(latest["_left_at"], answers["_left_at"][members])
     for name, array in latest.items():
         answers[name][members] = array
 

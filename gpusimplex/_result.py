@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
@@ -18,8 +19,17 @@ class Status(IntEnum):
     LIMIT = 1  # max_iterations or time_limit came first
     INFEASIBLE = 2  # `farkas` proves it
     UNBOUNDED = 3  # `ray` proves it
-    NUMERICAL = 4  # no verdict could be proven: rescale the model, or loosen `tolerance`
+    NUMERICAL = 4  # no pass could prove a verdict: rescale the model, or loosen `tolerance`
     INVALID = 5  # the LP's own data hold a NaN or an infinite coefficient
+
+
+class Pass(IntEnum):
+    """Which pass a member left at."""
+
+    LEAN = 0
+    CAREFUL = 1
+    EXACT = 2
+    UNSETTLED = 3  # at none: its answer stands in doubt, or it has none
 
 
 _STATUSES = tuple(Status)
@@ -44,6 +54,7 @@ class Result:
     iterations     the number of pivots
     backend        where the solve ran
     pivots         with trace=True, each LP's record of pivots; otherwise None
+    passes         how many members each pass settled
     """
 
     status: Any
@@ -57,6 +68,7 @@ class Result:
     basis: Array
     backend: str
     pivots: Any = None
+    _left_at: Array = None  # each member's `Pass`, or one for all; None if that is not known
 
     def __post_init__(self) -> None:
         if self.x.ndim == 1:
@@ -67,6 +79,17 @@ class Result:
     def batch_shape(self) -> tuple[int, ...]:
         return tuple(self.x.shape[:-1])
 
+    @property
+    def passes(self) -> dict[str, int]:
+        """The members that the "lean", "careful" and "exact" pass settled, and the "unsettled"."""
+        if self._left_at is None:
+            return {}
+        left_at, repeats = np.asarray(self._left_at), math.prod(self.batch_shape)
+        counts = np.bincount(left_at.ravel(), minlength=len(Pass)) * (
+            1 if left_at.ndim else repeats
+        )
+        return {kind.name.lower(): int(counts[kind]) for kind in Pass}
+
     def __getitem__(self, index: Any) -> "Result":
         """Members of the batch, as NumPy would index its axes."""
         shape = self.batch_shape
@@ -76,7 +99,8 @@ class Result:
             for name in ARRAY_FIELDS
         }
         pivots = None if self.pivots is None else self.pivots[index]
-        return Result(**parts, backend=self.backend, pivots=pivots)
+        left_at = self._left_at if np.ndim(self._left_at) == 0 else self._left_at[index]
+        return Result(**parts, backend=self.backend, pivots=pivots, _left_at=left_at)
 
     def __iter__(self) -> Iterator["Result"]:
         if not self.batch_shape:
@@ -90,10 +114,21 @@ class Result:
                 f"iterations={self.iterations}, backend={self.backend!r})"
             )
         counts = [f"{count} {status.name}" for status, count in count_statuses(self).items()]
-        parts = f"batch_shape={self.batch_shape}", *counts, f"backend={self.backend!r}"
+        parts = [f"batch_shape={self.batch_shape}", *counts, f"backend={self.backend!r}"]
+        if np.ndim(self._left_at) > 0 and np.any(self._left_at):
+            parts.append(f"passes: {describe_passes(self.passes)}")
         return f"Result({', '.join(parts)})"
 
 
 def count_statuses(result: Result) -> dict[Status, int]:
     counts = np.bincount(to_host(result.status).ravel(), minlength=len(Status))
     return {status: int(counts[status]) for status in Status if counts[status]}
+
+
+def left_at(result: Result) -> np.ndarray:
+    """Each member's `Pass`."""
+    return np.broadcast_to(result._left_at, result.batch_shape)
+
+
+def describe_passes(passes: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in passes.items() if count)

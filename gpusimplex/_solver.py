@@ -102,7 +102,7 @@ class Solver:
             for name in CORE_AXES
             if (array := task.inputs[name]).shape == getattr(problem, name).shape  # no repeats
             and is_contiguous(array)
-            and not (name == "A" and session.task.shared)
+            and not (name == "A" and session.task.is_sharing)
         }
         return session
 

@@ -35,6 +35,7 @@ class Solution:
     status: Any
     objective: Any
     values: dict[Any, np.ndarray]  # by variable
+    passes: dict[str, int] | None = None  # as in `Result`
 
     def __getitem__(self, variable: Any) -> np.ndarray:
         return self.values[variable]
@@ -62,7 +63,7 @@ def solve(
         batch = batch.replace(c=-batch.c, offset=-batch.offset, maximize=True)
     result = _solve.solve(batch, backend, **options)
     variables = {v: _variable_values(v, result.x, chain, program) for v in problem.variables()}
-    return Solution(result.status, result.objective, variables)
+    return Solution(result.status, result.objective, variables, result.passes)
 
 
 def _check_is_linear(problem: Any) -> None:

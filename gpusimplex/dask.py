@@ -92,6 +92,7 @@ def solve(
         joined = {name: np.concatenate([getattr(c, name) for c in chunks], axis) for name in kinds}
     else:
         joined = {name: _lazily_joined(futures, shapes, axis, name, *kinds[name]) for name in kinds}
+    joined["_left_at"] = _gathered_passes(client, futures, shapes, axis)
     if not problem.batch_shape:
         joined = {name: array[0] for name, array in joined.items()}
     return Result(**joined, backend="+".join(sorted(backends)))
@@ -157,7 +158,7 @@ def _solve_chunk(
         warnings.filterwarnings("ignore", ".*their status is INVALID")  # the client warns, once
         result = _solve.solve(Problem(**arrays, maximize=maximize), **options)
     on_host = {name: to_host(getattr(result, name)) for name in ARRAY_FIELDS}
-    return Result(**on_host, backend=result.backend)
+    return Result(**on_host, backend=result.backend, _left_at=result._left_at)
 
 
 def _summary(result: Result) -> tuple[str, int, int]:
@@ -181,6 +182,14 @@ def _wait(client: Any, futures: list[Any], monitor: Monitor, total: int) -> set[
     if invalid_count:
         passes.warn_invalid(invalid_count, total, stacklevel=4)
     return backends
+
+
+def _gathered_passes(
+    client: Any, futures: list[Any], shapes: list[tuple[int, ...]], axis: int
+) -> np.ndarray:
+    """A chunk whose members all left at the lean pass sends one number."""
+    parts = client.gather(client.map(getattr, futures, ["_left_at"] * len(futures)))
+    return np.concatenate(list(map(np.broadcast_to, parts, shapes)), axis)
 
 
 def _lazily_joined(

@@ -12,6 +12,16 @@ STALE = 6  # the inverse has drifted: reinvert and choose the algorithm again
 PAUSED = 7  # the launch has had its share of pivots; the next one resumes
 FULL = 8  # the eta file has no room: reinvert and go on
 RUNNING = 9
+IN_DOUBT = 16  # added to a verdict that meets the absolute tolerances, but may yet be wrong
+
+# What the check makes of an answer; the worst of its parts counts.
+SURE = 0
+FRAGILE = 1  # sound, but rounding blurs its objective: more pivots in doubles are of no use
+DOUBTED = 2  # it meets only the absolute tolerances
+REFUTED = 3
+
+# The scalings that a solve can start on.
+NATURAL, EQUILIBRATED, UNSCALED = range(3)
 
 # The entries of a basis array, in HiGHS's order.
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
@@ -26,15 +36,16 @@ COST, MATRIX, ROW_LOWER, ROW_UPPER, LOWER, UPPER, OFFSET, BASIS = range(8)
 INPUTS = 8
 
 # The words of `Job.control`.
-STOP, NEXT_LP, INVALID_COUNT, IS_PAUSED = range(4)
-CONTROL_WORDS = 4
+STOP, NEXT_LP, INVALID_COUNT, UNSETTLED_COUNT, IS_PAUSED = range(5)
+CONTROL_WORDS = 5
 
 TRACE_WORDS = 4  # phase, entering, leaving, objective
 
 INFINITE_BOUND = 1e20  # a bound of this magnitude is no bound
 FAR_BOUND = 1e7  # resting on a scaled bound beyond this would swamp the other values
 ROUNDING = 1e-14  # a sum this small beside the sum of its terms' sizes has no reliable sign
+DUST = 1e-14  # a number below this, such as cos(π/2), may be rounding error in place of zero
 
-# This build serves every method choice. The default build sets it to False and so compiles none
-# of the code behind `if ALL_METHODS`.
-ALL_METHODS = True
+# What a build contains. `compilers.specialise` sets them, and the code behind a False is left out.
+ALL_METHODS = True  # the textbook's methods and traces
+CAREFUL = True  # refinement and retries

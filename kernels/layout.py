@@ -19,9 +19,9 @@ _OVERLAYS = {
     "weight": "dual",
     "spare": "size",
     "proof": "breakpoints reduced_penalty",
-    "score": "row_size side misplaced code tied by_variable by_slot error",
+    "score": "row_size side misplaced code tied by_variable by_slot",
     "move": "row_factor features homeward edge room residual tied_cost excess perturbation "
-    "multiplier answer",
+    "multiplier leeway",
 }
 STORAGE = {name: host for host, names in _OVERLAYS.items() for name in names.split()}
 

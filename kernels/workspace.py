@@ -79,18 +79,31 @@ class Job:
     # The artificial bases of a batch that shares A; see shared.py.
     publishing: int  # this launch makes them
     shared_count: int  # this launch chooses among so many
-    shared_scale: Floats  # [variable], and then `dust`
+    shared_scale: Floats  # [variable]
     shared_A: Floats  # scaled
     shared_At: Floats  # unscaled, transposed
     shared_T: Floats  # [basis, m, n]
     shared_Tt: Floats  # [basis, n, m]
     shared_variable: Ints  # [basis, slot]
     shared_side: Floats  # [basis, slot]
+    shared_weight: Floats  # [basis, slot]
+    shared_d: Floats  # [basis, slot]; of use if shares_costs
+    shared_value: Floats  # [basis, slot]; this and the next two, if shares_bounds
+    shared_lower: Floats
+    shared_upper: Floats
+    shares_costs: int
+    shares_bounds: int
     feature_count: int
     feature_place: Ints  # [feature]: an index into costs_and_bounds
     feature_centre: Floats  # [feature]
     merit: Floats  # [feature, candidate], then one row for the centre itself
     candidates: Ints  # the bases that differ
+
+    # The careful pass. Its outputs begin as the lean pass left them, and it rewrites in_basis.
+    units: Floats  # [member, n + m]: the natural scale of each variable
+    dust: Floats  # [member, m, n]: |A| where that is taken for rounding error, else 0
+    has_dust: int
+    began_warm: int  # the lean pass started from a shared or given basis
 
 
 class Vectors:
@@ -173,9 +186,8 @@ class Scratch:
 
     # proof/
     multiplier: Floats  # d, without its entries of the wrong sign
-    error: Floats  # [variable]: a row's violation, or a column's c - Aᵀy - d
-    answer: Floats  # [variable]: x and y
-    size: Floats  # [variable]: the sum of the sizes of that sum's terms
+    size: Floats  # [variable]: the sum of the sizes of the terms of A x, or of Aᵀy
+    leeway: Floats  # [variable]: how much of that is dust
 
 
 class Matrices:
@@ -202,8 +214,9 @@ class Matrices:
 class State:
     """One LP's scalars, under the folders that write them. Every lane has its own copy."""
 
-    # driver.py
+    # driver.py and retries.py
     attempt: int
+    has_answer: int  # the outputs hold one, in doubt
     pause_at: int
 
     # start/ alone
@@ -217,7 +230,6 @@ class State:
     given_offset: float
     given_basis: Bytes
     scale: Floats  # [variable]: unscaled value = scale × scaled value; powers of two
-    dust: float  # an entry of the given A below this is taken for rounding error
     A: Floats  # scaled
     primal_unit: float  # min(1, the largest finite bound), scaled
     dual_unit: float
@@ -225,6 +237,7 @@ class State:
     # start/ sets these, and inverse/ keeps them
     T: Floats  # the tableau of the artificial basis
     Tt: Floats  # its transpose, if has_transpose
+    T_weight: Floats  # [slot]: 1 + |row|², for a shared T
     has_transpose: int
     rebased: int  # T is not A
 
@@ -238,8 +251,6 @@ class State:
     primal_tolerance: float
     dual_tolerance: float
     pivot_tolerance: float
-    proof_dust: float  # entries of a scaled proof this far below its largest are dropped
-    usual_rule: int  # the pricing rule of this attempt
     give_up_at: int  # the iteration by which the attempt must have bettered one of the next two
 
     # simplex/, from the values that driver.py and start/ begin them with

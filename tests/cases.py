@@ -14,17 +14,22 @@ from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from .certificates import is_right
 
+
+def _load(name):
+    cases = json.loads((Path(__file__).parent / "data" / name).read_text())
+    return {case["name"]: case for case in cases}
+
+
 # Small LPs that other solvers got wrong, and the classical cycling examples. The numbers are from
 # public bug reports and textbooks; the `kind` lines are model-labelled.
-HARD = {
-    case["name"]: case
-    for case in json.loads((Path(__file__).parent / "data/hard_small.json").read_text())
-}
+HARD = _load("hard_small.json")
+# Model-written LPs on which absolute tolerances fail, with their exact answers.
+ILL_SCALED = _load("ill_scaled.json")
 
 
 def hard_problem(name):
     keys = "c", "A_ub", "b_ub", "A_eq", "b_eq", "bounds"
-    return gs.Problem.from_linprog(*(HARD[name][key] for key in keys))
+    return gs.Problem.from_linprog(*((HARD | ILL_SCALED)[name][key] for key in keys))
 
 
 def solve_and_check(problem, backend="cpu", **options):

@@ -1,4 +1,8 @@
-"""An independent judge of results. It shares no code with the product."""
+"""An independent judge of results. It shares no code with the product.
+
+Each residual must be small as it stands, and also beside the size of its own sum, so that no
+choice of units hides it.
+"""
 
 import numpy as np
 
@@ -15,10 +19,16 @@ def _times(A, x):
     return np.einsum("...ij,...j->...i", A, x), np.einsum("...ij,...j->...i", abs(A), abs(x))
 
 
-def _dust(A):
-    """The entries that a Farkas proof or a ray may take for zero, and zeros for the rest."""
+def _dust(A, column_limits, row_limits):
+    """The entries that may be taken for zero, and zeros for the rest.
+
+    They are tiny, and neither their row nor their column is stated in units that are as tiny.
+    """
     largest = abs(A).max(axis=(-2, -1), keepdims=True, initial=0.0)
-    return np.where(abs(A) < 1e-14 * np.minimum(largest, 1.0), A, 0.0)
+    is_dust = abs(A) < 1e-14 * np.minimum(largest, 1.0)
+    for limits, axis in (row_limits[..., None], -1), (column_limits[..., None, :], -2):
+        is_dust = is_dust & ~(is_dust.all(axis, keepdims=True) & (limits > 0) & (limits < 1e-14))
+    return np.where(is_dust, A, 0.0)
 
 
 def _least(factors, lower, upper):
@@ -35,47 +45,55 @@ def is_proven(problem, result, tolerance=TOLERANCE):
         columns = _bounds(problem.lower), _bounds(problem.upper)
         rows = _bounds(problem.row_lower), _bounds(problem.row_upper)
         status = np.asarray(result.status)
+        dust = _dust(A, abs(c), np.maximum(*(np.nan_to_num(abs(b), posinf=0.0) for b in rows)))
         return (
-            ((status == 0) & _is_optimal(A, c, columns, rows, problem, result, tolerance))
-            | ((status == 2) & _is_infeasible(A, columns, rows, result.farkas))
-            | ((status == 3) & _is_ray(A, c, columns, rows, result.ray))
+            ((status == 0) & _is_optimal(A, dust, c, columns, rows, problem, result, tolerance))
+            | ((status == 2) & _is_infeasible(A, dust, columns, rows, result.farkas))
+            | ((status == 3) & _is_ray(A, dust, c, columns, rows, result.ray))
         )
 
 
-def _is_optimal(A, c, columns, rows, problem, result, tolerance):
+def _allowed(size, dust, target, tolerance):
+    """For the residual of a sum. A target that is itself dust may be missed altogether."""
+    relative = 2 * (tolerance * size + dust + np.where(target < 1e-14, target, 0.0))
+    return np.minimum(relative, tolerance) + ROUNDING * size
+
+
+def _is_optimal(A, dust, c, columns, rows, problem, result, tolerance):
     sense = -1.0 if problem.maximize else 1.0
     x, y, d = result.x, sense * result.row_duals, sense * result.reduced_costs
     activity, size = _times(A, x)
-    slack = tolerance + ROUNDING * size
+    slack = _allowed(size, _times(dust, x)[1], np.minimum(*map(abs, rows)), tolerance)
     ok = ((x >= columns[0]) & (x <= columns[1])).all(-1)
     ok = ok & ((activity >= rows[0] - slack) & (activity <= rows[1] + slack)).all(-1)
     priced, size = _times(np.swapaxes(A, -1, -2), y)
-    ok = ok & (abs(c - priced - d) <= tolerance + ROUNDING * (size + abs(d))).all(-1)
+    slack = _allowed(size + abs(d), _times(np.swapaxes(dust, -1, -2), y)[1], abs(c), tolerance)
+    ok = ok & (abs(c - priced - d) <= slack).all(-1)
     terms = np.concatenate([_least(y, *rows), _least(d, *columns)], axis=-1)
     cost = (c * x).sum(-1)
     noise = ROUNDING * (abs(terms).sum(-1) + abs(c * x).sum(-1))
     ok = ok & np.isfinite(noise)
-    ok = ok & (abs(cost - terms.sum(-1)) <= tolerance * np.maximum(1, abs(cost)) + noise)
+    ok = ok & (abs(cost - terms.sum(-1)) <= tolerance * abs(cost) + noise + 1e-14 * (cost == 0))
     stated = sense * cost + problem.offset
     return ok & (abs(result.objective - stated) <= noise + ROUNDING * abs(stated))
 
 
-def _is_infeasible(A, columns, rows, y):
+def _is_infeasible(A, dust, columns, rows, y):
     crossed = [
         ((low > high) | (low == np.inf) | (high == -np.inf)).any(-1)
         for low, high in (columns, rows)
     ]
     z, size = _times(np.swapaxes(A, -1, -2), y)
-    size = size + 1.01 * _times(np.swapaxes(_dust(A), -1, -2), y)[1] / CANCELLED
+    size = size + 1.01 * _times(np.swapaxes(dust, -1, -2), y)[1] / CANCELLED
     is_open = np.isinf(np.where(z > 0, columns[1], columns[0]))
     z = np.where(abs(z) <= np.where(is_open, CANCELLED, 2e-15) * size, 0.0, z)
     margin = _least(y, *rows).sum(-1) + _least(-z, *columns).sum(-1)
     return crossed[0] | crossed[1] | (margin > 0)
 
 
-def _is_ray(A, c, columns, rows, ray):
+def _is_ray(A, dust, c, columns, rows, ray):
     rate, size = _times(A, ray)
-    size = size + 1.01 * _times(_dust(A), ray)[1] / CANCELLED
+    size = size + 1.01 * _times(dust, ray)[1] / CANCELLED
     rate = np.where(abs(rate) <= CANCELLED * size, 0.0, rate)
     ok = (c * ray).sum(-1) < 0
     for move, (lower, upper) in (ray, columns), (rate, rows):

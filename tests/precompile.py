@@ -5,6 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from gpusimplex._backends import cpu
 from gpusimplex._backends.cuda import kernels
 from gpusimplex._backends.host import available_cores
+from gpusimplex._engine import careful
 from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.layout import INVERSES
 from gpusimplex.kernels.targets.cuda_teams import GRID, ONE_BLOCK, ONE_WARP, SPLIT_WARP, TEAMS, TILE
@@ -32,7 +33,8 @@ if __name__ == "__main__":
         jobs = [pool.submit(_cuda, Variant(), team) for team in TEAMS.values()]
         jobs += [pool.submit(_cuda, variant, ONE_WARP) for variant in general]
         jobs += [
-            pool.submit(_cpu, variant) for variant in [*general, Variant(), Variant("tableau")]
+            pool.submit(_cpu, variant)
+            for variant in [*general, Variant(), Variant("tableau"), careful.VARIANT]
         ]
         for done, job in enumerate(jobs, start=1):
             job.result()

@@ -13,7 +13,7 @@ ROOMS = [
     ["kernels.start"],
     ["kernels.simplex", "kernels.textbook"],  # the textbook's steps are called from the loops
     ["kernels.proof"],
-    ["kernels.driver"],
+    ["kernels.driver", "kernels.retries"],
     ["kernels.compilers"],
     ["_data"],
     ["_problem", "_result", "_options"],

@@ -111,7 +111,7 @@ class CpuSession(HostSession):
         self._job = _address(self._words)
         self._strided = [name for name, array in task.inputs.items() if not is_contiguous(array)]
         self._block: np.ndarray | None = None
-        if task.count * task.output_bytes_per_lp <= _BLOCK_BYTES:
+        if task.count * task.output_bytes_per_lp <= _BLOCK_BYTES and not task.earlier:
             self._record = _record(task.batch_shape, *task.outputs.items())
             self._block = np.empty(self._record.itemsize, np.uint8)
             self._bind(self._split(self._block))

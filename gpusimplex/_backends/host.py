@@ -38,9 +38,7 @@ class HostSession:
         advice = "Use the default inverse, or a sparse solver such as HiGHS."
         check_fits(self.layout.bytes, f"solving an LP of {m:,} × {n:,}", advice)
         self.control = np.zeros(codes.CONTROL_WORDS, np.int64)
-        inputs = {f"in_{name}": to_host(array) for name, array in task.inputs.items()}
-        self.fields = task.settings | task.shared | task.addressing() | inputs
-        self.fields["control"] = self.control
+        self.fields = task.job_fields() | {"control": self.control}
         self.idle_workspaces: list[Any] = []
         self.outputs: dict[str, Array] = {}
         self._buffers: dict[str, np.ndarray] = {}
@@ -48,6 +46,10 @@ class HostSession:
     @property
     def invalid_count(self) -> int:
         return self.control.item(codes.INVALID_COUNT)
+
+    @property
+    def unsettled_count(self) -> int:
+        return self.control.item(codes.UNSETTLED_COUNT)
 
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)
@@ -85,6 +87,9 @@ class HostBackend:
 
     def zeros(self, length: int, dtype: type) -> Array:
         return aligned_zeros(length, dtype)
+
+    def host(self) -> Any:
+        return self
 
     def run(self, sessions: Sequence[HostSession], monitor: Monitor) -> list[dict[str, Array]]:
         work = 0.0

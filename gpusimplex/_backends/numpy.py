@@ -8,28 +8,14 @@ import numpy as np
 from .._data.arrays import contiguous
 from .._engine.task import Task
 from ..kernels import driver
+from ..kernels.compilers.plain import make_workspace
 from ..kernels.compilers.specialise import Variant, specialise
-from ..kernels.layout import MATRICES, VECTORS, Layout, element_type
-from ..kernels.workspace import LP, Job, State
 from .host import HostBackend, HostSession
 
 
 @cache
 def kernel(variant: Variant) -> Any:
     return specialise(driver, variant)
-
-
-def make_workspace(layout: Layout, fields: dict[str, Any]) -> LP:
-    lp = LP()
-    vars(lp).update(dict.fromkeys([*Job.__annotations__, *State.__annotations__], 0))
-    for name, value in (layout.sizes | fields).items():
-        setattr(lp, name, value.reshape(-1) if isinstance(value, np.ndarray) else value)
-    for group, size in (VECTORS, lp.vector_bytes), (MATRICES, lp.matrix_bytes):
-        memory = np.zeros(size, np.uint8)
-        for name, annotation in group.items():
-            offset, length = layout.places[name]
-            setattr(lp, name, np.ndarray(length, element_type(annotation), memory, offset))
-    return lp
 
 
 class NumpySession(HostSession):

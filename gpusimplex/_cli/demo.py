@@ -10,7 +10,7 @@ from .. import _backends
 from .._engine.task import make_task
 from .._options import CHOICES, parse
 from .._problem import Problem
-from .._result import Status
+from .._result import Status, describe_passes
 from .._solve import solve
 
 INVESTMENT = 97.56  # the cost of the capacities below, which are the optimal first stage
@@ -47,4 +47,5 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"expected cost:  {result.objective.mean():.4f}")
     print(f"LPs per second: {count / seconds:,.0f}")
     print(f"backend:        {result.backend}")
+    print(f"passes:         {describe_passes(result.passes)}")
     return int((result.status != Status.OPTIMAL).any())

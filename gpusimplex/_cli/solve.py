@@ -13,7 +13,7 @@ from .._io import read, results, scenarios
 from .._io.results import Answers
 from .._options import CHOICES, parse
 from .._problem import Problem, names_of
-from .._result import Status
+from .._result import Status, describe_passes
 from .._solve import solve
 
 _NUMBERS = {
@@ -90,6 +90,7 @@ def _solve_model(
     kept = ["status", "objective", "x", *(["row_duals", "reduced_costs"] * arguments.duals)]
     parts: dict[str, list[np.ndarray]] = {name: [] for name in kept}
     row_names, column_names = names_of(model)
+    passes = Counter[str]()
     with tqdm(total=len(ids), unit=" LPs", disable=not (shows_progress and is_sliced)) as bar:
         for first in range(0, len(ids), step):
             batch = (
@@ -110,13 +111,18 @@ def _solve_model(
                 ids[first:], result.pivots if arguments.trace else (), strict=False
             ):
                 print(f"Trace of {name}\n{pivots.describe(column_names + row_names)}\n")
+            passes.update(result.passes)
             bar.update(len(result.status))
     joined = {name: np.concatenate(arrays) for name, arrays in parts.items()}
-    return Answers(label, ids, table is not None, row_names, column_names, result.backend, **joined)
+    return Answers(
+        label, ids, table is not None, row_names, column_names, result.backend, passes, **joined
+    )
 
 
 def _summarise(answer: Answers, duals: bool) -> None:
     size = f"{len(answer.row_names)} rows × {len(answer.column_names)} columns, on {answer.backend}"
+    if answer.passes["lean"] < len(answer.ids):
+        size += f"; passes: {describe_passes(answer.passes)}"
     if not answer.has_scenarios:
         status = Status(answer.status[0])
         value = f", objective {answer.objective[0]:.10g}" if status == Status.OPTIMAL else ""

@@ -17,6 +17,10 @@ class Session(Protocol):
     def invalid_count(self) -> int:
         """In the last run."""
 
+    @property
+    def unsettled_count(self) -> int:
+        """Likewise: nonzero if some member is left to a later pass."""
+
     def update(self, name: str, array: Array) -> None:
         """Replace an input by one of the same shape."""
 
@@ -30,6 +34,9 @@ class Backend(Protocol):
 
     def zeros(self, length: int, dtype: type) -> Array:
         """An array that its kernel can write, and read in later launches."""
+
+    def host(self) -> "Backend":
+        """Where its careful pass runs."""
 
     def open(self, task: Task) -> Session: ...
 

@@ -1,6 +1,8 @@
 """The clock and the progress bar of one call."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
@@ -28,6 +30,16 @@ class Monitor:
     def advance(self, count: int) -> None:
         if self._bar is not None:
             self._bar.update(count)
+
+    def note(self, text: str) -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(text)
+
+    @contextmanager
+    def clock_stopped(self) -> Iterator[None]:
+        began = monotonic()
+        yield
+        self.deadline += monotonic() - began
 
     def without_progress(self) -> "Monitor":
         """For preparatory work, which runs against the same clock."""

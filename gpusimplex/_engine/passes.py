@@ -1,20 +1,27 @@
-"""The steps that every way of solving shares: prepare tasks, run them, and report."""
+"""The steps that every way of solving shares: open a task, run its passes, and report.
+
+A member leaves at the first pass that is sure of it, and the others go on with their bases. A pass
+that settles members without pivots belongs before the lean one, in `Backend.run`.
+"""
 
 import dataclasses
 import warnings
 from collections.abc import Sequence
 
+import numpy as np
+
 from .. import _trace
 from .._data.arrays import Array, is_on_device, to_host
 from .._data.fields import CORE_AXES, check_if_shared
 from .._options import Options
-from .._result import Result
-from . import sharing
+from .._result import Pass, Result
+from . import careful, sharing
 from .interface import Backend, Session
 from .monitor import Monitor
 from .task import LEAST_SHARING_BATCH, Task
 
 _FIRST_TRACE_CAPACITY = 32
+_ALL_LEAN = np.array(Pass.LEAN, np.int8)
 
 
 def can_share(task: Task, options: Options) -> bool:
@@ -34,12 +41,14 @@ def open_session(task: Task, backend: Backend, monitor: Monitor) -> Session:
 def run(sessions: Sequence[Session], backend: Backend, monitor: Monitor) -> list[Result]:
     results = []
     for session, outputs in zip(sessions, backend.run(sessions, monitor), strict=True):
-        pivots = None
+        task, pivots, left_at = session.task, None, _ALL_LEAN
         if monitor.options.trace:
-            outputs = _complete_trace(session.task, outputs, backend, monitor)
-            pivots = _trace.collect(session.task, outputs)
+            outputs = _complete_trace(task, outputs, backend, monitor)
+            pivots = _trace.collect(task, outputs)
             del outputs["trace"], outputs["trace_basis"]
-        results.append(Result(*outputs.values(), backend=backend.name, pivots=pivots))  # type: ignore[misc]
+        if session.unsettled_count or monitor.options.trace:
+            left_at = careful.settle(task, outputs, backend, monitor)
+        results.append(Result(*outputs.values(), backend.name, pivots, left_at))  # type: ignore[call-arg]
     return results
 
 

@@ -10,8 +10,8 @@ import dataclasses
 
 import numpy as np
 
-from .._data.arrays import take_members, to_host
-from .._data.fields import BOUNDS, CORE_AXES
+from .._data.arrays import to_host
+from .._data.fields import BOUNDS
 from ..kernels import codes
 from .interface import Backend
 from .monitor import Monitor
@@ -33,14 +33,15 @@ def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
     sizes = task.plan(backend.pack).sizes
     slots, n_stride, m_stride = sizes["slots"], sizes["n_stride"], sizes["m_stride"]
     shared = {
-        "shared_scale": backend.zeros(slots + 1, np.float64),
+        "shared_scale": backend.zeros(slots, np.float64),
         "shared_A": backend.zeros(m * n_stride, np.float64),
         "shared_At": backend.zeros(n * m_stride, np.float64),
         "shared_T": backend.zeros(count * m * n_stride, np.float64),
         "shared_Tt": backend.zeros(count * n * m_stride, np.float64),
         "shared_variable": backend.zeros(count * slots, np.int32),
-        "shared_side": backend.zeros(count * slots, np.float64),
     }
+    for name in "side", "weight", "d", "value", "lower", "upper":
+        shared[f"shared_{name}"] = backend.zeros(count * slots, np.float64)
     inputs = members | {"A": task.inputs["A"].reshape(m, n), "offset": np.zeros(())}
     settings = task.settings | {"publishing": 1, "has_basis": int(is_given)}
     if is_given:  # the caller's basis is the artificial one, as it stands
@@ -50,14 +51,15 @@ def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
     (outputs,) = backend.run([session], monitor.without_progress())
     if monitor.is_late() or session.invalid_count > 0:
         return task
-    settings = task.settings | {"shared_count": count}
+    settings = task.settings | {"shared_count": count, "shares_costs": int(not task.varies("c"))}
+    settings["shares_bounds"] = int(not any(map(task.varies, BOUNDS)))
     if count > 1:
         outputs = {name: to_host(array) for name, array in outputs.items()}
-        scale = to_host(shared["shared_scale"])[:slots]
+        scale = to_host(shared["shared_scale"])
         shared |= _merit_table(members, outputs, scale, sizes, task.settings["sense"])
         settings["feature_count"] = len(shared["feature_place"])
         settings["shared_count"] = len(shared["candidates"])
-    return dataclasses.replace(task, settings=settings, shared=shared)
+    return dataclasses.replace(task, settings=settings, arrays=shared)
 
 
 def _basis_count(task: Task) -> int:
@@ -74,10 +76,7 @@ def _representatives(task: Task, count: int) -> dict[str, np.ndarray]:
     chosen = (fractions * task.count).astype(np.int64)
     members = {}
     for name in _VECTORS:
-        array = task.inputs[name]
-        if task.varies(name):
-            array = take_members(array, CORE_AXES[name], task.batch_shape, chosen)
-        sample = to_host(array).reshape(-1, array.shape[-1])
+        sample = np.atleast_2d(task.members(name, chosen))
         is_number = np.isfinite(sample) if name == "c" else ~np.isnan(sample)
         sample = np.where(is_number, sample, 0.0)
         typical = np.sort(sample, axis=0)[len(sample) // 2]
@@ -99,7 +98,7 @@ def _merit_table(
     sense: float,
 ) -> dict[str, np.ndarray]:
     """For each basis, the linear function of an LP's scaled data by which it is chosen."""
-    is_optimal = outputs["status"] == codes.OPTIMAL
+    is_optimal = outputs["status"] % codes.IN_DOUBT == codes.OPTIMAL
 
     def by_variable(of_columns: np.ndarray, of_rows: np.ndarray | float) -> np.ndarray:
         table = np.zeros((len(is_optimal), sizes["slots"]))

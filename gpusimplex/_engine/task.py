@@ -16,6 +16,7 @@ from .._data.arrays import (
     is_contiguous,
     is_lazy,
     take_members,
+    to_host,
 )
 from .._data.fields import CORE_AXES
 from .._options import UNLIMITED, Options
@@ -39,7 +40,8 @@ class Task:
     inputs: dict[str, Array]
     variant: Variant
     settings: dict[str, Any]  # the scalar fields of the kernel's `Job`
-    shared: dict[str, Array] = field(default_factory=dict)  # its arrays for shared bases
+    arrays: dict[str, Array] = field(default_factory=dict)  # its further arrays
+    earlier: dict[str, np.ndarray] = field(default_factory=dict)  # what the outputs begin as
     team: Team | None = None  # on a GPU, in place of the one that suits its size
 
     @property
@@ -60,6 +62,17 @@ class Task:
         array = self.inputs[name]
         return math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) != 1
 
+    @property
+    def is_sharing(self) -> bool:
+        return "shared_count" in self.settings
+
+    def members(self, name: str, flat: np.ndarray) -> np.ndarray:
+        """Some members of an input, on the host; or the one that all share."""
+        array, core = self.inputs[name], INPUT_AXES[name]
+        if self.varies(name):
+            return contiguous(to_host(take_members(array, core, self.batch_shape, flat)))
+        return to_host(array).reshape(array.shape[array.ndim - core :])
+
     def chunk(self, name: str, first: int, last: int) -> np.ndarray:
         """Members first..last-1 of a host input that has one for each LP."""
         array, core = self.inputs[name], INPUT_AXES[name]
@@ -78,6 +91,11 @@ class Task:
             auxiliary_limit=self.settings["auxiliary_limit"],
             shared_count=self.settings.get("shared_count", 0),
         )
+
+    def job_fields(self) -> dict[str, Any]:
+        """All but the outputs and the control words, for a kernel on the host."""
+        inputs = {f"in_{name}": to_host(array) for name, array in self.inputs.items()}
+        return self.settings | self.arrays | self.addressing() | inputs
 
     def addressing(self) -> dict[str, Any]:
         """The `Job` fields by which the kernel finds an LP's member of each input."""
@@ -108,6 +126,8 @@ class Task:
 
     def allocate_outputs(self, xp: Any = np) -> dict[str, Array]:
         """The kernel fills them, but for zeros, whose pages then cost nothing."""
+        if self.earlier:
+            return {name: array.copy() for name, array in self.earlier.items()}
         if xp is np and self.count > 1:
             advice = "Solve the batch in slices, or with gpusimplex.dask."
             check_fits(self.count * self.output_bytes_per_lp, "the results", advice)

@@ -32,6 +32,7 @@ class Answers:
     row_names: tuple[str, ...]
     column_names: tuple[str, ...]
     backend: str
+    passes: dict[str, int]
     status: np.ndarray
     objective: np.ndarray
     x: np.ndarray

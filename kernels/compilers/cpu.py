@@ -47,13 +47,16 @@ class _Collector:
 
     recorded_timings = None
 
-    def __init__(self, frontend: Frontend) -> None:
+    def __init__(self, frontend: Frontend, has_avx512: bool) -> None:
+        self.has_avx512 = has_avx512
         self.frontend, self.codegen = frontend, frontend.target_context.codegen()
         self.modules: list[Any] = []
         self._reload_init: set[object] = set()
 
     def create_ir_module(self, name: str) -> Any:
-        return self.codegen._create_empty_module(name)
+        module = self.codegen._create_empty_module(name)
+        module.has_avx512 = self.has_avx512  # for the operations that are emitted into it
+        return module
 
     def add_ir_module(self, module: Any) -> None:
         self.modules.append(module)
@@ -87,7 +90,7 @@ class _Collector:
 @global_compiler_lock
 def optimised_module(variant: Variant, machine: Any, has_avx512: bool, entry_name: str) -> Any:
     """An LLVM module whose one export is `_solve_range`, with Numba's calling convention."""
-    collector = _Collector(_frontend())
+    collector = _Collector(_frontend(), has_avx512)
     convert = collector.frontend.converter(collector.compile_function)
     constants = BUILTINS | {"HAS_AVX512": has_avx512}
     entry = specialise(_solve_range, variant, "cpu", constants, convert).function

@@ -23,9 +23,10 @@ class Variant:
 
     inverse: str = "auxiliary"
     all_methods: bool = False
+    careful: bool = False
 
     def __str__(self) -> str:
-        return self.inverse + ("-all" if self.all_methods else "")
+        return self.inverse + "-all" * self.all_methods + "-careful" * self.careful
 
 
 def specialise(
@@ -40,7 +41,11 @@ def specialise(
     `team` names the module of targets/ to use, `constants` sets globals in every module, and
     `convert` is given every global on its way in; it is where a compiler wraps functions.
     """
-    overrides = {"ALL_METHODS": variant.all_methods, **(constants or {})}
+    overrides = {
+        "ALL_METHODS": variant.all_methods,
+        "CAREFUL": variant.careful,
+        **(constants or {}),
+    }
     replacements = {f"{_PACKAGE}.targets.team": f"{_PACKAGE}.targets.{team}"} | {
         f"{_PACKAGE}.inverse.{old}": f"{_PACKAGE}.inverse.{new}"
         for old, new in _MODULES_OF_INVERSE[variant.inverse].items()

@@ -51,6 +51,11 @@ def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
 
 
 def weigh_rows(lp: LP) -> None:
+    if lp.rebased and lp.updates == 0 and not lp.has_basis:  # M is still a shared T
+        for s in slots.basic(lp):
+            lp.weight[s] = lp.T_weight[s]
+        team.sync()
+        return
     for i in team.rows(lp.m):
         row, total = lp.W[i * lp.n_stride :], team.spread(0.0)
         for j in team.across(lp.n):
@@ -75,13 +80,17 @@ def update(lp: LP, entering: int, leaving: int) -> None:
     column, factor = lp.column[lp.first_basic :], 1.0 / lp.column[leaving]
     weights = (lp.weight if lp.pricing == STEEPEST_EDGE else lp.spare)[lp.first_basic :]
     team.sync()  # every lane has read the pivot
+    # With zeros in that column, and -1 in the row, one formula serves for all.
+    for i in team.each(0, lp.m):
+        lp.W[i * lp.n_stride + entering] = 0.0
     for s in slots.basic(lp):
         lp.column[s] = team.where(team.position(s) == leaving, 0.0, factor * lp.column[s])
-    team.sync()
-    team.eliminate(lp.W, lp.n_stride, column, lp.row, entering, weights, lp.m, lp.n)
     target = lp.W[(leaving - lp.first_basic) * lp.n_stride :]
+    team.sync()
     for j in slots.nonbasic(lp):
-        target[j] = team.where(team.position(j) == entering, factor, -factor * lp.row[j])
+        lp.row[j] = team.where(team.position(j) == entering, -1.0, lp.row[j])
+        target[j] = -factor * lp.row[j]
     if team.is_leader():
         slots.swap(lp, entering, leaving)
     team.sync()
+    team.eliminate(lp.W, lp.n_stride, column, lp.row, weights, lp.m, lp.n, lp.updates & 1 == 1)

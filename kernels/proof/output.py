@@ -1,29 +1,35 @@
-"""Writing one LP's results. The host has zeroed `farkas` and `ray`."""
+"""Writing one LP's results. The host zeroes `farkas` and `ray` where they prove nothing."""
 
 from ..codes import (
     AT_LOWER,
     BASIC,
+    IN_DOUBT,
     INFEASIBLE,
     INVALID,
     INVALID_COUNT,
     NAN,
+    NUMERICAL,
     OPTIMAL,
     UNBOUNDED,
     UNLOADED,
+    UNSETTLED_COUNT,
 )
 from ..start import basis
 from ..targets import team
 from ..workspace import LP, Floats
 
 
-def write(lp: LP, status: int) -> None:
-    m, n, index = lp.m, lp.n, lp.index
+def write(lp: LP, verdict: int) -> None:
+    """The verdict may be IN_DOUBT."""
+    m, n, index, status = lp.m, lp.n, lp.index, verdict & (IN_DOUBT - 1)
     if team.is_leader():
-        lp.out_status[index] = status
+        lp.out_status[index] = verdict
         lp.out_objective[index] = lp.objective if status == OPTIMAL else NAN
         lp.out_iterations[index] = lp.iterations
         if status == INVALID:
             team.increment(lp.control[INVALID_COUNT:])
+        elif verdict >= NUMERICAL:
+            team.increment(lp.control[UNSETTLED_COUNT:])
     x, reduced_costs = lp.out_x[index * n :], lp.out_reduced_costs[index * n :]
     row_duals = lp.out_row_duals[index * m :]
     if status == OPTIMAL:

@@ -10,6 +10,7 @@ perturbed is then put back, and the choice made again.
 from ..codes import (
     ALL_METHODS,
     AUTO,
+    CAREFUL,
     CHOOSING,
     DUAL,
     DUAL_PHASE_ONE,
@@ -25,8 +26,9 @@ from ..codes import (
     STALE,
     STOP,
     UNBOUNDED,
+    UNLOADED,
 )
-from ..start import basis
+from ..start import basis, loading
 from ..targets import rarely
 from ..textbook import artificials, lexicographic, trace
 from ..workspace import LP
@@ -37,15 +39,38 @@ PROGRESS = 1e-12  # relative
 MOST_ROUNDS = 50  # plus one per ten pivots
 
 
+def begin(lp: LP, scaling: int, cold: bool) -> int:
+    """Load the LP and put it on its first basis. RUNNING, unless that settles it."""
+    lp.stage, lp.attempt = UNLOADED, 0
+    verdict = LIMIT if lp.control[STOP] else loading.load(lp, scaling)
+    if verdict == RUNNING:
+        loading.choose_first_basis(lp, cold)
+        limits.begin_attempt(lp)
+        lp.stage = CHOOSING
+    return verdict
+
+
+def try_again(lp: LP, reinvert: bool) -> None:
+    """Go on from this basis with tighter tolerances."""
+    lp.attempt += 1
+    limits.begin_attempt(lp)
+    _start_afresh(lp)
+    if reinvert:
+        lp.stage = REINVERTING
+
+
 def optimise(lp: LP) -> int:
-    """Pivot to a verdict on the true costs and bounds, still to be proven."""
+    """Pivot to a verdict on the true costs and bounds, still to be proven.
+
+    The lean build cannot reinvert, and gives up where it would have to.
+    """
     verdict = RUNNING
     while True:
         if verdict == FULL or lp.stage == REINVERTING:
-            is_intact = basis.reinvert(lp)
-            if lp.stage == REINVERTING or not is_intact:  # compute everything else afresh too
-                lp.stage, lp.warm = CHOOSING, True
-                lp.costs_altered = lp.bounds_altered = 1
+            if not (CAREFUL or ALL_METHODS):
+                return NUMERICAL
+            if not basis.reinvert(lp) or lp.stage == REINVERTING:
+                _start_afresh(lp)
         if lp.stage == CHOOSING:
             if lp.control[STOP]:
                 return LIMIT
@@ -58,13 +83,19 @@ def optimise(lp: LP) -> int:
             lp.stage = REINVERTING
         elif (verdict == OPTIMAL or verdict == UNBOUNDED) and is_altered:
             lp.stage, lp.warm = CHOOSING, True
-        elif verdict == NUMERICAL and _has_progressed(lp):
+        elif (CAREFUL or ALL_METHODS) and verdict == NUMERICAL and _has_progressed(lp):
             limits.allow_more_pivots(lp)
             lp.stage = REINVERTING  # so that rounding error cannot pile up and pass for progress
         elif verdict != FULL:
-            if verdict == INFEASIBLE and lp.attempt > 0:
-                solution.refine_multipliers(lp, lp.proof, 0.0)
+            if CAREFUL:
+                solution.refine_answer(lp, verdict)
             return verdict
+
+
+def _start_afresh(lp: LP) -> None:
+    """Have the values and the reduced costs computed anew."""
+    lp.stage, lp.warm = CHOOSING, True
+    lp.costs_altered = lp.bounds_altered = 1
 
 
 @rarely
@@ -85,7 +116,7 @@ def _choose_algorithm(lp: LP) -> None:
     if lp.costs_altered:
         solution.compute_reduced_costs(lp)
     lp.costs_shifted = lp.artificials = lp.stalled = 0
-    lp.rule, lp.pivot_weight = lp.usual_rule, 1.0
+    lp.rule, lp.pivot_weight = lp.pricing, 1.0
     previous = lp.last_stage if lp.rounds > 0 else AUTO
     lp.stage = lp.last_stage = _prepare_stage(lp)
     lp.rounds += 1

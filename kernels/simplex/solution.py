@@ -1,6 +1,7 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
 from .. import slots
+from ..codes import CAREFUL, INFEASIBLE, UNBOUNDED
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Floats
@@ -9,16 +10,28 @@ from ..workspace import LP, Floats
 def compute_values(lp: LP) -> None:
     """z[basic] = M z[nonbasic]."""
     inverse.apply(lp, lp.value, lp.value)
-    if lp.attempt > 0:
-        _refine_values(lp)
+    if CAREFUL:
+        _refine_values(lp, lp.value)
 
 
 def compute_reduced_costs(lp: LP) -> None:
     slots.gather(lp, lp.d, lp.cost)
     price_out(lp, lp.d)
-    if lp.attempt > 0:
-        refine_multipliers(lp, lp.d, 1.0)
+    if CAREFUL:
+        _refine_multipliers(lp, lp.d, 1.0)
     lp.costs_altered = 0
+
+
+def refine_answer(lp: LP, verdict: int) -> None:
+    """Take out the rounding error that the pivots have left in what proves this verdict."""
+    if verdict == INFEASIBLE:
+        _refine_multipliers(lp, lp.proof, 0.0)
+        return
+    _refine_values(lp, lp.value)
+    if verdict == UNBOUNDED:
+        _refine_values(lp, lp.proof)
+    else:
+        _refine_multipliers(lp, lp.d, 1.0)
 
 
 def price_out(lp: LP, costs: Floats) -> None:
@@ -56,18 +69,18 @@ def residual(lp: LP, z: Floats) -> float:
 
 
 @rarely
-def _refine_values(lp: LP) -> None:
+def _refine_values(lp: LP, z: Floats) -> None:
     """z + residual satisfies y = A x; carry its nonbasic variables back to where they belong."""
     for _ in range(2):
-        residual(lp, lp.value)
+        residual(lp, z)
         inverse.apply(lp, lp.product, lp.residual)
         for s in slots.basic(lp):
-            lp.value[s] += lp.residual[s] - lp.product[s]
+            z[s] += lp.residual[s] - lp.product[s]
         team.sync()
 
 
 @rarely
-def refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
+def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
     """Make d = (share × c - Aᵀy, y) hold more exactly, leaving its basic entries as they are."""
     slots.scatter(lp, lp.by_variable, d)
     team.combine(lp.product, lp.A, lp.n_stride, lp.by_variable[lp.first_basic :], lp.m, lp.n)

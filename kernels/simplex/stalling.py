@@ -15,7 +15,7 @@ PERTURBATION = 5e-7
 
 def note_step(lp: LP, made_progress: bool) -> None:
     if made_progress:
-        lp.stalled, lp.rule = 0, lp.usual_rule
+        lp.stalled, lp.rule = 0, lp.pricing
         return
     lp.stalled += 1
     is_crowded = lp.perturbations == 0 and lp.stage != PRIMAL and lp.n > CROWDED * lp.m

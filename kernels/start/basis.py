@@ -17,10 +17,11 @@ SINGULAR = 1e-11  # a column with no pivot above this, relative to its size, is 
 def adopt_slack_basis(lp: LP) -> None:
     for s in slots.every(lp):
         lp.lower[s], lp.upper[s] = lp.true_lower[s], lp.true_upper[s]
-        lp.value[s] = lp.d[s] = lp.weight[s] = 0.0
-    team.sync()
+        lp.value[s] = lp.side[s] = lp.weight[s] = 0.0
+        lp.d[s] = lp.cost[s]
     _use_slack_tableau(lp)
-    slots.rest(lp, lp.d)
+    slots.rest(lp, lp.side)
+    lp.costs_altered = lp.values_current = 0
 
 
 def _use_slack_tableau(lp: LP) -> None:
@@ -60,11 +61,11 @@ def write(lp: LP, states: Bytes) -> None:
         is_fixed = lp.lower[j] == lp.upper[j]
         side = team.where(is_fixed & (lp.d[j] < 0.0), 1.0, slots.side(lp, j))
         lp.code[j] = team.where(side < 0.0, AT_LOWER, team.where(side > 0.0, AT_UPPER, AT_ZERO))
+    for v in team.packs(0, lp.n + lp.m):
+        states[v] = BASIC
     team.sync()
     for j in team.each(0, lp.n):
         states[slots.public_number(lp, lp.variable[j])] = lp.code[j]
-    for s in team.each(lp.first_basic, lp.first_basic + lp.m):
-        states[slots.public_number(lp, lp.variable[s])] = BASIC
     team.sync()
 
 

@@ -1,7 +1,9 @@
 """The caller's data for the current LP: unscaled, and never written."""
 
+from .. import slots
 from ..codes import (
     BASIS,
+    CAREFUL,
     COST,
     INF,
     INFINITE_BOUND,
@@ -14,7 +16,7 @@ from ..codes import (
     UPPER,
 )
 from ..targets import team
-from ..targets.team import Pack
+from ..targets.team import Index, Pack
 from ..workspace import LP, Floats
 
 
@@ -48,38 +50,32 @@ def bound(number: Pack) -> Pack:
     return team.where(abs(number) >= INFINITE_BOUND, number * INF, number)
 
 
-def multiply(lp: LP, out: Floats, x: Floats) -> None:
-    """out = A x."""
+def multiply(lp: LP, x: Floats) -> None:
+    """In the rows' places, lp.product = A x, with its lp.size and lp.leeway."""
+    out, size = lp.product[lp.first_basic :], lp.size[lp.first_basic :]
+    if CAREFUL:
+        slots.fill(lp.leeway, lp.first_basic, lp.slots, 0.0)
+        if lp.has_dust:
+            team.sized_dots(out, lp.leeway[lp.first_basic :], _dust(lp), lp.n, x, lp.m, lp.n)
     if lp.shared_count > 0:
-        team.combine(out, lp.shared_At, lp.m_stride, x, lp.n, lp.m)
+        team.sized_combine(out, size, lp.shared_At, lp.m_stride, x, lp.n, lp.m)
     else:
-        team.global_dots(out, lp.given_A, lp.n, x, lp.m, lp.n)
+        team.sized_dots(out, size, lp.given_A, lp.n, x, lp.m, lp.n)
 
 
-def multiply_transposed(lp: LP, out: Floats, y: Floats) -> None:
-    """out = Aᵀ y."""
-    team.combine(out, lp.given_A, lp.n, y, lp.m, lp.n)
+def multiply_transposed(lp: LP, y: Floats) -> None:
+    """In the columns' places, lp.product = Aᵀy, likewise."""
+    if CAREFUL:
+        slots.fill(lp.leeway, 0, lp.first_basic, 0.0)
+        if lp.has_dust:
+            team.sized_combine(lp.product, lp.leeway, _dust(lp), lp.n, y, lp.m, lp.n)
+    team.sized_combine(lp.product, lp.size, lp.given_A, lp.n, y, lp.m, lp.n)
 
 
-def _size(lp: LP, entry: Pack, dust_weight: float) -> Pack:
-    return abs(entry) * team.where(abs(entry) < lp.dust, dust_weight, 1.0)
+def _dust(lp: LP) -> Floats:
+    return lp.dust[lp.index * lp.m * lp.n :]
 
 
-def magnitudes(lp: LP, out: Floats, z: Floats, dust_weight: float) -> None:
-    """With z = (x, y) by variable, out = (|A|ᵀ|y|, |A||x|): the size of the products' terms.
-
-    Entries of A that are dust count `dust_weight` times.
-    """
-    A = lp.given_A
-    for j in team.packs(0, lp.n):
-        size = team.spread(0.0)
-        for i in range(lp.m):
-            if z[lp.first_basic + i] != 0.0:
-                size += _size(lp, A[i * lp.n :][j], dust_weight) * abs(z[lp.first_basic + i])
-        out[j] = size
-    for i in team.rows(lp.m):
-        size = team.spread(0.0)
-        for j in team.across(lp.n):
-            size += _size(lp, A[i * lp.n :][j], dust_weight) * abs(z[j])
-        team.set_once(out, lp.first_basic + i, team.row_total(size))
-    team.sync()
+def dust_in(lp: LP, leeway: Floats, at: Index) -> Pack:
+    """What dust may account for in one of those sums. Only the careful pass knows of any."""
+    return 2.0 * leeway[at] if CAREFUL else team.spread(0.0)

@@ -5,7 +5,7 @@ still spread widely after that.
 """
 
 from .. import slots
-from ..codes import INF
+from ..codes import CAREFUL, DUST, INF, NATURAL, UNSCALED
 from ..targets import rarely, team
 from ..targets.team import Pack
 from ..workspace import LP
@@ -13,34 +13,54 @@ from ..workspace import LP
 NEAR_ONE = 16.0  # a row or column whose largest entry is within this factor of 1 is left alone
 WIDE_SPREAD = 1e-5  # an equilibrated entry below this calls for geometric scaling
 TINY = 1e-7  # and one below this does so even if no row or column was out of range
-DUST = 1e-14  # an entry below this, such as cos(π/2), is rounding error unless all are so small
 GEOMETRIC_PASSES = 4
 
 
-def scale_matrix(lp: LP, wanted: bool) -> bool:
-    """Set lp.A and lp.scale, to 1 unless `wanted`. False if A holds a NaN or an infinity."""
+def scale_matrix(lp: LP, kind: int) -> bool:
+    """Set lp.A and lp.scale. False if A holds a NaN or an infinity."""
     lp.A, lp.scale = lp.own_A, lp.own_scale
-    slots.fill(lp.scale, 0, lp.slots, 1.0)
     if not _copy_and_measure_rows(lp):
         return False
-    if not wanted:
+    if kind == UNSCALED:
         slots.fill(lp.scale, 0, lp.slots, 1.0)
-        return True
+    elif CAREFUL and kind == NATURAL:
+        _take_units(lp)
+        _apply(lp)
+    elif _equilibrate(lp):
+        _apply(lp)
+    return True
+
+
+def _take_units(lp: LP) -> None:
+    units = lp.units[lp.index * (lp.n + lp.m) :]
+    slots.fill(lp.scale, 0, lp.first_basic, 1.0)
+    for j in team.each(0, lp.n):
+        lp.scale[j] = units[j]
+    for i in team.each(0, lp.m):
+        lp.scale[lp.first_basic + i] = units[lp.n + i]
+    team.sync()
+
+
+def _equilibrate(lp: LP) -> bool:
+    """Whether any scale differs from 1."""
     smallest = _equilibrate_columns(lp)
     distance = team.spread(0.0)
     for v in slots.every(lp):
         distance += abs(lp.scale[v] - 1.0)
     changed = team.total(distance) > 0.0
-    if smallest < (WIDE_SPREAD if changed else TINY):
-        _scale_geometrically(lp)
-    elif not changed:
-        return True
+    if smallest >= (WIDE_SPREAD if changed else TINY):
+        return changed
+    _scale_geometrically(lp)
+    return True
+
+
+def _apply(lp: LP) -> None:
     for i in team.rows(lp.m):
         row, factor = lp.A[i * lp.n_stride :], team.reciprocal(lp.scale[lp.first_basic + i])
         for j in team.across(lp.n):
-            row[j] *= lp.scale[j] * factor
+            at = team.padded(j)
+            row[at] *= lp.scale[at] * factor
     team.sync()
-    return True
 
 
 def _unit(size: Pack, slack: float, dust: float) -> Pack:
@@ -53,18 +73,19 @@ def _unit(size: Pack, slack: float, dust: float) -> Pack:
 def _copy_and_measure_rows(lp: LP) -> bool:
     zero = team.spread(0.0)  # stays zero unless it meets a NaN or an infinity
     overall = team.spread(0.0)
+    slots.fill(lp.scale, lp.first_basic, lp.slots, 1.0)
     for i in team.rows(lp.m):
         source, row, largest = lp.given_A[i * lp.n :], lp.A[i * lp.n_stride :], team.spread(0.0)
+        poison = team.spread(0.0)  # a sum of the row's own keeps the rows from waiting in line
         for j in team.across(lp.n):
-            entry = source[j]
-            row[j] = entry
-            zero += entry * 0.0
+            row[team.padded(j)] = entry = source[j]
+            poison += entry * 0.0
             largest = team.larger(abs(entry), largest)
-        overall = team.larger(largest, overall)
+        zero, overall = zero + poison, team.larger(largest, overall)
         team.set_once(lp.scale, lp.first_basic + i, team.row_largest(largest))
-    lp.dust = DUST * team.smaller(team.largest(overall), 1.0)
+    dust = DUST * team.smaller(team.largest(overall), 1.0)
     for s in slots.basic(lp):
-        lp.scale[s] = _unit(lp.scale[s], NEAR_ONE, lp.dust)
+        lp.scale[s] = _unit(lp.scale[s], NEAR_ONE, dust)
         lp.row_factor[s] = team.reciprocal(lp.scale[s])
     return team.total(zero) == 0.0
 
@@ -72,7 +93,7 @@ def _copy_and_measure_rows(lp: LP) -> bool:
 def _equilibrate_columns(lp: LP) -> float:
     """Given the rows' factors, set the columns'. Returns the least scaled entry."""
     smallest = team.spread(INF)
-    for j in team.packs(0, lp.n):
+    for j in slots.nonbasic(lp):
         low, high = team.spread(INF), team.spread(0.0)
         for i in range(lp.m):
             size = abs(lp.A[i * lp.n_stride :][j]) * lp.row_factor[lp.first_basic + i]

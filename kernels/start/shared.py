@@ -6,6 +6,7 @@ Every LP then starts from the most promising of them, and its Q holds only the d
 
 from .. import slots
 from ..codes import INF, NONE
+from ..inverse import edge_weights
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Floats
@@ -15,21 +16,27 @@ DUST = 1e-15  # rounding error in T, which would hide its zeros
 
 def adopt_best_basis(lp: LP) -> None:
     chosen = _most_promising(lp) if lp.shared_count > 1 else 0
-    variables = lp.shared_variable[chosen * lp.slots :]
-    for s in team.each(0, lp.slots):
-        v = variables[s]
-        lp.variable[s] = v
-        lp.lower[s], lp.upper[s] = lp.true_lower[v], lp.true_upper[v]
+    first = chosen * lp.slots
     for s in slots.every(lp):
-        lp.value[s] = lp.d[s] = lp.weight[s] = 0.0
-        lp.home[s] = team.position(s)
+        lp.variable[s], lp.home[s] = lp.shared_variable[first:][s], team.position(s)
+        lp.value[s], lp.d[s] = lp.shared_value[first:][s], lp.shared_d[first:][s]
+        lp.weight[s] = 0.0
     team.sync()
     lp.T = lp.shared_T[chosen * lp.m * lp.n_stride :]
     lp.Tt = lp.shared_Tt[chosen * lp.n * lp.m_stride :]
+    lp.T_weight = lp.shared_weight[first:]
     lp.has_transpose = lp.rebased = 1
-    lp.updates = 0
+    lp.updates, lp.costs_altered, lp.values_current = 0, not lp.shares_costs, lp.shares_bounds
+    if lp.shares_bounds:
+        for s in slots.every(lp):
+            lp.lower[s], lp.upper[s] = lp.shared_lower[first:][s], lp.shared_upper[first:][s]
+    else:
+        for s in team.each(0, lp.slots):
+            v = lp.variable[s]
+            lp.lower[s], lp.upper[s] = lp.true_lower[v], lp.true_upper[v]
+        team.sync()
+        slots.rest(lp, lp.shared_side[first:])
     inverse.reset(lp)
-    slots.rest(lp, lp.shared_side[chosen * lp.slots :])
 
 
 def _most_promising(lp: LP) -> int:
@@ -53,25 +60,37 @@ def _most_promising(lp: LP) -> int:
 def publish_basis(lp: LP) -> None:
     T = lp.shared_T[lp.index * lp.m * lp.n_stride :]
     Tt = lp.shared_Tt[lp.index * lp.n * lp.m_stride :]
+    first = lp.index * lp.slots
+    for s in slots.every(lp):
+        lp.shared_variable[first:][s], lp.shared_side[first:][s] = lp.variable[s], slots.side(lp, s)
+        lp.shared_lower[first:][s], lp.shared_upper[first:][s] = lp.lower[s], lp.upper[s]
+        lp.shared_weight[first:][s] = 1.0
     for i in range(lp.m):
         inverse.compute_row(lp, lp.first_basic + i)
         for j in team.each(0, lp.n):
             entry = team.where(abs(lp.row[j]) > DUST, lp.row[j], 0.0)
             T[i * lp.n_stride + j] = Tt[j * lp.m_stride + i] = entry
-        team.sync()
-    for s in team.each(0, lp.slots):
-        lp.shared_variable[lp.index * lp.slots + s] = lp.variable[s]
-        lp.shared_side[lp.index * lp.slots + s] = slots.side(lp, s)
+        weight = 1.0 + edge_weights.squared_norm(lp.row, lp.n)
+        slots.put(lp.shared_weight, first + lp.first_basic + i, weight)
+    _publish_solution(lp, T, Tt)
     if lp.index == 0:
         _publish_matrix(lp, lp.given_A)
     team.sync()
 
 
+def _publish_solution(lp: LP, T: Floats, Tt: Floats) -> None:
+    """The values and reduced costs, for members that have the same bounds or the same costs."""
+    values, d = lp.shared_value[lp.index * lp.slots :], lp.shared_d[lp.index * lp.slots :]
+    slots.gather(lp, lp.by_slot, lp.cost)
+    team.combine(values[lp.first_basic :], Tt, lp.m_stride, lp.value, lp.n, lp.m)
+    team.combine(d, T, lp.n_stride, lp.by_slot[lp.first_basic :], lp.m, lp.n)
+    for j in slots.nonbasic(lp):
+        values[j], d[j] = lp.value[j], d[j] + lp.by_slot[j]
+
+
 def _publish_matrix(lp: LP, A: Floats) -> None:
     for v in slots.every(lp):
         lp.shared_scale[v] = lp.scale[v]
-    if team.is_leader():
-        lp.shared_scale[lp.slots] = lp.dust
     for i in range(lp.m):
         for j in team.each(0, lp.n):
             lp.shared_A[i * lp.n_stride + j] = lp.A[i * lp.n_stride + j]

@@ -92,7 +92,7 @@ sqrt = Operation(elementwise(llvm_function("sqrt")))
 floor = Operation(elementwise(llvm_function("floor")))
 power_of_two = Operation(elementwise(_on_bits(ir.IRBuilder.and_, 0x7FF << 52)))
 reciprocal = Operation(elementwise(_on_bits(ir.IRBuilder.sub, 0x7FE << 52)))
-tally = Operation(elementwise(lambda builder, a: a))
+tally = peak = Operation(elementwise(lambda builder, a: a))
 
 
 def _integer_pick(comparison: str) -> Operation:

@@ -5,17 +5,30 @@ from collections.abc import Iterable
 from ..codes import INF
 from ..workspace import Floats, Ints
 from . import inlined
-from .arithmetic import WIDTH, floor, larger, power_of_two, reciprocal, smaller, sqrt, tally, where
+from .arithmetic import (
+    WIDTH,
+    floor,
+    larger,
+    peak,
+    power_of_two,
+    reciprocal,
+    smaller,
+    sqrt,
+    tally,
+    where,
+)
 from .memory import increment, walk
 from .simd import (
-    add_neighbours,
     bits,
     entry,
     estimate_inverse,
+    four_totals,
     largest,
     lowest_bit,
+    padded,
     partial_pack,
     position,
+    reversed_bits,
     smallest,
     spread,
     total,
@@ -76,6 +89,9 @@ def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, 
 
 def arg_largest(best: Pack, at: Pack) -> tuple[float, int]:
     top = largest(best)
+    lanes = bits(best == top)
+    if lanes != 0 and lanes & (lanes - 1) == 0:
+        return top, int(entry(at, lowest_bit(lanes)))
     return top, int(smallest(where(best == top, at, INF)))
 
 
@@ -168,8 +184,8 @@ def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width
         lower = spread(0.0)
         if height - i > 4:
             lower = _four_dots(matrix[(i + 4) * stride :], stride, v, height - i - 4, width)
-        sums = add_neighbours(upper, lower)
-        out[whole_pack(i)] = where(position(whole_pack(i)) < height, sums, 0.0)
+        place = position(whole_pack(0))
+        out[whole_pack(i)] = where(place < height - i, where(place < 4, upper, lower), 0.0)
 
 
 global_dots = dots
@@ -177,7 +193,7 @@ global_dots = dots
 
 @inlined
 def _four_dots(matrix: Floats, stride: int, v: Floats, height: int, width: int) -> Pack:
-    """Each row's product in two neighbouring halves. Missing rows repeat the last."""
+    """Missing rows repeat the last."""
     r1 = matrix[min(1, height - 1) * stride :]
     r2 = matrix[min(2, height - 1) * stride :]
     r3 = matrix[min(3, height - 1) * stride :]
@@ -191,7 +207,66 @@ def _four_dots(matrix: Floats, stride: int, v: Floats, height: int, width: int) 
         s1 += x * r1[j]
         s2 += x * r2[j]
         s3 += x * r3[j]
-    return add_neighbours(add_neighbours(s0, s1), add_neighbours(s2, s3))
+    return four_totals(s0, s1, s2, s3)
+
+
+def sized_combine(
+    out: Floats, sizes: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int
+) -> None:
+    """Up to 64 rows at a time, in blocks of two packs."""
+    for first in walk(0, max(height, 1), 64):
+        terms = _nonzeros(u, first, min(first + 64, height))
+        if first > 0 and terms == 0:
+            continue
+        for j in walk(0, width, 2 * WIDTH):
+            block, left = (out[j:], sizes[j:], matrix[j:], stride, u, first, terms), width - j
+            if left >= 2 * WIDTH:
+                _sized_block(block, 2 * WIDTH, 1)
+            elif left > WIDTH:
+                _sized_block(block, left, 1)
+            else:
+                _sized_block(block, left, 0)
+
+
+@inlined
+def _sized_block(
+    block: tuple[Floats, Floats, Floats, int, Floats, int, int], width: int, whole: int
+) -> None:
+    """`whole` packs, none or one, and then one that may be partial."""
+    out, sizes, matrix, stride, u, first, terms = block
+    head, padded_tail = whole_pack(0), whole_pack(whole * WIDTH)
+    tail = partial_pack(whole * WIDTH, width)
+    s0 = z0 = s1 = z1 = spread(0.0)
+    if first > 0:
+        s0, z0, s1, z1 = out[head], sizes[head], out[padded_tail], sizes[padded_tail]
+    while terms != 0:
+        t = first + lowest_bit(terms)
+        terms &= terms - 1
+        row, factor = matrix[t * stride :], spread(u[t])
+        t0, t1 = factor * row[head] if whole > 0 else factor, factor * row[tail]
+        s0, z0, s1, z1 = s0 + t0, z0 + abs(t0), s1 + t1, z1 + abs(t1)
+    if whole > 0:
+        out[head], sizes[head] = s0, z0
+    out[padded_tail], sizes[padded_tail] = s1, z1
+
+
+def sized_dots(
+    out: Floats, sizes: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
+) -> None:
+    """Two rows at a time. An odd last one is repeated."""
+    whole = width & -WIDTH
+    tail = partial_pack(whole, width)
+    for i in walk(0, height, 2):
+        other = min(i + 1, height - 1)
+        r0, r1 = matrix[i * stride :], matrix[other * stride :]
+        s0, s1 = v[tail] * r0[tail], v[tail] * r1[tail]
+        z0, z1 = abs(s0), abs(s1)
+        for j in whole_packs(0, whole):
+            t0, t1 = v[j] * r0[j], v[j] * r1[j]
+            s0, z0, s1, z1 = s0 + t0, z0 + abs(t0), s1 + t1, z1 + abs(t1)
+        sums = four_totals(s0, s1, z0, z1)
+        out[i], out[other] = entry(sums, 0), entry(sums, 1)
+        sizes[i], sizes[other] = entry(sums, 2), entry(sums, 3)
 
 
 def rank_one(
@@ -213,19 +288,21 @@ def eliminate(
     stride: int,
     u: Floats,
     v: Floats,
-    at: int,
     norms: Floats,
     height: int,
     width: int,
+    backwards: bool,
 ) -> None:
     """Four rows at a time. Where fewer are left, the first is repeated with a multiple of zero."""
-    for first in walk(0, height, 64):
+    for block in walk(0, height, 64):
+        first = ((height - 1) & -64) - block if backwards else block
         left = _nonzeros(u, first, min(first + 64, height))
+        left, origin = (reversed_bits(left), first + 63) if backwards else (left, first)
         while left != 0:
-            t0, u0, left = _next_row(u, first, left, 0)
-            t1, u1, left = _next_row(u, first, left, t0)
-            t2, u2, left = _next_row(u, first, left, t0)
-            t3, u3, left = _next_row(u, first, left, t0)
+            t0, u0, left = _next_row(u, origin, left, 0)
+            t1, u1, left = _next_row(u, origin, left, t0)
+            t2, u2, left = _next_row(u, origin, left, t0)
+            t3, u3, left = _next_row(u, origin, left, t0)
             r0, r1 = matrix[t0 * stride :], matrix[t1 * stride :]
             r2, r3 = matrix[t2 * stride :], matrix[t3 * stride :]
             s0 = s1 = s2 = s3 = spread(0.0)
@@ -234,14 +311,12 @@ def eliminate(
                 e0, e1, e2, e3 = r0[j] - u0 * x, r1[j] - u1 * x, r2[j] - u2 * x, r3[j] - u3 * x
                 r3[j], r2[j], r1[j], r0[j] = e3, e2, e1, e0  # the first last, over its repeats
                 s0, s1, s2, s3 = s0 + e0 * e0, s1 + e1 * e1, s2 + e2 * e2, s3 + e3 * e3
-            r3[at], r2[at], r1[at], r0[at] = u3, u2, u1, u0  # in place of zeros
-            sums = add_neighbours(add_neighbours(s0, s1), add_neighbours(s2, s3))
-            sums = 1.0 + add_neighbours(sums, sums)
-            norms[t3], norms[t2] = entry(sums, 3) + u3 * u3, entry(sums, 2) + u2 * u2
-            norms[t1], norms[t0] = entry(sums, 1) + u1 * u1, entry(sums, 0) + u0 * u0
+            sums = 1.0 + four_totals(s0, s1, s2, s3)
+            norms[t3], norms[t2] = entry(sums, 3), entry(sums, 2)
+            norms[t1], norms[t0] = entry(sums, 1), entry(sums, 0)
 
 
 @inlined
-def _next_row(u: Floats, first: int, left: int, otherwise: int) -> tuple[int, float, int]:
-    t = where(left != 0, first + lowest_bit(left), otherwise)
+def _next_row(u: Floats, origin: int, left: int, otherwise: int) -> tuple[int, float, int]:
+    t = where(left != 0, origin ^ lowest_bit(left), otherwise)
     return t, where(left != 0, u[t], 0.0), left & (left - 1)

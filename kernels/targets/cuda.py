@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from ..codes import INF
 from ..workspace import Floats, Ints
-from .arithmetic import larger, power_of_two, reciprocal, smaller, tally, where
+from .arithmetic import larger, peak, power_of_two, reciprocal, smaller, tally, where
 from .cuda_teams import BLOCK, WARP
 from .memory import increment, walk
 from .nvvm import (
@@ -27,7 +27,7 @@ from .nvvm import (
     sync_lanes,
     thread_index,
 )
-from .team import Index, Pack
+from .team import Index, Pack, padded
 
 # The compiler sets these for each `Team`.
 LANES = WARP
@@ -226,6 +226,33 @@ def global_dots(
     sync()
 
 
+def sized_combine(
+    out: Floats, sizes: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int
+) -> None:
+    for j in packs(0, width):
+        result, size, entry = 0.0, 0.0, matrix[j:]
+        for t in walk(0, height, 1):
+            if u[t] != 0.0:
+                term = u[t] * entry[0]
+                result, size = result + term, size + abs(term)
+            entry = entry[stride:]
+        out[j], sizes[j] = result, size
+    sync()
+
+
+def sized_dots(
+    out: Floats, sizes: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
+) -> None:
+    for i in rows(height):
+        result, size, row = spread(0.0), spread(0.0), matrix[i * stride :]
+        for j in across(width):
+            term = row[j] * v[j]
+            result, size = result + term, size + abs(term)
+        set_once(out, i, row_total(result))
+        set_once(sizes, i, row_total(size))
+    sync()
+
+
 def rank_one(
     matrix: Floats, stride: int, factor: float, u: Floats, v: Floats, height: int, width: int
 ) -> None:
@@ -249,16 +276,16 @@ def eliminate(
     stride: int,
     u: Floats,
     v: Floats,
-    at: int,
     norms: Floats,
     height: int,
     width: int,
+    backwards: bool,
 ) -> None:
     for t in rows(height):
         multiple, row, norm = u[t], matrix[t * stride :], 0.0
         if multiple != 0.0:
             for j in across(width):
-                row[j] = entry = multiple if j == at else row[j] - multiple * v[j]
+                row[j] = entry = row[j] - multiple * v[j]
                 norm += entry * entry
             set_once(norms, t, 1.0 + row_total(norm))
     sync()

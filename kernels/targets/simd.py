@@ -18,10 +18,11 @@ from .arithmetic import (
     pick,
     splat,
 )
-from .memory import F64, I32, I64, Plain, Pointer, Walk, call_llvm, pack_struct, walk_operation
+from .memory import F64, I8, I32, I64, Plain, Pointer, Walk, call_llvm, pack_struct, walk_operation
 from .operation import Define, Emit, Operation, Registrar
 
-_ELEMENTS = {types.float64: (F64, "f64"), types.int32: (I32, "i32")}  # a pack holds floats
+# Whatever it is read from or written to, a pack holds floats.
+_ELEMENTS = {types.float64: (F64, "f64"), types.int32: (I32, "i32"), types.int8: (I8, "i8")}
 _CONTRACT = ("contract",)  # allows fused multiply-add, and nothing else of fast math
 
 
@@ -52,6 +53,11 @@ whole_pack = Operation(lambda place: (INDEX, lambda _, *values: _whole_index(*va
 partial_pack = Operation(lambda place, last: (INDEX, lambda _, *values: _partial_index(*values)))
 
 
+@Operation
+def padded(index: Any) -> tuple[Any, Emit]:
+    return INDEX, lambda _, builder, at: _whole_index(builder, builder.extract_value(at, 0))
+
+
 def _address(builder: Any, base: Any, index: Any, element: ir.Type) -> tuple[Any, Any]:
     address = builder.gep(base, [builder.extract_value(index, 0)])
     vector = ir.VectorType(element, WIDTH)
@@ -70,14 +76,33 @@ def _load(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
     return (NUMBERS, emit) if isinstance(pointer, Pointer) and index == INDEX else None
 
 
+def _store_in_pieces(builder: Any, pack: Any, address: Any, mask: Any, alignment: int) -> None:
+    """Before AVX-512, a masked store takes ten times as long as a few plain ones."""
+    element = pack.type.element
+    count = builder.ctpop(builder.bitcast(mask, ir.IntType(WIDTH)))  # the places come first
+    with builder.if_else(builder.icmp_signed("==", count, count.type(WIDTH))) as (whole, partial):
+        with whole:
+            builder.store(pack, address, align=alignment)
+        with partial:
+            first = builder.bitcast(address, element.as_pointer())
+            for lane in range(WIDTH - 1):
+                with builder.if_then(builder.icmp_signed(">", count, count.type(lane))):
+                    number = builder.extract_element(pack, I32(lane))
+                    builder.store(number, builder.gep(first, [I32(lane)]))
+
+
 def _store(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
     def emit(context: Any, builder: Any, base: Any, at: Any, numbers: Any) -> None:
         element, name = _ELEMENTS[pointer.element]
         address, mask = _address(builder, base, at, element)
         numbers = coerce(context, builder, numbers, value, NUMBERS)
-        stored = numbers if element == F64 else builder.fptosi(numbers, ir.VectorType(I32, WIDTH))
-        function = f"llvm.masked.store.v{WIDTH}{name}.p0"
-        call_llvm(builder, function, ir.VoidType(), stored, address, I32(4), mask)
+        vector, alignment = ir.VectorType(element, WIDTH), 1 if element == I8 else 4
+        stored = numbers if element == F64 else builder.fptosi(numbers, vector)
+        if builder.module.has_avx512:
+            function = f"llvm.masked.store.v{WIDTH}{name}.p0"
+            call_llvm(builder, function, ir.VoidType(), stored, address, I32(alignment), mask)
+        else:
+            _store_in_pieces(builder, stored, address, mask, alignment)
 
     return (types.none, emit) if isinstance(pointer, Pointer) and index == INDEX else None
 
@@ -111,12 +136,20 @@ largest = _reduction(pick(">"))
 smallest = _reduction(pick("<"))
 
 
-def _add_neighbours(builder: Any, a: Any, b: Any) -> Any:
-    evens, odds = (_lanes(range(first, 2 * WIDTH, 2)) for first in (0, 1))
-    return builder.fadd(builder.shuffle_vector(a, b, evens), builder.shuffle_vector(a, b, odds))
+def _four_totals(builder: Any, *packs: Any) -> Any:
+    """Halves are added first, since that needs no shuffle where registers hold only four."""
+
+    def fold(a: Any, b: Any, these: list[int], those: list[int]) -> Any:
+        parts = (ir.VectorType(I32, 4)(lanes) for lanes in (these, those))
+        return builder.fadd(*(builder.shuffle_vector(a, b, lanes) for lanes in parts))
+
+    a, b, c, d = (fold(pack, pack, [0, 1, 2, 3], [4, 5, 6, 7]) for pack in packs)
+    ab, cd = (fold(*pair, [0, 4, 2, 6], [1, 5, 3, 7]) for pair in ((a, b), (c, d)))
+    totals = fold(ab, cd, [0, 1, 4, 5], [2, 3, 6, 7])
+    return builder.shuffle_vector(totals, totals, _lanes(range(WIDTH)))
 
 
-add_neighbours = Operation(elementwise(_add_neighbours))  # (a0 + a1, ..., b6 + b7)
+four_totals = Operation(elementwise(_four_totals))  # of four packs, twice over
 
 
 def _estimate_inverse(builder: Any, a: Any) -> Any:
@@ -138,6 +171,11 @@ def bits(truths: Any) -> tuple[Any, Emit]:
 @Operation
 def lowest_bit(number: Any) -> tuple[Any, Emit]:
     return types.int64, lambda _, builder, value: builder.cttz(value, ir.IntType(1)(0))
+
+
+@Operation
+def reversed_bits(number: Any) -> tuple[Any, Emit]:
+    return types.int64, lambda _, builder, value: builder.bitreverse(value)
 
 
 def _only_for(kind: Simd, define: Define) -> Define:

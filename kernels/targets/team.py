@@ -46,6 +46,11 @@ def whole_packs(first: int, last: int) -> Iterable[Index]:
     return packs(first, last)
 
 
+def padded(index: Index) -> Index:
+    """From `packs`, for writing to the workspace: its padding is written too, which is quicker."""
+    return index
+
+
 def each(first: int, last: int) -> Iterable[Index]:
     """Indices that allow arithmetic and indirection, at the price of SIMD.
 
@@ -123,6 +128,11 @@ def inverse(a: Pack) -> Pack:
 def tally(a: Pack) -> Pack:
     """A term of a sum that runs over ranges of different lengths."""
     return np.sum(a)
+
+
+def peak(a: Pack) -> Pack:
+    """Likewise, a term of a maximum."""
+    return np.max(a)
 
 
 def count(condition: Pack) -> Pack:
@@ -203,6 +213,23 @@ def global_dots(
     dots(out, matrix, stride, v, height, width)
 
 
+def sized_combine(
+    out: Floats, sizes: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int
+) -> None:
+    """`combine`, and sizes = |u|ᵀ |matrix|."""
+    used = np.flatnonzero(u[:height])
+    rows = _matrix(matrix, stride, height, width)[used]
+    out[:width], sizes[:width] = u[used] @ rows, abs(u[used]) @ abs(rows)
+
+
+def sized_dots(
+    out: Floats, sizes: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
+) -> None:
+    """`global_dots`, and sizes = |matrix| |v|."""
+    whole = _matrix(matrix, stride, height, width)
+    out[:height], sizes[:height] = whole @ v[:width], abs(whole) @ abs(v[:width])
+
+
 def rank_one(
     matrix: Floats, stride: int, factor: float, u: Floats, v: Floats, height: int, width: int
 ) -> None:
@@ -215,14 +242,16 @@ def eliminate(
     stride: int,
     u: Floats,
     v: Floats,
-    at: int,
     norms: Floats,
     height: int,
     width: int,
+    backwards: bool,
 ) -> None:
-    """matrix -= u vᵀ, but column `at` becomes u. Where u is not zero, norms = 1 + |row|²."""
+    """matrix -= u vᵀ. Where u is not zero, norms = 1 + |row|².
+
+    Going `backwards` every other time begins with the rows that are still in a cache.
+    """
     changed = np.flatnonzero(u[:height])
     whole = _matrix(matrix, stride, height, width)
     whole[changed] -= np.outer(u[changed], v[:width])
-    whole[changed, at] = u[changed]
     norms[changed] = 1.0 + np.square(whole[changed]).sum(axis=1)

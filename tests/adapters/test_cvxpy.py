@@ -82,3 +82,11 @@ x, p, positive = cp.Variable(2), cp.Parameter(name="p"), cp.Parameter(nonneg=Tru
 def test_refusals(objective, batches, message):
     with pytest.raises(ValueError, match=message):
         adapter.solve(cp.Problem(cp.Minimize(objective)), batches)
+
+
+def test_a_row_in_small_units_binds():
+    x, limit = cp.Variable(), cp.Parameter()
+    problem = cp.Problem(cp.Maximize(x), [1e-15 * x <= limit, x <= 5])
+    solution = adapter.solve(problem, {limit: [1e-15, 3e-15]})
+    assert_allclose(solution.objective, [1, 3])
+    assert solution.passes["careful"] == 2

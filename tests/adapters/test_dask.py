@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 import gpusimplex.dask as adapter
 
+from .. import ill_scaled
 from ..emulator import emulated_cuda
 from ..generators import dense, small_integers
 
@@ -29,6 +30,15 @@ def test_matches_a_local_run(client):
     assert not again.iterations[local.status == 0].any()
     assert adapter.solve(problem[0, 0], client).status is local[0, 0].status
     assert adapter.solve(problem[:, :0], client).x.shape == (2, 0, 5)
+
+
+@pytest.mark.parametrize("gather", [True, False])
+def test_workers_run_the_later_passes(client, gather):
+    problem = ill_scaled.wide_range_with_signs(np.random.default_rng(0), 100)
+    local, remote = gs.solve(problem), adapter.solve(problem, client, gather=gather)
+    objective = remote.objective if gather else client.compute(remote.objective).result()
+    assert_array_equal(objective, local.objective)
+    assert remote.passes == local.passes and local.passes["exact"]
 
 
 def test_shared_data_is_one_task():

@@ -30,7 +30,14 @@ def rows(path):
 
 def test_demo(capsys):
     assert run("demo --backend cpu") == 0
-    assert "225.6294" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "225.6294" in printed and printed.endswith(" 1,000,000 lean\n")
+
+
+def test_later_passes_are_named(capsys):
+    Path("c.lp").write_text("max x\nst\n a: 1e-15 x <= 2e-15\n b: x <= 5\nend")
+    assert run("solve c.lp") == 0
+    assert "passes: 1 careful): OPTIMAL, objective 2" in capsys.readouterr().out
 
 
 def test_doctor(capsys, monkeypatch):

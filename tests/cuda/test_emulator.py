@@ -92,7 +92,7 @@ def test_blocks_race_with_each_other_and_launches_have_limits():
 
 def test_a_barrier_removed_from_the_real_kernel_is_caught():
     def without_a_barrier(ptx):
-        return re.sub(r"bar\.warp\.sync[^;]*;", "", ptx, count=3)
+        return re.sub(r"bar\.warp\.sync[^;]*;", "", ptx, count=8)
 
     with (
         emulated_cuda(edit_ptx=without_a_barrier),

@@ -96,6 +96,9 @@ class ndarray:
             return self._computed(lambda data: data[index])
         return ndarray(self._data[index if ... in index else (*index, ...)], self.device)
 
+    def __setitem__(self, index, value):
+        _enqueue(lambda: self._data.__setitem__(index, value._data), self, value)
+
     def __len__(self):
         return len(self._data)
 

@@ -135,7 +135,7 @@ def test_solver_keeps_the_tableau_of_a_larger_lp():
         )
         problem = problem.replace(**changes)
         assert solver.solve(**changes).objective == pytest.approx(gs.solve(problem).objective)
-        kept.append(bool(solver._session.task.shared))
+        kept.append(solver._session.task.is_sharing)
     assert kept[5] and not kept[12] and kept[-1]
 
 

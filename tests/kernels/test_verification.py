@@ -10,12 +10,15 @@ from hypothesis.extra.numpy import arrays
 
 import gpusimplex as gs
 from gpusimplex._backends.numpy import kernel
+from gpusimplex._engine import careful
+from gpusimplex._engine.exact_simplex import ExactSimplex
 from gpusimplex.kernels import codes
 from gpusimplex.kernels.compilers.specialise import Variant
 
 from ..cases import index, solve_and_check
 from ..certificates import is_proven
 from ..generators import dense, disguised, rescaled, small_integers
+from ..oracle import exact_answer
 
 
 @st.composite
@@ -37,9 +40,12 @@ def problems(draw):
 
 @settings(derandomize=True, deadline=None, max_examples=400, database=None)
 @given(problems(), st.integers(0, 2**32))
-def test_any_small_lp_is_proven_in_any_units(problem, seed):
-    status = solve_and_check(problem).status
-    assert solve_and_check(rescaled(np.random.default_rng(seed), problem, 6)).status == status
+def test_any_small_lp_has_its_exact_answer_in_any_units(problem, seed):
+    status, objective = exact_answer(problem)
+    for form in problem, rescaled(np.random.default_rng(seed), problem, 12):
+        result = solve_and_check(form)
+        assert result.status == status
+        assert result.objective == pytest.approx(objective, rel=1e-9, abs=1e-12, nan_ok=True)
 
 
 def test_the_judge_rejects_false_certificates():
@@ -57,15 +63,41 @@ def test_the_judge_rejects_false_certificates():
         ].any()
 
 
+def test_the_judge_is_not_deceived_by_units():
+    """These are the answers that absolute tolerances alone accept."""
+    long_column = gs.Problem([-1, -1e-8], [[1e9, 1e-6]], row_upper=1e9)
+    small_row = gs.Problem([-1], [[1e-15]], row_upper=1e-15, upper=[5])
+    for problem, wrong in (
+        (long_column, dict(objective=-1, x=[1, 0], row_duals=[-1e-9], reduced_costs=[0, 0])),
+        (small_row, dict(objective=-5, x=[5], row_duals=[0], reduced_costs=[-1])),
+        (small_row.replace(upper=np.inf), dict(status=3, ray=[1])),
+    ):
+        result = solve_and_check(problem)
+        changes = {name: np.array(value, float) for name, value in wrong.items()}
+        assert not is_proven(problem, dataclasses.replace(result, **changes))
+
+
 @pytest.mark.parametrize("claim", [codes.OPTIMAL, codes.INFEASIBLE, codes.UNBOUNDED])
-def test_a_false_claim_becomes_numerical(monkeypatch, claim):
+def test_a_false_claim_is_caught_in_every_pass(monkeypatch, claim):
     def lie(lp):
         lp.proof[:] = 1.0
         return claim
 
+    def solve():
+        result = gs.solve(gs.Problem([1, 2], [[1, 1]], 1), "numpy", inverse="auxiliary")
+        return result.status, max(result.passes, key=result.passes.get)
+
     monkeypatch.setattr(kernel(Variant()).phases, "optimise", lie)
-    problem = gs.Problem([1, 2], [[1, 1]], 1)
-    assert gs.solve(problem, "numpy", inverse="auxiliary").status == gs.Status.NUMERICAL
+    assert solve() == (gs.Status.OPTIMAL, "careful")
+    monkeypatch.setattr(kernel(careful.VARIANT).phases, "optimise", lie)
+    assert solve() == (gs.Status.OPTIMAL, "exact")
+
+    def exact_lie(simplex):
+        simplex.proof = np.ones(4)
+        return claim
+
+    monkeypatch.setattr(ExactSimplex, "optimise", exact_lie)
+    assert solve() == (gs.Status.NUMERICAL, "unsettled")
 
 
 @pytest.mark.parametrize("victim", ["value", "d", "W"])

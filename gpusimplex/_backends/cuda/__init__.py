@@ -7,6 +7,7 @@ from typing import Any
 from ..._data.arrays import Array
 from ..._engine.monitor import Monitor
 from ..._engine.task import Task
+from ..cpu import CpuBackend
 from . import kernels
 from .device import Gpu
 from .session import CudaSession
@@ -62,6 +63,9 @@ class CudaBackend:
     def zeros(self, length: int, dtype: type) -> Array:
         with self.gpus[0].current():
             return self.cupy.zeros(length, dtype)
+
+    def host(self) -> CpuBackend:
+        return CpuBackend()
 
     def open(self, task: Task) -> CudaSession:
         return CudaSession(self.gpus, task, self._on_device, self._keep)

@@ -44,7 +44,7 @@ class Channel:
         addresses = {name: address(array) for name, array in arrays.items()}
         self.launcher.launch(addresses, first, last, stop=stop, resume=resume)
 
-    def collect(self) -> tuple[int, bool]:
+    def collect(self) -> np.ndarray:
         """As `Launcher.wait`. Unless it paused, the range's results are then in `outputs`."""
         with self.active():
             return self.launcher.wait()
@@ -102,16 +102,16 @@ class StreamedChannel(Channel):
             if field.startswith("out_"):
                 on_device.get(out=pinned, blocking=False)
 
-    def collect(self) -> tuple[int, bool]:
-        invalid_count, is_paused = super().collect()
-        if self.range is not None and not is_paused:
+    def collect(self) -> np.ndarray:
+        control = super().collect()
+        if self.range is not None and not control[codes.IS_PAUSED]:
             first, last = self.range
-            status = self._buffers["out_status"][1][: last - first]
+            status = self._buffers["out_status"][1][: last - first] % codes.IN_DOUBT
             for name, output in self.outputs.items():
                 if output.size and (name not in _PROOFS or (status == _PROOFS[name]).any()):
                     pinned = self._buffers[f"out_{name}"][1][: last - first]
                     output.reshape(self.task.count, -1)[first:last] = pinned
-        return invalid_count, is_paused
+        return control
 
 
 def streamed_inputs(task: Task) -> list[str]:

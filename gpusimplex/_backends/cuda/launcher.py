@@ -63,10 +63,9 @@ class Launcher:
         block = (self.plan.team.threads,)
         self._kernel((self._blocks,), block, arguments, shared_mem=self.plan.shared_bytes)
 
-    def wait(self) -> tuple[int, bool]:
-        """For the stream. Returns the number of invalid LPs, and whether the launch paused."""
-        control = self._header[: codes.CONTROL_WORDS].get()
-        return int(control[codes.INVALID_COUNT]), bool(control[codes.IS_PAUSED])
+    def wait(self) -> np.ndarray:
+        """For the stream. Returns the launch's control words."""
+        return self._header[: codes.CONTROL_WORDS].get()
 
 
 def address(array: Array) -> int:

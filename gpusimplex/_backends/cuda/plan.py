@@ -54,7 +54,7 @@ def choose_team(task: Task, limits: Mapping[str, int]) -> Team:
     if layout.bytes <= per_warp:
         return ONE_WARP
     # From a shared basis only a corner of the matrices is touched, and the caches hold that.
-    is_light = "shared_count" in task.settings or m * n <= _WARP_ENTRIES
+    is_light = task.is_sharing or m * n <= _WARP_ENTRIES
     return SPLIT_WARP if is_light and layout.sizes["vector_bytes"] <= 2 * per_warp else ONE_BLOCK
 
 

@@ -9,6 +9,7 @@ from ..._data.arrays import Array, to_host
 from ..._data.size import TooLargeError
 from ..._engine.monitor import Monitor
 from ..._engine.task import Task
+from ...kernels import codes
 from .channels import Channel, StreamedChannel, streamed_inputs
 from .device import Gpu
 from .launcher import upload
@@ -20,7 +21,7 @@ class CudaSession:
     def __init__(self, gpus: Sequence[Gpu], task: Task, on_device: bool, keep: bool) -> None:
         """With `on_device` the results stay there. With `keep` the inputs do, if they fit."""
         self.gpus, self.task, self.on_device, self._keep = gpus, task, on_device, keep
-        self.invalid_count = 0
+        self.invalid_count = self.unsettled_count = 0
         self._channels: list[Channel] = []
         self._last_basis: Array = None
         self._must_reside = on_device or bool(task.settings.get("publishing"))
@@ -38,11 +39,12 @@ class CudaSession:
 
     def start_from_last_basis(self, copy: Array) -> None:
         self.task.settings["has_basis"] = 1
-        self.update("basis", self._last_basis if self._resides and not self.on_device else copy)
+        is_there = self._resides and not self.on_device and not self.unsettled_count
+        self.update("basis", self._last_basis if is_there else copy)
 
     def run(self, monitor: Monitor) -> dict[str, Array]:
         outputs = self._prepare()
-        self.invalid_count = 0
+        self.invalid_count = self.unsettled_count = 0
         for channel in self._channels:
             channel.outputs = outputs
         try:
@@ -93,7 +95,7 @@ class CudaSession:
         for gpu in self.gpus[:1] if self._resides else self.gpus:
             with gpu.current():
                 resident = {
-                    name: upload(gpu, array) for name, array in (whole | task.shared).items()
+                    name: upload(gpu, array) for name, array in (whole | task.arrays).items()
                 }
             if self._resides:
                 return [Channel(gpu, task, resident, self._most_lps)]
@@ -112,10 +114,11 @@ class CudaSession:
                 busy.append(channel)
                 first = last
             channel = busy.popleft()
-            invalid_count, is_paused = channel.collect()
-            self.invalid_count += invalid_count
+            control = channel.collect()
+            self.invalid_count += int(control[codes.INVALID_COUNT])
+            self.unsettled_count += int(control[codes.UNSETTLED_COUNT])
             assert channel.range is not None
-            if is_paused:
+            if control[codes.IS_PAUSED]:
                 channel.submit(*channel.range, stop=monitor.is_late(), resume=True)
                 busy.append(channel)
             else:

@@ -1,0 +1,129 @@
+"""The members that the lean pass left unsettled: through the careful pass, and then the exact."""
+
+import numpy as np
+
+from .._data.arrays import Array, device_of, namespace, to_host
+from .._data.fields import CORE_AXES
+from .._options import Options
+from .._result import Pass
+from ..kernels import codes
+from ..kernels.compilers.plain import make_workspace
+from ..kernels.compilers.specialise import Variant
+from ..kernels.start import given
+from . import exact
+from .interface import Backend
+from .monitor import Monitor
+from .task import Task, output_kinds
+from .units import Units, natural_units
+
+VARIANT = Variant("tableau", careful=True)  # whatever methods the lean pass used
+_ENTRIES_AT_ONCE = 1 << 20
+# Each output, and the status for which it holds something; with what it holds otherwise.
+_BLANKS = {
+    **dict.fromkeys(("objective", "x", "row_duals", "reduced_costs"), (codes.OPTIMAL, np.nan)),
+    "farkas": (codes.INFEASIBLE, 0.0),
+    "ray": (codes.UNBOUNDED, 0.0),
+}
+
+
+def settle(task: Task, outputs: dict[str, Array], backend: Backend, monitor: Monitor) -> np.ndarray:
+    """Rewrite those members' outputs where they are. Returns each member's `Pass`."""
+    m, n = task.size
+    flat = {
+        name: outputs[name].reshape(task.count, *core)
+        for name, (core, _) in output_kinds(m, n).items()
+    }
+    unsettled = np.flatnonzero(_is_unsettled(to_host(flat["status"])))
+    left_at = np.full(task.count, Pass.LEAN, np.int8)
+    step = max(1, _ENTRIES_AT_ONCE // ((m + 2) * (n + 2)))
+    for first in range(0, len(unsettled), step):
+        members = unsettled[first : first + step]
+        monitor.note(f"{len(unsettled) - first:,} in doubt")
+        with device_of(flat["status"]):
+            answers = {name: to_host(array[members]) for name, array in flat.items()}
+            left_at[members] = _settle_members(task, members, answers, backend.host(), monitor)
+            for name, array in flat.items():
+                array[members] = namespace(array).asarray(answers[name])
+    monitor.note("")
+    return left_at.reshape(task.batch_shape)
+
+
+def _is_unsettled(status: np.ndarray) -> np.ndarray:
+    return (status >= codes.NUMERICAL) & (status != codes.INVALID)
+
+
+def _settle_members(
+    whole: Task,
+    members: np.ndarray,
+    answers: dict[str, np.ndarray],
+    host: Backend,
+    monitor: Monitor,
+) -> np.ndarray:
+    left_at = np.full(len(members), Pass.CAREFUL)
+    if monitor.is_late():
+        answers["status"][:] = codes.LIMIT
+    else:
+        inputs = {name: whole.members(name, members) for name in CORE_AXES}
+        matrix, bounds = _with_objective(inputs, whole.settings["sense"], len(members))
+        units = natural_units(matrix, bounds)
+        task = _careful_task(whole, inputs, answers, units)
+        with monitor.clock_stopped():  # for a compile
+            session = host.open(task)
+        answers |= host.run([session], monitor.without_progress())[0]
+        left_at[_is_unsettled(answers["status"])] = Pass.EXACT
+        _settle_exactly(task, matrix, bounds, units, answers, monitor)
+    status = answers["status"]
+    left_at[_is_unsettled(status) | (status == codes.LIMIT)] = Pass.UNSETTLED
+    status &= codes.IN_DOUBT - 1  # an answer that is still in doubt stands
+    for name, (meant_for, blank) in _BLANKS.items():
+        answers[name][status != meant_for] = blank
+    return left_at
+
+
+def _with_objective(
+    inputs: dict[str, np.ndarray], sense: float, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A with the costs as one more row, and the (lower, upper) bounds by variable."""
+    m, n = inputs["A"].shape[-2:]
+    matrix, bounds = np.empty((count, m + 1, n)), np.full((count, 2, n + m + 1), np.inf)
+    matrix[:, :m], matrix[:, m] = inputs["A"], sense * inputs["c"]
+    for side, name in enumerate(("lower", "upper")):
+        bounds[:, side, :n], bounds[:, side, n:-1] = inputs[name], inputs[f"row_{name}"]
+    bounds[:, 0, -1] = -np.inf
+    return matrix, np.where(
+        abs(bounds) >= codes.INFINITE_BOUND, np.copysign(np.inf, bounds), bounds
+    )
+
+
+def _careful_task(
+    whole: Task, inputs: dict[str, np.ndarray], answers: dict[str, np.ndarray], units: Units
+) -> Task:
+    kept = "sense", "tolerance", "max_iterations", "pivots_per_launch"
+    settings = Options().job_fields() | {name: whole.settings[name] for name in kept}
+    settings["has_basis"] = 1
+    settings["began_warm"] = int(whole.is_sharing or "basis" in whole.inputs)
+    settings["has_dust"] = int(units.is_dust[:, :-1].any())
+    arrays = {"units": np.ldexp(1.0, units.bits[:, :-1])}
+    if settings["has_dust"]:
+        arrays["dust"] = np.where(units.is_dust[:, :-1], np.abs(inputs["A"]), 0.0)
+    inputs = inputs | {"basis": answers["basis"]}
+    return Task((len(units.bits),), inputs, VARIANT, settings, arrays, earlier=dict(answers))
+
+
+def _settle_exactly(
+    task: Task,
+    matrix: np.ndarray,
+    bounds: np.ndarray,
+    units: Units,
+    answers: dict[str, np.ndarray],
+    monitor: Monitor,
+) -> None:
+    members = np.flatnonzero(_is_unsettled(answers["status"]))
+    if len(members) and matrix[0].size <= exact.MOST_ENTRIES:
+        lp = make_workspace(task.plan(1), task.job_fields())
+        for member in members.tolist():
+            given.locate(lp, member)
+            own = {name: array[member, ...] for name, array in answers.items()}
+            own_units = Units(*(part[member] for part in units))
+            with np.errstate(all="ignore"):
+                exact.settle(lp, matrix[member], bounds[member], own_units, own, monitor)

@@ -1,0 +1,21 @@
+"""`lp` as a plain object of NumPy arrays, on which the kernel's source runs as it stands."""
+
+from typing import Any
+
+import numpy as np
+
+from ..layout import MATRICES, VECTORS, Layout, element_type
+from ..workspace import LP, Job, State
+
+
+def make_workspace(layout: Layout, fields: dict[str, Any]) -> LP:
+    lp = LP()
+    vars(lp).update(dict.fromkeys([*Job.__annotations__, *State.__annotations__], 0))
+    for name, value in (layout.sizes | fields).items():
+        setattr(lp, name, value.reshape(-1) if isinstance(value, np.ndarray) else value)
+    for group, size in (VECTORS, lp.vector_bytes), (MATRICES, lp.matrix_bytes):
+        memory = np.zeros(size, np.uint8)
+        for name, annotation in group.items():
+            offset, length = layout.places[name]
+            setattr(lp, name, np.ndarray(length, element_type(annotation), memory, offset))
+    return lp

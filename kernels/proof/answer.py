@@ -1,0 +1,63 @@
+"""From the simplex's slots to the answer under test: by variable, unscaled, and without noise.
+
+Where zero is meant, pivots leave a trace of rounding error. A sum whose terms are all such traces
+would fail any relative test, so they are dropped.
+"""
+
+from .. import slots
+from ..codes import INF
+from ..targets import rarely, team
+from ..workspace import LP, Floats
+
+NOISE = 1e-12  # of a scaled entry, relative to the largest
+
+
+def take_solution(lp: LP, noise: float) -> None:
+    """Values are clipped to their bounds, and multipliers of the wrong sign dropped."""
+    values, multipliers = team.spread(0.0), team.spread(0.0)
+    for j in slots.nonbasic(lp):
+        multipliers = team.larger(abs(lp.d[j]), multipliers)
+    for s in slots.basic(lp):
+        values = team.larger(abs(lp.value[s]), values)
+    # Larger numbers may have come and gone, so the data's own unit counts too.
+    least_value = noise * (10.0 * lp.primal_unit + 0.1 * team.largest(values))
+    least_multiplier = noise * (10.0 * lp.dual_unit + 0.1 * team.largest(multipliers))
+    for j in slots.nonbasic(lp):
+        is_dropped = (slots.gain(lp, j, lp.d[j]) > 0.0) | (abs(lp.d[j]) < least_multiplier)
+        lp.multiplier[j] = team.where(is_dropped, 0.0, lp.d[j])
+    slots.fill(lp.dual, 0, lp.slots, 0.0)
+    for j in team.each(0, lp.n):
+        v = lp.variable[j]
+        lp.dual[v] = lp.multiplier[j] * team.reciprocal(lp.scale[v])
+    slots.scatter(lp, lp.primal, lp.value)
+    for j in slots.nonbasic(lp):  # the columns; the rows' values follow from them
+        x = team.where(abs(lp.primal[j]) < least_value, 0.0, lp.primal[j])
+        inside = team.smaller(lp.true_upper[j], team.larger(lp.true_lower[j], x))
+        lp.primal[j] = inside * lp.scale[j]
+    team.sync()
+
+
+@rarely
+def take_proof(lp: LP, out: Floats, is_ray: bool, noise: float) -> None:
+    """lp.proof by variable, without its noise, and scaled by a power of two to a size near 1."""
+    largest = team.spread(0.0)
+    slots.scatter(lp, out, lp.proof)
+    for v in slots.every(lp):
+        largest = team.larger(abs(out[v]), largest)
+    least = noise * team.largest(largest)
+    largest = team.spread(0.0)
+    for v in slots.every(lp):
+        # A ray may not run into a bound, and a multiplier needs one.
+        is_bounded_above, is_bounded_below = lp.true_upper[v] < INF, lp.true_lower[v] > -INF
+        if is_ray:
+            is_wrong = team.where(out[v] > 0.0, is_bounded_above, is_bounded_below)
+            entry = out[v] * team.where(team.position(v) < lp.first_basic, lp.scale[v], 0.0)
+        else:
+            is_wrong = ~team.where(out[v] > 0.0, is_bounded_below, is_bounded_above)
+            entry = out[v] * team.where(team.position(v) < lp.first_basic, 0.0, 1.0 / lp.scale[v])
+        out[v] = team.where(is_wrong | (abs(out[v]) <= least), 0.0, entry)
+        largest = team.larger(abs(out[v]), largest)
+    factor = team.reciprocal(team.power_of_two(team.largest(largest)))
+    for v in slots.every(lp):
+        out[v] *= factor
+    team.sync()
