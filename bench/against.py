@@ -55,7 +55,9 @@ def measure(name: str, workers: list[subprocess.Popen]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(workloads.NAMES))
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=", ".join(workloads.NAMES + workloads.MODELS)
+    )
     arguments = parser.parse_args()
     with ExitStack() as stack:
         earlier = stack.enter_context(tempfile.TemporaryDirectory())

@@ -1,6 +1,6 @@
-"""Time the nine reference batches beside HiGHS, GLPK and SciPy, and check the answers.
+"""Time the reference batches beside HiGHS, GLPK and SciPy, and check the answers.
 
-python -m bench.compare [--backend cuda] [--docs] [NAME ...]
+python -m bench.compare [--backend cuda] [--seed N] [--docs] [NAME ...]
 """
 
 import argparse
@@ -17,6 +17,8 @@ from . import peers, workloads
 from .report import DOCS, machine, replace_section, table
 
 ROUNDS = 5
+RUNS = 10
+ALL = workloads.NAMES + workloads.MODELS
 PEER_SECONDS = 0.3  # per round; a peer solves as many members as fit
 
 PEERS: dict[str, Callable[..., peers.Timing]] = {
@@ -27,34 +29,55 @@ PEERS: dict[str, Callable[..., peers.Timing]] = {
 }
 
 
-def measure(name: str, backend: str) -> dict[str, float]:
+def runs_of(total: int, count: int) -> np.ndarray:
+    """Runs of neighbours from all over a batch, each after one member that only sets the scene."""
+    length = min(max(count // RUNS, 2), total // RUNS - 1) + 1
+    return np.arange(RUNS)[:, None] * (total // RUNS) + np.arange(length)
+
+
+def peer_microseconds(
+    run: Callable[..., peers.Timing], batch: workloads.Batch, count: int
+) -> float:
+    """Per LP, if it went through the whole batch: its first, cold solve counts once."""
+    runs = runs_of(total := peers.size(batch), count)
+    seconds = run(batch, runs.ravel())[0].reshape(runs.shape)
+    return (seconds[0, 0] / total + seconds[:, 1:].mean()) * 1e6
+
+
+def measure(name: str, backend: str, seed: int) -> dict[str, float]:
     """Each solver's best microseconds per LP over rounds in which they take turns."""
-    batch = workloads.make(name)
+    batch = workloads.make(name, seed)
     total = peers.size(batch)
     gs.solve(gs.Problem(**batch), backend)  # compiles
-    counts = {
-        peer: int(np.clip(PEER_SECONDS * 10 / run(batch, 10)[0], 20, min(total, 5000)))
-        for peer, run in PEERS.items()
-    }
-    best = dict.fromkeys(["gpusimplex", *PEERS], np.inf)
+    rivals = {k: run for k, run in PEERS.items() if k != "SciPy" or name in workloads.NAMES}
+    first = {peer: peer_microseconds(run, batch, 0) for peer, run in rivals.items()}
+    best = dict.fromkeys(["gpusimplex", *rivals], np.inf)
     for _ in range(ROUNDS):
         began = perf_counter()
         result = gs.solve(gs.Problem(**batch), backend, threads=1)
         best["gpusimplex"] = min(best["gpusimplex"], (perf_counter() - began) / total * 1e6)
-        for peer, run in PEERS.items():
-            best[peer] = min(best[peer], run(batch, counts[peer])[0] / counts[peer] * 1e6)
-    checked = min(total, 500)
+        for peer, run in rivals.items():
+            count = int(np.clip(PEER_SECONDS * 1e6 / first[peer], 20, 5000))
+            best[peer] = min(best[peer], peer_microseconds(run, batch, count))
+    checked = np.linspace(0, total - 1, 500 if name in workloads.NAMES else 30).astype(int)
     reference = peers.highs(batch, checked, cold=True)[1]
-    np.testing.assert_allclose(result.objective[:checked], reference, rtol=1e-7, atol=1e-9)
+    np.testing.assert_allclose(result.objective[checked], reference, rtol=1e-7, atol=1e-9)
     return best | {"pivots": result.iterations.mean()}
 
 
 def draw(ratios: dict[str, float], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 3.6), layout="constrained")
+    figure = Figure(figsize=(7.5, 4.8), layout="constrained")
     axes = figure.subplots()
-    axes.bar_label(axes.barh(list(ratios), list(ratios.values()), color="#2b6cb0"), fmt=" %.0f×")
+    for kind, color, names in (
+        ("small LPs", "#2b6cb0", workloads.NAMES),
+        ("sparse models", "#c05621", workloads.MODELS),
+    ):
+        shown = [label for label in map(workloads.label, names) if label in ratios]
+        bars = axes.barh(shown, [ratios[label] for label in shown], color=color, label=kind)
+        axes.bar_label(bars, fmt=" %.1f×")
+    axes.legend(frameon=False, loc="lower right")
     axes.invert_yaxis()
     axes.margins(x=0.08)
     axes.spines[["top", "right"]].set_visible(False)
@@ -64,16 +87,17 @@ def draw(ratios: dict[str, float], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(workloads.NAMES))
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(ALL))
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--backend", default="cpu", choices=["cpu", "cuda"])
     parser.add_argument("--docs", action="store_true", help="rewrite the table and the chart")
     arguments = parser.parse_args()
     rows, ratios = [], {}
-    for name in arguments.names or workloads.NAMES:
-        times = measure(name, arguments.backend)
+    for name in arguments.names or ALL:
+        times = measure(name, arguments.backend, arguments.seed)
         own, glpk = times["gpusimplex"], min(times["GLPK primal"], times["GLPK dual"])
         ratio = ratios[workloads.label(name)] = min(times["HiGHS"], glpk) / own
-        others = (f"{value:,.0f}" for value in (times["HiGHS"], glpk, times["SciPy"]))
+        others = (f"{t:,.0f}" if t else "" for t in (times["HiGHS"], glpk, times.get("SciPy")))
         rows.append(
             [
                 workloads.label(name),

@@ -15,8 +15,9 @@ import numpy as np
 from scipy import optimize
 
 import gpusimplex as gs
+from gpusimplex._data.fields import CORE_AXES
 
-from . import peers, workloads
+from . import compare, peers, workloads
 from .report import DOCS, machine, replace_section, table
 
 FIRST_ANSWER = "import gpusimplex as gs; gs.solve(gs.Problem([-1, -1], [[1, 2]], row_upper=1))"
@@ -30,6 +31,17 @@ before = int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize(
 r = gs.solve(problem, "cpu")
 written = r.status, r.objective, r.iterations, r.x, r.row_duals, r.reduced_costs, r.basis
 print((peak() - before - sum(array.nbytes for array in written)) / 1e6)
+"""
+AS_ENTRIES = """
+import re, time, numpy as np, gpusimplex as gs
+from bench import workloads
+problem = workloads.{}
+gs.solve(problem[:2000], "cpu", outputs=())
+began = time.perf_counter()
+result = gs.solve(problem, "cpu", threads=1, outputs=("objective",))
+assert np.isin(result.status, (0, 2)).all()
+print(time.perf_counter() - began)
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 
 
@@ -92,9 +104,30 @@ def one_large_lp() -> Iterator[tuple[str, str]]:
     began = perf_counter()
     result = gs.solve(gs.Problem(**batch), "cpu", threads=1)
     own = perf_counter() - began
-    other, objective = peers.highs(batch, 1)
+    (other,), objective = peers.highs(batch, 1)
     np.testing.assert_allclose(result.objective, objective, rtol=1e-7)
     yield "one dense 1,000×1,000 LP", f"{own:.1f} s, {other / own:.1f}× HiGHS's simplex"
+
+
+def as_entries() -> Iterator[tuple[str, str]]:
+    """The memory is the whole process's peak."""
+    count, call = 100_000, "double_knockouts(np.random.default_rng(0), 100_000)"
+    python(AS_ENTRIES.format(call.replace("100_000", "2000")))  # compiles
+    seconds, kilobytes = map(float, python(AS_ENTRIES.format(call)).split())
+    sample = workloads.double_knockouts(np.random.default_rng(0), count)[:301]
+    batch = {name: getattr(sample, name) for name in CORE_AXES if name != "offset"}
+    peers_seconds = (run(batch, 301)[0] for name, run in compare.PEERS.items() if name != "SciPy")
+    other = min(times[0] + count * times[1:].mean() for times in peers_seconds)
+    yield (
+        "100,000 double knockouts of the genome model, as entries, objective only",
+        f"{seconds:.1f} s, {other / seconds:.1f}× the faster peer, {kilobytes / 1e3:.0f} MB",
+    )
+    call = "efficiencies(np.random.default_rng(0), 10_000)"
+    seconds, kilobytes = map(float, python(AS_ENTRIES.format(call)).split())
+    yield (
+        "efficiency analysis of 10,000 firms, likewise",
+        f"{seconds:.1f} s, {kilobytes / 1e3:.0f} MB",
+    )
 
 
 def adapter() -> Iterator[tuple[str, str]]:
@@ -122,7 +155,7 @@ def adapter() -> Iterator[tuple[str, str]]:
 
 def main() -> None:
     rows = []
-    for group in scaling, latency, one_large_lp, adapter:
+    for group in scaling, latency, one_large_lp, as_entries, adapter:
         for row in group():
             print(*row, sep=": ", flush=True)
             rows.append(row)

@@ -1,7 +1,7 @@
 """The yardsticks: loops over HiGHS, GLPK and SciPy, each driven as an expert would.
 
-A peer solves the first `count` members of a batch, and returns the seconds that count
-against it and the objectives (NaN where a member has no optimum).
+A peer solves some members of a batch in turn: the first so many, or those at the given places. It
+returns the seconds that count against it for each, and the objectives (NaN where there is none).
 """
 
 from collections.abc import Iterator
@@ -13,16 +13,26 @@ import swiglpk as glpk
 from scipy import optimize, sparse
 
 Batch = dict[str, np.ndarray]
-Timing = tuple[float, np.ndarray]
+Timing = tuple[np.ndarray, np.ndarray]
+Chosen = int | np.ndarray
 
 
 def size(batch: Batch) -> int:
     return max(len(value) for name, value in batch.items() if value.ndim > 1 + (name == "A"))
 
 
-def members(batch: Batch, count: int) -> Iterator[Batch]:
-    for i in range(count):
+def members(batch: Batch, chosen: Chosen) -> Iterator[Batch]:
+    for i in range(chosen) if np.ndim(chosen) == 0 else chosen:
         yield {k: v[i] if v.ndim > 1 + (k == "A") else v for k, v in batch.items()}
+
+
+def _blank_timing(chosen: Chosen) -> Timing:
+    count = chosen if np.ndim(chosen) == 0 else len(chosen)
+    return np.zeros(count), np.full(count, np.nan)
+
+
+def _changed_entries(old: Batch, new: Batch) -> np.ndarray:
+    return np.zeros((0, 2), int) if old["A"] is new["A"] else np.argwhere(old["A"] != new["A"])
 
 
 def _changes(old: Batch, new: Batch, *names: str) -> np.ndarray:
@@ -53,11 +63,11 @@ def highs_solver() -> highspy.Highs:
     return solver
 
 
-def highs(batch: Batch, count: int, cold: bool = False) -> Timing:
+def highs(batch: Batch, chosen: Chosen, cold: bool = False) -> Timing:
     """One live model, changed only where the data differ. Only HiGHS's calls are timed."""
     solver, old = highs_solver(), None
-    seconds, objectives = 0.0, np.full(count, np.nan)
-    for i, lp in enumerate(members(batch, count)):
+    seconds, objectives = _blank_timing(chosen)
+    for i, lp in enumerate(members(batch, chosen)):
         if cold or _mostly_new(old, lp):
             calls = [(solver.passModel, highs_model(lp))]
         else:
@@ -66,7 +76,7 @@ def highs(batch: Batch, count: int, cold: bool = False) -> Timing:
         for function, *arguments in calls:
             function(*arguments)
         solver.run()
-        seconds += perf_counter() - began
+        seconds[i] += perf_counter() - began
         if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             objectives[i] = solver.getObjectiveValue()
         old = lp
@@ -74,7 +84,7 @@ def highs(batch: Batch, count: int, cold: bool = False) -> Timing:
 
 
 def _highs_edits(solver: highspy.Highs, old: Batch, lp: Batch) -> list[tuple]:
-    calls = [(solver.changeCoeff, i, j, lp["A"][i, j]) for i, j in np.argwhere(old["A"] != lp["A"])]
+    calls = [(solver.changeCoeff, i, j, lp["A"][i, j]) for i, j in _changed_entries(old, lp)]
     for function, names in (
         (solver.changeColsCost, ["c"]),
         (solver.changeColsBounds, ["lower", "upper"]),
@@ -100,7 +110,7 @@ def _glpk_edit(model: object, old: Batch, lp: Batch) -> None:
         glpk.glp_set_col_bnds(model, j + 1, *_glpk_bounds(lp["lower"][j], lp["upper"][j]))
     for i in _changes(old, lp, "row_lower", "row_upper").tolist():
         glpk.glp_set_row_bnds(model, i + 1, *_glpk_bounds(lp["row_lower"][i], lp["row_upper"][i]))
-    for j in np.flatnonzero((old["A"] != lp["A"]).any(axis=0)).tolist():
+    for j in np.unique(_changed_entries(old, lp)[:, 1]).tolist():
         rows = np.flatnonzero(lp["A"][:, j])
         indices, values = glpk.intArray(len(rows) + 1), glpk.doubleArray(len(rows) + 1)
         for at, i in enumerate(rows.tolist(), start=1):
@@ -108,7 +118,7 @@ def _glpk_edit(model: object, old: Batch, lp: Batch) -> None:
         glpk.glp_set_mat_col(model, j + 1, len(rows), indices, values)
 
 
-def glpk_simplex(batch: Batch, count: int, dual: bool) -> Timing:
+def glpk_simplex(batch: Batch, chosen: Chosen, dual: bool) -> Timing:
     """One live model, warm-started. Only the time inside glp_simplex counts."""
     glpk.glp_term_out(glpk.GLP_OFF)
     model, options = glpk.glp_create_prob(), glpk.glp_smcp()
@@ -118,15 +128,15 @@ def glpk_simplex(batch: Batch, count: int, dual: bool) -> Timing:
     glpk.glp_add_rows(model, batch["A"].shape[-2])
     glpk.glp_add_cols(model, batch["A"].shape[-1])
     old = {name: np.full_like(value, np.nan) for name, value in next(members(batch, 1)).items()}
-    seconds, objectives = 0.0, np.full(count, np.nan)
-    for i, lp in enumerate(members(batch, count)):
+    seconds, objectives = _blank_timing(chosen)
+    for i, lp in enumerate(members(batch, chosen)):
         _glpk_edit(model, old, lp)
         if _mostly_new(old, lp):
             glpk.glp_std_basis(model)
         for _ in range(2):  # an edit may leave the old basis singular
             began = perf_counter()
             failed = glpk.glp_simplex(model, options)
-            seconds += perf_counter() - began
+            seconds[i] += perf_counter() - began
             if not failed:
                 break
             glpk.glp_std_basis(model)
@@ -137,9 +147,9 @@ def glpk_simplex(batch: Batch, count: int, dual: bool) -> Timing:
     return seconds, objectives
 
 
-def scipy_loop(batch: Batch, count: int) -> Timing:
-    seconds, objectives = 0.0, np.full(count, np.nan)
-    for i, lp in enumerate(members(batch, count)):
+def scipy_loop(batch: Batch, chosen: Chosen) -> Timing:
+    seconds, objectives = _blank_timing(chosen)
+    for i, lp in enumerate(members(batch, chosen)):
         A, low, high = lp["A"], lp["row_lower"], lp["row_upper"]
         equal = low == high
         above, below = np.isfinite(low) & ~equal, np.isfinite(high) & ~equal
@@ -147,7 +157,7 @@ def scipy_loop(batch: Batch, count: int) -> Timing:
         bounds = np.column_stack([lp["lower"], lp["upper"]])
         began = perf_counter()
         result = optimize.linprog(lp["c"], A_ub, b_ub, A[equal], low[equal], bounds)
-        seconds += perf_counter() - began
+        seconds[i] += perf_counter() - began
         if result.success:
             objectives[i] = result.fun
     return seconds, objectives

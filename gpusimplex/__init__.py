@@ -1,6 +1,7 @@
 """Solve thousands to millions of small linear programs at once, on a GPU or a CPU."""
 
 from ._column_generation import generate_columns
+from ._data.entries import Entries
 from ._io import read, write
 from ._linprog import linprog
 from ._problem import Problem
@@ -12,6 +13,7 @@ from ._solver import Solver
 __version__ = "0.1.0"
 
 __all__ = [
+    "Entries",
     "Problem",
     "Ranging",
     "Result",

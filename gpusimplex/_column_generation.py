@@ -11,8 +11,8 @@ import numpy as np
 from . import _members
 from ._data.arrays import as_floats, to_host
 from ._options import BackendName, Keywords, check_count, parse
-from ._problem import Problem
-from ._result import Result, Status, left_at
+from ._problem import Problem, size_of
+from ._result import Result, Status, assemble, left_at
 from ._solve import solve
 from .kernels import codes
 
@@ -51,6 +51,7 @@ def generate_columns(
         raise ValueError("trace records one solve, so it cannot go with generate_columns")
     deadline = monotonic() + (math.inf if checked.time_limit is None else checked.time_limit)
     problem = _members.on_host(problem)
+    options["outputs"] = None  # the rounds need them all
     result = solve(problem, backend, **options)
     answers = _flattened(result)
     members = np.arange(len(answers["status"]))
@@ -71,7 +72,8 @@ def generate_columns(
         members = growing
     shape = problem.batch_shape
     arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in answers.items()}
-    return problem, Result(**arrays, backend=result.backend)
+    wanted = {name: arrays[name] for name in checked.outputs}
+    return problem, assemble(wanted, result.backend, None, arrays["_left_at"])
 
 
 def _flattened(result: Result) -> dict[str, np.ndarray]:
@@ -148,7 +150,7 @@ def _grow(
     improves: np.ndarray,
 ) -> Problem:
     """Append the columns to the problem, and to the answers as nonbasic at zero."""
-    used, n = improves.any(axis=0), problem.A.shape[-1]
+    used, n = improves.any(axis=0), size_of(problem)[1]
     improves, added, count = improves[:, used], int(used.sum()), len(answers["status"])
     new = {
         "A": columns[..., used] * improves[:, None],

@@ -1,7 +1,7 @@
 """The options of a solve: their types, their checks, and what they mean to the kernel."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal, TypeAlias, TypedDict, get_args
@@ -16,6 +16,9 @@ Inverse: TypeAlias = Literal["auto", "auxiliary", "auxiliary-eta", "explicit", "
 Start: TypeAlias = Literal["auto", "two-phase", "big-m"]
 Pricing: TypeAlias = Literal["auto", "steepest-edge", "dantzig", "bland"]
 RatioTest: TypeAlias = Literal["auto", "harris", "lexicographic"]
+Output: TypeAlias = Literal[
+    "status", "objective", "iterations", "x", "row_duals", "reduced_costs", "farkas", "ray", "basis"
+]
 
 CHOICES: dict[str, tuple[str, ...]] = {
     "backend": get_args(BackendName),
@@ -26,6 +29,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "ratio_test": get_args(RatioTest),
 }
 UNLIMITED = 2**62
+OUTPUTS: tuple[str, ...] = get_args(Output)
 
 
 class Keywords(TypedDict, total=False):
@@ -45,6 +49,7 @@ class Keywords(TypedDict, total=False):
     ratio_test: RatioTest
     auxiliary_limit: int | Literal["auto"] | None
     trace: bool
+    outputs: Iterable[Output] | Output | None
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,7 @@ class Options:
     ratio_test: RatioTest = "auto"
     auxiliary_limit: int | None = None
     trace: bool = False
+    outputs: tuple[str, ...] = OUTPUTS  # in that order
 
     @property
     def is_primal(self) -> bool:
@@ -75,6 +81,11 @@ class Options:
     def as_given(self) -> bool:
         """Whether the textbook's pivots are wanted: no scaling, shared basis or perturbation."""
         return self.is_primal and self.pricing != "auto"
+
+    @property
+    def may_share(self) -> bool:
+        """Whoever asks for a trace, a start or a textbook's rule wants to start on the slacks."""
+        return not (self.trace or self.as_given or self.start != "auto")
 
     @property
     def needs_all_methods(self) -> bool:
@@ -98,6 +109,7 @@ class Options:
             "pricing": rules.get(self.pricing, codes.STEEPEST_EDGE),
             "lexicographic": int(self.ratio_test == "lexicographic"),
             "as_given": int(self.as_given),
+            "scaling": codes.UNSCALED if self.as_given else codes.EQUILIBRATED,
             "auxiliary_limit": min(int(self.auxiliary_limit or 0), UNLIMITED),
         }
 
@@ -114,10 +126,22 @@ def parse(**keywords: Any) -> Options:
             raise ValueError(f"unknown {name} {value!r}; the choices are {choices}")
     if isinstance(limit := keywords.get("auxiliary_limit"), str) and limit == "auto":
         del keywords["auxiliary_limit"]
+    if "outputs" in keywords:
+        keywords["outputs"] = _outputs(keywords["outputs"])
     options = Options(**keywords)
     _check_numbers(options)
     _check_combination(options)
     return options
+
+
+def _outputs(asked: Any) -> tuple[str, ...]:
+    if asked is None:
+        return OUTPUTS
+    names = [asked] if isinstance(asked, str) or not isinstance(asked, Iterable) else list(asked)
+    for name in names:
+        if not (isinstance(name, str) and name in OUTPUTS):
+            raise ValueError(f"unknown output {name!r}; the outputs are {', '.join(OUTPUTS)}")
+    return tuple(name for name in OUTPUTS if name in ("status", *names))
 
 
 def check_count(name: str, value: Any, least: int) -> None:

@@ -1,7 +1,7 @@
 """A linear program, or a batch of them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from math import inf
 from typing import Any
 
@@ -9,11 +9,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._data.arrays import Array, as_floats, is_on_device
-from ._data.fields import CORE_AXES, broadcast_batch, check_if_shared, check_index, fit, select
+from ._data.entries import Entries, Patched, patch
+from ._data.fields import (
+    CORE_AXES,
+    batch_axes,
+    broadcast_batch,
+    check_if_shared,
+    check_index,
+    dense,
+    fit,
+    select,
+)
+from ._data.labels import Axis, resolve
 from ._data.scipy_form import general_form
 from ._data.size import check_dense_size
 
 _FIELDS = (*CORE_AXES, "maximize", "row_names", "column_names")
+
+
+class _Field:
+    """Reads as a dense array, though it may be stored as entries."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, problem: object, owner: type) -> Array:
+        return self if problem is None else dense(vars(problem)[self._name])
+
+    def __set__(self, problem: object, value: object) -> None:
+        raise AttributeError("a Problem is immutable")
 
 
 class Problem:
@@ -26,12 +50,12 @@ class Problem:
     others, so leave those arrays alone while it is in use.
     """
 
-    c: Array
-    A: Array
-    row_lower: Array
-    row_upper: Array
-    lower: Array
-    upper: Array
+    c = _Field()
+    A = _Field()
+    row_lower = _Field()
+    row_upper = _Field()
+    lower = _Field()
+    upper = _Field()
     offset: Array
     maximize: bool
     row_names: tuple[str, ...] | None
@@ -71,12 +95,40 @@ class Problem:
         return cls(**general_form(c, A_ub, b_ub, A_eq, b_eq, bounds))
 
     def replace(self, **fields: Any) -> "Problem":
-        """This problem with other values for some fields. The rest are shared, not copied."""
+        """This problem with other values for some fields. The rest are shared, not copied.
+
+        To change only some entries of a field, give `Entries`, or a dict from names or positions
+        (for `A`, pairs of them) to values that have batch axes only.
+        """
         if unknown := fields.keys() - _FIELDS:
             raise TypeError(f"unknown field {min(unknown)!r}; the fields are {', '.join(_FIELDS)}")
+        changes = {
+            name: fields.pop(name)
+            for name, value in list(fields.items())
+            if CORE_AXES.get(name) and isinstance(value, Entries | Mapping)
+        }
         problem = object.__new__(Problem)
         problem._assemble(vars(self), fields)
+        if changes:
+            problem._assemble(
+                vars(problem), {k: problem._patched(k, v) for k, v in changes.items()}
+            )
         return problem
+
+    def _patched(self, name: str, changes: Entries | Mapping[Any, Any]) -> Array | Patched:
+        rows, columns = map(Axis, ("row", "column"), names_of(self))
+        axes = [rows, columns] if name == "A" else [rows if name.startswith("row") else columns]
+        index, values = resolve(name, changes, axes)
+        field = vars(self)[name]
+        shapes = batch_axes(name, field), index.shape[:-1], values.shape[:-1]
+        try:
+            np.broadcast_shapes(*shapes)
+        except ValueError:
+            raise ValueError(
+                f"the batch axes of {name}, {shapes[0]}, and of its entries, "
+                f"{np.broadcast_shapes(*shapes[1:])}, do not broadcast together"
+            ) from None
+        return patch(field, CORE_AXES[name], index, values)
 
     def _assemble(self, kept: dict[str, Any], changed: dict[str, Any]) -> None:
         fields = kept | changed
@@ -106,7 +158,7 @@ class Problem:
         for name, core in CORE_AXES.items():
             if fields[name].ndim > core:
                 part = select(fields[name], core, self.batch_shape, index)
-                fields[name] = fit(name, part, *self.A.shape[-2:])
+                fields[name] = fit(name, part, *size_of(self))
         fields["batch_shape"] = broadcast_batch({name: fields[name] for name in CORE_AXES})
         problem = object.__new__(Problem)
         vars(problem).update(fields)
@@ -124,16 +176,16 @@ class Problem:
         raise AttributeError("a Problem is immutable")
 
     def __repr__(self) -> str:
-        m, n = self.A.shape[-2:]
+        m, n = size_of(self)
         batch = f", batch_shape={self.batch_shape}" if self.batch_shape else ""
         sense = "maximise" if self.maximize else "minimise"
         return f"Problem({sense}, {m} rows × {n} columns{batch})"
 
 
 def _matrix(A: Any, c: Any) -> Array:
-    A = as_floats("A", A)
+    A = A if isinstance(A, Patched) else as_floats("A", A)
     if A.shape == (0,):  # an empty list of rows
-        A = np.empty((0, *as_floats("c", c).shape[-1:]))
+        A = np.empty((0, *as_floats("c", dense(c)).shape[-1:]))
     if A.ndim < 2:
         raise ValueError(f"A has shape {A.shape}, but must be a matrix: (..., rows, columns)")
     check_dense_size(A.shape[-2], A.shape[-1], "A")
@@ -154,9 +206,18 @@ def _names(field: str, names: Iterable[str] | None, count: int) -> tuple[str, ..
     return listed
 
 
+def stored_fields(problem: Problem) -> dict[str, Array | Patched]:
+    """The numeric fields, with entries left as entries."""
+    return {name: vars(problem)[name] for name in CORE_AXES}
+
+
+def size_of(problem: Problem) -> tuple[int, int]:
+    return vars(problem)["A"].shape[-2:]
+
+
 def names_of(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names of the rows and of the columns; r0, r1, ... and x0, x1, ... by default."""
-    m, n = problem.A.shape[-2:]
+    m, n = size_of(problem)
     return (
         problem.row_names or tuple(f"r{i}" for i in range(m)),
         problem.column_names or tuple(f"x{j}" for j in range(n)),

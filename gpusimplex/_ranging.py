@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _members
-from ._problem import Problem
+from ._problem import Problem, size_of
 from ._result import Result, Status
 from .kernels import codes
 
 _ENTRIES_AT_ONCE = 1 << 21
+_NEEDED = "x", "row_duals", "reduced_costs", "basis"
 _CANCELLED = 1e-11  # an entry this small beside its terms is zero
 
 
@@ -30,7 +31,9 @@ def ranging(problem: Problem, result: Result) -> Ranging:
     """For each LP, where each cost or right-hand side alone can go with the basis still optimal."""
     if not (isinstance(problem, Problem) and isinstance(result, Result)):
         raise TypeError("ranging takes a Problem and its Result")
-    m, n = problem.A.shape[-2:]
+    if missing := [name for name in _NEEDED if getattr(result, name) is None]:
+        raise ValueError(f"ranging needs the result's {', '.join(missing)}: add them to `outputs`")
+    m, n = size_of(problem)
     if (result.batch_shape, result.x.shape[-1], result.row_duals.shape[-1]) != (
         problem.batch_shape,
         n,

@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -42,6 +42,8 @@ ARRAY_FIELDS = _PER_LP + _VECTORS
 class Result:
     """The answers, with the batch axes in front. For one LP the per-LP values are scalars.
 
+    A field that `outputs` left out is None.
+
     status         a `Status`, or int8 codes that compare equal to its members
     objective, x   NaN unless optimal
     row_duals, reduced_costs
@@ -71,13 +73,16 @@ class Result:
     _left_at: Array = None  # each member's `Pass`, or one for all; None if that is not known
 
     def __post_init__(self) -> None:
-        if self.x.ndim == 1:
+        if not self.batch_shape:
             self.status = _STATUSES[int(self.status)]
-            self.objective, self.iterations = float(self.objective), int(self.iterations)
+            if self.objective is not None:
+                self.objective = float(self.objective)
+            if self.iterations is not None:
+                self.iterations = int(self.iterations)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
-        return tuple(self.x.shape[:-1])
+        return getattr(self.status, "shape", ()) if self.x is None else self.x.shape[:-1]
 
     @property
     def passes(self) -> dict[str, int]:
@@ -95,12 +100,12 @@ class Result:
         shape = self.batch_shape
         check_index(shape, index)
         parts = {
-            name: select(getattr(self, name), int(name in _VECTORS), shape, index)
-            for name in ARRAY_FIELDS
+            name: select(array, int(name in _VECTORS), shape, index)
+            for name, array in arrays_of(self).items()
         }
         pivots = None if self.pivots is None else self.pivots[index]
         left_at = self._left_at if np.ndim(self._left_at) == 0 else self._left_at[index]
-        return Result(**parts, backend=self.backend, pivots=pivots, _left_at=left_at)
+        return assemble(parts, self.backend, pivots, left_at)
 
     def __iter__(self) -> Iterator["Result"]:
         if not self.batch_shape:
@@ -109,15 +114,24 @@ class Result:
 
     def __repr__(self) -> str:
         if not self.batch_shape:
-            return (
-                f"Result({self.status.name}, objective={self.objective:.12g}, "
-                f"iterations={self.iterations}, backend={self.backend!r})"
-            )
+            numbers = {"objective": self.objective, "iterations": self.iterations}
+            given = [f"{k}={number:.12g}" for k, number in numbers.items() if number is not None]
+            return f"Result({', '.join([self.status.name, *given])}, backend={self.backend!r})"
         counts = [f"{count} {status.name}" for status, count in count_statuses(self).items()]
         parts = [f"batch_shape={self.batch_shape}", *counts, f"backend={self.backend!r}"]
         if np.ndim(self._left_at) > 0 and np.any(self._left_at):
             parts.append(f"passes: {describe_passes(self.passes)}")
         return f"Result({', '.join(parts)})"
+
+
+def assemble(arrays: Mapping[str, Array], backend: str, pivots: Any, left_at: Array) -> Result:
+    fields: list[Any] = [*map(arrays.get, ARRAY_FIELDS), backend, pivots, left_at]
+    return Result(*fields)
+
+
+def arrays_of(result: Result) -> dict[str, Array]:
+    """Those that were asked for."""
+    return {name: array for name in ARRAY_FIELDS if (array := getattr(result, name)) is not None}
 
 
 def count_statuses(result: Result) -> dict[Status, int]:

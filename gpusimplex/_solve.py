@@ -1,5 +1,6 @@
 """`solve`, for one problem or a list of them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, Unpack, overload
@@ -7,13 +8,14 @@ from typing import Any, Unpack, overload
 import numpy as np
 
 from . import _backends
-from ._data.arrays import is_on_device
+from ._data.arrays import is_on_device, namespace
 from ._data.fields import CORE_AXES
-from ._engine import passes
+from ._data.repeats import without_repeats
+from ._engine import passes, reduction
 from ._engine.monitor import Monitor
-from ._engine.task import check_basis, make_task
-from ._options import BackendName, Keywords, parse
-from ._problem import Problem
+from ._engine.task import LEAST_SHARING_BATCH, check_basis, make_task
+from ._options import BackendName, Keywords, Options, parse
+from ._problem import Problem, size_of, stored_fields
 from ._result import Result
 
 
@@ -38,6 +40,7 @@ def solve(
     time_limit       seconds for the call, after which the unfinished LPs get LIMIT
     tolerance        on feasibility and on the duality gap; 1e-7
     progress         show a progress bar
+    outputs          the fields of the result to compute, beside `status`; by default all
     algorithm        "primal" or "dual"
     inverse          "auxiliary", "auxiliary-eta", "explicit", "eta" or "tableau"
     start            "two-phase" or "big-m"; both imply the primal simplex
@@ -54,8 +57,8 @@ def solve(
         bases = _basis_of_each(checked.basis, problems)
         groups = _group(problems, bases)
         batches = [_stack([(problems[i], bases[i]) for i in group]) for group in groups]
-    tasks = [make_task(batch, checked, basis) for batch, basis in batches]
-    chosen, tasks = _backends.choose(checked, tasks)
+    tasks = [make_task(_noticed(batch, checked), checked, basis) for batch, basis in batches]
+    chosen = _backends.choose(checked, tasks)
     with Monitor(checked).expect(sum(task.count for task in tasks)) as monitor:
         sessions = [passes.open_session(task, chosen, monitor) for task in tasks]
         results = passes.run(sessions, chosen, monitor)
@@ -68,6 +71,20 @@ def solve(
         for member, place in enumerate(group)
     }
     return [by_place[place] for place in range(len(problems))]
+
+
+def _noticed(problem: Problem, options: Options) -> Problem:
+    """With an A that is shared, or shared but for some entries, if its copies allow that."""
+    A, count = vars(problem)["A"], math.prod(problem.batch_shape)
+    if type(A) is not np.ndarray or A.ndim == 2 or not (A.size and A.flags.c_contiguous):
+        return problem
+    if count < LEAST_SHARING_BATCH or not options.may_share:
+        return problem
+    found = without_repeats(A, reduction.most_extra_columns(size_of(problem), count, options))
+    if found is A:
+        return problem
+    offset = namespace(problem.offset).broadcast_to(problem.offset, problem.batch_shape)
+    return problem.replace(A=found, offset=offset)  # which keeps the batch's axes
 
 
 def _as_list(problems: Any) -> list[Problem]:
@@ -86,9 +103,7 @@ def _basis_of_each(bases: Any, problems: Sequence[Problem]) -> list[Any]:
     if not hasattr(bases, "__len__") or len(bases) != len(problems):
         raise ValueError(f"basis must be a list with an entry for each of {len(problems)} problems")
     return [
-        None
-        if basis is None
-        else check_basis(basis, problem.batch_shape, sum(problem.A.shape[-2:]))
+        None if basis is None else check_basis(basis, problem.batch_shape, sum(size_of(problem)))
         for problem, basis in zip(problems, bases, strict=True)
     ]
 
@@ -100,7 +115,7 @@ def _group(problems: Sequence[Problem], bases: Sequence[Any]) -> list[list[int]]
         stands_alone = (
             problem.batch_shape
             or is_on_device(basis)
-            or not all(type(getattr(problem, name)) is np.ndarray for name in CORE_AXES)
+            or not all(type(field) is np.ndarray for field in stored_fields(problem).values())
         )
         key = place if stands_alone else (problem.A.shape, problem.maximize, basis is None)
         groups[key].append(place)

@@ -7,14 +7,24 @@ from typing import Any, Unpack
 import numpy as np
 
 from . import _backends
-from ._data.arrays import Array, as_floats, compact, copied, is_contiguous, is_lazy, namespace
+from ._data.arrays import (
+    Array,
+    as_floats,
+    compact,
+    copied,
+    is_contiguous,
+    is_lazy,
+    namespace,
+    to_host,
+)
+from ._data.entries import Entries
 from ._data.fields import CORE_AXES
-from ._engine import passes, sharing
+from ._engine import passes, reduction
 from ._engine.interface import Session
 from ._engine.monitor import Monitor
 from ._engine.task import Task, make_task
-from ._options import BackendName, Keywords, parse
-from ._problem import Problem
+from ._options import OUTPUTS, BackendName, Keywords, parse
+from ._problem import Problem, size_of, stored_fields
 from ._result import Result
 
 # One LP that takes this long from the slack basis is worth a stored tableau.
@@ -37,7 +47,7 @@ class Solver:
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
         task = make_task(problem, self._options, self._options.basis)
         self._basis = task.inputs.get("basis")
-        self._backend, _ = _backends.choose(self._options, [task], keep=True)
+        self._backend = _backends.choose(self._options, [task], keep=True)
         self._session: Session | None = None
         self._replaceable: dict[str, Array] = {}  # the inputs that the session can take anew
         self._spare_pivots = math.inf  # until the session's stored tableau is made anew
@@ -62,6 +72,9 @@ class Solver:
             finally:
                 monitor.close()
             self._go_on_from(result, session)
+            if self._options.outputs is not OUTPUTS:
+                for name in {"basis", "iterations"}.difference(self._options.outputs):
+                    setattr(result, name, None)
             return result
 
     def _updated(self, fields: dict[str, Any], monitor: Monitor) -> Session | None:
@@ -79,30 +92,35 @@ class Solver:
             elif not array.flags.c_contiguous:  # it repeats, and may now be shared
                 return None
             session.update(name, array)
+        if session.task.live_size and not reduction.still_fits(session.task):
+            return None
         self._changes = self._changes | fields
         monitor.expect(session.task.count)
         return session
 
     def _opened(self, fields: dict[str, Any], monitor: Monitor) -> Session:
-        problem, basis = self._problem.replace(**(self._changes | fields)), self._basis
-        is_resized = problem.A.shape[-2:] != self._problem.A.shape[-2:]
+        problem, basis = self._problem.replace(**self._changes).replace(**fields), self._basis
+        is_resized = size_of(problem) != size_of(self._problem)
         if basis is None or is_resized or basis.shape[:-1] not in ((), problem.batch_shape):
             basis = None
+        elif "basis" not in self._options.outputs:  # it has stayed where it was found
+            basis = to_host(basis)
         task = make_task(problem, self._options, basis)
-        self._backend, (task,) = _backends.choose(self._options, [task], keep=True)
+        kept = "basis", *(() if task.batch_shape else ("iterations",))
+        task.wanted = tuple(name for name in OUTPUTS if name in task.wanted + kept)
+        self._backend = _backends.choose(self._options, [task], keep=True)
         monitor.expect(task.count)
-        if self._suits_tableau(task) and basis is not None and "A" not in fields:
-            session = self._backend.open(sharing.share_bases(task, self._backend, monitor))
-        else:
-            session = passes.open_session(task, self._backend, monitor)
+        stores_tableau = self._suits_tableau(task) and basis is not None and "A" not in fields
+        session = passes.open_session(task, self._backend, monitor, share=stores_tableau)
         self._problem, self._changes, self._session = problem, {}, session
         self._spare_pivots = min(task.size) / 4 if self._suits_tableau(task) else math.inf
         self._replaceable = {
             name: array
-            for name in CORE_AXES
-            if (array := task.inputs[name]).shape == getattr(problem, name).shape  # no repeats
-            and is_contiguous(array)
+            for name, field in stored_fields(problem).items()
+            if name not in task.originals
             and not (name == "A" and session.task.is_sharing)
+            and (array := task.inputs[name]).shape == field.shape  # it has no repeats
+            and is_contiguous(array)
         }
         return session
 
@@ -114,7 +132,7 @@ class Solver:
 
     def _suits_tableau(self, task: Task) -> bool:
         is_large = task.nanoseconds_per_lp > _TABLEAU_NANOSECONDS
-        return is_large and not task.batch_shape and passes.can_share(task, self._options)
+        return is_large and not task.batch_shape and self._options.may_share and min(task.size) > 0
 
 
 class ColdSolver(Solver):
@@ -128,6 +146,10 @@ def _own(name: str, value: Any) -> Any:
     """A private copy, since callers reuse their buffers."""
     if name not in CORE_AXES:
         return value
+    if isinstance(value, Entries):
+        return Entries(value.index, _own(name, value.values))
+    if isinstance(value, dict):
+        return {key: _own(name, part) for key, part in value.items()}
     array = as_floats(name, value)
     if type(array) is np.ndarray and (0 not in array.strides or array.size <= 1):
         return array.copy()

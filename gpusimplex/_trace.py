@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._data.arrays import Array, take_members, to_host
-from ._data.fields import CORE_AXES
+from ._data.fields import CORE_AXES, dense
 from ._engine.task import Task
 from .kernels import codes
 
@@ -53,7 +53,7 @@ def collect(task: Task, outputs: dict[str, Array]) -> Any:
     words, bases, counts = (
         to_host(outputs[name]) for name in ("trace", "trace_basis", "iterations")
     )
-    inputs = {name: to_host(task.inputs[name]) for name in CORE_AXES}
+    inputs = {name: to_host(dense(task.given(name))) for name in CORE_AXES}
     traces = np.empty(task.batch_shape, object)
     for flat, index in enumerate(np.ndindex(task.batch_shape)):
         records = words[index][1 : counts[index] + 1]

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _solve
 from ._data.arrays import as_array, as_floats, to_host
+from ._data.entries import Entries
 from ._data.size import check_dense_size
 from ._engine import memory
 from ._options import BackendName, Keywords
@@ -51,18 +52,21 @@ def solve(
 
     Each batch has its parameter's shape after some batch axes, which broadcast together. Other
     parameters keep their `value`. The CVXPY objects are left as they were. The options are those
-    of `gpusimplex.solve`.
+    of `gpusimplex.solve`; `outputs` without "x" leaves `values` empty.
     """
     _check_is_linear(problem)
     values = _parameter_values(problem, batches)
     with _any_values(problem):
         data, chain, _ = problem.get_problem_data(_cp.SCIPY, enforce_dpp=True)
     program = data[_cp.settings.PARAM_PROB]
-    batch = _assemble(program, _canonical_parameters(values, chain, program))
-    if isinstance(problem.objective, _cp.Maximize):
-        batch = batch.replace(c=-batch.c, offset=-batch.offset, maximize=True)
+    sense = -1.0 if isinstance(problem.objective, _cp.Maximize) else 1.0
+    batch = _assemble(program, _canonical_parameters(values, chain, program), sense)
+    options.setdefault("outputs", ("objective", "x"))
     result = _solve.solve(batch, backend, **options)
-    variables = {v: _variable_values(v, result.x, chain, program) for v in problem.variables()}
+    variables = {
+        variable: _variable_values(variable, result.x, chain, program)
+        for variable in (() if result.x is None else problem.variables())
+    }
     return Solution(result.status, result.objective, variables, result.passes)
 
 
@@ -184,40 +188,63 @@ def _canonical_parameters(
     return canonical
 
 
-def _assemble(program: Any, parameters: dict[int, np.ndarray]) -> Problem:
+class _Field(NamedTuple):
+    """What all members share, and the entries that a batch enters."""
+
+    shared: Any
+    places: Any = np.zeros(0, int)
+    values: np.ndarray = np.zeros(0)
+
+    def times(self, factor: float) -> "_Field":
+        return _Field(factor * self.shared, self.places, factor * self.values)
+
+
+def _assemble(program: Any, parameters: dict[int, np.ndarray], sense: float) -> Problem:
     """CVXPY's form is A x + b in {0} × R₊. Each part is a sparse tensor times the parameters."""
     n, equalities = program.x.size, program.cone_dims.zero
     m = equalities + program.cone_dims.nonneg
     check_dense_size(m, n, "the canonical problem")
     batch_shape = np.broadcast_shapes(*(array.shape[:-1] for array in parameters.values()))
 
-    def evaluate(tensor: Any, first: int, last: int) -> np.ndarray:
-        """A part that no batch enters stays shared."""
-        total, rows = np.zeros(last - first), _sparse.csr_array(tensor)[first:last]
-        for column, array in parameters.items():
-            if (block := rows[:, column : column + array.shape[-1]]).nnz:
-                size = 8 * math.prod(array.shape[:-1]) * (last - first)
-                memory.check_fits(size, "the batch's data", "Solve it in slices.")
-                total = total + _times(array, block.T)
-        return total
+    def evaluate(tensor: Any, first: int, last: int) -> _Field:
+        rows = _sparse.csr_array(tensor)[first:last]
+        blocks = [(rows[:, at : at + array.shape[-1]], array) for at, array in parameters.items()]
+        shared: Any = sum(block @ array for block, array in blocks if array.ndim == 1)
+        blocks = [(block, array) for block, array in blocks if array.ndim > 1 and block.nnz]
+        index = np.flatnonzero(sum(np.diff(block.indptr) for block, _ in blocks))
+        values = shared[index]
+        for block, array in blocks:
+            size = 8 * math.prod(array.shape[:-1]) * len(index)
+            memory.check_fits(size, "the batch's data", "Solve it in slices.")
+            values = values + _times(array, block[index].T)
+        return _Field(shared, index, values)
 
-    def bound(tensor: Any, constant: Any, default: float) -> Any:
+    def bound(tensor: Any, constant: Any, default: float) -> _Field:
         if tensor is not None:
             return evaluate(tensor, 0, n)
-        return default if constant is None else constant
+        return _Field(default if constant is None else constant)
 
-    A = evaluate(program.A, 0, m * n) if m else np.zeros(0)
-    rhs = -evaluate(program.A, m * n, m * n + m) if m else np.zeros(0)
-    offset = evaluate(program.q, n, n + 1)[..., 0]
-    return Problem(
-        evaluate(program.q, 0, n),
-        A.reshape(*A.shape[:-1], n, m).mT,
-        rhs,
-        np.where(np.arange(m) < equalities, rhs, np.inf) if equalities else np.inf,
-        bound(program.lb_tensor, program.lower_bounds, -np.inf),
-        bound(program.ub_tensor, program.upper_bounds, np.inf),
-        np.broadcast_to(offset, batch_shape),
+    A, b = (
+        evaluate(program.A, *at) if m else _Field(np.zeros(0))
+        for at in ((0, m * n), (m * n, m * n + m))
     )
+    is_equality, constant = b.places < equalities, evaluate(program.q, n, n + 1)
+    fields = {
+        "c": evaluate(program.q, 0, n).times(sense),
+        "A": _Field(A.shared.reshape(n, m).T, np.divmod(A.places, max(m, 1))[::-1], A.values),
+        "row_lower": b.times(-1.0),
+        "row_upper": _Field(
+            np.where(np.arange(m) < equalities, -b.shared, np.inf),
+            b.places[is_equality],
+            -b.values[..., is_equality],
+        ),
+        "lower": bound(program.lb_tensor, program.lower_bounds, -np.inf),
+        "upper": bound(program.ub_tensor, program.upper_bounds, np.inf),
+    }
+    offset = sense * (constant.values if len(constant.places) else constant.shared)[..., 0]
+    shared = Problem(**{name: field.shared for name, field in fields.items()}, maximize=sense < 0)
+    changes = {name: Entries(f.places, f.values) for name, f in fields.items() if f.values.size}
+    return shared.replace(offset=np.broadcast_to(offset, batch_shape), **changes)
 
 
 def _variable_values(variable: Any, x: np.ndarray, chain: Any, program: Any) -> np.ndarray:

@@ -11,13 +11,14 @@ import numpy as np
 from . import _solve
 from ._backends.cuda import import_cupy
 from ._data.arrays import compact, is_lazy, to_host
+from ._data.entries import Patched, patch
 from ._data.fields import CORE_AXES
 from ._engine import passes
 from ._engine.monitor import Monitor
-from ._engine.task import INPUT_AXES, check_basis, output_kinds
+from ._engine.task import check_basis, output_kinds
 from ._options import BackendName, Keywords, check_count, parse
-from ._problem import Problem
-from ._result import ARRAY_FIELDS, Result, Status
+from ._problem import Problem, size_of, stored_fields
+from ._result import Result, Status, arrays_of, assemble
 
 try:
     import dask as _dask
@@ -55,9 +56,9 @@ def solve(
         raise ValueError("trace is not available on a cluster: solve that member locally")
     if chunk_size is not None:
         check_count("chunk_size", chunk_size, 1)
-    arrays = {name: getattr(problem, name) for name in CORE_AXES}
+    arrays = _parts(problem)
     if (basis := checked.basis) is not None:
-        length = sum(problem.A.shape[-2:])
+        length = sum(size_of(problem))
         arrays["basis"] = (
             basis if is_lazy(basis) else check_basis(basis, problem.batch_shape, length)
         )
@@ -65,10 +66,11 @@ def solve(
     axis = int(np.argmax(shape))
     sizes = _chunk_sizes(arrays, shape, axis, chunk_size, sum(client.nthreads().values()))
     settings = {"threads": 1, **options, "backend": backend, "basis": None, "progress": False}
+    settings["outputs"] = checked.outputs
     deadline = None if checked.time_limit is None else time.time() + checked.time_limit
 
     pieces = {
-        name: _split(array, INPUT_AXES[name], shape, axis, sizes) for name, array in arrays.items()
+        name: _split(array, _core_axes(name), shape, axis, sizes) for name, array in arrays.items()
     }
     shapes = [(*shape[:axis], size, *shape[axis + 1 :]) for size in sizes]
     tasks = [
@@ -86,7 +88,7 @@ def solve(
         warnings.filterwarnings("ignore", "Sending large graph")
         futures = client.compute(tasks)
     backends = _wait(client, futures, Monitor(checked).expect(math.prod(shape)), math.prod(shape))
-    kinds = output_kinds(*problem.A.shape[-2:])
+    kinds = output_kinds(*size_of(problem), checked.outputs)
     if gather:
         chunks = client.gather(futures)
         joined = {name: np.concatenate([getattr(c, name) for c in chunks], axis) for name in kinds}
@@ -95,7 +97,22 @@ def solve(
     joined["_left_at"] = _gathered_passes(client, futures, shapes, axis)
     if not problem.batch_shape:
         joined = {name: array[0] for name, array in joined.items()}
-    return Result(**joined, backend="+".join(sorted(backends)))
+    return assemble(joined, "+".join(sorted(backends)), None, joined["_left_at"])
+
+
+def _parts(problem: Problem) -> dict[str, Any]:
+    """Its arrays. Entries travel as "FIELD.index" and "FIELD.values" beside their base."""
+    arrays = {}
+    for name, field in stored_fields(problem).items():
+        if isinstance(field, Patched):
+            arrays[f"{name}.index"], arrays[f"{name}.values"] = field.index, field.values
+            field = field.base
+        arrays[name] = field
+    return arrays
+
+
+def _core_axes(part: str) -> int:
+    return CORE_AXES.get(part, 1)
 
 
 def _own_axis(array: Any, core: int, shape: tuple[int, ...], axis: int) -> int | None:
@@ -109,7 +126,7 @@ def _chunk_sizes(
 ) -> tuple[int, ...]:
     length, per_step = shape[axis], 0
     for name, array in arrays.items():
-        if (own := _own_axis(array, INPUT_AXES[name], shape, axis)) is not None:
+        if (own := _own_axis(array, _core_axes(name), shape, axis)) is not None:
             if size is None and is_lazy(array):
                 return tuple(array.chunks[own])
             per_step += array.nbytes // max(length, 1)
@@ -154,11 +171,15 @@ def _solve_chunk(
         except RuntimeError:
             options["devices"] = None  # this worker has no GPU
     arrays["offset"] = np.broadcast_to(to_host(arrays["offset"]), shape)
+    for name, core in CORE_AXES.items():
+        if f"{name}.index" in arrays:
+            entries = arrays.pop(f"{name}.index"), arrays.pop(f"{name}.values")
+            arrays[name] = patch(arrays[name], core, *entries)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*their status is INVALID")  # the client warns, once
         result = _solve.solve(Problem(**arrays, maximize=maximize), **options)
-    on_host = {name: to_host(getattr(result, name)) for name in ARRAY_FIELDS}
-    return Result(**on_host, backend=result.backend, _left_at=result._left_at)
+    on_host = {name: to_host(array) for name, array in arrays_of(result).items()}
+    return assemble(on_host, result.backend, None, result._left_at)
 
 
 def _summary(result: Result) -> tuple[str, int, int]:

@@ -12,7 +12,7 @@ STALE = 6  # the inverse has drifted: reinvert and choose the algorithm again
 PAUSED = 7  # the launch has had its share of pivots; the next one resumes
 FULL = 8  # the eta file has no room: reinvert and go on
 RUNNING = 9
-IN_DOUBT = 16  # added to a verdict that meets the absolute tolerances, but may yet be wrong
+IN_DOUBT = 16  # times its grade, this is added to a verdict that may yet be wrong
 
 # What the check makes of an answer; the worst of its parts counts.
 SURE = 0
@@ -32,8 +32,23 @@ TWO_PHASE, BIG_M = 1, 2
 STEEPEST_EDGE, DANTZIG, BLAND = 0, 1, 2
 
 # The inputs that may vary over a batch, in the order of `Job.steps`.
-COST, MATRIX, ROW_LOWER, ROW_UPPER, LOWER, UPPER, OFFSET, BASIS = range(8)
-INPUTS = 8
+COST, MATRIX, ROW_LOWER, ROW_UPPER, LOWER, UPPER, OFFSET, BASIS, PLACES, ENTRIES, TOUCHED = range(
+    11
+)
+INPUTS = 11
+
+# The bits of `Job.wanted`, in the order of the outputs.
+(
+    WANTS_STATUS,
+    WANTS_OBJECTIVE,
+    WANTS_ITERATIONS,
+    WANTS_X,
+    WANTS_ROW_DUALS,
+    WANTS_REDUCED_COSTS,
+    WANTS_FARKAS,
+    WANTS_RAY,
+    WANTS_BASIS,
+) = (1 << bit for bit in range(9))
 
 # The words of `Job.control`.
 STOP, NEXT_LP, INVALID_COUNT, UNSETTLED_COUNT, IS_PAUSED = range(5)
@@ -49,3 +64,4 @@ DUST = 1e-14  # a number below this, such as cos(π/2), may be rounding error in
 # What a build contains. `compilers.specialise` sets them, and the code behind a False is left out.
 ALL_METHODS = True  # the textbook's methods and traces
 CAREFUL = True  # refinement and retries
+REDUCED = False  # pivoting on the live part of a prepared model, with refinement and reinversion

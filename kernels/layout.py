@@ -1,7 +1,7 @@
 """Where each array of the workspace lies, given the LP's size and the method."""
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import get_args
 
 import numpy as np
@@ -25,6 +25,8 @@ _OVERLAYS = {
 }
 STORAGE = {name: host for host, names in _OVERLAYS.items() for name in names.split()}
 
+_FOR_CHECKING = "cost", "true_lower", "true_upper", "primal", "dual", "product", "size", "nodes"
+
 VECTORS = Vectors.__annotations__ | Scratch.__annotations__
 MATRICES = Matrices.__annotations__
 
@@ -43,6 +45,15 @@ class Layout:
 
     sizes: dict[str, int]
     places: dict[str, tuple[int, int]]
+    live: "Layout | None" = None  # of a model's live part, which comes first in the same memory
+
+    @cached_property
+    def words(self) -> np.ndarray:
+        """The part of a compiled kernel's jobs that this fixes: a row for it, and for `live`."""
+        offsets = {name: offset for name, (offset, _) in self.places.items()}
+        known = self.sizes | offsets
+        own = [[known.get(name, 0) for name in JOB_WORDS]]
+        return np.array(own if self.live is None else [*own, *self.live.words], np.int64)
 
     @property
     def bytes(self) -> int:
@@ -65,36 +76,71 @@ def plan(
     all_methods: bool = False,
     auxiliary_limit: int = 0,
     shared_count: int = 0,
+    own_data: int = 0,
+    live_size: tuple[int, int] | None = None,
+    extra_columns: int = 0,
 ) -> Layout:
     """Lay out the workspace for a target that handles `pack` numbers at once."""
-
-    def padded(length: int) -> int:
-        return -(-length // pack) * pack
-
-    def stride(length: int) -> int:
-        # Without SIMD an odd stride spreads a column over all banks of shared memory.
-        return padded(length) if pack > 1 else length | 1
-
-    slots = padded(n) + padded(m)
-    k = min(m, n, auxiliary_limit or n) + 1  # one more, for the entering column
-    short = padded(k if inverse.startswith("auxiliary") else max(m, n))
-    vectors = dict.fromkeys(VECTORS, slots)
-    vectors |= dict.fromkeys(("R", "S", "rho", "w", "rhs", "solution"), short)
-    vectors |= {"merits": padded(shared_count), "own_scale": 0 if shared_count else slots}
-    vectors["costs_and_bounds"] = 3 * slots
+    shape = _Shape(*(live_size or (m, n)), pack)
+    lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit)
+    lengths |= {"merits": shape.padded(shared_count), "nodes": 0, "own_data": 0}
+    lengths["extra"] = extra_columns * shape.slots
+    if shared_count:
+        lengths |= {"own_scale": 0, "own_A": 0}
     if not all_methods:
-        vectors |= {"penalty": 0, "tilt": 0}
+        lengths |= {"penalty": 0, "tilt": 0}
+    if live_size is None:
+        return _lay_out(
+            shape, lengths | {"shift": 0, "states": 0, "busy": 0, "own_data": own_data}, sizes
+        )
+    lengths |= {"Wt": lengths["W"], "busy": shape.slots if pack > 1 else 0}
+    live, whole = _lay_out(shape, lengths, sizes), _Shape(m, n, pack)
+    lengths = dict.fromkeys(VECTORS | MATRICES, 0) | {"own_data": own_data}
+    for name in _FOR_CHECKING:
+        lengths[name] = lengths[STORAGE.get(name, name)] = whole.slots
+    lengths["saved_state"] = 2 * len(State.__annotations__)
+    return _lay_out(whole, lengths, {}, live)
 
-    matrices = dict.fromkeys(MATRICES, 0)
-    matrices["saved_state"] = len(State.__annotations__)
-    matrices["own_A"] = 0 if shared_count else m * stride(n)
+
+@dataclass(frozen=True)
+class _Shape:
+    m: int
+    n: int
+    pack: int
+
+    def padded(self, length: int) -> int:
+        return -(-length // self.pack) * self.pack
+
+    def stride(self, length: int) -> int:
+        # Without SIMD an odd stride spreads a column over all banks of shared memory.
+        if self.pack == 1:
+            return length | 1
+        # Rows a multiple of 512 bytes apart would put a column in few sets of a CPU's cache.
+        return self.padded(length) + self.pack * (length > 0 and self.padded(length) % 64 == 0)
+
+    @property
+    def slots(self) -> int:
+        return self.padded(self.n) + self.padded(self.m)
+
+
+def _for_pivoting(
+    shape: _Shape, inverse: str, auxiliary_limit: int
+) -> tuple[dict[str, int], dict[str, int]]:
+    """The arrays' lengths, and the sizes that go with them."""
+    m, n, stride = shape.m, shape.n, shape.stride
+    k = min(m, n, auxiliary_limit or n) + 1  # one more, for the entering column
+    short = shape.padded(k if inverse.startswith("auxiliary") else max(m, n))
+    lengths = dict.fromkeys(VECTORS, shape.slots) | dict.fromkeys(MATRICES, 0)
+    lengths |= dict.fromkeys(("R", "S", "rho", "w", "rhs", "solution"), short)
+    lengths["costs_and_bounds"] = 3 * shape.slots
+    lengths |= {"saved_state": len(State.__annotations__), "own_A": m * stride(n)}
     if auxiliary_limit:
-        matrices |= {"own_T": m * stride(n), "spare_rows": k * stride(n)}
+        lengths |= {"own_T": m * stride(n), "spare_rows": k * stride(n)}
     # A pivot adds one eta to B⁻¹ and up to two to Q⁻¹, whose order may grow with each.
     pivots = k + _ETAS_BETWEEN_REINVERSIONS
     etas = {"eta": pivots, "auxiliary-eta": 2 * pivots}.get(inverse, 0)
     k_stride = stride(pivots if inverse == "auxiliary-eta" else k)
-    matrices |= {
+    lengths |= {
         "auxiliary": {"W": k * k_stride, "C": k * stride(m)},
         "auxiliary-eta": {
             "etas": etas * k_stride,
@@ -108,30 +154,26 @@ def plan(
         "eta": {"etas": etas * stride(m), "eta_pivot": etas},
         "tableau": {"W": m * stride(n)},
     }[inverse]
+    return lengths, {"k_stride": k_stride, "eta_capacity": etas}
 
-    vector_places, vector_bytes = _place(VECTORS, vectors, 8 * pack)
-    matrix_places, matrix_bytes = _place(MATRICES, matrices, 8 * pack)
-    sizes = {
-        "m": m,
-        "n": n,
-        "first_basic": padded(n),
-        "slots": slots,
-        "n_stride": stride(n),
-        "m_stride": stride(m),
-        "k_stride": k_stride,
-        "eta_capacity": etas,
-        "vector_bytes": vector_bytes,
-        "matrix_bytes": matrix_bytes,
+
+def _lay_out(
+    shape: _Shape, lengths: dict[str, int], sizes: dict[str, int], live: Layout | None = None
+) -> Layout:
+    sizes = sizes | {
+        "m": shape.m,
+        "n": shape.n,
+        "first_basic": shape.padded(shape.n),
+        "slots": shape.slots,
+        "n_stride": shape.stride(shape.n),
+        "m_stride": shape.stride(shape.m),
     }
-    return Layout(sizes, vector_places | matrix_places)
-
-
-def _place(
-    group: dict[str, object], lengths: dict[str, int], alignment: int
-) -> tuple[dict[str, tuple[int, int]], int]:
-    offsets, end = {}, 0
-    for name, annotation in group.items():
-        if name not in STORAGE:
+    offsets, alignment = {}, 8 * shape.pack
+    for group, total in (VECTORS, "vector_bytes"), (MATRICES, "matrix_bytes"):
+        end = 0 if live is None else live.sizes[total]
+        for name in (name for name in group if name not in STORAGE):
             offsets[name] = end
-            end += -(-lengths[name] * element_type(annotation).itemsize // alignment) * alignment
-    return {name: (offsets[STORAGE.get(name, name)], lengths[name]) for name in group}, end
+            end += -(-lengths[name] * element_type(group[name]).itemsize // alignment) * alignment
+        sizes[total] = end
+    places = {name: (offsets[STORAGE.get(name, name)], size) for name, size in lengths.items()}
+    return Layout(sizes, places, live)

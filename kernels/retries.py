@@ -1,10 +1,12 @@
-"""The careful pass over one LP: start after start, each with ever tighter tolerances.
+"""Trying harder on one LP: start after start, each with ever tighter tolerances.
 
-It first goes on from the lean pass's basis, in the LP's natural units. The later starts are cold:
-in those units, as the lean pass would scale the LP alone, and unscaled.
+The careful pass first goes on from the lean pass's basis, in the LP's natural units. Its later
+starts are cold: in those units, as the lean pass would scale the LP alone, and unscaled.
 """
 
+from . import slots
 from .codes import (
+    CAREFUL,
     DOUBTED,
     EQUILIBRATED,
     FRAGILE,
@@ -13,14 +15,17 @@ from .codes import (
     NATURAL,
     NUMERICAL,
     OPTIMAL,
+    PAUSED,
     REFUTED,
     RUNNING,
     SURE,
     UNSCALED,
+    WANTS_ITERATIONS,
 )
 from .proof import answer, output, verification
-from .simplex import limits, phases
+from .simplex import limits, phases, solution
 from .start import basis
+from .targets import team
 from .workspace import LP
 
 STARTS = 4
@@ -41,42 +46,54 @@ def solve(lp: LP) -> None:
         # For an answer in doubt, a cold start is worth its time only if there has been none.
         if lp.has_answer and (start >= 2 or grade == FRAGILE or not lp.began_warm):
             break
-    if lp.has_answer:
-        lp.out_iterations[lp.index] = lp.iterations
-    else:
+    _pass_on(lp)
+
+
+def solve_from_here(lp: LP) -> bool:
+    """With one start only, which has been made. False if it has paused."""
+    grade = _tighten_until_sure(lp, True)
+    if grade != SURE and grade != PAUSED:
+        _pass_on(lp)
+    return grade != PAUSED
+
+
+def _pass_on(lp: LP) -> None:
+    whole = slots.whole(lp)
+    if not whole.has_answer:
         output.write(lp, NUMERICAL)
+    elif lp.wanted & WANTS_ITERATIONS and team.is_leader():
+        lp.out_iterations[whole.index] = lp.iterations
 
 
 def _tighten_until_sure(lp: LP, is_first: bool) -> int:
-    grade = REFUTED
-    for attempt in range(limits.ATTEMPTS):
-        if attempt > 0:
-            phases.try_again(lp, grade == REFUTED)
+    """The last attempt's grade, or PAUSED. A LIMIT is as final as what is SURE."""
+    while True:
         verdict = phases.optimise(lp)
+        if verdict == PAUSED:
+            return PAUSED
         if verdict == LIMIT:
             output.write(lp, LIMIT)
             return SURE
-        if is_first and verdict != NUMERICAL:  # the exact pass goes on from the furthest basis
-            basis.write(lp, lp.given_basis)
+        if CAREFUL and is_first and verdict != NUMERICAL:
+            basis.write(lp, lp.given_basis)  # the exact pass goes on from the furthest basis
         # Tighter tolerances may mistake noise for a pivot, so their doubted answers displace none.
-        displaces = is_first and attempt == 0 and verdict == OPTIMAL
+        displaces = is_first and lp.attempt == 0 and verdict == OPTIMAL
         grade = REFUTED if verdict == NUMERICAL else _keep_best(lp, verdict, displaces)
-        if grade < DOUBTED:
-            break
-    return grade
+        if grade < DOUBTED or lp.attempt + 1 == limits.ATTEMPTS:
+            return grade
+        phases.try_again(lp, grade == REFUTED)
 
 
 def _keep_best(lp: LP, verdict: int, displaces: bool) -> int:
     """A failed check may have kept rounding error, or dropped a true entry: try both ways."""
-    best = REFUTED
-    for way in range(5):
+    whole, best = slots.whole(lp), REFUTED
+    for way in range(5 if solution.refines(lp) else 1):
         factor = 1.0 if way == 0 else 1e-3 if way == 1 else 1e3 if way == 2 else 1e-9 * (way == 3)
         grade = verification.grade(lp, verdict, factor * answer.NOISE)
-        if grade == SURE:
-            output.write(lp, verdict)
-            return SURE
-        if grade < best and (grade == FRAGILE or displaces or not lp.has_answer):
-            output.write(lp, verdict + IN_DOUBT)
-            lp.has_answer = 1
+        if grade < best and (grade < DOUBTED or displaces or not whole.has_answer):
+            output.write(lp, verdict + IN_DOUBT * grade)
+            whole.has_answer = 1
         best = min(best, grade)
+        if best == SURE:
+            break
     return best

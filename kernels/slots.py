@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .codes import FAR_BOUND, INF
+from .codes import FAR_BOUND, INF, NONE, REDUCED
 from .targets import team
 from .targets.team import Index, Pack
 from .workspace import LP, Floats
@@ -18,6 +18,37 @@ def basic(lp: LP) -> Iterable[Index]:
 
 def every(lp: LP) -> Iterable[Index]:
     return team.whole_packs(0, lp.slots)
+
+
+def of_row(lp: LP) -> Iterable[Index]:
+    """The nonbasic slots, or at least those where lp.row is not zero. A model's is mostly zero."""
+    if REDUCED:
+        return team.listed_packs(lp.busy, lp.busy_in_row, 0, lp.first_basic)
+    return nonbasic(lp)
+
+
+def of_column(lp: LP) -> Iterable[Index]:
+    """Likewise the basic slots, for lp.column."""
+    if REDUCED:
+        return team.listed_packs(lp.busy, lp.busy_in_column, lp.first_basic, lp.slots)
+    return basic(lp)
+
+
+def whole(lp: LP) -> LP:
+    """The LP that the caller gave, of which `lp` may be the live part."""
+    return team.whole_of(lp) if REDUCED else lp
+
+
+def first_extra(lp: LP) -> int:
+    """The variable of the first extra column, which is also its slot in the artificial basis."""
+    return lp.n - lp.extra_count
+
+
+def slot_of(lp: LP, variable: int) -> int:
+    found = team.spread(NONE)
+    for s in every(lp):
+        found = team.where(lp.variable[s] == variable, team.position(s), found)
+    return int(team.largest(found))
 
 
 def public_number(lp: LP, variable: Pack) -> Pack:
@@ -91,3 +122,8 @@ def rest(lp: LP, sides: Floats) -> None:
         asked = team.where(sides[j] < 0.0, lower, team.where(sides[j] > 0.0, upper, INF))
         lp.value[j] = team.where(abs(asked) < INF, asked, near)
     team.sync()
+    if REDUCED and lp.has_offsets:  # the caller's zero lies elsewhere for a live row
+        for j in team.each(0, lp.n):
+            is_between = (lp.lower[j] < lp.value[j]) & (lp.value[j] < lp.upper[j])
+            lp.value[j] = team.where(is_between, -lp.shift[lp.variable[j]], lp.value[j])
+        team.sync()

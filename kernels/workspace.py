@@ -8,6 +8,9 @@ Each variable sits in a *slot*. Slots 0..n-1 hold the nonbasic variables and slo
 memory. Variables are numbered by their slots in the slack basis. The slots that pad each part
 to whole SIMD packs hold inert variables, fixed at zero.
 
+A prepared model has two such objects: the *whole* LP, which is loaded and checked, and its *live*
+part, which is pivoted on. Their jobs differ only in their sizes.
+
 Compiled targets derive their memory layout from the annotations below.
 """
 
@@ -44,6 +47,7 @@ class Job:
     pricing: int
     lexicographic: int
     as_given: int  # no scaling or perturbation, for a textbook's pivots
+    scaling: int  # of the lean pass
     auxiliary_limit: int  # 0 for none
     has_basis: int
     trace_capacity: int  # records per LP; 0 for no trace
@@ -64,6 +68,16 @@ class Job:
     in_offset: Floats
     in_basis: Bytes
 
+    # Each member's own entries; see start/given.py.
+    in_places: Ints  # [entry]: into own_data
+    in_entries: Floats
+    in_touched: Ints  # [extra column]: which live variable it stands in for, or NONE
+    entry_count: int
+    patched: int  # a bit for each input that has entries
+    own_length: int  # of own_data
+    A_length: int  # of one member of in_A
+
+    wanted: int  # a bit for each output that exists
     out_status: Bytes
     out_objective: Floats
     out_iterations: Longs
@@ -76,8 +90,9 @@ class Job:
     out_trace: Floats
     out_trace_basis: Bytes
 
-    # The artificial bases of a batch that shares A; see shared.py.
+    # The artificial bases of a batch that shares A; see start/shared.py.
     publishing: int  # this launch makes them
+    shared_noise: float  # and takes smaller entries of T for rounding error, which hides its zeros
     shared_count: int  # this launch chooses among so many
     shared_scale: Floats  # [variable]
     shared_A: Floats  # scaled
@@ -93,11 +108,40 @@ class Job:
     shared_upper: Floats
     shares_costs: int
     shares_bounds: int
+    keepable: int  # the bits COST, LOWER and ROW_LOWER, if all have those costs or pairs of bounds
     feature_count: int
     feature_place: Ints  # [feature]: an index into costs_and_bounds
     feature_centre: Floats  # [feature]
     merit: Floats  # [feature, candidate], then one row for the centre itself
     candidates: Ints  # the bases that differ
+
+    # A prepared model; see start/reduction.py. in_A then holds the values of its first terms.
+    model_scale: Floats  # [variable of the whole]
+    is_held: Floats  # [variable of the whole]: fixed, and nonbasic in the first basis
+    row_sign: Floats  # [variable of the whole]: +1 for a row that is basic in it, otherwise -1
+    whole_variable: Ints  # for each live variable but the extra columns, its number in the whole
+    live_variable: Ints  # and in the live part
+    live_columns: int  # so many of those, the first, are columns of the whole
+    shared_cost: Floats  # [live variable], if shares_costs
+    extra_count: int
+    column_start: Ints  # [column of the whole]: where its entries begin in column_term
+    column_term: Ints  # [entry]: its term in Aᵀy
+    has_offsets: int  # some held variable is not zero
+    has_dead_columns: int  # some column is basic and free
+
+    # Its sparse products and solves; see sweeps.py. Level 0 is A x, and level 1 Aᵀy.
+    level_start: Ints  # [level]: its first slice
+    slice_start: Ints  # [slice]: its first term
+    line_target: Ints
+    term_source: Ints
+    term_value: Floats
+    level_from_live: int  # where the solve for the basic columns begins
+    level_from_held: int  # or, if the live variables are zero, here
+    level_to_rows: int  # where it goes on to the basic rows
+    level_live_to_rows: int  # and there adds what the live variables give
+    level_backwards: int  # where its transpose begins
+    level_back_to_live: int  # and goes on from the rows to the live columns
+    level_end: int
 
     # The careful pass. Its outputs begin as the lean pass left them, and it rewrites in_basis.
     units: Floats  # [member, n + m]: the natural scale of each variable
@@ -116,6 +160,8 @@ class Vectors:
     costs_and_bounds: Floats  # those three, end to end
     own_scale: Floats
     merits: Floats  # [shared basis]
+    shift: Floats  # of a live part: what the held variables add to each variable
+    states: Bytes  # of a live part: its basis array
 
     # start/ sets these, simplex/ keeps them, and inverse/ moves them with their variable. By slot.
     variable: Ints
@@ -129,6 +175,7 @@ class Vectors:
     # inverse/. The auxiliary basis is Q = T[R, S].
     row: Floats  # M[leaving, :], in the nonbasic slots
     column: Floats  # M[:, entering], in the basic slots
+    busy: Ints  # of a live part: the packs of that row, and of that column, that are not zero
     spare: Floats  # for use inside a product
     R: Ints
     S: Ints
@@ -155,6 +202,7 @@ class Scratch:
 
     # Any folder
     product: Floats  # the result of a product with M or A
+    nodes: Floats  # [variable of the whole]: what a sweep works on
 
     # start/
     row_factor: Floats  # 1 / scale
@@ -162,7 +210,7 @@ class Scratch:
     features: Floats  # the data by which a shared basis is chosen
     side: Floats  # where a nonbasic variable is to rest: -1 lower, +1 upper, 0 anywhere
     misplaced: Floats  # 1 for a variable that has yet to enter or to leave the basis
-    homeward: Floats  # a vector on its way back to the slack basis's slots
+    homeward: Floats  # a vector on its way back to the artificial basis's slots
     code: Floats  # as in a basis array
 
     # inverse/ and simplex/
@@ -195,11 +243,14 @@ class Matrices:
 
     # start/
     own_A: Floats  # scaled
+    own_data: Floats  # the inputs that have entries, end to end
+    extra: Floats  # [extra column, slot]: its column of T
 
     # inverse/
     own_T: Floats  # the LP's own artificial basis
     spare_rows: Floats
     W: Floats  # Q⁻¹, B⁻¹ or M
+    Wt: Floats  # of a live part: Q⁻¹ transposed
     C: Floats  # C[t] = T[:, S[t]]
     etas: Floats
     eta_pivot: Ints
@@ -229,20 +280,28 @@ class State:
     given_upper: Floats
     given_offset: float
     given_basis: Bytes
+    given_touched: Ints
     scale: Floats  # [variable]: unscaled value = scale × scaled value; powers of two
     A: Floats  # scaled
+    kept: int  # those of `keepable` that are loaded; the entry point clears it
+    largest_cost: float
+    largest_bound: float
+    largest_row_bound: float
     primal_unit: float  # min(1, the largest finite bound), scaled
     dual_unit: float
 
     # start/ sets these, and inverse/ keeps them
     T: Floats  # the tableau of the artificial basis
     Tt: Floats  # its transpose, if has_transpose
+    T_variable: Ints  # [slot], for a shared T
     T_weight: Floats  # [slot]: 1 + |row|², for a shared T
     has_transpose: int
     rebased: int  # T is not A
 
     # inverse/
     k: int  # the order of Q
+    busy_in_row: int  # how many
+    busy_in_column: int
     eta_count: int
     eta_order: int
     pivot_weight: float  # of the edge that the current pivot creates
@@ -262,6 +321,7 @@ class State:
     last_stage: int
     rounds: int  # choices of algorithm in this attempt
     warm: int  # the basis may well be primal feasible
+    has_flipped_many: int  # the violations are then local, and exact weights save no pivots
     rule: int  # the pricing rule in force
     stalled: int  # degenerate pivots in a row
     perturbations: int
@@ -275,7 +335,11 @@ class State:
 
     # proof/
     objective: float
+    value_size: float  # what the noise in a scaled value is relative to
+    multiplier_size: float
 
 
 class LP(Job, Vectors, Scratch, Matrices, State):
     """All of the above."""
+
+    other: "LP"  # on the NumPy target: the whole of a live part, and the other way round

@@ -254,3 +254,10 @@ def test_the_exact_pass_goes_on_from_the_furthest_basis():
     expected = gs.solve(ill_scaled.median_line(times, readings)).objective
     result = solve_and_check(ill_scaled.median_line(1.7e15 + times, readings))
     assert (result.objective, result.passes["exact"]) == (pytest.approx(expected, rel=1e-9), 1)
+
+
+def test_a_ray_that_rounding_has_bent_is_doubted():
+    """x0 and x1 can rise together at no cost, and x2 follows them only by the rows' rounding."""
+    rows = [[0.1 + 0.2, -0.3, -1e-6], [1, -1, 0]]
+    problem = gs.Problem([0, 0, -1e12], rows, 0, 0, upper=[INF, INF, INF])
+    assert_answers(gs.solve(problem), 0, 0)

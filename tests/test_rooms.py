@@ -9,6 +9,7 @@ ROOMS = [
     ["kernels.codes", "kernels.workspace", "kernels.layout"],
     ["kernels.targets"],
     ["kernels.slots"],
+    ["kernels.sweeps"],
     ["kernels.inverse"],
     ["kernels.start"],
     ["kernels.simplex", "kernels.textbook"],  # the textbook's steps are called from the loops

@@ -3,49 +3,33 @@
 import functools
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 from .._data.arrays import is_on_device
 from .._engine.interface import Backend
-from .._engine.task import LEAST_SHARING_BATCH, Task
+from .._engine.task import Task
 from .._options import Options
-from ..kernels.compilers.specialise import Variant
 from . import cpu
 from .host import available_cores
 from .numpy import NumpyBackend
 
 # Less work than this per core is done before a GPU could be woken and fed.
 _GPU_NANOSECONDS = 1e8
-_TABLEAU_SIDE = 100  # with so many rows and columns, the tableau is the faster at any shape
-_SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves
 _CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
 
 
-def choose(
-    options: Options, tasks: Sequence[Task], keep: bool = False
-) -> tuple[Backend, list[Task]]:
-    """A backend, and the tasks with the inverse that suits it. `keep` is for repeated runs."""
+def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backend:
+    """With `keep`, sessions are run again and again."""
     if options.backend in ("auto", "cuda"):
         home = _home_device(options, tasks)
         work = sum(task.count * task.nanoseconds_per_lp for task in tasks)
         is_asked = options.backend == "cuda" or home is not None or options.devices is not None
         is_large = work > _GPU_NANOSECONDS * available_cores()
         if (is_asked or is_large) and (backend := _cuda(options, tasks, home, keep, is_asked)):
-            return backend, list(tasks)
-    may_choose = options.inverse == "auto" and not options.needs_all_methods
-    suited = [
-        replace(task, variant=Variant("tableau")) if may_choose and _suits_tableau(task) else task
-        for task in tasks
-    ]
-    return _host(options, suited), suited
-
-
-def _host(options: Options, tasks: Sequence[Task]) -> Backend:
+            return backend
     if options.backend == "numpy":
         return _NUMPY
     try:
-        for task in tasks:
-            cpu.load_kernel(task.variant)
+        cpu.check_installed()
     except ImportError as error:
         if options.backend == "cpu":
             message = (
@@ -55,15 +39,6 @@ def _host(options: Options, tasks: Sequence[Task]) -> Backend:
         _warn_once(f"Numba cannot be imported ({error}), so the far slower NumPy backend is used")
         return _NUMPY
     return _CPU
-
-
-def _suits_tableau(task: Task) -> bool:
-    """On a CPU; by the table in docs/methods.md."""
-    m, n = task.size
-    is_squarish = m <= 3 * n and n <= 4 * m
-    if task.varies("A") or task.count < LEAST_SHARING_BATCH:
-        return is_squarish or min(m, n) >= _TABLEAU_SIDE
-    return is_squarish and m * n <= _SHARED_TABLEAU_ENTRIES
 
 
 def _home_device(options: Options, tasks: Sequence[Task]) -> int | None:
@@ -106,4 +81,4 @@ def _cuda(
 
 @functools.cache
 def _warn_once(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=5)
+    warnings.warn(message, RuntimeWarning, stacklevel=4)

@@ -4,11 +4,11 @@ Loading a cached kernel takes only llvmlite, whose import is far quicker than Nu
 """
 
 import ctypes
+import functools
 import os
 import sys
 import threading
 from collections.abc import Callable
-from functools import lru_cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
@@ -78,11 +78,20 @@ def object_code(variant: Variant) -> bytes:
     return cache.fetch(f"cpu-{variant}", f"{description} {version('numba')}", build)
 
 
-def _link(variant: Variant) -> tuple[Callable[..., int], object]:
-    import llvmlite.binding as llvm
+@functools.cache
+def check_installed() -> None:
+    """Raise ImportError unless there is a kernel to be had. A cached one spares importing Numba."""
+    import llvmlite.binding  # noqa: F401
 
     if sys.modules.get("numba", True) is None or find_spec("numba") is None:
         raise ImportError("No module named 'numba'")
+    if not any(cache.directory().glob("cpu-*")):
+        import numba  # noqa: F401
+
+
+def _link(variant: Variant) -> tuple[Callable[..., int], object]:
+    import llvmlite.binding as llvm
+
     machine, _ = target_machine()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(object_code(variant)))
@@ -97,8 +106,7 @@ def _address(array: Array) -> int:
         return array.__array_interface__["data"][0]
 
 
-@lru_cache(maxsize=256)
-@lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=256)
 def _record(shape: tuple[int, ...], *outputs: Any) -> np.dtype:
     return np.dtype([(name, kind, shape + core) for name, (core, kind) in outputs], align=True)
 
@@ -119,7 +127,7 @@ class CpuSession(HostSession):
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)  # keeps the arrays alive
         for name, value in fields.items():
-            self._words[JOB_WORDS[name]] = value if type(value) is int else _address(value)
+            self._words[:, JOB_WORDS[name]] = value if type(value) is int else _address(value)
 
     def begin(self) -> None:
         """Small outputs are written to one block that stays put, and are then copied at once."""
@@ -139,8 +147,9 @@ class CpuSession(HostSession):
         return {name: record[name] for name in self.task.outputs}
 
     def _bind(self, outputs: dict[str, Array]) -> None:
-        self.outputs, first = outputs, JOB_WORDS["out_status"]
-        self._words[first : first + len(outputs)] = [*map(_address, outputs.values())]
+        self.outputs = outputs
+        for name, array in outputs.items():
+            self._words[:, JOB_WORDS[f"out_{name}"]] = _address(array)
 
     def solve_range(self, first: int, last: int) -> None:
         try:
@@ -154,7 +163,7 @@ class CpuSession(HostSession):
             words, copies = self._words.copy(), []
             for name in self._strided:
                 copies.append(members := self.task.chunk(name, first, last).copy())
-                words[JOB_WORDS[f"in_{name}"]] = _address(members) - first * members[:1].nbytes
+                words[0, JOB_WORDS[f"in_{name}"]] = _address(members) - first * members[:1].nbytes
             job = _address(words)
         self._kernel(_DISCARDED_AT, None, job, vectors, matrices, first, last)
         self.idle_workspaces.append((memory, vectors))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._data.arrays import Array, to_host
+from .._engine.interface import WARM_SETTINGS
 from .._engine.memory import check_fits, physical_memory
 from .._engine.monitor import Monitor
 from .._engine.task import Task
@@ -19,6 +20,8 @@ _INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread
 _CHUNK_NANOSECONDS = 2e7
 _CHUNKS_PER_THREAD = 16  # so that threads finish together
 _POLL_SECONDS = 0.05
+_TABLEAU_SIDE = 100  # with so many rows and columns, the tableau is the faster at any shape
+_SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves
 
 
 def aligned_zeros(length: int, dtype: type) -> np.ndarray:
@@ -66,7 +69,8 @@ class HostSession:
         is_first = "basis" not in self._buffers
         self.update("basis", copy)
         if is_first:
-            self.set_fields(self.task.addressing() | {"has_basis": 1})
+            self.task.settings |= WARM_SETTINGS
+            self.set_fields(self.task.addressing() | WARM_SETTINGS)
 
     def begin(self) -> None:
         self.control.fill(0)
@@ -90,6 +94,15 @@ class HostBackend:
 
     def host(self) -> Any:
         return self
+
+    def inverse_for(self, m: int, n: int, is_shared: bool) -> str:
+        """By the table in docs/methods.md."""
+        is_squarish = m <= 3 * n and n <= 4 * m
+        if is_shared:
+            suits_tableau = is_squarish and m * n <= _SHARED_TABLEAU_ENTRIES
+        else:
+            suits_tableau = is_squarish or min(m, n) >= _TABLEAU_SIDE
+        return "tableau" if suits_tableau else "auxiliary"
 
     def run(self, sessions: Sequence[HostSession], monitor: Monitor) -> list[dict[str, Array]]:
         work = 0.0

@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _examine(name: BackendName, devices: list[int] | None, all_teams: bool) -> bool:
     label = f"{name}:{devices[0]}" if devices else name
     try:
-        backend, _ = _backends.choose(parse(backend=name, devices=devices), [])
+        backend = _backends.choose(parse(backend=name, devices=devices), [])
         for team in TEAMS.values() if all_teams and isinstance(backend, CudaBackend) else [None]:
             selftest.check(backend, Variant(), team)
         rate = _lps_per_second(name, devices)

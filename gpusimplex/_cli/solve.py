@@ -87,7 +87,7 @@ def _solve_model(
     step = 1 if table is None else max(1, _SLICE_BYTES // table.bytes_per_lp)
     shows_progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
     is_sliced = step < len(ids)
-    kept = ["status", "objective", "x", *(["row_duals", "reduced_costs"] * arguments.duals)]
+    kept: Any = ["status", "objective", "x", *(["row_duals", "reduced_costs"] * arguments.duals)]
     parts: dict[str, list[np.ndarray]] = {name: [] for name in kept}
     row_names, column_names = names_of(model)
     passes = Counter[str]()
@@ -103,7 +103,10 @@ def _solve_model(
                     "time_limit": max(0.0, began + arguments.time_limit - monotonic())
                 }
             result = solve(
-                batch, progress=shows_progress and not is_sliced and len(ids) > 1, **options
+                batch,
+                progress=shows_progress and not is_sliced and len(ids) > 1,
+                outputs=kept,
+                **options,
             )
             for name, arrays in parts.items():
                 arrays.append(getattr(result, name))

@@ -62,6 +62,8 @@ def as_array(name: str, value: Any) -> Array:
     if hasattr(value, "isna"):  # pandas, whose missing values need not be NaN
         array = value.to_numpy()
         return np.where(value.isna(), np.nan, array) if array.dtype == object else array
+    if isinstance(value, dict):
+        raise TypeError(f"{name} must be an array: only `replace` takes entries to change")
     try:
         return np.asarray(value)
     except ValueError as error:
@@ -116,8 +118,9 @@ def is_contiguous(array: Array) -> bool:
 
 
 def take_members(array: Array, core: int, batch_shape: tuple[int, ...], flat: Any) -> Array:
-    """The members at the given flat positions of the batch, along one axis."""
-    own = array.shape[: array.ndim - core]
+    """The members at the given flat positions of the batch, along one axis; shared data as is."""
+    if not (own := array.shape[: array.ndim - core]):
+        return array
     places = np.unravel_index(flat, batch_shape)[len(batch_shape) - len(own) :]
     with device_of(array):
         return array[tuple(place % extent for place, extent in zip(places, own, strict=True))]

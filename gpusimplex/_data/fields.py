@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, as_floats, compact, is_lazy, namespace, to_host
+from ..kernels.codes import INFINITE_BOUND
+from .arrays import Array, as_floats, compact, is_lazy, namespace, take_members, to_host
+from .entries import Patched, patch
 
 # Each field's number of axes within one LP, in the order of the kernel's inputs.
 CORE_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}
@@ -21,9 +23,28 @@ def batch_axes(name: str, array: Array) -> tuple[int, ...]:
     return tuple(array.shape[: array.ndim - CORE_AXES[name]])
 
 
+def as_bounds(numbers: np.ndarray) -> np.ndarray:
+    """With infinities for those that stand for no bound."""
+    return np.where(np.abs(numbers) >= INFINITE_BOUND, np.copysign(np.inf, numbers), numbers)
+
+
+def dense(field: Any) -> Array:
+    return field.dense() if isinstance(field, Patched) else field
+
+
+def members_of(name: str, field: Any, batch_shape: tuple[int, ...], flat: np.ndarray) -> np.ndarray:
+    """As `take_members`, for any field, and on the host."""
+    if isinstance(field, Patched):
+        return field.members(batch_shape, flat)
+    return to_host(take_members(field, CORE_AXES[name], batch_shape, flat))
+
+
 def fit(name: str, value: Any, m: int, n: int) -> Array:
     """A field as a read-only float array whose last axes are the LP's."""
-    array, core = as_floats(name, value), core_shape(name, m, n)
+    core = core_shape(name, m, n)
+    if isinstance(value, Patched) and value.core_shape == core:
+        return value
+    array = as_floats(name, dense(value))
     if name != "A" and core and array.shape[-1:] != core:
         if array.ndim > 0 and array.shape[-1] != 1:
             what = "rows" if name.startswith("row") else "columns"
@@ -50,7 +71,7 @@ def broadcast_batch(fields: Mapping[str, Array]) -> tuple[int, ...]:
 
 def check_if_shared(name: str, array: Array, batch_shape: tuple[int, ...]) -> None:
     """Refuse bad numbers in data that all LPs share. The kernel judges each LP's own."""
-    if is_lazy(array):
+    if isinstance(array, Patched) or is_lazy(array):
         return
     if array.ndim > CORE_AXES[name]:
         array = compact(array, array.ndim - CORE_AXES[name])
@@ -68,6 +89,12 @@ def check_if_shared(name: str, array: Array, batch_shape: tuple[int, ...]) -> No
 
 def select(array: Array, core: int, batch_shape: tuple[int, ...], index: Any) -> Array:
     """Index the batch axes of an array."""
+    if isinstance(array, Patched):
+        base, places, values = (
+            select(part, axes, batch_shape, index) if part.ndim > axes else part
+            for part, axes in array.parts()
+        )
+        return patch(base, core, places, values)
     index = index if isinstance(index, tuple) else (index,)
     shape = batch_shape + tuple(array.shape[array.ndim - core :])
     if array.shape != shape:

@@ -1,17 +1,20 @@
 """The members that the lean pass left unsettled: through the careful pass, and then the exact."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from .._data.arrays import Array, device_of, namespace, to_host
-from .._data.fields import CORE_AXES
-from .._options import Options
+from .._data.arrays import Array, device_of, take_members, to_host
+from .._data.entries import beside
+from .._data.fields import CORE_AXES, as_bounds
+from .._options import OUTPUTS, Options
 from .._result import Pass
 from ..kernels import codes
 from ..kernels.compilers.plain import make_workspace
 from ..kernels.compilers.specialise import Variant
 from ..kernels.start import given
 from . import exact
-from .interface import Backend
+from .interface import Backend, open_untimed
 from .monitor import Monitor
 from .task import Task, output_kinds
 from .units import Units, natural_units
@@ -31,21 +34,44 @@ def settle(task: Task, outputs: dict[str, Array], backend: Backend, monitor: Mon
     m, n = task.size
     flat = {
         name: outputs[name].reshape(task.count, *core)
-        for name, (core, _) in output_kinds(m, n).items()
+        for name, (core, _) in output_kinds(m, n, task.wanted).items()
     }
-    unsettled = np.flatnonzero(_is_unsettled(to_host(flat["status"])))
+    status = to_host(flat["status"])
+    unsettled = np.flatnonzero(_is_unsettled(status))
     left_at = np.full(task.count, Pass.LEAN, np.int8)
+    if task.live_size and (m + 1) * n > exact.MOST_ENTRIES:
+        # Refined already, and beyond the exact pass: doubles can do no more for these.
+        fragile = unsettled[status[unsettled] // codes.IN_DOUBT == codes.FRAGILE]
+        _write_back(flat, fragile, {"status": status[fragile] % codes.IN_DOUBT})
+        left_at[fragile], unsettled = Pass.UNSETTLED, np.setdiff1d(unsettled, fragile)
     step = max(1, _ENTRIES_AT_ONCE // ((m + 2) * (n + 2)))
     for first in range(0, len(unsettled), step):
         members = unsettled[first : first + step]
         monitor.note(f"{len(unsettled) - first:,} in doubt")
-        with device_of(flat["status"]):
-            answers = {name: to_host(array[members]) for name, array in flat.items()}
-            left_at[members] = _settle_members(task, members, answers, backend.host(), monitor)
-            for name, array in flat.items():
-                array[members] = namespace(array).asarray(answers[name])
+        answers = _lean_answers(task, flat, members, backend, monitor)
+        left_at[members] = _settle_members(task, members, answers, backend.host(), monitor)
+        _write_back(flat, members, answers)
     monitor.note("")
     return left_at.reshape(task.batch_shape)
+
+
+def _write_back(
+    flat: dict[str, Array], members: np.ndarray, answers: dict[str, np.ndarray]
+) -> None:
+    for name in flat.keys() & answers.keys():
+        with device_of(flat[name]):
+            flat[name][members] = beside(answers[name], flat[name])
+
+
+def _lean_answers(
+    task: Task, flat: dict[str, Array], members: np.ndarray, backend: Backend, monitor: Monitor
+) -> dict[str, np.ndarray]:
+    """All of their outputs. The lean pass is deterministic, so it can give those left out again."""
+    if task.wanted == OUTPUTS:
+        parts = {k: take_members(v, v.ndim - 1, (task.count,), members) for k, v in flat.items()}
+    else:
+        (parts,) = backend.run([backend.open(task.subset(members))], monitor.without_progress())
+    return {name: to_host(array) for name, array in parts.items()}
 
 
 def _is_unsettled(status: np.ndarray) -> np.ndarray:
@@ -67,8 +93,7 @@ def _settle_members(
         matrix, bounds = _with_objective(inputs, whole.settings["sense"], len(members))
         units = natural_units(matrix, bounds)
         task = _careful_task(whole, inputs, answers, units)
-        with monitor.clock_stopped():  # for a compile
-            session = host.open(task)
+        session = open_untimed(host, task, monitor)
         answers |= host.run([session], monitor.without_progress())[0]
         left_at[_is_unsettled(answers["status"])] = Pass.EXACT
         _settle_exactly(task, matrix, bounds, units, answers, monitor)
@@ -90,9 +115,7 @@ def _with_objective(
     for side, name in enumerate(("lower", "upper")):
         bounds[:, side, :n], bounds[:, side, n:-1] = inputs[name], inputs[f"row_{name}"]
     bounds[:, 0, -1] = -np.inf
-    return matrix, np.where(
-        abs(bounds) >= codes.INFINITE_BOUND, np.copysign(np.inf, bounds), bounds
-    )
+    return matrix, as_bounds(bounds)
 
 
 def _careful_task(
@@ -107,7 +130,8 @@ def _careful_task(
     if settings["has_dust"]:
         arrays["dust"] = np.where(units.is_dust[:, :-1], np.abs(inputs["A"]), 0.0)
     inputs = inputs | {"basis": answers["basis"]}
-    return Task((len(units.bits),), inputs, VARIANT, settings, arrays, earlier=dict(answers))
+    task = Task((len(units.bits),), whole.size, inputs, VARIANT, settings)
+    return replace(task, arrays=arrays, earlier=dict(answers))
 
 
 def _settle_exactly(

@@ -50,7 +50,7 @@ def settle(
     try:
         for answer, grade in _answers(simplex, lp, matrix, bounds, units):
             if lp.has_answer and answer.verdict != codes.OPTIMAL and grade != codes.SURE:
-                outputs["status"] -= codes.IN_DOUBT  # the margin may be rounded data's: it stands
+                outputs["status"] %= codes.IN_DOUBT  # the margin may be rounded data's: it stands
             else:
                 _write(lp, answer, outputs)
     except LimitError:
@@ -98,17 +98,17 @@ def _agree(blurred: Answer, sharp: Answer) -> bool:
 
 
 def _grade(lp: LP, answer: Answer) -> int:
-    """By the kernel's own check, which leaves the answer in `lp`."""
+    """By the kernel's own check, which leaves the answer in `lp`. The blur has ruled out a bend."""
     n, end = lp.n, lp.n + lp.m
     lp.primal[:end], lp.dual[:end] = answer.values[:end], answer.proof[:end]
     if answer.verdict == codes.OPTIMAL:
         return max(optimality.grade_point(lp), optimality.grade_duals(lp))
     if answer.verdict == codes.INFEASIBLE:
-        lp.dual[n:end] = _near_one(answer.proof[n:end])
+        lp.dual[n:end], lp.primal[:n] = _near_one(answer.proof[n:end]), 0.0
         return certificates.grade_farkas(lp)
     if optimality.grade_point(lp) == codes.REFUTED:
         return codes.REFUTED
-    lp.primal[:n] = _near_one(answer.proof[:n])
+    lp.primal[:n], lp.dual[n:end] = _near_one(answer.proof[:n]), 0.0
     return certificates.grade_ray(lp)
 
 

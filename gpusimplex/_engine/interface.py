@@ -7,6 +7,9 @@ from .._data.arrays import Array
 from .monitor import Monitor
 from .task import Task
 
+# A session that goes on from its last bases may have new data, unlike those that it shared.
+WARM_SETTINGS = {"has_basis": 1, "shares_costs": 0, "shares_bounds": 0}
+
 
 class Session(Protocol):
     """A task made resident: its data, buffers and compiled kernel."""
@@ -38,7 +41,16 @@ class Backend(Protocol):
     def host(self) -> "Backend":
         """Where its careful pass runs."""
 
+    def inverse_for(self, m: int, n: int, is_shared: bool) -> str:
+        """The representation that is fastest here, from shared bases or from the slacks."""
+
     def open(self, task: Task) -> Session: ...
 
     def run(self, sessions: Sequence[Any], monitor: Monitor) -> list[dict[str, Array]]:
         """Solve every LP of each session, into new output arrays."""
+
+
+def open_untimed(backend: Backend, task: Task, monitor: Monitor) -> Session:
+    """Opening may compile a kernel, which does not count against the time limit."""
+    with monitor.clock_stopped():
+        return backend.open(task)

@@ -13,10 +13,9 @@ import numpy as np
 from .. import _trace
 from .._data.arrays import Array, is_on_device, to_host
 from .._data.fields import CORE_AXES, check_if_shared
-from .._options import Options
-from .._result import Pass, Result
-from . import careful, sharing
-from .interface import Backend, Session
+from .._result import Pass, Result, assemble
+from . import careful, reduction, sharing
+from .interface import Backend, Session, open_untimed
 from .monitor import Monitor
 from .task import LEAST_SHARING_BATCH, Task
 
@@ -24,18 +23,21 @@ _FIRST_TRACE_CAPACITY = 32
 _ALL_LEAN = np.array(Pass.LEAN, np.int8)
 
 
-def can_share(task: Task, options: Options) -> bool:
-    """Whoever asks for a trace, a start or a textbook's rule wants the pivots from the slacks."""
-    is_watched = options.trace or options.as_given or options.start != "auto"
-    return min(task.size) > 0 and not task.varies("A") and not is_watched
-
-
-def open_session(task: Task, backend: Backend, monitor: Monitor) -> Session:
-    if monitor.options.trace:
+def open_session(task: Task, backend: Backend, monitor: Monitor, share: bool = False) -> Session:
+    """With all that can be prepared once for the batch; with `share`, however small that is."""
+    options = monitor.options
+    if options.trace:
         task = _with_trace(task, _FIRST_TRACE_CAPACITY)
-    if task.count >= LEAST_SHARING_BATCH and can_share(task, monitor.options):
+    is_many = task.count >= LEAST_SHARING_BATCH
+    may_share = (share or is_many) and options.may_share and min(task.size) > 0
+    if may_share and is_many and (reduced := reduction.reduce(task, backend, monitor)):
+        task = reduced
+    elif may_share and not task.varies("A"):
+        task = sharing.with_inverse(task, task.size, is_many, backend, options)
         task = sharing.share_bases(task, backend, monitor)
-    return backend.open(task)
+    else:
+        task = sharing.with_inverse(task, task.size, False, backend, options)
+    return open_untimed(backend, task, monitor)
 
 
 def run(sessions: Sequence[Session], backend: Backend, monitor: Monitor) -> list[Result]:
@@ -45,10 +47,11 @@ def run(sessions: Sequence[Session], backend: Backend, monitor: Monitor) -> list
         if monitor.options.trace:
             outputs = _complete_trace(task, outputs, backend, monitor)
             pivots = _trace.collect(task, outputs)
-            del outputs["trace"], outputs["trace_basis"]
         if session.unsettled_count or monitor.options.trace:
             left_at = careful.settle(task, outputs, backend, monitor)
-        results.append(Result(*outputs.values(), backend.name, pivots, left_at))  # type: ignore[call-arg]
+        if monitor.options.trace:
+            outputs = {name: outputs[name] for name in monitor.options.outputs}
+        results.append(assemble(outputs, backend.name, pivots, left_at))
     return results
 
 
@@ -58,8 +61,8 @@ def report_invalid(sessions: Sequence[Session], check_shared: bool) -> None:
         return
     for task in (session.task for session in sessions):
         for name in CORE_AXES:
-            if check_shared or is_on_device(task.inputs[name]):
-                check_if_shared(name, task.inputs[name], task.batch_shape)
+            if check_shared or is_on_device(task.given(name)):
+                check_if_shared(name, task.given(name), task.batch_shape)
     warn_invalid(count, sum(session.task.count for session in sessions), stacklevel=4)
 
 

@@ -1,7 +1,8 @@
 """A batch in the terms of the kernel: what every backend is given to solve."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,15 +19,17 @@ from .._data.arrays import (
     take_members,
     to_host,
 )
-from .._data.fields import CORE_AXES
-from .._options import UNLIMITED, Options
-from .._problem import Problem
+from .._data.entries import Patched, joined
+from .._data.fields import CORE_AXES, members_of
+from .._options import OUTPUTS, UNLIMITED, Options
+from .._problem import Problem, size_of, stored_fields
 from ..kernels import codes, layout
 from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import Team
 from .memory import check_fits
 
-INPUT_AXES = CORE_AXES | {"basis": 1}
+# Beside the fields and the basis: the members' entries, and the columns of A that those touch.
+INPUT_AXES = CORE_AXES | dict.fromkeys(("basis", "places", "entries", "touched"), 1)
 LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 _STAGED_BYTES = 1 << 20
 SELDOM_WRITTEN = ("farkas", "ray", "trace", "trace_basis")
@@ -35,18 +38,20 @@ SELDOM_WRITTEN = ("farkas", "ray", "trace", "trace_basis")
 @dataclass
 class Task:
     batch_shape: tuple[int, ...]
+    size: tuple[int, int]  # rows and columns
     # No batch axis of these repeats its data. A large host array with a member for each LP may
     # have any strides, and is copied a chunk at a time; all others are in C order.
     inputs: dict[str, Array]
     variant: Variant
     settings: dict[str, Any]  # the scalar fields of the kernel's `Job`
-    arrays: dict[str, Array] = field(default_factory=dict)  # its further arrays
+    wanted: tuple[str, ...] = OUTPUTS
+    arrays: dict[str, Array] = field(default_factory=dict)  # the job's further arrays
+    # The fields that `inputs` holds in another form: as a base for entries, or sparse.
+    originals: dict[str, Array | Patched] = field(default_factory=dict)
     earlier: dict[str, np.ndarray] = field(default_factory=dict)  # what the outputs begin as
+    live_size: tuple[int, int] | None = None  # of the part that is pivoted on, if not the whole
+    roles: tuple[np.ndarray, ...] = ()  # what that assumes of the variables
     team: Team | None = None  # on a GPU, in place of the one that suits its size
-
-    @property
-    def size(self) -> tuple[int, int]:
-        return self.inputs["A"].shape[-2:]
 
     @cached_property
     def count(self) -> int:
@@ -56,22 +61,38 @@ class Task:
     def nanoseconds_per_lp(self) -> float:
         """A rough figure for one CPU core, by which work is cut into chunks."""
         m, n = self.size
+        if self.live_size:
+            return 1000 + 30 * (m + n) + math.prod(self.live_size)
         return 1000 + 30 * (m + n) + 0.5 * m * n * min(m, n)
 
     def varies(self, name: str) -> bool:
-        array = self.inputs[name]
+        array = self.given(name)
         return math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) != 1
 
     @property
     def is_sharing(self) -> bool:
         return "shared_count" in self.settings
 
+    def given(self, name: str) -> Array | Patched:
+        """A field as the caller has it."""
+        return self.originals.get(name, self.inputs[name])
+
     def members(self, name: str, flat: np.ndarray) -> np.ndarray:
-        """Some members of an input, on the host; or the one that all share."""
-        array, core = self.inputs[name], INPUT_AXES[name]
+        """Some members of a field, on the host; or the one that all share."""
+        array = self.given(name)
         if self.varies(name):
-            return contiguous(to_host(take_members(array, core, self.batch_shape, flat)))
-        return to_host(array).reshape(array.shape[array.ndim - core :])
+            return contiguous(members_of(name, array, self.batch_shape, flat))
+        return to_host(array).reshape(array.shape[array.ndim - CORE_AXES[name] :])
+
+    def subset(self, flat: np.ndarray) -> "Task":
+        """For running the same kernel again on some members, with all outputs."""
+        inputs = {
+            name: contiguous(take_members(array, INPUT_AXES[name], self.batch_shape, flat))
+            if math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) != 1
+            else array.reshape(array.shape[array.ndim - INPUT_AXES[name] :])
+            for name, array in self.inputs.items()
+        }
+        return replace(self, batch_shape=flat.shape, inputs=inputs, wanted=OUTPUTS, originals={})
 
     def chunk(self, name: str, first: int, last: int) -> np.ndarray:
         """Members first..last-1 of a host input that has one for each LP."""
@@ -90,6 +111,9 @@ class Task:
             all_methods=self.variant.all_methods,
             auxiliary_limit=self.settings["auxiliary_limit"],
             shared_count=self.settings.get("shared_count", 0),
+            own_data=self.settings.get("own_length", 0),
+            live_size=self.live_size,
+            extra_columns=self.settings.get("extra_count", 0),
         )
 
     def job_fields(self) -> dict[str, Any]:
@@ -98,7 +122,7 @@ class Task:
         return self.settings | self.arrays | self.addressing() | inputs
 
     def addressing(self) -> dict[str, Any]:
-        """The `Job` fields by which the kernel finds an LP's member of each input."""
+        """The `Job` fields by which the kernel finds an LP's inputs, and knows its outputs."""
         extents = self.batch_shape[::-1] or (1,)
         steps = np.zeros((len(extents), codes.INPUTS), np.int64)
         for which, (name, core) in enumerate(INPUT_AXES.items()):
@@ -107,12 +131,15 @@ class Task:
                 for axis, extent in enumerate(array.shape[: array.ndim - core][::-1]):
                     steps[axis, which] = step if extent > 1 else 0
                     step *= extent
-        return {"axes": len(extents), "extents": np.array(extents, np.int64), "steps": steps}
+        wanted = sum(1 << OUTPUTS.index(name) for name in self.wanted)
+        return dict(
+            axes=len(extents), extents=np.array(extents, np.int64), steps=steps, wanted=wanted
+        )
 
     @cached_property
     def outputs(self) -> dict[str, tuple[tuple[int, ...], type]]:
         m, n = self.size
-        outputs = output_kinds(m, n)
+        outputs = output_kinds(m, n, self.wanted)
         if records := self.settings.get("trace_capacity"):
             outputs["trace"] = (records, codes.TRACE_WORDS), np.float64
             outputs["trace_basis"] = (records, n + m), np.int8
@@ -137,9 +164,11 @@ class Task:
         }
 
 
-def output_kinds(m: int, n: int) -> dict[str, tuple[tuple[int, ...], type]]:
+def output_kinds(
+    m: int, n: int, wanted: tuple[str, ...] = OUTPUTS
+) -> dict[str, tuple[tuple[int, ...], type]]:
     """Each output's shape within one LP, and its type; in the order of `Result` and of `Job`."""
-    return {
+    kinds: dict[str, tuple[tuple[int, ...], type]] = {
         "status": ((), np.int8),
         "objective": ((), np.float64),
         "iterations": ((), np.int64),
@@ -150,21 +179,24 @@ def output_kinds(m: int, n: int) -> dict[str, tuple[tuple[int, ...], type]]:
         "ray": ((n,), np.float64),
         "basis": ((n + m,), np.int8),
     }
+    return {name: kinds[name] for name in wanted}
 
 
 def make_task(problem: Problem, options: Options, basis: Any) -> Task:
-    inputs = {name: getattr(problem, name) for name in CORE_AXES}
-    if lazy := [name for name, array in inputs.items() if is_lazy(array)]:
-        raise TypeError(f"{lazy[0]} is a Dask array: compute it, or use gpusimplex.dask.solve")
-    m, n = problem.A.shape[-2:]
+    fields, (m, n) = stored_fields(problem), size_of(problem)
+    originals = {}
+    for name, given in fields.items():
+        parts = given.parts() if isinstance(given, Patched) else [(given, CORE_AXES[name])]
+        if any(is_lazy(part) for part, _ in parts):
+            raise TypeError(f"{name} is a Dask array: compute it, or use gpusimplex.dask.solve")
+        if isinstance(given, Patched):
+            given = given.with_parts(*(compact(part, part.ndim - core) for part, core in parts))
+            if math.prod(given.shape[: -given.core]) == 1:
+                fields[name] = given.dense()
+            else:
+                fields[name], originals[name] = given.base, given
     if basis is not None:
-        inputs["basis"] = check_basis(basis, problem.batch_shape, m + n)
-    for name, array in inputs.items():
-        array = compact(array, array.ndim - INPUT_AXES[name])
-        is_large = isinstance(array, np.ndarray) and array.nbytes > _STAGED_BYTES
-        is_per_lp = array.shape[: array.ndim - INPUT_AXES[name]] == problem.batch_shape
-        is_staged = is_large and is_per_lp and math.prod(problem.batch_shape) > 1
-        inputs[name] = array if is_staged else contiguous(array)
+        fields["basis"] = check_basis(basis, problem.batch_shape, m + n)
     settings = options.job_fields() | {
         "sense": -1.0 if problem.maximize else 1.0,
         "has_basis": int(basis is not None),
@@ -172,8 +204,38 @@ def make_task(problem: Problem, options: Options, basis: Any) -> Task:
     }
     inverse = "auxiliary" if options.inverse == "auto" else options.inverse
     # The two inverses that "auto" chooses from also have a build for the default methods alone.
-    all_methods = options.needs_all_methods or inverse not in ("auxiliary", "tableau")
-    return Task(problem.batch_shape, inputs, Variant(inverse, all_methods), settings)
+    variant = Variant(inverse, options.needs_all_methods or inverse not in ("auxiliary", "tableau"))
+    inputs = {name: as_input(name, array, problem.batch_shape) for name, array in fields.items()}
+    wanted = OUTPUTS if options.trace else options.outputs
+    task = Task(problem.batch_shape, (m, n), inputs, variant, settings, wanted, originals=originals)
+    return with_entries(task, originals) if originals else task
+
+
+def as_input(name: str, array: Array, batch_shape: tuple[int, ...]) -> Array:
+    array = compact(array, array.ndim - INPUT_AXES[name])
+    is_large = isinstance(array, np.ndarray) and array.nbytes > _STAGED_BYTES
+    is_per_lp = array.shape[: array.ndim - INPUT_AXES[name]] == batch_shape
+    return array if is_large and is_per_lp and math.prod(batch_shape) > 1 else contiguous(array)
+
+
+def with_entries(task: Task, patches: Mapping[str, Patched]) -> Task:
+    """The kernel copies each of these fields to its workspace, end to end, and changes the copy."""
+    places, length = [], 0
+    for name in (name for name in CORE_AXES if name in patches):
+        places.append((patches[name].index + length).astype(np.int32))
+        length += math.prod(patches[name].core_shape)
+    arrays = {
+        "places": joined(places),
+        "entries": joined([patches[name].values for name in CORE_AXES if name in patches]),
+    }
+    settings = {
+        "patched": sum(1 << at for at, name in enumerate(CORE_AXES) if name in patches),
+        "entry_count": arrays["places"].shape[-1],
+        "own_length": length,
+        "A_length": math.prod(task.inputs["A"].shape[-2:]),
+    }
+    inputs = {name: as_input(name, array, task.batch_shape) for name, array in arrays.items()}
+    return replace(task, inputs=task.inputs | inputs, settings=task.settings | settings)
 
 
 def check_basis(basis: Any, batch_shape: tuple[int, ...], length: int) -> Array:

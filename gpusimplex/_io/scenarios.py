@@ -31,21 +31,17 @@ class Scenarios:
     @property
     def bytes_per_lp(self) -> int:
         """Of its data and its result."""
-        fields = {field for field, _ in self.changes}
-        return (
-            sum(getattr(self.model, f).nbytes for f in fields) + 32 * sum(self.model.A.shape) + 32
-        )
+        return 16 * len(self.changes) + 32 * sum(self.model.A.shape) + 32
 
     def batch(self, first: int, last: int) -> Problem:
-        count = len(self.ids[first:last])
-        fields: dict[str, Any] = {"offset": np.broadcast_to(self.model.offset, count)}
+        entries: dict[str, dict[Any, np.ndarray]] = {field: {} for field, _ in self.changes}
         for (field, index), values in self.changes.items():
-            original = getattr(self.model, field)
-            if field not in fields:
-                fields[field] = np.repeat(original[None], count, axis=0)
-            part = values[first:last]
-            np.copyto(fields[field][:, *index], part, where=~np.isnan(part))
-        return self.model.replace(**fields)
+            part, original = values[first:last], getattr(self.model, field)[index]
+            entries[field][index if field == "A" else index[0]] = np.where(
+                np.isnan(part), original, part
+            )
+        offset = np.broadcast_to(self.model.offset, len(self.ids[first:last]))
+        return self.model.replace(offset=offset, **entries)
 
 
 def read(path: Path, model: Problem, decimal: str | None = None) -> Scenarios:

@@ -29,6 +29,7 @@ def _open_workspace(*pointers: Any) -> tuple[Any, Emit]:
 
 def _solve_range(job: Bytes, vectors: Bytes, matrices: Bytes, first: int, last: int) -> None:
     lp = _open_workspace(job, vectors, matrices)
+    lp.kept = 0
     for index in range(first, last):
         driver.solve(lp, index)
 

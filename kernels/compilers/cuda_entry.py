@@ -1,7 +1,7 @@
 """The CUDA kernel: each team finds its workspace, then takes LPs until none is left."""
 
 from .. import driver
-from ..codes import IS_PAUSED, NEXT_LP
+from ..codes import IS_PAUSED, NEXT_LP, REDUCED
 from ..targets import cuda as team
 from ..targets import memory, nvvm
 from ..targets.cuda_teams import HEADER_BYTES, WARP
@@ -42,7 +42,7 @@ def kernel(
         _take_turns(_open_split(job, own_shared, own_global), last)
     elif IS_GRID:
         if nvvm.thread_index() == 0:
-            nvvm.shared_longs()[team.BLOCK_WORDS] = nvvm.address_of(scratch[global_step:])
+            nvvm.shared_longs()[team.BLOCK_WORDS] = memory.address_of(scratch[global_step:])
         nvvm.sync_block()
         _solve_or_pause(_open_anywhere(job, scratch, scratch[split:]), last - 1)
     else:
@@ -52,6 +52,7 @@ def kernel(
 
 
 def _take_turns(lp: LP, last: int) -> None:
+    lp.kept = 0
     while True:
         ticket = team.increment(lp.control[NEXT_LP:]) if team.is_leader() else 0
         index = int(team.total(1.0 * ticket))
@@ -64,13 +65,13 @@ def _solve_or_pause(lp: LP, index: int) -> None:
     """One large LP may need many launches. Its workspace stays put, and its `State` is saved."""
     state = memory.state_words(lp)
     if lp.resume:
-        for word in range(STATE_WORDS):
+        for word in range(STATE_WORDS * (2 if REDUCED else 1)):
             state[word] = lp.saved_state[word]
         team.sync()
     else:
-        for word in range(STATE_WORDS):
+        for word in range(STATE_WORDS * (2 if REDUCED else 1)):
             state[word] = 0
     if not driver.solve(lp, index) and team.is_leader():
         lp.control[IS_PAUSED] = 1
-        for word in range(STATE_WORDS):
+        for word in range(STATE_WORDS * (2 if REDUCED else 1)):
             lp.saved_state[word] = state[word]

@@ -18,4 +18,7 @@ def make_workspace(layout: Layout, fields: dict[str, Any]) -> LP:
         for name, annotation in group.items():
             offset, length = layout.places[name]
             setattr(lp, name, np.ndarray(length, element_type(annotation), memory, offset))
+    if layout.live is not None:
+        lp.other = make_workspace(layout.live, fields)
+        lp.other.other = lp
     return lp

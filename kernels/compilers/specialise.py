@@ -24,9 +24,11 @@ class Variant:
     inverse: str = "auxiliary"
     all_methods: bool = False
     careful: bool = False
+    reduced: bool = False
 
     def __str__(self) -> str:
-        return self.inverse + "-all" * self.all_methods + "-careful" * self.careful
+        marks = {"-all": self.all_methods, "-careful": self.careful, "-reduced": self.reduced}
+        return self.inverse + "".join(mark for mark, is_set in marks.items() if is_set)
 
 
 def specialise(
@@ -41,11 +43,10 @@ def specialise(
     `team` names the module of targets/ to use, `constants` sets globals in every module, and
     `convert` is given every global on its way in; it is where a compiler wraps functions.
     """
-    overrides = {
-        "ALL_METHODS": variant.all_methods,
-        "CAREFUL": variant.careful,
-        **(constants or {}),
-    }
+    switches = dict(
+        ALL_METHODS=variant.all_methods, CAREFUL=variant.careful, REDUCED=variant.reduced
+    )
+    overrides = {**switches, **(constants or {})}
     replacements = {f"{_PACKAGE}.targets.team": f"{_PACKAGE}.targets.{team}"} | {
         f"{_PACKAGE}.inverse.{old}": f"{_PACKAGE}.inverse.{new}"
         for old, new in _MODULES_OF_INVERSE[variant.inverse].items()

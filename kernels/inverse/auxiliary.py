@@ -10,11 +10,13 @@ other variables sit in their own slots, so a row or column of T is already in sl
 """
 
 from .. import slots
-from ..codes import ALL_METHODS, NONE
+from ..codes import ALL_METHODS, NONE, REDUCED
 from ..targets import rarely, team
 from ..workspace import LP, Floats
-from . import artificial_basis, edge_weights
+from . import artificial_basis, edge_weights, extra_columns
 from . import q_matrix as q
+
+NOISE = 1e-14
 
 
 def reset(lp: LP) -> None:
@@ -29,6 +31,14 @@ def is_full(lp: LP) -> bool:
     return q.is_full(lp)
 
 
+def _drop_noise(lp: LP, vector: Floats) -> None:
+    """A model's products are quick for their zeros, which rounding error would soon fill."""
+    if REDUCED:
+        for t in team.packs(0, lp.k):
+            vector[team.padded(t)] = team.where(abs(vector[t]) > NOISE, vector[t], 0.0)
+        team.sync()
+
+
 def prepare_row(lp: LP, leaving: int) -> None:
     """rho = W[t, :] for x_S[t], and T[i, S] W for y_i."""
     k, t = lp.k, lp.pair[leaving]
@@ -39,6 +49,7 @@ def prepare_row(lp: LP, leaving: int) -> None:
             lp.rhs[u] = lp.C[u * lp.m_stride + leaving - lp.first_basic]
         team.sync()
         q.solve_transposed(lp, lp.rho, lp.rhs)
+    _drop_noise(lp, lp.rho)
     if team.is_leader():  # row i of T is one more term of the sums over R
         lp.R[k], lp.rho[k] = leaving - lp.first_basic, -1.0 if t == NONE else 0.0
     team.sync()
@@ -47,11 +58,15 @@ def prepare_row(lp: LP, leaving: int) -> None:
 def compute_row(lp: LP, leaving: int) -> None:
     prepare_row(lp, leaving)
     _expand_row(lp, lp.row, lp.rho, lp.k + 1)
+    if REDUCED:
+        lp.busy_in_row = team.list_nonzero_packs(lp.busy, lp.row, 0, lp.first_basic)
 
 
 def _expand_row(lp: LP, out: Floats, rho: Floats, count: int) -> None:
     """rho on y_R, and -rho T[R, :] on x."""
     team.subtract_rows(out, lp.T, lp.n_stride, lp.R, rho, count, lp.n)
+    if REDUCED:
+        extra_columns.subtract_rows(lp, out, rho, count)
     for t in team.each(0, lp.k):
         out[lp.S[t]] = rho[t]
     team.sync()
@@ -62,6 +77,7 @@ def compute_column(lp: LP, entering: int) -> None:
     k, r = lp.k, lp.pair[entering]
     if r != NONE:
         q.column(lp, lp.w, r)
+        _drop_noise(lp, lp.w)
     else:  # column q of T is one more term of the sums over S
         incoming = lp.C[k * lp.m_stride :]
         artificial_basis.copy_column(lp, incoming, entering)
@@ -69,10 +85,13 @@ def compute_column(lp: LP, entering: int) -> None:
             lp.rhs[t] = -incoming[lp.R[t]]
         team.sync()
         q.solve(lp, lp.w, lp.rhs)
+        _drop_noise(lp, lp.w)
         if team.is_leader():
             lp.w[k] = 1.0
         team.sync()
     _expand_column(lp, lp.column, lp.w, k + (r == NONE))
+    if REDUCED:
+        lp.busy_in_column = team.list_nonzero_packs(lp.busy, lp.column, lp.first_basic, lp.slots)
 
 
 def _expand_column(lp: LP, out: Floats, w: Floats, count: int) -> None:
@@ -98,12 +117,12 @@ def apply(lp: LP, out: Floats, v: Floats) -> None:
         lp.rhs[t] -= y[lp.R[t]]
     team.sync()
     q.solve(lp, lp.solution, lp.rhs)
-    _expand_column(lp, lp.spare, lp.solution, k)
-    for t in team.each(0, k):
-        y[lp.R[t]] = 0.0
+    team.combine(lp.spare, lp.C, lp.m_stride, lp.solution, k, lp.m)
+    for i in team.whole_packs(0, lp.slots - lp.first_basic):
+        y[i] += lp.spare[i]
     team.sync()
-    for s in slots.basic(lp):
-        out[s] += lp.spare[s]
+    for t in team.each(0, k):
+        y[lp.R[t]] = lp.solution[t]
     team.sync()
 
 
@@ -114,6 +133,8 @@ def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
         y[lp.R[t]] = 0.0
     team.sync()
     team.combine(out, lp.T, lp.n_stride, y, lp.m, lp.n)
+    if REDUCED:
+        extra_columns.combine(lp, out, y)
     if k == 0:
         return
     for t in team.each(0, k):
@@ -134,9 +155,12 @@ def weigh_rows(lp: LP) -> None:
 
 def reweigh_rows(lp: LP, leaving: int) -> None:
     """The reference variables are the y, on which the pivot row is rho."""
+    own = edge_weights.squared_norm(lp.rho, lp.k) + (lp.pair[leaving] == NONE)
+    if REDUCED and lp.has_flipped_many:
+        edge_weights.estimate_rows(lp, leaving, own)
+        return
     q.solve(lp, lp.solution, lp.rho)
     _expand_column(lp, lp.product, lp.solution, lp.k)
-    own = edge_weights.squared_norm(lp.rho, lp.k) + (lp.pair[leaving] == NONE)
     edge_weights.update_rows(lp, leaving, own)
 
 

@@ -6,24 +6,36 @@ A pivot turns edge s into e_s - ratio e_p. Given lp.product[s] = e_s · e_p and 
 its new weight follows (Goldfarb and Reid).
 """
 
+from collections.abc import Iterable
+
 from .. import slots
 from ..targets import team
+from ..targets.team import Index
 from ..workspace import LP, Floats
 
 LEAST_WEIGHT = 1e-4  # guards against cancellation, and against weights that began inexact
 
 
 def update_rows(lp: LP, leaving: int, own: float) -> None:
-    _update(lp, lp.column, lp.first_basic, lp.slots, leaving, own)
+    _update(lp, lp.column, slots.of_column(lp), leaving, own)
 
 
 def update_columns(lp: LP, entering: int, own: float) -> None:
-    _update(lp, lp.row, 0, lp.first_basic, entering, own)
+    _update(lp, lp.row, slots.of_row(lp), entering, own)
 
 
-def _update(lp: LP, line: Floats, first: int, last: int, at: int, own: float) -> None:
+def estimate_rows(lp: LP, leaving: int, own: float) -> None:
+    """As Devex does, without the two products that lp.product takes."""
+    weight = own / (lp.column[leaving] * lp.column[leaving])
+    for s in slots.of_column(lp):
+        lp.weight[s] = team.larger(lp.column[s] * lp.column[s] * weight, lp.weight[s])
+    lp.pivot_weight = team.larger(weight, LEAST_WEIGHT)
+    team.sync()
+
+
+def _update(lp: LP, line: Floats, places: Iterable[Index], at: int, own: float) -> None:
     inverse_pivot = 1.0 / line[at]
-    for s in team.whole_packs(first, last):
+    for s in places:
         ratio = line[s] * inverse_pivot
         weight = lp.weight[s] + ratio * (ratio * own - 2.0 * lp.product[s])
         lp.weight[s] = team.larger(weight, LEAST_WEIGHT)

@@ -1,8 +1,11 @@
 """Q⁻¹ as an explicit matrix W (Bisschop and Meeraus).
 
 Every pivot is W -= w rho / pivot, followed by the repair of one row, one column or both.
+
+A model's vectors are mostly zeros, which a product can skip only by rows. It keeps Wᵀ as well.
 """
 
+from ..codes import REDUCED
 from ..targets import team
 from ..workspace import LP, Floats
 
@@ -16,7 +19,10 @@ def is_full(lp: LP) -> bool:
 
 
 def solve(lp: LP, out: Floats, v: Floats) -> None:
-    team.dots(out, lp.W, lp.k_stride, v, lp.k, lp.k)
+    if REDUCED:
+        team.combine(out, lp.Wt, lp.k_stride, v, lp.k, lp.k)
+    else:
+        team.dots(out, lp.W, lp.k_stride, v, lp.k, lp.k)
 
 
 def solve_transposed(lp: LP, out: Floats, u: Floats) -> None:
@@ -38,41 +44,64 @@ def column(lp: LP, out: Floats, r: int) -> None:
 
 def _eliminate(lp: LP, pivot: float) -> None:
     team.rank_one(lp.W, lp.k_stride, -1.0 / pivot, lp.w, lp.rho, lp.k, lp.k)
+    if REDUCED:
+        team.rank_one(lp.Wt, lp.k_stride, -1.0 / pivot, lp.rho, lp.w, lp.k, lp.k)
 
 
-def _set_row(lp: LP, t: int, source: Floats, factor: float) -> None:
-    target = lp.W[t * lp.k_stride :]
-    for r in team.packs(0, lp.k):
+def _write_row(lp: LP, matrix: Floats, t: int, source: Floats, factor: float, count: int) -> None:
+    target = matrix[t * lp.k_stride :]
+    for r in team.packs(0, count):
         target[r] = factor * source[r]
 
 
-def _set_column(lp: LP, r: int, factor: float, count: int) -> None:
+def _write_column(
+    lp: LP, matrix: Floats, r: int, source: Floats, factor: float, count: int
+) -> None:
     for t in team.each(0, count):
-        lp.W[t * lp.k_stride + r] = factor * lp.w[t]
+        matrix[t * lp.k_stride + r] = factor * source[t]
+
+
+def _set_row(lp: LP, t: int, pivot: float) -> None:
+    _write_row(lp, lp.W, t, lp.rho, -1.0 / pivot, lp.k)
+    if REDUCED:
+        _write_column(lp, lp.Wt, t, lp.rho, -1.0 / pivot, lp.k)
+
+
+def _set_column(lp: LP, r: int, pivot: float, count: int) -> None:
+    _write_column(lp, lp.W, r, lp.w, 1.0 / pivot, count)
+    if REDUCED:
+        _write_row(lp, lp.Wt, r, lp.w, 1.0 / pivot, count)
 
 
 def grow(lp: LP, new_row: int, pivot: float) -> None:
     _eliminate(lp, pivot)
-    _set_row(lp, lp.k, lp.rho, -1.0 / pivot)
-    _set_column(lp, lp.k, 1.0 / pivot, lp.k + 1)  # w[k] = 1 gives the corner
+    _set_row(lp, lp.k, pivot)
+    _set_column(lp, lp.k, pivot, lp.k + 1)  # w[k] = 1 gives the corner
 
 
 def replace_column(lp: LP, t: int, pivot: float) -> None:
     _eliminate(lp, pivot)
-    _set_row(lp, t, lp.rho, -1.0 / pivot)
+    _set_row(lp, t, pivot)
 
 
 def replace_row(lp: LP, r: int, pivot: float) -> None:
     _eliminate(lp, pivot)
-    _set_column(lp, r, 1.0 / pivot, lp.k)
+    _set_column(lp, r, pivot, lp.k)
 
 
 def shrink(lp: LP, t: int, r: int, pivot: float) -> None:
     """Drop row t and column r. Row r moves to t, and then the last row and column move to r."""
-    last, stride = lp.k - 1, lp.k_stride
     _eliminate(lp, pivot)
-    _set_row(lp, t, lp.W[r * stride :], 1.0)
-    _set_row(lp, r, lp.W[last * stride :], 1.0)
+    _close_gaps(lp, lp.W, lp.k_stride, 1, t, r)
+    if REDUCED:
+        _close_gaps(lp, lp.Wt, 1, lp.k_stride, t, r)
+
+
+def _close_gaps(lp: LP, W: Floats, down: int, across: int, t: int, r: int) -> None:
+    last = lp.k - 1
+    for u in team.each(0, lp.k):
+        W[t * down + u * across] = W[r * down + u * across]
+        W[r * down + u * across] = W[last * down + u * across]
     team.sync()
     for u in team.each(0, last):
-        lp.W[u * stride + r] = lp.W[u * stride + last]
+        W[u * down + r * across] = W[u * down + last * across]

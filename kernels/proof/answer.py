@@ -20,28 +20,44 @@ def take_solution(lp: LP, noise: float) -> None:
     for s in slots.basic(lp):
         values = team.larger(abs(lp.value[s]), values)
     # Larger numbers may have come and gone, so the data's own unit counts too.
-    least_value = noise * (10.0 * lp.primal_unit + 0.1 * team.largest(values))
-    least_multiplier = noise * (10.0 * lp.dual_unit + 0.1 * team.largest(multipliers))
+    lp.value_size = 10.0 * lp.primal_unit + 0.1 * team.largest(values)
+    lp.multiplier_size = 10.0 * lp.dual_unit + 0.1 * team.largest(multipliers)
     for j in slots.nonbasic(lp):
-        is_dropped = (slots.gain(lp, j, lp.d[j]) > 0.0) | (abs(lp.d[j]) < least_multiplier)
+        is_dropped = (slots.gain(lp, j, lp.d[j]) > 0.0) | (
+            abs(lp.d[j]) < noise * lp.multiplier_size
+        )
         lp.multiplier[j] = team.where(is_dropped, 0.0, lp.d[j])
     slots.fill(lp.dual, 0, lp.slots, 0.0)
     for j in team.each(0, lp.n):
         v = lp.variable[j]
         lp.dual[v] = lp.multiplier[j] * team.reciprocal(lp.scale[v])
     slots.scatter(lp, lp.primal, lp.value)
-    for j in slots.nonbasic(lp):  # the columns; the rows' values follow from them
-        x = team.where(abs(lp.primal[j]) < least_value, 0.0, lp.primal[j])
+    unscale_point(lp, lp.primal, noise * lp.value_size)
+
+
+def unscale_point(lp: LP, scaled: Floats, least: float) -> None:
+    """The columns; the rows' values follow from them."""
+    for j in slots.nonbasic(lp):
+        x = team.where(abs(scaled[j]) < least, 0.0, scaled[j])
         inside = team.smaller(lp.true_upper[j], team.larger(lp.true_lower[j], x))
         lp.primal[j] = inside * lp.scale[j]
     team.sync()
 
 
+def take_farkas(lp: LP, noise: float) -> None:
+    slots.scatter(lp, lp.dual, lp.proof)
+    unscale_proof(lp, lp.dual, False, noise)
+
+
+def take_ray(lp: LP, noise: float) -> None:
+    slots.scatter(lp, lp.primal, lp.proof)
+    unscale_proof(lp, lp.primal, True, noise)
+
+
 @rarely
-def take_proof(lp: LP, out: Floats, is_ray: bool, noise: float) -> None:
-    """lp.proof by variable, without its noise, and scaled by a power of two to a size near 1."""
+def unscale_proof(lp: LP, out: Floats, is_ray: bool, noise: float) -> None:
+    """A proof by variable loses its noise, and is scaled by a power of two to a size near 1."""
     largest = team.spread(0.0)
-    slots.scatter(lp, out, lp.proof)
     for v in slots.every(lp):
         largest = team.larger(abs(out[v]), largest)
     least = noise * team.largest(largest)

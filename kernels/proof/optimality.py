@@ -4,7 +4,7 @@ The *size* of a sum is the sum of its terms' magnitudes. A residual beside the s
 is the same in any units.
 """
 
-from ..codes import CAREFUL, DOUBTED, DUST, FRAGILE, INF, REFUTED, SURE
+from ..codes import CAREFUL, DOUBTED, DUST, FRAGILE, INF, REDUCED, REFUTED, ROUNDING, SURE
 from ..simplex.limits import FORGIVENESS
 from ..start import given
 from ..targets import team
@@ -20,16 +20,16 @@ FINEST = 1e-9  # however small the caller's tolerance, rounding below this part 
 
 def grade_point(lp: LP) -> int:
     """x and A x lie within their bounds."""
-    given.multiply(lp, lp.primal)
+    given.multiply(lp)
     worst = team.spread(SURE)
     for j in team.packs(0, lp.n):
         x, low, high = lp.primal[j], lp.given_lower[j], lp.given_upper[j]
         if team.anywhere(~((low <= x) & (x <= high))):
             is_inside = (given.bound(low) <= x) & (x <= given.bound(high))
             worst = team.larger(team.peak(team.where(is_inside, 1.0 * SURE, 1.0 * REFUTED)), worst)
-    # Equalities may be one too many, and agree only as far as their digits go. Until they have
-    # been refined, though, there is better to be had.
-    of_equality = lp.tolerance if CAREFUL else lp.tolerance / FORGIVENESS
+    # Equalities may be one too many, and agree only as far as their digits go. The lean pass
+    # cannot refine a small LP, though, and leaves it to one that can do better.
+    of_equality = lp.tolerance if CAREFUL or REDUCED else lp.tolerance / FORGIVENESS
     for i in team.packs(0, lp.m):
         activity, size = lp.product[lp.first_basic :][i], lp.size[lp.first_basic :][i]
         low, high = given.bound(lp.given_row_lower[i]), given.bound(lp.given_row_upper[i])
@@ -37,8 +37,15 @@ def grade_point(lp: LP) -> int:
         excess, bound = team.larger(above, below), team.where(below > above, low, high)
         relative = team.where(low == high, of_equality, 10.0 * SHARPNESS * lp.tolerance)
         allowed = relative * size + given.dust_in(lp, lp.leeway[lp.first_basic :], i)
+        if REDUCED:
+            allowed += _trace(lp, size, lp.value_size * lp.scale[lp.first_basic :][i])
         worst = team.larger(_grade_sum(lp, excess, allowed, size, bound), worst)
     return int(team.largest(worst))
+
+
+def _trace(lp: LP, size: Pack, largest: Pack) -> Pack:
+    """A model's sparse solves leave small terms with the rounding of the large ones before them."""
+    return team.smaller(ROUNDING * largest, lp.tolerance * size)
 
 
 def _grade_sum(lp: LP, excess: Pack, allowed: Pack, size: Pack, target: Pack) -> Pack:
@@ -52,7 +59,7 @@ def _grade_sum(lp: LP, excess: Pack, allowed: Pack, size: Pack, target: Pack) ->
 
 def grade_duals(lp: LP) -> int:
     """c = Aᵀy + d, and the objectives agree. Comes after `grade_point`."""
-    given.multiply_transposed(lp, lp.dual[lp.first_basic :])
+    given.multiply_transposed(lp)
     worst, unseen = team.spread(SURE), team.spread(0.0)
     for j in team.packs(0, lp.n):
         c, at = lp.sense * lp.given_c[j], team.padded(j)
@@ -63,6 +70,8 @@ def grade_duals(lp: LP) -> int:
         lp.dual[at] = d = team.where(team.where(d > 0.0, low, high) == lp.primal[at], d, 0.0)
         error = abs(wanted - d)
         allowed = SHARPNESS * lp.tolerance * size + given.dust_in(lp, lp.leeway, at)
+        if REDUCED:
+            allowed += _trace(lp, size, lp.multiplier_size * team.reciprocal(lp.scale[at]))
         if team.anywhere(error > allowed):
             # Between two bounds, such an error does no more harm than it can do to the objective.
             is_limited = (error > allowed) & (high - low < INF)
@@ -101,8 +110,11 @@ def _grade_gap(lp: LP, unseen: float) -> int:
         return REFUTED
     # An objective of zero has no size of its own, and takes that of the data.
     relative, unit = team.larger(lp.tolerance, FINEST), lp.primal_unit * lp.dual_unit
-    allowed = relative * (abs(objective) if abs(objective) > DUST * unit else unit / FORGIVENESS)
-    if error > relative * abs(objective) + noise or unseen > allowed:
+    scale = abs(objective) if abs(objective) > DUST * unit else unit
+    blur = team.total(rounding)
+    if error > relative * abs(objective) + noise + 4.0 * team.larger(blur, 0.0):
         return DOUBTED
-    blur = error + team.total(rounding)
-    return SURE if blur <= allowed else FRAGILE if blur <= LOST * abs(objective) else DOUBTED
+    if unseen > relative * (scale + unit / FORGIVENESS):
+        return DOUBTED
+    blur += error
+    return SURE if blur <= relative * scale else FRAGILE if blur <= LOST * scale else DOUBTED

@@ -1,5 +1,6 @@
-"""Writing one LP's results. The host zeroes `farkas` and `ray` where they prove nothing."""
+"""Writing those of one LP's results that are wanted. The host has zeroed `farkas` and `ray`."""
 
+from .. import codes, slots
 from ..codes import (
     AT_LOWER,
     BASIC,
@@ -10,50 +11,71 @@ from ..codes import (
     NAN,
     NUMERICAL,
     OPTIMAL,
+    REDUCED,
     UNBOUNDED,
     UNLOADED,
     UNSETTLED_COUNT,
 )
-from ..start import basis
+from ..start import basis, reduction
 from ..targets import team
 from ..workspace import LP, Floats
 
 
 def write(lp: LP, verdict: int) -> None:
     """The verdict may be IN_DOUBT."""
-    m, n, index, status = lp.m, lp.n, lp.index, verdict & (IN_DOUBT - 1)
+    whole, status = slots.whole(lp), verdict & (IN_DOUBT - 1)
     if team.is_leader():
-        lp.out_status[index] = verdict
-        lp.out_objective[index] = lp.objective if status == OPTIMAL else NAN
-        lp.out_iterations[index] = lp.iterations
-        if status == INVALID:
-            team.increment(lp.control[INVALID_COUNT:])
-        elif verdict >= NUMERICAL:
-            team.increment(lp.control[UNSETTLED_COUNT:])
-    x, reduced_costs = lp.out_x[index * n :], lp.out_reduced_costs[index * n :]
-    row_duals = lp.out_row_duals[index * m :]
-    if status == OPTIMAL:
-        _copy(x, lp.primal, n, 1.0)
-        _copy(reduced_costs, lp.dual, n, lp.sense)
-        _copy(row_duals, lp.dual[lp.first_basic :], m, lp.sense)
+        _write_numbers(whole, verdict, lp.iterations)
+    m, n, y = whole.m, whole.n, whole.dual[whole.first_basic :]
+    is_optimal = status == OPTIMAL
+    if lp.wanted & codes.WANTS_X:
+        _copy(lp.out_x[whole.index * n :], whole.primal, n, 1.0, is_optimal, NAN)
+    if lp.wanted & codes.WANTS_REDUCED_COSTS:
+        _copy(lp.out_reduced_costs[whole.index * n :], whole.dual, n, lp.sense, is_optimal, NAN)
+    if lp.wanted & codes.WANTS_ROW_DUALS:
+        _copy(lp.out_row_duals[whole.index * m :], y, m, lp.sense, is_optimal, NAN)
+    # Data that settle an LP by themselves leave no proof, and an earlier answer may have left one.
+    has_farkas, has_ray = status == INFEASIBLE and lp.stage != UNLOADED, status == UNBOUNDED
+    if lp.wanted & codes.WANTS_FARKAS and (has_farkas or whole.has_answer):
+        _copy(lp.out_farkas[whole.index * m :], y, m, 1.0, has_farkas, 0.0)
+    if lp.wanted & codes.WANTS_RAY and (has_ray or whole.has_answer):
+        _copy(lp.out_ray[whole.index * n :], whole.primal, n, 1.0, has_ray, 0.0)
+    if lp.wanted & codes.WANTS_BASIS:
+        _write_basis(lp, is_optimal)
+    team.sync()
+
+
+def _write_numbers(lp: LP, verdict: int, iterations: int) -> None:
+    lp.out_status[lp.index] = verdict
+    if lp.wanted & codes.WANTS_OBJECTIVE:
+        lp.out_objective[lp.index] = lp.objective if verdict & (IN_DOUBT - 1) == OPTIMAL else NAN
+    if lp.wanted & codes.WANTS_ITERATIONS:
+        lp.out_iterations[lp.index] = iterations
+    if verdict == INVALID:
+        team.increment(lp.control[INVALID_COUNT:])
+    elif verdict >= NUMERICAL:
+        team.increment(lp.control[UNSETTLED_COUNT:])
+
+
+def _copy(
+    out: Floats, vector: Floats, count: int, factor: float, is_meant: bool, blank: float
+) -> None:
+    if is_meant:
+        for v in team.packs(0, count):
+            out[v] = factor * vector[team.padded(v)] + 0.0  # no negative zeros
     else:
-        for j in team.packs(0, n):
-            x[j] = reduced_costs[j] = NAN
-        for i in team.packs(0, m):
-            row_duals[i] = NAN
-    states = lp.out_basis[index * (n + m) :]
+        for v in team.packs(0, count):
+            out[v] = blank
+
+
+def _write_basis(lp: LP, has_duals: bool) -> None:
+    whole = slots.whole(lp)
+    states = lp.out_basis[whole.index * (whole.n + whole.m) :]
     if lp.stage == UNLOADED:  # settled or stopped before it had a basis
-        for v in team.each(0, n + m):
-            states[v] = team.where(v < n, AT_LOWER, BASIC)
-        team.sync()
-        return
-    if status == INFEASIBLE:
-        _copy(lp.out_farkas[index * m :], lp.dual[lp.first_basic :], m, 1.0)
-    elif status == UNBOUNDED:
-        _copy(lp.out_ray[index * n :], lp.primal, n, 1.0)
-    basis.write(lp, states)
-
-
-def _copy(out: Floats, vector: Floats, count: int, factor: float) -> None:
-    for v in team.packs(0, count):
-        out[v] = factor * vector[v] + 0.0  # no negative zeros
+        for v in team.each(0, whole.n + whole.m):
+            states[v] = team.where(v < whole.n, AT_LOWER, BASIC)
+    elif REDUCED:
+        basis.write(lp, lp.states)
+        reduction.write_basis(lp, states, has_duals)
+    else:
+        basis.write(lp, states)

@@ -6,21 +6,23 @@ An answer is REFUTED unless it meets the absolute tolerances, and SURE only if i
 tests that do not depend on the units of the rows and columns.
 """
 
-from ..codes import INFEASIBLE, OPTIMAL, REFUTED
+from .. import slots
+from ..codes import INFEASIBLE, OPTIMAL, REDUCED, REFUTED
 from ..workspace import LP
-from . import answer, certificates, optimality
+from . import answer, certificates, optimality, recovery
 
 
 def grade(lp: LP, verdict: int, noise: float) -> int:
     """Of the current basis's answer, less its entries that are so small as to be `noise`."""
+    whole, source = slots.whole(lp), recovery if REDUCED else answer
+    source.take_solution(lp, noise)
     if verdict == INFEASIBLE:
-        answer.take_proof(lp, lp.dual, False, noise)
-        return certificates.grade_farkas(lp)
-    answer.take_solution(lp, noise)
-    of_point = optimality.grade_point(lp)
+        source.take_farkas(lp, noise)
+        return certificates.grade_farkas(whole)
+    of_point = optimality.grade_point(whole)
     if of_point == REFUTED:
         return REFUTED
     if verdict == OPTIMAL:
-        return max(of_point, optimality.grade_duals(lp))
-    answer.take_proof(lp, lp.primal, True, noise)
-    return max(of_point, certificates.grade_ray(lp))
+        return max(of_point, optimality.grade_duals(whole))
+    source.take_ray(lp, noise)
+    return max(of_point, certificates.grade_ray(whole))

@@ -1,7 +1,7 @@
 """The dual simplex: keep the reduced costs feasible, and drive the values into their bounds."""
 
 from .. import slots
-from ..codes import FAR_BOUND, INFEASIBLE, NONE, OPTIMAL, RUNNING, STALE, STEEPEST_EDGE
+from ..codes import FAR_BOUND, INFEASIBLE, NONE, OPTIMAL, REDUCED, RUNNING, STALE, STEEPEST_EDGE
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP
@@ -45,7 +45,9 @@ def _iterate(lp: LP, leaving: int) -> int:
 
 def _flip_passed_bounds(lp: LP, direction: float, passed: float) -> None:
     """Variables whose reduced cost is about to change sign go to their other bound."""
-    for j in slots.nonbasic(lp):
+    if REDUCED:
+        slots.fill(lp.move, 0, lp.first_basic, 0.0)
+    for j in slots.of_row(lp):
         other = team.where(direction * lp.row[j] > 0.0, lp.upper[j], lp.lower[j])
         target = team.where(lp.breakpoints[j] <= passed, other, lp.value[j])
         lp.move[j] = target - lp.value[j]

@@ -39,7 +39,7 @@ def choose(lp: LP, leaving: int, direction: float) -> tuple[int, float]:
 def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
     """Fill in lp.breakpoints. Returns the first group's reach, and the largest entry of the row."""
     reach, largest = team.spread(INF), team.spread(1.0)
-    for j in slots.nonbasic(lp):
+    for j in slots.of_row(lp):
         rate = direction * lp.row[j]
         size = abs(rate)
         helps = (size > lp.pivot_tolerance) & (slots.room(lp, j, rate > 0.0) > 0.0)
@@ -59,7 +59,7 @@ def _examine_group(
     """For breakpoints in (floor, reach]: the largest pivot, its slot, the drop, and the next."""
     best, at = team.spread(0.0), team.spread(NONE)
     drop, beyond = team.spread(0.0), team.spread(INF)
-    for j in slots.nonbasic(lp):
+    for j in slots.of_row(lp):
         is_later = lp.breakpoints[j] > reach
         is_member = (lp.breakpoints[j] > floor) & ~is_later
         beyond = team.smaller(team.where(is_later, lp.breakpoints[j], INF), beyond)
@@ -73,7 +73,8 @@ def _examine_group(
 
 @rarely
 def _break_tie(lp: LP, direction: float, reach: float, pivot: float) -> int:
-    for j in slots.nonbasic(lp):
+    slots.fill(lp.tied, 0, lp.first_basic, 0.0)
+    for j in slots.of_row(lp):
         is_tied = (lp.breakpoints[j] <= reach) & (abs(lp.row[j]) > TIED_PIVOT * pivot)
         lp.tied[j] = team.where(is_tied, 1.0, 0.0)
     team.sync()
@@ -86,7 +87,7 @@ def _break_tie(lp: LP, direction: float, reach: float, pivot: float) -> int:
 def negligible_violation(lp: LP, leaving: int) -> float:
     """A violation within the caller's tolerance, or within the rounding of its row."""
     size = team.spread(0.0)
-    for j in slots.nonbasic(lp):
+    for j in slots.of_row(lp):
         size += abs(lp.row[j] * lp.value[j])
     return FORGIVENESS * lp.primal_tolerance + ROUNDING * (
         team.total(size) + abs(lp.value[leaving])

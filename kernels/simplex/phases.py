@@ -20,7 +20,9 @@ from ..codes import (
     NONE,
     NUMERICAL,
     OPTIMAL,
+    PAUSED,
     PRIMAL,
+    REDUCED,
     REINVERTING,
     RUNNING,
     STALE,
@@ -35,6 +37,7 @@ from ..workspace import LP
 from . import dual, limits, pricing, primal, solution
 
 FEW_FLIPS = 4  # the primal spends a pivot on each; beyond these, the dual's one sweep is quicker
+MODEL_FLIPS = 8  # in a model, where a flip upsets many rows, one column in so many is few
 PROGRESS = 1e-12  # relative
 MOST_ROUNDS = 50  # plus one per ten pivots
 
@@ -62,12 +65,12 @@ def try_again(lp: LP, reinvert: bool) -> None:
 def optimise(lp: LP) -> int:
     """Pivot to a verdict on the true costs and bounds, still to be proven.
 
-    The lean build cannot reinvert, and gives up where it would have to.
+    The lean build for small LPs cannot reinvert, and gives up where it would have to.
     """
     verdict = RUNNING
     while True:
         if verdict == FULL or lp.stage == REINVERTING:
-            if not (CAREFUL or ALL_METHODS):
+            if not (CAREFUL or ALL_METHODS or REDUCED):
                 return NUMERICAL
             if not basis.reinvert(lp) or lp.stage == REINVERTING:
                 _start_afresh(lp)
@@ -87,7 +90,7 @@ def optimise(lp: LP) -> int:
             limits.allow_more_pivots(lp)
             lp.stage = REINVERTING  # so that rounding error cannot pile up and pass for progress
         elif verdict != FULL:
-            if CAREFUL:
+            if solution.refines(lp) and verdict != PAUSED:
                 solution.refine_answer(lp, verdict)
             return verdict
 
@@ -135,7 +138,9 @@ def _prepare_stage(lp: LP) -> int:
     wants_primal = ALL_METHODS and lp.algorithm == PRIMAL
     wants_dual = ALL_METHODS and lp.algorithm == DUAL
     stage = DUAL_PHASE_ONE if wants_dual and unboxed > 0.0 and lp.rounds == 0 else DUAL
-    is_near = lp.warm and not wants_dual and 0.0 < attractive <= FEW_FLIPS
+    few = max(FEW_FLIPS, lp.n // MODEL_FLIPS) if REDUCED else FEW_FLIPS
+    lp.has_flipped_many = attractive > few and unboxed == 0.0
+    is_near = lp.warm and not wants_dual and 0.0 < attractive <= few
     if wants_primal or is_near or (stage == DUAL and unboxed > 0.0):
         _update_values(lp)
         if ALL_METHODS and wants_primal:

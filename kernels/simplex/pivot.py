@@ -1,7 +1,7 @@
 """The exchange of two variables, common to the primal and the dual simplex."""
 
 from .. import slots
-from ..codes import ALL_METHODS, FULL, RUNNING
+from ..codes import ALL_METHODS, FULL, REDUCED, RUNNING
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..textbook import artificials, lexicographic, trace
@@ -17,7 +17,8 @@ def is_trustworthy(lp: LP, entering: int, leaving: int) -> bool:
     """Whether the inverse is still good enough for this pivot. A fresh one has to be."""
     element = lp.column[leaving]
     if not abs(element - lp.row[entering]) < DISAGREEMENT * abs(element):
-        return lp.updates == 0 and not lp.has_transpose and element * lp.row[entering] > 0.0
+        is_fresh = lp.updates == 0 and (REDUCED or not lp.has_transpose)
+        return is_fresh and element * lp.row[entering] > 0.0
     return (lp.updates + 1) % PIVOTS_PER_DRIFT_CHECK != 0 or not _has_drifted(lp, entering)
 
 
@@ -35,7 +36,7 @@ def _has_drifted(lp: LP, entering: int) -> bool:
 def advance(lp: LP, step: float) -> None:
     """Move the basic variables as the entering one moves by `step`."""
     team.sync()  # every lane has computed the step
-    for s in slots.basic(lp):
+    for s in slots.of_column(lp):
         lp.value[s] += step * lp.column[s]
     team.sync()
 
@@ -45,7 +46,7 @@ def exchange(lp: LP, entering: int, leaving: int, step: float, bound: float, d: 
     dual_step = d / lp.row[entering]
     came, went = lp.variable[entering], lp.variable[leaving]
     advance(lp, step)
-    for j in slots.nonbasic(lp):
+    for j in slots.of_row(lp):
         lp.d[j] -= dual_step * lp.row[j]
     team.sync()
     if team.is_leader():

@@ -16,7 +16,7 @@ from .dual_ratio import TIED_PIVOT
 def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
     """The leaving slot and the step's length. NONE if only the entering variable's bound blocks."""
     reaches = team.spread(INF)
-    for s in slots.basic(lp):
+    for s in slots.of_column(lp):
         rate = direction * lp.column[s]
         room = team.larger(slots.room(lp, s, rate > 0.0), -0.5 * lp.primal_tolerance)
         room = team.where(abs(rate) > lp.pivot_tolerance, room, INF)
@@ -28,7 +28,7 @@ def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
         return NONE, own_room
 
     best, at = team.spread(0.0), team.spread(NONE)
-    for s in slots.basic(lp):
+    for s in slots.of_column(lp):
         size = abs(lp.column[s])
         score = team.where(lp.room[s] <= reach * size * (1.0 + ROUNDING), size, 0.0)
         lp.tied[s] = score
@@ -46,7 +46,7 @@ def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
 def _break_tie(lp: LP, direction: float, pivot: float) -> int:
     least = pivot * (TIED_PIVOT if lp.rule == BLAND or lp.lexicographic else pricing.TIE)
     for s in slots.basic(lp):
-        lp.tied[s] = team.where(lp.tied[s] > least, 1.0, 0.0)
+        lp.tied[s] = team.where((lp.column[s] != 0.0) & (lp.tied[s] > least), 1.0, 0.0)
     team.sync()
     if ALL_METHODS and lp.lexicographic and lp.rule != BLAND:
         lexicographic.narrow_rows(lp, direction)

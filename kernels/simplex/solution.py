@@ -1,23 +1,27 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
-from .. import slots
-from ..codes import CAREFUL, INFEASIBLE, UNBOUNDED
+from .. import slots, sweeps
+from ..codes import CAREFUL, INFEASIBLE, REDUCED, UNBOUNDED
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 
 
+def refines(lp: LP) -> bool:
+    return CAREFUL or (REDUCED and lp.attempt > 0)
+
+
 def compute_values(lp: LP) -> None:
     """z[basic] = M z[nonbasic]."""
     inverse.apply(lp, lp.value, lp.value)
-    if CAREFUL:
+    if refines(lp):
         _refine_values(lp, lp.value)
 
 
 def compute_reduced_costs(lp: LP) -> None:
     slots.gather(lp, lp.d, lp.cost)
     price_out(lp, lp.d)
-    if CAREFUL:
+    if refines(lp):
         _refine_multipliers(lp, lp.d, 1.0)
     lp.costs_altered = 0
 
@@ -58,7 +62,13 @@ def residual(lp: LP, z: Floats) -> float:
     """For z by slot, leave A x - y in the slacks' slots of lp.residual; return its largest."""
     team.sync()
     slots.scatter(lp, lp.by_variable, z)
-    team.global_dots(lp.product[lp.first_basic :], lp.A, lp.n_stride, lp.by_variable, lp.m, lp.n)
+    if REDUCED:
+        sweeps.forwards(lp, lp.by_variable, 0.0, lp.level_backwards)
+        sweeps.gather_rows(lp, lp.product)
+    else:
+        team.global_dots(
+            lp.product[lp.first_basic :], lp.A, lp.n_stride, lp.by_variable, lp.m, lp.n
+        )
     largest = team.spread(0.0)
     for v in slots.basic(lp):
         lp.product[v] -= lp.by_variable[v]
@@ -83,9 +93,15 @@ def _refine_values(lp: LP, z: Floats) -> None:
 def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
     """Make d = (share × c - Aᵀy, y) hold more exactly, leaving its basic entries as they are."""
     slots.scatter(lp, lp.by_variable, d)
-    team.combine(lp.product, lp.A, lp.n_stride, lp.by_variable[lp.first_basic :], lp.m, lp.n)
+    if REDUCED:
+        sweeps.backwards(lp, lp.by_variable, cost_share, lp.level_end)
+        sweeps.gather_columns(lp, lp.product, cost_share)
+    else:
+        team.combine(lp.product, lp.A, lp.n_stride, lp.by_variable[lp.first_basic :], lp.m, lp.n)
+        for v in slots.nonbasic(lp):
+            lp.product[v] = cost_share * lp.cost[v] - lp.product[v]
     for v in slots.nonbasic(lp):
-        lp.product[v] = cost_share * lp.cost[v] - lp.product[v] - lp.by_variable[v]
+        lp.product[v] -= lp.by_variable[v]
     slots.fill(lp.product, lp.first_basic, lp.slots, 0.0)
     slots.gather(lp, lp.residual, lp.product)
     price_out(lp, lp.residual)
@@ -100,4 +116,4 @@ def objective(lp: LP) -> float:
     slots.gather(lp, lp.by_slot, lp.cost)
     for s in slots.every(lp):
         total += lp.by_slot[s] * lp.value[s]
-    return lp.sense * team.total(total) + lp.given_offset
+    return lp.sense * team.total(total) + slots.whole(lp).given_offset

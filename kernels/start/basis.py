@@ -6,10 +6,10 @@ finds no pivot stays nonbasic and a slack stays in its place, which repairs a si
 """
 
 from .. import slots
-from ..codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, NONE, STOP
+from ..codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, NONE, REDUCED, STOP
 from ..inverse import representation as inverse
 from ..targets import rarely, team
-from ..workspace import LP, Bytes, Floats
+from ..workspace import LP, Bytes, Floats, Ints
 
 SINGULAR = 1e-11  # a column with no pivot above this, relative to its size, is dependent
 
@@ -71,23 +71,36 @@ def write(lp: LP, states: Bytes) -> None:
 
 @rarely
 def reinvert(lp: LP) -> bool:
-    """Rebuild the inverse from A. False if the basis had to be repaired, or time ran out."""
+    """Rebuild the inverse. False if the basis had to be repaired, or time ran out.
+
+    A live part starts again from its shared basis, and any other LP from A.
+    """
+    homes = lp.home if REDUCED else lp.variable
     for s in team.each(0, lp.slots):
-        is_basic, is_slack = s >= lp.first_basic, lp.variable[s] >= lp.first_basic
-        lp.misplaced[lp.variable[s]] = team.where(is_basic != is_slack, 1.0, 0.0)
-    _send_home(lp, lp.value)
-    _send_home(lp, lp.lower)
-    _send_home(lp, lp.upper)
-    _send_home(lp, lp.d)
-    _send_home(lp, lp.weight)
-    if lp.rebased:  # the weights were measured in another artificial basis
-        slots.fill(lp.weight, 0, lp.slots, 1.0)
-    _use_slack_tableau(lp)
+        is_basic, was_basic = s >= lp.first_basic, homes[s] >= lp.first_basic
+        lp.misplaced[homes[s]] = team.where(is_basic != was_basic, 1.0, 0.0)
+    _send_home(lp, lp.value, homes)
+    _send_home(lp, lp.lower, homes)
+    _send_home(lp, lp.upper, homes)
+    _send_home(lp, lp.d, homes)
+    _send_home(lp, lp.weight, homes)
+    if REDUCED:
+        for s in slots.every(lp):
+            lp.variable[s], lp.home[s] = lp.T_variable[s], team.position(s)
+        team.sync()
+        lp.updates = 0
+        inverse.reset(lp)
+    else:
+        if lp.rebased:  # the weights were measured in another artificial basis
+            slots.fill(lp.weight, 0, lp.slots, 1.0)
+        _use_slack_tableau(lp)
     return _pivot_in(lp)
 
 
-def _send_home(lp: LP, vector: Floats) -> None:
-    slots.scatter(lp, lp.homeward, vector)
+def _send_home(lp: LP, vector: Floats, homes: Ints) -> None:
+    for s in team.each(0, lp.slots):
+        lp.homeward[homes[s]] = vector[s]
+    team.sync()
     for s in slots.every(lp):
         vector[s] = lp.homeward[s]
     team.sync()

@@ -5,19 +5,23 @@ from ..codes import (
     BASIS,
     CAREFUL,
     COST,
+    ENTRIES,
     INF,
     INFINITE_BOUND,
     INPUTS,
     LOWER,
     MATRIX,
     OFFSET,
+    PLACES,
+    REDUCED,
     ROW_LOWER,
     ROW_UPPER,
+    TOUCHED,
     UPPER,
 )
-from ..targets import team
+from ..targets import rarely, team
 from ..targets.team import Index, Pack
-from ..workspace import LP, Floats
+from ..workspace import LP, Floats, Ints
 
 
 def locate(lp: LP, index: int) -> None:
@@ -26,7 +30,7 @@ def locate(lp: LP, index: int) -> None:
     lp.given_c, lp.given_A = lp.in_c, lp.in_A
     lp.given_row_lower, lp.given_row_upper = lp.in_row_lower, lp.in_row_upper
     lp.given_lower, lp.given_upper = lp.in_lower, lp.in_upper
-    offset, basis, rest = 0, 0, index
+    offset, basis, places, entries, touched, rest = 0, 0, 0, 0, 0, index
     for axis in range(lp.axes):
         at, steps = rest, lp.steps[axis * INPUTS :]
         if axis + 1 < lp.axes:
@@ -40,9 +44,43 @@ def locate(lp: LP, index: int) -> None:
         lp.given_upper = lp.given_upper[at * steps[UPPER] :]
         offset += at * steps[OFFSET]
         basis += at * steps[BASIS]
+        if lp.patched:
+            places += at * steps[PLACES]
+            entries += at * steps[ENTRIES]
+            touched += at * steps[TOUCHED]
     lp.given_offset = lp.in_offset[offset]
     if lp.has_basis:
         lp.given_basis = lp.in_basis[basis:]
+    if REDUCED and lp.extra_count > 0:
+        lp.given_touched = lp.in_touched[touched:]
+    if lp.patched:
+        _apply_entries(lp, lp.in_places[places:], lp.in_entries[entries:])
+
+
+@rarely
+def _apply_entries(lp: LP, places: Ints, entries: Floats) -> None:
+    """Copy the inputs that have entries, and change the copies. Of repeats the last wins."""
+    team.sync()  # every lane is done with the last member's
+    lp.given_c, rest = _own_copy(lp, COST, lp.given_c, lp.n, lp.own_data)
+    lp.given_A, rest = _own_copy(lp, MATRIX, lp.given_A, lp.A_length, rest)
+    lp.given_row_lower, rest = _own_copy(lp, ROW_LOWER, lp.given_row_lower, lp.m, rest)
+    lp.given_row_upper, rest = _own_copy(lp, ROW_UPPER, lp.given_row_upper, lp.m, rest)
+    lp.given_lower, rest = _own_copy(lp, LOWER, lp.given_lower, lp.n, rest)
+    lp.given_upper, rest = _own_copy(lp, UPPER, lp.given_upper, lp.n, rest)
+    team.sync()
+    if team.is_leader():
+        for t in range(lp.entry_count):
+            lp.own_data[places[t]] = entries[t]
+    team.sync()
+
+
+def _own_copy(lp: LP, which: int, base: Floats, length: int, room: Floats) -> tuple[Floats, Floats]:
+    """The input, and the room that is left."""
+    if not lp.patched >> which & 1:
+        return base, room
+    for t in team.packs(0, length):
+        room[t] = base[t]
+    return room, room[length:]
 
 
 def bound(number: Pack) -> Pack:
@@ -50,9 +88,12 @@ def bound(number: Pack) -> Pack:
     return team.where(abs(number) >= INFINITE_BOUND, number * INF, number)
 
 
-def multiply(lp: LP, x: Floats) -> None:
-    """In the rows' places, lp.product = A x, with its lp.size and lp.leeway."""
-    out, size = lp.product[lp.first_basic :], lp.size[lp.first_basic :]
+def multiply(lp: LP) -> None:
+    """For x = lp.primal: in the rows' places lp.product = A x, with its lp.size and lp.leeway."""
+    if REDUCED:
+        _multiply_sparse(lp, 0, lp.primal, lp.first_basic, lp.slots)
+        return
+    x, out, size = lp.primal, lp.product[lp.first_basic :], lp.size[lp.first_basic :]
     if CAREFUL:
         slots.fill(lp.leeway, lp.first_basic, lp.slots, 0.0)
         if lp.has_dust:
@@ -63,13 +104,24 @@ def multiply(lp: LP, x: Floats) -> None:
         team.sized_dots(out, size, lp.given_A, lp.n, x, lp.m, lp.n)
 
 
-def multiply_transposed(lp: LP, y: Floats) -> None:
-    """In the columns' places, lp.product = Aᵀy, likewise."""
+def multiply_transposed(lp: LP) -> None:
+    """For y = lp.dual[rows]: in the columns' places lp.product = Aᵀy, likewise."""
+    if REDUCED:
+        _multiply_sparse(lp, 1, lp.dual, 0, lp.first_basic)
+        return
+    y = lp.dual[lp.first_basic :]
     if CAREFUL:
         slots.fill(lp.leeway, 0, lp.first_basic, 0.0)
         if lp.has_dust:
             team.sized_combine(lp.product, lp.leeway, _dust(lp), lp.n, y, lp.m, lp.n)
     team.sized_combine(lp.product, lp.size, lp.given_A, lp.n, y, lp.m, lp.n)
+
+
+def _multiply_sparse(lp: LP, level: int, v: Floats, first: int, last: int) -> None:
+    for s in team.whole_packs(first, last):  # an empty row or column has no line
+        lp.product[s] = lp.size[s] = 0.0
+    team.sync()
+    team.sized_lines(lp, lp.given_A, v, lp.level_start[level], lp.level_start[level + 1])
 
 
 def _dust(lp: LP) -> Floats:

@@ -1,15 +1,21 @@
 """Reading one LP into the workspace, and putting it on its first basis."""
 
 from .. import slots
-from ..codes import INF, INFEASIBLE, INVALID, NAN, RUNNING
+from ..codes import COST, INF, INFEASIBLE, INVALID, LOWER, REDUCED, ROW_LOWER, RUNNING
 from ..targets import team
-from ..targets.team import Pack
 from ..workspace import LP, Floats
-from . import basis, given, scaling, shared
+from . import basis, given, reduction, scaling, shared
+
+EMPTY = 1e300
 
 
 def load(lp: LP, kind: int) -> int:
     """On that kind of scaling. RUNNING, or the verdict if the data alone settle it."""
+    if REDUCED:
+        whole = team.whole_of(lp)
+        whole.scale = lp.model_scale
+        verdict = _load_vectors(whole)
+        return reduction.load_live_part(lp) if verdict == RUNNING else verdict
     if lp.shared_count > 0:
         lp.A, lp.scale = lp.shared_A, lp.shared_scale
     elif not scaling.scale_matrix(lp, kind):
@@ -20,46 +26,60 @@ def load(lp: LP, kind: int) -> int:
 def choose_first_basis(lp: LP, cold: bool) -> None:
     """A shared basis or else the slack basis, and on top of it the caller's."""
     lp.warm, lp.bounds_altered = lp.shared_count > 0 and not cold, 0
-    if lp.warm:
+    if REDUCED or lp.warm:
         shared.adopt_best_basis(lp)
     else:
         basis.adopt_slack_basis(lp)
     if lp.has_basis and not cold:
         basis.adopt_given_basis(lp)
         lp.warm, lp.costs_altered, lp.values_current = True, 1, 0
+    if REDUCED:
+        reduction.evict_touched_columns(lp)
 
 
 def _load_vectors(lp: LP) -> int:
-    largest, zero = team.spread(0.0), team.spread(0.0)  # which stays so if all are finite
+    """What all members share is loaded for a team's first one only."""
+    if not lp.kept >> COST & 1:
+        lp.largest_cost = _load_costs(lp)
+    if not lp.kept >> LOWER & 1:
+        lp.largest_bound = _load_bounds(lp, lp.given_lower, lp.given_upper, 0, lp.n)
+    if not lp.kept >> ROW_LOWER & 1:
+        lower, upper = lp.given_row_lower, lp.given_row_upper
+        lp.largest_row_bound = _load_bounds(lp, lower, upper, lp.first_basic, lp.m)
+    lp.kept = lp.keepable
+    largest_bound = team.larger(lp.largest_bound, lp.largest_row_bound)
+    lp.primal_unit, lp.dual_unit = _unit(largest_bound), _unit(lp.largest_cost)
+    if not lp.largest_cost + largest_bound + 0.0 * lp.given_offset < INF:
+        return INVALID
+    return INFEASIBLE if largest_bound == EMPTY else RUNNING
+
+
+def _load_costs(lp: LP) -> float:
+    """Returns the largest, or INF if one is not finite."""
+    largest = team.spread(0.0)
     for j in team.packs(0, lp.n):
-        lp.cost[team.padded(j)] = cost = lp.sense * lp.given_c[j] * lp.scale[j]
-        largest, zero = team.larger(abs(cost), largest), zero + 0.0 * cost
-    for s in slots.basic(lp):
-        lp.cost[s] = 0.0
-    lp.dual_unit = _unit(team.largest(largest))
-    of_columns, column_size = _load_bounds(lp, lp.given_lower, lp.given_upper, 0, lp.n)
-    of_rows, row_size = _load_bounds(
-        lp, lp.given_row_lower, lp.given_row_upper, lp.first_basic, lp.m
-    )
-    lp.primal_unit = _unit(team.largest(team.larger(column_size, row_size)))
-    empty = team.total(of_columns + of_rows + team.tally(zero)) + 0.0 * lp.given_offset
-    return RUNNING if empty == 0.0 else INFEASIBLE if empty > 0.0 else INVALID
+        lp.cost[team.padded(j)] = cost = lp.sense * lp.given_c[j] * lp.scale[team.padded(j)]
+        largest = team.larger(team.smaller(abs(cost), INF), largest)
+    slots.fill(lp.cost, lp.first_basic, lp.slots, 0.0)
+    return team.largest(largest)
 
 
-def _load_bounds(lp: LP, lower: Floats, upper: Floats, first: int, count: int) -> tuple[Pack, Pack]:
-    """Per lane: how many pairs admit no value, or NaN if one is NaN; and the largest bound."""
+def _load_bounds(lp: LP, lower: Floats, upper: Floats, first: int, count: int) -> float:
+    """Returns the largest finite one; but EMPTY if a pair admits no value, and INF for a NaN."""
     scale, true_lower, true_upper = lp.scale[first:], lp.true_lower[first:], lp.true_upper[first:]
-    empty, largest = team.spread(0.0), team.spread(0.0)
+    largest = team.spread(0.0)
     for v in team.packs(0, count):
         at = team.padded(v)
         true_lower[at] = low = given.bound(lower[v]) * team.reciprocal(scale[at])
         true_upper[at] = high = given.bound(upper[v]) * team.reciprocal(scale[at])
-        fault = team.where((low <= INF) & (high <= INF), 1.0, NAN)
-        empty += team.tally(team.where((low <= high) & (low < INF) & (high > -INF), 0.0, fault))
-        size = team.larger(team.where(low > -INF, -low, 0.0), team.where(high < INF, high, 0.0))
-        size = team.larger(team.larger(low, -high), size)
-        largest = team.larger(team.peak(size), largest)
-    return empty, largest
+        size = team.larger(
+            team.where(low > -INF, abs(low), 0.0), team.where(high < INF, abs(high), 0.0)
+        )
+        if team.anywhere(~((low <= high) & (size < INF))):
+            fault = team.where((low <= INF) & (high <= INF), EMPTY, INF)
+            size = team.where((low <= high) & (size < INF), size, fault)
+        largest = team.larger(size, largest)
+    return team.largest(largest)
 
 
 def _unit(largest: float) -> float:

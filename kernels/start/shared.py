@@ -5,13 +5,11 @@ Every LP then starts from the most promising of them, and its Q holds only the d
 """
 
 from .. import slots
-from ..codes import INF, NONE
-from ..inverse import edge_weights
+from ..codes import INF, NONE, REDUCED, STOP
+from ..inverse import edge_weights, extra_columns
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Floats
-
-DUST = 1e-15  # rounding error in T, which would hide its zeros
 
 
 def adopt_best_basis(lp: LP) -> None:
@@ -24,7 +22,7 @@ def adopt_best_basis(lp: LP) -> None:
     team.sync()
     lp.T = lp.shared_T[chosen * lp.m * lp.n_stride :]
     lp.Tt = lp.shared_Tt[chosen * lp.n * lp.m_stride :]
-    lp.T_weight = lp.shared_weight[first:]
+    lp.T_variable, lp.T_weight = lp.shared_variable[first:], lp.shared_weight[first:]
     lp.has_transpose = lp.rebased = 1
     lp.updates, lp.costs_altered, lp.values_current = 0, not lp.shares_costs, lp.shares_bounds
     if lp.shares_bounds:
@@ -36,6 +34,9 @@ def adopt_best_basis(lp: LP) -> None:
             lp.lower[s], lp.upper[s] = lp.true_lower[v], lp.true_upper[v]
         team.sync()
         slots.rest(lp, lp.shared_side[first:])
+    if REDUCED:
+        extra_columns.express(lp)
+        lp.costs_altered = lp.costs_altered or lp.extra_count > 0
     inverse.reset(lp)
 
 
@@ -66,9 +67,11 @@ def publish_basis(lp: LP) -> None:
         lp.shared_lower[first:][s], lp.shared_upper[first:][s] = lp.lower[s], lp.upper[s]
         lp.shared_weight[first:][s] = 1.0
     for i in range(lp.m):
+        if lp.control[STOP]:  # the host will not use it
+            return
         inverse.compute_row(lp, lp.first_basic + i)
         for j in team.each(0, lp.n):
-            entry = team.where(abs(lp.row[j]) > DUST, lp.row[j], 0.0)
+            entry = team.where(abs(lp.row[j]) > lp.shared_noise, lp.row[j], 0.0)
             T[i * lp.n_stride + j] = Tt[j * lp.m_stride + i] = entry
         weight = 1.0 + edge_weights.squared_norm(lp.row, lp.n)
         slots.put(lp.shared_weight, first + lp.first_basic + i, weight)

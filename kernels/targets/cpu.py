@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ..codes import INF
-from ..workspace import Floats, Ints
+from ..workspace import LP, Floats, Ints
 from . import inlined
 from .arithmetic import (
     WIDTH,
@@ -17,21 +17,24 @@ from .arithmetic import (
     tally,
     where,
 )
-from .memory import increment, walk
+from .memory import address_of, increment, live_part, walk, whole_of
 from .simd import (
     bits,
     entry,
     estimate_inverse,
     four_totals,
+    gather,
     largest,
     lowest_bit,
     padded,
     partial_pack,
     position,
     reversed_bits,
+    scatter_add,
     smallest,
     spread,
     total,
+    walk_listed_packs,
     walk_packs,
     walk_whole_packs,
     whole_pack,
@@ -52,6 +55,18 @@ def packs(first: int, last: int) -> Iterable[Index]:
 
 def whole_packs(first: int, last: int) -> Iterable[Index]:
     return walk_whole_packs(first, last, WIDTH)
+
+
+def list_nonzero_packs(found: Ints, v: Floats, first: int, last: int) -> int:
+    count = 0
+    for place in walk(first, last, WIDTH):
+        found[first + count] = place
+        count += anywhere(v[whole_pack(place)] != 0.0)
+    return count
+
+
+def listed_packs(found: Ints, count: int, first: int, last: int) -> Iterable[Index]:
+    return walk_listed_packs(address_of(found[first:]), address_of(found[first + count :]), 4)
 
 
 def each(first: int, last: int) -> Iterable[Index]:
@@ -109,8 +124,8 @@ def _nonzeros(u: Floats, first: int, last: int) -> int:
     """A bit for each nonzero among at most 64 entries, so that loops can skip zeros unbranched."""
     found = 0
     for t in walk(first, last, WIDTH):
-        found |= bits(u[partial_pack(t, last)] != 0.0) << (t - first)
-    return found
+        found |= bits(u[whole_pack(t)] != 0.0) << (t - first)
+    return found if last - first == 64 else found & ((1 << (last - first)) - 1)
 
 
 def _combine(
@@ -147,13 +162,17 @@ def _combine(
 def _combine_block(
     block: tuple[Floats, Floats, int, Floats, int, int], chosen: Ints | None, width: int, whole: int
 ) -> None:
-    """`whole` packs and then one that may be partial."""
+    """`whole` packs and then one that may be partial, whose padding is read and dropped."""
     out, matrix, stride, u, first, terms = block
-    p0, p1, p2 = whole_pack(0), whole_pack(WIDTH), whole_pack(2 * WIDTH)
-    tail, padded_tail = partial_pack(whole * WIDTH, width), whole_pack(whole * WIDTH)
+    p0, p1, p2, tail = (
+        whole_pack(0),
+        whole_pack(WIDTH),
+        whole_pack(2 * WIDTH),
+        whole_pack(whole * WIDTH),
+    )
     s0 = s1 = s2 = last = spread(0.0)
     if first > 0:
-        last = out[padded_tail]
+        last = out[tail]
         s0 = out[p0] if whole > 0 else s0
         s1 = out[p1] if whole > 1 else s1
         s2 = out[p2] if whole > 2 else s2
@@ -168,7 +187,7 @@ def _combine_block(
         s0 = s0 + factor * row[p0] if whole > 0 else s0
         s1 = s1 + factor * row[p1] if whole > 1 else s1
         s2 = s2 + factor * row[p2] if whole > 2 else s2
-    out[padded_tail] = last
+    out[tail] = last if width >= 4 * WIDTH else where(position(tail) < width, last, 0.0)
     if whole > 0:
         out[p0] = s0
     if whole > 1:
@@ -320,3 +339,24 @@ def eliminate(
 def _next_row(u: Floats, origin: int, left: int, otherwise: int) -> tuple[int, float, int]:
     t = where(left != 0, origin ^ lowest_bit(left), otherwise)
     return t, where(left != 0, u[t], 0.0), left & (left - 1)
+
+
+def add_lines(lp: LP, z: Floats, first: int, last: int) -> None:
+    starts, sources, values = lp.slice_start, lp.term_source, lp.term_value
+    for at in walk(first, last, 1):
+        sums = spread(0.0)
+        for t in whole_packs(starts[at], starts[at + 1]):
+            sums += values[t] * gather(z, sources, t)
+        scatter_add(z, lp.line_target, whole_pack(at * WIDTH), sums)
+
+
+def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> None:
+    starts, sources = lp.slice_start, lp.term_source
+    for at in walk(first, last, 1):
+        sums = sizes = spread(0.0)
+        for t in whole_packs(starts[at], starts[at + 1]):
+            terms = values[t] * gather(v, sources, t)
+            sums, sizes = sums + terms, sizes + abs(terms)
+        if anywhere(sizes != 0.0):
+            scatter_add(lp.product, lp.line_target, whole_pack(at * WIDTH), sums)
+            scatter_add(lp.size, lp.line_target, whole_pack(at * WIDTH), sizes)

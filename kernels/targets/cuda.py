@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 
 from ..codes import INF
-from ..workspace import Floats, Ints
+from ..workspace import LP, Floats, Ints
 from .arithmetic import larger, peak, power_of_two, reciprocal, smaller, tally, where
 from .cuda_teams import BLOCK, WARP
-from .memory import increment, walk
+from .memory import increment, live_part, walk, whole_of
 from .nvvm import (
     block_count,
     block_index,
@@ -27,7 +27,7 @@ from .nvvm import (
     sync_lanes,
     thread_index,
 )
-from .team import Index, Pack, padded
+from .team import Index, Pack, list_nonzero_packs, padded
 
 # The compiler sets these for each `Team`.
 LANES = WARP
@@ -72,6 +72,10 @@ def packs(first: int, last: int) -> Iterable[Index]:
 
 
 whole_packs = each = packs
+
+
+def listed_packs(found: Ints, count: int, first: int, last: int) -> Iterable[Index]:
+    return packs(first, last)
 
 
 def rows(count: int) -> Iterable[int]:
@@ -288,4 +292,26 @@ def eliminate(
                 row[j] = entry = row[j] - multiple * v[j]
                 norm += entry * entry
             set_once(norms, t, 1.0 + row_total(norm))
+    sync()
+
+
+def add_lines(lp: LP, z: Floats, first: int, last: int) -> None:
+    starts, targets, sources, values = lp.slice_start, lp.line_target, lp.term_source, lp.term_value
+    for line in each(first, last):
+        result = z[targets[line]]
+        for t in walk(starts[line], starts[line + 1], 1):
+            result += values[t] * z[sources[t]]
+        z[targets[line]] = result
+    sync()
+
+
+def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> None:
+    starts, targets, sources = lp.slice_start, lp.line_target, lp.term_source
+    for line in each(first, last):
+        result = size = spread(0.0)
+        for t in walk(starts[line], starts[line + 1], 1):
+            term = values[t] * v[sources[t]]
+            result, size = result + term, size + abs(term)
+        lp.product[targets[line]] += result
+        lp.size[targets[line]] += size
     sync()

@@ -183,8 +183,8 @@ def _field_setter(name: str) -> Any:
 
 
 def make_workspace(kind: Workspace, builder: Any, job: Any, vectors: Any, matrices: Any) -> Any:
-    """`lp`, with its `State` on the stack of the calling function."""
-    state = cgutils.alloca_once(builder, ir.ArrayType(I64, len(State.__annotations__)))
+    """`lp`, with its `State` and its live part's on the stack of the calling function."""
+    state = cgutils.alloca_once(builder, ir.ArrayType(I64, 2 * len(State.__annotations__)))
     parts = job, vectors, matrices, builder.bitcast(state, I8.as_pointer())
     if kind.is_short_of_registers:  # an address that escapes keeps its object in memory
         builder.asm(ir.FunctionType(ir.VoidType(), [state.type]), "", "l", [state], True)
@@ -195,10 +195,29 @@ def make_workspace(kind: Workspace, builder: Any, job: Any, vectors: Any, matric
     return pack_struct(builder, kind.llvm, *placed)
 
 
+def _neighbour(distance: int) -> Operation:
+    """The `lp` whose job and `State` lie next to this one's, in the same workspace."""
+
+    def emit(context: Any, builder: Any, lp: Any) -> Any:
+        for part, words in (_JOB, len(JOB_WORDS)), (_STATE, len(State.__annotations__)):
+            lp = builder.insert_value(lp, _word(builder, lp, part, distance * words, I8), part)
+        return lp
+
+    return Operation(lambda lp: (lp, emit))
+
+
+live_part, whole_of = _neighbour(1), _neighbour(-1)
+
+
 @Operation
 def state_words(lp: Any) -> tuple[Any, Emit]:
     """The lane's `State`, as an array of 64-bit integers."""
     return Pointer(types.int64), lambda _, builder, lp: _word(builder, lp, _STATE, 0, I64)
+
+
+@Operation
+def address_of(pointer: Any) -> tuple[Any, Emit]:
+    return types.int64, lambda _, builder, at: builder.ptrtoint(at, I64)
 
 
 @Operation

@@ -112,8 +112,3 @@ shared_floats, shared_longs = _shared_as(types.float64, F64), _shared_as(types.i
 @Operation
 def floats_at(address: Any) -> tuple[Any, Emit]:
     return Pointer(types.float64), lambda _, builder, at: builder.inttoptr(at, F64.as_pointer())
-
-
-@Operation
-def address_of(pointer: Any) -> tuple[Any, Emit]:
-    return types.int64, lambda _, builder, at: builder.ptrtoint(at, I64)

@@ -1,7 +1,7 @@
 """Packs of eight numbers as LLVM vectors, so that the CPU's loops are SIMD by construction."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -47,6 +47,12 @@ def _partial_index(builder: Any, place: Any, last: Any) -> Any:
     return pack_struct(builder, INDEX.llvm, place, exists)
 
 
+def _listed_index(builder: Any, address: Any, last: Any) -> Any:
+    place = builder.load(builder.inttoptr(address, I32.as_pointer()))
+    return _whole_index(builder, builder.sext(place, I64))
+
+
+walk_listed_packs = walk_operation(Walk(INDEX, _listed_index, "listed_packs"))  # over addresses
 walk_packs = walk_operation(Walk(INDEX, _partial_index, "packs"))
 walk_whole_packs = walk_operation(Walk(INDEX, _whole_index, "whole_packs"))
 whole_pack = Operation(lambda place: (INDEX, lambda _, *values: _whole_index(*values)))
@@ -70,7 +76,7 @@ def _load(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
         address, mask = _address(builder, base, at, element)
         zeros = ir.VectorType(element, WIDTH)(None)
         function = f"llvm.masked.load.v{WIDTH}{name}.p0"
-        loaded = call_llvm(builder, function, zeros.type, address, I32(4), mask, zeros)
+        loaded = call_llvm(builder, function, zeros.type, address, I32(1), mask, zeros)
         return loaded if element == F64 else builder.sitofp(loaded, NUMBERS.llvm)
 
     return (NUMBERS, emit) if isinstance(pointer, Pointer) and index == INDEX else None
@@ -105,6 +111,38 @@ def _store(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
             _store_in_pieces(builder, stored, address, mask, alignment)
 
     return (types.none, emit) if isinstance(pointer, Pointer) and index == INDEX else None
+
+
+def _addresses(builder: Any, base: Any, places: Any, index: Any) -> Iterator[tuple[Any, Any]]:
+    """Lane by lane: the CPUs' own gathers are no faster, and on many far slower."""
+    first = builder.gep(places, [builder.extract_value(index, 0)])
+    for lane in map(I32, range(WIDTH)):
+        yield lane, builder.gep(base, [builder.zext(builder.load(builder.gep(first, [lane])), I64)])
+
+
+@Operation
+def gather(vector: Any, places: Any, index: Any) -> tuple[Any, Emit]:
+    """vector[places[index]], for a whole pack."""
+
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        pack = ir.Constant(NUMBERS.llvm, ir.Undefined)
+        for lane, address in _addresses(builder, *values):
+            pack = builder.insert_element(pack, builder.load(address), lane)
+        return pack
+
+    return NUMBERS, emit
+
+
+@Operation
+def scatter_add(vector: Any, places: Any, index: Any, pack: Any) -> tuple[Any, Emit]:
+    """vector[places[index]] += pack, where places may repeat."""
+
+    def emit(context: Any, builder: Any, base: Any, at: Any, first: Any, numbers: Any) -> None:
+        for lane, address in _addresses(builder, base, at, first):
+            total = builder.fadd(builder.load(address), builder.extract_element(numbers, lane))
+            builder.store(total, address)
+
+    return types.none, emit
 
 
 @Operation

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..workspace import Floats, Ints, Longs
+from ..workspace import LP, Floats, Ints, Longs
 
 Index: TypeAlias = Any  # an int, or what one of the loops below hands out
 Pack: TypeAlias = Any  # a number or truth value for each place of an index
@@ -33,6 +33,14 @@ def increment(counter: Longs) -> None:
     counter[0] += 1
 
 
+def live_part(whole: LP) -> LP:
+    return whole.other
+
+
+def whole_of(live: LP) -> LP:
+    return live.other
+
+
 # Loops.
 
 
@@ -43,6 +51,16 @@ def packs(first: int, last: int) -> Iterable[Index]:
 
 def whole_packs(first: int, last: int) -> Iterable[Index]:
     """The same, for a range that is padded to whole packs."""
+    return packs(first, last)
+
+
+def list_nonzero_packs(found: Ints, v: Floats, first: int, last: int) -> int:
+    """Prepare `listed_packs` in found[first:last]. Returns their count, where there is a list."""
+    return 0
+
+
+def listed_packs(found: Ints, count: int, first: int, last: int) -> Iterable[Index]:
+    """`whole_packs`, but it may skip those in which that vector was zero."""
     return packs(first, last)
 
 
@@ -181,7 +199,8 @@ def row_largest(a: Pack) -> float:
 
 
 # Matrix primitives. A matrix is a flat array of rows `stride` apart. Each primitive syncs when
-# it is done, and may fill `out` with zeros up to a whole pack.
+# it is done, and may fill `out` with zeros up to a whole pack. It may also read that far, except in
+# the matrix of `global_dots` and of the sized products, which can be the caller's.
 
 
 def _matrix(matrix: Floats, stride: int, height: int, width: int) -> Floats:
@@ -255,3 +274,26 @@ def eliminate(
     whole = _matrix(matrix, stride, height, width)
     whole[changed] -= np.outer(u[changed], v[:width])
     norms[changed] = 1.0 + np.square(whole[changed]).sum(axis=1)
+
+
+# Sparse primitives, on slices first..last-1 of a job's table; see sweeps.py.
+
+
+def _terms(lp: LP, values: Floats, v: Floats, first: int, last: int) -> tuple[Floats, Ints]:
+    starts = lp.slice_start[first : last + 1]
+    terms = slice(starts[0], starts[-1])
+    return values[terms] * v[lp.term_source[terms]], starts[:-1] - starts[0]
+
+
+def add_lines(lp: LP, z: Floats, first: int, last: int) -> None:
+    """z[target] += Σ value × z[source]."""
+    if first < last:
+        z[lp.line_target[first:last]] += np.add.reduceat(*_terms(lp, lp.term_value, z, first, last))
+
+
+def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> None:
+    """lp.product[target] += Σ value × v[source], and lp.size the same of the terms' sizes."""
+    if first < last:
+        (terms, starts), targets = _terms(lp, values, v, first, last), lp.line_target[first:last]
+        lp.product[targets] += np.add.reduceat(terms, starts)
+        lp.size[targets] += np.add.reduceat(abs(terms), starts)

@@ -6,7 +6,7 @@ variables' numbers. No perturbed step is degenerate, so no basis can recur.
 """
 
 from .. import slots
-from ..codes import INF, NONE, PRIMAL
+from ..codes import INF, PRIMAL
 from ..inverse import representation as inverse
 from ..targets import team
 from ..workspace import LP
@@ -30,7 +30,7 @@ def narrow_rows(lp: LP, direction: float) -> None:
     for v in range(lp.slots):
         if lp.tilt[v] == 0.0:
             continue
-        slot = _slot_of(lp, v)
+        slot = slots.slot_of(lp, v)
         slots.fill(lp.perturbation, 0, lp.slots, 0.0)
         if slot < lp.first_basic:  # it rests ε further out, which moves the basic variables
             slots.put(lp.perturbation, slot, -slots.side(lp, slot))
@@ -47,7 +47,7 @@ def narrow_columns(lp: LP, direction: float) -> None:
     for v in range(lp.slots):
         if lp.tilt[v] == 0.0:
             continue
-        slot = _slot_of(lp, v)
+        slot = slots.slot_of(lp, v)
         slots.fill(lp.perturbation, 0, lp.slots, 0.0)
         slots.put(lp.perturbation, slot, lp.tilt[v])
         inverse.apply_transposed(lp, lp.product, lp.perturbation)
@@ -56,13 +56,6 @@ def narrow_columns(lp: LP, direction: float) -> None:
         team.sync()
         if _keep_least(lp, 0, lp.first_basic, direction) <= 1.0:
             return
-
-
-def _slot_of(lp: LP, variable: int) -> int:
-    found = team.spread(NONE)
-    for s in slots.every(lp):
-        found = team.where(lp.variable[s] == variable, team.position(s), found)
-    return int(team.largest(found))
 
 
 def _keep_least(lp: LP, first: int, last: int, direction: float) -> float:

@@ -90,3 +90,14 @@ def test_a_row_in_small_units_binds():
     solution = adapter.solve(problem, {limit: [1e-15, 3e-15]})
     assert_allclose(solution.objective, [1, 3])
     assert solution.passes["careful"] == 2
+
+
+def test_a_parameter_in_the_matrix_becomes_entries(monkeypatch):
+    x, wear, problems = cp.Variable(30), cp.Parameter(), []
+    problem = cp.Problem(cp.Maximize(cp.sum(x)), [x <= 1, wear * x[0] + x[1] <= 1.5])
+    solve = adapter._solve.solve
+    monkeypatch.setattr(
+        adapter._solve, "solve", lambda p, *a, **k: problems.append(p) or solve(p, *a, **k)
+    )
+    check(problem, {wear: np.array([0.2, 0.8, 4.0])})
+    assert vars(problems[0])["A"].values.shape == (3, 1)

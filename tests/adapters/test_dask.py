@@ -41,6 +41,19 @@ def test_workers_run_the_later_passes(client, gather):
     assert remote.passes == local.passes and local.passes["exact"]
 
 
+@pytest.mark.parametrize("gather", [True, False])
+def test_entries_and_outputs(client, gather):
+    rng = np.random.default_rng(5)
+    model, index, values = dense(rng, 4, 5), rng.integers(5, size=(90, 2)), rng.random(90)
+    problem = model.replace(upper=gs.Entries(index, 0.5), A={(0, 1): values})
+    lazy = model.replace(upper=gs.Entries(index, 0.5), A={(0, 1): da.from_array(values, chunks=40)})
+    for form in problem, lazy:
+        result = adapter.solve(form, client, gather=gather, outputs=iter(["objective"]))
+        objective = result.objective if gather else client.compute(result.objective).result()
+        assert_allclose(objective, gs.solve(problem).objective)
+        assert result.x is None and result.batch_shape == (90,)
+
+
 def test_shared_data_is_one_task():
     pieces = adapter._split(np.ones((3, 4)), 2, (100,), 0, (50, 30, 20))
     assert len(pieces) == 3 and len({piece.key for piece in pieces}) == 1

@@ -109,6 +109,7 @@ class ndarray:
         return float(self.get())
 
     def reshape(self, *shape):
+        shape = shape[0] if isinstance(shape[0], tuple) else shape
         return ndarray(np.reshape(self._data, shape, copy=False), self.device)
 
     def copy(self):
@@ -119,11 +120,17 @@ class ndarray:
             return self
         return self._computed(lambda data: data.astype(dtype), np.empty(self.shape, dtype))
 
-    def min(self):
-        return self._computed(np.min)
+    def min(self, axis=None):
+        return self._computed(lambda data: data.min(axis))
 
-    def max(self):
-        return self._computed(np.max)
+    def max(self, axis=None):
+        return self._computed(lambda data: data.max(axis))
+
+    def any(self, axis=None):
+        return self._computed(lambda data: data.any(axis))
+
+    def __lt__(self, other):
+        return self._computed(lambda data: data < other._data)
 
     def fill(self, value):
         _enqueue(lambda: self._data.fill(value), self)

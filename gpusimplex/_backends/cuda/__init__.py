@@ -67,6 +67,9 @@ class CudaBackend:
     def host(self) -> CpuBackend:
         return CpuBackend()
 
+    def inverse_for(self, m: int, n: int, is_shared: bool) -> str:
+        return "auxiliary"
+
     def open(self, task: Task) -> CudaSession:
         return CudaSession(self.gpus, task, self._on_device, self._keep)
 

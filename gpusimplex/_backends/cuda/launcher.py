@@ -7,7 +7,6 @@ import numpy as np
 from ..._data.arrays import Array, contiguous, is_on_device, to_host
 from ..._engine.task import Task
 from ...kernels import codes
-from ...kernels.layout import JOB_WORDS
 from ...kernels.targets.cuda_teams import BLOCK, GRID, WARP
 from ..job import job_words
 from . import plan
@@ -21,7 +20,7 @@ _GRID_PIVOTS_PER_LAUNCH = 500
 class Launcher:
     def __init__(self, gpu: Gpu, task: Task, most_lps: int) -> None:
         """Allocates for launches of up to `most_lps` LPs, on the current device and stream."""
-        cupy, (m, n) = gpu.cupy, task.size
+        cupy, (m, n) = gpu.cupy, task.live_size or task.size
         self.task = task
         self.plan = plan.place(plan.choose_team(task, gpu.limits), task.plan(1), gpu.limits)
         self._kernel = gpu.kernel(task.variant, self.plan.team)
@@ -42,19 +41,20 @@ class Launcher:
         self._scratch = cupy.empty(scratch, np.uint8)
         # One small transfer per launch brings the control words, the job and its tables.
         tables = (1 + codes.INPUTS) * max(1, len(task.batch_shape))
-        self._header = cupy.empty(codes.CONTROL_WORDS + len(JOB_WORDS) + tables, np.int64)
+        self._job_end = codes.CONTROL_WORDS + self.plan.layout.words.size
+        self._header = cupy.empty(self._job_end + tables, np.int64)
 
     def launch(self, addresses: dict[str, int], first: int, last: int, **flags: bool) -> None:
         """Queue LPs first..last-1. The flags are `stop`, and `resume` after a pause."""
         control = np.zeros(codes.CONTROL_WORDS, np.int64)
         control[codes.STOP], control[codes.NEXT_LP] = flags["stop"], first
         addressing, start = self.task.addressing(), self._header.data.ptr
-        extents = start + 8 * (codes.CONTROL_WORDS + len(JOB_WORDS))
+        extents = start + 8 * self._job_end
         fields = self.task.settings | self._settings | addresses
-        fields |= {"control": start, "resume": int(flags["resume"]), "axes": addressing["axes"]}
+        fields |= addressing | {"control": start, "resume": int(flags["resume"])}
         fields |= {"extents": extents, "steps": extents + addressing["extents"].nbytes}
         words = job_words(self.plan.layout, fields, address)
-        parts = control, words, addressing["extents"], addressing["steps"].ravel()
+        parts = control, words.ravel(), addressing["extents"], addressing["steps"].ravel()
         self._header.set(np.concatenate(parts))
 
         split = self.plan.layout.sizes["vector_bytes"]

@@ -43,10 +43,11 @@ def choose_team(task: Task, limits: Mapping[str, int]) -> Team:
     """`limits` are the device's attributes, under CuPy's names."""
     if task.team is not None:
         return task.team
-    m, n = task.size
+    m, n = task.live_size or task.size
     layout, processors = task.plan(1), limits["MultiProcessorCount"]
     is_few = task.count <= max(1, processors // 8)
-    if limits["CooperativeLaunch"] and m * n >= (_LARGE_ENTRIES if is_few else _HUGE_ENTRIES):
+    is_large = m * n >= (_LARGE_ENTRIES if is_few else _HUGE_ENTRIES) and not task.live_size
+    if limits["CooperativeLaunch"] and is_large:
         return GRID
     per_warp = limits["MaxSharedMemoryPerMultiprocessor"] // _LEAST_WARPS - _RESERVED_BYTES
     if max(m, n) <= _TINY and place(TILE, layout, limits).shared_bytes <= 2 * per_warp:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._data.arrays import Array, to_host
 from ..._data.size import TooLargeError
+from ..._engine.interface import WARM_SETTINGS
 from ..._engine.monitor import Monitor
 from ..._engine.task import Task
 from ...kernels import codes
@@ -38,7 +39,7 @@ class CudaSession:
                     channel.resident[f"in_{name}"] = upload(channel.gpu, array)
 
     def start_from_last_basis(self, copy: Array) -> None:
-        self.task.settings["has_basis"] = 1
+        self.task.settings |= WARM_SETTINGS
         is_there = self._resides and not self.on_device and not self.unsettled_count
         self.update("basis", self._last_basis if is_there else copy)
 
@@ -57,9 +58,10 @@ class CudaSession:
                 self._channels = []
         if self.on_device or not self._resides:
             return outputs
-        self._last_basis = outputs["basis"]
+        self._last_basis = outputs.get("basis")
+        stays = () if "basis" in monitor.options.outputs or not self._keep else ("basis",)
         with self.gpus[0].current():
-            return {name: array.get() for name, array in outputs.items()}
+            return {k: array if k in stays else array.get() for k, array in outputs.items()}
 
     def _prepare(self) -> dict[str, Array]:
         """Allocate. Out of memory, stream rather than reside, and then halve the chunk."""

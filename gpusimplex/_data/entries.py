@@ -1,0 +1,110 @@
+"""A field given as a base and the few entries in which each member differs from it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, device_of, is_lazy, is_on_device, namespace, take_members, to_host
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """For `Problem.replace`: each member has `values` at `index`, and is otherwise unchanged.
+
+    Both broadcast to (..., k), where the leading axes are batch axes. The index holds positions
+    or names, and for `A` is a pair (rows, columns). Of repeated places the last wins.
+    """
+
+    index: Any
+    values: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Patched:
+    """Each part has batch axes of its own, which broadcast together."""
+
+    base: Array
+    core: int  # the base's axes within one LP
+    index: np.ndarray  # (..., k): flat places within one LP, without repeats if it is (k,)
+    values: Array  # (..., k)
+
+    @property
+    def core_shape(self) -> tuple[int, ...]:
+        return tuple(self.base.shape[self.base.ndim - self.core :])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        batches = self.base.shape[: -self.core], self.index.shape[:-1], self.values.shape[:-1]
+        return np.broadcast_shapes(*batches) + self.core_shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def parts(self) -> tuple[tuple[Array, int], ...]:
+        """Each with its number of axes within one LP."""
+        return (self.base, self.core), (self.index, 1), (self.values, 1)
+
+    def with_parts(self, base: Array, index: Array, values: Array) -> "Patched":
+        return Patched(base, self.core, index, values)
+
+    def members(self, batch_shape: tuple[int, ...], flat: np.ndarray) -> np.ndarray:
+        """Those at these flat positions, dense and on the host."""
+        parts = (to_host(take_members(*part, batch_shape, flat)) for part in self.parts())
+        return np.broadcast_to(self.with_parts(*parts).dense(), (len(flat), *self.core_shape))
+
+    def dense(self) -> Array:
+        """Where the parts are."""
+        if is_lazy(self.base) or is_lazy(self.values):
+            raise TypeError("a field of Dask arrays and entries cannot be read: compute them first")
+        array = np.empty(self.shape)
+        array[...] = to_host(self.base)
+        batch, values = array.shape[: -self.core], to_host(self.values)
+        flat = array.reshape(*batch, math.prod(self.core_shape))
+        if self.index.ndim == 1:
+            flat[..., self.index] = values
+        else:
+            index = np.broadcast_to(self.index, (*batch, self.index.shape[-1]))
+            for t in range(index.shape[-1]):  # in order, so that the last wins
+                np.put_along_axis(flat, index[..., t : t + 1], values[..., t : t + 1], axis=-1)
+        array.flags.writeable = False
+        return beside(array, self.base, self.values)
+
+
+def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -> Array | Patched:
+    """A field with further entries. One that has no batch axes, or is all entries, is an array."""
+    if isinstance(field, Patched):
+        index, values = joined([field.index, index]), joined([field.values, values])
+        field = field.base
+    if index.ndim == 1:
+        last = len(index) - 1 - np.unique(index[::-1], return_index=True)[1]
+        if not np.array_equal(last, np.arange(len(index))):
+            with device_of(values):
+                index, values = index[last], values[..., last]
+    patched = Patched(field, core, index, values)
+    if index.shape == (math.prod(patched.core_shape),) and field.ndim == core:
+        return values.reshape(patched.shape)  # nothing of the base is left
+    is_single = patched.ndim == core and not (is_lazy(field) or is_lazy(values))
+    return patched.dense() if is_single else patched
+
+
+def beside(array: Array, *others: Array) -> Array:
+    """The array on the device of the first of the others that is on one."""
+    home = next(filter(is_on_device, others), None)
+    if home is None or is_on_device(array):
+        return array
+    with device_of(home):
+        return namespace(home).asarray(np.ascontiguousarray(array))
+
+
+def joined(arrays: list[Array]) -> Array:
+    """End to end along the last axis, with the other axes broadcast."""
+    if len(arrays) == 1:
+        return arrays[0]
+    batch = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    arrays = [beside(array, *arrays) for array in arrays]
+    xp = namespace(arrays[0])
+    with device_of(arrays[0]):
+        return xp.concatenate([xp.broadcast_to(a, batch + a.shape[-1:]) for a in arrays], axis=-1)

@@ -1,0 +1,40 @@
+"""Noticing that the members of a batch have one A, or one but for a few entries."""
+
+import numpy as np
+
+from .entries import Patched
+
+_SAMPLE = 5
+_ENTRIES_AT_ONCE = 1 << 17
+
+
+def without_repeats(A: np.ndarray, most_columns: int) -> np.ndarray | Patched:
+    """A contiguous batch of matrices as shared data, if each differs in at most so many columns."""
+    m, n = A.shape[-2:]
+    flat = A.reshape(-1, m * n)
+    sample = flat[:: -(-len(flat) // _SAMPLE)]
+    if (sample[-1] != sample[0]).reshape(m, n).any(axis=0).sum() > 2 * most_columns:
+        return A
+    base = np.sort(sample, axis=0)[len(sample) // 2]
+    if not np.isfinite(base).all():
+        return A
+    found, step = [], max(1, _ENTRIES_AT_ONCE // (m * n))
+    for first in range(0, len(flat), step):
+        chunk = flat[first : first + step]
+        found.append(first * m * n + np.flatnonzero(chunk != base))
+        if len(found[-1]) > len(chunk) * most_columns * m:
+            return A
+    members, places = np.divmod(np.concatenate(found), m * n)
+    if not len(places):
+        return base.reshape(m, n)
+    if np.bincount(np.unique(members * n + places % n) // n).max() > most_columns:
+        return A
+    index, counts = np.unique(places), np.bincount(members, minlength=len(flat))
+    if len(np.unique(index % n)) <= most_columns:
+        values = flat[:, index]
+    else:  # each has its own places; one that has fewer repeats its first
+        starts, k = np.cumsum(counts) - counts, np.arange(counts.max())
+        index = places[np.minimum(starts[:, None] + k * (k < counts[:, None]), len(places) - 1)]
+        values = np.take_along_axis(flat, index, axis=1)
+        index = index.reshape(*A.shape[:-2], -1)
+    return Patched(base.reshape(m, n), 2, index, values.reshape(*A.shape[:-2], -1))
