@@ -11,11 +11,10 @@ skill = rng.uniform(0.5, 1.0, firms)
 output = skill * inputs.prod(axis=1) ** (1 / 3)
 
 # The least θ such that some mix λ of all firms makes this firm's output from θ × its inputs.
-A = np.zeros((firms, 4, 1 + firms))
-A[:, :3, 0] = -inputs
-A[:, :, 1:] = np.vstack([inputs.T, -output])
-row_upper = np.column_stack([np.zeros((firms, 3)), -output])
-result = gs.solve(gs.Problem(np.eye(1 + firms)[0], A, row_upper=row_upper))
+# Only θ's column and one bound differ from firm to firm.
+A = np.column_stack([np.zeros(4), np.vstack([inputs.T, -output])])
+model = gs.Problem(np.eye(1 + firms)[0], A, row_upper=0)
+result = gs.solve(model.replace(A=gs.Entries(([0, 1, 2], 0), -inputs), row_upper={3: -output}))
 
 score, worst = result.objective, result.objective.argmin()
 print(f"{(score > 1 - 1e-9).sum()} of {firms} firms are efficient")

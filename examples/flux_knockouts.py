@@ -1,36 +1,57 @@
-"""Which pairs of reactions can a cell not do without? One LP per pair, all sharing one matrix."""
+"""Which pairs of genes can E. coli not do without? One LP per pair, all on one matrix.
 
-from itertools import combinations
+Needs COBRApy, which brings the model (Orth, Fleming and Palsson's core metabolism).
+"""
 
+from itertools import combinations_with_replacement
+
+import cobra
 import numpy as np
 
 import gpusimplex as gs
 
-# A toy metabolism: what each reaction uses (-) and makes (+).
-reactions = {
-    "uptake": {"glucose": 1},
-    "glycolysis": {"glucose": -1, "pyruvate": 2, "ATP": 2, "NADH": 2},
-    "pentose_path": {"glucose": -1, "ribose": 1, "NADH": 1},
-    "transketolase": {"glucose": -1, "ATP": -1, "ribose": 1.2},
-    "citric_cycle": {"pyruvate": -1, "ATP": 1, "NADH": 4},
-    "breathing": {"oxygen": 1},
-    "respiration": {"NADH": -1, "oxygen": -0.5, "ATP": 2},
-    "fermentation": {"pyruvate": -1, "NADH": -1},
-    "maintenance": {"ATP": -1},
-    "growth": {"pyruvate": -2, "ribose": -1, "ATP": -12, "NADH": -1},
+model = cobra.io.load_model("textbook")  # ships with the package, as does "iJO1366"
+reactions, genes = model.reactions, model.genes
+lower, upper = np.array([reaction.bounds for reaction in reactions]).T
+cell = gs.Problem(
+    [reaction.objective_coefficient for reaction in reactions],
+    cobra.util.create_stoichiometric_matrix(model),
+    row_lower=0,
+    row_upper=0,
+    lower=lower,
+    upper=upper,
+    maximize=True,
+)
+
+
+def disabled(pair):
+    """The reactions whose rules, such as "b0116 and (b0726 or b0727)", fail without these genes."""
+    at_stake = {reaction for gene in pair for reaction in gene.reactions}
+    gone = {gene.id for gene in pair}
+    return [reactions.index(reaction) for reaction in at_stake if not reaction.gpr.eval(gone)]
+
+
+# A gene paired with itself is a single knockout. Shorter lists are filled up with an entry that
+# changes nothing; it comes first, since of repeated places the last wins.
+pairs = list(combinations_with_replacement(genes, 2))
+lists = [disabled(pair) for pair in pairs]
+width = max(map(len, lists))
+index = np.array([[0] * (width - len(off)) + off for off in lists])
+is_off = np.arange(width) >= width - np.array([len(off) for off in lists])[:, None]
+mutants = cell.replace(
+    lower=gs.Entries(index, np.where(is_off, 0.0, lower[0])),
+    upper=gs.Entries(index, np.where(is_off, 0.0, upper[0])),
+)
+rates = gs.solve(mutants, outputs=("objective",)).objective  # NaN where no steady state is left
+growth = {
+    frozenset(gene.id for gene in pair): rate for pair, rate in zip(pairs, rates, strict=True)
 }
-names = list(reactions)
-metabolites = sorted({metabolite for terms in reactions.values() for metabolite in terms})
-S = [[terms.get(metabolite, 0) for terms in reactions.values()] for metabolite in metabolites]
-upper = np.array([{"uptake": 10, "breathing": 15}.get(name, 1000) for name in names])
-cell = gs.Problem(np.equal(names, "growth"), S, 0, 0, upper=upper, maximize=True)
 
-pairs = list(combinations(names[1:-1], 2))
-is_off = np.array([np.isin(names, pair) for pair in pairs])
-single = gs.solve(cell.replace(upper=np.where(np.eye(len(names)), 0, upper))).objective
-double = gs.solve(cell.replace(upper=np.where(is_off, 0, upper))).objective
-
-print(f"wild type grows at {gs.solve(cell).objective:.3f}")
-for pair, off, growth in zip(pairs, is_off, double, strict=True):
-    if growth < 1e-9 < single[off].min():
-        print("lethal only together:", " and ".join(pair))
+lethal = {ids for ids, rate in growth.items() if not rate > 1e-6}
+essential = {gene for ids in lethal if len(ids) == 1 for gene in ids}
+together = sorted(
+    sorted(genes.get_by_id(g).name for g in ids) for ids in lethal if not ids & essential
+)
+print(f"wild type grows at {gs.solve(cell).objective:.4f}")
+print(f"{len(essential)} of {len(genes)} genes are essential")
+print(f"{len(together)} of the other pairs are lethal only together, such as", *together[0])

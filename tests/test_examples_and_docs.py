@@ -28,6 +28,16 @@ def test_example(script, tmp_path, monkeypatch, capsys):
     assert all((tmp_path / name).exists() for name in re.findall(r"\w+\.png", printed))
 
 
+def test_the_flux_example_agrees_with_cobrapy():
+    from cobra.flux_analysis import double_gene_deletion
+
+    example = runpy.run_path(str(ROOT / "examples/flux_knockouts.py"))
+    theirs = double_gene_deletion(example["model"], processes=1)
+    expected = dict(zip(map(frozenset, theirs["ids"]), theirs["growth"], strict=True))
+    assert len(expected) == 137 * 138 // 2
+    assert example["growth"] == pytest.approx(expected, abs=1e-7, nan_ok=True)
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda path: path.stem
 )
