@@ -94,10 +94,11 @@ def solve(
         joined = {name: np.concatenate([getattr(c, name) for c in chunks], axis) for name in kinds}
     else:
         joined = {name: _lazily_joined(futures, shapes, axis, name, *kinds[name]) for name in kinds}
-    joined["_left_at"] = _gathered_passes(client, futures, shapes, axis)
+    left_at = _gathered_passes(client, futures, shapes, axis)
     if not problem.batch_shape:
         joined = {name: array[0] for name, array in joined.items()}
-    return assemble(joined, "+".join(sorted(backends)), None, joined["_left_at"])
+        left_at = left_at[0]
+    return assemble(joined, "+".join(sorted(backends)), None, left_at)
 
 
 def _parts(problem: Problem) -> dict[str, Any]:

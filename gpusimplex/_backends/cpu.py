@@ -121,6 +121,7 @@ class CpuSession(HostSession):
         self._block: np.ndarray | None = None
         if task.count * task.output_bytes_per_lp <= _BLOCK_BYTES and not task.earlier:
             self._record = _record(task.batch_shape, *task.outputs.items())
+            self._names = tuple(task.outputs)
             self._block = np.empty(self._record.itemsize, np.uint8)
             self._bind(self._split(self._block))
 
@@ -138,18 +139,17 @@ class CpuSession(HostSession):
             self._block.fill(0)
 
     def end(self) -> dict[str, Array]:
-        if self._block is None:
-            return super().end()
-        return self._split(self._block.copy())
+        return self.outputs if self._block is None else self._split(self._block.copy())
 
     def _split(self, block: np.ndarray) -> dict[str, Array]:
         record: Any = np.ndarray((), self._record, block)
-        return {name: record[name] for name in self.task.outputs}
+        return dict(zip(self._names, map(record.__getitem__, self._names), strict=False))
 
     def _bind(self, outputs: dict[str, Array]) -> None:
         self.outputs = outputs
-        for name, array in outputs.items():
-            self._words[:, JOB_WORDS[f"out_{name}"]] = _address(array)
+        self._words[:, [JOB_WORDS[f"out_{name}"] for name in outputs]] = [
+            *map(_address, outputs.values())
+        ]
 
     def solve_range(self, first: int, last: int) -> None:
         try:

@@ -42,6 +42,7 @@ class HostSession:
         check_fits(self.layout.bytes, f"solving an LP of {m:,} × {n:,}", advice)
         self.control = np.zeros(codes.CONTROL_WORDS, np.int64)
         self.fields = task.job_fields() | {"control": self.control}
+        self.nanoseconds = task.count * task.nanoseconds_per_lp
         self.idle_workspaces: list[Any] = []
         self.outputs: dict[str, Array] = {}
         self._buffers: dict[str, np.ndarray] = {}
@@ -66,9 +67,10 @@ class HostSession:
             self.set_fields({f"in_{name}": self._buffers[name]})
 
     def start_from_last_basis(self, copy: Array) -> None:
-        is_first = "basis" not in self._buffers
-        self.update("basis", copy)
-        if is_first:
+        if "basis" in self._buffers:
+            self._buffers["basis"][...] = copy
+        else:
+            self.update("basis", copy)
             self.task.settings |= WARM_SETTINGS
             self.set_fields(self.task.addressing() | WARM_SETTINGS)
 
@@ -108,13 +110,13 @@ class HostBackend:
         work = 0.0
         for session in sessions:
             session.begin()
-            work += session.task.count * session.task.nanoseconds_per_lp
+            work += session.nanoseconds
         # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
         is_brief = work < _INLINE_NANOSECONDS and monitor.options.pricing == "auto"
-        if monitor.deadline == math.inf and is_brief:
+        if is_brief and monitor.deadline == math.inf:
             for session in sessions:
-                session.solve_range(0, session.task.count)
-                monitor.advance(session.task.count)
+                session.solve_range(0, count := session.task.count)
+                monitor.advance(count)
         elif monitor.deadline == math.inf and not self.is_parallel:
             for session, first, last in _chunks(sessions, 0.0, 1):
                 session.solve_range(first, last)

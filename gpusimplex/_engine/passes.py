@@ -41,16 +41,16 @@ def open_session(task: Task, backend: Backend, monitor: Monitor, share: bool = F
 
 
 def run(sessions: Sequence[Session], backend: Backend, monitor: Monitor) -> list[Result]:
-    results = []
-    for session, outputs in zip(sessions, backend.run(sessions, monitor), strict=True):
-        task, pivots, left_at = session.task, None, _ALL_LEAN
-        if monitor.options.trace:
-            outputs = _complete_trace(task, outputs, backend, monitor)
-            pivots = _trace.collect(task, outputs)
-        if session.unsettled_count or monitor.options.trace:
-            left_at = careful.settle(task, outputs, backend, monitor)
-        if monitor.options.trace:
-            outputs = {name: outputs[name] for name in monitor.options.outputs}
+    results, options = [], monitor.options
+    for at, outputs in enumerate(backend.run(sessions, monitor)):
+        session, pivots, left_at = sessions[at], None, _ALL_LEAN
+        if options.trace:
+            outputs = _complete_trace(session.task, outputs, backend, monitor)
+            pivots = _trace.collect(session.task, outputs)
+            left_at = careful.settle(session.task, outputs, backend, monitor)
+            outputs = {name: outputs[name] for name in options.outputs}
+        elif session.unsettled_count:
+            left_at = careful.settle(session.task, outputs, backend, monitor)
         results.append(assemble(outputs, backend.name, pivots, left_at))
     return results
 
