@@ -10,7 +10,7 @@ import sys
 import gpusimplex as gs
 from gpusimplex._backends.cuda import CudaBackend, kernels, plan
 from gpusimplex._engine.monitor import Monitor
-from gpusimplex._engine.passes import open_session
+from gpusimplex._engine.passes import open_once
 from gpusimplex._engine.task import make_task
 from gpusimplex._options import Options
 from tests.emulator import LARGE, emulated_cuda
@@ -27,7 +27,7 @@ def count(name: str) -> list[object]:
     task = make_task(problem[::step], Options(), None)
     with emulated_cuda(LARGE, count_accesses=True) as log:
         backend, monitor = CudaBackend(None, on_device=False, keep=False), Monitor(Options())
-        session = open_session(task, backend, monitor)
+        session = open_once(task, backend, monitor)
         fields = [field for field, _ in log.counts._fields_]
         before = [getattr(log.counts, field) for field in fields]  # the shared bases' own
         (outputs,) = backend.run([session], monitor)

@@ -1,4 +1,4 @@
-"""The yardsticks: loops over HiGHS, GLPK and SciPy, each driven as an expert would.
+"""The yardsticks: loops over HiGHS, GLPK, DAQP and SciPy, each driven as an expert would.
 
 A peer solves some members of a batch in turn: the first so many, or those at the given places. It
 returns the seconds that count against it for each, and the objectives (NaN where there is none).
@@ -7,6 +7,7 @@ returns the seconds that count against it for each, and the objectives (NaN wher
 from collections.abc import Iterator
 from time import perf_counter
 
+import daqp
 import highspy
 import numpy as np
 import swiglpk as glpk
@@ -160,4 +161,23 @@ def scipy_loop(batch: Batch, chosen: Chosen) -> Timing:
         seconds[i] += perf_counter() - began
         if result.success:
             objectives[i] = result.fun
+    return seconds, objectives
+
+
+def daqp_loop(batch: Batch, chosen: Chosen, warm: bool) -> Timing:
+    """Only the solve time that DAQP itself reports counts. Warm, it gets the last solution."""
+    seconds, objectives = _blank_timing(chosen)
+    old, start = None, {}
+    for i, lp in enumerate(members(batch, chosen)):
+        lower, upper = (
+            np.append(lp[side], lp[f"row_{side}"]).clip(-1e30, 1e30) for side in ("lower", "upper")
+        )
+        sense = np.where(lower == upper, 5, 0).astype(np.intc)
+        start = start if warm and not _mostly_new(old, lp) else {}
+        x, _, flag, info = daqp.solve(
+            None, lp["c"].copy(), lp["A"].copy(), upper, lower, sense, **start
+        )
+        seconds[i], old, start = info["solve_time"], lp, {}
+        if flag > 0:
+            objectives[i], start = lp["c"] @ x, {"primal_start": x, "dual_start": info["lam"]}
     return seconds, objectives

@@ -10,7 +10,6 @@ from ._data.arrays import as_array
 from ._problem import Problem
 from ._result import Result, Status
 from ._solve import solve
-from ._solver import ColdSolver
 
 _METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
 _TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
@@ -35,9 +34,6 @@ _MESSAGES = {
     Status.UNBOUNDED: "The problem is unbounded.",
     Status.NUMERICAL: "Numerical difficulties: no verdict could be proven.",
 }
-_MOST_IDLE_SOLVERS = 32
-_KEPT_ENTRIES = 20_000
-_idle_solvers: dict[object, ColdSolver] = {}
 
 
 class _Record(dict[str, Any]):
@@ -103,24 +99,11 @@ def linprog(
         "lower": lower,
         "upper": upper,
     }
-    report = _report(lp, _solve(lp, _solve_options(options) if options else {}), len(b_ub))
+    result = solve(Problem(**lp), **(_solve_options(options) if options else {}))
+    report = _report(lp, result, len(b_ub))
     if options and options.get("disp"):
         print(report.message)
     return report
-
-
-def _solve(lp: dict[str, Any], options: dict[str, Any]) -> Result:
-    """Callers loop over LPs of one size, so a small one leaves its buffers for the next."""
-    if lp["A"].size > _KEPT_ENTRIES:
-        return solve(Problem(**lp), **options)
-    key = lp["A"].shape, *options.items()
-    solver = _idle_solvers.pop(key, None)  # no other thread has it now
-    solver = solver or ColdSolver(Problem(**lp), **options)
-    result = solver.solve(**lp)
-    if len(_idle_solvers) >= _MOST_IDLE_SOLVERS:
-        _idle_solvers.clear()
-    _idle_solvers[key] = solver
-    return result
 
 
 def _warn(message: str) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
 from numbers import Integral, Real
 from typing import Any, Literal, TypeAlias, TypedDict, get_args
 
@@ -52,7 +53,7 @@ class Keywords(TypedDict, total=False):
     outputs: Iterable[Output] | Output | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Options:
     """Checked options."""
 
@@ -73,21 +74,21 @@ class Options:
     trace: bool = False
     outputs: tuple[str, ...] = OUTPUTS  # in that order
 
-    @property
+    @cached_property
     def is_primal(self) -> bool:
         return self.algorithm == "primal" or self.start != "auto"
 
-    @property
+    @cached_property
     def as_given(self) -> bool:
         """Whether the textbook's pivots are wanted: no scaling, shared basis or perturbation."""
         return self.is_primal and self.pricing != "auto"
 
-    @property
+    @cached_property
     def may_share(self) -> bool:
         """Whoever asks for a trace, a start or a textbook's rule wants to start on the slacks."""
         return not (self.trace or self.as_given or self.start != "auto")
 
-    @property
+    @cached_property
     def needs_all_methods(self) -> bool:
         return (
             self.algorithm != "auto"
@@ -97,6 +98,18 @@ class Options:
             or self.trace
         )
 
+    @cached_property
+    def has_default_methods(self) -> bool:
+        return not self.needs_all_methods and self.inverse == self.pricing == "auto"
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether a small call runs on the CPU, by the default methods, unwatched and cold."""
+        is_unwatched = self.time_limit is None and not self.progress
+        is_on_cpu = self.backend in ("auto", "cpu") and self.devices is None
+        return self.has_default_methods and is_unwatched and is_on_cpu and self.basis is None
+
+    @cached_property
     def job_fields(self) -> dict[str, float]:
         limit = UNLIMITED if self.max_iterations is None else self.max_iterations
         algorithm = codes.DUAL if self.algorithm == "dual" else codes.AUTO
@@ -115,9 +128,18 @@ class Options:
 
 
 _NAMES = tuple(field.name for field in fields(Options))
+_SIMPLE = {str, int, float, bool, type(None)}
 
 
 def parse(**keywords: Any) -> Options:
+    """The same simple keywords give the same object."""
+    if keywords.get("outputs") is not None:
+        keywords["outputs"] = " ".join(_outputs(keywords["outputs"]))
+    is_simple = _SIMPLE.issuperset(map(type, keywords.values()))
+    return (_parse_once if is_simple else _parse)(**keywords)
+
+
+def _parse(**keywords: Any) -> Options:
     for name, value in keywords.items():
         if name not in _NAMES:
             raise TypeError(f"unknown option {name!r}; the options are {', '.join(_NAMES)}")
@@ -126,17 +148,18 @@ def parse(**keywords: Any) -> Options:
             raise ValueError(f"unknown {name} {value!r}; the choices are {choices}")
     if isinstance(limit := keywords.get("auxiliary_limit"), str) and limit == "auto":
         del keywords["auxiliary_limit"]
-    if "outputs" in keywords:
-        keywords["outputs"] = _outputs(keywords["outputs"])
+    if (outputs := keywords.pop("outputs", None)) is not None:
+        keywords["outputs"] = tuple(outputs.split())
     options = Options(**keywords)
     _check_numbers(options)
     _check_combination(options)
     return options
 
 
+_parse_once = lru_cache(maxsize=64, typed=True)(_parse)
+
+
 def _outputs(asked: Any) -> tuple[str, ...]:
-    if asked is None:
-        return OUTPUTS
     names = [asked] if isinstance(asked, str) or not isinstance(asked, Iterable) else list(asked)
     for name in names:
         if not (isinstance(name, str) and name in OUTPUTS):

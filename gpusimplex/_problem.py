@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from math import inf
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,18 @@ from numpy.typing import ArrayLike
 from ._data.arrays import Array, as_floats, is_on_device
 from ._data.entries import Entries, Patched, patch
 from ._data.fields import (
+    BOUNDS,
     CORE_AXES,
+    FLOAT,
+    as_plain,
     batch_axes,
     broadcast_batch,
     check_if_shared,
     check_index,
+    core_shapes,
     dense,
     fit,
+    resized,
     select,
 )
 from ._data.labels import Axis, resolve
@@ -75,6 +81,20 @@ class Problem:
         row_names: Iterable[str] | None = None,
         column_names: Iterable[str] | None = None,
     ) -> None:
+        # The quick way, for one small LP of sound floats: callers build thousands in a loop.
+        if type(A) is np.ndarray and A.ndim == 2 and A.size and row_names is column_names is None:
+            rows, columns = (size := A.shape)[:1], size[1:]
+            fields = vars(self)
+            fields["c"] = as_plain(c, columns, False)
+            fields["A"] = as_plain(A, size, False)
+            fields["row_lower"] = as_plain(row_lower, rows, True)
+            fields["row_upper"] = as_plain(row_upper, rows, True)
+            fields["lower"] = as_plain(lower, columns, True)
+            fields["upper"] = as_plain(upper, columns, True)
+            fields["offset"] = as_plain(offset, (), False)
+            if type(maximize) is bool and NoneType not in map(type, fields.values()):
+                fields.update(maximize=maximize, row_names=None, column_names=None, batch_shape=())
+                return
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize, row_names, column_names
         self._assemble({}, dict(zip(_FIELDS, given, strict=True)))
 
@@ -105,14 +125,15 @@ class Problem:
         changes = {
             name: fields.pop(name)
             for name, value in list(fields.items())
-            if CORE_AXES.get(name) and isinstance(value, Entries | Mapping)
+            if type(value) is not np.ndarray
+            and CORE_AXES.get(name)
+            and isinstance(value, Entries | Mapping)
         }
         problem = object.__new__(Problem)
         problem._assemble(vars(self), fields)
         if changes:
-            problem._assemble(
-                vars(problem), {k: problem._patched(k, v) for k, v in changes.items()}
-            )
+            patched = {name: problem._patched(name, entries) for name, entries in changes.items()}
+            problem._assemble(dict(vars(problem)), patched)
         return problem
 
     def _patched(self, name: str, changes: Entries | Mapping[Any, Any]) -> Array | Patched:
@@ -131,25 +152,33 @@ class Problem:
         return patch(field, CORE_AXES[name], index, values)
 
     def _assemble(self, kept: dict[str, Any], changed: dict[str, Any]) -> None:
-        fields = kept | changed
+        fields = vars(self)
+        fields |= kept | changed
         if "A" in changed:
             fields["A"] = _matrix(fields["A"], fields["c"])
-        m, n = fields["A"].shape[-2:]
-        resized = not kept or kept["A"].shape[-2:] != (m, n)
-        fresh = [name for name in CORE_AXES if resized or name in changed]
-        for name in fresh:
-            fields[name] = fit(name, fields[name], m, n)
-        fields["batch_shape"] = broadcast_batch({name: fields[name] for name in CORE_AXES})
-        for name in fresh:
+        m, n = size = fields["A"].shape[-2:]
+        if kept and kept["A"].shape[-2:] != size:
+            changed = changed | {k: resized(k, kept[k]) for k in _FIELDS if k not in changed}
+        unchecked = []
+        for name, core in core_shapes(m, n).items():
+            if name in changed:
+                value = fields[name] if name == "A" else changed[name]
+                if (array := as_plain(value, core, name in BOUNDS)) is None:
+                    array = fit(name, value, m, n)
+                    unchecked.append(name)
+                fields[name] = array
+        is_batch = unchecked or fields.get("batch_shape")
+        fields["batch_shape"] = broadcast_batch(stored_fields(self)) if is_batch else ()
+        for name in unchecked:
             if not is_on_device(fields[name]):  # those are checked where they are, when solved
                 check_if_shared(name, fields[name], fields["batch_shape"])
-        if not isinstance(fields["maximize"], bool | np.bool_ | int):
-            raise TypeError(f"maximize must be True or False, not {fields['maximize']!r}")
-        fields["maximize"] = bool(fields["maximize"])
+        if type(sense := fields["maximize"]) is not bool:
+            if not isinstance(sense, np.bool_ | int):
+                raise TypeError(f"maximize must be True or False, not {sense!r}")
+            fields["maximize"] = bool(sense)
         for name, count in ("row_names", m), ("column_names", n):
-            if resized or name in changed:
-                fields[name] = _names(name, fields[name], count)
-        vars(self).update(fields)
+            if changed.get(name) is not None:
+                fields[name] = _names(name, changed[name], count)
 
     def __getitem__(self, index: Any) -> "Problem":
         """Members of the batch, as NumPy would index its axes."""
@@ -183,7 +212,8 @@ class Problem:
 
 
 def _matrix(A: Any, c: Any) -> Array:
-    A = A if isinstance(A, Patched) else as_floats("A", A)
+    if not (type(A) is np.ndarray and A.dtype is FLOAT or isinstance(A, Patched)):
+        A = as_floats("A", A)
     if A.shape == (0,):  # an empty list of rows
         A = np.empty((0, *as_floats("c", dense(c)).shape[-1:]))
     if A.ndim < 2:
@@ -192,9 +222,7 @@ def _matrix(A: Any, c: Any) -> Array:
     return A
 
 
-def _names(field: str, names: Iterable[str] | None, count: int) -> tuple[str, ...] | None:
-    if names is None:
-        return None
+def _names(field: str, names: Iterable[str], count: int) -> tuple[str, ...]:
     if isinstance(names, str):
         raise TypeError(f"{field} must be a sequence of names, not one string")
     listed = tuple(map(str, names))
@@ -208,7 +236,8 @@ def _names(field: str, names: Iterable[str] | None, count: int) -> tuple[str, ..
 
 def stored_fields(problem: Problem) -> dict[str, Array | Patched]:
     """The numeric fields, with entries left as entries."""
-    return {name: vars(problem)[name] for name in CORE_AXES}
+    fields = vars(problem)
+    return {name: fields[name] for name in CORE_AXES}
 
 
 def size_of(problem: Problem) -> tuple[int, int]:

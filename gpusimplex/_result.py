@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,11 @@ class Status(IntEnum):
 class Pass(IntEnum):
     """Which pass a member left at."""
 
-    LEAN = 0
-    CAREFUL = 1
-    EXACT = 2
-    UNSETTLED = 3  # at none: its answer stands in doubt, or it has none
+    FIT = 0
+    LEAN = 1
+    CAREFUL = 2
+    EXACT = 3
+    UNSETTLED = 4  # at none: its answer stands in doubt, or it has none
 
 
 _STATUSES = tuple(Status)
@@ -73,7 +75,7 @@ class Result:
     _left_at: Array = None  # each member's `Pass`, or one for all; None if that is not known
 
     def __post_init__(self) -> None:
-        if not self.batch_shape:
+        if type(self.status) is not Status and not self.batch_shape:
             self.status = _STATUSES[int(self.status)]
             if self.objective is not None:
                 self.objective = float(self.objective)
@@ -86,7 +88,7 @@ class Result:
 
     @property
     def passes(self) -> dict[str, int]:
-        """The members that the "lean", "careful" and "exact" pass settled, and the "unsettled"."""
+        """The members that each pass settled: "fit", "lean", "careful", "exact", or "unsettled"."""
         if self._left_at is None:
             return {}
         left_at, repeats = np.asarray(self._left_at), math.prod(self.batch_shape)
@@ -119,7 +121,7 @@ class Result:
             return f"Result({', '.join([self.status.name, *given])}, backend={self.backend!r})"
         counts = [f"{count} {status.name}" for status, count in count_statuses(self).items()]
         parts = [f"batch_shape={self.batch_shape}", *counts, f"backend={self.backend!r}"]
-        if np.ndim(self._left_at) > 0 and np.any(self._left_at):
+        if np.ndim(self._left_at) > 0 and np.any(self._left_at > Pass.LEAN):
             parts.append(f"passes: {describe_passes(self.passes)}")
         return f"Result({', '.join(parts)})"
 
@@ -127,6 +129,15 @@ class Result:
 def assemble(arrays: Mapping[str, Array], backend: str, pivots: Any, left_at: Array) -> Result:
     fields: list[Any] = [*map(arrays.get, ARRAY_FIELDS), backend, pivots, left_at]
     return Result(*fields)
+
+
+def each_of(parts: Mapping[str, Any], backend: str, pivots: Any, left_at: Array) -> list[Result]:
+    """The results of single LPs, from fields on the host that have a member for each."""
+    listed = {name: parts[name].tolist() for name in _PER_LP if name in parts}
+    listed["status"] = map(_STATUSES.__getitem__, listed["status"])
+    columns = [listed.get(name, parts.get(name, repeat(None))) for name in ARRAY_FIELDS]
+    columns += repeat(backend), repeat(None) if pivots is None else pivots, left_at.tolist()
+    return list(map(Result, *columns))
 
 
 def arrays_of(result: Result) -> dict[str, Array]:

@@ -1,21 +1,20 @@
 """`solve`, for one problem or a list of them."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, Unpack, overload
 
 import numpy as np
 
 from . import _backends
-from ._data.arrays import is_on_device, namespace
-from ._data.fields import CORE_AXES
+from ._data.arrays import namespace
 from ._data.repeats import without_repeats
-from ._engine import passes, reduction
+from ._engine import passes, reduction, reuse
 from ._engine.monitor import Monitor
-from ._engine.task import LEAST_SHARING_BATCH, check_basis, make_task
+from ._engine.task import LEAST_SHARING_BATCH, make_task
+from ._lists import grouped
 from ._options import BackendName, Keywords, Options, parse
-from ._problem import Problem, size_of, stored_fields
+from ._problem import Problem, size_of
 from ._result import Result
 
 
@@ -51,26 +50,40 @@ def solve(
     """
     checked = parse(backend=backend, **options)
     if isinstance(problem, Problem):
-        batches = [(problem, checked.basis)]
-    else:
-        problems = _as_list(problem)
-        bases = _basis_of_each(checked.basis, problems)
-        groups = _group(problems, bases)
-        batches = [_stack([(problems[i], bases[i]) for i in group]) for group in groups]
-    tasks = [make_task(_noticed(batch, checked), checked, basis) for batch, basis in batches]
-    chosen = _backends.choose(checked, tasks)
-    with Monitor(checked).expect(sum(task.count for task in tasks)) as monitor:
-        sessions = [passes.open_session(task, chosen, monitor) for task in tasks]
-        results = passes.run(sessions, chosen, monitor)
-    passes.report_invalid(sessions, check_shared=False)
-    if isinstance(problem, Problem):
-        return results[0]
-    by_place = {
-        place: result if len(group) == 1 else result[member]
-        for group, result in zip(groups, results, strict=True)
-        for member, place in enumerate(group)
-    }
-    return [by_place[place] for place in range(len(problems))]
+        result = _solve_small(problem := _noticed(problem, checked), checked)
+        return _solve([(problem, checked.basis)], checked)[0] if result is None else result
+    groups, by_place = grouped(problem, checked), dict[int, Result]()
+    results = _solve([(_noticed(group.problem, checked), group.basis) for group in groups], checked)
+    for group, result in zip(groups, results, strict=True):
+        by_place.update(zip(group.places, group.split(result), strict=True))
+    return [by_place[place] for place in range(len(by_place))]
+
+
+def _solve(batches: list[tuple[Problem, Any]], options: Options) -> list[Result]:
+    tasks = [make_task(batch, options, basis) for batch, basis in batches]
+    backend = _backends.choose(options, tasks)
+    with Monitor(options).expect(sum(task.count for task in tasks)) as monitor:
+        sessions = [passes.open_once(task, backend, monitor) for task in tasks]
+        results = passes.run(sessions, backend, monitor)
+    passes.report_invalid(sessions, check_shared=False, stacklevel=5)
+    return results
+
+
+def _solve_small(problem: Problem, options: Options) -> Result | None:
+    if (key := reuse.key_of(problem, options)) is None:
+        return None
+    monitor = Monitor(options)
+    if (call := reuse.take(key)) is None:
+        if not reuse.is_small(task := make_task(problem, options, None)):
+            return None
+        call = reuse.Reusable(key, task, _backends.choose(options, [task]), monitor)
+    result = None
+    if call.load(problem, monitor):
+        (result,) = passes.run([call.session], call.backend, monitor)
+        if call.session.invalid_count:
+            passes.report_invalid([call.session], check_shared=False, stacklevel=5)
+    call.release()
+    return result
 
 
 def _noticed(problem: Problem, options: Options) -> Problem:
@@ -85,53 +98,3 @@ def _noticed(problem: Problem, options: Options) -> Problem:
         return problem
     offset = namespace(problem.offset).broadcast_to(problem.offset, problem.batch_shape)
     return problem.replace(A=found, offset=offset)  # which keeps the batch's axes
-
-
-def _as_list(problems: Any) -> list[Problem]:
-    if not isinstance(problems, Iterable) or isinstance(problems, str | dict):
-        raise TypeError(f"solve takes a Problem or a list of them, not {type(problems).__name__}")
-    listed = list(problems)
-    for place, item in enumerate(listed):
-        if not isinstance(item, Problem):
-            raise TypeError(f"item {place} of the list is a {type(item).__name__}, not a Problem")
-    return listed
-
-
-def _basis_of_each(bases: Any, problems: Sequence[Problem]) -> list[Any]:
-    if bases is None:
-        return [None] * len(problems)
-    if not hasattr(bases, "__len__") or len(bases) != len(problems):
-        raise ValueError(f"basis must be a list with an entry for each of {len(problems)} problems")
-    return [
-        None if basis is None else check_basis(basis, problem.batch_shape, sum(size_of(problem)))
-        for problem, basis in zip(problems, bases, strict=True)
-    ]
-
-
-def _group(problems: Sequence[Problem], bases: Sequence[Any]) -> list[list[int]]:
-    """The places of the single host LPs of each size, and of every other problem on its own."""
-    groups: dict[object, list[int]] = defaultdict(list)
-    for place, (problem, basis) in enumerate(zip(problems, bases, strict=True)):
-        stands_alone = (
-            problem.batch_shape
-            or is_on_device(basis)
-            or not all(type(field) is np.ndarray for field in stored_fields(problem).values())
-        )
-        key = place if stands_alone else (problem.A.shape, problem.maximize, basis is None)
-        groups[key].append(place)
-    return list(groups.values())
-
-
-def _stack(members: Sequence[tuple[Problem, Any]]) -> tuple[Problem, Any]:
-    """One batch of LPs of one size. What they have in common stays shared."""
-    first, first_basis = members[0]
-    if len(members) == 1:
-        return first, first_basis
-    fields = {}
-    for name in CORE_AXES:
-        arrays = [getattr(problem, name) for problem, _ in members]
-        is_common = all(a is arrays[0] or np.array_equal(a, arrays[0]) for a in arrays)
-        if name == "offset" or not is_common:  # the offset always carries the batch axis
-            fields[name] = np.array(arrays)
-    bases = None if first_basis is None else np.array([basis for _, basis in members])
-    return first.replace(**fields), bases

@@ -5,6 +5,8 @@ from .codes import (
     CAREFUL,
     IN_DOUBT,
     INFEASIBLE,
+    INVALID,
+    LIMIT,
     NUMERICAL,
     OPTIMAL,
     PAUSED,
@@ -16,13 +18,15 @@ from .codes import (
 )
 from .proof import answer, output, verification
 from .simplex import phases, solution
-from .start import given, shared
+from .start import given, kept, shared
 from .targets import team
 from .workspace import LP
 
 
 def solve(whole: LP, index: int) -> bool:
     """Solve member `index`, or go on with it if lp.resume. False if it has paused."""
+    if not CAREFUL and whole.has_earlier and whole.out_status[index] != RUNNING:
+        return True
     lp = team.live_part(whole) if REDUCED else whole
     if not lp.resume:
         given.locate(whole, index)
@@ -32,11 +36,12 @@ def solve(whole: LP, index: int) -> bool:
     if CAREFUL:
         retries.solve(lp)
         return True
-    verdict = phases.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
-    if verdict == RUNNING:
-        if REDUCED:  # the careful pass would cost a large model far more than refining here
+    if REDUCED:  # the careful pass would cost a large model far more than refining here
+        verdict = phases.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
+        if verdict == RUNNING:
             return retries.solve_from_here(lp)
-        verdict = _checked(lp, phases.optimise(lp))
+    else:
+        verdict = _solve_lean(lp)
     if verdict == PAUSED:
         return False
     output.write(lp, verdict)
@@ -44,6 +49,19 @@ def solve(whole: LP, index: int) -> bool:
         solution.restore_bounds(lp)
         shared.publish_basis(lp)
     return True
+
+
+def _solve_lean(lp: LP) -> int:
+    """An inverse that was kept has gathered rounding error, so a doubt brings a fresh one."""
+    while True:
+        was_kept = kept.is_there(lp)
+        verdict = phases.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
+        if verdict == RUNNING:
+            verdict = _checked(lp, phases.optimise(lp))
+        kept.leave(lp, verdict < NUMERICAL and lp.stage != UNLOADED and verdict != LIMIT)
+        if not was_kept or verdict < NUMERICAL or verdict == INVALID:
+            return verdict
+        lp.stage = UNLOADED
 
 
 def _checked(lp: LP, verdict: int) -> int:

@@ -1,11 +1,12 @@
 """Where each array of the workspace lies, given the LP's size and the method."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import get_args
 
 import numpy as np
 
+from .codes import DELAYED_PIVOTS
 from .workspace import Job, Matrices, Scratch, State, Vectors
 
 INVERSES = ("auxiliary", "auxiliary-eta", "explicit", "eta", "tableau")
@@ -19,9 +20,9 @@ _OVERLAYS = {
     "weight": "dual",
     "spare": "size",
     "proof": "breakpoints reduced_penalty",
-    "score": "row_size side misplaced code tied by_variable by_slot",
-    "move": "row_factor features homeward edge room residual tied_cost excess perturbation "
-    "multiplier leeway",
+    "score": "row_size side misplaced code pivot_key tied by_variable by_slot",
+    "move": "row_factor features homeward edge room drop residual tied_cost excess "
+    "perturbation leeway",
 }
 STORAGE = {name: host for host, names in _OVERLAYS.items() for name in names.split()}
 
@@ -45,15 +46,14 @@ class Layout:
 
     sizes: dict[str, int]
     places: dict[str, tuple[int, int]]
+    words: np.ndarray  # the part of a compiled kernel's jobs that this fixes; a row for `live` too
     live: "Layout | None" = None  # of a model's live part, which comes first in the same memory
 
-    @cached_property
-    def words(self) -> np.ndarray:
-        """The part of a compiled kernel's jobs that this fixes: a row for it, and for `live`."""
-        offsets = {name: offset for name, (offset, _) in self.places.items()}
-        known = self.sizes | offsets
-        own = [[known.get(name, 0) for name in JOB_WORDS]]
-        return np.array(own if self.live is None else [*own, *self.live.words], np.int64)
+    def for_size(self, m: int, n: int) -> "Layout":
+        """For an LP with the same number of packs."""
+        words = self.words.copy()
+        words[0, JOB_WORDS["m"]], words[0, JOB_WORDS["n"]] = m, n
+        return Layout(self.sizes | {"m": m, "n": n}, self.places, words)
 
     @property
     def bytes(self) -> int:
@@ -70,7 +70,6 @@ def element_type(annotation: object) -> np.dtype:
 def plan(
     m: int,
     n: int,
-    *,
     pack: int,
     inverse: str = "auxiliary",
     all_methods: bool = False,
@@ -81,12 +80,16 @@ def plan(
     extra_columns: int = 0,
 ) -> Layout:
     """Lay out the workspace for a target that handles `pack` numbers at once."""
+    if live_size is None and (m % pack or n % pack):  # a growing LP soon finds that one again
+        padded = _Shape(m, n, pack).padded
+        options = inverse, all_methods, auxiliary_limit, shared_count, own_data
+        return plan(padded(m), padded(n), pack, *options).for_size(m, n)
     shape = _Shape(*(live_size or (m, n)), pack)
     lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit)
     lengths |= {"merits": shape.padded(shared_count), "nodes": 0, "own_data": 0}
     lengths["extra"] = extra_columns * shape.slots
     if shared_count:
-        lengths |= {"own_scale": 0, "own_A": 0}
+        lengths["own_A"] = 0
     if not all_methods:
         lengths |= {"penalty": 0, "tilt": 0}
     if live_size is None:
@@ -100,6 +103,13 @@ def plan(
         lengths[name] = lengths[STORAGE.get(name, name)] = whole.slots
     lengths["saved_state"] = 2 * len(State.__annotations__)
     return _lay_out(whole, lengths, {}, live)
+
+
+def constants_for_one_pack(pack: int) -> dict[str, int]:
+    """The sizes and offsets of any tableau with at most `pack` rows and columns."""
+    layout = plan(pack, pack, pack=pack, inverse="tableau")
+    offsets = {name: layout.places[name][0] for name in VECTORS}
+    return offsets | {k: layout.sizes[k] for k in ("first_basic", "slots", "n_stride", "m_stride")}
 
 
 @dataclass(frozen=True)
@@ -132,8 +142,8 @@ def _for_pivoting(
     short = shape.padded(k if inverse.startswith("auxiliary") else max(m, n))
     lengths = dict.fromkeys(VECTORS, shape.slots) | dict.fromkeys(MATRICES, 0)
     lengths |= dict.fromkeys(("R", "S", "rho", "w", "rhs", "solution"), short)
-    lengths["costs_and_bounds"] = 3 * shape.slots
-    lengths |= {"saved_state": len(State.__annotations__), "own_A": m * stride(n)}
+    lengths |= {"costs_and_bounds": 3 * shape.slots, "kept_inverse": 4}
+    lengths |= {"saved_state": len(State.__annotations__), "own_A": shape.padded(m) * stride(n)}
     if auxiliary_limit:
         lengths |= {"own_T": m * stride(n), "spare_rows": k * stride(n)}
     # A pivot adds one eta to B⁻¹ and up to two to Q⁻¹, whose order may grow with each.
@@ -152,7 +162,11 @@ def _for_pivoting(
         },
         "explicit": {"W": m * stride(m)},
         "eta": {"etas": etas * stride(m), "eta_pivot": etas},
-        "tableau": {"W": m * stride(n)},
+        "tableau": {
+            "W": shape.padded(n) * stride(m),
+            "delayed_rows": DELAYED_PIVOTS * stride(n),
+            "delayed_columns": DELAYED_PIVOTS * stride(m),
+        },
     }[inverse]
     return lengths, {"k_stride": k_stride, "eta_capacity": etas}
 
@@ -176,4 +190,6 @@ def _lay_out(
             end += -(-lengths[name] * element_type(group[name]).itemsize // alignment) * alignment
         sizes[total] = end
     places = {name: (offsets[STORAGE.get(name, name)], size) for name, size in lengths.items()}
-    return Layout(sizes, places, live)
+    known = sizes | offsets
+    words = [[known.get(name, 0) for name in JOB_WORDS], *(() if live is None else live.words)]
+    return Layout(sizes, places, np.array(words, np.int64), live)

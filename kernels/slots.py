@@ -62,6 +62,13 @@ def fill(vector: Floats, first: int, last: int, number: float) -> None:
     team.sync()
 
 
+def largest(vector: Floats, first: int, last: int) -> float:
+    top = team.spread(0.0)
+    for s in team.whole_packs(first, last):
+        top = team.larger(vector[s], top)
+    return team.largest(top)
+
+
 def put(vector: Floats, slot: int, number: float) -> None:
     """Write one entry, which other lanes may have just read."""
     team.sync()
@@ -71,14 +78,14 @@ def put(vector: Floats, slot: int, number: float) -> None:
 
 
 def gather(lp: LP, by_slot: Floats, by_variable: Floats) -> None:
-    for s in team.each(0, lp.slots):
-        by_slot[s] = by_variable[lp.variable[s]]
+    for s in every(lp):
+        by_slot[s] = team.gather(by_variable, lp.variable, s)
     team.sync()
 
 
 def scatter(lp: LP, by_variable: Floats, by_slot: Floats) -> None:
-    for s in team.each(0, lp.slots):
-        by_variable[lp.variable[s]] = by_slot[s]
+    for s in every(lp):
+        team.scatter(by_variable, lp.variable, s, by_slot[s])
     team.sync()
 
 

@@ -50,6 +50,7 @@ class Job:
     scaling: int  # of the lean pass
     auxiliary_limit: int  # 0 for none
     has_basis: int
+    goes_on: int  # the one LP has the A, the workspace and the basis of the last launch
     trace_capacity: int  # records per LP; 0 for no trace
 
     control: Longs
@@ -78,6 +79,7 @@ class Job:
     A_length: int  # of one member of in_A
 
     wanted: int  # a bit for each output that exists
+    has_earlier: int  # the fit pass has settled the members whose status is not RUNNING
     out_status: Bytes
     out_objective: Floats
     out_iterations: Longs
@@ -92,11 +94,14 @@ class Job:
 
     # The artificial bases of a batch that shares A; see start/shared.py.
     publishing: int  # this launch makes them
-    shared_noise: float  # and takes smaller entries of T for rounding error, which hides its zeros
+    first_published: int  # from this one on
+    shared_noise: float  # it takes smaller entries of T for rounding error, which hides its zeros
     shared_count: int  # this launch chooses among so many
     shared_scale: Floats  # [variable]
     shared_A: Floats  # scaled
     shared_At: Floats  # unscaled, transposed
+    shared_zeros_of_A: Longs  # as `team.survey` notes them
+    shared_zeros_of_At: Longs
     shared_T: Floats  # [basis, m, n]
     shared_Tt: Floats  # [basis, n, m]
     shared_variable: Ints  # [basis, slot]
@@ -110,7 +115,7 @@ class Job:
     shares_bounds: int
     keepable: int  # the bits COST, LOWER and ROW_LOWER, if all have those costs or pairs of bounds
     feature_count: int
-    feature_place: Ints  # [feature]: an index into costs_and_bounds
+    feature_place: Ints  # [feature, padded]: an index into costs_and_bounds
     feature_centre: Floats  # [feature]
     merit: Floats  # [feature, candidate], then one row for the centre itself
     candidates: Ints  # the bases that differ
@@ -159,7 +164,6 @@ class Vectors:
     true_upper: Floats
     costs_and_bounds: Floats  # those three, end to end
     own_scale: Floats
-    merits: Floats  # [shared basis]
     shift: Floats  # of a live part: what the held variables add to each variable
     states: Bytes  # of a live part: its basis array
 
@@ -211,7 +215,7 @@ class Scratch:
     side: Floats  # where a nonbasic variable is to rest: -1 lower, +1 upper, 0 anywhere
     misplaced: Floats  # 1 for a variable that has yet to enter or to leave the basis
     homeward: Floats  # a vector on its way back to the artificial basis's slots
-    code: Floats  # as in a basis array
+    code: Floats  # [variable]: as in a basis array
 
     # inverse/ and simplex/
     edge: Floats  # the entering variable's, or a part of it
@@ -220,6 +224,8 @@ class Scratch:
     score: Floats  # what pricing chooses by
     room: Floats  # how far a basic variable can go along the edge
     breakpoints: Floats  # the dual step at which a reduced cost reaches zero
+    drop: Floats  # how much of the leaving row's violation a flip mends
+    pivot_key: Floats  # the key of an entry's size
     tied: Floats  # positive for the slots among which a ratio test still chooses
     move: Floats  # of the nonbasic variables that flip
     residual: Floats  # of y = A x, or of c = Aᵀy + d
@@ -233,7 +239,6 @@ class Scratch:
     perturbation: Floats  # that of one power of ε
 
     # proof/
-    multiplier: Floats  # d, without its entries of the wrong sign
     size: Floats  # [variable]: the sum of the sizes of the terms of A x, or of Aᵀy
     leeway: Floats  # [variable]: how much of that is dust
 
@@ -244,6 +249,7 @@ class Matrices:
     # start/
     own_A: Floats  # scaled
     own_data: Floats  # the inputs that have entries, end to end
+    merits: Floats  # [shared basis]
     extra: Floats  # [extra column, slot]: its column of T
 
     # inverse/
@@ -252,11 +258,16 @@ class Matrices:
     W: Floats  # Q⁻¹, B⁻¹ or M
     Wt: Floats  # of a live part: Q⁻¹ transposed
     C: Floats  # C[t] = T[:, S[t]]
+    delayed_rows: Floats  # [pivot, n]
+    delayed_columns: Floats  # [pivot, m]
     etas: Floats
     eta_pivot: Ints
     eta_scratch: Floats
     row_place: Ints  # where a row of the inverse lies in its product form or its storage
     column_place: Ints
+
+    # start/kept.py
+    kept_inverse: Longs  # whether there is one, and three fields of its `State`
 
     # compilers/
     saved_state: Longs  # `State`, while paused
@@ -283,7 +294,7 @@ class State:
     given_touched: Ints
     scale: Floats  # [variable]: unscaled value = scale × scaled value; powers of two
     A: Floats  # scaled
-    kept: int  # those of `keepable` that are loaded; the entry point clears it
+    loaded: int  # those of `keepable` that are loaded; the entry point clears it
     largest_cost: float
     largest_bound: float
     largest_row_bound: float
@@ -299,7 +310,8 @@ class State:
     rebased: int  # T is not A
 
     # inverse/
-    k: int  # the order of Q
+    k: int  # the order of Q; for the whole tableau, its pivots since it was T
+    delayed: int  # pivots that W does not have yet
     busy_in_row: int  # how many
     busy_in_column: int
     eta_count: int

@@ -14,6 +14,7 @@ from .emulator.program import program
 
 # Every architecture once and every team once. bench/gpu_counts.py links all for sm_80 and sm_90.
 LINKED = [(TILE, 75), (ONE_WARP, 90), (SPLIT_WARP, 120), (ONE_BLOCK, 90), (GRID, 80)]
+LEAN = Variant(), Variant("tableau"), Variant("tableau", one_pack=True)
 REDUCED, REDUCED_TEAMS = model_job.VARIANT, (TILE, ONE_BLOCK)
 
 
@@ -36,7 +37,7 @@ if __name__ == "__main__":
         jobs += [pool.submit(_cuda, REDUCED, team) for team in REDUCED_TEAMS]
         jobs += [
             pool.submit(_cpu, variant)
-            for variant in [*general, Variant(), Variant("tableau"), careful.VARIANT, REDUCED]
+            for variant in [*general, *LEAN, careful.VARIANT, REDUCED, cpu.FIT]
         ]
         for done, job in enumerate(jobs, start=1):
             job.result()

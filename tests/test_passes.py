@@ -151,7 +151,7 @@ def test_a_rounded_markov_chain_keeps_its_optimum():
 @pytest.mark.parametrize("name", workloads.NAMES)
 def test_ordinary_lps_leave_at_the_lean_pass(name):
     result = gs.solve(gs.Problem(**workloads.make(name)), "cpu")
-    assert result.passes["lean"] >= 0.999 * result.status.size
+    assert result.passes["fit"] + result.passes["lean"] >= 0.999 * result.status.size
 
 
 def mixed_batch():
@@ -165,8 +165,8 @@ def mixed_batch():
 def test_passes_are_counted_for_any_part_of_a_batch():
     problem = mixed_batch()
     result = solve_and_check(problem.replace(offset=np.zeros((3, 1))))
-    assert result.passes == {"lean": 3, "careful": 3, "exact": 6, "unsettled": 0}
-    assert result[1, 1:3].passes == {"lean": 1, "careful": 1, "exact": 0, "unsettled": 0}
+    assert result.passes == {"fit": 0, "lean": 3, "careful": 3, "exact": 6, "unsettled": 0}
+    assert result[1, 1:3].passes == {"fit": 0, "lean": 1, "careful": 1, "exact": 0, "unsettled": 0}
     assert "3 lean, 3 careful, 6 exact" in repr(result)
     assert [each.passes["exact"] for each in gs.solve(list(problem))] == [1, 0, 0, 1]
 

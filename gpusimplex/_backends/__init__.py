@@ -69,7 +69,7 @@ def _cuda(
         backend = CudaBackend(numbers, home is not None, keep)
     except RuntimeError as error:  # CuPy's errors are of this kind too
         if is_asked or not isinstance(error, CudaUnavailableError):
-            warnings.warn(f"{error} The CPU is used instead.", RuntimeWarning, stacklevel=4)
+            warnings.warn(f"{error} The CPU is used instead.", RuntimeWarning, stacklevel=5)
         return None
     is_sound = all(
         selftest.is_sound(gpu, task.variant, choose_team(task, gpu.limits))
@@ -81,4 +81,4 @@ def _cuda(
 
 @functools.cache
 def _warn_once(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=4)
+    warnings.warn(message, RuntimeWarning, stacklevel=5)

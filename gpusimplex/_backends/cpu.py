@@ -5,6 +5,7 @@ Loading a cached kernel takes only llvmlite, whose import is far quicker than Nu
 
 import ctypes
 import functools
+import math
 import os
 import sys
 import threading
@@ -15,19 +16,29 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arrays import Array, is_contiguous
-from .._engine.task import Task
+from .._data.arrays import is_contiguous
+from .._engine.fit_job import FitJob
+from .._engine.monitor import Monitor
+from .._engine.task import Task, output_kinds
+from .._options import OUTPUTS
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS
 from . import cache
-from .host import HostBackend, HostSession, aligned_zeros
-from .job import job_words
+from .fit import FitWork
+from .host import HostBackend, HostSession
+from .job import address, job_words, write_words
 
 PACK = 8
 ENTRY = "gpusimplex_solve"
 # Numba's convention: where to put the result and an exception, and then the arguments.
-_Kernel = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 5, ctypes.c_int64, ctypes.c_int64)
-_BLOCK_BYTES = 1 << 14
+_Kernel, _FitKernel = (
+    ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * pointers, ctypes.c_int64, ctypes.c_int64)
+    for pointers in (5, 3)
+)
+FIT = Variant(fit=True)
+_BLOCK_VARIABLES = 1 << 12
+_DTYPES: dict[type, np.dtype] = {kind: np.dtype(kind) for kind in (np.int8, np.int64, np.float64)}
+_OUTPUT_WORDS = slice(JOB_WORDS["out_status"], JOB_WORDS["out_basis"] + 1)
 _DISCARDED = ctypes.c_int64()
 _DISCARDED_AT = ctypes.addressof(_DISCARDED)
 
@@ -96,81 +107,75 @@ def _link(variant: Variant) -> tuple[Callable[..., int], object]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(object_code(variant)))
     engine.finalize_object()
-    return _Kernel(engine.get_function_address(ENTRY)), engine  # which owns the code
-
-
-def _address(array: Array) -> int:
-    try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # the quickest way
-    except (TypeError, ValueError, BufferError):  # read-only, strided or empty
-        return array.__array_interface__["data"][0]
+    kind = _FitKernel if variant.fit else _Kernel
+    return kind(engine.get_function_address(ENTRY)), engine  # which owns the code
 
 
 @functools.lru_cache(maxsize=256)
-def _record(shape: tuple[int, ...], *outputs: Any) -> np.dtype:
-    return np.dtype([(name, kind, shape + core) for name, (core, kind) in outputs], align=True)
+def _carving(shape: tuple[int, ...], size: tuple[int, int], wanted: tuple[str, ...]) -> Any:
+    """For outputs in one block: each one's (name, shape, type, offset), the offsets, its bytes."""
+    parts, offsets, end, count = [], [0] * len(OUTPUTS), 0, math.prod(shape)
+    for name, (core, kind) in output_kinds(*size, wanted).items():
+        parts.append((name, shape + core, _DTYPES[kind], end))
+        offsets[OUTPUTS.index(name)] = end
+        end += (count * (core[0] if core else 1) * _DTYPES[kind].itemsize + 7) & -8
+    return parts, np.array(offsets), end
 
 
 class CpuSession(HostSession):
     def __init__(self, task: Task) -> None:
         super().__init__(task, PACK)
         self._kernel = load_kernel(task.variant)
-        self._words = job_words(self.layout, self.fields, _address)
-        self._job = _address(self._words)
-        self._strided = [name for name, array in task.inputs.items() if not is_contiguous(array)]
-        self._block: np.ndarray | None = None
-        if task.count * task.output_bytes_per_lp <= _BLOCK_BYTES and not task.earlier:
-            self._record = _record(task.batch_shape, *task.outputs.items())
-            self._names = tuple(task.outputs)
-            self._block = np.empty(self._record.itemsize, np.uint8)
-            self._bind(self._split(self._block))
+        self._words = job_words(self.layout, self.fields, address)
+        self._job = address(self._words)
+        self._strided = [
+            k for k, v in task.inputs.items() if task.count > 1 and not is_contiguous(v)
+        ]
+        self._carving = None
+        is_small = task.count * sum(task.size) <= _BLOCK_VARIABLES
+        if is_small and not task.earlier and "trace_capacity" not in task.settings:
+            self._carving = _carving(task.batch_shape, task.size, task.wanted)
 
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)  # keeps the arrays alive
-        for name, value in fields.items():
-            self._words[:, JOB_WORDS[name]] = value if type(value) is int else _address(value)
+        write_words(self._words, JOB_WORDS, fields, address)
 
     def begin(self) -> None:
-        """Small outputs are written to one block that stays put, and are then copied at once."""
+        """Small outputs are parts of one block, which is quicker to make and to point to."""
+        if self._carving is None:
+            super().begin()
+            return
         self.control.fill(0)
-        if self._block is None:
-            self._bind(self.task.allocate_outputs())
-        else:
-            self._block.fill(0)
+        parts, offsets, size = self._carving
+        block = np.zeros(size, np.uint8)
+        self._words[:, _OUTPUT_WORDS] = offsets + address(block)
+        self.outputs = {name: np.ndarray(shape, kind, block, at) for name, shape, kind, at in parts}
 
-    def end(self) -> dict[str, Array]:
-        return self.outputs if self._block is None else self._split(self._block.copy())
-
-    def _split(self, block: np.ndarray) -> dict[str, Array]:
-        record: Any = np.ndarray((), self._record, block)
-        return dict(zip(self._names, map(record.__getitem__, self._names), strict=False))
-
-    def _bind(self, outputs: dict[str, Array]) -> None:
-        self.outputs = outputs
-        self._words[:, [JOB_WORDS[f"out_{name}"] for name in outputs]] = [
-            *map(_address, outputs.values())
-        ]
+    def _new_workspace(self) -> tuple[np.ndarray, int]:
+        memory = np.zeros(self.workspace_bytes + 63, np.uint8)
+        return memory, (address(memory) + 63) & -64  # on a cache line
 
     def solve_range(self, first: int, last: int) -> None:
-        try:
-            memory, vectors = self.idle_workspaces.pop()
-        except IndexError:
-            memory = aligned_zeros(self.layout.bytes, np.uint8)
-            vectors = _address(memory)
+        memory, vectors = self.take_workspace(self._new_workspace)
         matrices = vectors + self.layout.sizes["vector_bytes"]
         job = self._job
         if self._strided:  # copy this range's members, and say where member 0 would then be
             words, copies = self._words.copy(), []
             for name in self._strided:
                 copies.append(members := self.task.chunk(name, first, last).copy())
-                words[0, JOB_WORDS[f"in_{name}"]] = _address(members) - first * members[:1].nbytes
-            job = _address(words)
+                words[0, JOB_WORDS[f"in_{name}"]] = address(members) - first * members[:1].nbytes
+            job = address(words)
         self._kernel(_DISCARDED_AT, None, job, vectors, matrices, first, last)
         self.idle_workspaces.append((memory, vectors))
 
 
 class CpuBackend(HostBackend):
     name, pack, is_parallel = "cpu", PACK, True
+
+    def fit(self, job: FitJob, outputs: dict[str, np.ndarray], monitor: Monitor) -> None:
+        with monitor.clock_stopped():
+            kernel = functools.partial(load_kernel(FIT), _DISCARDED_AT, None)
+        self.run([FitWork(kernel, job, outputs)], monitor)
 
     def open(self, task: Task) -> CpuSession:
         return CpuSession(task)

@@ -1,6 +1,6 @@
 """A `Job` as a compiled kernel reads it."""
 
-import struct
+import ctypes
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,14 +9,37 @@ import numpy as np
 from .._data.arrays import Array
 from ..kernels.layout import JOB_WORDS, Layout
 
+_HEADER, _pointer_at = object.__basicsize__, ctypes.c_size_t.from_address
+
+
+def address(array: np.ndarray) -> int:
+    """In NumPy's ABI it follows the object's header. Asking for it takes ten times as long."""
+    if not isinstance(array, np.ndarray):
+        raise TypeError(f"a kernel on the host cannot read a {type(array).__name__}")
+    return _pointer_at(id(array) + _HEADER).value
+
+
+def write_words(
+    words: np.ndarray,
+    order: Mapping[str, int],
+    fields: Mapping[str, Any],
+    address: Callable[[Array], int],
+) -> None:
+    """Into each row of them."""
+    raw = words.data.cast("B")
+    integers, floats = raw.cast("q"), raw.cast("d")
+    for first in range(0, words.size, len(order)):
+        for name, value in fields.items():
+            if (kind := type(value)) is float:
+                floats[first + order[name]] = value
+            else:
+                integers[first + order[name]] = value if kind is int else address(value)
+
 
 def job_words(
     layout: Layout, fields: Mapping[str, Any], address: Callable[[Array], int]
 ) -> np.ndarray:
     """A row for the LP, and one for its live part if it has one. Fields not given are zero."""
-    words = [0] * len(JOB_WORDS)
-    for name, value in fields.items():
-        if type(value) is float:
-            (value,) = struct.unpack("q", struct.pack("d", value))
-        words[JOB_WORDS[name]] = value if type(value) is int else address(value)
-    return layout.words + np.array(words, np.int64)
+    words = layout.words.copy()
+    write_words(words, JOB_WORDS, fields, address)
+    return words

@@ -8,7 +8,7 @@ import numpy as np
 from .._data.arrays import contiguous
 from .._engine.task import Task
 from ..kernels import driver
-from ..kernels.compilers.plain import make_workspace
+from ..kernels.compilers.plain import make_workspace, set_fields
 from ..kernels.compilers.specialise import Variant, specialise
 from .host import HostBackend, HostSession
 
@@ -24,10 +24,13 @@ class NumpySession(HostSession):
         super().__init__(task, pack)
 
     def solve_range(self, first: int, last: int) -> None:
-        lp = make_workspace(self.layout, self.fields)
+        lp = self.take_workspace(lambda: make_workspace(self.layout, {}))
+        for part in (lp, lp.other) if self.layout.live else (lp,):
+            set_fields(part, self.fields | {"loaded": 0})
         with np.errstate(all="ignore"):  # both sides of a `where` are computed
             for index in range(first, last):
                 kernel(self.task.variant).solve(lp, index)
+        self.idle_workspaces.append(lp)
 
 
 class NumpyBackend(HostBackend):

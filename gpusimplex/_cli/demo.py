@@ -37,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem, options = lands(), parse(backend=arguments.backend)
-    # Have the kernel compiled and loaded before the clock starts.
+    # Have the kernels compiled and loaded before the clock starts.
     backend = _backends.choose(options, [make_task(problem, options, None)]).name
-    solve(problem[:100], backend)  # type: ignore[call-overload]
+    solve(problem[::25] if backend == "cpu" else problem[:100], backend)  # type: ignore[call-overload]
     began = perf_counter()
     result = solve(problem, arguments.backend, progress=sys.stderr.isatty())
     seconds, count = perf_counter() - began, len(result.status)

@@ -124,7 +124,7 @@ def _solve_model(
 
 def _summarise(answer: Answers, duals: bool) -> None:
     size = f"{len(answer.row_names)} rows × {len(answer.column_names)} columns, on {answer.backend}"
-    if answer.passes["lean"] < len(answer.ids):
+    if answer.passes["fit"] + answer.passes["lean"] < len(answer.ids):
         size += f"; passes: {describe_passes(answer.passes)}"
     if not answer.has_scenarios:
         status = Status(answer.status[0])

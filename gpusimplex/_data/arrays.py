@@ -1,5 +1,6 @@
 """The three kinds of array that a problem can hold: NumPy's, CuPy's and Dask's."""
 
+import math
 from contextlib import nullcontext
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -124,3 +125,13 @@ def take_members(array: Array, core: int, batch_shape: tuple[int, ...], flat: An
     places = np.unravel_index(flat, batch_shape)[len(batch_shape) - len(own) :]
     with device_of(array):
         return array[tuple(place % extent for place, extent in zip(places, own, strict=True))]
+
+
+def member_range(
+    array: np.ndarray, core: int, batch_shape: tuple[int, ...], first: int, last: int
+) -> np.ndarray:
+    """Members first..last-1 of a host array that has batch axes; a view where that is possible."""
+    own, count = array.shape[: array.ndim - core], math.prod(batch_shape)
+    if math.prod(own) == count and (len(own) == 1 or is_contiguous(array)):
+        return array.reshape(count, *array.shape[len(own) :])[first:last]
+    return take_members(array, core, batch_shape, np.arange(first, last))

@@ -1,7 +1,9 @@
 """The numeric fields of a problem: their shapes, and what they may hold."""
 
 import math
+import sys
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,16 @@ from .entries import Patched, patch
 # Each field's number of axes within one LP, in the order of the kernel's inputs.
 CORE_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}
 BOUNDS = ("row_lower", "row_upper", "lower", "upper")
+DEFAULTS = {"row_lower": -math.inf, "row_upper": math.inf, "lower": 0.0, "upper": math.inf}
+FLOAT = np.dtype(np.float64)
+_LONGEST_PLAIN = 4096
+_TOP_BYTE = 7 if sys.byteorder == "little" else 0
 
 
-def core_shape(name: str, m: int, n: int) -> tuple[int, ...]:
-    return {"A": (m, n), "row_lower": (m,), "row_upper": (m,), "offset": ()}.get(name, (n,))
+@lru_cache(maxsize=1024)
+def core_shapes(m: int, n: int) -> dict[str, tuple[int, ...]]:
+    sides = {"A": (m, n), "row_lower": (m,), "row_upper": (m,), "offset": ()}
+    return {name: sides.get(name, (n,)) for name in CORE_AXES}
 
 
 def batch_axes(name: str, array: Array) -> tuple[int, ...]:
@@ -39,9 +47,35 @@ def members_of(name: str, field: Any, batch_shape: tuple[int, ...], flat: np.nda
     return to_host(take_members(field, CORE_AXES[name], batch_shape, flat))
 
 
+def as_plain(value: Any, core: tuple[int, ...], is_bound: bool) -> np.ndarray | None:
+    """What `fit` gives, quickly, for one small LP's floats if `check_if_shared` would pass them."""
+    if type(value) is not np.ndarray:
+        return _constant(value, core, is_bound) if type(value) in (float, int) else None
+    if value.dtype is not FLOAT or value.shape != core or value.size > _LONGEST_PLAIN:
+        return None
+    raw = value.tobytes()
+    # A number that is not finite has all ones in its exponent, which its top byte begins.
+    is_suspect = 0x7F in (tops := raw[_TOP_BYTE::8]) or 0xFF in tops
+    if is_suspect and (not is_bound or math.isnan(np.vdot(value, value))):
+        return None
+    return np.ndarray(core, FLOAT, raw)  # on bytes, it is read-only for good
+
+
+@lru_cache(maxsize=1024)
+def _constant(number: float, core: tuple[int, ...], is_bound: bool) -> np.ndarray | None:
+    is_plain = math.prod(core) <= _LONGEST_PLAIN and (type(number) is float or abs(number) < 2**63)
+    return as_plain(np.full(core, number, FLOAT), core, is_bound) if is_plain else None
+
+
+def resized(name: str, field: Any) -> Any:
+    """A field that is kept while A changes its size. One that has its default goes on having it."""
+    is_vector = name in DEFAULTS and type(field) is np.ndarray and field.ndim == 1
+    return DEFAULTS[name] if is_vector and (field == DEFAULTS[name]).all() else field
+
+
 def fit(name: str, value: Any, m: int, n: int) -> Array:
     """A field as a read-only float array whose last axes are the LP's."""
-    core = core_shape(name, m, n)
+    core = core_shapes(m, n)[name]
     if isinstance(value, Patched) and value.core_shape == core:
         return value
     array = as_floats(name, dense(value))
@@ -61,17 +95,24 @@ def fit(name: str, value: Any, m: int, n: int) -> Array:
 
 
 def broadcast_batch(fields: Mapping[str, Array]) -> tuple[int, ...]:
-    shapes = {name: axes for name, array in fields.items() if (axes := batch_axes(name, array))}
+    shapes = {k: batch_axes(k, array) for k, array in fields.items() if array.ndim > CORE_AXES[k]}
+    if len(distinct := set(shapes.values())) <= 1:
+        return distinct.pop() if distinct else ()
     try:
-        return np.broadcast_shapes(*shapes.values()) if shapes else ()
+        return np.broadcast_shapes(*distinct)
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise ValueError(f"the batch axes do not broadcast together: {listed}") from None
 
 
+def broadcasts_to(own: tuple[int, ...], batch_shape: tuple[int, ...]) -> bool:
+    pairs = zip(own[::-1], batch_shape[::-1], strict=False)
+    return len(own) <= len(batch_shape) and all(extent in (1, wanted) for extent, wanted in pairs)
+
+
 def check_if_shared(name: str, array: Array, batch_shape: tuple[int, ...]) -> None:
     """Refuse bad numbers in data that all LPs share. The kernel judges each LP's own."""
-    if isinstance(array, Patched) or is_lazy(array):
+    if type(array) is not np.ndarray and (isinstance(array, Patched) or is_lazy(array)):
         return
     if array.ndim > CORE_AXES[name]:
         array = compact(array, array.ndim - CORE_AXES[name])

@@ -1,7 +1,5 @@
 """The members that the lean pass left unsettled: through the careful pass, and then the exact."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._data.arrays import Array, device_of, take_members, to_host
@@ -122,7 +120,7 @@ def _careful_task(
     whole: Task, inputs: dict[str, np.ndarray], answers: dict[str, np.ndarray], units: Units
 ) -> Task:
     kept = "sense", "tolerance", "max_iterations", "pivots_per_launch"
-    settings = Options().job_fields() | {name: whole.settings[name] for name in kept}
+    settings = Options().job_fields | {name: whole.settings[name] for name in kept}
     settings["has_basis"] = 1
     settings["began_warm"] = int(whole.is_sharing or "basis" in whole.inputs)
     settings["has_dust"] = int(units.is_dust[:, :-1].any())
@@ -131,7 +129,7 @@ def _careful_task(
         arrays["dust"] = np.where(units.is_dust[:, :-1], np.abs(inputs["A"]), 0.0)
     inputs = inputs | {"basis": answers["basis"]}
     task = Task((len(units.bits),), whole.size, inputs, VARIANT, settings)
-    return replace(task, arrays=arrays, earlier=dict(answers))
+    return task.but(arrays=arrays, earlier={k: v.copy() for k, v in answers.items()})
 
 
 def _settle_exactly(

@@ -102,7 +102,7 @@ def _grade(lp: LP, answer: Answer) -> int:
     n, end = lp.n, lp.n + lp.m
     lp.primal[:end], lp.dual[:end] = answer.values[:end], answer.proof[:end]
     if answer.verdict == codes.OPTIMAL:
-        return max(optimality.grade_point(lp), optimality.grade_duals(lp))
+        return int(max(optimality.grade_point(lp), optimality.grade_duals(lp)))
     if answer.verdict == codes.INFEASIBLE:
         lp.dual[n:end], lp.primal[:n] = _near_one(answer.proof[n:end]), 0.0
         return certificates.grade_farkas(lp)

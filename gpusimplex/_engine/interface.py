@@ -1,9 +1,11 @@
 """What the engine needs from a place where kernels run."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from .._data.arrays import Array
+from ..kernels.compilers.specialise import Variant
+from .fit_job import FitJob
 from .monitor import Monitor
 from .task import Task
 
@@ -41,13 +43,21 @@ class Backend(Protocol):
     def host(self) -> "Backend":
         """Where its careful pass runs."""
 
-    def inverse_for(self, m: int, n: int, is_shared: bool) -> str:
-        """The representation that is fastest here, from shared bases or from the slacks."""
+    def variant_for(self, m: int, n: int, is_shared: bool) -> Variant:
+        """The lean kernel that is fastest here, from shared bases or from the slacks."""
 
     def open(self, task: Task) -> Session: ...
 
     def run(self, sessions: Sequence[Any], monitor: Monitor) -> list[dict[str, Array]]:
         """Solve every LP of each session, into new output arrays."""
+
+
+@runtime_checkable
+class Fitter(Backend, Protocol):
+    """A backend that has the fit pass."""
+
+    def fit(self, job: FitJob, outputs: dict[str, Array], monitor: Monitor) -> None:
+        """Fill in the outputs of the members that it settles. The others are RUNNING."""
 
 
 def open_untimed(backend: Backend, task: Task, monitor: Monitor) -> Session:

@@ -1,10 +1,34 @@
-"""The limit that this machine's memory sets."""
+"""This machine's memory: its limit, and arrays whose pages are cheap to touch."""
 
+import math
+import mmap
 import os
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from .._data.size import TooLargeError, gigabytes
+
+_HUGE_PAGE = 2 << 20
+_LARGE = 1 << 20  # bytes, from which a huge page wastes at most half of itself
+
+
+def for_filling(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """As `np.empty`. NumPy asks for huge pages from two on, and they must be aligned."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < _LARGE:
+        return np.empty(shape, dtype)
+    room = np.empty((size // _HUGE_PAGE + 2) * _HUGE_PAGE, np.uint8)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % _HUGE_PAGE)
+
+
+def untouched_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """As `np.zeros`, which may take memory that it has to clear."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < _LARGE:
+        return np.zeros(shape, dtype)
+    return np.ndarray(shape, dtype, mmap.mmap(-1, size, access=mmap.ACCESS_COPY))
 
 
 def check_fits(size: int, what: str, advice: str) -> None:

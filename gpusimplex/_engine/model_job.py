@@ -1,7 +1,5 @@
 """A prepared model as the kernel reads it: the fields of `Job` under that heading."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._data.entries import Patched, joined
@@ -37,8 +35,8 @@ def on_model(task: Task, model: Model, touched: np.ndarray, first_row: int, pack
         place[model.live] = np.arange(len(model.live))
         inputs["touched"] = as_input("touched", place[touched], task.batch_shape)
     originals = {"A": task.inputs["A"]} | task.originals
-    task = replace(task, inputs=inputs, variant=VARIANT, arrays=tables, originals=originals)
-    task = replace(task, settings=task.settings | settings)
+    task = task.but(inputs=inputs, variant=VARIANT, arrays=tables, originals=originals)
+    task = task.but(settings=task.settings | settings)
     return with_entries(task, patches) if patches else task
 
 

@@ -1,10 +1,8 @@
 """The steps that every way of solving shares: open a task, run its passes, and report.
 
-A member leaves at the first pass that is sure of it, and the others go on with their bases. A pass
-that settles members without pivots belongs before the lean one, in `Backend.run`.
+A member leaves at the first pass that is sure of it, and the others go on with their bases.
 """
 
-import dataclasses
 import warnings
 from collections.abc import Sequence
 
@@ -14,7 +12,7 @@ from .. import _trace
 from .._data.arrays import Array, is_on_device, to_host
 from .._data.fields import CORE_AXES, check_if_shared
 from .._result import Pass, Result, assemble
-from . import careful, reduction, sharing
+from . import careful, fitting, reduction, sharing, working_set
 from .interface import Backend, Session, open_untimed
 from .monitor import Monitor
 from .task import LEAST_SHARING_BATCH, Task
@@ -23,24 +21,35 @@ _FIRST_TRACE_CAPACITY = 32
 _ALL_LEAN = np.array(Pass.LEAN, np.int8)
 
 
-def open_session(task: Task, backend: Backend, monitor: Monitor, share: bool = False) -> Session:
-    """With all that can be prepared once for the batch; with `share`, however small that is."""
+def prepare(task: Task, backend: Backend, monitor: Monitor) -> Task:
+    """With all that can be done once for the batch, ahead of its passes."""
     options = monitor.options
     if options.trace:
         task = _with_trace(task, _FIRST_TRACE_CAPACITY)
-    is_many = task.count >= LEAST_SHARING_BATCH
-    may_share = (share or is_many) and options.may_share and min(task.size) > 0
-    if may_share and is_many and (reduced := reduction.reduce(task, backend, monitor)):
-        task = reduced
-    elif may_share and not task.varies("A"):
-        task = sharing.with_inverse(task, task.size, is_many, backend, options)
-        task = sharing.share_bases(task, backend, monitor)
-    else:
-        task = sharing.with_inverse(task, task.size, False, backend, options)
+    may_share = task.pending >= LEAST_SHARING_BATCH and options.may_share and min(task.size) > 0
+    if may_share and (reduced := reduction.reduce(task, backend, monitor)):
+        return reduced
+    is_shared = may_share and not task.varies("A")
+    task = sharing.with_inverse(task, task.size, is_shared, backend, options)
+    return sharing.share_bases(task, backend, monitor) if is_shared else task
+
+
+def open_once(task: Task, backend: Backend, monitor: Monitor) -> Session:
+    """For a single run, of the members that a working set and the fit pass leave."""
+    return _open_whole(
+        working_set.with_confirmed(task, backend, monitor, _open_whole), backend, monitor
+    )
+
+
+def _open_whole(task: Task, backend: Backend, monitor: Monitor) -> Session:
+    task = prepare(task, backend, monitor)
+    if task.is_sharing and task.fitted is None:
+        task = fitting.with_fitted(task, backend, monitor)
     return open_untimed(backend, task, monitor)
 
 
 def run(sessions: Sequence[Session], backend: Backend, monitor: Monitor) -> list[Result]:
+    """The lean pass, and those after it."""
     results, options = [], monitor.options
     for at, outputs in enumerate(backend.run(sessions, monitor)):
         session, pivots, left_at = sessions[at], None, _ALL_LEAN
@@ -51,11 +60,13 @@ def run(sessions: Sequence[Session], backend: Backend, monitor: Monitor) -> list
             outputs = {name: outputs[name] for name in options.outputs}
         elif session.unsettled_count:
             left_at = careful.settle(session.task, outputs, backend, monitor)
+        if session.task.fitted is not None and not session.task.fitted_by_pivots:
+            left_at = left_at - session.task.fitted.view(np.int8)  # FIT comes just before LEAN
         results.append(assemble(outputs, backend.name, pivots, left_at))
     return results
 
 
-def report_invalid(sessions: Sequence[Session], check_shared: bool) -> None:
+def report_invalid(sessions: Sequence[Session], check_shared: bool, stacklevel: int) -> None:
     """Raise if the fault lies in shared data that no one has checked yet, and otherwise warn."""
     if not (count := sum(session.invalid_count for session in sessions)):
         return
@@ -63,7 +74,7 @@ def report_invalid(sessions: Sequence[Session], check_shared: bool) -> None:
         for name in CORE_AXES:
             if check_shared or is_on_device(task.given(name)):
                 check_if_shared(name, task.given(name), task.batch_shape)
-    warn_invalid(count, sum(session.task.count for session in sessions), stacklevel=4)
+    warn_invalid(count, sum(session.task.count for session in sessions), stacklevel)
 
 
 def warn_invalid(count: int, total: int, stacklevel: int) -> None:
@@ -75,7 +86,7 @@ def warn_invalid(count: int, total: int, stacklevel: int) -> None:
 
 
 def _with_trace(task: Task, capacity: int) -> Task:
-    return dataclasses.replace(task, settings=task.settings | {"trace_capacity": capacity})
+    return task.but(settings=task.settings | {"trace_capacity": capacity})
 
 
 def _complete_trace(

@@ -4,8 +4,6 @@ It serves a shared A that is large and sparse, and an A that is shared but for a
 column that a member changes is fixed at zero, and an *extra column* of its own takes its place.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._data.arrays import take_members, to_host
@@ -23,7 +21,7 @@ from .roles import Roles, roles_of
 from .task import Task
 
 _DENSEST = 0.1  # the share of nonzeros up to which a matrix is sparse
-_LEAST_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
+LEAST_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
 _LEAST_VARYING_ENTRIES = 200  # of an A with entries; below that a cold solve is as quick
 _TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refine
 # Under new bounds few of a model's bases differ, and only those are read. Under new costs nearly
@@ -60,7 +58,7 @@ def reduce(task: Task, backend: Backend, monitor: Monitor) -> Task | None:
     seeds = sharing.with_inverse(seeds, live_size, False, backend, monitor.options)
     first_live_row = seeds.plan(backend.pack).sizes["first_basic"]
     reduced = on_model(task, model, touched, first_live_row, backend.pack)
-    reduced = replace(reduced, live_size=live_size, roles=roles)
+    reduced = reduced.but(live_size=live_size, roles=roles)
     reduced.arrays["shared_cost"] = np.ascontiguousarray(seeds.inputs["c"][0])
     return sharing.publish(reduced, seeds, backend, monitor)
 
@@ -87,12 +85,12 @@ def _shared_matrix(task: Task, options: Options) -> tuple[Edges, np.ndarray, boo
     """
     (m, n), given = task.size, task.given("A")
     if isinstance(given, Patched):
-        most = most_extra_columns(task.size, task.count, options)
+        most = most_extra_columns(task.size, task.pending, options)
         touched = _distinct(given.index % n)
         if given.base.ndim > 2 or touched.shape[-1] > most:
             return None
         dense, places = _typical(task, given), given.index
-    elif task.varies("A") or m * n < _LEAST_ENTRIES:
+    elif task.varies("A") or m * n < LEAST_ENTRIES:
         return None
     else:
         dense, places = to_host(given).ravel(), np.zeros(0, int)
@@ -101,7 +99,7 @@ def _shared_matrix(task: Task, options: Options) -> tuple[Edges, np.ndarray, boo
     is_entry[places] = True
     flat = np.flatnonzero(is_entry)
     is_sparse = len(flat) <= _DENSEST * m * n
-    saving = m * n * (task.count + min(m, n) / 4)
+    saving = m * n * (task.pending + min(m, n) / 4)
     pays = is_sparse and saving > _SET_UP + _SET_UP_PER_NONZERO * len(flat)
     if not (pays or touched.size) or not np.isfinite(dense[flat]).all():
         return None
@@ -129,8 +127,9 @@ def _distinct(numbers: np.ndarray) -> np.ndarray:
 def _seeds(task: Task, model: Model, live_size: tuple[int, int]) -> Task:
     """The representatives' live LPs, with their extra columns empty and fixed at zero."""
     room = 0 if task.varies("c") else _BASES_BYTES
-    members = sharing.representatives(task, sharing.basis_count(task, live_size, room))
+    members = sharing.representatives(task, count := sharing.basis_count(task, live_size, room))
     members |= {name: as_bounds(members[name]) for name in BOUNDS}
+    members = {name: np.broadcast_to(a, (count, a.shape[-1])) for name, a in members.items()}
     lps, extra = model.live_lps(members, task.settings["sense"]), live_size[1] - len(model.columns)
     for name in "c", "A", "lower", "upper":
         lps[name] = np.pad(lps[name], [(0, 0), (0, extra)])
@@ -139,6 +138,8 @@ def _seeds(task: Task, model: Model, live_size: tuple[int, int]) -> Task:
         lps["basis"] = np.concatenate(
             [np.pad(states[model.columns], (0, extra)), states[model.rows]]
         )
-    seeds = sharing.seed_task(task, {name: np.ascontiguousarray(a) for name, a in lps.items()})
+    seeds = sharing.seed_task(
+        task, count, {name: np.ascontiguousarray(a) for name, a in lps.items()}
+    )
     settings = {"sense": 1.0, "scaling": codes.UNSCALED, "shared_noise": _TABLEAU_NOISE}
-    return replace(seeds, settings=seeds.settings | settings)
+    return seeds.but(settings=seeds.settings | settings)

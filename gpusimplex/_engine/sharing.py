@@ -6,8 +6,6 @@ function of its data (a vertex stays feasible; a dual solution stays feasible), 
 from the basis whose bound is tightest.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._data.arrays import Array, to_host
@@ -22,10 +20,16 @@ LPS_PER_BASIS = 100
 MOST_BASES = 64
 CACHE_BYTES = 1 << 20  # the bases together should stay in a core's cache
 _SAMPLE = 65
-_HARMLESS_PIVOTS = 50
+HARMLESS_PIVOTS = 50
 _MOST_ROUNDS = 10
+_LAUNCH_NANOSECONDS = 1e6
 _LOADED = {codes.COST: ("c",), codes.ROW_LOWER: BOUNDS[:2], codes.LOWER: BOUNDS[2:]}
 _VECTORS = ("c", *BOUNDS)
+_PAIRS = BOUNDS[:2], BOUNDS[2:]
+_BY_SLOT = "variable", "side", "weight", "d", "value", "lower", "upper"
+_NOT_FLOATS = dict(
+    shared_variable=np.int32, shared_zeros_of_A=np.int64, shared_zeros_of_At=np.int64
+)
 
 
 def with_inverse(
@@ -34,17 +38,16 @@ def with_inverse(
     """The task with the inverse that suits its backend, if the caller has left that open."""
     if options.inverse != "auto" or task.variant.all_methods:
         return task
-    inverse = backend.inverse_for(*size, is_shared)
-    return replace(task, variant=replace(task.variant, inverse=inverse))
+    return task.but(variant=backend.variant_for(*size, is_shared))
 
 
 def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
     """The task with shared bases, or as it is if they cannot be had."""
-    members = representatives(task, basis_count(task, task.size))
-    inputs = members | {"A": task.inputs["A"].reshape(*task.size)}
+    count = basis_count(task, task.size)
+    inputs = representatives(task, count) | {"A": task.inputs["A"].reshape(*task.size)}
     if (basis := given_basis(task)) is not None:
         inputs["basis"] = basis
-    return publish(task, seed_task(task, inputs), backend, monitor) or task
+    return publish(task, seed_task(task, count, inputs), backend, monitor) or task
 
 
 def given_basis(task: Task) -> Array | None:
@@ -53,7 +56,7 @@ def given_basis(task: Task) -> Array | None:
     return task.inputs["basis"].reshape(sum(task.size)) if is_given else None
 
 
-def seed_task(task: Task, inputs: dict[str, Array]) -> Task:
+def seed_task(task: Task, count: int, inputs: dict[str, Array]) -> Task:
     """For solving the representatives as this task's members are solved."""
     settings = task.settings | {
         "publishing": 1,
@@ -65,45 +68,69 @@ def seed_task(task: Task, inputs: dict[str, Array]) -> Task:
     if "basis" in inputs:
         settings["max_iterations"] = 0
     inputs = inputs | {"offset": np.zeros(())}
-    return Task((len(inputs["c"]),), inputs["A"].shape, inputs, task.variant, settings)
+    return Task((count,), inputs["A"].shape, inputs, task.variant, settings)
+
+
+def with_room(task: Task, seeds: Task, backend: Backend) -> tuple[Task, Task]:
+    """Both with the arrays into which the seeds publish their bases."""
+    seeds = seeds.but(arrays=_allocate(seeds.plan(backend.pack).sizes, seeds.count, backend))
+    varying = set(filter(task.varies, ("A", *_VECTORS)))
+    settings = task.settings | {
+        "shared_count": seeds.count,
+        "keepable": sum(1 << bit for bit, names in _LOADED.items() if varying.isdisjoint(names)),
+        "shares_costs": int("c" not in varying),
+        "shares_bounds": int(varying <= {"c"}),
+    }
+    arrays = task.arrays | seeds.arrays
+    if task.live_size:  # its products with A are sweeps
+        arrays = {name: array for name, array in arrays.items() if not name.endswith(("_A", "_At"))}
+    return task.but(settings=settings, arrays=arrays, seed_count=seeds.count), seeds
 
 
 def publish(task: Task, seeds: Task, backend: Backend, monitor: Monitor) -> Task | None:
     """The task with the final bases of `seeds` as its shared ones."""
-    sizes = seeds.plan(backend.pack).sizes
-    seeds = replace(seeds, arrays=_allocate(sizes, seeds.count, backend))
-    outputs = _solve_seeds(seeds, backend, monitor)
-    if outputs is None:
+    task, seeds = with_room(task, seeds, backend)
+    if (outputs := _solve_in_turn(seeds, backend, monitor)) is None:
         return None
-    settings = task.settings | {
-        "shared_count": seeds.count,
-        "keepable": sum(
-            1 << bit for bit, names in _LOADED.items() if not any(map(task.varies, names))
-        ),
-        "shares_costs": int(not task.varies("c")),
-        "shares_bounds": int(not any(map(task.varies, ("A", *BOUNDS)))),
-    }
-    arrays = task.arrays | seeds.arrays
-    if task.live_size:  # its products with A are sweeps
-        del arrays["shared_A"], arrays["shared_At"]
-    if seeds.count > 1:
-        outputs = {name: to_host(array) for name, array in outputs.items()}
-        scale = to_host(arrays["shared_scale"])
-        arrays |= _merit_table(
-            seeds.inputs, outputs, scale, sizes, seeds.settings["sense"], task.varies("c")
-        )
-        settings["feature_count"] = len(arrays["feature_place"])
-        settings["shared_count"] = len(arrays["candidates"])
-    return replace(task, settings=settings, arrays=arrays)
+    if seeds.count == 1:
+        return task
+    scale, sizes = to_host(seeds.arrays["shared_scale"]), seeds.plan(backend.pack).sizes
+    sense, costs_vary = seeds.settings["sense"], task.varies("c")
+    tables = _merit_table(seeds.inputs, outputs, scale, sizes, sense, costs_vary)
+    counts = dict(
+        feature_count=len(tables["feature_place"]), shared_count=len(tables["candidates"])
+    )
+    for name in "feature_place", "feature_centre":
+        padding = np.zeros(-counts["feature_count"] % backend.pack, tables[name].dtype)
+        tables[name] = np.append(tables[name], padding)
+    return task.but(settings=task.settings | counts, arrays=task.arrays | tables)
 
 
 def _allocate(sizes: dict[str, int], count: int, backend: Backend) -> dict[str, Array]:
-    slots, by_rows = sizes["slots"], sizes["m"] * sizes["n_stride"]
-    by_columns = sizes["n"] * sizes["m_stride"]
-    lengths = dict.fromkeys(("side", "weight", "d", "value", "lower", "upper"), count * slots)
+    """As parts of one array, each on a cache line."""
+    slots, first_basic = sizes["slots"], sizes["first_basic"]
+    by_rows, by_columns = (slots - first_basic) * sizes["n_stride"], first_basic * sizes["m_stride"]
+    lengths = dict.fromkeys(_BY_SLOT, count * slots)
     lengths |= dict(scale=slots, A=by_rows, At=by_columns, T=count * by_rows, Tt=count * by_columns)
-    arrays = {f"shared_{name}": backend.zeros(size, np.float64) for name, size in lengths.items()}
-    return arrays | {"shared_variable": backend.zeros(count * slots, np.int32)}
+    lengths["zeros_of_A"] = lengths["zeros_of_At"] = (by_rows // 8192 + slots // 64 + 2) * 8
+    whole, arrays, start = backend.zeros(sum(lengths.values()), np.float64), {}, 0
+    for name, length in lengths.items():
+        arrays["shared_" + name] = whole[start : (start := start + length)]
+    for name, kind in _NOT_FLOATS.items():
+        arrays[name] = arrays[name].view(kind)
+    return arrays
+
+
+def _solve_in_turn(seeds: Task, backend: Backend, monitor: Monitor) -> dict[str, Array] | None:
+    """The typical member, and then the others from its basis if that repays another launch."""
+    if seeds.count == 1 or seeds.count * seeds.nanoseconds_per_lp < _LAUNCH_NANOSECONDS:
+        return _solve_seeds(seeds, backend, monitor)
+    if (first := _solve_seeds(seeds.subset(np.arange(1)), backend, monitor)) is None:
+        return None
+    others = seeds.subset(np.arange(1, seeds.count))
+    others.settings = others.settings | {"shared_count": 1, "first_published": 1}
+    rest = _solve_seeds(others, backend, monitor)
+    return rest and {name: np.concatenate([first[name], rest[name]]) for name in rest}
 
 
 def _solve_seeds(seeds: Task, backend: Backend, monitor: Monitor) -> dict[str, Array] | None:
@@ -113,50 +140,57 @@ def _solve_seeds(seeds: Task, backend: Backend, monitor: Monitor) -> dict[str, A
         session = open_untimed(backend, seeds, monitor)
         (outputs,) = backend.run([session], monitor.without_progress())
         monitor.note("")
-        if monitor.is_late() or session.invalid_count > 0:
+        outputs = {name: to_host(array) for name, array in outputs.items()}
+        is_crossed = outputs["status"][0] == codes.INFEASIBLE and not outputs["farkas"][0].any()
+        if monitor.is_late() or session.invalid_count > 0 or is_crossed:
             return None
-        gave_up = session.unsettled_count and codes.NUMERICAL in to_host(outputs["status"])
+        gave_up = session.unsettled_count and codes.NUMERICAL in outputs["status"]
         pivots = int(outputs["iterations"].max())
         if (
-            pivots <= (0 if gave_up else _HARMLESS_PIVOTS)
+            pivots <= (0 if gave_up else HARMLESS_PIVOTS)
             or pivots >= seeds.settings["max_iterations"]
         ):
             break
         inputs = seeds.inputs | {"basis": outputs["basis"]}
-        seeds = replace(seeds, inputs=inputs, settings=seeds.settings | {"has_basis": 1})
+        seeds = seeds.but(inputs=inputs, settings=seeds.settings | {"has_basis": 1})
     return outputs
 
 
 def basis_count(task: Task, size: tuple[int, int], room: int = CACHE_BYTES) -> int:
+    if task.pending < 2 * LPS_PER_BASIS:
+        return 1
     has_one_side_fixed = task.varies("c") != any(task.varies(name) for name in BOUNDS)
     if "basis" in task.inputs or task.varies("A") or not has_one_side_fixed:
         return 1
     fitting = room // (16 * size[0] * size[1])
-    return max(1, min(MOST_BASES, task.count // LPS_PER_BASIS, fitting))
+    return max(1, min(MOST_BASES, task.pending // LPS_PER_BASIS, fitting))
 
 
 def sample_of(task: Task, least: int = 0) -> np.ndarray:
+    return spread_over(task, 0, max(_SAMPLE, least))
+
+
+def spread_over(task: Task, first: int, last: int) -> np.ndarray:
     """Multiples of the golden ratio spread evenly, and fall in with no period of the batch."""
-    fractions = np.arange(max(_SAMPLE, least)) * 0.6180339887498949 % 1.0
-    return (fractions * task.count).astype(np.int64)
+    return (np.arange(first, last) * 0.6180339887498949 % 1.0 * task.count).astype(np.int64)
 
 
 def representatives(task: Task, count: int) -> dict[str, np.ndarray]:
-    """The vectors of the typical member, and then of count - 1 real ones."""
-    chosen = sample_of(task, count)
-    members = {}
+    """The vectors of the typical member, and then of count - 1 real ones. Shared ones stay so."""
+    chosen = np.arange(task.count) if task.count <= _SAMPLE else sample_of(task, count)
+    members, varying = {}, [name for name in _VECTORS if task.varies(name)]
     for name in _VECTORS:
-        sample = np.atleast_2d(task.members(name, chosen))
-        is_number = np.isfinite(sample) if name == "c" else ~np.isnan(sample)
-        sample = np.where(is_number, sample, 0.0)
-        typical = np.sort(sample, axis=0)[len(sample) // 2]
-        members[name] = np.vstack([typical, sample[np.arange(count - 1) % len(sample)]])
-    for low, high in ("row_lower", "row_upper"), ("lower", "upper"):  # crossed bounds give no basis
-        is_crossed = members[low] > members[high]
-        is_crossed |= (members[low] >= codes.INFINITE_BOUND) | (
-            members[high] <= -codes.INFINITE_BOUND
-        )
-        members[low][is_crossed] = members[high][is_crossed] = 0.0
+        members[name] = sample = task.members(name, chosen)
+        if name in varying:
+            sample = np.where(np.isfinite(sample) if name == "c" else sample == sample, sample, 0.0)
+            members[name] = np.roll(sample, 1, 0)[:count] if count > 1 else sample[:1]
+            members[name][0] = np.sort(sample, axis=0)[len(sample) // 2]
+    for low, high in _PAIRS:
+        if low in varying or high in varying:  # crossed bounds give no basis
+            lower, upper = members[low], members[high]
+            is_empty = (lower >= codes.INFINITE_BOUND) | (upper <= -codes.INFINITE_BOUND)
+            if (is_empty := is_empty | (lower > upper)).any():
+                members[low], members[high] = (np.where(is_empty, 0.0, a) for a in (lower, upper))
     return members
 
 

@@ -1,9 +1,9 @@
 """A batch in the terms of the kernel: what every backend is given to solve."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,24 +14,25 @@ from .._data.arrays import (
     compact,
     contiguous,
     device_of,
-    is_contiguous,
     is_lazy,
+    member_range,
     take_members,
     to_host,
 )
 from .._data.entries import Patched, joined
-from .._data.fields import CORE_AXES, members_of
+from .._data.fields import CORE_AXES, broadcasts_to, members_of
 from .._options import OUTPUTS, UNLIMITED, Options
 from .._problem import Problem, size_of, stored_fields
 from ..kernels import codes, layout
 from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import Team
-from .memory import check_fits
+from .memory import check_fits, for_filling, untouched_zeros
 
 # Beside the fields and the basis: the members' entries, and the columns of A that those touch.
 INPUT_AXES = CORE_AXES | dict.fromkeys(("basis", "places", "entries", "touched"), 1)
 LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 _STAGED_BYTES = 1 << 20
+_CONTIGUOUS = 0x101  # NumPy's flags for C order and for alignment
 SELDOM_WRITTEN = ("farkas", "ray", "trace", "trace_basis")
 
 
@@ -48,26 +49,40 @@ class Task:
     arrays: dict[str, Array] = field(default_factory=dict)  # the job's further arrays
     # The fields that `inputs` holds in another form: as a base for entries, or sparse.
     originals: dict[str, Array | Patched] = field(default_factory=dict)
-    earlier: dict[str, np.ndarray] = field(default_factory=dict)  # what the outputs begin as
+    earlier: dict[str, np.ndarray] = field(default_factory=dict)  # the outputs, as a pass left them
     live_size: tuple[int, int] | None = None  # of the part that is pivoted on, if not the whole
+    seed_count: int = 0  # of the members that gave its shared bases
     roles: tuple[np.ndarray, ...] = ()  # what that assumes of the variables
     team: Team | None = None  # on a GPU, in place of the one that suits its size
+    fitted: np.ndarray | None = None  # the members that the fit pass has settled, if it has run
+    fitted_by_pivots: bool = False  # on a working set
+    count: int = field(init=False)
 
-    @cached_property
-    def count(self) -> int:
-        return math.prod(self.batch_shape)
+    def __post_init__(self) -> None:
+        self.count = math.prod(self.batch_shape)
 
-    @cached_property
+    def but(self, **changes: Any) -> "Task":
+        """As `dataclasses.replace`, which takes ten times as long."""
+        task = object.__new__(Task)
+        vars(task).update(vars(self), **changes)
+        task.__post_init__()
+        return task
+
+    @property
     def nanoseconds_per_lp(self) -> float:
         """A rough figure for one CPU core, by which work is cut into chunks."""
         m, n = self.size
-        if self.live_size:
-            return 1000 + 30 * (m + n) + math.prod(self.live_size)
-        return 1000 + 30 * (m + n) + 0.5 * m * n * min(m, n)
+        pivots = math.prod(self.live_size) if self.live_size else 0.5 * m * n * min(m, n)
+        share = 1.0 if self.fitted is None else 0.001 + self.pending / self.count
+        return float(share * (1000 + 30 * (m + n) + pivots))
+
+    @property
+    def pending(self) -> int:
+        return self.count - (0 if self.fitted is None else int(np.count_nonzero(self.fitted)))
 
     def varies(self, name: str) -> bool:
-        array = self.given(name)
-        return math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) != 1
+        array, core = self.given(name), INPUT_AXES[name]
+        return array.ndim > core and math.prod(array.shape[: array.ndim - core]) != 1
 
     @property
     def is_sharing(self) -> bool:
@@ -75,7 +90,7 @@ class Task:
 
     def given(self, name: str) -> Array | Patched:
         """A field as the caller has it."""
-        return self.originals.get(name, self.inputs[name])
+        return self.originals[name] if name in self.originals else self.inputs[name]
 
     def members(self, name: str, flat: np.ndarray) -> np.ndarray:
         """Some members of a field, on the host; or the one that all share."""
@@ -92,21 +107,17 @@ class Task:
             else array.reshape(array.shape[array.ndim - INPUT_AXES[name] :])
             for name, array in self.inputs.items()
         }
-        return replace(self, batch_shape=flat.shape, inputs=inputs, wanted=OUTPUTS, originals={})
+        cleared: dict[str, Any] = dict(wanted=OUTPUTS, originals={}, earlier={}, fitted=None)
+        return self.but(batch_shape=flat.shape, inputs=inputs, **cleared)
 
     def chunk(self, name: str, first: int, last: int) -> np.ndarray:
         """Members first..last-1 of a host input that has one for each LP."""
-        array, core = self.inputs[name], INPUT_AXES[name]
-        if array.ndim == core + 1:
-            return array[first:last]
-        if is_contiguous(array):
-            return array.reshape(self.count, *array.shape[array.ndim - core :])[first:last]
-        return take_members(array, core, self.batch_shape, np.arange(first, last))
+        return member_range(self.inputs[name], INPUT_AXES[name], self.batch_shape, first, last)
 
     def plan(self, pack: int) -> layout.Layout:
         return layout.plan(
             *self.size,
-            pack=pack,
+            pack,
             inverse=self.variant.inverse,
             all_methods=self.variant.all_methods,
             auxiliary_limit=self.settings["auxiliary_limit"],
@@ -118,25 +129,17 @@ class Task:
 
     def job_fields(self) -> dict[str, Any]:
         """All but the outputs and the control words, for a kernel on the host."""
-        inputs = {f"in_{name}": to_host(array) for name, array in self.inputs.items()}
-        return self.settings | self.arrays | self.addressing() | inputs
+        fields = self.settings | self.arrays | self.addressing()
+        for name, array in self.inputs.items():
+            fields["in_" + name] = array if type(array) is np.ndarray else to_host(array)
+        return fields
 
     def addressing(self) -> dict[str, Any]:
         """The `Job` fields by which the kernel finds an LP's inputs, and knows its outputs."""
-        extents = self.batch_shape[::-1] or (1,)
-        steps = np.zeros((len(extents), codes.INPUTS), np.int64)
-        for which, (name, core) in enumerate(INPUT_AXES.items()):
-            if (array := self.inputs.get(name)) is not None and array.ndim > core:
-                step = math.prod(array.shape[array.ndim - core :])
-                for axis, extent in enumerate(array.shape[: array.ndim - core][::-1]):
-                    steps[axis, which] = step if extent > 1 else 0
-                    step *= extent
-        wanted = sum(1 << OUTPUTS.index(name) for name in self.wanted)
-        return dict(
-            axes=len(extents), extents=np.array(extents, np.int64), steps=steps, wanted=wanted
-        )
+        shapes = [(k, a.shape) for k, a in self.inputs.items()] if self.batch_shape else ()
+        return _addressing(self.batch_shape, self.wanted, self.fitted is not None, *shapes)
 
-    @cached_property
+    @property
     def outputs(self) -> dict[str, tuple[tuple[int, ...], type]]:
         m, n = self.size
         outputs = output_kinds(m, n, self.wanted)
@@ -145,7 +148,7 @@ class Task:
             outputs["trace_basis"] = (records, n + m), np.int8
         return outputs
 
-    @cached_property
+    @property
     def output_bytes_per_lp(self) -> int:
         return sum(
             math.prod(shape) * np.dtype(kind).itemsize for shape, kind in self.outputs.values()
@@ -154,14 +157,35 @@ class Task:
     def allocate_outputs(self, xp: Any = np) -> dict[str, Array]:
         """The kernel fills them, but for zeros, whose pages then cost nothing."""
         if self.earlier:
-            return {name: array.copy() for name, array in self.earlier.items()}
+            return self.earlier
         if xp is np and self.count > 1:
             advice = "Solve the batch in slices, or with gpusimplex.dask."
             check_fits(self.count * self.output_bytes_per_lp, "the results", advice)
+        zeros, empty = (untouched_zeros, for_filling) if xp is np else (xp.zeros, xp.empty)
         return {
-            name: (xp.zeros if name in SELDOM_WRITTEN else xp.empty)(self.batch_shape + shape, kind)
+            name: (zeros if name in SELDOM_WRITTEN else empty)(self.batch_shape + shape, kind)
             for name, (shape, kind) in self.outputs.items()
         }
+
+
+@lru_cache(maxsize=256)
+def _addressing(
+    batch_shape: tuple[int, ...], wanted: tuple[str, ...], has_earlier: bool, *shapes: Any
+) -> dict[str, Any]:
+    extents = batch_shape[::-1] or (1,)
+    steps = np.zeros((len(extents), codes.INPUTS), np.int64)
+    for name, shape in shapes:
+        axes = len(shape) - INPUT_AXES[name]
+        step = math.prod(shape[axes:])
+        for axis, extent in enumerate(shape[:axes][::-1]):
+            steps[axis, list(INPUT_AXES).index(name)] = step if extent > 1 else 0
+            step *= extent
+    fields = dict(axes=len(extents), extents=np.array(extents, np.int64), steps=steps)
+    return fields | dict(wanted=wanted_bits(wanted), has_earlier=int(has_earlier))
+
+
+def wanted_bits(names: Iterable[str]) -> int:
+    return sum(1 << OUTPUTS.index(name) for name in names)
 
 
 def output_kinds(
@@ -182,33 +206,50 @@ def output_kinds(
     return {name: kinds[name] for name in wanted}
 
 
-def make_task(problem: Problem, options: Options, basis: Any) -> Task:
-    fields, (m, n) = stored_fields(problem), size_of(problem)
+def make_task(problem: Problem, options: Options, basis: Any, is_checked: bool = False) -> Task:
+    """`is_checked` says that the basis is known to suit the problem."""
+    fields, size, shape = stored_fields(problem), size_of(problem), problem.batch_shape
+    if basis is not None:
+        fields["basis"] = basis if is_checked else check_basis(basis, shape, sum(size))
+    settings = options.job_fields | {"sense": -1.0 if problem.maximize else 1.0}
+    task = task_of(
+        fields, shape, size, settings, _variant(options.inverse, options.needs_all_methods)
+    )
+    task.wanted = OUTPUTS if options.trace else options.outputs
+    return task
+
+
+def task_of(
+    inputs: dict[str, Array],
+    shape: tuple[int, ...],
+    size: tuple[int, int],
+    settings: dict[str, Any],
+    variant: Variant,
+) -> Task:
+    """From the fields as a problem stores them, which it takes over."""
     originals = {}
-    for name, given in fields.items():
-        parts = given.parts() if isinstance(given, Patched) else [(given, CORE_AXES[name])]
+    for name, given in inputs.items():
+        if type(given) is np.ndarray and given.flags.num & _CONTIGUOUS == _CONTIGUOUS:
+            continue
+        parts = given.parts() if isinstance(given, Patched) else [(given, INPUT_AXES[name])]
         if any(is_lazy(part) for part, _ in parts):
             raise TypeError(f"{name} is a Dask array: compute it, or use gpusimplex.dask.solve")
         if isinstance(given, Patched):
             given = given.with_parts(*(compact(part, part.ndim - core) for part, core in parts))
-            if math.prod(given.shape[: -given.core]) == 1:
-                fields[name] = given.dense()
-            else:
-                fields[name], originals[name] = given.base, given
-    if basis is not None:
-        fields["basis"] = check_basis(basis, problem.batch_shape, m + n)
-    settings = options.job_fields() | {
-        "sense": -1.0 if problem.maximize else 1.0,
-        "has_basis": int(basis is not None),
-        "pivots_per_launch": UNLIMITED,
-    }
-    inverse = "auxiliary" if options.inverse == "auto" else options.inverse
-    # The two inverses that "auto" chooses from also have a build for the default methods alone.
-    variant = Variant(inverse, options.needs_all_methods or inverse not in ("auxiliary", "tableau"))
-    inputs = {name: as_input(name, array, problem.batch_shape) for name, array in fields.items()}
-    wanted = OUTPUTS if options.trace else options.outputs
-    task = Task(problem.batch_shape, (m, n), inputs, variant, settings, wanted, originals=originals)
+            if math.prod(given.shape[: -given.core]) != 1:
+                originals[name] = given
+            given = given.base if name in originals else given.dense()
+        inputs[name] = as_input(name, given, shape)
+    settings = settings | {"has_basis": int("basis" in inputs), "pivots_per_launch": UNLIMITED}
+    task = Task(shape, size, inputs, variant, settings, originals=originals)
     return with_entries(task, originals) if originals else task
+
+
+@lru_cache
+def _variant(inverse: str, needs_all_methods: bool) -> Variant:
+    """The two inverses that "auto" chooses from also have a build for the default methods alone."""
+    inverse = "auxiliary" if inverse == "auto" else inverse
+    return Variant(inverse, needs_all_methods or inverse not in ("auxiliary", "tableau"))
 
 
 def as_input(name: str, array: Array, batch_shape: tuple[int, ...]) -> Array:
@@ -235,7 +276,7 @@ def with_entries(task: Task, patches: Mapping[str, Patched]) -> Task:
         "A_length": math.prod(task.inputs["A"].shape[-2:]),
     }
     inputs = {name: as_input(name, array, task.batch_shape) for name, array in arrays.items()}
-    return replace(task, inputs=task.inputs | inputs, settings=task.settings | settings)
+    return task.but(inputs=task.inputs | inputs, settings=task.settings | settings)
 
 
 def check_basis(basis: Any, batch_shape: tuple[int, ...], length: int) -> Array:
@@ -243,11 +284,7 @@ def check_basis(basis: Any, batch_shape: tuple[int, ...], length: int) -> Array:
     basis = as_array("basis", basis)
     if basis.dtype.kind not in "iu" and basis.size > 0:
         raise ValueError(f"basis must hold integer codes, as Result.basis does, not {basis.dtype}")
-    own = basis.shape[:-1]
-    fits = len(own) <= len(batch_shape) and all(
-        extent in (1, wanted) for extent, wanted in zip(own[::-1], batch_shape[::-1], strict=False)
-    )
-    if basis.shape[-1:] != (length,) or not fits:
+    if basis.shape[-1:] != (length,) or not broadcasts_to(basis.shape[:-1], batch_shape):
         per_lp = f" or {(*batch_shape, length)}" if batch_shape else ""
         raise ValueError(f"basis has shape {basis.shape}, but must be ({length},){per_lp}")
     with device_of(basis):

@@ -11,27 +11,42 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
 from .. import driver
+from ..codes import STOP
+from ..fit import driver as fit_driver
+from ..fit.block import Block
 from ..targets import memory, simd
-from ..targets.arithmetic import BUILTINS
-from ..targets.operation import Emit, Operation
+from ..targets.arithmetic import BUILTINS, WIDTH
+from ..targets.operation import Emit
 from ..workspace import Bytes
+from . import block
 from .frontend import Frontend
 from .specialise import Variant, specialise
 
 _BYTES = memory.Pointer(types.int8)
 
 
-@Operation
-def _open_workspace(*pointers: Any) -> tuple[Any, Emit]:
-    kind = memory.Workspace()
-    return kind, lambda _, *parts: memory.make_workspace(kind, *parts)
+_open_workspace = memory.opener(memory.Workspace())
 
 
 def _solve_range(job: Bytes, vectors: Bytes, matrices: Bytes, first: int, last: int) -> None:
     lp = _open_workspace(job, vectors, matrices)
-    lp.kept = 0
+    lp.loaded = 0
     for index in range(first, last):
         driver.solve(lp, index)
+
+
+def _fit_range(lp: Block, first: int, last: int) -> None:
+    """Of at least one whole block. The last may overlap the one before it."""
+    for index in memory.walk(first, last, WIDTH):
+        if lp.control[STOP]:
+            return
+        fit_driver.settle(lp, min(index, last - WIDTH))
+
+
+_ENTRIES: dict[bool, tuple[Any, str, tuple[Any, ...]]] = {
+    False: (_solve_range, "cpu", (_BYTES,) * 3),
+    True: (_fit_range, "lanes", (block.BLOCK,)),
+}
 
 
 @cache
@@ -39,6 +54,7 @@ def _frontend() -> Frontend:
     frontend = Frontend(cpu_target.typing_context, cpu_target.target_context, templates, imputils)
     memory.declare(frontend)
     simd.declare(frontend)
+    block.declare(frontend)
     frontend.install()
     return frontend
 
@@ -90,12 +106,14 @@ class _Collector:
 
 @global_compiler_lock
 def optimised_module(variant: Variant, machine: Any, has_avx512: bool, entry_name: str) -> Any:
-    """An LLVM module whose one export is `_solve_range`, with Numba's calling convention."""
+    """An LLVM module whose one export is the variant's entry, with Numba's calling convention."""
     collector = _Collector(_frontend(), has_avx512)
     convert = collector.frontend.converter(collector.compile_function)
-    constants = BUILTINS | {"HAS_AVX512": has_avx512}
-    entry = specialise(_solve_range, variant, "cpu", constants, convert).function
-    result = collector.lower(entry, (_BYTES, _BYTES, _BYTES, types.int64, types.int64))
+    kind = memory.Workspace(one_pack=WIDTH * variant.one_pack)
+    constants = BUILTINS | {"HAS_AVX512": has_avx512, "_open_workspace": memory.opener(kind)}
+    source, team, pointers = _ENTRIES[variant.fit]
+    entry = specialise(source, variant, team, constants, convert).function
+    result = collector.lower(entry, (*pointers, types.int64, types.int64))
 
     whole = llvm.parse_assembly("")
     whole.triple, whole.data_layout = machine.triple, str(machine.target_data)

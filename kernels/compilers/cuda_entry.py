@@ -5,7 +5,6 @@ from ..codes import IS_PAUSED, NEXT_LP, REDUCED
 from ..targets import cuda as team
 from ..targets import memory, nvvm
 from ..targets.cuda_teams import HEADER_BYTES, WARP
-from ..targets.operation import Operation
 from ..workspace import LP, Bytes, State
 
 # The compiler sets these for each `Team`.
@@ -16,13 +15,9 @@ VECTORS_ARE_SHARED = MATRICES_ARE_SHARED = True
 STATE_WORDS = len(State.__annotations__)
 
 
-def _opener(shared: tuple[bool, bool]) -> Operation:
-    kind = memory.Workspace(shared)
-    return Operation(lambda *_: (kind, lambda _, *parts: memory.make_workspace(kind, *parts)))
-
-
-_open_shared, _open_split = _opener((True, True)), _opener((True, False))
-_open_anywhere = _opener((False, False))
+_open_shared = memory.opener(memory.Workspace((True, True)))
+_open_split = memory.opener(memory.Workspace((True, False)))
+_open_anywhere = memory.opener(memory.Workspace((False, False)))
 
 
 def kernel(
@@ -52,7 +47,7 @@ def kernel(
 
 
 def _take_turns(lp: LP, last: int) -> None:
-    lp.kept = 0
+    lp.loaded = 0
     while True:
         ticket = team.increment(lp.control[NEXT_LP:]) if team.is_leader() else 0
         index = int(team.total(1.0 * ticket))

@@ -11,8 +11,7 @@ from ..workspace import LP, Job, State
 def make_workspace(layout: Layout, fields: dict[str, Any]) -> LP:
     lp = LP()
     vars(lp).update(dict.fromkeys([*Job.__annotations__, *State.__annotations__], 0))
-    for name, value in (layout.sizes | fields).items():
-        setattr(lp, name, value.reshape(-1) if isinstance(value, np.ndarray) else value)
+    set_fields(lp, layout.sizes | fields)
     for group, size in (VECTORS, lp.vector_bytes), (MATRICES, lp.matrix_bytes):
         memory = np.zeros(size, np.uint8)
         for name, annotation in group.items():
@@ -22,3 +21,8 @@ def make_workspace(layout: Layout, fields: dict[str, Any]) -> LP:
         lp.other = make_workspace(layout.live, fields)
         lp.other.other = lp
     return lp
+
+
+def set_fields(lp: LP, fields: dict[str, Any]) -> None:
+    for name, value in fields.items():
+        setattr(lp, name, value.reshape(-1) if isinstance(value, np.ndarray) else value)

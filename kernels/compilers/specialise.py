@@ -1,10 +1,9 @@
 """Variants of the kernel, made by copying its functions with other globals."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from importlib import import_module
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 _PACKAGE = __name__.rsplit(".", 2)[0]
 
@@ -17,17 +16,21 @@ _MODULES_OF_INVERSE = {
 }
 
 
-@dataclass(frozen=True)
-class Variant:
+class Variant(NamedTuple):
     """The choices that are made when compiling. All others are fields of the `Job`."""
 
     inverse: str = "auxiliary"
     all_methods: bool = False
     careful: bool = False
     reduced: bool = False
+    one_pack: bool = False  # on a CPU, for a tableau so small that its loops vanish
+    fit: bool = False  # the fit pass, which has no inverse
 
     def __str__(self) -> str:
+        if self.fit:
+            return "fit"
         marks = {"-all": self.all_methods, "-careful": self.careful, "-reduced": self.reduced}
+        marks["-tiny"] = self.one_pack
         return self.inverse + "".join(mark for mark, is_set in marks.items() if is_set)
 
 
@@ -51,6 +54,8 @@ def specialise(
         f"{_PACKAGE}.inverse.{old}": f"{_PACKAGE}.inverse.{new}"
         for old, new in _MODULES_OF_INVERSE[variant.inverse].items()
     }
+    if variant.fit:
+        replacements[f"{_PACKAGE}.start.given"] = f"{_PACKAGE}.fit.given"
     modules: dict[str, ModuleType] = {}
     functions: dict[FunctionType, Any] = {}
 

@@ -57,3 +57,14 @@ def squared_norm(vector: Floats, count: int) -> float:
     for t in team.packs(0, count):
         total += vector[t] * vector[t]
     return team.total(total)
+
+
+def measure_rows(lp: LP, weights: Floats, columns: Floats) -> None:
+    """By slot, 1 + |row|² for a tableau that is stored by columns."""
+    for i in team.whole_packs(0, lp.slots - lp.first_basic):
+        total = team.spread(1.0)
+        for j in range(lp.n):
+            entry = columns[j * lp.m_stride :][i]
+            total += entry * entry
+        weights[lp.first_basic :][i] = total
+    team.sync()

@@ -1,21 +1,24 @@
-"""The whole tableau M, kept in lp.W and pivoted in place.
+"""The whole tableau M, kept by columns in lp.W and pivoted in place.
 
-The pass that pivots also measures each row, so the dual simplex has its true edge lengths free.
+The pass that pivots also multiplies M by the pivot row, which gives the dual simplex its true edge
+lengths at no further cost.
 """
 
 from .. import slots
-from ..codes import STEEPEST_EDGE
+from ..codes import DELAYED_PIVOTS, DUAL, DUAL_PHASE_ONE, STEEPEST_EDGE
 from ..targets import team
 from ..workspace import LP, Floats
-from . import artificial_basis, edge_weights
+from . import delayed, edge_weights
 
 
 def reset(lp: LP) -> None:
-    for i in range(lp.m):
-        target, source = lp.W[i * lp.n_stride :], lp.T[i * lp.n_stride :]
-        for j in slots.nonbasic(lp):
-            target[j] = team.where(team.position(j) < lp.n, source[j], 0.0)
-    team.sync()
+    lp.k = lp.delayed = 0
+    if lp.has_transpose:
+        for t in team.whole_packs(0, lp.n * lp.m_stride):
+            lp.W[t] = lp.Tt[t]
+        team.sync()
+    else:
+        team.transpose(lp.W, lp.m_stride, lp.T, lp.n_stride, lp.m, lp.n)
 
 
 def is_full(lp: LP) -> bool:
@@ -23,9 +26,10 @@ def is_full(lp: LP) -> bool:
 
 
 def compute_row(lp: LP, leaving: int) -> None:
-    source = lp.W[(leaving - lp.first_basic) * lp.n_stride :]
+    source = lp.W[leaving - lp.first_basic :]
     for j in slots.nonbasic(lp):
-        lp.row[j] = source[j]
+        lp.row[j] = team.strided(source, lp.m_stride, j)
+    delayed.add_to_row(lp, leaving - lp.first_basic)
     team.sync()
 
 
@@ -34,39 +38,39 @@ def prepare_row(lp: LP, leaving: int) -> None:
 
 
 def compute_column(lp: LP, entering: int) -> None:
-    column = lp.column[lp.first_basic :]
-    for i in team.each(0, lp.m):
-        column[i] = lp.W[i * lp.n_stride + entering]
-    for i in team.each(lp.m, lp.slots - lp.first_basic):
-        column[i] = 0.0
+    column, source = lp.column[lp.first_basic :], lp.W[entering * lp.m_stride :]
+    for i in team.whole_packs(0, lp.slots - lp.first_basic):
+        column[i] = source[i]
+    delayed.add_to_column(lp, column, entering)
     team.sync()
 
 
 def apply(lp: LP, out: Floats, v: Floats) -> None:
-    artificial_basis.multiply_by_rows(lp, out[lp.first_basic :], lp.W, v)
+    team.combine(out[lp.first_basic :], lp.W, lp.m_stride, v, lp.n, lp.m)
+    delayed.add_to_product(lp, out[lp.first_basic :], v, False)
 
 
 def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
-    team.combine(out, lp.W, lp.n_stride, u[lp.first_basic :], lp.m, lp.n)
+    if lp.k == 0:
+        team.combine(out, lp.T, lp.n_stride, u[lp.first_basic :], lp.m, lp.n)
+    else:
+        team.dots(out, lp.W, lp.m_stride, u[lp.first_basic :], lp.n, lp.m)
+        delayed.add_to_product(lp, out, u[lp.first_basic :], True)
 
 
 def weigh_rows(lp: LP) -> None:
-    if lp.rebased and lp.updates == 0 and not lp.has_basis:  # M is still a shared T
+    if lp.rebased and lp.k == 0:
         for s in slots.basic(lp):
             lp.weight[s] = lp.T_weight[s]
         team.sync()
-        return
-    for i in team.rows(lp.m):
-        row, total = lp.W[i * lp.n_stride :], team.spread(0.0)
-        for j in team.across(lp.n):
-            total += row[j] * row[j]
-        team.set_once(lp.weight, lp.first_basic + i, 1.0 + team.row_total(total))
-    team.sync()
+    elif delayed.is_large(lp) and lp.delayed > 0:
+        delayed.catch_up(lp, lp.weight)
+    else:
+        edge_weights.measure_rows(lp, lp.weight, lp.W)
 
 
 def reweigh_rows(lp: LP, leaving: int) -> None:
-    """`update` measures all the other rows."""
-    lp.pivot_weight = lp.weight[leaving] / (lp.column[leaving] * lp.column[leaving])
+    """`update` does that."""
 
 
 def reweigh_columns(lp: LP, entering: int) -> None:
@@ -77,20 +81,42 @@ def reweigh_columns(lp: LP, entering: int) -> None:
 
 def update(lp: LP, entering: int, leaving: int) -> None:
     """M -= column row / pivot; then the row is -row / pivot, the column is column / pivot."""
-    column, factor = lp.column[lp.first_basic :], 1.0 / lp.column[leaving]
-    weights = (lp.weight if lp.pricing == STEEPEST_EDGE else lp.spare)[lp.first_basic :]
+    first, pivot = lp.first_basic, lp.column[leaving]
+    factor, column, products = 1.0 / pivot, lp.column[first:], lp.spare[first:]
+    has_weights = lp.pricing == STEEPEST_EDGE and (lp.stage == DUAL or lp.stage == DUAL_PHASE_ONE)
     team.sync()  # every lane has read the pivot
-    # With zeros in that column, and -1 in the row, one formula serves for all.
-    for i in team.each(0, lp.m):
-        lp.W[i * lp.n_stride + entering] = 0.0
-    for s in slots.basic(lp):
-        lp.column[s] = team.where(team.position(s) == leaving, 0.0, factor * lp.column[s])
-    target = lp.W[(leaving - lp.first_basic) * lp.n_stride :]
-    team.sync()
-    for j in slots.nonbasic(lp):
-        lp.row[j] = team.where(team.position(j) == entering, -1.0, lp.row[j])
-        target[j] = -factor * lp.row[j]
     if team.is_leader():
         slots.swap(lp, entering, leaving)
+    # With 1 / pivot in its place, the leaving row needs only to be taken for zero.
+    for s in slots.basic(lp):
+        lp.column[s] = factor * team.where(team.position(s) == leaving, 1.0, lp.column[s])
     team.sync()
-    team.eliminate(lp.W, lp.n_stride, column, lp.row, weights, lp.m, lp.n, lp.updates & 1 == 1)
+    if delayed.takes_pivot(lp):
+        delayed.pivot(lp, entering, leaving - first, column)
+        for s in slots.basic(lp):  # of each product, only the entering column's term is known
+            lp.spare[s] = lp.column[s] * pivot * pivot
+    else:
+        is_odd = lp.k & 1 == 1
+        team.eliminate(
+            lp.W, lp.m_stride, lp.row, column, products, lp.n, lp.m, leaving - first, is_odd
+        )
+        target = lp.W[entering * lp.m_stride :]
+        for i in team.whole_packs(0, lp.slots - first):
+            target[i] = column[i]
+    if delayed.is_large(lp) and lp.delayed == DELAYED_PIVOTS:
+        delayed.catch_up(lp, lp.weight if has_weights else lp.spare)
+    elif has_weights:
+        _reweigh(lp, leaving)
+    lp.k += 1
+    team.sync()
+
+
+def _reweigh(lp: LP, leaving: int) -> None:
+    """As in edge_weights.py, in the framework of all variables."""
+    own = 1.0 + edge_weights.squared_norm(lp.row, lp.n)
+    for s in slots.basic(lp):
+        ratio = lp.column[s]
+        rest = team.where(
+            team.position(s) == leaving, 0.0, lp.weight[s] - 2.0 * ratio * lp.spare[s]
+        )
+        lp.weight[s] = team.larger(rest + ratio * ratio * own, 1.0 + ratio * ratio)

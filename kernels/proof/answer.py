@@ -22,16 +22,14 @@ def take_solution(lp: LP, noise: float) -> None:
     # Larger numbers may have come and gone, so the data's own unit counts too.
     lp.value_size = 10.0 * lp.primal_unit + 0.1 * team.largest(values)
     lp.multiplier_size = 10.0 * lp.dual_unit + 0.1 * team.largest(multipliers)
-    for j in slots.nonbasic(lp):
-        is_dropped = (slots.gain(lp, j, lp.d[j]) > 0.0) | (
-            abs(lp.d[j]) < noise * lp.multiplier_size
-        )
-        lp.multiplier[j] = team.where(is_dropped, 0.0, lp.d[j])
     slots.fill(lp.dual, 0, lp.slots, 0.0)
-    for j in team.each(0, lp.n):
-        v = lp.variable[j]
-        lp.dual[v] = lp.multiplier[j] * team.reciprocal(lp.scale[v])
+    for j in slots.nonbasic(lp):
+        d = lp.d[j]
+        is_dropped = (slots.gain(lp, j, d) > 0.0) | (abs(d) < noise * lp.multiplier_size)
+        team.scatter(lp.dual, lp.variable, j, team.where(is_dropped, 0.0, d))
     slots.scatter(lp, lp.primal, lp.value)
+    for v in slots.every(lp):
+        lp.dual[v] *= team.reciprocal(lp.scale[v])
     unscale_point(lp, lp.primal, noise * lp.value_size)
 
 

@@ -1,8 +1,10 @@
 """The check of a feasible point x = lp.primal, and of multipliers (d, y) = lp.dual that prove it.
 
 The *size* of a sum is the sum of its terms' magnitudes. A residual beside the size of its own sum
-is the same in any units.
+is the same in any units. The fit pass has another LP in each lane, so a grade is a `Pack`.
 """
+
+from typing import Any
 
 from ..codes import CAREFUL, DOUBTED, DUST, FRAGILE, INF, REDUCED, REFUTED, ROUNDING, SURE
 from ..simplex.limits import FORGIVENESS
@@ -18,7 +20,7 @@ LOST = 1e-3  # a number is lost in a sum whose rounding is this part of it
 FINEST = 1e-9  # however small the caller's tolerance, rounding below this part raises no doubt
 
 
-def grade_point(lp: LP) -> int:
+def grade_point(lp: Any) -> Pack:
     """x and A x lie within their bounds."""
     given.multiply(lp)
     worst = team.spread(SURE)
@@ -40,7 +42,7 @@ def grade_point(lp: LP) -> int:
         if REDUCED:
             allowed += _trace(lp, size, lp.value_size * lp.scale[lp.first_basic :][i])
         worst = team.larger(_grade_sum(lp, excess, allowed, size, bound), worst)
-    return int(team.largest(worst))
+    return team.largest(worst)
 
 
 def _trace(lp: LP, size: Pack, largest: Pack) -> Pack:
@@ -57,8 +59,8 @@ def _grade_sum(lp: LP, excess: Pack, allowed: Pack, size: Pack, target: Pack) ->
     return team.where((beyond <= lp.tolerance) & (size < INF), grade, 1.0 * REFUTED)
 
 
-def grade_duals(lp: LP) -> int:
-    """c = Aᵀy + d, and the objectives agree. Comes after `grade_point`."""
+def grade_duals(lp: Any) -> Pack:
+    """c = Aᵀy + d, and the objectives agree."""
     given.multiply_transposed(lp)
     worst, unseen = team.spread(SURE), team.spread(0.0)
     for j in team.packs(0, lp.n):
@@ -79,7 +81,7 @@ def grade_duals(lp: LP) -> int:
             allowed += team.where(is_limited, lp.tolerance * size, 0.0)
         target = team.where(d == 0.0, c, 0.0)
         worst = team.larger(_grade_sum(lp, error, allowed, size, target), worst)
-    return max(int(team.largest(worst)), _grade_gap(lp, team.total(unseen)))
+    return team.larger(team.largest(worst), _grade_gap(lp, team.total(unseen)))
 
 
 def least_term(factor: Pack, lower: Pack, upper: Pack) -> Pack:
@@ -88,7 +90,7 @@ def least_term(factor: Pack, lower: Pack, upper: Pack) -> Pack:
     return factor * given.bound(bound)
 
 
-def _grade_gap(lp: LP, unseen: float) -> int:
+def _grade_gap(lp: LP, unseen: Pack) -> Pack:
     """Rounding alone could move the objective by about ε |y|ᵀ|A||x|, which shows cancellation."""
     cost = gap = size = rounding = team.spread(0.0)
     for j in team.packs(0, lp.n):
@@ -97,24 +99,21 @@ def _grade_gap(lp: LP, unseen: float) -> int:
         cost += team.tally(paid)
         gap += team.tally(lp.sense * paid - term)
         size += team.tally(abs(paid) + abs(term))
-        rounding -= team.tally(SUM_ERROR * abs(paid))
-    y, sizes = lp.dual[lp.first_basic :], lp.size[lp.first_basic :]
+        rounding += team.tally(EPSILON * abs(x) * lp.size[j] - SUM_ERROR * abs(paid))
+    y = lp.dual[lp.first_basic :]
     for i in team.packs(0, lp.m):
         term = least_term(y[i], lp.given_row_lower[i], lp.given_row_upper[i])
         gap -= team.tally(term)
         size += team.tally(abs(term))
-        rounding += team.tally(EPSILON * abs(y[i]) * sizes[i])
     objective, error, noise = team.total(cost), abs(team.total(gap)), SUM_ERROR * team.total(size)
     lp.objective = objective + lp.given_offset
-    if not error <= lp.tolerance * team.larger(abs(objective), 1.0) + noise < INF:
-        return REFUTED
+    allowed, blur = lp.tolerance * team.larger(abs(objective), 1.0) + noise, team.total(rounding)
     # An objective of zero has no size of its own, and takes that of the data.
     relative, unit = team.larger(lp.tolerance, FINEST), lp.primal_unit * lp.dual_unit
-    scale = abs(objective) if abs(objective) > DUST * unit else unit
-    blur = team.total(rounding)
-    if error > relative * abs(objective) + noise + 4.0 * team.larger(blur, 0.0):
-        return DOUBTED
-    if unseen > relative * (scale + unit / FORGIVENESS):
-        return DOUBTED
+    scale = team.where(abs(objective) > DUST * unit, abs(objective), unit)
+    is_doubted = error > relative * abs(objective) + noise + 4.0 * team.larger(blur, 0.0)
+    is_doubted = is_doubted | (unseen > relative * (scale + unit / FORGIVENESS))
     blur += error
-    return SURE if blur <= relative * scale else FRAGILE if blur <= LOST * scale else DOUBTED
+    grade = team.where(blur <= LOST * scale, 1.0 * FRAGILE, 1.0 * DOUBTED)
+    grade = team.where(is_doubted, DOUBTED, team.where(blur <= relative * scale, SURE, grade))
+    return team.where((error <= allowed) & (allowed < INF), grade, REFUTED)

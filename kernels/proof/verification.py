@@ -19,10 +19,10 @@ def grade(lp: LP, verdict: int, noise: float) -> int:
     if verdict == INFEASIBLE:
         source.take_farkas(lp, noise)
         return certificates.grade_farkas(whole)
-    of_point = optimality.grade_point(whole)
+    of_point = int(optimality.grade_point(whole))
     if of_point == REFUTED:
         return REFUTED
     if verdict == OPTIMAL:
-        return max(of_point, optimality.grade_duals(whole))
+        return max(of_point, int(optimality.grade_duals(whole)))
     source.take_ray(lp, noise)
     return max(of_point, certificates.grade_ray(whole))

@@ -14,7 +14,6 @@ from . import pricing
 from .limits import FORGIVENESS
 
 WEAK_PIVOT = 1e-2  # a longer step is not worth a pivot this much smaller than the last group's
-NARROW = 64  # up to so many columns, testing a pack for work costs more than doing it
 TIED_PIVOT = 1e-5  # a rule that breaks ties may not take a pivot this much below the largest
 
 
@@ -24,7 +23,7 @@ def choose(lp: LP, leaving: int, direction: float) -> tuple[int, float]:
     reach, largest = _find_breakpoints(lp, direction)
     entering, pivot, passed, floor = NONE, 0.0, -1.0, -1.0
     while reach < INF:
-        size, candidate, drop, beyond = _examine_group(lp, direction, floor, reach)
+        size, candidate, drop, beyond = _examine_group(lp, floor, reach)
         if size > WEAK_PIVOT * team.smaller(pivot, 1.0):
             entering, pivot, passed = candidate, size, floor
         if lp.rule == BLAND or (ALL_METHODS and lp.lexicographic):
@@ -41,8 +40,9 @@ def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
     reach, largest = team.spread(INF), team.spread(1.0)
     for j in slots.of_row(lp):
         rate = direction * lp.row[j]
-        size = abs(rate)
-        helps = (size > lp.pivot_tolerance) & (slots.room(lp, j, rate > 0.0) > 0.0)
+        size, room = abs(rate), slots.room(lp, j, rate > 0.0)
+        helps = (size > lp.pivot_tolerance) & (room > 0.0)
+        lp.drop[j], lp.pivot_key[j] = size * room, team.key(size, j)
         margin = team.larger(team.where(rate > 0.0, lp.d[j], -lp.d[j]), -0.5 * lp.dual_tolerance)
         inverse_size = team.inverse(size)
         lp.breakpoints[j] = team.where(helps, team.larger(margin, 0.0) * inverse_size, INF)
@@ -53,22 +53,17 @@ def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
     return team.smallest(reach), team.largest(largest)
 
 
-def _examine_group(
-    lp: LP, direction: float, floor: float, reach: float
-) -> tuple[float, int, float, float]:
+def _examine_group(lp: LP, floor: float, reach: float) -> tuple[float, int, float, float]:
     """For breakpoints in (floor, reach]: the largest pivot, its slot, the drop, and the next."""
-    best, at = team.spread(0.0), team.spread(NONE)
-    drop, beyond = team.spread(0.0), team.spread(INF)
+    best, drop, beyond = team.spread(0.0), team.spread(0.0), team.spread(INF)
     for j in slots.of_row(lp):
         is_later = lp.breakpoints[j] > reach
         is_member = (lp.breakpoints[j] > floor) & ~is_later
         beyond = team.smaller(team.where(is_later, lp.breakpoints[j], INF), beyond)
-        if lp.n <= NARROW or team.anywhere(is_member):
-            size, room = abs(lp.row[j]), slots.room(lp, j, direction * lp.row[j] > 0.0)
-            best, at = team.keep_larger(best, at, team.where(is_member, size, 0.0), j)
-            drop += team.where(is_member, size * room, 0.0)
-    pivot, slot = team.arg_largest(best, at)
-    return pivot, slot, team.total(drop), team.smallest(beyond)
+        best = team.larger(team.where(is_member, lp.pivot_key[j], 0.0), best)
+        drop += team.where(is_member, lp.drop[j], 0.0)
+    pivot = team.largest(best)
+    return pivot, team.place_of(pivot), team.total(drop), team.smallest(beyond)
 
 
 @rarely

@@ -1,9 +1,10 @@
 """Which variable to work on next: by steepest edge, or by Dantzig's or Bland's rule."""
 
 from .. import slots
-from ..codes import BLAND, INF, NONE, PRIMAL, STEEPEST_EDGE
+from ..codes import BLAND, HUGE, INF, NONE, PRIMAL, STEEPEST_EDGE
 from ..inverse import representation as inverse
 from ..targets import rarely, team
+from ..targets.team import Index, Pack
 from ..workspace import LP, Floats
 
 TIE = 1.0 - 1e-11  # scores this close count as equal, so that every inverse chooses alike
@@ -11,32 +12,34 @@ TIE = 1.0 - 1e-11  # scores this close count as equal, so that every inverse cho
 
 def most_infeasible_row(lp: LP) -> int:
     """The basic slot that the dual simplex should empty, or NONE if all are feasible."""
-    best, at = team.spread(0.0), team.spread(NONE)
+    best = team.spread(0.0)
     for s in slots.basic(lp):
-        excess = slots.violation(lp, s)
-        steepness = excess * excess * team.inverse(lp.weight[s])
-        score = team.where(excess > lp.primal_tolerance, steepness, 0.0)
-        lp.score[s] = score
-        best, at = team.keep_larger(best, at, score, s)
-    top, leaving = team.arg_largest(best, at)
-    return leaving if lp.rule == STEEPEST_EDGE else by_named_rule(lp, lp.first_basic, lp.slots, top)
+        best = _score(lp, s, slots.violation(lp, s), lp.primal_tolerance, best)
+    leaving = team.place_of(team.largest(best))
+    return leaving if lp.rule == STEEPEST_EDGE else by_named_rule(lp, lp.first_basic, lp.slots)
 
 
 def most_attractive_column(lp: LP, d: Floats, tolerance: float) -> int:
     """The nonbasic slot that the primal simplex should move, or NONE if none lowers the cost."""
-    best, at = team.spread(0.0), team.spread(NONE)
+    best = team.spread(0.0)
     for j in slots.nonbasic(lp):
-        gain = slots.gain(lp, j, d[j])
-        score = team.where(gain > tolerance, gain * gain * team.inverse(lp.weight[j]), 0.0)
-        lp.score[j] = score
-        best, at = team.keep_larger(best, at, score, j)
-    top, entering = team.arg_largest(best, at)
-    return entering if lp.rule == STEEPEST_EDGE else by_named_rule(lp, 0, lp.first_basic, top)
+        best = _score(lp, j, slots.gain(lp, j, d[j]), tolerance, best)
+    entering = team.place_of(team.largest(best))
+    return entering if lp.rule == STEEPEST_EDGE else by_named_rule(lp, 0, lp.first_basic)
 
 
-def by_named_rule(lp: LP, first: int, last: int, top: float) -> int:
+def _score(lp: LP, s: Index, slope: Pack, tolerance: float, best: Pack) -> Pack:
+    """Set lp.score, and return the best key so far."""
+    score = team.smaller(slope * slope * team.rough_inverse(lp.weight[s]), HUGE)
+    lp.score[s] = team.where(slope > tolerance, score, 0.0)
+    return team.larger(team.where(slope > tolerance, team.key(score, s), 0.0), best)
+
+
+@rarely
+def by_named_rule(lp: LP, first: int, last: int) -> int:
     """Dantzig takes the top score and Bland any; both then take the lowest-numbered variable."""
-    return lowest_variable(lp, lp.score, first, last, 0.0 if lp.rule == BLAND else top * TIE)
+    least = 0.0 if lp.rule == BLAND else TIE * slots.largest(lp.score, first, last)
+    return lowest_variable(lp, lp.score, first, last, least)
 
 
 @rarely

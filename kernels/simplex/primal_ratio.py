@@ -27,15 +27,15 @@ def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
     if own_room <= reach:
         return NONE, own_room
 
-    best, at = team.spread(0.0), team.spread(NONE)
+    best = team.spread(0.0)
     for s in slots.of_column(lp):
         size = abs(lp.column[s])
-        score = team.where(lp.room[s] <= reach * size * (1.0 + ROUNDING), size, 0.0)
-        lp.tied[s] = score
-        best, at = team.keep_larger(best, at, score, s)
-    pivot, leaving = team.arg_largest(best, at)
+        blocks = lp.room[s] <= reach * size * (1.0 + ROUNDING)
+        lp.tied[s] = team.where(blocks, size, 0.0)
+        best = team.larger(team.where(blocks, team.key(size, s), 0.0), best)
+    leaving = team.place_of(team.largest(best))
     if lp.rule == BLAND or (ALL_METHODS and (lp.lexicographic or lp.as_given)):
-        leaving = _break_tie(lp, direction, pivot)
+        leaving = _break_tie(lp, direction)
     if leaving == NONE:  # the column holds a NaN; the check of this "ray" will fail
         return NONE, INF
     rate = direction * lp.column[leaving]
@@ -43,10 +43,13 @@ def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
 
 
 @rarely
-def _break_tie(lp: LP, direction: float, pivot: float) -> int:
-    least = pivot * (TIED_PIVOT if lp.rule == BLAND or lp.lexicographic else pricing.TIE)
+def _break_tie(lp: LP, direction: float) -> int:
     for s in slots.basic(lp):
-        lp.tied[s] = team.where((lp.column[s] != 0.0) & (lp.tied[s] > least), 1.0, 0.0)
+        lp.tied[s] = team.where(lp.column[s] != 0.0, lp.tied[s], 0.0)
+    share = TIED_PIVOT if lp.rule == BLAND or lp.lexicographic else pricing.TIE
+    least = share * slots.largest(lp.tied, lp.first_basic, lp.slots)
+    for s in slots.basic(lp):
+        lp.tied[s] = team.where(lp.tied[s] > least, 1.0, 0.0)
     team.sync()
     if ALL_METHODS and lp.lexicographic and lp.rule != BLAND:
         lexicographic.narrow_rows(lp, direction)

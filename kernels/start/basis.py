@@ -56,16 +56,18 @@ def adopt_given_basis(lp: LP) -> None:
 
 
 def write(lp: LP, states: Bytes) -> None:
+    slots.fill(lp.code, 0, lp.slots, 1.0 * BASIC)
     for j in slots.nonbasic(lp):
         # A fixed variable is on both bounds: name the one that holds it.
         is_fixed = lp.lower[j] == lp.upper[j]
         side = team.where(is_fixed & (lp.d[j] < 0.0), 1.0, slots.side(lp, j))
-        lp.code[j] = team.where(side < 0.0, AT_LOWER, team.where(side > 0.0, AT_UPPER, AT_ZERO))
-    for v in team.packs(0, lp.n + lp.m):
-        states[v] = BASIC
+        code = team.where(side < 0.0, AT_LOWER, team.where(side > 0.0, AT_UPPER, 1.0 * AT_ZERO))
+        team.scatter(lp.code, lp.variable, j, code)
     team.sync()
-    for j in team.each(0, lp.n):
-        states[slots.public_number(lp, lp.variable[j])] = lp.code[j]
+    for j in team.packs(0, lp.n):
+        states[j] = lp.code[team.padded(j)]
+    for i in team.packs(0, lp.m):
+        states[lp.n :][i] = lp.code[lp.first_basic :][team.padded(i)]
     team.sync()
 
 

@@ -99,7 +99,9 @@ def multiply(lp: LP) -> None:
         if lp.has_dust:
             team.sized_dots(out, lp.leeway[lp.first_basic :], _dust(lp), lp.n, x, lp.m, lp.n)
     if lp.shared_count > 0:
-        team.sized_combine(out, size, lp.shared_At, lp.m_stride, x, lp.n, lp.m)
+        team.surveyed_combine(
+            lp.shared_zeros_of_At, out, size, lp.shared_At, lp.m_stride, x, lp.n, lp.m
+        )
     else:
         team.sized_dots(out, size, lp.given_A, lp.n, x, lp.m, lp.n)
 
@@ -114,7 +116,11 @@ def multiply_transposed(lp: LP) -> None:
         slots.fill(lp.leeway, 0, lp.first_basic, 0.0)
         if lp.has_dust:
             team.sized_combine(lp.product, lp.leeway, _dust(lp), lp.n, y, lp.m, lp.n)
-    team.sized_combine(lp.product, lp.size, lp.given_A, lp.n, y, lp.m, lp.n)
+    if lp.shared_count > 0:
+        zeros = lp.shared_zeros_of_A
+        team.surveyed_combine(zeros, lp.product, lp.size, lp.given_A, lp.n, y, lp.m, lp.n)
+    else:
+        team.sized_combine(lp.product, lp.size, lp.given_A, lp.n, y, lp.m, lp.n)
 
 
 def _multiply_sparse(lp: LP, level: int, v: Floats, first: int, last: int) -> None:

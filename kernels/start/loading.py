@@ -4,7 +4,7 @@ from .. import slots
 from ..codes import COST, INF, INFEASIBLE, INVALID, LOWER, REDUCED, ROW_LOWER, RUNNING
 from ..targets import team
 from ..workspace import LP, Floats
-from . import basis, given, reduction, scaling, shared
+from . import basis, given, kept, reduction, scaling, shared
 
 EMPTY = 1e300
 
@@ -16,7 +16,9 @@ def load(lp: LP, kind: int) -> int:
         whole.scale = lp.model_scale
         verdict = _load_vectors(whole)
         return reduction.load_live_part(lp) if verdict == RUNNING else verdict
-    if lp.shared_count > 0:
+    if kept.is_there(lp):
+        kept.take_up(lp)
+    elif lp.shared_count > 0:
         lp.A, lp.scale = lp.shared_A, lp.shared_scale
     elif not scaling.scale_matrix(lp, kind):
         return INVALID
@@ -25,6 +27,8 @@ def load(lp: LP, kind: int) -> int:
 
 def choose_first_basis(lp: LP, cold: bool) -> None:
     """A shared basis or else the slack basis, and on top of it the caller's."""
+    if kept.is_there(lp):
+        return
     lp.warm, lp.bounds_altered = lp.shared_count > 0 and not cold, 0
     if REDUCED or lp.warm:
         shared.adopt_best_basis(lp)
@@ -39,14 +43,14 @@ def choose_first_basis(lp: LP, cold: bool) -> None:
 
 def _load_vectors(lp: LP) -> int:
     """What all members share is loaded for a team's first one only."""
-    if not lp.kept >> COST & 1:
+    if not lp.loaded >> COST & 1:
         lp.largest_cost = _load_costs(lp)
-    if not lp.kept >> LOWER & 1:
+    if not lp.loaded >> LOWER & 1:
         lp.largest_bound = _load_bounds(lp, lp.given_lower, lp.given_upper, 0, lp.n)
-    if not lp.kept >> ROW_LOWER & 1:
+    if not lp.loaded >> ROW_LOWER & 1:
         lower, upper = lp.given_row_lower, lp.given_row_upper
         lp.largest_row_bound = _load_bounds(lp, lower, upper, lp.first_basic, lp.m)
-    lp.kept = lp.keepable
+    lp.loaded = lp.keepable
     largest_bound = team.larger(lp.largest_bound, lp.largest_row_bound)
     lp.primal_unit, lp.dual_unit = _unit(largest_bound), _unit(lp.largest_cost)
     if not lp.largest_cost + largest_bound + 0.0 * lp.given_offset < INF:

@@ -20,8 +20,7 @@ def adopt_best_basis(lp: LP) -> None:
         lp.value[s], lp.d[s] = lp.shared_value[first:][s], lp.shared_d[first:][s]
         lp.weight[s] = 0.0
     team.sync()
-    lp.T = lp.shared_T[chosen * lp.m * lp.n_stride :]
-    lp.Tt = lp.shared_Tt[chosen * lp.n * lp.m_stride :]
+    lp.T, lp.Tt = _tableau_of(lp, chosen)
     lp.T_variable, lp.T_weight = lp.shared_variable[first:], lp.shared_weight[first:]
     lp.has_transpose = lp.rebased = 1
     lp.updates, lp.costs_altered, lp.values_current = 0, not lp.shares_costs, lp.shares_bounds
@@ -29,10 +28,8 @@ def adopt_best_basis(lp: LP) -> None:
         for s in slots.every(lp):
             lp.lower[s], lp.upper[s] = lp.shared_lower[first:][s], lp.shared_upper[first:][s]
     else:
-        for s in team.each(0, lp.slots):
-            v = lp.variable[s]
-            lp.lower[s], lp.upper[s] = lp.true_lower[v], lp.true_upper[v]
-        team.sync()
+        slots.gather(lp, lp.lower, lp.true_lower)
+        slots.gather(lp, lp.upper, lp.true_upper)
         slots.rest(lp, lp.shared_side[first:])
     if REDUCED:
         extra_columns.express(lp)
@@ -40,11 +37,17 @@ def adopt_best_basis(lp: LP) -> None:
     inverse.reset(lp)
 
 
+def _tableau_of(lp: LP, basis: int) -> tuple[Floats, Floats]:
+    """T and its transpose, each with whole packs of rows."""
+    T = lp.shared_T[basis * (lp.slots - lp.first_basic) * lp.n_stride :]
+    return T, lp.shared_Tt[basis * lp.first_basic * lp.m_stride :]
+
+
 def _most_promising(lp: LP) -> int:
     """The basis that bounds this LP's optimum most tightly; each bound is linear in the data."""
-    for f in team.each(0, lp.feature_count):
-        datum = team.smaller(team.larger(lp.costs_and_bounds[lp.feature_place[f]], -1e30), 1e30)
-        lp.features[f] = datum - lp.feature_centre[f]
+    for f in team.whole_packs(0, lp.feature_count):
+        datum = team.gather(lp.costs_and_bounds, lp.feature_place, f)
+        lp.features[f] = team.smaller(team.larger(datum, -1e30), 1e30) - lp.feature_centre[f]
     team.sync()
     team.combine(
         lp.merits, lp.merit, lp.shared_count, lp.features, lp.feature_count, lp.shared_count
@@ -59,31 +62,43 @@ def _most_promising(lp: LP) -> int:
 
 @rarely
 def publish_basis(lp: LP) -> None:
-    T = lp.shared_T[lp.index * lp.m * lp.n_stride :]
-    Tt = lp.shared_Tt[lp.index * lp.n * lp.m_stride :]
-    first = lp.index * lp.slots
+    basis = lp.first_published + lp.index
+    first = basis * lp.slots
     for s in slots.every(lp):
         lp.shared_variable[first:][s], lp.shared_side[first:][s] = lp.variable[s], slots.side(lp, s)
         lp.shared_lower[first:][s], lp.shared_upper[first:][s] = lp.lower[s], lp.upper[s]
-        lp.shared_weight[first:][s] = 1.0
-    for i in range(lp.m):
-        if lp.control[STOP]:  # the host will not use it
-            return
-        inverse.compute_row(lp, lp.first_basic + i)
-        for j in team.each(0, lp.n):
-            entry = team.where(abs(lp.row[j]) > lp.shared_noise, lp.row[j], 0.0)
-            T[i * lp.n_stride + j] = Tt[j * lp.m_stride + i] = entry
-        weight = 1.0 + edge_weights.squared_norm(lp.row, lp.n)
-        slots.put(lp.shared_weight, first + lp.first_basic + i, weight)
-    _publish_solution(lp, T, Tt)
-    if lp.index == 0:
+    T, Tt = _tableau_of(lp, basis)
+    _publish_tableau(lp, T, Tt)
+    edge_weights.measure_rows(lp, lp.shared_weight[first:], Tt)
+    _publish_solution(lp, lp.shared_value[first:], lp.shared_d[first:], T, Tt)
+    if basis == 0:
         _publish_matrix(lp, lp.given_A)
     team.sync()
 
 
-def _publish_solution(lp: LP, T: Floats, Tt: Floats) -> None:
+def _publish_tableau(lp: LP, T: Floats, Tt: Floats) -> None:
+    """Line by line along its shorter side. After a stop the host will not use it."""
+    is_wide = lp.m <= lp.n
+    lines, length = (lp.m, lp.n) if is_wide else (lp.n, lp.m)
+    matrix, stride = (T, lp.n_stride) if is_wide else (Tt, lp.m_stride)
+    other, other_stride = (Tt, lp.m_stride) if is_wide else (T, lp.n_stride)
+    source = lp.row if is_wide else lp.column[lp.first_basic :]
+    for line in range(lines):
+        if lp.control[STOP]:
+            break
+        if is_wide:
+            inverse.compute_row(lp, lp.first_basic + line)
+        else:
+            inverse.compute_column(lp, line)
+        target = matrix[line * stride :]
+        for t in team.packs(0, length):
+            target[t] = team.where(abs(source[t]) > lp.shared_noise, source[t], 0.0)
+        team.sync()
+    team.transpose(other, other_stride, matrix, stride, lines, length)
+
+
+def _publish_solution(lp: LP, values: Floats, d: Floats, T: Floats, Tt: Floats) -> None:
     """The values and reduced costs, for members that have the same bounds or the same costs."""
-    values, d = lp.shared_value[lp.index * lp.slots :], lp.shared_d[lp.index * lp.slots :]
     slots.gather(lp, lp.by_slot, lp.cost)
     team.combine(values[lp.first_basic :], Tt, lp.m_stride, lp.value, lp.n, lp.m)
     team.combine(d, T, lp.n_stride, lp.by_slot[lp.first_basic :], lp.m, lp.n)
@@ -98,3 +113,5 @@ def _publish_matrix(lp: LP, A: Floats) -> None:
         for j in team.each(0, lp.n):
             lp.shared_A[i * lp.n_stride + j] = lp.A[i * lp.n_stride + j]
             lp.shared_At[j * lp.m_stride + i] = A[i * lp.n + j]
+    team.survey(lp.shared_zeros_of_A, A, lp.n, lp.m, lp.n)
+    team.survey(lp.shared_zeros_of_At, lp.shared_At, lp.m_stride, lp.n, lp.m)

@@ -6,8 +6,10 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
+from ..codes import NONE
 from .memory import F64, I32, I64, Plain, call_llvm
 from .operation import Emit, Operation
+from .team import PLACE_BITS
 
 WIDTH = 8  # numbers in a pack; LLVM splits it where registers are narrower
 
@@ -93,6 +95,23 @@ floor = Operation(elementwise(llvm_function("floor")))
 power_of_two = Operation(elementwise(_on_bits(ir.IRBuilder.and_, 0x7FF << 52)))
 reciprocal = Operation(elementwise(_on_bits(ir.IRBuilder.sub, 0x7FE << 52)))
 tally = peak = Operation(elementwise(lambda builder, a: a))
+
+
+def with_place(builder: Any, score: Any, place: Any) -> Any:
+    """The bits of a key, for a number or a pack; see team.py."""
+    ones = I64(PLACE_BITS) if score.type == F64 else splat(builder, I64(PLACE_BITS))
+    rest = builder.and_(builder.bitcast(score, ones.type), builder.not_(ones))
+    return builder.bitcast(builder.or_(rest, builder.xor(place, ones)), score.type)
+
+
+@Operation
+def place_of(key: Any) -> tuple[Any, Emit]:
+    def emit(context: Any, builder: Any, best: Any) -> Any:
+        bits = builder.bitcast(best, I64)
+        place = builder.and_(builder.not_(bits), I64(PLACE_BITS))
+        return builder.select(builder.icmp_signed(">", bits, I64(0)), place, I64(NONE))
+
+    return types.int64, emit
 
 
 def _integer_pick(comparison: str) -> Operation:

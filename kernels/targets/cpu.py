@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 
 from ..codes import INF
-from ..workspace import LP, Floats, Ints
+from ..workspace import LP, Floats, Ints, Longs
 from . import inlined
 from .arithmetic import (
     WIDTH,
     floor,
     larger,
     peak,
+    place_of,
     power_of_two,
     reciprocal,
     smaller,
@@ -24,16 +25,20 @@ from .simd import (
     estimate_inverse,
     four_totals,
     gather,
+    key,
     largest,
     lowest_bit,
     padded,
     partial_pack,
     position,
-    reversed_bits,
+    prefetch,
+    scatter,
     scatter_add,
     smallest,
     spread,
+    strided,
     total,
+    transpose_block,
     walk_listed_packs,
     walk_packs,
     walk_whole_packs,
@@ -88,6 +93,10 @@ def inverse(a: Pack) -> Pack:
     x = estimate_inverse(a)
     x += x * (1.0 - a * x)
     return x + x * (1.0 - a * x)
+
+
+def rough_inverse(a: Pack) -> Pack:
+    return estimate_inverse(a) if HAS_AVX512 else 1.0 / a
 
 
 def count(condition: Pack) -> Pack:
@@ -229,15 +238,41 @@ def _four_dots(matrix: Floats, stride: int, v: Floats, height: int, width: int) 
     return four_totals(s0, s1, s2, s3)
 
 
+def survey(found: Longs, matrix: Floats, stride: int, height: int, width: int) -> None:
+    for first in walk(0, height, 64):
+        for j in walk(0, width, 2 * WIDTH):
+            terms = 0
+            for t in walk(0, min(64, height - first), 1):
+                for at in packs(j, min(j + 2 * WIDTH, width)):
+                    terms |= int(anywhere(matrix[(first + t) * stride :][at] != 0.0)) << t
+            found[0], found = terms, found[1:]
+
+
 def sized_combine(
     out: Floats, sizes: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int
 ) -> None:
+    surveyed_combine(None, out, sizes, matrix, stride, u, height, width)
+
+
+def surveyed_combine(
+    found: Longs | None,
+    out: Floats,
+    sizes: Floats,
+    matrix: Floats,
+    stride: int,
+    u: Floats,
+    height: int,
+    width: int,
+) -> None:
     """Up to 64 rows at a time, in blocks of two packs."""
     for first in walk(0, max(height, 1), 64):
-        terms = _nonzeros(u, first, min(first + 64, height))
-        if first > 0 and terms == 0:
+        nonzeros = _nonzeros(u, first, min(first + 64, height))
+        if first > 0 and nonzeros == 0:
             continue
         for j in walk(0, width, 2 * WIDTH):
+            terms = nonzeros
+            if found is not None:
+                terms &= found[(first >> 6) * ((width + 15) >> 4) + (j >> 4)]
             block, left = (out[j:], sizes[j:], matrix[j:], stride, u, first, terms), width - j
             if left >= 2 * WIDTH:
                 _sized_block(block, 2 * WIDTH, 1)
@@ -302,43 +337,113 @@ def rank_one(
                 row[j] += multiple * v[j]
 
 
+def transpose(
+    out: Floats, out_stride: int, matrix: Floats, stride: int, height: int, width: int
+) -> None:
+    for i in walk(0, height, WIDTH):
+        for j in walk(0, width, WIDTH):
+            target, source = out[j * out_stride + i :], matrix[i * stride + j :]
+            transpose_block(target, out_stride, WIDTH, source, stride, WIDTH)
+
+
 def eliminate(
     matrix: Floats,
     stride: int,
     u: Floats,
     v: Floats,
-    norms: Floats,
+    products: Floats,
     height: int,
     width: int,
+    cleared: int,
     backwards: bool,
 ) -> None:
-    """Four rows at a time. Where fewer are left, the first is repeated with a multiple of zero."""
-    for block in walk(0, height, 64):
-        first = ((height - 1) & -64) - block if backwards else block
-        left = _nonzeros(u, first, min(first + 64, height))
-        left, origin = (reversed_bits(left), first + 63) if backwards else (left, first)
-        while left != 0:
-            t0, u0, left = _next_row(u, origin, left, 0)
-            t1, u1, left = _next_row(u, origin, left, t0)
-            t2, u2, left = _next_row(u, origin, left, t0)
-            t3, u3, left = _next_row(u, origin, left, t0)
-            r0, r1 = matrix[t0 * stride :], matrix[t1 * stride :]
-            r2, r3 = matrix[t2 * stride :], matrix[t3 * stride :]
-            s0 = s1 = s2 = s3 = spread(0.0)
-            for j in whole_packs(0, width):
-                x = v[j]
-                e0, e1, e2, e3 = r0[j] - u0 * x, r1[j] - u1 * x, r2[j] - u2 * x, r3[j] - u3 * x
-                r3[j], r2[j], r1[j], r0[j] = e3, e2, e1, e0  # the first last, over its repeats
-                s0, s1, s2, s3 = s0 + e0 * e0, s1 + e1 * e1, s2 + e2 * e2, s3 + e3 * e3
-            sums = 1.0 + four_totals(s0, s1, s2, s3)
-            norms[t3], norms[t2] = entry(sums, 3), entry(sums, 2)
-            norms[t1], norms[t0] = entry(sums, 1), entry(sums, 0)
+    """As `_combine` goes about it."""
+    for i in whole_packs(0, width):
+        products[i] = 0.0
+    for rows_before in walk(0, height, 64):
+        first = ((height - 1) & -64) - rows_before if backwards else rows_before
+        terms = _nonzeros(u, first, min(first + 64, height))
+        for before in walk(0, width, 4 * WIDTH):
+            j = ((width - 1) & -4 * WIDTH) - before if backwards else before
+            rows = matrix[first * stride + j :], stride, u[first:], terms
+            columns, left = (v[j:], products[j:], cleared - j), width - j
+            if left > 3 * WIDTH:
+                _eliminate_block(rows, columns, 4)
+            elif left > 2 * WIDTH:
+                _eliminate_block(rows, columns, 3)
+            elif left > WIDTH:
+                _eliminate_block(rows, columns, 2)
+            else:
+                _eliminate_block(rows, columns, 1)
 
 
 @inlined
-def _next_row(u: Floats, origin: int, left: int, otherwise: int) -> tuple[int, float, int]:
-    t = where(left != 0, origin ^ lowest_bit(left), otherwise)
-    return t, where(left != 0, u[t], 0.0), left & (left - 1)
+def _eliminate_block(
+    rows: tuple[Floats, int, Floats, int], columns: tuple[Floats, Floats, int], count: int
+) -> None:
+    """Of so many packs. What is read for the others is never used, and is compiled away."""
+    (matrix, stride, u, terms), (v, products, cleared) = rows, columns
+    p0, p1, p2, p3 = whole_pack(0), whole_pack(WIDTH), whole_pack(2 * WIDTH), whole_pack(3 * WIDTH)
+    v0, v1, v2, v3 = v[p0], v[p1], v[p2], v[p3]
+    s0, s1, s2, s3 = products[p0], products[p1], products[p2], products[p3]
+    while terms != 0:
+        t = lowest_bit(terms)
+        terms &= terms - 1
+        row, factor = matrix[t * stride :], spread(u[t])
+        s0 = _eliminate_pack(row, p0, factor, v0, cleared, s0)
+        s1 = _eliminate_pack(row, p1, factor, v1, cleared, s1) if count > 1 else s1
+        s2 = _eliminate_pack(row, p2, factor, v2, cleared, s2) if count > 2 else s2
+        s3 = _eliminate_pack(row, p3, factor, v3, cleared, s3) if count > 3 else s3
+    products[p0] = s0
+    if count > 1:
+        products[p1] = s1
+    if count > 2:
+        products[p2] = s2
+    if count > 3:
+        products[p3] = s3
+
+
+@inlined
+def _eliminate_pack(
+    row: Floats, at: Index, factor: Pack, v: Pack, cleared: int, sums: Pack
+) -> Pack:
+    old = where(position(at) == cleared, 0.0, row[at])
+    row[at] = old - factor * v
+    return sums + factor * old
+
+
+def add_four_terms(
+    matrix: Floats,
+    stride: int,
+    us: Floats,
+    u_stride: int,
+    vs: Floats,
+    norms: Floats,
+    height: int,
+    width: int,
+) -> None:
+    """Four rows at a time, of the whole packs of rows that it has room for."""
+    for t in walk(0, height, 4):
+        r0, r1 = matrix[t * stride :], matrix[(t + 1) * stride :]
+        r2, r3 = matrix[(t + 2) * stride :], matrix[(t + 3) * stride :]
+        u0, u1 = _four(us[t:], u_stride), _four(us[t + 1 :], u_stride)
+        u2, u3 = _four(us[t + 2 :], u_stride), _four(us[t + 3 :], u_stride)
+        for j in whole_packs(0, width):
+            v = vs[j], vs[stride:][j], vs[2 * stride :][j], vs[3 * stride :][j]
+            e0, e1 = _add_terms(r0[j], u0, v), _add_terms(r1[j], u1, v)
+            e2, e3 = _add_terms(r2[j], u2, v), _add_terms(r3[j], u3, v)
+            r0[j], r1[j], r2[j], r3[j] = e0, e1, e2, e3
+            norms[j] = norms[j] + e0 * e0 + e1 * e1 + e2 * e2 + e3 * e3
+
+
+@inlined
+def _four(u: Floats, stride: int) -> tuple[float, float, float, float]:
+    return u[0], u[stride], u[2 * stride], u[3 * stride]
+
+
+@inlined
+def _add_terms(entry: Pack, u: tuple[float, ...], v: tuple[Pack, ...]) -> Pack:
+    return entry + u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3]
 
 
 def add_lines(lp: LP, z: Floats, first: int, last: int) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 
 from ..codes import INF
-from ..workspace import LP, Floats, Ints
-from .arithmetic import larger, peak, power_of_two, reciprocal, smaller, tally, where
+from ..workspace import LP, Floats, Ints, Longs
+from .arithmetic import larger, peak, place_of, power_of_two, reciprocal, smaller, tally, where
 from .cuda_teams import BLOCK, WARP
-from .memory import increment, live_part, walk, whole_of
+from .memory import floats_at, increment, live_part, walk, whole_of
 from .nvvm import (
     block_count,
     block_index,
@@ -15,10 +15,10 @@ from .nvvm import (
     exchange_4,
     exchange_8,
     exchange_16,
-    floats_at,
     floor,
     fmax,
     fmin,
+    key,
     shared_floats,
     shared_longs,
     sqrt,
@@ -27,7 +27,7 @@ from .nvvm import (
     sync_lanes,
     thread_index,
 )
-from .team import Index, Pack, list_nonzero_packs, padded
+from .team import Index, Pack, gather, list_nonzero_packs, padded, prefetch, scatter, survey
 
 # The compiler sets these for each `Team`.
 LANES = WARP
@@ -98,8 +98,15 @@ def spread(number: float) -> Pack:
 position = spread
 
 
+def strided(vector: Floats, stride: int, index: Index) -> Pack:
+    return vector[stride * index]
+
+
 def inverse(a: Pack) -> Pack:
     return 1.0 / a
+
+
+rough_inverse = inverse
 
 
 def count(condition: Pack) -> Pack:
@@ -244,6 +251,19 @@ def sized_combine(
     sync()
 
 
+def surveyed_combine(
+    found: Longs,
+    out: Floats,
+    sizes: Floats,
+    matrix: Floats,
+    stride: int,
+    u: Floats,
+    height: int,
+    width: int,
+) -> None:
+    sized_combine(out, sizes, matrix, stride, u, height, width)
+
+
 def sized_dots(
     out: Floats, sizes: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
 ) -> None:
@@ -275,23 +295,54 @@ def rank_one(
     sync()
 
 
+def transpose(
+    out: Floats, out_stride: int, matrix: Floats, stride: int, height: int, width: int
+) -> None:
+    for i in rows(height):
+        for j in across(width):
+            out[j * out_stride + i] = matrix[i * stride + j]
+    sync()
+
+
 def eliminate(
     matrix: Floats,
     stride: int,
     u: Floats,
     v: Floats,
+    products: Floats,
+    height: int,
+    width: int,
+    cleared: int,
+    backwards: bool,
+) -> None:
+    for j in packs(0, width):
+        result, factor, entry = 0.0, v[j], matrix[j:]
+        for t in walk(0, height, 1):
+            if u[t] != 0.0:
+                old = where(j == cleared, 0.0, entry[0])
+                result, entry[0] = result + u[t] * old, old - u[t] * factor
+            entry = entry[stride:]
+        products[j] = result
+    sync()
+
+
+def add_four_terms(
+    matrix: Floats,
+    stride: int,
+    us: Floats,
+    u_stride: int,
+    vs: Floats,
     norms: Floats,
     height: int,
     width: int,
-    backwards: bool,
 ) -> None:
-    for t in rows(height):
-        multiple, row, norm = u[t], matrix[t * stride :], 0.0
-        if multiple != 0.0:
-            for j in across(width):
-                row[j] = entry = row[j] - multiple * v[j]
-                norm += entry * entry
-            set_once(norms, t, 1.0 + row_total(norm))
+    for j in packs(0, width):
+        v0, v1, v2, v3 = vs[j], vs[stride + j], vs[2 * stride + j], vs[3 * stride + j]
+        for t in walk(0, height, 1):
+            u = us[t:]
+            terms = u[0] * v0 + u[u_stride] * v1 + u[2 * u_stride] * v2 + u[3 * u_stride] * v3
+            matrix[t * stride + j] = entry = matrix[t * stride + j] + terms
+            norms[j] += entry * entry
     sync()
 
 

@@ -13,7 +13,7 @@ from numba import from_dtype
 from numba.core import cgutils, types
 from numba.core.datamodel import default_manager, models
 
-from ..layout import JOB_WORDS, STORAGE, VECTORS, element_type
+from ..layout import JOB_WORDS, STORAGE, VECTORS, constants_for_one_pack, element_type
 from ..workspace import LP, Job, State
 from .operation import Emit, Operation, Registrar
 
@@ -50,13 +50,16 @@ class Workspace(Plain):
 
     A GPU is short of registers. Left to itself its compiler would hold every field in one and
     then spill, so there the fields stay in memory and are read anew after each barrier.
+
+    `one_pack` is the length of a pack, if the rows and the columns are known to fit in one each.
     """
 
-    def __init__(self, shared: tuple[bool, bool] | None = None) -> None:
+    def __init__(self, shared: tuple[bool, bool] | None = None, one_pack: int = 0) -> None:
+        self.constants = constants_for_one_pack(one_pack) if one_pack else {}
         self.is_short_of_registers = shared is not None
         spaces = 0, *(3 if is_shared else 0 for is_shared in shared or (False, False)), 0
         parts = [I8.as_pointer(space) for space in spaces]
-        super().__init__(f"lp{shared}", ir.LiteralStructType(parts))
+        super().__init__(f"lp{shared}{one_pack}", ir.LiteralStructType(parts))
 
 
 class Walk(Plain, types.SimpleIteratorType):
@@ -78,6 +81,15 @@ def pack_struct(builder: Any, llvm: ir.Type, *values: Any) -> Any:
 def call_llvm(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def apart(instruction: Any, kind: object) -> Any:
+    """Promise that this load or store meets no memory that is used under another kind."""
+    node = instruction.module.add_metadata
+    if kind != types.int64:  # `state_words` gives the `State` as these
+        own = node([str(kind), node(["gpusimplex"]), I64(0)])
+        instruction.set_metadata("tbaa", node([own, own, I64(0)]))
+    return instruction
 
 
 def walk_operation(kind: Walk) -> Operation:
@@ -114,7 +126,7 @@ def _lower_next(context: Any, builder: Any, signature: Any, values: Any, result:
 def _getitem(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
     def element(context: Any, builder: Any, base: Any, at: Any) -> Any:
         at = context.cast(builder, at, index, types.int64)
-        value = builder.load(builder.gep(base, [at], inbounds=True))
+        value = apart(builder.load(builder.gep(base, [at], inbounds=True)), pointer.element)
         return context.cast(builder, value, pointer.element, result)
 
     def tail(context: Any, builder: Any, base: Any, at: Any) -> Any:
@@ -124,7 +136,7 @@ def _getitem(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
         return None
     if isinstance(index, types.SliceType):
         return pointer, tail
-    result = types.float64 if pointer.element == types.float64 else types.int64
+    result = types.int64 if isinstance(pointer.element, types.Integer) else pointer.element
     return (result, element) if isinstance(index, types.Integer) else None
 
 
@@ -132,14 +144,17 @@ def _setitem(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
     def emit(context: Any, builder: Any, base: Any, at: Any, number: Any) -> None:
         at = context.cast(builder, at, index, types.int64)
         number = context.cast(builder, number, value, pointer.element)
-        builder.store(number, builder.gep(base, [at], inbounds=True))
+        apart(builder.store(number, builder.gep(base, [at], inbounds=True)), pointer.element)
 
     is_mine = isinstance(pointer, Pointer) and isinstance(index, types.Integer)
     return (types.none, emit) if is_mine else None
 
 
 def _field_type(name: str) -> Any:
-    annotation = _ANNOTATIONS[name]
+    return numba_type(_ANNOTATIONS[name])
+
+
+def numba_type(annotation: object) -> Any:
     if annotation in (int, float):
         return types.int64 if annotation is int else types.float64
     return Pointer(from_dtype(element_type(annotation)))
@@ -157,14 +172,20 @@ def _state_word(context: Any, builder: Any, lp: Any, name: str) -> Any:
 
 def _get_field(context: Any, builder: Any, kind: Any, lp: Any, name: str) -> Any:
     if name in State.__annotations__:
-        return builder.load(_state_word(context, builder, lp, name))
+        return apart(builder.load(_state_word(context, builder, lp, name)), "state")
     llvm = context.get_value_type(_field_type(name))
+    if (known := kind.constants.get(name)) is not None and name in Job.__annotations__:
+        return I64(known)
     in_job = name in Job.__annotations__
     # An offset is read as its low half, which saves a GPU registers; vectors are not that long.
     stored = llvm if in_job else I32 if name in VECTORS else I64
     word = builder.load(_word(builder, lp, _JOB, JOB_WORDS[STORAGE.get(name, name)], stored))
     if not kind.is_short_of_registers:
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if kind.constants and name in ("m", "n"):
+        limits = I64(1), I64(kind.constants["first_basic"] + 1)
+        word.set_metadata("range", builder.module.add_metadata(limits))
+    word = word if known is None else I64(known)
     if in_job:
         return word
     base = builder.extract_value(lp, _VECTORS if name in VECTORS else _MATRICES)
@@ -177,12 +198,17 @@ def _get_field(context: Any, builder: Any, kind: Any, lp: Any, name: str) -> Any
 def _field_setter(name: str) -> Any:
     def set_field(context: Any, builder: Any, signature: Any, values: Any) -> None:
         value = context.cast(builder, values[1], signature.args[1], _field_type(name))
-        builder.store(value, _state_word(context, builder, values[0], name))
+        apart(builder.store(value, _state_word(context, builder, values[0], name)), "state")
 
     return set_field
 
 
-def make_workspace(kind: Workspace, builder: Any, job: Any, vectors: Any, matrices: Any) -> Any:
+def opener(kind: Workspace) -> Operation:
+    """(job, vectors, matrices): `lp`."""
+    return Operation(lambda *_: (kind, lambda _, *parts: _make_workspace(kind, *parts)))
+
+
+def _make_workspace(kind: Workspace, builder: Any, job: Any, vectors: Any, matrices: Any) -> Any:
     """`lp`, with its `State` and its live part's on the stack of the calling function."""
     state = cgutils.alloca_once(builder, ir.ArrayType(I64, 2 * len(State.__annotations__)))
     parts = job, vectors, matrices, builder.bitcast(state, I8.as_pointer())
@@ -218,6 +244,19 @@ def state_words(lp: Any) -> tuple[Any, Emit]:
 @Operation
 def address_of(pointer: Any) -> tuple[Any, Emit]:
     return types.int64, lambda _, builder, at: builder.ptrtoint(at, I64)
+
+
+@Operation
+def floats_at(address: Any) -> tuple[Any, Emit]:
+    return Pointer(types.float64), lambda _, builder, at: builder.inttoptr(at, F64.as_pointer())
+
+
+@Operation
+def copy_bytes(*arguments: Any) -> tuple[Any, Emit]:
+    """(target, source, count)."""
+    return types.none, lambda _, builder, to, at, count: cgutils.raw_memcpy(
+        builder, to, at, count, 1
+    )
 
 
 @Operation

@@ -5,7 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from .arithmetic import elementwise
+from .arithmetic import elementwise, with_place
 from .memory import F64, I8, I32, I64, Pointer, call_llvm
 from .operation import Emit, Operation
 
@@ -86,6 +86,7 @@ def _builtin(name: str) -> Operation:
 fmax, fmin = _builtin("llvm.nvvm.fmax.d"), _builtin("llvm.nvvm.fmin.d")
 floor, sqrt = _builtin("llvm.nvvm.floor.d"), _builtin("llvm.nvvm.sqrt.rn.d")
 fabs = _builtin("llvm.nvvm.fabs.d")
+key = Operation(lambda *_: (types.float64, lambda _, *values: with_place(*values)))
 
 
 def shared_bytes(builder: Any) -> Any:
@@ -107,8 +108,3 @@ def _shared_as(element: Any, llvm: ir.Type) -> Operation:
 
 shared_memory = _shared_as(types.int8, I8)
 shared_floats, shared_longs = _shared_as(types.float64, F64), _shared_as(types.int64, I64)
-
-
-@Operation
-def floats_at(address: Any) -> tuple[Any, Emit]:
-    return Pointer(types.float64), lambda _, builder, at: builder.inttoptr(at, F64.as_pointer())

@@ -17,12 +17,31 @@ from .arithmetic import (
     llvm_function,
     pick,
     splat,
+    with_place,
 )
-from .memory import F64, I8, I32, I64, Plain, Pointer, Walk, call_llvm, pack_struct, walk_operation
+from .memory import (
+    F64,
+    I8,
+    I32,
+    I64,
+    Plain,
+    Pointer,
+    Walk,
+    apart,
+    call_llvm,
+    pack_struct,
+    walk_operation,
+)
 from .operation import Define, Emit, Operation, Registrar
 
 # Whatever it is read from or written to, a pack holds floats.
-_ELEMENTS = {types.float64: (F64, "f64"), types.int32: (I32, "i32"), types.int8: (I8, "i8")}
+_ELEMENTS = {
+    types.float64: (F64, "f64"),
+    types.int32: (I32, "i32"),
+    types.int8: (I8, "i8"),
+    types.int64: (I64, "i64"),
+}
+_FLOATS = Pointer(types.float64)
 _CONTRACT = ("contract",)  # allows fused multiply-add, and nothing else of fast math
 
 
@@ -70,34 +89,37 @@ def _address(builder: Any, base: Any, index: Any, element: ir.Type) -> tuple[Any
     return builder.bitcast(address, vector.as_pointer()), builder.extract_value(index, 1)
 
 
-def _load(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
+def _load(pointer: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, base: Any, at: Any) -> Any:
         element, name = _ELEMENTS[pointer.element]
         address, mask = _address(builder, base, at, element)
         zeros = ir.VectorType(element, WIDTH)(None)
         function = f"llvm.masked.load.v{WIDTH}{name}.p0"
         loaded = call_llvm(builder, function, zeros.type, address, I32(1), mask, zeros)
+        apart(loaded, pointer.element)
         return loaded if element == F64 else builder.sitofp(loaded, NUMBERS.llvm)
 
     return (NUMBERS, emit) if isinstance(pointer, Pointer) and index == INDEX else None
 
 
-def _store_in_pieces(builder: Any, pack: Any, address: Any, mask: Any, alignment: int) -> None:
+def _store_in_pieces(
+    builder: Any, pack: Any, address: Any, mask: Any, alignment: int, kind: Any
+) -> None:
     """Before AVX-512, a masked store takes ten times as long as a few plain ones."""
     element = pack.type.element
     count = builder.ctpop(builder.bitcast(mask, ir.IntType(WIDTH)))  # the places come first
     with builder.if_else(builder.icmp_signed("==", count, count.type(WIDTH))) as (whole, partial):
         with whole:
-            builder.store(pack, address, align=alignment)
+            apart(builder.store(pack, address, align=alignment), kind)
         with partial:
             first = builder.bitcast(address, element.as_pointer())
             for lane in range(WIDTH - 1):
                 with builder.if_then(builder.icmp_signed(">", count, count.type(lane))):
                     number = builder.extract_element(pack, I32(lane))
-                    builder.store(number, builder.gep(first, [I32(lane)]))
+                    apart(builder.store(number, builder.gep(first, [I32(lane)])), kind)
 
 
-def _store(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
+def _store(pointer: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, base: Any, at: Any, numbers: Any) -> None:
         element, name = _ELEMENTS[pointer.element]
         address, mask = _address(builder, base, at, element)
@@ -106,9 +128,10 @@ def _store(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
         stored = numbers if element == F64 else builder.fptosi(numbers, vector)
         if builder.module.has_avx512:
             function = f"llvm.masked.store.v{WIDTH}{name}.p0"
-            call_llvm(builder, function, ir.VoidType(), stored, address, I32(alignment), mask)
+            arguments = stored, address, I32(alignment), mask
+            apart(call_llvm(builder, function, ir.VoidType(), *arguments), pointer.element)
         else:
-            _store_in_pieces(builder, stored, address, mask, alignment)
+            _store_in_pieces(builder, stored, address, mask, alignment, pointer.element)
 
     return (types.none, emit) if isinstance(pointer, Pointer) and index == INDEX else None
 
@@ -133,14 +156,54 @@ def gather(vector: Any, places: Any, index: Any) -> tuple[Any, Emit]:
     return NUMBERS, emit
 
 
-@Operation
-def scatter_add(vector: Any, places: Any, index: Any, pack: Any) -> tuple[Any, Emit]:
-    """vector[places[index]] += pack, where places may repeat."""
-
+def _scatterer(adds: bool) -> Operation:
     def emit(context: Any, builder: Any, base: Any, at: Any, first: Any, numbers: Any) -> None:
         for lane, address in _addresses(builder, base, at, first):
-            total = builder.fadd(builder.load(address), builder.extract_element(numbers, lane))
-            builder.store(total, address)
+            number = builder.extract_element(numbers, lane)
+            total = builder.fadd(builder.load(address), number) if adds else number
+            apart(builder.store(total, address), types.float64)
+
+    return Operation(lambda vector, places, index, pack: (types.none, emit))
+
+
+scatter = _scatterer(adds=False)
+scatter_add = _scatterer(adds=True)  # vector[places[index]] += pack, where places may repeat
+
+
+@Operation
+def strided(vector: Any, stride: Any, index: Any) -> tuple[Any, Emit]:
+    def emit(context: Any, builder: Any, base: Any, step: Any, at: Any) -> Any:
+        pack = ir.Constant(NUMBERS.llvm, ir.Undefined)
+        first = builder.gep(base, [builder.mul(builder.extract_value(at, 0), step)])
+        for lane in range(WIDTH):
+            number = builder.load(builder.gep(first, [builder.mul(step, I64(lane))]))
+            pack = builder.insert_element(pack, number, I32(lane))
+        return pack
+
+    return NUMBERS, emit
+
+
+@Operation
+def transpose_block(*arguments: Any) -> tuple[Any, Emit]:
+    """(out, its stride, the length of its rows, and the same of the source), for eight rows."""
+
+    def emit(context: Any, builder: Any, *values: Any) -> None:
+        def rows(base: Any, stride: Any, length: Any) -> Iterator[tuple[Any, Any]]:
+            first = builder.bitcast(base, F64.as_pointer())
+            for lane in map(I64, range(WIDTH)):
+                row = builder.gep(first, [builder.mul(stride, lane)])
+                yield row, _partial_index(builder, I64(0), length)
+
+        packs = [_load(_FLOATS, INDEX)[1](context, builder, *row) for row in rows(*values[3:])]
+        for distance in 1, 2, 4:  # swap the off-diagonal blocks of that size
+            keeps = [WIDTH + lane - distance if lane & distance else lane for lane in range(WIDTH)]
+            for a in (lane for lane in range(WIDTH) if not lane & distance):
+                packs[a], packs[a + distance] = [
+                    builder.shuffle_vector(packs[a], packs[a + distance], _lanes(lanes))
+                    for lanes in (keeps, [lane + distance for lane in keeps])
+                ]
+        for row, pack in zip(rows(*values[:3]), packs, strict=True):
+            _store(_FLOATS, INDEX, NUMBERS)[1](context, builder, *row, pack)
 
     return types.none, emit
 
@@ -157,6 +220,25 @@ def position(index: Any) -> tuple[Any, Emit]:
         return builder.sitofp(builder.add(first, _lanes(range(WIDTH))), NUMBERS.llvm)
 
     return NUMBERS, emit
+
+
+@Operation
+def key(score: Any, index: Any) -> tuple[Any, Emit]:
+    def emit(context: Any, builder: Any, scores: Any, at: Any) -> Any:
+        first = splat(builder, builder.extract_value(at, 0))
+        return with_place(builder, scores, builder.add(first, first.type(list(range(WIDTH)))))
+
+    return NUMBERS, emit
+
+
+@Operation
+def prefetch(vector: Any) -> tuple[Any, Emit]:
+    def emit(context: Any, builder: Any, base: Any) -> None:
+        for line in range(8):
+            address = builder.bitcast(builder.gep(base, [I64(8 * line)]), I8.as_pointer())
+            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
+
+    return types.none, emit
 
 
 def _reduction(combine: Callable[..., Any]) -> Operation:
@@ -209,11 +291,6 @@ def bits(truths: Any) -> tuple[Any, Emit]:
 @Operation
 def lowest_bit(number: Any) -> tuple[Any, Emit]:
     return types.int64, lambda _, builder, value: builder.cttz(value, ir.IntType(1)(0))
-
-
-@Operation
-def reversed_bits(number: Any) -> tuple[Any, Emit]:
-    return types.int64, lambda _, builder, value: builder.bitreverse(value)
 
 
 def _only_for(kind: Simd, define: Define) -> Define:

@@ -11,12 +11,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..codes import NONE
 from ..workspace import LP, Floats, Ints, Longs
 
 Index: TypeAlias = Any  # an int, or what one of the loops below hands out
 Pack: TypeAlias = Any  # a number or truth value for each place of an index
 
 _EXPONENT = 0x7FF << 52
+PLACE_BITS = (1 << 24) - 1  # enough for any slot
 
 
 def is_leader() -> bool:
@@ -31,6 +33,10 @@ def sync() -> None:
 def increment(counter: Longs) -> None:
     """Add one to counter[0], which other teams share."""
     counter[0] += 1
+
+
+def prefetch(vector: Floats) -> None:
+    """Its first 64 numbers, if it has so many, will be read before long."""
 
 
 def live_part(whole: LP) -> LP:
@@ -104,6 +110,21 @@ def position(index: Index) -> Pack:
     return np.arange(index.start, index.stop, dtype=float)
 
 
+def strided(vector: Floats, stride: int, index: Index) -> Pack:
+    """vector[stride × index], for a whole pack."""
+    return vector[index.start * stride : index.stop * stride : stride]
+
+
+def gather(vector: Floats, places: Ints, index: Index) -> Pack:
+    """For a whole pack."""
+    return vector[places[index]]
+
+
+def scatter(vector: Floats, places: Ints, index: Index, numbers: Pack) -> None:
+    """Likewise."""
+    vector[places[index]] = numbers
+
+
 def where(condition: Pack, yes: Pack, no: Pack) -> Pack:
     if isinstance(condition, np.ndarray):
         return np.where(condition, yes, no)
@@ -143,6 +164,11 @@ def inverse(a: Pack) -> Pack:
     return np.divide(1.0, a)
 
 
+def rough_inverse(a: Pack) -> Pack:
+    """To four digits, and exact for 1."""
+    return np.divide(1.0, a)
+
+
 def tally(a: Pack) -> Pack:
     """A term of a sum that runs over ranges of different lengths."""
     return np.sum(a)
@@ -161,6 +187,17 @@ def count(condition: Pack) -> Pack:
 def anywhere(condition: Pack) -> bool:
     """Whether this lane's pack needs some work, which must then be harmless on the other places."""
     return bool(np.any(condition))
+
+
+def key(score: Pack, index: Index) -> Pack:
+    """A positive score, with its place in its last bits: of near ties the first is the largest."""
+    places = np.arange(index.start, index.stop)
+    return ((np.asarray(score).view(np.int64) | PLACE_BITS) - places).view(float)
+
+
+def place_of(best: float) -> int:
+    """Of a key; NONE for zero."""
+    return ~int(np.float64(best).view(np.int64)) & PLACE_BITS if best > 0.0 else NONE
 
 
 def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
@@ -241,6 +278,24 @@ def sized_combine(
     out[:width], sizes[:width] = u[used] @ rows, abs(u[used]) @ abs(rows)
 
 
+def survey(found: Longs, matrix: Floats, stride: int, height: int, width: int) -> None:
+    """Note where a matrix has zeros, in at most a word for each 16 columns of each 64 rows."""
+
+
+def surveyed_combine(
+    found: Longs,
+    out: Floats,
+    sizes: Floats,
+    matrix: Floats,
+    stride: int,
+    u: Floats,
+    height: int,
+    width: int,
+) -> None:
+    """`sized_combine`, which may skip them."""
+    sized_combine(out, sizes, matrix, stride, u, height, width)
+
+
 def sized_dots(
     out: Floats, sizes: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
 ) -> None:
@@ -256,24 +311,49 @@ def rank_one(
     _matrix(matrix, stride, height, width)[...] += np.outer(factor * u[:height], v[:width])
 
 
+def transpose(
+    out: Floats, out_stride: int, matrix: Floats, stride: int, height: int, width: int
+) -> None:
+    """out = matrixᵀ. Both have room for whole packs of rows."""
+    _matrix(out, out_stride, width, height)[...] = _matrix(matrix, stride, height, width).T
+
+
 def eliminate(
     matrix: Floats,
     stride: int,
     u: Floats,
     v: Floats,
-    norms: Floats,
+    products: Floats,
     height: int,
     width: int,
+    cleared: int,
     backwards: bool,
 ) -> None:
-    """matrix -= u vᵀ. Where u is not zero, norms = 1 + |row|².
+    """Where u is not zero, column `cleared` = 0. Then products = uᵀ matrix, and matrix -= u vᵀ.
 
-    Going `backwards` every other time begins with the rows that are still in a cache.
+    Going `backwards` every other time begins with the part that is still in a cache.
     """
     changed = np.flatnonzero(u[:height])
     whole = _matrix(matrix, stride, height, width)
+    whole[changed, cleared] = 0.0
+    products[:width] = u[changed] @ whole[changed]
     whole[changed] -= np.outer(u[changed], v[:width])
-    norms[changed] = 1.0 + np.square(whole[changed]).sum(axis=1)
+
+
+def add_four_terms(
+    matrix: Floats,
+    stride: int,
+    us: Floats,
+    u_stride: int,
+    vs: Floats,
+    norms: Floats,
+    height: int,
+    width: int,
+) -> None:
+    """matrix += Σ u vᵀ, where the v are `stride` apart. Then norms += each |column|²."""
+    whole = _matrix(matrix, stride, height, width)
+    whole += _matrix(us, u_stride, 4, height).T @ _matrix(vs, stride, 4, width)
+    norms[:width] += np.square(whole).sum(axis=0)
 
 
 # Sparse primitives, on slices first..last-1 of a job's table; see sweeps.py.

@@ -31,7 +31,7 @@ def rows(path):
 def test_demo(capsys):
     assert run("demo --backend cpu") == 0
     printed = capsys.readouterr().out
-    assert "225.6294" in printed and printed.endswith(" 1,000,000 lean\n")
+    assert "225.6294" in printed and printed.endswith(" 1,000,000 fit\n")
 
 
 def test_later_passes_are_named(capsys):

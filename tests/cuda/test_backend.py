@@ -163,7 +163,7 @@ def test_solver_uploads_only_what_changed():
 
 
 def test_auto_keeps_small_batches_on_the_cpu_and_tests_a_gpu_once(monkeypatch):
-    problem = dense(np.random.default_rng(7), 3, 3, 4)
+    problem = dense(np.random.default_rng(7), 3, 3, 200)  # too many for a reused session
     with emulated_cuda() as log:
         assert gs.solve(problem).backend == "cpu" and not log.launches
         monkeypatch.setattr(_backends, "_GPU_NANOSECONDS", 1)

@@ -4,6 +4,7 @@ import inspect
 import re
 import subprocess
 import sys
+from itertools import cycle
 from types import SimpleNamespace
 
 import numpy as np
@@ -92,7 +93,8 @@ def test_blocks_race_with_each_other_and_launches_have_limits():
 
 def test_a_barrier_removed_from_the_real_kernel_is_caught():
     def without_a_barrier(ptx):
-        return re.sub(r"bar\.warp\.sync[^;]*;", "", ptx, count=8)
+        keeps = cycle([False] + [True] * 15)  # many are in code that one LP never reaches
+        return re.sub(r"bar\.warp\.sync[^;]*;", lambda found: found[0] * next(keeps), ptx)
 
     with (
         emulated_cuda(edit_ptx=without_a_barrier),

@@ -112,6 +112,9 @@ class ndarray:
         shape = shape[0] if isinstance(shape[0], tuple) else shape
         return ndarray(np.reshape(self._data, shape, copy=False), self.device)
 
+    def view(self, dtype):
+        return ndarray(self._data.view(dtype), self.device)
+
     def copy(self):
         return self._computed(np.asarray)
 

@@ -1,4 +1,4 @@
-"""Options, threads, interruption and `Solver`."""
+"""Options, threads, interruption and the kernel cache."""
 
 import multiprocessing
 import os
@@ -108,37 +108,6 @@ def test_progress(capsys):
     assert "3000/3000" in capsys.readouterr().err
 
 
-def test_solver_is_unchanged_by_a_call_that_raises():
-    solver = gs.Solver(TINY)
-    costs = np.array([-1.0, -3.0])
-    for _ in range(2):
-        first = solver.solve(c=costs)
-    costs[:] = 0
-    for bad, message in (
-        (dict(row_upper=[np.nan]), r"row_upper\[0\] is NaN"),
-        (dict(c=[1, 2, 3]), "c has shape"),
-    ):
-        with pytest.raises(ValueError, match=message):
-            solver.solve(**bad)
-        assert solver.solve().objective == -1.5
-    assert solver.solve(row_upper=[2.0]).objective == -3
-    assert first.x.tolist() == [0, 0.5]
-
-
-def test_solver_keeps_the_tableau_of_a_larger_lp():
-    rng = np.random.default_rng(5)
-    problem = dense(rng, 70, 80)
-    solver, kept = gs.Solver(problem), []
-    for step in range(25):
-        changes = (
-            {"A": problem.A * 0.99} if step == 12 else {"c": problem.c + 0.1 * rng.normal(size=80)}
-        )
-        problem = problem.replace(**changes)
-        assert solver.solve(**changes).objective == pytest.approx(gs.solve(problem).objective)
-        kept.append(solver._session.task.is_sharing)
-    assert kept[5] and not kept[12] and kept[-1]
-
-
 @pytest.mark.parametrize(
     "damage", [lambda data: data[:-1], lambda data: b"", lambda data: data[:-1] + b"?"]
 )
@@ -158,16 +127,3 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch, c
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     assert cache.fetch("cpu", "tools", lambda: b"code") == b"code"
     assert "compiling the cpu kernel" in capsys.readouterr().err
-
-
-def test_a_solver_gives_independent_and_whole_results():
-    solver = gs.Solver(gs.Problem([-1, -1], [[1, 2], [1, 0]], row_upper=[1, 1]))
-    steps = [{}, dict(row_upper=np.array([-1, 1])), dict(row_upper=1e20), dict(row_upper=2.0), {}]
-    results = [solver.solve(**changes) for changes in steps]
-    assert [result.status for result in results] == [0, 2, 3, 0, 0]
-    assert [result.farkas.any() for result in results] == [False, True, False, False, False]
-    assert [result.ray.any() for result in results] == [False, False, True, False, False]
-    with pytest.raises(ValueError, match=r"c\[0\] is inf"):
-        solver.solve(c=np.array([np.inf, 1]), upper=0.0)
-    assert solver.solve().objective == -2
-    assert solver.solve(maximize=True, c=[1, 1]).objective == 2

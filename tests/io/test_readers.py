@@ -194,7 +194,7 @@ def test_choices_come_with_a_warning(read, text, warning, field, value):
         ("min x\nst\n x y >= 1\nend", "line 3: expected <=, >= or =, found 'y'"),
         ("x >= 1", "line 1: expected Minimize or Maximize"),
         ("", "the file is empty"),
-        (gzip.compress(LP.encode())[:-9], "gzip data are damaged"),
+        (gzip.compress(LP.encode(), mtime=0)[:-9], "gzip data are damaged"),
         (b"PK\3\4\0\0" + bytes(range(1, 99)), "not a text file"),
     ],
 )

@@ -7,6 +7,7 @@ from typing import Any
 from ..._data.arrays import Array
 from ..._engine.monitor import Monitor
 from ..._engine.task import Task
+from ...kernels.compilers.specialise import Variant
 from ..cpu import CpuBackend
 from . import kernels
 from .device import Gpu
@@ -67,8 +68,8 @@ class CudaBackend:
     def host(self) -> CpuBackend:
         return CpuBackend()
 
-    def inverse_for(self, m: int, n: int, is_shared: bool) -> str:
-        return "auxiliary"
+    def variant_for(self, m: int, n: int, is_shared: bool) -> Variant:
+        return Variant()
 
     def open(self, task: Task) -> CudaSession:
         return CudaSession(self.gpus, task, self._on_device, self._keep)

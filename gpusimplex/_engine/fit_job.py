@@ -1,0 +1,120 @@
+"""A batch as the fit kernel reads it: the fields of `Block`, but for a pool and the outputs."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._data.arrays import Array, is_on_device, take_members
+from .._data.entries import Patched
+from .._data.fields import BOUNDS, CORE_AXES
+from .task import Task
+
+LANES = 8  # members in a block, and so the fewest in a job
+
+
+@dataclass(frozen=True)
+class FitJob:
+    batch_shape: tuple[int, ...]
+    places: dict[str, int]  # where the vectors begin in `Block.data`
+    base: np.ndarray  # what that holds before a member's own data are read
+    sources: tuple[tuple[np.ndarray, int], ...]  # each with batch axes, and the place it is read to
+    fields: dict[str, Any]
+    nanoseconds_per_lp: float
+
+    def with_source(self, values: np.ndarray, places: np.ndarray | None) -> "FitJob":
+        """Its entries are read to the end of the data, and then go to those places, if any."""
+        fields, first = self.fields, len(self.base)
+        if places is not None:
+            moves = {"entry_from": first + np.arange(len(places)), "entry_place": places}
+            fields = fields | {
+                k: np.append(fields[k], v).astype(np.int32) for k, v in moves.items()
+            }
+            fields["entry_count"] = len(fields["entry_place"])
+        base = np.append(self.base, np.zeros(_padded(values.shape[-1])))
+        return replace(self, base=base, sources=(*self.sources, (values, first)), fields=fields)
+
+    def subset(self, flat: np.ndarray) -> "FitJob":
+        sources = tuple((take_members(a, 1, self.batch_shape, flat), at) for a, at in self.sources)
+        return replace(self, batch_shape=flat.shape, sources=sources, fields=dict(self.fields))
+
+    def data_of(self, flat: np.ndarray) -> np.ndarray:
+        """What `Block.data` holds for each of those members."""
+        data = np.tile(self.base, (len(flat), 1))
+        for values, place in self.subset(flat).sources:
+            data[:, place : place + values.shape[-1]] = values
+        data[:, self.fields["entry_place"]] = data[:, self.fields["entry_from"]]
+        return data
+
+
+def is_readable(task: Task) -> bool:
+    """Whether all is on the host, A is shared but for entries, and those have common places."""
+    for name in CORE_AXES:
+        given = task.given(name)
+        if isinstance(given, Patched):
+            is_common = given.base.ndim == given.core and given.index.ndim == 1
+            if not is_common or is_on_device(given.base) or is_on_device(given.values):
+                return False
+        elif is_on_device(given) or (name == "A" and task.varies(name)):
+            return False
+    return task.count >= LANES
+
+
+def fit_job(task: Task) -> FitJob:
+    m, n = task.size
+    first_basic, slots = _padded(n), _padded(n) + _padded(m)
+    places = {"given_c": 0, "given_offset": first_basic + 4 * slots}
+    for at, name in enumerate(("given_lower", "given_upper", "primal", "dual")):
+        places[name] = first_basic + at * slots
+    places |= {f"given_row_{s}": places[f"given_{s}"] + first_basic for s in ("lower", "upper")}
+    base, sources = np.zeros(places["given_offset"] + LANES), []
+    patched = {k: v for k, v in task.originals.items() if isinstance(v, Patched)}
+    for name in (name for name in CORE_AXES if name != "A"):
+        array: Array = patched[name].base if name in patched else task.given(name)
+        place = places[f"given_{name}"]
+        if name in patched or not task.varies(name):
+            base[place : place + array.size] = array.ravel()
+        else:
+            sources.append((array if CORE_AXES[name] else array[..., None], place))
+    none, A = np.zeros(0, np.int32), shared_part(task)
+    fields = _lines(A) | {name: task.settings[name] for name in ("sense", "tolerance")}
+    fields |= dict(m=m, n=n, first_basic=first_basic, entry_from=none, entry_place=none)
+    fields["bounds_vary"] = int(any(map(task.varies, BOUNDS)))
+    nanoseconds = 3.0 * (m + n) + 0.4 * len(fields["term_value"])
+    job = FitJob(task.batch_shape, places, base, tuple(sources), fields, nanoseconds)
+    for name, field in patched.items():
+        if name == "A":
+            places["own_value"] = len(job.base)
+            rows, columns = np.divmod(field.index.astype(np.int32), n)
+            job.fields.update(own_count=len(rows), own_row=rows, own_column=columns)
+        targets = None if name == "A" else places[f"given_{name}"] + field.index
+        values = np.broadcast_to(field.values, field.values.shape[:-1] + field.index.shape)
+        job = job.with_source(values, targets)
+    return job
+
+
+def shared_part(task: Task) -> np.ndarray:
+    """A, with zeros where the members have entries of their own."""
+    given = task.given("A")
+    if not isinstance(given, Patched):
+        return given.reshape(task.size)
+    A = given.base.copy()
+    A.flat[given.index] = 0.0
+    return A
+
+
+def _lines(A: np.ndarray) -> dict[str, Any]:
+    are_rows = A.shape[0] > A.shape[1]
+    by_line = A if are_rows else A.T
+    lines, sources = np.nonzero(by_line)
+    return {
+        "lines_are_rows": int(are_rows),
+        "line_start": np.searchsorted(lines, np.arange(len(by_line) + 1)).astype(np.int32),
+        "term_source": sources.astype(np.int32),
+        "term_value": by_line[lines, sources],
+    }
+
+
+def _padded(length: int) -> int:
+    return math.ceil(length / LANES) * LANES

@@ -1,0 +1,135 @@
+"""A working set for a batch of very wide or very tall LPs: the lines that some member needs.
+
+Members are solved on those alone. Each then adds the line that it violates most, if there is one,
+and goes on in the next round. The fit pass confirms the answers on the whole LPs.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..kernels import codes
+from . import fitting, sharing
+from .fit_job import FitJob, fit_job
+from .interface import Backend, Fitter, Session, open_untimed
+from .monitor import Monitor
+from .restriction import Restriction
+from .task import Task
+
+_LEAST_LINES, _LEAST_ASPECT = 256, 16
+_LEAST_NANOSECONDS = 2e7  # of the whole batch, by a task's rough figure
+_SAMPLE = 32, 512  # an eighth of the batch, within these limits
+_SAMPLE_SHARE, _MOST_SHARE = 0.15, 0.4  # of the lines: a set that is larger than this cannot pay
+_MOST_ROUNDS = 12
+_ENTRIES_AT_ONCE = 1 << 24  # of the members of a slice, by the whole's lines
+
+Opener = Callable[[Task, Backend, Monitor], Session]
+Answers = dict[str, np.ndarray]
+
+
+def with_confirmed(task: Task, backend: Backend, monitor: Monitor, opener: Opener) -> Task:
+    """The task with the confirmed answers as its earlier ones, or as it is if that cannot pay."""
+    short, long = sorted(task.size)
+    is_lopsided = short > 0 and long >= max(_LEAST_LINES, _LEAST_ASPECT * short)
+    is_many = (
+        task.count >= 4 * _SAMPLE[0] and task.count * task.nanoseconds_per_lp > _LEAST_NANOSECONDS
+    )
+    is_unlimited = monitor.options.max_iterations is None
+    if not (is_lopsided and is_many and is_unlimited and fitting.may_fit(task, monitor)):
+        return task
+    if not isinstance(backend, Fitter):
+        return task
+    monitor.note("finding a working set")
+    rounds = _Rounds(task, backend, monitor.without_progress(), opener)
+    outputs = rounds.confirmed() if rounds.begin() else None
+    monitor.note("")
+    return task if outputs is None else fitting.settled(task, outputs, by_pivots=True)
+
+
+class _Rounds:
+    def __init__(self, task: Task, backend: Fitter, monitor: Monitor, opener: Opener) -> None:
+        self._task, self._backend, self._monitor, self._open = task, backend, monitor, opener
+        self._part, self._start = Restriction(task), np.zeros(0, np.int8)
+
+    def begin(self) -> bool:
+        """From one member's whole LP, and then a sample. False if the set will not stay small."""
+        task, part, (m, n) = self._task, self._part, self._task.size
+        sample = sharing.spread_over(task, 1, 1 + int(np.clip(task.count // 8, *_SAMPLE)))
+        one = sharing.with_inverse(
+            task.subset(sample[:1]), (m, n), False, self._backend, self._monitor.options
+        )
+        session = open_untimed(self._backend, one, self._monitor)
+        self._start = self._backend.run([session], self._monitor)[0]["basis"][0]
+        is_needed = self._start != part.resting_basis()
+        part.add(np.flatnonzero(is_needed[:n] if part.is_wide else is_needed[n:]))
+        if not 0 < len(part.lines) <= _SAMPLE_SHARE * max(m, n):
+            return False
+        answers = self._solve(sample, _SAMPLE_SHARE)
+        return bool(np.mean(answers["status"] == codes.OPTIMAL) > 0.75)
+
+    def confirmed(self) -> Answers:
+        task, job = self._task, fit_job(self._task)
+        outputs = task.allocate_outputs()
+        flat = {
+            name: outputs[name].reshape(task.count, *core)
+            for name, (core, _) in task.outputs.items()
+        }
+        slices = -(-task.count * max(task.size) // _ENTRIES_AT_ONCE)
+        for members in np.array_split(np.arange(task.count), min(slices, task.count // _SAMPLE[0])):
+            answers = self._solve(members, _MOST_SHARE)
+            own = {name: array[members[0] : members[-1] + 1] for name, array in flat.items()}
+            self._backend.fit(self._with_answers(job.subset(members), answers), own, self._monitor)
+            if "iterations" in own:
+                own["iterations"][...] = answers["iterations"]
+            if "basis" in own:
+                own["basis"][:, self._part.variables()] = answers["basis"]
+        return outputs
+
+    def _with_answers(self, job: FitJob, answers: Answers) -> FitJob:
+        n, variables = self._task.size[1], self._part.variables()
+        job.fields.update(points_vary=1, states=self._part.resting_basis())
+        job = job.with_source(answers["x"], job.places["primal"] + variables[variables < n])
+        first_row = job.places["dual"] + job.fields["first_basic"] - n
+        return job.with_source(answers["row_duals"], first_row + variables[variables >= n])
+
+    def _solve(self, members: np.ndarray, most_share: float) -> Answers:
+        """On the set as it ends. A member that still violates a line then is not OPTIMAL."""
+        part, rounds, left = self._part, [], np.arange(len(members))
+        # Where A is shared, the restricted batch finds shared bases of its own.
+        basis = self._start[part.variables()] if self._task.varies("A") else None
+        while True:
+            session = self._open(part.task(members[left], basis), self._backend, self._monitor)
+            (answers,) = self._backend.run([session], self._monitor)
+            answers["status"] %= codes.IN_DOUBT
+            rounds.append((left, answers))
+            lines = part.most_violated(members[left], answers)
+            answers["status"][is_violating := lines >= 0] = codes.RUNNING
+            has_room = len(part.lines) + len(set(lines.tolist())) <= most_share * max(
+                self._task.size
+            )
+            is_over = len(rounds) == _MOST_ROUNDS or self._monitor.is_late()
+            if is_over or not (has_room and is_violating.any()):
+                return self._merged(rounds)
+            part.add(lines[is_violating])
+            left, basis = left[is_violating], self._padded_basis(answers["basis"][is_violating])
+
+    def _padded_basis(self, basis: np.ndarray) -> np.ndarray:
+        """For the lines that have joined since it was found."""
+        variables, m = self._part.variables(), self._task.size[0]
+        padded = np.tile(self._part.resting_basis()[variables], (len(basis), 1))
+        split = basis.shape[1] - m * self._part.is_wide
+        padded[:, :split] = basis[:, :split]
+        padded[:, padded.shape[1] - m * self._part.is_wide :] = basis[:, split:]
+        return padded
+
+    def _merged(self, rounds: list[tuple[np.ndarray, Answers]]) -> Answers:
+        count, last = len(rounds[0][0]), rounds[-1][1]
+        names = "status", "iterations", "x", "row_duals", "basis"
+        merged = {k: np.zeros((count, *last[k].shape[1:]), last[k].dtype) for k in names}
+        for members, answers in rounds:
+            merged["status"][members] = answers["status"]
+            merged["iterations"][members] += answers["iterations"]
+            merged["basis"][members] = self._padded_basis(answers["basis"])
+            for name in "x", "row_duals":
+                merged[name][members, : answers[name].shape[1]] = answers[name]
+        return merged

@@ -1,0 +1,89 @@
+"""A problem with further rows or columns, and its bases."""
+
+from collections.abc import Mapping
+from itertools import count, islice
+from types import NoneType
+from typing import Any
+
+import numpy as np
+
+from ._data.arrays import Array, as_floats, compact, device_of, namespace
+from ._data.entries import beside
+from ._data.fields import as_plain, fit
+from ._problem import Problem, size_of
+from .kernels.codes import AT_LOWER, BASIC
+
+_SPARE_ENTRIES = 1 << 12
+
+
+def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Problem:
+    """`axis` is A's: -2 for rows, -1 for columns. `vectors` are those that grow with it."""
+    A, (m, n) = as_floats("A", A), size_of(problem)
+    what, length = ("rows", n) if axis == -2 else ("columns", m)
+    lines = (A[None] if axis == -2 else A[:, None]) if A.ndim == 1 else A
+    if lines.ndim < 2 or lines.shape[-3 - axis] != length:
+        wanted = f"(..., k, {n})" if axis == -2 else f"(..., {m}, k)"
+        raise ValueError(f"A has shape {A.shape}, but new {what} must be ({length},) or {wanted}")
+    k = lines.shape[axis]
+    fields: dict[str, Any] = {"A": _joined("A", problem.A, lines, axis, 2)}
+    for name, value in vectors.items():
+        fields[name] = _joined(name, getattr(problem, name), fit(name, value, k, k), -1, 1)
+    field, prefix = ("row_names", "r") if axis == -2 else ("column_names", "x")
+    if (names := getattr(problem, field)) is not None:
+        free = (name for at in count(len(names)) if (name := f"{prefix}{at}") not in names)
+        fields[field] = (*names, *islice(free, k))
+    return problem.replace(**fields)
+
+
+def _joined(name: str, old: Array, new: Array, axis: int, core: int) -> Array:
+    if type(old) is type(new) is np.ndarray and old.ndim == new.ndim == core:
+        return np.concatenate([old, new], axis)
+    try:
+        batch = np.broadcast_shapes(old.shape[:-core], new.shape[:-core])
+    except ValueError:
+        raise ValueError(
+            f"the batch axes of {name}, {old.shape[:-core]}, and of what is added to it, "
+            f"{new.shape[:-core]}, do not broadcast together"
+        ) from None
+    parts = [compact(beside(part, old, new), part.ndim - core) for part in (old, new)]
+    xp, varying = namespace(parts[0]), np.broadcast_shapes(*(part.shape[:-core] for part in parts))
+    with device_of(parts[0]):
+        whole = xp.concatenate([xp.broadcast_to(p, varying + p.shape[-core:]) for p in parts], axis)
+    return xp.broadcast_to(whole, batch + whole.shape[-core:])
+
+
+def plain_rows(
+    fields: Mapping[str, Any], A: Any, bounds: Mapping[str, Any]
+) -> dict[str, Any] | None:
+    """New rows of sound floats, if the fields that they join are one LP's, on the host."""
+    old, A = fields["A"], as_floats("A", A)
+    rows = A[None] if A.ndim == 1 else A
+    if rows.ndim != 2 or not len(rows) or type(old) is not np.ndarray or old.ndim != 2:
+        return None
+    added = {"A": as_plain(rows, (len(rows), old.shape[1]), False)}
+    for name, value in bounds.items():
+        is_plain = type(fields[name]) is np.ndarray and fields[name].shape == old.shape[:1]
+        value = float(value) if isinstance(value, float) else value  # as NumPy's scalars are
+        added[name] = as_plain(value, rows.shape[:1], True) if is_plain else None
+    return None if NoneType in map(type, added.values()) else added
+
+
+def spare_count(m: int, n: int) -> int:
+    """Free rows to keep in hand. Each slows a pivot a little, and running out costs a set-up."""
+    return min(16 + m // 8, _SPARE_ENTRIES // max(n, 1))
+
+
+def without_last_rows(problem: Problem, count: int) -> Problem:
+    if not count:
+        return problem
+    bounds = {name: getattr(problem, name)[..., :-count] for name in ("row_lower", "row_upper")}
+    return problem.replace(A=problem.A[..., :-count, :], **bounds)
+
+
+def resized_basis(basis: np.ndarray, before: tuple[int, int], after: tuple[int, int]) -> np.ndarray:
+    """New rows are basic, as are those that go, and new columns are at a bound."""
+    (m, n), (new_m, new_n) = before, after
+    states, kept = np.full((*basis.shape[:-1], new_n + new_m), BASIC, np.int8), min(m, new_m)
+    states[..., :n], states[..., n:new_n] = basis[..., :n], AT_LOWER
+    states[..., new_n : new_n + kept] = basis[..., n : n + kept]
+    return states

@@ -1,0 +1,93 @@
+"""Everything that the fit pass can see of a block of members, as the fields of one object.
+
+Each lane of a pack belongs to another member, so a vector is an array of packs. The names that
+proof/optimality.py uses mean what they do in workspace.py. Nothing is scaled.
+"""
+
+from typing import Annotated, Any, TypeAlias
+
+from ..workspace import Bytes, Floats, Ints, Longs
+
+Packs: TypeAlias = Annotated[Any, "a pack for each place"]
+OnePack: TypeAlias = Annotated[Any, "one pack"]
+
+AT_ONCE = 4  # affine functions that are evaluated together
+
+
+class Block:
+    """Compiled targets derive its layout from these annotations: a word for each."""
+
+    m: int
+    n: int
+    first_basic: int  # where the rows begin in a vector by variable
+    sense: float
+    tolerance: float
+    primal_unit: float  # both 0: an objective has no size but its own
+    dual_unit: float
+    control: Longs
+
+    # The members' own data, which are read into `data`.
+    source_count: int
+    source_address: Longs  # [source]: of its member 0
+    source_length: Longs
+    source_place: Longs
+    entry_count: int
+    entry_from: Ints  # [entry]: where in `data` it has been read to
+    entry_place: Ints  # and where it belongs
+    bounds_vary: int
+    points_vary: int  # or else each point has passed the check already
+
+    # A, in lines along its longer side. It has zeros where the members have entries of their own.
+    lines_are_rows: int
+    line_start: Ints
+    term_source: Ints
+    term_value: Floats
+    own_count: int
+    own_row: Ints
+    own_column: Ints
+    own_value: Packs
+
+    # The pool. An affine table is [group, feature and then the constant, AT_ONCE].
+    pool_size: int  # padded to whole groups; 0 if the answers are among the data
+    feature_count: int
+    feature_place: Ints  # into `data`
+    merit: Floats  # an affine function for each basis
+    steady_place: int  # into `data`: the part that is the same wherever a basis fits
+    steady_count: int
+    steady: Floats  # [basis, steady_count]
+    moving_count: int  # the other part's entries that are not zero, padded to whole groups
+    moving: Floats  # [basis]: an affine function for each of those
+    moving_place: Ints  # [basis, moving_count]
+    moving_noise: Floats  # likewise: below this it is zero
+    moving_sign: Floats  # that a multiplier must have, or 0
+    states: Bytes  # [basis]: its basis array
+    fixed_count: int
+    fixed: Ints  # the variables whose state goes by the sign of their multiplier
+
+    wanted: int
+    out_status: Bytes
+    out_objective: Floats
+    out_iterations: Longs
+    out_x: Floats
+    out_row_duals: Floats
+    out_reduced_costs: Floats
+    out_basis: Bytes
+
+    # One thread's workspace.
+    data: Packs  # all of the next eight, and the entries
+    given_c: Packs
+    given_lower: Packs
+    given_upper: Packs
+    given_row_lower: Packs
+    given_row_upper: Packs
+    given_offset: OnePack
+    primal: Packs
+    dual: Packs
+    features: Packs
+    product: Packs
+    size: Packs
+    leeway: Packs  # never read
+    objective: OnePack
+
+
+BLOCK_WORDS = {name: word for word, name in enumerate(Block.__annotations__)}

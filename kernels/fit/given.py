@@ -1,0 +1,55 @@
+"""The check's products with A for a block of members. It stands in for start/given.py."""
+
+from ..start.given import bound, dust_in
+from ..targets import lanes as team
+from ..workspace import Ints
+from .block import Block, Packs
+
+__all__ = ["bound", "dust_in", "multiply", "multiply_transposed"]
+
+
+def multiply(lp: Block) -> None:
+    out, sizes = lp.product[lp.first_basic :], lp.size[lp.first_basic :]
+    if lp.lines_are_rows:
+        _along_lines(lp, out, sizes, lp.primal, lp.m)
+    else:
+        _across_lines(lp, out, sizes, lp.primal, lp.n, lp.m)
+    _add_own(lp, out, sizes, lp.own_row, lp.primal, lp.own_column)
+
+
+def multiply_transposed(lp: Block) -> None:
+    y = lp.dual[lp.first_basic :]
+    if lp.lines_are_rows:
+        _across_lines(lp, lp.product, lp.size, y, lp.m, lp.n)
+    else:
+        _along_lines(lp, lp.product, lp.size, y, lp.n)
+    _add_own(lp, lp.product, lp.size, lp.own_column, y, lp.own_row)
+
+
+def _along_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int) -> None:
+    for line in range(lines):
+        total = size = team.spread(0.0)
+        for t in team.walk(lp.line_start[line], lp.line_start[line + 1], 1):
+            term = lp.term_value[t] * v[lp.term_source[t]]
+            total, size = total + term, size + abs(term)
+        out[line], sizes[line] = total, size
+
+
+def _across_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int, length: int) -> None:
+    """A basic solution is zero on most of the longer side."""
+    team.fill(out, length, 0.0)
+    team.fill(sizes, length, 0.0)
+    for line in range(lines):
+        factor = v[line]
+        if team.anywhere(factor != 0.0):
+            for t in team.walk(lp.line_start[line], lp.line_start[line + 1], 1):
+                at, term = lp.term_source[t], lp.term_value[t] * factor
+                out[at] += term
+                sizes[at] += abs(term)
+
+
+def _add_own(lp: Block, out: Packs, sizes: Packs, targets: Ints, v: Packs, sources: Ints) -> None:
+    for e in range(lp.own_count):
+        term = lp.own_value[e] * v[sources[e]]
+        out[targets[e]] += term
+        sizes[targets[e]] += abs(term)

@@ -1,0 +1,32 @@
+"""Going on from the last launch, where one LP is solved again and again with the same A.
+
+Its scaled A, its basis and its inverse are then still in the workspace.
+"""
+
+from ..codes import ALL_METHODS, CAREFUL, REDUCED
+from ..targets import team
+from ..workspace import LP
+
+_IS_THERE, _ORDER, _UPDATES, _DELAYED = range(4)
+
+
+def is_there(lp: LP) -> bool:
+    if ALL_METHODS or CAREFUL or REDUCED:
+        return False
+    return lp.goes_on != 0 and lp.kept_inverse[_IS_THERE] != 0
+
+
+def take_up(lp: LP) -> None:
+    """The nonbasic variables keep their sides; all else is computed from the new data."""
+    lp.A = lp.T = lp.Tt = lp.own_A
+    lp.scale, lp.has_transpose, lp.rebased = lp.own_scale, 0, 0
+    lp.k, lp.updates = lp.kept_inverse[_ORDER], lp.kept_inverse[_UPDATES]
+    lp.delayed = lp.kept_inverse[_DELAYED]
+    lp.warm = lp.costs_altered = lp.bounds_altered = 1
+
+
+def leave(lp: LP, is_sound: bool) -> None:
+    if team.is_leader():
+        lp.kept_inverse[_IS_THERE] = is_sound
+        lp.kept_inverse[_ORDER], lp.kept_inverse[_UPDATES] = lp.k, lp.updates
+        lp.kept_inverse[_DELAYED] = lp.delayed

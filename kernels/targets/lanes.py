@@ -1,0 +1,40 @@
+"""The team of the fit pass on a CPU: each SIMD lane has an LP of its own.
+
+So a loop goes over its places one by one, and a reduction has nothing left to do.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..workspace import Floats
+from .arithmetic import WIDTH, larger, peak, reciprocal, smaller, tally, where
+from .cpu import anywhere
+from .memory import copy_bytes, floats_at, walk
+from .simd import bits, entry, lowest_bit, spread, transpose_block, whole_pack
+from .team import Index, padded
+
+total = largest = tally
+members = whole_pack
+
+
+def packs(first: int, last: int) -> Iterable[Index]:
+    return walk(first, last, 1)
+
+
+def fill(vector: Any, count: int, number: float) -> None:
+    for v in walk(0, count, 1):
+        vector[v] = spread(number)
+
+
+def read_members(out: Any, source: Floats, length: int) -> None:
+    """From a row for each member. `out` has room for a multiple of WIDTH."""
+    for v in walk(0, length, WIDTH):
+        transpose_block(out[v:], WIDTH, WIDTH, source[v:], length, length - v)
+
+
+def write_members(out: Floats, source: Any, length: int) -> None:
+    whole = length & -WIDTH
+    for v in walk(0, whole, WIDTH):
+        transpose_block(out[v:], length, WIDTH, source[v:], WIDTH, WIDTH)
+    if whole < length:
+        transpose_block(out[whole:], length, length - whole, source[whole:], WIDTH, WIDTH)

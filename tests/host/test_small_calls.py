@@ -1,0 +1,90 @@
+"""The quick ways for small problems, repeated calls and lists give what the general ones do."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gpusimplex as gs
+from gpusimplex._data.fields import CORE_AXES
+from gpusimplex._engine import reuse
+from gpusimplex._result import ARRAY_FIELDS
+
+from ..cases import solve_and_check
+from ..certificates import is_right
+from ..generators import dense, small_integers
+
+PLAIN = dict(c=np.ones(2), A=np.ones((3, 2)), row_upper=np.ones(3), lower=np.zeros(2))
+
+
+@pytest.mark.parametrize("name", PLAIN)
+@pytest.mark.parametrize("number", [np.nan, -np.nan, np.inf, -np.inf, 1.7e308, -1.7e308, 5e-324])
+def test_floats_are_judged_as_lists_of_them_are(name, number):
+    def outcome(convert):
+        fields = {key: array.copy() for key, array in PLAIN.items()}
+        fields[name].flat[-1] = number
+        try:
+            problem = gs.Problem(**{key: convert(array) for key, array in fields.items()})
+        except ValueError as error:
+            return str(error)
+        return [getattr(problem, key).tolist() for key in CORE_AXES]
+
+    assert outcome(np.asfortranarray) == outcome(np.ndarray.tolist)
+
+
+@pytest.mark.parametrize("field", [dict(upper=np.nan), dict(offset=np.inf), dict(c=-np.inf)])
+def test_a_bad_scalar_is_refused(field):
+    with pytest.raises(ValueError, match=next(iter(field))):
+        gs.Problem(**PLAIN | field)
+
+
+def test_a_plain_problem_owns_its_data():
+    c = np.ones(2)
+    problem = gs.Problem(**PLAIN | {"c": c})
+    c[0] = 7
+    assert problem.c.tolist() == [1, 1]
+    with pytest.raises(ValueError):
+        problem.upper.flags.writeable = True
+
+
+@pytest.mark.parametrize("count, shared", [(1, False), (30, False), (30, True)])
+def test_a_repeated_shape_does_not_depend_on_the_calls_before(count, shared):
+    rng = np.random.default_rng(0)
+    problems = [small_integers(rng, count, 5, 9, shared).replace(maximize=False) for _ in range(25)]
+    in_turn = [solve_and_check(problem) for problem in problems]
+    assert reuse._idle
+    for problem, result in zip(problems, in_turn, strict=True):
+        reuse._idle.clear()
+        fresh = gs.solve(problem, "cpu")
+        for name in ARRAY_FIELDS:
+            assert_array_equal(getattr(result, name), getattr(fresh, name))
+
+
+@pytest.mark.parametrize("count", [20, 400])
+def test_shared_crossed_bounds_give_no_shared_basis(count):
+    lp = dense(np.random.default_rng(1), 6, 6)
+    costs = np.random.default_rng(2).standard_normal((count, 6))
+    assert (solve_and_check(lp.replace(c=costs)).status == 0).all()
+    assert (solve_and_check(lp.replace(c=costs, lower={2: 11.0})).status == 2).all()
+
+
+def test_a_list_of_mixed_sizes(backend):
+    rng = np.random.default_rng(3)
+    sizes = rng.integers(0, 12, (300 if backend == "cpu" else 25, 2))
+    problems = [small_integers(rng, 1, m, n)[0].replace(offset=float(m)) for m, n in sizes]
+    problems.insert(3, dense(rng, 3, 3, 2))
+    results = gs.solve(problems, backend)
+    for problem, result in zip(problems, results, strict=True):
+        alone = gs.solve(problem)
+        assert is_right(problem, result, gs.solve).all()
+        assert type(result.status) is type(alone.status) and result.passes == alone.passes
+        assert_allclose(result.objective, alone.objective, atol=1e-12)
+        for name in ARRAY_FIELDS:
+            assert np.shape(getattr(result, name)) == np.shape(getattr(alone, name))
+        assert np.all((result.basis == 1).sum(axis=-1) == problem.A.shape[-2])
+    again = gs.solve(problems, backend, basis=[r.basis for r in results], outputs="iterations")
+    assert all(
+        np.all(b.iterations == 0)
+        for a, b in zip(results, again, strict=True)
+        if np.all(a.status == 0)
+    )
+    assert again[0].x is None
