@@ -1,10 +1,10 @@
-"""Time the reference batches in turns with an earlier commit, one thread each.
+"""Time the reference batches and some small calls in turns with an earlier commit, on one thread.
 
-python -m bench.against COMMIT [NAME ...]
+python -m bench.against COMMIT [--docs] [NAME ...]
 """
 
 import argparse
-import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,65 +13,78 @@ from pathlib import Path
 
 import numpy as np
 
-import gpusimplex as gs
-
-from . import workloads
-from .report import machine, table
+from . import calls, workloads
+from .report import DOCS, machine, replace_section, table
 
 ROUNDS = 25
 ROOT = Path(__file__).parents[1]
+OBJECTIVE_ONLY = "lands-objective"  # for a commit that has no `outputs`, the whole result
+NAMES = (*workloads.NAMES, OBJECTIVE_ONLY, *calls.CALLS)
 # Each version runs in a process of its own, in whose working folder it is found.
-WORKER = """
-import os, pickle, sys, time, gpusimplex as gs
+WORKER = f"""
+import os, sys, time, numpy as np, gpusimplex as gs
+from bench import calls, workloads
 if hasattr(os, "sched_setaffinity"):  # cores differ in what else they have to do
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-while True:
-    batch = pickle.load(sys.stdin.buffer) or batch
+for name in map(str.strip, sys.stdin):
+    if name in calls.CALLS:
+        call, repeats = calls.CALLS[name](np.random.default_rng(0))
+        count = repeats
+    elif name:
+        batch, repeats = workloads.make(name.removesuffix("-objective")), 1
+        has_outputs = name == {OBJECTIVE_ONLY!r} and "outputs " in gs.solve.__doc__
+        options = dict(outputs=("objective",)) if has_outputs else dict()
+        call = lambda: gs.solve(gs.Problem(**batch), "cpu", threads=1, **options)
+        count = gs.Problem(**batch).batch_shape[0]
     began = time.perf_counter()
-    gs.solve(gs.Problem(**batch), "cpu", threads=1)
-    print(time.perf_counter() - began, flush=True)
+    for _ in range(repeats):
+        call()
+    print((time.perf_counter() - began) / count * 1e6, flush=True)
 """
 
 
-def seconds(worker: subprocess.Popen, batch: workloads.Batch | None = None) -> float:
-    pickle.dump(batch, worker.stdin)
-    worker.stdin.flush()
+def microseconds(worker: subprocess.Popen, name: str = "") -> float:
+    print(name, file=worker.stdin, flush=True)
     return float(worker.stdout.readline())
 
 
 def measure(name: str, workers: list[subprocess.Popen]) -> list[str]:
-    batch = workloads.make(name)
     for worker in workers:
-        seconds(worker, batch)  # compiles
-    times = np.array([[seconds(worker) for worker in workers] for _ in range(ROUNDS)])
-    passes = gs.solve(gs.Problem(**batch), "cpu").passes
-    count = sum(passes.values())
+        microseconds(worker, name)  # compiles
+    times = np.array([[microseconds(worker) for worker in workers] for _ in range(ROUNDS)])
     old, new = times.min(axis=0)
-    microseconds = (f"{best / count * 1e6:.3g}" for best in (old, new))
     ratios = (f"{ratio:.2f}×" for ratio in (old / new, np.median(times[:, 0] / times[:, 1])))
-    return [workloads.label(name), *microseconds, *ratios, f"{passes['lean'] / count:.3%}"]
+    row = [workloads.label(name), *(f"{float(f'{best:.3g}'):,g}" for best in (old, new)), *ratios]
+    print(*row, sep="\t", flush=True)
+    return row
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument(
-        "names", nargs="*", metavar="NAME", help=", ".join(workloads.NAMES + workloads.MODELS)
+        "names", nargs="*", metavar="NAME", help=", ".join(NAMES + workloads.MODELS)
     )
-    arguments = parser.parse_args()
+    parser.add_argument("--docs", action="store_true", help="rewrite the table")
+    arguments = parser.parse_intermixed_args()
     with ExitStack() as stack:
         earlier = stack.enter_context(tempfile.TemporaryDirectory())
         archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
+        shutil.copytree(ROOT / "bench", Path(earlier, "bench"), dirs_exist_ok=True)
         command, pipe = [sys.executable, "-c", WORKER], subprocess.PIPE
         workers = [
-            subprocess.Popen(command, -1, None, pipe, pipe, cwd=at) for at in (earlier, ROOT)
+            subprocess.Popen(command, stdin=pipe, stdout=pipe, cwd=at, text=True)
+            for at in (earlier, ROOT)
         ]
         for worker in workers:
             stack.callback(worker.kill)
-        rows = [measure(name, workers) for name in arguments.names or workloads.NAMES]
-    head = ["batch", f"{arguments.commit} µs", "now µs", "speed-up", "its median", "lean"]
-    print(f"{table(head, rows)}\n\n{machine()}")
+        rows = [measure(name, workers) for name in arguments.names or NAMES]
+    head = ["batch or call", f"{arguments.commit} µs", "now µs", "speed-up", "its median"]
+    text = f"{table(head, rows)}\n\n{machine()}"
+    print(f"\n{text}")
+    if arguments.docs:
+        replace_section(DOCS / "performance.md", "against", text)
 
 
 if __name__ == "__main__":

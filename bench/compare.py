@@ -1,4 +1,4 @@
-"""Time the reference batches beside HiGHS, GLPK and SciPy, and check the answers.
+"""Time the reference batches beside HiGHS, GLPK, DAQP and SciPy, and check the answers.
 
 python -m bench.compare [--backend cuda] [--seed N] [--docs] [NAME ...]
 """
@@ -20,13 +20,22 @@ ROUNDS = 5
 RUNS = 10
 ALL = workloads.NAMES + workloads.MODELS
 PEER_SECONDS = 0.3  # per round; a peer solves as many members as fit
+FAR_BEHIND = 3e4  # microseconds per LP, beyond which a peer has only one round
 
 PEERS: dict[str, Callable[..., peers.Timing]] = {
     "HiGHS": peers.highs,
     "GLPK primal": partial(peers.glpk_simplex, dual=False),
     "GLPK dual": partial(peers.glpk_simplex, dual=True),
+    "DAQP cold": partial(peers.daqp_loop, warm=False),
+    "DAQP warm": partial(peers.daqp_loop, warm=True),
     "SciPy": peers.scipy_loop,
 }
+RANKED = "HiGHS", "GLPK", "DAQP"  # each by the best of its ways
+SMALL_ONLY = "DAQP", "SciPy"  # on a model they take ten to a thousand times as long as the others
+
+
+def peers_for(is_small: bool) -> dict[str, Callable[..., peers.Timing]]:
+    return {k: run for k, run in PEERS.items() if is_small or not k.startswith(SMALL_ONLY)}
 
 
 def runs_of(total: int, count: int) -> np.ndarray:
@@ -47,19 +56,21 @@ def peer_microseconds(
 def measure(name: str, backend: str, seed: int) -> dict[str, float]:
     """Each solver's best microseconds per LP over rounds in which they take turns."""
     batch = workloads.make(name, seed)
-    total = peers.size(batch)
+    total, is_small = peers.size(batch), name in workloads.NAMES
     gs.solve(gs.Problem(**batch), backend)  # compiles
-    rivals = {k: run for k, run in PEERS.items() if k != "SciPy" or name in workloads.NAMES}
+    rivals = peers_for(is_small)
     first = {peer: peer_microseconds(run, batch, 0) for peer, run in rivals.items()}
     best = dict.fromkeys(["gpusimplex", *rivals], np.inf)
-    for _ in range(ROUNDS):
+    for turn in range(ROUNDS):
         began = perf_counter()
         result = gs.solve(gs.Problem(**batch), backend, threads=1)
         best["gpusimplex"] = min(best["gpusimplex"], (perf_counter() - began) / total * 1e6)
         for peer, run in rivals.items():
+            if turn > 0 and best[peer] > FAR_BEHIND:
+                continue
             count = int(np.clip(PEER_SECONDS * 1e6 / first[peer], 20, 5000))
             best[peer] = min(best[peer], peer_microseconds(run, batch, count))
-    checked = np.linspace(0, total - 1, 500 if name in workloads.NAMES else 30).astype(int)
+    checked = np.linspace(0, total - 1, 500 if is_small else 30).astype(int)
     reference = peers.highs(batch, checked, cold=True)[1]
     np.testing.assert_allclose(result.objective[checked], reference, rtol=1e-7, atol=1e-9)
     return best | {"pivots": result.iterations.mean()}
@@ -81,7 +92,7 @@ def draw(ratios: dict[str, float], path: Path) -> None:
     axes.invert_yaxis()
     axes.margins(x=0.08)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.set_xlabel("times as fast as the faster of HiGHS and GLPK, one CPU thread each")
+    axes.set_xlabel("times as fast as the fastest of HiGHS, GLPK and DAQP, one CPU thread each")
     figure.savefig(path, dpi=110)
 
 
@@ -95,9 +106,13 @@ def main() -> None:
     rows, ratios = [], {}
     for name in arguments.names or ALL:
         times = measure(name, arguments.backend, arguments.seed)
-        own, glpk = times["gpusimplex"], min(times["GLPK primal"], times["GLPK dual"])
-        ratio = ratios[workloads.label(name)] = min(times["HiGHS"], glpk) / own
-        others = (f"{t:,.0f}" if t else "" for t in (times["HiGHS"], glpk, times.get("SciPy")))
+        own, best = times["gpusimplex"], {}
+        for peer in *RANKED, "SciPy":
+            best[peer] = min(
+                (t for way, t in times.items() if way.startswith(peer)), default=np.inf
+            )
+        ratio = ratios[workloads.label(name)] = min(best[peer] for peer in RANKED) / own
+        others = (f"{float(f'{t:.3g}'):,g}" if t < np.inf else "" for t in best.values())
         rows.append(
             [
                 workloads.label(name),
@@ -108,15 +123,8 @@ def main() -> None:
             ]
         )
         print(*rows[-1], sep="\t", flush=True)
-    head = [
-        "batch",
-        "pivots",
-        f"gpusimplex {arguments.backend} µs",
-        "HiGHS µs",
-        "GLPK µs",
-        "SciPy µs",
-        "ratio",
-    ]
+    solvers = f"gpusimplex {arguments.backend}", *RANKED, "SciPy"
+    head = ["batch", "pivots", *(f"{solver} µs" for solver in solvers), "ratio"]
     text = f"{table(head, rows)}\n\n{machine()}"
     print(f"\n{text}")
     if arguments.docs and arguments.backend == "cpu":

@@ -116,7 +116,7 @@ def as_entries() -> Iterator[tuple[str, str]]:
     seconds, kilobytes = map(float, python(AS_ENTRIES.format(call)).split())
     sample = workloads.double_knockouts(np.random.default_rng(0), count)[:301]
     batch = {name: getattr(sample, name) for name in CORE_AXES if name != "offset"}
-    peers_seconds = (run(batch, 301)[0] for name, run in compare.PEERS.items() if name != "SciPy")
+    peers_seconds = (run(batch, 301)[0] for run in compare.peers_for(False).values())
     other = min(times[0] + count * times[1:].mean() for times in peers_seconds)
     yield (
         "100,000 double knockouts of the genome model, as entries, objective only",
