@@ -93,7 +93,7 @@ def test_blocks_race_with_each_other_and_launches_have_limits():
 
 def test_a_barrier_removed_from_the_real_kernel_is_caught():
     def without_a_barrier(ptx):
-        keeps = cycle([False] + [True] * 15)  # many are in code that one LP never reaches
+        keeps = cycle([False] + [True] * 3)  # many are in code that one LP never reaches
         return re.sub(r"bar\.warp\.sync[^;]*;", lambda found: found[0] * next(keeps), ptx)
 
     with (
