@@ -7,9 +7,9 @@ common size, with free rows and with columns fixed at zero.
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import accumulate, chain, pairwise, starmap
 from math import inf
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,12 @@ from .kernels.codes import AT_LOWER, BASIC
 
 _STEP = 8  # of padded sizes; a CPU's kernel works in such packs anyway
 _LARGEST_PADDED = 128  # beyond so many rows or columns, an LP is worth a launch of its own
-_PADDING = {"c": 0.0, "A": 0.0, "row_lower": -inf, "row_upper": inf, "lower": 0.0, "upper": 0.0}
-_OUTPUTS = ("x", "reduced_costs", "ray"), ("row_duals", "farkas"), ("basis",)  # by their lengths
-_numbers_of = itemgetter(*CORE_AXES)
+_PADDING = {"c": 0.0, "row_lower": -inf, "row_upper": inf, "lower": 0.0, "upper": 0.0}
+_BY_COLUMN, _BY_ROW = ("x", "reduced_costs", "ray"), ("row_duals", "farkas")
+_numbers_of, _base_of = itemgetter(*CORE_AXES), attrgetter("base")
+
+
+Run = tuple[slice, int, int]  # the members of a stack that have so many rows and columns
 
 
 @dataclass
@@ -34,18 +37,20 @@ class Group:
     places: list[int]  # in the list
     problem: Problem
     basis: Any
-    sizes: np.ndarray | None = None  # [member, 2], if it is a stack of single LPs
+    runs: Sequence[Run] = ()  # if it is a stack of single LPs
 
     def split(self, result: Result) -> list[Result]:
-        if self.sizes is None:
+        if not self.runs:
             return [result]
-        arrays, n = arrays_of(result), size_of(self.problem)[1]
-        is_real = _real_variables(self.sizes, size_of(self.problem))
-        for names, mask in zip(_OUTPUTS, (is_real[:, :n], is_real[:, n:], is_real), strict=True):
-            ends = np.cumsum(mask.sum(axis=1)).tolist()
-            pieces = list(map(slice, [0, *ends], ends))
-            for name in arrays.keys() & names:
-                arrays[name] = map(arrays[name][mask].__getitem__, pieces)
+        arrays, width = arrays_of(result), size_of(self.problem)[1]
+        for name in arrays.keys() & _BY_COLUMN:
+            arrays[name] = chain(*(arrays[name][run, :n] for run, _, n in self.runs))
+        for name in arrays.keys() & _BY_ROW:
+            arrays[name] = chain(*(arrays[name][run, :m] for run, m, _ in self.runs))
+        if (basis := arrays.get("basis")) is not None:
+            for run, m, n in self.runs:
+                basis[run, n : n + m] = basis[run, width : width + m]
+            arrays["basis"] = chain(*(basis[run, : n + m] for run, m, n in self.runs))
         return each_of(arrays, result.backend, result.pivots, left_at(result))
 
 
@@ -61,76 +66,78 @@ def grouped(given: Any, options: Options) -> list[Group]:
             by_size[own["A"].shape, own["maximize"], basis is None].append(place)
         else:
             groups.append(Group([place], problems[place], basis))
-    stacks = defaultdict[object, list[int]](list)
+    stacks = defaultdict[object, dict[tuple[int, int], list[int]]](dict)
     for (size, *kind), places in by_size.items():
         may_pad = options.has_default_methods and 0 < min(size) <= max(size) <= _LARGEST_PADDED
-        is_padded = may_pad and not _seem_to_share([problems[place] for place in places[:4]])
-        key = tuple(-(-side // _STEP) for side in size) if is_padded else size
-        stacks[key, is_padded, *kind] += places
-    return groups + [_stack(places, problems, numbers, bases) for places in stacks.values()]
+        is_padded = may_pad and not _seem_to_share(places, fields)
+        key = (-(-size[0] // _STEP), -(-size[1] // _STEP)) if is_padded else size
+        stacks[key, is_padded, *kind][size] = places
+    return groups + [_stack(sizes, problems, numbers, bases) for sizes in stacks.values()]
 
 
 def _are_on_host(arrays: Iterable[Any]) -> bool:
     return set(map(type, arrays)) <= {np.ndarray}
 
 
-def _seem_to_share(first: list[Problem]) -> bool:
+def _seem_to_share(places: list[int], fields: Sequence[dict[str, Any]]) -> bool:
     """Whether the first few LPs of one size have most of an A in common."""
-    if len(first) < LEAST_SHARING_BATCH:
+    if len(places) < LEAST_SHARING_BATCH:
         return False
-    one, other = first[0].A, first[-1].A
+    one, other = fields[places[0]]["A"], fields[places[LEAST_SHARING_BATCH - 1]]["A"]
     return bool(2 * np.count_nonzero(one != other) <= np.count_nonzero(one))
 
 
 def _stack(
-    places: list[int], problems: Sequence[Problem], numbers: Sequence[Any], bases: Sequence[Any]
+    by_size: dict[tuple[int, int], list[int]],
+    problems: Sequence[Problem],
+    numbers: Sequence[Any],
+    bases: Sequence[Any],
 ) -> Group:
+    places, counts = [*chain(*by_size.values())], [*map(len, by_size.values())]
     first, basis = problems[places[0]], bases[places[0]]
     if len(places) == 1:
         return Group(places, first, basis)
+    spans = starmap(slice, pairwise(accumulate(counts, initial=0)))
+    runs = [(run, *size) for run, size in zip(spans, by_size, strict=True)]
     parts = zip(*map(numbers.__getitem__, places), strict=True)
-    arrays = dict(zip(CORE_AXES, parts, strict=True))
-    sizes = np.fromiter(chain.from_iterable(A.shape for A in arrays["A"]), int).reshape(-1, 2)
-    m, n = size = tuple(sizes.max(axis=0).tolist())
-    is_real = _real_variables(sizes, size)
-    is_column, is_row = is_real[:, :n], is_real[:, n:]
-    fields = {
-        "offset": _end_to_end(arrays["offset"], len(places))
-    }  # which always carries the batch axis
+    arrays, sizes = dict(zip(CORE_AXES, parts, strict=True)), np.repeat([*by_size], counts, 0)
+    m, n = sizes.max(axis=0).tolist()
+    is_row, is_column = np.arange(m) < sizes[:, :1], np.arange(n) < sizes[:, 1:]
+    fields = {"A": np.zeros((len(places), m, n))}
+    for run, rows, columns in runs:
+        own = fields["A"][run, :rows, :columns]
+        own[...] = _end_to_end(arrays["A"][run], own.size).reshape(own.shape)
     for name, padding in _PADDING.items():
         mask = is_row if name.startswith("row") else is_column
-        mask = is_row[:, :, None] & is_column[:, None] if name == "A" else mask
         fields[name] = stacked = np.full(mask.shape, padding)
         stacked[mask] = _end_to_end(arrays[name], int(np.count_nonzero(mask)))
+    for name, stacked in fields.items():
         if (stacked[-1] == stacked[0]).all() and (stacked == stacked[0]).all():
             fields[name] = stacked[0]
+    fields["offset"] = _end_to_end(arrays["offset"], len(places))  # it carries the batch axis
     if basis is not None:
-        basis = np.where(np.arange(n + m) < n, AT_LOWER, np.full(is_real.shape, BASIC, np.int8))
-        basis[is_real] = np.concatenate([bases[place] for place in places])
-    return Group(places, Problem(**fields, maximize=first.maximize), basis, sizes)
+        basis = np.where(np.arange(n + m) < n, AT_LOWER, np.full((len(places), 1), BASIC, np.int8))
+        basis[np.hstack([is_column, is_row])] = np.concatenate([bases[place] for place in places])
+    return Group(places, Problem(**fields, maximize=first.maximize), basis, runs)
 
 
 def _end_to_end(arrays: Sequence[np.ndarray], length: int) -> np.ndarray:
     """A small problem's arrays lie on bytes of their own, which are far quicker to join."""
-    bases: list[Any] = [array.base for array in arrays]
+    bases = list(map(_base_of, arrays))
     if set(map(type, bases)) == {bytes} and len(raw := b"".join(bases)) == 8 * length:
         return np.frombuffer(raw)
     return np.concatenate(arrays, axis=None)
-
-
-def _real_variables(sizes: np.ndarray, padded: tuple[int, ...]) -> np.ndarray:
-    """For each member, in the order of a basis array: whether a variable is its own."""
-    m, n = padded
-    return np.hstack([np.arange(n) < sizes[:, 1:], np.arange(m) < sizes[:, :1]])
 
 
 def _as_list(problems: Any) -> list[Problem]:
     if not isinstance(problems, Iterable) or isinstance(problems, str | dict):
         raise TypeError(f"solve takes a Problem or a list of them, not {type(problems).__name__}")
     listed = list(problems)
-    for place, item in enumerate(listed):
-        if not isinstance(item, Problem):
-            raise TypeError(f"item {place} of the list is a {type(item).__name__}, not a Problem")
+    kinds = list(map(type, listed))
+    for kind in dict.fromkeys(kinds):
+        if not issubclass(kind, Problem):
+            place = kinds.index(kind)
+            raise TypeError(f"item {place} of the list is a {kind.__name__}, not a Problem")
     return listed
 
 

@@ -93,7 +93,8 @@ class Problem:
             fields["upper"] = as_plain(upper, columns, True)
             fields["offset"] = as_plain(offset, (), False)
             if type(maximize) is bool and NoneType not in map(type, fields.values()):
-                fields.update(maximize=maximize, row_names=None, column_names=None, batch_shape=())
+                fields["maximize"], fields["batch_shape"] = maximize, ()
+                fields["row_names"] = fields["column_names"] = None
                 return
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize, row_names, column_names
         self._assemble({}, dict(zip(_FIELDS, given, strict=True)))

@@ -56,7 +56,7 @@ def solve(
     results = _solve([(_noticed(group.problem, checked), group.basis) for group in groups], checked)
     for group, result in zip(groups, results, strict=True):
         by_place.update(zip(group.places, group.split(result), strict=True))
-    return [by_place[place] for place in range(len(by_place))]
+    return list(map(by_place.__getitem__, range(len(by_place))))
 
 
 def _solve(batches: list[tuple[Problem, Any]], options: Options) -> list[Result]:

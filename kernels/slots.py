@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .codes import FAR_BOUND, INF, NONE, REDUCED
+from .codes import ALL_METHODS, FAR_BOUND, INF, NONE, REDUCED
 from .targets import team
 from .targets.team import Index, Pack
 from .workspace import LP, Floats
@@ -25,6 +25,18 @@ def of_row(lp: LP) -> Iterable[Index]:
     if REDUCED:
         return team.listed_packs(lp.busy, lp.busy_in_row, 0, lp.first_basic)
     return nonbasic(lp)
+
+
+def movable(lp: LP) -> Iterable[Index]:
+    """As `of_row`, but perhaps without slots whose variables are fixed."""
+    if REDUCED or ALL_METHODS:
+        return of_row(lp)
+    return team.whole_packs(0, movable_end(lp))
+
+
+def movable_end(lp: LP) -> int:
+    """Its limits tell the compiler when there is only one pack."""
+    return min(max(lp.movable_end, team.end_of_pack(0)), lp.first_basic)
 
 
 def of_column(lp: LP) -> Iterable[Index]:

@@ -308,6 +308,7 @@ class State:
     T_weight: Floats  # [slot]: 1 + |row|², for a shared T
     has_transpose: int
     rebased: int  # T is not A
+    movable_end: int  # the nonbasic slots from here on hold fixed variables, and always will
 
     # inverse/
     k: int  # the order of Q; for the whole tableau, its pivots since it was T

@@ -49,16 +49,19 @@ def members_of(name: str, field: Any, batch_shape: tuple[int, ...], flat: np.nda
 
 def as_plain(value: Any, core: tuple[int, ...], is_bound: bool) -> np.ndarray | None:
     """What `fit` gives, quickly, for one small LP's floats if `check_if_shared` would pass them."""
-    if type(value) is not np.ndarray:
-        return _constant(value, core, is_bound) if type(value) in (float, int) else None
-    if value.dtype is not FLOAT or value.shape != core or value.size > _LONGEST_PLAIN:
+    if (kind := type(value)) is float or kind is int:
+        return _constant(value, core, is_bound)
+    if kind is not np.ndarray or value.dtype is not FLOAT:
+        return None
+    if value.shape != core or value.size > _LONGEST_PLAIN:
         return None
     raw = value.tobytes()
     # A number that is not finite has all ones in its exponent, which its top byte begins.
     is_suspect = 0x7F in (tops := raw[_TOP_BYTE::8]) or 0xFF in tops
     if is_suspect and (not is_bound or math.isnan(np.vdot(value, value))):
         return None
-    return np.ndarray(core, FLOAT, raw)  # on bytes, it is read-only for good
+    # On bytes, it is read-only for good.
+    return np.frombuffer(raw) if len(core) == 1 else np.ndarray(core, FLOAT, raw)
 
 
 @lru_cache(maxsize=1024)

@@ -9,6 +9,7 @@ Every datum is taken as an affine function of the *features*, the data that vary
 
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .._data.fields import as_bounds
 from ..kernels import codes
 from ..kernels.fit.block import AT_ONCE
 from ..kernels.proof.answer import NOISE
-from .fit_job import FitJob
+from .fit_job import LANES, FitJob
 
 _MOST_ENTRIES = 1 << 22  # of the tables that are built at once
 
@@ -43,14 +44,12 @@ class Pool:
         self._is_fixed = as_bounds(given[0, lower]) == as_bounds(given[0, upper])
 
     def nanoseconds_per_lp(self) -> float:
-        """A rough figure for the pass. A block evaluates each basis that one of its lanes has."""
-        functions = (min(self._A.shape) if self._costs_vary else self._A.shape[1]) * 4
-        return self._job.nanoseconds_per_lp + 0.06 * (len(self) + functions) * (
-            len(self._sizes) + 2
-        )
+        """A rough figure for the pass."""
+        functions = len(self) + 4 * (min(self._A.shape) if self._costs_vary else self._A.shape[1])
+        return self._job.nanoseconds_per_lp + 0.06 * functions * (len(self._sizes) + 2)
 
     def nanoseconds_per_basis(self) -> float:
-        return 0.2 * min(self._A.shape) ** 3 + 3.0 * self._entries_per_basis
+        return 0.5 * min(self._A.shape) ** 3 + 20.0 * self._entries_per_basis
 
     def __len__(self) -> int:
         return len(self._known)
@@ -108,7 +107,7 @@ class Pool:
             merit=np.where(np.isfinite(merit), merit, -codes.HUGE),
             steady=steady,
             moving=moving,
-            moving_place=at.astype(np.int32),
+            moving_place=at,
             moving_noise=noise,
             moving_sign=sign,
         )
@@ -116,28 +115,36 @@ class Pool:
     def job(self) -> FitJob:
         """With the fields of `Block` under the heading of the pool."""
         tables = {k: np.concatenate([part[k] for part in self._parts]) for k in self._parts[0]}
-        count = int(np.flatnonzero(np.append(True, tables["moving"].any(axis=(0, 2))))[-1])
-        groups = np.minimum(np.arange(count + -count % AT_ONCE), count - 1)  # the last repeats
-        for name in (name for name in tables if name.startswith("moving")):
-            tables[name] = tables[name][:, groups]
-        bases = np.minimum(np.arange(len(self) + -len(self) % AT_ONCE), len(self) - 1)
-        tables["merit"] = tables["merit"][bases]
-        for name in "merit", "moving":
-            tables[name] = tables[name].reshape(-1, AT_ONCE, len(self._sizes)).mT
+        places, first_basic = self._job.places, self._job.fields["first_basic"]
+        first = places["primal"] if self._costs_vary else places["dual"] + first_basic
+        tables["steady_place"] = at = np.argsort(tables["steady"] == 0.0, axis=1, stable=True)
+        tables["steady"] = np.take_along_axis(tables["steady"], at, axis=1)
+        at += first
+        bases, fields = _filling(len(self), AT_ONCE), dict[str, Any]()
+        for part in "steady", "moving":
+            is_used = tables[part].reshape(*tables[part].shape[:2], -1).any(axis=(0, 2))
+            entries = _filling(1 + int(np.flatnonzero(is_used).max(initial=0)), LANES)
+            fields[f"{part}_count"] = len(entries)
+            for name in (name for name in tables if name.startswith(part)):
+                tables[name] = tables[name].take(bases, axis=0).take(entries, axis=1)
+            tables[f"{part}_place"] = (LANES * tables[f"{part}_place"]).astype(np.int32)
+        tables["merit"] = tables["merit"][bases].reshape(-1, AT_ONCE, len(self._sizes)).mT
+        tables["moving"] = np.moveaxis(tables["moving"], 2, 0)
         tables["feature_place"] = self.features.astype(np.int32)
         tables["fixed"] = np.flatnonzero(self._is_fixed & self._costs_vary).astype(np.int32)
-        places, first_basic = self._job.places, self._job.fields["first_basic"]
-        fields = {name: np.ascontiguousarray(table) for name, table in tables.items()} | dict(
+        fields |= {name: np.ascontiguousarray(table) for name, table in tables.items()} | dict(
             pool_size=len(bases),
             feature_count=len(self.features),
-            steady_place=places["primal"] if self._costs_vary else places["dual"] + first_basic,
-            steady_count=tables["steady"].shape[1],
-            moving_count=len(groups),
             fixed_count=len(tables["fixed"]),
             points_vary=int(not self._costs_vary),
         )
         cost = self.nanoseconds_per_lp()
         return replace(self._job, fields=self._job.fields | fields, nanoseconds_per_lp=cost)
+
+
+def _filling(count: int, unit: int) -> np.ndarray:
+    """0..count-1, with the last repeated up to a multiple of the unit."""
+    return np.minimum(np.arange(count + -count % unit), count - 1)
 
 
 def _first(marks: np.ndarray, count: int) -> np.ndarray:

@@ -142,4 +142,4 @@ def _seeds(task: Task, model: Model, live_size: tuple[int, int]) -> Task:
         task, count, {name: np.ascontiguousarray(a) for name, a in lps.items()}
     )
     settings = {"sense": 1.0, "scaling": codes.UNSCALED, "shared_noise": _TABLEAU_NOISE}
-    return seeds.but(settings=seeds.settings | settings)
+    return seeds.but(settings=seeds.settings | settings | {"extra_count": extra})

@@ -47,16 +47,16 @@ class Block:
     own_column: Ints
     own_value: Packs
 
-    # The pool. An affine table is [group, feature and then the constant, AT_ONCE].
+    # The pool. An affine function has a slope for each feature, and then its constant.
     pool_size: int  # padded to whole groups; 0 if the answers are among the data
     feature_count: int
     feature_place: Ints  # into `data`
-    merit: Floats  # an affine function for each basis
-    steady_place: int  # into `data`: the part that is the same wherever a basis fits
-    steady_count: int
+    merit: Floats  # [group of bases, term, AT_ONCE]
+    steady_count: int  # an answer's entries that are the same wherever it fits, in whole packs
     steady: Floats  # [basis, steady_count]
-    moving_count: int  # the other part's entries that are not zero, padded to whole groups
-    moving: Floats  # [basis]: an affine function for each of those
+    steady_place: Ints  # likewise: into one lane of `data`
+    moving_count: int  # its other entries that are not zero
+    moving: Floats  # [term, basis, moving_count]
     moving_place: Ints  # [basis, moving_count]
     moving_noise: Floats  # likewise: below this it is zero
     moving_sign: Floats  # that a multiplier must have, or 0

@@ -40,14 +40,11 @@ def _evaluate(lp: Block, table: Floats) -> tuple[Pack, Pack, Pack, Pack]:
 
 
 def propose(lp: Block, chosen: Pack) -> None:
-    """Set lp.primal and the rows of lp.dual, for all lanes that have one basis at a time."""
+    """Set lp.primal and the rows of lp.dual."""
     team.fill(lp.primal, lp.n, 0.0)
     team.fill(lp.dual[lp.first_basic :], lp.m, 0.0)
-    left = (1 << team.WIDTH) - 1
-    while left != 0:
-        basis = team.entry(chosen, team.lowest_bit(left))
-        _propose_one(lp, int(basis), chosen == basis)
-        left &= ~team.bits(chosen == basis)
+    for lane in range(team.WIDTH):
+        _propose_one(lp, int(team.entry(chosen, lane)), lane)
     if lp.points_vary:
         for j in range(lp.n):
             x = lp.primal[j]
@@ -56,20 +53,15 @@ def propose(lp: Block, chosen: Pack) -> None:
 
 
 @inlined
-def _propose_one(lp: Block, basis: int, is_mine: Pack) -> None:
-    part, steady = lp.data[lp.steady_place :], lp.steady[basis * lp.steady_count :]
-    for v in range(lp.steady_count):
-        part[v] = team.where(is_mine, steady[v], part[v])
-    for t in team.walk(basis * lp.moving_count, (basis + 1) * lp.moving_count, AT_ONCE):
-        z0, z1, z2, z3 = _evaluate(lp, lp.moving[t * (lp.feature_count + 1) :])
-        _place(lp, t, z0, is_mine)
-        _place(lp, t + 1, z1, is_mine)
-        _place(lp, t + 2, z2, is_mine)
-        _place(lp, t + 3, z3, is_mine)
-
-
-@inlined
-def _place(lp: Block, t: int, z: Pack, is_mine: Pack) -> None:
-    """Noise is dropped, and so is a multiplier of the wrong sign."""
-    is_kept = is_mine & (abs(z) > lp.moving_noise[t]) & (z * lp.moving_sign[t] >= 0.0)
-    lp.data[lp.moving_place[t]] = team.where(is_kept, z, lp.data[lp.moving_place[t]])
+def _propose_one(lp: Block, basis: int, lane: int) -> None:
+    """Here a pack holds entries of one member. Noise is dropped, and a multiplier's wrong sign."""
+    data, features = team.lane_of(lp.data, lane), team.lane_of(lp.features, lane)
+    for t in team.whole_packs(basis * lp.steady_count, (basis + 1) * lp.steady_count):
+        team.scatter(data, lp.steady_place, t, lp.steady[t])
+    length = lp.pool_size * lp.moving_count
+    for t in team.whole_packs(basis * lp.moving_count, (basis + 1) * lp.moving_count):
+        z = lp.moving[lp.feature_count * length :][t]
+        for f in range(lp.feature_count):
+            z += features[f * team.WIDTH] * lp.moving[f * length :][t]
+        is_kept = (abs(z) > lp.moving_noise[t]) & (z * lp.moving_sign[t] >= 0.0)
+        team.scatter(data, lp.moving_place, t, team.where(is_kept, z, 0.0))

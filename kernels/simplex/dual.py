@@ -45,9 +45,8 @@ def _iterate(lp: LP, leaving: int) -> int:
 
 def _flip_passed_bounds(lp: LP, direction: float, passed: float) -> None:
     """Variables whose reduced cost is about to change sign go to their other bound."""
-    if REDUCED:
-        slots.fill(lp.move, 0, lp.first_basic, 0.0)
-    for j in slots.of_row(lp):
+    slots.fill(lp.move, 0 if REDUCED else slots.movable_end(lp), lp.first_basic, 0.0)
+    for j in slots.movable(lp):
         other = team.where(direction * lp.row[j] > 0.0, lp.upper[j], lp.lower[j])
         target = team.where(lp.breakpoints[j] <= passed, other, lp.value[j])
         lp.move[j] = target - lp.value[j]

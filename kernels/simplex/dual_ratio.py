@@ -38,7 +38,7 @@ def choose(lp: LP, leaving: int, direction: float) -> tuple[int, float]:
 def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
     """Fill in lp.breakpoints. Returns the first group's reach, and the largest entry of the row."""
     reach, largest = team.spread(INF), team.spread(1.0)
-    for j in slots.of_row(lp):
+    for j in slots.movable(lp):
         rate = direction * lp.row[j]
         size, room = abs(rate), slots.room(lp, j, rate > 0.0)
         helps = (size > lp.pivot_tolerance) & (room > 0.0)
@@ -56,7 +56,7 @@ def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
 def _examine_group(lp: LP, floor: float, reach: float) -> tuple[float, int, float, float]:
     """For breakpoints in (floor, reach]: the largest pivot, its slot, the drop, and the next."""
     best, drop, beyond = team.spread(0.0), team.spread(0.0), team.spread(INF)
-    for j in slots.of_row(lp):
+    for j in slots.movable(lp):
         is_later = lp.breakpoints[j] > reach
         is_member = (lp.breakpoints[j] > floor) & ~is_later
         beyond = team.smaller(team.where(is_later, lp.breakpoints[j], INF), beyond)
@@ -69,7 +69,7 @@ def _examine_group(lp: LP, floor: float, reach: float) -> tuple[float, int, floa
 @rarely
 def _break_tie(lp: LP, direction: float, reach: float, pivot: float) -> int:
     slots.fill(lp.tied, 0, lp.first_basic, 0.0)
-    for j in slots.of_row(lp):
+    for j in slots.movable(lp):
         is_tied = (lp.breakpoints[j] <= reach) & (abs(lp.row[j]) > TIED_PIVOT * pivot)
         lp.tied[j] = team.where(is_tied, 1.0, 0.0)
     team.sync()

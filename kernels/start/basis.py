@@ -30,6 +30,7 @@ def _use_slack_tableau(lp: LP) -> None:
     team.sync()
     lp.T = lp.Tt = lp.A
     lp.has_transpose = lp.rebased = lp.updates = 0
+    lp.movable_end = lp.first_basic
     inverse.reset(lp)
 
 
@@ -81,11 +82,11 @@ def reinvert(lp: LP) -> bool:
     for s in team.each(0, lp.slots):
         is_basic, was_basic = s >= lp.first_basic, homes[s] >= lp.first_basic
         lp.misplaced[homes[s]] = team.where(is_basic != was_basic, 1.0, 0.0)
-    _send_home(lp, lp.value, homes)
-    _send_home(lp, lp.lower, homes)
-    _send_home(lp, lp.upper, homes)
-    _send_home(lp, lp.d, homes)
-    _send_home(lp, lp.weight, homes)
+    send_home(lp, lp.value, homes)
+    send_home(lp, lp.lower, homes)
+    send_home(lp, lp.upper, homes)
+    send_home(lp, lp.d, homes)
+    send_home(lp, lp.weight, homes)
     if REDUCED:
         for s in slots.every(lp):
             lp.variable[s], lp.home[s] = lp.T_variable[s], team.position(s)
@@ -99,7 +100,7 @@ def reinvert(lp: LP) -> bool:
     return _pivot_in(lp)
 
 
-def _send_home(lp: LP, vector: Floats, homes: Ints) -> None:
+def send_home(lp: LP, vector: Floats, homes: Ints) -> None:
     for s in team.each(0, lp.slots):
         lp.homeward[homes[s]] = vector[s]
     team.sync()
@@ -111,7 +112,7 @@ def _send_home(lp: LP, vector: Floats, homes: Ints) -> None:
 @rarely
 def _pivot_in(lp: LP) -> bool:
     """Exchange the nonbasic slots that are lp.misplaced for the basic ones that are."""
-    intact = True
+    intact, lp.movable_end = True, lp.first_basic
     for entering in range(lp.n):
         if lp.misplaced[entering] == 0.0:
             continue

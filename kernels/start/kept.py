@@ -21,7 +21,7 @@ def take_up(lp: LP) -> None:
     lp.A = lp.T = lp.Tt = lp.own_A
     lp.scale, lp.has_transpose, lp.rebased = lp.own_scale, 0, 0
     lp.k, lp.updates = lp.kept_inverse[_ORDER], lp.kept_inverse[_UPDATES]
-    lp.delayed = lp.kept_inverse[_DELAYED]
+    lp.delayed, lp.movable_end = lp.kept_inverse[_DELAYED], lp.first_basic
     lp.warm = lp.costs_altered = lp.bounds_altered = 1
 
 

@@ -9,7 +9,9 @@ from ..codes import INF, NONE, REDUCED, STOP
 from ..inverse import edge_weights, extra_columns
 from ..inverse import representation as inverse
 from ..targets import rarely, team
+from ..targets.team import Pack
 from ..workspace import LP, Floats
+from . import basis
 
 
 def adopt_best_basis(lp: LP) -> None:
@@ -34,13 +36,18 @@ def adopt_best_basis(lp: LP) -> None:
     if REDUCED:
         extra_columns.express(lp)
         lp.costs_altered = lp.costs_altered or lp.extra_count > 0
+    else:
+        last = team.spread(0.0)
+        for j in slots.nonbasic(lp):
+            last = team.where(lp.lower[j] < lp.upper[j], team.position(j), last)
+        lp.movable_end = team.end_of_pack(int(team.largest(last)))
     inverse.reset(lp)
 
 
-def _tableau_of(lp: LP, basis: int) -> tuple[Floats, Floats]:
+def _tableau_of(lp: LP, number: int) -> tuple[Floats, Floats]:
     """T and its transpose, each with whole packs of rows."""
-    T = lp.shared_T[basis * (lp.slots - lp.first_basic) * lp.n_stride :]
-    return T, lp.shared_Tt[basis * lp.first_basic * lp.m_stride :]
+    T = lp.shared_T[number * (lp.slots - lp.first_basic) * lp.n_stride :]
+    return T, lp.shared_Tt[number * lp.first_basic * lp.m_stride :]
 
 
 def _most_promising(lp: LP) -> int:
@@ -62,39 +69,65 @@ def _most_promising(lp: LP) -> int:
 
 @rarely
 def publish_basis(lp: LP) -> None:
-    basis = lp.first_published + lp.index
-    first = basis * lp.slots
-    for s in slots.every(lp):
-        lp.shared_variable[first:][s], lp.shared_side[first:][s] = lp.variable[s], slots.side(lp, s)
-        lp.shared_lower[first:][s], lp.shared_upper[first:][s] = lp.lower[s], lp.upper[s]
-    T, Tt = _tableau_of(lp, basis)
+    number = lp.first_published + lp.index
+    first, (T, Tt) = number * lp.slots, _tableau_of(lp, number)
+    _choose_homes(lp)
     _publish_tableau(lp, T, Tt)
+    for s in team.each(0, lp.slots):
+        lp.shared_variable[first + lp.home[s]] = lp.variable[s]
+    basis.send_home(lp, lp.value, lp.home)
+    basis.send_home(lp, lp.lower, lp.home)
+    basis.send_home(lp, lp.upper, lp.home)
+    for s in slots.every(lp):
+        lp.variable[s], lp.shared_side[first:][s] = lp.shared_variable[first:][s], slots.side(lp, s)
+        lp.shared_lower[first:][s], lp.shared_upper[first:][s] = lp.lower[s], lp.upper[s]
+    team.sync()
     edge_weights.measure_rows(lp, lp.shared_weight[first:], Tt)
     _publish_solution(lp, lp.shared_value[first:], lp.shared_d[first:], T, Tt)
-    if basis == 0:
+    if number == 0:
         _publish_matrix(lp, lp.given_A)
+    team.sync()
+
+
+def _choose_homes(lp: LP) -> None:
+    """The slacks of equalities go behind the other nonbasic variables, out of the ratio test."""
+    team.sync()
+    if team.is_leader():
+        front, back = 0, slots.first_extra(lp) - 1
+        for s in range(lp.slots):
+            if s >= slots.first_extra(lp):
+                lp.home[s] = s
+            elif lp.variable[s] >= lp.first_basic and lp.lower[s] == lp.upper[s]:
+                lp.home[s], back = back, back - 1
+            else:
+                lp.home[s], front = front, front + 1
     team.sync()
 
 
 def _publish_tableau(lp: LP, T: Floats, Tt: Floats) -> None:
     """Line by line along its shorter side. After a stop the host will not use it."""
     is_wide = lp.m <= lp.n
-    lines, length = (lp.m, lp.n) if is_wide else (lp.n, lp.m)
-    matrix, stride = (T, lp.n_stride) if is_wide else (Tt, lp.m_stride)
-    other, other_stride = (Tt, lp.m_stride) if is_wide else (T, lp.n_stride)
-    source = lp.row if is_wide else lp.column[lp.first_basic :]
-    for line in range(lines):
+    for line in range(min(lp.m, lp.n)):
         if lp.control[STOP]:
             break
         if is_wide:
             inverse.compute_row(lp, lp.first_basic + line)
+            for j in slots.nonbasic(lp):
+                team.scatter(T[line * lp.n_stride :], lp.home, j, _without_noise(lp, lp.row[j]))
         else:
             inverse.compute_column(lp, line)
-        target = matrix[line * stride :]
-        for t in team.packs(0, length):
-            target[t] = team.where(abs(source[t]) > lp.shared_noise, source[t], 0.0)
+            column, source = Tt[lp.home[line] * lp.m_stride :], lp.column[lp.first_basic :]
+            for i in team.packs(0, lp.m):
+                column[i] = _without_noise(lp, source[i])
         team.sync()
-    team.transpose(other, other_stride, matrix, stride, lines, length)
+    if is_wide:
+        team.transpose(Tt, lp.m_stride, T, lp.n_stride, lp.m, lp.n)
+    else:
+        team.transpose(T, lp.n_stride, Tt, lp.m_stride, lp.n, lp.m)
+
+
+def _without_noise(lp: LP, entries: Pack) -> Pack:
+    return team.where(abs(entries) > lp.shared_noise, entries, 0.0)
 
 
 def _publish_solution(lp: LP, values: Floats, d: Floats, T: Floats, Tt: Floats) -> None:

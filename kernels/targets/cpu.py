@@ -62,6 +62,10 @@ def whole_packs(first: int, last: int) -> Iterable[Index]:
     return walk_whole_packs(first, last, WIDTH)
 
 
+def end_of_pack(place: int) -> int:
+    return (place | (WIDTH - 1)) + 1
+
+
 def list_nonzero_packs(found: Ints, v: Floats, first: int, last: int) -> int:
     count = 0
     for place in walk(first, last, WIDTH):

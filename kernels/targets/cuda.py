@@ -27,7 +27,17 @@ from .nvvm import (
     sync_lanes,
     thread_index,
 )
-from .team import Index, Pack, gather, list_nonzero_packs, padded, prefetch, scatter, survey
+from .team import (
+    Index,
+    Pack,
+    end_of_pack,
+    gather,
+    list_nonzero_packs,
+    padded,
+    prefetch,
+    scatter,
+    survey,
+)
 
 # The compiler sets these for each `Team`.
 LANES = WARP

@@ -8,9 +8,9 @@ from typing import Any
 
 from ..workspace import Floats
 from .arithmetic import WIDTH, larger, peak, reciprocal, smaller, tally, where
-from .cpu import anywhere
-from .memory import copy_bytes, floats_at, walk
-from .simd import bits, entry, lowest_bit, spread, transpose_block, whole_pack
+from .cpu import anywhere, whole_packs
+from .memory import address_of, copy_bytes, floats_at, walk
+from .simd import entry, scatter, spread, transpose_block, whole_pack
 from .team import Index, padded
 
 total = largest = tally
@@ -24,6 +24,11 @@ def packs(first: int, last: int) -> Iterable[Index]:
 def fill(vector: Any, count: int, number: float) -> None:
     for v in walk(0, count, 1):
         vector[v] = spread(number)
+
+
+def lane_of(vector: Any, lane: int) -> Floats:
+    """One member's numbers, which lie WIDTH apart."""
+    return floats_at(address_of(vector))[lane:]
 
 
 def read_members(out: Any, source: Floats, length: int) -> None:

@@ -87,7 +87,8 @@ def apart(instruction: Any, kind: object) -> Any:
     """Promise that this load or store meets no memory that is used under another kind."""
     node = instruction.module.add_metadata
     if kind != types.int64:  # `state_words` gives the `State` as these
-        own = node([str(kind), node(["gpusimplex"]), I64(0)])
+        name = "float64" if isinstance(kind, Plain) else str(kind)  # a pack is its numbers
+        own = node([name, node(["gpusimplex"]), I64(0)])
         instruction.set_metadata("tbaa", node([own, own, I64(0)]))
     return instruction
 

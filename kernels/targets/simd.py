@@ -136,11 +136,16 @@ def _store(pointer: Any, index: Any, value: Any) -> Any:
     return (types.none, emit) if isinstance(pointer, Pointer) and index == INDEX else None
 
 
-def _addresses(builder: Any, base: Any, places: Any, index: Any) -> Iterator[tuple[Any, Any]]:
-    """Lane by lane: the CPUs' own gathers are no faster, and on many far slower."""
+def _addresses(builder: Any, base: Any, places: Any, index: Any) -> list[tuple[Any, Any]]:
+    """Lane by lane: the CPUs' own gathers are no faster, and on many far slower.
+
+    All places are read first, since many cloud machines let no load pass an unplaced store.
+    """
     first = builder.gep(places, [builder.extract_value(index, 0)])
-    for lane in map(I32, range(WIDTH)):
-        yield lane, builder.gep(base, [builder.zext(builder.load(builder.gep(first, [lane])), I64)])
+    return [
+        (lane, builder.gep(base, [builder.zext(builder.load(builder.gep(first, [lane])), I64)]))
+        for lane in map(I32, range(WIDTH))
+    ]
 
 
 @Operation

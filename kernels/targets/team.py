@@ -60,6 +60,11 @@ def whole_packs(first: int, last: int) -> Iterable[Index]:
     return packs(first, last)
 
 
+def end_of_pack(place: int) -> int:
+    """The least place beyond this one at which `whole_packs` may end."""
+    return place + 1
+
+
 def list_nonzero_packs(found: Ints, v: Floats, first: int, last: int) -> int:
     """Prepare `listed_packs` in found[first:last]. Returns their count, where there is a list."""
     return 0
