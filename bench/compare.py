@@ -4,7 +4,9 @@ python -m bench.compare [--backend cuda] [--seed N] [--docs] [NAME ...]
 """
 
 import argparse
+import io
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -12,6 +14,8 @@ from time import perf_counter
 import numpy as np
 
 import gpusimplex as gs
+from gpusimplex._cli import main as cli
+from gpusimplex._data.arrays import to_device
 
 from . import peers, workloads
 from .report import DOCS, machine, replace_section, table
@@ -53,6 +57,24 @@ def peer_microseconds(
     return (seconds[0, 0] / total + seconds[:, 1:].mean()) * 1e6
 
 
+def resident_seconds(batch: workloads.Batch) -> float:
+    """With the data on the device already, and the results left there."""
+    import cupy
+
+    fields = {name: to_device(cupy, array) for name, array in batch.items()}
+    began = perf_counter()
+    gs.solve(gs.Problem(**fields), "cuda")
+    cupy.cuda.get_current_stream().synchronize()
+    return perf_counter() - began
+
+
+def write_report(text: str, path: Path) -> None:
+    with redirect_stdout(io.StringIO()) as doctor:
+        cli(["doctor"])
+    path.write_text(f"# gpusimplex on a GPU\n\n{text}\n\n```\n{doctor.getvalue()}```\n")
+    print(f"\nThe report is in {path}. Please send it in.")
+
+
 def measure(name: str, backend: str, seed: int) -> dict[str, float]:
     """Each solver's best microseconds per LP over rounds in which they take turns."""
     batch = workloads.make(name, seed)
@@ -65,6 +87,10 @@ def measure(name: str, backend: str, seed: int) -> dict[str, float]:
         began = perf_counter()
         result = gs.solve(gs.Problem(**batch), backend, threads=1)
         best["gpusimplex"] = min(best["gpusimplex"], (perf_counter() - began) / total * 1e6)
+        if backend == "cuda":
+            best["resident"] = min(
+                best.get("resident", np.inf), resident_seconds(batch) / total * 1e6
+            )
         for peer, run in rivals.items():
             if turn > 0 and best[peer] > FAR_BEHIND:
                 continue
@@ -102,8 +128,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--backend", default="cpu", choices=["cpu", "cuda"])
     parser.add_argument("--docs", action="store_true", help="rewrite the table and the chart")
+    parser.add_argument("--report", type=Path, default="gpu-report.md", help="for cuda")
     arguments = parser.parse_args()
-    rows, ratios = [], {}
+    rows, ratios, is_cuda = [], {}, arguments.backend == "cuda"
     for name in arguments.names or ALL:
         times = measure(name, arguments.backend, arguments.seed)
         own, best = times["gpusimplex"], {}
@@ -117,21 +144,25 @@ def main() -> None:
             [
                 workloads.label(name),
                 f"{times['pivots']:.1f}",
-                f"{own:.3g}",
+                *(f"{times[way]:.3g}" for way in ("gpusimplex", "resident") if way in times),
                 *others,
                 f"{ratio:.1f}×",
             ]
         )
         print(*rows[-1], sep="\t", flush=True)
-    solvers = f"gpusimplex {arguments.backend}", *RANKED, "SciPy"
+    solvers = (
+        *(["cuda, host data", "cuda, device data"] if is_cuda else ["gpusimplex"]),
+        *RANKED,
+        "SciPy",
+    )
     head = ["batch", "pivots", *(f"{solver} µs" for solver in solvers), "ratio"]
     text = f"{table(head, rows)}\n\n{machine()}"
     print(f"\n{text}")
-    if arguments.docs and arguments.backend == "cpu":
+    if is_cuda:
+        write_report(text, arguments.report)
+    elif arguments.docs:
         replace_section(DOCS / "performance.md", "batches", text)
         draw(ratios, DOCS / "benchmark.png")
-    elif arguments.docs:
-        replace_section(DOCS / "gpu.md", "timings", text)
 
 
 if __name__ == "__main__":

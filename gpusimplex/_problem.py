@@ -19,7 +19,7 @@ from ._data.fields import (
     batch_axes,
     broadcast_batch,
     check_if_shared,
-    check_index,
+    checked_index,
     core_shapes,
     dense,
     fit,
@@ -183,7 +183,7 @@ class Problem:
 
     def __getitem__(self, index: Any) -> "Problem":
         """Members of the batch, as NumPy would index its axes."""
-        check_index(self.batch_shape, index)
+        index = checked_index(self.batch_shape, index)
         fields = dict(vars(self))
         for name, core in CORE_AXES.items():
             if fields[name].ndim > core:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ._data.arrays import Array, to_host
-from ._data.fields import check_index, select
+from ._data.fields import checked_index, select
 
 
 class Status(IntEnum):
@@ -22,6 +22,12 @@ class Status(IntEnum):
     UNBOUNDED = 3  # `ray` proves it
     NUMERICAL = 4  # no pass could prove a verdict: rescale the model, or loosen `tolerance`
     INVALID = 5  # the LP's own data hold a NaN or an infinite coefficient
+
+    def __cupy_get_ndarray__(self) -> Array:
+        """CuPy takes no subclass of int for a scalar, but asks for this."""
+        import cupy
+
+        return cupy.asarray(np.int8(self))
 
 
 class Pass(IntEnum):
@@ -35,6 +41,7 @@ class Pass(IntEnum):
 
 
 _STATUSES = tuple(Status)
+STATUS_NAMES = np.array([status.name for status in Status])
 _PER_LP = ("status", "objective", "iterations")
 _VECTORS = ("x", "row_duals", "reduced_costs", "farkas", "ray", "basis")
 ARRAY_FIELDS = _PER_LP + _VECTORS
@@ -76,11 +83,11 @@ class Result:
 
     def __post_init__(self) -> None:
         if type(self.status) is not Status and not self.batch_shape:
-            self.status = _STATUSES[int(self.status)]
+            self.status = _STATUSES[int(to_host(self.status))]
             if self.objective is not None:
-                self.objective = float(self.objective)
+                self.objective = float(to_host(self.objective))
             if self.iterations is not None:
-                self.iterations = int(self.iterations)
+                self.iterations = int(to_host(self.iterations))
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -100,7 +107,7 @@ class Result:
     def __getitem__(self, index: Any) -> "Result":
         """Members of the batch, as NumPy would index its axes."""
         shape = self.batch_shape
-        check_index(shape, index)
+        index = checked_index(shape, index)
         parts = {
             name: select(array, int(name in _VECTORS), shape, index)
             for name, array in arrays_of(self).items()

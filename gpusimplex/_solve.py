@@ -10,6 +10,7 @@ from . import _backends
 from ._data.arrays import namespace
 from ._data.repeats import without_repeats
 from ._engine import passes, reduction, reuse
+from ._engine.interface import Backend, Session
 from ._engine.monitor import Monitor
 from ._engine.task import LEAST_SHARING_BATCH, make_task
 from ._lists import grouped
@@ -61,10 +62,13 @@ def solve(
 
 def _solve(batches: list[tuple[Problem, Any]], options: Options) -> list[Result]:
     tasks = [make_task(batch, options, basis) for batch, basis in batches]
-    backend = _backends.choose(options, tasks)
-    with Monitor(options).expect(sum(task.count for task in tasks)) as monitor:
-        sessions = [passes.open_once(task, backend, monitor) for task in tasks]
-        results = passes.run(sessions, backend, monitor)
+
+    def run(backend: Backend) -> tuple[list[Session], list[Result]]:
+        with Monitor(options).expect(sum(task.count for task in tasks)) as monitor:
+            sessions = [passes.open_once(task, backend, monitor) for task in tasks]
+            return sessions, passes.run(sessions, backend, monitor)
+
+    sessions, results = _backends.attempt(options, tasks, run)
     passes.report_invalid(sessions, check_shared=False, stacklevel=5)
     return results
 

@@ -23,7 +23,7 @@ from ._data.arrays import (
 from ._data.entries import Entries
 from ._data.fields import CORE_AXES, FLOAT, broadcasts_to
 from ._engine import passes, reduction
-from ._engine.interface import Session, open_untimed
+from ._engine.interface import Backend, Session, open_untimed
 from ._engine.monitor import Monitor
 from ._engine.task import Task, make_task
 from ._growing import grown, plain_rows, resized_basis, spare_count, without_last_rows
@@ -62,6 +62,7 @@ class Solver:
         self._problem, self._spare, self._options, self._basis = state
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
         self._session: Session | None = None
+        self._backend: Backend  # the session's
         self._replaceable: dict[str, Array] = {}  # of the session's inputs, as far as is known
         self._lock = threading.Lock()
 
@@ -194,10 +195,13 @@ class Solver:
         task = make_task(problem, self._options, basis, is_checked=goes_on)
         if "basis" not in task.wanted:
             task.wanted += ("basis",)
-        self._backend = _backends.choose(self._options, [task], keep=True)
-        task = passes.prepare(task, self._backend, monitor.expect(task.count))
-        self._problem, self._session = problem, open_untimed(self._backend, task, monitor)
-        self._replaceable = {}
+        monitor.expect(task.count)
+
+        def open_on(backend: Backend) -> tuple[Backend, Session]:
+            return backend, open_untimed(backend, passes.prepare(task, backend, monitor), monitor)
+
+        self._backend, self._session = _backends.attempt(self._options, [task], open_on, keep=True)
+        self._problem, self._replaceable = problem, {}
         return self._session
 
 

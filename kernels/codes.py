@@ -55,7 +55,7 @@ INPUTS = 11
 STOP, NEXT_LP, INVALID_COUNT, UNSETTLED_COUNT, IS_PAUSED = range(5)
 CONTROL_WORDS = 5
 
-DELAYED_PIVOTS = 4  # see inverse/delayed.py
+CACHED_ENTRIES, DELAYED_PIVOTS = 5000, 4  # see inverse/delayed.py
 TRACE_WORDS = 4  # phase, entering, leaving, objective
 
 INFINITE_BOUND = 1e20  # a bound of this magnitude is no bound

@@ -2,25 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import accumulate
 from typing import get_args
 
 import numpy as np
 
-from .codes import DELAYED_PIVOTS
+from .codes import CACHED_ENTRIES, DELAYED_PIVOTS
 from .workspace import Job, Matrices, Scratch, State, Vectors
 
 INVERSES = ("auxiliary", "auxiliary-eta", "explicit", "eta", "tableau")
 
 _ETAS_BETWEEN_REINVERSIONS = 64
+SAVED_WORDS = 2 * len(State.__annotations__) + 1  # with a live part's, and whether it has paused
 
 # Arrays that begin where another does: parts of one whole, or never needed at once.
 _OVERLAYS = {
     "cost": "costs_and_bounds",
     "row": "column primal",
     "weight": "dual",
-    "spare": "size",
     "proof": "breakpoints reduced_penalty",
-    "score": "row_size side misplaced code pivot_key tied by_variable by_slot",
+    "score": "row_size side misplaced code pivot_key tied by_variable by_slot size",
     "move": "row_factor features homeward edge room drop residual tied_cost excess "
     "perturbation leeway",
 }
@@ -30,6 +31,22 @@ _FOR_CHECKING = "cost", "true_lower", "true_upper", "primal", "dual", "product",
 
 VECTORS = Vectors.__annotations__ | Scratch.__annotations__
 MATRICES = Matrices.__annotations__
+
+# The workspace has three tiers, end to end. A GPU keeps the first one or two in shared memory.
+HOT, WARM, COLD = TIERS = range(3)
+_HOT = "value lower upper d row"  # each pivot passes over these several times
+_COLD = (  # no pivot of the default methods reads these, but as a shared A is read
+    "cost true_lower true_upper own_scale shift states penalty tilt "
+    "own_A own_data merits extra own_T spare_rows kept_inverse saved_state"
+)
+TIER = {
+    name: HOT if host in _HOT.split() else COLD if host in _COLD.split() else WARM
+    for name in VECTORS | MATRICES
+    for host in [STORAGE.get(name, name)]
+}
+# In shared memory a slot's entries of these lie side by side, so that a loop needs one address for
+# all. By the number of tiers there: each has an odd number of words, and so no bank conflicts.
+_RECORDS = "", _HOT, f"{_HOT} weight proof product score move variable home"
 
 # Compiled kernels read a job as 8-byte words: its fields, then each array's byte offset.
 JOB_WORDS = {
@@ -47,23 +64,32 @@ class Layout:
     sizes: dict[str, int]
     places: dict[str, tuple[int, int]]
     words: np.ndarray  # the part of a compiled kernel's jobs that this fixes; a row for `live` too
-    live: "Layout | None" = None  # of a model's live part, which comes first in the same memory
+    ends: tuple[int, ...]  # of the tiers, in bytes
+    live: "Layout | None" = None  # of a model's live part, which comes first in each tier
 
     def for_size(self, m: int, n: int) -> "Layout":
         """For an LP with the same number of packs."""
         words = self.words.copy()
         words[0, JOB_WORDS["m"]], words[0, JOB_WORDS["n"]] = m, n
-        return Layout(self.sizes | {"m": m, "n": n}, self.places, words)
+        return Layout(self.sizes | {"m": m, "n": n}, self.places, words, self.ends)
 
     @property
     def bytes(self) -> int:
-        return self.sizes["vector_bytes"] + self.sizes["matrix_bytes"]
+        return self.ends[COLD]
 
 
 @cache
 def element_type(annotation: object) -> np.dtype:
     """The dtype of `Floats`, `Ints` and their like."""
     return np.dtype(get_args(get_args(annotation)[1])[0])
+
+
+@cache
+def record(tiers: int) -> tuple[dict[str, int], int]:
+    """The byte offsets within a slot's record, and its size."""
+    names = _RECORDS[tiers].split()
+    ends = list(accumulate((element_type(VECTORS[name]).itemsize for name in names), initial=0))
+    return dict(zip(names, ends, strict=False)), ends[-1]
 
 
 @lru_cache(maxsize=256)
@@ -78,8 +104,12 @@ def plan(
     own_data: int = 0,
     live_size: tuple[int, int] | None = None,
     extra_columns: int = 0,
+    shared_tiers: int = 0,
 ) -> Layout:
-    """Lay out the workspace for a target that handles `pack` numbers at once."""
+    """Lay out the workspace for a target that handles `pack` numbers at once.
+
+    `shared_tiers` are those that a GPU's kernel knows to be in shared memory.
+    """
     if live_size is None and (m % pack or n % pack):  # a growing LP soon finds that one again
         padded = _Shape(m, n, pack).padded
         options = inverse, all_methods, auxiliary_limit, shared_count, own_data
@@ -93,22 +123,22 @@ def plan(
     if not all_methods:
         lengths |= {"penalty": 0, "tilt": 0}
     if live_size is None:
-        return _lay_out(
-            shape, lengths | {"shift": 0, "states": 0, "busy": 0, "own_data": own_data}, sizes
-        )
+        lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data}
+        in_records, size = record(shared_tiers)
+        lengths |= dict.fromkeys(in_records, 0)
+        return _lay_out((shape, lengths, sizes), start=size * shape.slots)
     lengths |= {"Wt": lengths["W"], "busy": shape.slots if pack > 1 else 0}
-    live, whole = _lay_out(shape, lengths, sizes), _Shape(m, n, pack)
-    lengths = dict.fromkeys(VECTORS | MATRICES, 0) | {"own_data": own_data}
+    whole, checked = _Shape(m, n, pack), dict.fromkeys(TIER, 0) | {"own_data": own_data}
     for name in _FOR_CHECKING:
-        lengths[name] = lengths[STORAGE.get(name, name)] = whole.slots
-    lengths["saved_state"] = 2 * len(State.__annotations__)
-    return _lay_out(whole, lengths, {}, live)
+        checked[name] = checked[STORAGE.get(name, name)] = whole.slots
+    checked["saved_state"] = SAVED_WORDS
+    return _lay_out((shape, lengths, sizes), (whole, checked, {}))
 
 
 def constants_for_one_pack(pack: int) -> dict[str, int]:
     """The sizes and offsets of any tableau with at most `pack` rows and columns."""
     layout = plan(pack, pack, pack=pack, inverse="tableau")
-    offsets = {name: layout.places[name][0] for name in VECTORS}
+    offsets = {name: layout.places[name][0] for name in (*VECTORS, "W")}
     return offsets | {k: layout.sizes[k] for k in ("first_basic", "slots", "n_stride", "m_stride")}
 
 
@@ -143,13 +173,16 @@ def _for_pivoting(
     lengths = dict.fromkeys(VECTORS, shape.slots) | dict.fromkeys(MATRICES, 0)
     lengths |= dict.fromkeys(("R", "S", "rho", "w", "rhs", "solution"), short)
     lengths |= {"costs_and_bounds": 3 * shape.slots, "kept_inverse": 4}
-    lengths |= {"saved_state": len(State.__annotations__), "own_A": shape.padded(m) * stride(n)}
+    lengths |= {"saved_state": SAVED_WORDS, "own_A": shape.padded(m) * stride(n)}
+    if inverse == "tableau":
+        lengths |= dict.fromkeys(("spare", "pair", "R", "S", "rho", "w", "rhs", "solution"), 0)
     if auxiliary_limit:
         lengths |= {"own_T": m * stride(n), "spare_rows": k * stride(n)}
     # A pivot adds one eta to B⁻¹ and up to two to Q⁻¹, whose order may grow with each.
     pivots = k + _ETAS_BETWEEN_REINVERSIONS
     etas = {"eta": pivots, "auxiliary-eta": 2 * pivots}.get(inverse, 0)
     k_stride = stride(pivots if inverse == "auxiliary-eta" else k)
+    delayed = DELAYED_PIVOTS * (shape.padded(m) * shape.padded(n) > CACHED_ENTRIES)
     lengths |= {
         "auxiliary": {"W": k * k_stride, "C": k * stride(m)},
         "auxiliary-eta": {
@@ -164,32 +197,32 @@ def _for_pivoting(
         "eta": {"etas": etas * stride(m), "eta_pivot": etas},
         "tableau": {
             "W": shape.padded(n) * stride(m),
-            "delayed_rows": DELAYED_PIVOTS * stride(n),
-            "delayed_columns": DELAYED_PIVOTS * stride(m),
+            "delayed_rows": delayed * stride(n),
+            "delayed_columns": delayed * stride(m),
         },
     }[inverse]
     return lengths, {"k_stride": k_stride, "eta_capacity": etas}
 
 
-def _lay_out(
-    shape: _Shape, lengths: dict[str, int], sizes: dict[str, int], live: Layout | None = None
-) -> Layout:
-    sizes = sizes | {
-        "m": shape.m,
-        "n": shape.n,
-        "first_basic": shape.padded(shape.n),
-        "slots": shape.slots,
-        "n_stride": shape.stride(shape.n),
-        "m_stride": shape.stride(shape.m),
-    }
-    offsets, alignment = {}, 8 * shape.pack
-    for group, total in (VECTORS, "vector_bytes"), (MATRICES, "matrix_bytes"):
-        end = 0 if live is None else live.sizes[total]
-        for name in (name for name in group if name not in STORAGE):
-            offsets[name] = end
-            end += -(-lengths[name] * element_type(group[name]).itemsize // alignment) * alignment
-        sizes[total] = end
-    places = {name: (offsets[STORAGE.get(name, name)], size) for name, size in lengths.items()}
-    known = sizes | offsets
-    words = [[known.get(name, 0) for name in JOB_WORDS], *(() if live is None else live.words)]
-    return Layout(sizes, places, np.array(words, np.int64), live)
+def _lay_out(*parts: tuple[_Shape, dict[str, int], dict[str, int]], start: int = 0) -> Layout:
+    """Of (shape, lengths, sizes) for a live part, if there is one, and for the whole."""
+    offsets, end, ends = [dict[str, int]() for _ in parts], start, []
+    for tier in TIERS:
+        for name, annotation in (VECTORS | MATRICES).items():
+            if TIER[name] == tier and name not in STORAGE:
+                size = element_type(annotation).itemsize
+                for own, (shape, lengths, _) in zip(offsets, parts, strict=True):
+                    own[name] = end
+                    end += -(-lengths[name] * size // (8 * shape.pack)) * 8 * shape.pack
+        ends.append(end)
+    layout = None
+    for own, (shape, lengths, sizes) in zip(offsets, parts, strict=True):
+        sizes = sizes | {"m": shape.m, "n": shape.n, "slots": shape.slots}
+        sizes["first_basic"] = shape.padded(shape.n)
+        sizes["n_stride"], sizes["m_stride"] = shape.stride(shape.n), shape.stride(shape.m)
+        places = {name: (own[STORAGE.get(name, name)], size) for name, size in lengths.items()}
+        known = sizes | own
+        words = [[known.get(name, 0) for name in JOB_WORDS], *(layout.words if layout else ())]
+        layout = Layout(sizes, places, np.array(words, np.int64), tuple(ends), layout)
+    assert layout is not None
+    return layout

@@ -36,8 +36,6 @@ class Job:
     m_stride: int
     k_stride: int
     eta_capacity: int
-    vector_bytes: int  # the size of one team's `Vectors`
-    matrix_bytes: int  # and of its `Matrices`
 
     sense: float  # -1 to maximise
     tolerance: float
@@ -270,7 +268,7 @@ class Matrices:
     kept_inverse: Longs  # whether there is one, and three fields of its `State`
 
     # compilers/
-    saved_state: Longs  # `State`, while paused
+    saved_state: Longs  # `State`, while paused, and whether it is
 
 
 class State:

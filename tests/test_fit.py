@@ -65,7 +65,7 @@ def test_most_members_fit_whatever_the_threads_and_outputs(name, share):
 
 def test_batch_axes_that_broadcast_and_strided_inputs():
     lands = gs.Problem(**workloads.make("lands"))[:60_000]
-    capacity = lands.row_upper[0] * np.array([1.0, 1.1, 1.2])[:, None, None]
+    capacity = lands.row_upper * np.array([1.0, 1.1, 1.2])[:, None, None]
     demand = np.asfortranarray(lands.row_lower)
     problem = lands.replace(row_lower=demand, row_upper=capacity, offset=np.arange(60_000.0))
     assert check(problem).passes["fit"] > 170_000

@@ -39,7 +39,7 @@ def prepared(monkeypatch):
 @pytest.fixture
 def always(monkeypatch, prepared):
     """Every batch that can be prepared is, however small or dense."""
-    for name in "_LEAST_ENTRIES", "_LEAST_VARYING_ENTRIES", "_SET_UP", "_SET_UP_PER_NONZERO":
+    for name in "LEAST_ENTRIES", "_LEAST_VARYING_ENTRIES", "_SET_UP", "_SET_UP_PER_NONZERO":
         monkeypatch.setattr(reduction, name, 0)
     monkeypatch.setattr(reduction, "_DENSEST", 1.0)
     with on_team("tile"):
@@ -141,13 +141,13 @@ def test_nominal_dispatch_is_the_published_one(data, prepared, name, published):
 def test_a_power_batch_on_cuda(always, on_device):
     batch = workloads.make("power-118")
     problem = gs.Problem(**batch)[:8]
-    with emulated_cuda() as log, on_team("block"):
+    with emulated_cuda() as log, on_team("split_block"):
         import cupy
 
         moved = problem.replace(row_lower=cupy.asarray(problem.row_lower)) if on_device else problem
         result = gs.solve(moved, "cuda")
         result = gs.Result(*(cupy.asnumpy(getattr(result, name)) for name in ARRAY_FIELDS), "cuda")
-    assert log.launches[-1][1] == "gpusimplex_auxiliary_reduced_block"
+    assert log.launches[-1][1] == "gpusimplex_auxiliary_reduced_split_block"
     assert is_right(problem, result, gs.solve).all()
     assert_allclose(result.objective, peers.highs(batch, 8, cold=True)[1], 1e-7)
 

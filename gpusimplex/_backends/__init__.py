@@ -2,18 +2,20 @@
 
 import functools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from .._data.arrays import is_on_device
-from .._engine.interface import Backend
+from .._engine.interface import Backend, FaultyBackendError
 from .._engine.task import Task
 from .._options import Options
-from . import cpu
+from . import cpu, estimate
 from .host import available_cores
 from .numpy import NumpyBackend
 
 # Less work than this per core is done before a GPU could be woken and fed.
 _GPU_NANOSECONDS = 1e8
+T = TypeVar("T")
 _CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
 
 
@@ -21,10 +23,9 @@ def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backe
     """With `keep`, sessions are run again and again."""
     if options.backend in ("auto", "cuda"):
         home = _home_device(options, tasks)
-        work = sum(task.count * task.nanoseconds_per_lp for task in tasks)
         is_asked = options.backend == "cuda" or home is not None or options.devices is not None
-        is_large = work > _GPU_NANOSECONDS * available_cores()
-        if (is_asked or is_large) and (backend := _cuda(options, tasks, home, keep, is_asked)):
+        is_worthwhile = is_asked or _gpu_should_win(options, tasks)
+        if is_worthwhile and (backend := _cuda(options, home, keep, is_asked)):
             return backend
     if options.backend == "numpy":
         return _NUMPY
@@ -41,6 +42,26 @@ def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backe
     return _CPU
 
 
+def attempt(
+    options: Options, tasks: Sequence[Task], work: Callable[[Backend], T], keep: bool = False
+) -> T:
+    """The work on the chosen backend, or on the next choice if a kernel fails its self-test."""
+    try:
+        return work(choose(options, tasks, keep))
+    except FaultyBackendError as error:
+        warnings.warn(str(error), RuntimeWarning, stacklevel=4)
+    return work(choose(options, tasks, keep))
+
+
+def _gpu_should_win(options: Options, tasks: Sequence[Task]) -> bool:
+    work = sum(task.count * task.nanoseconds_per_lp for task in tasks)
+    if work <= _GPU_NANOSECONDS:
+        return False
+    threads = min(options.threads or available_cores(), sum(task.count for task in tasks))
+    on_gpu = sum(map(estimate.gpu_nanoseconds, tasks))
+    return work / threads > max(_GPU_NANOSECONDS, estimate.MARGIN * on_gpu)
+
+
 def _home_device(options: Options, tasks: Sequence[Task]) -> int | None:
     """The GPU that holds inputs, if any does."""
     arrays = (array for task in tasks for array in task.inputs.values())
@@ -55,12 +76,9 @@ def _home_device(options: Options, tasks: Sequence[Task]) -> int | None:
     return homes[0] if homes else None
 
 
-def _cuda(
-    options: Options, tasks: Sequence[Task], home: int | None, keep: bool, is_asked: bool
-) -> Backend | None:
+def _cuda(options: Options, home: int | None, keep: bool, is_asked: bool) -> Backend | None:
     from . import selftest
     from .cuda import CudaBackend, CudaUnavailableError
-    from .cuda.plan import choose_team
 
     numbers = options.devices if home is None else [home]
     if options.backend == "cuda":
@@ -71,12 +89,8 @@ def _cuda(
         if is_asked or not isinstance(error, CudaUnavailableError):
             warnings.warn(f"{error} The CPU is used instead.", RuntimeWarning, stacklevel=5)
         return None
-    is_sound = all(
-        selftest.is_sound(gpu, task.variant, choose_team(task, gpu.limits))
-        for gpu in backend.gpus
-        for task in tasks
-    )
-    return backend if is_sound else None
+    backend.test = selftest.require_sound
+    return None if any(gpu.is_faulty for gpu in backend.gpus) else backend
 
 
 @functools.cache

@@ -33,7 +33,7 @@ ENTRY = "gpusimplex_solve"
 # Numba's convention: where to put the result and an exception, and then the arguments.
 _Kernel, _FitKernel = (
     ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * pointers, ctypes.c_int64, ctypes.c_int64)
-    for pointers in (5, 3)
+    for pointers in (4, 3)
 )
 FIT = Variant(fit=True)
 _BLOCK_VARIABLES = 1 << 12
@@ -156,8 +156,7 @@ class CpuSession(HostSession):
         return memory, (address(memory) + 63) & -64  # on a cache line
 
     def solve_range(self, first: int, last: int) -> None:
-        memory, vectors = self.take_workspace(self._new_workspace)
-        matrices = vectors + self.layout.sizes["vector_bytes"]
+        memory, start = self.take_workspace(self._new_workspace)
         job = self._job
         if self._strided:  # copy this range's members, and say where member 0 would then be
             words, copies = self._words.copy(), []
@@ -165,8 +164,8 @@ class CpuSession(HostSession):
                 copies.append(members := self.task.chunk(name, first, last).copy())
                 words[0, JOB_WORDS[f"in_{name}"]] = address(members) - first * members[:1].nbytes
             job = address(words)
-        self._kernel(_DISCARDED_AT, None, job, vectors, matrices, first, last)
-        self.idle_workspaces.append((memory, vectors))
+        self._kernel(_DISCARDED_AT, None, job, start, first, last)
+        self.idle_workspaces.append((memory, start))
 
 
 class CpuBackend(HostBackend):

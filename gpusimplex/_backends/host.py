@@ -22,8 +22,6 @@ _INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread
 _CHUNK_NANOSECONDS = 2e7
 _CHUNKS_PER_THREAD = 16  # so that threads finish together
 _POLL_SECONDS = 0.05
-_TABLEAU_SIDE = 100  # with so many rows, the tableau is the faster at any shape
-_SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves
 _AUXILIARY, _TABLEAU, _TINY = Variant(), Variant("tableau"), Variant("tableau", one_pack=True)
 
 
@@ -124,14 +122,9 @@ class HostBackend:
     def host(self) -> Any:
         return self
 
-    def variant_for(self, m: int, n: int, is_shared: bool) -> Variant:
-        """By the table in docs/methods.md."""
+    def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:
         if self.pack > 1 and 0 < m <= self.pack and 0 < n <= self.pack:
             return _TINY
-        if is_shared:
-            suits_tableau = m <= 3 * n and n <= 4 * m and m * n <= _SHARED_TABLEAU_ENTRIES
-        else:
-            suits_tableau = n <= 6 * m or m >= _TABLEAU_SIDE
         return _TABLEAU if suits_tableau else _AUXILIARY
 
     def run(self, sessions: Sequence[HostWork], monitor: Monitor) -> list[dict[str, Array]]:

@@ -19,9 +19,11 @@ def is_lazy(array: Array) -> bool:
 
 
 def is_on_device(array: Array) -> bool:
-    if type(array) is np.ndarray or not hasattr(array, "__dlpack_device__"):
+    if type(array) is np.ndarray:
         return False
-    return array.__dlpack_device__()[0] in (_DLPACK_CUDA, _DLPACK_CUDA_MANAGED)
+    if hasattr(array, "__dlpack_device__"):
+        return array.__dlpack_device__()[0] in (_DLPACK_CUDA, _DLPACK_CUDA_MANAGED)
+    return hasattr(array, "__cuda_array_interface__")
 
 
 def namespace(array: Array) -> ModuleType:
@@ -44,6 +46,31 @@ def to_host(array: Array) -> np.ndarray:
         return array.get()
 
 
+def to_device(cupy: Any, array: np.ndarray) -> Array:
+    """A copy on the current device, which any stream may read.
+
+    `cupy.asarray` does not wait for a scalar, and keeps a pinned copy of anything else.
+    """
+    copy = cupy.empty(array.shape, array.dtype)
+    copy.set(array)
+    cupy.cuda.get_current_stream().synchronize()
+    return copy
+
+
+def _as_cupy(value: Any) -> Array:
+    """A view, on the device where it is."""
+    cupy = namespace(value)
+    if isinstance(value, cupy.ndarray):
+        return value
+    if hasattr(value, "__dlpack_device__"):
+        with cupy.cuda.Device(value.__dlpack_device__()[1]):
+            return cupy.from_dlpack(value)
+    pointer = value.__cuda_array_interface__["data"][0]  # 0 if it is empty
+    number = cupy.cuda.runtime.pointerGetAttributes(pointer).device if pointer else None
+    with cupy.cuda.Device(number):
+        return cupy.asarray(value)
+
+
 def as_array(name: str, value: Any) -> Array:
     """Any array-like as an array, where it is: on the host, on a device or in a task graph."""
     if type(value) is np.ndarray or is_lazy(value):
@@ -52,9 +79,7 @@ def as_array(name: str, value: Any) -> Array:
         value = value.detach()
         value = value.double() if value.is_floating_point() else value
     if is_on_device(value):
-        cupy = namespace(value)
-        with cupy.cuda.Device(value.__dlpack_device__()[1]):
-            return value if isinstance(value, cupy.ndarray) else cupy.from_dlpack(value)
+        return _as_cupy(value)
     if hasattr(value, "toarray"):  # SciPy's sparse matrices
         check_dense_size(int(np.prod(value.shape[:-1])), value.shape[-1], name)
         return value.toarray()

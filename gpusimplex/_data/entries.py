@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, device_of, is_lazy, is_on_device, namespace, take_members, to_host
+from .arrays import (
+    Array,
+    device_of,
+    is_lazy,
+    is_on_device,
+    namespace,
+    take_members,
+    to_device,
+    to_host,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +105,7 @@ def beside(array: Array, *others: Array) -> Array:
     if home is None or is_on_device(array):
         return array
     with device_of(home):
-        return namespace(home).asarray(np.ascontiguousarray(array))
+        return to_device(namespace(home), np.asarray(array))
 
 
 def joined(arrays: list[Array]) -> Array:

@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..kernels.codes import INFINITE_BOUND
-from .arrays import Array, as_floats, compact, is_lazy, namespace, take_members, to_host
+from .arrays import (
+    Array,
+    as_array,
+    as_floats,
+    compact,
+    is_lazy,
+    is_on_device,
+    namespace,
+    take_members,
+    to_host,
+)
 from .entries import Patched, patch
 
 # Each field's number of axes within one LP, in the order of the kernel's inputs.
@@ -146,7 +156,11 @@ def select(array: Array, core: int, batch_shape: tuple[int, ...], index: Any) ->
     return array[index + (slice(None),) * core]
 
 
-def check_index(batch_shape: tuple[int, ...], index: Any) -> None:
+def checked_index(batch_shape: tuple[int, ...], index: Any) -> tuple[Any, ...]:
+    """On the host, from where it serves arrays in either place."""
     if not batch_shape:
         raise IndexError("a single LP has no batch axes to index")
-    np.broadcast_to(0, batch_shape)[index]
+    parts = index if isinstance(index, tuple) else (index,)
+    parts = tuple(to_host(as_array("index", p)) if is_on_device(p) else p for p in parts)
+    np.broadcast_to(0, batch_shape)[parts]
+    return parts

@@ -13,6 +13,10 @@ from .task import Task
 WARM_SETTINGS = {"has_basis": 1, "shares_costs": 0, "shares_bounds": 0}
 
 
+class FaultyBackendError(RuntimeError):
+    """From `Backend.open`. That backend is not chosen again."""
+
+
 class Session(Protocol):
     """A task made resident: its data, buffers and compiled kernel."""
 
@@ -43,8 +47,8 @@ class Backend(Protocol):
     def host(self) -> "Backend":
         """Where its careful pass runs."""
 
-    def variant_for(self, m: int, n: int, is_shared: bool) -> Variant:
-        """The lean kernel that is fastest here, from shared bases or from the slacks."""
+    def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:
+        """The lean kernel that is fastest here."""
 
     def open(self, task: Task) -> Session: ...
 

@@ -46,7 +46,12 @@ def reduce(task: Task, backend: Backend, monitor: Monitor) -> Task | None:
     """The task on its live part, with shared bases. None if that would not pay."""
     if not _has_kernel(monitor.options) or (found := _shared_matrix(task, monitor.options)) is None:
         return None
-    A, touched, is_sparse = found
+    return on_live_part(task, *found, backend, monitor)
+
+
+def on_live_part(
+    task: Task, A: Edges, touched: np.ndarray, is_sparse: bool, backend: Backend, monitor: Monitor
+) -> Task | None:
     monitor.note("preparing the model")
     roles, first_row = _roles_for(task, touched), task.plan(backend.pack).sizes["first_basic"]
     model = Model(A, task.size, first_row, roles, is_sparse, monitor.is_late)
@@ -142,4 +147,4 @@ def _seeds(task: Task, model: Model, live_size: tuple[int, int]) -> Task:
         task, count, {name: np.ascontiguousarray(a) for name, a in lps.items()}
     )
     settings = {"sense": 1.0, "scaling": codes.UNSCALED, "shared_noise": _TABLEAU_NOISE}
-    return seeds.but(settings=seeds.settings | settings | {"extra_count": extra})
+    return seeds.but(settings=seeds.settings | settings | {"extra_count": extra}, team=None)

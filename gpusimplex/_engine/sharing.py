@@ -23,6 +23,8 @@ _SAMPLE = 65
 HARMLESS_PIVOTS = 50
 _MOST_ROUNDS = 10
 _LAUNCH_NANOSECONDS = 1e6
+_TABLEAU_SIDE = 100  # with so many rows, the tableau is the faster at any shape
+_SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves
 _LOADED = {codes.COST: ("c",), codes.ROW_LOWER: BOUNDS[:2], codes.LOWER: BOUNDS[2:]}
 _VECTORS = ("c", *BOUNDS)
 _PAIRS = BOUNDS[:2], BOUNDS[2:]
@@ -38,7 +40,12 @@ def with_inverse(
     """The task with the inverse that suits its backend, if the caller has left that open."""
     if options.inverse != "auto" or task.variant.all_methods:
         return task
-    return task.but(variant=backend.variant_for(*size, is_shared))
+    m, n = size  # by the table in docs/methods.md
+    if is_shared:
+        suits_tableau = m <= 3 * n and n <= 4 * m and m * n <= _SHARED_TABLEAU_ENTRIES
+    else:
+        suits_tableau = n <= 6 * m or m >= _TABLEAU_SIDE
+    return task.but(variant=backend.variant_for(m, n, suits_tableau))
 
 
 def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
@@ -68,7 +75,7 @@ def seed_task(task: Task, count: int, inputs: dict[str, Array]) -> Task:
     if "basis" in inputs:
         settings["max_iterations"] = 0
     inputs = inputs | {"offset": np.zeros(())}
-    return Task((count,), inputs["A"].shape, inputs, task.variant, settings)
+    return Task((count,), inputs["A"].shape, inputs, task.variant, settings, team=task.team)
 
 
 def with_room(task: Task, seeds: Task, backend: Backend) -> tuple[Task, Task]:
@@ -112,7 +119,9 @@ def _allocate(sizes: dict[str, int], count: int, backend: Backend) -> dict[str, 
     by_rows, by_columns = (slots - first_basic) * sizes["n_stride"], first_basic * sizes["m_stride"]
     lengths = dict.fromkeys(_BY_SLOT, count * slots)
     lengths |= dict(scale=slots, A=by_rows, At=by_columns, T=count * by_rows, Tt=count * by_columns)
-    lengths["zeros_of_A"] = lengths["zeros_of_At"] = (by_rows // 8192 + slots // 64 + 2) * 8
+    lengths["zeros_of_A"] = lengths["zeros_of_At"] = 8 * (
+        (by_rows // 32 + slots) // (8 * backend.pack) + 2
+    )
     whole, arrays, start = backend.zeros(sum(lengths.values()), np.float64), {}, 0
     for name, length in lengths.items():
         arrays["shared_" + name] = whole[start : (start := start + length)]

@@ -114,7 +114,7 @@ class Task:
         """Members first..last-1 of a host input that has one for each LP."""
         return member_range(self.inputs[name], INPUT_AXES[name], self.batch_shape, first, last)
 
-    def plan(self, pack: int) -> layout.Layout:
+    def plan(self, pack: int, shared_tiers: int = 0) -> layout.Layout:
         return layout.plan(
             *self.size,
             pack,
@@ -125,6 +125,7 @@ class Task:
             own_data=self.settings.get("own_length", 0),
             live_size=self.live_size,
             extra_columns=self.settings.get("extra_count", 0),
+            shared_tiers=shared_tiers,
         )
 
     def job_fields(self) -> dict[str, Any]:

@@ -28,8 +28,8 @@ _BYTES = memory.Pointer(types.int8)
 _open_workspace = memory.opener(memory.Workspace())
 
 
-def _solve_range(job: Bytes, vectors: Bytes, matrices: Bytes, first: int, last: int) -> None:
-    lp = _open_workspace(job, vectors, matrices)
+def _solve_range(job: Bytes, workspace: Bytes, first: int, last: int) -> None:
+    lp = _open_workspace(job, workspace, workspace, workspace)
     lp.loaded = 0
     for index in range(first, last):
         driver.solve(lp, index)
@@ -44,7 +44,7 @@ def _fit_range(lp: Block, first: int, last: int) -> None:
 
 
 _ENTRIES: dict[bool, tuple[Any, str, tuple[Any, ...]]] = {
-    False: (_solve_range, "cpu", (_BYTES,) * 3),
+    False: (_solve_range, "cpu", (_BYTES,) * 2),
     True: (_fit_range, "lanes", (block.BLOCK,)),
 }
 

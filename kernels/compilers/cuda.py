@@ -5,9 +5,12 @@ No step needs a GPU or a driver. This is the only file that names numba-cuda.
 
 import itertools
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from types import FunctionType
 from typing import Any
+from unittest import mock
 
 from cuda.bindings import nvjitlink
 from llvmlite import ir
@@ -17,6 +20,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.cuda.compiler import compile_cuda
 from numba.cuda.core import imputils
 from numba.cuda.cudadrv.libs import get_cudalib
+from numba.cuda.cudadrv.nvvm import NVVM
 from numba.cuda.descriptor import cuda_target
 from numba.cuda.typing import templates
 
@@ -29,7 +33,7 @@ from .frontend import Frontend
 from .specialise import Variant, specialise
 
 # Most loops run once or twice per lane, and unrolling them only adds code and registers.
-_UNROLLED = ("combine", "subtract_rows", "dots", "rank_one")
+_UNROLLED = ("_eliminate_column",)
 
 
 def _forbid_unrolling(function: Any) -> None:
@@ -52,7 +56,16 @@ def _frontend() -> Frontend:
     return frontend
 
 
+@contextmanager
+def _short_shared_pointers() -> Iterator[None]:
+    """As nvcc has them. With numba-cuda's own data layout, their arithmetic is on 64 bits."""
+    layout = NVVM().data_layout.replace("e-p:64:64:64", "e-p:64:64:64-p3:32:32:32")
+    with mock.patch.object(NVVM, "data_layout", layout):
+        yield
+
+
 @global_compiler_lock
+@_short_shared_pointers()
 def compile_ptx(variant: Variant, team: Team, capability: int, entry_name: str) -> str:
     cc, serial = divmod(capability, 10), itertools.count()
 
@@ -74,19 +87,21 @@ def compile_ptx(variant: Variant, team: Team, capability: int, entry_name: str) 
 
         return result.signature.return_type, emit
 
+    is_crowded = not team.shared_tiers or variant.reduced or variant.all_methods
+    workspace = memory.Workspace(team.shared_tiers, not variant.reduced, is_crowded)
     constants = BUILTINS | {
         "abs": nvvm.fabs,
         "LANES": team.lanes,
         "ROW_LANES": team.row_lanes,
         "IS_GRID": team == GRID,
-        "VECTORS_ARE_SHARED": team.shared[0],
-        "MATRICES_ARE_SHARED": team.shared[1],
+        "SHARED_TIERS": team.shared_tiers,
+        "_open_workspace": memory.opener(workspace),
     }
     convert = _frontend().converter(compile_function)
     kernel = specialise(cuda_entry.kernel, variant, "cuda", constants, convert).function
     pointer, number = memory.Pointer(types.int8), types.int64
     bounds = team.threads, 65536 // (MOST_REGISTERS * team.threads)
-    signature = pointer, pointer, number, number, number, number
+    signature = memory.JobByValue(workspace, 1 + variant.reduced), pointer, *[number] * 5
     ptx, _ = cuda.compile(kernel, signature, device=False, abi="numba", cc=cc, launch_bounds=bounds)
     mangled = re.findall(r"\.entry (\S+?)\(", ptx)[0]
     return str(ptx).replace(mangled, entry_name)

@@ -1,72 +1,86 @@
 """The CUDA kernel: each team finds its workspace, then takes LPs until none is left."""
 
+from typing import Any
+
 from .. import driver
-from ..codes import IS_PAUSED, NEXT_LP, REDUCED
+from ..codes import IS_PAUSED, NEXT_LP
+from ..layout import SAVED_WORDS
 from ..targets import cuda as team
 from ..targets import memory, nvvm
 from ..targets.cuda_teams import HEADER_BYTES, WARP
-from ..workspace import LP, Bytes, State
+from ..workspace import LP, Bytes
 
 # The compiler sets these for each `Team`.
 LANES = WARP
 IS_GRID = False
-VECTORS_ARE_SHARED = MATRICES_ARE_SHARED = True
+SHARED_TIERS = 2
+_open_workspace = memory.opener(memory.Workspace())
 
-STATE_WORDS = len(State.__annotations__)
-
-
-_open_shared = memory.opener(memory.Workspace((True, True)))
-_open_split = memory.opener(memory.Workspace((True, False)))
-_open_anywhere = memory.opener(memory.Workspace((False, False)))
+_HAS_PAUSED = SAVED_WORDS - 1
 
 
 def kernel(
-    job: Bytes, scratch: Bytes, last: int, shared_step: int, global_step: int, split: int
+    job: Any, scratch: Bytes, first: int, last: int, step: int, shared_step: int, hot_bytes: int
 ) -> None:
-    """A team owns `shared_step` bytes of shared memory and `global_step` of scratch.
-
-    Its vectors take `split` bytes. They are in shared memory if it has any, and so are the
-    matrices if it has no scratch. The grid's scratch ends with a word for each block.
+    """A team has `step` bytes of scratch for its workspace, whose first `shared_step` bytes are in
+    shared memory instead. The grid's scratch ends with a word for each block.
     """
-    own_shared = nvvm.shared_memory()[HEADER_BYTES if LANES > WARP else 0 :]
-    own_shared = own_shared[nvvm.thread_index() // LANES * shared_step :]
-    own_global = scratch if IS_GRID else scratch[nvvm.block_index() * global_step :]
-    if MATRICES_ARE_SHARED:
-        _take_turns(_open_shared(job, own_shared, own_shared[split:]), last)
-    elif VECTORS_ARE_SHARED:
-        _take_turns(_open_split(job, own_shared, own_global), last)
-    elif IS_GRID:
+    within_block, per_block = nvvm.thread_index() // LANES, max(WARP // LANES, 1)
+    number = 0 if IS_GRID else nvvm.block_index() * per_block + within_block * (LANES < WARP)
+    own = scratch[number * step :]
+    near = nvvm.shared_memory()[HEADER_BYTES if LANES > WARP else 0 :]
+    if LANES < WARP:
+        near = near[within_block * shared_step :]
+    if IS_GRID:
         if nvvm.thread_index() == 0:
-            nvvm.shared_longs()[team.BLOCK_WORDS] = memory.address_of(scratch[global_step:])
+            nvvm.shared_longs()[team.BLOCK_WORDS] = memory.address_of(scratch[step:])
         nvvm.sync_block()
-        _solve_or_pause(_open_anywhere(job, scratch, scratch[split:]), last - 1)
+    hot = near if SHARED_TIERS > 0 or shared_step > 0 else own
+    is_warm_near = SHARED_TIERS > 1 or (SHARED_TIERS == 0 and shared_step > hot_bytes)
+    lp = _open_workspace(nvvm.bytes_of(job), hot, near if is_warm_near else own, own)
+    if SHARED_TIERS > 0:  # its LPs are small
+        _take_turns(lp, first + number, last)
+        return
+    if not lp.resume:
+        for word in range(_HAS_PAUSED):
+            memory.state_words(lp)[word] = 0
+    elif lp.saved_state[_HAS_PAUSED]:
+        _restore(lp, near, own, shared_step)
     else:
-        vectors = own_shared if shared_step > 0 else own_global
-        matrices = own_global if shared_step > 0 and global_step > 0 else vectors[split:]
-        _take_turns(_open_anywhere(job, vectors, matrices), last)
+        return
+    has_paused = not _take_turns(lp, first + number, last)
+    if has_paused:
+        _save(lp, near, own, shared_step)
+    if team.is_leader():
+        lp.saved_state[_HAS_PAUSED] = has_paused
 
 
-def _take_turns(lp: LP, last: int) -> None:
-    lp.loaded = 0
-    while True:
+def _take_turns(lp: LP, index: int, last: int) -> bool:
+    """False if it has paused. A launch in which that can happen has one LP for each team."""
+    if not lp.resume:
+        lp.loaded = 0
+    while index < last:
+        if not driver.solve(lp, index):
+            return False
         ticket = team.increment(lp.control[NEXT_LP:]) if team.is_leader() else 0
-        index = int(team.total(1.0 * ticket))
-        if index >= last:
-            return
-        driver.solve(lp, index)
+        index = int(team.largest(1.0 * ticket))
+    return True
 
 
-def _solve_or_pause(lp: LP, index: int) -> None:
-    """One large LP may need many launches. Its workspace stays put, and its `State` is saved."""
-    state = memory.state_words(lp)
-    if lp.resume:
-        for word in range(STATE_WORDS * (2 if REDUCED else 1)):
-            state[word] = lp.saved_state[word]
-        team.sync()
-    else:
-        for word in range(STATE_WORDS * (2 if REDUCED else 1)):
-            state[word] = 0
-    if not driver.solve(lp, index) and team.is_leader():
-        lp.control[IS_PAUSED] = 1
-        for word in range(STATE_WORDS * (2 if REDUCED else 1)):
-            lp.saved_state[word] = state[word]
+def _save(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
+    """What is in global memory stays put, and the `State` points to nothing else."""
+    team.sync()
+    for word in team.each(0, size >> 3):
+        nvvm.copy_word(own, near, word)
+    if team.is_leader():
+        team.increment(lp.control[IS_PAUSED:])
+        for word in range(_HAS_PAUSED):
+            lp.saved_state[word] = memory.state_words(lp)[word]
+
+
+def _restore(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
+    for word in team.each(0, size >> 3):
+        nvvm.copy_word(near, own, word)
+    for word in range(_HAS_PAUSED):
+        memory.state_words(lp)[word] = lp.saved_state[word]
+    team.sync()

@@ -12,11 +12,10 @@ def make_workspace(layout: Layout, fields: dict[str, Any]) -> LP:
     lp = LP()
     vars(lp).update(dict.fromkeys([*Job.__annotations__, *State.__annotations__], 0))
     set_fields(lp, layout.sizes | fields)
-    for group, size in (VECTORS, lp.vector_bytes), (MATRICES, lp.matrix_bytes):
-        memory = np.zeros(size, np.uint8)
-        for name, annotation in group.items():
-            offset, length = layout.places[name]
-            setattr(lp, name, np.ndarray(length, element_type(annotation), memory, offset))
+    memory = np.zeros(layout.bytes, np.uint8)
+    for name, annotation in (VECTORS | MATRICES).items():
+        offset, length = layout.places[name]
+        setattr(lp, name, np.ndarray(length, element_type(annotation), memory, offset))
     if layout.live is not None:
         lp.other = make_workspace(layout.live, fields)
         lp.other.other = lp

@@ -40,7 +40,7 @@ def multiply_by_rows(lp: LP, out: Floats, matrix: Floats, v: Floats) -> None:
         nonzeros += team.count(v[j] != 0.0)
     count = int(team.total(nonzeros))
     if count * SPARSE > lp.n:
-        team.dots(out, matrix, lp.n_stride, v, lp.m, lp.n)
+        team.global_dots(out, matrix, lp.n_stride, v, lp.m, lp.n)
         return
     for i in team.whole_packs(0, lp.slots - lp.first_basic):
         out[i] = 0.0

@@ -5,16 +5,15 @@ pass makes several pivots. It measures the rows, whose weights are estimates in 
 """
 
 from .. import slots
-from ..codes import ALL_METHODS, CAREFUL, DELAYED_PIVOTS
+from ..codes import ALL_METHODS, CACHED_ENTRIES, CAREFUL, DELAYED_PIVOTS
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 
-CACHED_ENTRIES = 5000
 DENSE = 3  # a row with a smaller share of nonzeros than one in so many is pivoted on at once
 
 
 def is_large(lp: LP) -> bool:
-    return not (ALL_METHODS or CAREFUL) and lp.m * lp.n > CACHED_ENTRIES
+    return not (ALL_METHODS or CAREFUL or team.is_for_small_lps()) and lp.m * lp.n > CACHED_ENTRIES
 
 
 def takes_pivot(lp: LP) -> bool:

@@ -82,7 +82,7 @@ def reweigh_columns(lp: LP, entering: int) -> None:
 def update(lp: LP, entering: int, leaving: int) -> None:
     """M -= column row / pivot; then the row is -row / pivot, the column is column / pivot."""
     first, pivot = lp.first_basic, lp.column[leaving]
-    factor, column, products = 1.0 / pivot, lp.column[first:], lp.spare[first:]
+    factor, column, products = 1.0 / pivot, lp.column[first:], lp.product[first:]
     has_weights = lp.pricing == STEEPEST_EDGE and (lp.stage == DUAL or lp.stage == DUAL_PHASE_ONE)
     team.sync()  # every lane has read the pivot
     if team.is_leader():
@@ -94,7 +94,7 @@ def update(lp: LP, entering: int, leaving: int) -> None:
     if delayed.takes_pivot(lp):
         delayed.pivot(lp, entering, leaving - first, column)
         for s in slots.basic(lp):  # of each product, only the entering column's term is known
-            lp.spare[s] = lp.column[s] * pivot * pivot
+            lp.product[s] = lp.column[s] * pivot * pivot
     else:
         is_odd = lp.k & 1 == 1
         team.eliminate(
@@ -104,7 +104,7 @@ def update(lp: LP, entering: int, leaving: int) -> None:
         for i in team.whole_packs(0, lp.slots - first):
             target[i] = column[i]
     if delayed.is_large(lp) and lp.delayed == DELAYED_PIVOTS:
-        delayed.catch_up(lp, lp.weight if has_weights else lp.spare)
+        delayed.catch_up(lp, lp.weight if has_weights else lp.product)
     elif has_weights:
         _reweigh(lp, leaving)
     lp.k += 1
@@ -117,6 +117,6 @@ def _reweigh(lp: LP, leaving: int) -> None:
     for s in slots.basic(lp):
         ratio = lp.column[s]
         rest = team.where(
-            team.position(s) == leaving, 0.0, lp.weight[s] - 2.0 * ratio * lp.spare[s]
+            team.position(s) == leaving, 0.0, lp.weight[s] - 2.0 * ratio * lp.product[s]
         )
         lp.weight[s] = team.larger(rest + ratio * ratio * own, 1.0 + ratio * ratio)

@@ -63,7 +63,7 @@ def _examine_group(lp: LP, floor: float, reach: float) -> tuple[float, int, floa
         best = team.larger(team.where(is_member, lp.pivot_key[j], 0.0), best)
         drop += team.where(is_member, lp.drop[j], 0.0)
     pivot = team.largest(best)
-    return pivot, team.place_of(pivot), team.total(drop), team.smallest(beyond)
+    return pivot, team.place_of(pivot), team.total_of_few(drop), team.smallest(beyond)
 
 
 @rarely

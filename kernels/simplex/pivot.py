@@ -10,7 +10,7 @@ from . import solution
 
 DISAGREEMENT = 1e-7  # between the pivot as its row and as its column give it, relative
 DRIFT = 1e-9  # residual of a column against A, relative to its size
-PIVOTS_PER_DRIFT_CHECK = 64
+PIVOTS_PER_DRIFT_CHECK = 64  # a power of two
 
 
 def is_trustworthy(lp: LP, entering: int, leaving: int) -> bool:
@@ -19,7 +19,7 @@ def is_trustworthy(lp: LP, entering: int, leaving: int) -> bool:
     if not abs(element - lp.row[entering]) < DISAGREEMENT * abs(element):
         is_fresh = lp.updates == 0 and (REDUCED or not lp.has_transpose)
         return is_fresh and element * lp.row[entering] > 0.0
-    return (lp.updates + 1) % PIVOTS_PER_DRIFT_CHECK != 0 or not _has_drifted(lp, entering)
+    return (lp.updates + 1) & (PIVOTS_PER_DRIFT_CHECK - 1) != 0 or not _has_drifted(lp, entering)
 
 
 @rarely

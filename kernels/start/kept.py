@@ -11,7 +11,7 @@ _IS_THERE, _ORDER, _UPDATES, _DELAYED = range(4)
 
 
 def is_there(lp: LP) -> bool:
-    if ALL_METHODS or CAREFUL or REDUCED:
+    if ALL_METHODS or CAREFUL or REDUCED or not team.keeps_workspace():
         return False
     return lp.goes_on != 0 and lp.kept_inverse[_IS_THERE] != 0
 
@@ -26,7 +26,7 @@ def take_up(lp: LP) -> None:
 
 
 def leave(lp: LP, is_sound: bool) -> None:
-    if team.is_leader():
+    if team.keeps_workspace():
         lp.kept_inverse[_IS_THERE] = is_sound
         lp.kept_inverse[_ORDER], lp.kept_inverse[_UPDATES] = lp.k, lp.updates
         lp.kept_inverse[_DELAYED] = lp.delayed

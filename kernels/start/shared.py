@@ -146,5 +146,6 @@ def _publish_matrix(lp: LP, A: Floats) -> None:
         for j in team.each(0, lp.n):
             lp.shared_A[i * lp.n_stride + j] = lp.A[i * lp.n_stride + j]
             lp.shared_At[j * lp.m_stride + i] = A[i * lp.n + j]
+    team.sync()
     team.survey(lp.shared_zeros_of_A, A, lp.n, lp.m, lp.n)
     team.survey(lp.shared_zeros_of_At, lp.shared_At, lp.m_stride, lp.n, lp.m)

@@ -44,11 +44,11 @@ from .simd import (
     walk_whole_packs,
     whole_pack,
 )
-from .team import Index, Pack, is_leader, set_once, sync
+from .team import Index, Pack, is_for_small_lps, is_leader, keeps_workspace, set_once, sync
 
 HAS_AVX512 = False  # the compiler sets it
 
-row_total, row_largest = total, largest
+total_of_few, row_total, row_largest = total, total, largest
 
 # Below both of these, looking for zero rows takes longer than multiplying by them.
 _FEW_ROWS, _SHORT_ROWS = 12, 96

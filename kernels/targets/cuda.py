@@ -2,23 +2,22 @@
 
 from collections.abc import Callable, Iterable
 
-from ..codes import INF
+from ..codes import ALL_METHODS, INF
 from ..workspace import LP, Floats, Ints, Longs
 from .arithmetic import larger, peak, place_of, power_of_two, reciprocal, smaller, tally, where
 from .cuda_teams import BLOCK, WARP
 from .memory import floats_at, increment, live_part, walk, whole_of
 from .nvvm import (
+    ballot,
     block_count,
     block_index,
-    exchange_1,
-    exchange_2,
-    exchange_4,
-    exchange_8,
-    exchange_16,
+    exchange,
     floor,
+    fma,
     fmax,
     fmin,
     key,
+    rough_inverse,
     shared_floats,
     shared_longs,
     sqrt,
@@ -26,6 +25,9 @@ from .nvvm import (
     sync_grid,
     sync_lanes,
     thread_index,
+    top_bit,
+    warp_largest,
+    warp_smallest,
 )
 from .team import (
     Index,
@@ -36,23 +38,25 @@ from .team import (
     padded,
     prefetch,
     scatter,
-    survey,
 )
 
 # The compiler sets these for each `Team`.
 LANES = WARP
 ROW_LANES = 4
 IS_GRID = False
-MATRICES_ARE_SHARED = True
+SHARED_TIERS = 2
 
 # The header of a wide team's shared memory: a word per warp, and where the blocks' words are.
 WARPS = BLOCK // WARP
 BLOCK_WORDS = WARPS
-_NOWHERE = 2**31 - 1
+GRID_SPLITS = 8
+_FEW_ROWS = 8
 
 
 def lane() -> int:
-    return block_index() * LANES + thread_index() if IS_GRID else thread_index() & (LANES - 1)
+    if IS_GRID:
+        return block_index() * LANES + thread_index()
+    return thread_index() & (LANES - 1) if LANES < WARP else thread_index()
 
 
 def width() -> int:
@@ -66,6 +70,14 @@ def _mask(lanes: int) -> int:
 
 def is_leader() -> bool:
     return lane() == 0
+
+
+def is_for_small_lps() -> bool:
+    return LANES <= WARP
+
+
+def keeps_workspace() -> bool:
+    return False
 
 
 def sync() -> None:
@@ -113,10 +125,10 @@ def strided(vector: Floats, stride: int, index: Index) -> Pack:
 
 
 def inverse(a: Pack) -> Pack:
-    return 1.0 / a
-
-
-rough_inverse = inverse
+    """A division is a call of some length, and rounds more exactly than is needed."""
+    x = rough_inverse(a)
+    x = fma(x, fma(-a, x, 1.0), x)
+    return fma(x, fma(-a, x, 1.0), x)
 
 
 def count(condition: Pack) -> Pack:
@@ -137,22 +149,26 @@ def _add(a: float, b: float) -> float:
 
 def _butterfly(a: Pack, join: Callable[[Pack, Pack], Pack], lanes: int) -> Pack:
     """Reduce within aligned groups of up to a warp's lanes."""
-    mask = _mask(lanes)
-    if lanes > 16:
-        a = join(a, exchange_16(mask, a))
-    if lanes > 8:
-        a = join(a, exchange_8(mask, a))
+    mask, lanes = _mask(lanes), min(lanes, WARP)
+    if lanes > 8:  # spelled out, so many shuffles would be a tenth of the code
+        while lanes > 1:
+            lanes >>= 1
+            a = join(a, exchange(mask, a, lanes))
+        return a
     if lanes > 4:
-        a = join(a, exchange_4(mask, a))
+        a = join(a, exchange(mask, a, 4))
     if lanes > 2:
-        a = join(a, exchange_2(mask, a))
+        a = join(a, exchange(mask, a, 2))
     if lanes > 1:
-        a = join(a, exchange_1(mask, a))
+        a = join(a, exchange(mask, a, 1))
     return a
 
 
 def _reduce(a: float, join: Callable[[float, float], float], neutral: float) -> float:
-    a = _butterfly(a, join, LANES)
+    return _join_warps(_butterfly(a, join, LANES), join, neutral)
+
+
+def _join_warps(a: float, join: Callable[[float, float], float], neutral: float) -> float:
     if LANES > WARP:
         words = shared_floats()
         if thread_index() & (WARP - 1) == 0:
@@ -176,19 +192,30 @@ def total(a: Pack) -> float:
     return _reduce(a, _add, 0.0)
 
 
+def total_of_few(a: Pack) -> float:
+    """Mostly a single lane has a term, which is then the largest."""
+    if LANES == WARP and not ALL_METHODS:
+        terms = ballot(-1, a != 0.0)
+        if terms == 0 or top_bit(terms)[1] == 0:
+            return largest(a)
+    return total(a)
+
+
 def largest(a: Pack) -> float:
-    return _reduce(a, fmax, -INF)
+    if LANES < WARP or ALL_METHODS:
+        return _reduce(a, fmax, -INF)
+    return _join_warps(warp_largest(a), fmax, -INF)
 
 
 def smallest(a: Pack) -> float:
-    return _reduce(a, fmin, INF)
+    if LANES < WARP or ALL_METHODS:
+        return _reduce(a, fmin, INF)
+    return _join_warps(warp_smallest(a), fmin, INF)
 
 
 def arg_largest(best: Pack, at: Pack) -> tuple[float, int]:
-    top = largest(best)
-    if LANES > WARP:
-        return top, int(smallest(where(best == top, at, INF)))
-    return top, _butterfly(where(best == top, int(at), _NOWHERE), min, LANES)
+    top = _reduce(best, fmax, -INF)
+    return top, int(smallest(where(best == top, at, INF)))
 
 
 def row_total(a: Pack) -> float:
@@ -199,32 +226,67 @@ def row_largest(a: Pack) -> float:
     return _butterfly(a, fmax, ROW_LANES)
 
 
+def _nonzeros(u: Floats, first: int, last: int) -> int:
+    """A bit for each among the next 32 entries; for every one of them, where there are few."""
+    if LANES < WARP or last <= _FEW_ROWS:
+        return (1 << min(last - first, WARP)) - 1
+    at = first + (thread_index() & (WARP - 1))
+    return ballot(-1, at < last and u[at] != 0.0)
+
+
+def _own_columns(length: int) -> Iterable[int]:
+    """For a loop that a warp goes through as one, whether or not `_column` is one of so many."""
+    if LANES < WARP:
+        return packs(0, length)
+    return walk(lane() & -WARP, length * _splits(), width())
+
+
+def _splits() -> int:
+    """A lane per column would leave most of a grid idle, so its lanes share a column's rows."""
+    return GRID_SPLITS if IS_GRID else 1
+
+
+def _column(base: int) -> int:
+    return base if LANES < WARP else (base + (thread_index() & (WARP - 1))) // _splits()
+
+
+def _own_rows() -> int:
+    """Of 32, as bits."""
+    return 0x01010101 << (thread_index() & (GRID_SPLITS - 1)) if IS_GRID else -1
+
+
 def combine(out: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int) -> None:
-    """A lane per column: neighbouring lanes read neighbouring words."""
-    for j in packs(0, width):
-        result, entry = 0.0, matrix[j:]
-        for t in walk(0, height, 1):
-            if u[t] != 0.0:
-                result += u[t] * entry[0]
-            entry = entry[stride:]
-        out[j] = result
+    """Neighbouring lanes read neighbouring words, in the rows that have a factor."""
+    for base in _own_columns(width):
+        j, result = _column(base), 0.0
+        for first in walk(0, height, WARP):
+            terms = _nonzeros(u, first, height) & where(j < width, _own_rows(), 0)
+            factors, column = u[first:], matrix[first * stride + j :]
+            while terms != 0:
+                t, terms = top_bit(terms)
+                result += factors[t] * column[t * stride]
+        result = _butterfly(result, _add, _splits())
+        if j < width and lane() & (_splits() - 1) == 0:
+            out[j] = result
     sync()
 
 
 def subtract_rows(
     out: Floats, matrix: Floats, stride: int, chosen: Ints, u: Floats, height: int, width: int
 ) -> None:
-    for j in packs(0, width):
-        result, column = 0.0, matrix[j:]
-        for t in walk(0, height, 1):
+    for at in packs(0, width * _splits()):
+        result, column, part = 0.0, matrix[at // _splits() :], at & (_splits() - 1)
+        for t in walk(part, height, _splits()):
             result -= u[t] * column[chosen[t] * stride]
-        out[j] = result
+        result = _butterfly(result, _add, _splits())
+        if part == 0:
+            out[at // _splits()] = result
     sync()
 
 
 def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int) -> None:
     """In shared memory a lane per row: the odd stride gives each its own bank."""
-    if not MATRICES_ARE_SHARED:
+    if SHARED_TIERS < 2:
         global_dots(out, matrix, stride, v, height, width)
         return
     for i in packs(0, height):
@@ -235,34 +297,45 @@ def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width
     sync()
 
 
+def _lanes_per_row(height: int) -> int:
+    """At least enough to use whole sectors of global memory, and more if there are few rows."""
+    lanes = ROW_LANES
+    while lanes < min(LANES, WARP) and 2 * lanes * height <= width():
+        lanes *= 2
+    return lanes
+
+
+def _group_total(a: Pack, lanes: int) -> float:
+    mask, distance = _mask(lanes), lanes >> 1
+    while distance > 0:
+        a, distance = a + exchange(mask, a, distance), distance >> 1
+    return a
+
+
 def global_dots(
     out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
 ) -> None:
-    """A group of lanes per row, so that they use whole sectors of global memory."""
-    for i in rows(height):
-        result, row = spread(0.0), matrix[i * stride :]
-        for j in across(width):
-            result += row[j] * v[j]
-        set_once(out, i, row_total(result))
-    sync()
+    sized_dots(out, None, matrix, stride, v, height, width)
 
 
 def sized_combine(
     out: Floats, sizes: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int
 ) -> None:
-    for j in packs(0, width):
-        result, size, entry = 0.0, 0.0, matrix[j:]
-        for t in walk(0, height, 1):
-            if u[t] != 0.0:
-                term = u[t] * entry[0]
-                result, size = result + term, size + abs(term)
-            entry = entry[stride:]
-        out[j], sizes[j] = result, size
-    sync()
+    surveyed_combine(None, out, sizes, matrix, stride, u, height, width)
+
+
+def survey(found: Longs, matrix: Floats, stride: int, height: int, width: int) -> None:
+    """A word for each 32 rows of each column."""
+    for first in walk(0, height, WARP):
+        for j in packs(0, width):
+            terms = 0
+            for t in walk(0, min(WARP, height - first), 1):
+                terms |= int(matrix[(first + t) * stride + j] != 0.0) << t
+            found[(first >> 5) * width + j] = terms
 
 
 def surveyed_combine(
-    found: Longs,
+    found: Longs | None,
     out: Floats,
     sizes: Floats,
     matrix: Floats,
@@ -271,26 +344,52 @@ def surveyed_combine(
     height: int,
     width: int,
 ) -> None:
-    sized_combine(out, sizes, matrix, stride, u, height, width)
+    for base in _own_columns(width):
+        j, result, size = _column(base), 0.0, 0.0
+        for first in walk(0, height, WARP):
+            terms = _nonzeros(u, first, height) & where(j < width, _own_rows(), 0)
+            if found is not None:
+                terms &= found[(first >> 5) * width + min(j, width - 1)]
+            factors, column = u[first:], matrix[first * stride + j :]
+            while terms != 0:
+                t, terms = top_bit(terms)
+                term = factors[t] * column[t * stride]
+                result, size = result + term, size + abs(term)
+        result, size = _butterfly(result, _add, _splits()), _butterfly(size, _add, _splits())
+        if j < width and lane() & (_splits() - 1) == 0:
+            out[j], sizes[j] = result, size
+    sync()
 
 
 def sized_dots(
-    out: Floats, sizes: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
+    out: Floats,
+    sizes: Floats | None,
+    matrix: Floats,
+    stride: int,
+    v: Floats,
+    height: int,
+    length: int,
 ) -> None:
-    for i in rows(height):
+    lanes = _lanes_per_row(height)
+    shift, part = top_bit(lanes)[0], thread_index() & (lanes - 1)
+    for i in walk(lane() >> shift, height, width() >> shift):
         result, size, row = spread(0.0), spread(0.0), matrix[i * stride :]
-        for j in across(width):
-            term = row[j] * v[j]
-            result, size = result + term, size + abs(term)
-        set_once(out, i, row_total(result))
-        set_once(sizes, i, row_total(size))
+        for j in walk(part, length, lanes):
+            result, size = result + row[j] * v[j], size + abs(row[j] * v[j])
+        result = _group_total(result, lanes)
+        if part == 0:
+            out[i] = result
+        if sizes is not None:
+            size = _group_total(size, lanes)
+            if part == 0:
+                sizes[i] = size
     sync()
 
 
 def rank_one(
     matrix: Floats, stride: int, factor: float, u: Floats, v: Floats, height: int, width: int
 ) -> None:
-    if MATRICES_ARE_SHARED:
+    if SHARED_TIERS == 2:
         for j in packs(0, width):
             scaled, entry = factor * v[j], matrix[j:]
             for t in walk(0, height, 1):
@@ -325,15 +424,37 @@ def eliminate(
     cleared: int,
     backwards: bool,
 ) -> None:
-    for j in packs(0, width):
-        result, factor, entry = 0.0, v[j], matrix[j:]
-        for t in walk(0, height, 1):
-            if u[t] != 0.0:
-                old = where(j == cleared, 0.0, entry[0])
-                result, entry[0] = result + u[t] * old, old - u[t] * factor
-            entry = entry[stride:]
-        products[j] = result
+    for t in packs(0, height):
+        if u[t] != 0.0:
+            matrix[t * stride + cleared] = 0.0
     sync()
+    for base in _own_columns(width):
+        j, result = _column(base), 0.0
+        for first in walk(0, height, WARP):
+            terms, count = _nonzeros(u, first, height), min(height - first, WARP)
+            if j >= width:
+                continue
+            column, factors, factor = matrix[first * stride + j :], u[first:], -v[j]
+            if terms + 1 == 1 << count and not IS_GRID:
+                result, terms = _eliminate_column(column, stride, factors, factor, count, result), 0
+            terms &= _own_rows()
+            while terms != 0:
+                t, terms = top_bit(terms)
+                old = column[t * stride]
+                result, column[t * stride] = result + factors[t] * old, fma(factors[t], factor, old)
+        result = _butterfly(result, _add, _splits())
+        if j < width and lane() & (_splits() - 1) == 0:
+            products[j] = result
+    sync()
+
+
+def _eliminate_column(
+    column: Floats, stride: int, u: Floats, factor: Pack, height: int, result: float
+) -> float:
+    for t in walk(0, height, 1):
+        result, column[0] = result + u[t] * column[0], fma(u[t], factor, column[0])
+        column = column[stride:]
+    return result
 
 
 def add_four_terms(

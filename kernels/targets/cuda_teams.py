@@ -13,8 +13,7 @@ class Team:
     name: str
     lanes: int  # within one block
     row_lanes: int  # how many of them share a row of a matrix in global memory
-    # Whether (vectors, matrices) are in shared memory for sure. A wide team is told at launch.
-    shared: tuple[bool, bool] = (False, False)
+    shared_tiers: int = 0  # of its workspace, for sure. A split block is told at launch
 
     @property
     def is_wide(self) -> bool:
@@ -26,9 +25,10 @@ class Team:
         return max(self.lanes, WARP)
 
 
-TILE = Team("tile", 8, 1, (True, True))
-ONE_WARP = Team("warp", WARP, 4, (True, True))
-SPLIT_WARP = Team("split_warp", WARP, 4, (True, False))
-ONE_BLOCK = Team("block", BLOCK, 8)
+TILE = Team("tile", 8, 1, 2)
+ONE_WARP = Team("warp", WARP, 4, 2)
+SPLIT_WARP = Team("split_warp", WARP, 4, 1)
+ONE_BLOCK = Team("block", BLOCK, 8, 2)
+SPLIT_BLOCK = Team("split_block", BLOCK, 8)
 GRID = Team("grid", BLOCK, WARP)
-TEAMS = {team.name: team for team in (TILE, ONE_WARP, SPLIT_WARP, ONE_BLOCK, GRID)}
+TEAMS = {team.name: team for team in (TILE, ONE_WARP, SPLIT_WARP, ONE_BLOCK, SPLIT_BLOCK, GRID)}

@@ -1,8 +1,9 @@
 """The compiled form of arrays, loops and `lp`, the same on the CPU and on CUDA.
 
 An array is a bare pointer: no bounds, no wrap-around of negative indices, no reference count.
-`lp` is four of them: to the `Job`, as 8-byte words followed by the arrays' offsets, to the team's
-`Vectors` and `Matrices`, and to the lane's `State`.
+`lp` is six of them: to the `Job`, as 8-byte words followed by the arrays' offsets, to the team's
+workspace as each of its three tiers sees it, and to the lane's `State`, of which a GPU may keep the
+fields that each pivot uses apart, in registers.
 """
 
 import operator
@@ -13,12 +14,29 @@ from numba import from_dtype
 from numba.core import cgutils, types
 from numba.core.datamodel import default_manager, models
 
-from ..layout import JOB_WORDS, STORAGE, VECTORS, constants_for_one_pack, element_type
+from ..layout import (
+    COLD,
+    JOB_WORDS,
+    STORAGE,
+    TIER,
+    TIERS,
+    constants_for_one_pack,
+    element_type,
+    record,
+)
 from ..workspace import LP, Job, State
 from .operation import Emit, Operation, Registrar
 
 I8, I32, I64, F64 = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
-_JOB, _VECTORS, _MATRICES, _STATE = range(4)
+_JOB, _FIRST_TIER, _STATE, _BUSY_STATE = 0, 1, 4, 5
+_SHARED_SPACE = 3
+# A GPU's arithmetic is on 32 bits, which hold all integers but these, and any loop's counter.
+_LONG = {"max_iterations", "pivots_per_launch", "pause_at", "auxiliary_limit", "own_length"}
+_IN_EACH_PIVOT = {
+    *("m", "n", "first_basic", "slots", "n_stride", "m_stride", "k_stride", "k", "delayed"),
+    *("pricing", "max_iterations", "control", "iterations", "updates", "stage", "rule"),
+    *("stalled", "movable_end", "primal_tolerance", "dual_tolerance"),
+}
 _ANNOTATIONS = {
     name: kind for group in LP.__bases__ for name, kind in group.__annotations__.items()
 }
@@ -40,26 +58,46 @@ def _plain_model(manager: Any, kind: Plain) -> Any:
 
 
 class Pointer(Plain):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"{element}*", default_manager[element].get_value_type().as_pointer())
+    """To elements that lie so many apart."""
+
+    def __init__(self, element: Any, spacing: int = 1) -> None:
+        self.element, self.spacing = element, spacing
+        llvm = default_manager[element].get_value_type().as_pointer()
+        super().__init__(f"{element}*{spacing}", llvm)
+
+    def at(self, builder: Any, base: Any, index: Any) -> Any:
+        if self.spacing > 1:
+            index = builder.mul(index, I64(self.spacing), flags=["nsw"])
+        return builder.gep(base, [index], inbounds=True)
 
 
 class Workspace(Plain):
-    """The type of `lp`. On a GPU, `shared` says whether (vectors, matrices) are in shared memory.
-
-    A GPU is short of registers. Left to itself its compiler would hold every field in one and
-    then spill, so there the fields stay in memory and are read anew after each barrier.
+    """The type of `lp`. On a GPU, so many `shared_tiers` are known to be in shared memory.
 
     `one_pack` is the length of a pack, if the rows and the columns are known to fit in one each.
+    `has_records` says that the layout was planned for those tiers, and `spills_state` keeps all of
+    the `State` in memory.
     """
 
-    def __init__(self, shared: tuple[bool, bool] | None = None, one_pack: int = 0) -> None:
+    def __init__(
+        self,
+        shared_tiers: int = 0,
+        has_records: bool = False,
+        spills_state: bool = False,
+        one_pack: int = 0,
+    ) -> None:
+        self.in_records, self.record_bytes = record(shared_tiers * has_records)
         self.constants = constants_for_one_pack(one_pack) if one_pack else {}
-        self.is_short_of_registers = shared is not None
-        spaces = 0, *(3 if is_shared else 0 for is_shared in shared or (False, False)), 0
-        parts = [I8.as_pointer(space) for space in spaces]
-        super().__init__(f"lp{shared}{one_pack}", ir.LiteralStructType(parts))
+        self.spills_state = spills_state
+        spaces = 0, *(_SHARED_SPACE * (tier < shared_tiers) for tier in TIERS), 0, 0
+        parts = ir.LiteralStructType([I8.as_pointer(space) for space in spaces])
+        super().__init__(f"lp{shared_tiers, has_records, spills_state, one_pack}", parts)
+
+    def field_type(self, name: str) -> Any:
+        kind = _field_type(name)
+        if STORAGE.get(name, name) not in self.in_records:
+            return kind
+        return Pointer(kind.element, 8 * self.record_bytes // kind.element.bitwidth)
 
 
 class Walk(Plain, types.SimpleIteratorType):
@@ -81,6 +119,14 @@ def pack_struct(builder: Any, llvm: ir.Type, *values: Any) -> Any:
 def call_llvm(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def is_for_gpu(builder: Any) -> bool:
+    return bool(builder.module.triple.startswith("nvptx"))
+
+
+def _narrow(builder: Any, number: Any) -> Any:
+    return builder.trunc(number, I32) if is_for_gpu(builder) else number
 
 
 def apart(instruction: Any, kind: object) -> Any:
@@ -112,26 +158,29 @@ walk = walk_operation(Walk(types.int64, lambda builder, place, last: place))
 
 def _lower_start(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """The cursor must live in the function that loops, not in the one that made the walk."""
-    cursor = cgutils.alloca_once_value(builder, builder.extract_value(values[0], 3))
-    return builder.insert_value(values[0], cursor, 0)
+    cursor = cgutils.alloca_once_value(
+        builder, _narrow(builder, builder.extract_value(values[0], 3))
+    )
+    return builder.insert_value(values[0], builder.bitcast(cursor, I64.as_pointer()), 0)
 
 
 def _lower_next(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> None:
     cursor, last, step = (builder.extract_value(values[0], place) for place in range(3))
-    place = builder.load(cursor)
-    result.set_valid(builder.icmp_signed("<", place, last))
-    result.yield_(signature.args[0].make_index(builder, place, last))
+    end, step = _narrow(builder, last), _narrow(builder, step)
+    place = builder.load(cursor := builder.bitcast(cursor, end.type.as_pointer()))
+    result.set_valid(builder.icmp_signed("<", place, end))
+    result.yield_(signature.args[0].make_index(builder, builder.sext(place, I64), last))
     builder.store(builder.add(place, step, flags=["nsw"]), cursor)
 
 
 def _getitem(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
     def element(context: Any, builder: Any, base: Any, at: Any) -> Any:
         at = context.cast(builder, at, index, types.int64)
-        value = apart(builder.load(builder.gep(base, [at], inbounds=True)), pointer.element)
+        value = apart(builder.load(pointer.at(builder, base, at)), pointer.element)
         return context.cast(builder, value, pointer.element, result)
 
     def tail(context: Any, builder: Any, base: Any, at: Any) -> Any:
-        return builder.gep(base, [builder.extract_value(at, 0)])
+        return pointer.at(builder, base, builder.extract_value(at, 0))
 
     if not isinstance(pointer, Pointer):
         return None
@@ -145,7 +194,7 @@ def _setitem(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
     def emit(context: Any, builder: Any, base: Any, at: Any, number: Any) -> None:
         at = context.cast(builder, at, index, types.int64)
         number = context.cast(builder, number, value, pointer.element)
-        apart(builder.store(number, builder.gep(base, [at], inbounds=True)), pointer.element)
+        apart(builder.store(number, pointer.at(builder, base, at)), pointer.element)
 
     is_mine = isinstance(pointer, Pointer) and isinstance(index, types.Integer)
     return (types.none, emit) if is_mine else None
@@ -166,55 +215,99 @@ def _word(builder: Any, lp: Any, part: int, number: int, llvm: ir.Type) -> Any:
     return builder.bitcast(address, llvm.as_pointer())
 
 
-def _state_word(context: Any, builder: Any, lp: Any, name: str) -> Any:
-    llvm = context.get_value_type(_field_type(name))
-    return _word(builder, lp, _STATE, list(State.__annotations__).index(name), llvm)
+def _stored_as(name: str, on_gpu: bool) -> ir.Type:
+    is_short = on_gpu and _ANNOTATIONS[name] is int and name not in _LONG
+    return I32 if is_short else default_manager[_field_type(name)].get_value_type()
+
+
+def _state_word(builder: Any, lp: Any, name: str) -> Any:
+    number = list(State.__annotations__).index(name)
+    part = _BUSY_STATE if name in _IN_EACH_PIVOT else _STATE
+    return _word(builder, lp, part, number, _stored_as(name, is_for_gpu(builder)))
+
+
+def _widened(builder: Any, value: Any) -> Any:
+    return builder.sext(value, I64) if value.type == I32 else value
+
+
+def _job_word(builder: Any, lp: Any, name: str, stored: ir.Type) -> Any:
+    word = builder.load(_word(builder, lp, _JOB, JOB_WORDS[name], stored))
+    if not is_for_gpu(builder):
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    elif name not in _IN_EACH_PIVOT and TIER.get(name, COLD) == COLD:
+        # The compiler would work out all that follows from these at the start, and spill it.
+        plain = builder.ptrtoint(word, I64) if isinstance(stored, ir.PointerType) else word
+        letter, kind = {F64: ("d", "f64"), I32: ("r", "b32"), I64: ("l", "b64")}[plain.type]
+        signature = ir.FunctionType(plain.type, [plain.type])
+        plain = builder.asm(signature, f"mov.{kind} $0, $1;", f"={letter},{letter}", [plain], True)
+        if not isinstance(stored, ir.PointerType):
+            return plain
+        word = builder.addrspacecast(builder.inttoptr(plain, stored.pointee.as_pointer(1)), stored)
+    return word
 
 
 def _get_field(context: Any, builder: Any, kind: Any, lp: Any, name: str) -> Any:
     if name in State.__annotations__:
-        return apart(builder.load(_state_word(context, builder, lp, name)), "state")
-    llvm = context.get_value_type(_field_type(name))
-    if (known := kind.constants.get(name)) is not None and name in Job.__annotations__:
-        return I64(known)
-    in_job = name in Job.__annotations__
-    # An offset is read as its low half, which saves a GPU registers; vectors are not that long.
-    stored = llvm if in_job else I32 if name in VECTORS else I64
-    word = builder.load(_word(builder, lp, _JOB, JOB_WORDS[STORAGE.get(name, name)], stored))
-    if not kind.is_short_of_registers:
-        word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    if kind.constants and name in ("m", "n"):
-        limits = I64(1), I64(kind.constants["first_basic"] + 1)
-        word.set_metadata("range", builder.module.add_metadata(limits))
-    word = word if known is None else I64(known)
-    if in_job:
-        return word
-    base = builder.extract_value(lp, _VECTORS if name in VECTORS else _MATRICES)
-    address = builder.gep(base, [word], inbounds=True)
+        word = builder.load(_state_word(builder, lp, name))
+        return _widened(builder, apart(word, "state"))
+    known = I64(kind.constants[name]) if name in kind.constants else None
+    if name in Job.__annotations__:
+        word = _job_word(builder, lp, name, _stored_as(name, is_for_gpu(builder)))
+        if kind.constants and name in ("m", "n"):
+            limits = I64(1), I64(kind.constants["first_basic"] + 1)
+            word.set_metadata("range", builder.module.add_metadata(limits))
+        return known or _widened(builder, word)
+    base = builder.extract_value(lp, _FIRST_TIER + TIER[name])
+    stored = I32 if base.type.addrspace else I64
+    if (name := STORAGE.get(name, name)) in kind.in_records:
+        known = I32(kind.in_records[name])
+    offset = known or _job_word(builder, lp, name, stored)
+    address = builder.gep(base, [offset], inbounds=True)
     if address.type.addrspace:
         address = builder.addrspacecast(address, I8.as_pointer())
-    return builder.bitcast(address, llvm)
+    return builder.bitcast(address, context.get_value_type(_field_type(name)))
 
 
 def _field_setter(name: str) -> Any:
     def set_field(context: Any, builder: Any, signature: Any, values: Any) -> None:
         value = context.cast(builder, values[1], signature.args[1], _field_type(name))
-        apart(builder.store(value, _state_word(context, builder, values[0], name)), "state")
+        if _stored_as(name, is_for_gpu(builder)) == I32:
+            value = builder.trunc(value, I32)
+        apart(builder.store(value, _state_word(builder, values[0], name)), "state")
 
     return set_field
 
 
+class JobByValue(Plain):
+    """A GPU's kernel is given its jobs as a parameter, and so has them in constant memory."""
+
+    def __init__(self, kind: Workspace, count: int) -> None:
+        def parts(name: str) -> list[ir.Type]:
+            if name in TIER:
+                return (
+                    [I32, I32] if kind.llvm.elements[_FIRST_TIER + TIER[name]].addrspace else [I64]
+                )
+            stored = _stored_as(name, True)
+            return [I32, I32] if stored == I32 else [stored]
+
+        words = [part for name in JOB_WORDS for part in parts(name)]
+        super().__init__(f"jobs{kind, count}", ir.LiteralStructType(words * count))
+
+
 def opener(kind: Workspace) -> Operation:
-    """(job, vectors, matrices): `lp`."""
+    """(job, and where the workspace begins for each tier): `lp`."""
     return Operation(lambda *_: (kind, lambda _, *parts: _make_workspace(kind, *parts)))
 
 
-def _make_workspace(kind: Workspace, builder: Any, job: Any, vectors: Any, matrices: Any) -> Any:
+def _make_workspace(kind: Workspace, builder: Any, *pointers: Any) -> Any:
     """`lp`, with its `State` and its live part's on the stack of the calling function."""
-    state = cgutils.alloca_once(builder, ir.ArrayType(I64, 2 * len(State.__annotations__)))
-    parts = job, vectors, matrices, builder.bitcast(state, I8.as_pointer())
-    if kind.is_short_of_registers:  # an address that escapes keeps its object in memory
+    words = ir.ArrayType(I64, 2 * len(State.__annotations__))
+    state = busy = builder.bitcast(cgutils.alloca_once(builder, words), I8.as_pointer())
+    if is_for_gpu(builder):  # an address that escapes keeps its object out of the few registers
         builder.asm(ir.FunctionType(ir.VoidType(), [state.type]), "", "l", [state], True)
+        if not kind.spills_state:
+            busy = builder.bitcast(cgutils.alloca_once(builder, words), I8.as_pointer())
+    parts = *pointers, state, busy
     placed = (
         builder.addrspacecast(part, llvm) if llvm.addrspace else part
         for part, llvm in zip(parts, kind.llvm.elements, strict=True)
@@ -226,7 +319,8 @@ def _neighbour(distance: int) -> Operation:
     """The `lp` whose job and `State` lie next to this one's, in the same workspace."""
 
     def emit(context: Any, builder: Any, lp: Any) -> Any:
-        for part, words in (_JOB, len(JOB_WORDS)), (_STATE, len(State.__annotations__)):
+        for part in _JOB, _STATE, _BUSY_STATE:
+            words = len(JOB_WORDS if part == _JOB else State.__annotations__)
             lp = builder.insert_value(lp, _word(builder, lp, part, distance * words, I8), part)
         return lp
 
@@ -278,7 +372,7 @@ def declare(frontend: Registrar) -> None:
     )
 
     base = frontend.templates.AttributeTemplate
-    fields = {"key": Workspace, "generic_resolve": lambda _, lp, name: _field_type(name)}
+    fields = {"key": Workspace, "generic_resolve": lambda _, lp, name: lp.field_type(name)}
     frontend.declarations.register_attr(type("Fields", (base,), fields))
     lowerings.lower_getattr_generic(Workspace)(_get_field)
     for name in State.__annotations__:

@@ -26,6 +26,16 @@ def is_leader() -> bool:
     return True
 
 
+def is_for_small_lps() -> bool:
+    """Whether code that pays only for large ones may be left out."""
+    return False
+
+
+def keeps_workspace() -> bool:
+    """From one launch to the next."""
+    return True
+
+
 def sync() -> None:
     """Wait for all lanes, and make their writes visible to each other."""
 
@@ -218,7 +228,13 @@ def total(a: Pack) -> float:
     return np.sum(a)
 
 
+def total_of_few(a: Pack) -> float:
+    """Of numbers that are not negative, and nearly all zero."""
+    return total(a)
+
+
 def largest(a: Pack) -> float:
+    """Outside the textbook's methods this and `smallest` need not rank negative numbers."""
     return np.max(a)
 
 
@@ -284,7 +300,7 @@ def sized_combine(
 
 
 def survey(found: Longs, matrix: Floats, stride: int, height: int, width: int) -> None:
-    """Note where a matrix has zeros, in at most a word for each 16 columns of each 64 rows."""
+    """Note where a matrix has zeros, in at most a word for each pack of each 32 rows."""
 
 
 def surveyed_combine(

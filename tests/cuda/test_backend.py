@@ -38,7 +38,19 @@ class Foreign:
         return self.array
 
 
-@pytest.mark.parametrize("wrap", [lambda array: array, Foreign], ids=["cupy", "dlpack"])
+class Interfaced:
+    """One that has only the CUDA array interface, and a silent way to the host, as Numba's."""
+
+    def __init__(self, array):
+        self.array, self.__cuda_array_interface__ = array, array.__cuda_array_interface__
+
+    def __array__(self, dtype=None, copy=None):
+        return self.array.get()
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda array: array, Foreign, Interfaced], ids=["cupy", "dlpack", "interface"]
+)
 @pytest.mark.parametrize("shared", [False, True])
 def test_device_data_stays_on_the_device(shared, wrap):
     transfers = []
@@ -116,6 +128,7 @@ def test_cpu_tensors():
 @pytest.mark.parametrize("shared", [False, True])
 def test_chunks_alternate_between_two_devices(monkeypatch, shared):
     monkeypatch.setattr("gpusimplex._backends.cuda.session._CHUNK_BYTES", 3000)
+    monkeypatch.setattr("gpusimplex._backends.cuda.session._MOST_CHUNK_BYTES", 3000)
     problem = small_integers(np.random.default_rng(3), 61, 3, 4, shared)
     with emulated_cuda(SMALL, LARGE) as log:
         result = solve_and_check(problem, "cuda", devices=[0, 1])
@@ -140,11 +153,15 @@ def test_out_of_memory_halves_the_chunk():
         gs.solve(problem, "cuda")
 
 
-def test_the_clock_is_read_between_launches(monkeypatch):
-    monkeypatch.setattr(launcher, "_GRID_PIVOTS_PER_LAUNCH", 2)
-    with emulated_cuda() as log, on_team("grid"):
+@pytest.mark.parametrize("team", ["grid", "split_block"])
+def test_the_clock_is_read_between_launches(monkeypatch, team):
+    monkeypatch.setattr(launcher, "_MOST_PIVOTS_PER_LAUNCH", 2)
+    monkeypatch.setattr(launcher, "_PAUSING_ENTRIES", 0)
+    with emulated_cuda() as log, on_team(team):
         monkeypatch.setattr(Monitor, "is_late", lambda _: len(log.launches) >= 2)
-        result = gs.solve(dense(np.random.default_rng(5), 14, 14), "cuda", time_limit=99)
+        result = gs.solve(
+            dense(np.random.default_rng(5), 14, 14), "cuda", time_limit=99, inverse="auxiliary"
+        )
     assert (result.status, result.iterations) == (gs.Status.LIMIT, 4)
 
 
@@ -190,7 +207,7 @@ def test_auto_leaves_a_faulty_gpu(monkeypatch):
 
 def test_without_cupy_or_a_gpu(monkeypatch):
     monkeypatch.setattr(_backends, "_GPU_NANOSECONDS", 1)
-    problem = dense(np.random.default_rng(9), 3, 3)
+    problem = dense(np.random.default_rng(9), 3, 3, 200)
     with emulated_cuda():
         sys.modules["cupy"].cuda.runtime.getDeviceCount = lambda: 0
         for message in "no usable GPU.*driver", "needs CuPy.*cuda13":

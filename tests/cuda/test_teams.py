@@ -4,69 +4,70 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
-from bench import workloads
+from bench import gpu_counts
 from gpusimplex._backends.cuda import kernels, launcher
 from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from ..cases import check_hard_cases, on_team, solve_and_check
-from ..emulator import LARGE, SMALL, emulated_cuda
+from ..emulator import A100, LARGE, SMALL, emulated_cuda
 from ..generators import dense, rescaled, small_integers
-from ..precompile import LINKED
+from ..precompile import DEFAULT_KERNELS, LINKED
 
 
-@pytest.mark.parametrize(
-    ("team", "capability"), LINKED, ids=lambda value: getattr(value, "name", value)
-)
-def test_links_within_the_register_budget(team, capability):
-    cubin = kernels.cubin(Variant(), team, capability)
-    assert (
-        cubin.image.startswith(b"\x7fELF")
-        and kernels.entry_name(Variant(), team).encode() in cubin.image
-    )
+@pytest.mark.parametrize(("variant", "team", "capability"), LINKED, ids=str)
+def test_links_within_the_register_budget(variant, team, capability):
+    cubin = kernels.cubin(variant, TEAMS[team], capability)
+    assert cubin.image.startswith(b"\x7fELF")
+    assert kernels.entry_name(variant, TEAMS[team]).encode() in cubin.image
     assert 0 < cubin.registers <= 128
     assert cubin.spill_bytes < 256
 
 
+def test_the_warp_kernel_is_small_and_does_not_spill():
+    cubin = kernels.cubin(Variant("tableau"), TEAMS["warp"], 80)
+    assert 0 < gpu_counts.code_bytes(cubin.image) <= 250_000 and cubin.spill_bytes == 0
+
+
 @pytest.mark.parametrize("model", [SMALL, LARGE], ids=["48KB", "227KB"])
-@pytest.mark.parametrize("team", TEAMS)
-def test_team_conforms(team, model):
+@pytest.mark.parametrize(("variant", "team"), DEFAULT_KERNELS, ids=str)
+def test_team_conforms(variant, team, model):
     rng = np.random.default_rng(0)
     shared = small_integers(rng, 9, 7, 6, shared=True)
     model = model.with_two_blocks() if team == "grid" else model
     with emulated_cuda(model) as log, on_team(team):
-        check_hard_cases("cuda")
+        check_hard_cases("cuda", inverse=variant.inverse)
         for problem in (
             shared,
             rescaled(rng, shared[:5], 6),
             dense(rng, *((11, 13) if team == "tile" else (37, 35)), 2),
         ):
-            result = solve_and_check(problem, "cuda")
-            solve_and_check(problem, "cuda", basis=result.basis[::-1])
-    assert {name for _, name, _ in log.launches} == {f"gpusimplex_auxiliary_{team}"}
+            result = solve_and_check(problem, "cuda", inverse=variant.inverse)
+            solve_and_check(problem, "cuda", inverse=variant.inverse, basis=result.basis[::-1])
+    assert {name for _, name, _ in log.launches} == {f"gpusimplex_{variant}_{team}"}
 
 
 @pytest.mark.parametrize(
     ("model", "size", "team"),
     [
-        (SMALL, (5, 5), "tile"),
-        (LARGE, (27, 29), "warp"),
-        (SMALL, (27, 29), "split_warp"),
-        (LARGE, (55, 57), "block"),  # all in shared memory
-        (SMALL, (55, 57), "block"),  # the vectors only
-        (SMALL, (3, 701), "block"),  # nothing
+        (SMALL, (5, 5), "tableau_tile"),
+        (LARGE, (27, 29), "tableau_warp"),
+        (SMALL, (27, 29), "tableau_split_warp"),
+        (LARGE, (55, 57), "tableau_block"),
+        (SMALL, (3, 701), "auxiliary_split_block"),  # the first tier in shared memory
+        (SMALL, (3, 1301), "auxiliary_split_block"),  # none
     ],
 )
 def test_the_team_suits_the_size(model, size, team):
     with emulated_cuda(model) as log:
         solve_and_check(dense(np.random.default_rng(1), *size, 3), "cuda")
-    assert log.launches[-1][1] == f"gpusimplex_auxiliary_{team}"
+    assert log.launches[-1][1] == f"gpusimplex_{team}"
 
 
 def test_dense_250_on_the_grid_pauses_and_resumes():
     problem = dense(np.random.default_rng(2), 250, 250)
     with emulated_cuda(SMALL.with_two_blocks()) as log, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(launcher, "_GRID_PIVOTS_PER_LAUNCH", 100)
+        patch.setattr(launcher, "_MOST_PIVOTS_PER_LAUNCH", 100)
         result = solve_and_check(problem, "cuda")
     assert result.objective == pytest.approx(gs.solve(problem).objective, rel=1e-9)
     assert [name for _, name, _ in log.launches] == ["gpusimplex_auxiliary_grid"] * -(
@@ -75,7 +76,20 @@ def test_dense_250_on_the_grid_pauses_and_resumes():
 
 
 def test_instruction_budget():
-    problem = gs.Problem(**workloads.make("dense-20"))[:100]
-    with emulated_cuda() as log:
-        solve_and_check(problem, "cuda")
-    assert log.counts.instructions / 100 <= 800_000
+    found = gpu_counts.emulate("dense-20")
+    assert found["instructions"] <= 480_000 and found["issues"] <= 19_500
+
+
+@pytest.mark.parametrize(
+    "name", ["dense-5", "dense-20", "polytope", "lands", "battery", "knockouts"]
+)
+def test_sixteen_warps_are_resident_on_an_a100(name, monkeypatch):
+    monkeypatch.setitem(gpu_counts.SAMPLE, name, 8)
+    placed = gpu_counts.emulate(name)["plan"]
+    blocks = A100.blocks_per_processor(placed.team.threads, 128, placed.shared_bytes)
+    assert blocks * placed.team.threads >= 16 * 32
+
+
+def test_a_large_tableau_stays_out_of_global_memory(monkeypatch):
+    monkeypatch.setitem(gpu_counts.SAMPLE, "dense-100", 1)
+    assert gpu_counts.emulate("dense-100")["transactions"] <= 40_000

@@ -11,10 +11,10 @@ from types import ModuleType, SimpleNamespace
 from unittest import mock
 
 from . import cupy as stand_in
-from .device import LARGE, SMALL, Gpu, Log, Model
+from .device import A100, LARGE, RTX_4090, SMALL, Gpu, Log, Model
 from .program import EmulationError
 
-__all__ = ["LARGE", "SMALL", "EmulationError", "Log", "Model", "emulated_cuda"]
+__all__ = ["A100", "LARGE", "RTX_4090", "SMALL", "EmulationError", "Log", "Model", "emulated_cuda"]
 
 
 @contextmanager

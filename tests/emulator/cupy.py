@@ -1,4 +1,7 @@
-"""Stands in for the part of CuPy that the backend uses, and is at least as strict."""
+"""Stands in for the part of CuPy that the backend uses, and is at least as strict.
+
+Its behaviour follows the source of CuPy 14.2, whose functions the comments name.
+"""
 
 import re
 from pathlib import Path
@@ -84,6 +87,10 @@ class ndarray:
     def __dlpack_device__(self):
         return 2, self.device.id
 
+    @property
+    def __cuda_array_interface__(self):
+        return self._data.__array_interface__ | {"version": 3, "owner": self}
+
     def _computed(self, function, like=None):
         like = function(self._data) if like is None else like
         result = empty(np.shape(like), like.dtype)
@@ -92,6 +99,7 @@ class ndarray:
 
     def __getitem__(self, index):
         index = index if isinstance(index, tuple) else (index,)
+        index = tuple(part.get() if isinstance(part, ndarray) else part for part in index)
         if any(isinstance(part, np.ndarray | list) for part in index):
             return self._computed(lambda data: data[index])
         return ndarray(self._data[index if ... in index else (*index, ...)], self.device)
@@ -133,7 +141,21 @@ class ndarray:
         return self._computed(lambda data: data.any(axis))
 
     def __lt__(self, other):
-        return self._computed(lambda data: data < other._data)
+        other = _operand(other)
+        return self._computed(lambda data: data < other())
+
+    def __eq__(self, other):
+        other = _operand(other)
+        return self._computed(lambda data: data == other())
+
+    def __ne__(self, other):
+        other = _operand(other)
+        return self._computed(lambda data: data != other())
+
+    __hash__ = None
+
+    def __bool__(self):
+        return bool(self.get())
 
     def fill(self, value):
         _enqueue(lambda: self._data.fill(value), self)
@@ -141,6 +163,8 @@ class ndarray:
     def set(self, arr):
         if type(arr) is not np.ndarray or (arr.dtype, arr.shape) != (self.dtype, self.shape):
             raise TypeError("set needs a NumPy array of the same dtype and shape")
+        if not self.flags.c_contiguous:
+            raise RuntimeError("Cannot set to non-contiguous array")
         source = arr if _is_pinned(arr) else arr.copy()
         _machine.log.uploads.append(arr.nbytes)
         _enqueue(lambda: np.copyto(self._data, source), self)
@@ -158,6 +182,17 @@ class ndarray:
         return out
 
 
+def _operand(value):
+    """`__array_ufunc__` knows scalars by their exact types. Returns a function that gives it."""
+    if hasattr(value, "__cupy_get_ndarray__"):
+        value = value.__cupy_get_ndarray__()
+    if isinstance(value, ndarray):
+        return lambda: value._data
+    if type(value) not in (bool, int, float) and not isinstance(value, np.generic):
+        raise TypeError(f"Unsupported type {type(value)}")
+    return lambda: value
+
+
 def empty(shape, dtype=float):
     return ndarray(_gpu().allocate(shape, dtype), Device())
 
@@ -168,12 +203,26 @@ def zeros(shape, dtype=float):
 
 
 def asarray(a, blocking=False):
-    if isinstance(a, ndarray):
-        return a
-    (array := empty(np.shape(a), np.asarray(a).dtype)).set(np.asarray(a))
+    """As `_array_from_cupy_ndarray` and `_array_default`."""
+    if interface := getattr(a, "__cuda_array_interface__", None):
+        array = interface["owner"]
+        return array if array.device.id == Device().id else asarray(array._data.copy())
+    array = empty(np.shape(a), np.asarray(a).dtype)
+    if array.ndim == 0:
+        array.fill(np.asarray(a)[()])
+        return array  # without waiting
+    _machine.log.kept_pinned.append(1 << max(array.nbytes - 1, 0).bit_length())
+    array.set(np.asarray(a))
     if blocking:
         get_current_stream().synchronize()
     return array
+
+
+def _pointer_attributes(ptr):
+    for number, gpu in enumerate(_machine.gpus):
+        if any(0 <= ptr - block.ctypes.data < block.nbytes for block in gpu.allocations.values()):
+            return SimpleNamespace(device=number)
+    raise RuntimeError("cudaErrorInvalidValue")
 
 
 def asnumpy(a):
@@ -238,7 +287,9 @@ class RawKernel:
         (blocks,), (threads,), gpu, machine = grid, block, _gpu(), _machine
         if not all(type(number) is int for number in (blocks, threads, shared_mem)):
             raise TypeError("the launch's sizes must be Python integers")
-        if not all(isinstance(argument, ndarray | np.generic) for argument in args):
+        if any(type(argument) is np.ndarray and argument.size != 1 for argument in args):
+            raise TypeError("only a NumPy array of size one is passed by value")
+        if not all(isinstance(argument, ndarray | np.generic | np.ndarray) for argument in args):
             raise TypeError("the size of a Python scalar argument is left to CuPy")
         most = _occupancy(self, threads, shared_mem) * gpu.model.processors
         if not shared_mem <= self.max_dynamic_shared_size_bytes <= gpu.model.shared_per_block:
@@ -247,7 +298,7 @@ class RawKernel:
             raise EmulationError("a grid barrier needs a cooperative launch within the limits")
         if self._device != Device().id:
             raise EmulationError("the kernel was loaded on another device")
-        values = [np.uint64(a.data.ptr) if isinstance(a, ndarray) else a for a in args]
+        values = [np.uint64(a.data.ptr) if isinstance(a, ndarray) else a.copy() for a in args]
         machine.log.launches.append((self._device, self.name, get_current_stream()))
 
         def run():
@@ -274,6 +325,7 @@ def modules():
         runtime=SimpleNamespace(
             getDeviceCount=lambda: len(_machine.gpus),
             getDeviceProperties=lambda device: {"name": b"emulated GPU"},
+            pointerGetAttributes=_pointer_attributes,
             driverGetVersion=lambda: 13000,
         ),
     )

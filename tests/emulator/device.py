@@ -49,6 +49,8 @@ class Model:
 
 SMALL = Model(75, 48 << 10, 64 << 10)
 LARGE = Model(90, 227 << 10, 228 << 10)
+A100 = Model(80, 163 << 10, 164 << 10)
+RTX_4090 = Model(89, 99 << 10, 100 << 10, most_blocks=24)
 
 
 @dataclass
@@ -59,6 +61,7 @@ class Log:
     launches: list = field(default_factory=list)  # (device number, kernel name, stream)
     uploads: list = field(default_factory=list)  # bytes
     downloads: list = field(default_factory=list)
+    kept_pinned: list = field(default_factory=list)  # bytes that `asarray` leaves in the pool
     failed_allocations: int = 0
 
 

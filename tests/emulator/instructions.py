@@ -30,9 +30,11 @@ EXPRESSIONS = {
     rf"or\.({INTEGER}|pred)": "{a} | {b}",
     rf"xor\.({INTEGER}|pred)": "{a} ^ {b}",
     rf"not\.({INTEGER})": "~{a}",
+    r"bfind\.(u32)": "{a} ? 31 - __builtin_clz({a}) : -1",
     r"not\.(pred)": "!{a}",
     r"fma\.rn\.(f64)": "fma({a}, {b}, {c})",
     r"rcp\.rn\.(f64)": "1.0 / {a}",
+    r"rcp\.approx\.ftz\.(f64)": "upper_half(1.0 / upper_half({a}))",
     r"sqrt\.rn\.(f64)": "sqrt({a})",
     r"abs\.(f64)": "fabs({a})",
     r"min\.(f64)": "fmin({a}, {b})",
@@ -60,7 +62,7 @@ def operand(text, kind):
         return f"({text} != 0)" if kind == "pred" else f"({kind}){text.rstrip('U')}ULL"
     if text == "shared":
         return str(SHARED_START)
-    if text.startswith("__local_depot"):
+    if re.fullmatch(r"__local_depot\d+|\w+_param_\d+", text):
         return f"(u64){text}"
     raise UnknownInstruction(f"operand {text}")
 
@@ -80,8 +82,8 @@ def _transfer(match, operands, line):
     for place, register in enumerate(registers.strip("{}").split(", ")):
         at = f"{_address(address)} + {place} * sizeof({kind})"
         if space != "param":
-            is_write = int(verb == "st")
-            at = f"access_memory({space.upper()}, {at}, sizeof({kind}), {is_write}, {line})"
+            use = "WRITE" if verb == "st" else "COPY" if match["volatile"] else "READ"
+            at = f"access_memory({space.upper()}, {at}, sizeof({kind}), {use}, {line})"
         wide = kind if kind == "f64" else f"{kind[0]}64"  # a narrow load extends its value
         load = f"{operand(register, wide)} = *({kind} *)({at});"
         statements.append(
@@ -149,6 +151,12 @@ def _shuffle(match, operands, line):
     return f"{operand(target, 'u32')} = shuffle_xor({value}, {distance}, {mask}, {line});{flag}"
 
 
+def _redux(match, operands, line):
+    flip = (0xFFFFFFFF if match[1] == "min" else 0) ^ (match[2] == "s") << 31
+    target, value, mask = (operand(text, "u32") for text in operands)
+    return f"{target} = redux({value}, {flip}u, {mask}, {line});"
+
+
 def _halves(target, source):
     """mov.b64 between one register and a pair."""
     if source.startswith("{"):
@@ -161,7 +169,7 @@ def _halves(target, source):
     )
 
 
-SPACES = r"(?:\.(?P<space>global|shared|local|param))?"
+SPACES = r"(?P<volatile>\.volatile)?(?:\.(?P<space>global|shared|local|param))?"
 STATEMENTS = {
     rf"(?P<verb>ld|st){SPACES}(?:\.nc)?(?:\.v[24])?\.(?P<kind>{STORED})": _transfer,
     rf"setp\.(\w\w|nan|num)(u?)\.({NUMBER})": _compare,
@@ -171,6 +179,10 @@ STATEMENTS = {
     r"m(?:ul|ad)\.wide\.([us]32)": _widening,
     r"bfe\.([us](?:32|64))": _bit_field,
     r"shfl\.sync\.bfly\.b32": _shuffle,
+    r"redux\.sync\.(min|max)\.([su])32": _redux,
+    r"vote\.sync\.ballot\.b32": lambda _, o, line: (
+        f"{operand(o[0], 'u32')} = ballot({operand(o[1], 'pred')}, {operand(o[2], 'u32')}, {line});"
+    ),
     r"bar\.warp\.sync": lambda _, o, line: (
         f"barrier(WARP_BARRIER, {operand(o[0], 'u32')}, {line});"
     ),

@@ -24,13 +24,12 @@ class EmulationError(AssertionError):
 
 
 class Counts(ctypes.Structure):
-    """PTX instructions summed over lanes; barriers passed; 32-byte sectors of global memory;
-    and extra passes over shared memory. The last two are counted only on request."""
+    """PTX instructions summed over lanes; barriers passed; 32-byte sectors of global memory and
+    extra passes over shared memory, both only on request; the instructions that warps issue, with
+    divergent lanes apart; and those of them that are FP64 arithmetic."""
 
-    _fields_ = [
-        (name, ctypes.c_uint64)
-        for name in ("instructions", "barriers", "transactions", "bank_conflicts")
-    ]
+    NAMES = "instructions", "barriers", "transactions", "bank_conflicts", "issues", "fp64_issues"
+    _fields_ = [(name, ctypes.c_uint64) for name in NAMES]
 
 
 def _build(ptx):
@@ -54,9 +53,12 @@ class Program:
             file.flush()
             self.library = ctypes.PyDLL(file.name)  # holds the GIL: the runtime is not re-entrant
         parameters = re.search(r"\.entry \S+?\((.*?)\)", ptx, re.DOTALL)[1]
-        self.parameter_bytes = [
-            int(bits) // 8 for bits in re.findall(r"\.param \.\w(\d+)", parameters)
-        ]
+        declared = re.findall(
+            r"\.param(?: \.align \d+)? \.\w(\d+) [\w$]+(?:\[(\d+)\])?", parameters
+        )
+        self.parameter_bytes = [int(bits) // 8 * int(count or 1) for bits, count in declared]
+        if sum(self.parameter_bytes) > 4096:
+            raise EmulationError("a kernel's parameters are limited to 4 KB")
         bound = re.search(r"\.maxntid (\d+)", ptx)
         self.most_threads = int(bound[1]) if bound else 1024
         self.syncs_grid = "cudaCGSynchronize" in ptx

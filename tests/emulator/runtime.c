@@ -23,12 +23,11 @@ typedef struct { Touch write, read; } Cell;
 typedef struct { char *start; u64 size; Cell *words, *bytes; } Region;
 typedef struct {
     ucontext_t context; void *resume[5]; char *stack;
-    int started, waits_at, line; u32 mask, value, distance;
+    int started, waits_at, line; u32 mask, value, distance, others[32];
     u32 warp_time, warp_mask;                             /* of its last warp barrier */
 } Lane;
-typedef struct { u64 instructions, barriers, transactions, bank_conflicts; } Counts;
+typedef struct { u64 instructions, barriers, transactions, bank_conflicts, issues, fp64_issues; } Counts;
 
-u64 instructions;
 u32 tid, ctaid, nctaid;
 char *shared_base;
 
@@ -55,6 +54,7 @@ static void fail(const char *format, ...) {
 
 static struct { u64 key, stamp; } seen[SEEN_SLOTS];
 static struct { u64 run; u32 count; } visits[MOST_LINES];
+static struct { u64 lane_run, warp_run; u32 visits, issued; } stretches[MOST_LINES];
 static u64 lane_run, warp_run;
 
 static u64 mix(u64 a, u64 b) { a = (a ^ b) * 0x9E3779B97F4A7C15u; return a ^ a >> 29; }
@@ -67,6 +67,16 @@ static int is_new(u64 key) {
     }
     fail("too many accesses between two barriers to count");
     return 0;
+}
+
+/* So a stretch of code is issued as often as the warp's busiest lane runs it. */
+void count_stretch(int line, int instructions, int fp64) {
+    __typeof__(&stretches[0]) it = &stretches[line];
+    counts->instructions += instructions;
+    if (it->lane_run != lane_run) it->lane_run = lane_run, it->visits = 0;
+    if (it->warp_run != warp_run) it->warp_run = warp_run, it->issued = 0;
+    if (++it->visits <= it->issued) return;
+    it->issued++, counts->issues += instructions, counts->fp64_issues += fp64;
 }
 
 static void count_access(int is_shared, u64 address, int size, int line) {
@@ -119,7 +129,7 @@ static Region *find_region(int space, char *at, int size, int line) {
     return &globals[low];
 }
 
-void *access_memory(int space, u64 address, int size, int is_write, int line) {
+void *access_memory(int space, u64 address, int size, int use, int line) {
     char *at = space == SHARED ? shared_base + (u32)address : (char *)address;
     if ((u64)at % size) fail("misaligned access at PTX line %d by lane %u", line, me);
     if (space != SHARED && space != GLOBAL && (u64)(at - lanes[me].stack) < STACK_BYTES) return at;
@@ -129,8 +139,8 @@ void *access_memory(int space, u64 address, int size, int is_write, int line) {
     Cell **cells = size < 4 ? &region->bytes : &region->words;
     u64 unit = size < 4 ? 1 : 4, first = (at - region->start) / unit;
     if (!*cells) *cells = calloc(region->size / unit + 1, sizeof(Cell));
-    for (u64 i = 0; i < size / unit; i++) check_race(*cells + first + i, is_write, name, line);
-    if (!is_write && size >= 4 && ((u32 *)at)[size / 4 - 1] == POISON)
+    for (u64 i = 0; i < size / unit; i++) check_race(*cells + first + i, use == WRITE, name, line);
+    if (use == READ && size >= 4 && ((u32 *)at)[size / 4 - 1] == POISON)
         fail("read of uninitialised %s memory at PTX line %d by lane %u", name, line, me);
     if (counting) count_access(is_shared, (u64)at, size, line);
     return at;
@@ -156,6 +166,24 @@ u32 shuffle_xor(u32 value, u32 distance, u32 mask, int line) {
     lanes[me].value = value, lanes[me].distance = distance;
     barrier(SHUFFLE, mask, line);
     return lanes[me].value;
+}
+
+static u32 *exchange_all(u32 value, u32 mask, int line) {
+    shuffle_xor(value, 0, mask, line);
+    return lanes[me].others;
+}
+
+u32 ballot(u32 holds, u32 mask, int line) {
+    u32 *all = exchange_all(holds, mask, line), bits = 0;
+    for (int i = 0; i < 32; i++) bits |= (mask >> i & 1 && all[i]) << i;
+    return bits;
+}
+
+/* The largest once the bits of `flip` are flipped, which gives any of the four orders. */
+u32 redux(u32 value, u32 flip, u32 mask, int line) {
+    u32 *all = exchange_all(value ^ flip, mask, line), top = 0;
+    for (int i = 0; i < 32; i++) if (mask >> i & 1 && all[i] > top) top = all[i];
+    return top ^ flip;
 }
 
 static void lane_main(void) {
@@ -192,6 +220,7 @@ static int release(u32 at) {
         Lane *lane = &lanes[first + i];
         lane->waits_at = RUNNABLE;
         if (head.waits_at == SHUFFLE) lane->value = values[i ^ lane->distance];
+        if (head.waits_at == SHUFFLE && !lane->distance) memcpy(lane->others, values, sizeof values);
         if (head.waits_at == WARP_BARRIER) lane->warp_time = now, lane->warp_mask = head.mask;
     }
     if (head.waits_at == BLOCK_BARRIER) block_time[at / threads] = now;
@@ -228,7 +257,7 @@ void launch(void (*entry)(void **), void **values, u32 blocks, u32 block_threads
             u64 *memory, u32 allocations, int count_accesses, Counts *totals, char *error) {
     kernel = entry, arguments = values, nctaid = blocks, threads = block_threads;
     global_count = allocations, counting = count_accesses, counts = totals, message = error;
-    instructions = grid_time = 0, now = 1;
+    grid_time = 0, now = 1;
     u32 total = blocks * threads;
     char *stacks = mmap(0, (u64)total * STACK_BYTES, PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
@@ -242,7 +271,6 @@ void launch(void (*entry)(void **), void **values, u32 blocks, u32 block_threads
         for (u32 word = 0; word < shared_bytes / 4; word++) ((u32 *)shareds[i].start)[word] = POISON;
     }
     schedule(total);
-    counts->instructions += instructions;
     for (u32 i = 0; i < allocations + blocks; i++) free(globals[i].words), free(globals[i].bytes);
     for (u32 i = 0; i < blocks; i++) free(shareds[i].start);
     free(globals), free(block_time), free(lanes), munmap(stacks, (u64)total * STACK_BYTES);

@@ -13,14 +13,19 @@ typedef float f32;    typedef double f64;
 typedef union { u8 pred, u8; s8 s8; u16 u16; s16 s16; u32 u32; s32 s32; u64 u64; s64 s64; f32 f32; f64 f64; } Register;
 
 enum Space { GENERIC, GLOBAL, SHARED, LOCAL };
+enum Use { READ, WRITE, COPY };  /* a copy may be of what nothing has written */
 enum Barrier { RUNNABLE, WARP_BARRIER, SHUFFLE, BLOCK_BARRIER, GRID_BARRIER, EXITED };
 
-extern u64 instructions;
 extern u32 tid, ctaid, nctaid;
 extern char *shared_base;
 
 /* `line` is the instruction's line in the PTX. */
-void *access_memory(int space, u64 address, int size, int is_write, int line);
+void count_stretch(int line, int instructions, int fp64);
+void *access_memory(int space, u64 address, int size, int use, int line);
 u64 atomic_add(u64 address, u64 term, int line);
 void barrier(int kind, u32 mask, int line);
 u32 shuffle_xor(u32 value, u32 distance, u32 mask, int line);
+u32 ballot(u32 holds, u32 mask, int line);
+u32 redux(u32 value, u32 flip, u32 mask, int line);
+
+static inline f64 upper_half(f64 a) { return (Register){.u64 = (Register){.f64 = a}.u64 >> 32 << 32}.f64; }

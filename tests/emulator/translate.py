@@ -12,6 +12,8 @@ FUNCTION = re.compile(
 PIECE = re.compile(r"\s*(?:(?P<brace>[{}])|(?P<label>[\w$]+):|(?P<statement>[^;]+);)")
 VARIABLE = re.compile(r"\.(?:param|local)(?: \.align \d+)? \.\w+\s+([\w$]+)(?:\[(\d+)\])?")
 CALL = re.compile(r"call(?:\.uni)? (?:\((\w+)\), )?([\w$]+), \( ?(.*?) ?\)")
+# What goes through the FP64 unit. Changes of sign, moves and selections do not.
+FP64 = re.compile(r"(?:@\S+ )?(?:add|sub|mul|fma|div|rcp|sqrt|min|max|setp|cvt)\S*\.f64")
 
 # The device runtime's two functions, with which cooperative groups sync the grid.
 EXTERNAL = {
@@ -46,15 +48,16 @@ def translate(ptx):
 
 def _body(body, line):
     registers = sorted(set(re.findall(r"%(\w+)\b(?![.<])", body)))
-    lines, uncounted, seen = [f"Register r_{name};" for name in registers], 0, 0
+    lines, uncounted, fp64, seen = [f"Register r_{name};" for name in registers], 0, 0, 0
     for piece in PIECE.finditer(body):
         line += body.count("\n", seen, seen := piece.start(piece.lastgroup))
         text = " ".join((piece["statement"] or "").split())
         is_instruction = bool(text) and not text.startswith(".")
         uncounted += is_instruction
+        fp64 += bool(FP64.match(text))
         if uncounted and (piece["label"] or re.search(r"\b(bra|ret)\b", text)):
-            lines.append(f"instructions += {uncounted};")
-            uncounted = 0
+            lines.append(f"count_stretch({line}, {uncounted}, {fp64});")
+            uncounted = fp64 = 0
         if is_instruction:
             lines.append(_instruction(text, line))
         elif piece["label"] or piece["brace"]:

@@ -75,9 +75,9 @@ def test_a_kept_inverse_serves_any_change(backend, size):
 def test_a_damaged_inverse_is_replaced_within_the_lean_pass():
     solver = gs.Solver(dense(np.random.default_rng(0), 20, 20))
     first, session = solver.solve(), solver._session
-    memory, vectors = session.idle_workspaces[0]
+    memory, address = session.idle_workspaces[0]
     offset, length = session.layout.places["W"]
-    start = vectors - memory.ctypes.data + session.layout.sizes["vector_bytes"] + offset
+    start = address - memory.ctypes.data + offset
     memory[start : start + 8 * length].view(float)[:] *= 1.01
     again = checked(solver, row_upper=solver.problem.row_upper + 0.01)
     assert again.passes["lean"] == 1 and again.objective < first.objective

@@ -1,6 +1,6 @@
 """The kernel compiled by numba-cuda and launched by CuPy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -9,7 +9,7 @@ from ..._engine.monitor import Monitor
 from ..._engine.task import Task
 from ...kernels.compilers.specialise import Variant
 from ..cpu import CpuBackend
-from . import kernels
+from . import kernels, plan
 from .device import Gpu
 from .session import CudaSession
 
@@ -17,6 +17,8 @@ _INSTALL = (
     'install the extra for your driver, `pip install ".[cuda13]"` or `pip install ".[cuda12]"` '
     "in a checkout of gpusimplex"
 )
+_LEAST_CAPABILITY = 70  # the tiles of a warp must be able to wait apart
+_LEAST_FOR_CUDA_13 = 75
 
 
 class CudaUnavailableError(RuntimeError):
@@ -48,7 +50,24 @@ def import_cupy() -> Any:
 def gpu(cupy: Any, number: int) -> Gpu:
     if number >= (count := cupy.cuda.runtime.getDeviceCount()):
         raise ValueError(f"devices names GPU {number}, but they are numbered 0 to {count - 1}")
+    _check_capability(number, int(cupy.cuda.Device(number).compute_capability))
     return Gpu(cupy, number)
+
+
+def _check_capability(number: int, capability: int) -> None:
+    """The compiler would say so too, but only after a long wait."""
+    found = f"GPU {number} has compute capability {capability / 10}"
+    if capability < _LEAST_CAPABILITY:
+        raise CudaUnavailableError(
+            f"{found}, and backend='cuda' needs {_LEAST_CAPABILITY / 10} or more with any extra. "
+            "Use backend='cpu'."
+        )
+    major = int(kernels.tool_versions().get("nvidia-nvjitlink", "0").partition(".")[0])
+    if capability < _LEAST_FOR_CUDA_13 and major >= 13:
+        raise CudaUnavailableError(
+            f"{found}, for which CUDA {major} cannot compile. In a new environment, install the "
+            'extra cuda12: `pip install ".[cuda12]"` in a checkout of gpusimplex.'
+        )
 
 
 class CudaBackend:
@@ -60,6 +79,7 @@ class CudaBackend:
             gpu(self.cupy, int(number)) for number in numbers or [self.cupy.cuda.Device().id]
         ]
         self._on_device, self._keep = on_device, keep
+        self.test: Callable[[Gpu, Task], None] | None = None  # of each kernel, before it is used
 
     def zeros(self, length: int, dtype: type) -> Array:
         with self.gpus[0].current():
@@ -68,10 +88,14 @@ class CudaBackend:
     def host(self) -> CpuBackend:
         return CpuBackend()
 
-    def variant_for(self, m: int, n: int, is_shared: bool) -> Variant:
-        return Variant()
+    def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:
+        has_room = all(plan.has_room_for_tableau(m, n, gpu.limits) for gpu in self.gpus)
+        return Variant("tableau" if suits_tableau and has_room else "auxiliary")
 
     def open(self, task: Task) -> CudaSession:
+        if self.test is not None:
+            for each in self.gpus:
+                self.test(each, task)
         return CudaSession(self.gpus, task, self._on_device, self._keep)
 
     def run(self, sessions: Sequence[CudaSession], monitor: Monitor) -> list[dict[str, Array]]:

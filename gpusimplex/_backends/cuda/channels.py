@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,11 +11,13 @@ import numpy as np
 from ..._data.arrays import Array
 from ..._engine.task import INPUT_AXES, SELDOM_WRITTEN, Task
 from ...kernels import codes
+from ..host import available_cores
 from .device import Gpu
 from .launcher import Launcher, address
 
 # Outputs that the kernel writes only for LPs of one status.
-_PROOFS = {"farkas": codes.INFEASIBLE, "ray": codes.UNBOUNDED}
+PROOFS = {"farkas": codes.INFEASIBLE, "ray": codes.UNBOUNDED}
+_BYTES_PER_THREAD, _MOST_THREADS = 1 << 20, 8  # beyond so many, memory is the limit
 
 
 class Channel:
@@ -72,46 +75,62 @@ class StreamedChannel(Channel):
         for name in streamed_inputs(task):
             array = task.inputs[name]
             kinds[f"in_{name}"] = array.shape[array.ndim - INPUT_AXES[name] :], array.dtype
-        self._buffers = {}
+        self._buffers: dict[str, tuple[Array, Any]] = {}
         with self.active():
             for field, (core, dtype) in kinds.items():
                 if size := math.prod(core):
                     shape = self.launcher.lps_per_launch, size
-                    self._buffers[field] = (
-                        gpu.cupy.empty(shape, dtype),
-                        cupyx.empty_pinned(shape, dtype),
-                    )
+                    pinned = None if field[4:] in PROOFS else cupyx.empty_pinned(shape, dtype)
+                    self._buffers[field] = gpu.cupy.empty(shape, dtype), pinned
 
     def _enqueue(self, first: int, last: int, stop: bool, resume: bool) -> None:
         addresses = {name: address(array) for name, array in self.resident.items()}
-        chunk = {
-            field: (on_device[: last - first], pinned[: last - first])
-            for field, (on_device, pinned) in self._buffers.items()
-        }
-        for field, (on_device, pinned) in chunk.items():
-            addresses[field] = address(on_device) - first * pinned.strides[0]
+        for field, (on_device, pinned) in self._buffers.items():
+            addresses[field] = address(on_device) - first * on_device.strides[0]
             side, _, name = field.partition("_")
             if side == "in" and not (stop or resume):
                 members = self.task.chunk(name, first, last)
-                np.copyto(pinned.reshape(members.shape), members)
-                on_device.set(pinned)
+                _copy_on_threads(pinned[: last - first].reshape(members.shape), members)
+                on_device[: last - first].set(pinned[: last - first])
             elif side == "out" and name in SELDOM_WRITTEN and not resume:
-                on_device.fill(0)
+                on_device[: last - first].fill(0)
         self.launcher.launch(addresses, first, last, stop=stop, resume=resume)
-        for field, (on_device, pinned) in chunk.items():
-            if field.startswith("out_"):
-                on_device.get(out=pinned, blocking=False)
+        for field, (on_device, pinned) in self._buffers.items():
+            if field.startswith("out_") and pinned is not None:
+                on_device[: last - first].get(out=pinned[: last - first], blocking=False)
 
     def collect(self) -> np.ndarray:
         control = super().collect()
         if self.range is not None and not control[codes.IS_PAUSED]:
             first, last = self.range
-            status = self._buffers["out_status"][1][: last - first] % codes.IN_DOUBT
-            for name, output in self.outputs.items():
-                if output.size and (name not in _PROOFS or (status == _PROOFS[name]).any()):
-                    pinned = self._buffers[f"out_{name}"][1][: last - first]
-                    output.reshape(self.task.count, -1)[first:last] = pinned
+            status = self._buffers["out_status"][1][: last - first, 0]
+            for name, output in ((k, v) for k, v in self.outputs.items() if v.size):
+                on_device, pinned = self._buffers[f"out_{name}"]
+                own = output.reshape(self.task.count, -1)[first:last]
+                if pinned is None:
+                    with self.active():
+                        fetch_proofs(name, own, on_device[: last - first], status)
+                else:
+                    _copy_on_threads(own, pinned[: last - first])
         return control
+
+
+def fetch_proofs(name: str, zeros: np.ndarray, on_device: Array, status: np.ndarray) -> None:
+    """Of only the members that have one."""
+    members = np.flatnonzero(status % codes.IN_DOUBT == PROOFS[name])
+    if len(members) and zeros.size:
+        shape = len(status), zeros.shape[-1]
+        zeros.reshape(shape)[members] = on_device.reshape(shape)[members].get()
+
+
+def _copy_on_threads(target: np.ndarray, source: np.ndarray) -> None:
+    """One thread's copy would take several times as long as the kernel."""
+    threads = min(available_cores(), _MOST_THREADS, len(source), source.nbytes // _BYTES_PER_THREAD)
+    if threads <= 1:
+        np.copyto(target, source)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(np.copyto, np.array_split(target, threads), np.array_split(source, threads)))
 
 
 def streamed_inputs(task: Task) -> list[str]:

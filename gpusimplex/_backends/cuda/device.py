@@ -4,9 +4,10 @@ import threading
 from functools import cached_property
 from typing import Any
 
+from ..._engine.task import Task
 from ...kernels.compilers.specialise import Variant
-from ...kernels.targets.cuda_teams import Team
-from . import kernels
+from ...kernels.targets.cuda_teams import GRID, Team
+from . import kernels, plan
 from .plan import Plan
 
 
@@ -16,6 +17,8 @@ class Gpu:
         self.limits: dict[str, int] = self.current().attributes
         self._kernels: dict[tuple[Variant, Team], Any] = {}
         self._loading = threading.Lock()
+        self.tested: set[object] = set()  # the self-test's notes
+        self.is_faulty = False
 
     def current(self) -> Any:
         """A context in which this is the current device."""
@@ -27,17 +30,26 @@ class Gpu:
         with self.current():
             return [self.cupy.cuda.Stream(non_blocking=True) for _ in range(2)]
 
+    def plan(self, task: Task) -> Plan:
+        return plan.place(plan.choose_team(task, self.limits), task, self.limits)
+
     def kernel(self, variant: Variant, team: Team) -> Any:
         with self._loading, self.current() as device:
             if (variant, team) not in self._kernels:
                 self._kernels[variant, team] = kernels.load(self.cupy, variant, team, device)
             return self._kernels[variant, team]
 
-    def resident_blocks(self, variant: Variant, plan: Plan) -> int:
+    def resident_blocks(self, variant: Variant, placed: Plan) -> int:
         """How many blocks can run at once, which is also the most for a cooperative launch."""
-        function = self.kernel(variant, plan.team).kernel.ptr
+        function = self.kernel(variant, placed.team).kernel.ptr
         with self.current():
             per_processor = self.cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(
-                function, plan.team.threads, plan.shared_bytes
+                function, placed.team.threads, placed.shared_bytes
             )
         return per_processor * self.limits["MultiProcessorCount"]
+
+    def resident_teams(self, task: Task) -> int:
+        placed = self.plan(task)
+        if placed.team == GRID:
+            return 1
+        return self.resident_blocks(task.variant, placed) * placed.teams_per_block

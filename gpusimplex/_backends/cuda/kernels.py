@@ -10,7 +10,9 @@ from ...kernels.compilers.specialise import Variant
 from ...kernels.targets.cuda_teams import GRID, Team
 from .. import cache
 
-PTX_CAPABILITY = 75  # one PTX serves every later architecture
+PTX_CAPABILITY = 75  # one compile serves every later architecture
+_REDUX_CAPABILITY = 80  # before which a warp's reduction of integers has to be spelled out
+_REDUX = re.compile(r"redux\.sync\.(\S+) (%\w+), (%\w+), -1;")
 _TOOLS = (
     "numba",
     "numba-cuda",
@@ -42,16 +44,27 @@ def tool_versions() -> dict[str, str]:
 
 
 def ptx(variant: Variant, team: Team, capability: int = PTX_CAPABILITY) -> str:
-    capability = min(capability, PTX_CAPABILITY)
+    base = min(capability, PTX_CAPABILITY)
 
     def build() -> bytes:
         from ...kernels.compilers.cuda import compile_ptx
 
-        return compile_ptx(variant, team, capability, entry_name(variant, team)).encode()
+        return compile_ptx(variant, team, base, entry_name(variant, team)).encode()
 
-    return cache.fetch(
-        f"ptx{capability}-{variant}-{team.name}", str(tool_versions()), build
-    ).decode()
+    text = cache.fetch(f"ptx{base}-{variant}-{team.name}", str(tool_versions()), build).decode()
+    if capability >= _REDUX_CAPABILITY:
+        return text.replace(f".target sm_{base}", f".target sm_{_REDUX_CAPABILITY}")
+    return _REDUX.sub(_as_shuffles, text)
+
+
+def _as_shuffles(redux: re.Match[str]) -> str:
+    operation, target, source = redux.groups()
+    steps = (
+        f"shfl.sync.bfly.b32 %other, {target}, {distance}, 31, -1;\n"
+        f"{operation} {target}, {target}, %other;\n"
+        for distance in (16, 8, 4, 2, 1)
+    )
+    return f"{{\n.reg .b32 %other;\nmov.b32 {target}, {source};\n{''.join(steps)} }}"
 
 
 def cubin(variant: Variant, team: Team, capability: int) -> Cubin:

@@ -4,62 +4,60 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.arrays import Array, contiguous, is_on_device, to_host
+from ..._data.arrays import Array, is_on_device, to_device, to_host
 from ..._engine.task import Task
 from ...kernels import codes
-from ...kernels.targets.cuda_teams import BLOCK, GRID, WARP
+from ...kernels.layout import HOT
+from ...kernels.targets.cuda_teams import BLOCK, GRID, SPLIT_BLOCK, WARP
 from ..job import job_words
-from . import plan
 from .device import Gpu
 
 _LAUNCH_NANOSECONDS = 2e7  # of one CPU core's work, per SM
-_GRID_ENTRIES_PER_LAUNCH = 2e9  # pivots × entries of A
-_GRID_PIVOTS_PER_LAUNCH = 500
+# Pivots × entries of A, after which a wide team pauses.
+_ENTRIES_PER_LAUNCH = {GRID: 2e9, SPLIT_BLOCK: 2e7}
+_MOST_PIVOTS_PER_LAUNCH = 500
+_PAUSING_ENTRIES = 200 * 200  # of A, from which one LP may outlast a block's launch
 
 
 class Launcher:
     def __init__(self, gpu: Gpu, task: Task, most_lps: int) -> None:
         """Allocates for launches of up to `most_lps` LPs, on the current device and stream."""
         cupy, (m, n) = gpu.cupy, task.live_size or task.size
-        self.task = task
-        self.plan = plan.place(plan.choose_team(task, gpu.limits), task.plan(1), gpu.limits)
-        self._kernel = gpu.kernel(task.variant, self.plan.team)
-        resident = gpu.resident_blocks(task.variant, self.plan)
-        self._settings: dict[str, int] = {}
-        if self.plan.team == GRID:
+        self.task, self.plan = task, gpu.plan(task)
+        team, resident = self.plan.team, gpu.resident_blocks(task.variant, self.plan)
+        self._kernel, self._settings = gpu.kernel(task.variant, team), dict[str, int]()
+        if team == GRID:
             # A warp per row is all the parallelism there is; more blocks only slow the barrier.
-            self._blocks = min(resident, -(-max(m * WARP, n) // BLOCK))
-            self.lps_per_launch, scratch = 1, self.plan.global_step + 8 * self._blocks
-            pivots = min(_GRID_PIVOTS_PER_LAUNCH, _GRID_ENTRIES_PER_LAUNCH // max(m * n, 1))
-            self._settings["pivots_per_launch"] = max(1, int(pivots))
+            self._blocks, self._teams = min(resident, -(-max(m * WARP, n) // BLOCK)), 1
         else:
             self._blocks = min(resident, -(-most_lps // self.plan.teams_per_block))
-            budget = gpu.limits["MultiProcessorCount"] * _LAUNCH_NANOSECONDS
-            enough = max(resident * self.plan.teams_per_block, budget // task.nanoseconds_per_lp)
-            self.lps_per_launch = min(most_lps, int(enough))
-            scratch = self._blocks * self.plan.global_step
+            self._teams = self._blocks * self.plan.teams_per_block
+        enough = gpu.limits["MultiProcessorCount"] * _LAUNCH_NANOSECONDS // task.nanoseconds_per_lp
+        if team == GRID or (team == SPLIT_BLOCK and m * n >= _PAUSING_ENTRIES):
+            pivots = min(_MOST_PIVOTS_PER_LAUNCH, _ENTRIES_PER_LAUNCH[team] // max(m * n, 1))
+            self._settings["pivots_per_launch"], enough = max(1, int(pivots)), 0
+        self.lps_per_launch = min(most_lps, max(self._teams, int(enough)))
+        scratch = min(self._teams, most_lps) * self.plan.global_step + 8 * self._blocks
         self._scratch = cupy.empty(scratch, np.uint8)
-        # One small transfer per launch brings the control words, the job and its tables.
+        # One small transfer per launch brings the control words and the job's tables.
         tables = (1 + codes.INPUTS) * max(1, len(task.batch_shape))
-        self._job_end = codes.CONTROL_WORDS + self.plan.layout.words.size
-        self._header = cupy.empty(self._job_end + tables, np.int64)
+        self._header = cupy.empty(codes.CONTROL_WORDS + tables, np.int64)
 
     def launch(self, addresses: dict[str, int], first: int, last: int, **flags: bool) -> None:
         """Queue LPs first..last-1. The flags are `stop`, and `resume` after a pause."""
         control = np.zeros(codes.CONTROL_WORDS, np.int64)
-        control[codes.STOP], control[codes.NEXT_LP] = flags["stop"], first
-        addressing, start = self.task.addressing(), self._header.data.ptr
-        extents = start + 8 * self._job_end
-        fields = self.task.settings | self._settings | addresses
-        fields |= addressing | {"control": start, "resume": int(flags["resume"])}
-        fields |= {"extents": extents, "steps": extents + addressing["extents"].nbytes}
-        words = job_words(self.plan.layout, fields, address)
-        parts = control, words.ravel(), addressing["extents"], addressing["steps"].ravel()
-        self._header.set(np.concatenate(parts))
+        control[codes.STOP], control[codes.NEXT_LP] = flags["stop"], first + self._teams
+        addressing, start = self.task.addressing(), address(self._header)
+        tables = addressing["extents"], addressing["steps"].ravel()
+        self._header.set(np.concatenate([control, *tables]))
 
-        split = self.plan.layout.sizes["vector_bytes"]
-        numbers = map(np.int64, (last, self.plan.shared_step, self.plan.global_step, split))
-        arguments = self._header[codes.CONTROL_WORDS :], self._scratch, *numbers
+        fields = self.task.settings | self._settings | addresses | addressing
+        fields |= {"control": start, "extents": start + control.nbytes}
+        fields |= {"steps": fields["extents"] + tables[0].nbytes, "resume": int(flags["resume"])}
+        words = job_words(self.plan.layout, fields, address).ravel()
+        job = words.view([("words", np.int64, len(words))])  # CuPy passes one element by value
+        steps = self.plan.global_step, self.plan.shared_step, self.plan.layout.ends[HOT]
+        arguments = job, self._scratch, *map(np.int64, (first, last, *steps))
         block = (self.plan.team.threads,)
         self._kernel((self._blocks,), block, arguments, shared_mem=self.plan.shared_bytes)
 
@@ -76,4 +74,4 @@ def upload(gpu: Gpu, array: Any) -> Array:
     """The array on this GPU, which must be the current device."""
     if is_on_device(array) and array.device.id == gpu.number:
         return array
-    return gpu.cupy.asarray(contiguous(to_host(array)), blocking=True)
+    return to_device(gpu.cupy, to_host(array))

@@ -3,23 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..._engine.reduction import LEAST_ENTRIES
 from ..._engine.task import Task
-from ...kernels.layout import Layout
+from ...kernels.layout import COLD, WARM, Layout, plan
 from ...kernels.targets.cuda_teams import (
     GRID,
     HEADER_BYTES,
     ONE_BLOCK,
     ONE_WARP,
+    SPLIT_BLOCK,
     SPLIT_WARP,
     TILE,
     Team,
 )
+from ..estimate import GRID_ENTRIES, WARP_ENTRIES
 
 _TINY = 12  # rows and columns, up to which a warp would be mostly idle
-_LEAST_WARPS = 8  # per SM; with fewer, a warp per LP cannot hide latency
-_WARP_ENTRIES = 40 * 40  # of A, beyond which the products have work for a block
-_LARGE_ENTRIES = 250 * 250  # from here on a few LPs are better solved in turn by the whole grid
-_HUGE_ENTRIES = 1000 * 1000  # and from here on any number, as a block would run for too long
+_WARPS = 16  # per SM, which is all that their registers allow
+_HUGE_ENTRIES = 1000 * 1000  # of A, from which the grid takes any number of LPs in turn
 _RESERVED_BYTES = 1024  # of shared memory, by the system, for each block
 
 
@@ -28,7 +29,11 @@ class Plan:
     team: Team
     layout: Layout
     shared_step: int  # bytes of shared memory per team
-    global_step: int  # and of global memory
+
+    @property
+    def global_step(self) -> int:
+        """There is room for all, so that a team that pauses can leave its shared memory there."""
+        return _round_up(max(self.layout.bytes, self.shared_step), 256)
 
     @property
     def teams_per_block(self) -> int:
@@ -44,31 +49,44 @@ def choose_team(task: Task, limits: Mapping[str, int]) -> Team:
     if task.team is not None:
         return task.team
     m, n = task.live_size or task.size
-    layout, processors = task.plan(1), limits["MultiProcessorCount"]
-    is_few = task.count <= max(1, processors // 8)
-    is_large = m * n >= (_LARGE_ENTRIES if is_few else _HUGE_ENTRIES) and not task.live_size
+    is_few = task.count <= max(1, limits["MultiProcessorCount"] // 8)
+    is_large = m * n >= (GRID_ENTRIES if is_few else _HUGE_ENTRIES) and not task.live_size
     if limits["CooperativeLaunch"] and is_large:
         return GRID
-    per_warp = limits["MaxSharedMemoryPerMultiprocessor"] // _LEAST_WARPS - _RESERVED_BYTES
-    if max(m, n) <= _TINY and place(TILE, layout, limits).shared_bytes <= 2 * per_warp:
+
+    def fits(team: Team, warps: int) -> bool:
+        room = limits["MaxSharedMemoryPerMultiprocessor"] // warps - _RESERVED_BYTES
+        return place(team, task, limits).shared_bytes <= min(room, _block_room(limits))
+
+    if max(m, n) <= _TINY and fits(TILE, _WARPS // 2):
         return TILE
-    if layout.bytes <= per_warp:
+    # Shared bases are found by the kernel that will use them, which saves compiling another.
+    is_shared = task.is_sharing or ("publishing" in task.settings and m * n < LEAST_ENTRIES)
+    if fits(ONE_WARP, _WARPS if is_shared else _WARPS // 2):
         return ONE_WARP
     # From a shared basis only a corner of the matrices is touched, and the caches hold that.
-    is_light = task.is_sharing or m * n <= _WARP_ENTRIES
-    return SPLIT_WARP if is_light and layout.sizes["vector_bytes"] <= 2 * per_warp else ONE_BLOCK
+    if (is_shared or m * n <= WARP_ENTRIES) and fits(SPLIT_WARP, _WARPS // 2):
+        return SPLIT_WARP
+    return ONE_BLOCK if fits(ONE_BLOCK, 1) else SPLIT_BLOCK
 
 
-def place(team: Team, layout: Layout, limits: Mapping[str, int]) -> Plan:
-    vectors, matrices = layout.sizes["vector_bytes"], layout.sizes["matrix_bytes"]
-    room = limits["MaxSharedMemoryPerBlockOptin"] - HEADER_BYTES
+def place(team: Team, task: Task, limits: Mapping[str, int]) -> Plan:
+    layout = task.plan(1, team.shared_tiers)
     if team == TILE:  # two tiles make half a warp, and should fall in opposite halves of the banks
-        return Plan(team, layout, _round_up(layout.bytes, 128) + 64, 0)
-    if team == ONE_WARP or (team == ONE_BLOCK and layout.bytes <= room):
-        return Plan(team, layout, layout.bytes, 0)
-    if team == SPLIT_WARP or (team == ONE_BLOCK and vectors <= room):
-        return Plan(team, layout, vectors, _round_up(matrices, 256))
-    return Plan(team, layout, 0, _round_up(layout.bytes, 256))
+        return Plan(team, layout, _round_up(layout.ends[WARM] - 64, 128) + 64)
+    if team.shared_tiers:
+        return Plan(team, layout, layout.ends[team.shared_tiers - 1])
+    room = 0 if team == GRID else _block_room(limits) - HEADER_BYTES
+    return Plan(team, layout, max(end for end in (0, *layout.ends[:COLD]) if end <= room))
+
+
+def _block_room(limits: Mapping[str, int]) -> int:
+    return limits["MaxSharedMemoryPerBlockOptin"]
+
+
+def has_room_for_tableau(m: int, n: int, limits: Mapping[str, int]) -> bool:
+    """Each pivot passes over all of it, which pays only in shared memory."""
+    return plan(m, n, 1, "tableau").ends[WARM] + HEADER_BYTES <= _block_room(limits)
 
 
 def _round_up(size: int, unit: int) -> int:

@@ -8,14 +8,16 @@ import numpy as np
 from ..._data.arrays import Array, to_host
 from ..._data.size import TooLargeError
 from ..._engine.interface import WARM_SETTINGS
+from ..._engine.memory import physical_memory, untouched_zeros
 from ..._engine.monitor import Monitor
 from ..._engine.task import Task
 from ...kernels import codes
-from .channels import Channel, StreamedChannel, streamed_inputs
+from .channels import PROOFS, Channel, StreamedChannel, fetch_proofs, streamed_inputs
 from .device import Gpu
 from .launcher import upload
 
-_CHUNK_BYTES = 64 << 20  # of pinned memory per channel
+# Of pinned memory per channel: as a rule, and if that would leave teams without an LP.
+_CHUNK_BYTES, _MOST_CHUNK_BYTES = 64 << 20, 2 << 30
 
 
 class CudaSession:
@@ -61,7 +63,13 @@ class CudaSession:
         self._last_basis = outputs.get("basis")
         stays = () if "basis" in monitor.options.outputs or not self._keep else ("basis",)
         with self.gpus[0].current():
-            return {k: array if k in stays else array.get() for k, array in outputs.items()}
+            results = {
+                k: v if k in stays else v.get() for k, v in outputs.items() if k not in PROOFS
+            }
+            for name in outputs.keys() & PROOFS.keys():
+                results[name] = untouched_zeros(outputs[name].shape, np.float64)
+                fetch_proofs(name, results[name], outputs[name], results["status"].ravel())
+        return results
 
     def _prepare(self) -> dict[str, Array]:
         """Allocate. Out of memory, stream rather than reside, and then halve the chunk."""
@@ -90,7 +98,10 @@ class CudaSession:
         whole = {f"in_{name}": array for name, array in task.inputs.items() if name not in streamed}
         if not self._resides:
             per_lp = sum(task.inputs[name].nbytes for name in streamed) // max(task.count, 1)
-            affordable = _CHUNK_BYTES // (per_lp + task.output_bytes_per_lp)
+            per_lp += task.output_bytes_per_lp
+            room = min(_MOST_CHUNK_BYTES, physical_memory() // (16 * len(self.gpus)))
+            teams = max(gpu.resident_teams(task) for gpu in self.gpus)
+            affordable = max(_CHUNK_BYTES // per_lp, min(teams, room // per_lp))
             share = -(-task.count // sum(len(gpu.streams) for gpu in self.gpus))
             self._most_lps = max(1, min(self._most_lps, affordable, share))
         channels: list[Channel] = []

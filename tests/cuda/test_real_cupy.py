@@ -1,0 +1,189 @@
+"""What would go wrong only with real CuPy or a real device, as the stand-in models them."""
+
+import dataclasses
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gpusimplex as gs
+from bench import compare, workloads
+from gpusimplex import _backends
+from gpusimplex._backends import selftest
+from gpusimplex._backends.cuda import CudaBackend, channels, kernels, launcher
+from gpusimplex._engine.model_job import VARIANT
+from gpusimplex._engine.task import make_task
+from gpusimplex._options import Options
+from gpusimplex.kernels.targets.cuda_teams import TILE
+
+from ..cases import on_team, solve_and_check
+from ..emulator import A100, LARGE, SMALL, emulated_cuda
+from ..generators import dense, small_integers
+from .test_backend import Interfaced, on_device
+
+
+def test_statuses_compare_and_masks_select_on_the_device():
+    problem = small_integers(np.random.default_rng(0), 30, 3, 4)
+    expected = gs.solve(problem)
+    with emulated_cuda():
+        result = gs.solve(resident := on_device(problem))
+        is_optimal = result.status == gs.Status.OPTIMAL
+        assert_array_equal(is_optimal.get(), expected.status == 0)
+        assert_array_equal((result.status != gs.Status.OPTIMAL).get(), expected.status != 0)
+        objectives = expected.objective[expected.status == 0]
+        assert_allclose(result[is_optimal].objective.get(), objectives, atol=1e-9)
+        assert_allclose(gs.solve(resident[is_optimal]).objective.get(), objectives, atol=1e-9)
+        assert_array_equal(expected[is_optimal].objective, objectives)
+        assert_array_equal(problem[Interfaced(is_optimal)].c, problem.c[expected.status == 0])
+
+
+def test_real_cupy_asks_a_status_for_its_array():
+    check = """
+import cupy, gpusimplex as gs
+cupy.asarray = lambda value: exit(7 + int(value))
+cupy._core.core.array(gs.Status.INFEASIBLE)
+"""
+    assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 9
+
+
+def test_uploads_are_waited_for_and_keep_no_pinned_copy():
+    problem = dense(np.random.default_rng(1), 3, 3, 8).replace(offset=5.0)
+    with emulated_cuda() as log:
+        assert_allclose(gs.solve(problem, "cuda").objective, gs.solve(problem).objective)
+        gs.Solver(problem, "cuda").solve()
+    assert not log.kept_pinned
+
+
+def test_an_interfaced_array_is_solved_on_its_own_device():
+    with emulated_cuda(SMALL, LARGE):
+        import cupy
+
+        with cupy.cuda.Device(1):
+            costs = Interfaced(cupy.asarray([-1.0, -2.0]))
+        result = gs.solve(gs.Problem(costs, [[1, 1]], row_upper=1))
+        assert (result.x.device.id, result.objective) == (1, -2)
+
+
+@pytest.mark.parametrize("name", ["battery", "knockouts"])
+def test_each_kernel_is_tested_before_it_is_used(name, monkeypatch):
+    problem, tested = gs.Problem(**workloads.make(name))[:200], set()
+    check = selftest.check
+
+    def spy(*arguments):
+        before = len(log.launches)
+        check(*arguments)
+        tested.update(kernel for _, kernel, _ in log.launches[before:])
+
+    monkeypatch.setattr(selftest, "check", spy)
+    with emulated_cuda(A100) as log:
+        assert gs.solve(problem[:200:25], devices=[0]).backend == "cuda"
+    assert {kernel for _, kernel, _ in log.launches} == tested
+
+
+def test_the_self_test_has_a_second_block_and_the_shared_memory_of_the_task(monkeypatch):
+    launch, seen = launcher.Launcher.launch, []
+
+    def failing(self, *arguments, **flags):
+        seen.append(self._blocks)
+        if self.plan.shared_bytes > 48 << 10:
+            raise RuntimeError("CUDA_ERROR_INVALID_VALUE")
+        launch(self, *arguments, **flags)
+
+    monkeypatch.setattr(launcher.Launcher, "launch", failing)
+    rng = np.random.default_rng(2)
+    with emulated_cuda(A100):
+        assert gs.solve(dense(rng, 45, 45), devices=[0]).backend == "cuda" and seen[0] > 1
+        solver = gs.Solver(dense(rng, 80, 80), devices=[0])
+        with pytest.warns(RuntimeWarning, match="failed its self-test.*INVALID_VALUE"):
+            assert solver.solve().backend == "cpu"
+        assert gs.solve(dense(rng, 3, 3), devices=[0]).backend == "cpu"
+
+
+def test_the_self_test_covers_prepared_models():
+    with emulated_cuda() as log:
+        selftest.check(CudaBackend(None, False, False), VARIANT, TILE, (5, 7))
+    assert log.launches[-1][1] == "gpusimplex_auxiliary_reduced_tile"
+
+
+@pytest.mark.parametrize("side, least", [(500, 400), (999, 108)])
+def test_a_launch_of_large_lps_fills_the_device(side, least, monkeypatch):
+    A = np.broadcast_to(np.arange(1.0, 1001)[:, None, None], (1000, side, side))
+    task = make_task(gs.Problem(1.0, A), Options(), None)
+    task.inputs["A"], sizes = A, []
+    monkeypatch.setattr("gpusimplex._backends.cuda.session.physical_memory", lambda: 64 << 30)
+    monkeypatch.setattr(
+        "gpusimplex._backends.cuda.session.StreamedChannel", lambda *given: sizes.append(given[3])
+    )
+    with emulated_cuda(dataclasses.replace(A100, processors=108)):
+        CudaBackend(None, False, False).open(task)._open_channels()
+    assert min(sizes) >= least
+
+
+@pytest.mark.parametrize("capability, advice", [(70, "extra cuda12"), (61, "7.0 or more")])
+def test_an_old_gpu_is_refused_at_once(capability, advice, monkeypatch):
+    monkeypatch.setattr(kernels, "ptx", None)
+    monkeypatch.setattr(
+        kernels, "tool_versions", lambda: {"numba-cuda": "0", "nvidia-nvjitlink": "13.0"}
+    )
+    problem = dense(np.random.default_rng(3), 3, 3)
+    with emulated_cuda(dataclasses.replace(SMALL, capability=capability)):
+        with pytest.raises(RuntimeError, match=advice):
+            gs.solve(problem, "cuda")
+        with pytest.warns(RuntimeWarning, match=advice):
+            assert gs.solve(problem, devices=[0]).backend == "cpu"
+
+
+@pytest.mark.parametrize("size", [(14, 14), (3, 701)], ids=["in shared memory", "partly"])
+@pytest.mark.parametrize("shared", [False, True])
+def test_blocks_pause_and_resume(monkeypatch, size, shared):
+    problem = dense(np.random.default_rng(4), *size, 11)
+    problem = problem.replace(A=problem.A[0], row_upper=problem.row_upper[0]) if shared else problem
+    with emulated_cuda(SMALL) as log, on_team("split_block"):
+        whole, launches = gs.solve(problem, "cuda", inverse="auxiliary"), len(log.launches)
+        monkeypatch.setattr(launcher, "_MOST_PIVOTS_PER_LAUNCH", 2)
+        monkeypatch.setattr(launcher, "_PAUSING_ENTRIES", 0)
+        paused = solve_and_check(problem, "cuda", inverse="auxiliary")
+    assert len(log.launches) > 3 * launches
+    assert_array_equal(paused.x, whole.x)
+
+
+def test_chunks_are_staged_on_threads_and_only_proofs_that_exist_come_back(monkeypatch):
+    monkeypatch.setattr(channels, "_BYTES_PER_THREAD", 64)
+    monkeypatch.setattr(channels, "available_cores", lambda: 3)
+    problem = dense(np.random.default_rng(5), 4, 4, 100)
+    limits = problem.row_upper.copy()
+    limits[7] = -1e3
+    totals = []
+    for solve in (gs.solve, lambda *given, **options: gs.Solver(*given, **options).solve()):
+        for outputs in ("x",), ("x", "farkas", "ray"):
+            with emulated_cuda() as log:
+                result = solve(problem.replace(row_upper=limits), "cuda", outputs=outputs)
+            totals.append(sum(log.downloads))
+        assert np.flatnonzero(result.farkas.any(axis=1)).tolist() == [7]
+        assert totals[-1] - totals[-2] == 4 * 8
+        assert_allclose(result.x[8:], gs.solve(problem).x[8:], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "count, side, threads, wins",
+    [(1, 700, 2, False), (1, 3000, 2, True), (1_000_000, 20, 2, True), (1_000_000, 20, 32, False)],
+)
+def test_auto_goes_by_the_counts(count, side, threads, wins):
+    A = np.broadcast_to(1.0, (count, side, side))
+    task = make_task(gs.Problem(1.0, A), options := Options(threads=threads), None)
+    task.inputs["A"] = A
+    assert _backends._gpu_should_win(options, [task]) == wins
+
+
+def test_the_benchmark_writes_a_report(monkeypatch, tmp_path):
+    batch = workloads.dense(np.random.default_rng(6), 3, 3, 40)
+    monkeypatch.setattr(workloads, "make", lambda *_: batch)
+    monkeypatch.setattr(compare, "ROUNDS", 1)
+    monkeypatch.setattr("gpusimplex._cli.doctor._TIMED_LPS", dict(numpy=2, cpu=2, cuda=2))
+    path = tmp_path / "report.md"
+    monkeypatch.setattr(sys, "argv", ["", "--backend", "cuda", "--report", str(path), "dense-5"])
+    with emulated_cuda():
+        compare.main()
+    assert "cuda, device data µs" in path.read_text() and "emulated GPU" in path.read_text()
