@@ -4,10 +4,15 @@ PYTHON ?= python3
 CUDA ?= cuda13
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo check test lint bench
 
 demo: .venv/.has-core
 	$(BIN)/gpusimplex demo
+
+# Without the emulated GPU, the packaging and the longest tests.
+check: .venv/.has-test
+	$(BIN)/python -m tests.precompile --cpu
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow" -k "not (cuda or emulated or device)"
 
 test: .venv/.has-test
 	$(BIN)/python -m tests.precompile

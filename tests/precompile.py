@@ -1,22 +1,17 @@
-"""Fill the kernel cache on all cores, so that test workers do not each compile the same kernel."""
+"""Fill the kernel cache on all cores with what the tests use; with --cpu, only for `make check`."""
 
-from concurrent.futures import ProcessPoolExecutor
+import sys
+from functools import partial
 
-from gpusimplex._backends import cpu
+from gpusimplex._backends import ahead, cpu_code
 from gpusimplex._backends.cuda import kernels
-from gpusimplex._backends.host import available_cores
-from gpusimplex._engine import careful, model_job
-from gpusimplex.kernels.compilers.specialise import Variant
-from gpusimplex.kernels.layout import INVERSES
+from gpusimplex._backends.host import AUXILIARY, TABLEAU
+from gpusimplex._engine import model_job
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from .emulator.program import program
 
-AUXILIARY, TABLEAU = Variant(), Variant("tableau")
-DEFAULT_KERNELS = [
-    *((TABLEAU, team) for team in ("tile", "warp", "split_warp", "block")),
-    *((AUXILIARY, team) for team in ("tile", "warp", "split_warp", "block", "split_block", "grid")),
-]
+DEFAULT_KERNELS = [(variant, team.name) for variant, team in ahead.ON_GPU if not variant.reduced]
 # Every architecture and every team.
 LINKED = [
     *(
@@ -25,25 +20,25 @@ LINKED = [
     ),
     *((AUXILIARY, *pair) for pair in (("split_block", 100), ("grid", 90))),
 ]
-LEAN = AUXILIARY, TABLEAU, Variant("tableau", one_pack=True)
-REDUCED, REDUCED_TEAMS = model_job.VARIANT, ("tile", "split_block")
 
 
 def _cuda(variant, name):
     program(kernels.ptx(variant, TEAMS[name], 90))
-    for *kernel, capability in LINKED:
-        if kernel == [variant, name]:
-            kernels.cubin(variant, TEAMS[name], capability)
+    capabilities = [capability for *kernel, capability in LINKED if kernel == [variant, name]]
+    return ahead.for_gpus(variant, TEAMS[name], capabilities)
+
+
+def _for_the_wheel(variant):
+    for target in cpu_code.shipped_targets():
+        cpu_code.object_code(variant, target)
+    return ahead.for_cpu(variant)
 
 
 if __name__ == "__main__":
-    general = [Variant(inverse, all_methods=True) for inverse in INVERSES]
-    on_cpu = *general, *LEAN, careful.VARIANT, REDUCED, cpu.FIT
-    with ProcessPoolExecutor(available_cores()) as pool:
-        jobs = [pool.submit(_cuda, REDUCED, team) for team in REDUCED_TEAMS]
-        jobs += [pool.submit(_cuda, variant, "warp") for variant in general]
-        jobs += [pool.submit(_cuda, *kernel) for kernel in DEFAULT_KERNELS]
-        jobs += [pool.submit(cpu.object_code, variant) for variant in on_cpu]
-        for done, job in enumerate(jobs, start=1):
-            job.result()
-            print(f"kernel {done} of {len(jobs)} is ready", flush=True)
+    on_gpu = [(model_job.VARIANT, "tile"), (model_job.VARIANT, "split_block")]
+    on_gpu += [(variant, "warp") for variant in ahead.OTHER_METHODS] + DEFAULT_KERNELS
+    jobs = [] if "--cpu" in sys.argv else [partial(_cuda, *kernel) for kernel in on_gpu]
+    jobs += [partial(ahead.for_cpu, variant) for variant in ahead.OTHER_METHODS]
+    jobs += [partial(_for_the_wheel, variant) for variant in ahead.ON_CPU]
+    for done, name in enumerate(ahead.run(jobs), start=1):
+        print(f"{done} of {len(jobs)}: {name} is ready", flush=True)

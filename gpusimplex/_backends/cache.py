@@ -1,18 +1,28 @@
-"""Compiled kernels on disk, keyed on all of the kernel's source and on what compiled it."""
+"""Compiled kernels on disk: those that came with the package, and those of this machine.
+
+Both are named for all of the kernel's source, so one that does not match it is never found.
+"""
 
 import gc
 import hashlib
 import os
+import re
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 from .. import kernels
 
+SHIPPED = Path(__file__).with_name("shipped")
 _DIGEST_BYTES = 32
+_OWN_FILE = re.compile(r"(?P<name>.+)-[0-9a-f]{24}\.(bin|lock)")
+_DAY = 86_400
+# Unused for so long, a file is stale: if it has just been compiled anew, and otherwise.
+_SUPERSEDED_SECONDS, _FORGOTTEN_SECONDS = 7 * _DAY, 30 * _DAY
 
 
 def directory() -> Path:
@@ -22,12 +32,108 @@ def directory() -> Path:
     return Path(base or os.path.expanduser("~/.cache")) / "gpusimplex"
 
 
+def check_writable() -> None:
+    directory().mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=directory()).close()
+
+
 @cache
 def _source_digest() -> bytes:
     digest = hashlib.sha256()
     for path in sorted(Path(kernels.__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.digest()
+
+
+def path_of(folder: Path, name: str, toolchain: str = "") -> Path:
+    key = hashlib.sha256(_source_digest() + toolchain.encode()).hexdigest()[:24]
+    return folder / f"{name}-{key}.bin"
+
+
+def load(path: Path) -> bytes | None:
+    """None if it is missing or damaged."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        checksum, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        if checksum == _checksum(path, content):
+            return content
+    return None
+
+
+def store(path: Path, content: bytes) -> None:
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        draft = Path(scratch, path.name)
+        draft.write_bytes(_checksum(path, content) + content)
+        draft.replace(path)
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+def origin(name: str, toolchain: str) -> str:
+    """Where `fetch` would get it."""
+    return "cached" if load(path_of(directory(), name, toolchain)) else "compiled on first use"
+
+
+def fetch(name: str, toolchain: str, build: Callable[[], bytes]) -> bytes:
+    """The cached bytes, or those of `build`. A damaged or read-only cache costs only time."""
+    path = path_of(directory(), name, toolchain)
+    if (content := load(path)) is not None:
+        with suppress(OSError):
+            os.utime(path)  # it is in use
+        return content
+    with _sole_builder(path, name) as obstacle:
+        if (content := load(path)) is not None:
+            return content
+        if obstacle is None:
+            _announce(f"compiling the {name} kernel, once for this machine...")
+        else:
+            _announce(f"compiling the {name} kernel. {_uncached(obstacle)}")
+        content = _without_collecting(build)
+        try:
+            store(path, content)
+            _prune(path.parent, name)
+        except OSError as error:
+            if obstacle is None:
+                _announce(f"the {name} kernel is ready. {_uncached(error)}")
+    return content
+
+
+def _announce(text: str) -> None:
+    """On stderr, which terminals, notebooks and the logs of jobs all show."""
+    if sys.stderr is not None:
+        print(f"gpusimplex: {text}", file=sys.stderr, flush=True)
+
+
+def _uncached(error: OSError) -> str:
+    return (
+        f"It cannot be cached in {directory()} ({error.strerror or error}), so each process "
+        "compiles it again; set GPUSIMPLEX_CACHE to a folder that can be written"
+    )
+
+
+@contextmanager
+def _sole_builder(path: Path, name: str) -> Iterator[OSError | None]:
+    """Wait for any other process that is building it. Gives what keeps it from being stored."""
+    import filelock
+
+    with ExitStack() as stack:
+        try:
+            check_writable()
+        except OSError as error:
+            yield error
+            return
+        lock = filelock.FileLock(path.with_suffix(".lock"))
+        with suppress(OSError, NotImplementedError):  # with no lock, both merely build it
+            try:
+                stack.enter_context(lock.acquire(timeout=0))
+            except filelock.Timeout:
+                _announce(f"waiting while another process compiles the {name} kernel...")
+                stack.enter_context(lock.acquire())
+        yield None
+    with suppress(OSError):  # whoever still waits for it will find the kernel
+        path.with_suffix(".lock").unlink()
 
 
 def _without_collecting(build: Callable[[], bytes]) -> bytes:
@@ -41,22 +147,11 @@ def _without_collecting(build: Callable[[], bytes]) -> bytes:
             gc.enable()
 
 
-def fetch(name: str, toolchain: str, build: Callable[[], bytes]) -> bytes:
-    """The cached bytes, or those of `build`. A damaged or read-only cache costs only time."""
-    key = hashlib.sha256(_source_digest() + toolchain.encode()).hexdigest()[:24]
-    path = directory() / f"{name}-{key}.bin"
-    with suppress(OSError):
-        stored = path.read_bytes()
-        checksum, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-        if checksum == hashlib.sha256(key.encode() + content).digest():
-            return content
-    if sys.stderr is not None and sys.stderr.isatty():
-        print(f"gpusimplex: compiling the {name} kernel, once for this machine...", file=sys.stderr)
-    content = _without_collecting(build)
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            draft = Path(scratch, path.name)
-            draft.write_bytes(hashlib.sha256(key.encode() + content).digest() + content)
-            draft.replace(path)
-    return content
+def _prune(folder: Path, name: str) -> None:
+    """Other versions may share the folder, so it goes by when a file was last used."""
+    for path in folder.iterdir():
+        if own := _OWN_FILE.fullmatch(path.name):
+            limit = _SUPERSEDED_SECONDS if own["name"] == name else _FORGOTTEN_SECONDS
+            with suppress(OSError):
+                if time.time() - path.stat().st_mtime > limit:
+                    path.unlink()

@@ -10,7 +10,6 @@ import os
 import sys
 import threading
 from collections.abc import Callable
-from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
@@ -23,13 +22,12 @@ from .._engine.task import Task, output_kinds
 from .._options import OUTPUTS
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS
-from . import cache
+from . import cpu_code
 from .fit import FitWork
 from .host import HostBackend, HostSession
 from .job import address, job_words, write_words
 
 PACK = 8
-ENTRY = "gpusimplex_solve"
 # Numba's convention: where to put the result and an exception, and then the arguments.
 _Kernel, _FitKernel = (
     ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * pointers, ctypes.c_int64, ctypes.c_int64)
@@ -55,19 +53,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_unlock)
 
 
-def target_machine() -> tuple[Any, str]:
-    """LLVM's description of this CPU, and a text that tells it from others."""
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
-    features = "" if "NUMBA_CPU_NAME" in os.environ else llvm.get_host_cpu_features().flatten()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    machine = target.create_target_machine(name, features, opt=3, codemodel="jitdefault", jit=True)
-    return machine, f"{target.triple} {name} {features} {llvm.llvm_version_info}"
-
-
 def load_kernel(variant: Variant) -> Callable[..., int]:
     if variant not in _loaded:
         with _loading:
@@ -76,39 +61,26 @@ def load_kernel(variant: Variant) -> Callable[..., int]:
     return _loaded[variant][0]
 
 
-def object_code(variant: Variant) -> bytes:
-    machine, description = target_machine()
-
-    def build() -> bytes:
-        from ..kernels.compilers.cpu import optimised_module
-
-        return machine.emit_object(
-            optimised_module(variant, machine, "+avx512f" in description, ENTRY)
-        )
-
-    return cache.fetch(f"cpu-{variant}", f"{description} {version('numba')}", build)
-
-
 @functools.cache
 def check_installed() -> None:
-    """Raise ImportError unless there is a kernel to be had. A cached one spares importing Numba."""
+    """Raise ImportError unless there is a kernel to be had. A ready one spares importing Numba."""
     import llvmlite.binding  # noqa: F401
 
     if sys.modules.get("numba", True) is None or find_spec("numba") is None:
         raise ImportError("No module named 'numba'")
-    if not any(cache.directory().glob("cpu-*")):
+    if not cpu_code.is_at_hand():
         import numba  # noqa: F401
 
 
 def _link(variant: Variant) -> tuple[Callable[..., int], object]:
     import llvmlite.binding as llvm
 
-    machine, _ = target_machine()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    engine.add_object_file(llvm.ObjectFileRef.from_data(object_code(variant)))
+    target = cpu_code.own_target()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(cpu_code.object_code(variant, target)))
     engine.finalize_object()
     kind = _FitKernel if variant.fit else _Kernel
-    return kind(engine.get_function_address(ENTRY)), engine  # which owns the code
+    return kind(engine.get_function_address(cpu_code.ENTRY)), engine  # which owns the code
 
 
 @functools.lru_cache(maxsize=256)

@@ -22,7 +22,7 @@ _INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread
 _CHUNK_NANOSECONDS = 2e7
 _CHUNKS_PER_THREAD = 16  # so that threads finish together
 _POLL_SECONDS = 0.05
-_AUXILIARY, _TABLEAU, _TINY = Variant(), Variant("tableau"), Variant("tableau", one_pack=True)
+AUXILIARY, TABLEAU, TINY = Variant(), Variant("tableau"), Variant("tableau", one_pack=True)
 
 
 def aligned_zeros(length: int, dtype: type) -> np.ndarray:
@@ -124,8 +124,8 @@ class HostBackend:
 
     def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:
         if self.pack > 1 and 0 < m <= self.pack and 0 < n <= self.pack:
-            return _TINY
-        return _TABLEAU if suits_tableau else _AUXILIARY
+            return TINY
+        return TABLEAU if suits_tableau else AUXILIARY
 
     def run(self, sessions: Sequence[HostWork], monitor: Monitor) -> list[dict[str, Array]]:
         work = 0.0

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
-from . import demo, doctor, solve
+from . import compile, demo, doctor, solve
 
 USER_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
@@ -29,7 +29,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"gpusimplex {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"solve": solve, "demo": demo, "doctor": doctor}.items():
+    for name, module in {
+        "solve": solve,
+        "demo": demo,
+        "doctor": doctor,
+        "compile": compile,
+    }.items():
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, **style
         )

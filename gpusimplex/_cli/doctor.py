@@ -2,14 +2,15 @@
 
 import argparse
 import platform
+from contextlib import suppress
 from importlib.metadata import distributions
 from time import perf_counter
 
 import numpy as np
 
 from .. import __version__, _backends
-from .._backends import cache, selftest
-from .._backends.cuda import CudaBackend, CudaUnavailableError, import_cupy
+from .._backends import ahead, cache, cpu, cpu_code, selftest
+from .._backends.cuda import CudaBackend, CudaUnavailableError, import_cupy, kernels
 from .._backends.host import available_cores
 from .._options import BackendName, parse
 from .._problem import Problem
@@ -34,6 +35,10 @@ def run(arguments: argparse.Namespace) -> int:
     print("packages:", ", ".join(sorted(p for p in installed if p.lower().startswith(_PACKAGES))))
     print(f"CPU: {platform.machine()}, {available_cores()} cores")
     print(f"kernel cache: {cache.directory()}")
+    with suppress(ImportError):  # which the line on the cpu backend reports
+        cpu.check_installed()
+        print(f"CPU kernels, for {cpu_code.own_target().cpu}:")
+        _list_origins({str(v): cpu_code.origin(v) for v in (*ahead.ON_CPU, *ahead.OTHER_METHODS)})
     failures = sum(not _examine(name, None, False) for name in ("numpy", "cpu"))
     try:
         cupy = import_cupy()
@@ -52,8 +57,15 @@ def run(arguments: argparse.Namespace) -> int:
             f"{limits['MultiProcessorCount']} SMs, "
             f"{limits['MaxSharedMemoryPerBlockOptin'] // 1024} KB of shared memory per block"
         )
+        capability = int(device.compute_capability)
+        _list_origins({f"{v}-{t.name}": kernels.origin(v, t, capability) for v, t in ahead.ON_GPU})
         failures += not _examine("cuda", [number], arguments.all_teams)
     return int(failures > 0)
+
+
+def _list_origins(origins: dict[str, str]) -> None:
+    for origin in dict.fromkeys(origins.values()):
+        print(f"  {origin}: {', '.join(name for name in origins if origins[name] == origin)}")
 
 
 def _examine(name: BackendName, devices: list[int] | None, all_teams: bool) -> bool:

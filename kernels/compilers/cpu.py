@@ -1,11 +1,19 @@
 """From the kernel's source to optimised LLVM for this machine's CPU."""
 
-from functools import cache
+from functools import cache, lru_cache
 from types import FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import compiler, cpu_options, imputils, types
+from numba.core import (
+    compiler,
+    compiler_machinery,
+    cpu_options,
+    imputils,
+    typed_passes,
+    types,
+    untyped_passes,
+)
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
@@ -59,21 +67,42 @@ def _frontend() -> Frontend:
     return frontend
 
 
+class _ShortPipeline(compiler.CompilerBase):
+    """Without Numba's passes for closures, arrays, literals and overloads, which kernels lack."""
+
+    def define_pipelines(self) -> list[Any]:
+        manager = compiler_machinery.PassManager("kernel")
+        for step in (
+            untyped_passes.TranslateByteCode,
+            untyped_passes.FixupArgs,
+            untyped_passes.IRProcessing,
+            untyped_passes.DeadBranchPrune,
+            untyped_passes.GenericRewrites,
+            untyped_passes.ReconstructSSA,
+            untyped_passes.DeadBranchPrune,
+            typed_passes.NopythonTypeInference,
+            typed_passes.PreLowerStripPhis,
+            typed_passes.IRLegalization,
+            typed_passes.NativeLowering,
+            typed_passes.NoPythonBackend,
+        ):
+            manager.add_pass(step, step.name())
+        manager.finalize()
+        return [manager]
+
+
 class _Collector:
     """Stands in for Numba's code library, and only gathers the IR."""
 
     recorded_timings = None
 
-    def __init__(self, frontend: Frontend, has_avx512: bool) -> None:
-        self.has_avx512 = has_avx512
+    def __init__(self, frontend: Frontend) -> None:
         self.frontend, self.codegen = frontend, frontend.target_context.codegen()
         self.modules: list[Any] = []
         self._reload_init: set[object] = set()
 
     def create_ir_module(self, name: str) -> Any:
-        module = self.codegen._create_empty_module(name)
-        module.has_avx512 = self.has_avx512  # for the operations that are emitted into it
-        return module
+        return self.codegen._create_empty_module(name)
 
     def add_ir_module(self, module: Any) -> None:
         self.modules.append(module)
@@ -87,7 +116,9 @@ class _Collector:
         flags.nrt, flags.error_model = False, "numpy"
         flags.fastmath = cpu_options.FastMathOptions({"contract"})
         contexts = self.frontend.typing_context, self.frontend.target_context
-        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, self)
+        return compiler.compile_extra(
+            *contexts, function, arguments, None, flags, {}, self, _ShortPipeline
+        )
 
     def compile_function(self, function: FunctionType, arguments: Any) -> tuple[Any, Emit]:
         result = self.lower(function, arguments)
@@ -104,23 +135,35 @@ class _Collector:
         return result.signature.return_type, emit
 
 
-@global_compiler_lock
-def optimised_module(variant: Variant, machine: Any, has_avx512: bool, entry_name: str) -> Any:
-    """An LLVM module whose one export is the variant's entry, with Numba's calling convention."""
-    collector = _Collector(_frontend(), has_avx512)
+@lru_cache(maxsize=1)  # for the next instruction set
+def _lowered(variant: Variant) -> tuple[bytes, str]:
+    """Its bitcode, and the name of its entry."""
+    collector = _Collector(_frontend())
     convert = collector.frontend.converter(collector.compile_function)
     kind = memory.Workspace(one_pack=WIDTH * variant.one_pack)
-    constants = BUILTINS | {"HAS_AVX512": has_avx512, "_open_workspace": memory.opener(kind)}
+    constants = BUILTINS | {"_open_workspace": memory.opener(kind)}
     source, team, pointers = _ENTRIES[variant.fit]
     entry = specialise(source, variant, team, constants, convert).function
     result = collector.lower(entry, (*pointers, types.int64, types.int64))
-
-    whole = llvm.parse_assembly("")
-    whole.triple, whole.data_layout = machine.triple, str(machine.target_data)
-    for module in collector.modules:
+    whole = llvm.parse_assembly(str(collector.modules[0]))
+    for module in collector.modules[1:]:
         whole.link_in(llvm.parse_assembly(str(module)))
+    return whole.as_bitcode(), result.fndesc.mangled_name
+
+
+@global_compiler_lock
+def optimised_module(variant: Variant, machine: Any, has_avx512: bool, entry_name: str) -> Any:
+    """An LLVM module whose one export is the variant's entry, with Numba's calling convention."""
+    bitcode, mangled_name = _lowered(variant)
+    whole, own = (
+        llvm.parse_bitcode(bitcode),
+        llvm.parse_assembly(str(simd.instruction_set(has_avx512))),
+    )
+    for module in whole, own:
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    whole.link_in(own)
     for symbol in (*whole.functions, *whole.global_variables):
-        if symbol.name == result.fndesc.mangled_name:
+        if symbol.name == mangled_name:
             symbol.name = entry_name
         elif not symbol.is_declaration:
             symbol.linkage = "internal"

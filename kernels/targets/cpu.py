@@ -22,9 +22,9 @@ from .memory import address_of, increment, live_part, walk, whole_of
 from .simd import (
     bits,
     entry,
-    estimate_inverse,
     four_totals,
     gather,
+    inverse_is_rough,
     key,
     largest,
     lowest_bit,
@@ -32,6 +32,7 @@ from .simd import (
     partial_pack,
     position,
     prefetch,
+    rough_inverse,
     scatter,
     scatter_add,
     smallest,
@@ -45,8 +46,6 @@ from .simd import (
     whole_pack,
 )
 from .team import Index, Pack, is_for_small_lps, is_leader, keeps_workspace, set_once, sync
-
-HAS_AVX512 = False  # the compiler sets it
 
 total_of_few, row_total, row_largest = total, total, largest
 
@@ -92,15 +91,11 @@ def across(length: int) -> Iterable[Index]:
 
 def inverse(a: Pack) -> Pack:
     """Where there is an estimate, two Newton steps take a quarter of a division's time."""
-    if not HAS_AVX512:
-        return 1.0 / a
-    x = estimate_inverse(a)
+    x = rough_inverse(a)
+    if not inverse_is_rough():
+        return x
     x += x * (1.0 - a * x)
     return x + x * (1.0 - a * x)
-
-
-def rough_inverse(a: Pack) -> Pack:
-    return estimate_inverse(a) if HAS_AVX512 else 1.0 / a
 
 
 def count(condition: Pack) -> Pack:

@@ -122,18 +122,43 @@ def _store_in_pieces(
 def _store(pointer: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, base: Any, at: Any, numbers: Any) -> None:
         element, name = _ELEMENTS[pointer.element]
-        address, mask = _address(builder, base, at, element)
         numbers = coerce(context, builder, numbers, value, NUMBERS)
-        vector, alignment = ir.VectorType(element, WIDTH), 1 if element == I8 else 4
-        stored = numbers if element == F64 else builder.fptosi(numbers, vector)
-        if builder.module.has_avx512:
-            function = f"llvm.masked.store.v{WIDTH}{name}.p0"
-            arguments = stored, address, I32(alignment), mask
-            apart(call_llvm(builder, function, ir.VoidType(), *arguments), pointer.element)
-        else:
-            _store_in_pieces(builder, stored, address, mask, alignment, pointer.element)
+        stored = (
+            numbers if element == F64 else builder.fptosi(numbers, ir.VectorType(element, WIDTH))
+        )
+        call_llvm(
+            builder, f"store_{name}", ir.VoidType(), stored, *_address(builder, base, at, element)
+        )
 
     return (types.none, emit) if isinstance(pointer, Pointer) and index == INDEX else None
+
+
+def instruction_set(has_avx512: bool) -> ir.Module:
+    """What differs between CPUs. The kernel only declares it, and so is lowered once for all."""
+    module = ir.Module()
+
+    def define(name: str, result: ir.Type, *parameters: ir.Type) -> tuple[Any, ...]:
+        function = ir.Function(module, ir.FunctionType(result, parameters), name)
+        function.attributes.add("alwaysinline")
+        return ir.IRBuilder(function.append_basic_block()), *function.args
+
+    for kind, (element, name) in _ELEMENTS.items():
+        vector, alignment = ir.VectorType(element, WIDTH), 1 if element == I8 else 4
+        parameters = vector, vector.as_pointer(), TRUTHS.llvm
+        builder, pack, address, mask = define(f"store_{name}", ir.VoidType(), *parameters)
+        if has_avx512:
+            function, arguments = f"llvm.masked.store.v{WIDTH}{name}.p0", (I32(alignment), mask)
+            apart(call_llvm(builder, function, ir.VoidType(), pack, address, *arguments), kind)
+        else:
+            _store_in_pieces(builder, pack, address, mask, alignment, kind)
+        builder.ret_void()
+    builder, a = define("rough_inverse", NUMBERS.llvm, NUMBERS.llvm)
+    if has_avx512:  # to 14 bits
+        builder.ret(call_llvm(builder, "llvm.x86.avx512.rcp14.pd.512", a.type, a, a, I8(-1)))
+    else:
+        builder.ret(builder.fdiv(a.type([1.0] * WIDTH), a))
+    define("inverse_is_rough", I8)[0].ret(I8(int(has_avx512)))
+    return module
 
 
 def _addresses(builder: Any, base: Any, places: Any, index: Any) -> list[tuple[Any, Any]]:
@@ -277,11 +302,12 @@ def _four_totals(builder: Any, *packs: Any) -> Any:
 four_totals = Operation(elementwise(_four_totals))  # of four packs, twice over
 
 
-def _estimate_inverse(builder: Any, a: Any) -> Any:
-    return call_llvm(builder, "llvm.x86.avx512.rcp14.pd.512", a.type, a, a, ir.IntType(8)(-1))
-
-
-estimate_inverse = Operation(elementwise(_estimate_inverse))  # to 14 bits
+rough_inverse = Operation(
+    elementwise(lambda builder, a: call_llvm(builder, "rough_inverse", a.type, a))
+)
+inverse_is_rough = Operation(
+    lambda: (types.int8, lambda _, builder: call_llvm(builder, "inverse_is_rough", I8))
+)
 
 entry = Operation(lambda *_: (types.float64, lambda _, builder, *at: builder.extract_element(*at)))
 

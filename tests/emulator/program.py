@@ -49,7 +49,7 @@ class Program:
         sources = [path.read_text() for path in sorted(HERE.glob("*.*")) if path.is_file()]
         key = sha256("".join([ptx, *sources]).encode()).hexdigest()
         with tempfile.NamedTemporaryFile(suffix=".so") as file:
-            file.write(kernel_cache.fetch("emulated", key, lambda: _build(ptx)))
+            file.write(kernel_cache.fetch(f"emulated-{key[:8]}", key, lambda: _build(ptx)))
             file.flush()
             self.library = ctypes.PyDLL(file.name)  # holds the GIL: the runtime is not re-entrant
         parameters = re.search(r"\.entry \S+?\((.*?)\)", ptx, re.DOTALL)[1]

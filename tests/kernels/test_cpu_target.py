@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
-from gpusimplex._backends import cpu
+from gpusimplex._backends import cpu, cpu_code
 from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.targets.arithmetic import WIDTH
 
@@ -18,7 +18,9 @@ def test_the_host_pads_to_the_kernels_packs():
 
 @pytest.mark.parametrize("inverse", ["auxiliary", "tableau"])
 def test_most_multiplications_are_vector_instructions(inverse, tmp_path):
-    (tmp_path / "kernel.o").write_bytes(cpu.object_code(Variant(inverse)))
+    (tmp_path / "kernel.o").write_bytes(
+        cpu_code.object_code(Variant(inverse), cpu_code.own_target())
+    )
     assembly = subprocess.check_output(["objdump", "-d", tmp_path / "kernel.o"], text=True)
     packed = re.findall(r"(?:mul|m(?:add|sub)\d+)pd|f(?:mul|ml[as])\s+v", assembly)  # x86, ARM
     scalar = re.findall(r"(?:mul|m(?:add|sub)\d+)sd|f(?:mul|madd|msub)\s+d", assembly)

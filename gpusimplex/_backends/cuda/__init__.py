@@ -32,8 +32,7 @@ def import_cupy() -> Any:
     except ImportError as error:
         message = f"backend='cuda' needs CuPy, which cannot be imported: {_INSTALL}"
         raise CudaUnavailableError(message) from error
-    if "numba-cuda" not in kernels.tool_versions():
-        raise CudaUnavailableError(f"backend='cuda' needs numba-cuda: {_INSTALL}")
+    _check_compiler()
     try:
         count, cause = cupy.cuda.runtime.getDeviceCount(), "none is visible"
     except RuntimeError as error:
@@ -46,17 +45,23 @@ def import_cupy() -> Any:
     return cupy
 
 
+def _check_compiler() -> None:
+    if "numba-cuda" not in kernels.tool_versions():
+        raise CudaUnavailableError(f"backend='cuda' needs numba-cuda: {_INSTALL}")
+
+
 @cache
 def gpu(cupy: Any, number: int) -> Gpu:
     if number >= (count := cupy.cuda.runtime.getDeviceCount()):
         raise ValueError(f"devices names GPU {number}, but they are numbered 0 to {count - 1}")
-    _check_capability(number, int(cupy.cuda.Device(number).compute_capability))
+    check_can_compile(int(cupy.cuda.Device(number).compute_capability), f"GPU {number}")
     return Gpu(cupy, number)
 
 
-def _check_capability(number: int, capability: int) -> None:
+def check_can_compile(capability: int, what: str) -> None:
     """The compiler would say so too, but only after a long wait."""
-    found = f"GPU {number} has compute capability {capability / 10}"
+    _check_compiler()
+    found = f"{what} has compute capability {capability / 10}"
     if capability < _LEAST_CAPABILITY:
         raise CudaUnavailableError(
             f"{found}, and backend='cuda' needs {_LEAST_CAPABILITY / 10} or more with any extra. "

@@ -67,6 +67,14 @@ def _as_shuffles(redux: re.Match[str]) -> str:
     return f"{{\n.reg .b32 %other;\nmov.b32 {target}, {source};\n{''.join(steps)} }}"
 
 
+def _cubin_name(variant: Variant, team: Team, capability: int) -> str:
+    return f"sm{capability}-{variant}-{team.name}"
+
+
+def origin(variant: Variant, team: Team, capability: int) -> str:
+    return cache.origin(_cubin_name(variant, team, capability), str(tool_versions()))
+
+
 def cubin(variant: Variant, team: Team, capability: int) -> Cubin:
     def build() -> bytes:
         from ...kernels.compilers.cuda import link
@@ -74,7 +82,7 @@ def cubin(variant: Variant, team: Team, capability: int) -> Cubin:
         image, report = link(ptx(variant, team, capability), capability)
         return report.encode() + b"\0" + image
 
-    stored = cache.fetch(f"sm{capability}-{variant}-{team.name}", str(tool_versions()), build)
+    stored = cache.fetch(_cubin_name(variant, team, capability), str(tool_versions()), build)
     report, _, image = stored.partition(b"\0")
     name = entry_name(variant, team).encode()
     registers = re.search(name + rb".*?[Uu]sed (\d+) registers", report, re.DOTALL)

@@ -1,0 +1,73 @@
+"""Compiling ahead of time: which kernels there are, and building them on all cores.
+
+The package's build runs this module, to ship those of the default methods.
+"""
+
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
+
+from .._engine import careful, model_job
+from ..kernels.compilers.specialise import Variant
+from ..kernels.layout import INVERSES
+from ..kernels.targets.cuda_teams import GRID, SPLIT_BLOCK, TEAMS, Team
+from . import cache, cpu, cpu_code
+from .cuda import kernels
+from .host import AUXILIARY, TABLEAU, TINY, available_cores
+
+# The longest to compile come first.
+ON_CPU = model_job.VARIANT, careful.VARIANT, AUXILIARY, TABLEAU, TINY, cpu.FIT
+ON_GPU = (
+    *((model_job.VARIANT, team) for team in TEAMS.values() if team != GRID),
+    *((AUXILIARY, team) for team in TEAMS.values()),
+    *((TABLEAU, team) for team in TEAMS.values() if team not in (SPLIT_BLOCK, GRID)),
+)
+OTHER_METHODS = tuple(Variant(inverse, all_methods=True) for inverse in INVERSES)
+
+Job = Callable[[], str]  # builds something, and gives its name
+
+
+def for_cpu(variant: Variant) -> str:
+    cpu_code.object_code(variant, target := cpu_code.own_target())
+    return cpu_code.name_of(variant, target)
+
+
+def for_gpus(variant: Variant, team: Team, capabilities: Sequence[int]) -> str:
+    for capability in capabilities:
+        kernels.cubin(variant, team, capability)
+    return f"cuda-{variant}-{team.name}"
+
+
+def jobs(all_methods: bool, capabilities: Sequence[int]) -> list[Job]:
+    others, on_gpu = OTHER_METHODS if all_methods else (), list(ON_GPU)
+    if all_methods:
+        on_gpu += [(variant, team) for variant in others for team in TEAMS.values()]
+        on_gpu += [(TABLEAU, SPLIT_BLOCK), (TABLEAU, GRID)]
+    found: list[Job] = [
+        partial(for_gpus, *kernel, capabilities) for kernel in on_gpu if capabilities
+    ]
+    return found + [partial(for_cpu, variant) for variant in (*others, *ON_CPU)]
+
+
+def run(work: Sequence[Job]) -> Iterator[str]:
+    """Yields each one's name when it is done."""
+    with ProcessPoolExecutor(min(available_cores(), len(work))) as pool:
+        try:
+            for done in as_completed([pool.submit(job) for job in work]):
+                yield done.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _ship(variant: Variant) -> str:
+    for target in cpu_code.shipped_targets():
+        path = cache.path_of(cache.SHIPPED, cpu_code.name_of(variant, target))
+        cache.store(path, cpu_code.object_code(variant, target))
+    return str(variant)
+
+
+if __name__ == "__main__":
+    shutil.rmtree(cache.SHIPPED, ignore_errors=True)
+    cache.SHIPPED.mkdir()
+    print("Shipping the kernels", *run([partial(_ship, variant) for variant in ON_CPU]))

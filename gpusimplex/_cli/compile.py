@@ -1,0 +1,42 @@
+"""Compile kernels ahead of time, on all cores, so that no later solve has to wait."""
+
+import argparse
+import re
+
+from .._backends import ahead, cache
+from .._backends.cuda import check_can_compile
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--gpu",
+        nargs="+",
+        type=_capability,
+        default=[],
+        metavar="ARCH",
+        help="also for these GPUs, such as sm_80 or 8.9; none need be present",
+    )
+    parser.add_argument("--defaults", action="store_true", help="only for the default methods")
+
+
+def _capability(text: str) -> int:
+    if not (found := re.fullmatch(r"(?:sm_?)?(\d{1,2})\.?(\d)", text.lower())):
+        raise argparse.ArgumentTypeError(f"{text!r} is no architecture, such as sm_80 or 8.9")
+    return int(found[1] + found[2])
+
+
+def run(arguments: argparse.Namespace) -> int:
+    for capability in arguments.gpu:
+        check_can_compile(capability, f"sm_{capability}")
+    try:
+        cache.check_writable()
+    except OSError as error:
+        raise ValueError(
+            f"the cache, {cache.directory()}, cannot be written ({error.strerror}): "
+            "set GPUSIMPLEX_CACHE to another folder"
+        ) from None
+    jobs = ahead.jobs(not arguments.defaults, arguments.gpu)
+    for done, name in enumerate(ahead.run(jobs), start=1):
+        print(f"{done} of {len(jobs)}: {name} is ready", flush=True)
+    print(f"The cache is {cache.directory()}")
+    return 0

@@ -1,0 +1,40 @@
+"""Compiles the CPU kernels into the package. All else about it is in pyproject.toml."""
+
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+from setuptools import Distribution, setup
+from setuptools.command.bdist_wheel import bdist_wheel
+from setuptools.command.build_py import build_py
+
+
+class BuildWithKernels(build_py):
+    def run(self) -> None:
+        super().run()
+        if self.editable_mode:  # its source may change, and it should install at once
+            return
+        # In the built package, whose source the kernels are named for.
+        command = [sys.executable, "-B", "-m", "gpusimplex._backends.ahead"]
+        environment = {k: v for k, v in os.environ.items() if k != "PYTHONSAFEPATH"}
+        if subprocess.run(command, cwd=Path(self.build_lib), env=environment).returncode != 0:
+            warnings.warn("not all kernels could be built; they compile on first use", stacklevel=1)
+
+
+class PlatformDistribution(Distribution):
+    def has_ext_modules(self) -> bool:
+        return True
+
+
+class WheelForAnyPython(bdist_wheel):
+    def get_tag(self) -> tuple[str, str, str]:
+        """The kernels are machine code that calls nothing."""
+        return "py3", "none", super().get_tag()[2]
+
+
+setup(
+    distclass=PlatformDistribution,
+    cmdclass={"build_py": BuildWithKernels, "bdist_wheel": WheelForAnyPython},
+)
