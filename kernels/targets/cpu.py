@@ -1,12 +1,6 @@
 """The team on a CPU: one thread, whose packs are SIMD registers. team.py defines the names."""
 
-from collections.abc import Iterable
-
-from ..codes import INF
-from ..workspace import LP, Floats, Ints, Longs
-from . import inlined
 from .arithmetic import (
-    WIDTH,
     floor,
     larger,
     peak,
@@ -18,449 +12,53 @@ from .arithmetic import (
     tally,
     where,
 )
-from .memory import address_of, increment, live_part, walk, whole_of
+from .cpu_loops import (
+    across,
+    anywhere,
+    arg_largest,
+    count,
+    each,
+    end_of_pack,
+    inverse,
+    keep_larger,
+    list_nonzero_packs,
+    listed_packs,
+    packs,
+    row_largest,
+    row_total,
+    rows,
+    total_of_few,
+    whole_packs,
+)
+from .cpu_matrices import (
+    add_four_terms,
+    add_lines,
+    combine,
+    dots,
+    eliminate,
+    global_dots,
+    rank_one,
+    sized_combine,
+    sized_dots,
+    sized_lines,
+    subtract_rows,
+    survey,
+    surveyed_combine,
+    transpose,
+)
+from .memory import increment, live_part, whole_of
 from .simd import (
-    bits,
-    entry,
-    four_totals,
     gather,
-    inverse_is_rough,
     key,
     largest,
-    lowest_bit,
     padded,
-    partial_pack,
     position,
     prefetch,
     rough_inverse,
     scatter,
-    scatter_add,
     smallest,
     spread,
     strided,
     total,
-    transpose_block,
-    walk_listed_packs,
-    walk_packs,
-    walk_whole_packs,
-    whole_pack,
 )
-from .team import Index, Pack, is_for_small_lps, is_leader, keeps_workspace, set_once, sync
-
-total_of_few, row_total, row_largest = total, total, largest
-
-# Below both of these, looking for zero rows takes longer than multiplying by them.
-_FEW_ROWS, _SHORT_ROWS = 12, 96
-
-
-def packs(first: int, last: int) -> Iterable[Index]:
-    return walk_packs(first, last, WIDTH)
-
-
-def whole_packs(first: int, last: int) -> Iterable[Index]:
-    return walk_whole_packs(first, last, WIDTH)
-
-
-def end_of_pack(place: int) -> int:
-    return (place | (WIDTH - 1)) + 1
-
-
-def list_nonzero_packs(found: Ints, v: Floats, first: int, last: int) -> int:
-    count = 0
-    for place in walk(first, last, WIDTH):
-        found[first + count] = place
-        count += anywhere(v[whole_pack(place)] != 0.0)
-    return count
-
-
-def listed_packs(found: Ints, count: int, first: int, last: int) -> Iterable[Index]:
-    return walk_listed_packs(address_of(found[first:]), address_of(found[first + count :]), 4)
-
-
-def each(first: int, last: int) -> Iterable[Index]:
-    return walk(first, last, 1)
-
-
-def rows(count: int) -> Iterable[int]:
-    return walk(0, count, 1)
-
-
-def across(length: int) -> Iterable[Index]:
-    return walk_packs(0, length, WIDTH)
-
-
-def inverse(a: Pack) -> Pack:
-    """Where there is an estimate, two Newton steps take a quarter of a division's time."""
-    x = rough_inverse(a)
-    if not inverse_is_rough():
-        return x
-    x += x * (1.0 - a * x)
-    return x + x * (1.0 - a * x)
-
-
-def count(condition: Pack) -> Pack:
-    return where(condition, 1.0, 0.0)
-
-
-def anywhere(condition: Pack) -> bool:
-    return bits(condition) != 0
-
-
-def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
-    return larger(score, best), where(score > best, position(index), at)
-
-
-def arg_largest(best: Pack, at: Pack) -> tuple[float, int]:
-    top = largest(best)
-    lanes = bits(best == top)
-    if lanes != 0 and lanes & (lanes - 1) == 0:
-        return top, int(entry(at, lowest_bit(lanes)))
-    return top, int(smallest(where(best == top, at, INF)))
-
-
-def combine(out: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int) -> None:
-    _combine(out, matrix, stride, None, u, height, width)
-
-
-def subtract_rows(
-    out: Floats, matrix: Floats, stride: int, chosen: Ints, u: Floats, height: int, width: int
-) -> None:
-    _combine(out, matrix, stride, chosen, u, height, width)
-
-
-def _nonzeros(u: Floats, first: int, last: int) -> int:
-    """A bit for each nonzero among at most 64 entries, so that loops can skip zeros unbranched."""
-    found = 0
-    for t in walk(first, last, WIDTH):
-        found |= bits(u[whole_pack(t)] != 0.0) << (t - first)
-    return found if last - first == 64 else found & ((1 << (last - first)) - 1)
-
-
-def _combine(
-    out: Floats,
-    matrix: Floats,
-    stride: int,
-    chosen: Ints | None,
-    u: Floats,
-    height: int,
-    width: int,
-) -> None:
-    """Up to 64 rows at a time, in blocks of four packs whose sums stay in registers."""
-    for first in walk(0, max(height, 1), 64):
-        if height <= _FEW_ROWS and width <= _SHORT_ROWS:
-            terms = (1 << height) - 1
-        else:
-            terms = _nonzeros(u, first, min(first + 64, height))
-        if first > 0 and terms == 0:
-            continue
-        for j in walk(0, width, 4 * WIDTH):
-            block, left = (out[j:], matrix[j:], stride, u, first, terms), width - j
-            # Each call is inlined, which gives a loop with no branch for that many packs.
-            if left > 3 * WIDTH:
-                _combine_block(block, chosen, left, 3)
-            elif left > 2 * WIDTH:
-                _combine_block(block, chosen, left, 2)
-            elif left > WIDTH:
-                _combine_block(block, chosen, left, 1)
-            else:
-                _combine_block(block, chosen, left, 0)
-
-
-@inlined
-def _combine_block(
-    block: tuple[Floats, Floats, int, Floats, int, int], chosen: Ints | None, width: int, whole: int
-) -> None:
-    """`whole` packs and then one that may be partial, whose padding is read and dropped."""
-    out, matrix, stride, u, first, terms = block
-    p0, p1, p2, tail = (
-        whole_pack(0),
-        whole_pack(WIDTH),
-        whole_pack(2 * WIDTH),
-        whole_pack(whole * WIDTH),
-    )
-    s0 = s1 = s2 = last = spread(0.0)
-    if first > 0:
-        last = out[tail]
-        s0 = out[p0] if whole > 0 else s0
-        s1 = out[p1] if whole > 1 else s1
-        s2 = out[p2] if whole > 2 else s2
-    while terms != 0:
-        t = first + lowest_bit(terms)
-        terms &= terms - 1
-        if chosen is None:
-            row, factor = matrix[t * stride :], spread(u[t])
-        else:
-            row, factor = matrix[chosen[t] * stride :], -spread(u[t])
-        last += factor * row[tail]
-        s0 = s0 + factor * row[p0] if whole > 0 else s0
-        s1 = s1 + factor * row[p1] if whole > 1 else s1
-        s2 = s2 + factor * row[p2] if whole > 2 else s2
-    out[tail] = last if width >= 4 * WIDTH else where(position(tail) < width, last, 0.0)
-    if whole > 0:
-        out[p0] = s0
-    if whole > 1:
-        out[p1] = s1
-    if whole > 2:
-        out[p2] = s2
-
-
-def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int) -> None:
-    """Eight rows at a time, whose sums are folded into one pack."""
-    for i in walk(0, height, WIDTH):
-        upper = _four_dots(matrix[i * stride :], stride, v, height - i, width)
-        lower = spread(0.0)
-        if height - i > 4:
-            lower = _four_dots(matrix[(i + 4) * stride :], stride, v, height - i - 4, width)
-        place = position(whole_pack(0))
-        out[whole_pack(i)] = where(place < height - i, where(place < 4, upper, lower), 0.0)
-
-
-global_dots = dots
-
-
-@inlined
-def _four_dots(matrix: Floats, stride: int, v: Floats, height: int, width: int) -> Pack:
-    """Missing rows repeat the last."""
-    r1 = matrix[min(1, height - 1) * stride :]
-    r2 = matrix[min(2, height - 1) * stride :]
-    r3 = matrix[min(3, height - 1) * stride :]
-    whole = width & -WIDTH
-    tail = partial_pack(whole, width)
-    x = v[tail]
-    s0, s1, s2, s3 = x * matrix[tail], x * r1[tail], x * r2[tail], x * r3[tail]
-    for j in whole_packs(0, whole):
-        x = v[j]
-        s0 += x * matrix[j]
-        s1 += x * r1[j]
-        s2 += x * r2[j]
-        s3 += x * r3[j]
-    return four_totals(s0, s1, s2, s3)
-
-
-def survey(found: Longs, matrix: Floats, stride: int, height: int, width: int) -> None:
-    for first in walk(0, height, 64):
-        for j in walk(0, width, 2 * WIDTH):
-            terms = 0
-            for t in walk(0, min(64, height - first), 1):
-                for at in packs(j, min(j + 2 * WIDTH, width)):
-                    terms |= int(anywhere(matrix[(first + t) * stride :][at] != 0.0)) << t
-            found[0], found = terms, found[1:]
-
-
-def sized_combine(
-    out: Floats, sizes: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int
-) -> None:
-    surveyed_combine(None, out, sizes, matrix, stride, u, height, width)
-
-
-def surveyed_combine(
-    found: Longs | None,
-    out: Floats,
-    sizes: Floats,
-    matrix: Floats,
-    stride: int,
-    u: Floats,
-    height: int,
-    width: int,
-) -> None:
-    """Up to 64 rows at a time, in blocks of two packs."""
-    for first in walk(0, max(height, 1), 64):
-        nonzeros = _nonzeros(u, first, min(first + 64, height))
-        if first > 0 and nonzeros == 0:
-            continue
-        for j in walk(0, width, 2 * WIDTH):
-            terms = nonzeros
-            if found is not None:
-                terms &= found[(first >> 6) * ((width + 15) >> 4) + (j >> 4)]
-            block, left = (out[j:], sizes[j:], matrix[j:], stride, u, first, terms), width - j
-            if left >= 2 * WIDTH:
-                _sized_block(block, 2 * WIDTH, 1)
-            elif left > WIDTH:
-                _sized_block(block, left, 1)
-            else:
-                _sized_block(block, left, 0)
-
-
-@inlined
-def _sized_block(
-    block: tuple[Floats, Floats, Floats, int, Floats, int, int], width: int, whole: int
-) -> None:
-    """`whole` packs, none or one, and then one that may be partial."""
-    out, sizes, matrix, stride, u, first, terms = block
-    head, padded_tail = whole_pack(0), whole_pack(whole * WIDTH)
-    tail = partial_pack(whole * WIDTH, width)
-    s0 = z0 = s1 = z1 = spread(0.0)
-    if first > 0:
-        s0, z0, s1, z1 = out[head], sizes[head], out[padded_tail], sizes[padded_tail]
-    while terms != 0:
-        t = first + lowest_bit(terms)
-        terms &= terms - 1
-        row, factor = matrix[t * stride :], spread(u[t])
-        t0, t1 = factor * row[head] if whole > 0 else factor, factor * row[tail]
-        s0, z0, s1, z1 = s0 + t0, z0 + abs(t0), s1 + t1, z1 + abs(t1)
-    if whole > 0:
-        out[head], sizes[head] = s0, z0
-    out[padded_tail], sizes[padded_tail] = s1, z1
-
-
-def sized_dots(
-    out: Floats, sizes: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
-) -> None:
-    """Two rows at a time. An odd last one is repeated."""
-    whole = width & -WIDTH
-    tail = partial_pack(whole, width)
-    for i in walk(0, height, 2):
-        other = min(i + 1, height - 1)
-        r0, r1 = matrix[i * stride :], matrix[other * stride :]
-        s0, s1 = v[tail] * r0[tail], v[tail] * r1[tail]
-        z0, z1 = abs(s0), abs(s1)
-        for j in whole_packs(0, whole):
-            t0, t1 = v[j] * r0[j], v[j] * r1[j]
-            s0, z0, s1, z1 = s0 + t0, z0 + abs(t0), s1 + t1, z1 + abs(t1)
-        sums = four_totals(s0, s1, z0, z1)
-        out[i], out[other] = entry(sums, 0), entry(sums, 1)
-        sizes[i], sizes[other] = entry(sums, 2), entry(sums, 3)
-
-
-def rank_one(
-    matrix: Floats, stride: int, factor: float, u: Floats, v: Floats, height: int, width: int
-) -> None:
-    """On whole packs: what this writes past `width` is padding, which nothing reads."""
-    for first in walk(0, height, 64):
-        nonzeros = _nonzeros(u, first, min(first + 64, height))
-        while nonzeros != 0:
-            t = first + lowest_bit(nonzeros)
-            nonzeros &= nonzeros - 1
-            row, multiple = matrix[t * stride :], factor * u[t]
-            for j in whole_packs(0, width):
-                row[j] += multiple * v[j]
-
-
-def transpose(
-    out: Floats, out_stride: int, matrix: Floats, stride: int, height: int, width: int
-) -> None:
-    for i in walk(0, height, WIDTH):
-        for j in walk(0, width, WIDTH):
-            target, source = out[j * out_stride + i :], matrix[i * stride + j :]
-            transpose_block(target, out_stride, WIDTH, source, stride, WIDTH)
-
-
-def eliminate(
-    matrix: Floats,
-    stride: int,
-    u: Floats,
-    v: Floats,
-    products: Floats,
-    height: int,
-    width: int,
-    cleared: int,
-    backwards: bool,
-) -> None:
-    """As `_combine` goes about it."""
-    for i in whole_packs(0, width):
-        products[i] = 0.0
-    for rows_before in walk(0, height, 64):
-        first = ((height - 1) & -64) - rows_before if backwards else rows_before
-        terms = _nonzeros(u, first, min(first + 64, height))
-        for before in walk(0, width, 4 * WIDTH):
-            j = ((width - 1) & -4 * WIDTH) - before if backwards else before
-            rows = matrix[first * stride + j :], stride, u[first:], terms
-            columns, left = (v[j:], products[j:], cleared - j), width - j
-            if left > 3 * WIDTH:
-                _eliminate_block(rows, columns, 4)
-            elif left > 2 * WIDTH:
-                _eliminate_block(rows, columns, 3)
-            elif left > WIDTH:
-                _eliminate_block(rows, columns, 2)
-            else:
-                _eliminate_block(rows, columns, 1)
-
-
-@inlined
-def _eliminate_block(
-    rows: tuple[Floats, int, Floats, int], columns: tuple[Floats, Floats, int], count: int
-) -> None:
-    """Of so many packs. What is read for the others is never used, and is compiled away."""
-    (matrix, stride, u, terms), (v, products, cleared) = rows, columns
-    p0, p1, p2, p3 = whole_pack(0), whole_pack(WIDTH), whole_pack(2 * WIDTH), whole_pack(3 * WIDTH)
-    v0, v1, v2, v3 = v[p0], v[p1], v[p2], v[p3]
-    s0, s1, s2, s3 = products[p0], products[p1], products[p2], products[p3]
-    while terms != 0:
-        t = lowest_bit(terms)
-        terms &= terms - 1
-        row, factor = matrix[t * stride :], spread(u[t])
-        s0 = _eliminate_pack(row, p0, factor, v0, cleared, s0)
-        s1 = _eliminate_pack(row, p1, factor, v1, cleared, s1) if count > 1 else s1
-        s2 = _eliminate_pack(row, p2, factor, v2, cleared, s2) if count > 2 else s2
-        s3 = _eliminate_pack(row, p3, factor, v3, cleared, s3) if count > 3 else s3
-    products[p0] = s0
-    if count > 1:
-        products[p1] = s1
-    if count > 2:
-        products[p2] = s2
-    if count > 3:
-        products[p3] = s3
-
-
-@inlined
-def _eliminate_pack(
-    row: Floats, at: Index, factor: Pack, v: Pack, cleared: int, sums: Pack
-) -> Pack:
-    old = where(position(at) == cleared, 0.0, row[at])
-    row[at] = old - factor * v
-    return sums + factor * old
-
-
-def add_four_terms(
-    matrix: Floats,
-    stride: int,
-    us: Floats,
-    u_stride: int,
-    vs: Floats,
-    norms: Floats,
-    height: int,
-    width: int,
-) -> None:
-    """Four rows at a time, of the whole packs of rows that it has room for."""
-    for t in walk(0, height, 4):
-        r0, r1 = matrix[t * stride :], matrix[(t + 1) * stride :]
-        r2, r3 = matrix[(t + 2) * stride :], matrix[(t + 3) * stride :]
-        u0, u1 = _four(us[t:], u_stride), _four(us[t + 1 :], u_stride)
-        u2, u3 = _four(us[t + 2 :], u_stride), _four(us[t + 3 :], u_stride)
-        for j in whole_packs(0, width):
-            v = vs[j], vs[stride:][j], vs[2 * stride :][j], vs[3 * stride :][j]
-            e0, e1 = _add_terms(r0[j], u0, v), _add_terms(r1[j], u1, v)
-            e2, e3 = _add_terms(r2[j], u2, v), _add_terms(r3[j], u3, v)
-            r0[j], r1[j], r2[j], r3[j] = e0, e1, e2, e3
-            norms[j] = norms[j] + e0 * e0 + e1 * e1 + e2 * e2 + e3 * e3
-
-
-@inlined
-def _four(u: Floats, stride: int) -> tuple[float, float, float, float]:
-    return u[0], u[stride], u[2 * stride], u[3 * stride]
-
-
-@inlined
-def _add_terms(entry: Pack, u: tuple[float, ...], v: tuple[Pack, ...]) -> Pack:
-    return entry + u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3]
-
-
-def add_lines(lp: LP, z: Floats, first: int, last: int) -> None:
-    starts, sources, values = lp.slice_start, lp.term_source, lp.term_value
-    for at in walk(first, last, 1):
-        sums = spread(0.0)
-        for t in whole_packs(starts[at], starts[at + 1]):
-            sums += values[t] * gather(z, sources, t)
-        scatter_add(z, lp.line_target, whole_pack(at * WIDTH), sums)
-
-
-def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> None:
-    starts, sources = lp.slice_start, lp.term_source
-    for at in walk(first, last, 1):
-        sums = sizes = spread(0.0)
-        for t in whole_packs(starts[at], starts[at + 1]):
-            terms = values[t] * gather(v, sources, t)
-            sums, sizes = sums + terms, sizes + abs(terms)
-        if anywhere(sizes != 0.0):
-            scatter_add(lp.product, lp.line_target, whole_pack(at * WIDTH), sums)
-            scatter_add(lp.size, lp.line_target, whole_pack(at * WIDTH), sizes)
+from .team import is_for_small_lps, is_leader, keeps_workspace, set_once, sync

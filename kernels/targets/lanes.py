@@ -8,7 +8,7 @@ from typing import Any
 
 from ..workspace import Floats
 from .arithmetic import WIDTH, larger, peak, reciprocal, smaller, tally, where
-from .cpu import anywhere, whole_packs
+from .cpu_loops import anywhere, whole_packs
 from .memory import address_of, copy_bytes, floats_at, walk
 from .simd import entry, scatter, spread, transpose_block, whole_pack
 from .team import Index, padded
