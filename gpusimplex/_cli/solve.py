@@ -29,9 +29,14 @@ _LINES_SHOWN = 20
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("models", nargs="+", type=Path, metavar="MODEL", help=".mps or .lp, or .gz")
-    parser.add_argument("--scenarios", type=Path, metavar="TABLE", help="a CSV table, one LP a row")
+    parser.add_argument(
+        "--scenarios", type=Path, metavar="TABLE", help="CSV or .xlsx, one LP a row"
+    )
+    parser.add_argument("--encoding", metavar="NAME", help="of the text files, such as cp1251")
     parser.add_argument("--decimal", choices=["point", "comma"], help="the table's decimal mark")
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=".csv, .json or .npz")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help=".csv, .xlsx, .json or .npz"
+    )
     parser.add_argument("--duals", action="store_true", help="add row duals and reduced costs")
     parser.add_argument("--trace", action="store_true", help="print each pivot and tableau")
     parser.add_argument(
@@ -51,12 +56,16 @@ def run(arguments: argparse.Namespace) -> int:
     parse(**options)
     if arguments.output is not None:
         results.check_destination(arguments.output, [*arguments.models, arguments.scenarios])
-    models = [read(path) for path in arguments.models]
+    models = [read(path, encoding=arguments.encoding) for path in arguments.models]
     tables: list[scenarios.Scenarios | None] = [None] * len(models)
     if arguments.scenarios is not None:
-        tables = [scenarios.read(arguments.scenarios, model, arguments.decimal) for model in models]
+        ways = arguments.decimal, arguments.encoding
+        tables = [scenarios.read(arguments.scenarios, model, *ways) for model in models]
     stems = [path.name for path in arguments.models]
     labels = stems if len(set(stems)) == len(stems) else list(map(str, arguments.models))
+    if arguments.output is not None:
+        ids = [name for table in tables if table for name in table.ids] or labels
+        results.check_room(arguments.output, models, ids, arguments.duals)
 
     began = monotonic()
     answers = [

@@ -3,12 +3,33 @@
 import difflib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array, as_array, as_floats, namespace, to_host
 from .entries import Entries, joined
+
+
+class Labels(NamedTuple):
+    """What a problem calls its rows, its columns and its members, as far as it does."""
+
+    rows: tuple[str, ...] | None = None
+    columns: tuple[str, ...] | None = None
+    index: Any = None  # pandas's, for a batch of one axis
+
+
+def select_labels(labels: Labels, batch_shape: tuple[int, ...], index: Any) -> Labels:
+    if labels.index is None:
+        return labels
+    places = np.arange(batch_shape[0])[index]
+    return labels._replace(index=labels.index[places] if places.ndim == 1 else None)
+
+
+def nearest(name: str, names: Sequence[str]) -> str:
+    """The end of a message."""
+    near = difflib.get_close_matches(name, names, n=1, cutoff=0)
+    return f"; the nearest is {near[0]!r}" if near else ""
 
 
 class Axis:
@@ -18,7 +39,7 @@ class Axis:
         self.what, self.names = what, names
 
     @cached_property
-    def _places(self) -> dict[str, int]:
+    def places(self) -> dict[str, int]:
         return {name: at for at, name in enumerate(self.names)}
 
     def find(self, field: str, labels: Any) -> np.ndarray:
@@ -37,13 +58,11 @@ class Axis:
         return found.astype(np.int64) % max(count, 1)
 
     def _find_one(self, field: str, label: Any) -> Any:
-        if isinstance(label, str) and label not in self._places:
-            near = difflib.get_close_matches(label, self.names, n=1, cutoff=0)
-            hint = f"; the nearest is {near[0]!r}" if near else ""
-            raise ValueError(f"{field} has no {self.what} {label!r}{hint}")
+        if isinstance(label, str) and label not in self.places:
+            raise ValueError(f"{field} has no {self.what} {label!r}{nearest(label, self.names)}")
         if not isinstance(label, str | int | np.integer) or isinstance(label, bool):
             raise TypeError(f"{field} is indexed by names or whole numbers, not by {label!r}")
-        return self._places[label] if isinstance(label, str) else label
+        return self.places[label] if isinstance(label, str) else label
 
 
 def resolve(

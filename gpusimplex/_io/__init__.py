@@ -19,14 +19,14 @@ Format = Literal["mps", "fixed-mps", "lp"]
 _LOOKS_LIKE_MPS = re.compile(r"^\s*ROWS\s*$", re.IGNORECASE | re.MULTILINE)
 
 
-def read(path: str | os.PathLike[str]) -> Problem:
+def read(path: str | os.PathLike[str], *, encoding: str | None = None) -> Problem:
     """Read an MPS (fixed or free) or CPLEX LP file, which may be gzipped.
 
     Integer columns are read as continuous, with a warning. A fault in the file raises a
-    `ValueError` that names the line and the cause.
+    `ValueError` that names the line and the cause. The `encoding` is detected unless it is given.
     """
     path = Path(path)
-    text = read_text(path)
+    text = read_text(path, encoding)
     if not text.strip():
         raise FileError(path, None, "the file is empty")
     kind = _format_of(path) or ("mps" if _LOOKS_LIKE_MPS.search(text) else "lp")

@@ -1,19 +1,22 @@
 """The CPLEX LP format."""
 
 import re
+from collections import Counter, deque
 from math import inf, isnan
 from pathlib import Path
 from typing import NamedTuple
 
 from .model import OBJECTIVE, Model
 
+# A name's index, as in ship[north-east] or x(2024-01-0100:00), may hold signs and colons.
+_INDEX = r"\[(?:[^\[\]<>=^]|\[[^\[\]]*\])*\]|\((?:[^\s()<>=]|\([^\s()]*\))*\)|\{[^\s{}<>=]*\}"
 _TOKEN = re.compile(
-    r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?![0-9.,])|∞)
+    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?![0-9.,])|∞)
       | (?P<other>->|[\[\]^*:])
       | (?P<relation><=?|=<|>=?|=>|==?|≤|≥)
       | (?P<sign>[-+−])
-      | (?P<name>(?i:semi-continuous)|[^\s\-+−*^<>=≤≥:\[\]0-9,.][^\s\-+−*^<>=≤≥:]*
-                 |\.[^\s\-+−*^<>=≤≥:0-9][^\s\-+−*^<>=≤≥:]*)
+      | (?P<name>(?i:semi-continuous)
+                 |(?![0-9,]|\.(?:[\s\-+−*^<>=≤≥:0-9]|$))(?>{_INDEX}|[^\s\-+−*^<>=≤≥:])+)
       | (?P<junk>[^\s:]+)""",
     re.VERBOSE,
 )
@@ -23,13 +26,13 @@ _SECTIONS = {
     for section, spellings in {
         "min": "min,minimize,minimise,minimum",
         "max": "max,maximize,maximise,maximum",
-        "rows": "st,st.,s.t.,s.t,subject to,such that",
+        "rows": "st,st.,s.t.,s.t,subject to,such that,lazy constraints",
         "bounds": "bound,bounds",
         "general": "gen,general,generals,int,integer,integers",
         "binary": "bin,binary,binaries",
         "a semi-continuous variable": "semi,semis,semi-continuous",
         "a special ordered set (SOS)": "sos",
-        "a general constraint": "general constraints,lazy constraints,user cuts",
+        "a general constraint": "general constraints,user cuts",
         "a piecewise-linear objective": "pwlobj",
         "end": "end",
     }.items()
@@ -55,14 +58,18 @@ class _Parser:
             model.read_comment(comment[0][1:])
             return " " + "\n" * comment[0].count("\n")
 
-        self.model, self.at, self.section = model, 0, ""
-        self.unnamed: list[str] = []
-        self.tokens = [
+        self.model, self.section = model, ""
+        self.unnamed: dict[str, str] = {}  # for a row's placeholder, what its name should be like
+        self.repeats = Counter[str]()
+        # Tokens are made as they are needed, so that a model that is too large is refused early.
+        text = _COMMENT.sub(blank, text).rstrip()
+        self.ahead: deque[_Token] = deque()
+        self.tokens = (
             _Token(match.lastgroup or "", match[0], number)
-            for number, line in enumerate(_COMMENT.sub(blank, text).split("\n"), start=1)
+            for number, line in enumerate(text.split("\n"), start=1)
             for match in _TOKEN.finditer(line)
-        ]
-        self.end = _Token("end", "the end of the file", self.tokens[-1].line if self.tokens else 1)
+        )
+        self.end = _Token("end", "the end of the file", text.count("\n") + 1)
 
     def read(self) -> Model:
         model = self.model
@@ -86,15 +93,17 @@ class _Parser:
         if self.section != "end":
             model.warnings.append("there is no End line; check that the file is complete")
         self._name_unnamed_rows()
+        self._warn_of_split_names()
         return model
 
     def _peek(self, ahead: int = 0) -> _Token:
-        return self.tokens[self.at + ahead] if self.at + ahead < len(self.tokens) else self.end
+        while len(self.ahead) <= ahead:
+            self.ahead.append(next(self.tokens, self.end))
+        return self.ahead[ahead]
 
     def _take(self) -> _Token:
-        token = self._peek()
-        self.at, self.model.line = self.at + 1, token.line
-        return token
+        self.model.line = self._peek().line
+        return self.ahead.popleft()
 
     def _unexpected(self, expected: str) -> Exception:
         token = self._take()
@@ -128,7 +137,11 @@ class _Parser:
         if (ahead := self._section_ahead()) is None:
             return False
         self.section, length = ahead
-        for _ in range(length + (self._peek(length).text == ":")):
+        last, after = self._peek(length), self._peek(length + 1)
+        # Gurobi gives lazy constraints a level.
+        is_level = self._peek().text.lower() == "lazy" and last.kind == "number"
+        is_level &= self._peek().line == last.line < after.line
+        for _ in range(length + (last.text == ":" or is_level)):
             self._take()
         return True
 
@@ -229,8 +242,15 @@ class _Parser:
     def _row(self) -> None:
         model, row = self.model, len(self.model.rows)
         name = self._label()
-        if name is None:
-            self.unnamed.append(name := f":{row}")  # no label holds a colon
+        if name is None or name in model.rows:
+            if name is not None and not self.repeats:
+                model.warnings.append(
+                    f"line {model.line}: the row name {name!r} is repeated; all such rows are "
+                    f"kept, as {name}, {name}_2 and so on"
+                )
+            self.repeats.update([name] if name else [])
+            wish = f"{name}_{self.repeats[name] + 1}" if name else f"r{row}"
+            self.unnamed[name := f":{row}"] = wish  # no label begins with a colon
         model.add_row(name, -inf, inf)
         limits = self._left_limit()
         constant = 0.0 if self._peek().kind == "relation" else self._expression(row)
@@ -263,13 +283,26 @@ class _Parser:
             model.upper[column] = min(model.upper.get(column, 1.0), 1.0)
 
     def _name_unnamed_rows(self) -> None:
-        names = {}
-        for placeholder in self.unnamed:
-            name = f"r{placeholder[1:]}"
-            while name in self.model.rows:
+        names, taken = {}, set(self.model.rows)
+        for placeholder, name in self.unnamed.items():
+            while name in taken:
                 name += "_"
             names[placeholder] = name
+            taken.add(name)
         self.model.rows = {names.get(name, name): row for name, row in self.model.rows.items()}
+
+    def _warn_of_split_names(self) -> None:
+        names = list(self.model.columns)
+        opened = next((name for name in names if bracket_depth(name) > 0), None)
+        if opened and (closed := next((name for name in names if bracket_depth(name) < 0), None)):
+            self.model.warnings.append(
+                f"{opened!r} and {closed!r} are read as two columns; if they are parts of one "
+                "name, take the spaces out of it"
+            )
+
+
+def bracket_depth(name: str) -> int:
+    return sum(map(name.count, "([{")) - sum(map(name.count, ")]}"))
 
 
 def _limits(relation: str, value: float) -> dict[str, float]:

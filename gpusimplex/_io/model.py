@@ -19,7 +19,7 @@ OBJECTIVE = -1  # the row number of the costs
 
 class Model:
     def __init__(self, path: Path) -> None:
-        self.path, self.line = path, 0
+        self.path, self.line, self._so_far = path, 0, f"{path}, as read so far,"
         self.rows: dict[str, int] = {}
         self.columns: dict[str, int] = {}
         self.entries: dict[tuple[int, int], float] = {}
@@ -48,10 +48,16 @@ class Model:
             raise self.error(f"row {name!r} is defined twice")
         self.rows[name] = len(self.rows)
         self.row_bounds.append((lower, upper))
-        check_dense_size(len(self.rows), len(self.columns), f"{self.path}, as read so far,")
+        self._check_size()
 
     def column(self, name: str) -> int:
-        return self.columns.setdefault(name, len(self.columns))
+        if name not in self.columns:
+            self.columns[name] = len(self.columns)
+            self._check_size()
+        return self.columns[name]
+
+    def _check_size(self) -> None:
+        check_dense_size(len(self.rows), len(self.columns), self._so_far)
 
     def add_entry(self, row: int, column: int, value: float) -> None:
         """Repeated entries add up."""
@@ -73,7 +79,6 @@ class Model:
 
     def to_problem(self) -> Problem:
         m, n = len(self.rows), len(self.columns)
-        check_dense_size(m, n, str(self.path))
         self._warn_of_choices()
         matrix = np.zeros((m + 1, n))
         if self.entries:

@@ -5,6 +5,7 @@ from decimal import Context, Decimal
 from math import inf, isinf
 from pathlib import Path
 
+from .._data.labels import nearest
 from .model import OBJECTIVE, Model
 from .text import FileError, plain_number
 
@@ -19,7 +20,7 @@ _REFUSED = {
     "GENCONS": "a general constraint",
     "PWLOBJ": "a piecewise-linear objective",
 }
-_ALIASES = {"OBJSENS": "OBJSENSE", "END": "ENDATA", "ENDDATA": "ENDATA"}
+_ALIASES = {"OBJSENS": "OBJSENSE", "END": "ENDATA", "ENDDATA": "ENDATA", "LAZYCONS": "ROWS"}
 _SENSES = {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 _SENSES |= {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
 _VALUED_BOUNDS = ("UP", "LO", "FX", "LI", "UI")
@@ -47,6 +48,7 @@ class _Reader:
         self.sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.range_texts: dict[int, str] = {}
         self.first_sets: dict[str, str] = {}
+        self.unlisted: list[tuple[str, int]] = []  # columns that only BOUNDS names, and where
         self.last_name = ""
         self.in_integers = self.has_sense = self.has_rows = self.comment_says_maximize = False
         self.handlers: dict[str, Callable[[list[str]], None]] = {
@@ -225,12 +227,14 @@ class _Reader:
                 raise model.error(f"the bound on {words[1]!r} has no number")
             is_nameless = words[0] in model.columns
         name = words[0 if is_nameless else 1]
-        if name not in model.columns:
+        value = model.number(words[-1]) if kind in _VALUED_BOUNDS else 0.0
+        if name not in model.columns and len(words) == 3 and not plain_number(words[2]):
             raise model.error(f"unknown column {name!r}")
         if not is_nameless and not self._is_first_set(words[0]):
             return
-        column = model.columns[name]
-        value = model.number(words[-1]) if kind in _VALUED_BOUNDS else 0.0
+        if name not in model.columns:
+            self.unlisted.append((name, model.line))
+        column = model.column(name)
         lower = {"LO": value, "LI": value, "FX": value, "FR": -inf, "MI": -inf, "BV": 0.0}
         upper = {"UP": value, "UI": value, "FX": value, "FR": inf, "PL": inf, "BV": 1.0}
         for bounds, by_kind in (model.lower, lower), (model.upper, upper):
@@ -251,6 +255,12 @@ class _Reader:
             model.maximize = True
             model.warnings.append(
                 "the comment *SENSE:Maximize is taken as the sense; some readers ignore it"
+            )
+        if self.unlisted:
+            (name, line), listed = self.unlisted[0], list(model.columns)[: -len(self.unlisted)]
+            model.warnings.append(
+                f"line {line}: column {name!r} has a bound but is not in COLUMNS, and is added "
+                f"with no entries{nearest(name, listed)}"
             )
         for column in model.integers - model.lower.keys() - model.upper.keys():
             model.upper[column] = 1.0

@@ -3,21 +3,23 @@
 import difflib
 import re
 import unicodedata
-import warnings
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._problem import Problem, names_of
-from .table import read_numbers, read_table
-from .text import FileError
+from . import workbook
+from .table import Table, is_text, read_numbers, read_table
+from .text import FileError, warn
 
 # A header's kind, and the field that it sets.
 _OF_COLUMNS = {"cost": "c", "lower": "lower", "upper": "upper"}
 _OF_ROWS = ("rhs", "row_lower", "row_upper")
 _KINDS = (*_OF_COLUMNS, *_OF_ROWS, "a")
+_INDEX = re.compile(r"|index|level_\d+|Unnamed: \d+(\.\d+)?")  # as pandas heads its own
 
 _Place = tuple[str, tuple[int, ...]]  # a field, and an index in it
 
@@ -34,7 +36,7 @@ class Scenarios:
         return 16 * len(self.changes) + 32 * sum(self.model.A.shape) + 32
 
     def batch(self, first: int, last: int) -> Problem:
-        entries: dict[str, dict[Any, np.ndarray]] = {field: {} for field, _ in self.changes}
+        entries: dict[str, Any] = {field: {} for field, _ in self.changes}
         for (field, index), values in self.changes.items():
             part, original = values[first:last], getattr(self.model, field)[index]
             entries[field][index if field == "A" else index[0]] = np.where(
@@ -44,21 +46,17 @@ class Scenarios:
         return self.model.replace(offset=offset, **entries)
 
 
-def read(path: Path, model: Problem, decimal: str | None = None) -> Scenarios:
+def read(
+    path: Path, model: Problem, decimal: str | None = None, encoding: str | None = None
+) -> Scenarios:
     headers = _Headers(model)
-    table = read_table(path, headers.rate)
-    if not table.header:
+    if workbook.is_workbook(path):
+        table = workbook.read_table(path, headers.rate)
+    else:
+        table = read_table(path, headers.rate, encoding)
+    if not any(table.header):
         raise FileError(path, None, "the table is empty")
-    labels: list[str] | None = None
-    targets: dict[int, list[_Place]] = {}
-    for column, header in enumerate(table.header):
-        try:
-            if header.lower() == "id" and labels is None:
-                labels = table.columns[column]
-            elif header or any(table.columns[column]):
-                targets[column] = headers.places(header)
-        except ValueError as error:
-            raise FileError(path, table.header_line, f"column {column + 1}: {error}") from None
+    labels, targets = _sort_columns(table, headers)
     if not table.lines:
         raise FileError(path, table.header_line, "there are no rows below the header")
 
@@ -78,8 +76,36 @@ def read(path: Path, model: Problem, decimal: str | None = None) -> Scenarios:
     ]
     if _folded(ids[-1]).rstrip(":") in ("total", "totals", "sum"):
         note = f"{ids[-1]!r} is read as a scenario; remove it if it adds up the others"
-        warnings.warn(f"{path}, line {table.lines[-1]}: {note}", stacklevel=2)
+        warn(path, table.lines[-1], note)
     return Scenarios(model, ids, changes)
+
+
+def _sort_columns(table: Table, headers: "_Headers") -> tuple[list[str], dict[int, list[_Place]]]:
+    """The rows' labels, and what each column of numbers sets."""
+    used = [at for at, cells in enumerate(table.columns) if table.header[at] or any(cells)]
+    index = list(takewhile(lambda at: _INDEX.fullmatch(table.header[at]), used))
+    own_id = next((at for at in used if table.header[at].lower() == "id"), None)
+    targets, remarks = {}, []
+    for column in (at for at in used if at not in index and at != own_id):
+        header = table.header[column]
+        try:
+            targets[column] = headers.places(header)
+        except ValueError as error:
+            if headers.seems_meant(header) or not is_text(table.columns[column]):
+                cause = f"column {column + 1}: {error}"
+                raise FileError(table.path, table.header_line, cause) from None
+            remarks.append((column, error))
+    if remarks and not targets and own_id is None:  # then this is no header at all
+        column, fault = remarks[0]
+        raise FileError(table.path, table.header_line, f"column {column + 1}: {fault}")
+    for column, _ in remarks:
+        cells, name = table.columns[column], f"column {column + 1}, {table.header[column]!r},"
+        if column == used[0] and own_id is None and all(cells) and len(set(cells)) == len(cells):
+            index = [column]
+        fate = "is taken for the id" if column in index else "holds no numbers, and is skipped"
+        warn(table.path, table.header_line, f"{name} {fate}")
+    levels = [table.columns[at] for at in (index if own_id is None else [own_id])]
+    return [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)], targets
 
 
 def _folded(name: str) -> str:
@@ -131,6 +157,20 @@ class _Headers:
                 rating += 1 + bool(names.matches(name.partition(":")[0] if kind == "a" else name))
             rating += 2 * (cell.lower() == "id")
         return rating
+
+    def seems_meant(self, header: str) -> bool:
+        """Whether it is more likely a mistyped header than the title of some remarks."""
+        kind, name = self._parts(header)
+
+        def is_name(text: str) -> bool:
+            return bool(self.columns.matches(text) or self.rows.matches(text))
+
+        if header.lower() == "id" or is_name(header):
+            return True
+        if name:
+            return is_name(name) or bool(difflib.get_close_matches(kind, _KINDS))
+        first, *rest = re.split(r"[\W_]+", header.lower(), maxsplit=1)  # as if it had a colon
+        return any(map(is_name, rest)) and bool(difflib.get_close_matches(first, _KINDS))
 
     def places(self, header: str) -> list[_Place]:
         kind, name = self._parts(header)

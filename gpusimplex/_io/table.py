@@ -2,21 +2,22 @@
 
 import csv
 import re
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
-from .text import FileError, plain_number, read_text
+from .text import FileError, plain_number, read_text, warn
 
 _DELIMITERS = ";\t,|"  # the first wins a tie, so that one column may hold decimal commas
-_HEADER_WITHIN = 100  # lines
+HEADER_WITHIN = 100  # lines
+LONE_CELL = "a line of one cell is read as a row; remove it if it is a note"
 _MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _GROUPED = r"[-+\u2212]?[1-9][0-9]{{0,2}}(?:{0}[0-9]{{3}})"
+_NUMERIC = re.compile(r"(?i)[-+\u2212]?(?:[0-9.,][0-9.,\s'’]*(?:e[-+]?[0-9]+)?|inf|infinity|∞)")
 
 
 @dataclass
@@ -27,19 +28,21 @@ class Table:
     header: list[str]
     lines: list[int]  # of each row
     columns: list[list[str]]
+    # By column and row, the cells that a workbook holds as numbers, and so with no decimal mark.
+    numbers: dict[int, dict[int, float]] = field(default_factory=dict)
 
     def error(self, row: int, column: int, cause: str) -> FileError:
         title = self.header[column] if column < len(self.header) else ""
         return FileError(self.path, self.lines[row], f"{title or f'column {column + 1}'}: {cause}")
 
 
-def read_table(path: Path, rate: Callable[[list[str]], int]) -> Table:
+def read_table(path: Path, rate: Callable[[list[str]], int], encoding: str | None) -> Table:
     """The header is the first of the lines whose cells `rate` best."""
-    lines = read_text(path).split("\n")
+    lines = read_text(path, encoding).split("\n")
     try:
         candidates = [
             (rate(cells), at, mark, cells)
-            for at, line in enumerate(lines[:_HEADER_WITHIN])
+            for at, line in enumerate(lines[:HEADER_WITHIN])
             for mark in _DELIMITERS
             for cells in map(_cells, csv.reader([line], delimiter=mark, skipinitialspace=True))
         ]
@@ -87,8 +90,7 @@ def _any_cells(table: Table, body: list[str]) -> list[str]:
     except csv.Error as error:
         raise FileError(path, line, f"this is not a table ({error})") from None
     if lone:
-        note = "a line of one cell is read as a row; remove it if it is a note"
-        warnings.warn(f"{path}, line {lone[0]}: {note}", stacklevel=2)
+        warn(path, lone[0], LONE_CELL)
     return cells
 
 
@@ -98,11 +100,11 @@ def _cells(row: Sequence[str]) -> list[str]:
 
 def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> list[np.ndarray]:
     """NaN for an empty cell. One decimal mark holds for the whole table."""
-    texts = ["\n".join(table.columns[column]) for column in columns]
+    written = [_written_cells(table, column) for column in columns]
+    texts = ["\n".join(cells) for cells in written]
     mark, may_group = (_MARKS[decimal], True) if decimal else _infer_mark(table.delimiter, texts)
     numbers = []
-    for column, text in zip(columns, texts, strict=True):
-        cells = table.columns[column]
+    for column, cells, text in zip(columns, written, texts, strict=True):
         try:
             if (
                 mark is None
@@ -121,7 +123,20 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
                         raise table.error(row, column, str(error)) from None
             values = [known[cell] for cell in cells]
         numbers.append(np.array(values))
+        if held := table.numbers.get(column):
+            numbers[-1][list(held)] = list(held.values())
     return numbers
+
+
+def _written_cells(table: Table, column: int) -> list[str]:
+    cells, held = table.columns[column], table.numbers.get(column)
+    return ["" if row in held else cell for row, cell in enumerate(cells)] if held else cells
+
+
+def is_text(cells: Sequence[str]) -> bool:
+    """Unless it has cells, and most of them look like numbers."""
+    filled = [cell for cell in cells if cell]
+    return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in filled) <= len(filled)
 
 
 def _infer_mark(delimiter: str, texts: Sequence[str]) -> tuple[str | None, bool]:

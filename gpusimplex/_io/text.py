@@ -1,10 +1,10 @@
 """Users' text files: decoding what people save, and writing without ever leaving half a file."""
 
-import codecs
 import gzip
 import os
 import re
 import secrets
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,14 +12,8 @@ from pathlib import Path
 from typing import IO
 
 from .._engine.memory import TooLargeError, physical_memory
+from .encodings import decode
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _PARSING_OVERHEAD = 20  # bytes of memory per byte of text
 
 
@@ -35,7 +29,12 @@ class FileError(ValueError):
         return f"{path}, line {line}: {cause}" if line else f"{path}: {cause}"
 
 
-def read_text(path: Path) -> str:
+def warn(path: Path, line: int | None, note: str) -> None:
+    """The warning's place is in the user's file."""
+    warnings.warn_explicit(str(FileError(path, line, note)), UserWarning, str(path), line or 0)
+
+
+def read_text(path: Path, encoding: str | None) -> str:
     """The file's text with \\n line ends, whatever its encoding and whether or not gzipped."""
     most = physical_memory() // _PARSING_OVERHEAD
     with path.open("rb") as file:
@@ -51,23 +50,13 @@ def read_text(path: Path) -> str:
             f"{path} is too large: it holds over {most / 1e9:.1f} GB of text. "
             "Use a sparse solver such as HiGHS."
         )
-    text = _decode(path, data)
-    if "\0" in text:
-        raise FileError(path, None, "this is not a text file")
+    try:
+        text, guess = decode(bytes(data), encoding)
+    except ValueError as error:
+        raise FileError(path, None, str(error)) from None
+    if guess:
+        warn(path, None, f"{guess}. If names look wrong, give the encoding, as with --encoding")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
-def _decode(path: Path, data: bytearray) -> str:
-    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    head = data[:200]
-    if not marked and 3 * head.count(0) > len(head):  # UTF-16 with no mark
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise FileError(path, None, f"this is not {marked or 'UTF-8 or Windows-1252'} text")
 
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")

@@ -17,7 +17,7 @@ from .._data.arrays import to_host
 from .._data.fields import BOUNDS
 from .._problem import Problem, names_of
 from ..kernels.codes import INFINITE_BOUND
-from .lp_reader import INFINITIES, KEYWORDS
+from .lp_reader import INFINITIES, KEYWORDS, bracket_depth
 from .model import NOTE
 from .mps_reader import EXACT
 
@@ -87,7 +87,8 @@ def _number(value: float) -> str:
 
 def lp_lines(problem: Problem) -> Iterator[str]:
     def is_legal(name: str) -> object:
-        return _LP_NAME.fullmatch(name) and name.lower() not in (*KEYWORDS, *INFINITIES)
+        is_whole = _LP_NAME.fullmatch(name) and bracket_depth(name) == 0
+        return is_whole and name.lower() not in (*KEYWORDS, *INFINITIES)
 
     def signed(value: float) -> str:
         return f"{'-' if value < 0 else '+'} {_number(abs(value))}"

@@ -124,7 +124,7 @@ def test_a_limit_is_exit_code_1():
         ("solve nope.lp", "nope.lp: No such file"),
         ("solve .", "Is a directory"),
         ("solve s.csv", "s.csv, line 1"),
-        ("solve a.lp -o out.xlsx", "must end in .csv, .json or .npz"),
+        ("solve a.lp -o out.ods", "must end in .csv, .xlsx, .json or .npz"),
         ("solve a.lp -o nope/out.csv", "no folder nope"),
         ("solve a.lp --scenarios s.csv -o s.csv", "is also an input"),
         ("solve a.lp --algorithm dual --start big-m", "cannot go with"),

@@ -180,7 +180,7 @@ def test_choices_come_with_a_warning(read, text, warning, field, value):
         (mps(columns="    x  a  nan\n"), "line 9: expected a number"),
         (mps(columns="    x  a  inf\n"), "line 9: a coefficient must be finite"),
         (mps(rows=" L  a\n"), "line 6: row 'a' is defined twice"),
-        (mps(more="BOUNDS\n UP B z 1\n"), "line 12: unknown column 'z'"),
+        (mps(more="BOUNDS\n FR B z y\n"), "line 12: unknown column 'z'"),
         (mps(more="BOUNDS\n UP B x\n"), "line 12: the bound on 'x' has no number"),
         (mps(more="BOUNDS\n SC B x 1\n"), "line 12: a semi-continuous variable"),
         (mps(more="QUADOBJ\n x x 1\n"), "line 11: a quadratic objective"),
