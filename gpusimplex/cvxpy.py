@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -31,15 +31,22 @@ _SIGNS = {"nonneg": np.greater_equal, "nonpos": np.less_equal, "pos": np.greater
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """With the batch axes in front. `objective` and `values` are NaN unless optimal."""
+    """With the batch axes in front. `objective`, `values` and `duals` are NaN unless optimal."""
 
     status: Any
     objective: Any
     values: dict[Any, np.ndarray]  # by variable
     passes: dict[str, int] | None = None  # as in `Result`
+    duals: dict[Any, np.ndarray] = field(default_factory=dict)  # by constraint
 
     def __getitem__(self, variable: Any) -> np.ndarray:
-        return self.values[variable]
+        """A variable's values, or a constraint's duals in the shape and signs of `dual_value`."""
+        is_constraint = isinstance(variable, _cp.Constraint)
+        found = getattr(self, "duals", {}) if is_constraint else self.values
+        if variable not in found:
+            needed = "row_duals" if is_constraint else "x"
+            raise KeyError(f"{variable} is not of this problem, or `outputs` left out {needed!r}")
+        return found[variable]
 
 
 def solve(
@@ -52,22 +59,25 @@ def solve(
 
     Each batch has its parameter's shape after some batch axes, which broadcast together. Other
     parameters keep their `value`. The CVXPY objects are left as they were. The options are those
-    of `gpusimplex.solve`; `outputs` without "x" leaves `values` empty.
+    of `gpusimplex.solve`; `outputs` needs "x" for the values and "row_duals" for the duals.
     """
     _check_is_linear(problem)
     values = _parameter_values(problem, batches)
     with _any_values(problem):
-        data, chain, _ = problem.get_problem_data(_cp.SCIPY, enforce_dpp=True)
+        data, chain, inverses = problem.get_problem_data(_cp.SCIPY, enforce_dpp=True)
     program = data[_cp.settings.PARAM_PROB]
     sense = -1.0 if isinstance(problem.objective, _cp.Maximize) else 1.0
     batch = _assemble(program, _canonical_parameters(values, chain, program), sense)
-    options.setdefault("outputs", ("objective", "x"))
+    options.setdefault("outputs", ("objective", "x", "row_duals"))
     result = _solve.solve(batch, backend, **options)
     variables = {
         variable: _variable_values(variable, result.x, chain, program)
         for variable in (() if result.x is None else problem.variables())
     }
-    return Solution(result.status, result.objective, variables, result.passes)
+    duals = {}
+    if result.row_duals is not None:
+        duals = _duals(problem, sense * result.row_duals, chain, inverses, program)
+    return Solution(result.status, result.objective, variables, result.passes, duals)
 
 
 def _check_is_linear(problem: Any) -> None:
@@ -242,19 +252,48 @@ def _assemble(program: Any, parameters: dict[int, np.ndarray], sense: float) -> 
         "upper": bound(program.ub_tensor, program.upper_bounds, np.inf),
     }
     offset = sense * (constant.values if len(constant.places) else constant.shared)[..., 0]
-    shared = Problem(**{name: field.shared for name, field in fields.items()}, maximize=sense < 0)
-    changes = {name: Entries(f.places, f.values) for name, f in fields.items() if f.values.size}
+    shared = Problem(**{name: f.shared for name, f in fields.items()}, maximize=sense < 0)
+    changes: dict[str, Any] = {
+        name: Entries(f.places, f.values) for name, f in fields.items() if f.values.size
+    }
     return shared.replace(offset=np.broadcast_to(offset, batch_shape), **changes)
 
 
 def _variable_values(variable: Any, x: np.ndarray, chain: Any, program: Any) -> np.ndarray:
     (inner,) = chain.compose_var_id_map().get(variable.id, [variable.id])
-    batch, values = x.shape[:-1], x[..., :0]
+    values = x[..., :0]
     if variable.size:
         first, stored = program.var_id_to_col[inner], program.id_to_var[inner]
         values = x[..., first : first + stored.size]
         if stored.size != variable.size or variable.attributes["sparsity"]:
             forward = _through(chain, "var_forward", backwards=True)
             values = _times(values, _as_matrix(forward, inner, stored.shape, variable.id))
-    backwards = (*range(len(batch)), *range(len(batch) + variable.ndim - 1, len(batch) - 1, -1))
-    return values.reshape(batch + variable.shape[::-1]).transpose(backwards)
+    return _shaped(values, variable.shape)
+
+
+def _shaped(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """From CVXPY's column-major order, along the last axis."""
+    batch = values.shape[:-1]
+    backwards = (*range(len(batch)), *range(len(batch) + len(shape) - 1, len(batch) - 1, -1))
+    return values.reshape(batch + shape[::-1]).transpose(backwards)
+
+
+def _duals(problem: Any, y: np.ndarray, chain: Any, inverses: Any, program: Any) -> dict[Any, Any]:
+    """CVXPY's own reductions map each row's number back, and so tell whose it is."""
+    ends = np.cumsum([constraint.size for constraint in program.constraints], dtype=int)
+    rows = {
+        constraint.id: np.arange(end - constraint.size, end) + 1.0
+        for constraint, end in zip(program.constraints, ends, strict=True)
+    }
+    traced = _cp.reductions.Solution(
+        _cp.OPTIMAL, 0.0, {program.x.id: np.zeros(program.x.size)}, rows, {}
+    )
+    for reduction, inverse in list(zip(chain.reductions, inverses, strict=True))[-2::-1]:
+        traced = reduction.invert(traced, inverse)
+    duals = {}
+    for constraint in problem.constraints:
+        numbers = np.ravel(traced.dual_vars.get(constraint.id, []), order="F")
+        if len(numbers) == constraint.size:
+            own = np.sign(numbers) * y[..., np.abs(numbers).astype(int) - 1]
+            duals[constraint] = _shaped(own + 0.0, constraint.shape)
+    return duals

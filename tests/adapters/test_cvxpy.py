@@ -101,3 +101,33 @@ def test_a_parameter_in_the_matrix_becomes_entries(monkeypatch):
     )
     check(problem, {wear: np.array([0.2, 0.8, 4.0])})
     assert vars(problems[0])["A"].values.shape == (3, 1)
+
+
+@pytest.mark.parametrize("sense", [cp.Minimize, cp.Maximize])
+def test_duals_are_cvxpys_own(sense):
+    rng = np.random.default_rng(0)
+    X, z = cp.Variable((2, 3)), cp.Variable(2, nonneg=True)
+    costs, total = cp.Parameter((2, 3)), cp.Parameter()
+    constraints = [
+        rng.uniform(1, 2, (2, 3)) >= X,
+        cp.sum(X) == total,
+        -rng.uniform(1, 2, (2, 3)) <= X,
+        z + X[:, 0] == [3, 4],
+        cp.abs(X[0, 1] - 0.3 * X[1, 1]) <= 0.4,
+        cp.NonNeg(1.7 - X[0, 2] - 0.6 * X[1, 2]),
+        cp.Zero(X[1, 0] - 0.2 * X[1, 1]),
+    ]
+    problem = cp.Problem(sense(cp.sum(cp.multiply(costs, X)) + 0.3 * cp.sum(z)), constraints)
+    batches = {costs: rng.standard_normal((6, 2, 3)), total: np.append(rng.random(5), 99)}
+    solution = adapter.solve(problem, batches)
+    for member in range(5):
+        costs.value, total.value = batches[costs][member], batches[total][member]
+        problem.solve(cp.HIGHS)
+        for constraint in constraints:
+            assert solution[constraint].shape == (6, *constraint.shape)
+            np.testing.assert_allclose(
+                solution[constraint][member], constraint.dual_value, atol=1e-7
+            )
+    assert np.isnan(solution[constraints[0]][5]).all()
+    with pytest.raises(KeyError, match="left out 'row_duals'"):
+        adapter.solve(problem, batches, outputs="x")[constraints[0]]
