@@ -12,7 +12,7 @@ from . import _members
 from ._data.arrays import as_floats, to_host
 from ._options import BackendName, Keywords, check_count, parse
 from ._problem import Problem, size_of
-from ._result import Result, Status, assemble, left_at
+from ._result import Result, Status, assemble, labelled, left_at
 from ._solve import solve
 from .kernels import codes
 
@@ -73,7 +73,7 @@ def generate_columns(
     shape = problem.batch_shape
     arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in answers.items()}
     wanted = {name: arrays[name] for name in checked.outputs}
-    return problem, assemble(wanted, result.backend, None, arrays["_left_at"])
+    return problem, labelled(assemble(wanted, result.backend, None, arrays["_left_at"]), problem)
 
 
 def _flattened(result: Result) -> dict[str, np.ndarray]:

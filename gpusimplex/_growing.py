@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._data import frames
 from ._data.arrays import Array, as_floats, compact, device_of, namespace
 from ._data.entries import beside
 from ._data.fields import as_plain, fit
@@ -18,6 +19,10 @@ _SPARE_ENTRIES = 1 << 12
 
 def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Problem:
     """`axis` is A's: -2 for rows, -1 for columns. `vectors` are those that grow with it."""
+    if frames.is_labelled(A):  # a name that it lacks has no entry
+        names = [None, problem.column_names] if axis == -2 else [problem.row_names, None]
+        is_one = getattr(A, "ndim", 2) == 1
+        A = frames.aligned("A", A, [names[0] or names[1]] if is_one else names, 0.0)[0]
     A, (m, n) = as_floats("A", A), size_of(problem)
     what, length = ("rows", n) if axis == -2 else ("columns", m)
     lines = (A[None] if axis == -2 else A[:, None]) if A.ndim == 1 else A

@@ -19,7 +19,7 @@ from ._data.fields import CORE_AXES
 from ._engine.task import LEAST_SHARING_BATCH, check_basis
 from ._options import Options
 from ._problem import Problem, size_of
-from ._result import Result, arrays_of, each_of, left_at
+from ._result import Result, arrays_of, each_of, labelled, left_at
 from .kernels.codes import AT_LOWER, BASIC
 
 _STEP = 8  # of padded sizes; a CPU's kernel works in such packs anyway
@@ -38,10 +38,11 @@ class Group:
     problem: Problem
     basis: Any
     runs: Sequence[Run] = ()  # if it is a stack of single LPs
+    named: Sequence[tuple[int, Problem]] = ()  # those of them that have names
 
     def split(self, result: Result) -> list[Result]:
         if not self.runs:
-            return [result]
+            return [labelled(result, self.problem)]
         arrays, width = arrays_of(result), size_of(self.problem)[1]
         for name in arrays.keys() & _BY_COLUMN:
             arrays[name] = chain(*(arrays[name][run, :n] for run, _, n in self.runs))
@@ -51,7 +52,10 @@ class Group:
             for run, m, n in self.runs:
                 basis[run, n : n + m] = basis[run, width : width + m]
             arrays["basis"] = chain(*(basis[run, : n + m] for run, m, n in self.runs))
-        return each_of(arrays, result.backend, result.pivots, left_at(result))
+        results = each_of(arrays, result.backend, result.pivots, left_at(result))
+        for at, problem in self.named:
+            labelled(results[at], problem)
+        return results
 
 
 def grouped(given: Any, options: Options) -> list[Group]:
@@ -118,7 +122,9 @@ def _stack(
     if basis is not None:
         basis = np.where(np.arange(n + m) < n, AT_LOWER, np.full((len(places), 1), BASIC, np.int8))
         basis[np.hstack([is_column, is_row])] = np.concatenate([bases[place] for place in places])
-    return Group(places, Problem(**fields, maximize=first.maximize), basis, runs)
+    members = enumerate(map(problems.__getitem__, places))
+    named = [(at, each) for at, each in members if each.column_names or each.row_names]
+    return Group(places, Problem(**fields, maximize=first.maximize), basis, runs, named)
 
 
 def _end_to_end(arrays: Sequence[np.ndarray], length: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A problem and its result on the host with one batch axis, for work on some of their members."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ._result import Result, arrays_of
 
 
 def on_host(problem: Problem) -> Problem:
-    moved = {
+    moved: dict[str, Any] = {
         name: field.with_parts(*(to_host(part) for part, _ in field.parts()))
         if isinstance(field, Patched)
         else to_host(field)

@@ -4,18 +4,21 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from math import inf
 from types import NoneType
-from typing import Any
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._data import frames
 from ._data.arrays import Array, as_floats, is_on_device
 from ._data.entries import Entries, Patched, patch
 from ._data.fields import (
     BOUNDS,
     CORE_AXES,
+    DEFAULTS,
     FLOAT,
     as_plain,
+    axes_of,
     batch_axes,
     broadcast_batch,
     check_if_shared,
@@ -26,11 +29,30 @@ from ._data.fields import (
     resized,
     select,
 )
-from ._data.labels import Axis, resolve
+from ._data.labels import Axis, Labels, resolve, select_labels
 from ._data.scipy_form import general_form
 from ._data.size import check_dense_size
 
 _FIELDS = (*CORE_AXES, "maximize", "row_names", "column_names")
+_UNLABELLED = frozenset((np.ndarray, float, int))
+_ONLY_THOSE = dict.fromkeys(CORE_AXES, frames.AS_ENTRIES)
+
+_Change: TypeAlias = ArrayLike | Entries | Patched | Mapping[Any, ArrayLike]
+
+
+class Fields(TypedDict, total=False):
+    """The keywords of `replace` and of `Solver.solve`."""
+
+    c: _Change
+    A: _Change
+    row_lower: _Change
+    row_upper: _Change
+    lower: _Change
+    upper: _Change
+    offset: ArrayLike
+    maximize: bool
+    row_names: Iterable[str] | None
+    column_names: Iterable[str] | None
 
 
 class _Field:
@@ -51,6 +73,8 @@ class Problem:
 
     `A` is (..., m, n). The vectors are (..., n) or (..., m), or scalars. Leading axes are batch
     axes and broadcast as in NumPy. A bound of magnitude 1e20 or more is infinite.
+
+    With names, a pandas or xarray input whose labels are among them is aligned by label.
 
     A problem cannot be changed. It copies the fields that have no batch axes and only views the
     others, so leave those arrays alone while it is in use.
@@ -97,7 +121,8 @@ class Problem:
                 fields["row_names"] = fields["column_names"] = None
                 return
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize, row_names, column_names
-        self._assemble({}, dict(zip(_FIELDS, given, strict=True)))
+        fields = dict(zip(_FIELDS, given, strict=True))
+        self._assemble(_by_labels({}, fields, DEFAULTS), fields)
 
     @classmethod
     def from_linprog(
@@ -115,31 +140,33 @@ class Problem:
         """
         return cls(**general_form(c, A_ub, b_ub, A_eq, b_eq, bounds))
 
-    def replace(self, **fields: Any) -> "Problem":
+    def replace(self, **fields: Unpack[Fields]) -> "Problem":
         """This problem with other values for some fields. The rest are shared, not copied.
 
         To change only some entries of a field, give `Entries`, or a dict from names or positions
-        (for `A`, pairs of them) to values that have batch axes only.
+        (for `A`, pairs of them) to values that have batch axes only. A pandas or xarray input
+        whose labels are some of the problem's names changes just those.
         """
-        if unknown := fields.keys() - _FIELDS:
+        given: dict[str, Any] = fields  # type: ignore[assignment]
+        if unknown := given.keys() - _FIELDS:
             raise TypeError(f"unknown field {min(unknown)!r}; the fields are {', '.join(_FIELDS)}")
+        kept = _by_labels(vars(self), given, _ONLY_THOSE)
         changes = {
-            name: fields.pop(name)
-            for name, value in list(fields.items())
+            name: given.pop(name)
+            for name, value in list(given.items())
             if type(value) is not np.ndarray
             and CORE_AXES.get(name)
             and isinstance(value, Entries | Mapping)
         }
         problem = object.__new__(Problem)
-        problem._assemble(vars(self), fields)
+        problem._assemble(kept, given)
         if changes:
             patched = {name: problem._patched(name, entries) for name, entries in changes.items()}
             problem._assemble(dict(vars(problem)), patched)
         return problem
 
     def _patched(self, name: str, changes: Entries | Mapping[Any, Any]) -> Array | Patched:
-        rows, columns = map(Axis, ("row", "column"), names_of(self))
-        axes = [rows, columns] if name == "A" else [rows if name.startswith("row") else columns]
+        axes = axes_of(name, *map(Axis, ("row", "column"), names_of(self)))
         index, values = resolve(name, changes, axes)
         field = vars(self)[name]
         shapes = batch_axes(name, field), index.shape[:-1], values.shape[:-1]
@@ -158,7 +185,7 @@ class Problem:
         if "A" in changed:
             fields["A"] = _matrix(fields["A"], fields["c"])
         m, n = size = fields["A"].shape[-2:]
-        if kept and kept["A"].shape[-2:] != size:
+        if "A" in kept and kept["A"].shape[-2:] != size:
             changed = changed | {k: resized(k, kept[k]) for k in _FIELDS if k not in changed}
         unchecked = []
         for name, core in core_shapes(m, n).items():
@@ -190,6 +217,9 @@ class Problem:
                 part = select(fields[name], core, self.batch_shape, index)
                 fields[name] = fit(name, part, *size_of(self))
         fields["batch_shape"] = broadcast_batch({name: fields[name] for name in CORE_AXES})
+        if "_indexes" in fields:
+            labels = select_labels(labels_of(self), self.batch_shape, index)
+            fields["_indexes"] = {} if labels.index is None else {"": labels.index}
         problem = object.__new__(Problem)
         vars(problem).update(fields)
         return problem
@@ -210,6 +240,40 @@ class Problem:
         batch = f", batch_shape={self.batch_shape}" if self.batch_shape else ""
         sense = "maximise" if self.maximize else "minimise"
         return f"Problem({sense}, {m} rows × {n} columns{batch})"
+
+
+def _by_labels(
+    kept: dict[str, Any], given: dict[str, Any], missing: dict[str, Any]
+) -> dict[str, Any]:
+    """Align the labelled inputs among those given. Returns what is kept, with their indexes."""
+    indexes = kept.get("_indexes")
+    labelled = [
+        name
+        for name, value in given.items()
+        if type(value) not in _UNLABELLED and name in CORE_AXES and frames.is_labelled(value)
+    ]
+    if not (labelled or indexes):
+        return kept
+    indexes = {name: index for name, index in (indexes or {}).items() if name not in given}
+    for name in given.keys() & ("row_names", "column_names"):
+        if not isinstance(given[name], str | None):
+            given[name] = tuple(map(str, given[name]))
+    rows, columns = ((kept | given).get(name) for name in ("row_names", "column_names"))
+    for name in labelled:
+        axes = axes_of(name, rows, columns)
+        given[name], index = frames.aligned(name, given[name], axes, missing.get(name))
+        if index is not None:
+            indexes[name] = index
+    if labelled and indexes:
+        frames.check_indexes(indexes)
+    return kept | {"_indexes": indexes}
+
+
+def labels_of(problem: Problem) -> Labels:
+    fields = vars(problem)
+    indexes = fields.get("_indexes", {}).values()
+    index = next((index for index in indexes if index.shape == fields["batch_shape"]), None)
+    return Labels(fields["row_names"], fields["column_names"], index)
 
 
 def _matrix(A: Any, c: Any) -> Array:

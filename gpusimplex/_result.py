@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ._data import titles
 from ._data.arrays import Array, to_host
 from ._data.fields import checked_index, select
+from ._data.labels import Labels, select_labels
+from ._problem import Problem, labels_of
 
 
 class Status(IntEnum):
@@ -80,6 +83,7 @@ class Result:
     backend: str
     pivots: Any = None
     _left_at: Array = None  # each member's `Pass`, or one for all; None if that is not known
+    _labels: Labels = Labels()
 
     def __post_init__(self) -> None:
         if type(self.status) is not Status and not self.batch_shape:
@@ -114,7 +118,20 @@ class Result:
         }
         pivots = None if self.pivots is None else self.pivots[index]
         left_at = self._left_at if np.ndim(self._left_at) == 0 else self._left_at[index]
-        return assemble(parts, self.backend, pivots, left_at)
+        result = assemble(parts, self.backend, pivots, left_at)
+        result._labels = select_labels(self._labels, shape, index)
+        return result
+
+    def to_frame(self, duals: bool = False) -> Any:
+        """A pandas DataFrame with a row for each member, and the columns of a CSV result.
+
+        Its index is that of a pandas input, and otherwise the members' places in the batch.
+        """
+        arrays = {
+            name: to_host(getattr(self, name)) for name in titles.TABULATED & arrays_of(self).keys()
+        }
+        arrays["status"] = STATUS_NAMES.astype(object)[arrays["status"].ravel()]
+        return titles.as_frame(arrays, self.batch_shape, self._labels, duals)
 
     def __iter__(self) -> Iterator["Result"]:
         if not self.batch_shape:
@@ -136,6 +153,14 @@ class Result:
 def assemble(arrays: Mapping[str, Array], backend: str, pivots: Any, left_at: Array) -> Result:
     fields: list[Any] = [*map(arrays.get, ARRAY_FIELDS), backend, pivots, left_at]
     return Result(*fields)
+
+
+def labelled(result: Result, problem: Problem) -> Result:
+    """With that problem's names and index, if it has any."""
+    fields = vars(problem)
+    if fields["column_names"] or fields["row_names"] or fields.get("_indexes"):
+        result._labels = labels_of(problem)
+    return result
 
 
 def each_of(parts: Mapping[str, Any], backend: str, pivots: Any, left_at: Array) -> list[Result]:

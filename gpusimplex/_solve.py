@@ -16,7 +16,7 @@ from ._engine.task import LEAST_SHARING_BATCH, make_task
 from ._lists import grouped
 from ._options import BackendName, Keywords, Options, parse
 from ._problem import Problem, size_of
-from ._result import Result
+from ._result import Result, labelled
 
 
 @overload
@@ -52,7 +52,7 @@ def solve(
     checked = parse(backend=backend, **options)
     if isinstance(problem, Problem):
         result = _solve_small(problem := _noticed(problem, checked), checked)
-        return _solve([(problem, checked.basis)], checked)[0] if result is None else result
+        return labelled(result or _solve([(problem, checked.basis)], checked)[0], problem)
     groups, by_place = grouped(problem, checked), dict[int, Result]()
     results = _solve([(_noticed(group.problem, checked), group.basis) for group in groups], checked)
     for group, result in zip(groups, results, strict=True):

@@ -1,5 +1,6 @@
 """`Solver`: repeated solves of one problem whose data change."""
 
+import copy
 import threading
 from dataclasses import replace
 from math import inf
@@ -22,14 +23,15 @@ from ._data.arrays import (
 )
 from ._data.entries import Entries
 from ._data.fields import CORE_AXES, FLOAT, broadcasts_to
+from ._data.frames import is_labelled
 from ._engine import passes, reduction
 from ._engine.interface import Backend, Session, open_untimed
 from ._engine.monitor import Monitor
 from ._engine.task import Task, make_task
 from ._growing import grown, plain_rows, resized_basis, spare_count, without_last_rows
 from ._options import BackendName, Keywords, Options, parse
-from ._problem import Problem, size_of, stored_fields
-from ._result import Result
+from ._problem import Fields, Problem, size_of, stored_fields
+from ._result import Result, labelled
 
 _BY_ROW = {"A", "row_lower", "row_upper", "row_names"}
 _State = tuple[Problem, int, Options, Array]
@@ -76,7 +78,7 @@ class Solver:
         with self._lock:
             return without_last_rows(self._current(), self._spare)
 
-    def solve(self, *, basis: Any = None, **changed_fields: Any) -> Result:
+    def solve(self, *, basis: Any = None, **changed_fields: Unpack[Fields]) -> Result:
         """Change some of the problem's fields, for good, and solve from `basis` or the last bases.
 
         A call that raises changes nothing.
@@ -99,14 +101,19 @@ class Solver:
                 raise
             finally:
                 monitor.close()
-            self._basis = copied(result.basis)
-            session.start_from_last_basis(self._basis)
+            self._go_on_from(result, session)
             if "basis" not in self._options.outputs:
                 result.basis = None
             for name in ("row_duals", "farkas", "basis") if self._spare else ():
                 if (array := getattr(result, name)) is not None:
                     setattr(result, name, array[..., : -self._spare])
-            return result
+            return labelled(
+                result, self._current() if "_indexes" in vars(self._problem) else self._problem
+            )
+
+    def _go_on_from(self, result: Result, session: Session) -> None:
+        self._basis = copied(result.basis)
+        session.start_from_last_basis(self._basis)
 
     def add_rows(
         self, A: ArrayLike, row_lower: ArrayLike = -inf, row_upper: ArrayLike = inf
@@ -115,7 +122,8 @@ class Solver:
         with self._lock:
             fields: dict[str, Any] = stored_fields(self._problem) | self._changes
             bounds = {"row_lower": row_lower, "row_upper": row_upper}
-            is_simple = self._options.has_default_methods and self._problem.row_names is None
+            is_named = self._problem.row_names is not None or is_labelled(A)
+            is_simple = self._options.has_default_methods and not is_named
             if not is_simple or (added := plain_rows(fields, A, bounds)) is None:
                 self._grow(-2, A, bounds)
                 return
@@ -168,8 +176,11 @@ class Solver:
                     return None
                 self._replaceable[name] = session.task.inputs[name]
             old = self._replaceable[name]
+            if type(array) is not np.ndarray and is_labelled(array):
+                return None
             if isinstance(array, dict | Entries):
-                array = fields[name] = stored_fields(self._current().replace(**{name: array}))[name]
+                change: dict[str, Any] = {name: array}
+                array = fields[name] = stored_fields(self._current().replace(**change))[name]
             if type(array) is not type(old):
                 return None
             if array.shape != old.shape:
@@ -219,6 +230,8 @@ def _own(name: str, value: Any) -> Any:
         return value.copy()
     if name not in CORE_AXES:
         return value
+    if type(value) is not dict and is_labelled(value):
+        return copy.deepcopy(value)
     if isinstance(value, Entries):
         return Entries(value.index, _own(name, value.values))
     if isinstance(value, dict):

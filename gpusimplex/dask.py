@@ -18,7 +18,7 @@ from ._engine.monitor import Monitor
 from ._engine.task import check_basis, output_kinds
 from ._options import BackendName, Keywords, check_count, parse
 from ._problem import Problem, size_of, stored_fields
-from ._result import Result, Status, arrays_of, assemble
+from ._result import Result, Status, arrays_of, assemble, labelled
 
 try:
     import dask as _dask
@@ -98,7 +98,7 @@ def solve(
     if not problem.batch_shape:
         joined = {name: array[0] for name, array in joined.items()}
         left_at = left_at[0]
-    return assemble(joined, "+".join(sorted(backends)), None, left_at)
+    return labelled(assemble(joined, "+".join(sorted(backends)), None, left_at), problem)
 
 
 def _parts(problem: Problem) -> dict[str, Any]:

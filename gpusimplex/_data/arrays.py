@@ -1,6 +1,8 @@
 """The three kinds of array that a problem can hold: NumPy's, CuPy's and Dask's."""
 
 import math
+import sys
+from collections.abc import Sequence
 from contextlib import nullcontext
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -8,14 +10,20 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .size import check_dense_size
+from .warn import warn_caller
 
 Array: TypeAlias = Any
 
 _DLPACK_CUDA, _DLPACK_CUDA_MANAGED = 2, 13
+_PLAIN_ITEMS = frozenset((float, int, bool, np.float64, np.ndarray))
 
 
 def is_lazy(array: Array) -> bool:
     return hasattr(array, "__dask_graph__") and hasattr(array, "chunks")
+
+
+def is_xarray(value: Any) -> bool:
+    return hasattr(value, "dims") and hasattr(value, "data")
 
 
 def is_on_device(array: Array) -> bool:
@@ -73,9 +81,17 @@ def _as_cupy(value: Any) -> Array:
 
 def as_array(name: str, value: Any) -> Array:
     """Any array-like as an array, where it is: on the host, on a device or in a task graph."""
-    if type(value) is np.ndarray or is_lazy(value):
+    if type(value) is np.ndarray:
+        return value
+    if is_xarray(value):
+        return as_array(name, value.data)
+    if is_lazy(value):
         return value
     if hasattr(value, "detach"):  # PyTorch
+        if getattr(value, "requires_grad", False) and sys.modules["torch"].is_grad_enabled():
+            warn_caller(
+                f"no gradient will reach {name}: use gpusimplex.torch, or detach the tensor"
+            )
         value = value.detach()
         value = value.double() if value.is_floating_point() else value
     if is_on_device(value):
@@ -91,9 +107,23 @@ def as_array(name: str, value: Any) -> Array:
     if isinstance(value, dict):
         raise TypeError(f"{name} must be an array: only `replace` takes entries to change")
     try:
-        return np.asarray(value)
+        return np.asarray(_unmasked(name, value) if isinstance(value, list | tuple) else value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
+
+
+def _unmasked(name: str, items: Sequence[Any]) -> Sequence[Any]:
+    """With NaN for what is masked, at any depth. NumPy would drop the masks."""
+    if _PLAIN_ITEMS.issuperset(map(type, items)):
+        return items
+    return [
+        _unmasked(name, item)
+        if isinstance(item, list | tuple)
+        else as_array(name, item)
+        if isinstance(item, np.ma.MaskedArray)
+        else item
+        for item in items
+    ]
 
 
 def as_floats(name: str, value: Any) -> Array:

@@ -21,6 +21,7 @@ from .arrays import (
     to_host,
 )
 from .entries import Patched, patch
+from .warn import warn_caller
 
 # Each field's number of axes within one LP, in the order of the kernel's inputs.
 CORE_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}
@@ -35,6 +36,13 @@ _TOP_BYTE = 7 if sys.byteorder == "little" else 0
 def core_shapes(m: int, n: int) -> dict[str, tuple[int, ...]]:
     sides = {"A": (m, n), "row_lower": (m,), "row_upper": (m,), "offset": ()}
     return {name: sides.get(name, (n,)) for name in CORE_AXES}
+
+
+def axes_of(name: str, rows: Any, columns: Any) -> list[Any]:
+    """Those of the two that go with a field's axes within one LP."""
+    if name == "A":
+        return [rows, columns]
+    return [rows if name.startswith("row") else columns] * CORE_AXES[name]
 
 
 def batch_axes(name: str, array: Array) -> tuple[int, ...]:
@@ -98,6 +106,11 @@ def fit(name: str, value: Any, m: int, n: int) -> Array:
             raise ValueError(
                 f"{name} has shape {array.shape}, but A has {core[0]} {what}: "
                 f"expected (..., {core[0]}) or a scalar"
+            )
+        if array.shape == (*core, 1):
+            warn_caller(
+                f"{name} has shape {array.shape}, and so makes a batch of {core[0]} LPs, each "
+                f"with one number throughout. For one LP, give it the shape {core}"
             )
         array = namespace(array).broadcast_to(array, array.shape[:-1] + core)
     if isinstance(array, np.ndarray):

@@ -1,0 +1,157 @@
+"""The labels of pandas and xarray inputs: they place numbers by name, and name the batch."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, as_floats, is_xarray, to_host
+from .entries import Entries
+from .labels import nearest
+from .warn import warn_caller
+
+Names = Sequence[str] | None
+AS_ENTRIES = object()  # what `aligned` is to make of an input that has only some of the names
+
+
+def is_labelled(value: Any) -> bool:
+    """Or a list of Series, or a dict of entries that has one."""
+    if type(value) in (list, tuple, dict):
+        items = value.values() if type(value) is dict else value[:1]
+        return any(hasattr(item, "axes") for item in items)
+    return (hasattr(value, "axes") and hasattr(value, "isna")) or is_xarray(value)
+
+
+def aligned(
+    field: str, value: Any, axes: Sequence[Names], missing: Any = None
+) -> tuple[Array | Entries, Any]:
+    """The numbers, with the LP's axes last and in the order of their names; and the batch's index.
+
+    For the names that it lacks, `missing` is a number, or AS_ENTRIES, or None for an error.
+    """
+    if isinstance(value, Mapping):
+        return value, next(item.index for item in value.values() if hasattr(item, "axes"))
+    value = _as_frame(value, axes)
+    array, labels = as_floats(field, value), _labels_of(value)
+    if len(labels) < len(axes):
+        return array, None
+    order = _order_of_axes(labels, axes)
+    array, labels = (
+        array.transpose(order) if order != sorted(order) else array,
+        [labels[at] for at in order],
+    )
+    batch, core = labels[: len(labels) - len(axes)], labels[len(labels) - len(axes) :]
+    index = batch[0] if len(batch) == 1 else None
+    places = [_places(field, own, names) for own, names in zip(core, axes, strict=True)]
+    if all(at is None for at in places):
+        return array, index
+    return _placed(field, array, places, axes, missing), index
+
+
+def _as_frame(value: Any, axes: Sequence[Names]) -> Any:
+    """A list of Series that all go by the names; which pandas then aligns with each other."""
+    if not isinstance(value, list | tuple) or not axes:
+        return value
+    if all(hasattr(item, "axes") and _are_names(item.axes[-1], axes[-1]) for item in value):
+        return sys.modules["pandas"].DataFrame(list(value)).reset_index(drop=True)
+    return value
+
+
+def _labels_of(value: Any) -> list[Any]:
+    """For each axis a pandas index, or None."""
+    if is_xarray(value):
+        return [getattr(value, "indexes", {}).get(dimension) for dimension in value.dims]
+    return list(getattr(value, "axes", ()))
+
+
+def _texts(labels: Any) -> list[str]:
+    """None for an index that only counts."""
+    is_counting = labels is None or (type(labels).__name__ == "RangeIndex" and labels.start == 0)
+    return [] if is_counting else [*map(str, labels)]
+
+
+def _are_names(labels: Any, names: Names) -> bool:
+    if names is None or labels is None or len(labels) > len(names):
+        return False
+    texts = _texts(labels)
+    return 0 < len(texts) == len(set(texts) & set(names))
+
+
+def _order_of_axes(labels: list[Any], axes: Sequence[Names]) -> list[int]:
+    """As they stand, unless another axis than the expected one has the names."""
+    order, first = list(range(len(labels))), len(labels) - len(axes)
+
+    def count_named(order: list[int]) -> int:
+        return sum(map(_are_names, (labels[at] for at in order[first:]), axes))
+
+    if count_named(order) == len(axes) or all(names is None for names in axes):
+        return order
+    cores = permutations(order, len(axes))
+    others = ([*(at for at in order if at not in core), *core] for core in cores)
+    return max([order, *others], key=count_named)
+
+
+def _places(field: str, labels: Any, names: Names) -> np.ndarray | None:
+    """Of the labels among the names, or None if they go by position."""
+    if names is None or not (texts := _texts(labels)):
+        return None
+    known = {name: at for at, name in enumerate(names)}
+    if _are_names(labels, names):
+        return np.array([known[text] for text in texts])
+    if known.keys() & texts:
+        stranger = next((text for text in texts if text not in known), None)
+        why = (
+            "a label is repeated"
+            if stranger is None
+            else f"its label {stranger!r} is none of the problem's names{nearest(stranger, names)}"
+        )
+        warn_caller(f"{field} is read by position, as {why}")
+    return None
+
+
+def _placed(
+    field: str, array: Array, places: list[Any], axes: Sequence[Names], missing: Any
+) -> Array | Entries:
+    core = array.shape[-len(axes) :]
+    shape = [
+        own if at is None else len(names or ())
+        for own, at, names in zip(core, places, axes, strict=True)
+    ]
+    if shape == list(core):
+        for axis, at in enumerate(places, start=-len(axes)):
+            if at is not None and (np.diff(at) < 0).any():
+                array = array[(..., np.argsort(at), *[slice(None)] * (-1 - axis))]
+        return array
+    index = np.ix_(
+        *(np.arange(own) if at is None else at for own, at in zip(core, places, strict=True))
+    )
+    is_whole = (names is None or len(names) == own for names, own in zip(axes, shape, strict=True))
+    if missing is AS_ENTRIES and all(is_whole):
+        flat = tuple(part.ravel() for part in np.broadcast_arrays(*index))
+        return Entries(
+            flat if len(axes) > 1 else flat[0], array.reshape(*array.shape[: -len(axes)], -1)
+        )
+    if missing is None or missing is AS_ENTRIES:
+        absent = (
+            name
+            for at, names in zip(places, axes, strict=True)
+            for place, name in enumerate(names or ())
+            if at is not None and place not in at
+        )
+        raise ValueError(f"{field} has no number for {next(absent)!r}")
+    filled: Array = np.full((*array.shape[: -len(axes)], *shape), missing, float)
+    filled[(..., *index)] = to_host(array)
+    return filled
+
+
+def check_indexes(indexes: Mapping[str, Any]) -> None:
+    """Members go by position, which is suspect if two inputs list them in different orders."""
+    (first, index), *others = indexes.items()
+    for name, other in others:
+        if len(other) == len(index) and not other.equals(index) and set(other) == set(index):
+            warn_caller(
+                f"{first} and {name} have the same index in different orders, and their members "
+                "are paired by position: reindex one like the other"
+            )

@@ -1,0 +1,114 @@
+"""pandas and xarray inputs go by their labels, and results come back with them."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_array_equal
+
+import gpusimplex as gs
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+NAMES = dict(row_names=["oven", "flour"], column_names=["bread", "cake"])
+BAKERY = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True, **NAMES)
+PRICES = pd.DataFrame({"cake": [5, 9, 1], "bread": [3, 3, 3]}, ["usual", "holiday", "glut"])
+RECIPES = pd.DataFrame({"cake": {"flour": 1, "oven": 2}, "bread": {"flour": 3, "oven": 1}})
+
+
+@pytest.mark.parametrize(
+    "prices",
+    [
+        PRICES,
+        PRICES.T,
+        xr.DataArray(PRICES),
+        xr.DataArray(PRICES.T),
+        xr.DataArray(PRICES).chunk().compute(),
+        [PRICES.iloc[0], PRICES.iloc[1][::-1], PRICES.iloc[2]],
+    ],
+    ids=["frame", "turned", "xarray", "turned xarray", "computed", "list"],
+)
+def test_a_batch_goes_by_its_labels(prices):
+    built = gs.Problem(prices, RECIPES, row_upper=[14, 12], maximize=True, **NAMES)
+    solver = gs.Solver(BAKERY.replace(c=np.ones((3, 2))))
+    solver.solve()
+    for result in gs.solve(BAKERY.replace(c=prices)), gs.solve(built), solver.solve(c=prices):
+        assert result.objective == pytest.approx([36, 63, 12])
+
+
+@pytest.mark.parametrize("recipes", [RECIPES, RECIPES.T, xr.DataArray(RECIPES.T)])
+def test_a_matrix_goes_by_both(recipes):
+    assert_array_equal(BAKERY.replace(A=recipes).A, BAKERY.A)
+
+
+def test_some_of_the_names_change_only_those():
+    capped = BAKERY.replace(upper=[9, 9]).replace(upper=pd.Series({"cake": 1}))
+    assert capped.upper.tolist() == [9, 1]
+    assert BAKERY.replace(c=PRICES[["cake"]]).c.tolist() == [[3, 5], [3, 9], [3, 1]]
+    assert BAKERY.replace(A=pd.DataFrame({"cake": {"flour": 7}})).A.tolist() == [[1, 2], [3, 7]]
+    built = gs.Problem([3, 5], BAKERY.A, upper=pd.Series({"cake": 1}), **NAMES)
+    assert built.upper.tolist() == [np.inf, 1]
+    with pytest.raises(ValueError, match="c has no number for 'bread'"):
+        gs.Problem(pd.Series({"cake": 1}), BAKERY.A, **NAMES)
+
+
+def test_new_rows_and_columns_go_by_their_labels():
+    solver = gs.Solver(BAKERY)
+    solver.add_rows(pd.Series({"cake": 1.0}), row_upper=2)
+    solver.add_columns(pd.Series({"flour": 5, "oven": 4}), c=1)
+    assert solver.problem.A.tolist() == [[1, 2, 4], [3, 1, 5], [0, 1, 0]]
+
+
+def test_other_labels_stay_positional():
+    for series in pd.Series([5, 3]), pd.Series({"a": 5, "b": 3}):
+        assert BAKERY.replace(c=series).c.tolist() == [5, 3]
+    assert gs.Problem(pd.Series({"x1": 5, "x0": 3}), BAKERY.A).c.tolist() == [5, 3]
+    with pytest.warns(UserWarning, match="'braed' is none of.*nearest is 'bread'") as caught:
+        assert BAKERY.replace(c=pd.Series({"cake": 5, "braed": 3})).c.tolist() == [5, 3]
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match="a label is repeated"):
+        BAKERY.replace(c=pd.Series([5, 3], ["cake", "cake"]))
+    with pytest.warns(UserWarning, match="c and upper have the same index in different orders"):
+        BAKERY.replace(c=PRICES, upper=PRICES[::-1])
+
+
+def test_a_column_vector_warns_that_it_is_a_batch():
+    with pytest.warns(UserWarning, match=r"row_upper has shape \(2, 1\).*batch of 2 LPs"):
+        assert BAKERY.replace(row_upper=np.array([[14], [12]])).batch_shape == (2,)
+    assert BAKERY.replace(row_upper=np.ones((3, 1))).batch_shape == (3,)
+
+
+def test_masks_survive_in_lists():
+    rows = [np.ma.array([3, 5]), np.ma.array([3, 5], mask=[0, 1]), [3, np.ma.masked]]
+    assert np.isnan(BAKERY.replace(c=[rows]).c).tolist() == [[[0, 0], [0, 1], [0, 1]]]
+
+
+def test_a_frame_has_the_names_and_the_index():
+    problem = BAKERY.replace(c=PRICES, lower={"cake": [0, 0, 99]})
+    result = pickle.loads(pickle.dumps(gs.solve(problem)))
+    frame = result.to_frame(duals=True)
+    assert frame.index.equals(PRICES.index)
+    assert list(frame) == [
+        *("status", "objective", "bread", "cake", "dual:oven", "dual:flour"),
+        *("reduced_cost:bread", "reduced_cost:cake"),
+    ]
+    assert frame["status"].tolist() == ["OPTIMAL", "OPTIMAL", "INFEASIBLE"]
+    assert frame.loc["holiday", "cake"] == 7 and np.isnan(frame.loc["glut", "bread"])
+    assert list(result[result.status == 0].to_frame().index) == ["usual", "holiday"]
+    assert list(gs.solve(problem[::-2]).to_frame().index) == ["glut", "usual"]
+    assert list(gs.solve(problem.replace(c=PRICES.to_numpy())).to_frame().index) == [0, 1, 2]
+    by_entry = BAKERY.replace(c={"cake": PRICES["cake"]})
+    assert gs.Solver(by_entry).solve().to_frame().index.equals(PRICES.index)
+
+
+def test_frames_of_other_results():
+    plain = gs.Problem(np.ones((2, 3, 2)), [[1, 1]])
+    assert gs.solve(plain).to_frame().loc[(1, 2), "x1"] == 0
+    assert list(gs.solve(plain, outputs="objective").to_frame()) == ["status", "objective"]
+    with pytest.raises(ValueError, match="needs reduced_costs and row_duals"):
+        gs.solve(plain, outputs="x").to_frame(duals=True)
+    odd = BAKERY.replace(column_names=["status", "cake"])
+    first, second = (each.to_frame() for each in gs.solve([odd, BAKERY]))
+    assert (first["x:status"].item(), second["cake"].item()) == pytest.approx((2, 6))
