@@ -31,7 +31,7 @@ ROOMS = [
         "_ranging",
         "_column_generation",
     ],
-    ["__init__", "cvxpy", "dask"],
+    ["__init__", "cvxpy", "dask", "torch"],
     ["_cli", "__main__"],
 ]
 LEVELS = {f"gpusimplex.{room}.": level for level, rooms in enumerate(ROOMS) for room in rooms}

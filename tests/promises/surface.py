@@ -10,7 +10,7 @@ from unittest import mock
 
 from gpusimplex._cli import main
 
-MODULES = "gpusimplex", "gpusimplex.cvxpy", "gpusimplex.dask"
+MODULES = "gpusimplex", "gpusimplex.cvxpy", "gpusimplex.dask", "gpusimplex.torch"
 
 
 def _parameters(function):
