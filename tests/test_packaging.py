@@ -1,8 +1,18 @@
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
+import zipfile
 from pathlib import Path
+
+import pytest
+
+from gpusimplex._backends import ahead, cpu_code
+from gpusimplex._backends.cuda import kernels
+from gpusimplex._backends.host import TABLEAU
+from gpusimplex._cli import main
+from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 ROOT = Path(__file__).parents[1]
 SOLVE = (
@@ -30,7 +40,7 @@ def test_every_package_is_shipped():
 
 
 def test_importing_probes_nothing():
-    heavy = "{'numba', 'llvmlite', 'cupy', 'scipy', 'tqdm'}"
+    heavy = "{'numba', 'llvmlite', 'cupy', 'scipy', 'tqdm', 'pandas', 'filelock', 'chardet'}"
     assert python(f"import sys, gpusimplex; print({heavy} & set(sys.modules))").stdout == "set()\n"
 
 
@@ -45,3 +55,70 @@ def test_without_numba_numpy_answers():
     done = python(f"import sys; sys.modules['numba'] = sys.modules['llvmlite'] = None; {SOLVE}")
     assert done.stdout == "numpy -0.5\n"
     assert "Numba cannot be imported" in done.stderr
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """A wheel, built from a copy of the source and unpacked outside it."""
+    source, site = (tmp_path_factory.mktemp(name) for name in ("source", "site"))
+    for name in "gpusimplex", "kernels":
+        shutil.copytree(ROOT / name, source / name, True, shutil.ignore_patterns("__pycache__"))
+    for name in "pyproject.toml", "setup.py", "README.md":
+        shutil.copy(ROOT / name, source)
+    build = "from setuptools import build_meta; build_meta.build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", build], cwd=source, check=True)
+    (wheel,) = source.glob("dist/*.whl")
+    assert "-py3-none-" in wheel.name and not wheel.name.endswith("-any.whl")
+    zipfile.ZipFile(wheel).extractall(site)
+    return site
+
+
+def run_installed(site, code, **environment):
+    """With no cache, and a home that is no folder."""
+    kept = {k: v for k, v in os.environ.items() if "CACHE" not in k and k != "PYTHONPATH"}
+    environment = kept | {"HOME": os.devnull} | environment
+    code = f"import gpusimplex as gs; assert gs.__file__.startswith({str(site)!r})\n{code}"
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, cwd=site, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+EVERY_PATH = f"""
+import sys
+sys.path.append({str(ROOT)!r})
+from bench import workloads
+from gpusimplex._backends import cpu, cpu_code
+from tests.certificates import is_right
+counts = {{"dense-5": 999, "dense-50": 99, "lands": 40_000, "knockouts": 999, "power-118": 999}}
+for name, count in counts.items():
+    problem = gs.Problem(**workloads.make(name))[:count]
+    assert is_right(problem, gs.solve(problem), gs.solve).all()
+assert gs.solve(gs.Problem([-1], [[1e-15], [1]], row_upper=[2e-15, 5])).passes["careful"] == 1
+print(cpu_code.own_target().cpu, len(cpu._loaded), "numba" in sys.modules)
+"""
+
+
+@pytest.mark.slow
+def test_a_wheel_compiles_nothing(installed):
+    assert run_installed(installed, EVERY_PATH).split()[1:] == ["6", "False"]
+    if cpu_code.own_target().cpu in (cpu_code.AVX512, cpu_code.AVX2):
+        printed = run_installed(installed, EVERY_PATH, NUMBA_CPU_NAME=cpu_code.AVX2)
+        assert printed.split() == [cpu_code.AVX2, "6", "False"]
+
+    origin = "from gpusimplex._backends import cpu, cpu_code; print(cpu_code.origin(cpu.FIT))"
+    assert run_installed(installed, origin) == "shipped\n"
+    with (installed / "gpusimplex/kernels/codes.py").open("a") as file:
+        file.write("# changed\n")
+    assert run_installed(installed, origin) == "compiled on first use\n"
+
+
+@pytest.mark.slow
+def test_compile_builds_for_all_methods_and_for_absent_gpus(monkeypatch, capsys):
+    assert main(["compile"]) == 0
+    assert "11 of 11" in capsys.readouterr().out
+    monkeypatch.setattr(ahead, "ON_GPU", [(TABLEAU, TEAMS["warp"])])
+    assert main(["compile", "--defaults", "--gpu", "sm_80", "8.0"]) == 0
+    assert "cuda-tableau-warp is ready" in capsys.readouterr().out
+    assert kernels.origin(TABLEAU, TEAMS["warp"], 80) == "cached"
+    assert main(["compile", "--gpu", "61"]) == 2 and "7.0 or more" in capsys.readouterr().err

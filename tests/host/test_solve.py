@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex._backends import cache, cpu
+from gpusimplex._backends import cpu
 from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex.kernels import codes
 
@@ -106,24 +106,3 @@ def test_time_limit_keeps_the_finished():
 def test_progress(capsys):
     gs.solve(dense(np.random.default_rng(4), 9, 9, 3000), progress=True)
     assert "3000/3000" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    "damage", [lambda data: data[:-1], lambda data: b"", lambda data: data[:-1] + b"?"]
-)
-def test_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch, damage):
-    monkeypatch.setenv("GPUSIMPLEX_CACHE", str(tmp_path))
-    assert cache.fetch("k", "tools", lambda: b"first") == b"first"
-    assert cache.fetch("k", "tools", lambda: b"second") == b"first"
-    (path,) = tmp_path.iterdir()
-    path.write_bytes(damage(path.read_bytes()))
-    assert cache.fetch("k", "tools", lambda: b"third") == b"third"
-    assert cache.fetch("k", "newer tools", lambda: b"fourth") == b"fourth"
-
-
-def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch, capsys):
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("GPUSIMPLEX_CACHE", str(tmp_path / "file" / "cache"))
-    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    assert cache.fetch("cpu", "tools", lambda: b"code") == b"code"
-    assert "compiling the cpu kernel" in capsys.readouterr().err

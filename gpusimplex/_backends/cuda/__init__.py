@@ -32,6 +32,11 @@ def import_cupy() -> Any:
     except ImportError as error:
         message = f"backend='cuda' needs CuPy, which cannot be imported: {_INSTALL}"
         raise CudaUnavailableError(message) from error
+    except OSError as error:  # it makes its cache's folder when it is imported
+        message = (
+            f"CuPy cannot start ({error}): set CUPY_CACHE_DIR to a folder that can be written."
+        )
+        raise CudaUnavailableError(message) from error
     _check_compiler()
     try:
         count, cause = cupy.cuda.runtime.getDeviceCount(), "none is visible"
