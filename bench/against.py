@@ -4,11 +4,13 @@ python -m bench.against COMMIT [--docs] [NAME ...]
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -48,10 +50,29 @@ def microseconds(worker: subprocess.Popen, name: str = "") -> float:
     return float(worker.stdout.readline())
 
 
-def measure(name: str, workers: list[subprocess.Popen]) -> list[str]:
-    for worker in workers:
+@contextmanager
+def workers(*places: tuple[Path, dict[str, str]]) -> Iterator[list[subprocess.Popen]]:
+    """One in each folder, with those environment variables."""
+    command, pipe = [sys.executable, "-c", WORKER], subprocess.PIPE
+    started = [
+        subprocess.Popen(command, stdin=pipe, stdout=pipe, cwd=at, env=os.environ | own, text=True)
+        for at, own in places
+    ]
+    try:
+        yield started
+    finally:
+        for worker in started:
+            worker.kill()
+
+
+def take_turns(name: str, rivals: list[subprocess.Popen], rounds: int) -> np.ndarray:
+    for worker in rivals:
         microseconds(worker, name)  # compiles
-    times = np.array([[microseconds(worker) for worker in workers] for _ in range(ROUNDS)])
+    return np.array([[microseconds(worker) for worker in rivals] for _ in range(rounds)])
+
+
+def measure(name: str, rivals: list[subprocess.Popen]) -> list[str]:
+    times = take_turns(name, rivals, ROUNDS)
     old, new = times.min(axis=0)
     ratios = (f"{ratio:.2f}×" for ratio in (old / new, np.median(times[:, 0] / times[:, 1])))
     row = [workloads.label(name), *(f"{float(f'{best:.3g}'):,g}" for best in (old, new)), *ratios]
@@ -67,19 +88,12 @@ def main() -> None:
     )
     parser.add_argument("--docs", action="store_true", help="rewrite the table")
     arguments = parser.parse_intermixed_args()
-    with ExitStack() as stack:
-        earlier = stack.enter_context(tempfile.TemporaryDirectory())
+    with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
         shutil.copytree(ROOT / "bench", Path(earlier, "bench"), dirs_exist_ok=True)
-        command, pipe = [sys.executable, "-c", WORKER], subprocess.PIPE
-        workers = [
-            subprocess.Popen(command, stdin=pipe, stdout=pipe, cwd=at, text=True)
-            for at in (earlier, ROOT)
-        ]
-        for worker in workers:
-            stack.callback(worker.kill)
-        rows = [measure(name, workers) for name in arguments.names or NAMES]
+        with workers((Path(earlier), {}), (ROOT, {})) as both:
+            rows = [measure(name, both) for name in arguments.names or NAMES]
     head = ["batch or call", f"{arguments.commit} µs", "now µs", "speed-up", "its median"]
     text = f"{table(head, rows)}\n\n{machine()}"
     print(f"\n{text}")

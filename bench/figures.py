@@ -15,9 +15,10 @@ import numpy as np
 from scipy import optimize
 
 import gpusimplex as gs
+from gpusimplex._backends import cpu_code
 from gpusimplex._data.fields import CORE_AXES
 
-from . import compare, peers, workloads
+from . import against, compare, peers, workloads
 from .report import DOCS, machine, replace_section, table
 
 FIRST_ANSWER = "import gpusimplex as gs; gs.solve(gs.Problem([-1, -1], [[1, 2]], row_upper=1))"
@@ -96,7 +97,7 @@ def latency() -> Iterator[tuple[str, str]]:
     )
     with tempfile.TemporaryDirectory() as empty:
         (seconds,) = best(lambda: python(FIRST_ANSWER, GPUSIMPLEX_CACHE=empty), rounds=1)
-    yield "the same with an empty cache: one compile", f"{seconds:.0f} s"
+    yield "the same from a checkout with an empty cache: one compile", f"{seconds:.0f} s"
 
 
 def one_large_lp() -> Iterator[tuple[str, str]]:
@@ -153,9 +154,47 @@ def adapter() -> Iterator[tuple[str, str]]:
     )
 
 
+def instruction_sets() -> Iterator[tuple[str, str]]:
+    """Most laptops have only AVX2."""
+    if cpu_code.own_target().cpu != cpu_code.AVX512:
+        return
+    names = "dense-5", "dense-20", "dense-100", "lands", "knockouts", "power-118"
+    with against.workers(
+        (against.ROOT, {"NUMBA_CPU_NAME": cpu_code.AVX2}), (against.ROOT, {})
+    ) as both:
+        times = (against.take_turns(name, both, rounds=7).min(axis=0) for name in names)
+        ratios = [
+            f"{name} {wide / narrow:.2f}" for name, (narrow, wide) in zip(names, times, strict=True)
+        ]
+    yield "speed of the AVX2 build, as a share of the AVX-512 one's", ", ".join(ratios)
+
+
+def training() -> Iterator[tuple[str, str]]:
+    """New costs for the ways across a 5 × 5 grid, with the tensors' conversions."""
+    import torch
+
+    import gpusimplex.torch
+
+    batch = workloads.paths(np.random.default_rng(0), 5, 32 * 50)
+    grid, steps = (
+        gs.Problem(**batch | {"c": 1.0}),
+        cycle(torch.tensor(batch["c"]).float().split(32)),
+    )
+    own = other = np.inf
+    for _ in range(5):
+        (seconds,) = best(
+            lambda: gpusimplex.torch.solve(grid, c=next(steps), threads=1), repeats=50
+        )
+        own, other = min(own, seconds), min(other, peers.highs(batch, 32 * 50)[0].sum() / 50)
+    yield (
+        "`gpusimplex.torch.solve` in a training step, batch 32",
+        f"{own * 1e6:.0f} µs, {other / own:.1f}× a live HiGHS loop",
+    )
+
+
 def main() -> None:
     rows = []
-    for group in scaling, latency, one_large_lp, as_entries, adapter:
+    for group in scaling, instruction_sets, latency, one_large_lp, as_entries, adapter, training:
         for row in group():
             print(*row, sep=": ", flush=True)
             rows.append(row)
