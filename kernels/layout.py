@@ -208,12 +208,11 @@ def _lay_out(*parts: tuple[_Shape, dict[str, int], dict[str, int]], start: int =
     """Of (shape, lengths, sizes) for a live part, if there is one, and for the whole."""
     offsets, end, ends = [dict[str, int]() for _ in parts], start, []
     for tier in TIERS:
-        for name, annotation in (VECTORS | MATRICES).items():
-            if TIER[name] == tier and name not in STORAGE:
-                size = element_type(annotation).itemsize
-                for own, (shape, lengths, _) in zip(offsets, parts, strict=True):
-                    own[name] = end
-                    end += -(-lengths[name] * size // (8 * shape.pack)) * 8 * shape.pack
+        for own, (shape, lengths, _) in zip(offsets, parts, strict=True):
+            for name, annotation in (VECTORS | MATRICES).items():
+                if TIER[name] == tier and name not in STORAGE:
+                    own[name], size = end, lengths[name] * element_type(annotation).itemsize
+                    end += -(-size // (8 * shape.pack)) * 8 * shape.pack
         ends.append(end)
     layout = None
     for own, (shape, lengths, sizes) in zip(offsets, parts, strict=True):

@@ -262,3 +262,8 @@ def test_the_set_up_heeds_the_clock_and_shows_in_the_bar(monkeypatch, capsys):
         monkeypatch.setattr(Monitor, "is_late", lambda _, c=clock, n=looks: next(c) >= n)
         assert (gs.solve(problem, time_limit=1e6).status == gs.Status.LIMIT).all()
         assert next(clock) < looks + 10
+
+
+def test_a_power_member_starts_from_the_shared_basis_that_fits_it(data):
+    result = gs.solve(gs.Problem(**workloads.make("power-118")), "cpu")
+    assert result.iterations.mean() < 0.1
