@@ -37,7 +37,7 @@ def aligned(
     array, labels = as_floats(field, value), _labels_of(value)
     if len(labels) < len(axes):
         return array, None
-    order = _order_of_axes(labels, axes)
+    order = _order_of_axes(field, labels, array.shape, axes)
     array, labels = (
         array.transpose(order) if order != sorted(order) else array,
         [labels[at] for at in order],
@@ -67,7 +67,7 @@ def _labels_of(value: Any) -> list[Any]:
 
 
 def _texts(labels: Any) -> list[str]:
-    """None for an index that only counts."""
+    """Empty for an index that only counts."""
     is_counting = labels is None or (type(labels).__name__ == "RangeIndex" and labels.start == 0)
     return [] if is_counting else [*map(str, labels)]
 
@@ -79,7 +79,9 @@ def _are_names(labels: Any, names: Names) -> bool:
     return 0 < len(texts) == len(set(texts) & set(names))
 
 
-def _order_of_axes(labels: list[Any], axes: Sequence[Names]) -> list[int]:
+def _order_of_axes(
+    field: str, labels: list[Any], shape: tuple[int, ...], axes: Sequence[Names]
+) -> list[int]:
     """As they stand, unless another axis than the expected one has the names."""
     order, first = list(range(len(labels))), len(labels) - len(axes)
 
@@ -87,6 +89,14 @@ def _order_of_axes(labels: list[Any], axes: Sequence[Names]) -> list[int]:
         return sum(map(_are_names, (labels[at] for at in order[first:]), axes))
 
     if count_named(order) == len(axes) or all(names is None for names in axes):
+        return order
+    if len(axes) == 1 and not _texts(labels[-1]) and shape[-1] == len(axes[0] or ()):
+        # It fits as it stands, and members may well be called after columns, as knockouts are.
+        if any(len(own) == shape[-1] for own in labels if _are_names(own, axes[0])):
+            warn_caller(
+                f"{field} has the problem's names on a batch axis, and is read as it stands: "
+                "label its last axis, or transpose it"
+            )
         return order
     cores = permutations(order, len(axes))
     others = ([*(at for at in order if at not in core), *core] for core in cores)

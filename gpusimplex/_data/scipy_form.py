@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, as_array, as_floats, compact, is_on_device, namespace
+from .entries import beside
 
 
 def general_form(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def _stack(names: str, top: Array, bottom: Array, core: int) -> Array:
     except ValueError:
         raise ValueError(f"the batch axes of {names} do not broadcast together") from None
     xp = namespace(top if is_on_device(top) else bottom)
-    parts = [compact(xp.asarray(part), part.ndim - core) for part in (top, bottom)]
+    parts = [compact(beside(part, top, bottom), part.ndim - core) for part in (top, bottom)]
     varying = np.broadcast_shapes(*(part.shape[:-core] for part in parts))
     parts = [xp.broadcast_to(part, varying + part.shape[-core:]) for part in parts]
     stacked = xp.concatenate(parts, axis=-core)

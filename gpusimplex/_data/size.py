@@ -1,7 +1,7 @@
 """The limit on the dense size of one LP, checked before anything is allocated."""
 
 MAX_DENSE_ENTRIES = 100_000_000  # of one LP's A: 800 MB, and up to three times that to solve
-MAX_SIDE = 5_000_000  # rows, and columns: the kernel finds its vectors by 32-bit offsets
+MAX_SIDE = 5_000_000  # rows, and columns: a slot's number must fit in the 24 bits of a key
 
 
 class TooLargeError(MemoryError, ValueError):

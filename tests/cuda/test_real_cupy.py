@@ -187,3 +187,10 @@ def test_the_benchmark_writes_a_report(monkeypatch, tmp_path):
     with emulated_cuda():
         compare.main()
     assert "cuda, device data µs" in path.read_text() and "emulated GPU" in path.read_text()
+
+
+def test_more_lps_than_a_kernel_can_count_are_refused():
+    problem = gs.Problem(np.ones((50_000, 1, 1)), [[1]], row_upper=np.ones((50_000, 1)))
+    task = make_task(problem, Options(), None)
+    with emulated_cuda(), pytest.raises(MemoryError, match="up to 2,000,000,000 LPs"):
+        CudaBackend(None, False, False).open(task)

@@ -74,6 +74,13 @@ def test_other_labels_stay_positional():
         BAKERY.replace(c=PRICES, upper=PRICES[::-1])
 
 
+def test_members_may_be_called_after_columns():
+    assert BAKERY.replace(upper=pd.DataFrame([[9, 0]], ["cake"])).upper.tolist() == [[9, 0]]
+    with pytest.warns(UserWarning, match="names on a batch axis"):
+        square = BAKERY.replace(upper=pd.DataFrame([[0, 8], [9, 0]], ["bread", "cake"]))
+    assert square.upper.tolist() == [[0, 8], [9, 0]]
+
+
 def test_a_column_vector_warns_that_it_is_a_batch():
     with pytest.warns(UserWarning, match=r"row_upper has shape \(2, 1\).*batch of 2 LPs"):
         assert BAKERY.replace(row_upper=np.array([[14], [12]])).batch_shape == (2,)

@@ -18,11 +18,14 @@ from .launcher import upload
 
 # Of pinned memory per channel: as a rule, and if that would leave teams without an LP.
 _CHUNK_BYTES, _MOST_CHUNK_BYTES = 64 << 20, 2 << 30
+_MOST_LPS = 2_000_000_000  # its kernel counts them on 32 bits
 
 
 class CudaSession:
     def __init__(self, gpus: Sequence[Gpu], task: Task, on_device: bool, keep: bool) -> None:
         """With `on_device` the results stay there. With `keep` the inputs do, if they fit."""
+        if task.count > _MOST_LPS:
+            raise TooLargeError(f"a GPU takes up to {_MOST_LPS:,} LPs per call: solve it in slices")
         self.gpus, self.task, self.on_device, self._keep = gpus, task, on_device, keep
         self.invalid_count = self.unsettled_count = 0
         self._channels: list[Channel] = []
