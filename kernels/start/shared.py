@@ -10,7 +10,7 @@ from ..inverse import edge_weights, extra_columns
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..targets.team import Pack
-from ..workspace import LP, Floats
+from ..workspace import LP, Floats, Ints
 from . import basis
 
 
@@ -71,8 +71,12 @@ def _most_promising(lp: LP) -> int:
 def publish_basis(lp: LP) -> None:
     number = lp.first_published + lp.index
     first, (T, Tt) = number * lp.slots, _tableau_of(lp, number)
-    _choose_homes(lp)
-    _publish_tableau(lp, T, Tt)
+    homes = lp.shared_variable[first:]  # for now: the inverse still needs lp.home as it is
+    _choose_homes(lp, homes)
+    _publish_tableau(lp, T, Tt, homes)
+    for s in slots.every(lp):
+        lp.home[s] = homes[s]
+    team.sync()
     for s in team.each(0, lp.slots):
         lp.shared_variable[first + lp.home[s]] = lp.variable[s]
     basis.send_home(lp, lp.value, lp.home)
@@ -89,22 +93,22 @@ def publish_basis(lp: LP) -> None:
     team.sync()
 
 
-def _choose_homes(lp: LP) -> None:
+def _choose_homes(lp: LP, homes: Ints) -> None:
     """The slacks of equalities go behind the other nonbasic variables, out of the ratio test."""
     team.sync()
     if team.is_leader():
         front, back = 0, slots.first_extra(lp) - 1
         for s in range(lp.slots):
             if s >= slots.first_extra(lp):
-                lp.home[s] = s
+                homes[s] = s
             elif lp.variable[s] >= lp.first_basic and lp.lower[s] == lp.upper[s]:
-                lp.home[s], back = back, back - 1
+                homes[s], back = back, back - 1
             else:
-                lp.home[s], front = front, front + 1
+                homes[s], front = front, front + 1
     team.sync()
 
 
-def _publish_tableau(lp: LP, T: Floats, Tt: Floats) -> None:
+def _publish_tableau(lp: LP, T: Floats, Tt: Floats, homes: Ints) -> None:
     """Line by line along its shorter side. After a stop the host will not use it."""
     is_wide = lp.m <= lp.n
     for line in range(min(lp.m, lp.n)):
@@ -113,10 +117,10 @@ def _publish_tableau(lp: LP, T: Floats, Tt: Floats) -> None:
         if is_wide:
             inverse.compute_row(lp, lp.first_basic + line)
             for j in slots.nonbasic(lp):
-                team.scatter(T[line * lp.n_stride :], lp.home, j, _without_noise(lp, lp.row[j]))
+                team.scatter(T[line * lp.n_stride :], homes, j, _without_noise(lp, lp.row[j]))
         else:
             inverse.compute_column(lp, line)
-            column, source = Tt[lp.home[line] * lp.m_stride :], lp.column[lp.first_basic :]
+            column, source = Tt[homes[line] * lp.m_stride :], lp.column[lp.first_basic :]
             for i in team.packs(0, lp.m):
                 column[i] = _without_noise(lp, source[i])
         team.sync()

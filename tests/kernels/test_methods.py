@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
+from bench import workloads
 from gpusimplex._backends.numpy import kernel
 from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.layout import INVERSES
@@ -227,3 +228,10 @@ def test_trace_of_a_batch():
             assert float(str(member.pivots).splitlines()[-1].split()[1]) == pytest.approx(
                 member.objective, rel=1e-5
             )
+
+
+@pytest.mark.parametrize("inverse", ["auxiliary", "auxiliary-eta", "explicit", "eta", "tableau"])
+@pytest.mark.parametrize("name", ["battery", "polytope"])
+def test_every_inverse_shares_a_sound_tableau(backend, name, inverse):
+    problem = gs.Problem(**workloads.make(name))[:4]
+    assert gs.solve(problem, backend, inverse=inverse).passes["lean"] == 4
