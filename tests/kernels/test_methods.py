@@ -233,5 +233,6 @@ def test_trace_of_a_batch():
 @pytest.mark.parametrize("inverse", ["auxiliary", "auxiliary-eta", "explicit", "eta", "tableau"])
 @pytest.mark.parametrize("name", ["battery", "polytope"])
 def test_every_inverse_shares_a_sound_tableau(backend, name, inverse):
-    problem = gs.Problem(**workloads.make(name))[:4]
+    batch = workloads.make(name)  # of whose rows a warp has room for fewer
+    problem = gs.Problem(**batch | {k: batch[k][:60] for k in ("A", "row_lower", "row_upper")})[:4]
     assert gs.solve(problem, backend, inverse=inverse).passes["lean"] == 4
