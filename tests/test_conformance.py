@@ -31,6 +31,7 @@ def test_random_lps_are_proven(backend, shared):
 
 
 @pytest.mark.parametrize("name", workloads.NAMES)
+@pytest.mark.slow
 def test_reference_batches_agree_with_highs(backend, name):
     batch = workloads.make(name)
     problem, total = gs.Problem(**batch), peers.size(batch)

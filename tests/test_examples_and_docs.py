@@ -20,6 +20,7 @@ BLOCK = re.compile(r"^```(\w*)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 @pytest.mark.parametrize(
     "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
 )
+@pytest.mark.slow
 def test_example(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(script), run_name="__main__")
@@ -28,6 +29,7 @@ def test_example(script, tmp_path, monkeypatch, capsys):
     assert all((tmp_path / name).exists() for name in re.findall(r"\w+\.png", printed))
 
 
+@pytest.mark.slow
 def test_the_flux_example_agrees_with_cobrapy():
     from cobra.flux_analysis import double_gene_deletion
 

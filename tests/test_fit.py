@@ -44,6 +44,7 @@ def scenarios(rng, count, costs_vary):
 
 
 @pytest.mark.parametrize("costs_vary", [True, False])
+@pytest.mark.slow
 def test_degenerate_scenarios_in_any_units(costs_vary):
     rng, fitted = np.random.default_rng(0), []
     for turn in range(30):

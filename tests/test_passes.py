@@ -54,12 +54,14 @@ def test_ill_scaled_families(data):
         assert_right_together_and_alone(problem, *answers)
 
 
+@pytest.mark.slow
 def test_the_oracle_agrees_with_the_stored_answers():
     for name, case in ILL_SCALED.items():
         assert exact_answer(hard_problem(name)) == (0, pytest.approx(case["objective"], 1e-14, 0))
 
 
 @pytest.mark.parametrize("kind", ill_scaled.KINDS)
+@pytest.mark.slow
 def test_other_lps_of_those_kinds(kind):
     for seed in range(6):
         problem = ill_scaled.KINDS[kind](np.random.default_rng(seed), 15)

@@ -119,6 +119,7 @@ def test_a_damaged_solve_recovers(monkeypatch, victim):
 
 
 @pytest.mark.parametrize("folder", ["netlib", "infeasible"])
+@pytest.mark.slow
 def test_netlib_up_to_500_rows(data, folder):
     rng = np.random.default_rng(0)
     for entry in index(data / folder):
