@@ -3,7 +3,6 @@
 python -m bench.fuzz [--docs]
 """
 
-import sys
 from collections import Counter
 
 import numpy as np
@@ -12,7 +11,7 @@ import gpusimplex as gs
 from tests.certificates import is_right
 from tests.generators import rescaled, small_integers
 
-from .report import DOCS, replace_section, table
+from .report import publish, table
 
 COUNT, BATCH = 1_000_000, 2000
 FAMILIES = "small integers", "units to 1e±6", "units to 1e±12"
@@ -38,9 +37,8 @@ def main() -> None:
             tally["unlike the original"] += int((differs & ~gave_up).sum())
     head = [*OUTCOMES, "unproven", "unlike the original", "careful", "exact", "unsettled"]
     rows = [[name, *(f"{tally[key]:,}" for key in head)] for name, tally in tallies.items()]
-    print(text := table(["family", *head], rows))
-    if "--docs" in sys.argv:
-        replace_section(DOCS / "netlib.md", "fuzz", text)
+    text = table(["family", *head], rows)
+    publish("netlib.md", "fuzz", text)
 
 
 if __name__ == "__main__":

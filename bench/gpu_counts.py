@@ -18,7 +18,7 @@ from gpusimplex.kernels.targets.cuda_teams import WARP
 from tests.emulator import A100, RTX_4090, Model, emulated_cuda
 
 from . import workloads
-from .report import DOCS, replace_section, table
+from .report import publish, table
 
 SAMPLE = {"dense-50": 16, "dense-100": 6, "dea": 16}  # LPs; otherwise 200
 
@@ -70,9 +70,7 @@ def main() -> None:
         "batch, pivots, instructions, issues, FP64 issues, barriers, transactions, bank conflicts",
     )
     text = "\n\n".join(map(table, (head.split(", ") for head in heads), (of_kernels, of_runs)))
-    print(text)
-    if "--docs" in sys.argv:
-        replace_section(DOCS / "gpu.md", "counts", text)
+    publish("gpu.md", "counts", text)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import platform
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -29,3 +30,10 @@ def replace_section(page: Path, name: str, text: str) -> None:
     before, _, rest = old.partition(opening)
     after = rest.partition(closing)[2] or "\n"
     page.write_text(f"{before}{opening}\n{text}\n{closing}{after}")
+
+
+def publish(page: str, name: str, text: str) -> None:
+    """Print the text, and with --docs make it that section of the manual's page."""
+    print(text)
+    if "--docs" in sys.argv:
+        replace_section(DOCS / page, name, text)

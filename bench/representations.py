@@ -3,7 +3,6 @@
 python -m bench.representations [--docs]
 """
 
-import sys
 from time import perf_counter
 
 import numpy as np
@@ -13,7 +12,7 @@ from gpusimplex._backends.cpu import PACK
 from gpusimplex.kernels.layout import INVERSES, plan
 
 from . import workloads
-from .report import DOCS, machine, replace_section, table
+from .report import machine, publish, table
 
 SHAPES = {
     "square": [(5, 5, 20_000), (20, 20, 2000), (100, 100, 40), (300, 300, 3)],
@@ -50,9 +49,7 @@ def main() -> None:
         cells = [f"{best[i] * 1e6:,.1f} / {sizes[i] / 1024:,.0f}" for i in INVERSES]
         rows.append([name, *cells, f"{best['auto'] * 1e6:,.1f}"])
     text = f"{table(['batch', *INVERSES, 'auto'], rows)}\n\n{machine()}"
-    print(text)
-    if "--docs" in sys.argv:
-        replace_section(DOCS / "methods.md", "representations", text)
+    publish("methods.md", "representations", text)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 python -m bench.sequences [--docs]
 """
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
@@ -13,7 +12,7 @@ import numpy as np
 import gpusimplex as gs
 
 from . import peers
-from .report import DOCS, machine, replace_section, table
+from .report import machine, publish, table
 
 ROUNDS = 5
 Times = list[tuple[float, float]]  # for each call: ours, and HiGHS's
@@ -105,9 +104,7 @@ def main() -> None:
         rows.append([name, *numbers, f"{other.mean() / own.mean():.1f}×"])
     head = ["loop", "`Solver` µs", "median", "90%", "longest", "HiGHS µs", "ratio"]
     text = f"{table(head, rows)}\n\n{machine()}"
-    print(text)
-    if "--docs" in sys.argv:
-        replace_section(DOCS / "performance.md", "sequences", text)
+    publish("performance.md", "sequences", text)
 
 
 if __name__ == "__main__":
