@@ -3,6 +3,7 @@
 import math
 import mmap
 import os
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import numpy as np
 from .._data.size import TooLargeError, gigabytes
 
 _HUGE_PAGE = 2 << 20
-_LARGE = 1 << 20  # bytes, from which a huge page wastes at most half of itself
+_LARGE = 1 << 19  # bytes, from which one huge page is quicker to touch than the small ones
 
 
 def for_filling(shape: tuple[int, ...], dtype: type) -> np.ndarray:
@@ -19,8 +20,7 @@ def for_filling(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _LARGE:
         return np.empty(shape, dtype)
-    room = np.empty((size // _HUGE_PAGE + 2) * _HUGE_PAGE, np.uint8)
-    return np.ndarray(shape, dtype, room, -room.ctypes.data % _HUGE_PAGE)
+    return _on_huge_page(shape, dtype, np.empty((size // _HUGE_PAGE + 2) * _HUGE_PAGE, np.uint8))
 
 
 def untouched_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
@@ -28,7 +28,14 @@ def untouched_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _LARGE:
         return np.zeros(shape, dtype)
-    return np.ndarray(shape, dtype, mmap.mmap(-1, size, access=mmap.ACCESS_COPY))
+    room = mmap.mmap(-1, (size // _HUGE_PAGE + 2) * _HUGE_PAGE, access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # one costs as much as a tenth of its small pages
+        room.madvise(mmap.MADV_HUGEPAGE)
+    return _on_huge_page(shape, dtype, np.frombuffer(room, np.uint8))
+
+
+def _on_huge_page(shape: tuple[int, ...], dtype: type, room: np.ndarray) -> np.ndarray:
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % _HUGE_PAGE)
 
 
 def check_fits(size: int, what: str, advice: str) -> None:
