@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from . import calls, workloads
-from .report import DOCS, machine, replace_section, table
+from .report import machine, publish, table
 
 ROUNDS = 25
 ROOT = Path(__file__).parents[1]
@@ -95,10 +95,7 @@ def main() -> None:
         with workers((Path(earlier), {}), (ROOT, {})) as both:
             rows = [measure(name, both) for name in arguments.names or NAMES]
     head = ["batch or call", f"{arguments.commit} µs", "now µs", "speed-up", "its median"]
-    text = f"{table(head, rows)}\n\n{machine()}"
-    print(f"\n{text}")
-    if arguments.docs:
-        replace_section(DOCS / "performance.md", "against", text)
+    publish("performance.md", "against", f"{table(head, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

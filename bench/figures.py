@@ -19,7 +19,7 @@ from gpusimplex._backends import cpu_code
 from gpusimplex._data.fields import CORE_AXES
 
 from . import against, compare, peers, workloads
-from .report import DOCS, machine, replace_section, table
+from .report import machine, publish, table
 
 FIRST_ANSWER = "import gpusimplex as gs; gs.solve(gs.Problem([-1, -1], [[1, 2]], row_upper=1))"
 PEAK_MEMORY = """
@@ -198,9 +198,7 @@ def main() -> None:
         for row in group():
             print(*row, sep=": ", flush=True)
             rows.append(row)
-    if "--docs" in sys.argv:
-        text = f"{table(['what', 'measured'], rows)}\n\n{machine()}"
-        replace_section(DOCS / "performance.md", "figures", text)
+    publish("performance.md", "figures", f"{table(['what', 'measured'], rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

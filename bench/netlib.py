@@ -4,7 +4,6 @@ python -m bench.netlib [--most-rows N] [--seed N] [--docs] [NAME ...]
 """
 
 import argparse
-import csv
 import os
 from pathlib import Path
 from time import perf_counter
@@ -12,10 +11,11 @@ from time import perf_counter
 import numpy as np
 
 import gpusimplex as gs
+from tests.cases import index
 from tests.certificates import is_proven
 from tests.generators import disguised
 
-from .report import DOCS, machine, replace_section, table
+from .report import machine, publish, table
 
 
 def judge(problem: gs.Problem, entry: dict[str, str]) -> tuple[str, int, float]:
@@ -43,7 +43,7 @@ def main() -> None:
     arguments = parser.parse_args()
     for folder in "netlib", "infeasible":
         place, rows = Path(os.environ["GPUSIMPLEX_DATA"], folder), []
-        for entry in csv.DictReader((place / "index.csv").read_text().splitlines()):
+        for entry in index(place):
             name = entry["name"]
             if int(entry["rows"]) > arguments.most_rows or name not in (arguments.names or [name]):
                 continue
@@ -55,18 +55,8 @@ def main() -> None:
                 [name, size, verdict, pivots, f"{seconds:.2f}", *other[:2], f"{other[2]:.2f}"]
             )
             print(*rows[-1], sep="\t", flush=True)
-        if arguments.docs:
-            head = [
-                "problem",
-                "size",
-                "result",
-                "pivots",
-                "seconds",
-                "disguised",
-                "pivots",
-                "seconds",
-            ]
-            replace_section(DOCS / "netlib.md", folder, f"{table(head, rows)}\n\n{machine()}")
+        head = ["problem", "size", "result", "pivots", "seconds", "disguised", "pivots", "seconds"]
+        publish("netlib.md", folder, f"{table(head, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

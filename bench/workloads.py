@@ -84,7 +84,7 @@ def battery(rng: Generator, count: int = 10_000, hours: int = 24) -> Batch:
     balance = np.hstack([-efficiency * hour, hour / efficiency, hour - np.eye(hours, k=-1)])
     half_full = np.zeros(3 * hours)
     half_full[-1] = 2.0
-    c = np.hstack([prices, -prices, 0.0 * prices + 0.0])
+    c = np.hstack([prices, -prices, np.zeros_like(prices)])
     limits = np.repeat([1.0, 1.0, 4.0], hours)
     return _batch(
         c, balance, row_lower=2 * hour[0], row_upper=2 * hour[0], lower=half_full, upper=limits

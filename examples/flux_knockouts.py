@@ -24,7 +24,7 @@ cell = gs.Problem(
 )
 
 
-def disabled(pair):
+def disabled(pair: tuple[cobra.Gene, ...]) -> list[int]:
     """The reactions whose rules, such as "b0116 and (b0726 or b0727)", fail without these genes."""
     at_stake = {reaction for gene in pair for reaction in gene.reactions}
     gone = {gene.id for gene in pair}

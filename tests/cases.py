@@ -14,6 +14,8 @@ from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from .certificates import is_right
 
+FIELDS = "c", "A", "row_lower", "row_upper", "lower", "upper"
+
 
 def _load(name):
     cases = json.loads((Path(__file__).parent / "data" / name).read_text())
@@ -43,17 +45,14 @@ def check_hard_cases(backend, **options):
     for name, case in HARD.items():
         result = solve_and_check(hard_problem(name), backend, **options)
         assert result.status.name == case["status"].upper(), name
-        if case["objective"] is not None:
-            assert abs(result.objective - case["objective"]) <= 1e-9 * max(
-                1, abs(case["objective"])
-            ), name
+        if (expected := case["objective"]) is not None:
+            assert abs(result.objective - expected) <= 1e-9 * max(1, abs(expected)), name
 
 
 def highs(problem):
     """A cold HiGHS, having solved one LP."""
     solver = peers.highs_solver()
-    fields = "c", "A", "row_lower", "row_upper", "lower", "upper"
-    model = peers.highs_model({name: getattr(problem, name) for name in fields})
+    model = peers.highs_model({name: getattr(problem, name) for name in FIELDS})
     model.offset_ = float(problem.offset)
     if problem.maximize:
         model.sense_ = peers.highspy.ObjSense.kMaximize

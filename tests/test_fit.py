@@ -104,10 +104,17 @@ def test_a_wrong_proposal_fails_the_check(monkeypatch, name, table):
     assert check(problem).passes["fit"] < 0.95 * sound
 
 
-def test_a_time_limit_stops_the_fit_pass():
-    result = gs.solve(gs.Problem(**workloads.make("lands")), time_limit=0.02, threads=1)
-    assert set(np.unique(result.status)) <= {gs.Status.OPTIMAL, gs.Status.LIMIT}
-    assert np.isnan(result.objective[result.status == gs.Status.LIMIT]).all()
+def test_a_time_limit_stops_the_fit_pass(monkeypatch):
+    learn = fitting._learn
+
+    def learn_until_late(task, lean, backend, monitor):
+        job, monitor.deadline = learn(task, lean, backend, monitor), 0.0
+        assert job is not None
+        return job
+
+    monkeypatch.setattr(fitting, "_learn", learn_until_late)
+    result = gs.solve(gs.Problem(**workloads.make("polytope")), time_limit=1e6)
+    assert (result.status == gs.Status.LIMIT).all() and np.isnan(result.objective).all()
 
 
 @pytest.fixture

@@ -20,6 +20,8 @@ from .emulator import emulated_cuda
 from .generators import dense, rescaled, small_integers
 
 INF = np.inf
+SIDES = ("lower", "upper"), ("row_lower", "row_upper")
+KINDS = [("c",), ("bounds",), ("c", "bounds"), ("A",), ("A", "own", "bounds", "c")]
 
 
 @pytest.fixture
@@ -69,10 +71,6 @@ def model(rng, count, m, n, varying):
         entries = (rng.integers(m, size=3), columns), rng.integers(-3, 4, (count, 3))
         problem = problem.replace(A=gs.Entries(*entries))
     return problem
-
-
-SIDES = ("lower", "upper"), ("row_lower", "row_upper")
-KINDS = [("c",), ("bounds",), ("c", "bounds"), ("A",), ("A", "own", "bounds", "c")]
 
 
 @pytest.mark.parametrize("varying", KINDS, ids="-".join)

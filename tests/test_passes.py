@@ -16,13 +16,12 @@ from gpusimplex.kernels import codes
 from gpusimplex.kernels.compilers.specialise import Variant
 
 from . import ill_scaled
-from .cases import ILL_SCALED, hard_problem, solve_and_check
+from .cases import FIELDS, ILL_SCALED, hard_problem, solve_and_check
 from .emulator import emulated_cuda
 from .generators import rescaled, small_integers
 from .oracle import exact_answer
 
 INF = np.inf
-FIELDS = "c", "A", "row_lower", "row_upper", "lower", "upper"
 SLIVER = hard_problem("parallel-faces-1e-10")
 
 

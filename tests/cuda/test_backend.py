@@ -15,37 +15,7 @@ from gpusimplex._engine.monitor import Monitor
 from ..cases import on_team, solve_and_check
 from ..emulator import LARGE, SMALL, emulated_cuda
 from ..generators import dense, small_integers
-
-FIELDS = "c", "A", "row_lower", "row_upper", "lower", "upper"
-
-
-def on_device(problem, wrap=lambda array: array):
-    import cupy
-
-    return problem.replace(**{name: wrap(cupy.asarray(getattr(problem, name))) for name in FIELDS})
-
-
-class Foreign:
-    """Another library's device array, which speaks only DLPack."""
-
-    def __init__(self, array):
-        self.array = array
-
-    def __dlpack_device__(self):
-        return self.array.__dlpack_device__()
-
-    def __dlpack__(self, stream):
-        return self.array
-
-
-class Interfaced:
-    """One that has only the CUDA array interface, and a silent way to the host, as Numba's."""
-
-    def __init__(self, array):
-        self.array, self.__cuda_array_interface__ = array, array.__cuda_array_interface__
-
-    def __array__(self, dtype=None, copy=None):
-        return self.array.get()
+from .arrays import Foreign, Interfaced, on_device
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import inspect
 import re
 import subprocess
 import sys
+from collections.abc import Mapping
 from itertools import cycle
 from types import SimpleNamespace
 
@@ -87,8 +88,8 @@ def test_blocks_race_with_each_other_and_launches_have_limits():
         run(EXCHANGE, blocks=2)
     with pytest.raises(EmulationError, match="beyond the limits"):
         run(EXCHANGE, threads=128)
-    with pytest.raises(UnknownInstruction, match="popc"):
-        translate(EXCHANGE.replace("xor.b32", "popc.b32"))
+    with pytest.raises(UnknownInstruction, match="brev"):
+        translate(EXCHANGE.replace("xor.b32", "brev.b32"))
 
 
 def test_a_barrier_removed_from_the_real_kernel_is_caught():
@@ -128,14 +129,8 @@ def offered(path, value):
     """Every public name, with the parameters of what can be called."""
     parameters = list(inspect.signature(value).parameters) if inspect.isfunction(value) else []
     yield path, [name for name in parameters if name not in ("self", "shape")]
-    members = (
-        value
-        if isinstance(value, dict)
-        else vars(value)
-        if isinstance(value, SimpleNamespace | type)
-        else {}
-    )
-    for name, member in members.items():
+    members = vars(value) if isinstance(value, SimpleNamespace | type) else value
+    for name, member in members.items() if isinstance(members, Mapping) else ():
         if not name.startswith("_"):
             yield from offered(f"{path}.{name}", member)
 

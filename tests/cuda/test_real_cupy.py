@@ -21,7 +21,7 @@ from gpusimplex.kernels.targets.cuda_teams import TILE
 from ..cases import on_team, solve_and_check
 from ..emulator import A100, LARGE, SMALL, emulated_cuda
 from ..generators import dense, small_integers
-from .test_backend import Interfaced, on_device
+from .arrays import Interfaced, on_device
 
 
 def test_statuses_compare_and_masks_select_on_the_device():

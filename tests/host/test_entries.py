@@ -13,11 +13,10 @@ from gpusimplex._data.repeats import without_repeats
 from gpusimplex._result import ARRAY_FIELDS
 
 from .. import ill_scaled
-from ..cases import solve_and_check
+from ..cases import FIELDS, solve_and_check
 from ..emulator import emulated_cuda
 from ..generators import dense, small_integers
 
-FIELDS = "c", "A", "row_lower", "row_upper", "lower", "upper"
 BAKERY = gs.Problem(
     [3, 5],
     [[1, 2], [3, 1]],

@@ -93,12 +93,8 @@ def test_indexing_problems_and_results(index):
     part, whole = gs.solve(problem[index]), gs.solve(problem)
     assert problem[index].batch_shape == np.empty((2, 3))[index].shape == whole[index].batch_shape
     assert_allclose(part.objective, whole[index].objective)
-    assert_allclose(
-        whole[index].x,
-        whole.x[:, :, :][
-            index if index is not None and not isinstance(index, tuple) else (*index, slice(None))
-        ],
-    )
+    axes = index if isinstance(index, tuple) else (index,)
+    assert_allclose(whole[index].x, whole.x[*axes, :])
 
 
 def test_one_lp_gives_scalars():

@@ -1,4 +1,4 @@
-"""Options, threads, interruption and the kernel cache."""
+"""Options, threads and interruption."""
 
 import multiprocessing
 import os

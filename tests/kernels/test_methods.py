@@ -72,12 +72,9 @@ def test_method_ends_on_badly_scaled_lps(options):
 def test_netlib_up_to_200_rows(data, inverse):
     for entry in index(data / "netlib"):
         if int(entry["rows"]) <= 200:
-            result = solve_and_check(
-                gs.read(data / "netlib" / f"{entry['name']}.mps.gz"), inverse=inverse
-            )
-            assert result.objective == pytest.approx(float(entry["objective"]), rel=1e-7), entry[
-                "name"
-            ]
+            name, expected = entry["name"], float(entry["objective"])
+            result = solve_and_check(gs.read(data / "netlib" / f"{name}.mps.gz"), inverse=inverse)
+            assert result.objective == pytest.approx(expected, rel=1e-7), name
 
 
 WORKED = [  # the problem; x; duals; (phase, entering, objective) of each pivot
@@ -230,7 +227,7 @@ def test_trace_of_a_batch():
             )
 
 
-@pytest.mark.parametrize("inverse", ["auxiliary", "auxiliary-eta", "explicit", "eta", "tableau"])
+@pytest.mark.parametrize("inverse", INVERSES)
 @pytest.mark.parametrize("name", ["battery", "polytope"])
 def test_every_inverse_shares_a_sound_tableau(backend, name, inverse):
     batch = workloads.make(name)  # of whose rows a warp has room for fewer
