@@ -19,7 +19,8 @@ class FitWork(HostWork):
         self, kernel: Callable[..., object], job: FitJob, outputs: dict[str, np.ndarray]
     ) -> None:
         slots = job.fields["first_basic"] + job.fields["m"]
-        lengths = {"data": len(job.base), "product": slots, "size": slots, "objective": 1}
+        lengths = {"data": len(job.base), "product": slots, "size": slots, "used": slots // 16 + 1}
+        lengths |= dict.fromkeys(("objective", "chosen", "used_count"), 1)
         self._lengths = lengths | {"features": job.fields.get("feature_count", 0)}
         size = 8 * LANES * sum(self._lengths.values())
         super().__init__(math.prod(job.batch_shape), job.nanoseconds_per_lp, size)

@@ -15,7 +15,6 @@ import numpy as np
 
 from .._data.fields import as_bounds
 from ..kernels import codes
-from ..kernels.fit.block import AT_ONCE
 from ..kernels.proof.answer import NOISE
 from .fit_job import LANES, FitJob
 
@@ -120,7 +119,7 @@ class Pool:
         tables["steady_place"] = at = np.argsort(tables["steady"] == 0.0, axis=1, stable=True)
         tables["steady"] = np.take_along_axis(tables["steady"], at, axis=1)
         at += first
-        bases, fields = _filling(len(self), AT_ONCE), dict[str, Any]()
+        bases, fields = _filling(len(self), LANES), dict[str, Any]()
         for part in "steady", "moving":
             is_used = tables[part].reshape(*tables[part].shape[:2], -1).any(axis=(0, 2))
             entries = _filling(1 + int(np.flatnonzero(is_used).max(initial=0)), LANES)
@@ -128,7 +127,7 @@ class Pool:
             for name in (name for name in tables if name.startswith(part)):
                 tables[name] = tables[name].take(bases, axis=0).take(entries, axis=1)
             tables[f"{part}_place"] = (LANES * tables[f"{part}_place"]).astype(np.int32)
-        tables["merit"] = tables["merit"][bases].reshape(-1, AT_ONCE, len(self._sizes)).mT
+        tables["merit"] = tables["merit"][bases].reshape(-1, LANES, len(self._sizes)).mT
         tables["moving"] = np.moveaxis(tables["moving"], 2, 0)
         tables["feature_place"] = self.features.astype(np.int32)
         tables["fixed"] = np.flatnonzero(self._is_fixed & self._costs_vary).astype(np.int32)

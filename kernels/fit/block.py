@@ -11,8 +11,6 @@ from ..workspace import Bytes, Floats, Ints, Longs
 Packs: TypeAlias = Annotated[Any, "a pack for each place"]
 OnePack: TypeAlias = Annotated[Any, "one pack"]
 
-AT_ONCE = 4  # affine functions that are evaluated together
-
 
 class Block:
     """Compiled targets derive its layout from these annotations: a word for each."""
@@ -48,10 +46,10 @@ class Block:
     own_value: Packs
 
     # The pool. An affine function has a slope for each feature, and then its constant.
-    pool_size: int  # padded to whole groups; 0 if the answers are among the data
+    pool_size: int  # padded to whole packs; 0 if the answers are among the data
     feature_count: int
     feature_place: Ints  # into `data`
-    merit: Floats  # [group of bases, term, AT_ONCE]
+    merit: Floats  # [pack of bases, term, basis]
     steady_count: int  # an answer's entries that are the same wherever it fits, in whole packs
     steady: Floats  # [basis, steady_count]
     steady_place: Ints  # likewise: into one lane of `data`
@@ -84,9 +82,12 @@ class Block:
     primal: Packs
     dual: Packs
     features: Packs
+    chosen: Longs  # [lane]: its basis in the pool
     product: Packs
     size: Packs
     leeway: Packs  # never read
+    used: Ints  # the columns where some x is not zero, and from `first_basic` on the rows, for y
+    used_count: Longs  # of each
     objective: OnePack
 
 

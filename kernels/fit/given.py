@@ -1,11 +1,28 @@
 """The check's products with A for a block of members. It stands in for start/given.py."""
 
+from collections.abc import Iterable
+
 from ..start.given import bound, dust_in
 from ..targets import lanes as team
 from ..workspace import Ints
 from .block import Block, Packs
 
-__all__ = ["bound", "dust_in", "multiply", "multiply_transposed"]
+__all__ = ["bound", "dust_in", "multiply", "multiply_transposed", "used_columns", "used_rows"]
+
+
+def list_used(lp: Block) -> None:
+    """A basic solution is zero on most of the longer side."""
+    y, rows = lp.dual[lp.first_basic :], lp.used[lp.first_basic :]
+    lp.used_count[0] = team.list_nonzeros(lp.used, lp.primal, lp.n)
+    lp.used_count[1] = team.list_nonzeros(rows, y, lp.m)
+
+
+def used_columns(lp: Block) -> Iterable[int]:
+    return team.listed(lp.used, lp.used_count[0])
+
+
+def used_rows(lp: Block) -> Iterable[int]:
+    return team.listed(lp.used[lp.first_basic :], lp.used_count[1])
 
 
 def multiply(lp: Block) -> None:
@@ -13,14 +30,14 @@ def multiply(lp: Block) -> None:
     if lp.lines_are_rows:
         _along_lines(lp, out, sizes, lp.primal, lp.m)
     else:
-        _across_lines(lp, out, sizes, lp.primal, lp.n, lp.m)
+        _across_lines(lp, out, sizes, lp.primal, used_columns(lp), lp.m)
     _add_own(lp, out, sizes, lp.own_row, lp.primal, lp.own_column)
 
 
 def multiply_transposed(lp: Block) -> None:
     y = lp.dual[lp.first_basic :]
     if lp.lines_are_rows:
-        _across_lines(lp, lp.product, lp.size, y, lp.m, lp.n)
+        _across_lines(lp, lp.product, lp.size, y, used_rows(lp), lp.n)
     else:
         _along_lines(lp, lp.product, lp.size, y, lp.n)
     _add_own(lp, lp.product, lp.size, lp.own_column, y, lp.own_row)
@@ -35,17 +52,17 @@ def _along_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int) -> N
         out[line], sizes[line] = total, size
 
 
-def _across_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int, length: int) -> None:
-    """A basic solution is zero on most of the longer side."""
+def _across_lines(
+    lp: Block, out: Packs, sizes: Packs, v: Packs, lines: Iterable[int], length: int
+) -> None:
     team.fill(out, length, 0.0)
     team.fill(sizes, length, 0.0)
-    for line in range(lines):
+    for line in lines:
         factor = v[line]
-        if team.anywhere(factor != 0.0):
-            for t in team.walk(lp.line_start[line], lp.line_start[line + 1], 1):
-                at, term = lp.term_source[t], lp.term_value[t] * factor
-                out[at] += term
-                sizes[at] += abs(term)
+        for t in team.walk(lp.line_start[line], lp.line_start[line + 1], 1):
+            at, term = lp.term_source[t], lp.term_value[t] * factor
+            out[at] += term
+            sizes[at] += abs(term)
 
 
 def _add_own(lp: Block, out: Packs, sizes: Packs, targets: Ints, v: Packs, sources: Ints) -> None:

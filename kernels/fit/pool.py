@@ -10,46 +10,60 @@ from ..targets import inlined
 from ..targets import lanes as team
 from ..targets.team import Pack
 from ..workspace import Floats
-from .block import AT_ONCE, Block
+from . import given
+from .block import Block
 
 
-def most_promising(lp: Block) -> Pack:
-    for f in range(lp.feature_count):
-        lp.features[f] = team.smaller(team.larger(lp.data[lp.feature_place[f]], -1e30), 1e30)
-    best, chosen = team.spread(-INF), team.spread(0.0)
-    for b in team.walk(0, lp.pool_size, AT_ONCE):
-        m0, m1, m2, m3 = _evaluate(lp, lp.merit[b * (lp.feature_count + 1) :])
-        low, high = team.larger(m1, m0), team.larger(m3, m2)
-        top = team.larger(high, low)
-        if b < 16 * AT_ONCE or team.anywhere(top > best):
-            at = team.where(high > low, team.where(m3 > m2, 3, 2), team.where(m1 > m0, 1, 0))
-            best, chosen = team.larger(top, best), team.where(top > best, at + b, chosen)
-    return chosen
-
-
-@inlined
-def _evaluate(lp: Block, table: Floats) -> tuple[Pack, Pack, Pack, Pack]:
-    constants = table[AT_ONCE * lp.feature_count :]
-    s0, s1 = team.spread(constants[0]), team.spread(constants[1])
-    s2, s3 = team.spread(constants[2]), team.spread(constants[3])
-    for f in range(lp.feature_count):
-        feature, slopes = lp.features[f], table[AT_ONCE * f :]
-        s0, s1 = s0 + slopes[0] * feature, s1 + slopes[1] * feature
-        s2, s3 = s2 + slopes[2] * feature, s3 + slopes[3] * feature
-    return s0, s1, s2, s3
-
-
-def propose(lp: Block, chosen: Pack) -> None:
-    """Set lp.primal and the rows of lp.dual."""
-    team.fill(lp.primal, lp.n, 0.0)
-    team.fill(lp.dual[lp.first_basic :], lp.m, 0.0)
+def propose(lp: Block) -> None:
+    """Set lp.chosen, lp.primal and the rows of lp.dual."""
+    for j in given.used_columns(lp):  # by the last block
+        lp.primal[j] = team.spread(0.0)
+    for i in given.used_rows(lp):
+        lp.dual[lp.first_basic + i] = team.spread(0.0)
+    packs = _most_promising(lp)
     for lane in range(team.WIDTH):
-        _propose_one(lp, int(team.entry(chosen, lane)), lane)
+        lp.chosen[lane] = _best_in_pack(lp, int(team.entry(packs, lane)), lane)
+    for lane in range(team.WIDTH):
+        _propose_one(lp, lp.chosen[lane], lane)
     if lp.points_vary:
         for j in range(lp.n):
             x = lp.primal[j]
             inside = team.smaller(lp.given_upper[j], team.larger(lp.given_lower[j], x))
             lp.primal[j] = team.where(abs(inside - x) <= NOISE * abs(x), inside, x)
+
+
+def _most_promising(lp: Block) -> Pack:
+    """For each member, the first basis of the pack that holds its best."""
+    for f in range(lp.feature_count):
+        lp.features[f] = team.smaller(team.larger(lp.data[lp.feature_place[f]], -1e30), 1e30)
+    best, chosen = team.spread(-INF), team.spread(0.0)
+    for b in team.walk(0, lp.pool_size, team.WIDTH):
+        table = lp.merit[b * (lp.feature_count + 1) :]
+        top = team.larger(_best_of_four(lp, table), _best_of_four(lp, table[4:]))
+        best, chosen = team.larger(top, best), team.where(top > best, b, chosen)
+    return chosen
+
+
+@inlined
+def _best_of_four(lp: Block, table: Floats) -> Pack:
+    constants = table[team.WIDTH * lp.feature_count :]
+    s0, s1 = team.spread(constants[0]), team.spread(constants[1])
+    s2, s3 = team.spread(constants[2]), team.spread(constants[3])
+    for f in range(lp.feature_count):
+        feature, slopes = lp.features[f], table[team.WIDTH * f :]
+        s0, s1 = s0 + slopes[0] * feature, s1 + slopes[1] * feature
+        s2, s3 = s2 + slopes[2] * feature, s3 + slopes[3] * feature
+    return team.larger(team.larger(s3, s2), team.larger(s1, s0))
+
+
+@inlined
+def _best_in_pack(lp: Block, first: int, lane: int) -> int:
+    """Here a pack holds the merits of neighbouring bases, for one member."""
+    table, features = lp.merit[first * (lp.feature_count + 1) :], team.lane_of(lp.features, lane)
+    merits = table[team.members(team.WIDTH * lp.feature_count)]
+    for f in team.walk(0, team.WIDTH * lp.feature_count, team.WIDTH):
+        merits += features[f] * table[team.members(f)]
+    return first + team.place_of_largest(merits)
 
 
 @inlined

@@ -70,6 +70,8 @@ def grade_duals(lp: Any) -> Pack:
         # Any reduced cost will do that pushes against the bound on which x lies.
         d = team.where(abs(wanted - lp.dual[at]) > SUM_ERROR * size, wanted, lp.dual[at])
         lp.dual[at] = d = team.where(team.where(d > 0.0, low, high) == lp.primal[at], d, 0.0)
+        if not team.anywhere((d != wanted) | (d == 0.0) | ~(size < INF)):
+            continue
         error = abs(wanted - d)
         allowed = SHARPNESS * lp.tolerance * size + given.dust_in(lp, lp.leeway, at)
         if REDUCED:
@@ -93,7 +95,7 @@ def least_term(factor: Pack, lower: Pack, upper: Pack) -> Pack:
 def _grade_gap(lp: LP, unseen: Pack) -> Pack:
     """Rounding alone could move the objective by about ε |y|ᵀ|A||x|, which shows cancellation."""
     cost = gap = size = rounding = team.spread(0.0)
-    for j in team.packs(0, lp.n):
+    for j in given.used_columns(lp):
         x = lp.primal[team.padded(j)]
         paid, term = lp.given_c[j] * x, lp.dual[team.padded(j)] * x
         cost += team.tally(paid)
@@ -101,7 +103,7 @@ def _grade_gap(lp: LP, unseen: Pack) -> Pack:
         size += team.tally(abs(paid) + abs(term))
         rounding += team.tally(EPSILON * abs(x) * lp.size[j] - SUM_ERROR * abs(paid))
     y = lp.dual[lp.first_basic :]
-    for i in team.packs(0, lp.m):
+    for i in given.used_rows(lp):
         term = least_term(y[i], lp.given_row_lower[i], lp.given_row_upper[i])
         gap -= team.tally(term)
         size += team.tally(abs(term))

@@ -61,7 +61,7 @@ def exchange(lp: LP, entering: int, leaving: int, step: float, bound: float, d: 
     is_final = lp.lower[leaving] == lp.upper[leaving]
     inverse.update(lp, entering, leaving)
     if not REDUCED and lp.shared_count == 0:  # a piece of the next member's A
-        team.prefetch(lp.given_A[lp.m * lp.n + 64 * lp.iterations :])
+        team.prefetch(lp.given_A[lp.m * lp.n + 64 * lp.iterations :], 64)
     lp.updates += 1
     lp.iterations += 1
     if ALL_METHODS:

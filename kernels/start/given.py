@@ -1,5 +1,7 @@
 """The caller's data for the current LP: unscaled, and never written."""
 
+from collections.abc import Iterable
+
 from .. import slots
 from ..codes import (
     BASIS,
@@ -57,6 +59,16 @@ def locate(lp: LP, index: int) -> None:
         _apply_entries(lp, lp.in_places[places:], lp.in_entries[entries:])
 
 
+def prefetch_next(lp: LP) -> None:
+    """The vectors of the next member along the last axis."""
+    steps = lp.steps
+    team.prefetch(lp.given_c[steps[COST] :], steps[COST])
+    team.prefetch(lp.given_row_lower[steps[ROW_LOWER] :], steps[ROW_LOWER])
+    team.prefetch(lp.given_row_upper[steps[ROW_UPPER] :], steps[ROW_UPPER])
+    team.prefetch(lp.given_lower[steps[LOWER] :], steps[LOWER])
+    team.prefetch(lp.given_upper[steps[UPPER] :], steps[UPPER])
+
+
 @rarely
 def _apply_entries(lp: LP, places: Ints, entries: Floats) -> None:
     """Copy the inputs that have entries, and change the copies. Of repeats the last wins."""
@@ -86,6 +98,16 @@ def _own_copy(lp: LP, which: int, base: Floats, length: int, room: Floats) -> tu
 def bound(number: Pack) -> Pack:
     """The bound that a number stands for."""
     return team.where(abs(number) >= INFINITE_BOUND, number * INF, number)
+
+
+def used_columns(lp: LP) -> Iterable[Index]:
+    """At least those in which x is not zero."""
+    return team.packs(0, lp.n)
+
+
+def used_rows(lp: LP) -> Iterable[Index]:
+    """Likewise for y."""
+    return team.packs(0, lp.m)
 
 
 def multiply(lp: LP) -> None:

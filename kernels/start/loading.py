@@ -51,6 +51,7 @@ def _load_vectors(lp: LP) -> int:
         lower, upper = lp.given_row_lower, lp.given_row_upper
         lp.largest_row_bound = _load_bounds(lp, lower, upper, lp.first_basic, lp.m)
     lp.loaded = lp.keepable
+    given.prefetch_next(lp)
     largest_bound = team.larger(lp.largest_bound, lp.largest_row_bound)
     lp.primal_unit, lp.dual_unit = _unit(largest_bound), _unit(lp.largest_cost)
     if not lp.largest_cost + largest_bound + 0.0 * lp.given_offset < INF:

@@ -4,11 +4,7 @@ from collections.abc import Iterable
 
 from ..codes import INF
 from ..workspace import Floats, Ints
-from .arithmetic import (
-    WIDTH,
-    larger,
-    where,
-)
+from .arithmetic import WIDTH, larger, where
 from .memory import address_of, walk
 from .simd import (
     bits,
@@ -17,6 +13,7 @@ from .simd import (
     largest,
     lowest_bit,
     position,
+    prefetch_line,
     rough_inverse,
     smallest,
     total,
@@ -28,6 +25,13 @@ from .simd import (
 from .team import Index, Pack
 
 total_of_few, row_total, row_largest = total, total, largest
+_MOST_PREFETCHED = 256  # numbers; in a longer run the CPU finds the pattern itself
+
+
+def prefetch(vector: Floats, count: int) -> None:
+    for at in walk(0, min(count, _MOST_PREFETCHED), 2 * WIDTH):
+        prefetch_line(vector[at:])
+        prefetch_line(vector[at + WIDTH :])
 
 
 def packs(first: int, last: int) -> Iterable[Index]:
@@ -85,6 +89,11 @@ def anywhere(condition: Pack) -> bool:
 
 def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
     return larger(score, best), where(score > best, position(index), at)
+
+
+def place_of_largest(a: Pack) -> int:
+    """Some place, if there is a NaN."""
+    return lowest_bit(bits(a == largest(a)) | 1 << (WIDTH - 1))
 
 
 def arg_largest(best: Pack, at: Pack) -> tuple[float, int]:

@@ -2,15 +2,8 @@
 
 from ..workspace import LP, Floats, Ints, Longs
 from . import inlined
-from .arithmetic import (
-    WIDTH,
-    where,
-)
-from .cpu_loops import (
-    anywhere,
-    packs,
-    whole_packs,
-)
+from .arithmetic import WIDTH, where
+from .cpu_loops import anywhere, packs, whole_packs
 from .memory import walk
 from .simd import (
     bits,

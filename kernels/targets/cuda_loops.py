@@ -26,10 +26,7 @@ from .nvvm import (
     warp_largest,
     warp_smallest,
 )
-from .team import (
-    Index,
-    Pack,
-)
+from .team import Index, Pack
 
 # The compiler sets these for each `Team`.
 LANES = WARP

@@ -23,16 +23,8 @@ from .cuda_loops import (
 )
 from .cuda_teams import WARP
 from .memory import walk
-from .nvvm import (
-    ballot,
-    exchange,
-    fma,
-    thread_index,
-    top_bit,
-)
-from .team import (
-    Pack,
-)
+from .nvvm import ballot, exchange, fma, thread_index, top_bit
+from .team import Pack
 
 GRID_SPLITS = 8
 _FEW_ROWS = 8

@@ -6,11 +6,11 @@ So a loop goes over its places one by one, and a reduction has nothing left to d
 from collections.abc import Iterable
 from typing import Any
 
-from ..workspace import Floats
+from ..workspace import Floats, Ints
 from .arithmetic import WIDTH, larger, peak, reciprocal, smaller, tally, where
-from .cpu_loops import anywhere, whole_packs
+from .cpu_loops import anywhere, place_of_largest, prefetch, whole_packs
 from .memory import address_of, copy_bytes, floats_at, walk
-from .simd import entry, scatter, spread, transpose_block, whole_pack
+from .simd import entry, scatter, spread, transpose_block, walk_listed, whole_pack
 from .team import Index, padded
 
 total = largest = tally
@@ -19,6 +19,18 @@ members = whole_pack
 
 def packs(first: int, last: int) -> Iterable[Index]:
     return walk(first, last, 1)
+
+
+def list_nonzeros(found: Ints, vector: Any, length: int) -> int:
+    count = 0
+    for v in walk(0, length, 1):
+        found[count] = v
+        count += anywhere(vector[v] != 0.0)
+    return count
+
+
+def listed(found: Ints, count: int) -> Iterable[int]:
+    return walk_listed(address_of(found), address_of(found[count:]), 4)
 
 
 def fill(vector: Any, count: int, number: float) -> None:

@@ -66,12 +66,16 @@ def _partial_index(builder: Any, place: Any, last: Any) -> Any:
     return pack_struct(builder, INDEX.llvm, place, exists)
 
 
+def _listed_place(builder: Any, address: Any, last: Any) -> Any:
+    return builder.sext(builder.load(builder.inttoptr(address, I32.as_pointer())), I64)
+
+
 def _listed_index(builder: Any, address: Any, last: Any) -> Any:
-    place = builder.load(builder.inttoptr(address, I32.as_pointer()))
-    return _whole_index(builder, builder.sext(place, I64))
+    return _whole_index(builder, _listed_place(builder, address, last))
 
 
-walk_listed_packs = walk_operation(Walk(INDEX, _listed_index, "listed_packs"))  # over addresses
+walk_listed = walk_operation(Walk(types.int64, _listed_place, "listed"))  # over addresses
+walk_listed_packs = walk_operation(Walk(INDEX, _listed_index, "listed_packs"))
 walk_packs = walk_operation(Walk(INDEX, _partial_index, "packs"))
 walk_whole_packs = walk_operation(Walk(INDEX, _whole_index, "whole_packs"))
 whole_pack = Operation(lambda place: (INDEX, lambda _, *values: _whole_index(*values)))
@@ -262,11 +266,10 @@ def key(score: Any, index: Any) -> tuple[Any, Emit]:
 
 
 @Operation
-def prefetch(vector: Any) -> tuple[Any, Emit]:
+def prefetch_line(vector: Any) -> tuple[Any, Emit]:
     def emit(context: Any, builder: Any, base: Any) -> None:
-        for line in range(8):
-            address = builder.bitcast(builder.gep(base, [I64(8 * line)]), I8.as_pointer())
-            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
+        address = builder.bitcast(base, I8.as_pointer())
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
 
     return types.none, emit
 

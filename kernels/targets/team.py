@@ -45,8 +45,8 @@ def increment(counter: Longs) -> None:
     counter[0] += 1
 
 
-def prefetch(vector: Floats) -> None:
-    """Its first 64 numbers, if it has so many, will be read before long."""
+def prefetch(vector: Floats, count: int) -> None:
+    """So many of its numbers, if it has them, will be read before long."""
 
 
 def live_part(whole: LP) -> LP:
