@@ -14,20 +14,22 @@ from gpusimplex._engine.monitor import Monitor
 from gpusimplex._engine.passes import open_once
 from gpusimplex._engine.task import make_task
 from gpusimplex._options import Options
+from gpusimplex._solve import noticed
 from gpusimplex.kernels.targets.cuda_teams import WARP
 from tests.emulator import A100, RTX_4090, Model, emulated_cuda
 
 from . import workloads
 from .report import publish, table
 
-SAMPLE = {"dense-50": 16, "dense-100": 6, "dea": 16}  # LPs; otherwise 200
+SAMPLE = {"dense-50": 16, "dense-100": 6}  # LPs; otherwise 200
 
 
 def emulate(name: str, model: Model = A100) -> dict:
     """The emulator's counts per LP, with the kernel's `variant`, its `plan`, and the `pivots`."""
     problem = gs.Problem(**workloads.make(name))
     step = problem.batch_shape[0] // SAMPLE.get(name, 200)
-    task = make_task(problem[::step], Options(), None)
+    sample = problem[::step]
+    task = make_task(noticed(sample.replace(A=sample.A.copy()), Options()), Options(), None)
     with emulated_cuda(model, count_accesses=True) as log:
         backend, monitor = CudaBackend(None, on_device=False, keep=False), Monitor(Options())
         session = open_once(task, backend, monitor)
@@ -35,6 +37,7 @@ def emulate(name: str, model: Model = A100) -> dict:
         (outputs,) = backend.run([session], monitor)
         found = dict(variant=session.task.variant, plan=backend.gpus[0].plan(session.task))
     counts = {kind: (getattr(log.counts, kind) - old) // task.count for kind, old in before.items()}
+    found["set-up"] = before["instructions"] // task.count
     return counts | found | {"pivots": outputs["iterations"].mean()}
 
 
@@ -55,9 +58,10 @@ def rows(name: str, model: Model) -> tuple[list[object], list[object]]:
     blocks = model.blocks_per_processor(team.threads, cubin.registers, placed.shared_bytes)
     kernel = team.name, found["variant"], code_bytes(cubin.image) // 1000, *cubin[1:]
     kinds = "instructions", "issues", "fp64_issues", "barriers", "transactions", "bank_conflicts"
+    counts = (f"{found[kind]:,}" for kind in ("set-up", *kinds))
     return (
         [workloads.label(name), *kernel, f"{placed.shared_step:,}", blocks * team.threads // WARP],
-        [workloads.label(name), f"{found['pivots']:.1f}", *(f"{found[k]:,}" for k in kinds)],
+        [workloads.label(name), f"{found['pivots']:.1f}", *counts],
     )
 
 
@@ -67,7 +71,8 @@ def main() -> None:
     of_kernels, of_runs = zip(*(rows(name, model) for name in names), strict=True)
     heads = (
         "batch, team, inverse, code KB, registers, spill bytes, shared bytes, warps per SM",
-        "batch, pivots, instructions, issues, FP64 issues, barriers, transactions, bank conflicts",
+        "batch, pivots, set-up, instructions, issues, FP64 issues, barriers, transactions, "
+        "bank conflicts",
     )
     text = "\n\n".join(map(table, (head.split(", ") for head in heads), (of_kernels, of_runs)))
     publish("gpu.md", "counts", text)

@@ -51,10 +51,10 @@ def solve(
     """
     checked = parse(backend=backend, **options)
     if isinstance(problem, Problem):
-        result = _solve_small(problem := _noticed(problem, checked), checked)
+        result = _solve_small(problem := noticed(problem, checked), checked)
         return labelled(result or _solve([(problem, checked.basis)], checked)[0], problem)
     groups, by_place = grouped(problem, checked), dict[int, Result]()
-    results = _solve([(_noticed(group.problem, checked), group.basis) for group in groups], checked)
+    results = _solve([(noticed(group.problem, checked), group.basis) for group in groups], checked)
     for group, result in zip(groups, results, strict=True):
         by_place.update(zip(group.places, group.split(result), strict=True))
     return list(map(by_place.__getitem__, range(len(by_place))))
@@ -90,7 +90,7 @@ def _solve_small(problem: Problem, options: Options) -> Result | None:
     return result
 
 
-def _noticed(problem: Problem, options: Options) -> Problem:
+def noticed(problem: Problem, options: Options) -> Problem:
     """With an A that is shared, or shared but for some entries, if its copies allow that."""
     A, count = vars(problem)["A"], math.prod(problem.batch_shape)
     if type(A) is not np.ndarray or A.ndim == 2 or not (A.size and A.flags.c_contiguous):

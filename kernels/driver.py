@@ -57,7 +57,10 @@ def _solve_lean(lp: LP) -> int:
         was_kept = kept.is_there(lp)
         verdict = phases.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
         if verdict == RUNNING:
-            verdict = _checked(lp, phases.optimise(lp))
+            verdict = phases.optimise(lp)
+        team.rejoin(lp)
+        if lp.stage != UNLOADED:
+            verdict = _checked(lp, verdict)
         kept.leave(lp, verdict < NUMERICAL and lp.stage != UNLOADED and verdict != LIMIT)
         if not was_kept or verdict < NUMERICAL or verdict == INVALID:
             return verdict

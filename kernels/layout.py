@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from .codes import CACHED_ENTRIES, DELAYED_PIVOTS
+from .codes import CACHED_ENTRIES, DELAYED_PIVOTS, INPUTS
 from .workspace import Job, Matrices, Scratch, State, Vectors
 
 INVERSES = ("auxiliary", "auxiliary-eta", "explicit", "eta", "tableau")
@@ -21,6 +21,7 @@ _OVERLAYS = {
     "row": "column primal",
     "weight": "dual",
     "proof": "breakpoints reduced_penalty",
+    "product": "reach",
     "score": "row_size side misplaced code pivot_key tied by_variable by_slot size",
     "move": "row_factor features homeward edge room drop residual tied_cost excess "
     "perturbation leeway",
@@ -37,7 +38,7 @@ HOT, WARM, COLD = TIERS = range(3)
 _HOT = "value lower upper d row"  # each pivot passes over these several times
 _COLD = (  # no pivot of the default methods reads these, but as a shared A is read
     "cost true_lower true_upper own_scale shift states penalty tilt "
-    "own_A own_data merits extra own_T spare_rows kept_inverse saved_state"
+    "own_A own_data starts merits extra own_T spare_rows kept_inverse saved_state"
 )
 TIER = {
     name: HOT if host in _HOT.split() else COLD if host in _COLD.split() else WARM
@@ -116,7 +117,7 @@ def plan(
         return plan(padded(m), padded(n), pack, *options).for_size(m, n)
     shape = _Shape(*(live_size or (m, n)), pack)
     lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit)
-    lengths |= {"merits": shape.padded(shared_count), "nodes": 0, "own_data": 0}
+    lengths |= {"merits": shape.padded(shared_count), "nodes": 0, "own_data": 0, "starts": INPUTS}
     lengths["extra"] = extra_columns * shape.slots
     if shared_count:
         lengths["own_A"] = 0
@@ -131,7 +132,7 @@ def plan(
     whole, checked = _Shape(m, n, pack), dict.fromkeys(TIER, 0) | {"own_data": own_data}
     for name in _FOR_CHECKING:
         checked[name] = checked[STORAGE.get(name, name)] = whole.slots
-    checked["saved_state"] = SAVED_WORDS
+    checked |= {"saved_state": SAVED_WORDS, "starts": INPUTS}
     return _lay_out((shape, lengths, sizes), (whole, checked, {}))
 
 

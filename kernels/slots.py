@@ -137,9 +137,11 @@ def rest(lp: LP, sides: Floats) -> None:
     """Put each nonbasic variable on the given side, or else on a near bound, or else at zero."""
     for j in nonbasic(lp):
         lower, upper = lp.lower[j], lp.upper[j]
-        near = team.where(lower > -FAR_BOUND, lower, team.where(upper < FAR_BOUND, upper, 0.0))
-        asked = team.where(sides[j] < 0.0, lower, team.where(sides[j] > 0.0, upper, INF))
-        lp.value[j] = team.where(abs(asked) < INF, asked, near)
+        value = team.where(sides[j] < 0.0, lower, team.where(sides[j] > 0.0, upper, INF))
+        if team.is_needed(~(abs(value) < INF)):
+            near = team.where(lower > -FAR_BOUND, lower, team.where(upper < FAR_BOUND, upper, 0.0))
+            value = team.where(abs(value) < INF, value, near)
+        lp.value[j] = value
     team.sync()
     if REDUCED and lp.has_offsets:  # the caller's zero lies elsewhere for a live row
         for j in team.each(0, lp.n):

@@ -213,7 +213,7 @@ class Scratch:
     side: Floats  # where a nonbasic variable is to rest: -1 lower, +1 upper, 0 anywhere
     misplaced: Floats  # 1 for a variable that has yet to enter or to leave the basis
     homeward: Floats  # a vector on its way back to the artificial basis's slots
-    code: Floats  # [variable]: as in a basis array
+    code: Floats  # as in a basis array
 
     # inverse/ and simplex/
     edge: Floats  # the entering variable's, or a part of it
@@ -222,6 +222,7 @@ class Scratch:
     score: Floats  # what pricing chooses by
     room: Floats  # how far a basic variable can go along the edge
     breakpoints: Floats  # the dual step at which a reduced cost reaches zero
+    reach: Floats  # and at which it passes the tolerance
     drop: Floats  # how much of the leaving row's violation a flip mends
     pivot_key: Floats  # the key of an entry's size
     tied: Floats  # positive for the slots among which a ratio test still chooses
@@ -246,6 +247,7 @@ class Matrices:
 
     # start/
     own_A: Floats  # scaled
+    starts: Longs  # [input]: of this member
     own_data: Floats  # the inputs that have entries, end to end
     merits: Floats  # [shared basis]
     extra: Floats  # [extra column, slot]: its column of T
@@ -273,6 +275,9 @@ class Matrices:
 
 class State:
     """One LP's scalars, under the folders that write them. Every lane has its own copy."""
+
+    # compilers/
+    peers: int  # on a GPU, a bit for each lane of this warp that has an LP
 
     # driver.py and retries.py
     attempt: int
@@ -310,6 +315,7 @@ class State:
 
     # inverse/
     k: int  # the order of Q; for the whole tableau, its pivots since it was T
+    is_borrowed: int  # W is still to be copied from Tt
     delayed: int  # pivots that W does not have yet
     busy_in_row: int  # how many
     busy_in_column: int
@@ -321,6 +327,7 @@ class State:
     primal_tolerance: float
     dual_tolerance: float
     pivot_tolerance: float
+    free_until: int  # the iteration before which no limit need be looked at
     give_up_at: int  # the iteration by which the attempt must have bettered one of the next two
 
     # simplex/, from the values that driver.py and start/ begin them with

@@ -16,7 +16,7 @@ DEFAULT_KERNELS = [(variant, team.name) for variant, team in ahead.ON_GPU if not
 LINKED = [
     *(
         (TABLEAU, *pair)
-        for pair in (("tile", 75), ("warp", 80), ("split_warp", 120), ("block", 89))
+        for pair in (("quad", 75), ("tile", 80), ("warp", 80), ("split_warp", 120), ("block", 89))
     ),
     *((AUXILIARY, *pair) for pair in (("split_block", 100), ("grid", 90))),
 ]

@@ -11,7 +11,7 @@ from functools import partial
 from .._engine import careful, model_job
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import INVERSES
-from ..kernels.targets.cuda_teams import GRID, SPLIT_BLOCK, TEAMS, Team
+from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, Team
 from . import cache, cpu, cpu_code
 from .cuda import kernels
 from .host import AUXILIARY, TABLEAU, TINY, available_cores
@@ -19,8 +19,8 @@ from .host import AUXILIARY, TABLEAU, TINY, available_cores
 # The longest to compile come first.
 ON_CPU = model_job.VARIANT, careful.VARIANT, AUXILIARY, TABLEAU, TINY, cpu.FIT
 ON_GPU = (
-    *((model_job.VARIANT, team) for team in TEAMS.values() if team != GRID),
-    *((AUXILIARY, team) for team in TEAMS.values()),
+    *((model_job.VARIANT, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
+    *((AUXILIARY, team) for team in TEAMS.values() if team != QUAD),
     *((TABLEAU, team) for team in TEAMS.values() if team not in (SPLIT_BLOCK, GRID)),
 )
 OTHER_METHODS = tuple(Variant(inverse, all_methods=True) for inverse in INVERSES)
@@ -42,7 +42,7 @@ def for_gpus(variant: Variant, team: Team, capabilities: Sequence[int]) -> str:
 def jobs(all_methods: bool, capabilities: Sequence[int]) -> list[Job]:
     others, on_gpu = OTHER_METHODS if all_methods else (), list(ON_GPU)
     if all_methods:
-        on_gpu += [(variant, team) for variant in others for team in TEAMS.values()]
+        on_gpu += [(variant, team) for variant in others for team in TEAMS.values() if team != QUAD]
         on_gpu += [(TABLEAU, SPLIT_BLOCK), (TABLEAU, GRID)]
     found: list[Job] = [
         partial(for_gpus, *kernel, capabilities) for kernel in on_gpu if capabilities

@@ -84,7 +84,7 @@ def take(key: object) -> Reusable | None:
 
 def is_small(task: Task) -> bool:
     """And so has at most one shared basis, and no live part."""
-    entries, is_few = task.size[0] * task.size[1], task.count < 2 * sharing.LPS_PER_BASIS
+    entries, is_few = task.size[0] * task.size[1], task.count < sharing.LEAST_FOR_MANY_BASES
     return (
         is_few and entries < reduction.LEAST_ENTRIES and 0 < task.count * entries <= _MOST_ENTRIES
     )

@@ -6,6 +6,8 @@ function of its data (a vertex stays feasible; a dual solution stays feasible), 
 from the basis whose bound is tightest.
 """
 
+import math
+
 import numpy as np
 
 from .._data.arrays import Array, to_host
@@ -16,7 +18,7 @@ from .interface import Backend, open_untimed
 from .monitor import Monitor
 from .task import Task
 
-LPS_PER_BASIS = 100
+LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
 MOST_BASES = 64
 CACHE_BYTES = 1 << 20  # the bases together should stay in a core's cache
 _SAMPLE = 65
@@ -166,13 +168,13 @@ def _solve_seeds(seeds: Task, backend: Backend, monitor: Monitor) -> dict[str, A
 
 
 def basis_count(task: Task, size: tuple[int, int], room: int = CACHE_BYTES) -> int:
-    if task.pending < 2 * LPS_PER_BASIS:
+    if task.pending < LEAST_FOR_MANY_BASES:
         return 1
     has_one_side_fixed = task.varies("c") != any(task.varies(name) for name in BOUNDS)
     if "basis" in task.inputs or task.varies("A") or not has_one_side_fixed:
         return 1
     fitting = room // (16 * size[0] * size[1])
-    return max(1, min(MOST_BASES, task.pending // LPS_PER_BASIS, fitting))
+    return max(1, min(MOST_BASES, math.isqrt(task.pending), fitting))
 
 
 def sample_of(task: Task, least: int = 0) -> np.ndarray:

@@ -26,14 +26,15 @@ from numba.cuda.typing import templates
 
 from ..targets import memory, nvvm
 from ..targets.arithmetic import BUILTINS
-from ..targets.cuda_teams import GRID, MOST_REGISTERS, Team
+from ..targets.cuda_teams import GRID, MOST_REGISTERS, ONE_WARP, Team
 from ..targets.operation import Emit
 from . import cuda_entry
 from .frontend import Frontend
 from .specialise import Variant, specialise
 
 # Most loops run once or twice per lane, and unrolling them only adds code and registers.
-_UNROLLED = ("_eliminate_column",)
+_ALWAYS_UNROLLED = {"_eliminate_column"}
+_UNROLLED = _ALWAYS_UNROLLED | {"_add_to_column", "_dot", "copy"}  # see `is_compact`
 
 
 def _forbid_unrolling(function: Any) -> None:
@@ -75,7 +76,7 @@ def compile_ptx(variant: Variant, team: Team, capability: int, entry_name: str) 
         definition = result.library.get_function(result.fndesc.mangled_name)
         definition.attributes.add("convergent")  # it may hold a barrier
         definition.attributes.add("alwaysinline")  # a call would spill the caller's registers
-        if function.__name__ not in _UNROLLED:
+        if function.__name__ not in (_ALWAYS_UNROLLED if team == ONE_WARP else _UNROLLED):
             _forbid_unrolling(definition)
 
         def emit(context: Any, builder: Any, *values: Any) -> Any:

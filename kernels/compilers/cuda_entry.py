@@ -25,8 +25,8 @@ def kernel(
     """A team has `step` bytes of scratch for its workspace, whose first `shared_step` bytes are in
     shared memory instead. The grid's scratch ends with a word for each block.
     """
-    within_block, per_block = nvvm.thread_index() // LANES, max(WARP // LANES, 1)
-    number = 0 if IS_GRID else nvvm.block_index() * per_block + within_block * (LANES < WARP)
+    within_block, per_block = (nvvm.thread_index() & (WARP - 1)) // LANES, max(WARP // LANES, 1)
+    number = 0 if IS_GRID else nvvm.block_index() * per_block + within_block
     own = scratch[number * step :]
     near = nvvm.shared_memory()[HEADER_BYTES if LANES > WARP else 0 :]
     if LANES < WARP:
@@ -58,13 +58,20 @@ def kernel(
 def _take_turns(lp: LP, index: int, last: int) -> bool:
     """False if it has paused. A launch in which that can happen has one LP for each team."""
     if not lp.resume:
-        lp.loaded = 0
-    while index < last:
+        lp.loaded, lp.peers = 0, -1
+    while _has_work(lp, index < last):
         if not driver.solve(lp, index):
             return False
         ticket = team.increment(lp.control[NEXT_LP:]) if team.is_leader() else 0
-        index = int(team.largest(1.0 * ticket))
+        index = int(team.total_of_few(1.0 * ticket))
     return True
+
+
+def _has_work(lp: LP, has_lp: bool) -> bool:
+    """The tiles of a warp begin their LPs together, and so share most instructions."""
+    if LANES < WARP:
+        lp.peers = nvvm.ballot(lp.peers, has_lp)
+    return has_lp
 
 
 def _save(lp: LP, near: Bytes, own: Bytes, size: int) -> None:

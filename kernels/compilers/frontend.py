@@ -61,6 +61,9 @@ class Frontend:
                 return _Global(_Callable(self, value.define), None)
             if not isinstance(value, FunctionType):
                 return value
+            # Numba refuses a global that is called `range`.
+            names = ("counting" if name == "range" else name for name in value.__code__.co_names)
+            value.__code__ = value.__code__.replace(co_names=tuple(names))
             compiled: dict[tuple[Any, ...], tuple[Any, Emit]] = {}
 
             def define(*arguments: Any) -> tuple[Any, Emit]:

@@ -10,7 +10,7 @@ Each offers these functions, all in terms of slots:
 | compute_column(lp, entering) | lp.column = M[:, entering] |
 | apply(lp, out, v) | out[basic] = M v[nonbasic] |
 | apply_transposed(lp, out, u) | out[nonbasic] = Mᵀ u[basic] |
-| weigh_rows(lp) | improve on weights of 1 for the dual simplex, if that is cheap |
+| weigh_rows(lp) | the dual's first weights: 1, unless better ones are cheap |
 | reweigh_rows(lp, leaving) | the dual's steepest-edge weights after the coming pivot |
 | reweigh_columns(lp, entering) | the primal's |
 | update(lp, entering, leaving) | pivot, and move the two variables to their new slots |

@@ -150,7 +150,7 @@ def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
 
 
 def weigh_rows(lp: LP) -> None:
-    """They start at 1."""
+    slots.fill(lp.weight, lp.first_basic, lp.slots, 1.0)
 
 
 def reweigh_rows(lp: LP, leaving: int) -> None:

@@ -30,7 +30,8 @@ def solve(lp: LP, out: Floats, v: Floats) -> None:
 
 def solve_transposed(lp: LP, out: Floats, u: Floats) -> None:
     _copy(lp, out, u)
-    for e in range(lp.eta_count - 1, -1, -1):
+    for later in range(lp.eta_count):
+        e = lp.eta_count - 1 - later
         eta_file.collect(out, lp.etas[e * lp.m_stride :], lp.eta_pivot[e], lp.m)
 
 

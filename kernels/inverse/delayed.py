@@ -18,12 +18,12 @@ def is_large(lp: LP) -> bool:
 
 def takes_pivot(lp: LP) -> bool:
     """Of lp.row."""
-    if not is_large(lp):
-        return False
+    if not is_large(lp) or lp.delayed > 0:
+        return is_large(lp)
     nonzeros = team.spread(0.0)
     for j in slots.nonbasic(lp):
         nonzeros += team.count(lp.row[j] != 0.0)
-    return DENSE * team.total(nonzeros) > lp.n or lp.delayed > 0
+    return DENSE * team.total(nonzeros) > lp.n
 
 
 def add_to_row(lp: LP, i: int) -> None:

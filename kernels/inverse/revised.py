@@ -70,7 +70,7 @@ def apply(lp: LP, out: Floats, v: Floats) -> None:
 
 
 def weigh_rows(lp: LP) -> None:
-    """They start at 1."""
+    slots.fill(lp.weight, lp.first_basic, lp.slots, 1.0)
 
 
 def reweigh_rows(lp: LP, leaving: int) -> None:

@@ -12,13 +12,16 @@ from . import delayed, edge_weights
 
 
 def reset(lp: LP) -> None:
-    lp.k = lp.delayed = 0
-    if lp.has_transpose:
-        for t in team.whole_packs(0, lp.n * lp.m_stride):
-            lp.W[t] = lp.Tt[t]
-        team.sync()
-    else:
+    """A shared tableau is copied only when a pivot needs it, as many LPs take none."""
+    lp.k, lp.delayed, lp.is_borrowed = 0, 0, lp.has_transpose
+    if not lp.has_transpose:
         team.transpose(lp.W, lp.m_stride, lp.T, lp.n_stride, lp.m, lp.n)
+
+
+def _own(lp: LP) -> None:
+    if lp.is_borrowed:
+        team.copy(lp.W, lp.Tt, lp.n * lp.m_stride)
+        lp.is_borrowed = 0
 
 
 def is_full(lp: LP) -> bool:
@@ -26,6 +29,7 @@ def is_full(lp: LP) -> bool:
 
 
 def compute_row(lp: LP, leaving: int) -> None:
+    _own(lp)
     source = lp.W[leaving - lp.first_basic :]
     for j in slots.nonbasic(lp):
         lp.row[j] = team.strided(source, lp.m_stride, j)
@@ -38,6 +42,7 @@ def prepare_row(lp: LP, leaving: int) -> None:
 
 
 def compute_column(lp: LP, entering: int) -> None:
+    _own(lp)
     column, source = lp.column[lp.first_basic :], lp.W[entering * lp.m_stride :]
     for i in team.whole_packs(0, lp.slots - lp.first_basic):
         column[i] = source[i]
@@ -46,6 +51,9 @@ def compute_column(lp: LP, entering: int) -> None:
 
 
 def apply(lp: LP, out: Floats, v: Floats) -> None:
+    if lp.is_borrowed:
+        team.combine(out[lp.first_basic :], lp.Tt, lp.m_stride, v, lp.n, lp.m)
+        return
     team.combine(out[lp.first_basic :], lp.W, lp.m_stride, v, lp.n, lp.m)
     delayed.add_to_product(lp, out[lp.first_basic :], v, False)
 
@@ -93,8 +101,11 @@ def update(lp: LP, entering: int, leaving: int) -> None:
     team.sync()
     if delayed.takes_pivot(lp):
         delayed.pivot(lp, entering, leaving - first, column)
-        for s in slots.basic(lp):  # of each product, only the entering column's term is known
-            lp.product[s] = lp.column[s] * pivot * pivot
+        own = edge_weights.squared_norm(lp.row, lp.n)
+        for s in slots.basic(lp):  # of the other products, only the entering column's term is known
+            term = lp.column[s] * pivot * pivot
+            lp.product[s] = team.where(team.position(s) == leaving, own, term)
+        team.sync()
     else:
         is_odd = lp.k & 1 == 1
         team.eliminate(
@@ -113,7 +124,7 @@ def update(lp: LP, entering: int, leaving: int) -> None:
 
 def _reweigh(lp: LP, leaving: int) -> None:
     """As in edge_weights.py, in the framework of all variables."""
-    own = 1.0 + edge_weights.squared_norm(lp.row, lp.n)
+    own = 1.0 + lp.product[leaving]
     for s in slots.basic(lp):
         ratio = lp.column[s]
         rest = team.where(

@@ -16,29 +16,30 @@ def take_solution(lp: LP, noise: float) -> None:
     """Values are clipped to their bounds, and multipliers of the wrong sign dropped."""
     values, multipliers = team.spread(0.0), team.spread(0.0)
     for j in slots.nonbasic(lp):
-        multipliers = team.larger(abs(lp.d[j]), multipliers)
+        multipliers, lp.dual[j] = team.larger(abs(lp.d[j]), multipliers), 0.0
     for s in slots.basic(lp):
-        values = team.larger(abs(lp.value[s]), values)
+        values, lp.dual[s] = team.larger(abs(lp.value[s]), values), 0.0
+        team.scatter(lp.primal, lp.variable, s, lp.value[s])
     # Larger numbers may have come and gone, so the data's own unit counts too.
     lp.value_size = 10.0 * lp.primal_unit + 0.1 * team.largest(values)
     lp.multiplier_size = 10.0 * lp.dual_unit + 0.1 * team.largest(multipliers)
-    slots.fill(lp.dual, 0, lp.slots, 0.0)
     for j in slots.nonbasic(lp):
         d = lp.d[j]
         is_dropped = (slots.gain(lp, j, d) > 0.0) | (abs(d) < noise * lp.multiplier_size)
-        team.scatter(lp.dual, lp.variable, j, team.where(is_dropped, 0.0, d))
-    slots.scatter(lp, lp.primal, lp.value)
-    for v in slots.every(lp):
-        lp.dual[v] *= team.reciprocal(lp.scale[v])
+        if team.is_needed(~is_dropped):
+            unscaled = d * team.reciprocal(team.gather(lp.scale, lp.variable, j))
+            team.scatter(lp.dual, lp.variable, j, team.where(is_dropped, 0.0, unscaled))
+        team.scatter(lp.primal, lp.variable, j, lp.value[j])
+    team.sync()
     unscale_point(lp, lp.primal, noise * lp.value_size)
 
 
 def unscale_point(lp: LP, scaled: Floats, least: float) -> None:
     """The columns; the rows' values follow from them."""
+    lower, upper, scale = lp.true_lower, lp.true_upper, lp.scale
     for j in slots.nonbasic(lp):
         x = team.where(abs(scaled[j]) < least, 0.0, scaled[j])
-        inside = team.smaller(lp.true_upper[j], team.larger(lp.true_lower[j], x))
-        lp.primal[j] = inside * lp.scale[j]
+        lp.primal[j] = team.smaller(upper[j], team.larger(lower[j], x)) * scale[j]
     team.sync()
 
 

@@ -7,7 +7,7 @@ is the same in any units. The fit pass has another LP in each lane, so a grade i
 from typing import Any
 
 from ..codes import CAREFUL, DOUBTED, DUST, FRAGILE, INF, REDUCED, REFUTED, ROUNDING, SURE
-from ..simplex.limits import FORGIVENESS
+from ..simplex.limits import AIM
 from ..start import given
 from ..targets import team
 from ..targets.team import Pack
@@ -31,7 +31,7 @@ def grade_point(lp: Any) -> Pack:
             worst = team.larger(team.peak(team.where(is_inside, 1.0 * SURE, 1.0 * REFUTED)), worst)
     # Equalities may be one too many, and agree only as far as their digits go. The lean pass
     # cannot refine a small LP, though, and leaves it to one that can do better.
-    of_equality = lp.tolerance if CAREFUL or REDUCED else lp.tolerance / FORGIVENESS
+    of_equality = lp.tolerance if CAREFUL or REDUCED else lp.tolerance * AIM
     for i in team.packs(0, lp.m):
         activity, size = lp.product[lp.first_basic :][i], lp.size[lp.first_basic :][i]
         low, high = given.bound(lp.given_row_lower[i]), given.bound(lp.given_row_upper[i])
@@ -65,11 +65,12 @@ def grade_duals(lp: Any) -> Pack:
     worst, unseen = team.spread(SURE), team.spread(0.0)
     for j in team.packs(0, lp.n):
         c, at = lp.sense * lp.given_c[j], team.padded(j)
-        low, high = given.bound(lp.given_lower[j]), given.bound(lp.given_upper[j])
+        low, high = lp.given_lower[j], lp.given_upper[j]
         wanted, size = c - lp.product[at], lp.size[at] + abs(c)
         # Any reduced cost will do that pushes against the bound on which x lies.
         d = team.where(abs(wanted - lp.dual[at]) > SUM_ERROR * size, wanted, lp.dual[at])
-        lp.dual[at] = d = team.where(team.where(d > 0.0, low, high) == lp.primal[at], d, 0.0)
+        is_held = given.bound(team.where(d > 0.0, low, high)) == lp.primal[at]
+        lp.dual[at] = d = team.where(is_held, d, 0.0)
         if not team.anywhere((d != wanted) | (d == 0.0) | ~(size < INF)):
             continue
         error = abs(wanted - d)
@@ -78,12 +79,13 @@ def grade_duals(lp: Any) -> Pack:
             allowed += _trace(lp, size, lp.multiplier_size * team.reciprocal(lp.scale[at]))
         if team.anywhere(error > allowed):
             # Between two bounds, such an error does no more harm than it can do to the objective.
-            is_limited = (error > allowed) & (high - low < INF)
-            unseen += team.where(is_limited, error * (high - low), 0.0)
+            span = given.bound(high) - given.bound(low)
+            is_limited = (error > allowed) & (span < INF)
+            unseen += team.where(is_limited, error * span, 0.0)
             allowed += team.where(is_limited, lp.tolerance * size, 0.0)
         target = team.where(d == 0.0, c, 0.0)
         worst = team.larger(_grade_sum(lp, error, allowed, size, target), worst)
-    return team.larger(team.largest(worst), _grade_gap(lp, team.total(unseen)))
+    return team.larger(team.largest(worst), _grade_gap(lp, team.total_of_few(unseen)))
 
 
 def least_term(factor: Pack, lower: Pack, upper: Pack) -> Pack:
@@ -97,6 +99,8 @@ def _grade_gap(lp: LP, unseen: Pack) -> Pack:
     cost = gap = size = rounding = team.spread(0.0)
     for j in given.used_columns(lp):
         x = lp.primal[team.padded(j)]
+        if not team.is_needed(x != 0.0):
+            continue
         paid, term = lp.given_c[j] * x, lp.dual[team.padded(j)] * x
         cost += team.tally(paid)
         gap += team.tally(lp.sense * paid - term)
@@ -104,6 +108,8 @@ def _grade_gap(lp: LP, unseen: Pack) -> Pack:
         rounding += team.tally(EPSILON * abs(x) * lp.size[j] - SUM_ERROR * abs(paid))
     y = lp.dual[lp.first_basic :]
     for i in given.used_rows(lp):
+        if not team.is_needed(y[i] != 0.0):
+            continue
         term = least_term(y[i], lp.given_row_lower[i], lp.given_row_upper[i])
         gap -= team.tally(term)
         size += team.tally(abs(term))
@@ -114,7 +120,7 @@ def _grade_gap(lp: LP, unseen: Pack) -> Pack:
     relative, unit = team.larger(lp.tolerance, FINEST), lp.primal_unit * lp.dual_unit
     scale = team.where(abs(objective) > DUST * unit, abs(objective), unit)
     is_doubted = error > relative * abs(objective) + noise + 4.0 * team.larger(blur, 0.0)
-    is_doubted = is_doubted | (unseen > relative * (scale + unit / FORGIVENESS))
+    is_doubted = is_doubted | (unseen > relative * (scale + unit * AIM))
     blur += error
     grade = team.where(blur <= LOST * scale, 1.0 * FRAGILE, 1.0 * DOUBTED)
     grade = team.where(is_doubted, DOUBTED, team.where(blur <= relative * scale, SURE, grade))

@@ -34,15 +34,22 @@ def write(lp: LP, verdict: int) -> None:
         _copy(lp.out_reduced_costs[whole.index * n :], whole.dual, n, lp.sense, is_optimal, NAN)
     if lp.wanted & codes.WANTS_ROW_DUALS:
         _copy(lp.out_row_duals[whole.index * m :], y, m, lp.sense, is_optimal, NAN)
-    # Data that settle an LP by themselves leave no proof, and an earlier answer may have left one.
+    if not is_optimal or whole.has_answer:
+        _write_proofs(lp, status)
+    if lp.wanted & codes.WANTS_BASIS:
+        _write_basis(lp, is_optimal)
+    team.sync()
+
+
+def _write_proofs(lp: LP, status: int) -> None:
+    """Data that settle an LP by themselves leave none, and an earlier answer may have left one."""
+    whole = slots.whole(lp)
+    m, n, y = whole.m, whole.n, whole.dual[whole.first_basic :]
     has_farkas, has_ray = status == INFEASIBLE and lp.stage != UNLOADED, status == UNBOUNDED
     if lp.wanted & codes.WANTS_FARKAS and (has_farkas or whole.has_answer):
         _copy(lp.out_farkas[whole.index * m :], y, m, 1.0, has_farkas, 0.0)
     if lp.wanted & codes.WANTS_RAY and (has_ray or whole.has_answer):
         _copy(lp.out_ray[whole.index * n :], whole.primal, n, 1.0, has_ray, 0.0)
-    if lp.wanted & codes.WANTS_BASIS:
-        _write_basis(lp, is_optimal)
-    team.sync()
 
 
 def _write_numbers(lp: LP, verdict: int, iterations: int) -> None:

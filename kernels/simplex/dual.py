@@ -25,7 +25,7 @@ def _iterate(lp: LP, leaving: int) -> int:
     bound = lp.lower[leaving] if rising else lp.upper[leaving]
     direction = 1.0 if rising else -1.0
     inverse.compute_row(lp, leaving)
-    entering, passed = dual_ratio.choose(lp, leaving, direction)
+    entering, passed = dual_ratio.choose(lp, leaving, direction, abs(bound - lp.value[leaving]))
     if entering == NONE:
         return _forgive_or_refute(lp, leaving, direction, bound)
     inverse.compute_column(lp, entering)
@@ -76,9 +76,11 @@ def count_attractive(lp: LP) -> tuple[float, float]:
     attractive, unboxed = team.spread(0.0), team.spread(0.0)
     for j in slots.nonbasic(lp):
         is_wrong = slots.gain(lp, j, lp.d[j]) > lp.dual_tolerance
-        attractive += team.count(is_wrong)
-        unboxed += team.count(is_wrong & (slots.room(lp, j, lp.d[j] < 0.0) >= FAR_BOUND))
-    return team.total(attractive), team.total(unboxed)
+        if team.is_needed(is_wrong):
+            attractive += team.count(is_wrong)
+            unboxed += team.count(is_wrong & (slots.room(lp, j, lp.d[j] < 0.0) >= FAR_BOUND))
+    count = team.total_of_few(attractive)
+    return count, team.total_of_few(unboxed) if count > 0.0 else 0.0
 
 
 def make_dual_feasible(lp: LP) -> None:
@@ -86,6 +88,8 @@ def make_dual_feasible(lp: LP) -> None:
     for j in slots.nonbasic(lp):
         d = lp.d[j]
         is_wrong = slots.gain(lp, j, d) > lp.dual_tolerance
+        if not team.is_needed(is_wrong):
+            continue
         is_near = slots.room(lp, j, d < 0.0) < FAR_BOUND
         other = team.where(d < 0.0, lp.upper[j], lp.lower[j])
         lp.value[j] = team.where(is_wrong & is_near, other, lp.value[j])

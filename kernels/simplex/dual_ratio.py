@@ -8,6 +8,7 @@ within the tolerance of each other form a group, of which the largest pivot is t
 from .. import slots
 from ..codes import ALL_METHODS, BLAND, INF, NONE, ROUNDING
 from ..targets import rarely, team
+from ..targets.team import Pack
 from ..textbook import lexicographic
 from ..workspace import LP
 from . import pricing
@@ -17,53 +18,59 @@ WEAK_PIVOT = 1e-2  # a longer step is not worth a pivot this much smaller than t
 TIED_PIVOT = 1e-5  # a rule that breaks ties may not take a pivot this much below the largest
 
 
-def choose(lp: LP, leaving: int, direction: float) -> tuple[int, float]:
-    """The entering slot or NONE, and the step up to which breakpoints are passed."""
-    slope = slots.violation(lp, leaving)
-    reach, largest = _find_breakpoints(lp, direction)
-    entering, pivot, passed, floor = NONE, 0.0, -1.0, -1.0
+def choose(lp: LP, leaving: int, direction: float, slope: float) -> tuple[int, float]:
+    """The entering slot or NONE, and the step up to which breakpoints are passed.
+
+    `slope` is the leaving variable's violation.
+    """
+    reach = _find_breakpoints(lp, direction)
+    pivot, passed, floor = 0.0, -1.0, -1.0
     while reach < INF:
-        size, candidate, drop, beyond = _examine_group(lp, floor, reach)
+        size, drop, beyond = _examine_group(lp, floor, reach)
         if size > WEAK_PIVOT * team.smaller(pivot, 1.0):
-            entering, pivot, passed = candidate, size, floor
+            pivot, passed = size, floor
         if lp.rule == BLAND or (ALL_METHODS and lp.lexicographic):
             return _break_tie(lp, direction, reach, pivot), -1.0
         slope -= drop
         if slope <= lp.primal_tolerance:
-            return entering, passed
-        floor, reach = reach, beyond + lp.dual_tolerance / largest
-    return (entering if slope <= negligible_violation(lp, leaving) else NONE), passed
+            return team.place_of(pivot), passed
+        floor, reach = reach, team.smallest(beyond)
+    return (team.place_of(pivot) if slope <= negligible_violation(lp, leaving) else NONE), passed
 
 
-def _find_breakpoints(lp: LP, direction: float) -> tuple[float, float]:
-    """Fill in lp.breakpoints. Returns the first group's reach, and the largest entry of the row."""
-    reach, largest = team.spread(INF), team.spread(1.0)
+def _find_breakpoints(lp: LP, direction: float) -> float:
+    """Fill in lp.breakpoints, and how far past each the step may reach. Returns the least reach."""
+    least = team.spread(INF)
     for j in slots.movable(lp):
         rate = direction * lp.row[j]
         size, room = abs(rate), slots.room(lp, j, rate > 0.0)
         helps = (size > lp.pivot_tolerance) & (room > 0.0)
+        if not team.is_needed(helps):
+            lp.breakpoints[j] = INF
+            continue
         lp.drop[j], lp.pivot_key[j] = size * room, team.key(size, j)
         margin = team.larger(team.where(rate > 0.0, lp.d[j], -lp.d[j]), -0.5 * lp.dual_tolerance)
         inverse_size = team.inverse(size)
         lp.breakpoints[j] = team.where(helps, team.larger(margin, 0.0) * inverse_size, INF)
-        reach = team.smaller(
-            team.where(helps, (margin + lp.dual_tolerance) * inverse_size, INF), reach
-        )
-        largest = team.larger(size, largest)
-    return team.smallest(reach), team.largest(largest)
+        lp.reach[j] = reach = team.where(helps, (margin + lp.dual_tolerance) * inverse_size, INF)
+        least = team.smaller(reach, least)
+    return team.smallest(least)
 
 
-def _examine_group(lp: LP, floor: float, reach: float) -> tuple[float, int, float, float]:
-    """For breakpoints in (floor, reach]: the largest pivot, its slot, the drop, and the next."""
+def _examine_group(lp: LP, floor: float, reach: float) -> tuple[float, float, Pack]:
+    """For breakpoints in (floor, reach]: the largest pivot as a key, the drop, later reaches."""
     best, drop, beyond = team.spread(0.0), team.spread(0.0), team.spread(INF)
     for j in slots.movable(lp):
-        is_later = lp.breakpoints[j] > reach
-        is_member = (lp.breakpoints[j] > floor) & ~is_later
-        beyond = team.smaller(team.where(is_later, lp.breakpoints[j], INF), beyond)
-        best = team.larger(team.where(is_member, lp.pivot_key[j], 0.0), best)
-        drop += team.where(is_member, lp.drop[j], 0.0)
-    pivot = team.largest(best)
-    return pivot, team.place_of(pivot), team.total_of_few(drop), team.smallest(beyond)
+        point = lp.breakpoints[j]
+        if not team.is_needed(point < INF):
+            continue
+        is_later, is_member = point > reach, (point > floor) & (point <= reach)
+        if team.is_needed(is_later):
+            beyond = team.smaller(team.where(is_later, lp.reach[j], INF), beyond)
+        if team.is_needed(is_member):
+            best = team.larger(team.where(is_member, lp.pivot_key[j], 0.0), best)
+            drop += team.where(is_member, lp.drop[j], 0.0)
+    return team.largest(best), team.total_of_few(drop), beyond
 
 
 @rarely

@@ -77,7 +77,7 @@ def optimise(lp: LP) -> int:
         if lp.stage == CHOOSING:
             if lp.control[STOP]:
                 return LIMIT
-            if lp.rounds > MOST_ROUNDS + lp.iterations // 10:
+            if 10 * (lp.rounds - MOST_ROUNDS) > lp.iterations:
                 return NUMERICAL
             _choose_algorithm(lp)
         verdict = primal.primal_simplex(lp) if lp.stage == PRIMAL else dual.dual_simplex(lp)
@@ -139,7 +139,7 @@ def _prepare_stage(lp: LP) -> int:
     wants_dual = ALL_METHODS and lp.algorithm == DUAL
     stage = DUAL_PHASE_ONE if wants_dual and unboxed > 0.0 and lp.rounds == 0 else DUAL
     few = max(FEW_FLIPS, lp.n // MODEL_FLIPS) if REDUCED else FEW_FLIPS
-    lp.has_flipped_many = attractive > few and unboxed == 0.0
+    lp.has_flipped_many = REDUCED and attractive > few and unboxed == 0.0
     is_near = lp.warm and not wants_dual and 0.0 < attractive <= few
     if wants_primal or is_near or (stage == DUAL and unboxed > 0.0):
         _update_values(lp)

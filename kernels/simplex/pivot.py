@@ -38,7 +38,6 @@ def advance(lp: LP, step: float) -> None:
     team.sync()  # every lane has computed the step
     for s in slots.of_column(lp):
         lp.value[s] += step * lp.column[s]
-    team.sync()
 
 
 def exchange(lp: LP, entering: int, leaving: int, step: float, bound: float, d: float) -> int:

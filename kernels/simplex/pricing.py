@@ -1,7 +1,7 @@
 """Which variable to work on next: by steepest edge, or by Dantzig's or Bland's rule."""
 
 from .. import slots
-from ..codes import BLAND, HUGE, INF, NONE, PRIMAL, STEEPEST_EDGE
+from ..codes import ALL_METHODS, BLAND, HUGE, INF, NONE, PRIMAL, STEEPEST_EDGE
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..targets.team import Index, Pack
@@ -29,7 +29,9 @@ def most_attractive_column(lp: LP, d: Floats, tolerance: float) -> int:
 
 
 def _score(lp: LP, s: Index, slope: Pack, tolerance: float, best: Pack) -> Pack:
-    """Set lp.score, and return the best key so far."""
+    """Set lp.score, if a rule will read it, and return the best key so far."""
+    if not (team.is_needed(slope > tolerance) or ALL_METHODS or lp.rule != STEEPEST_EDGE):
+        return best
     score = team.smaller(slope * slope * team.rough_inverse(lp.weight[s]), HUGE)
     lp.score[s] = team.where(slope > tolerance, score, 0.0)
     return team.larger(team.where(slope > tolerance, team.key(score, s), 0.0), best)
@@ -54,6 +56,7 @@ def lowest_variable(lp: LP, scores: Floats, first: int, last: int, threshold: fl
 
 def start_weights(lp: LP) -> None:
     """Under a named rule they stay 1."""
-    slots.fill(lp.weight, 0, lp.slots, 1.0)
     if lp.pricing == STEEPEST_EDGE and lp.stage != PRIMAL:
         inverse.weigh_rows(lp)
+    else:
+        slots.fill(lp.weight, 0, lp.slots, 1.0)

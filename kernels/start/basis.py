@@ -57,18 +57,16 @@ def adopt_given_basis(lp: LP) -> None:
 
 
 def write(lp: LP, states: Bytes) -> None:
-    slots.fill(lp.code, 0, lp.slots, 1.0 * BASIC)
+    for v in team.packs(0, lp.n + lp.m):
+        states[v] = 1.0 * BASIC
     for j in slots.nonbasic(lp):
         # A fixed variable is on both bounds: name the one that holds it.
-        is_fixed = lp.lower[j] == lp.upper[j]
-        side = team.where(is_fixed & (lp.d[j] < 0.0), 1.0, slots.side(lp, j))
-        code = team.where(side < 0.0, AT_LOWER, team.where(side > 0.0, AT_UPPER, 1.0 * AT_ZERO))
-        team.scatter(lp.code, lp.variable, j, code)
+        is_up = (lp.value[j] == lp.upper[j]) & ((lp.lower[j] < lp.upper[j]) | (lp.d[j] < 0.0))
+        other = team.where(lp.value[j] == lp.lower[j], AT_LOWER, 1.0 * AT_ZERO)
+        lp.code[j] = team.where(is_up, AT_UPPER, other)
     team.sync()
-    for j in team.packs(0, lp.n):
-        states[j] = lp.code[team.padded(j)]
-    for i in team.packs(0, lp.m):
-        states[lp.n :][i] = lp.code[lp.first_basic :][team.padded(i)]
+    for j in team.each(0, lp.n):
+        states[slots.public_number(lp, lp.variable[j])] = lp.code[j]
     team.sync()
 
 

@@ -23,40 +23,42 @@ from ..codes import (
 )
 from ..targets import rarely, team
 from ..targets.team import Index, Pack
-from ..workspace import LP, Floats, Ints
+from ..workspace import LP, Floats, Ints, Longs
 
 
 def locate(lp: LP, index: int) -> None:
     """Find member `index` of each input, by NumPy's broadcasting."""
     lp.index = index
-    lp.given_c, lp.given_A = lp.in_c, lp.in_A
-    lp.given_row_lower, lp.given_row_upper = lp.in_row_lower, lp.in_row_upper
-    lp.given_lower, lp.given_upper = lp.in_lower, lp.in_upper
-    offset, basis, places, entries, touched, rest = 0, 0, 0, 0, 0, index
-    for axis in range(lp.axes):
-        at, steps = rest, lp.steps[axis * INPUTS :]
-        if axis + 1 < lp.axes:
-            rest //= lp.extents[axis]
-            at -= rest * lp.extents[axis]
-        lp.given_c = lp.given_c[at * steps[COST] :]
-        lp.given_A = lp.given_A[at * steps[MATRIX] :]
-        lp.given_row_lower = lp.given_row_lower[at * steps[ROW_LOWER] :]
-        lp.given_row_upper = lp.given_row_upper[at * steps[ROW_UPPER] :]
-        lp.given_lower = lp.given_lower[at * steps[LOWER] :]
-        lp.given_upper = lp.given_upper[at * steps[UPPER] :]
-        offset += at * steps[OFFSET]
-        basis += at * steps[BASIS]
-        if lp.patched:
-            places += at * steps[PLACES]
-            entries += at * steps[ENTRIES]
-            touched += at * steps[TOUCHED]
-    lp.given_offset = lp.in_offset[offset]
+    at, steps = index, lp.steps
+    if lp.axes > 1:
+        at, steps = 1, _starts(lp, index)
+    lp.given_c, lp.given_A = lp.in_c[at * steps[COST] :], lp.in_A[at * steps[MATRIX] :]
+    lp.given_row_lower = lp.in_row_lower[at * steps[ROW_LOWER] :]
+    lp.given_row_upper = lp.in_row_upper[at * steps[ROW_UPPER] :]
+    lp.given_lower = lp.in_lower[at * steps[LOWER] :]
+    lp.given_upper = lp.in_upper[at * steps[UPPER] :]
+    lp.given_offset = lp.in_offset[at * steps[OFFSET]]
     if lp.has_basis:
-        lp.given_basis = lp.in_basis[basis:]
+        lp.given_basis = lp.in_basis[at * steps[BASIS] :]
     if REDUCED and lp.extra_count > 0:
-        lp.given_touched = lp.in_touched[touched:]
+        lp.given_touched = lp.in_touched[at * steps[TOUCHED] :]
     if lp.patched:
-        _apply_entries(lp, lp.in_places[places:], lp.in_entries[entries:])
+        _apply_entries(lp, lp.in_places[at * steps[PLACES] :], lp.in_entries[at * steps[ENTRIES] :])
+
+
+@rarely
+def _starts(lp: LP, index: int) -> Longs:
+    """Where this member of each input begins, in a batch of several axes."""
+    team.sync()  # every lane is done with the last member's
+    for which in team.each(0, INPUTS):
+        start, rest = 0, index
+        for axis in range(lp.axes):
+            outer = rest // lp.extents[axis]
+            start += (rest - outer * lp.extents[axis]) * lp.steps[axis * INPUTS + which]
+            rest = outer
+        lp.starts[which] = start
+    team.sync()
+    return lp.starts
 
 
 def prefetch_next(lp: LP) -> None:

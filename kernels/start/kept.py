@@ -19,7 +19,7 @@ def is_there(lp: LP) -> bool:
 def take_up(lp: LP) -> None:
     """The nonbasic variables keep their sides; all else is computed from the new data."""
     lp.A = lp.T = lp.Tt = lp.own_A
-    lp.scale, lp.has_transpose, lp.rebased = lp.own_scale, 0, 0
+    lp.scale, lp.has_transpose, lp.rebased, lp.is_borrowed = lp.own_scale, 0, 0, 0
     lp.k, lp.updates = lp.kept_inverse[_ORDER], lp.kept_inverse[_UPDATES]
     lp.delayed, lp.movable_end = lp.kept_inverse[_DELAYED], lp.first_basic
     lp.warm = lp.costs_altered = lp.bounds_altered = 1

@@ -2,7 +2,7 @@
 
 from .. import slots
 from ..codes import COST, INF, INFEASIBLE, INVALID, LOWER, REDUCED, ROW_LOWER, RUNNING
-from ..targets import team
+from ..targets import rarely, team
 from ..workspace import LP, Floats
 from . import basis, given, kept, reduction, scaling, shared
 
@@ -61,11 +61,11 @@ def _load_vectors(lp: LP) -> int:
 
 def _load_costs(lp: LP) -> float:
     """Returns the largest, or INF if one is not finite."""
-    largest = team.spread(0.0)
+    largest, costs, c, scale = team.spread(0.0), lp.cost, lp.given_c, lp.scale
     for j in team.packs(0, lp.n):
-        lp.cost[team.padded(j)] = cost = lp.sense * lp.given_c[j] * lp.scale[team.padded(j)]
+        costs[team.padded(j)] = cost = lp.sense * c[j] * scale[team.padded(j)]
         largest = team.larger(team.smaller(abs(cost), INF), largest)
-    slots.fill(lp.cost, lp.first_basic, lp.slots, 0.0)
+    slots.fill(costs, lp.first_basic, lp.slots, 0.0)
     return team.largest(largest)
 
 
@@ -75,16 +75,23 @@ def _load_bounds(lp: LP, lower: Floats, upper: Floats, first: int, count: int) -
     largest = team.spread(0.0)
     for v in team.packs(0, count):
         at = team.padded(v)
-        true_lower[at] = low = given.bound(lower[v]) * team.reciprocal(scale[at])
-        true_upper[at] = high = given.bound(upper[v]) * team.reciprocal(scale[at])
+        factor = team.reciprocal(scale[at])
+        true_lower[at] = low = given.bound(lower[v]) * factor
+        true_upper[at] = high = given.bound(upper[v]) * factor
         size = team.larger(
             team.where(low > -INF, abs(low), 0.0), team.where(high < INF, abs(high), 0.0)
         )
-        if team.anywhere(~((low <= high) & (size < INF))):
-            fault = team.where((low <= INF) & (high <= INF), EMPTY, INF)
-            size = team.where((low <= high) & (size < INF), size, fault)
-        largest = team.larger(size, largest)
-    return team.largest(largest)
+        largest = team.larger(team.where(low <= high, size, INF), largest)
+    top = team.largest(largest)
+    return top if top < INF else _fault(true_lower, true_upper, count)
+
+
+@rarely
+def _fault(lower: Floats, upper: Floats, count: int) -> float:
+    fault = team.spread(EMPTY)
+    for v in team.packs(0, count):
+        fault = team.where((lower[v] <= INF) & (upper[v] <= INF), fault, INF)
+    return team.largest(fault)
 
 
 def _unit(largest: float) -> float:

@@ -47,7 +47,7 @@ def _equilibrate(lp: LP) -> bool:
     distance = team.spread(0.0)
     for v in slots.every(lp):
         distance += abs(lp.scale[v] - 1.0)
-    changed = team.total(distance) > 0.0
+    changed = team.largest(distance) > 0.0
     if smallest >= (WIDE_SPREAD if changed else TINY):
         return changed
     _scale_geometrically(lp)
@@ -94,9 +94,9 @@ def _equilibrate_columns(lp: LP) -> float:
     """Given the rows' factors, set the columns'. Returns the least scaled entry."""
     smallest = team.spread(INF)
     for j in slots.nonbasic(lp):
-        low, high = team.spread(INF), team.spread(0.0)
+        low, high, row = team.spread(INF), team.spread(0.0), lp.A
         for i in range(lp.m):
-            size = abs(lp.A[i * lp.n_stride :][j]) * lp.row_factor[lp.first_basic + i]
+            size, row = abs(row[j]) * lp.row_factor[lp.first_basic + i], row[lp.n_stride :]
             low = team.smaller(team.where(size > 0.0, size, INF), low)
             high = team.larger(size, high)
         factor = team.reciprocal(_unit(high, NEAR_ONE, DUST))

@@ -17,31 +17,40 @@ from . import basis
 def adopt_best_basis(lp: LP) -> None:
     chosen = _most_promising(lp) if lp.shared_count > 1 else 0
     first = chosen * lp.slots
-    for s in slots.every(lp):
-        lp.variable[s], lp.home[s] = lp.shared_variable[first:][s], team.position(s)
-        lp.value[s], lp.d[s] = lp.shared_value[first:][s], lp.shared_d[first:][s]
-        lp.weight[s] = 0.0
-    team.sync()
     lp.T, lp.Tt = _tableau_of(lp, chosen)
     lp.T_variable, lp.T_weight = lp.shared_variable[first:], lp.shared_weight[first:]
     lp.has_transpose = lp.rebased = 1
     lp.updates, lp.costs_altered, lp.values_current = 0, not lp.shares_costs, lp.shares_bounds
-    if lp.shares_bounds:
-        for s in slots.every(lp):
-            lp.lower[s], lp.upper[s] = lp.shared_lower[first:][s], lp.shared_upper[first:][s]
-    else:
-        slots.gather(lp, lp.lower, lp.true_lower)
-        slots.gather(lp, lp.upper, lp.true_upper)
+    variables, values, d = lp.T_variable, lp.shared_value[first:], lp.shared_d[first:]
+    lower, upper, shares_bounds = lp.true_lower, lp.true_upper, lp.shares_bounds
+    if shares_bounds:
+        lower, upper = lp.shared_lower[first:], lp.shared_upper[first:]
+    for s in slots.every(lp):
+        lp.variable[s], lp.home[s] = variables[s], team.position(s)
+        lp.value[s], lp.d[s], lp.weight[s] = values[s], d[s], 0.0
+        if shares_bounds:
+            lp.lower[s], lp.upper[s] = lower[s], upper[s]
+        else:
+            lp.lower[s] = team.gather(lower, variables, s)
+            lp.upper[s] = team.gather(upper, variables, s)
+    team.sync()
+    if not shares_bounds:
         slots.rest(lp, lp.shared_side[first:])
     if REDUCED:
         extra_columns.express(lp)
         lp.costs_altered = lp.costs_altered or lp.extra_count > 0
     else:
-        last = team.spread(0.0)
-        for j in slots.nonbasic(lp):
-            last = team.where(lp.lower[j] < lp.upper[j], team.position(j), last)
-        lp.movable_end = team.end_of_pack(int(team.largest(last)))
+        lp.movable_end = _movable_end(lp)
     inverse.reset(lp)
+
+
+def _movable_end(lp: LP) -> int:
+    if lp.lower[lp.n - 1] < lp.upper[lp.n - 1]:
+        return lp.first_basic
+    last = team.spread(0.0)
+    for j in slots.nonbasic(lp):
+        last = team.where(lp.lower[j] < lp.upper[j], team.position(j), last)
+    return team.end_of_pack(int(team.largest(last)))
 
 
 def _tableau_of(lp: LP, number: int) -> tuple[Floats, Floats]:
@@ -56,13 +65,12 @@ def _most_promising(lp: LP) -> int:
         datum = team.gather(lp.costs_and_bounds, lp.feature_place, f)
         lp.features[f] = team.smaller(team.larger(datum, -1e30), 1e30) - lp.feature_centre[f]
     team.sync()
-    team.combine(
-        lp.merits, lp.merit, lp.shared_count, lp.features, lp.feature_count, lp.shared_count
-    )
-    at_centre = lp.merit[lp.feature_count * lp.shared_count :]
+    merits, count = lp.merits, lp.shared_count
+    team.combine(merits, lp.merit, count, lp.features, lp.feature_count, count)
+    at_centre = lp.merit[lp.feature_count * count :]
     best, at = team.spread(-INF), team.spread(NONE)
-    for b in team.packs(0, lp.shared_count):
-        merit = team.where(team.position(b) < lp.shared_count, lp.merits[b] + at_centre[b], -INF)
+    for b in team.packs(0, count):
+        merit = team.where(team.position(b) < count, merits[b] + at_centre[b], -INF)
         best, at = team.keep_larger(best, at, merit, b)
     return lp.candidates[max(team.arg_largest(best, at)[1], 0)]
 

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba.core import types
 
 from ..codes import NONE
-from .memory import F64, I32, I64, Plain, call_llvm
+from .memory import F64, I32, I64, Plain, call_llvm, counting
 from .operation import Emit, Operation
 from .team import PLACE_BITS
 
@@ -132,4 +132,5 @@ BUILTINS = {
     "min": _integer_pick("<"),
     "max": _integer_pick(">"),
     "int": _conversion(types.int64),
+    "counting": counting,  # the front end reads `range` as this
 }

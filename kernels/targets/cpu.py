@@ -35,6 +35,7 @@ from .cpu_matrices import (
     add_four_terms,
     add_lines,
     combine,
+    copy,
     dots,
     eliminate,
     global_dots,
@@ -61,4 +62,4 @@ from .simd import (
     strided,
     total,
 )
-from .team import is_for_small_lps, is_leader, keeps_workspace, set_once, sync
+from .team import is_for_small_lps, is_leader, is_needed, keeps_workspace, rejoin, set_once, sync

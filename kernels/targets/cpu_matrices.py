@@ -242,6 +242,11 @@ def rank_one(
                 row[j] += multiple * v[j]
 
 
+def copy(out: Floats, source: Floats, count: int) -> None:
+    for t in whole_packs(0, count):
+        out[t] = source[t]
+
+
 def transpose(
     out: Floats, out_stride: int, matrix: Floats, stride: int, height: int, width: int
 ) -> None:
@@ -312,8 +317,8 @@ def _eliminate_block(
 def _eliminate_pack(
     row: Floats, at: Index, factor: Pack, v: Pack, cleared: int, sums: Pack
 ) -> Pack:
-    old = where(position(at) == cleared, 0.0, row[at])
-    row[at] = old - factor * v
+    old = row[at]
+    row[at] = where(position(at) == cleared, 0.0, old) - factor * v
     return sums + factor * old
 
 

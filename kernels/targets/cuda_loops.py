@@ -3,28 +3,29 @@
 from collections.abc import Callable, Iterable
 
 from ..codes import ALL_METHODS, INF
-from ..workspace import Floats, Ints
+from ..workspace import LP, Floats, Ints
 from .arithmetic import larger, where
 from .cuda_teams import BLOCK, WARP
 from .memory import floats_at, walk
 from .nvvm import (
     ballot,
+    bit_count,
     block_count,
     block_index,
     exchange,
     fma,
     fmax,
     fmin,
+    largest_of,
     rough_inverse,
     shared_floats,
     shared_longs,
+    smallest_of,
     sync_block,
     sync_grid,
     sync_lanes,
     thread_index,
     top_bit,
-    warp_largest,
-    warp_smallest,
 )
 from .team import Index, Pack
 
@@ -62,6 +63,11 @@ def is_for_small_lps() -> bool:
     return LANES <= WARP
 
 
+def is_compact() -> bool:
+    """Sixteen warps that go their own ways share one cache of instructions, so theirs are few."""
+    return LANES == WARP and SHARED_TIERS == 2
+
+
 def keeps_workspace() -> bool:
     return False
 
@@ -73,6 +79,11 @@ def sync() -> None:
         sync_block()
     else:
         sync_lanes(group_mask(LANES))
+
+
+def rejoin(lp: LP) -> None:
+    if LANES < WARP:
+        sync_lanes(lp.peers)
 
 
 def packs(first: int, last: int) -> Iterable[Index]:
@@ -125,6 +136,9 @@ def anywhere(condition: Pack) -> bool:
     return condition
 
 
+is_needed = anywhere
+
+
 def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
     return larger(score, best), where(score > best, position(index), at)
 
@@ -136,17 +150,24 @@ def add(a: float, b: float) -> float:
 def butterfly(a: Pack, join: Callable[[Pack, Pack], Pack], lanes: int) -> Pack:
     """Reduce within aligned groups of up to a warp's lanes."""
     mask, lanes = group_mask(lanes), min(lanes, WARP)
-    if lanes > 8:  # spelled out, so many shuffles would be a tenth of the code
-        while lanes > 1:
-            lanes >>= 1
-            a = join(a, exchange(mask, a, lanes))
-        return a
+    if lanes > 16:
+        a = join(a, exchange(mask, a, 16))
+    if lanes > 8:
+        a = join(a, exchange(mask, a, 8))
     if lanes > 4:
         a = join(a, exchange(mask, a, 4))
     if lanes > 2:
         a = join(a, exchange(mask, a, 2))
     if lanes > 1:
         a = join(a, exchange(mask, a, 1))
+    return a
+
+
+def group_total(a: Pack, lanes: int) -> float:
+    """As `butterfly`, in less code, and for a number of lanes that need not be known."""
+    mask, distance = group_mask(lanes), lanes >> 1
+    while distance > 0:
+        a, distance = a + exchange(mask, a, distance), distance >> 1
     return a
 
 
@@ -175,28 +196,32 @@ def _join_warps(a: float, join: Callable[[float, float], float], neutral: float)
 
 
 def total(a: Pack) -> float:
-    return _reduce(a, add, 0.0)
+    return _join_warps(group_total(a, WARP), add, 0.0) if is_compact() else _reduce(a, add, 0.0)
 
 
 def total_of_few(a: Pack) -> float:
-    """Mostly a single lane has a term, which is then the largest."""
-    if LANES == WARP and not ALL_METHODS:
-        terms = ballot(-1, a != 0.0)
-        if terms == 0 or top_bit(terms)[1] == 0:
-            return largest(a)
-    return total(a)
+    """Mostly at most one lane of a warp has a term."""
+    mask = group_mask(LANES)
+    terms = ballot(mask, a != 0.0)
+    if bit_count(terms) == 1:
+        a = exchange(mask, a, top_bit(terms) ^ (thread_index() & (WARP - 1)))
+    elif terms != 0:
+        a = group_total(a, min(LANES, WARP))
+    return _join_warps(a, add, 0.0)
 
 
 def largest(a: Pack) -> float:
-    if LANES < WARP or ALL_METHODS:
+    if ALL_METHODS:
         return _reduce(a, fmax, -INF)
-    return _join_warps(warp_largest(a), fmax, -INF)
+    top = largest_of(group_mask(LANES), a) if LANES < WARP else largest_of(-1, a)
+    return _join_warps(top, fmax, -INF)
 
 
 def smallest(a: Pack) -> float:
-    if LANES < WARP or ALL_METHODS:
+    if ALL_METHODS:
         return _reduce(a, fmin, INF)
-    return _join_warps(warp_smallest(a), fmin, INF)
+    least = smallest_of(group_mask(LANES), a) if LANES < WARP else smallest_of(-1, a)
+    return _join_warps(least, fmin, INF)
 
 
 def arg_largest(best: Pack, at: Pack) -> tuple[float, int]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from ..workspace import LP, Floats, Ints, Longs
-from .arithmetic import where
 from .cuda_loops import (
     IS_GRID,
     LANES,
@@ -13,7 +12,8 @@ from .cuda_loops import (
     add,
     butterfly,
     each,
-    group_mask,
+    group_total,
+    is_compact,
     lane,
     packs,
     rows,
@@ -22,27 +22,22 @@ from .cuda_loops import (
     width,
 )
 from .cuda_teams import WARP
-from .memory import walk
-from .nvvm import ballot, exchange, fma, thread_index, top_bit
+from .memory import from_near, walk
+from .nvvm import as_word, ballot, bit_count, fma, take_top_bit, thread_index, top_bit
 from .team import Pack
 
 GRID_SPLITS = 8
-_FEW_ROWS = 8
+_FEW_ROWS, _DENSE_ROWS = 8, 14
 
 
-def _nonzeros(u: Floats, first: int, last: int) -> int:
-    """A bit for each among the next 32 entries; for every one of them, where there are few."""
-    if LANES < WARP or last <= _FEW_ROWS:
-        return (1 << min(last - first, WARP)) - 1
-    at = first + (thread_index() & (WARP - 1))
-    return ballot(-1, at < last and u[at] != 0.0)
+def _in_step(first: int, length: int, step: int) -> Iterable[int]:
+    """A loop that a warp goes through as one, so that some lanes may pass the end."""
+    return walk(first, length if LANES < WARP else (length + WARP - 1) & -WARP, step)
 
 
 def _own_columns(length: int) -> Iterable[int]:
-    """For a loop that a warp goes through as one, whether or not `_column` is one of so many."""
-    if LANES < WARP:
-        return packs(0, length)
-    return walk(lane() & -WARP, length * _splits(), width())
+    """Each times `_splits()`, plus the lane's part of it."""
+    return _in_step(lane(), length * _splits(), width())
 
 
 def _splits() -> int:
@@ -50,27 +45,60 @@ def _splits() -> int:
     return GRID_SPLITS if IS_GRID else 1
 
 
-def _column(base: int) -> int:
-    return base if LANES < WARP else (base + (thread_index() & (WARP - 1))) // _splits()
+def _own_rows(terms: int) -> int:
+    """Those of 32 that fall to this lane."""
+    return as_word(terms & 0x01010101 << (thread_index() & (GRID_SPLITS - 1)) if IS_GRID else terms)
 
 
-def _own_rows() -> int:
-    """Of 32, as bits."""
-    return 0x01010101 << (thread_index() & (GRID_SPLITS - 1)) if IS_GRID else -1
+def _probes(height: int) -> Iterable[int]:
+    """For each 32 rows, the one that this lane looks at in `_nonzeros`."""
+    return _in_step(0 if LANES < WARP else thread_index() & (WARP - 1), height, WARP)
+
+
+def _nonzeros(u: Floats, probe: int, height: int) -> int:
+    return -1 if LANES < WARP else ballot(-1, probe < height and u[probe] != 0.0)
+
+
+def _are_dense(terms: int) -> bool:
+    """Whether it is quicker to take the zeros along."""
+    return bit_count(terms) > _DENSE_ROWS and not IS_GRID
+
+
+def _takes_every_row(height: int) -> bool:
+    """Whether looking for the rows that have a factor costs more than it saves."""
+    return LANES < WARP or (height <= _FEW_ROWS and not (IS_GRID or is_compact()))
+
+
+def _dot(u: Floats, column: Floats, stride: int, height: int) -> float:
+    result = 0.0
+    for _ in range(height):
+        result, u, column = result + u[0] * column[0], u[1:], from_near(column, stride)
+    return result
 
 
 def combine(out: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int) -> None:
     """Neighbouring lanes read neighbouring words, in the rows that have a factor."""
-    for base in _own_columns(width):
-        j, result = _column(base), 0.0
-        for first in walk(0, height, WARP):
-            terms = _nonzeros(u, first, height) & where(j < width, _own_rows(), 0)
-            factors, column = u[first:], matrix[first * stride + j :]
-            while terms != 0:
-                t, terms = top_bit(terms)
-                result += factors[t] * column[t * stride]
+    if _takes_every_row(height):
+        for j in packs(0, width):
+            out[j] = _dot(u, from_near(matrix, j), stride, height)
+        sync()
+        return
+    for at in _own_columns(width):
+        j, result = at // _splits(), 0.0
+        for probe in _probes(height):
+            terms, first = _nonzeros(u, probe, height), probe & -WARP
+            if j >= width:
+                continue
+            if not is_compact() and _are_dense(terms):
+                column = from_near(matrix, first * stride + j)
+                result += _dot(u[first:], column, stride, top_bit(terms) + 1)
+                continue
+            left = _own_rows(terms)
+            while left != 0:
+                t, left = take_top_bit(left, first)
+                result += u[t] * matrix[t * stride + j]
         result = butterfly(result, add, _splits())
-        if j < width and lane() & (_splits() - 1) == 0:
+        if j < width and at & (_splits() - 1) == 0:
             out[j] = result
     sync()
 
@@ -78,42 +106,44 @@ def combine(out: Floats, matrix: Floats, stride: int, u: Floats, height: int, wi
 def subtract_rows(
     out: Floats, matrix: Floats, stride: int, chosen: Ints, u: Floats, height: int, width: int
 ) -> None:
-    for at in packs(0, width * _splits()):
-        result, column, part = 0.0, matrix[at // _splits() :], at & (_splits() - 1)
+    whole = 0 if IS_GRID or LANES < WARP else width & -4 * LANES
+    for j in walk(lane(), whole, 4 * LANES):  # four columns share the work of finding each row
+        s0 = s1 = s2 = s3 = spread(0.0)
+        factors, places, columns = u, chosen, from_near(matrix, j)
+        for _ in range(height):
+            factor, row = factors[0], from_near(columns, places[0] * stride)
+            s0, s1 = fma(factor, row[0], s0), fma(factor, row[LANES], s1)
+            s2, s3 = fma(factor, row[2 * LANES], s2), fma(factor, row[3 * LANES], s3)
+            factors, places = factors[1:], places[1:]
+        out[j], out[j + LANES], out[j + 2 * LANES], out[j + 3 * LANES] = -s0, -s1, -s2, -s3
+    for at in packs(whole, width * _splits()):
+        j, part, result = at // _splits(), at & (_splits() - 1), 0.0
         for t in walk(part, height, _splits()):
-            result -= u[t] * column[chosen[t] * stride]
+            result = fma(-u[t], matrix[chosen[t] * stride + j], result)
         result = butterfly(result, add, _splits())
         if part == 0:
-            out[at // _splits()] = result
+            out[j] = result
     sync()
 
 
 def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int) -> None:
     """In shared memory a lane per row: the odd stride gives each its own bank."""
-    if SHARED_TIERS < 2:
+    if SHARED_TIERS < 2 and width > _FEW_ROWS:
         global_dots(out, matrix, stride, v, height, width)
         return
     for i in packs(0, height):
-        result, row = 0.0, matrix[i * stride :]
-        for j in walk(0, width, 1):
-            result += row[j] * v[j]
-        out[i] = result
+        out[i] = _dot(v, from_near(matrix, i * stride), 1, width)
     sync()
 
 
 def _lanes_per_row(height: int) -> int:
     """At least enough to use whole sectors of global memory, and more if there are few rows."""
+    if LANES < WARP:
+        return 1
     lanes = ROW_LANES
     while lanes < min(LANES, WARP) and 2 * lanes * height <= width():
         lanes *= 2
     return lanes
-
-
-def _group_total(a: Pack, lanes: int) -> float:
-    mask, distance = group_mask(lanes), lanes >> 1
-    while distance > 0:
-        a, distance = a + exchange(mask, a, distance), distance >> 1
-    return a
 
 
 def global_dots(
@@ -148,21 +178,48 @@ def surveyed_combine(
     height: int,
     width: int,
 ) -> None:
-    for base in _own_columns(width):
-        j, result, size = _column(base), 0.0, 0.0
-        for first in walk(0, height, WARP):
-            terms = _nonzeros(u, first, height) & where(j < width, _own_rows(), 0)
-            if found is not None:
-                terms &= found[(first >> 5) * width + min(j, width - 1)]
-            factors, column = u[first:], matrix[first * stride + j :]
-            while terms != 0:
-                t, terms = top_bit(terms)
-                term = factors[t] * column[t * stride]
-                result, size = result + term, size + abs(term)
+    if found is not None and LANES < WARP and 0 < height <= WARP:
+        for j in packs(0, width):
+            out[j], sizes[j] = _add_sized(u, matrix, stride, j, 0, int(found[j]), 0.0, 0.0)
+        sync()
+        return
+    if found is None and _takes_every_row(height):
+        for j in packs(0, width):
+            out[j], sizes[j] = _sized_dot(u, from_near(matrix, j), stride, height)
+        sync()
+        return
+    for at in _own_columns(width):
+        j, result, size = at // _splits(), 0.0, 0.0
+        for probe in _probes(height):
+            terms, first = _nonzeros(u, probe, height), probe & -WARP
+            if j < width:
+                if found is not None:
+                    terms &= found[(first >> 5) * width + j]
+                result, size = _add_sized(u, matrix, stride, j, first, terms, result, size)
         result, size = butterfly(result, add, _splits()), butterfly(size, add, _splits())
-        if j < width and lane() & (_splits() - 1) == 0:
+        if j < width and at & (_splits() - 1) == 0:
             out[j], sizes[j] = result, size
     sync()
+
+
+def _add_sized(
+    u: Floats, matrix: Floats, stride: int, j: int, first: int, terms: int, result: Pack, size: Pack
+) -> tuple[Pack, Pack]:
+    """Those terms of column j that have a bit, from row `first` on."""
+    left = _own_rows(terms)
+    while left != 0:
+        t, left = take_top_bit(left, first)
+        term = u[t] * matrix[t * stride + j]
+        result, size = result + term, size + abs(term)
+    return result, size
+
+
+def _sized_dot(u: Floats, column: Floats, stride: int, height: int) -> tuple[float, float]:
+    result = size = spread(0.0)
+    for _ in range(height):
+        term = u[0] * column[0]
+        result, size, u, column = result + term, size + abs(term), u[1:], from_near(column, stride)
+    return result, size
 
 
 def sized_dots(
@@ -175,16 +232,16 @@ def sized_dots(
     length: int,
 ) -> None:
     lanes = _lanes_per_row(height)
-    shift, part = top_bit(lanes)[0], thread_index() & (lanes - 1)
+    shift, part = top_bit(lanes), thread_index() & (lanes - 1)
     for i in walk(lane() >> shift, height, width() >> shift):
         result, size, row = spread(0.0), spread(0.0), matrix[i * stride :]
         for j in walk(part, length, lanes):
             result, size = result + row[j] * v[j], size + abs(row[j] * v[j])
-        result = _group_total(result, lanes)
+        result = group_total(result, lanes)
         if part == 0:
             out[i] = result
         if sizes is not None:
-            size = _group_total(size, lanes)
+            size = group_total(size, lanes)
             if part == 0:
                 sizes[i] = size
     sync()
@@ -208,6 +265,14 @@ def rank_one(
     sync()
 
 
+def copy(out: Floats, source: Floats, count: int) -> None:
+    to, at = out[lane() :], source[lane() :]
+    for _ in packs(0, count):
+        to[0] = at[0]
+        to, at = to[width() :], at[width() :]
+    sync()
+
+
 def transpose(
     out: Floats, out_stride: int, matrix: Floats, stride: int, height: int, width: int
 ) -> None:
@@ -228,36 +293,48 @@ def eliminate(
     cleared: int,
     backwards: bool,
 ) -> None:
-    for t in packs(0, height):
-        if u[t] != 0.0:
-            matrix[t * stride + cleared] = 0.0
+    if LANES < WARP:
+        for j in packs(0, width):
+            products[j] = _eliminate_column(matrix[j:], stride, u, -v[j], height, 0.0)
+    else:
+        _eliminate_nonzeros(matrix, stride, u, v, products, height, width)
     sync()
-    for base in _own_columns(width):
-        j, result = _column(base), 0.0
-        for first in walk(0, height, WARP):
-            terms, count = _nonzeros(u, first, height), min(height - first, WARP)
+    factor = -v[cleared]
+    for t in packs(0, height):
+        matrix[t * stride + cleared] = factor * u[t]
+    sync()
+
+
+def _eliminate_nonzeros(
+    matrix: Floats, stride: int, u: Floats, v: Floats, products: Floats, height: int, width: int
+) -> None:
+    for at in _own_columns(width):
+        j, result = at // _splits(), 0.0
+        factor = -v[j] if j < width else 0.0
+        for probe in _probes(height):
+            terms, first = _nonzeros(u, probe, height), probe & -WARP
             if j >= width:
                 continue
-            column, factors, factor = matrix[first * stride + j :], u[first:], -v[j]
-            if terms + 1 == 1 << count and not IS_GRID:
-                result, terms = _eliminate_column(column, stride, factors, factor, count, result), 0
-            terms &= _own_rows()
-            while terms != 0:
-                t, terms = top_bit(terms)
-                old = column[t * stride]
-                result, column[t * stride] = result + factors[t] * old, fma(factors[t], factor, old)
+            if _are_dense(terms):
+                column, count = from_near(matrix, first * stride + j), top_bit(terms) + 1
+                result = _eliminate_column(column, stride, u[first:], factor, count, result)
+                continue
+            left = _own_rows(terms)
+            while left != 0:
+                t, left = take_top_bit(left, first)
+                old = matrix[t * stride + j]
+                result, matrix[t * stride + j] = result + u[t] * old, fma(u[t], factor, old)
         result = butterfly(result, add, _splits())
-        if j < width and lane() & (_splits() - 1) == 0:
+        if j < width and at & (_splits() - 1) == 0:
             products[j] = result
-    sync()
 
 
 def _eliminate_column(
     column: Floats, stride: int, u: Floats, factor: Pack, height: int, result: float
 ) -> float:
-    for t in walk(0, height, 1):
-        result, column[0] = result + u[t] * column[0], fma(u[t], factor, column[0])
-        column = column[stride:]
+    for _ in range(height):
+        result, column[0] = result + u[0] * column[0], fma(u[0], factor, column[0])
+        u, column = u[1:], from_near(column, stride)
     return result
 
 
@@ -272,13 +349,22 @@ def add_four_terms(
     width: int,
 ) -> None:
     for j in packs(0, width):
-        v0, v1, v2, v3 = vs[j], vs[stride + j], vs[2 * stride + j], vs[3 * stride + j]
-        for t in walk(0, height, 1):
-            u = us[t:]
-            terms = u[0] * v0 + u[u_stride] * v1 + u[2 * u_stride] * v2 + u[3 * u_stride] * v3
-            matrix[t * stride + j] = entry = matrix[t * stride + j] + terms
-            norms[j] += entry * entry
+        v = vs[j], vs[stride + j], vs[2 * stride + j], vs[3 * stride + j]
+        norms[j] += _add_to_column(matrix[j:], stride, us, u_stride, v, height)
     sync()
+
+
+def _add_to_column(
+    column: Floats, stride: int, us: Floats, u_stride: int, v: tuple[Pack, ...], height: int
+) -> float:
+    """Returns its squared length."""
+    u0, u1, u2, u3, norm = us, us[u_stride:], us[2 * u_stride :], us[3 * u_stride :], 0.0
+    for _ in range(height):
+        entry = fma(u1[0], v[1], fma(u0[0], v[0], column[0]))
+        column[0] = entry = fma(u3[0], v[3], fma(u2[0], v[2], entry))
+        norm, column = fma(entry, entry, norm), column[stride:]
+        u0, u1, u2, u3 = u0[1:], u1[1:], u2[1:], u3[1:]
+    return norm
 
 
 def add_lines(lp: LP, z: Floats, first: int, last: int) -> None:

@@ -25,10 +25,13 @@ class Team:
         return max(self.lanes, WARP)
 
 
+QUAD = Team("quad", 4, 1, 2)
 TILE = Team("tile", 8, 1, 2)
 ONE_WARP = Team("warp", WARP, 4, 2)
 SPLIT_WARP = Team("split_warp", WARP, 4, 1)
 ONE_BLOCK = Team("block", BLOCK, 8, 2)
 SPLIT_BLOCK = Team("split_block", BLOCK, 8)
 GRID = Team("grid", BLOCK, WARP)
-TEAMS = {team.name: team for team in (TILE, ONE_WARP, SPLIT_WARP, ONE_BLOCK, SPLIT_BLOCK, GRID)}
+TEAMS = {
+    team.name: team for team in (QUAD, TILE, ONE_WARP, SPLIT_WARP, ONE_BLOCK, SPLIT_BLOCK, GRID)
+}

@@ -11,9 +11,9 @@ from .arithmetic import WIDTH, larger, peak, reciprocal, smaller, tally, where
 from .cpu_loops import anywhere, place_of_largest, prefetch, whole_packs
 from .memory import address_of, copy_bytes, floats_at, walk
 from .simd import entry, scatter, spread, transpose_block, walk_listed, whole_pack
-from .team import Index, padded
+from .team import Index, is_needed, padded
 
-total = largest = tally
+total = total_of_few = largest = tally
 members = whole_pack
 
 

@@ -29,14 +29,16 @@ from .operation import Emit, Operation, Registrar
 
 I8, I32, I64, F64 = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _JOB, _FIRST_TIER, _STATE, _BUSY_STATE = 0, 1, 4, 5
-_SHARED_SPACE = 3
+_GLOBAL_SPACE, SHARED_SPACE = 1, 3
+_ARITHMETIC = "add", "sub", "mul"
 # A GPU's arithmetic is on 32 bits, which hold all integers but these, and any loop's counter.
 _LONG = {"max_iterations", "pivots_per_launch", "pause_at", "auxiliary_limit", "own_length"}
 _IN_EACH_PIVOT = {
     *("m", "n", "first_basic", "slots", "n_stride", "m_stride", "k_stride", "k", "delayed"),
-    *("pricing", "max_iterations", "control", "iterations", "updates", "stage", "rule"),
-    *("stalled", "movable_end", "primal_tolerance", "dual_tolerance"),
+    *("pricing", "iterations", "updates", "stage", "rule"),
+    *("stalled", "movable_end", "free_until", "is_borrowed", "primal_tolerance", "dual_tolerance"),
 }
+_READ_OFTEN = {"sense", "tolerance", "shared_count", "wanted"}
 _ANNOTATIONS = {
     name: kind for group in LP.__bases__ for name, kind in group.__annotations__.items()
 }
@@ -58,17 +60,30 @@ def _plain_model(manager: Any, kind: Plain) -> Any:
 
 
 class Pointer(Plain):
-    """To elements that lie so many apart."""
+    """To elements that lie so many apart; on a GPU in that address space, if it is known."""
 
-    def __init__(self, element: Any, spacing: int = 1) -> None:
-        self.element, self.spacing = element, spacing
+    def __init__(self, element: Any, spacing: int = 1, space: int = 0) -> None:
+        self.element, self.spacing, self.space = element, spacing, space
         llvm = default_manager[element].get_value_type().as_pointer()
-        super().__init__(f"{element}*{spacing}", llvm)
+        super().__init__(f"{element}*{spacing}@{space}", llvm)
 
     def at(self, builder: Any, base: Any, index: Any) -> Any:
         if self.spacing > 1:
             index = builder.mul(index, I64(self.spacing), flags=["nsw"])
         return builder.gep(base, [index], inbounds=True)
+
+    def near(self, builder: Any, base: Any, index: Any) -> Any:
+        """The same for an index that fits in 32 bits, as any but a slice's must on a GPU."""
+        if self.space == SHARED_SPACE or _is_constant(index) or not is_for_gpu(builder):
+            return self.at(builder, base, index)
+        # Spelled out, or the compiler would work out the index on 64 bits again.
+        own, text = self.llvm.pointee.as_pointer(self.space), "mad.wide.s32 $0, $1, $2, $3;"
+        start = builder.ptrtoint(builder.addrspacecast(base, own) if self.space else base, I64)
+        size = I32(self.element.bitwidth // 8)
+        address = builder.inttoptr(
+            pure_asm(builder, I64, text, _narrow(builder, index), size, start), own
+        )
+        return builder.addrspacecast(address, self.llvm) if self.space else address
 
 
 class Workspace(Plain):
@@ -88,16 +103,20 @@ class Workspace(Plain):
     ) -> None:
         self.in_records, self.record_bytes = record(shared_tiers * has_records)
         self.constants = constants_for_one_pack(one_pack) if one_pack else {}
-        self.spills_state = spills_state
-        spaces = 0, *(_SHARED_SPACE * (tier < shared_tiers) for tier in TIERS), 0, 0
+        self.shared_tiers, self.spills_state = shared_tiers, spills_state
+        spaces = 0, *(SHARED_SPACE * (tier < shared_tiers) for tier in TIERS), 0, 0
         parts = ir.LiteralStructType([I8.as_pointer(space) for space in spaces])
         super().__init__(f"lp{shared_tiers, has_records, spills_state, one_pack}", parts)
 
     def field_type(self, name: str) -> Any:
         kind = _field_type(name)
-        if STORAGE.get(name, name) not in self.in_records:
+        if not (self.shared_tiers and isinstance(kind, Pointer)):
             return kind
-        return Pointer(kind.element, 8 * self.record_bytes // kind.element.bitwidth)
+        if TIER.get(name, COLD) >= self.shared_tiers:
+            return Pointer(kind.element, space=_GLOBAL_SPACE)
+        is_in_record = STORAGE.get(name, name) in self.in_records
+        spacing = 8 * self.record_bytes // kind.element.bitwidth if is_in_record else 1
+        return Pointer(kind.element, spacing, SHARED_SPACE)
 
 
 class Walk(Plain, types.SimpleIteratorType):
@@ -121,12 +140,33 @@ def call_llvm(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
+def _is_constant(number: Any) -> bool:
+    is_sum = getattr(number, "opname", None) in _ARITHMETIC
+    return all(map(_is_constant, number.operands)) if is_sum else isinstance(number, ir.Constant)
+
+
+def pure_asm(builder: Any, result: ir.Type, text: str, *words: Any) -> Any:
+    """PTX that only computes, on integers."""
+    letters = ["n" if isinstance(w, ir.Constant) else "r" if w.type == I32 else "l" for w in words]
+    constraints = ",".join(["=r" if result == I32 else "=l", *letters])
+    kind = ir.FunctionType(result, [word.type for word in words])
+    call = builder.asm(kind, text, constraints, words, False)
+    call.attributes.add("readnone")
+    call.attributes.add("nounwind")
+    return call
+
+
 def is_for_gpu(builder: Any) -> bool:
     return bool(builder.module.triple.startswith("nvptx"))
 
 
 def _narrow(builder: Any, number: Any) -> Any:
-    return builder.trunc(number, I32) if is_for_gpu(builder) else number
+    """On a GPU, the same sum or product worked out on 32 bits."""
+    if not is_for_gpu(builder):
+        return number
+    if (name := getattr(number, "opname", None)) in _ARITHMETIC:
+        return getattr(builder, name)(*(_narrow(builder, term) for term in number.operands))
+    return builder.trunc(number, I32)
 
 
 def apart(instruction: Any, kind: object) -> Any:
@@ -156,6 +196,15 @@ def walk_operation(kind: Walk) -> Operation:
 walk = walk_operation(Walk(types.int64, lambda builder, place, last: place))
 
 
+@Operation
+def counting(*arguments: Any) -> tuple[Any, Emit]:
+    """For `range` without a step. Numba's own keeps two counters, on 64 bits."""
+    kind, emit = walk.define(*[types.int64] * 3)  # type: ignore[misc]
+    return kind, lambda context, builder, *ends: emit(
+        context, builder, *(I64(0), *ends)[-2:], I64(1)
+    )
+
+
 def _lower_start(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """The cursor must live in the function that loops, not in the one that made the walk."""
     cursor = cgutils.alloca_once_value(
@@ -175,8 +224,8 @@ def _lower_next(context: Any, builder: Any, signature: Any, values: Any, result:
 
 def _getitem(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
     def element(context: Any, builder: Any, base: Any, at: Any) -> Any:
-        at = context.cast(builder, at, index, types.int64)
-        value = apart(builder.load(pointer.at(builder, base, at)), pointer.element)
+        at = pointer.near(builder, base, context.cast(builder, at, index, types.int64))
+        value = apart(builder.load(at), pointer.element)
         return context.cast(builder, value, pointer.element, result)
 
     def tail(context: Any, builder: Any, base: Any, at: Any) -> Any:
@@ -192,9 +241,9 @@ def _getitem(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
 
 def _setitem(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
     def emit(context: Any, builder: Any, base: Any, at: Any, number: Any) -> None:
-        at = context.cast(builder, at, index, types.int64)
+        at = pointer.near(builder, base, context.cast(builder, at, index, types.int64))
         number = context.cast(builder, number, value, pointer.element)
-        apart(builder.store(number, pointer.at(builder, base, at)), pointer.element)
+        apart(builder.store(number, at), pointer.element)
 
     is_mine = isinstance(pointer, Pointer) and isinstance(index, types.Integer)
     return (types.none, emit) if is_mine else None
@@ -220,10 +269,13 @@ def _stored_as(name: str, on_gpu: bool) -> ir.Type:
     return I32 if is_short else default_manager[_field_type(name)].get_value_type()
 
 
-def _state_word(builder: Any, lp: Any, name: str) -> Any:
+def _state_word(builder: Any, kind: Workspace, lp: Any, name: str) -> Any:
     number = list(State.__annotations__).index(name)
     part = _BUSY_STATE if name in _IN_EACH_PIVOT else _STATE
-    return _word(builder, lp, part, number, _stored_as(name, is_for_gpu(builder)))
+    stored, field = _stored_as(name, is_for_gpu(builder)), kind.field_type(name)
+    if isinstance(field, Pointer):
+        stored = stored.pointee.as_pointer(field.space)
+    return _word(builder, lp, part, number, stored)
 
 
 def _widened(builder: Any, value: Any) -> Any:
@@ -234,7 +286,7 @@ def _job_word(builder: Any, lp: Any, name: str, stored: ir.Type) -> Any:
     word = builder.load(_word(builder, lp, _JOB, JOB_WORDS[name], stored))
     if not is_for_gpu(builder):
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    elif name not in _IN_EACH_PIVOT and TIER.get(name, COLD) == COLD:
+    elif name not in _IN_EACH_PIVOT | _READ_OFTEN and TIER.get(name, COLD) == COLD:
         # The compiler would work out all that follows from these at the start, and spill it.
         plain = builder.ptrtoint(word, I64) if isinstance(stored, ir.PointerType) else word
         letter, kind = {F64: ("d", "f64"), I32: ("r", "b32"), I64: ("l", "b64")}[plain.type]
@@ -242,14 +294,21 @@ def _job_word(builder: Any, lp: Any, name: str, stored: ir.Type) -> Any:
         plain = builder.asm(signature, f"mov.{kind} $0, $1;", f"={letter},{letter}", [plain], True)
         if not isinstance(stored, ir.PointerType):
             return plain
-        word = builder.addrspacecast(builder.inttoptr(plain, stored.pointee.as_pointer(1)), stored)
+        word = builder.addrspacecast(
+            builder.inttoptr(plain, stored.pointee.as_pointer(_GLOBAL_SPACE)), stored
+        )
     return word
 
 
 def _get_field(context: Any, builder: Any, kind: Any, lp: Any, name: str) -> Any:
     if name in State.__annotations__:
-        word = builder.load(_state_word(builder, lp, name))
-        return _widened(builder, apart(word, "state"))
+        word = apart(builder.load(_state_word(builder, kind, lp, name)), "state")
+        is_placed = getattr(word.type, "addrspace", 0)
+        return (
+            builder.addrspacecast(word, kind.field_type(name).llvm)
+            if is_placed
+            else _widened(builder, word)
+        )
     known = I64(kind.constants[name]) if name in kind.constants else None
     if name in Job.__annotations__:
         word = _job_word(builder, lp, name, _stored_as(name, is_for_gpu(builder)))
@@ -270,10 +329,12 @@ def _get_field(context: Any, builder: Any, kind: Any, lp: Any, name: str) -> Any
 
 def _field_setter(name: str) -> Any:
     def set_field(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        value = context.cast(builder, values[1], signature.args[1], _field_type(name))
-        if _stored_as(name, is_for_gpu(builder)) == I32:
-            value = builder.trunc(value, I32)
-        apart(builder.store(value, _state_word(builder, values[0], name)), "state")
+        kind, lp = signature.args[0], values[0]
+        value = context.cast(builder, values[1], signature.args[1], kind.field_type(name))
+        word = _state_word(builder, kind, lp, name)
+        if (stored := word.type.pointee) != value.type:
+            value = (builder.trunc if stored == I32 else builder.addrspacecast)(value, stored)
+        apart(builder.store(value, word), "state")
 
     return set_field
 
@@ -299,14 +360,24 @@ def opener(kind: Workspace) -> Operation:
     return Operation(lambda *_: (kind, lambda _, *parts: _make_workspace(kind, *parts)))
 
 
+def _stack_words(builder: Any, count: int) -> Any:
+    """Not zeroed, as Numba's are."""
+    with builder.goto_entry_block():
+        words = builder.alloca(ir.ArrayType(I64, count))
+    words.align = 16
+    return builder.bitcast(words, I8.as_pointer())
+
+
 def _make_workspace(kind: Workspace, builder: Any, *pointers: Any) -> Any:
     """`lp`, with its `State` and its live part's on the stack of the calling function."""
-    words = ir.ArrayType(I64, 2 * len(State.__annotations__))
-    state = busy = builder.bitcast(cgutils.alloca_once(builder, words), I8.as_pointer())
+    count = 2 * len(State.__annotations__)
+    state = busy = builder.bitcast(
+        cgutils.alloca_once(builder, ir.ArrayType(I64, count)), I8.as_pointer()
+    )
     if is_for_gpu(builder):  # an address that escapes keeps its object out of the few registers
-        builder.asm(ir.FunctionType(ir.VoidType(), [state.type]), "", "l", [state], True)
-        if not kind.spills_state:
-            busy = builder.bitcast(cgutils.alloca_once(builder, words), I8.as_pointer())
+        state = _stack_words(builder, count)
+        builder.asm(ir.FunctionType(ir.VoidType(), [state.type]), "", "l,~{memory}", [state], True)
+        busy = state if kind.spills_state else busy
     parts = *pointers, state, busy
     placed = (
         builder.addrspacecast(part, llvm) if llvm.addrspace else part
@@ -334,6 +405,12 @@ live_part, whole_of = _neighbour(1), _neighbour(-1)
 def state_words(lp: Any) -> tuple[Any, Emit]:
     """The lane's `State`, as an array of 64-bit integers."""
     return Pointer(types.int64), lambda _, builder, lp: _word(builder, lp, _STATE, 0, I64)
+
+
+@Operation
+def from_near(pointer: Any, index: Any) -> tuple[Any, Emit]:
+    """pointer[index:], for an index that fits in 32 bits."""
+    return pointer, lambda _, builder, base, at: pointer.near(builder, base, at)
 
 
 @Operation

@@ -6,10 +6,17 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from .arithmetic import elementwise, with_place
-from .memory import F64, I8, I32, I64, Pointer, call_llvm
+from .memory import (
+    F64,
+    I8,
+    I32,
+    I64,
+    SHARED_SPACE,
+    Pointer,
+    call_llvm,
+    pure_asm,
+)
 from .operation import Emit, Operation
-
-_SHARED_SPACE = 3
 
 
 def _register(name: str) -> Operation:
@@ -49,6 +56,16 @@ def sync_grid() -> tuple[Any, Emit]:
     return types.none, emit
 
 
+def _across_lanes(builder: Any, text: str, number: Any, *words: Any) -> Any:
+    """PTX that has the number as $1, and then the words."""
+    words = tuple(
+        I32(w.constant) if isinstance(w, ir.Constant) else builder.trunc(w, I32) for w in words
+    )
+    constraints = "=d,d" + "".join(",n" if isinstance(w, ir.Constant) else ",r" for w in words)
+    kind = ir.FunctionType(F64, [F64, *[I32] * len(words)])
+    return builder.asm(kind, text, constraints, [number, *words], True)
+
+
 @Operation
 def exchange(*arguments: Any) -> tuple[Any, Emit]:
     """(mask, number, distance): the number of the lane whose index differs by xor `distance`."""
@@ -59,31 +76,27 @@ shfl.sync.bfly.b32 %low, %low, $3, 31, $2;
 shfl.sync.bfly.b32 %high, %high, $3, 31, $2;
 mov.b64 $0, {%low, %high};
 }"""
-
-    def emit(context: Any, builder: Any, lanes: Any, value: Any, distance: Any) -> Any:
-        words = value, builder.trunc(lanes, I32), builder.trunc(distance, I32)
-        return builder.asm(ir.FunctionType(F64, [F64, I32, I32]), text, "=d,d,r,r", words, True)
-
-    return types.float64, emit
+    return types.float64, lambda _, b, mask, a, distance: _across_lanes(b, text, a, mask, distance)
 
 
 def _ranking(extreme: str, neutral: int) -> Operation:
-    """Of a whole warp's numbers, by their bits: first the upper halves, and then the lower."""
+    """(mask, number): of those lanes' numbers, by their bits; first the upper halves."""
     text = f"""{{
 .reg .b32 %low, %high, %top;
 .reg .pred %has_top;
 mov.b64 {{%low, %high}}, $1;
-redux.sync.{extreme}.s32 %top, %high, -1;
+redux.sync.{extreme}.s32 %top, %high, $2;
 setp.eq.s32 %has_top, %top, %high;
 selp.b32 %low, %low, {neutral}, %has_top;
-redux.sync.{extreme}.u32 %low, %low, -1;
+redux.sync.{extreme}.u32 %low, %low, $2;
 mov.b64 $0, {{%low, %top}};
 }}"""
-    kind = ir.FunctionType(F64, [F64])
-    return Operation(elementwise(lambda builder, a: builder.asm(kind, text, "=d,d", [a], True)))
+    return Operation(
+        lambda *_: (types.float64, lambda _, b, mask, a: _across_lanes(b, text, a, mask))
+    )
 
 
-warp_largest, warp_smallest = _ranking("max", 0), _ranking("min", -1)
+largest_of, smallest_of = _ranking("max", 0), _ranking("min", -1)
 
 
 @Operation
@@ -91,31 +104,38 @@ def ballot(mask: Any, condition: Any) -> tuple[Any, Emit]:
     """A bit for each lane of the mask in which the condition holds."""
 
     def emit(context: Any, builder: Any, lanes: Any, holds: Any) -> Any:
-        text = "{\n.reg .pred %holds;\nsetp.ne.u32 %holds, $1, 0;\n"
-        text += "vote.sync.ballot.b32 $0, %holds, $2;\n}"
-        kind, words = (
-            ir.FunctionType(I32, [I32] * 2),
-            [builder.zext(holds, I32), builder.trunc(lanes, I32)],
-        )
-        return builder.zext(builder.asm(kind, text, "=r,r,r", words, True), I64)
+        name, mask = "llvm.nvvm.vote.ballot.sync", builder.trunc(lanes, I32)
+        return builder.sext(call_llvm(builder, name, I32, mask, holds), I64)
 
     return types.int64, emit
 
 
-@Operation
-def top_bit(bits: Any) -> tuple[Any, Emit]:
-    """Of the lower 32: its place, and the others."""
-    result = types.UniTuple(types.int64, 2)
-
+def _on_word(text: str) -> Operation:
     def emit(context: Any, builder: Any, value: Any) -> Any:
-        value = builder.trunc(value, I32)
-        place = builder.asm(
-            ir.FunctionType(I32, [I32]), "bfind.u32 $0, $1;", "=r,r", [value], False
-        )
-        rest = builder.xor(value, builder.shl(I32(1), place))
-        return context.make_tuple(
-            builder, result, [builder.sext(place, I64), builder.zext(rest, I64)]
-        )
+        return builder.sext(pure_asm(builder, I32, text, builder.trunc(value, I32)), I64)
+
+    return Operation(lambda bits: (types.int64, emit))
+
+
+_TOP_BIT = "bfind.u32 $0, $1;"  # -1 if there is none
+top_bit, bit_count = _on_word(_TOP_BIT), _on_word("popc.b32 $0, $1;")  # of the lower 32
+
+
+@Operation
+def as_word(bits: Any) -> tuple[Any, Emit]:
+    return types.int32, lambda _, builder, value: builder.trunc(value, I32)
+
+
+@Operation
+def take_top_bit(word: Any, first: Any) -> tuple[Any, Emit]:
+    """Its place, if bit 0 has the place `first`, and the word without it."""
+    result = types.Tuple((types.int64, types.int32))
+
+    def emit(context: Any, builder: Any, bits: Any, start: Any) -> Any:
+        place = pure_asm(builder, I32, _TOP_BIT, bits)
+        rest = pure_asm(builder, I32, "bfi.b32 $0, 0, $1, $2, 1;", bits, place)
+        place = builder.add(builder.trunc(start, I32), place, flags=["nsw"])
+        return context.make_tuple(builder, result, [builder.sext(place, I64), rest])
 
     return result, emit
 
@@ -159,18 +179,21 @@ def shared_bytes(builder: Any) -> Any:
     """The start of the block's dynamic shared memory."""
     memory = builder.module.globals.get("shared")
     if memory is None:
-        memory = ir.GlobalVariable(builder.module, ir.ArrayType(I8, 0), "shared", _SHARED_SPACE)
+        memory = ir.GlobalVariable(builder.module, ir.ArrayType(I8, 0), "shared", SHARED_SPACE)
         memory.linkage, memory.align = "external", 16
     return builder.gep(memory, [I32(0), I32(0)])
 
 
-def _shared_as(element: Any, llvm: ir.Type) -> Operation:
+def _shared_as(kind: Pointer) -> Operation:
     def emit(context: Any, builder: Any) -> Any:
         generic = builder.addrspacecast(shared_bytes(builder), I8.as_pointer())
-        return builder.bitcast(generic, llvm.as_pointer())
+        return builder.bitcast(generic, kind.llvm)
 
-    return Operation(lambda: (Pointer(element), emit))
+    return Operation(lambda: (kind, emit))
 
 
-shared_memory = _shared_as(types.int8, I8)
-shared_floats, shared_longs = _shared_as(types.float64, F64), _shared_as(types.int64, I64)
+shared_memory = _shared_as(
+    Pointer(types.int8)
+)  # of a type that global memory may take the place of
+shared_floats = _shared_as(Pointer(types.float64, space=SHARED_SPACE))
+shared_longs = _shared_as(Pointer(types.int64, space=SHARED_SPACE))

@@ -40,6 +40,10 @@ def sync() -> None:
     """Wait for all lanes, and make their writes visible to each other."""
 
 
+def rejoin(lp: LP) -> None:
+    """Wait for the teams that share this one's instructions, of which each must come here."""
+
+
 def increment(counter: Longs) -> None:
     """Add one to counter[0], which other teams share."""
     counter[0] += 1
@@ -204,6 +208,11 @@ def anywhere(condition: Pack) -> bool:
     return bool(np.any(condition))
 
 
+def is_needed(condition: Pack) -> bool:
+    """Likewise, for work so short that only a lane with a single place gains by skipping it."""
+    return True
+
+
 def key(score: Pack, index: Index) -> Pack:
     """A positive score, with its place in its last bits: of near ties the first is the largest."""
     places = np.arange(index.start, index.stop)
@@ -332,6 +341,11 @@ def rank_one(
     _matrix(matrix, stride, height, width)[...] += np.outer(factor * u[:height], v[:width])
 
 
+def copy(out: Floats, source: Floats, count: int) -> None:
+    """Of whole packs."""
+    out[:count] = source[:count]
+
+
 def transpose(
     out: Floats, out_stride: int, matrix: Floats, stride: int, height: int, width: int
 ) -> None:
@@ -350,14 +364,14 @@ def eliminate(
     cleared: int,
     backwards: bool,
 ) -> None:
-    """Where u is not zero, column `cleared` = 0. Then products = uᵀ matrix, and matrix -= u vᵀ.
+    """products = uᵀ matrix. Then column `cleared`, which holds u, = 0, and matrix -= u vᵀ.
 
     Going `backwards` every other time begins with the part that is still in a cache.
     """
     changed = np.flatnonzero(u[:height])
     whole = _matrix(matrix, stride, height, width)
-    whole[changed, cleared] = 0.0
     products[:width] = u[changed] @ whole[changed]
+    whole[changed, cleared] = 0.0
     whole[changed] -= np.outer(u[changed], v[:width])
 
 

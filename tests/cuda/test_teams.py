@@ -40,7 +40,7 @@ def test_team_conforms(variant, team, model):
         for problem in (
             shared,
             rescaled(rng, shared[:5], 6),
-            dense(rng, *((11, 13) if team == "tile" else (37, 35)), 2),
+            dense(rng, *((11, 13) if team in ("quad", "tile") else (37, 35)), 2),
         ):
             result = solve_and_check(problem, "cuda", inverse=variant.inverse)
             solve_and_check(problem, "cuda", inverse=variant.inverse, basis=result.basis[::-1])
@@ -50,6 +50,7 @@ def test_team_conforms(variant, team, model):
 @pytest.mark.parametrize(
     ("model", "size", "team"),
     [
+        (LARGE, (5, 5), "tableau_quad"),
         (SMALL, (5, 5), "tableau_tile"),
         (LARGE, (27, 29), "tableau_warp"),
         (SMALL, (27, 29), "tableau_split_warp"),
@@ -75,9 +76,18 @@ def test_dense_250_on_the_grid_pauses_and_resumes():
     )
 
 
-def test_instruction_budget():
-    found = gpu_counts.emulate("dense-20")
-    assert found["instructions"] <= 480_000 and found["issues"] <= 19_500
+@pytest.mark.parametrize(
+    ("name", "instructions", "issues"),
+    [("dense-5", 19_000, 2_050), ("dense-20", 360_000, 17_300), ("lands", 16_800, 1_150)],
+)
+def test_instruction_budget(name, instructions, issues):
+    found = gpu_counts.emulate(name)
+    assert found["instructions"] <= instructions and found["issues"] <= issues
+
+
+def test_a_workspace_beyond_32_bit_indices_is_refused():
+    with emulated_cuda(), pytest.raises(ValueError, match="Use the default inverse"):
+        gs.solve(gs.Problem([1.0], np.ones((50_000, 1))), "cuda", inverse="explicit")
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ COMPARISONS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": "
 COMPARISONS |= {"lo": "<", "ls": "<=", "hi": ">", "hs": ">="}
 ROUNDINGS = {"rzi": "trunc", "rmi": "floor", "rpi": "ceil", "rni": "nearbyint"}
 
-# Opcode, with its type last, and the value of its result from its operands a, b and c.
+# Opcode, with its type last, and the value of its result from its operands a to d.
 EXPRESSIONS = {
     rf"mov\.({NUMBER}|pred)": "{a}",
     rf"add(?:\.rn)?\.({NUMBER})": "{a} + {b}",
@@ -31,6 +31,8 @@ EXPRESSIONS = {
     rf"xor\.({INTEGER}|pred)": "{a} ^ {b}",
     rf"not\.({INTEGER})": "~{a}",
     r"bfind\.(u32)": "{a} ? 31 - __builtin_clz({a}) : -1",
+    r"popc\.(b32)": "__builtin_popcount({a})",
+    r"bfi\.(b32)": "insert_bits({a}, {b}, {c}, {d})",
     r"not\.(pred)": "!{a}",
     r"fma\.rn\.(f64)": "fma({a}, {b}, {c})",
     r"rcp\.rn\.(f64)": "1.0 / {a}",
@@ -201,7 +203,7 @@ def statement(opcode, operands, line):
     for pattern, template in EXPRESSIONS.items():
         if match := re.fullmatch(pattern, opcode):
             target, *sources = (operand(text, match[1]) for text in operands)
-            return f"{target} = {template.format(**dict(zip('abc', sources, strict=False)))};"
+            return f"{target} = {template.format(**dict(zip('abcd', sources, strict=False)))};"
     for pattern, translate in STATEMENTS.items():
         if match := re.fullmatch(pattern, opcode):
             return translate(match, operands, line)

@@ -28,4 +28,8 @@ u32 shuffle_xor(u32 value, u32 distance, u32 mask, int line);
 u32 ballot(u32 holds, u32 mask, int line);
 u32 redux(u32 value, u32 flip, u32 mask, int line);
 
+static inline u32 insert_bits(u32 field, u32 word, u32 start, u32 length) {
+    u32 mask = (start &= 255) < 32 ? ((1ull << length) - 1) << start : 0;
+    return (word & ~mask) | (field << start % 32 & mask);
+}
 static inline f64 upper_half(f64 a) { return (Register){.u64 = (Register){.f64 = a}.u64 >> 32 << 32}.f64; }

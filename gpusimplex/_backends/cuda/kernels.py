@@ -12,7 +12,7 @@ from .. import cache
 
 PTX_CAPABILITY = 75  # one compile serves every later architecture
 _REDUX_CAPABILITY = 80  # before which a warp's reduction of integers has to be spelled out
-_REDUX = re.compile(r"redux\.sync\.(\S+) (%\w+), (%\w+), -1;")
+_REDUX = re.compile(r"redux\.sync\.(\S+) (%\w+), (%\w+), (\S+);")
 _TOOLS = (
     "numba",
     "numba-cuda",
@@ -54,15 +54,15 @@ def ptx(variant: Variant, team: Team, capability: int = PTX_CAPABILITY) -> str:
     text = cache.fetch(f"ptx{base}-{variant}-{team.name}", str(tool_versions()), build).decode()
     if capability >= _REDUX_CAPABILITY:
         return text.replace(f".target sm_{base}", f".target sm_{_REDUX_CAPABILITY}")
-    return _REDUX.sub(_as_shuffles, text)
+    return _REDUX.sub(lambda redux: _as_shuffles(*redux.groups(), lanes=team.lanes), text)
 
 
-def _as_shuffles(redux: re.Match[str]) -> str:
-    operation, target, source = redux.groups()
+def _as_shuffles(operation: str, target: str, source: str, mask: str, *, lanes: int) -> str:
     steps = (
-        f"shfl.sync.bfly.b32 %other, {target}, {distance}, 31, -1;\n"
+        f"shfl.sync.bfly.b32 %other, {target}, {distance}, 31, {mask};\n"
         f"{operation} {target}, {target}, %other;\n"
         for distance in (16, 8, 4, 2, 1)
+        if distance < lanes
     )
     return f"{{\n.reg .b32 %other;\nmov.b32 {target}, {source};\n{''.join(steps)} }}"
 

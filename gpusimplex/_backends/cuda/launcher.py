@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._data.arrays import Array, is_on_device, to_device, to_host
+from ..._data.size import TooLargeError, gigabytes
 from ..._engine.task import Task
 from ...kernels import codes
 from ...kernels.layout import HOT
@@ -16,6 +17,7 @@ _LAUNCH_NANOSECONDS = 2e7  # of one CPU core's work, per SM
 # Pivots × entries of A, after which a wide team pauses.
 _ENTRIES_PER_LAUNCH = {GRID: 2e9, SPLIT_BLOCK: 2e7}
 _MOST_PIVOTS_PER_LAUNCH = 500
+_MOST_WORKSPACE_BYTES = 8 << 31  # an index has 32 bits
 _PAUSING_ENTRIES = 200 * 200  # of A, from which one LP may outlast a block's launch
 
 
@@ -24,6 +26,11 @@ class Launcher:
         """Allocates for launches of up to `most_lps` LPs, on the current device and stream."""
         cupy, (m, n) = gpu.cupy, task.live_size or task.size
         self.task, self.plan = task, gpu.plan(task)
+        if self.plan.layout.bytes >= _MOST_WORKSPACE_BYTES:
+            raise TooLargeError(
+                f"an LP of {m:,} × {n:,} needs {gigabytes(self.plan.layout.bytes)} with this "
+                "inverse, more than a GPU's kernel can index. Use the default inverse."
+            )
         team, resident = self.plan.team, gpu.resident_blocks(task.variant, self.plan)
         self._kernel, self._settings = gpu.kernel(task.variant, team), dict[str, int]()
         if team == GRID:

@@ -11,12 +11,15 @@ from ...kernels.targets.cuda_teams import (
     HEADER_BYTES,
     ONE_BLOCK,
     ONE_WARP,
+    QUAD,
     SPLIT_BLOCK,
     SPLIT_WARP,
     TILE,
+    WARP,
     Team,
 )
 from ..estimate import GRID_ENTRIES, WARP_ENTRIES
+from ..host import TABLEAU
 
 _TINY = 12  # rows and columns, up to which a warp would be mostly idle
 _WARPS = 16  # per SM, which is all that their registers allow
@@ -58,6 +61,8 @@ def choose_team(task: Task, limits: Mapping[str, int]) -> Team:
         room = limits["MaxSharedMemoryPerMultiprocessor"] // warps - _RESERVED_BYTES
         return place(team, task, limits).shared_bytes <= min(room, _block_room(limits))
 
+    if task.variant == TABLEAU and fits(QUAD, _WARPS):
+        return QUAD
     if max(m, n) <= _TINY and fits(TILE, _WARPS // 2):
         return TILE
     # Shared bases are found by the kernel that will use them, which saves compiling another.
@@ -72,8 +77,9 @@ def choose_team(task: Task, limits: Mapping[str, int]) -> Team:
 
 def place(team: Team, task: Task, limits: Mapping[str, int]) -> Plan:
     layout = task.plan(1, team.shared_tiers)
-    if team == TILE:  # two tiles make half a warp, and should fall in opposite halves of the banks
-        return Plan(team, layout, _round_up(layout.ends[WARM] - 64, 128) + 64)
+    if team.lanes < WARP:  # the tiles of half a warp should fall in different parts of the banks
+        part = 8 * team.lanes
+        return Plan(team, layout, _round_up(layout.ends[WARM] - part, 2 * part) + part)
     if team.shared_tiers:
         return Plan(team, layout, layout.ends[team.shared_tiers - 1])
     room = 0 if team == GRID else _block_room(limits) - HEADER_BYTES
