@@ -177,6 +177,8 @@ def take_members(array: Array, core: int, batch_shape: tuple[int, ...], flat: An
     """The members at the given flat positions of the batch, along one axis; shared data as is."""
     if not (own := array.shape[: array.ndim - core]):
         return array
+    if len(own) == 1 and own == batch_shape and type(array) is np.ndarray:
+        return array[flat]
     places = np.unravel_index(flat, batch_shape)[len(batch_shape) - len(own) :]
     with device_of(array):
         return array[tuple(place % extent for place, extent in zip(places, own, strict=True))]

@@ -46,7 +46,10 @@ class Patched:
     @property
     def shape(self) -> tuple[int, ...]:
         batches = self.base.shape[: -self.core], self.index.shape[:-1], self.values.shape[:-1]
-        return np.broadcast_shapes(*batches) + self.core_shape
+        distinct = set(batches) - {()} or {()}  # NumPy takes a while over even equal shapes
+        return (
+            distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
+        ) + self.core_shape
 
     @property
     def ndim(self) -> int:

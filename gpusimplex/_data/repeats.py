@@ -15,7 +15,9 @@ def without_repeats(A: np.ndarray, most_columns: int) -> np.ndarray | Patched:
     sample = flat[:: -(-len(flat) // _SAMPLE)]
     if (sample[-1] != sample[0]).reshape(m, n).any(axis=0).sum() > 2 * most_columns:
         return A
-    base = np.sort(sample, axis=0)[len(sample) // 2]
+    varies = (sample != sample[0]).any(axis=0)
+    base = sample[0].copy()
+    base[varies] = np.sort(sample[:, varies], axis=0)[len(sample) // 2]
     if not np.isfinite(base).all():
         return A
     found, step = [], max(1, _ENTRIES_AT_ONCE // (m * n))

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.arrays import Array, is_on_device, take_members
 from .._data.entries import Patched
 from .._data.fields import BOUNDS, CORE_AXES
+from ..kernels.codes import INFINITE_BOUND
 from .task import Task
 
 LANES = 8  # members in a block, and so the fewest in a job
@@ -39,13 +40,19 @@ class FitJob:
         sources = tuple((take_members(a, 1, self.batch_shape, flat), at) for a, at in self.sources)
         return replace(self, batch_shape=flat.shape, sources=sources, fields=dict(self.fields))
 
-    def data_of(self, flat: np.ndarray) -> np.ndarray:
-        """What `Block.data` holds for each of those members."""
-        data = np.tile(self.base, (len(flat), 1))
+    def survey(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What `Block.data` holds for the first of those members, and the mean finite size of
+        what varies among them; NaN for the rest."""
+        first, sizes = self.base.copy(), np.full(len(self.base), np.nan)
         for values, place in self.subset(flat).sources:
-            data[:, place : place + values.shape[-1]] = values
-        data[:, self.fields["entry_place"]] = data[:, self.fields["entry_from"]]
-        return data
+            values = np.atleast_2d(values)
+            varying = np.flatnonzero((values != values[0]).any(axis=0))
+            own = np.abs(values[:, varying])
+            sizes[place + varying] = np.where(own < INFINITE_BOUND, own, 0.0).mean(axis=0)
+            first[place : place + values.shape[-1]] = values[0]
+        for data in first, sizes:
+            data[self.fields["entry_place"]] = data[self.fields["entry_from"]]
+        return first, sizes
 
 
 def is_readable(task: Task) -> bool:

@@ -6,14 +6,14 @@ lean pass finds for the members that miss.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter
 
 import numpy as np
 
 from .._data.fields import BOUNDS
 from ..kernels import codes
 from .fit_job import FitJob, fit_job, is_readable, shared_part
-from .interface import Backend, Fitter, open_untimed
+from .interface import Backend, Fitter, has_fit, open_untimed
 from .monitor import Monitor
 from .pool import Pool
 from .sharing import spread_over
@@ -36,7 +36,7 @@ def with_fitted(task: Task, backend: Backend, monitor: Monitor) -> Task:
     are_distinct = task.settings["shared_count"] == seeds > 1
     if are_distinct and seeds**2 * _MEMBERS_PER_BASIS > task.count:  # see `_likely_count`
         return task
-    if not isinstance(backend, Fitter):
+    if not has_fit(backend):
         return task
     monitor.note("finding bases that fit")
     job = _learn(task, lean, backend, monitor)
@@ -62,17 +62,17 @@ def settled(task: Task, outputs: dict[str, np.ndarray], by_pivots: bool) -> Task
 def _learn(task: Task, lean: float, backend: Fitter, monitor: Monitor) -> FitJob | None:
     plain, quiet = fit_job(task), monitor.without_progress()
     missed = spread_over(task, 0, first_size := int(np.clip(task.count // 100, *_FIRST_SAMPLE)))
-    pool = Pool(plain, shared_part(task), plain.data_of(missed))
+    pool = Pool(plain, shared_part(task), missed)
     if _LEAST_GAIN * pool.nanoseconds_per_lp() > lean:
         return None
     taken = first_size
     while True:
-        answers, bases = _solve(task, missed, pool, backend, quiet)
-        if taken == first_size and _likely_count(bases, taken) * _MEMBERS_PER_BASIS > task.count:
+        answers, counts, bases = _solve(task, missed, pool, backend, quiet)
+        if taken == first_size and _likely_count(counts, taken) * _MEMBERS_PER_BASIS > task.count:
             return None
         # A basis must save the members that it stands for the time that it takes to add.
         least = pool.nanoseconds_per_basis() / lean * taken / task.count
-        pool.add(answers, {key: found[0] for key, found in bases.items() if len(found) > least})
+        pool.add(answers, {key: bases[key] for key, count in counts.items() if count > least})
         if not len(pool) or monitor.is_late():
             return None
         job = pool.job()
@@ -91,17 +91,16 @@ def _learn(task: Task, lean: float, backend: Fitter, monitor: Monitor) -> FitJob
 
 def _solve(
     task: Task, members: np.ndarray, pool: Pool, backend: Backend, monitor: Monitor
-) -> tuple[dict[str, np.ndarray], dict[bytes, list[int]]]:
-    """By the lean pass: their answers, and for each optimal basis those that have it."""
+) -> tuple[dict[str, np.ndarray], Counter[bytes], dict[bytes, int]]:
+    """By the lean pass: their answers; for each optimal basis how many have it, and one of them."""
     subset = task.subset(members).but(wanted=pool.needs)
     (answers,) = backend.run([open_untimed(backend, subset, monitor)], monitor)
-    keys, bases = pool.keys(answers["basis"]), defaultdict(list)
-    for member in np.flatnonzero(answers["status"] == codes.OPTIMAL).tolist():
-        bases[keys[member]].append(member)
-    return answers, bases
+    optimal = np.flatnonzero(answers["status"] == codes.OPTIMAL)
+    keys = pool.keys(answers["basis"][optimal])
+    return answers, Counter(keys), dict(zip(keys, optimal.tolist(), strict=True))
 
 
-def _likely_count(bases: dict[bytes, list[int]], sampled: int) -> float:
+def _likely_count(counts: Counter[bytes], sampled: int) -> float:
     """Of the bases in the batch, by how many pairs of a sample share one."""
-    pairs = sum(len(found) * (len(found) - 1) for found in bases.values())
+    pairs = sum(count * (count - 1) for count in counts.values())
     return sampled**2 / pairs if pairs else math.inf

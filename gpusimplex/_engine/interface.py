@@ -1,7 +1,7 @@
 """What the engine needs from a place where kernels run."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeGuard
 
 from .._data.arrays import Array
 from ..kernels.compilers.specialise import Variant
@@ -56,12 +56,15 @@ class Backend(Protocol):
         """Solve every LP of each session, into new output arrays."""
 
 
-@runtime_checkable
 class Fitter(Backend, Protocol):
     """A backend that has the fit pass."""
 
     def fit(self, job: FitJob, outputs: dict[str, Array], monitor: Monitor) -> None:
         """Fill in the outputs of the members that it settles. The others are RUNNING."""
+
+
+def has_fit(backend: Backend) -> TypeGuard[Fitter]:
+    return hasattr(backend, "fit")
 
 
 def open_untimed(backend: Backend, task: Task, monitor: Monitor) -> Session:

@@ -3,6 +3,7 @@
 import math
 import mmap
 import os
+import weakref
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -13,14 +14,34 @@ from .._data.size import TooLargeError, gigabytes
 
 _HUGE_PAGE = 2 << 20
 _LARGE = 1 << 19  # bytes, from which one huge page is quicker to touch than the small ones
+_MOST_IDLE_BYTES = 64 << 20
+
+_idle: dict[int, memoryview] = {}  # the oldest first
 
 
 def for_filling(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """As `np.empty`. NumPy asks for huge pages from two on, and they must be aligned."""
+    """As `np.empty`. NumPy asks for huge pages from two on, and they must be aligned.
+
+    Fresh pages can cost a fifth of a call, so those of a result that was dropped are used again.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _LARGE:
         return np.empty(shape, dtype)
-    return _on_huge_page(shape, dtype, np.empty((size // _HUGE_PAGE + 2) * _HUGE_PAGE, np.uint8))
+    length = (size // _HUGE_PAGE + 2) * _HUGE_PAGE
+    fitting = (_idle.pop(key, None) for key, room in list(_idle.items()) if len(room) == length)
+    room = next(filter(None, fitting), None) or np.empty(length, np.uint8).data
+    lease = np.frombuffer(room, np.uint8)  # the base of every view, and so the last to go
+    weakref.finalize(lease, _keep_idle, room)
+    return _on_huge_page(shape, dtype, lease)
+
+
+def _keep_idle(room: memoryview) -> None:
+    """Without a lock, since the collector may call this at any moment."""
+    if len(room) <= _MOST_IDLE_BYTES:
+        _idle[id(room)] = room
+    rooms = list(_idle.items())
+    while sum(len(kept) for _, kept in rooms) > _MOST_IDLE_BYTES:
+        _idle.pop(rooms.pop(0)[0], None)
 
 
 def untouched_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:

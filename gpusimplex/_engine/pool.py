@@ -23,14 +23,14 @@ _MOST_ENTRIES = 1 << 22  # of the tables that are built at once
 
 class Pool:
     def __init__(self, job: FitJob, A: np.ndarray, sample: np.ndarray) -> None:
-        """`sample` is of the members' data. A datum that it shows constant is taken to be so."""
+        """A datum that is constant among the members of the `sample` is taken to be so."""
         self._job, self._A, self._costs_vary = job, A, not job.fields["bounds_vary"]
-        given = sample[:, : job.places["primal"]]
-        self.features = np.flatnonzero((given != given[0]).any(axis=0))
-        finite = np.where(np.abs(given) < codes.INFINITE_BOUND, given, 0.0)
-        self._sizes = np.append(np.abs(finite[:, self.features]).mean(axis=0), 1.0)
-        self._constants = finite[0].copy()
-        self._constants[self.features] = 0.0
+        given, sizes = (data[: job.places["primal"]] for data in job.survey(sample))
+        self.features = np.flatnonzero(~np.isnan(sizes))
+        self._sizes = np.append(sizes[self.features], 1.0)
+        self._constants = np.where(
+            np.isnan(sizes) & (np.abs(given) < codes.INFINITE_BOUND), given, 0.0
+        )
         self._parts: list[dict[str, np.ndarray]] = []
         self._known: set[bytes] = set()
         m, n = A.shape
@@ -40,7 +40,7 @@ class Pool:
             self._entries_per_basis += m * len(self._sizes)
         self._slots = np.append(np.arange(n), job.fields["first_basic"] + np.arange(m))
         lower, upper = (job.places[f"given_{side}"] + self._slots for side in ("lower", "upper"))
-        self._is_fixed = as_bounds(given[0, lower]) == as_bounds(given[0, upper])
+        self._is_fixed = as_bounds(given[lower]) == as_bounds(given[upper])
 
     def nanoseconds_per_lp(self) -> float:
         """A rough figure for the pass."""

@@ -25,6 +25,7 @@ class Restriction:
         self._fields = ("c", "lower", "upper") if self.is_wide else ("row_lower", "row_upper")
         self._is_out = np.ones(max(m, n), bool)
         self.lines = np.zeros(0, int)  # in the order of their joining
+        self.resting_basis = np.repeat(np.array([codes.AT_LOWER, codes.BASIC], np.int8), [n, m])
         self.add(self._essential_lines())
 
     def _essential_lines(self) -> np.ndarray:
@@ -50,10 +51,6 @@ class Restriction:
         m, n = self._task.size
         columns, rows = (self.lines, np.arange(m)) if self.is_wide else (np.arange(n), self.lines)
         return np.append(columns, n + rows)
-
-    def resting_basis(self) -> np.ndarray:
-        m, n = self._task.size
-        return np.repeat(np.array([codes.AT_LOWER, codes.BASIC], np.int8), [n, m])
 
     def task(self, members: np.ndarray, basis: np.ndarray | None) -> Task:
         whole, fields = self._task, dict[str, Any]()

@@ -1,7 +1,8 @@
 """A working set for a batch of very wide or very tall LPs: the lines that some member needs.
 
-Members are solved on those alone. Each then adds the line that it violates most, if there is one,
-and goes on in the next round. The fit pass confirms the answers on the whole LPs.
+Members are solved on those alone, and the fit pass confirms the answers on the whole LPs. The set
+is found in rounds, by a sample and then by the members that miss: each adds the line that it
+violates most, and goes on in the next round.
 """
 
 from collections.abc import Callable
@@ -10,11 +11,11 @@ import numpy as np
 
 from ..kernels import codes
 from . import fitting, sharing
-from .fit_job import FitJob, fit_job
-from .interface import Backend, Fitter, Session, open_untimed
+from .fit_job import LANES, FitJob, fit_job
+from .interface import Backend, Fitter, Session, has_fit, open_untimed
 from .monitor import Monitor
 from .restriction import Restriction
-from .task import Task
+from .task import SELDOM_WRITTEN, Task
 
 _LEAST_LINES, _LEAST_ASPECT = 256, 16
 _LEAST_NANOSECONDS = 2e7  # of the whole batch, by a task's rough figure
@@ -37,7 +38,7 @@ def with_confirmed(task: Task, backend: Backend, monitor: Monitor, opener: Opene
     is_unlimited = monitor.options.max_iterations is None
     if not (is_lopsided and is_many and is_unlimited and fitting.may_fit(task, monitor)):
         return task
-    if not isinstance(backend, Fitter):
+    if not has_fit(backend):
         return task
     monitor.note("finding a working set")
     rounds = _Rounds(task, backend, monitor.without_progress(), opener)
@@ -60,11 +61,11 @@ class _Rounds:
         )
         session = open_untimed(self._backend, one, self._monitor)
         self._start = self._backend.run([session], self._monitor)[0]["basis"][0]
-        is_needed = self._start != part.resting_basis()
+        is_needed = self._start != part.resting_basis
         part.add(np.flatnonzero(is_needed[:n] if part.is_wide else is_needed[n:]))
         if not 0 < len(part.lines) <= _SAMPLE_SHARE * max(m, n):
             return False
-        answers = self._solve(sample, _SAMPLE_SHARE)
+        answers = self._in_rounds(sample, self._solve(sample), _SAMPLE_SHARE)
         return bool(np.mean(answers["status"] == codes.OPTIMAL) > 0.75)
 
     def confirmed(self) -> Answers:
@@ -73,50 +74,63 @@ class _Rounds:
         flat = {
             name: outputs[name].reshape(task.count, *core)
             for name, (core, _) in task.outputs.items()
+            if name not in SELDOM_WRITTEN
         }
         slices = -(-task.count * max(task.size) // _ENTRIES_AT_ONCE)
         for members in np.array_split(np.arange(task.count), min(slices, task.count // _SAMPLE[0])):
-            answers = self._solve(members, _MOST_SHARE)
             own = {name: array[members[0] : members[-1] + 1] for name, array in flat.items()}
-            self._backend.fit(self._with_answers(job.subset(members), answers), own, self._monitor)
-            if "iterations" in own:
-                own["iterations"][...] = answers["iterations"]
-            if "basis" in own:
-                own["basis"][:, self._part.variables()] = answers["basis"]
+            self._confirm(job.subset(members), answers := self._solve(members), own)
+            if len(missed := np.flatnonzero(own["status"] != codes.OPTIMAL)):
+                missed = np.resize(missed, max(len(missed), LANES))
+                answers = {name: array[missed] for name, array in answers.items()}
+                answers = self._in_rounds(members[missed], answers, _MOST_SHARE)
+                again = {name: array[missed] for name, array in own.items()}
+                self._confirm(job.subset(members[missed]), answers, again)
+                for name, array in again.items():
+                    own[name][missed] = array
         return outputs
 
-    def _with_answers(self, job: FitJob, answers: Answers) -> FitJob:
+    def _confirm(self, job: FitJob, answers: Answers, outputs: Answers) -> None:
         n, variables = self._task.size[1], self._part.variables()
-        job.fields.update(points_vary=1, states=self._part.resting_basis())
+        job.fields.update(points_vary=1, states=self._part.resting_basis)
         job = job.with_source(answers["x"], job.places["primal"] + variables[variables < n])
         first_row = job.places["dual"] + job.fields["first_basic"] - n
-        return job.with_source(answers["row_duals"], first_row + variables[variables >= n])
+        job = job.with_source(answers["row_duals"], first_row + variables[variables >= n])
+        self._backend.fit(job, outputs, self._monitor)
+        if "iterations" in outputs:
+            outputs["iterations"][...] = answers["iterations"]
+        if "basis" in outputs:
+            outputs["basis"][:, variables] = answers["basis"]
 
-    def _solve(self, members: np.ndarray, most_share: float) -> Answers:
-        """On the set as it ends. A member that still violates a line then is not OPTIMAL."""
+    def _solve(self, members: np.ndarray, basis: np.ndarray | None = None) -> Answers:
+        """On the set as it is. Where A is shared, they find shared bases of their own."""
+        if basis is None and self._task.varies("A"):
+            basis = self._start[self._part.variables()]
+        session = self._open(self._part.task(members, basis), self._backend, self._monitor)
+        (answers,) = self._backend.run([session], self._monitor)
+        answers["status"] %= codes.IN_DOUBT
+        return answers
+
+    def _in_rounds(self, members: np.ndarray, answers: Answers, most_share: float) -> Answers:
+        """From those, to answers on the set as it ends. One that violates a line is RUNNING."""
         part, rounds, left = self._part, [], np.arange(len(members))
-        # Where A is shared, the restricted batch finds shared bases of its own.
-        basis = self._start[part.variables()] if self._task.varies("A") else None
         while True:
-            session = self._open(part.task(members[left], basis), self._backend, self._monitor)
-            (answers,) = self._backend.run([session], self._monitor)
-            answers["status"] %= codes.IN_DOUBT
             rounds.append((left, answers))
             lines = part.most_violated(members[left], answers)
             answers["status"][is_violating := lines >= 0] = codes.RUNNING
-            has_room = len(part.lines) + len(set(lines.tolist())) <= most_share * max(
-                self._task.size
-            )
+            most = most_share * max(self._task.size)
+            has_room = len(part.lines) + len(set(lines.tolist())) <= most
             is_over = len(rounds) == _MOST_ROUNDS or self._monitor.is_late()
             if is_over or not (has_room and is_violating.any()):
                 return self._merged(rounds)
             part.add(lines[is_violating])
-            left, basis = left[is_violating], self._padded_basis(answers["basis"][is_violating])
+            left = left[is_violating]
+            answers = self._solve(members[left], self._padded_basis(answers["basis"][is_violating]))
 
     def _padded_basis(self, basis: np.ndarray) -> np.ndarray:
         """For the lines that have joined since it was found."""
         variables, m = self._part.variables(), self._task.size[0]
-        padded = np.tile(self._part.resting_basis()[variables], (len(basis), 1))
+        padded = np.tile(self._part.resting_basis[variables], (len(basis), 1))
         split = basis.shape[1] - m * self._part.is_wide
         padded[:, :split] = basis[:, :split]
         padded[:, padded.shape[1] - m * self._part.is_wide :] = basis[:, split:]
