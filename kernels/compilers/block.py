@@ -6,7 +6,8 @@ from numba.core import types
 
 from ..fit.block import BLOCK_WORDS, Block, OnePack, Packs
 from ..targets.arithmetic import NUMBERS
-from ..targets.memory import I64, Plain, Pointer, numba_type
+from ..targets.fields import numba_type
+from ..targets.memory import I64, Plain, Pointer
 from .frontend import Frontend
 
 

@@ -22,7 +22,7 @@ from .. import driver
 from ..codes import STOP
 from ..fit import driver as fit_driver
 from ..fit.block import Block
-from ..targets import memory, simd
+from ..targets import fields, memory, simd
 from ..targets.arithmetic import BUILTINS, WIDTH
 from ..targets.operation import Emit
 from ..workspace import Bytes
@@ -33,7 +33,7 @@ from .specialise import Variant, specialise
 _BYTES = memory.Pointer(types.int8)
 
 
-_open_workspace = memory.opener(memory.Workspace())
+_open_workspace = fields.opener(fields.Workspace())
 
 
 def _solve_range(job: Bytes, workspace: Bytes, first: int, last: int) -> None:
@@ -61,6 +61,7 @@ _ENTRIES: dict[bool, tuple[Any, str, tuple[Any, ...]]] = {
 def _frontend() -> Frontend:
     frontend = Frontend(cpu_target.typing_context, cpu_target.target_context, templates, imputils)
     memory.declare(frontend)
+    fields.declare(frontend)
     simd.declare(frontend)
     block.declare(frontend)
     frontend.install()
@@ -140,8 +141,8 @@ def _lowered(variant: Variant) -> tuple[bytes, str]:
     """Its bitcode, and the name of its entry."""
     collector = _Collector(_frontend())
     convert = collector.frontend.converter(collector.compile_function)
-    kind = memory.Workspace(one_pack=WIDTH * variant.one_pack)
-    constants = BUILTINS | {"_open_workspace": memory.opener(kind)}
+    kind = fields.Workspace(one_pack=WIDTH * variant.one_pack)
+    constants = BUILTINS | {"_open_workspace": fields.opener(kind)}
     source, team, pointers = _ENTRIES[variant.fit]
     entry = specialise(source, variant, team, constants, convert).function
     result = collector.lower(entry, (*pointers, types.int64, types.int64))

@@ -24,7 +24,7 @@ from numba.cuda.cudadrv.nvvm import NVVM
 from numba.cuda.descriptor import cuda_target
 from numba.cuda.typing import templates
 
-from ..targets import memory, nvvm
+from ..targets import fields, memory, nvvm
 from ..targets.arithmetic import BUILTINS
 from ..targets.cuda_teams import GRID, MOST_REGISTERS, ONE_WARP, Team
 from ..targets.operation import Emit
@@ -53,6 +53,7 @@ def _forbid_unrolling(function: Any) -> None:
 def _frontend() -> Frontend:
     frontend = Frontend(cuda_target.typing_context, cuda_target.target_context, templates, imputils)
     memory.declare(frontend)
+    fields.declare(frontend)
     frontend.install()
     return frontend
 
@@ -89,20 +90,20 @@ def compile_ptx(variant: Variant, team: Team, capability: int, entry_name: str) 
         return result.signature.return_type, emit
 
     is_crowded = not team.shared_tiers or variant.reduced or variant.all_methods
-    workspace = memory.Workspace(team.shared_tiers, not variant.reduced, is_crowded)
+    workspace = fields.Workspace(team.shared_tiers, not variant.reduced, is_crowded)
     constants = BUILTINS | {
         "abs": nvvm.fabs,
         "LANES": team.lanes,
         "ROW_LANES": team.row_lanes,
         "IS_GRID": team == GRID,
         "SHARED_TIERS": team.shared_tiers,
-        "_open_workspace": memory.opener(workspace),
+        "_open_workspace": fields.opener(workspace),
     }
     convert = _frontend().converter(compile_function)
     kernel = specialise(cuda_entry.kernel, variant, "cuda", constants, convert).function
     pointer, number = memory.Pointer(types.int8), types.int64
     bounds = team.threads, 65536 // (MOST_REGISTERS * team.threads)
-    signature = memory.JobByValue(workspace, 1 + variant.reduced), pointer, *[number] * 5
+    signature = fields.JobByValue(workspace, 1 + variant.reduced), pointer, *[number] * 5
     ptx, _ = cuda.compile(kernel, signature, device=False, abi="numba", cc=cc, launch_bounds=bounds)
     mangled = re.findall(r"\.entry (\S+?)\(", ptx)[0]
     return str(ptx).replace(mangled, entry_name)

@@ -6,7 +6,7 @@ from .. import driver
 from ..codes import IS_PAUSED, NEXT_LP
 from ..layout import SAVED_WORDS
 from ..targets import cuda as team
-from ..targets import memory, nvvm
+from ..targets import fields, memory, nvvm
 from ..targets.cuda_teams import HEADER_BYTES, WARP
 from ..workspace import LP, Bytes
 
@@ -14,7 +14,7 @@ from ..workspace import LP, Bytes
 LANES = WARP
 IS_GRID = False
 SHARED_TIERS = 2
-_open_workspace = memory.opener(memory.Workspace())
+_open_workspace = fields.opener(fields.Workspace())
 
 _HAS_PAUSED = SAVED_WORDS - 1
 
@@ -43,7 +43,7 @@ def kernel(
         return
     if not lp.resume:
         for word in range(_HAS_PAUSED):
-            memory.state_words(lp)[word] = 0
+            fields.state_words(lp)[word] = 0
     elif lp.saved_state[_HAS_PAUSED]:
         _restore(lp, near, own, shared_step)
     else:
@@ -82,12 +82,12 @@ def _save(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
     if team.is_leader():
         team.increment(lp.control[IS_PAUSED:])
         for word in range(_HAS_PAUSED):
-            lp.saved_state[word] = memory.state_words(lp)[word]
+            lp.saved_state[word] = fields.state_words(lp)[word]
 
 
 def _restore(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
     for word in team.each(0, size >> 3):
         nvvm.copy_word(near, own, word)
     for word in range(_HAS_PAUSED):
-        memory.state_words(lp)[word] = lp.saved_state[word]
+        fields.state_words(lp)[word] = lp.saved_state[word]
     team.sync()

@@ -48,7 +48,8 @@ from .cpu_matrices import (
     surveyed_combine,
     transpose,
 )
-from .memory import increment, live_part, whole_of
+from .fields import live_part, whole_of
+from .memory import increment
 from .simd import (
     gather,
     key,

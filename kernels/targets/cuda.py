@@ -48,6 +48,7 @@ from .cuda_matrices import (
     surveyed_combine,
     transpose,
 )
-from .memory import increment, live_part, whole_of
+from .fields import live_part, whole_of
+from .memory import increment
 from .nvvm import floor, key, rough_inverse, sqrt
 from .team import end_of_pack, gather, list_nonzero_packs, padded, prefetch, scatter
