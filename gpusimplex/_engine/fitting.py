@@ -16,7 +16,7 @@ from .fit_job import FitJob, fit_job, is_readable, shared_part
 from .interface import Backend, Fitter, has_fit, open_untimed
 from .monitor import Monitor
 from .pool import Pool
-from .sharing import spread_over
+from .sampling import spread_over
 from .task import Task
 
 _FIRST_SAMPLE = 64, 256  # a hundredth of the batch, within these limits

@@ -11,7 +11,7 @@ from .._data.entries import Patched
 from .._data.fields import BOUNDS, as_bounds
 from .._options import Options
 from ..kernels import codes
-from . import sharing
+from . import sampling, sharing
 from .elimination import Edges
 from .interface import Backend
 from .model import Model
@@ -115,7 +115,7 @@ def _typical(task: Task, A: Patched) -> np.ndarray:
     """Where every member has its own entry the base's may be a mere placeholder."""
     dense = to_host(A.base).flatten()
     if A.index.ndim == 1:
-        sample = to_host(take_members(A.values, 1, task.batch_shape, sharing.sample_of(task)))
+        sample = to_host(take_members(A.values, 1, task.batch_shape, sampling.sample_of(task)))
         sample = np.sort(np.atleast_2d(np.where(np.isfinite(sample), sample, 0.0)), axis=0)
         dense[A.index] = sample[len(sample) // 2]
     return dense
@@ -132,7 +132,7 @@ def _distinct(numbers: np.ndarray) -> np.ndarray:
 def _seeds(task: Task, model: Model, live_size: tuple[int, int]) -> Task:
     """The representatives' live LPs, with their extra columns empty and fixed at zero."""
     room = 0 if task.varies("c") else _BASES_BYTES
-    members = sharing.representatives(task, count := sharing.basis_count(task, live_size, room))
+    members = sampling.representatives(task, count := sharing.basis_count(task, live_size, room))
     members |= {name: as_bounds(members[name]) for name in BOUNDS}
     members = {name: np.broadcast_to(a, (count, a.shape[-1])) for name, a in members.items()}
     lps, extra = model.live_lps(members, task.settings["sense"]), live_size[1] - len(model.columns)

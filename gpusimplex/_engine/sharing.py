@@ -14,6 +14,7 @@ from .._data.arrays import Array, to_host
 from .._data.fields import BOUNDS
 from .._options import Options
 from ..kernels import codes
+from . import merits, sampling
 from .interface import Backend, open_untimed
 from .monitor import Monitor
 from .task import Task
@@ -21,15 +22,12 @@ from .task import Task
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
 MOST_BASES = 64
 CACHE_BYTES = 1 << 20  # the bases together should stay in a core's cache
-_SAMPLE = 65
 HARMLESS_PIVOTS = 50
 _MOST_ROUNDS = 10
 _LAUNCH_NANOSECONDS = 1e6
 _TABLEAU_SIDE = 100  # with so many rows, the tableau is the faster at any shape
 _SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves
 _LOADED = {codes.COST: ("c",), codes.ROW_LOWER: BOUNDS[:2], codes.LOWER: BOUNDS[2:]}
-_VECTORS = ("c", *BOUNDS)
-_PAIRS = BOUNDS[:2], BOUNDS[2:]
 _BY_SLOT = "variable", "side", "weight", "d", "value", "lower", "upper"
 _NOT_FLOATS = dict(
     shared_variable=np.int32, shared_zeros_of_A=np.int64, shared_zeros_of_At=np.int64
@@ -53,7 +51,7 @@ def with_inverse(
 def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
     """The task with shared bases, or as it is if they cannot be had."""
     count = basis_count(task, task.size)
-    inputs = representatives(task, count) | {"A": task.inputs["A"].reshape(*task.size)}
+    inputs = sampling.representatives(task, count) | {"A": task.inputs["A"].reshape(*task.size)}
     if (basis := given_basis(task)) is not None:
         inputs["basis"] = basis
     return publish(task, seed_task(task, count, inputs), backend, monitor) or task
@@ -83,7 +81,7 @@ def seed_task(task: Task, count: int, inputs: dict[str, Array]) -> Task:
 def with_room(task: Task, seeds: Task, backend: Backend) -> tuple[Task, Task]:
     """Both with the arrays into which the seeds publish their bases."""
     seeds = seeds.but(arrays=_allocate(seeds.plan(backend.pack).sizes, seeds.count, backend))
-    varying = set(filter(task.varies, ("A", *_VECTORS)))
+    varying = set(filter(task.varies, ("A", *sampling.VECTORS)))
     settings = task.settings | {
         "shared_count": seeds.count,
         "keepable": sum(1 << bit for bit, names in _LOADED.items() if varying.isdisjoint(names)),
@@ -105,7 +103,7 @@ def publish(task: Task, seeds: Task, backend: Backend, monitor: Monitor) -> Task
         return task
     scale, sizes = to_host(seeds.arrays["shared_scale"]), seeds.plan(backend.pack).sizes
     sense, costs_vary = seeds.settings["sense"], task.varies("c")
-    tables = _merit_table(seeds.inputs, outputs, scale, sizes, sense, costs_vary)
+    tables = merits.tightest_bound(seeds.inputs, outputs, scale, sizes, sense, costs_vary)
     counts = dict(
         feature_count=len(tables["feature_place"]), shared_count=len(tables["candidates"])
     )
@@ -175,79 +173,3 @@ def basis_count(task: Task, size: tuple[int, int], room: int = CACHE_BYTES) -> i
         return 1
     fitting = room // (16 * size[0] * size[1])
     return max(1, min(MOST_BASES, math.isqrt(task.pending), fitting))
-
-
-def sample_of(task: Task, least: int = 0) -> np.ndarray:
-    return spread_over(task, 0, max(_SAMPLE, least))
-
-
-def spread_over(task: Task, first: int, last: int) -> np.ndarray:
-    """Multiples of the golden ratio spread evenly, and fall in with no period of the batch."""
-    return (np.arange(first, last) * 0.6180339887498949 % 1.0 * task.count).astype(np.int64)
-
-
-def representatives(task: Task, count: int) -> dict[str, np.ndarray]:
-    """The vectors of the typical member, and then of count - 1 real ones. Shared ones stay so."""
-    chosen = np.arange(task.count) if task.count <= _SAMPLE else sample_of(task, count)
-    members, varying = {}, [name for name in _VECTORS if task.varies(name)]
-    for name in _VECTORS:
-        members[name] = sample = task.members(name, chosen)
-        if name in varying:
-            sample = np.where(np.isfinite(sample) if name == "c" else sample == sample, sample, 0.0)
-            members[name] = np.roll(sample, 1, 0)[:count] if count > 1 else sample[:1]
-            members[name][0] = np.sort(sample, axis=0)[len(sample) // 2]
-    for low, high in _PAIRS:
-        if low in varying or high in varying:  # crossed bounds give no basis
-            lower, upper = members[low], members[high]
-            is_empty = (lower >= codes.INFINITE_BOUND) | (upper <= -codes.INFINITE_BOUND)
-            if (is_empty := is_empty | (lower > upper)).any():
-                members[low], members[high] = (np.where(is_empty, 0.0, a) for a in (lower, upper))
-    return members
-
-
-def _merit_table(
-    members: dict[str, np.ndarray],
-    outputs: dict[str, np.ndarray],
-    scale: np.ndarray,
-    sizes: dict[str, int],
-    sense: float,
-    costs_vary: bool,
-) -> dict[str, np.ndarray]:
-    """For each basis, the linear function of an LP's scaled data by which it is chosen."""
-    is_optimal = outputs["status"] % codes.IN_DOUBT == codes.OPTIMAL
-
-    def by_variable(of_columns: np.ndarray, of_rows: np.ndarray | float) -> np.ndarray:
-        table = np.zeros((len(is_optimal), sizes["slots"]))
-        table[:, : sizes["n"]] = of_columns
-        table[:, sizes["first_basic"] : sizes["first_basic"] + sizes["m"]] = of_rows
-        return table
-
-    data = np.hstack(
-        [
-            by_variable(sense * members["c"], 0.0) * scale,
-            by_variable(members["lower"], members["row_lower"]) / scale,
-            by_variable(members["upper"], members["row_upper"]) / scale,
-        ]
-    )
-    x = by_variable(outputs["x"], 0.0) / scale
-    d = sense * by_variable(outputs["reduced_costs"], outputs["row_duals"]) * scale
-    slopes = np.hstack([x, np.maximum(d, 0.0), np.minimum(d, 0.0)])
-    slopes[~is_optimal] = 0.0
-
-    usable = np.flatnonzero((np.abs(data) < codes.FAR_BOUND**2).all(axis=0))
-    influence = np.ptp(data[:, usable], axis=0) * np.ptp(slopes[:, usable], axis=0)
-    strongest = np.argsort(-influence, kind="stable")[: sizes["slots"]]
-    features = np.sort(usable[strongest[influence[strongest] > 0.0]])
-    data, slopes = data[:, features], slopes[:, features]
-    at_centre = sense * outputs["objective"] + ((data[0] - data) * slopes).sum(axis=1)
-    # A vertex bounds the optimum from above, and a dual solution from below.
-    sign = -1.0 if costs_vary else 1.0
-    merit = np.vstack([sign * slopes.T, np.where(is_optimal, sign * at_centre, -np.inf)])
-    firsts = {basis.tobytes(): b for b, basis in reversed(list(enumerate(outputs["basis"])))}
-    candidates = np.array(sorted(firsts.values()), np.int32)
-    return {
-        "candidates": candidates,
-        "feature_place": features.astype(np.int32),
-        "feature_centre": np.ascontiguousarray(data[0]),
-        "merit": np.append(merit[:, candidates], np.zeros(sizes["slots"])),  # padded
-    }

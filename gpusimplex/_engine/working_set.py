@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..kernels import codes
-from . import fitting, sharing
+from . import fitting, sampling, sharing
 from .fit_job import LANES, FitJob, fit_job
 from .interface import Backend, Fitter, Session, has_fit, open_untimed
 from .monitor import Monitor
@@ -55,7 +55,7 @@ class _Rounds:
     def begin(self) -> bool:
         """From one member's whole LP, and then a sample. False if the set will not stay small."""
         task, part, (m, n) = self._task, self._part, self._task.size
-        sample = sharing.spread_over(task, 1, 1 + int(np.clip(task.count // 8, *_SAMPLE)))
+        sample = sampling.spread_over(task, 1, 1 + int(np.clip(task.count // 8, *_SAMPLE)))
         one = sharing.with_inverse(
             task.subset(sample[:1]), (m, n), False, self._backend, self._monitor.options
         )

@@ -1,0 +1,53 @@
+"""The table by which a member chooses among shared bases: a linear function of its scaled data."""
+
+import numpy as np
+
+from ..kernels import codes
+
+
+def tightest_bound(
+    members: dict[str, np.ndarray],
+    outputs: dict[str, np.ndarray],
+    scale: np.ndarray,
+    sizes: dict[str, int],
+    sense: float,
+    costs_vary: bool,
+) -> dict[str, np.ndarray]:
+    """For each basis, the linear function of an LP's scaled data by which it is chosen."""
+    is_optimal = outputs["status"] % codes.IN_DOUBT == codes.OPTIMAL
+
+    def by_variable(of_columns: np.ndarray, of_rows: np.ndarray | float) -> np.ndarray:
+        table = np.zeros((len(is_optimal), sizes["slots"]))
+        table[:, : sizes["n"]] = of_columns
+        table[:, sizes["first_basic"] : sizes["first_basic"] + sizes["m"]] = of_rows
+        return table
+
+    data = np.hstack(
+        [
+            by_variable(sense * members["c"], 0.0) * scale,
+            by_variable(members["lower"], members["row_lower"]) / scale,
+            by_variable(members["upper"], members["row_upper"]) / scale,
+        ]
+    )
+    x = by_variable(outputs["x"], 0.0) / scale
+    d = sense * by_variable(outputs["reduced_costs"], outputs["row_duals"]) * scale
+    slopes = np.hstack([x, np.maximum(d, 0.0), np.minimum(d, 0.0)])
+    slopes[~is_optimal] = 0.0
+
+    usable = np.flatnonzero((np.abs(data) < codes.FAR_BOUND**2).all(axis=0))
+    influence = np.ptp(data[:, usable], axis=0) * np.ptp(slopes[:, usable], axis=0)
+    strongest = np.argsort(-influence, kind="stable")[: sizes["slots"]]
+    features = np.sort(usable[strongest[influence[strongest] > 0.0]])
+    data, slopes = data[:, features], slopes[:, features]
+    at_centre = sense * outputs["objective"] + ((data[0] - data) * slopes).sum(axis=1)
+    # A vertex bounds the optimum from above, and a dual solution from below.
+    sign = -1.0 if costs_vary else 1.0
+    merit = np.vstack([sign * slopes.T, np.where(is_optimal, sign * at_centre, -np.inf)])
+    firsts = {basis.tobytes(): b for b, basis in reversed(list(enumerate(outputs["basis"])))}
+    candidates = np.array(sorted(firsts.values()), np.int32)
+    return {
+        "candidates": candidates,
+        "feature_place": features.astype(np.int32),
+        "feature_centre": np.ascontiguousarray(data[0]),
+        "merit": np.append(merit[:, candidates], np.zeros(sizes["slots"])),  # padded
+    }

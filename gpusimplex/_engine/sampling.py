@@ -1,0 +1,39 @@
+"""The members that stand for a batch."""
+
+import numpy as np
+
+from .._data.fields import BOUNDS
+from ..kernels import codes
+from .task import Task
+
+VECTORS = ("c", *BOUNDS)
+_PAIRS = BOUNDS[:2], BOUNDS[2:]
+_SAMPLE = 65
+
+
+def sample_of(task: Task, least: int = 0) -> np.ndarray:
+    return spread_over(task, 0, max(_SAMPLE, least))
+
+
+def spread_over(task: Task, first: int, last: int) -> np.ndarray:
+    """Multiples of the golden ratio spread evenly, and fall in with no period of the batch."""
+    return (np.arange(first, last) * 0.6180339887498949 % 1.0 * task.count).astype(np.int64)
+
+
+def representatives(task: Task, count: int) -> dict[str, np.ndarray]:
+    """The vectors of the typical member, and then of count - 1 real ones. Shared ones stay so."""
+    chosen = np.arange(task.count) if task.count <= _SAMPLE else sample_of(task, count)
+    members, varying = {}, [name for name in VECTORS if task.varies(name)]
+    for name in VECTORS:
+        members[name] = sample = task.members(name, chosen)
+        if name in varying:
+            sample = np.where(np.isfinite(sample) if name == "c" else sample == sample, sample, 0.0)
+            members[name] = np.roll(sample, 1, 0)[:count] if count > 1 else sample[:1]
+            members[name][0] = np.sort(sample, axis=0)[len(sample) // 2]
+    for low, high in _PAIRS:
+        if low in varying or high in varying:  # crossed bounds give no basis
+            lower, upper = members[low], members[high]
+            is_empty = (lower >= codes.INFINITE_BOUND) | (upper <= -codes.INFINITE_BOUND)
+            if (is_empty := is_empty | (lower > upper)).any():
+                members[low], members[high] = (np.where(is_empty, 0.0, a) for a in (lower, upper))
+    return members
