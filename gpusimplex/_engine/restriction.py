@@ -46,6 +46,11 @@ class Restriction:
         new = np.unique(lines[self._is_out[lines]])
         self.lines, self._is_out[new] = np.append(self.lines, new), False
 
+    @property
+    def size(self) -> tuple[int, int]:
+        m, n = self._task.size
+        return (m, len(self.lines)) if self.is_wide else (len(self.lines), n)
+
     def variables(self) -> np.ndarray:
         """The places in the whole's basis array of those of the restricted LP."""
         m, n = self._task.size
@@ -64,11 +69,10 @@ class Restriction:
             else:
                 given = take_members(given, core, whole.batch_shape, members)
                 fields[name] = self._cut(name, given) if is_cut else given
-        size = fields["A"].shape[-2:]
         if basis is not None:
             fields["basis"] = basis
         settings = whole.settings | {"patched": 0, "own_length": 0}
-        return task_of(fields, members.shape, size, settings, whole.variant)
+        return task_of(fields, members.shape, self.size, settings, whole.variant)
 
     def _cut(self, name: str, array: np.ndarray) -> np.ndarray:
         return array.take(self.lines, axis=-2 if name == "A" and not self.is_wide else -1)

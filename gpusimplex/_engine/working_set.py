@@ -1,28 +1,35 @@
 """A working set for a batch of very wide or very tall LPs: the lines that some member needs.
 
 Members are solved on those alone, and the fit pass confirms the answers on the whole LPs. The set
-is found in rounds, by a sample and then by the members that miss: each adds the line that it
-violates most, and goes on in the next round.
+begins as the bases of a few whole LPs, and grows in rounds, by a sample and then by the members
+that miss: each adds the line that it violates most, and goes on in the next round.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
+from .._data.arrays import take_members
 from ..kernels import codes
 from . import fitting, sampling, sharing
 from .fit_job import LANES, FitJob, fit_job
 from .interface import Backend, Fitter, Session, has_fit, open_untimed
 from .monitor import Monitor
 from .restriction import Restriction
-from .task import SELDOM_WRITTEN, Task
+from .task import SELDOM_WRITTEN, Task, output_kinds
 
 _LEAST_LINES, _LEAST_ASPECT = 256, 16
 _LEAST_NANOSECONDS = 2e7  # of the whole batch, by a task's rough figure
 _SAMPLE = 32, 512  # an eighth of the batch, within these limits
+_WHOLE = 16  # one in so many of the sample is solved on all lines
+_STRAGGLERS = 8  # the sample takes no further round for one in so many
 _SAMPLE_SHARE, _MOST_SHARE = 0.15, 0.4  # of the lines: a set that is larger than this cannot pay
+_LEAST_OPTIMAL = 2 / 3  # of the sample
 _MOST_ROUNDS = 12
+_STARTS = 128  # the solved members among which another looks for the nearest
 _ENTRIES_AT_ONCE = 1 << 24  # of the members of a slice, by the whole's lines
+_KEPT = "status", "iterations", "x", "row_duals", "basis"
+_WANTED = *_KEPT, "farkas", "ray"
 
 Opener = Callable[[Task, Backend, Monitor], Session]
 Answers = dict[str, np.ndarray]
@@ -50,23 +57,28 @@ def with_confirmed(task: Task, backend: Backend, monitor: Monitor, opener: Opene
 class _Rounds:
     def __init__(self, task: Task, backend: Fitter, monitor: Monitor, opener: Opener) -> None:
         self._task, self._backend, self._monitor, self._open = task, backend, monitor, opener
-        self._part, self._start = Restriction(task), np.zeros(0, np.int8)
+        self._part = Restriction(task)
+        self._solved, self._bases = np.zeros(0, int), np.zeros(0, np.int8)  # on all lines
 
     def begin(self) -> bool:
-        """From one member's whole LP, and then a sample. False if the set will not stay small."""
+        """From a few whole LPs, and then a sample. False if the set will not stay small."""
         task, part, (m, n) = self._task, self._part, self._task.size
         sample = sampling.spread_over(task, 1, 1 + int(np.clip(task.count // 8, *_SAMPLE)))
-        one = sharing.with_inverse(
-            task.subset(sample[:1]), (m, n), False, self._backend, self._monitor.options
-        )
-        session = open_untimed(self._backend, one, self._monitor)
-        self._start = self._backend.run([session], self._monitor)[0]["basis"][0]
-        is_needed = self._start != part.resting_basis
+        self._solved = sample[: len(sample) // _WHOLE]
+        few = task.subset(self._solved).but(wanted=("status", "basis"))
+        few = sharing.with_inverse(few, (m, n), False, self._backend, self._monitor.options)
+        session = open_untimed(self._backend, few, self._monitor)
+        self._bases = self._backend.run([session], self._monitor)[0]["basis"]
+        is_needed = (self._bases != part.resting_basis).any(axis=0)
         part.add(np.flatnonzero(is_needed[:n] if part.is_wide else is_needed[n:]))
         if not 0 < len(part.lines) <= _SAMPLE_SHARE * max(m, n):
             return False
-        answers = self._in_rounds(sample, self._solve(sample), _SAMPLE_SHARE)
-        return bool(np.mean(answers["status"] == codes.OPTIMAL) > 0.75)
+        stragglers = len(sample) // _STRAGGLERS
+        answers = self._in_rounds(sample, self._solve(sample), _SAMPLE_SHARE, stragglers)
+        self._solved = sample[:_STARTS]
+        self._bases = np.tile(part.resting_basis, (len(self._solved), 1))
+        self._bases[:, part.variables()] = answers["basis"][:_STARTS]
+        return bool(np.mean(answers["status"] == codes.OPTIMAL) > _LEAST_OPTIMAL)
 
     def confirmed(self) -> Answers:
         task, job = self._task, fit_job(self._task)
@@ -83,7 +95,7 @@ class _Rounds:
             if len(missed := np.flatnonzero(own["status"] != codes.OPTIMAL)):
                 missed = np.resize(missed, max(len(missed), LANES))
                 answers = {name: array[missed] for name, array in answers.items()}
-                answers = self._in_rounds(members[missed], answers, _MOST_SHARE)
+                answers = self._in_rounds(members[missed], answers, _MOST_SHARE, 0)
                 again = {name: array[missed] for name, array in own.items()}
                 self._confirm(job.subset(members[missed]), answers, again)
                 for name, array in again.items():
@@ -105,13 +117,27 @@ class _Rounds:
     def _solve(self, members: np.ndarray, basis: np.ndarray | None = None) -> Answers:
         """On the set as it is. Where A is shared, they find shared bases of their own."""
         if basis is None and self._task.varies("A"):
-            basis = self._start[self._part.variables()]
-        session = self._open(self._part.task(members, basis), self._backend, self._monitor)
+            basis = self._bases[:, self._part.variables()][self._nearest_solved(members)]
+        task = self._part.task(members, basis).but(wanted=_WANTED)
+        session = self._open(task, self._backend, self._monitor)
         (answers,) = self._backend.run([session], self._monitor)
         answers["status"] %= codes.IN_DOUBT
         return answers
 
-    def _in_rounds(self, members: np.ndarray, answers: Answers, most_share: float) -> Answers:
+    def _nearest_solved(self, members: np.ndarray) -> np.ndarray:
+        """By their own entries of A, each in units of its spread."""
+        entries, shape = self._task.given("A").values, self._task.batch_shape
+        own, known = (take_members(entries, 1, shape, flat) for flat in (members, self._solved))
+        with np.errstate(all="ignore"):  # any start will do for a member with a NaN
+            centre, spread = known.mean(axis=0), np.ptp(known, axis=0)
+            own, known = ((a - centre) / np.where(spread > 0.0, spread, 1.0) for a in (own, known))
+            halves = 0.5 * np.square(known).sum(axis=1)
+            parts = np.array_split(own, 1 + len(own) // _STARTS)  # too small to wake BLAS's threads
+            return np.concatenate([(part @ known.T - halves).argmax(axis=1) for part in parts])
+
+    def _in_rounds(
+        self, members: np.ndarray, answers: Answers, most_share: float, stragglers: int
+    ) -> Answers:
         """From those, to answers on the set as it ends. One that violates a line is RUNNING."""
         part, rounds, left = self._part, [], np.arange(len(members))
         while True:
@@ -119,12 +145,12 @@ class _Rounds:
             lines = part.most_violated(members[left], answers)
             answers["status"][is_violating := lines >= 0] = codes.RUNNING
             most = most_share * max(self._task.size)
-            has_room = len(part.lines) + len(set(lines.tolist())) <= most
-            is_over = len(rounds) == _MOST_ROUNDS or self._monitor.is_late()
-            if is_over or not (has_room and is_violating.any()):
-                return self._merged(rounds)
-            part.add(lines[is_violating])
+            if has_room := len(part.lines) + len(set(lines.tolist())) <= most:
+                part.add(lines[is_violating])
             left = left[is_violating]
+            is_over = len(rounds) == _MOST_ROUNDS or self._monitor.is_late()
+            if is_over or not has_room or len(left) <= stragglers:
+                return self._merged(rounds)
             answers = self._solve(members[left], self._padded_basis(answers["basis"][is_violating]))
 
     def _padded_basis(self, basis: np.ndarray) -> np.ndarray:
@@ -137,9 +163,11 @@ class _Rounds:
         return padded
 
     def _merged(self, rounds: list[tuple[np.ndarray, Answers]]) -> Answers:
-        count, last = len(rounds[0][0]), rounds[-1][1]
-        names = "status", "iterations", "x", "row_duals", "basis"
-        merged = {k: np.zeros((count, *last[k].shape[1:]), last[k].dtype) for k in names}
+        count, (m, n) = len(rounds[0][0]), self._part.size
+        kinds = output_kinds(m, n, _KEPT)
+        merged: Answers = {
+            name: np.zeros((count, *core), kind) for name, (core, kind) in kinds.items()
+        }
         for members, answers in rounds:
             merged["status"][members] = answers["status"]
             merged["iterations"][members] += answers["iterations"]
