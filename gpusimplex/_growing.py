@@ -10,7 +10,8 @@ import numpy as np
 from ._data import frames
 from ._data.arrays import Array, as_floats, compact, device_of, namespace
 from ._data.entries import beside
-from ._data.fields import as_plain, fit
+from ._data.fields import fit
+from ._data.plain import as_plain
 from ._problem import Problem, size_of
 from .kernels.codes import AT_LOWER, BASIC
 

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, chain, pairwise, starmap
 from math import inf
-from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from ._data.arrays import is_on_device
 from ._data.fields import CORE_AXES
 from ._engine.task import LEAST_SHARING_BATCH, check_basis
 from ._options import Options
-from ._problem import Problem, size_of
+from ._problem import Problem, numbers_of, size_of
 from ._result import Result, arrays_of, each_of, labelled, left_at
 from .kernels.codes import AT_LOWER, BASIC
 
@@ -26,7 +25,7 @@ _STEP = 8  # of padded sizes; a CPU's kernel works in such packs anyway
 _LARGEST_PADDED = 128  # beyond so many rows or columns, an LP is worth a launch of its own
 _PADDING = {"c": 0.0, "row_lower": -inf, "row_upper": inf, "lower": 0.0, "upper": 0.0}
 _BY_COLUMN, _BY_ROW = ("x", "reduced_costs", "ray"), ("row_duals", "farkas")
-_numbers_of, _base_of = itemgetter(*CORE_AXES), attrgetter("base")
+_A = list(CORE_AXES).index("A")
 
 
 Run = tuple[slice, int, int]  # the members of a stack that have so many rows and columns
@@ -61,33 +60,27 @@ class Group:
 def grouped(given: Any, options: Options) -> list[Group]:
     problems = _as_list(given)
     bases = _basis_of_each(options.basis, problems)
-    groups, by_size, fields = [], defaultdict(list), list(map(vars, problems))
-    numbers = list(map(_numbers_of, fields))
-    are_on_host = _are_on_host(chain.from_iterable(numbers))
-    for place, (own, basis) in enumerate(zip(fields, bases, strict=True)):
-        is_plain = not own["batch_shape"] and (are_on_host or _are_on_host(numbers[place]))
-        if is_plain and (basis is None or not is_on_device(basis)):
-            by_size[own["A"].shape, own["maximize"], basis is None].append(place)
+    groups, by_size, numbers = [], defaultdict(list), list(map(numbers_of, problems))
+    for place, (problem, own, basis) in enumerate(zip(problems, numbers, bases, strict=True)):
+        if own is not None and (basis is None or not is_on_device(basis)):
+            by_size[own[0], problem.maximize, basis is None].append(place)
         else:
-            groups.append(Group([place], problems[place], basis))
+            groups.append(Group([place], problem, basis))
     stacks = defaultdict[object, dict[tuple[int, int], list[int]]](dict)
     for (size, *kind), places in by_size.items():
         may_pad = options.has_default_methods and 0 < min(size) <= max(size) <= _LARGEST_PADDED
-        is_padded = may_pad and not _seem_to_share(places, fields)
+        is_padded = may_pad and not _seem_to_share(places, numbers)
         key = (-(-size[0] // _STEP), -(-size[1] // _STEP)) if is_padded else size
         stacks[key, is_padded, *kind][size] = places
     return groups + [_stack(sizes, problems, numbers, bases) for sizes in stacks.values()]
 
 
-def _are_on_host(arrays: Iterable[Any]) -> bool:
-    return set(map(type, arrays)) <= {np.ndarray}
-
-
-def _seem_to_share(places: list[int], fields: Sequence[dict[str, Any]]) -> bool:
+def _seem_to_share(places: list[int], numbers: Sequence[Any]) -> bool:
     """Whether the first few LPs of one size have most of an A in common."""
     if len(places) < LEAST_SHARING_BATCH:
         return False
-    one, other = fields[places[0]]["A"], fields[places[LEAST_SHARING_BATCH - 1]]["A"]
+    one = np.frombuffer(numbers[places[0]][1][_A])
+    other = np.frombuffer(numbers[places[LEAST_SHARING_BATCH - 1]][1][_A])
     return bool(2 * np.count_nonzero(one != other) <= np.count_nonzero(one))
 
 
@@ -103,22 +96,19 @@ def _stack(
         return Group(places, first, basis)
     spans = starmap(slice, pairwise(accumulate(counts, initial=0)))
     runs = [(run, *size) for run, size in zip(spans, by_size, strict=True)]
-    parts = zip(*map(numbers.__getitem__, places), strict=True)
-    arrays, sizes = dict(zip(CORE_AXES, parts, strict=True)), np.repeat([*by_size], counts, 0)
+    parts = zip(*[numbers[place][1] for place in places], strict=True)
+    buffers, sizes = dict(zip(CORE_AXES, parts, strict=True)), np.repeat([*by_size], counts, 0)
     m, n = sizes.max(axis=0).tolist()
     is_row, is_column = np.arange(m) < sizes[:, :1], np.arange(n) < sizes[:, 1:]
-    fields = {"A": np.zeros((len(places), m, n))}
-    for run, rows, columns in runs:
-        own = fields["A"][run, :rows, :columns]
-        own[...] = _end_to_end(arrays["A"][run], own.size).reshape(own.shape)
+    fields = {"A": _stacked_matrices(buffers["A"], runs, m, n)}
     for name, padding in _PADDING.items():
         mask = is_row if name.startswith("row") else is_column
-        fields[name] = stacked = np.full(mask.shape, padding)
-        stacked[mask] = _end_to_end(arrays[name], int(np.count_nonzero(mask)))
+        fields[name] = np.full(mask.shape, padding)
+        fields[name][mask] = _end_to_end(buffers[name])
     for name, stacked in fields.items():
         if (stacked[-1] == stacked[0]).all() and (stacked == stacked[0]).all():
             fields[name] = stacked[0]
-    fields["offset"] = _end_to_end(arrays["offset"], len(places))  # it carries the batch axis
+    fields["offset"] = _end_to_end(buffers["offset"])  # it carries the batch axis
     if basis is not None:
         basis = np.where(np.arange(n + m) < n, AT_LOWER, np.full((len(places), 1), BASIC, np.int8))
         basis[np.hstack([is_column, is_row])] = np.concatenate([bases[place] for place in places])
@@ -127,12 +117,19 @@ def _stack(
     return Group(places, Problem(**fields, maximize=first.maximize), basis, runs, named)
 
 
-def _end_to_end(arrays: Sequence[np.ndarray], length: int) -> np.ndarray:
-    """A small problem's arrays lie on bytes of their own, which are far quicker to join."""
-    bases = list(map(_base_of, arrays))
-    if set(map(type, bases)) == {bytes} and len(raw := b"".join(bases)) == 8 * length:
-        return np.frombuffer(raw)
-    return np.concatenate(arrays, axis=None)
+def _stacked_matrices(buffers: Sequence[Any], runs: Sequence[Run], m: int, n: int) -> np.ndarray:
+    """Only the one, if `replace` has given it to all."""
+    if len(runs) == 1 and all(buffer is buffers[0] for buffer in buffers):
+        return _end_to_end(buffers[:1]).reshape(1, m, n)
+    A = np.zeros((len(buffers), m, n))
+    for run, rows, columns in runs:
+        own = A[run, :rows, :columns]
+        own[...] = _end_to_end(buffers[run]).reshape(own.shape)
+    return A
+
+
+def _end_to_end(buffers: Sequence[Any]) -> np.ndarray:
+    return np.frombuffer(b"".join(buffers))
 
 
 def _as_list(problems: Any) -> list[Problem]:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from math import inf
-from types import NoneType
 from typing import Any, TypeAlias, TypedDict, Unpack
 
 import numpy as np
@@ -17,7 +16,6 @@ from ._data.fields import (
     CORE_AXES,
     DEFAULTS,
     FLOAT,
-    as_plain,
     axes_of,
     batch_axes,
     broadcast_batch,
@@ -30,6 +28,7 @@ from ._data.fields import (
     select,
 )
 from ._data.labels import Axis, Labels, resolve, select_labels
+from ._data.plain import as_bytes, as_plain
 from ._data.scipy_form import general_form
 from ._data.size import check_dense_size
 
@@ -61,8 +60,8 @@ class _Field:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, problem: object, owner: type) -> Array:
-        return self if problem is None else dense(vars(problem)[self._name])
+    def __get__(self, problem: "Problem | None", owner: type) -> Array:
+        return self if problem is None else dense(attributes_of(problem)[self._name])
 
     def __set__(self, problem: object, value: object) -> None:
         raise AttributeError("a Problem is immutable")
@@ -86,11 +85,13 @@ class Problem:
     row_upper = _Field()
     lower = _Field()
     upper = _Field()
-    offset: Array
+    offset = _Field()
     maximize: bool
-    row_names: tuple[str, ...] | None
-    column_names: tuple[str, ...] | None
-    batch_shape: tuple[int, ...]
+    row_names: tuple[str, ...] | None = None
+    column_names: tuple[str, ...] | None = None
+    batch_shape: tuple[int, ...] = ()
+    # One small LP's size and its numeric fields as bytes, until `attributes_of` makes the arrays.
+    _plain: tuple[tuple[int, int], tuple[bytes, ...]] | None = None
 
     def __init__(
         self,
@@ -105,20 +106,20 @@ class Problem:
         row_names: Iterable[str] | None = None,
         column_names: Iterable[str] | None = None,
     ) -> None:
-        # The quick way, for one small LP of sound floats: callers build thousands in a loop.
         if type(A) is np.ndarray and A.ndim == 2 and A.size and row_names is column_names is None:
             rows, columns = (size := A.shape)[:1], size[1:]
-            fields = vars(self)
-            fields["c"] = as_plain(c, columns, False)
-            fields["A"] = as_plain(A, size, False)
-            fields["row_lower"] = as_plain(row_lower, rows, True)
-            fields["row_upper"] = as_plain(row_upper, rows, True)
-            fields["lower"] = as_plain(lower, columns, True)
-            fields["upper"] = as_plain(upper, columns, True)
-            fields["offset"] = as_plain(offset, (), False)
-            if type(maximize) is bool and NoneType not in map(type, fields.values()):
-                fields["maximize"], fields["batch_shape"] = maximize, ()
-                fields["row_names"] = fields["column_names"] = None
+            numbers = (
+                as_bytes(c, columns, False),
+                as_bytes(A, size, False),
+                as_bytes(row_lower, rows, True),
+                as_bytes(row_upper, rows, True),
+                as_bytes(lower, columns, True),
+                as_bytes(upper, columns, True),
+                as_bytes(offset, (), False),
+            )
+            if type(maximize) is bool and all(numbers):
+                object.__setattr__(self, "_plain", (size, numbers))
+                object.__setattr__(self, "maximize", maximize)
                 return
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize, row_names, column_names
         fields = dict(zip(_FIELDS, given, strict=True))
@@ -150,7 +151,7 @@ class Problem:
         given: dict[str, Any] = fields  # type: ignore[assignment]
         if unknown := given.keys() - _FIELDS:
             raise TypeError(f"unknown field {min(unknown)!r}; the fields are {', '.join(_FIELDS)}")
-        kept = _by_labels(vars(self), given, _ONLY_THOSE)
+        kept = _by_labels(attributes_of(self), given, _ONLY_THOSE)
         changes = {
             name: given.pop(name)
             for name, value in list(given.items())
@@ -229,6 +230,9 @@ class Problem:
             raise TypeError("a single LP has no members to iterate over")
         return (self[i] for i in range(self.batch_shape[0]))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return attributes_of(self)
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Problem is immutable: use replace({name}=...)")
 
@@ -270,7 +274,7 @@ def _by_labels(
 
 
 def labels_of(problem: Problem) -> Labels:
-    fields = vars(problem)
+    fields = attributes_of(problem)
     indexes = fields.get("_indexes", {}).values()
     index = next((index for index in indexes if index.shape == fields["batch_shape"]), None)
     return Labels(fields["row_names"], fields["column_names"], index)
@@ -299,14 +303,35 @@ def _names(field: str, names: Iterable[str], count: int) -> tuple[str, ...]:
     return listed
 
 
+def attributes_of(problem: Problem) -> dict[str, Any]:
+    """As they are stored. A plain problem that is only solved in a list never needs them."""
+    fields = vars(problem)
+    if (plain := fields.get("_plain")) is not None:
+        for (name, core), raw in zip(core_shapes(*plain[0]).items(), plain[1], strict=True):
+            fields[name] = np.ndarray(core, FLOAT, raw)
+        fields.update(row_names=None, column_names=None, batch_shape=())
+        fields.pop("_plain", None)
+    return fields
+
+
+def numbers_of(problem: Problem) -> tuple[tuple[int, int], tuple[Any, ...]] | None:
+    """For a single LP on the host: its size, and its numeric fields as contiguous buffers."""
+    if (plain := problem._plain) is not None:
+        return plain
+    arrays = stored_fields(problem).values()
+    if problem.batch_shape or set(map(type, arrays)) != {np.ndarray}:
+        return None
+    return size_of(problem), tuple(map(np.ascontiguousarray, arrays))
+
+
 def stored_fields(problem: Problem) -> dict[str, Array | Patched]:
     """The numeric fields, with entries left as entries."""
-    fields = vars(problem)
+    fields = attributes_of(problem)
     return {name: fields[name] for name in CORE_AXES}
 
 
 def size_of(problem: Problem) -> tuple[int, int]:
-    return vars(problem)["A"].shape[-2:]
+    return attributes_of(problem)["A"].shape[-2:]
 
 
 def names_of(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -157,8 +157,7 @@ def assemble(arrays: Mapping[str, Array], backend: str, pivots: Any, left_at: Ar
 
 def labelled(result: Result, problem: Problem) -> Result:
     """With that problem's names and index, if it has any."""
-    fields = vars(problem)
-    if fields["column_names"] or fields["row_names"] or fields.get("_indexes"):
+    if problem.column_names or problem.row_names or vars(problem).get("_indexes"):
         result._labels = labels_of(problem)
     return result
 

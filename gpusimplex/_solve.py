@@ -15,7 +15,7 @@ from ._engine.monitor import Monitor
 from ._engine.task import LEAST_SHARING_BATCH, make_task
 from ._lists import grouped
 from ._options import BackendName, Keywords, Options, parse
-from ._problem import Problem, size_of
+from ._problem import Problem, attributes_of, size_of
 from ._result import Result, labelled
 
 
@@ -92,7 +92,7 @@ def _solve_small(problem: Problem, options: Options) -> Result | None:
 
 def noticed(problem: Problem, options: Options) -> Problem:
     """With an A that is shared, or shared but for some entries, if its copies allow that."""
-    A, count = vars(problem)["A"], math.prod(problem.batch_shape)
+    A, count = attributes_of(problem)["A"], math.prod(problem.batch_shape)
     if type(A) is not np.ndarray or A.ndim == 2 or not (A.size and A.flags.c_contiguous):
         return problem
     if count < LEAST_SHARING_BATCH or not options.may_share:

@@ -1,7 +1,6 @@
 """The numeric fields of a problem: their shapes, and what they may hold."""
 
 import math
-import sys
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -28,8 +27,6 @@ CORE_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper"
 BOUNDS = ("row_lower", "row_upper", "lower", "upper")
 DEFAULTS = {"row_lower": -math.inf, "row_upper": math.inf, "lower": 0.0, "upper": math.inf}
 FLOAT = np.dtype(np.float64)
-_LONGEST_PLAIN = 4096
-_TOP_BYTE = 7 if sys.byteorder == "little" else 0
 
 
 @lru_cache(maxsize=1024)
@@ -63,29 +60,6 @@ def members_of(name: str, field: Any, batch_shape: tuple[int, ...], flat: np.nda
     if isinstance(field, Patched):
         return field.members(batch_shape, flat)
     return to_host(take_members(field, CORE_AXES[name], batch_shape, flat))
-
-
-def as_plain(value: Any, core: tuple[int, ...], is_bound: bool) -> np.ndarray | None:
-    """What `fit` gives, quickly, for one small LP's floats if `check_if_shared` would pass them."""
-    if (kind := type(value)) is float or kind is int:
-        return _constant(value, core, is_bound)
-    if kind is not np.ndarray or value.dtype is not FLOAT:
-        return None
-    if value.shape != core or value.size > _LONGEST_PLAIN:
-        return None
-    raw = value.tobytes()
-    # A number that is not finite has all ones in its exponent, which its top byte begins.
-    is_suspect = 0x7F in (tops := raw[_TOP_BYTE::8]) or 0xFF in tops
-    if is_suspect and (not is_bound or math.isnan(np.vdot(value, value))):
-        return None
-    # On bytes, it is read-only for good.
-    return np.frombuffer(raw) if len(core) == 1 else np.ndarray(core, FLOAT, raw)
-
-
-@lru_cache(maxsize=1024)
-def _constant(number: float, core: tuple[int, ...], is_bound: bool) -> np.ndarray | None:
-    is_plain = math.prod(core) <= _LONGEST_PLAIN and (type(number) is float or abs(number) < 2**63)
-    return as_plain(np.full(core, number, FLOAT), core, is_bound) if is_plain else None
 
 
 def resized(name: str, field: Any) -> Any:

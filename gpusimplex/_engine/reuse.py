@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.fields import core_shapes
 from .._options import Options
-from .._problem import Problem, stored_fields
+from .._problem import Problem, attributes_of, stored_fields
 from ..kernels import codes
 from . import reduction, sharing
 from .interface import Backend, Session, open_untimed
@@ -47,7 +47,7 @@ class Reusable:
 
     def load(self, problem: Problem, monitor: Monitor) -> bool:
         """False if the typical member's basis needs more care than it gets here."""
-        fields = vars(problem)
+        fields = attributes_of(problem)
         for name, buffer in self._buffers.items():
             buffer[...] = fields[name]
         if self._seeds is None:

@@ -1,5 +1,9 @@
 """The quick ways for small problems, repeated calls and lists give what the general ones do."""
 
+import copy
+import pickle
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,6 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from gpusimplex._data.fields import CORE_AXES
 from gpusimplex._engine import reuse
+from gpusimplex._lists import grouped
+from gpusimplex._options import Options
 from gpusimplex._result import ARRAY_FIELDS
 
 from ..cases import solve_and_check
@@ -88,3 +94,29 @@ def test_a_list_of_mixed_sizes(backend):
         if np.all(a.status == 0)
     )
     assert again[0].x is None
+
+
+@pytest.mark.parametrize("clone", [lambda p: p, copy.copy, lambda p: pickle.loads(pickle.dumps(p))])
+def test_a_list_of_new_problems_that_own_their_numbers(clone):
+    c, A = np.array([1.0, 2.0]), np.asfortranarray([[1.0, 1.0], [0.0, 2.0]])
+    made = [gs.Problem(k * c, A, row_upper=4.0, offset=0.5, maximize=k > 1) for k in range(1, 6)]
+    c[:], A[:] = 0.0, 0.0
+    assert [result.objective for result in gs.solve(map(clone, made))] == [
+        0.5,
+        12.5,
+        18.5,
+        24.5,
+        30.5,
+    ]
+    assert_array_equal(made[0].A, [[1, 1], [0, 2]])
+
+
+def test_a_list_that_has_one_matrix_does_not_copy_it_for_each():
+    lp = dense(np.random.default_rng(0), 60, 60)
+    problems = [lp.replace(offset=float(k)) for k in range(500)]
+    tracemalloc.start()
+    (group,) = grouped(problems, Options())
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 500 * lp.A.nbytes / 4
+    assert_array_equal(group.problem.A, lp.A)

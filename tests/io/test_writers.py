@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
+from gpusimplex._problem import attributes_of
 
 from ..generators import rescaled, small_integers
 
@@ -11,7 +12,7 @@ SUFFIXES = [".mps", ".lp", ".mps.gz", ".lp.gz"]
 
 
 def assert_same(first, second):
-    for field, value in vars(first).items():
+    for field, value in attributes_of(first).items():
         if value is not None:
             np.testing.assert_array_equal(getattr(second, field), value, field)
 
