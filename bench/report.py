@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from gpusimplex._backends.host import available_cores
+from gpusimplex._backends.threads import available_cores
 
 DOCS = Path(__file__).parents[1] / "docs"
 

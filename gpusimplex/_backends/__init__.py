@@ -10,8 +10,8 @@ from .._engine.interface import Backend, FaultyBackendError
 from .._engine.task import Task
 from .._options import Options
 from . import cpu, estimate
-from .host import available_cores
 from .numpy import NumpyBackend
+from .threads import available_cores
 
 # Less work than this per core is done before a GPU could be woken and fed.
 _GPU_NANOSECONDS = 1e8

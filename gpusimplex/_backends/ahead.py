@@ -14,7 +14,8 @@ from ..kernels.layout import INVERSES
 from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, Team
 from . import cache, cpu, cpu_code
 from .cuda import kernels
-from .host import AUXILIARY, TABLEAU, TINY, available_cores
+from .host import AUXILIARY, TABLEAU, TINY
+from .threads import available_cores
 
 # The longest to compile come first.
 ON_CPU = model_job.VARIANT, careful.VARIANT, AUXILIARY, TABLEAU, TINY, cpu.FIT

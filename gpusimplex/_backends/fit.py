@@ -10,8 +10,9 @@ from .._engine.fit_job import LANES, FitJob
 from .._engine.task import wanted_bits
 from ..kernels import codes
 from ..kernels.fit.block import BLOCK_WORDS
-from .host import HostWork, aligned_zeros
+from .host import aligned_zeros
 from .job import address, write_words
+from .threads import HostWork
 
 
 class FitWork(HostWork):

@@ -11,7 +11,7 @@ import numpy as np
 from .. import __version__, _backends
 from .._backends import ahead, cache, cpu, cpu_code, selftest
 from .._backends.cuda import CudaBackend, CudaUnavailableError, import_cupy, kernels
-from .._backends.host import available_cores
+from .._backends.threads import available_cores
 from .._options import BackendName, parse
 from .._problem import Problem
 from .._result import Status

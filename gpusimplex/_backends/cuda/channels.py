@@ -11,7 +11,7 @@ import numpy as np
 from ..._data.arrays import Array
 from ..._engine.task import INPUT_AXES, SELDOM_WRITTEN, Task
 from ...kernels import codes
-from ..host import available_cores
+from ..threads import available_cores
 from .device import Gpu
 from .launcher import Launcher, address
 
