@@ -1,10 +1,15 @@
-"""Sharing out the members of a launch among the host's threads."""
+"""Sharing out the members of a launch among the host's threads.
+
+A task's own figure for its work is *rough*, and may be fifty times too high. So ranges are sized,
+and further threads are started, by how long the ranges so far have taken.
+"""
 
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from time import monotonic
+from collections import deque
+from collections.abc import Callable, Sequence
+from time import monotonic, perf_counter_ns
 from typing import Any
 
 import numpy as np
@@ -14,9 +19,11 @@ from .._engine.memory import physical_memory
 from .._engine.monitor import Monitor
 from ..kernels import codes
 
-_INLINE_NANOSECONDS = 1e6  # less work than this is not worth starting a thread
-_CHUNK_NANOSECONDS = 2e7
-_CHUNKS_PER_THREAD = 16  # so that threads finish together
+# Nanoseconds: by the rough figure,
+_INLINE, _FIRST_RANGE, _LONGEST_ROUGH_RANGE = 1e6, 3e5, 2e8
+# and by the clock.
+_SHORTEST_RANGE, _LONGEST_RANGE, _THREAD_START = 2e5, 2e7, 3e5
+_LEAST_PACE = 1 / 64  # of the rough figure, until the clock has run for as long as a thread's start
 _POLL_SECONDS = 0.05
 
 
@@ -46,9 +53,14 @@ class HostWork:
         return self.outputs
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def run(
     sessions: Sequence[HostWork], monitor: Monitor, is_parallel: bool
 ) -> list[dict[str, Array]]:
+    """`is_parallel` says that the kernel releases the GIL."""
     work = 0.0
     for session in sessions:
         session.begin()
@@ -56,95 +68,134 @@ def run(
     # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
     is_watched = monitor.deadline < math.inf
     is_foreseeable = not is_watched and monitor.options.pricing == "auto"
-    if is_foreseeable and work < _INLINE_NANOSECONDS:
+    if is_foreseeable and work < _INLINE:
         for session in sessions:
             session.solve_range(0, session.count)
             monitor.advance(session.count)
-    elif sessions:
+    elif work:
+        is_quick = all(session.nanoseconds_per_lp < _LONGEST_RANGE for session in sessions)
+        caller_works = is_foreseeable and is_quick or not (is_watched or is_parallel)
         threads = _thread_count(sessions, monitor) if is_parallel else 1
-        chunks = list(_chunks(sessions, work if is_parallel else 0.0, threads))
-        threads = min(threads, len(chunks))
-        is_quick = all(session.nanoseconds_per_lp < _CHUNK_NANOSECONDS for session in sessions)
-        if threads == 1 and (is_foreseeable and is_quick or not (is_watched or is_parallel)):
-            for session, first, last in chunks:
-                session.solve_range(first, last)
-                monitor.advance(last - first)
-        else:
-            _run_on_threads(sessions, chunks, threads, monitor)
+        _Crew(_Ranges(sessions, work, threads), monitor).run(caller_works)
     return [session.end() for session in sessions]
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _thread_count(sessions: Sequence[HostWork], monitor: Monitor) -> int:
     affordable = physical_memory() // (2 * max(session.workspace_bytes for session in sessions))
-    return max(1, min(monitor.options.threads or available_cores(), affordable))
+    members = sum(session.count for session in sessions)
+    return max(1, min(monitor.options.threads or available_cores(), affordable, members))
 
 
-def _chunks(
-    sessions: Sequence[HostWork], work: float, threads: int
-) -> Iterator[tuple[HostWork, int, int]]:
-    nanoseconds = min(
-        _CHUNK_NANOSECONDS, work / (_CHUNKS_PER_THREAD * threads if threads > 1 else 1)
-    )
-    for session in sessions:
-        count = session.count
-        size = max(1, int(nanoseconds / session.nanoseconds_per_lp))
-        for first in range(0, count, size):
-            yield session, first, min(first + size, count)
+class _Ranges:
+    """They grow while the pace is being learnt, and shrink so that threads finish together."""
 
+    def __init__(self, sessions: Sequence[HostWork], work: float, threads: int) -> None:
+        self.sessions, self.threads, self.solved = sessions, threads, 0
+        self._waiting, self._first = deque(session for session in sessions if session.count), 0
+        self._left, self._done, self._spent = work, 0.0, 0
+        self._lock = threading.Lock()
 
-def _run_on_threads(
-    sessions: Sequence[HostWork],
-    chunks: list[tuple[HostWork, int, int]],
-    threads: int,
-    monitor: Monitor,
-) -> None:
-    """Threads live for one call, so there is no pool to share between callers or lose in a fork."""
-    queue, solved, failures = iter(chunks), [0] * threads, list[BaseException]()
+    def _pace(self) -> float:
+        return self._spent / self._done if self._spent > _THREAD_START else _LEAST_PACE
 
-    def stop() -> None:
-        for session in sessions:
+    def useful_threads(self) -> int:
+        """k threads take k starts and one part in k of the work."""
+        best = math.sqrt(max(self._left, 0.0) * self._pace() / _THREAD_START)
+        return min(self.threads, round(best))
+
+    def _take(self) -> tuple[HostWork, int, int] | None:
+        with self._lock:
+            if not self._waiting:
+                return None
+            session, first, pace = self._waiting[0], self._first, self._pace()
+            share = max(self._left / (2 * self.threads - 1), _SHORTEST_RANGE / pace)
+            learning = max(_FIRST_RANGE, 3 * self._done)
+            work = min(share, learning, _LONGEST_RANGE / pace, _LONGEST_ROUGH_RANGE)
+            last = min(first + max(1, int(work / session.nanoseconds_per_lp)), session.count)
+            self._left -= (last - first) * session.nanoseconds_per_lp
+            self._first = last % session.count
+            if last == session.count:
+                self._waiting.popleft()
+            return session, first, last
+
+    def solve_next(self) -> bool:
+        """False if none is left."""
+        if (taken := self._take()) is None:
+            return False
+        (session, first, last), began = taken, perf_counter_ns()
+        session.solve_range(first, last)
+        with self._lock:
+            self._done += (last - first) * session.nanoseconds_per_lp
+            self._spent += perf_counter_ns() - began
+            self.solved += last - first
+        if last == session.count and len(self.sessions) > 1:
+            session.idle_workspaces.clear()
+        return True
+
+    def cancel(self) -> None:
+        with self._lock:
+            self._waiting.clear()
+
+    def stop(self) -> None:
+        """The kernels give LIMIT to whatever they have not finished."""
+        for session in self.sessions:
             session.control[codes.STOP] = 1
 
-    def work(worker: int) -> None:
-        try:
-            for session, first, last in queue:
-                session.solve_range(first, last)
-                solved[worker] += last - first
-                if last == session.count and len(sessions) > 1:
-                    session.idle_workspaces.clear()
-        except BaseException as error:
-            failures.append(error)
-            chunks.clear()
-        finally:
-            finished[worker].set()
 
-    if monitor.is_late():
-        stop()
-    # Events rather than Thread.join, which forgets a running thread if Ctrl-C interrupts it.
-    finished = [threading.Event() for _ in range(threads)]
-    started = reported = 0
-    try:
-        for worker in range(len(finished)):
-            threading.Thread(target=work, args=(worker,)).start()
-            started += 1
-        for event in finished:
+class _Crew:
+    """Threads live for one call, so there is no pool to share between callers or lose in a fork."""
+
+    def __init__(self, ranges: _Ranges, monitor: Monitor) -> None:
+        self._ranges, self._monitor, self._reported = ranges, monitor, 0
+        # Events rather than Thread.join, which forgets a running thread if Ctrl-C interrupts it.
+        self._finished: list[threading.Event] = []
+        self._failures: list[BaseException] = []
+
+    def run(self, caller_works: bool) -> None:
+        ranges = self._ranges
+        if self._monitor.is_late():
+            ranges.stop()
+        try:
+            self._start_up_to(ranges.useful_threads() - 1 if caller_works else ranges.threads)
+            while caller_works and ranges.solve_next():
+                self._start_up_to(ranges.useful_threads() - 1)
+                self._report()
+            self._watch()
+        except BaseException:
+            ranges.cancel()
+            ranges.stop()
+            for event in self._finished:
+                event.wait()
+            raise
+        self._report()
+        if self._failures:
+            raise self._failures[0]
+
+    def _start_up_to(self, count: int) -> None:
+        while len(self._finished) < count:
+            threading.Thread(target=self._help, args=(finished := threading.Event(),)).start()
+            self._finished.append(finished)
+
+    def _help(self, finished: threading.Event) -> None:
+        try:
+            while self._ranges.solve_next():
+                pass
+        except BaseException as error:
+            self._failures.append(error)
+            self._ranges.cancel()
+        finally:
+            finished.set()
+
+    def _watch(self) -> None:
+        for event in self._finished:
             while not event.is_set():
-                left = monitor.deadline - monotonic()
+                left = self._monitor.deadline - monotonic()
                 if left <= 0:
-                    stop()
+                    self._ranges.stop()
                 event.wait(min(left, _POLL_SECONDS) if left > 0 else _POLL_SECONDS)
-                monitor.advance((now := sum(solved)) - reported)
-                reported = now
-    except BaseException:
-        chunks.clear()
-        stop()
-        for event in finished[:started]:
-            event.wait()
-        raise
-    monitor.advance(sum(solved) - reported)
-    if failures:
-        raise failures[0]
+                self._report()
+
+    def _report(self) -> None:
+        solved = self._ranges.solved
+        self._monitor.advance(solved - self._reported)
+        self._reported = solved
