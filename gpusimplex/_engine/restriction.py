@@ -14,7 +14,7 @@ from ..kernels import codes
 from .fit_job import shared_part
 from .task import Task, task_of
 
-_ENTRIES_AT_ONCE = 1 << 16
+_TERMS_AT_ONCE = 1 << 18  # of a product; with more, BLAS would wake its threads
 _VIOLATION = 1e-12  # of a sum's size; what is smaller would pass the check
 
 
@@ -90,7 +90,7 @@ class Restriction:
         """For each member the line left out that most contradicts its answer or proof, or -1."""
         out, found = np.flatnonzero(self._is_out), np.full(len(members), -1)
         A = np.ascontiguousarray(self._A[:, out] if self.is_wide else self._A[out].T)
-        step = max(1, _ENTRIES_AT_ONCE // max(len(out), 1))
+        step = max(8, _TERMS_AT_ONCE // max(A.size, 1))
         for first in range(0, len(members) if len(out) else 0, step):
             part = slice(first, first + step)
             own = {name: array[part] for name, array in answers.items()}
