@@ -121,7 +121,8 @@ def test_reference_models_agree_with_cold_highs(prepared, name):
     batch = workloads.make(name)
     problem = gs.Problem(**batch)
     result = gs.solve(problem, "cpu")
-    assert len(prepared) == 1 and result.passes["lean"] >= 0.999 * result.status.size
+    assert len(prepared) == 1
+    assert result.passes["fit"] + result.passes["lean"] >= 0.999 * result.status.size
     chosen = np.linspace(0, result.status.size - 1, 12).astype(int)
     assert is_right(problem[chosen], result[chosen], gs.solve).all()
     assert_allclose(result.objective[chosen], peers.highs(batch, chosen, cold=True)[1], 1e-7, 1e-9)

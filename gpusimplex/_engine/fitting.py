@@ -47,10 +47,13 @@ def with_fitted(task: Task, backend: Backend, monitor: Monitor) -> Task:
     return settled(task, outputs, by_pivots=False)
 
 
-def may_fit(task: Task, monitor: Monitor) -> bool:
+def is_default(task: Task, monitor: Monitor) -> bool:
     """Whoever names a method or gives a basis gets the pivots that go with it."""
-    is_default = monitor.options.has_default_methods and "basis" not in task.inputs
-    return is_default and is_readable(task)
+    return monitor.options.has_default_methods and "basis" not in task.inputs
+
+
+def may_fit(task: Task, monitor: Monitor) -> bool:
+    return is_default(task, monitor) and is_readable(task)
 
 
 def settled(task: Task, outputs: dict[str, np.ndarray], by_pivots: bool) -> Task:

@@ -12,7 +12,7 @@ from .. import _trace
 from .._data.arrays import Array, is_on_device, to_host
 from .._data.fields import CORE_AXES, check_if_shared
 from .._result import Pass, Result, assemble
-from . import careful, fitting, reduction, sharing, working_set
+from . import careful, fitting, inheritance, reduction, sharing, working_set
 from .interface import Backend, Session, open_untimed
 from .monitor import Monitor
 from .task import LEAST_SHARING_BATCH, Task
@@ -43,8 +43,9 @@ def open_once(task: Task, backend: Backend, monitor: Monitor) -> Session:
 
 def _open_whole(task: Task, backend: Backend, monitor: Monitor) -> Session:
     task = prepare(task, backend, monitor)
-    if task.is_sharing and task.fitted is None:
-        task = fitting.with_fitted(task, backend, monitor)
+    for settle in inheritance.with_inherited, fitting.with_fitted:
+        if task.is_sharing and task.fitted is None:
+            task = settle(task, backend, monitor)
     return open_untimed(backend, task, monitor)
 
 

@@ -9,6 +9,7 @@ from .task import Task
 VECTORS = ("c", *BOUNDS)
 _PAIRS = BOUNDS[:2], BOUNDS[2:]
 _SAMPLE = 65
+_VARIABLES_PER_CHANGE = 16
 
 
 def sample_of(task: Task, least: int = 0) -> np.ndarray:
@@ -37,3 +38,10 @@ def representatives(task: Task, count: int) -> dict[str, np.ndarray]:
             if (is_empty := is_empty | (lower > upper)).any():
                 members[low], members[high] = (np.where(is_empty, 0.0, a) for a in (lower, upper))
     return members
+
+
+def seldom_differ(task: Task, members: dict[str, np.ndarray]) -> bool:
+    """Whether these representatives have a few changes each, and in different places."""
+    differs = np.hstack([array[1:] != array[0] for array in members.values() if array.ndim > 1])
+    is_few = _VARIABLES_PER_CHANGE * np.count_nonzero(differs) <= len(differs) * sum(task.size)
+    return bool(is_few and 2 * differs.sum(axis=0).max() <= len(differs))

@@ -1,0 +1,79 @@
+"""A member takes over another's answer only where that is its own answer too."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gpusimplex as gs
+from bench import workloads
+from gpusimplex._result import ARRAY_FIELDS
+
+from .cases import solve_and_check
+from .generators import rescaled, small_integers
+from .test_fit import check
+
+INF = np.inf
+
+
+def model(rng, status):
+    """Degenerate, with every kind of bound."""
+    while True:
+        lps = small_integers(rng, 40, 44, 60)
+        if len(found := np.flatnonzero(gs.solve(lps).status == status)):
+            return rescaled(rng, lps[found[0]], 1)
+
+
+def with_changes(rng, lp, shape):
+    """Three each, in columns that may repeat: tighter, wider, moved, fixed or crossed bounds."""
+    n = len(lp.c)
+    lowers = [np.maximum(lp.lower, -2), np.zeros(n), lp.lower - 1, lp.lower + 0.5, np.full(n, INF)]
+    uppers = [np.minimum(lp.upper, 2), np.zeros(n), lp.upper, lp.upper + 0.5, np.full(n, INF)]
+    columns = rng.integers(n, size=(*shape, 3))
+    kinds = rng.choice(5, n, p=[0.6, 0.15, 0.1, 0.1, 0.05])[columns]
+    kinds = np.where(rng.random(kinds.shape) < 0.1, rng.integers(5, size=kinds.shape), kinds)
+    lower, upper = (
+        gs.Entries(columns, np.array(side)[kinds, columns]) for side in (lowers, uppers)
+    )
+    return lp.replace(lower=lower, upper=upper, offset=rng.random(shape[-1]))
+
+
+@pytest.mark.parametrize("status", [0, 2, 3])
+@pytest.mark.parametrize("as_entries", [False, True])
+def test_changes_of_every_kind(status, as_entries):
+    rng, inherited = np.random.default_rng(status), 0
+    for _ in range(4):
+        problem = with_changes(rng, model(rng, status), (3, 700))
+        if not as_entries:
+            problem = problem.replace(lower=np.asfortranarray(problem.lower), upper=problem.upper)
+        result = check(problem)
+        inherited += result.passes["fit"]
+        for code, bound in (0, problem.lower), (2, problem.upper):
+            is_there = (result.basis[..., :60] == code) & (result.status == 0)[..., None]
+            assert_array_equal(result.x[is_there], bound[is_there])
+    assert inherited > (0 if status == 3 else 1000)
+
+
+def test_pairs_of_knockouts_whatever_the_threads_and_outputs():
+    problem = gs.Problem(**workloads.make("knockouts"))
+    result, other = check(problem), gs.solve(problem, threads=1)
+    assert result.passes["fit"] > 0.1 * len(result.status)
+    for name in ARRAY_FIELDS:
+        assert_array_equal(getattr(result, name), getattr(other, name))
+        assert_array_equal(getattr(gs.solve(problem, outputs=name), name), getattr(result, name))
+
+
+@pytest.mark.slow
+def test_a_prepared_model():
+    problem = workloads.double_knockouts(np.random.default_rng(0), 280)
+    result = solve_and_check(problem)
+    assert result.passes["fit"] > 0
+    assert_allclose(result.objective, gs.solve(problem, inverse="auxiliary").objective, 1e-7, 1e-9)
+
+
+@pytest.mark.parametrize("field", ["lower", "upper", "offset"])
+def test_a_nan_in_a_member_that_would_inherit(field):
+    problem = gs.Problem(**workloads.make("knockouts"), offset=np.zeros(4465))
+    heir, spoilt = int(np.argmin(gs.solve(problem).iterations)), getattr(problem, field).copy()
+    spoilt.reshape(4465, -1)[heir, -1] = np.nan
+    with pytest.warns(RuntimeWarning, match="1 of 4465"):
+        assert gs.solve(problem.replace(**{field: spoilt})).status[heir] == gs.Status.INVALID
