@@ -9,7 +9,7 @@ from bench import workloads
 from gpusimplex._result import ARRAY_FIELDS
 
 from .cases import solve_and_check
-from .generators import rescaled, small_integers
+from .generators import dense, rescaled, small_integers
 from .test_fit import check
 
 INF = np.inf
@@ -77,3 +77,12 @@ def test_a_nan_in_a_member_that_would_inherit(field):
     spoilt.reshape(4465, -1)[heir, -1] = np.nan
     with pytest.warns(RuntimeWarning, match="1 of 4465"):
         assert gs.solve(problem.replace(**{field: spoilt})).status[heir] == gs.Status.INVALID
+
+
+def test_changes_in_the_same_few_places_are_left_to_the_fit_pass():
+    rng = np.random.default_rng(1)
+    lp = dense(rng, 30, 30)
+    x, is_changed = gs.solve(lp).x, rng.random((3, 20_000)) < 0.35
+    columns = np.argsort(-x)[:3].tolist()
+    limits = np.where(is_changed, x[columns, None] * rng.uniform(0.99, 1, is_changed.shape), 10.0)
+    assert check(lp.replace(upper=dict(zip(columns, limits, strict=True)))).passes["fit"] > 18_000

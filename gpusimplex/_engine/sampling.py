@@ -10,6 +10,7 @@ VECTORS = ("c", *BOUNDS)
 _PAIRS = BOUNDS[:2], BOUNDS[2:]
 _SAMPLE = 65
 _VARIABLES_PER_CHANGE = 16
+_SELDOM = 0.2  # the share of the members that change a datum, on average over those that some do
 
 
 def sample_of(task: Task, least: int = 0) -> np.ndarray:
@@ -43,5 +44,7 @@ def representatives(task: Task, count: int) -> dict[str, np.ndarray]:
 def seldom_differ(task: Task, members: dict[str, np.ndarray]) -> bool:
     """Whether these representatives have a few changes each, and in different places."""
     differs = np.hstack([array[1:] != array[0] for array in members.values() if array.ndim > 1])
-    is_few = _VARIABLES_PER_CHANGE * np.count_nonzero(differs) <= len(differs) * sum(task.size)
-    return bool(is_few and 2 * differs.sum(axis=0).max() <= len(differs))
+    shares = differs.mean(axis=0)
+    is_few = _VARIABLES_PER_CHANGE * shares.sum() <= sum(task.size)
+    is_scattered = shares.max() <= 0.5 and shares.sum() <= _SELDOM * np.count_nonzero(shares)
+    return bool(is_few and is_scattered)
