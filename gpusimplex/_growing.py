@@ -10,7 +10,7 @@ import numpy as np
 from ._data import frames
 from ._data.arrays import Array, as_floats, compact, device_of, namespace
 from ._data.entries import beside
-from ._data.fields import fit
+from ._data.fields import DEFAULTS, fit
 from ._data.plain import as_plain
 from ._problem import Problem, size_of
 from .kernels.codes import AT_LOWER, BASIC
@@ -68,6 +68,8 @@ def plain_rows(
         return None
     added = {"A": as_plain(rows, (len(rows), old.shape[1]), False)}
     for name, value in bounds.items():
+        if type(value) is float and value == DEFAULTS[name]:  # as a spare row has it
+            continue
         is_plain = type(fields[name]) is np.ndarray and fields[name].shape == old.shape[:1]
         value = float(value) if isinstance(value, float) else value  # as NumPy's scalars are
         added[name] = as_plain(value, rows.shape[:1], True) if is_plain else None
@@ -76,7 +78,7 @@ def plain_rows(
 
 def spare_count(m: int, n: int) -> int:
     """Free rows to keep in hand. Each slows a pivot a little, and running out costs a set-up."""
-    return min(16 + m // 8, _SPARE_ENTRIES // max(n, 1))
+    return min(32 + m // 4, _SPARE_ENTRIES // max(n, 1))
 
 
 def without_last_rows(problem: Problem, count: int) -> Problem:

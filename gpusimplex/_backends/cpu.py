@@ -112,6 +112,9 @@ class CpuSession(HostSession):
         self.fields.update(fields)  # keeps the arrays alive
         write_words(self._words, JOB_WORDS, fields, address)
 
+    def _set_goes_on(self, flag: int) -> None:
+        self.fields["goes_on"] = self._words[0, JOB_WORDS["goes_on"]] = flag
+
     def begin(self) -> None:
         """Small outputs are parts of one block, which is quicker to make and to point to."""
         if self._carving is None:

@@ -57,14 +57,17 @@ class HostSession(HostWork):
         else:
             self.task.inputs[name] = self._buffers[name] = to_host(array).copy()
             self.set_fields({f"in_{name}": self._buffers[name]})
-        if name == "A" and self.fields.get("goes_on"):
-            self.set_fields({"goes_on": 0})
+        if name == "A":
+            self._set_goes_on(0)
+
+    def _set_goes_on(self, flag: int) -> None:
+        self.fields["goes_on"] = flag
 
     def start_from_last_basis(self, copy: Array) -> None:
         if "basis" in self._buffers:
             self._buffers["basis"][...] = copy
             if self.count == 1 and not self.fields["goes_on"]:
-                self.set_fields({"goes_on": 1})
+                self._set_goes_on(1)
             return
         self.task.inputs["basis"] = self._buffers["basis"] = own = to_host(copy).copy()
         self.task.settings |= WARM_SETTINGS
