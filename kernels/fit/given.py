@@ -55,12 +55,13 @@ def _along_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int) -> N
 def _across_lines(
     lp: Block, out: Packs, sizes: Packs, v: Packs, lines: Iterable[int], length: int
 ) -> None:
+    starts, sources, values = lp.line_start, lp.term_source, lp.term_value
     team.fill(out, length, 0.0)
     team.fill(sizes, length, 0.0)
     for line in lines:
         factor = v[line]
-        for t in team.walk(lp.line_start[line], lp.line_start[line + 1], 1):
-            at, term = lp.term_source[t], lp.term_value[t] * factor
+        for t in team.walk(starts[line], starts[line + 1], 1):
+            at, term = sources[t], values[t] * factor
             out[at] += term
             sizes[at] += abs(term)
 

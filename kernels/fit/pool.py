@@ -29,7 +29,8 @@ def propose(lp: Block) -> None:
         for j in range(lp.n):
             x = lp.primal[j]
             inside = team.smaller(lp.given_upper[j], team.larger(lp.given_lower[j], x))
-            lp.primal[j] = team.where(abs(inside - x) <= NOISE * abs(x), inside, x)
+            if team.anywhere(inside != x):
+                lp.primal[j] = team.where(abs(inside - x) <= NOISE * abs(x), inside, x)
 
 
 def _most_promising(lp: Block) -> Pack:

@@ -53,8 +53,8 @@ def _trace(lp: LP, size: Pack, largest: Pack) -> Pack:
 def _grade_sum(lp: LP, excess: Pack, allowed: Pack, size: Pack, target: Pack) -> Pack:
     """Of a sum that misses its target by `excess`, which is negative if it has room to spare."""
     beyond = excess - SUM_ERROR * size
-    is_seen = excess + EPSILON * size <= LOST * abs(target)
-    is_sound = (beyond <= allowed) & (is_seen | (abs(target) <= DUST))
+    visible = team.where(abs(target) <= DUST, INF, LOST * abs(target))
+    is_sound = (beyond <= allowed) & (excess + EPSILON * size <= visible)
     grade = team.where(is_sound, 1.0 * SURE, 1.0 * DOUBTED)
     return team.where((beyond <= lp.tolerance) & (size < INF), grade, 1.0 * REFUTED)
 
