@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import cycle
 from time import perf_counter
 
@@ -46,16 +47,25 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 
 
-def best(*calls: Callable[[], object], rounds: int = 7, repeats: int = 1) -> list[float]:
-    """Each call's least seconds, over rounds in which they take turns."""
-    seconds = [np.inf] * len(calls)
-    for _ in range(rounds):
+def in_turns(*calls: Callable[[], object], rounds: int, repeats: int = 1) -> np.ndarray:
+    """Seconds, by round and call."""
+    seconds = np.zeros((rounds, len(calls)))
+    for own in seconds:
         for at, call in enumerate(calls):
             began = perf_counter()
             for _ in range(repeats):
                 call()
-            seconds[at] = min(seconds[at], (perf_counter() - began) / repeats)
+            own[at] = (perf_counter() - began) / repeats
     return seconds
+
+
+def best(*calls: Callable[[], object], rounds: int = 7, repeats: int = 1) -> list[float]:
+    return in_turns(*calls, rounds=rounds, repeats=repeats).min(axis=0).tolist()
+
+
+def median_ratio(slow: Callable[[], object], quick: Callable[[], object], rounds: int) -> float:
+    """The best times would favour the shorter call, which more often finds the machine quiet."""
+    return float(np.median(np.divide(*in_turns(slow, quick, rounds=rounds).T)))
 
 
 def python(code: str, **environment: str) -> str:
@@ -67,14 +77,10 @@ def scaling() -> Iterator[tuple[str, str]]:
     for name in "dense-20", "lands":
         p = gs.Problem(**workloads.make(name))
         tenfold = p[np.tile(np.arange(p.batch_shape[0]), 10)]
-        one, two, large = best(
-            lambda p=p: gs.solve(p, "cpu", threads=1),
-            lambda p=p: gs.solve(p, "cpu", threads=2),
-            lambda tenfold=tenfold: gs.solve(tenfold, "cpu", threads=1),
-            rounds=5,
-        )
-        yield f"two threads against one, {name}", f"{one / two:.2f}×"
-        yield f"time for ten times the batch, {name}", f"{large / one:.1f}×"
+        one, two = (partial(gs.solve, p, "cpu", threads=threads) for threads in (1, 2))
+        large = partial(gs.solve, tenfold, "cpu", threads=1)
+        yield f"two threads against one, {name}, median", f"{median_ratio(one, two, 25):.2f}×"
+        yield f"time for ten times the batch, {name}, median", f"{median_ratio(large, one, 9):.1f}×"
     yield (
         "peak memory beyond inputs and outputs, 10,000,000 LandS LPs",
         f"{float(python(PEAK_MEMORY)):.0f} MB",
