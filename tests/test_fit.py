@@ -169,6 +169,7 @@ def test_efficiency_analysis_uses_a_working_set(confirmed):
 
 
 def test_a_set_that_stops_growing_leaves_members_to_the_whole_lp(confirmed, monkeypatch):
+    monkeypatch.setattr(working_set, "_SAMPLE", (32, 32))  # too few to find every line
     monkeypatch.setattr(working_set, "_MOST_SHARE", 0.0)
     check(gs.Problem(**workloads.make("dea")))
     assert 0.3 < confirmed[0] < 0.99

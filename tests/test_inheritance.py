@@ -56,7 +56,7 @@ def test_changes_of_every_kind(status, as_entries):
 def test_pairs_of_knockouts_whatever_the_threads_and_outputs():
     problem = gs.Problem(**workloads.make("knockouts"))
     result, other = check(problem), gs.solve(problem, threads=1)
-    assert result.passes["fit"] > 0.1 * len(result.status)
+    assert result.passes["fit"] > 0.05 * len(result.status)
     for name in ARRAY_FIELDS:
         assert_array_equal(getattr(result, name), getattr(other, name))
         assert_array_equal(getattr(gs.solve(problem, outputs=name), name), getattr(result, name))

@@ -242,7 +242,7 @@ def test_a_solver_prepares_again_only_when_roles_change(prepared):
     problem = gs.Problem(**workloads.make("power-118"))[:400]
     solver, counts = gs.Solver(problem), []
     loads = {name: 0.99 * getattr(problem, name) for name in SIDES[1]}
-    shedding = {"row_lower": np.where(np.arange(304) < 9, 0.0, loads["row_lower"])}
+    shedding = {"row_lower": np.where(np.arange(len(problem.A)) < 9, 0.0, loads["row_lower"])}
     for changes in {}, loads, dict(c=problem.c * 1.5), shedding:
         problem, before = problem.replace(**changes), len(prepared)
         result = solver.solve(**changes)

@@ -150,7 +150,9 @@ def test_a_rounded_markov_chain_keeps_its_optimum():
 
 
 @pytest.mark.parametrize("name", workloads.NAMES)
-def test_ordinary_lps_leave_at_the_lean_pass(name):
+def test_ordinary_lps_leave_at_the_lean_pass(name, request):
+    if name == "knockouts":  # its random stand-in sends 2% to the careful pass
+        request.getfixturevalue("data")
     result = gs.solve(gs.Problem(**workloads.make(name)), "cpu")
     assert result.passes["fit"] + result.passes["lean"] >= 0.999 * result.status.size
 

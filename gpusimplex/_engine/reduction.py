@@ -132,7 +132,7 @@ def _distinct(numbers: np.ndarray) -> np.ndarray:
 def _seeds(task: Task, model: Model, live_size: tuple[int, int]) -> Task:
     """The representatives' live LPs, with their extra columns empty and fixed at zero."""
     room = 0 if task.varies("c") else _BASES_BYTES
-    members, count = sharing.seed_members(task, live_size, room)
+    members = sampling.representatives(task, count := sharing.basis_count(task, live_size, room))
     members |= {name: as_bounds(members[name]) for name in BOUNDS}
     members = {name: np.broadcast_to(a, (count, a.shape[-1])) for name, a in members.items()}
     lps, extra = model.live_lps(members, task.settings["sense"]), live_size[1] - len(model.columns)

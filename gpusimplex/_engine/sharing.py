@@ -50,8 +50,8 @@ def with_inverse(
 
 def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:
     """The task with shared bases, or as it is if they cannot be had."""
-    inputs, count = seed_members(task, task.size)
-    inputs["A"] = task.inputs["A"].reshape(*task.size)
+    count = basis_count(task, task.size)
+    inputs = sampling.representatives(task, count) | {"A": task.inputs["A"].reshape(*task.size)}
     if (basis := given_basis(task)) is not None:
         inputs["basis"] = basis
     return publish(task, seed_task(task, count, inputs), backend, monitor) or task
@@ -165,17 +165,7 @@ def _solve_seeds(seeds: Task, backend: Backend, monitor: Monitor) -> dict[str, A
     return outputs
 
 
-def seed_members(
-    task: Task, size: tuple[int, int], room: int = CACHE_BYTES
-) -> tuple[dict[str, np.ndarray], int]:
-    """Their vectors, and how many they are. Among knockouts, none is near to another."""
-    members = sampling.representatives(task, count := _basis_count(task, size, room))
-    if count > 1 and sampling.seldom_differ(task, members):
-        return {name: a[:1] if a.ndim > 1 else a for name, a in members.items()}, 1
-    return members, count
-
-
-def _basis_count(task: Task, size: tuple[int, int], room: int) -> int:
+def basis_count(task: Task, size: tuple[int, int], room: int = CACHE_BYTES) -> int:
     if task.pending < LEAST_FOR_MANY_BASES:
         return 1
     has_one_side_fixed = task.varies("c") != any(task.varies(name) for name in BOUNDS)
