@@ -14,7 +14,7 @@ from ..kernels.start import given
 from . import exact
 from .interface import Backend, open_untimed
 from .monitor import Monitor
-from .task import Task, output_kinds
+from .task import Task
 from .units import Units, natural_units
 
 VARIANT = Variant("tableau", careful=True)  # whatever methods the lean pass used
@@ -30,10 +30,7 @@ _BLANKS = {
 def settle(task: Task, outputs: dict[str, Array], backend: Backend, monitor: Monitor) -> np.ndarray:
     """Rewrite those members' outputs where they are. Returns each member's `Pass`."""
     m, n = task.size
-    flat = {
-        name: outputs[name].reshape(task.count, *core)
-        for name, (core, _) in output_kinds(m, n, task.wanted).items()
-    }
+    flat = task.flattened(outputs)
     status = to_host(flat["status"])
     unsettled = np.flatnonzero(_is_unsettled(status))
     left_at = np.full(task.count, Pass.LEAN, np.int8)

@@ -114,7 +114,7 @@ class _Family:
         """The members without a parent are RUNNING."""
         task, parent, answers = self._task, self._parent, self._answers
         outputs = task.allocate_outputs()
-        flat = {k: outputs[k].reshape(task.count, *core) for k, (core, _) in task.outputs.items()}
+        flat = task.flattened(outputs)
         for name in flat.keys() - SELDOM_WRITTEN:
             answers[name].take(parent, axis=0, out=flat[name], mode="clip")
         flat["status"][parent < 0] = codes.RUNNING

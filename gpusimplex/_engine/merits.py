@@ -34,8 +34,7 @@ def tightest_bound(
     slopes = np.hstack([x, np.maximum(d, 0.0), np.minimum(d, 0.0)])
     slopes[~is_optimal] = 0.0
 
-    varying = np.flatnonzero((data != data[0]).any(axis=0))
-    usable = varying[(np.abs(data[:, varying]) < codes.FAR_BOUND**2).all(axis=0)]
+    usable = np.flatnonzero((np.abs(data) < codes.FAR_BOUND**2).all(axis=0))
     influence = np.ptp(data[:, usable], axis=0) * np.ptp(slopes[:, usable], axis=0)
     strongest = np.argsort(-influence, kind="stable")[: sizes["slots"]]
     features = np.sort(usable[strongest[influence[strongest] > 0.0]])

@@ -149,6 +149,11 @@ class Task:
             outputs["trace_basis"] = (records, n + m), np.int8
         return outputs
 
+    def flattened(self, outputs: dict[str, Array]) -> dict[str, Array]:
+        """Views of the wanted outputs, with one batch axis."""
+        kinds = output_kinds(*self.size, self.wanted)
+        return {name: outputs[name].reshape(self.count, *core) for name, (core, _) in kinds.items()}
+
     @property
     def output_bytes_per_lp(self) -> int:
         return sum(

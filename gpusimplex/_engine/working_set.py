@@ -83,11 +83,7 @@ class _Rounds:
     def confirmed(self) -> Answers:
         task, job = self._task, fit_job(self._task)
         outputs = task.allocate_outputs()
-        flat = {
-            name: outputs[name].reshape(task.count, *core)
-            for name, (core, _) in task.outputs.items()
-            if name not in SELDOM_WRITTEN
-        }
+        flat = {k: v for k, v in task.flattened(outputs).items() if k not in SELDOM_WRITTEN}
         slices = -(-task.count * max(task.size) // _ENTRIES_AT_ONCE)
         for members in np.array_split(np.arange(task.count), min(slices, task.count // _SAMPLE[0])):
             own = {name: array[members[0] : members[-1] + 1] for name, array in flat.items()}
