@@ -88,14 +88,14 @@ EVERY_PATH = f"""
 import sys
 sys.path.append({str(ROOT)!r})
 from bench import workloads
-from gpusimplex._backends import cpu, cpu_code
+from gpusimplex._backends import cpu_code, cpu_link
 from tests.certificates import is_right
 counts = {{"dense-5": 999, "dense-50": 99, "lands": 40_000, "knockouts": 999, "power-118": 999}}
 for name, count in counts.items():
     problem = gs.Problem(**workloads.make(name))[:count]
     assert is_right(problem, gs.solve(problem), gs.solve).all()
 assert gs.solve(gs.Problem([-1], [[1e-15], [1]], row_upper=[2e-15, 5])).passes["careful"] == 1
-print(cpu_code.own_target().cpu, len(cpu._loaded), "numba" in sys.modules)
+print(cpu_code.own_target().cpu, len(cpu_link._loaded), "numba" in sys.modules)
 """
 
 

@@ -9,7 +9,7 @@ from .._data.arrays import is_on_device
 from .._engine.interface import Backend, FaultyBackendError
 from .._engine.task import Task
 from .._options import Options
-from . import cpu, estimate
+from . import cpu, cpu_link, estimate
 from .numpy import NumpyBackend
 from .threads import available_cores
 
@@ -30,7 +30,7 @@ def choose(options: Options, tasks: Sequence[Task], keep: bool = False) -> Backe
     if options.backend == "numpy":
         return _NUMPY
     try:
-        cpu.check_installed()
+        cpu_link.check_installed()
     except ImportError as error:
         if options.backend == "cpu":
             message = (

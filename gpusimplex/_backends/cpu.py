@@ -1,16 +1,7 @@
-"""The kernel compiled by Numba for this CPU, and called through ctypes without the GIL.
+"""The kernel compiled by Numba for this CPU."""
 
-Loading a cached kernel takes only llvmlite, whose import is far quicker than Numba's.
-"""
-
-import ctypes
 import functools
 import math
-import os
-import sys
-import threading
-from collections.abc import Callable
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -22,65 +13,16 @@ from .._engine.task import Task, output_kinds
 from .._options import OUTPUTS
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS
-from . import cpu_code
+from . import cpu_link
 from .fit import FitWork
 from .host import HostBackend, HostSession
 from .job import address, job_words, write_words
 
 PACK = 8
-# Numba's convention: where to put the result and an exception, and then the arguments.
-_Kernel, _FitKernel = (
-    ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * pointers, ctypes.c_int64, ctypes.c_int64)
-    for pointers in (4, 3)
-)
 FIT = Variant(fit=True)
 _BLOCK_VARIABLES = 1 << 12
 _DTYPES: dict[type, np.dtype] = {kind: np.dtype(kind) for kind in (np.int8, np.int64, np.float64)}
 _OUTPUT_WORDS = slice(JOB_WORDS["out_status"], JOB_WORDS["out_basis"] + 1)
-_DISCARDED = ctypes.c_int64()
-_DISCARDED_AT = ctypes.addressof(_DISCARDED)
-
-_loaded: dict[Variant, tuple[Callable[..., int], object]] = {}
-_loading = threading.Lock()
-
-
-def _unlock() -> None:
-    global _loading
-    _loading = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_unlock)
-
-
-def load_kernel(variant: Variant) -> Callable[..., int]:
-    if variant not in _loaded:
-        with _loading:
-            if variant not in _loaded:
-                _loaded[variant] = _link(variant)
-    return _loaded[variant][0]
-
-
-@functools.cache
-def check_installed() -> None:
-    """Raise ImportError unless there is a kernel to be had. A ready one spares importing Numba."""
-    import llvmlite.binding  # noqa: F401
-
-    if sys.modules.get("numba", True) is None or find_spec("numba") is None:
-        raise ImportError("No module named 'numba'")
-    if not cpu_code.is_at_hand():
-        import numba  # noqa: F401
-
-
-def _link(variant: Variant) -> tuple[Callable[..., int], object]:
-    import llvmlite.binding as llvm
-
-    target = cpu_code.own_target()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(cpu_code.object_code(variant, target)))
-    engine.finalize_object()
-    kind = _FitKernel if variant.fit else _Kernel
-    return kind(engine.get_function_address(cpu_code.ENTRY)), engine  # which owns the code
 
 
 @functools.lru_cache(maxsize=256)
@@ -97,7 +39,7 @@ def _carving(shape: tuple[int, ...], size: tuple[int, int], wanted: tuple[str, .
 class CpuSession(HostSession):
     def __init__(self, task: Task) -> None:
         super().__init__(task, PACK)
-        self._kernel = load_kernel(task.variant)
+        self._kernel = cpu_link.load(task.variant, 4)
         self._words = job_words(self.layout, self.fields, address)
         self._job = address(self._words)
         self._strided = [
@@ -139,7 +81,7 @@ class CpuSession(HostSession):
                 copies.append(members := self.task.chunk(name, first, last).copy())
                 words[0, JOB_WORDS[f"in_{name}"]] = address(members) - first * members[:1].nbytes
             job = address(words)
-        self._kernel(_DISCARDED_AT, None, job, start, first, last)
+        self._kernel(job, start, first, last)
         self.idle_workspaces.append((memory, start))
 
 
@@ -148,7 +90,7 @@ class CpuBackend(HostBackend):
 
     def fit(self, job: FitJob, outputs: dict[str, np.ndarray], monitor: Monitor) -> None:
         with monitor.clock_stopped():
-            kernel = functools.partial(load_kernel(FIT), _DISCARDED_AT, None)
+            kernel = cpu_link.load(FIT, 3)
         self.run([FitWork(kernel, job, outputs)], monitor)
 
     def open(self, task: Task) -> CpuSession:

@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from .. import __version__, _backends
-from .._backends import ahead, cache, cpu, cpu_code, selftest
+from .._backends import ahead, cache, cpu_code, cpu_link, selftest
 from .._backends.cuda import CudaBackend, CudaUnavailableError, import_cupy, kernels
 from .._backends.threads import available_cores
 from .._options import BackendName, parse
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"CPU: {platform.machine()}, {available_cores()} cores")
     print(f"kernel cache: {cache.directory()}")
     with suppress(ImportError):  # which the line on the cpu backend reports
-        cpu.check_installed()
+        cpu_link.check_installed()
         print(f"CPU kernels, for {cpu_code.own_target().cpu}:")
         _list_origins({str(v): cpu_code.origin(v) for v in (*ahead.ON_CPU, *ahead.OTHER_METHODS)})
     failures = sum(not _examine(name, None, False) for name in ("numpy", "cpu"))
