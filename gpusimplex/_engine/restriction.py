@@ -20,8 +20,10 @@ _VIOLATION = 1e-12  # of a sum's size; what is smaller would pass the check
 
 class Restriction:
     def __init__(self, task: Task) -> None:
-        (m, n), self._task, self._A = task.size, task, shared_part(task)
-        self.is_wide = n > m
+        (m, n), self._task, A = task.size, task, shared_part(task)
+        self.is_wide, self._sense = n > m, task.settings["sense"]
+        self._by_line = A if self.is_wide else np.ascontiguousarray(A.T)
+        self._signs = {"c": self._sense} if self.is_wide else {"row_upper": 1.0, "row_lower": -1.0}
         self._fields = ("c", "lower", "upper") if self.is_wide else ("row_lower", "row_upper")
         self._is_out = np.ones(max(m, n), bool)
         self.lines = np.zeros(0, int)  # in the order of their joining
@@ -45,6 +47,8 @@ class Restriction:
     def add(self, lines: np.ndarray) -> None:
         new = np.unique(lines[self._is_out[lines]])
         self.lines, self._is_out[new] = np.append(self.lines, new), False
+        shared = (name for name in self._signs if not self._task.varies(name))
+        self._shared_limits = {name: self._limit(name, new) for name in shared}
 
     @property
     def size(self) -> tuple[int, int]:
@@ -87,44 +91,42 @@ class Restriction:
         return field.with_parts(base, rows * base.shape[1] + columns, field.values)
 
     def most_violated(self, members: np.ndarray, answers: dict[str, Any]) -> np.ndarray:
-        """For each member the line left out that most contradicts its answer or proof, or -1."""
-        out, found = np.flatnonzero(self._is_out), np.full(len(members), -1)
-        A = np.ascontiguousarray(self._A[:, out] if self.is_wide else self._A[out].T)
-        step = max(8, _TERMS_AT_ONCE // max(A.size, 1))
-        for first in range(0, len(members) if len(out) else 0, step):
-            part = slice(first, first + step)
-            own = {name: array[part] for name, array in answers.items()}
-            judge = self._gains if self.is_wide else self._excesses
-            with np.errstate(all="ignore"):
-                z, violations = judge(members[part], own, A, out)
-                worst = violations.argmax(axis=1)
-                sizes = np.abs(z * A.T[worst]).sum(axis=1)
-                is_violated = violations[np.arange(len(z)), worst] > _VIOLATION * sizes
-            found[part] = np.where(is_violated, out[worst], -1)
-        return found
+        """For each member the line left out that most contradicts its answer or proof, or -1.
 
-    def _gains(
-        self, members: np.ndarray, answers: dict[str, Any], A: np.ndarray, out: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The multipliers, and the rate at which each column would better the answer."""
-        sense, is_optimal = self._task.settings["sense"], answers["status"] == codes.OPTIMAL
-        y = np.where(is_optimal[:, None], sense * answers["row_duals"], answers["farkas"])
-        gains, c = y @ A, self._task.members("c", members)[..., out]
-        if c.any():
-            gains -= sense * (c if is_optimal.all() else c * is_optimal[:, None])
-        return y, gains
-
-    def _excesses(
-        self, members: np.ndarray, answers: dict[str, Any], A: np.ndarray, out: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The point or the ray, and how far it takes each row beyond its bounds."""
+        A column does so if y·a > c, and a row if a·x lies beyond a bound.
+        """
         is_optimal = (answers["status"] == codes.OPTIMAL)[:, None]
-        x = np.where(is_optimal, answers["x"], answers["ray"])
-        lower, upper = (self._task.members(name, members)[..., out] for name in self._fields)
-        if not is_optimal.all():
-            lower, upper = (
-                np.where(is_optimal | (np.abs(side) >= codes.INFINITE_BOUND), side, 0.0)
-                for side in (lower, upper)
-            )
-        rows = x @ A
-        return x, np.maximum(lower - rows, rows - upper)
+        if self.is_wide:
+            z = np.where(is_optimal, self._sense * answers["row_duals"], answers["farkas"])
+        else:
+            z = np.where(is_optimal, answers["x"], answers["ray"])
+        worst, largest = np.empty(len(z), int), np.empty(len(z))
+        step = max(8, _TERMS_AT_ONCE // self._by_line.size)
+        with np.errstate(all="ignore"):
+            for first in range(0, len(z), step):
+                part = slice(first, first + step)
+                excess = z[part] @ self._by_line
+                limits = self._limits(members[part], is_optimal[part])
+                if self.is_wide:
+                    excess -= limits[0]
+                else:
+                    excess = np.maximum(excess - limits[0], -excess - limits[1])
+                worst[part] = at = excess.argmax(axis=1)
+                largest[part] = excess[np.arange(len(at)), at]
+            sizes = np.abs(z * self._by_line.T[worst]).sum(axis=1)
+        return np.where(largest > _VIOLATION * sizes, worst, -1)
+
+    def _limits(self, members: np.ndarray, is_optimal: np.ndarray) -> list[np.ndarray]:
+        """The costs, or the upper bounds and the negated lower ones. A proof has zeros for them."""
+        found = [
+            self._shared_limits[name] if name in self._shared_limits else self._limit(name, members)
+            for name in self._signs
+        ]
+        if is_optimal.all():
+            return found
+        return [np.where(is_optimal | (limit == np.inf), limit, 0.0) for limit in found]
+
+    def _limit(self, name: str, members: np.ndarray) -> np.ndarray:
+        """Infinite for the lines that have joined."""
+        limit = self._signs[name] * self._task.members(name, members)
+        return np.where(self._is_out & ~(limit >= codes.INFINITE_BOUND), limit, np.inf)

@@ -92,7 +92,7 @@ class _Rounds:
                 missed = np.resize(missed, max(len(missed), LANES))
                 answers = {name: array[missed] for name, array in answers.items()}
                 answers = self._in_rounds(members[missed], answers, _MOST_SHARE, 0)
-                again = {name: array[missed] for name, array in own.items()}
+                again = {name: np.empty_like(array[: len(missed)]) for name, array in own.items()}
                 self._confirm(job.subset(members[missed]), answers, again)
                 for name, array in again.items():
                     own[name][missed] = array
