@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Unpack, overload
 
 import numpy as np
 
 from . import _backends
+from ._backends.differences import differences
 from ._data.arrays import namespace
 from ._data.repeats import without_repeats
 from ._engine import passes, reduction, reuse
@@ -97,7 +99,8 @@ def noticed(problem: Problem, options: Options) -> Problem:
         return problem
     if count < LEAST_SHARING_BATCH or not options.may_share:
         return problem
-    found = without_repeats(A, reduction.most_extra_columns(size_of(problem), count, options))
+    most_columns = reduction.most_extra_columns(size_of(problem), count, options)
+    found = without_repeats(A, most_columns, partial(differences, options))
     if found is A:
         return problem
     offset = namespace(problem.offset).broadcast_to(problem.offset, problem.batch_shape)

@@ -91,6 +91,7 @@ from bench import workloads
 from gpusimplex._backends import cpu_code, cpu_link
 from tests.certificates import is_right
 counts = {{"dense-5": 999, "dense-50": 99, "lands": 40_000, "knockouts": 999, "power-118": 999}}
+counts["dea"] = 999
 for name, count in counts.items():
     problem = gs.Problem(**workloads.make(name))[:count]
     assert is_right(problem, gs.solve(problem), gs.solve).all()
@@ -101,10 +102,10 @@ print(cpu_code.own_target().cpu, len(cpu_link._loaded), "numba" in sys.modules)
 
 @pytest.mark.slow
 def test_a_wheel_compiles_nothing(installed):
-    assert run_installed(installed, EVERY_PATH).split()[1:] == ["6", "False"]
+    assert run_installed(installed, EVERY_PATH).split()[1:] == ["7", "False"]
     if cpu_code.own_target().cpu in (cpu_code.AVX512, cpu_code.AVX2):
         printed = run_installed(installed, EVERY_PATH, NUMBA_CPU_NAME=cpu_code.AVX2)
-        assert printed.split() == [cpu_code.AVX2, "6", "False"]
+        assert printed.split() == [cpu_code.AVX2, "7", "False"]
 
     origin = "from gpusimplex._backends import cpu, cpu_code; print(cpu_code.origin(cpu.FIT))"
     assert run_installed(installed, origin) == "shipped\n"
@@ -116,7 +117,7 @@ def test_a_wheel_compiles_nothing(installed):
 @pytest.mark.slow
 def test_compile_builds_for_all_methods_and_for_absent_gpus(monkeypatch, capsys):
     assert main(["compile"]) == 0
-    assert "11 of 11" in capsys.readouterr().out
+    assert "12 of 12" in capsys.readouterr().out
     monkeypatch.setattr(ahead, "ON_GPU", [(TABLEAU, TEAMS["warp"])])
     assert main(["compile", "--defaults", "--gpu", "sm_80", "8.0"]) == 0
     assert "cuda-tableau-warp is ready" in capsys.readouterr().out

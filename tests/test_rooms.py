@@ -14,7 +14,7 @@ ROOMS = [
     ["kernels.start"],
     ["kernels.simplex", "kernels.textbook"],  # the textbook's steps are called from the loops
     ["kernels.proof"],
-    ["kernels.driver", "kernels.retries", "kernels.fit"],
+    ["kernels.driver", "kernels.retries", "kernels.fit", "kernels.differences"],
     ["kernels.compilers"],
     ["_data"],
     ["_problem", "_result", "_options"],

@@ -12,13 +12,13 @@ from .._engine import careful, model_job
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import INVERSES
 from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, Team
-from . import cache, cpu, cpu_code
+from . import cache, cpu, cpu_code, differences
 from .cuda import kernels
 from .host import AUXILIARY, TABLEAU, TINY
 from .threads import available_cores
 
 # The longest to compile come first.
-ON_CPU = model_job.VARIANT, careful.VARIANT, AUXILIARY, TABLEAU, TINY, cpu.FIT
+ON_CPU = model_job.VARIANT, careful.VARIANT, AUXILIARY, TABLEAU, TINY, cpu.FIT, differences.VARIANT
 ON_GPU = (
     *((model_job.VARIANT, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
     *((AUXILIARY, team) for team in TEAMS.values() if team != QUAD),

@@ -19,7 +19,7 @@ from .host import HostBackend, HostSession
 from .job import address, job_words, write_words
 
 PACK = 8
-FIT = Variant(fit=True)
+FIT = Variant(entry="fit")
 _BLOCK_VARIABLES = 1 << 12
 _DTYPES: dict[type, np.dtype] = {kind: np.dtype(kind) for kind in (np.int8, np.int64, np.float64)}
 _OUTPUT_WORDS = slice(JOB_WORDS["out_status"], JOB_WORDS["out_basis"] + 1)

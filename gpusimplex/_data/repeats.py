@@ -1,5 +1,7 @@
 """Noticing that the members of a batch have one A, or one but for a few entries."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .entries import Patched
@@ -8,7 +10,15 @@ _SAMPLE = 5
 _ENTRIES_AT_ONCE = 1 << 18
 
 
-def without_repeats(A: np.ndarray, most_columns: int) -> np.ndarray | Patched:
+def differences(rows: np.ndarray, base: np.ndarray) -> np.ndarray:
+    """A bit for each entry, the lowest first, set where it is not the base's."""
+    parts = np.array_split(rows, min(len(rows), 1 + rows.size // _ENTRIES_AT_ONCE))
+    return np.concatenate([np.packbits(part != base, axis=1, bitorder="little") for part in parts])
+
+
+def without_repeats(
+    A: np.ndarray, most_columns: int, compare: Callable[..., np.ndarray] = differences
+) -> np.ndarray | Patched:
     """A contiguous batch of matrices as shared data, if each differs in at most so many columns."""
     m, n = A.shape[-2:]
     flat = A.reshape(-1, m * n)
@@ -20,26 +30,31 @@ def without_repeats(A: np.ndarray, most_columns: int) -> np.ndarray | Patched:
     base[varies] = np.sort(sample[:, varies], axis=0)[len(sample) // 2]
     if not np.isfinite(base).all():
         return A
-    step = max(1, _ENTRIES_AT_ONCE // (m * n))
-    for first in range(0, len(flat), step):
-        varies |= (flat[first : first + step] != base).any(axis=0)
-        if np.count_nonzero(varies.reshape(m, n).any(axis=0)) > most_columns:
-            return _with_own_places(A, base, most_columns)
-    if not len(index := np.flatnonzero(varies)):
+    marks = compare(flat, base)
+    index = _marked(np.bitwise_or.reduce(marks))
+    if not len(index):
         return base.reshape(m, n)
+    if len(set((index % n).tolist())) > most_columns:
+        return _with_own_places(A, base, marks, most_columns)
     return Patched(base.reshape(m, n), 2, index, flat[:, index].reshape(*A.shape[:-2], -1))
 
 
-def _with_own_places(A: np.ndarray, base: np.ndarray, most_columns: int) -> np.ndarray | Patched:
+def _marked(marks: np.ndarray) -> np.ndarray:
+    """The places of the bits that are set."""
+    used = np.flatnonzero(marks)
+    bits = np.flatnonzero(np.unpackbits(marks.ravel()[used], bitorder="little"))
+    return 8 * used[bits // 8] + bits % 8
+
+
+def _with_own_places(
+    A: np.ndarray, base: np.ndarray, marks: np.ndarray, most_columns: int
+) -> np.ndarray | Patched:
     """For members that differ in different columns. One with fewer entries repeats its first."""
     m, n = A.shape[-2:]
-    flat, found, step = A.reshape(-1, m * n), [], max(1, _ENTRIES_AT_ONCE // (m * n))
-    for first in range(0, len(flat), step):
-        chunk = flat[first : first + step]
-        found.append(first * m * n + np.flatnonzero(chunk != base))
-        if len(found[-1]) > len(chunk) * most_columns * m:
-            return A
-    members, places = np.divmod(np.concatenate(found), m * n)
+    flat = A.reshape(-1, m * n)
+    if np.bitwise_count(marks).sum() > len(flat) * most_columns * m:
+        return A
+    members, places = np.divmod(_marked(marks), 8 * marks.shape[1])
     if np.bincount(np.unique(members * n + places % n) // n).max() > most_columns:
         return A
     counts = np.bincount(members, minlength=len(flat))

@@ -11,14 +11,13 @@ from numba.core import (
     cpu_options,
     imputils,
     typed_passes,
-    types,
     untyped_passes,
 )
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
-from .. import driver
+from .. import differences, driver
 from ..codes import STOP
 from ..fit import driver as fit_driver
 from ..fit.block import Block
@@ -29,9 +28,6 @@ from ..workspace import Bytes
 from . import block
 from .frontend import Frontend
 from .specialise import Variant, specialise
-
-_BYTES = memory.Pointer(types.int8)
-
 
 _open_workspace = fields.opener(fields.Workspace())
 
@@ -51,10 +47,7 @@ def _fit_range(lp: Block, first: int, last: int) -> None:
         fit_driver.settle(lp, min(index, last - WIDTH))
 
 
-_ENTRIES: dict[bool, tuple[Any, str, tuple[Any, ...]]] = {
-    False: (_solve_range, "cpu", (_BYTES,) * 2),
-    True: (_fit_range, "lanes", (block.BLOCK,)),
-}
+_ENTRIES: dict[str, Any] = dict(solve=_solve_range, fit=_fit_range, differences=differences.mark)
 
 
 @cache
@@ -143,9 +136,11 @@ def _lowered(variant: Variant) -> tuple[bytes, str]:
     convert = collector.frontend.converter(collector.compile_function)
     kind = fields.Workspace(one_pack=WIDTH * variant.one_pack)
     constants = BUILTINS | {"_open_workspace": fields.opener(kind)}
-    source, team, pointers = _ENTRIES[variant.fit]
+    source, team = _ENTRIES[variant.entry], "lanes" if variant.entry == "fit" else "cpu"
     entry = specialise(source, variant, team, constants, convert).function
-    result = collector.lower(entry, (*pointers, types.int64, types.int64))
+    kinds = (kind for name, kind in source.__annotations__.items() if name != "return")
+    arguments = (block.BLOCK if kind is Block else fields.numba_type(kind) for kind in kinds)
+    result = collector.lower(entry, tuple(arguments))
     whole = llvm.parse_assembly(str(collector.modules[0]))
     for module in collector.modules[1:]:
         whole.link_in(llvm.parse_assembly(str(module)))

@@ -24,11 +24,11 @@ class Variant(NamedTuple):
     careful: bool = False
     reduced: bool = False
     one_pack: bool = False  # on a CPU, for a tableau so small that its loops vanish
-    fit: bool = False  # the fit pass, which has no inverse
+    entry: str = "solve"  # or "fit" or "differences", which have no other choices
 
     def __str__(self) -> str:
-        if self.fit:
-            return "fit"
+        if self.entry != "solve":
+            return self.entry
         marks = {"-all": self.all_methods, "-careful": self.careful, "-reduced": self.reduced}
         marks["-tiny"] = self.one_pack
         return self.inverse + "".join(mark for mark, is_set in marks.items() if is_set)
@@ -54,7 +54,7 @@ def specialise(
         f"{_PACKAGE}.inverse.{old}": f"{_PACKAGE}.inverse.{new}"
         for old, new in _MODULES_OF_INVERSE[variant.inverse].items()
     }
-    if variant.fit:
+    if variant.entry == "fit":
         replacements[f"{_PACKAGE}.start.given"] = f"{_PACKAGE}.fit.given"
     modules: dict[str, ModuleType] = {}
     functions: dict[FunctionType, Any] = {}

@@ -8,8 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
+from gpusimplex._backends import differences
+from gpusimplex._data import repeats
 from gpusimplex._data.entries import Patched
-from gpusimplex._data.repeats import without_repeats
+from gpusimplex._options import Options
 from gpusimplex._result import ARRAY_FIELDS
 
 from .. import ill_scaled
@@ -189,11 +191,26 @@ def test_copies_that_differ_in_few_places_are_noticed(same_places):
     A = np.tile(rng.normal(size=(6, 30)), (50, 1, 1))
     for member in A[1:]:
         member[rng.integers(6, size=3), 7 if same_places else rng.integers(30)] = rng.normal(size=3)
-    noticed = without_repeats(A, 2)
+    noticed = repeats.without_repeats(A, 2)
     assert noticed.index.ndim == (1 if same_places else 2)
     assert_array_equal(noticed.dense(), A)
     A[33, 0, :3] = np.nan
-    assert without_repeats(A, 2) is A
+    assert repeats.without_repeats(A, 2) is A
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 8), (1001, 7), (70, 8217), (400_003, 9)])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_the_kernel_marks_the_differences_that_numpy_does(monkeypatch, shape, threads):
+    monkeypatch.setattr(differences, "_LEAST_BYTES", 0)
+    rng = np.random.default_rng(0)
+    base = rng.integers(-1, 2, shape[1]).astype(float)
+    odd = rng.choice([np.nan, np.inf, -0.0, 5e-324, 1.0], shape)
+    rows = np.where(rng.random(shape) < 0.1, odd, base)
+    marks = differences.differences(Options(threads=threads), rows, base)
+    assert_array_equal(marks, repeats.differences(rows, base))
+    bits = np.unpackbits(marks, axis=1, bitorder="little")
+    assert_array_equal(bits[:, : shape[1]], rows != base)
+    assert not bits[:, shape[1] :].any()
 
 
 @pytest.mark.parametrize("name", ARRAY_FIELDS)
