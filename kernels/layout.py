@@ -106,6 +106,7 @@ def plan(
     live_size: tuple[int, int] | None = None,
     extra_columns: int = 0,
     shared_tiers: int = 0,
+    cached_entries: int = CACHED_ENTRIES,
 ) -> Layout:
     """Lay out the workspace for a target that handles `pack` numbers at once.
 
@@ -114,9 +115,11 @@ def plan(
     if live_size is None and (m % pack or n % pack):  # a growing LP soon finds that one again
         padded = _Shape(m, n, pack).padded
         options = inverse, all_methods, auxiliary_limit, shared_count, own_data
-        return plan(padded(m), padded(n), pack, *options).for_size(m, n)
+        return plan(padded(m), padded(n), pack, *options, cached_entries=cached_entries).for_size(
+            m, n
+        )
     shape = _Shape(*(live_size or (m, n)), pack)
-    lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit)
+    lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit, cached_entries)
     lengths |= {"merits": shape.padded(shared_count), "nodes": 0, "own_data": 0, "starts": INPUTS}
     lengths["extra"] = extra_columns * shape.slots
     if shared_count:
@@ -165,7 +168,7 @@ class _Shape:
 
 
 def _for_pivoting(
-    shape: _Shape, inverse: str, auxiliary_limit: int
+    shape: _Shape, inverse: str, auxiliary_limit: int, cached_entries: int
 ) -> tuple[dict[str, int], dict[str, int]]:
     """The arrays' lengths, and the sizes that go with them."""
     m, n, stride = shape.m, shape.n, shape.stride
@@ -183,7 +186,7 @@ def _for_pivoting(
     pivots = k + _ETAS_BETWEEN_REINVERSIONS
     etas = {"eta": pivots, "auxiliary-eta": 2 * pivots}.get(inverse, 0)
     k_stride = stride(pivots if inverse == "auxiliary-eta" else k)
-    delayed = DELAYED_PIVOTS * (shape.padded(m) * shape.padded(n) > CACHED_ENTRIES)
+    delayed = DELAYED_PIVOTS * (shape.padded(m) * shape.padded(n) > cached_entries)
     lengths |= {
         "auxiliary": {"W": k * k_stride, "C": k * stride(m)},
         "auxiliary-eta": {
@@ -202,7 +205,7 @@ def _for_pivoting(
             "delayed_columns": delayed * stride(m),
         },
     }[inverse]
-    return lengths, {"k_stride": k_stride, "eta_capacity": etas}
+    return lengths, {"k_stride": k_stride, "eta_capacity": etas, "cached_entries": cached_entries}
 
 
 def _lay_out(*parts: tuple[_Shape, dict[str, int], dict[str, int]], start: int = 0) -> Layout:

@@ -36,6 +36,7 @@ class Job:
     m_stride: int
     k_stride: int
     eta_capacity: int
+    cached_entries: int  # a larger tableau delays its pivots
 
     sense: float  # -1 to maximise
     tolerance: float

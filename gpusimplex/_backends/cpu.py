@@ -13,7 +13,7 @@ from .._engine.task import Task, output_kinds
 from .._options import OUTPUTS
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS
-from . import cpu_link
+from . import cpu_code, cpu_link
 from .fit import FitWork
 from .host import HostBackend, HostSession
 from .job import address, job_words, write_words
@@ -37,8 +37,8 @@ def _carving(shape: tuple[int, ...], size: tuple[int, int], wanted: tuple[str, .
 
 
 class CpuSession(HostSession):
-    def __init__(self, task: Task) -> None:
-        super().__init__(task, PACK)
+    def __init__(self, task: Task, backend: HostBackend) -> None:
+        super().__init__(task, backend)
         self._kernel = cpu_link.load(task.variant, 4)
         self._words = job_words(self.layout, self.fields, address)
         self._job = address(self._words)
@@ -88,10 +88,15 @@ class CpuSession(HostSession):
 class CpuBackend(HostBackend):
     name, pack, is_parallel = "cpu", PACK, True
 
+    @property
+    def cached_entries(self) -> int:
+        """With AVX2 the stores bound a pivot, even in the nearest cache."""
+        return 2000 if cpu_code.own_target().cpu == cpu_code.AVX2 else super().cached_entries
+
     def fit(self, job: FitJob, outputs: dict[str, np.ndarray], monitor: Monitor) -> None:
         with monitor.clock_stopped():
             kernel = cpu_link.load(FIT, 3)
         self.run([FitWork(kernel, job, outputs)], monitor)
 
     def open(self, task: Task) -> CpuSession:
-        return CpuSession(task)
+        return CpuSession(task, self)

@@ -29,8 +29,8 @@ def aligned_zeros(length: int, dtype: type) -> np.ndarray:
 class HostSession(HostWork):
     """Subclasses say how the job reaches their kernel."""
 
-    def __init__(self, task: Task, pack: int) -> None:
-        self.task, self.layout = task, task.plan(pack)
+    def __init__(self, task: Task, backend: "HostBackend") -> None:
+        self.task, self.layout = task, task.plan(backend.pack, 0, backend.cached_entries)
         if (size := self.layout.bytes) > physical_memory():
             advice = "Use the default inverse, or a sparse solver such as HiGHS."
             check_fits(size, "solving an LP of {:,} × {:,}".format(*task.size), advice)
@@ -86,6 +86,10 @@ class HostBackend:
     name: str
     pack: int
     is_parallel: bool  # whether its kernel releases the GIL
+
+    @property
+    def cached_entries(self) -> int:
+        return codes.CACHED_ENTRIES
 
     def zeros(self, length: int, dtype: type) -> Array:
         return aligned_zeros(length, dtype)

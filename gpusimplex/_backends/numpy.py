@@ -19,9 +19,9 @@ def kernel(variant: Variant) -> Any:
 
 
 class NumpySession(HostSession):
-    def __init__(self, task: Task, pack: int) -> None:
+    def __init__(self, task: Task, backend: HostBackend) -> None:
         task.inputs.update({name: contiguous(array) for name, array in task.inputs.items()})
-        super().__init__(task, pack)
+        super().__init__(task, backend)
 
     def solve_range(self, first: int, last: int) -> None:
         lp = self.take_workspace(lambda: make_workspace(self.layout, {}))
@@ -37,4 +37,4 @@ class NumpyBackend(HostBackend):
     name, pack, is_parallel = "numpy", 1, False
 
     def open(self, task: Task) -> NumpySession:
-        return NumpySession(task, self.pack)
+        return NumpySession(task, self)

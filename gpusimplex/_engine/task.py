@@ -114,7 +114,9 @@ class Task:
         """Members first..last-1 of a host input that has one for each LP."""
         return member_range(self.inputs[name], INPUT_AXES[name], self.batch_shape, first, last)
 
-    def plan(self, pack: int, shared_tiers: int = 0) -> layout.Layout:
+    def plan(
+        self, pack: int, shared_tiers: int = 0, cached_entries: int = codes.CACHED_ENTRIES
+    ) -> layout.Layout:
         return layout.plan(
             *self.size,
             pack,
@@ -126,6 +128,7 @@ class Task:
             live_size=self.live_size,
             extra_columns=self.settings.get("extra_count", 0),
             shared_tiers=shared_tiers,
+            cached_entries=cached_entries,
         )
 
     def job_fields(self) -> dict[str, Any]:

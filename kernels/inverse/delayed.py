@@ -5,7 +5,7 @@ pass makes several pivots. It measures the rows, whose weights are estimates in 
 """
 
 from .. import slots
-from ..codes import ALL_METHODS, CACHED_ENTRIES, CAREFUL, DELAYED_PIVOTS
+from ..codes import ALL_METHODS, CAREFUL, DELAYED_PIVOTS
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 
@@ -13,7 +13,8 @@ DENSE = 3  # a row with a smaller share of nonzeros than one in so many is pivot
 
 
 def is_large(lp: LP) -> bool:
-    return not (ALL_METHODS or CAREFUL or team.is_for_small_lps()) and lp.m * lp.n > CACHED_ENTRIES
+    may_delay = not (ALL_METHODS or CAREFUL or team.is_for_small_lps())
+    return may_delay and lp.m * lp.n > lp.cached_entries
 
 
 def takes_pivot(lp: LP) -> bool:
