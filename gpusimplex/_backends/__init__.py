@@ -54,11 +54,13 @@ def attempt(
 
 
 def _gpu_should_win(options: Options, tasks: Sequence[Task]) -> bool:
-    work = sum(task.count * task.nanoseconds_per_lp for task in tasks)
-    if work <= _GPU_NANOSECONDS:
+    cold = [task.count * task.nanoseconds_per_lp for task in tasks]
+    if sum(cold) <= _GPU_NANOSECONDS:
         return False
+    shares = [estimate.share_left(task, options) for task in tasks]
+    work = sum(whole * share for whole, share in zip(cold, shares, strict=True))
     threads = min(options.threads or available_cores(), sum(task.count for task in tasks))
-    on_gpu = sum(map(estimate.gpu_nanoseconds, tasks))
+    on_gpu = sum(map(estimate.gpu_nanoseconds, tasks, shares))
     return work / threads > max(_GPU_NANOSECONDS, estimate.MARGIN * on_gpu)
 
 

@@ -177,6 +177,15 @@ def test_auto_goes_by_the_counts(count, side, threads, wins):
     assert _backends._gpu_should_win(options, [task]) == wins
 
 
+@pytest.mark.parametrize("name", ["lands", "knockouts", "power-118"])
+def test_auto_allows_for_what_a_shared_matrix_saves(name):
+    """Eight threads solve these in under 0.1 s, but not when a textbook's rule starts them cold."""
+    problem = gs.Problem(**workloads.make(name))
+    for options in Options(threads=8), Options(threads=8, pricing="dantzig"):
+        task = make_task(problem, options, None)
+        assert _backends._gpu_should_win(options, [task]) == (not options.may_share)
+
+
 def test_the_benchmark_writes_a_report(monkeypatch, tmp_path):
     batch = workloads.dense(np.random.default_rng(6), 3, 3, 40)
     monkeypatch.setattr(workloads, "make", lambda *_: batch)
