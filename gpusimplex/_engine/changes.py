@@ -11,6 +11,8 @@ from .task import Task
 
 SIDES = "lower", "upper"
 _SAMPLE = 16
+_VARIABLES_PER_CHANGE = 16
+_SELDOM = 0.2  # the share of the members that change a datum, on average over those that some do
 
 
 class Changes(NamedTuple):
@@ -35,10 +37,19 @@ def typical_bounds(task: Task) -> np.ndarray | None:
     if shapes != {task.batch_shape} or any(base.ndim > 1 for base in bases.values()):
         return None
     members = sampling.representatives(task, _SAMPLE) if task.count >= _SAMPLE else None
-    if members is None or not sampling.seldom_differ(task, members):
+    if members is None or not _seldom_differ(task, members):
         return None
     shared = {side: task.inputs[side].ravel() for side in SIDES if not task.varies(side)}
     return np.array([(bases | shared).get(side, members[side][0]) for side in SIDES])
+
+
+def _seldom_differ(task: Task, members: dict[str, np.ndarray]) -> bool:
+    """Whether these representatives have a few changes each, and in different places."""
+    differs = np.hstack([array[1:] != array[0] for array in members.values() if array.ndim > 1])
+    shares = differs.mean(axis=0)
+    is_few = _VARIABLES_PER_CHANGE * shares.sum() <= sum(task.size)
+    is_scattered = shares.max() <= 0.5 and shares.sum() <= _SELDOM * np.count_nonzero(shares)
+    return bool(is_few and is_scattered)
 
 
 def changes_of(task: Task, typical: np.ndarray) -> Changes:

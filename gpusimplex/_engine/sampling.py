@@ -9,8 +9,6 @@ from .task import Task
 VECTORS = ("c", *BOUNDS)
 _PAIRS = BOUNDS[:2], BOUNDS[2:]
 _SAMPLE = 65
-_VARIABLES_PER_CHANGE = 16
-_SELDOM = 0.2  # the share of the members that change a datum, on average over those that some do
 
 
 def sample_of(task: Task, least: int = 0) -> np.ndarray:
@@ -39,12 +37,3 @@ def representatives(task: Task, count: int) -> dict[str, np.ndarray]:
             if (is_empty := is_empty | (lower > upper)).any():
                 members[low], members[high] = (np.where(is_empty, 0.0, a) for a in (lower, upper))
     return members
-
-
-def seldom_differ(task: Task, members: dict[str, np.ndarray]) -> bool:
-    """Whether these representatives have a few changes each, and in different places."""
-    differs = np.hstack([array[1:] != array[0] for array in members.values() if array.ndim > 1])
-    shares = differs.mean(axis=0)
-    is_few = _VARIABLES_PER_CHANGE * shares.sum() <= sum(task.size)
-    is_scattered = shares.max() <= 0.5 and shares.sum() <= _SELDOM * np.count_nonzero(shares)
-    return bool(is_few and is_scattered)
