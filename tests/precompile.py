@@ -12,6 +12,7 @@ from gpusimplex.kernels.targets.cuda_teams import TEAMS
 from .emulator.program import program
 
 DEFAULT_KERNELS = [(variant, team.name) for variant, team in ahead.ON_GPU if not variant.reduced]
+EMULATED = [(model_job.VARIANT, "tile"), (model_job.VARIANT, "split_block"), *DEFAULT_KERNELS]
 # Every architecture and every team.
 LINKED = [
     *(
@@ -35,8 +36,7 @@ def _for_the_wheel(variant):
 
 
 if __name__ == "__main__":
-    on_gpu = [(model_job.VARIANT, "tile"), (model_job.VARIANT, "split_block")]
-    on_gpu += [(variant, "warp") for variant in ahead.OTHER_METHODS] + DEFAULT_KERNELS
+    on_gpu = [(variant, "warp") for variant in ahead.OTHER_METHODS] + EMULATED
     jobs = [] if "--cpu" in sys.argv else [partial(_cuda, *kernel) for kernel in on_gpu]
     jobs += [partial(ahead.for_cpu, variant) for variant in ahead.OTHER_METHODS]
     jobs += [partial(_for_the_wheel, variant) for variant in ahead.ON_CPU]

@@ -17,7 +17,6 @@ from .._problem import Problem
 from .._result import Status
 from .._solve import solve
 from ..kernels.compilers.specialise import Variant
-from ..kernels.targets.cuda_teams import TEAMS
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "cuda-bindings", "nvidia-nv", "nvidia-cuda")
 _TIMED_LPS: dict[BackendName, int] = {"numpy": 10, "cpu": 10_000, "cuda": 10_000}
@@ -25,7 +24,9 @@ _TIMED_LPS: dict[BackendName, int] = {"numpy": 10, "cpu": 10_000, "cuda": 10_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--all-teams", action="store_true", help="check every CUDA kernel; each compiles once"
+        "--all-teams",
+        action="store_true",
+        help="check the default CUDA kernels; each compiles once",
     )
 
 
@@ -72,8 +73,9 @@ def _examine(name: BackendName, devices: list[int] | None, all_teams: bool) -> b
     label = f"{name}:{devices[0]}" if devices else name
     try:
         backend = _backends.choose(parse(backend=name, devices=devices), [])
-        for team in TEAMS.values() if all_teams and isinstance(backend, CudaBackend) else [None]:
-            selftest.check(backend, Variant(), team)
+        selftest.check(backend, Variant())
+        for variant, team in ahead.ON_GPU if all_teams and isinstance(backend, CudaBackend) else ():
+            selftest.check(backend, variant, team)
         rate = _lps_per_second(name, devices)
     except ImportError as error:
         print(f"{label}: not available. {error}")

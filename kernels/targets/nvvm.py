@@ -192,8 +192,6 @@ def _shared_as(kind: Pointer) -> Operation:
     return Operation(lambda: (kind, emit))
 
 
-shared_memory = _shared_as(
-    Pointer(types.int8)
-)  # of a type that global memory may take the place of
+shared_memory = _shared_as(Pointer(types.int8))  # of a type that serves global memory too
 shared_floats = _shared_as(Pointer(types.float64, space=SHARED_SPACE))
 shared_longs = _shared_as(Pointer(types.int64, space=SHARED_SPACE))

@@ -5,9 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gpusimplex._backends import ahead
+from gpusimplex._backends.cuda import kernels
 from gpusimplex._cli import main
+from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from ..emulator import emulated_cuda
+from ..precompile import EMULATED
 
 MODEL = "Maximize\n 3 x + 2 status\nSubject To\n cap: x + status <= 4\nBounds\n x <= 3\nEnd\n"
 
@@ -44,8 +48,11 @@ def test_doctor(capsys, monkeypatch):
     monkeypatch.setattr(
         "gpusimplex._cli.doctor._TIMED_LPS", dict.fromkeys(["numpy", "cpu", "cuda"], 3)
     )
-    with emulated_cuda():
+    monkeypatch.setattr(ahead, "ON_GPU", [(v, TEAMS[team]) for v, team in EMULATED])
+    with emulated_cuda() as log:
         assert run("doctor --all-teams") == 0
+    launched = {name for _, name, _ in log.launches}
+    assert launched >= {kernels.entry_name(*kernel) for kernel in ahead.ON_GPU}
     report = capsys.readouterr().out
     assert all(f"{name}: known LPs ok" in report for name in ("numpy", "cpu", "cuda:0"))
     assert "GPU 0: emulated GPU, sm_90" in report and "numba" in report
