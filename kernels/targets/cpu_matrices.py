@@ -130,10 +130,12 @@ def _four_dots(matrix: Floats, stride: int, v: Floats, height: int, width: int) 
     r1 = matrix[min(1, height - 1) * stride :]
     r2 = matrix[min(2, height - 1) * stride :]
     r3 = matrix[min(3, height - 1) * stride :]
-    whole = width & -WIDTH
-    tail = partial_pack(whole, width)
-    x = v[tail]
-    s0, s1, s2, s3 = x * matrix[tail], x * r1[tail], x * r2[tail], x * r3[tail]
+    whole, s0 = width & -WIDTH, spread(0.0)
+    s1 = s2 = s3 = s0
+    if whole < width:
+        tail = partial_pack(whole, width)
+        x = v[tail]
+        s0, s1, s2, s3 = x * matrix[tail], x * r1[tail], x * r2[tail], x * r3[tail]
     for j in whole_packs(0, whole):
         x = v[j]
         s0 += x * matrix[j]
