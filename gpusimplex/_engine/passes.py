@@ -14,6 +14,7 @@ from .._data.fields import CORE_AXES, check_if_shared
 from .._result import Pass, Result, assemble
 from . import careful, fitting, inheritance, reduction, sharing, working_set
 from .interface import Backend, Session, open_untimed
+from .inverses import with_inverse
 from .monitor import Monitor
 from .task import LEAST_SHARING_BATCH, Task
 
@@ -30,7 +31,7 @@ def prepare(task: Task, backend: Backend, monitor: Monitor) -> Task:
     if may_share and (reduced := reduction.reduce(task, backend, monitor)):
         return reduced
     is_shared = may_share and not task.varies("A")
-    task = sharing.with_inverse(task, task.size, is_shared, backend, options)
+    task = with_inverse(task, task.size, is_shared, backend, options)
     return sharing.share_bases(task, backend, monitor) if is_shared else task
 
 

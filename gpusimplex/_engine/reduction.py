@@ -14,6 +14,7 @@ from ..kernels import codes
 from . import sampling, sharing
 from .elimination import Edges
 from .interface import Backend
+from .inverses import with_inverse
 from .model import Model
 from .model_job import on_model
 from .monitor import Monitor
@@ -60,7 +61,7 @@ def on_live_part(
     if monitor.is_late() or not (len(model.rows) and len(model.columns)):
         return None
     seeds = _seeds(task, model, live_size)
-    seeds = sharing.with_inverse(seeds, live_size, False, backend, monitor.options)
+    seeds = with_inverse(seeds, live_size, False, backend, monitor.options)
     first_live_row = seeds.plan(backend.pack).sizes["first_basic"]
     reduced = on_model(task, model, touched, first_live_row, backend.pack)
     reduced = reduced.but(live_size=live_size, roles=roles)

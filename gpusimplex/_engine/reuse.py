@@ -12,6 +12,7 @@ from .._problem import Problem, attributes_of, stored_fields
 from ..kernels import codes
 from . import reduction, sharing
 from .interface import Backend, Session, open_untimed
+from .inverses import with_inverse
 from .monitor import Monitor
 from .task import LEAST_SHARING_BATCH, Task
 
@@ -27,7 +28,7 @@ class Reusable:
         task.inputs.update({name: array.copy() for name, array in task.inputs.items()})
         self._seeds: Session | None = None
         is_shared = task.count >= LEAST_SHARING_BATCH and not task.varies("A")
-        task = sharing.with_inverse(task, task.size, is_shared, backend, monitor.options)
+        task = with_inverse(task, task.size, is_shared, backend, monitor.options)
         if is_shared:
             self._samples = {
                 name: array.reshape(-1, array.shape[-1])

@@ -12,7 +12,6 @@ import numpy as np
 
 from .._data.arrays import Array, to_host
 from .._data.fields import BOUNDS
-from .._options import Options
 from ..kernels import codes
 from . import merits, sampling
 from .interface import Backend, open_untimed
@@ -25,27 +24,11 @@ CACHE_BYTES = 1 << 20  # the bases together should stay in a core's cache
 HARMLESS_PIVOTS = 50
 _MOST_ROUNDS = 10
 _LAUNCH_NANOSECONDS = 1e6
-_TABLEAU_SIDE = 100  # with so many rows, the tableau is the faster at any shape
-_SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves
 _LOADED = {codes.COST: ("c",), codes.ROW_LOWER: BOUNDS[:2], codes.LOWER: BOUNDS[2:]}
 _BY_SLOT = "variable", "side", "weight", "d", "value", "lower", "upper"
 _NOT_FLOATS = dict(
     shared_variable=np.int32, shared_zeros_of_A=np.int64, shared_zeros_of_At=np.int64
 )
-
-
-def with_inverse(
-    task: Task, size: tuple[int, int], is_shared: bool, backend: Backend, options: Options
-) -> Task:
-    """The task with the inverse that suits its backend, if the caller has left that open."""
-    if options.inverse != "auto" or task.variant.all_methods:
-        return task
-    m, n = size  # by the table in docs/methods.md
-    if is_shared:
-        suits_tableau = m <= 3 * n and n <= 4 * m and m * n <= _SHARED_TABLEAU_ENTRIES
-    else:
-        suits_tableau = n <= 6 * m or m >= _TABLEAU_SIDE
-    return task.but(variant=backend.variant_for(m, n, suits_tableau))
 
 
 def share_bases(task: Task, backend: Backend, monitor: Monitor) -> Task:

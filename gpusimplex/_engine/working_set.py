@@ -11,9 +11,10 @@ import numpy as np
 
 from .._data.arrays import take_members
 from ..kernels import codes
-from . import fitting, sampling, sharing
+from . import fitting, sampling
 from .fit_job import LANES, FitJob, fit_job
 from .interface import Backend, Fitter, Session, has_fit, open_untimed
+from .inverses import with_inverse
 from .monitor import Monitor
 from .restriction import Restriction
 from .task import SELDOM_WRITTEN, Task, output_kinds
@@ -66,7 +67,7 @@ class _Rounds:
         sample = sampling.spread_over(task, 1, 1 + int(np.clip(task.count // 8, *_SAMPLE)))
         self._solved = sample[: len(sample) // _WHOLE]
         few = task.subset(self._solved).but(wanted=("status", "basis"))
-        few = sharing.with_inverse(few, (m, n), False, self._backend, self._monitor.options)
+        few = with_inverse(few, (m, n), False, self._backend, self._monitor.options)
         session = open_untimed(self._backend, few, self._monitor)
         self._bases = self._backend.run([session], self._monitor)[0]["basis"]
         is_needed = (self._bases != part.resting_basis).any(axis=0)
