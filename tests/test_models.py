@@ -195,6 +195,16 @@ def test_line_outages_keep_the_benefits_of_a_shared_matrix(prepared):
     assert result.iterations.mean() < cold.iterations.mean() / 10
 
 
+@pytest.mark.parametrize(("change", "is_prepared"), [(0.05, True), (5.0, False)])
+def test_many_columns_that_change_wholly_are_solved_cold(prepared, change, is_prepared):
+    rng = np.random.default_rng(0)
+    lp = dense(rng, 40, 40)
+    A = np.tile(lp.A, (400, 1, 1))
+    A[..., :8] += change * lp.A.std() * rng.standard_normal((400, 40, 8))
+    solve_and_check(lp.replace(A=A))
+    assert bool(prepared) == is_prepared
+
+
 def test_a_shared_tableau_is_exact_enough_for_every_member(prepared, monkeypatch):
     """After hundreds of pivots it would not be, and each member would have to refine."""
     problem = gs.Problem(**workloads.make("power-300"))[::100]

@@ -4,6 +4,8 @@ It serves a shared A that is large and sparse, and an A that is shared but for a
 column that a member changes is fixed at zero, and an *extra column* of its own takes its place.
 """
 
+import math
+
 import numpy as np
 
 from .._data.arrays import take_members, to_host
@@ -28,6 +30,7 @@ _TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refi
 # Under new bounds few of a model's bases differ, and only those are read. Under new costs nearly
 # all do, and none is much nearer than the typical one.
 _BASES_BYTES = 16 << 20
+_UPHEAVAL_SAMPLE = 4
 # Rough costs, in nanoseconds.
 _SET_UP, _SET_UP_PER_NONZERO = 3e6, 5e3
 
@@ -109,7 +112,25 @@ def _shared_matrix(task: Task, options: Options) -> tuple[Edges, np.ndarray, boo
     pays = is_sparse and saving > _SET_UP + _SET_UP_PER_NONZERO * len(flat)
     if not (pays or touched.size) or not np.isfinite(dense[flat]).all():
         return None
+    if not pays and _is_upheaval(task, dense.reshape(m, n), touched.shape[-1]):
+        return None
     return Edges(*np.divmod(flat, n), dense[flat]), touched, is_sparse
+
+
+def _is_upheaval(task: Task, typical: np.ndarray, columns: int) -> bool:
+    """Whether members change so many columns by so much that a shared basis is of no help.
+
+    Each column counts by its relative change. The limit is where a cold solve measured as fast.
+    """
+    if columns <= (most := math.sqrt(sum(task.size) / 12)):
+        return False
+    sample, total = sampling.spread_over(task, 0, _UPHEAVAL_SAMPLE), 0.0
+    for member in sample[:, None]:
+        (own,) = task.members("A", member)
+        with np.errstate(all="ignore"):
+            change, *sizes = (np.linalg.norm(A, axis=0) for A in (own - typical, own, typical))
+            total += np.nansum(np.minimum(change / np.maximum(*sizes), 1.0))
+    return total > most * len(sample)
 
 
 def _typical(task: Task, A: Patched) -> np.ndarray:
