@@ -23,6 +23,7 @@ _LEAST_LINES, _LEAST_ASPECT = 256, 16
 _LEAST_NANOSECONDS = 2e7  # of the whole batch, by a task's rough figure
 _SAMPLE = 32, 512  # an eighth of the batch, within these limits
 _WHOLE = 16  # one in so many of the sample is solved on all lines
+_UNSEEN_PAIRS = 4  # of uses of one line, which so few LPs may lack by chance
 _STRAGGLERS = 8  # the sample takes no further round for one in so many
 _SAMPLE_SHARE, _MOST_SHARE = 0.15, 0.4  # of the lines: a set that is larger than this cannot pay
 _LEAST_OPTIMAL = 2 / 3  # of the sample
@@ -70,9 +71,12 @@ class _Rounds:
         few = with_inverse(few, (m, n), False, self._backend, self._monitor.options)
         session = open_untimed(self._backend, few, self._monitor)
         self._bases = self._backend.run([session], self._monitor)[0]["basis"]
-        is_needed = (self._bases != part.resting_basis).any(axis=0)
-        part.add(np.flatnonzero(is_needed[:n] if part.is_wide else is_needed[n:]))
-        if not 0 < len(part.lines) <= _SAMPLE_SHARE * max(m, n):
+        is_used = self._bases != part.resting_basis
+        uses = (is_used[:, :n] if part.is_wide else is_used[:, n:]).sum(axis=0)
+        part.add(np.flatnonzero(uses))
+        # The fewer lines they have in common, the more the batch will need.
+        likely = uses.sum() ** 2 / (uses @ (uses - 1) + _UNSEEN_PAIRS)
+        if not 0 < max(len(part.lines), likely) <= _SAMPLE_SHARE * max(m, n):
             return False
         stragglers = len(sample) // _STRAGGLERS
         answers = self._in_rounds(sample, self._solve(sample), _SAMPLE_SHARE, stragglers)
