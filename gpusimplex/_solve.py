@@ -11,7 +11,7 @@ from . import _backends
 from ._backends.differences import differences
 from ._data.arrays import namespace
 from ._data.repeats import without_repeats
-from ._engine import passes, reduction, reuse
+from ._engine import passes, reduction, reuse, working_set
 from ._engine.interface import Backend, Session
 from ._engine.monitor import Monitor
 from ._engine.task import LEAST_SHARING_BATCH, make_task
@@ -99,8 +99,10 @@ def noticed(problem: Problem, options: Options) -> Problem:
         return problem
     if count < LEAST_SHARING_BATCH or not options.may_share:
         return problem
-    most_columns = reduction.most_extra_columns(size_of(problem), count, options)
-    found = without_repeats(A, most_columns, partial(differences, options))
+    m, n = size_of(problem)
+    most_columns = reduction.most_extra_columns((m, n), count, options)
+    most_rows = most_columns if working_set.is_lopsided(n, m) else 0  # only a working set gains
+    found = without_repeats(A, most_columns, most_rows, partial(differences, options))
     if found is A:
         return problem
     offset = namespace(problem.offset).broadcast_to(problem.offset, problem.batch_shape)

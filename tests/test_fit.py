@@ -168,6 +168,24 @@ def test_efficiency_analysis_uses_a_working_set(confirmed):
     assert confirmed[0] > 0.99
 
 
+def test_efficiency_analysis_in_multiplier_form_does_too(confirmed):
+    rng = np.random.default_rng(0)
+    inputs, outputs = rng.lognormal(size=(3, 1000)), rng.lognormal(size=(2, 1000))
+    A = np.tile(np.vstack([np.zeros(5), np.vstack([-inputs, outputs]).T]), (1000, 1, 1))
+    A[:, 0, :3] = inputs.T
+    c, first = np.pad(outputs.T, [(0, 0), (3, 0)]), np.eye(1, 1001)[0]
+    check(gs.Problem(c, A, np.where(first, 1.0, -np.inf), first, maximize=True))
+    assert confirmed[0] > 0.99
+
+
+def test_no_rounds_are_spent_on_members_with_no_lines_in_common(monkeypatch):
+    rng, rounds = np.random.default_rng(0), []
+    monkeypatch.setattr(working_set._Rounds, "_solve", rounds.append)
+    A = rng.uniform(0.5, 1.0, (6, 600))
+    solve_and_check(gs.Problem(rng.random((2000, 600)), A, row_lower=1.0, row_upper=1.0))
+    assert not rounds
+
+
 def test_a_set_that_stops_growing_leaves_members_to_the_whole_lp(confirmed, monkeypatch):
     monkeypatch.setattr(working_set, "_SAMPLE", (32, 32))  # too few to find every line
     monkeypatch.setattr(working_set, "_MOST_SHARE", 0.0)

@@ -17,13 +17,20 @@ def differences(rows: np.ndarray, base: np.ndarray) -> np.ndarray:
 
 
 def without_repeats(
-    A: np.ndarray, most_columns: int, compare: Callable[..., np.ndarray] = differences
+    A: np.ndarray,
+    most_columns: int,
+    most_rows: int = 0,
+    compare: Callable[..., np.ndarray] = differences,
 ) -> np.ndarray | Patched:
-    """A contiguous batch of matrices as shared data, if each differs in at most so many columns."""
+    """A contiguous batch of matrices as shared data, if they differ in few places.
+
+    Those may be in so many columns of each member, or in so many rows that are the same for all.
+    """
     m, n = A.shape[-2:]
     flat = A.reshape(-1, m * n)
     sample = flat[:: -(-len(flat) // _SAMPLE)]
-    if (sample[-1] != sample[0]).reshape(m, n).any(axis=0).sum() > 2 * most_columns:
+    rows, columns = _lines_holding(np.flatnonzero(sample[-1] != sample[0]), n)
+    if rows > most_rows and columns > 2 * most_columns:
         return A
     varies = (sample != sample[0]).any(axis=0)
     base = sample[0].copy()
@@ -34,7 +41,8 @@ def without_repeats(
     index = _marked(np.bitwise_or.reduce(marks))
     if not len(index):
         return base.reshape(m, n)
-    if len(set((index % n).tolist())) > most_columns:
+    rows, columns = _lines_holding(index, n)
+    if rows > most_rows and columns > most_columns:
         return _with_own_places(A, base, marks, most_columns)
     return Patched(base.reshape(m, n), 2, index, flat[:, index].reshape(*A.shape[:-2], -1))
 
@@ -44,6 +52,11 @@ def _marked(marks: np.ndarray) -> np.ndarray:
     used = np.flatnonzero(marks)
     bits = np.flatnonzero(np.unpackbits(marks.ravel()[used], bitorder="little"))
     return 8 * used[bits // 8] + bits % 8
+
+
+def _lines_holding(places: np.ndarray, n: int) -> list[int]:
+    """The numbers of rows and of columns."""
+    return [int(np.count_nonzero(np.bincount(lines))) for lines in np.divmod(places, n)]
 
 
 def _with_own_places(

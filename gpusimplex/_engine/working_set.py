@@ -37,17 +37,19 @@ Opener = Callable[[Task, Backend, Monitor], Session]
 Answers = dict[str, np.ndarray]
 
 
+def is_lopsided(short: int, long: int) -> bool:
+    return short > 0 and long >= max(_LEAST_LINES, _LEAST_ASPECT * short)
+
+
 def with_confirmed(task: Task, backend: Backend, monitor: Monitor, opener: Opener) -> Task:
     """The task with the confirmed answers as its earlier ones, or as it is if that cannot pay."""
-    short, long = sorted(task.size)
-    is_lopsided = short > 0 and long >= max(_LEAST_LINES, _LEAST_ASPECT * short)
     is_many = (
         task.count >= 4 * _SAMPLE[0] and task.count * task.nanoseconds_per_lp > _LEAST_NANOSECONDS
     )
     is_unlimited = monitor.options.max_iterations is None
-    if not (is_lopsided and is_many and is_unlimited and fitting.may_fit(task, monitor)):
+    if not (is_many and is_unlimited and is_lopsided(*sorted(task.size))):
         return task
-    if not has_fit(backend):
+    if not (fitting.may_fit(task, monitor) and has_fit(backend)):
         return task
     monitor.note("finding a working set")
     rounds = _Rounds(task, backend, monitor.without_progress(), opener)

@@ -198,6 +198,18 @@ def test_copies_that_differ_in_few_places_are_noticed(same_places):
     assert repeats.without_repeats(A, 2) is A
 
 
+def test_copies_that_differ_in_few_rows_are_noticed():
+    rng = np.random.default_rng(8)
+    A = np.tile(rng.normal(size=(30, 6)), (50, 1, 1))
+    A[:, [4, 29]] = rng.normal(size=(50, 2, 6))
+    assert repeats.without_repeats(A, 2) is A
+    noticed = repeats.without_repeats(A, 2, most_rows=2)
+    assert set(noticed.index // 6) == {4, 29}
+    assert_array_equal(noticed.dense(), A)
+    A[33, 0] = 1.0
+    assert repeats.without_repeats(A, 2, most_rows=2) is A
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (3, 8), (1001, 7), (70, 8217), (400_003, 9)])
 @pytest.mark.parametrize("threads", [1, 3])
 def test_the_kernel_marks_the_differences_that_numpy_does(monkeypatch, shape, threads):
