@@ -21,7 +21,7 @@ class FitWork(HostWork):
     ) -> None:
         slots = job.fields["first_basic"] + job.fields["m"]
         lengths = {"data": len(job.base), "product": slots, "size": slots, "used": slots // 16 + 1}
-        lengths |= dict.fromkeys(("objective", "chosen", "used_count"), 1)
+        lengths |= dict.fromkeys(("objective", "first", "chosen", "used_count"), 1)
         self._lengths = lengths | {"features": job.fields.get("feature_count", 0)}
         size = 8 * LANES * sum(self._lengths.values())
         super().__init__(math.prod(job.batch_shape), job.nanoseconds_per_lp, size)

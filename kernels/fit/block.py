@@ -82,6 +82,7 @@ class Block:
     primal: Packs
     dual: Packs
     features: Packs
+    first: Longs  # [0]: the member in lane 0
     chosen: Longs  # [lane]: its basis in the pool
     product: Packs
     size: Packs

@@ -34,6 +34,7 @@ def settle(lp: Block, first: int) -> None:
 
 
 def _load(lp: Block, first: int) -> None:
+    lp.first[0] = first
     for s in range(lp.source_count):
         length, source = lp.source_length[s], team.floats_at(lp.source_address[s])
         team.read_members(lp.data[lp.source_place[s] :], source[first * length :], length)

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 
+from ..codes import WANTS_REDUCED_COSTS, WANTS_ROW_DUALS, WANTS_X
 from ..start.given import bound, dust_in
+from ..targets import inlined
 from ..targets import lanes as team
 from ..workspace import Ints
 from .block import Block, Packs
@@ -44,12 +46,27 @@ def multiply_transposed(lp: Block) -> None:
 
 
 def _along_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int) -> None:
+    first = lp.first[0] * lines
     for line in range(lines):
+        _fetch_outputs(lp, first + team.WIDTH * line)
         total = size = team.spread(0.0)
         for t in team.walk(lp.line_start[line], lp.line_start[line + 1], 1):
             term = lp.term_value[t] * v[lp.term_source[t]]
             total, size = total + term, size + abs(term)
         out[line], sizes[line] = total, size
+
+
+@inlined
+def _fetch_outputs(lp: Block, at: int) -> None:
+    """Those with an entry for each line, so that writing them will not wait for memory."""
+    if lp.lines_are_rows:
+        if lp.wanted & WANTS_ROW_DUALS:
+            team.prefetch_line(lp.out_row_duals[at:])
+        return
+    if lp.wanted & WANTS_X:
+        team.prefetch_line(lp.out_x[at:])
+    if lp.wanted & WANTS_REDUCED_COSTS:
+        team.prefetch_line(lp.out_reduced_costs[at:])
 
 
 def _across_lines(

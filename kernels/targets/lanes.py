@@ -10,7 +10,7 @@ from ..workspace import Floats, Ints
 from .arithmetic import WIDTH, larger, peak, reciprocal, smaller, tally, where
 from .cpu_loops import anywhere, place_of_largest, prefetch, whole_packs
 from .memory import address_of, copy_bytes, floats_at, walk
-from .simd import entry, scatter, spread, transpose_block, walk_listed, whole_pack
+from .simd import entry, prefetch_line, scatter, spread, transpose_block, walk_listed, whole_pack
 from .team import Index, is_needed, padded
 
 total = total_of_few = largest = tally
