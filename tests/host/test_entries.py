@@ -145,11 +145,15 @@ def test_solver_and_column_generation_take_entries():
 def test_memory_follows_the_entries():
     model = dense(np.random.default_rng(4), 3, 400)
     index = np.random.default_rng(5).integers(400, size=(20_000, 1))
-    gs.solve(model.replace(A=gs.Entries((0, index[:9]), 1.0)))  # compiles
+
+    def solve():
+        problem = model.replace(upper=gs.Entries(index, 0.0), A=gs.Entries((0, index), 1.0))
+        return gs.solve(problem[::2], outputs=("objective",))
+
+    solve()  # compiles
     tracemalloc.start()
     try:
-        problem = model.replace(upper=gs.Entries(index, 0.0), A=gs.Entries((0, index), 1.0))
-        result = gs.solve(problem[::2], outputs=("objective",))
+        result = solve()
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
