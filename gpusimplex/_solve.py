@@ -100,8 +100,9 @@ def noticed(problem: Problem, options: Options) -> Problem:
     if count < LEAST_SHARING_BATCH or not options.may_share:
         return problem
     m, n = size_of(problem)
-    most_columns = reduction.most_extra_columns((m, n), count, options)
-    most_rows = most_columns if working_set.is_lopsided(n, m) else 0  # only a working set gains
+    most_rows, most_columns = 0, reduction.most_extra_columns((m, n), count, options)
+    if working_set.may_pay((m, n), count, A_varies=True) and options.has_default_methods:
+        most_rows, most_columns = (n, most_columns) if m > n else (0, m)  # lines that join the set
     found = without_repeats(A, most_columns, most_rows, partial(differences, options))
     if found is A:
         return problem

@@ -178,6 +178,18 @@ def test_efficiency_analysis_in_multiplier_form_does_too(confirmed):
     assert confirmed[0] > 0.99
 
 
+@pytest.mark.parametrize(("count", "inputs"), [(600, 2), (1500, 4)])
+def test_a_small_batch_and_a_frontier_of_a_fifth_of_the_firms_do_too(confirmed, count, inputs):
+    rng = np.random.default_rng(0)
+    used = rng.lognormal(size=(inputs, count))
+    made = np.exp(0.8 * np.log(used).mean(axis=0) - 0.5 * np.abs(rng.standard_normal(count)))
+    A = np.tile(np.pad(np.vstack([used, -made, np.ones(count)]), [(0, 0), (1, 0)]), (count, 1, 1))
+    A[:, :inputs, 0] = -used.T
+    upper = np.column_stack([np.zeros((count, inputs)), -made, np.ones(count)])
+    check(gs.Problem(np.eye(1, count + 1)[0], A, [-np.inf] * (inputs + 1) + [1.0], upper))
+    assert confirmed[0] > 0.95
+
+
 def test_no_rounds_are_spent_on_members_with_no_lines_in_common(monkeypatch):
     rng, rounds = np.random.default_rng(0), []
     monkeypatch.setattr(working_set._Rounds, "_solve", rounds.append)

@@ -3,7 +3,7 @@
 Either kind is a *line* here. A column that is left out rests at zero, and a row is basic.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,11 @@ _TERMS_AT_ONCE = 1 << 18  # of a product; with more, BLAS would wake its threads
 _VIOLATION = 1e-12  # of a sum's size; what is smaller would pass the check
 
 
+class Violations(NamedTuple):
+    worst: np.ndarray  # for each member a line, or -1
+    every: np.ndarray  # the lines that any of them violates
+
+
 class Restriction:
     def __init__(self, task: Task) -> None:
         (m, n), self._task, A = task.size, task, shared_part(task)
@@ -28,6 +33,8 @@ class Restriction:
         self._is_out = np.ones(max(m, n), bool)
         self.lines = np.zeros(0, int)  # in the order of their joining
         self.resting_basis = np.repeat(np.array([codes.AT_LOWER, codes.BASIC], np.int8), [n, m])
+        shared = (name for name in self._signs if not task.varies(name))
+        self._shared_limits = {name: self._limit(name, self.lines) for name in shared}
         self.add(self._essential_lines())
 
     def _essential_lines(self) -> np.ndarray:
@@ -45,10 +52,11 @@ class Restriction:
         return np.concatenate(found)
 
     def add(self, lines: np.ndarray) -> None:
-        new = np.unique(lines[self._is_out[lines]])
-        self.lines, self._is_out[new] = np.append(self.lines, new), False
-        shared = (name for name in self._signs if not self._task.varies(name))
-        self._shared_limits = {name: self._limit(name, new) for name in shared}
+        was_out = self._is_out.copy()
+        self._is_out[lines] = False
+        self.lines = np.concatenate([self.lines, *(was_out != self._is_out).nonzero()])
+        for limit in self._shared_limits.values():
+            limit[lines] = np.inf
 
     @property
     def size(self) -> tuple[int, int]:
@@ -90,41 +98,42 @@ class Restriction:
         rows, columns = (rows, place[columns]) if self.is_wide else (place[rows], columns)
         return field.with_parts(base, rows * base.shape[1] + columns, field.values)
 
-    def most_violated(self, members: np.ndarray, answers: dict[str, Any]) -> np.ndarray:
-        """For each member the line left out that most contradicts its answer or proof, or -1.
+    def violations(self, members: np.ndarray, answers: dict[str, Any]) -> Violations:
+        """The lines left out that contradict the members' answers or proofs.
 
         A column does so if y·a > c, and a row if a·x lies beyond a bound.
         """
-        is_optimal = (answers["status"] == codes.OPTIMAL)[:, None]
+        is_optimal = answers["status"] == codes.OPTIMAL
         if self.is_wide:
-            z = np.where(is_optimal, self._sense * answers["row_duals"], answers["farkas"])
+            z = np.where(is_optimal[:, None], self._sense * answers["row_duals"], answers["farkas"])
         else:
-            z = np.where(is_optimal, answers["x"], answers["ray"])
+            z = np.where(is_optimal[:, None], answers["x"], answers["ray"])
         worst, largest = np.empty(len(z), int), np.empty(len(z))
+        is_violated = np.zeros(len(self._is_out), bool)
         step = max(8, _TERMS_AT_ONCE // self._by_line.size)
         with np.errstate(all="ignore"):
-            for first in range(0, len(z), step):
-                part = slice(first, first + step)
-                excess = z[part] @ self._by_line
-                limits = self._limits(members[part], is_optimal[part])
-                if self.is_wide:
-                    excess -= limits[0]
-                else:
-                    excess = np.maximum(excess - limits[0], -excess - limits[1])
-                worst[part] = at = excess.argmax(axis=1)
-                largest[part] = excess[np.arange(len(at)), at]
+            for are_proofs in False, True:
+                (alike,) = (is_optimal != are_proofs).nonzero()
+                for part in (alike[first : first + step] for first in range(0, len(alike), step)):
+                    excess = self._excess(z[part], members[part], are_proofs)
+                    worst[part] = at = excess.argmax(axis=1)
+                    largest[part] = excess[np.arange(len(at)), at]
+                    is_violated |= (excess > 0.0).any(axis=0)
             sizes = np.abs(z * self._by_line.T[worst]).sum(axis=1)
-        return np.where(largest > _VIOLATION * sizes, worst, -1)
+        return Violations(np.where(largest > _VIOLATION * sizes, worst, -1), *is_violated.nonzero())
 
-    def _limits(self, members: np.ndarray, is_optimal: np.ndarray) -> list[np.ndarray]:
-        """The costs, or the upper bounds and the negated lower ones. A proof has zeros for them."""
-        found = [
+    def _excess(self, z: np.ndarray, members: np.ndarray, are_proofs: bool) -> np.ndarray:
+        """Over the costs, or the upper bounds and the negated lower ones. A proof has zeros."""
+        limits = [
             self._shared_limits[name] if name in self._shared_limits else self._limit(name, members)
             for name in self._signs
         ]
-        if is_optimal.all():
-            return found
-        return [np.where(is_optimal | (limit == np.inf), limit, 0.0) for limit in found]
+        if are_proofs:
+            limits = [np.where(limit == np.inf, limit, 0.0) for limit in limits]
+        sums = z @ self._by_line
+        if self.is_wide:
+            return np.subtract(sums, limits[0], out=sums)
+        return np.maximum(sums - limits[0], -sums - limits[1])
 
     def _limit(self, name: str, members: np.ndarray) -> np.ndarray:
         """Infinite for the lines that have joined."""

@@ -2,7 +2,8 @@
 
 Members are solved on those alone, and the fit pass confirms the answers on the whole LPs. The set
 begins as the bases of a few whole LPs, and grows in rounds, by a sample and then by the members
-that miss: each adds the line that it violates most, and goes on in the next round.
+that miss: each adds the line that it violates most, and goes on in the next round. Once all the
+violated lines would at most double the set, they join it for a last round.
 """
 
 from collections.abc import Callable
@@ -20,12 +21,14 @@ from .restriction import Restriction
 from .task import SELDOM_WRITTEN, Task, output_kinds
 
 _LEAST_LINES, _LEAST_ASPECT = 256, 16
-_LEAST_NANOSECONDS = 2e7  # of the whole batch, by a task's rough figure
+# By whether A varies; if it does not, the whole LPs have shared bases, and are harder to beat.
+_LEAST_ENTRIES = {False: 1 << 21, True: 1 << 20}  # of all the members' A
+_SAMPLE_SHARE = {False: 0.15, True: 0.25}  # of the lines: if the sample needs more, no set pays
+_MOST_SHARE = 0.4  # to which the set may grow after that
 _SAMPLE = 32, 512  # an eighth of the batch, within these limits
 _WHOLE = 16  # one in so many of the sample is solved on all lines
 _UNSEEN_PAIRS = 4  # of uses of one line, which so few LPs may lack by chance
 _STRAGGLERS = 8  # the sample takes no further round for one in so many
-_SAMPLE_SHARE, _MOST_SHARE = 0.15, 0.4  # of the lines: a set that is larger than this cannot pay
 _LEAST_OPTIMAL = 2 / 3  # of the sample
 _MOST_ROUNDS = 12
 _STARTS = 128  # the solved members among which another looks for the nearest
@@ -37,19 +40,19 @@ Opener = Callable[[Task, Backend, Monitor], Session]
 Answers = dict[str, np.ndarray]
 
 
-def is_lopsided(short: int, long: int) -> bool:
-    return short > 0 and long >= max(_LEAST_LINES, _LEAST_ASPECT * short)
+def may_pay(size: tuple[int, int], count: int, A_varies: bool) -> bool:
+    short, long = sorted(size)
+    is_lopsided = short > 0 and long >= max(_LEAST_LINES, _LEAST_ASPECT * short)
+    is_many = count >= 4 * _SAMPLE[0] and count * short * long >= _LEAST_ENTRIES[A_varies]
+    return is_lopsided and is_many
 
 
 def with_confirmed(task: Task, backend: Backend, monitor: Monitor, opener: Opener) -> Task:
     """The task with the confirmed answers as its earlier ones, or as it is if that cannot pay."""
-    is_many = (
-        task.count >= 4 * _SAMPLE[0] and task.count * task.nanoseconds_per_lp > _LEAST_NANOSECONDS
-    )
-    is_unlimited = monitor.options.max_iterations is None
-    if not (is_many and is_unlimited and is_lopsided(*sorted(task.size))):
+    if not may_pay(task.size, task.count, task.varies("A")):
         return task
-    if not (fitting.may_fit(task, monitor) and has_fit(backend)):
+    is_unlimited = monitor.options.max_iterations is None
+    if not (is_unlimited and fitting.may_fit(task, monitor) and has_fit(backend)):
         return task
     monitor.note("finding a working set")
     rounds = _Rounds(task, backend, monitor.without_progress(), opener)
@@ -78,10 +81,11 @@ class _Rounds:
         part.add(np.flatnonzero(uses))
         # The fewer lines they have in common, the more the batch will need.
         likely = uses.sum() ** 2 / (uses @ (uses - 1) + _UNSEEN_PAIRS)
-        if not 0 < max(len(part.lines), likely) <= _SAMPLE_SHARE * max(m, n):
+        share = _SAMPLE_SHARE[task.varies("A")]
+        if not 0 < max(len(part.lines), likely) <= share * max(m, n):
             return False
         stragglers = len(sample) // _STRAGGLERS
-        answers = self._in_rounds(sample, self._solve(sample), _SAMPLE_SHARE, stragglers)
+        answers = self._in_rounds(sample, self._solve(sample), share, stragglers)
         self._solved = sample[:_STARTS]
         self._bases = np.tile(part.resting_basis, (len(self._solved), 1))
         self._bases[:, part.variables()] = answers["basis"][:_STARTS]
@@ -141,20 +145,23 @@ class _Rounds:
     def _in_rounds(
         self, members: np.ndarray, answers: Answers, most_share: float, stragglers: int
     ) -> Answers:
-        """From those, to answers on the set as it ends. One that violates a line is RUNNING."""
-        part, rounds, left = self._part, [], np.arange(len(members))
-        while True:
-            rounds.append((left, answers))
-            lines = part.most_violated(members[left], answers)
-            answers["status"][is_violating := lines >= 0] = codes.RUNNING
-            most = most_share * max(self._task.size)
-            if has_room := len(part.lines) + len(set(lines.tolist())) <= most:
-                part.add(lines[is_violating])
-            left = left[is_violating]
+        """From those, to answers on the set as it ends. RUNNING if known to violate a line."""
+        part, left = self._part, np.arange(len(members))
+        rounds, is_last = [(left, answers)], False
+        while not is_last:
+            worst, every = part.violations(members[left], answers)
+            answers["status"][is_violating := worst >= 0] = codes.RUNNING
+            room = most_share * max(self._task.size) - len(part.lines)
+            is_last = len(every) <= min(room, len(part.lines))  # few would miss again after that
+            lines, left = every if is_last else worst[is_violating], left[is_violating]
+            if has_room := len(set(lines.tolist())) <= room:
+                part.add(lines)
             is_over = len(rounds) == _MOST_ROUNDS or self._monitor.is_late()
             if is_over or not has_room or len(left) <= stragglers:
-                return self._merged(rounds)
+                break
             answers = self._solve(members[left], self._padded_basis(answers["basis"][is_violating]))
+            rounds.append((left, answers))
+        return self._merged(rounds)
 
     def _padded_basis(self, basis: np.ndarray) -> np.ndarray:
         """For the lines that have joined since it was found."""
