@@ -4,6 +4,7 @@ A task's own figure for its work is *rough*, and may be fifty times too high. So
 and further threads are started, by how long the ranges so far have taken.
 """
 
+import _thread
 import math
 import os
 import threading
@@ -22,7 +23,7 @@ from ..kernels import codes
 # Nanoseconds: by the rough figure,
 _INLINE, _FIRST_RANGE, _LONGEST_ROUGH_RANGE = 1e6, 3e5, 2e8
 # and by the clock.
-_SHORTEST_RANGE, _LONGEST_RANGE, _THREAD_START = 2e5, 2e7, 3e5
+_SHORTEST_RANGE, _LONGEST_RANGE, _THREAD_START = 2e5, 2e7, 1.5e5
 _LEAST_PACE = 1 / 64  # of the rough figure, until the clock has run for as long as a thread's start
 _POLL_SECONDS = 0.05
 
@@ -147,7 +148,6 @@ class _Crew:
 
     def __init__(self, ranges: _Ranges, monitor: Monitor) -> None:
         self._ranges, self._monitor, self._reported = ranges, monitor, 0
-        # Events rather than Thread.join, which forgets a running thread if Ctrl-C interrupts it.
         self._finished: list[threading.Event] = []
         self._failures: list[BaseException] = []
 
@@ -173,7 +173,8 @@ class _Crew:
 
     def _start_up_to(self, count: int) -> None:
         while len(self._finished) < count:
-            threading.Thread(target=self._help, args=(finished := threading.Event(),)).start()
+            # Thread.start would wait for it to run, which takes as long as a short range.
+            _thread.start_new_thread(self._help, (finished := threading.Event(),))
             self._finished.append(finished)
 
     def _help(self, finished: threading.Event) -> None:

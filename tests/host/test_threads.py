@@ -33,11 +33,11 @@ def test_every_member_is_in_one_range(monkeypatch, count, time_limit):
 
 
 def test_a_helper_that_fails_fails_the_call():
-    has_failed, caller = threading.Event(), threading.current_thread()
+    has_failed, caller = threading.Event(), threading.get_ident()
 
     class Failing(Counting):
         def solve_range(self, first, last):
-            if threading.current_thread() is caller:
+            if threading.get_ident() == caller:
                 assert has_failed.wait(60)
             else:
                 has_failed.set()
