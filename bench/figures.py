@@ -1,4 +1,4 @@
-"""The figures that are not about one batch: scaling, memory, latency, start-up and the adapters.
+"""The figures that are not about one batch: memory, latency, start-up and the adapters.
 
 python -m bench.figures [--docs]
 """
@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import cycle
 from time import perf_counter
 
@@ -63,24 +62,12 @@ def best(*calls: Callable[[], object], rounds: int = 7, repeats: int = 1) -> lis
     return in_turns(*calls, rounds=rounds, repeats=repeats).min(axis=0).tolist()
 
 
-def median_ratio(slow: Callable[[], object], quick: Callable[[], object], rounds: int) -> float:
-    """The best times would favour the shorter call, which more often finds the machine quiet."""
-    return float(np.median(np.divide(*in_turns(slow, quick, rounds=rounds).T)))
-
-
 def python(code: str, **environment: str) -> str:
     command = [sys.executable, "-c", code]
     return subprocess.check_output(command, env=os.environ | environment, text=True)
 
 
-def scaling() -> Iterator[tuple[str, str]]:
-    for name in "dense-20", "lands":
-        p = gs.Problem(**workloads.make(name))
-        tenfold = p[np.tile(np.arange(p.batch_shape[0]), 10)]
-        one, two = (partial(gs.solve, p, "cpu", threads=threads) for threads in (1, 2))
-        large = partial(gs.solve, tenfold, "cpu", threads=1)
-        yield f"two threads against one, {name}, median", f"{median_ratio(one, two, 25):.2f}×"
-        yield f"time for ten times the batch, {name}, median", f"{median_ratio(large, one, 9):.1f}×"
+def memory() -> Iterator[tuple[str, str]]:
     yield (
         "peak memory beyond inputs and outputs, 10,000,000 LandS LPs",
         f"{float(python(PEAK_MEMORY)):.0f} MB",
@@ -200,7 +187,7 @@ def training() -> Iterator[tuple[str, str]]:
 
 def main() -> None:
     rows = []
-    for group in scaling, instruction_sets, latency, one_large_lp, as_entries, adapter, training:
+    for group in memory, instruction_sets, latency, one_large_lp, as_entries, adapter, training:
         for row in group():
             print(*row, sep=": ", flush=True)
             rows.append(row)

@@ -1,0 +1,83 @@
+"""How the time of each reference batch goes with a second thread, and with ten times the members.
+
+python -m bench.scaling [--docs]
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+import gpusimplex as gs
+
+from . import workloads
+from .against import OBJECTIVE_ONLY
+from .figures import in_turns
+from .report import machine, publish, table
+
+HEAD = [
+    "batch",
+    "two threads",
+    "two separate calls",
+    "time for ten times the batch",
+    "two threads on that",
+]
+
+
+def ratios(*calls: Callable[[], object], rounds: int) -> np.ndarray:
+    """Of the first's time to each other's. Best times would favour the shorter call."""
+    seconds = in_turns(*calls, rounds=rounds + 1)[1:]
+    return np.median(seconds[:, :1] / seconds[:, 1:], axis=0)
+
+
+def twice_at_once(call: Callable[[], object]) -> None:
+    with ThreadPoolExecutor(1) as helper:
+        other = helper.submit(call)
+        call()
+        other.result()
+
+
+def once_and_tenfold(name: str) -> tuple[gs.Problem, gs.Problem]:
+    problem = gs.Problem(**workloads.make(name.removesuffix("-objective")))
+    return problem, problem[np.tile(np.arange(problem.batch_shape[0]), 10)]
+
+
+def measure(name: str) -> list[str]:
+    options = {"outputs": ("objective",)} if name == OBJECTIVE_ONLY else {}
+    one, two, large, large_two = (
+        partial(gs.solve, batch, "cpu", threads=threads, **options)
+        for batch in once_and_tenfold(name)
+        for threads in (1, 2)
+    )
+    threads, separate = ratios(one, two, partial(twice_at_once, one), rounds=41)
+    size, large_threads = ratios(large, one, large_two, rounds=11)
+    figures = threads, 2 * separate, size, large_threads
+    row = [workloads.label(name), *(f"{figure:.2f}×" for figure in figures)]
+    print(*row, sep="\t", flush=True)
+    return row
+
+
+def own_and_system(name: str) -> str:
+    """The system's time goes to clearing fresh pages for the results."""
+    batches, seconds = once_and_tenfold(name), np.zeros((2, 2))
+    for at in [0, 1] * 20:
+        before = os.times()
+        gs.solve(batches[at], "cpu", threads=1)
+        seconds[at] += np.subtract(os.times()[:2], before[:2])
+    own, system = seconds[1] / seconds[0]
+    return (
+        f"Ten times the batch of {name} took {own:.1f} times the process's own time, "
+        f"and {system:.0f} times the system's."
+    )
+
+
+def main() -> None:
+    rows = [measure(name) for name in (*workloads.NAMES, OBJECTIVE_ONLY)]
+    text = f"{table(HEAD, rows)}\n\n{own_and_system('lands')}\n{machine()}"
+    publish("performance.md", "scaling", text)
+
+
+if __name__ == "__main__":
+    main()
