@@ -1,7 +1,6 @@
 """The kernel compiled by Numba for this CPU."""
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from .._data.arrays import is_contiguous
 from .._engine.fit_job import FitJob
 from .._engine.monitor import Monitor
 from .._engine.task import Task, output_kinds
-from .._options import OUTPUTS
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS
 from . import cpu_code, cpu_link
@@ -21,34 +19,30 @@ from .job import address, job_words, write_words
 PACK = 8
 FIT = Variant(entry="fit")
 _BLOCK_VARIABLES = 1 << 12
-_DTYPES: dict[type, np.dtype] = {kind: np.dtype(kind) for kind in (np.int8, np.int64, np.float64)}
-_OUTPUT_WORDS = slice(JOB_WORDS["out_status"], JOB_WORDS["out_basis"] + 1)
 
 
 @functools.lru_cache(maxsize=256)
-def _carving(shape: tuple[int, ...], size: tuple[int, int], wanted: tuple[str, ...]) -> Any:
-    """For outputs in one block: each one's (name, shape, type, offset), the offsets, its bytes."""
-    parts, offsets, end, count = [], [0] * len(OUTPUTS), 0, math.prod(shape)
-    for name, (core, kind) in output_kinds(*size, wanted).items():
-        parts.append((name, shape + core, _DTYPES[kind], end))
-        offsets[OUTPUTS.index(name)] = end
-        end += (count * (core[0] if core else 1) * _DTYPES[kind].itemsize + 7) & -8
-    return parts, np.array(offsets), end
+def _record(shape: tuple[int, ...], size: tuple[int, int], wanted: tuple[str, ...]) -> np.dtype:
+    """With a field for each output."""
+    kinds = output_kinds(*size, wanted).items()
+    return np.dtype([(name, kind, shape + core) for name, (core, kind) in kinds], align=True)
 
 
 class CpuSession(HostSession):
     def __init__(self, task: Task, backend: HostBackend) -> None:
         super().__init__(task, backend)
         self._kernel = cpu_link.load(task.variant, 4)
-        self._words = job_words(self.layout, self.fields, address)
-        self._job = address(self._words)
         self._strided = [
             k for k, v in task.inputs.items() if task.count > 1 and not is_contiguous(v)
         ]
-        self._carving = None
+        self._block: np.ndarray | None = None
         is_small = task.count * sum(task.size) <= _BLOCK_VARIABLES
         if is_small and not task.earlier and "trace_capacity" not in task.settings:
-            self._carving = _carving(task.batch_shape, task.size, task.wanted)
+            self._record = _record(task.batch_shape, task.size, task.wanted)
+            self._block = np.empty(self._record.itemsize, np.uint8)
+            self.fields |= {f"out_{name}": own for name, own in self._parts(self._block).items()}
+        self._words = job_words(self.layout, self.fields, address)
+        self._job = address(self._words)
 
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)  # keeps the arrays alive
@@ -57,16 +51,20 @@ class CpuSession(HostSession):
     def _set_goes_on(self, flag: int) -> None:
         self.fields["goes_on"] = self._words[0, JOB_WORDS["goes_on"]] = flag
 
+    def _parts(self, block: np.ndarray) -> dict[str, np.ndarray]:
+        record = np.ndarray((), self._record, block)
+        return {name: record[name] for name in self.task.wanted}
+
     def begin(self) -> None:
-        """Small outputs are parts of one block, which is quicker to make and to point to."""
-        if self._carving is None:
+        """Small outputs are parts of one block, which is quicker to copy than they are to make."""
+        if self._block is None:
             super().begin()
-            return
-        self.control.fill(0)
-        parts, offsets, size = self._carving
-        block = np.zeros(size, np.uint8)
-        self._words[:, _OUTPUT_WORDS] = offsets + address(block)
-        self.outputs = {name: np.ndarray(shape, kind, block, at) for name, shape, kind, at in parts}
+        else:
+            self.control.fill(0)
+            self._block.fill(0)
+
+    def end(self) -> dict[str, np.ndarray]:
+        return self.outputs if self._block is None else self._parts(self._block.copy())
 
     def _new_workspace(self) -> tuple[np.ndarray, int]:
         memory = np.zeros(self.workspace_bytes + 63, np.uint8)

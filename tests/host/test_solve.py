@@ -94,7 +94,7 @@ def test_ctrl_c_stops_one_large_lp_midway(monkeypatch):
             gs.solve(problem, "cpu")
     finally:
         signal.signal(signal.SIGINT, previous)
-    assert sessions[0].outputs["status"] == codes.LIMIT
+    assert sessions[0].end()["status"] == codes.LIMIT
 
 
 def test_time_limit_keeps_the_finished():
