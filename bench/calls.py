@@ -1,6 +1,7 @@
 """Small calls, whose time is mostly fixed costs. They use only what every release has."""
 
 from collections.abc import Callable
+from itertools import cycle
 
 import numpy as np
 
@@ -23,6 +24,13 @@ def construct(rng: np.random.Generator) -> Call:
 def solve_one(rng: np.random.Generator) -> Call:
     problem = gs.Problem(**_first(workloads.dense(rng, 10, 10, 1)))
     return lambda: gs.solve(problem, "cpu", threads=1), 100
+
+
+def solve_again(rng: np.random.Generator) -> Call:
+    lp = _first(workloads.dense(rng, 10, 10, 1))
+    solver = gs.Solver(gs.Problem(**lp), "cpu")
+    costs = cycle(lp["c"] + 0.1 * rng.standard_normal((100, 10)))
+    return lambda: solver.solve(c=next(costs)), 300
 
 
 def solve_32(rng: np.random.Generator) -> Call:
@@ -54,6 +62,7 @@ def solve_padded(rng: np.random.Generator) -> Call:
 CALLS: dict[str, Callable[[np.random.Generator], Call]] = {
     "problem": construct,
     "one": solve_one,
+    "again": solve_again,
     "shared-32": solve_32,
     "list": solve_list,
     "padded": solve_padded,

@@ -77,10 +77,6 @@ def memory() -> Iterator[tuple[str, str]]:
 def latency() -> Iterator[tuple[str, str]]:
     rng = np.random.default_rng(0)
     lp = next(peers.members(workloads.dense(rng, 10, 10, 2), 1))
-    solver = gs.Solver(gs.Problem(**lp))
-    costs = cycle(lp["c"] + 0.1 * rng.standard_normal((100, 10)))
-    (seconds,) = best(lambda: solver.solve(c=next(costs)), repeats=1000)
-    yield "one 10×10 LP through `Solver.solve`, new costs each call", f"{seconds * 1e6:.0f} µs"
     form = lp["c"], lp["A"], lp["row_upper"], None, None, (0, 10)
     own, other = best(lambda: gs.linprog(*form), lambda: optimize.linprog(*form), repeats=100)
     yield "one 10×10 `linprog` call", f"{own * 1e6:.0f} µs, {other / own:.1f}× SciPy's"

@@ -26,17 +26,15 @@ HEAD = [
 ]
 
 
-def ratios(*calls: Callable[[], object], rounds: int) -> np.ndarray:
-    """Of the first's time to each other's. Best times would favour the shorter call."""
-    seconds = in_turns(*calls, rounds=rounds + 1)[1:]
-    return np.median(seconds[:, :1] / seconds[:, 1:], axis=0)
+def seconds(call: Callable[[], object]) -> float:
+    return in_turns(call, rounds=1).item()
 
 
-def twice_at_once(call: Callable[[], object]) -> None:
+def seconds_on_two_cores(call: Callable[[], object]) -> float:
+    """By the speeds of two calls at once. The cores of a shared machine need not be alike."""
     with ThreadPoolExecutor(1) as helper:
-        other = helper.submit(call)
-        call()
-        other.result()
+        other = helper.submit(seconds, call)
+        return 1 / (1 / seconds(call) + 1 / other.result())
 
 
 def once_and_tenfold(name: str) -> tuple[gs.Problem, gs.Problem]:
@@ -51,9 +49,10 @@ def measure(name: str) -> list[str]:
         for batch in once_and_tenfold(name)
         for threads in (1, 2)
     )
-    threads, separate = ratios(one, two, partial(twice_at_once, one), rounds=41)
-    size, large_threads = ratios(large, one, large_two, rounds=11)
-    figures = threads, 2 * separate, size, large_threads
+    small = np.array([(seconds(one), seconds(two), seconds_on_two_cores(one)) for _ in range(41)])
+    times = small, in_turns(large, one, large_two, rounds=11)
+    # Best times would favour the shorter call, which more often finds the machine quiet.
+    figures = np.hstack([np.median(own[:, :1] / own[:, 1:], axis=0) for own in times])
     row = [workloads.label(name), *(f"{figure:.2f}×" for figure in figures)]
     print(*row, sep="\t", flush=True)
     return row
