@@ -1,16 +1,17 @@
 """The choice that inverse="auto" makes."""
 
+import math
+
 import numpy as np
 
 from .._data.fields import BOUNDS, CORE_AXES, as_bounds
 from .._options import Options
 from .interface import Backend
-from .task import LEAST_SHARING_BATCH, Task
+from .task import LEAST_SHARING_BATCH, SMALL_BATCH_ENTRIES, Task
 
 _TABLEAU_SIDE = 100  # with so many rows, the tableau is the faster at any shape
 _SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves
 _FEW_ENTRIES = 400  # with no more, the tableau serves the primal simplex as well
-_LEAST_NANOSECONDS = 2e6  # of a batch, by its rough figure, to repay a look at its data
 
 
 def with_inverse(
@@ -34,9 +35,10 @@ def _is_for_the_primal(task: Task, is_shared: bool) -> bool:
 
     It runs from a feasible basis that flipping bounds does not make dual feasible.
     """
-    is_long = task.count * task.nanoseconds_per_lp > _LEAST_NANOSECONDS
+    # A small batch's choice stays for later calls, so it must not go by the data.
+    is_large = task.count * math.prod(task.size) > SMALL_BATCH_ENTRIES
     is_ordinary = "basis" not in task.inputs and "publishing" not in task.settings
-    if task.count < LEAST_SHARING_BATCH or not (is_long and is_ordinary):
+    if task.count < LEAST_SHARING_BATCH or not (is_large and is_ordinary):
         return False
     lp = {name: task.members(name, np.zeros(1, int)) for name in CORE_AXES}
     row_lower, row_upper, lower, upper = (as_bounds(lp[name]).ravel() for name in BOUNDS)

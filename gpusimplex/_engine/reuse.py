@@ -14,10 +14,9 @@ from . import reduction, sharing
 from .interface import Backend, Session, open_untimed
 from .inverses import with_inverse
 from .monitor import Monitor
-from .task import LEAST_SHARING_BATCH, Task
+from .task import LEAST_SHARING_BATCH, SMALL_BATCH_ENTRIES, Task
 
 _MOST_IDLE = 32
-_MOST_ENTRIES = 200_000  # of A, times the members
 
 _idle: dict[object, "Reusable"] = {}
 
@@ -86,6 +85,5 @@ def take(key: object) -> Reusable | None:
 def is_small(task: Task) -> bool:
     """And so has at most one shared basis, and no live part."""
     entries, is_few = task.size[0] * task.size[1], task.count < sharing.LEAST_FOR_MANY_BASES
-    return (
-        is_few and entries < reduction.LEAST_ENTRIES and 0 < task.count * entries <= _MOST_ENTRIES
-    )
+    is_light = 0 < task.count * entries <= SMALL_BATCH_ENTRIES
+    return is_few and is_light and entries < reduction.LEAST_ENTRIES

@@ -31,6 +31,7 @@ from .memory import check_fits, for_filling, untouched_zeros
 # Beside the fields and the basis: the members' entries, and the columns of A that those touch.
 INPUT_AXES = CORE_AXES | dict.fromkeys(("basis", "places", "entries", "touched"), 1)
 LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
+SMALL_BATCH_ENTRIES = 200_000  # of A, times the members: such a session may serve a later call
 _STAGED_BYTES = 1 << 20
 _CONTIGUOUS = 0x101  # NumPy's flags for C order and for alignment
 SELDOM_WRITTEN = ("farkas", "ray", "trace", "trace_basis")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
-from gpusimplex._engine import passes
+from gpusimplex._engine import passes, reuse
 
 from ..cases import solve_and_check
 
@@ -41,3 +41,18 @@ def test_the_primal_simplex_gets_the_auxiliary_basis(monkeypatch, is_shared, cha
     monkeypatch.setattr(passes, "with_inverse", spy)
     solve_and_check(packing(is_shared, **changes))
     assert chosen[-1] == inverse
+
+
+def test_the_choice_for_one_small_call_does_not_stay_for_the_next(monkeypatch):
+    monkeypatch.setattr(reuse, "_idle", {})
+    rng = np.random.default_rng(0)
+    c, A = rng.random((190, 30)), rng.random((190, 30, 30))
+    for_primal, for_dual = (
+        gs.Problem(-c, A, np.zeros(30), np.ones(30), np.zeros(30), np.full(30, upper))
+        for upper in (np.inf, 1.0)
+    )
+    first = gs.solve(for_dual)
+    reuse._idle.clear()
+    gs.solve(for_primal)
+    assert len(reuse._idle) == 1
+    np.testing.assert_array_equal(gs.solve(for_dual).x, first.x)
