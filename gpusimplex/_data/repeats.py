@@ -29,7 +29,7 @@ def without_repeats(
     m, n = A.shape[-2:]
     flat = A.reshape(-1, m * n)
     sample = flat[:: -(-len(flat) // _SAMPLE)]
-    rows, columns = _lines_holding(np.flatnonzero(sample[-1] != sample[0]), n)
+    rows, columns = _marked_lines(sample[-1] != sample[0], n)
     if rows > most_rows and columns > 2 * most_columns:
         return A
     varies = (sample != sample[0]).any(axis=0)
@@ -38,10 +38,10 @@ def without_repeats(
     if not np.isfinite(base).all():
         return A
     marks = compare(flat, base)
-    index = _marked(np.bitwise_or.reduce(marks))
-    if not len(index):
+    varies = np.unpackbits(np.bitwise_or.reduce(marks), count=m * n, bitorder="little").view(bool)
+    if not len(index := np.flatnonzero(varies)):
         return base.reshape(m, n)
-    rows, columns = _lines_holding(index, n)
+    rows, columns = _marked_lines(varies, n)
     if rows > most_rows and columns > most_columns:
         return _with_own_places(A, base, marks, most_columns)
     return Patched(base.reshape(m, n), 2, index, flat[:, index].reshape(*A.shape[:-2], -1))
@@ -54,9 +54,9 @@ def _marked(marks: np.ndarray) -> np.ndarray:
     return 8 * used[bits // 8] + bits % 8
 
 
-def _lines_holding(places: np.ndarray, n: int) -> list[int]:
-    """The numbers of rows and of columns."""
-    return [int(np.count_nonzero(np.bincount(lines))) for lines in np.divmod(places, n)]
+def _marked_lines(flat: np.ndarray, n: int) -> list[int]:
+    """The numbers of rows and of columns that hold a True."""
+    return [int(np.count_nonzero(flat.reshape(-1, n).any(axis=axis))) for axis in (1, 0)]
 
 
 def _with_own_places(
