@@ -5,7 +5,6 @@ rounds that depend on the batch alone: each tries it on a larger sample, and add
 lean pass finds for the members that miss.
 """
 
-import math
 from collections import Counter
 
 import numpy as np
@@ -16,7 +15,7 @@ from .fit_job import FitJob, fit_job, is_readable, shared_part
 from .interface import Backend, Fitter, has_fit, open_untimed
 from .monitor import Monitor
 from .pool import Pool
-from .sampling import spread_over
+from .sampling import likely_kinds, spread_over
 from .task import Task
 
 _FIRST_SAMPLE = 64, 256  # a hundredth of the batch, within these limits
@@ -34,7 +33,7 @@ def with_fitted(task: Task, backend: Backend, monitor: Monitor) -> Task:
         return task
     seeds = task.seed_count
     are_distinct = task.settings["shared_count"] == seeds > 1
-    if are_distinct and seeds**2 * _MEMBERS_PER_BASIS > task.count:  # see `_likely_count`
+    if are_distinct and seeds**2 * _MEMBERS_PER_BASIS > task.count:  # see `likely_kinds`
         return task
     if not has_fit(backend):
         return task
@@ -71,8 +70,10 @@ def _learn(task: Task, lean: float, backend: Fitter, monitor: Monitor) -> FitJob
     taken = first_size
     while True:
         answers, counts, bases = _solve(task, missed, pool, backend, quiet)
-        if taken == first_size and _likely_count(counts, taken) * _MEMBERS_PER_BASIS > task.count:
-            return None
+        if taken == first_size:
+            likely = likely_kinds(np.fromiter(counts.values(), int), taken)
+            if likely * _MEMBERS_PER_BASIS > task.count:
+                return None
         # A basis must save the members that it stands for the time that it takes to add.
         least = pool.nanoseconds_per_basis() / lean * taken / task.count
         pool.add(answers, {key: bases[key] for key, count in counts.items() if count > least})
@@ -101,9 +102,3 @@ def _solve(
     optimal = np.flatnonzero(answers["status"] == codes.OPTIMAL)
     keys = pool.keys(answers["basis"][optimal])
     return answers, Counter(keys), dict(zip(keys, optimal.tolist(), strict=True))
-
-
-def _likely_count(counts: Counter[bytes], sampled: int) -> float:
-    """Of the bases in the batch, by how many pairs of a sample share one."""
-    pairs = sum(count * (count - 1) for count in counts.values())
-    return sampled**2 / pairs if pairs else math.inf

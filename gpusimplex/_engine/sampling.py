@@ -1,5 +1,7 @@
 """The members that stand for a batch."""
 
+import math
+
 import numpy as np
 
 from .._data.fields import BOUNDS
@@ -18,6 +20,12 @@ def sample_of(task: Task, least: int = 0) -> np.ndarray:
 def spread_over(task: Task, first: int, last: int) -> np.ndarray:
     """Multiples of the golden ratio spread evenly, and fall in with no period of the batch."""
     return (np.arange(first, last) * 0.6180339887498949 % 1.0 * task.count).astype(np.int64)
+
+
+def likely_kinds(counts: np.ndarray, sampled: int, unseen_pairs: int = 0) -> float:
+    """In the batch, by a sample's count of each kind: the fewer pairs are alike, the more kinds."""
+    pairs = int(counts @ (counts - 1)) + unseen_pairs
+    return sampled**2 / pairs if pairs else math.inf
 
 
 def representatives(task: Task, count: int) -> dict[str, np.ndarray]:

@@ -79,8 +79,7 @@ class _Rounds:
         is_used = self._bases != part.resting_basis
         uses = (is_used[:, :n] if part.is_wide else is_used[:, n:]).sum(axis=0)
         part.add(np.flatnonzero(uses))
-        # The fewer lines they have in common, the more the batch will need.
-        likely = uses.sum() ** 2 / (uses @ (uses - 1) + _UNSEEN_PAIRS)
+        likely = sampling.likely_kinds(uses, uses.sum(), _UNSEEN_PAIRS)
         share = _SAMPLE_SHARE[task.varies("A")]
         if not 0 < max(len(part.lines), likely) <= share * max(m, n):
             return False
