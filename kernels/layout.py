@@ -115,9 +115,8 @@ def plan(
     if live_size is None and (m % pack or n % pack):  # a growing LP soon finds that one again
         padded = _Shape(m, n, pack).padded
         options = inverse, all_methods, auxiliary_limit, shared_count, own_data
-        return plan(padded(m), padded(n), pack, *options, cached_entries=cached_entries).for_size(
-            m, n
-        )
+        larger = plan(padded(m), padded(n), pack, *options, cached_entries=cached_entries)
+        return larger.for_size(m, n)
     shape = _Shape(*(live_size or (m, n)), pack)
     lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit, cached_entries)
     lengths |= {"merits": shape.padded(shared_count), "nodes": 0, "own_data": 0, "starts": INPUTS}

@@ -19,8 +19,7 @@ def settle(lp: Block, first: int) -> None:
     """The members from `first` on, one in each lane."""
     _load(lp, first)
     if lp.pool_size > 0:
-        coming, count = _longest_output(lp, first)
-        pool.propose(lp, coming, count)
+        pool.propose(lp)
     else:
         _apply_sense(lp, lp.first_basic, lp.m)
     given.list_used(lp)
@@ -41,14 +40,6 @@ def _load(lp: Block, first: int) -> None:
         team.prefetch(source[(first + 2 * team.WIDTH) * length :], team.WIDTH * length)
     for e in range(lp.entry_count):
         lp.data[lp.entry_place[e]] = lp.data[lp.entry_from[e]]
-
-
-def _longest_output(lp: Block, first: int) -> tuple[Floats, int]:
-    """The block's part of it, and its length, which is 0 unless it is wanted."""
-    out, length, bit = lp.out_x, lp.n, codes.WANTS_X
-    if lp.lines_are_rows:
-        out, length, bit = lp.out_row_duals, lp.m, codes.WANTS_ROW_DUALS
-    return out[first * length :], team.WIDTH * length if lp.wanted & bit else 0
 
 
 def _grade_data(lp: Block) -> Pack:

@@ -46,9 +46,8 @@ def multiply_transposed(lp: Block) -> None:
 
 
 def _along_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int) -> None:
-    first = lp.first[0] * lines
     for line in range(lines):
-        _fetch_outputs(lp, first + team.WIDTH * line)
+        fetch_outputs(lp, line)
         total = size = team.spread(0.0)
         for t in team.walk(lp.line_start[line], lp.line_start[line + 1], 1):
             term = lp.term_value[t] * v[lp.term_source[t]]
@@ -57,8 +56,9 @@ def _along_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int) -> N
 
 
 @inlined
-def _fetch_outputs(lp: Block, at: int) -> None:
-    """Those with an entry for each line, so that writing them will not wait for memory."""
+def fetch_outputs(lp: Block, line: int) -> None:
+    """A pack of those that have an entry for each line, so that writing will not wait for it."""
+    at = lp.first[0] * max(lp.m, lp.n) + team.WIDTH * line
     if lp.lines_are_rows:
         if lp.wanted & WANTS_ROW_DUALS:
             team.prefetch_line(lp.out_row_duals[at:])

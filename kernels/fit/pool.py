@@ -14,13 +14,13 @@ from . import given
 from .block import Block
 
 
-def propose(lp: Block, coming: Floats, count: int) -> None:
-    """Set lp.chosen, lp.primal and the rows of lp.dual, and meanwhile fetch so much of `coming`."""
+def propose(lp: Block) -> None:
+    """Set lp.chosen, lp.primal and the rows of lp.dual."""
     for j in given.used_columns(lp):  # by the last block
         lp.primal[j] = team.spread(0.0)
     for i in given.used_rows(lp):
         lp.dual[lp.first_basic + i] = team.spread(0.0)
-    packs = _most_promising(lp, coming, count)
+    packs = _most_promising(lp)
     for lane in range(team.WIDTH):
         lp.chosen[lane] = _best_in_pack(lp, int(team.entry(packs, lane)), lane)
     for lane in range(team.WIDTH):
@@ -33,14 +33,16 @@ def propose(lp: Block, coming: Floats, count: int) -> None:
                 lp.primal[j] = team.where(abs(inside - x) <= NOISE * abs(x), inside, x)
 
 
-def _most_promising(lp: Block, coming: Floats, count: int) -> Pack:
+def _most_promising(lp: Block) -> Pack:
     """For each member, the first basis of the pack that holds its best."""
     for f in range(lp.feature_count):
         lp.features[f] = team.smaller(team.larger(lp.data[lp.feature_place[f]], -1e30), 1e30)
     best, chosen = team.spread(-INF), team.spread(0.0)
     for b in team.walk(0, lp.pool_size, team.WIDTH):
-        if 2 * b < count:  # a little at a time, or the arithmetic would wait for it
-            team.prefetch(coming[2 * b :], 2 * team.WIDTH)
+        line = 2 * b // team.WIDTH  # a little at a time, or the arithmetic would wait for it
+        if line < max(lp.m, lp.n):
+            given.fetch_outputs(lp, line)
+            given.fetch_outputs(lp, line + 1)
         table = lp.merit[b * (lp.feature_count + 1) :]
         top = team.larger(_best_of_four(lp, table), _best_of_four(lp, table[4:]))
         best, chosen = team.larger(top, best), team.where(top > best, b, chosen)
