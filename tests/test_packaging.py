@@ -2,7 +2,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
 import zipfile
 from pathlib import Path
 
@@ -29,14 +28,9 @@ def python(code, **environment):
     return done
 
 
-def test_every_package_is_shipped():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = [
-        Path(folder)
-        for folder, _, files in os.walk(ROOT / "gpusimplex", followlinks=True)
-        if "__init__.py" in files
-    ]
-    assert {".".join(folder.relative_to(ROOT).parts) for folder in folders} == set(listed)
+def test_a_checkout_needs_no_symbolic_links():
+    folders = "gpusimplex", "tests", "bench", "examples", "docs"
+    assert not [path for name in folders for path in (ROOT / name).rglob("*") if path.is_symlink()]
 
 
 def test_importing_probes_nothing():
@@ -61,8 +55,7 @@ def test_without_numba_numpy_answers():
 def installed(tmp_path_factory):
     """A wheel, built from a copy of the source and unpacked outside it."""
     source, site = (tmp_path_factory.mktemp(name) for name in ("source", "site"))
-    for name in "gpusimplex", "kernels":
-        shutil.copytree(ROOT / name, source / name, True, shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "gpusimplex", source / "gpusimplex")
     for name in "pyproject.toml", "setup.py", "README.md":
         shutil.copy(ROOT / name, source)
     build = "from setuptools import build_meta; build_meta.build_wheel('dist')"

@@ -55,7 +55,7 @@ def imports(path, package):
 
 def test_no_room_imports_a_later_one():
     edges = []
-    for path in {*PACKAGE.rglob("*.py"), *(PACKAGE / "kernels").rglob("*.py")}:
+    for path in PACKAGE.rglob("*.py"):
         module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
         used = imports(path, module.rpartition(".")[0])
         edges += [(module, name) for name in used if name.startswith("gpusimplex.")]
