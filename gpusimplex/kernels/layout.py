@@ -3,15 +3,20 @@
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import accumulate
-from typing import get_args
 
 import numpy as np
 
 from .codes import CACHED_ENTRIES, DELAYED_PIVOTS, INPUTS
-from .workspace import Job, Matrices, Scratch, State, Vectors
+from .workspace import Bytes, Floats, Ints, Job, Longs, Matrices, Scratch, State, Vectors
 
 INVERSES = ("auxiliary", "auxiliary-eta", "explicit", "eta", "tableau")
 
+_ELEMENT_TYPES: dict[object, type] = {
+    Floats: np.float64,
+    Ints: np.int32,
+    Longs: np.int64,
+    Bytes: np.int8,
+}
 _ETAS_BETWEEN_REINVERSIONS = 64
 SAVED_WORDS = 2 * len(State.__annotations__) + 1  # with a live part's, and whether it has paused
 
@@ -79,10 +84,9 @@ class Layout:
         return self.ends[COLD]
 
 
-@cache
 def element_type(annotation: object) -> np.dtype:
     """The dtype of `Floats`, `Ints` and their like."""
-    return np.dtype(get_args(get_args(annotation)[1])[0])
+    return np.dtype(_ELEMENT_TYPES[annotation])
 
 
 @cache
