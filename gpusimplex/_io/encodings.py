@@ -4,13 +4,15 @@ import codecs
 import re
 from itertools import islice
 
+from .code_pages import by_likelihood
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WESTERN, _OTHERS = "cp1252", ("cp1251", "gb18030", "cp932", "cp949")
+_WESTERN = "cp1252"
 # Western text has its accents among plain letters, and has little use for some of its signs.
 _FOREIGN = re.compile(
     rb"[\x80-\xff]{3}|(?<![A-Za-z])[\xb0-\xff][\x80-\xff](?![A-Za-z])|[\x81-\x83\x86-\x89\x8d\x8f\x90]"
@@ -57,11 +59,6 @@ def _evident(data: bytes) -> str | None:
 
 def _guesses(data: bytes) -> list[str]:
     """The likeliest first."""
-    import chardet
-
     lines = islice(_LINE.finditer(data.replace(b"\r", b"\n")), _SAMPLED_LINES)
-    sample, known = b"".join(line[0] for line in lines), [_WESTERN, *_OTHERS]
-    if not _FOREIGN.search(sample):
-        return known
-    likeliest = chardet.detect(sample, include_encodings=known)["encoding"]
-    return [codecs.lookup(likeliest or _WESTERN).name, *known]
+    sample = b"".join(line[0] for line in lines)
+    return [_WESTERN] * (not _FOREIGN.search(sample)) + by_likelihood(sample)

@@ -53,13 +53,14 @@ def test_models(name, optimum, columns, warning):
 def test_what_brackets_hold_and_what_they_do_not(tmp_path):
     (path := tmp_path / "m.lp").write_text(
         "min x[a - b]-y(1,-2)+2z{1e+5}-x[t[1]−1]\nst\n c(1:2): x[a - b]>=1\n c(1:2): y(1,-2)<=2\n"
-        "Lazy Constraints 2\n 3 z{1e+5} >= 1\nend"
+        "Lazy Constraints 2\n 3 z{1e+5} >= 1\nend",
+        encoding="utf-8",
     )
     with pytest.warns(UserWarning, match="repeated"):
         problem = gs.read(path)
     assert problem.column_names == ("x[a - b]", "y(1,-2)", "z{1e+5}", "x[t[1]−1]")
     assert (problem.c.tolist(), problem.row_names) == ([1, -1, 2, -1], ("c(1:2)", "c(1:2)_2", "r2"))
-    path.write_text("min x(a - b)\nend")
+    path.write_text("min x(a - b)\nend", encoding="utf-8")
     with pytest.warns(UserWarning, match=r"'x\(a' and 'b\)' are read as two columns"):
         gs.read(path)
 
@@ -72,7 +73,9 @@ def test_a_huge_model_is_refused_before_its_end(tmp_path, monkeypatch, suffix):
         ".lp": ["min", *(f"+ x{j}" for j in each), "st", *(f"x{j} >= 1" for j in each)],
         ".mps": ["ROWS", *(f" L r{j}" for j in each), "COLUMNS", *(f" x{j} r{j} 1" for j in each)],
     }
-    (path := tmp_path / f"m{suffix}").write_text("\n".join([*texts[suffix], "? nonsense"]))
+    (path := tmp_path / f"m{suffix}").write_text(
+        "\n".join([*texts[suffix], "? nonsense"]), encoding="utf-8"
+    )
     with pytest.raises(MemoryError, match="as read so far.*3,334"):
         gs.read(path)
     assert len(tokens) < 75_000
@@ -92,6 +95,11 @@ def test_the_sample_tables():
         ("gbk", "平日,节假日,维修"),
         ("cp932", "平日,祝日,ケーキの日"),
         ("cp949", "평일,휴일,수리"),
+        ("cp1251", "ЮГ,Уфа,база"),
+        ("gbk", "面包,蛋糕,方案A"),
+        ("cp932", "春,夏,秋"),
+        ("cp949", "봄,여름,가을"),
+        ("cp1252", "créée,Ääni,à"),
         ("cp1252", "año,Größe,5 €"),
     ],
 )
@@ -134,7 +142,7 @@ def test_tables_from_pandas(tmp_path, save, frame, ids, warning):
 @pytest.mark.parametrize("header", ["cots:cake", "cost cake", "cake", "cost:cakes", "weight"])
 def test_a_mistyped_header_stays_an_error(tmp_path, header):
     cell = 1 if header == "weight" else "high"
-    (path := tmp_path / "t.csv").write_text(f"rhs:oven,{header}\n4,{cell}\n")
+    (path := tmp_path / "t.csv").write_text(f"rhs:oven,{header}\n4,{cell}\n", encoding="utf-8")
     with pytest.raises(ValueError, match="line 1: column 2.*nearest"):
         read(path)
 
@@ -187,7 +195,7 @@ def test_a_formula_gives_its_value_and_a_damaged_workbook_an_error(tmp_path):
 def test_results_as_a_workbook(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     labels = ["=SUM(A1)", "007", "a\x1bb"]
-    with open("t.csv", "w", newline="") as file:
+    with open("t.csv", "w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([["id", "rhs:oven"], *zip(labels, [14, -1, 4], strict=True)])
     command = ["solve", str(DIALECTS / "bakery.lp"), "--scenarios", "t.csv", "--duals", "-o"]
     assert main([*command, "r.xlsx"]) == main([*command, "r.csv"]) == 0

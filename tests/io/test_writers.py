@@ -72,11 +72,13 @@ def test_empty_sizes(tmp_path, suffix, shape):
 
 def test_a_refused_write_leaves_the_old_file(tmp_path):
     path, problem = tmp_path / "model.mps", gs.Problem([1 / 3], [[1]])
-    path.write_text("old")
+    path.write_text("old", encoding="utf-8")
     with pytest.raises(ValueError, match="12 characters"):
         gs.write(problem, path, format="fixed-mps")
     with pytest.raises(ValueError, match="not a batch"):
         gs.write(problem.replace(offset=[1, 2]), path)
     with pytest.raises(ValueError, match="cannot tell the format"):
         gs.write(problem, tmp_path / "model.txt")
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("model.mps", "old")]
+    assert [(file.name, file.read_text(encoding="utf-8")) for file in tmp_path.iterdir()] == [
+        ("model.mps", "old")
+    ]
