@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 
 from .._engine import careful, model_job
+from .._engine.memory import physical_memory
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import INVERSES
 from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, Team
@@ -25,6 +26,8 @@ ON_GPU = (
     *((TABLEAU, team) for team in TEAMS.values() if team not in (SPLIT_BLOCK, GRID)),
 )
 OTHER_METHODS = tuple(Variant(inverse, all_methods=True) for inverse in INVERSES)
+
+_COMPILER_BYTES = 1 << 30
 
 Job = Callable[[], str]  # builds something, and gives its name
 
@@ -53,7 +56,8 @@ def jobs(all_methods: bool, capabilities: Sequence[int]) -> list[Job]:
 
 def run(work: Sequence[Job]) -> Iterator[str]:
     """Yields each one's name when it is done."""
-    with ProcessPoolExecutor(min(available_cores(), len(work))) as pool:
+    affordable = max(1, physical_memory() // _COMPILER_BYTES)
+    with ProcessPoolExecutor(min(available_cores(), affordable, len(work))) as pool:
         try:
             for done in as_completed([pool.submit(job) for job in work]):
                 yield done.result()

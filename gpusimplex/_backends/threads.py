@@ -10,12 +10,14 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import cache
 from time import monotonic, perf_counter_ns
 from typing import Any
 
 import numpy as np
 
 from .._data.arrays import Array
+from .._engine import cgroups
 from .._engine.memory import physical_memory
 from .._engine.monitor import Monitor
 from ..kernels import codes
@@ -26,6 +28,8 @@ _INLINE, _FIRST_RANGE, _LONGEST_ROUGH_RANGE = 1e6, 3e5, 2e8
 _SHORTEST_RANGE, _LONGEST_RANGE, _THREAD_START = 2e5, 2e7, 1.5e5
 _LEAST_PACE = 1 / 64  # of the rough figure, until the clock has run for as long as a thread's start
 _POLL_SECONDS = 0.05
+
+_cpu_quota = cache(cgroups.cpu_quota)
 
 
 class HostWork:
@@ -55,7 +59,8 @@ class HostWork:
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _cpu_quota()))
 
 
 def run(

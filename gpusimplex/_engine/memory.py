@@ -6,11 +6,11 @@ import os
 import weakref
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from .._data.size import TooLargeError, gigabytes
+from . import cgroups
 
 _HUGE_PAGE = 2 << 20
 _LARGE = 1 << 19  # bytes, from which one huge page is quicker to touch than the small ones
@@ -49,7 +49,10 @@ def untouched_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _LARGE:
         return np.zeros(shape, dtype)
-    room = mmap.mmap(-1, (size // _HUGE_PAGE + 2) * _HUGE_PAGE, access=mmap.ACCESS_COPY)
+    try:
+        room = mmap.mmap(-1, (size // _HUGE_PAGE + 2) * _HUGE_PAGE, access=mmap.ACCESS_COPY)
+    except OSError as error:
+        raise MemoryError(f"cannot allocate {gigabytes(size)}: {error.strerror}") from error
     with suppress(AttributeError, OSError):  # one costs as much as a tenth of its small pages
         room.madvise(mmap.MADV_HUGEPAGE)
     return _on_huge_page(shape, dtype, np.frombuffer(room, np.uint8))
@@ -69,12 +72,9 @@ def check_fits(size: int, what: str, advice: str) -> None:
 
 @cache
 def physical_memory() -> int:
-    """The machine's memory, or its container's share of it."""
+    """The machine's memory, or its container's or job's share of it."""
     try:
         total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError):  # Windows, where a failed allocation raises at once
         return 2**62
-    try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total
+    return int(min(total, cgroups.memory_limit()))
