@@ -18,6 +18,8 @@ from pathlib import Path
 from .. import kernels
 
 SHIPPED = Path(__file__).with_name("shipped")
+BUILD_LOG = SHIPPED / "failed.log"  # which setup.py leaves if it cannot ship them
+PATIENCE = 300.0  # seconds that a solve waits for a compiler in another process
 _DIGEST_BYTES = 32
 _OWN_FILE = re.compile(r"(?P<name>.+)-[0-9a-f]{24}\.(bin|lock)")
 _DAY = 86_400
@@ -43,6 +45,12 @@ def _source_digest() -> bytes:
     for path in sorted(Path(kernels.__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.digest()
+
+
+def compiler_versions() -> str:
+    from importlib.metadata import version
+
+    return f"{version('llvmlite')} {version('numba')}"
 
 
 def path_of(folder: Path, name: str, toolchain: str = "") -> Path:
@@ -130,7 +138,7 @@ def _sole_builder(path: Path, name: str) -> Iterator[OSError | None]:
                 stack.enter_context(lock.acquire(timeout=0))
             except filelock.Timeout:
                 _announce(f"waiting while another process compiles the {name} kernel...")
-                stack.enter_context(lock.acquire())
+                stack.enter_context(lock.acquire(timeout=PATIENCE))  # a Timeout is an OSError
         yield None
     with suppress(OSError):  # whoever still waits for it will find the kernel
         path.with_suffix(".lock").unlink()

@@ -148,3 +148,12 @@ for path, parameters in {names}:
 """
     assert len(names) > 40
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_a_redux_is_issued_once_for_each_team_of_a_warp():
+    def issues(mask, first_lane):
+        steps = f"and.b32 %r6, %r1, {first_lane};\nshl.b32 %r6, {mask}, %r6;\n"
+        ptx = EXCHANGE.replace("ret;", f"{steps}redux.sync.max.u32 %r5, %r5, %r6;\nret;")
+        return run(ptx)[1].issues
+
+    assert issues(15, 28) - issues(-1, 0) == 2 * 7 * 3  # warps, further quads, instructions

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import compare, workloads
 from gpusimplex import _backends
-from gpusimplex._backends import selftest
-from gpusimplex._backends.cuda import CudaBackend, channels, kernels, launcher
+from gpusimplex._backends import cache, selftest
+from gpusimplex._backends.cuda import CudaBackend, channels, child, kernels, launcher, linker
 from gpusimplex._engine.model_job import VARIANT
 from gpusimplex._engine.task import make_task
 from gpusimplex._options import Options
@@ -124,9 +124,7 @@ def test_a_launch_of_large_lps_fills_the_device(side, least, monkeypatch):
 @pytest.mark.parametrize("capability, advice", [(70, "extra cuda12"), (61, "7.0 or more")])
 def test_an_old_gpu_is_refused_at_once(capability, advice, monkeypatch):
     monkeypatch.setattr(kernels, "ptx", None)
-    monkeypatch.setattr(
-        kernels, "tool_versions", lambda: {"numba-cuda": "0", "nvidia-nvjitlink": "13.0"}
-    )
+    monkeypatch.setattr(linker, "version", lambda: (13, 0))
     problem = dense(np.random.default_rng(3), 3, 3)
     with emulated_cuda(dataclasses.replace(SMALL, capability=capability)):
         with pytest.raises(RuntimeError, match=advice):
@@ -195,7 +193,9 @@ def test_the_benchmark_writes_a_report(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "argv", ["", "--backend", "cuda", "--report", str(path), "dense-5"])
     with emulated_cuda():
         compare.main()
-    assert "cuda, device data µs" in path.read_text() and "emulated GPU" in path.read_text()
+    assert "cuda, device data µs" in path.read_text(
+        encoding="utf-8"
+    ) and "emulated GPU" in path.read_text(encoding="utf-8")
 
 
 def test_more_lps_than_a_kernel_can_count_are_refused():
@@ -203,3 +203,26 @@ def test_more_lps_than_a_kernel_can_count_are_refused():
     task = make_task(problem, Options(), None)
     with emulated_cuda(), pytest.raises(MemoryError, match="up to 2,000,000,000 LPs"):
         CudaBackend(None, False, False).open(task)
+
+
+def test_running_out_of_pinned_memory_halves_the_chunk():
+    problem = dense(np.random.default_rng(7), 4, 4, 150)
+    with emulated_cuda(pinnable=8000) as log:
+        solve_and_check(problem, "cuda")
+    assert log.failed_allocations >= 2 and len(log.launches) >= 8
+
+
+def test_auto_gives_up_on_a_compile_that_takes_too_long(monkeypatch, tmp_path):
+    problem = dense(np.random.default_rng(8), 3, 3, 2)
+    expected = gs.solve(problem, time_limit=99).objective  # which loads its kernel
+    monkeypatch.setenv("GPUSIMPLEX_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "PATIENCE", 0.01)
+    with emulated_cuda(), pytest.warns(RuntimeWarning, match="had not compiled after 0.01 s"):
+        result = gs.solve(problem, devices=[0])
+    assert result.backend == "cpu"
+    assert_array_equal(result.objective, expected)
+
+
+def test_a_compiler_that_fails_says_why():
+    with pytest.raises(child.CompileError, match="(?s)nvJitLink.* gave error.*nonsense"):
+        child.call(linker.__name__, "link", ".version 7.0\n.target sm_80\nnonsense", 80, seconds=99)

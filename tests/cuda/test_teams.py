@@ -78,7 +78,7 @@ def test_dense_250_on_the_grid_pauses_and_resumes():
 
 @pytest.mark.parametrize(
     ("name", "instructions", "issues"),
-    [("dense-5", 19_000, 2_050), ("dense-20", 360_000, 17_300), ("lands", 16_800, 1_150)],
+    [("dense-5", 19_000, 2_050), ("dense-20", 360_000, 17_300), ("lands", 18_300, 1_150)],
 )
 def test_instruction_budget(name, instructions, issues):
     found = gpu_counts.emulate(name)

@@ -18,13 +18,14 @@ __all__ = ["A100", "LARGE", "RTX_4090", "SMALL", "EmulationError", "Log", "Model
 
 
 @contextmanager
-def emulated_cuda(*models, count_accesses=False, edit_ptx=lambda ptx: ptx):
+def emulated_cuda(*models, count_accesses=False, edit_ptx=lambda ptx: ptx, pinnable=1 << 40):
     """Within this, `import cupy` finds the given GPUs, by default one LARGE. Yields their `Log`."""
     log = Log()
     machine = SimpleNamespace(
         gpus=[Gpu(model, log) for model in models or [LARGE]],
         current=[0],
         pinned=weakref.WeakValueDictionary(),
+        pinnable=pinnable,
         log=log,
         counting=count_accesses,
         edit=edit_ptx,

@@ -242,15 +242,24 @@ def from_dlpack(array):
     return array.__dlpack__(stream=get_current_stream())
 
 
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"cudaError {status}")
+        self.status = status
+
+
 def empty_pinned(shape, dtype=float):
     array = np.empty(shape, dtype)
+    if array.nbytes + sum(block.nbytes for block in _machine.pinned.values()) > _machine.pinnable:
+        _machine.log.failed_allocations += 1
+        raise CUDARuntimeError(2)  # as `PinnedMemoryPool.malloc` lets through
     _machine.pinned[id(array)] = array
     return array
 
 
-def unlinked_cubin(variant, team, capability):
+def unlinked_cubin(variant, team, capability, seconds=None):
     """A cubin cannot run here. In its place the module is given the PTX that it is linked from."""
-    image = f"{capability}\n{kernels.ptx(variant, team, capability)}".encode()
+    image = f"{capability}\n{kernels.ptx(variant, team, capability, seconds)}".encode()
     return kernels.Cubin(image, MOST_REGISTERS, 0)
 
 
@@ -261,7 +270,7 @@ class RawModule:
         self._path, self._is_cooperative = Path(path), enable_cooperative_groups
 
     def get_function(self, name):
-        capability, _, ptx = self._path.read_text().partition("\n")
+        capability, _, ptx = self._path.read_text(encoding="utf-8").partition("\n")
         if capability != Device().compute_capability or f".entry {name}(" not in ptx:
             raise EmulationError(f"the file is no image of {name} for this device")
         return RawKernel(name, _machine.edit(ptx), self._is_cooperative)
@@ -323,6 +332,7 @@ def modules():
         memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
         driver=SimpleNamespace(occupancyMaxActiveBlocksPerMultiprocessor=_occupancy),
         runtime=SimpleNamespace(
+            CUDARuntimeError=CUDARuntimeError,
             getDeviceCount=lambda: len(_machine.gpus),
             getDeviceProperties=lambda device: {"name": b"emulated GPU"},
             pointerGetAttributes=_pointer_attributes,

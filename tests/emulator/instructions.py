@@ -19,6 +19,8 @@ EXPRESSIONS = {
     rf"sub(?:\.rn)?\.({NUMBER})": "{a} - {b}",
     rf"mul(?:\.lo|\.rn)?\.({NUMBER})": "{a} * {b}",
     rf"mad\.lo\.({INTEGER})": "{a} * {b} + {c}",
+    r"mul\.hi\.(s32)": "(s64){a} * {b} >> 32",
+    r"mul\.hi\.(u32)": "(u64){a} * {b} >> 32",
     r"mul\.hi\.(s64)": "(s128){a} * {b} >> 64",
     r"mul\.hi\.(u64)": "(u128){a} * {b} >> 64",
     rf"div(?:\.rn)?\.({NUMBER})": "{a} / {b}",
@@ -41,7 +43,9 @@ EXPRESSIONS = {
     r"abs\.(f64)": "fabs({a})",
     r"min\.(f64)": "fmin({a}, {b})",
     r"max\.(f64)": "fmax({a}, {b})",
-    r"cvta(?:\.to)?\.(?:global|local)\.(u64)": "{a}",
+    r"cvta(?:\.to)?\.global\.(u64)": "{a}",
+    r"cvta\.local\.(u64)": "(u64)local_base + {a}",
+    r"cvta\.to\.local\.(u64)": "{a} - (u64)local_base",
     r"cvta\.shared\.(u64)": "(u64)shared_base + {a}",
     r"cvta\.to\.shared\.(u64)": "{a} - (u64)shared_base",
 }
@@ -64,7 +68,9 @@ def operand(text, kind):
         return f"({text} != 0)" if kind == "pred" else f"({kind}){text.rstrip('U')}ULL"
     if text == "shared":
         return str(SHARED_START)
-    if re.fullmatch(r"__local_depot\d+|\w+_param_\d+", text):
+    if re.fullmatch(r"__local_depot\d+", text):
+        return f"({text} - local_base)"
+    if re.fullmatch(r"\w+_param_\d+", text):
         return f"(u64){text}"
     raise UnknownInstruction(f"operand {text}")
 

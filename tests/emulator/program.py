@@ -35,7 +35,7 @@ class Counts(ctypes.Structure):
 def _build(ptx):
     compiler = [os.environ.get("CC", "cc"), "-fPIC", "-fwrapv", "-ffp-contract=off", f"-I{HERE}"]
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "kernel.c").write_text(translate(ptx))
+        Path(folder, "kernel.c").write_text(translate(ptx), encoding="utf-8")
         for arguments in (
             ["-O2", "-c", HERE / "runtime.c"],
             ["-O0", "-shared", "-Wl,-Bsymbolic", "kernel.c", "runtime.o", "-lm", "-o", "kernel.so"],
@@ -46,7 +46,9 @@ def _build(ptx):
 
 class Program:
     def __init__(self, ptx):
-        sources = [path.read_text() for path in sorted(HERE.glob("*.*")) if path.is_file()]
+        sources = [
+            path.read_text(encoding="utf-8") for path in sorted(HERE.glob("*.*")) if path.is_file()
+        ]
         key = sha256("".join([ptx, *sources]).encode()).hexdigest()
         with tempfile.NamedTemporaryFile(suffix=".so") as file:
             file.write(kernel_cache.fetch(f"emulated-{key[:8]}", key, lambda: _build(ptx)))
@@ -54,7 +56,7 @@ class Program:
             self.library = ctypes.PyDLL(file.name)  # holds the GIL: the runtime is not re-entrant
         parameters = re.search(r"\.entry \S+?\((.*?)\)", ptx, re.DOTALL)[1]
         declared = re.findall(
-            r"\.param(?: \.align \d+)? \.\w(\d+) [\w$]+(?:\[(\d+)\])?", parameters
+            r"\.param(?: \.align \d+)? \.\w(\d+)(?: \.[\w .]+)? [\w$]+(?:\[(\d+)\])?", parameters
         )
         self.parameter_bytes = [int(bits) // 8 * int(count or 1) for bits, count in declared]
         if sum(self.parameter_bytes) > 4096:

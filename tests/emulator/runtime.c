@@ -29,7 +29,7 @@ typedef struct {
 typedef struct { u64 instructions, barriers, transactions, bank_conflicts, issues, fp64_issues; } Counts;
 
 u32 tid, ctaid, nctaid;
-char *shared_base;
+char *shared_base, *local_base;
 
 static Lane *lanes;
 static Region *globals, *shareds;
@@ -130,7 +130,7 @@ static Region *find_region(int space, char *at, int size, int line) {
 }
 
 void *access_memory(int space, u64 address, int size, int use, int line) {
-    char *at = space == SHARED ? shared_base + (u32)address : (char *)address;
+    char *at = space == SHARED ? shared_base + (u32)address : space == LOCAL ? local_base + (u32)address : (char *)address;
     if ((u64)at % size) fail("misaligned access at PTX line %d by lane %u", line, me);
     if (space != SHARED && space != GLOBAL && (u64)(at - lanes[me].stack) < STACK_BYTES) return at;
     Region *region = find_region(space, at, size, line);
@@ -179,8 +179,12 @@ u32 ballot(u32 holds, u32 mask, int line) {
     return bits;
 }
 
-/* The largest once the bits of `flip` are flipped, which gives any of the four orders. */
+/* The largest once the bits of `flip` are flipped, which gives any of the four orders. Its result
+ * is one register for the whole warp, so the machine code repeats three instructions for each mask:
+ * WARPSYNC.EXCLUSIVE, REDUX and MOV. */
 u32 redux(u32 value, u32 flip, u32 mask, int line) {
+    static u64 last_run[MOST_LINES];
+    if (me % 32 == __builtin_ctz(mask)) counts->issues += 3 * (last_run[line] == warp_run), last_run[line] = warp_run;
     u32 *all = exchange_all(value ^ flip, mask, line), top = 0;
     for (int i = 0; i < 32; i++) if (mask >> i & 1 && all[i] > top) top = all[i];
     return top ^ flip;
@@ -194,7 +198,7 @@ static void lane_main(void) {
 static __attribute__((noinline)) void run_lane(void) {
     Lane *lane = &lanes[me];
     tid = me % threads, ctaid = me / threads, lane_run++;
-    shared_base = shareds[ctaid].start - SHARED_START;
+    shared_base = shareds[ctaid].start - SHARED_START, local_base = lane->stack;
     if (__builtin_setjmp(scheduler)) return;
     if (lane->started++) jump(lane->resume);
     getcontext(&lane->context);

@@ -17,7 +17,7 @@ enum Use { READ, WRITE, COPY };  /* a copy may be of what nothing has written */
 enum Barrier { RUNNABLE, WARP_BARRIER, SHUFFLE, BLOCK_BARRIER, GRID_BARRIER, EXITED };
 
 extern u32 tid, ctaid, nctaid;
-extern char *shared_base;
+extern char *shared_base, *local_base;  /* addresses in those two spaces have 32 bits */
 
 /* `line` is the instruction's line in the PTX. */
 void count_stretch(int line, int instructions, int fp64);

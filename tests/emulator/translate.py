@@ -10,7 +10,9 @@ FUNCTION = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 PIECE = re.compile(r"\s*(?:(?P<brace>[{}])|(?P<label>[\w$]+):|(?P<statement>[^;]+);)")
-VARIABLE = re.compile(r"\.(?:param|local)(?: \.align \d+)? \.\w+\s+([\w$]+)(?:\[(\d+)\])?")
+VARIABLE = re.compile(
+    r"\.(?:param|local)(?:\s+\.(?:align \d+|\w+))+\s+([A-Za-z_$][\w$]*)(?:\[(\d+)\])?"
+)
 CALL = re.compile(r"call(?:\.uni)? (?:\((\w+)\), )?([\w$]+), \( ?(.*?) ?\)")
 # What goes through the FP64 unit. Changes of sign, moves and selections do not.
 FP64 = re.compile(r"(?:@\S+ )?(?:add|sub|mul|fma|div|rcp|sqrt|min|max|setp|cvt)\S*\.f64")

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import filelock
 import pytest
 
 from gpusimplex._backends import cache
@@ -68,3 +69,9 @@ def test_files_that_are_long_unused_are_pruned(tmp_path):
     cache.fetch("used", "", None)
     cache.fetch("k", "", lambda: b"code")
     assert {path.name for path in tmp_path.iterdir()} == kept
+
+
+def test_the_wait_for_another_process_has_an_end(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "PATIENCE", 0.05)
+    with filelock.FileLock(cache.path_of(tmp_path, "k").with_suffix(".lock")):
+        assert cache.fetch("k", "", lambda: b"code") == b"code"

@@ -1,4 +1,4 @@
-"""The kernel compiled by numba-cuda and launched by CuPy."""
+"""The kernel compiled to a cubin, and launched by CuPy."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -9,7 +9,7 @@ from ..._engine.monitor import Monitor
 from ..._engine.task import Task
 from ...kernels.compilers.specialise import Variant
 from ..cpu import CpuBackend
-from . import kernels, plan
+from . import linker, plan
 from .device import Gpu
 from .session import CudaSession
 
@@ -37,7 +37,6 @@ def import_cupy() -> Any:
             f"CuPy cannot start ({error}): set CUPY_CACHE_DIR to a folder that can be written."
         )
         raise CudaUnavailableError(message) from error
-    _check_compiler()
     try:
         count, cause = cupy.cuda.runtime.getDeviceCount(), "none is visible"
     except RuntimeError as error:
@@ -47,12 +46,14 @@ def import_cupy() -> Any:
             f"backend='cuda' found no usable GPU ({cause}). It needs an NVIDIA GPU: install or "
             "update its driver, and check it with nvidia-smi. backend='cpu' needs neither."
         )
+    _cuda_version()
     return cupy
 
 
-def _check_compiler() -> None:
-    if "numba-cuda" not in kernels.tool_versions():
-        raise CudaUnavailableError(f"backend='cuda' needs numba-cuda: {_INSTALL}")
+def _cuda_version() -> int:
+    if (found := linker.version()) is None:
+        raise CudaUnavailableError(f"backend='cuda' needs NVIDIA's nvJitLink: {_INSTALL}")
+    return found[0]
 
 
 @cache
@@ -65,14 +66,12 @@ def gpu(cupy: Any, number: int) -> Gpu:
 
 def check_can_compile(capability: int, what: str) -> None:
     """The compiler would say so too, but only after a long wait."""
-    _check_compiler()
-    found = f"{what} has compute capability {capability / 10}"
+    major, found = _cuda_version(), f"{what} has compute capability {capability / 10}"
     if capability < _LEAST_CAPABILITY:
         raise CudaUnavailableError(
             f"{found}, and backend='cuda' needs {_LEAST_CAPABILITY / 10} or more with any extra. "
             "Use backend='cpu'."
         )
-    major = int(kernels.tool_versions().get("nvidia-nvjitlink", "0").partition(".")[0])
     if capability < _LEAST_FOR_CUDA_13 and major >= 13:
         raise CudaUnavailableError(
             f"{found}, for which CUDA {major} cannot compile. In a new environment, install the "

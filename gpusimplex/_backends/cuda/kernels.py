@@ -2,25 +2,17 @@
 
 import re
 import tempfile
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...kernels import compilers
 from ...kernels.compilers.specialise import Variant
-from ...kernels.targets.cuda_teams import GRID, Team
+from ...kernels.targets.cuda_teams import GRID, WARP, Team
 from .. import cache
+from . import child, linker
 
-PTX_CAPABILITY = 75  # one compile serves every later architecture
 _REDUX_CAPABILITY = 80  # before which a warp's reduction of integers has to be spelled out
 _REDUX = re.compile(r"redux\.sync\.(\S+) (%\w+), (%\w+), (\S+);")
-_TOOLS = (
-    "numba",
-    "numba-cuda",
-    "nvidia-nvvm",
-    "nvidia-nvjitlink",
-    "nvidia-cuda-nvcc-cu12",
-    "nvidia-nvjitlink-cu12",
-)
 
 
 class Cubin(NamedTuple):
@@ -33,56 +25,51 @@ def entry_name(variant: Variant, team: Team) -> str:
     return f"gpusimplex_{str(variant).replace('-', '_')}_{team.name}"
 
 
-def tool_versions() -> dict[str, str]:
-    found = {}
-    for package in _TOOLS:
-        try:
-            found[package] = version(package)
-        except PackageNotFoundError:
-            continue
-    return found
-
-
-def ptx(variant: Variant, team: Team, capability: int = PTX_CAPABILITY) -> str:
-    base = min(capability, PTX_CAPABILITY)
+def ptx(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> str:
+    """One compile serves every architecture."""
 
     def build() -> bytes:
-        from ...kernels.compilers.cuda import compile_ptx
+        arguments = variant, team, entry_name(variant, team)
+        text = child.call(f"{compilers.__name__}.cuda", "compile_ptx", *arguments, seconds=seconds)
+        return str(text).encode()
 
-        return compile_ptx(variant, team, base, entry_name(variant, team)).encode()
-
-    text = cache.fetch(f"ptx{base}-{variant}-{team.name}", str(tool_versions()), build).decode()
-    if capability >= _REDUX_CAPABILITY:
-        return text.replace(f".target sm_{base}", f".target sm_{_REDUX_CAPABILITY}")
+    text = cache.fetch(f"ptx-{variant}-{team.name}", cache.compiler_versions(), build).decode()
+    text = re.sub(r"\.target sm_\d+", f".target sm_{min(capability, _REDUX_CAPABILITY)}", text)
+    if capability >= _REDUX_CAPABILITY and team.lanes >= WARP:  # a warp's tiles would take turns
+        return text
     return _REDUX.sub(lambda redux: _as_shuffles(*redux.groups(), lanes=team.lanes), text)
 
 
 def _as_shuffles(operation: str, target: str, source: str, mask: str, *, lanes: int) -> str:
-    steps = (
-        f"shfl.sync.bfly.b32 %other, {target}, {distance}, 31, {mask};\n"
-        f"{operation} {target}, {target}, %other;\n"
-        for distance in (16, 8, 4, 2, 1)
-        if distance < lanes
-    )
-    return f"{{\n.reg .b32 %other;\nmov.b32 {target}, {source};\n{''.join(steps)} }}"
+    steps = ""
+    for distance in (distance for distance in (16, 8, 4, 2, 1) if distance < lanes):
+        steps += f"shfl.sync.bfly.b32 %other, {source}, {distance}, 31, {mask};\n"
+        steps += f"{operation} {target}, {source}, %other;\n"
+        source = target
+    return f"{{\n.reg .b32 %other;\n{steps} }}"
 
 
 def _cubin_name(variant: Variant, team: Team, capability: int) -> str:
     return f"sm{capability}-{variant}-{team.name}"
 
 
+def _toolchain() -> str:
+    return f"{cache.compiler_versions()} {linker.version()}"
+
+
 def origin(variant: Variant, team: Team, capability: int) -> str:
-    return cache.origin(_cubin_name(variant, team, capability), str(tool_versions()))
+    return cache.origin(_cubin_name(variant, team, capability), _toolchain())
 
 
-def cubin(variant: Variant, team: Team, capability: int) -> Cubin:
+def cubin(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> Cubin:
+    """`seconds` limits each of the two steps of a compile."""
+
     def build() -> bytes:
-        from ...kernels.compilers.cuda import link
+        source = ptx(variant, team, capability, seconds)
+        image, report = child.call(linker.__name__, "link", source, capability, seconds=seconds)
+        return bytes(report + b"\0" + image)
 
-        image, report = link(ptx(variant, team, capability), capability)
-        return report.encode() + b"\0" + image
-
-    stored = cache.fetch(_cubin_name(variant, team, capability), str(tool_versions()), build)
+    stored = cache.fetch(_cubin_name(variant, team, capability), _toolchain(), build)
     report, _, image = stored.partition(b"\0")
     name = entry_name(variant, team).encode()
     registers = re.search(name + rb".*?[Uu]sed (\d+) registers", report, re.DOTALL)
@@ -92,7 +79,7 @@ def cubin(variant: Variant, team: Team, capability: int) -> Cubin:
 
 def load(cupy: Any, variant: Variant, team: Team, device: Any) -> Any:
     """The kernel on the current device, allowed all the shared memory that a block can have."""
-    image = cubin(variant, team, int(device.compute_capability)).image
+    image = cubin(variant, team, int(device.compute_capability), cache.PATIENCE).image
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "kernel.cubin")
         path.write_bytes(image)

@@ -18,6 +18,7 @@ from .launcher import upload
 
 # Of pinned memory per channel: as a rule, and if that would leave teams without an LP.
 _CHUNK_BYTES, _MOST_CHUNK_BYTES = 64 << 20, 2 << 30
+_MEMORY_ALLOCATION = 2  # of cudaError
 _MOST_LPS = 2_000_000_000  # its kernel counts them on 32 bits
 
 
@@ -83,6 +84,10 @@ class CudaSession:
                 with self.gpus[0].current():
                     return self.task.allocate_outputs(cupy if self._resides else np)
             except cupy.cuda.memory.OutOfMemoryError as error:
+                self._channels, reason = [], str(error)
+            except cupy.cuda.runtime.CUDARuntimeError as error:  # as for pinned memory
+                if error.status != _MEMORY_ALLOCATION:
+                    raise
                 self._channels, reason = [], str(error)
             if self._resides and not self._must_reside:
                 self._resides = False

@@ -45,10 +45,8 @@ def _set_objective(context: Any, builder: Any, signature: Any, values: Any) -> N
 
 
 def declare(frontend: Frontend) -> None:
-    def resolve(template: object, block: types.Type, name: str) -> Any:
+    def resolve(block: types.Type, name: str) -> Any:
         return NUMBERS if _is_one_pack(name) else _stored_type(name)
 
-    base, fields = frontend.templates.AttributeTemplate, {"generic_resolve": resolve}
-    frontend.declarations.register_attr(type("Fields", (base,), fields | {"key": BlockType}))
-    frontend.lowerings.lower_getattr_generic(BlockType)(_get_field)
+    frontend.attributes(BlockType, resolve, _get_field)
     frontend.lowerings.lower_setattr(BlockType, "objective")(_set_objective)

@@ -1,129 +1,105 @@
-"""From the kernel's source to PTX with numba-cuda, and on to a cubin with nvJitLink.
+"""From the kernel's source to PTX, with LLVM's NVPTX back end. No NVIDIA software takes part.
 
-No step needs a GPU or a driver. This is the only file that names numba-cuda.
+This sets some of LLVM's global options, so it belongs in a process of its own.
 """
 
-import itertools
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from functools import partial
 from types import FunctionType
 from typing import Any
-from unittest import mock
 
-from cuda.bindings import nvjitlink
+import llvmlite.binding as llvm
 from llvmlite import ir
-from numba import cuda
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.cuda.compiler import compile_cuda
-from numba.cuda.core import imputils
-from numba.cuda.cudadrv.libs import get_cudalib
-from numba.cuda.cudadrv.nvvm import NVVM
-from numba.cuda.descriptor import cuda_target
-from numba.cuda.typing import templates
 
-from ..targets import fields, memory, nvvm
+from ..targets import fields, memory, nvptx
 from ..targets.arithmetic import BUILTINS
 from ..targets.cuda_teams import GRID, MOST_REGISTERS, ONE_WARP, Team
-from ..targets.operation import Emit
+from ..targets.memory import I32
 from . import cuda_entry
-from .frontend import Frontend
+from .lowering import Collector, optimise
 from .specialise import Variant, specialise
+
+_TRIPLE = "nvptx64-nvidia-cuda"
+_OPTIONS = (
+    "--nvptx-short-ptr",  # 32-bit addresses in shared memory
+    "--disable-lsr",  # a pointer of its own for each array of a short loop only spills registers
+    "--disable-machine-licm",  # likewise
+    "--disable-block-placement",  # it adds jumps, and the assembler places the blocks anew
+)
 
 # Most loops run once or twice per lane, and unrolling them only adds code and registers.
 _ALWAYS_UNROLLED = {"_eliminate_column"}
 _UNROLLED = _ALWAYS_UNROLLED | {"_add_to_column", "_dot", "copy"}  # see `is_compact`
+# What is hoisted out of these would hold a register throughout, or be spilled.
+_OUTER_LOOPS = {"_take_turns", "_solve_lean", "optimise"}
 
 
-def _forbid_unrolling(function: Any) -> None:
+def _hint_loops(function: Any, hints: list[str]) -> None:
     module, seen = function.module, set()
-    hint = module.add_metadata(["llvm.loop.unroll.disable"])
+    nodes = [module.add_metadata([hint]) for hint in hints]
     for block in function.blocks:
         seen.add(block.name)
         if any(getattr(target, "name", None) in seen for target in block.terminator.operands):
-            loop = module.add_metadata([hint, block.name])
+            loop = module.add_metadata([*nodes, block.name])
             # A loop's node must begin with a reference to itself.
-            loop.operands = ir.FormattedConstant(ir.MetaDataType(), loop.get_reference()), hint
+            loop.operands = ir.FormattedConstant(ir.MetaDataType(), loop.get_reference()), *nodes
             block.terminator.set_metadata("llvm.loop", loop)
 
 
-@cache
-def _frontend() -> Frontend:
-    frontend = Frontend(cuda_target.typing_context, cuda_target.target_context, templates, imputils)
-    memory.declare(frontend)
-    fields.declare(frontend)
-    frontend.install()
-    return frontend
+def _annotate(team: Team, function: FunctionType, definition: Any) -> None:
+    definition.attributes.add("convergent")  # it may hold a barrier
+    definition.attributes.add("alwaysinline")  # a call would spill the caller's registers
+    if function.__name__ not in (_ALWAYS_UNROLLED if team == ONE_WARP else _UNROLLED):
+        is_outer = function.__name__ in _OUTER_LOOPS
+        _hint_loops(definition, ["llvm.loop.unroll.disable", *["llvm.licm.disable"] * is_outer])
 
 
-@contextmanager
-def _short_shared_pointers() -> Iterator[None]:
-    """As nvcc has them. With numba-cuda's own data layout, their arithmetic is on 64 bits."""
-    layout = NVVM().data_layout.replace("e-p:64:64:64", "e-p:64:64:64-p3:32:32:32")
-    with mock.patch.object(NVVM, "data_layout", layout):
-        yield
+def _machine() -> Any:
+    """For the oldest architecture, in the first version of PTX that has `redux.sync`."""
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    for option in _OPTIONS:
+        llvm.set_option("gpusimplex", option)
+    return llvm.Target.from_triple(_TRIPLE).create_target_machine("sm_70", "+ptx70", opt=3)
+
+
+def _add_entry(collector: Collector, lowered: Any, team: Team, name: str) -> None:
+    """The kernel proper, which calls the lowered function, and its launch bounds."""
+    context, module = collector.frontend.target_context, collector.create_ir_module(name)
+    kind = ir.FunctionType(ir.VoidType(), map(context.get_value_type, lowered.signature.args))
+    entry = ir.Function(module, kind, name)
+    entry.calling_convention = "ptx_kernel"
+    entry.attributes.add("convergent")
+    set.add(entry.attributes, '"no-jump-tables"="true"')  # past llvmlite's list of those it knows
+    builder = ir.IRBuilder(entry.append_basic_block())
+    collector.caller(lowered)(context, builder, *entry.args)
+    builder.ret_void()
+    blocks = 65536 // (MOST_REGISTERS * team.threads)
+    for key, value in ("maxntidx", team.threads), ("minctasm", blocks):
+        module.add_named_metadata("nvvm.annotations", [entry, key, I32(value)])
+    collector.add_ir_module(module)
 
 
 @global_compiler_lock
-@_short_shared_pointers()
-def compile_ptx(variant: Variant, team: Team, capability: int, entry_name: str) -> str:
-    cc, serial = divmod(capability, 10), itertools.count()
-
-    def compile_function(function: FunctionType, arguments: Any) -> tuple[Any, Emit]:
-        name = {"abi_name": f"{function.__name__}_{next(serial)}"}
-        result = compile_cuda(function, None, arguments, cc=cc, abi="c", abi_info=name)
-        definition = result.library.get_function(result.fndesc.mangled_name)
-        definition.attributes.add("convergent")  # it may hold a barrier
-        definition.attributes.add("alwaysinline")  # a call would spill the caller's registers
-        if function.__name__ not in (_ALWAYS_UNROLLED if team == ONE_WARP else _UNROLLED):
-            _forbid_unrolling(definition)
-
-        def emit(context: Any, builder: Any, *values: Any) -> Any:
-            context.active_code_library.add_linking_library(result.library)
-            callee = result.fndesc.declare_function(builder.module)
-            callee.attributes.add("convergent")
-            convention, returns = result.fndesc.call_conv, result.signature.return_type
-            return convention.call_function(builder, callee, returns, arguments, values)[1]
-
-        return result.signature.return_type, emit
-
+def compile_ptx(variant: Variant, team: Team, entry_name: str) -> str:
     is_crowded = not team.shared_tiers or variant.reduced or variant.all_methods
     workspace = fields.Workspace(team.shared_tiers, not variant.reduced, is_crowded)
     constants = BUILTINS | {
-        "abs": nvvm.fabs,
+        "abs": nvptx.fabs,
         "LANES": team.lanes,
         "ROW_LANES": team.row_lanes,
         "IS_GRID": team == GRID,
         "SHARED_TIERS": team.shared_tiers,
         "_open_workspace": fields.opener(workspace),
     }
-    convert = _frontend().converter(compile_function)
-    kernel = specialise(cuda_entry.kernel, variant, "cuda", constants, convert).function
+    collector, machine = Collector(partial(_annotate, team), _TRIPLE), _machine()
+    kernel = specialise(cuda_entry.kernel, variant, "cuda", constants, collector.convert).function
     pointer, number = memory.Pointer(types.int8), types.int64
-    bounds = team.threads, 65536 // (MOST_REGISTERS * team.threads)
-    signature = fields.JobByValue(workspace, 1 + variant.reduced), pointer, *[number] * 5
-    ptx, _ = cuda.compile(kernel, signature, device=False, abi="numba", cc=cc, launch_bounds=bounds)
-    mangled = re.findall(r"\.entry (\S+?)\(", ptx)[0]
-    return str(ptx).replace(mangled, entry_name)
-
-
-def link(ptx: str, capability: int) -> tuple[bytes, str]:
-    """The cubin and the assembler's report. A driver too old for the PTX still loads this."""
-    options = [f"-arch=sm_{capability}", f"-maxrregcount={MOST_REGISTERS}", "-verbose", "-no-cache"]
-    handle = nvjitlink.create(len(options), options)
-    try:
-        source = ptx.encode()
-        nvjitlink.add_data(handle, nvjitlink.InputType.PTX, source, len(source), "gpusimplex.ptx")
-        if "cudaCGSynchronize" in ptx:
-            runtime = get_cudalib("cudadevrt", static=True)
-            nvjitlink.add_file(handle, nvjitlink.InputType.LIBRARY, runtime)
-        nvjitlink.complete(handle)
-        cubin = bytearray(nvjitlink.get_linked_cubin_size(handle))
-        nvjitlink.get_linked_cubin(handle, cubin)
-        report = bytearray(nvjitlink.get_info_log_size(handle))
-        nvjitlink.get_info_log(handle, report)
-    finally:
-        nvjitlink.destroy(handle)
-    return bytes(cubin), report.rstrip(b"\0").decode()
+    arguments = fields.JobByValue(workspace, 1 + variant.reduced), pointer, *[number] * 5
+    lowered = collector.lower(kernel, arguments)
+    _annotate(team, kernel, collector.modules[-1].get_global(lowered.fndesc.mangled_name))
+    _add_entry(collector, lowered, team, entry_name)
+    whole = collector.linked(str(machine.target_data))
+    optimise(whole, machine, entry_name, unrolls=True)
+    return str(machine.emit_assembly(whole))

@@ -6,7 +6,7 @@ from .. import driver
 from ..codes import IS_PAUSED, NEXT_LP
 from ..layout import SAVED_WORDS
 from ..targets import cuda as team
-from ..targets import fields, memory, nvvm
+from ..targets import fields, memory, nvptx
 from ..targets.cuda_teams import HEADER_BYTES, WARP
 from ..workspace import LP, Bytes
 
@@ -25,19 +25,19 @@ def kernel(
     """A team has `step` bytes of scratch for its workspace, whose first `shared_step` bytes are in
     shared memory instead. The grid's scratch ends with a word for each block.
     """
-    within_block, per_block = (nvvm.thread_index() & (WARP - 1)) // LANES, max(WARP // LANES, 1)
-    number = 0 if IS_GRID else nvvm.block_index() * per_block + within_block
+    within_block, per_block = (nvptx.thread_index() & (WARP - 1)) // LANES, max(WARP // LANES, 1)
+    number = 0 if IS_GRID else nvptx.block_index() * per_block + within_block
     own = scratch[number * step :]
-    near = nvvm.shared_memory()[HEADER_BYTES if LANES > WARP else 0 :]
+    near = nvptx.shared_memory()[HEADER_BYTES if LANES > WARP else 0 :]
     if LANES < WARP:
         near = near[within_block * shared_step :]
     if IS_GRID:
-        if nvvm.thread_index() == 0:
-            nvvm.shared_longs()[team.BLOCK_WORDS] = memory.address_of(scratch[step:])
-        nvvm.sync_block()
+        if nvptx.thread_index() == 0:
+            nvptx.shared_longs()[team.BLOCK_WORDS] = memory.address_of(scratch[step:])
+        nvptx.sync_block()
     hot = near if SHARED_TIERS > 0 or shared_step > 0 else own
     is_warm_near = SHARED_TIERS > 1 or (SHARED_TIERS == 0 and shared_step > hot_bytes)
-    lp = _open_workspace(nvvm.bytes_of(job), hot, near if is_warm_near else own, own)
+    lp = _open_workspace(nvptx.bytes_of(job), hot, near if is_warm_near else own, own)
     if SHARED_TIERS > 0:  # its LPs are small
         _take_turns(lp, first + number, last)
         return
@@ -60,6 +60,7 @@ def _take_turns(lp: LP, index: int, last: int) -> bool:
     if not lp.resume:
         lp.loaded, lp.peers = 0, -1
     while _has_work(lp, index < last):
+        fields.forget(lp)
         if not driver.solve(lp, index):
             return False
         ticket = team.increment(lp.control[NEXT_LP:]) if team.is_leader() else 0
@@ -70,7 +71,7 @@ def _take_turns(lp: LP, index: int, last: int) -> bool:
 def _has_work(lp: LP, has_lp: bool) -> bool:
     """The tiles of a warp begin their LPs together, and so share most instructions."""
     if LANES < WARP:
-        lp.peers = nvvm.ballot(lp.peers, has_lp)
+        lp.peers = nvptx.ballot(lp.peers, has_lp)
     return has_lp
 
 
@@ -78,7 +79,7 @@ def _save(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
     """What is in global memory stays put, and the `State` points to nothing else."""
     team.sync()
     for word in team.each(0, size >> 3):
-        nvvm.copy_word(own, near, word)
+        nvptx.copy_word(own, near, word)
     if team.is_leader():
         team.increment(lp.control[IS_PAUSED:])
         for word in range(_HAS_PAUSED):
@@ -87,7 +88,7 @@ def _save(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
 
 def _restore(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
     for word in team.each(0, size >> 3):
-        nvvm.copy_word(near, own, word)
+        nvptx.copy_word(near, own, word)
     for word in range(_HAS_PAUSED):
         fields.state_words(lp)[word] = lp.saved_state[word]
     team.sync()

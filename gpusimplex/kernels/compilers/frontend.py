@@ -1,33 +1,25 @@
-"""Teaching Numba, or numba-cuda, the kernel's few types and operations.
-
-Numba types and lowers every function, but none is optimised or linked alone: their LLVM modules
-are collected and optimised once, as a whole. That is what keeps compiling short.
-"""
+"""Teaching Numba the kernel's few types and operations."""
 
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from types import FunctionType, ModuleType
+from types import FunctionType
 from typing import Any
 
-from numba.core import types
+from numba.core import imputils, types
 from numba.core.datamodel import default_manager, models
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
 
 from ..targets.operation import Define, Emit, Operation
 
 
 class Frontend:
-    """One of the two compilers, by its contexts and its own copies of Numba's registries."""
+    """Numba's contexts, and the registries that extend them."""
 
-    def __init__(
-        self,
-        typing_context: Any,
-        target_context: Any,
-        templates: ModuleType,
-        imputils: ModuleType,
-    ) -> None:
-        self.typing_context, self.target_context = typing_context, target_context
-        self.templates, self.imputils = templates, imputils
+    def __init__(self) -> None:
+        self.typing_context = cpu_target.typing_context
+        self.target_context = cpu_target.target_context
         self.declarations, self.lowerings = templates.Registry(), imputils.Registry("gpusimplex")
 
     def install(self) -> None:
@@ -42,16 +34,22 @@ class Frontend:
         def generic(_: object, arguments: tuple[Any, ...], keywords: object) -> Any:
             return self.signature(define, arguments)
 
-        base = self.templates.AbstractTemplate
+        base: Any = templates.AbstractTemplate
         template = type(base)("Overload", (base,), {"key": function, "generic": generic})
         self.declarations.register_global(function, types.Function(template))
         for pattern in patterns:
             self.lowerings.lower(function, *pattern)(_lowering(define))
 
+    def attributes(self, kind: type, resolve: Callable[[Any, str], Any], get: Emit) -> None:
+        """Give a type fields: `resolve` types one by its name, and `get` reads it."""
+        members = {"key": kind, "generic_resolve": lambda _, owner, name: resolve(owner, name)}
+        self.declarations.register_attr(type("Fields", (templates.AttributeTemplate,), members))
+        self.lowerings.lower_getattr_generic(kind)(get)
+
     def signature(self, define: Define, arguments: tuple[Any, ...]) -> Any:
         arguments = tuple(types.unliteral(argument) for argument in arguments)
         definition = define(*arguments)
-        return definition and self.templates.signature(definition[0], *arguments)
+        return definition and templates.signature(definition[0], *arguments)
 
     def converter(self, compile_function: Callable[..., tuple[Any, Emit]]) -> Callable[[Any], Any]:
         """The `convert` of `specialise`: it makes functions and operations callable by Numba."""

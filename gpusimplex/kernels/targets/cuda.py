@@ -50,5 +50,5 @@ from .cuda_matrices import (
 )
 from .fields import live_part, whole_of
 from .memory import increment
-from .nvvm import floor, key, rough_inverse, sqrt
+from .nvptx import floor, key, rough_inverse, sqrt
 from .team import end_of_pack, gather, list_nonzero_packs, padded, prefetch, scatter

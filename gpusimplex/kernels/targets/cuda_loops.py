@@ -7,7 +7,7 @@ from ..workspace import LP, Floats, Ints
 from .arithmetic import larger, where
 from .cuda_teams import BLOCK, WARP
 from .memory import floats_at, walk
-from .nvvm import (
+from .nvptx import (
     ballot,
     bit_count,
     block_count,

@@ -23,7 +23,7 @@ from .cuda_loops import (
 )
 from .cuda_teams import WARP
 from .memory import from_near, walk
-from .nvvm import as_word, ballot, bit_count, fma, take_top_bit, thread_index, top_bit
+from .nvptx import as_word, ballot, bit_count, fma, take_top_bit, thread_index, top_bit
 from .team import Pack
 
 GRID_SPLITS = 8

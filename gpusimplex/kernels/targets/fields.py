@@ -69,6 +69,8 @@ class Workspace(Plain):
     ) -> None:
         self.in_records, self.record_bytes = record(shared_tiers * has_records)
         self.constants = constants_for_one_pack(one_pack) if one_pack else {}
+        if shared_tiers:  # such a team never pauses
+            self.constants["resume"] = 0
         self.shared_tiers, self.spills_state = shared_tiers, spills_state
         spaces = 0, *(SHARED_SPACE * (tier < shared_tiers) for tier in TIERS), 0, 0
         parts = ir.LiteralStructType([I8.as_pointer(space) for space in spaces])
@@ -148,7 +150,7 @@ def _get_field(context: Any, builder: Any, kind: Any, lp: Any, name: str) -> Any
     known = I64(kind.constants[name]) if name in kind.constants else None
     if name in Job.__annotations__:
         word = _job_word(builder, lp, name, _stored_as(name, is_for_gpu(builder)))
-        if kind.constants and name in ("m", "n"):
+        if "first_basic" in kind.constants and name in ("m", "n"):
             limits = I64(1), I64(kind.constants["first_basic"] + 1)
             word.set_metadata("range", builder.module.add_metadata(limits))
         return known or _widened(builder, word)
@@ -207,13 +209,13 @@ def _stack_words(builder: Any, count: int) -> Any:
 def _make_workspace(kind: Workspace, builder: Any, *pointers: Any) -> Any:
     """`lp`, with its `State` and its live part's on the stack of the calling function."""
     count = 2 * len(State.__annotations__)
-    state = busy = builder.bitcast(
-        cgutils.alloca_once(builder, ir.ArrayType(I64, count)), I8.as_pointer()
-    )
     if is_for_gpu(builder):  # an address that escapes keeps its object out of the few registers
         state = _stack_words(builder, count)
         builder.asm(ir.FunctionType(ir.VoidType(), [state.type]), "", "l,~{memory}", [state], True)
-        busy = state if kind.spills_state else busy
+        busy = state if kind.spills_state else _stack_words(builder, count)
+    else:
+        zeros = cgutils.alloca_once(builder, ir.ArrayType(I64, count))
+        state = busy = builder.bitcast(zeros, I8.as_pointer())
     parts = *pointers, state, busy
     placed = (
         builder.addrspacecast(part, llvm) if llvm.addrspace else part
@@ -238,16 +240,26 @@ live_part, whole_of = _neighbour(1), _neighbour(-1)
 
 
 @Operation
+def forget(lp: Any) -> tuple[Any, Emit]:
+    """Zero the fields that are in registers, which are then free from one LP to the next."""
+
+    def emit(context: Any, builder: Any, value: Any) -> None:
+        for name in (
+            () if lp.spills_state else sorted(_IN_EACH_PIVOT & State.__annotations__.keys())
+        ):
+            word = _state_word(builder, lp, value, name)
+            apart(builder.store(word.type.pointee(0), word), "state")
+
+    return types.none, emit
+
+
+@Operation
 def state_words(lp: Any) -> tuple[Any, Emit]:
     """The lane's `State`, as an array of 64-bit integers."""
     return Pointer(types.int64), lambda _, builder, lp: _word(builder, lp, _STATE, 0, I64)
 
 
 def declare(frontend: Registrar) -> None:
-    lowerings = frontend.lowerings
-    base = frontend.templates.AttributeTemplate
-    fields = {"key": Workspace, "generic_resolve": lambda _, lp, name: lp.field_type(name)}
-    frontend.declarations.register_attr(type("Fields", (base,), fields))
-    lowerings.lower_getattr_generic(Workspace)(_get_field)
+    frontend.attributes(Workspace, Workspace.field_type, _get_field)
     for name in State.__annotations__:
-        lowerings.lower_setattr(Workspace, name)(_field_setter(name))
+        frontend.lowerings.lower_setattr(Workspace, name)(_field_setter(name))

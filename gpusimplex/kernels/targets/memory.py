@@ -7,7 +7,7 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, imputils, types
 from numba.core.datamodel import default_manager, models
 
 from .operation import Emit, Operation, Registrar
@@ -224,7 +224,7 @@ def declare(frontend: Registrar) -> None:
         operator.getitem, _getitem, (Pointer, types.Integer), (Pointer, types.SliceType)
     )
     frontend.overload(operator.setitem, _setitem, (Pointer, types.Integer, types.Any))
-    imputils, lowerings = frontend.imputils, frontend.lowerings
+    lowerings = frontend.lowerings
     lowerings.lower("getiter", Walk)(_lower_start)
     lowerings.lower("iternext", Walk)(
         imputils.iternext_impl(imputils.RefType.UNTRACKED)(_lower_next)

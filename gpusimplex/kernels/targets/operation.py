@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from types import ModuleType
 from typing import Any, Protocol, TypeAlias
 
 Emit: TypeAlias = Callable[..., Any]  # (context, builder, *values) -> value
@@ -22,9 +21,8 @@ class Operation:
 class Registrar(Protocol):
     """What a target declares its types and operators to."""
 
-    templates: ModuleType
-    imputils: ModuleType
-    declarations: Any
     lowerings: Any
 
     def overload(self, function: object, define: Define, *patterns: tuple[Any, ...]) -> None: ...
+
+    def attributes(self, kind: type, resolve: Callable[[Any, str], Any], get: Emit) -> None: ...

@@ -51,7 +51,8 @@ def sync_grid() -> tuple[Any, Emit]:
 
     def emit(context: Any, builder: Any) -> None:
         grid = call_llvm(builder, "cudaCGGetIntrinsicHandle", I64, I32(1))
-        call_llvm(builder, "cudaCGSynchronize", I32, grid, I32(0))
+        barrier = call_llvm(builder, "cudaCGSynchronize", I32, grid, I32(0))
+        barrier.callee.attributes.add("convergent")  # or it may be copied into two branches
 
     return types.none, emit
 
@@ -63,7 +64,9 @@ def _across_lanes(builder: Any, text: str, number: Any, *words: Any) -> Any:
     )
     constraints = "=d,d" + "".join(",n" if isinstance(w, ir.Constant) else ",r" for w in words)
     kind = ir.FunctionType(F64, [F64, *[I32] * len(words)])
-    return builder.asm(kind, text, constraints, [number, *words], True)
+    call = builder.asm(kind, text, constraints, [number, *words], True)
+    call.attributes.add("convergent")
+    return call
 
 
 @Operation

@@ -1,0 +1,88 @@
+"""From PTX to a cubin with NVIDIA's nvJitLink, which needs no GPU and no driver.
+
+It is called through ctypes: NVIDIA's Python bindings admit one major version of CUDA in an
+environment, and PyTorch chooses that. The version here must be CuPy's, which suits the driver.
+"""
+
+import ctypes
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from ctypes import byref, c_char_p, c_size_t, c_uint, c_void_p
+from functools import cache
+from importlib import metadata
+
+from ...kernels.targets.cuda_teams import MOST_REGISTERS
+
+_PTX, _LIBRARY = 2, 6  # nvJitLinkInputType
+_SUFFIXES = {"cupy-cuda13x": "", "cupy-cuda12x": "-cu12"}  # of the wheels that go with each
+
+
+def _files(package: str) -> Iterator[metadata.PackagePath]:
+    with suppress(metadata.PackageNotFoundError):
+        yield from metadata.files(package) or ()
+
+
+def _in_wheel(package: str, pattern: str) -> str | None:
+    suffix = next((end for cupy, end in _SUFFIXES.items() if any(_files(cupy))), "")
+    found = (file for file in _files(package + suffix) if re.fullmatch(pattern, file.name))
+    return next((str(file.locate()) for file in found), None)
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    """From the extra's wheel, or else from conda or a toolkit."""
+    if path := _in_wheel("nvidia-nvjitlink", r"libnvJitLink\.so\.\d+|nvJitLink.*\.dll"):
+        return ctypes.CDLL(path)
+    from cuda.pathfinder import load_nvidia_dynamic_lib
+
+    return ctypes.CDLL(load_nvidia_dynamic_lib("nvJitLink").abs_path)
+
+
+def _device_runtime() -> str:
+    """The library that has the grid's barrier."""
+    if path := _in_wheel("nvidia-cuda-runtime", r"libcudadevrt\.a|cudadevrt\.lib"):
+        return path
+    from cuda.pathfinder import find_static_lib
+
+    return str(find_static_lib("cudadevrt"))
+
+
+@cache
+def version() -> tuple[int, int] | None:
+    """None if there is no linker."""
+    major, minor = c_uint(), c_uint()
+    try:
+        _library().nvJitLinkVersion(byref(major), byref(minor))
+    except (ImportError, OSError, RuntimeError, AttributeError):
+        return None
+    return major.value, minor.value
+
+
+def link(ptx: str, capability: int) -> tuple[bytes, bytes]:
+    """The cubin and the assembler's report. A driver too old for the PTX still loads this."""
+    library, handle = _library(), c_void_p()
+
+    def call(step: str, *arguments: object) -> None:
+        if code := getattr(library, f"nvJitLink{step}")(*arguments):
+            log = fetch("ErrorLog").decode() if handle and "Log" not in step else ""
+            raise RuntimeError(f"nvJitLink{step} gave error {code}. {log}")
+
+    def fetch(what: str) -> bytes:
+        call(f"Get{what}Size", handle, byref(size := c_size_t()))
+        call(f"Get{what}", handle, buffer := ctypes.create_string_buffer(size.value))
+        return buffer.raw
+
+    flags = f"-arch=sm_{capability} -maxrregcount={MOST_REGISTERS} -verbose -no-cache".encode()
+    options = flags.split()
+    call("Create", byref(handle), len(options), (c_char_p * len(options))(*options))
+    try:
+        source = ptx.encode()
+        call("AddData", handle, _PTX, source, c_size_t(len(source)), b"gpusimplex.ptx")
+        if "cudaCGSynchronize" in ptx:
+            call("AddFile", handle, _LIBRARY, os.fsencode(_device_runtime()))
+        call("Complete", handle)
+        return fetch("LinkedCubin"), fetch("InfoLog").rstrip(b"\0")
+    finally:
+        library.nvJitLinkDestroy(byref(handle))
