@@ -4,19 +4,26 @@ PYTHON ?= python3
 CUDA ?= cuda13
 BIN := .venv/bin
 
-.PHONY: demo check test lint bench
+.PHONY: demo check test oldest lint bench
 
 demo: .venv/.has-core
 	$(BIN)/gpusimplex demo
 
 # Without the emulated GPU, the packaging and the longest tests.
-check: .venv/.has-test
+check: .venv/.has-test-$(CUDA)
 	$(BIN)/python -m tests.precompile --cpu
 	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow" -k "not (cuda or emulated or device)"
 
-test: .venv/.has-test
+test: .venv/.has-test-$(CUDA)
 	$(BIN)/python -m tests.precompile
 	$(BIN)/python -m pytest -n auto --dist worksteal
+
+# The tests on the oldest release of each dependency that the bounds allow. It needs uv.
+oldest:
+	uv venv --clear --python $(PYTHON) build/oldest
+	uv pip install --python build/oldest --resolution lowest-direct --editable ".[test-without-torch,torch,$(CUDA)]"
+	build/oldest/bin/python -m tests.precompile
+	build/oldest/bin/python -m pytest -n auto --dist worksteal
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .
@@ -27,7 +34,7 @@ lint: .venv/.has-lint
 bench: .venv/.has-bench
 	$(BIN)/python -m bench.compare
 
-EXTRAS_test := [test,$(CUDA)]
+EXTRAS_test-$(CUDA) := [test,$(CUDA)]
 EXTRAS_lint := [lint]
 EXTRAS_bench := [bench]
 

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 from setuptools import Distribution, setup
@@ -19,8 +18,12 @@ class BuildWithKernels(build_py):
         # In the built package, whose source the kernels are named for.
         command = [sys.executable, "-B", "-m", "gpusimplex._backends.ahead"]
         environment = {k: v for k, v in os.environ.items() if k != "PYTHONSAFEPATH"}
-        if subprocess.run(command, cwd=Path(self.build_lib), env=environment).returncode != 0:
-            warnings.warn("not all kernels could be built; they compile on first use", stacklevel=1)
+        done = subprocess.run(command, cwd=self.build_lib, env=environment, capture_output=True)
+        sys.stderr.write((done.stdout + done.stderr).decode(errors="replace"))
+        if done.returncode != 0:  # pip shows no warning, so the package itself will tell
+            log = Path(self.build_lib, "gpusimplex", "_backends", "shipped", "failed.log")
+            log.parent.mkdir(exist_ok=True)
+            log.write_bytes(done.stderr)
 
 
 class PlatformDistribution(Distribution):

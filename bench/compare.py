@@ -71,7 +71,9 @@ def resident_seconds(batch: workloads.Batch) -> float:
 def write_report(text: str, path: Path) -> None:
     with redirect_stdout(io.StringIO()) as doctor:
         cli(["doctor"])
-    path.write_text(f"# gpusimplex on a GPU\n\n{text}\n\n```\n{doctor.getvalue()}```\n")
+    path.write_text(
+        f"# gpusimplex on a GPU\n\n{text}\n\n```\n{doctor.getvalue()}```\n", encoding="utf-8"
+    )
     print(f"\nThe report is in {path}. Please send it in.")
 
 

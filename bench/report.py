@@ -18,7 +18,11 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def machine() -> str:
     info = Path("/proc/cpuinfo")
-    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    found = (
+        re.search(r"model name\s*: (.*)", info.read_text(encoding="utf-8"))
+        if info.exists()
+        else None
+    )
     name = found[1] if found else platform.processor()
     return f"Measured on {name}, {available_cores()} cores, Python {platform.python_version()}."
 
@@ -26,10 +30,10 @@ def machine() -> str:
 def replace_section(page: Path, name: str, text: str) -> None:
     """Replace what stands between <!-- name --> and <!-- /name -->, or append such a section."""
     opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
-    old = page.read_text() if page.exists() else ""
+    old = page.read_text(encoding="utf-8") if page.exists() else ""
     before, _, rest = old.partition(opening)
     after = rest.partition(closing)[2] or "\n"
-    page.write_text(f"{before}{opening}\n{text}\n{closing}{after}")
+    page.write_text(f"{before}{opening}\n{text}\n{closing}{after}", encoding="utf-8")
 
 
 def publish(page: str, name: str, text: str) -> None:

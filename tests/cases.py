@@ -18,7 +18,7 @@ FIELDS = "c", "A", "row_lower", "row_upper", "lower", "upper"
 
 
 def _load(name):
-    cases = json.loads((Path(__file__).parent / "data" / name).read_text())
+    cases = json.loads((Path(__file__).parent / "data" / name).read_text(encoding="utf-8"))
     return {case["name"]: case for case in cases}
 
 
@@ -62,7 +62,7 @@ def highs(problem):
 
 
 def index(folder):
-    return list(csv.DictReader((folder / "index.csv").read_text().splitlines()))
+    return list(csv.DictReader((folder / "index.csv").read_text(encoding="utf-8").splitlines()))
 
 
 def on_team(name):

@@ -40,17 +40,21 @@ def test_the_flux_example_agrees_with_cobrapy():
     assert example["growth"] == pytest.approx(expected, abs=1e-7, nan_ok=True)
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda path: path.stem
-)
+def pages_with_code():
+    for page in PAGES:
+        if "```python" in (text := page.read_text(encoding="utf-8")):
+            yield pytest.param(page, marks=[pytest.mark.torch] * ("import torch" in text))
+
+
+@pytest.mark.parametrize("page", list(pages_with_code()), ids=lambda path: path.stem)
 def test_page(page, tmp_path, monkeypatch, capsys):
     """A named block is a file; an `output` block is what the code before it prints."""
     monkeypatch.chdir(tmp_path)
     namespace, printed = {"__name__": "__main__"}, ""
-    with emulated_cuda() if "import cupy" in page.read_text() else nullcontext():
-        for language, name, text in BLOCK.findall(page.read_text()):
+    with emulated_cuda() if "import cupy" in page.read_text(encoding="utf-8") else nullcontext():
+        for language, name, text in BLOCK.findall(page.read_text(encoding="utf-8")):
             if name:
-                (tmp_path / name).write_text(text)
+                (tmp_path / name).write_text(text, encoding="utf-8")
             elif language == "python":
                 exec(text, namespace)
                 printed = capsys.readouterr().out
@@ -63,5 +67,5 @@ def test_page(page, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_links(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,3 +1,4 @@
+import ast
 import os
 import shutil
 import subprocess
@@ -33,8 +34,24 @@ def test_a_checkout_needs_no_symbolic_links():
     assert not [path for name in folders for path in (ROOT / name).rglob("*") if path.is_symlink()]
 
 
+def test_text_files_are_opened_with_an_encoding():
+    """The default is not UTF-8 on Windows."""
+    sources = (
+        path for name in ("gpusimplex", "tests", "bench") for path in (ROOT / name).rglob("*.py")
+    )
+    unnamed = [
+        f"{path}:{node.lineno}"
+        for path in sources
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Call)
+        and getattr(node.func, "attr", "") in ("read_text", "write_text")
+        if "encoding" not in (keyword.arg for keyword in node.keywords)
+    ]
+    assert unnamed == []
+
+
 def test_importing_probes_nothing():
-    heavy = "{'numba', 'llvmlite', 'cupy', 'scipy', 'tqdm', 'pandas', 'filelock', 'chardet'}"
+    heavy = "{'numba', 'llvmlite', 'cupy', 'scipy', 'tqdm', 'pandas', 'filelock'}"
     assert python(f"import sys, gpusimplex; print({heavy} & set(sys.modules))").stdout == "set()\n"
 
 
@@ -51,13 +68,14 @@ def test_without_numba_numpy_answers():
     assert "Numba cannot be imported" in done.stderr
 
 
-@pytest.fixture(scope="module")
-def installed(tmp_path_factory):
+def install(folder, sabotage=""):
     """A wheel, built from a copy of the source and unpacked outside it."""
-    source, site = (tmp_path_factory.mktemp(name) for name in ("source", "site"))
+    source, site = folder / "source", folder / "site"
     shutil.copytree(ROOT / "gpusimplex", source / "gpusimplex")
     for name in "pyproject.toml", "setup.py", "README.md":
         shutil.copy(ROOT / name, source)
+    if sabotage:
+        (source / "gpusimplex/_backends/ahead.py").write_text(sabotage, encoding="utf-8")
     build = "from setuptools import build_meta; build_meta.build_wheel('dist')"
     subprocess.run([sys.executable, "-c", build], cwd=source, check=True)
     (wheel,) = source.glob("dist/*.whl")
@@ -94,7 +112,8 @@ print(cpu_code.own_target().cpu, len(cpu_link._loaded), "numba" in sys.modules)
 
 
 @pytest.mark.slow
-def test_a_wheel_compiles_nothing(installed):
+def test_a_wheel_compiles_nothing(tmp_path):
+    installed = install(tmp_path)
     assert run_installed(installed, EVERY_PATH).split()[1:] == ["7", "False"]
     if cpu_code.own_target().cpu in (cpu_code.AVX512, cpu_code.AVX2):
         printed = run_installed(installed, EVERY_PATH, NUMBA_CPU_NAME=cpu_code.AVX2)
@@ -102,9 +121,21 @@ def test_a_wheel_compiles_nothing(installed):
 
     origin = "from gpusimplex._backends import cpu, cpu_code; print(cpu_code.origin(cpu.FIT))"
     assert run_installed(installed, origin) == "shipped\n"
-    with (installed / "gpusimplex/kernels/codes.py").open("a") as file:
+    with (installed / "gpusimplex/kernels/codes.py").open("a", encoding="utf-8") as file:
         file.write("# changed\n")
     assert run_installed(installed, origin) == "compiled on first use\n"
+
+
+@pytest.mark.slow
+def test_a_build_that_ships_no_kernels_says_so(tmp_path):
+    site = install(tmp_path, sabotage="raise IndexError('no compiler today')")
+    shutil.copy(ROOT / "gpusimplex/_backends/ahead.py", site / "gpusimplex/_backends")
+    assert "no compiler today" in (site / "gpusimplex/_backends/shipped/failed.log").read_text(
+        encoding="utf-8"
+    )
+    for code in SOLVE, "from gpusimplex._cli import main; main(['doctor'])":
+        done = subprocess.run([sys.executable, "-c", code], cwd=site, capture_output=True)
+        assert b"build could not compile its kernels" in done.stdout + done.stderr
 
 
 @pytest.mark.slow

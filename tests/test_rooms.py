@@ -4,7 +4,9 @@ import ast
 from importlib.util import resolve_name
 from pathlib import Path
 
-PACKAGE = Path(__file__).parents[1] / "gpusimplex"
+import gpusimplex
+
+PACKAGE = Path(gpusimplex.__file__).parent
 ROOMS = [
     ["kernels.codes", "kernels.workspace", "kernels.layout"],
     ["kernels.targets"],
@@ -45,7 +47,7 @@ def level(name):
 
 
 def imports(path, package):
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             origin = resolve_name("." * node.level + (node.module or ""), package)
             yield from (f"{origin}.{alias.name}" for alias in node.names)

@@ -11,33 +11,55 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
+    timeout-minutes: 90
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.14"]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: bash .ci/run
+
+  oldest-dependencies:
+    runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: bash .ci/run
+      - run: pip install uv && make oldest
 
   wheel:
-    runs-on: ubuntu-latest
-    timeout-minutes: 20
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [ubuntu-latest, ubuntu-24.04-arm, windows-latest, macos-latest]
+        python: ["3.11", "3.14"]
+    defaults:
+      run:
+        shell: bash
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
-      - run: pip wheel --no-deps --wheel-dir dist .
+          python-version: ${{ matrix.python }}
+      - run: pip wheel --no-deps --wheel-dir dist . && pip install dist/*.whl
       - name: Run the demo from the wheel, which must compile nothing
         working-directory: ${{ runner.temp }}
         env:
           GPUSIMPLEX_CACHE: ${{ runner.temp }}/cache
-        shell: bash
         run: |
-          pip install "$GITHUB_WORKSPACE"/dist/*.whl
           gpusimplex demo | grep 225.6294
           test ! -e "$GPUSIMPLEX_CACHE"
-      - uses: actions/upload-artifact@v4
+          gpusimplex doctor
+      - if: matrix.python == '3.11' # the wheel serves any Python
+        uses: actions/upload-artifact@v4
         with:
-          name: wheel
+          name: wheel-${{ matrix.system }}
           path: dist/*.whl

@@ -2,7 +2,6 @@
 
 import functools
 import os
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from ..kernels.compilers.specialise import Variant
@@ -65,11 +64,21 @@ def name_of(variant: Variant, target: Target) -> str:
 
 
 def _toolchain(target: Target) -> str:
-    return f"{_triple()} {target.features} {version('llvmlite')} {version('numba')}"
+    return f"{_triple()} {target.features} {cache.compiler_versions()}"
 
 
 def _shipped(variant: Variant, target: Target) -> bytes | None:
     return cache.load(cache.path_of(cache.SHIPPED, name_of(variant, target)))
+
+
+def build_failure() -> str | None:
+    """What to tell the user if the package's build could not compile its kernels."""
+    if not cache.BUILD_LOG.exists():
+        return None
+    return (
+        "this installation's build could not compile its kernels, so they compile on first use. "
+        f"Its log is {cache.BUILD_LOG}"
+    )
 
 
 def origin(variant: Variant) -> str:

@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable
 from importlib.util import find_spec
 
+from .._data.warn import warn_caller
 from ..kernels.compilers.specialise import Variant
 from . import cpu_code
 
@@ -45,6 +46,8 @@ def check_installed() -> None:
 
     if sys.modules.get("numba", True) is None or find_spec("numba") is None:
         raise ImportError("No module named 'numba'")
+    if failure := cpu_code.build_failure():
+        warn_caller(failure)
     if not cpu_code.is_at_hand():
         import numba  # noqa: F401
 

@@ -18,7 +18,7 @@ from .._result import Status
 from .._solve import solve
 from ..kernels.compilers.specialise import Variant
 
-_PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "cuda-bindings", "nvidia-nv", "nvidia-cuda")
+_PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "nvidia-nv", "nvidia-cuda")
 _TIMED_LPS: dict[BackendName, int] = {"numpy": 10, "cpu": 10_000, "cuda": 10_000}
 
 
@@ -36,6 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
     print("packages:", ", ".join(sorted(p for p in installed if p.lower().startswith(_PACKAGES))))
     print(f"CPU: {platform.machine()}, {available_cores()} cores")
     print(f"kernel cache: {cache.directory()}")
+    if failure := cpu_code.build_failure():
+        print(f"note: {failure}")
     with suppress(ImportError):  # which the line on the cpu backend reports
         cpu_link.check_installed()
         print(f"CPU kernels, for {cpu_code.own_target().cpu}:")

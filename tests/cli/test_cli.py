@@ -19,9 +19,9 @@ MODEL = "Maximize\n 3 x + 2 status\nSubject To\n cap: x + status <= 4\nBounds\n 
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("a.lp").write_text(MODEL)
-    Path("b.lp").write_text("min z + x\nst\n cap: z >= 2\nend")
-    Path("s.csv").write_text("id,rhs:cap\n=1+1,5\n-2,-1\n")
+    Path("a.lp").write_text(MODEL, encoding="utf-8")
+    Path("b.lp").write_text("min z + x\nst\n cap: z >= 2\nend", encoding="utf-8")
+    Path("s.csv").write_text("id,rhs:cap\n=1+1,5\n-2,-1\n", encoding="utf-8")
 
 
 def run(command):
@@ -29,7 +29,7 @@ def run(command):
 
 
 def rows(path):
-    return list(csv.reader(Path(path).read_text().splitlines()))
+    return list(csv.reader(Path(path).read_text(encoding="utf-8").splitlines()))
 
 
 def test_demo(capsys):
@@ -39,7 +39,7 @@ def test_demo(capsys):
 
 
 def test_later_passes_are_named(capsys):
-    Path("c.lp").write_text("max x\nst\n a: 1e-15 x <= 2e-15\n b: x <= 5\nend")
+    Path("c.lp").write_text("max x\nst\n a: 1e-15 x <= 2e-15\n b: x <= 5\nend", encoding="utf-8")
     assert run("solve c.lp") == 0
     assert "passes: 1 careful): OPTIMAL, objective 2" in capsys.readouterr().out
 
@@ -89,7 +89,7 @@ def test_json_and_npz():
         == run("solve a.lp --scenarios s.csv -o out.npz")
         == 0
     )
-    assert json.loads(Path("out.json").read_text()) == {
+    assert json.loads(Path("out.json").read_text(encoding="utf-8")) == {
         "format_version": 1,
         "results": [
             {
@@ -149,7 +149,7 @@ def test_an_interrupted_write_leaves_the_old_file(monkeypatch):
         file.write("half")
         raise KeyboardInterrupt
 
-    Path("out.csv").write_text("old")
+    Path("out.csv").write_text("old", encoding="utf-8")
     monkeypatch.setattr("gpusimplex._io.results._write_csv", interrupted)
     assert run("solve a.lp -o out.csv") == 130
-    assert Path("out.csv").read_text() == "old" and len(list(Path().iterdir())) == 4
+    assert Path("out.csv").read_text(encoding="utf-8") == "old" and len(list(Path().iterdir())) == 4

@@ -50,7 +50,7 @@ def write_results(source, target):
 def record(folder):
     for name, kind in MODEL_FILES.items():
         gs.write(model(), folder / name, format=kind)
-    (folder / "scenarios.csv").write_text(SCENARIOS)
+    (folder / "scenarios.csv").write_text(SCENARIOS, encoding="utf-8")
     write_results(folder, folder)
     np.save(folder / "basis.npy", gs.solve(model()).basis)
     objects = {
@@ -62,7 +62,7 @@ def record(folder):
     }
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
     lines = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in surface().items())
-    (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

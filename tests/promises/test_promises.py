@@ -19,7 +19,7 @@ from . import stored
 from .surface import surface
 
 RELEASED = Path(__file__).parent / "version_1"
-SURFACE = json.loads((RELEASED / "surface.json").read_text())
+SURFACE = json.loads((RELEASED / "surface.json").read_text(encoding="utf-8"))
 PROBLEM_FIELDS = [name for name, _, _ in SURFACE["gpusimplex.Problem"]["parameters"]]
 
 
@@ -29,6 +29,7 @@ def assert_same_problem(found, expected):
         assert_array_equal(getattr(found, name), getattr(expected, name), name)
 
 
+@pytest.mark.torch
 @pytest.mark.parametrize("name", SURFACE)
 def test_the_released_surface_stands(name):
     old, new = SURFACE[name], surface()[name]
@@ -77,7 +78,11 @@ def contents(path):
         with np.load(path) as arrays:
             return [x for name, a in arrays.items() for x in (name, *a.shape, *a.ravel().tolist())]
     if path.suffix == ".csv":
-        cells = [cell for row in csv.reader(path.read_text().splitlines()) for cell in (*row, "\n")]
+        cells = [
+            cell
+            for row in csv.reader(path.read_text(encoding="utf-8").splitlines())
+            for cell in (*row, "\n")
+        ]
         return [float(cell) if re.fullmatch(r"-?\d[\d.e-]*", cell) else cell for cell in cells]
 
     def leaves(value):
@@ -85,7 +90,7 @@ def contents(path):
         is_nested = isinstance(value, dict | list | tuple)
         return [leaf for part in parts for leaf in leaves(part)] if is_nested else [value]
 
-    return leaves(json.loads(path.read_text()))
+    return leaves(json.loads(path.read_text(encoding="utf-8")))
 
 
 def test_result_files_keep_their_form(tmp_path):
