@@ -1,6 +1,7 @@
 """Makes the files that a release lets users store.
 
 `python -m tests.promises.stored FOLDER`, run on a release, records them and its public surface.
+With `--additions` it records what version 1 gained after its first release.
 """
 
 import json
@@ -9,6 +10,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import gpusimplex as gs
 from gpusimplex._cli import main
@@ -41,8 +43,24 @@ def batch():
     return model().replace(row_upper=[[14, 12, INF], [-1, 12, INF], [INF, INF, INF]])
 
 
-def write_results(source, target):
-    for name in RESULT_FILES:
+def scenarios():
+    """With entries of both kinds, and with an index from pandas."""
+    prices = pd.DataFrame({"bread": [3.0, 9, 3]}, index=["usual", "dear", "short"])
+    caps = gs.Entries([[2], [2], [1]], [[INF], [INF], [1.0]])
+    return model().replace(c=prices, upper=caps, A={("oven", "bread"): [1, 1, 2]})
+
+
+def solver():
+    """It has bases, a lasting change, and spare rows beyond the one that was added."""
+    grown = gs.Solver(model().replace(row_names=None), tolerance=1e-8, outputs=("objective", "x"))
+    grown.solve(c=[4, 5, -1, 0, 1])
+    grown.add_rows([0.0, 1, 0, 0, 0], row_upper=5.0)
+    grown.solve()
+    return grown
+
+
+def write_results(source, target, names=RESULT_FILES):
+    for name in names:
         inputs = [str(source / "model.lp"), "--scenarios", str(source / "scenarios.csv")]
         assert main(["solve", *inputs, "--duals", "-o", str(target / name)]) == 0
 
@@ -61,9 +79,21 @@ def record(folder):
         "ranging": gs.ranging(model(), gs.solve(model())),
     }
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
+    record_surface(folder)
+
+
+def record_additions(folder):
+    write_results(Path(__file__).with_name("version_1"), folder, ["results.xlsx"])
+    swept = gs.Solver(scenarios())
+    objects = {"scenarios": scenarios(), "results": swept.solve(), "swept": swept}
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects | {"solver": solver()}))
+    record_surface(folder)
+
+
+def record_surface(folder):
     lines = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in surface().items())
     (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+    (record_additions if "--additions" in sys.argv else record)(Path(sys.argv[1]))

@@ -1,6 +1,7 @@
 """Programs written against a release keep working, and what they stored keeps opening.
 
-version_1/ was recorded at ac78a7c by stored.py. Its files never change.
+version_1/ was recorded at ac78a7c by stored.py, and version_1_additions/ at 3ebe553. Their files
+never change.
 """
 
 import csv
@@ -10,6 +11,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -19,7 +21,10 @@ from . import stored
 from .surface import surface
 
 RELEASED = Path(__file__).parent / "version_1"
-SURFACE = json.loads((RELEASED / "surface.json").read_text(encoding="utf-8"))
+ADDITIONS = RELEASED.with_name("version_1_additions")
+SURFACE, LATER_SURFACE = (
+    json.loads((folder / "surface.json").read_bytes()) for folder in (RELEASED, ADDITIONS)
+)
 PROBLEM_FIELDS = [name for name, _, _ in SURFACE["gpusimplex.Problem"]["parameters"]]
 
 
@@ -30,9 +35,9 @@ def assert_same_problem(found, expected):
 
 
 @pytest.mark.torch
-@pytest.mark.parametrize("name", SURFACE)
-def test_the_released_surface_stands(name):
-    old, new = SURFACE[name], surface()[name]
+@pytest.mark.parametrize(("name", "old"), [*SURFACE.items(), *LATER_SURFACE.items()])
+def test_the_released_surface_stands(name, old):
+    new = surface()[name]
     assert set(old["members"]) <= set(new["members"])
     before, now = old.get("parameters", []), new.get("parameters", [])
     positional = [p for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
@@ -72,8 +77,35 @@ def test_pickles_open_whole():
         assert_allclose(now, before)
 
 
+def test_pickles_with_entries_and_labels_open_whole():
+    old = pickle.loads((ADDITIONS / "objects.pickle").read_bytes())
+    assert_same_problem(old["scenarios"], stored.scenarios())
+    assert_same_problem(old["scenarios"][1:], stored.scenarios()[1:])
+    assert_same_problem(old["swept"].problem, stored.scenarios())
+    again = old["swept"].solve()
+    assert not again.iterations.any()
+    for result in old["results"], gs.solve(old["scenarios"]), again:
+        frame = result.to_frame()
+        assert list(frame.index) == ["usual", "dear", "short"] and "waste" in frame
+        assert_allclose(frame["objective"], [39.5, 51.5, 19.5])
+        assert result.passes["lean"] == 3 and result[1:].passes["lean"] == 2
+
+
+def test_a_pickled_solver_goes_on():
+    solver = pickle.loads((ADDITIONS / "objects.pickle").read_bytes())["solver"]
+    assert_same_problem(solver.problem, stored.solver().problem)
+    result = solver.solve()
+    assert (result.objective, result.iterations) == (pytest.approx(28.5 + 28 / 3), None)
+    assert result.row_duals is None
+    solver.add_rows([1.0, 0, 0, 0, 0], row_upper=1.0)
+    assert (solver.solve().objective, solver.problem.A.shape) == (pytest.approx(32.5), (5, 5))
+
+
 def contents(path):
     """A result file's labels and numbers, in order."""
+    if path.suffix == ".xlsx":
+        (sheet,) = openpyxl.load_workbook(path)
+        return [part for row in sheet for cell in row for part in (cell.data_type, cell.value)]
     if path.suffix == ".npz":
         with np.load(path) as arrays:
             return [x for name, a in arrays.items() for x in (name, *a.shape, *a.ravel().tolist())]
@@ -93,7 +125,9 @@ def contents(path):
     return leaves(json.loads(path.read_text(encoding="utf-8")))
 
 
-def test_result_files_keep_their_form(tmp_path):
-    stored.write_results(RELEASED, tmp_path)
-    for name in stored.RESULT_FILES:
-        assert contents(tmp_path / name) == pytest.approx(contents(RELEASED / name), nan_ok=True)
+@pytest.mark.parametrize(
+    "path", [*(RELEASED / name for name in stored.RESULT_FILES), ADDITIONS / "results.xlsx"], ids=lambda path: path.name
+)
+def test_result_files_keep_their_form(tmp_path, path):
+    stored.write_results(RELEASED, tmp_path, [path.name])
+    assert contents(tmp_path / path.name) == pytest.approx(contents(path), nan_ok=True)
