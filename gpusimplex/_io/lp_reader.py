@@ -6,20 +6,9 @@ from math import inf, isnan
 from pathlib import Path
 from typing import NamedTuple
 
+from . import lp_tokens
 from .model import OBJECTIVE, Model
 
-# A name's index, as in ship[north-east] or x(2024-01-0100:00), may hold signs and colons.
-_INDEX = r"\[(?:[^\[\]<>=^]|\[[^\[\]]*\])*\]|\((?:[^\s()<>=]|\([^\s()]*\))*\)|\{[^\s{}<>=]*\}"
-_TOKEN = re.compile(
-    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?![0-9.,])|∞)
-      | (?P<other>->|[\[\]^*:])
-      | (?P<relation><=?|=<|>=?|=>|==?|≤|≥)
-      | (?P<sign>[-+−])
-      | (?P<name>(?i:semi-continuous)
-                 |(?![0-9,]|\.(?:[\s\-+−*^<>=≤≥:0-9]|$))(?>{_INDEX}|[^\s\-+−*^<>=≤≥:])+)
-      | (?P<junk>[^\s:]+)""",
-    re.VERBOSE,
-)
 _COMMENT = re.compile(r"\\\*(?:(?!\\\*).)*?\*\\|\\[^\n]*", re.DOTALL)
 _SECTIONS = {
     spelling: section
@@ -56,18 +45,26 @@ class _Parser:
     def __init__(self, model: Model, text: str) -> None:
         def blank(comment: re.Match[str]) -> str:
             model.read_comment(comment[0][1:])
+            comments.append(comment[0])
             return " " + "\n" * comment[0].count("\n")
 
         self.model, self.section = model, ""
         self.unnamed: dict[str, str] = {}  # for a row's placeholder, what its name should be like
         self.repeats = Counter[str]()
         # Tokens are made as they are needed, so that a model that is too large is refused early.
+        comments: list[str] = []
         text = _COMMENT.sub(blank, text).rstrip()
+        names, doubtful = lp_tokens.compound_names(text, "".join(comments))
+        if doubtful is not None:
+            model.warnings.append(
+                f"{doubtful!r} is read as a sum or a product, but may be one name. Put spaces in "
+                "it if it is not; if it is, list it under Bounds, or use MPS"
+            )
         self.ahead: deque[_Token] = deque()
         self.tokens = (
-            _Token(match.lastgroup or "", match[0], number)
+            _Token(*token, number)
             for number, line in enumerate(text.split("\n"), start=1)
-            for match in _TOKEN.finditer(line)
+            for token in lp_tokens.tokens(line, names)
         )
         self.end = _Token("end", "the end of the file", text.count("\n") + 1)
 

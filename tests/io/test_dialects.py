@@ -209,3 +209,42 @@ def test_results_as_a_workbook(tmp_path, monkeypatch, capsys):
     assert main([*command, "more.xlsx"]) == 2 and "holds 3 rows, not 4" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert main([*command, "more.xlsx"]) == 2 and "extra `excel`" in capsys.readouterr().err
+
+
+def columns_and_warnings(path, text):
+    path.write_text(text.replace(" | ", "\n ") + "\nEnd\n", encoding="utf-8")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        problem = gs.read(path)
+    return " ".join(problem.column_names), sum("may be one name" in str(w.message) for w in caught)
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("hyphens", 185), ("hyphens-in-bounds", 80.2)])
+def test_names_as_gurobi_writes_them(name, optimum):
+    problem = gs.read(DIALECTS.with_name("written") / f"{name}.lp")
+    assert gs.solve(problem).objective == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "doubts"),
+    [
+        ("min | 2 make_2031-01 + 3 make_2031-02 | st | make_2031-01 + make_2031-02 >= 1", None, 0),
+        ("min | mill->east + 3 yard->east | st | cap-1: mill->east + yard->east >= 1", None, 0),
+        ("min | 3 2nd_shift + 1st | st | 2nd: 1st + 2nd_shift >= 1", "2nd_shift 1st", 0),
+        ("min | a-b + 2 c | st | a-b + c >= 1 | Bounds | -2 <= a-b <= 4", "a-b c", 0),
+        ("min | Na+ + x | st | Na+ - x >= -1 | Bounds | Na+ free", "Na+ x", 0),
+        ("\\ LP format - for model browsing\nmin | a + b + a-b | st | a-b >= 1", "a b a-b", 0),
+        ("min | up-a + dn-b | st | up-a + dn-b >= 1\nBounds", "up-a dn-b", 0),
+        ("min | 2 x + 3 y | st | x-y >= 1", "x y", 0),
+        ("min | x-y | st | x+y >= 1 | x-z <= 3", "x y z", 0),
+        ("min | x-y | st | x-y>=1", "x y", 0),
+        ("min | 3x + 2y | st | 4x + y >= 1e-3 | 2x-y <= 5", "x y", 0),
+        ("min | 3x + 2y | st | 4x + 5y >= 1", "x y", 0),
+        ("min | x-y | st | x-y >= 1", "x y", 1),
+        ("min | x + 2 y | st | x-z + y >= 1", "x y z", 1),
+        ("min | 3rd + 2nd_shift | st | c: 3rd + 2nd_shift >= 1", "rd nd_shift", 1),
+    ],
+)
+def test_words_that_look_like_sums(tmp_path, text, columns, doubts):
+    columns = columns or " ".join(word for word in text.split(" | ")[1].split() if len(word) > 1)
+    assert columns_and_warnings(tmp_path / "m.lp", text) == (columns, doubts)
