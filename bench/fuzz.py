@@ -1,13 +1,15 @@
-"""Judge a million random small LPs of each family by their certificates.
+"""Judge a million random small LPs of each family, and a million with far bounds.
 
-python -m bench.fuzz [--docs]
+python -m bench.fuzz [--docs] [--far]
 """
 
+import sys
 from collections import Counter
 
 import numpy as np
 
 import gpusimplex as gs
+from tests import far_bounds
 from tests.certificates import is_right
 from tests.generators import rescaled, small_integers
 
@@ -18,7 +20,7 @@ FAMILIES = "small integers", "units to 1e±6", "units to 1e±12"
 OUTCOMES = "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "NUMERICAL", "LIMIT"
 
 
-def main() -> None:
+def in_other_units() -> None:
     rng, other = np.random.default_rng(0), np.random.default_rng(1)
     tallies: dict[str, Counter[str]] = {name: Counter() for name in FAMILIES}
     for batch in range(COUNT // BATCH):
@@ -41,5 +43,18 @@ def main() -> None:
     publish("netlib.md", "fuzz", text)
 
 
+def with_far_bounds() -> None:
+    rng, rows = np.random.default_rng(0), []
+    head = ["LPs", "exactly solved", *far_bounds.FAULTS, "fit", "careful", "exact", "unsettled"]
+    for name, family in far_bounds.FAMILIES.items():
+        tally = Counter[str]()
+        while tally["LPs"] < (COUNT // 2 if name == "bunched" else COUNT // 10):
+            tally.update(far_bounds.tally(rng, family(rng), 3 if name == "sifted" else 20))
+        rows.append([name.replace("_", " "), *(f"{tally[key]:,}" for key in head)])
+    publish("netlib.md", "far", table(["family", *head], rows))
+
+
 if __name__ == "__main__":
-    main()
+    with_far_bounds()
+    if "--far" not in sys.argv:
+        in_other_units()

@@ -11,7 +11,7 @@ import numpy as np
 from . import _members
 from ._data.arrays import as_floats, to_host
 from ._options import BackendName, Keywords, check_count, parse
-from ._problem import Problem, size_of
+from ._problem import Problem, in_float32, revised, size_of, with_float32
 from ._result import Result, Status, assemble, labelled, left_at
 from ._solve import solve
 from .kernels import codes
@@ -177,7 +177,7 @@ def _grow(
     fillers: dict[str, Any] = dict(x=blank, reduced_costs=blank, ray=0.0, basis=codes.AT_LOWER)
     for name, filler in fillers.items():
         answers[name] = np.insert(answers[name], [n] * added, filler, axis=1)
-    return problem.replace(**fields)
+    return revised(problem, **fields)
 
 
 def _solve_members(
@@ -188,7 +188,7 @@ def _solve_members(
     options: Any,
 ) -> None:
     batch = Problem(**_members.fields_of(problem, members), maximize=problem.maximize)
-    latest = _flattened(solve(batch, backend, **options))
+    latest = _flattened(solve(with_float32(batch, in_float32(problem)), backend, **options))
     latest["iterations"] += answers["iterations"][members]
     latest["_left_at"] = np.maximum(latest["_left_at"], answers["_left_at"][members])
     for name, array in latest.items():

@@ -12,7 +12,8 @@ from ._data.arrays import Array, as_floats, compact, device_of, namespace
 from ._data.entries import beside
 from ._data.fields import DEFAULTS, fit
 from ._data.plain import as_plain
-from ._problem import Problem, size_of
+from ._data.precision import fields_in_float32
+from ._problem import Problem, axis_names, in_float32, revised, size_of, with_float32
 from .kernels.codes import AT_LOWER, BASIC
 
 _SPARE_ENTRIES = 1 << 12
@@ -20,8 +21,11 @@ _SPARE_ENTRIES = 1 << 12
 
 def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Problem:
     """`axis` is A's: -2 for rows, -1 for columns. `vectors` are those that grow with it."""
+    narrow = in_float32(problem) | fields_in_float32({"A": A, **vectors})
+    vectors = _by_labels(axis, A, vectors)
     if frames.is_labelled(A):  # a name that it lacks has no entry
-        names = [None, problem.column_names] if axis == -2 else [problem.row_names, None]
+        rows, columns = axis_names(problem)
+        names = [None, columns] if axis == -2 else [rows, None]
         is_one = getattr(A, "ndim", 2) == 1
         A = frames.aligned("A", A, [names[0] or names[1]] if is_one else names, 0.0)[0]
     A, (m, n) = as_floats("A", A), size_of(problem)
@@ -38,7 +42,18 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
     if (names := getattr(problem, field)) is not None:
         free = (name for at in count(len(names)) if (name := f"{prefix}{at}") not in names)
         fields[field] = (*names, *islice(free, k))
-    return problem.replace(**fields)
+    return with_float32(revised(problem, **fields), narrow)
+
+
+def _by_labels(axis: int, A: Any, vectors: Mapping[str, Any]) -> dict[str, Any]:
+    """In the order of the new rows or columns of a labelled A."""
+    own = frames.core_labels(A, 2)[axis] if getattr(A, "ndim", 0) > 1 else ()
+    return {
+        name: frames.aligned(name, value, [own], DEFAULTS.get(name))[0]
+        if own and frames.is_labelled(value)
+        else value
+        for name, value in vectors.items()
+    }
 
 
 def _joined(name: str, old: Array, new: Array, axis: int, core: int) -> Array:
@@ -85,7 +100,7 @@ def without_last_rows(problem: Problem, count: int) -> Problem:
     if not count:
         return problem
     bounds = {name: getattr(problem, name)[..., :-count] for name in ("row_lower", "row_upper")}
-    return problem.replace(A=problem.A[..., :-count, :], **bounds)
+    return revised(problem, A=problem.A[..., :-count, :], **bounds)
 
 
 def resized_basis(basis: np.ndarray, before: tuple[int, int], after: tuple[int, int]) -> np.ndarray:

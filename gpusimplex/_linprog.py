@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ._data.arrays import as_array
-from ._problem import Problem
+from ._data.scipy_form import float32_fields
+from ._problem import Problem, with_float32
 from ._result import Result, Status
 from ._solve import solve
 
@@ -82,6 +83,7 @@ def linprog(
         if method.lower() == "highs":
             raise ValueError("integrality is not supported: this solves continuous LPs only")
         _warn(f"method={method!r} ignores integrality, as in SciPy: this is the LP relaxation")
+    narrow = float32_fields(c, A_ub, b_ub, A_eq, b_eq, bounds)
     c = _vector("c", c, None)
     n = len(c)
     if x0 is not None:
@@ -99,7 +101,8 @@ def linprog(
         "lower": lower,
         "upper": upper,
     }
-    result = solve(Problem(**lp), **(_solve_options(options) if options else {}))
+    problem = with_float32(Problem(**lp), narrow)
+    result = solve(problem, **(_solve_options(options) if options else {}))
     report = _report(lp, result, len(b_ub))
     if options and options.get("disp"):
         print(report.message)

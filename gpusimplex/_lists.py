@@ -17,7 +17,7 @@ from ._data.arrays import is_on_device
 from ._data.fields import CORE_AXES
 from ._engine.task import LEAST_SHARING_BATCH, check_basis
 from ._options import Options
-from ._problem import Problem, numbers_of, size_of
+from ._problem import Problem, in_float32, numbers_of, size_of, with_float32
 from ._result import Result, arrays_of, each_of, labelled, left_at
 from .kernels.codes import AT_LOWER, BASIC
 
@@ -63,7 +63,7 @@ def grouped(given: Any, options: Options) -> list[Group]:
     groups, by_size, numbers = [], defaultdict(list), list(map(numbers_of, problems))
     for place, (problem, own, basis) in enumerate(zip(problems, numbers, bases, strict=True)):
         if own is not None and (basis is None or not is_on_device(basis)):
-            by_size[own[0], problem.maximize, basis is None].append(place)
+            by_size[own[0], problem.maximize, in_float32(problem), basis is None].append(place)
         else:
             groups.append(Group([place], problem, basis))
     stacks = defaultdict[object, dict[tuple[int, int], list[int]]](dict)
@@ -114,7 +114,8 @@ def _stack(
         basis[np.hstack([is_column, is_row])] = np.concatenate([bases[place] for place in places])
     members = enumerate(map(problems.__getitem__, places))
     named = [(at, each) for at, each in members if each.column_names or each.row_names]
-    return Group(places, Problem(**fields, maximize=first.maximize), basis, runs, named)
+    stack = with_float32(Problem(**fields, maximize=first.maximize), in_float32(first))
+    return Group(places, stack, basis, runs, named)
 
 
 def _stacked_matrices(buffers: Sequence[Any], runs: Sequence[Run], m: int, n: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from ._data.arrays import to_host
 from ._data.entries import Patched
 from ._data.fields import BOUNDS, CORE_AXES, as_bounds, members_of
-from ._problem import Problem, stored_fields
+from ._problem import Problem, revised, stored_fields
 from ._result import Result, arrays_of
 
 
@@ -20,7 +20,7 @@ def on_host(problem: Problem) -> Problem:
         for name, field in stored_fields(problem).items()
         if type(field) is not np.ndarray
     }
-    return problem.replace(**moved)
+    return revised(problem, **moved)
 
 
 def fields_of(problem: Problem, members: np.ndarray) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._data import frames
+from ._data import alignment, frames
 from ._data.arrays import Array, as_floats, is_on_device
 from ._data.entries import Entries, Patched, patch
 from ._data.fields import (
@@ -29,11 +29,11 @@ from ._data.fields import (
 )
 from ._data.labels import Axis, Labels, resolve, select_labels
 from ._data.plain import as_bytes, as_plain
-from ._data.scipy_form import general_form
+from ._data.precision import fields_in_float32
+from ._data.scipy_form import float32_fields, general_form
 from ._data.size import check_dense_size
 
 _FIELDS = (*CORE_AXES, "maximize", "row_names", "column_names")
-_UNLABELLED = frozenset((np.ndarray, float, int))
 _ONLY_THOSE = dict.fromkeys(CORE_AXES, frames.AS_ENTRIES)
 
 _Change: TypeAlias = ArrayLike | Entries | Patched | Mapping[Any, ArrayLike]
@@ -73,7 +73,7 @@ class Problem:
     `A` is (..., m, n). The vectors are (..., n) or (..., m), or scalars. Leading axes are batch
     axes and broadcast as in NumPy. A bound of magnitude 1e20 or more is infinite.
 
-    With names, a pandas or xarray input whose labels are among them is aligned by label.
+    pandas and xarray inputs are aligned by label: with the names, or else with each other.
 
     A problem cannot be changed. It copies the fields that have no batch axes and only views the
     others, so leave those arrays alone while it is in use.
@@ -90,6 +90,7 @@ class Problem:
     row_names: tuple[str, ...] | None = None
     column_names: tuple[str, ...] | None = None
     batch_shape: tuple[int, ...] = ()
+    _in_float32: frozenset[str] = frozenset()
     # One small LP's size and its numeric fields as bytes, until `attributes_of` makes the arrays.
     _plain: tuple[tuple[int, int], tuple[bytes, ...]] | None = None
 
@@ -123,7 +124,8 @@ class Problem:
                 return
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize, row_names, column_names
         fields = dict(zip(_FIELDS, given, strict=True))
-        self._assemble(_by_labels({}, fields, DEFAULTS), fields)
+        kept = {"_in_float32": fields_in_float32(fields)}
+        self._assemble(alignment.align(kept, fields, DEFAULTS), fields)
 
     @classmethod
     def from_linprog(
@@ -139,7 +141,10 @@ class Problem:
 
         `bounds` is one (lower, upper) pair or (..., n, 2), with None for no bound.
         """
-        return cls(**general_form(c, A_ub, b_ub, A_eq, b_eq, bounds))
+        given = c, A_ub, b_ub, A_eq, b_eq, bounds
+        problem = cls(**general_form(*given))
+        vars(problem)["_in_float32"] = float32_fields(*given)
+        return problem
 
     def replace(self, **fields: Unpack[Fields]) -> "Problem":
         """This problem with other values for some fields. The rest are shared, not copied.
@@ -151,7 +156,8 @@ class Problem:
         given: dict[str, Any] = fields  # type: ignore[assignment]
         if unknown := given.keys() - _FIELDS:
             raise TypeError(f"unknown field {min(unknown)!r}; the fields are {', '.join(_FIELDS)}")
-        kept = _by_labels(attributes_of(self), given, _ONLY_THOSE)
+        narrow = float32_after(self, given)
+        kept = alignment.align(attributes_of(self), given, _ONLY_THOSE)
         changes = {
             name: given.pop(name)
             for name, value in list(given.items())
@@ -161,6 +167,7 @@ class Problem:
         }
         problem = object.__new__(Problem)
         problem._assemble(kept, given)
+        vars(problem)["_in_float32"] = narrow | self._in_float32.intersection(changes)
         if changes:
             patched = {name: problem._patched(name, entries) for name, entries in changes.items()}
             problem._assemble(dict(vars(problem)), patched)
@@ -218,6 +225,7 @@ class Problem:
                 part = select(fields[name], core, self.batch_shape, index)
                 fields[name] = fit(name, part, *size_of(self))
         fields["batch_shape"] = broadcast_batch({name: fields[name] for name in CORE_AXES})
+        fields.pop("_dimensions", None)
         if "_indexes" in fields:
             labels = select_labels(labels_of(self), self.batch_shape, index)
             fields["_indexes"] = {} if labels.index is None else {"": labels.index}
@@ -246,31 +254,41 @@ class Problem:
         return f"Problem({sense}, {m} rows × {n} columns{batch})"
 
 
-def _by_labels(
-    kept: dict[str, Any], given: dict[str, Any], missing: dict[str, Any]
-) -> dict[str, Any]:
-    """Align the labelled inputs among those given. Returns what is kept, with their indexes."""
-    indexes = kept.get("_indexes")
-    labelled = [
-        name
-        for name, value in given.items()
-        if type(value) not in _UNLABELLED and name in CORE_AXES and frames.is_labelled(value)
-    ]
-    if not (labelled or indexes):
-        return kept
-    indexes = {name: index for name, index in (indexes or {}).items() if name not in given}
-    for name in given.keys() & ("row_names", "column_names"):
-        if not isinstance(given[name], str | None):
-            given[name] = tuple(map(str, given[name]))
-    rows, columns = ((kept | given).get(name) for name in ("row_names", "column_names"))
-    for name in labelled:
-        axes = axes_of(name, rows, columns)
-        given[name], index = frames.aligned(name, given[name], axes, missing.get(name))
-        if index is not None:
-            indexes[name] = index
-    if labelled and indexes:
-        frames.check_indexes(indexes)
-    return kept | {"_indexes": indexes}
+def revised(problem: Problem, **fields: Any) -> Problem:
+    """As `replace`, for the same data in another form: all that is known about them stays."""
+    known = {k: v for k, v in vars(problem).items() if k in (*alignment.REMEMBERED, "_in_float32")}
+    other = problem.replace(**fields)
+    labels = zip(known.pop("_axis_labels", (None, None)), size_of(other), strict=True)
+    vars(other).update(known)
+    if any(kept := [own if own and len(own) == length else None for own, length in labels]):
+        vars(other)["_axis_labels"] = kept
+    return other
+
+
+def in_float32(problem: Problem) -> frozenset[str]:
+    """The fields that were given so."""
+    return problem._in_float32
+
+
+def with_float32(problem: Problem, fields: Iterable[str]) -> Problem:
+    """With just those fields taken for given in float32."""
+    if (fields := frozenset(fields)) == problem._in_float32:
+        return problem
+    other = object.__new__(Problem)
+    vars(other).update(vars(problem), _in_float32=fields)
+    return other
+
+
+def float32_after(problem: Problem, changes: Mapping[str, Any]) -> frozenset[str]:
+    """The fields that are in float32 once those changes are made."""
+    kept = (k for k in problem._in_float32 if isinstance(changes.get(k, {}), Entries | Mapping))
+    return fields_in_float32(changes).union(kept)
+
+
+def axis_names(problem: Problem) -> list[frames.Names]:
+    """By which inputs are placed along the rows and the columns."""
+    labels = vars(problem).get("_axis_labels", (None, None))
+    return [problem.row_names or labels[0], problem.column_names or labels[1]]
 
 
 def labels_of(problem: Problem) -> Labels:

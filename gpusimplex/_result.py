@@ -1,6 +1,5 @@
 """What a solve returns."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._data import titles
-from ._data.arrays import Array, to_host
+from ._data.arrays import Array, is_lazy, to_host
 from ._data.fields import checked_index, select
 from ._data.labels import Labels, select_labels
 from ._problem import Problem, labels_of
@@ -102,10 +101,7 @@ class Result:
         """The members that each pass settled: "fit", "lean", "careful", "exact", or "unsettled"."""
         if self._left_at is None:
             return {}
-        left_at, repeats = np.asarray(self._left_at), math.prod(self.batch_shape)
-        counts = np.bincount(left_at.ravel(), minlength=len(Pass)) * (
-            1 if left_at.ndim else repeats
-        )
+        counts = np.bincount(left_at(self).ravel(), minlength=len(Pass))
         return {kind.name.lower(): int(counts[kind]) for kind in Pass}
 
     def __getitem__(self, index: Any) -> "Result":
@@ -183,7 +179,10 @@ def count_statuses(result: Result) -> dict[Status, int]:
 
 def left_at(result: Result) -> np.ndarray:
     """Each member's `Pass`."""
-    return np.broadcast_to(result._left_at, result.batch_shape)
+    if is_lazy(result.status):  # the workers have done what follows
+        return np.broadcast_to(result._left_at, result.batch_shape)
+    is_cut_short = to_host(result.status) == Status.LIMIT
+    return np.where(is_cut_short, np.int8(Pass.UNSETTLED), result._left_at)
 
 
 def describe_passes(passes: dict[str, int]) -> str:

@@ -17,7 +17,7 @@ from ._engine.monitor import Monitor
 from ._engine.task import LEAST_SHARING_BATCH, make_task
 from ._lists import grouped
 from ._options import BackendName, Keywords, Options, parse
-from ._problem import Problem, attributes_of, size_of
+from ._problem import Problem, attributes_of, revised, size_of
 from ._result import Result, labelled
 
 
@@ -53,8 +53,7 @@ def solve(
     """
     checked = parse(backend=backend, **options)
     if isinstance(problem, Problem):
-        result = _solve_small(problem := noticed(problem, checked), checked)
-        return labelled(result or _solve([(problem, checked.basis)], checked)[0], problem)
+        return solve_batch(problem, checked)
     groups, by_place = grouped(problem, checked), dict[int, Result]()
     results = _solve([(noticed(group.problem, checked), group.basis) for group in groups], checked)
     for group, result in zip(groups, results, strict=True):
@@ -62,7 +61,15 @@ def solve(
     return list(map(by_place.__getitem__, range(len(by_place))))
 
 
-def _solve(batches: list[tuple[Problem, Any]], options: Options) -> list[Result]:
+def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Result:
+    """Without `warns`, INVALID members are left for the caller to report."""
+    result = _solve_small(problem := noticed(problem, options), options, warns)
+    return labelled(result or _solve([(problem, options.basis)], options, warns)[0], problem)
+
+
+def _solve(
+    batches: list[tuple[Problem, Any]], options: Options, warns: bool = True
+) -> list[Result]:
     tasks = [make_task(batch, options, basis) for batch, basis in batches]
 
     def run(backend: Backend) -> tuple[list[Session], list[Result]]:
@@ -71,11 +78,12 @@ def _solve(batches: list[tuple[Problem, Any]], options: Options) -> list[Result]
             return sessions, passes.run(sessions, backend, monitor)
 
     sessions, results = _backends.attempt(options, tasks, run)
-    passes.report_invalid(sessions, check_shared=False, stacklevel=5)
+    if warns:
+        passes.report_invalid(sessions, check_shared=False)
     return results
 
 
-def _solve_small(problem: Problem, options: Options) -> Result | None:
+def _solve_small(problem: Problem, options: Options, warns: bool) -> Result | None:
     if (key := reuse.key_of(problem, options)) is None:
         return None
     monitor = Monitor(options)
@@ -86,8 +94,8 @@ def _solve_small(problem: Problem, options: Options) -> Result | None:
     result = None
     if call.load(problem, monitor):
         (result,) = passes.run([call.session], call.backend, monitor)
-        if call.session.invalid_count:
-            passes.report_invalid([call.session], check_shared=False, stacklevel=5)
+        if warns and call.session.invalid_count:
+            passes.report_invalid([call.session], check_shared=False)
     call.release()
     return result
 
@@ -107,4 +115,4 @@ def noticed(problem: Problem, options: Options) -> Problem:
     if found is A:
         return problem
     offset = namespace(problem.offset).broadcast_to(problem.offset, problem.batch_shape)
-    return problem.replace(A=found, offset=offset)  # which keeps the batch's axes
+    return revised(problem, A=found, offset=offset)  # which keeps the batch's axes

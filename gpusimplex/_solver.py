@@ -24,13 +24,22 @@ from ._data.arrays import (
 from ._data.entries import Entries
 from ._data.fields import CORE_AXES, FLOAT, broadcasts_to
 from ._data.frames import is_labelled
+from ._data.precision import is_float32
 from ._engine import passes, reduction
 from ._engine.interface import Backend, Session, open_untimed
 from ._engine.monitor import Monitor
 from ._engine.task import Task, make_task
 from ._growing import grown, plain_rows, resized_basis, spare_count, without_last_rows
 from ._options import BackendName, Keywords, Options, parse
-from ._problem import Fields, Problem, size_of, stored_fields
+from ._problem import (
+    Fields,
+    Problem,
+    float32_after,
+    in_float32,
+    size_of,
+    stored_fields,
+    with_float32,
+)
 from ._result import Result, labelled
 
 _BY_ROW = {"A", "row_lower", "row_upper", "row_names"}
@@ -88,6 +97,7 @@ class Solver:
                 self._drop_spare_rows()
             before, monitor = (self._problem, self._changes), Monitor(self._options)
             try:
+                self._take_for_float32(float32_after(self._problem, changed_fields))
                 fields = {name: _own(name, value) for name, value in changed_fields.items()}
                 if basis is None and (session := self._updated(fields)):
                     monitor.expect(session.task.count)
@@ -95,7 +105,7 @@ class Solver:
                     session = self._opened(fields, basis, monitor)
                 (result,) = passes.run([session], self._backend, monitor)
                 if session.invalid_count:
-                    passes.report_invalid([session], check_shared=True, stacklevel=4)
+                    passes.report_invalid([session], check_shared=True)
             except BaseException:
                 self._problem, self._changes, self._session = *before, None
                 raise
@@ -111,6 +121,14 @@ class Solver:
                 result, self._current() if "_indexes" in vars(self._problem) else self._problem
             )
 
+    def _take_for_float32(self, fields: frozenset[str]) -> None:
+        if fields != in_float32(self._problem):
+            self._problem, self._session = with_float32(self._problem, fields), None
+
+    def _changed(self, problem: Problem, fields: dict[str, Any]) -> Problem:
+        """The fields are copies in float64, and it has been noted how they were given."""
+        return with_float32(problem.replace(**fields), in_float32(problem))
+
     def _go_on_from(self, result: Result, session: Session) -> None:
         self._basis = copied(result.basis)
         session.start_from_last_basis(self._basis)
@@ -123,7 +141,8 @@ class Solver:
             fields: dict[str, Any] = stored_fields(self._problem) | self._changes
             bounds = {"row_lower": row_lower, "row_upper": row_upper}
             is_named = self._problem.row_names is not None or is_labelled(A)
-            is_simple = self._options.has_default_methods and not is_named
+            is_narrow = any(map(is_float32, (A, row_lower, row_upper)))
+            is_simple = self._options.has_default_methods and not (is_named or is_narrow)
             if not is_simple or (added := plain_rows(fields, A, bounds)) is None:
                 self._grow(-2, A, bounds)
                 return
@@ -163,7 +182,7 @@ class Solver:
 
     def _current(self) -> Problem:
         if self._changes:
-            self._problem, self._changes = self._problem.replace(**self._changes), {}
+            self._problem, self._changes = self._changed(self._problem, self._changes), {}
         return self._problem
 
     def _updated(self, fields: dict[str, Any]) -> Session | None:
@@ -197,7 +216,7 @@ class Solver:
         return session
 
     def _opened(self, fields: dict[str, Any], basis: Any, monitor: Monitor) -> Session:
-        problem = self._current().replace(**fields) if fields else self._current()
+        problem = self._changed(self._current(), fields) if fields else self._current()
         last = self._basis if size_of(problem) == size_of(self._problem) else None
         fits = last is not None and broadcasts_to(last.shape[:-1], problem.batch_shape)
         if goes_on := basis is None and fits:

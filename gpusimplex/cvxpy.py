@@ -1,8 +1,8 @@
 """Solve a parametrised CVXPY linear program for many values of its parameters at once."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Unpack
 
@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from . import _solve
 from ._data.arrays import as_array, as_floats, to_host
 from ._data.entries import Entries
+from ._data.precision import is_float32
 from ._data.size import check_dense_size
 from ._engine import memory
 from ._options import BackendName, Keywords
-from ._problem import Problem
+from ._problem import Problem, with_float32
 
 try:
     import cvxpy as _cp
@@ -67,7 +68,9 @@ def solve(
         data, chain, inverses = problem.get_problem_data(_cp.SCIPY, enforce_dpp=True)
     program = data[_cp.settings.PARAM_PROB]
     sense = -1.0 if isinstance(problem.objective, _cp.Maximize) else 1.0
-    batch = _assemble(program, _canonical_parameters(values, chain, program), sense)
+    narrow = {p: v for p, v in values.items() if is_float32(batches.get(p, p._value))}
+    narrow_columns = _canonical_parameters(narrow, chain, program).keys()
+    batch = _assemble(program, _canonical_parameters(values, chain, program), narrow_columns, sense)
     options.setdefault("outputs", ("objective", "x", "row_duals"))
     result = _solve.solve(batch, backend, **options)
     variables = {
@@ -104,28 +107,56 @@ def _check_is_linear(problem: Any) -> None:
 def _parameter_values(problem: Any, batches: Mapping[Any, ArrayLike]) -> dict[Any, np.ndarray]:
     """Each parameter's values, as (..., size) in CVXPY's column-major order."""
     known = {id(parameter) for parameter in problem.parameters()}
-    for key in batches:
-        if id(key) not in known:
+    callbacks = [p for p in problem.parameters() if _is_callback(p) and p not in batches]
+    for key in batches:  # a callback may read any parameter
+        if id(key) not in known and not (callbacks and isinstance(key, _cp.Parameter)):
             raise ValueError(f"{key!r} is not a parameter of this problem")
+    arrays = {parameter: _checked(parameter, given) for parameter, given in batches.items()}
+    arrays |= _called_back(callbacks, arrays, _batch_shape(arrays))
     values = {}
     for parameter in problem.parameters():
-        name, shape = f"parameter {parameter.name()}", parameter.shape
-        if parameter not in batches and parameter.value is None:
-            raise ValueError(f"{name} has no value and no batch")
-        given = batches.get(parameter, parameter.value)
-        array = to_host(as_floats(name, given))
-        axes = array.ndim - len(shape)
-        if axes < 0 or array.shape[axes:] != shape:
-            raise ValueError(f"{name} has shape {shape}, so its batch cannot have {array.shape}")
-        _check_attributes(name, parameter, array)
+        array = arrays[parameter] if parameter in arrays else _checked(parameter, parameter.value)
+        axes = array.ndim - parameter.ndim
         backwards = (*range(axes), *range(array.ndim - 1, axes - 1, -1))
         values[parameter] = array.transpose(backwards).reshape(*array.shape[:axes], parameter.size)
-    try:
-        np.broadcast_shapes(*(array.shape[:-1] for array in values.values()))
-    except ValueError:
-        shapes = ", ".join(f"{p.name()} {array.shape[:-1]}" for p, array in values.items())
-        raise ValueError(f"the batch axes do not broadcast together: {shapes}") from None
     return values
+
+
+def _is_callback(parameter: Any) -> bool:
+    return isinstance(parameter, _cp.CallbackParam)
+
+
+def _checked(parameter: Any, given: Any) -> np.ndarray:
+    name, shape = f"parameter {parameter.name()}", parameter.shape
+    if given is None:
+        raise ValueError(f"{name} has no value and no batch")
+    array = to_host(as_floats(name, given))
+    if array.ndim < len(shape) or array.shape[array.ndim - len(shape) :] != shape:
+        raise ValueError(f"{name} has shape {shape}, so its batch cannot have {array.shape}")
+    _check_attributes(name, parameter, array)
+    return array
+
+
+def _called_back(
+    callbacks: list[Any], batches: dict[Any, np.ndarray], shape: tuple[int, ...]
+) -> dict[Any, np.ndarray]:
+    """What each callback gives while the batched parameters have each member's values."""
+    whole = {p: np.broadcast_to(array, shape + p.shape) for p, array in batches.items()}
+    found = {parameter: np.empty(shape + parameter.shape) for parameter in callbacks}
+    for member in np.ndindex(shape) if callbacks else ():
+        with _assigned({parameter: array[member] for parameter, array in whole.items()}):
+            for parameter, array in found.items():
+                array[member] = _checked(parameter, parameter.value)
+    return found
+
+
+def _batch_shape(arrays: dict[Any, np.ndarray]) -> tuple[int, ...]:
+    shapes = {p: array.shape[: array.ndim - p.ndim] for p, array in arrays.items()}
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{parameter.name()} {shape}" for parameter, shape in shapes.items())
+        raise ValueError(f"the batch axes do not broadcast together: {listed}") from None
 
 
 def _check_attributes(name: str, parameter: Any, array: np.ndarray) -> None:
@@ -146,16 +177,25 @@ def _check_attributes(name: str, parameter: Any, array: np.ndarray) -> None:
 
 
 @contextmanager
-def _any_values(problem: Any) -> Iterator[None]:
-    """CVXPY will not canonicalise a problem whose parameters have no values."""
-    unset = [parameter for parameter in problem.parameters() if parameter.value is None]
+def _assigned(values: dict[Any, Any]) -> Iterator[None]:
+    """The parameters have those values for a while."""
+    before = {parameter: dict(vars(parameter)) for parameter in values}
     try:
-        for parameter in unset:
-            parameter.save_value(parameter.project(np.ones(parameter.shape)))
+        for parameter, value in values.items():
+            if _is_callback(parameter):
+                parameter._callback = lambda value=value: value
+            else:
+                parameter.save_value(value)
         yield
     finally:
-        for parameter in unset:
-            parameter.save_value(None)
+        for parameter, attributes in before.items():
+            vars(parameter).update(attributes)
+
+
+def _any_values(problem: Any) -> AbstractContextManager[None]:
+    """CVXPY will not canonicalise a problem whose parameters have no values."""
+    unset = (p for p in problem.parameters() if _is_callback(p) or p.value is None)
+    return _assigned({p: p.project(np.ones(p.shape)) for p in unset})
 
 
 def _as_matrix(
@@ -187,7 +227,7 @@ def _canonical_parameters(
     values: dict[Any, np.ndarray], chain: Any, program: Any
 ) -> dict[int, np.ndarray]:
     """The values, by the first column that they take in the program's tensors."""
-    canonical = {program.param_id_to_col[_CONSTANT]: np.ones(1)}
+    canonical = {}
     for parameter, array in values.items():
         (inner,) = chain.compose_param_id_map().get(parameter.id, [parameter.id])
         if inner in program.param_id_to_col:
@@ -204,13 +244,20 @@ class _Field(NamedTuple):
     shared: Any
     places: Any = np.zeros(0, int)
     values: np.ndarray = np.zeros(0)
+    is_narrow: bool = False
 
     def times(self, factor: float) -> "_Field":
-        return _Field(factor * self.shared, self.places, factor * self.values)
+        return self._replace(shared=factor * self.shared, values=factor * self.values)
 
 
-def _assemble(program: Any, parameters: dict[int, np.ndarray], sense: float) -> Problem:
-    """CVXPY's form is A x + b in {0} × R₊. Each part is a sparse tensor times the parameters."""
+def _assemble(
+    program: Any, parameters: dict[int, np.ndarray], narrow: Iterable[int], sense: float
+) -> Problem:
+    """CVXPY's form is A x + b in {0} × R₊. Each part is a sparse tensor times the parameters.
+
+    `narrow` are those of them that were given in float32.
+    """
+    parameters = {program.param_id_to_col[_CONSTANT]: np.ones(1)} | parameters
     n, equalities = program.x.size, program.cone_dims.zero
     m = equalities + program.cone_dims.nonneg
     check_dense_size(m, n, "the canonical problem")
@@ -227,7 +274,8 @@ def _assemble(program: Any, parameters: dict[int, np.ndarray], sense: float) -> 
             size = 8 * math.prod(array.shape[:-1]) * len(index)
             memory.check_fits(size, "the batch's data", "Solve it in slices.")
             values = values + _times(array, block[index].T)
-        return _Field(shared, index, values)
+        is_narrow = any(rows[:, at : at + parameters[at].shape[-1]].nnz for at in narrow)
+        return _Field(shared, index, values, is_narrow)
 
     def bound(tensor: Any, constant: Any, default: float) -> _Field:
         if tensor is not None:
@@ -241,7 +289,9 @@ def _assemble(program: Any, parameters: dict[int, np.ndarray], sense: float) -> 
     is_equality, constant = b.places < equalities, evaluate(program.q, n, n + 1)
     fields = {
         "c": evaluate(program.q, 0, n).times(sense),
-        "A": _Field(A.shared.reshape(n, m).T, np.divmod(A.places, max(m, 1))[::-1], A.values),
+        "A": A._replace(
+            shared=A.shared.reshape(n, m).T, places=np.divmod(A.places, max(m, 1))[::-1]
+        ),
         "row_lower": b.times(-1.0),
         "row_upper": _Field(
             np.where(np.arange(m) < equalities, -b.shared, np.inf),
@@ -256,7 +306,8 @@ def _assemble(program: Any, parameters: dict[int, np.ndarray], sense: float) -> 
     changes: dict[str, Any] = {
         name: Entries(f.places, f.values) for name, f in fields.items() if f.values.size
     }
-    return shared.replace(offset=np.broadcast_to(offset, batch_shape), **changes)
+    batch = shared.replace(offset=np.broadcast_to(offset, batch_shape), **changes)
+    return with_float32(batch, (name for name, f in fields.items() if f.is_narrow))
 
 
 def _variable_values(variable: Any, x: np.ndarray, chain: Any, program: Any) -> np.ndarray:

@@ -3,7 +3,6 @@
 import itertools
 import math
 import time
-import warnings
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,8 +16,8 @@ from ._engine import passes
 from ._engine.monitor import Monitor
 from ._engine.task import check_basis, output_kinds
 from ._options import BackendName, Keywords, check_count, parse
-from ._problem import Problem, size_of, stored_fields
-from ._result import Result, Status, arrays_of, assemble, labelled
+from ._problem import Problem, in_float32, size_of, stored_fields, with_float32
+from ._result import Result, Status, arrays_of, assemble, labelled, left_at
 
 try:
     import dask as _dask
@@ -78,14 +77,14 @@ def solve(
             {name: parts[chunk] for name, parts in pieces.items()},
             own,
             problem.maximize,
+            in_float32(problem),
             settings,
             deadline,
         )
         for chunk, own in enumerate(shapes)
     ]
-    with warnings.catch_warnings():
-        # Data that the scheduler holds outlives a worker, which scattered data does not.
-        warnings.filterwarnings("ignore", "Sending large graph")
+    # Data that the scheduler holds outlives a worker, which scattered data does not.
+    with _dask.config.set({"distributed.admin.large-graph-warning-threshold": 2**62}):
         futures = client.compute(tasks)
     backends = _wait(client, futures, Monitor(checked).expect(math.prod(shape)), math.prod(shape))
     kinds = output_kinds(*size_of(problem), checked.outputs)
@@ -94,11 +93,11 @@ def solve(
         joined = {name: np.concatenate([getattr(c, name) for c in chunks], axis) for name in kinds}
     else:
         joined = {name: _lazily_joined(futures, shapes, axis, name, *kinds[name]) for name in kinds}
-    left_at = _gathered_passes(client, futures, shapes, axis)
+    passed = _gathered_passes(client, futures, shapes, axis)
     if not problem.batch_shape:
         joined = {name: array[0] for name, array in joined.items()}
-        left_at = left_at[0]
-    return labelled(assemble(joined, "+".join(sorted(backends)), None, left_at), problem)
+        passed = passed[0]
+    return labelled(assemble(joined, "+".join(sorted(backends)), None, passed), problem)
 
 
 def _parts(problem: Problem) -> dict[str, Any]:
@@ -160,6 +159,7 @@ def _solve_chunk(
     arrays: dict[str, Any],
     shape: tuple[int, ...],
     maximize: bool,
+    narrow: frozenset[str],
     settings: Any,
     deadline: float | None,
 ) -> Result:
@@ -176,11 +176,13 @@ def _solve_chunk(
         if f"{name}.index" in arrays:
             entries = arrays.pop(f"{name}.index"), arrays.pop(f"{name}.values")
             arrays[name] = patch(arrays[name], core, *entries)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*their status is INVALID")  # the client warns, once
-        result = _solve.solve(Problem(**arrays, maximize=maximize), **options)
+    problem = with_float32(Problem(**arrays, maximize=maximize), narrow)
+    result = _solve.solve_batch(problem, parse(**options), warns=False)  # the client warns, once
     on_host = {name: to_host(array) for name, array in arrays_of(result).items()}
-    return assemble(on_host, result.backend, None, result._left_at)
+    has_limit = (on_host["status"] == Status.LIMIT).any()
+    return assemble(
+        on_host, result.backend, None, left_at(result) if has_limit else result._left_at
+    )
 
 
 def _summary(result: Result) -> tuple[str, int, int]:
@@ -202,7 +204,7 @@ def _wait(client: Any, futures: list[Any], monitor: Monitor, total: int) -> set[
             client.cancel(futures)
             raise
     if invalid_count:
-        passes.warn_invalid(invalid_count, total, stacklevel=4)
+        passes.warn_invalid(invalid_count, total)
     return backends
 
 

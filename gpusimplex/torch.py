@@ -1,7 +1,6 @@
 """LPs as a layer of a PyTorch model."""
 
 import math
-import weakref
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -9,25 +8,23 @@ import numpy as np
 
 from ._data.arrays import is_on_device
 from ._data.fields import CORE_AXES
-from ._engine.interface import Session
-from ._options import BackendName
-from ._problem import Problem
+from ._data.precision import fields_in_float32
+from ._options import BackendName, parse
+from ._problem import Problem, in_float32, with_float32
 from ._result import Result
-from ._solver import Solver
+from ._solve import solve_batch
 from .kernels.codes import AT_LOWER, AT_UPPER, BASIC, OPTIMAL
 
 try:
     import torch as _torch
     from torch import Tensor
+    from torch.autograd import forward_ad
 except ImportError as _error:
     raise ImportError("gpusimplex.torch needs PyTorch: install the extra `torch`") from _error
 
 __all__ = ["Solution", "perturbed", "solve", "spo_plus"]
 
 _OUTPUTS: Any = "objective", "x", "row_duals", "reduced_costs", "basis"
-_MOST_SOLVERS = 8  # for one problem
-
-_solvers = weakref.WeakKeyDictionary[Problem, dict[object, Solver]]()
 
 
 class Solution(NamedTuple):
@@ -46,26 +43,49 @@ def solve(problem: Problem, backend: BackendName = "auto", **keywords: Any) -> S
     That of x by c is zero, as x is piecewise constant in c: learn costs through `spo_plus` or
     `perturbed`. A member that is not optimal has a zero gradient.
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"expected a gpusimplex.Problem, not {type(problem).__name__}")
-    tensors = {k: v for k, v in keywords.items() if k in CORE_AXES and isinstance(v, Tensor)}
-    others = {k: v for k, v in keywords.items() if k in CORE_AXES and k not in tensors}
-    options = {k: v for k, v in keywords.items() if k not in CORE_AXES}
-    problem = problem.replace(**others) if others else problem
+    tensors = [value for name, value in keywords.items() if name in CORE_AXES]
+    return _solve(problem, _dtype_for(*tensors), frozenset(), backend=backend, **keywords)
+
+
+def _solve(
+    problem: Problem, dtype: _torch.dtype, narrow: frozenset[str], **keywords: Any
+) -> Solution:
+    """`narrow` are fields that were computed from data in float32."""
+    problem, tensors, options = _sorted_out(problem, keywords)
     if len(devices := {tensor.device for tensor in tensors.values()}) > 1:
         raise ValueError(f"the tensors are on different devices: {sorted(map(str, devices))}")
+    if any(forward_ad.unpack_dual(tensor).tangent is not None for tensor in tensors.values()):
+        raise NotImplementedError("gpusimplex.torch has no forward derivatives: use backward")
+    if "outputs" in options:
+        raise TypeError("gpusimplex.torch takes no `outputs`: the gradients need its own")
     device = devices.pop() if devices else _torch.device("cpu")
-    floats = [tensor.dtype for tensor in tensors.values() if tensor.is_floating_point()]
-    dtype = reduce(_torch.promote_types, floats) if floats else _torch.float64
 
-    fields: dict[str, Any] = {name: _readable(tensor) for name, tensor in tensors.items()}
-    result = _solver_for(problem, fields, backend, options).solve(**fields)
-    answer = _Answer(problem, result, dtype, device)
+    batch = problem.replace(**{name: _readable(tensor) for name, tensor in tensors.items()})
+    batch = with_float32(batch, in_float32(batch) | narrow)
+    answer = _Answer(problem, solve_batch(batch, parse(outputs=_OUTPUTS, **options)), dtype, device)
     if _torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors.values()):
         objective, x = _Optimum.apply(answer, tuple(tensors), *tensors.values())
     else:
         objective, x = answer.output("objective"), answer.output("x")
     return Solution(answer.exact("status").to(device), objective, x, answer.output("row_duals"))
+
+
+def _sorted_out(
+    problem: Problem, keywords: dict[str, Any]
+) -> tuple[Problem, dict[str, Any], dict[str, Any]]:
+    """The problem with the fields that are no tensors, the fields that are, and the options."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a gpusimplex.Problem, not {type(problem).__name__}")
+    tensors = {k: v for k, v in keywords.items() if k in CORE_AXES and isinstance(v, Tensor)}
+    others = {k: v for k, v in keywords.items() if k in CORE_AXES and k not in tensors}
+    options = {k: v for k, v in keywords.items() if k not in CORE_AXES}
+    return problem.replace(**others) if others else problem, tensors, options
+
+
+def _dtype_for(*values: Any) -> _torch.dtype:
+    """Of the results. All that leads to them is in float64."""
+    floats = [v.dtype for v in values if isinstance(v, Tensor) and v.is_floating_point()]
+    return reduce(_torch.promote_types, floats) if floats else _torch.float64
 
 
 def spo_plus(problem: Problem, predicted: Tensor, true: Any, **options: Any) -> Tensor:
@@ -74,14 +94,19 @@ def spo_plus(problem: Problem, predicted: Tensor, true: Any, **options: Any) -> 
     It is convex in the predicted costs, and bounds the regret of deciding by them. It is NaN where
     the LP has no optimum under `true`, or under 2 × `predicted` - `true`.
     """
-    true = _torch.as_tensor(true, dtype=predicted.dtype, device=predicted.device).detach()
-    costs = 2.0 * predicted - true
-    both = _torch.stack([_for_each_member(c, costs, problem) for c in (true, costs.detach())])
-    best, tempted = solve(problem, c=both, **options).x
+    dtype, narrow = (
+        _dtype_for(predicted, *options.values()),
+        fields_in_float32({"c": (predicted, true)}),
+    )
+    true = _torch.as_tensor(true, dtype=_torch.float64, device=predicted.device).detach()
+    costs = 2.0 * predicted.double() - true
+    shape = _shape_of_costs(problem, costs, options)
+    both = _torch.stack([c.expand(shape) for c in (true, costs.detach())])
+    best, tempted = _solve(problem, _torch.float64, narrow, c=both, **options).x
     gap = tempted - best if problem.maximize else best - tempted
     is_solved = ~gap.isnan().any(-1, keepdim=True)
     loss = (costs.where(is_solved, 0.0) * gap.where(is_solved, 0.0)).sum(-1)
-    return loss.where(is_solved[..., 0], math.nan)
+    return loss.where(is_solved[..., 0], math.nan).to(dtype)
 
 
 def perturbed(
@@ -100,53 +125,34 @@ def perturbed(
     """
     if not 0 < sigma < math.inf or samples < 1:
         raise ValueError(f"sigma and samples must be positive, not {sigma} and {samples}")
-    c = _for_each_member(c, c, problem)
-    noise = _torch.randn((samples, *c.shape), generator=generator, dtype=c.dtype, device=c.device)
-    x = solve(problem, c=c.detach() + sigma * noise, **options).x
+    dtype, narrow = _dtype_for(c, *options.values()), fields_in_float32({"c": c})
+    drawn = _torch.promote_types(_dtype_for(c), _torch.float32)
+    c = c.double().expand(_shape_of_costs(problem, c, options))
+    noise = _torch.randn((samples, *c.shape), generator=generator, dtype=drawn, device=c.device)
+    x = _solve(problem, c.dtype, narrow, c=c.detach() + sigma * noise.double(), **options).x
     is_solved = ~x.isnan().any(0).any(-1, keepdim=True)
     x = x.where(is_solved, 0.0)
     mean = x.mean(0)
-    # The Jacobian is E[x noiseᵀ] / sigma, and taking the mean from x lessens its variance.
+    # Moving c reweighs each sample by the ratio of its densities, which gives every derivative.
+    # Taking the mean from x lessens their variance.
     weights = (x - mean) / (samples - 1) if samples > 1 else x
-    nothing = (noise * (c - c.detach()).where(is_solved, 0.0)).sum(-1, keepdim=True)
-    return (mean + (weights * nothing).sum(0) / sigma).where(is_solved, math.nan)
+    move = (c - c.detach()).where(is_solved, 0.0) / sigma
+    nothing = (move * (noise - move / 2)).sum(-1, keepdim=True).expm1()
+    return (mean + (weights * nothing).sum(0)).where(is_solved, math.nan).to(dtype)
 
 
-def _for_each_member(c: Tensor, like: Tensor, problem: Problem) -> Tensor:
-    """So that a new first axis is new to the problem too."""
-    batch = np.broadcast_shapes(tuple(like.shape[:-1]), problem.batch_shape)
-    return c.expand(*batch, like.shape[-1])
+def _shape_of_costs(problem: Problem, c: Tensor, keywords: dict[str, Any]) -> tuple[int, ...]:
+    """With all the batch's axes, so that a new first axis is new to every field."""
+    problem, tensors, _ = _sorted_out(problem, keywords)
+    batches = (t.shape[: max(t.ndim - CORE_AXES[name], 0)] for name, t in tensors.items())
+    return *np.broadcast_shapes(c.shape[:-1], problem.batch_shape, *batches), c.shape[-1]
 
 
 def _readable(tensor: Tensor) -> Any:
     tensor = tensor.detach()
-    return tensor if tensor.is_cuda else tensor.cpu().double().numpy()
-
-
-class _Minibatches(Solver):
-    """Members have nothing to do with those of the last call, and start from the shared bases."""
-
-    def _go_on_from(self, result: Result, session: Session) -> None:
-        pass
-
-
-def _solver_for(
-    problem: Problem, fields: dict[str, Any], backend: BackendName, options: dict[str, Any]
-) -> Solver:
-    """The one that has prepared the problem for such fields before, if there is one."""
-    shapes = {name: tuple(array.shape) for name, array in fields.items()}
-    key = *shapes.items(), backend, repr(options)
-    known = {} if "basis" in options else _solvers.setdefault(problem, {})
-    if (solver := known.get(key)) is None:
-        if len(known) >= _MOST_SOLVERS:
-            known.clear()
-        if "outputs" in options:
-            raise TypeError("gpusimplex.torch takes no `outputs`: the gradients need its own")
-        batches = (shape[: len(shape) - CORE_AXES[name]] for name, shape in shapes.items())
-        kind = _Minibatches if all(math.prod(batch) > 1 for batch in batches) else Solver
-        # On a copy, or the problem would never be collected.
-        solver = known[key] = kind(problem.replace(), backend, outputs=_OUTPUTS, **options)
-    return solver
+    if tensor.is_cuda:
+        return tensor
+    return tensor.cpu().to(_torch.promote_types(_dtype_for(tensor), _torch.float32)).numpy()
 
 
 class _Answer(NamedTuple):
@@ -177,13 +183,24 @@ class _Optimum(_torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, answer: _Answer, names: tuple[str, ...], *tensors: Tensor) -> Any:
         ctx.answer, ctx.names, ctx.shapes = answer, names, [tensor.shape for tensor in tensors]
+        ctx.varied = {k: t for k, t in zip(names, tensors, strict=True) if t.requires_grad}
         ctx.save_for_backward(*(t for name, t in zip(names, tensors, strict=True) if name == "A"))
         ctx.set_materialize_grads(False)
         return answer.output("objective"), answer.output("x")
 
     @staticmethod
-    @_torch.autograd.function.once_differentiable
     def backward(ctx: Any, by_objective: Tensor | None, by_x: Tensor | None) -> Any:
+        gradients = _Optimum._gradients(ctx, by_objective, by_x)
+        names = ctx.varied.keys() - {"offset"}
+        is_curved = "A" in names or ("c" in names and len(names) > 1 and by_objective is not None)
+        if _torch.is_grad_enabled() and is_curved:
+            inputs = ctx.varied.values()
+            return tuple(g if g is None else _Final.apply(g, *inputs) for g in gradients)
+        return gradients
+
+    @staticmethod
+    @_torch.autograd.function.once_differentiable
+    def _gradients(ctx: Any, by_objective: Tensor | None, by_x: Tensor | None) -> Any:
         answer = ctx.answer
         x, y, d, basis = map(answer.exact, _OUTPUTS[1:])
         is_optimal = (answer.exact("status").to(x.device) == OPTIMAL)[..., None]
@@ -218,6 +235,18 @@ class _Optimum(_torch.autograd.Function):
             None,
             *(gradient(*field).to(*to) if needs else None for *field, needs in wanted),
         )
+
+
+class _Final(_torch.autograd.Function):
+    """A gradient that depends on the inputs, in a way that is not computed."""
+
+    @staticmethod
+    def forward(ctx: Any, gradient: Tensor, *inputs: Tensor) -> Tensor:
+        return gradient.clone()
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> Any:
+        raise NotImplementedError("gpusimplex.torch has no second derivatives")
 
 
 def _duals_of_basis(A: Tensor, is_basic: Tensor, costs: Tensor) -> tuple[Tensor, Tensor]:

@@ -35,6 +35,7 @@ class CpuSession(HostSession):
         self._strided = [
             k for k, v in task.inputs.items() if task.count > 1 and not is_contiguous(v)
         ]
+        self.staged_bytes = sum(task.inputs[k].nbytes // task.count for k in self._strided)
         self._block: np.ndarray | None = None
         is_small = task.count * sum(task.size) <= _BLOCK_VARIABLES
         if is_small and not task.earlier and "trace_capacity" not in task.settings:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._data.arrays import contiguous, member_range
+from .._data.arrays import contiguous, is_contiguous, member_range
 from .._engine.fit_job import LANES, FitJob
 from .._engine.task import wanted_bits
 from ..kernels import codes
@@ -25,6 +25,7 @@ class FitWork(HostWork):
         self._lengths = lengths | {"features": job.fields.get("feature_count", 0)}
         size = 8 * LANES * sum(self._lengths.values())
         super().__init__(math.prod(job.batch_shape), job.nanoseconds_per_lp, size)
+        self.staged_bytes = sum(8 * a.shape[-1] for a, _ in job.sources if not is_contiguous(a))
         self._kernel, self._job, self.outputs = kernel, job, outputs
         self._fields = job.fields | {
             "control": self.control,

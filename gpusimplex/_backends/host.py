@@ -35,6 +35,7 @@ class HostSession(HostWork):
             advice = "Use the default inverse, or a sparse solver such as HiGHS."
             check_fits(size, "solving an LP of {:,} × {:,}".format(*task.size), advice)
         super().__init__(task.count, task.nanoseconds_per_lp, size)
+        self.hardest = task.nanoseconds_when_cold
         self.fields = task.job_fields()
         self.fields["control"] = self.control
         self._buffers: dict[str, np.ndarray] = {}

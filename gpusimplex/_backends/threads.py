@@ -28,6 +28,7 @@ _INLINE, _FIRST_RANGE, _LONGEST_ROUGH_RANGE = 1e6, 3e5, 2e8
 _SHORTEST_RANGE, _LONGEST_RANGE, _THREAD_START = 2e5, 2e7, 1.5e5
 _LEAST_PACE = 1 / 64  # of the rough figure, until the clock has run for as long as a thread's start
 _POLL_SECONDS = 0.05
+_STAGED_BYTES = 1 << 20  # of a range
 
 _cpu_quota = cache(cgroups.cpu_quota)
 
@@ -37,7 +38,9 @@ class HostWork:
 
     def __init__(self, count: int, nanoseconds_per_lp: float, workspace_bytes: int) -> None:
         self.count, self.nanoseconds_per_lp = count, nanoseconds_per_lp
+        self.hardest = nanoseconds_per_lp  # the same figure, for a member that starts far off
         self.workspace_bytes = workspace_bytes
+        self.staged_bytes = 0  # for each member, of the inputs that a range has to copy
         self.control = np.zeros(codes.CONTROL_WORDS, np.int64)
         self.idle_workspaces: list[Any] = []
         self.outputs: dict[str, Array] = {}
@@ -67,19 +70,20 @@ def run(
     sessions: Sequence[HostWork], monitor: Monitor, is_parallel: bool
 ) -> list[dict[str, Array]]:
     """`is_parallel` says that the kernel releases the GIL."""
-    work = 0.0
+    work = at_worst = 0.0
     for session in sessions:
         session.begin()
         work += session.count * session.nanoseconds_per_lp
+        at_worst += session.count * session.hardest
     # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
     is_watched = monitor.deadline < math.inf
     is_foreseeable = not is_watched and monitor.options.pricing == "auto"
-    if is_foreseeable and work < _INLINE:
+    if is_foreseeable and work < _INLINE and at_worst < _LONGEST_ROUGH_RANGE:
         for session in sessions:
             session.solve_range(0, session.count)
             monitor.advance(session.count)
     elif work:
-        is_quick = all(session.nanoseconds_per_lp < _LONGEST_RANGE for session in sessions)
+        is_quick = all(session.hardest < _LONGEST_RANGE for session in sessions)
         caller_works = is_foreseeable and is_quick or not (is_watched or is_parallel)
         threads = _thread_count(sessions, monitor) if is_parallel else 1
         _Crew(_Ranges(sessions, work, threads), monitor).run(caller_works)
@@ -116,8 +120,11 @@ class _Ranges:
             session, first, pace = self._waiting[0], self._first, self._pace()
             share = max(self._left / (2 * self.threads - 1), _SHORTEST_RANGE / pace)
             learning = max(_FIRST_RANGE, 3 * self._done)
-            work = min(share, learning, _LONGEST_RANGE / pace, _LONGEST_ROUGH_RANGE)
-            last = min(first + max(1, int(work / session.nanoseconds_per_lp)), session.count)
+            count = min(share, learning, _LONGEST_RANGE / pace) / session.nanoseconds_per_lp
+            if session.hardest < _LONGEST_RANGE:  # or else the caller only watches
+                count = min(count, _LONGEST_ROUGH_RANGE / session.hardest)
+            count = min(count, _STAGED_BYTES / (session.staged_bytes or 1e-9))
+            last = min(first + max(1, int(count)), session.count)
             self._left -= (last - first) * session.nanoseconds_per_lp
             self._first = last % session.count
             if last == session.count:

@@ -90,6 +90,8 @@ def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -
     if isinstance(field, Patched):
         index, values = joined([field.index, index]), joined([field.values, values])
         field = field.base
+        if index.ndim > 1 and not is_lazy(values):
+            index, values = _without_overwritten(index, values)
     if index.ndim == 1:
         last = len(index) - 1 - np.unique(index[::-1], return_index=True)[1]
         if not np.array_equal(last, np.arange(len(index))):
@@ -100,6 +102,20 @@ def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -
         return values.reshape(patched.shape)  # nothing of the base is left
     is_single = patched.ndim == core and not (is_lazy(field) or is_lazy(values))
     return patched.dense() if is_single else patched
+
+
+def _without_overwritten(index: np.ndarray, values: Array) -> tuple[np.ndarray, Array]:
+    """As few entries as the member with the most places needs. Others keep some dead ones first."""
+    order = np.argsort(index, axis=-1, stable=True)
+    is_last = np.diff(np.take_along_axis(index, order, -1), axis=-1, append=-1) != 0
+    dead = index.shape[-1] - is_last.sum(axis=-1).max(initial=0)
+    if not dead:
+        return index, values
+    kept = np.take_along_axis(order, np.argsort(is_last, axis=-1, stable=True)[..., dead:], -1)
+    own = to_host(values)
+    batch = np.broadcast_shapes(index.shape[:-1], own.shape[:-1])
+    own, places = (np.broadcast_to(a, batch + a.shape[-1:]) for a in (own, kept))
+    return np.take_along_axis(index, kept, -1), beside(np.take_along_axis(own, places, -1), values)
 
 
 def beside(array: Array, *others: Array) -> Array:

@@ -32,12 +32,15 @@ def aligned(
     For the names that it lacks, `missing` is a number, or AS_ENTRIES, or None for an error.
     """
     if isinstance(value, Mapping):
-        return value, next(item.index for item in value.values() if hasattr(item, "axes"))
+        indexes = {f"{field}[{k!r}]": v.index for k, v in value.items() if hasattr(v, "axes")}
+        check_indexes(indexes)
+        return value, next(iter(indexes.values()))
     value = _as_frame(value, axes)
     array, labels = as_floats(field, value), _labels_of(value)
     if len(labels) < len(axes):
         return array, None
-    order = _order_of_axes(field, labels, array.shape, axes)
+    has_warned = is_xarray(value)  # in `with_core_last`
+    order = _order_of_axes(field, labels, array.shape, axes, has_warned)
     array, labels = (
         array.transpose(order) if order != sorted(order) else array,
         [labels[at] for at in order],
@@ -48,6 +51,21 @@ def aligned(
     if all(at is None for at in places):
         return array, index
     return _placed(field, array, places, axes, missing), index
+
+
+def with_core_last(field: str, array: Any, axes: Sequence[Names]) -> Any:
+    """An xarray, with the axes that have the problem's names at the end."""
+    if array.ndim < len(axes):
+        return array
+    order = _order_of_axes(field, _labels_of(array), array.shape, axes, False)
+    return array.transpose(*(array.dims[at] for at in order))
+
+
+def core_labels(value: Any, count: int) -> list[tuple[str, ...]]:
+    """Of its last so many axes; empty for one that only counts, or repeats a label."""
+    labels = [None] * count + _labels_of(value)
+    texts = (_texts(own) for own in labels[len(labels) - count :])
+    return [tuple(own) if len(set(own)) == len(own) else () for own in texts]
 
 
 def _as_frame(value: Any, axes: Sequence[Names]) -> Any:
@@ -80,7 +98,7 @@ def _are_names(labels: Any, names: Names) -> bool:
 
 
 def _order_of_axes(
-    field: str, labels: list[Any], shape: tuple[int, ...], axes: Sequence[Names]
+    field: str, labels: list[Any], shape: tuple[int, ...], axes: Sequence[Names], is_quiet: bool
 ) -> list[int]:
     """As they stand, unless another axis than the expected one has the names."""
     order, first = list(range(len(labels))), len(labels) - len(axes)
@@ -92,7 +110,8 @@ def _order_of_axes(
         return order
     if len(axes) == 1 and not _texts(labels[-1]) and shape[-1] == len(axes[0] or ()):
         # It fits as it stands, and members may well be called after columns, as knockouts are.
-        if any(len(own) == shape[-1] for own in labels if _are_names(own, axes[0])):
+        is_suspect = any(len(own) == shape[-1] for own in labels if _are_names(own, axes[0]))
+        if is_suspect and not is_quiet:
             warn_caller(
                 f"{field} has the problem's names on a batch axis, and is read as it stands: "
                 "label its last axis, or transpose it"

@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from . import frames
 from .arrays import Array, as_array, as_floats, compact, is_on_device, namespace
 from .entries import beside
+from .precision import is_float32
 
 
 def general_form(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> dict[str, Any]:
+    c, A_ub, b_ub, A_eq, b_eq = _by_labels(c, A_ub, b_ub, A_eq, b_eq)
     c = as_floats("c", c)
     if c.ndim == 0:
         raise ValueError("c is a scalar, but must be (..., n)")
@@ -24,6 +27,32 @@ def general_form(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any
         "lower": lower,
         "upper": upper,
     }
+
+
+def float32_fields(
+    c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any
+) -> frozenset[str]:
+    """Those of the general form that come from such data."""
+    bounds = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    parts = {"c": (c,), "A": (A_ub, A_eq), "row_upper": (b_ub, b_eq), "upper": (bounds,)}
+    return frozenset([name for name, own in parts.items() if any(map(is_float32, own))])
+
+
+def _by_labels(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any) -> list[Any]:
+    """In the order of the labels of the first matrix that has some."""
+
+    def aligned(name: str, value: Any, *axes: tuple[str, ...]) -> Any:
+        names = [own or None for own in axes]
+        return frames.aligned(name, value, names)[0] if frames.is_labelled(value) else value
+
+    (ub, of_ub), (eq, of_eq) = (frames.core_labels(A, 2) for A in (A_ub, A_eq))
+    return [
+        aligned("c", c, of_ub or of_eq),
+        A_ub,
+        aligned("b_ub", b_ub, ub),
+        aligned("A_eq", A_eq, (), of_ub),
+        aligned("b_eq", b_eq, eq),
+    ]
 
 
 def _rows(kind: str, A: Any, b: Any, n: int) -> tuple[Array, Array]:

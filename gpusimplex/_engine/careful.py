@@ -116,7 +116,7 @@ def _with_objective(
 def _careful_task(
     whole: Task, inputs: dict[str, np.ndarray], answers: dict[str, np.ndarray], units: Units
 ) -> Task:
-    kept = "sense", "tolerance", "max_iterations", "pivots_per_launch"
+    kept = "sense", "tolerance", "in_float32", "max_iterations", "pivots_per_launch"
     settings = Options().job_fields | {name: whole.settings[name] for name in kept}
     settings["has_basis"] = 1
     settings["began_warm"] = int(whole.is_sharing or "basis" in whole.inputs)

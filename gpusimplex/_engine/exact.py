@@ -12,6 +12,7 @@ import numpy as np
 
 from ..kernels import codes
 from ..kernels.proof import certificates, optimality
+from ..kernels.start import given
 from ..kernels.workspace import LP
 from .exact_simplex import Blur, ExactSimplex, LimitError, OutOfBudgetError
 from .monitor import Monitor
@@ -46,6 +47,7 @@ def settle(
         return
     lp.has_answer = int(outputs["status"]) >= codes.IN_DOUBT
     most_iterations = lp.max_iterations - int(outputs["iterations"])
+    lp.scale = np.ldexp(1.0, units.bits)
     simplex = ExactSimplex(matrix, bounds, units.bits, monitor, most_iterations)
     try:
         for answer, grade in _answers(simplex, lp, matrix, bounds, units):
@@ -76,13 +78,22 @@ def _answers(
     simplex.blur = blur
     simplex.adopt(lp.given_basis[: lp.n + lp.m])
     blurred = _solve(simplex, blur, blur)
+    # Beside far values the blur covers more than rounding did.
+    is_swamped = blurred.verdict != codes.INFEASIBLE and _is_swamped(lp, blurred)
     if passes := (grade := _grade(lp, blurred)) < codes.REFUTED:
         yield blurred, grade
-        if blurred.verdict != codes.OPTIMAL:
+        if blurred.verdict != codes.OPTIMAL and not is_swamped:
             return
     sharp = _solve(simplex, Blur(0.0 * blur.matrix, 0.0 * blur.bounds), blur)
-    if (not passes or _agree(blurred, sharp)) and (grade := _grade(lp, sharp)) < codes.REFUTED:
+    is_better = not passes or is_swamped or _agree(blurred, sharp)
+    if is_better and (grade := _grade(lp, sharp)) < codes.REFUTED:
         yield sharp, grade
+
+
+def _is_swamped(lp: LP, answer: Answer) -> bool:
+    lp.primal[: lp.n] = answer.values[: lp.n]
+    given.multiply(lp)
+    return bool(optimality.is_swamped(lp))
 
 
 def _solve(simplex: ExactSimplex, blur: Blur, for_uncertainty: Blur) -> Answer:

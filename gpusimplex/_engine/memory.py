@@ -31,7 +31,7 @@ def for_filling(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     fitting = (_idle.pop(key, None) for key, room in list(_idle.items()) if len(room) == length)
     room = next(filter(None, fitting), None) or np.empty(length, np.uint8).data
     lease = np.frombuffer(room, np.uint8)  # the base of every view, and so the last to go
-    weakref.finalize(lease, _keep_idle, room)
+    weakref.finalize(lease, _keep_idle, room).atexit = False  # a result may outlive that hook
     return _on_huge_page(shape, dtype, lease)
 
 

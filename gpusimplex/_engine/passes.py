@@ -3,7 +3,6 @@
 A member leaves at the first pass that is sure of it, and the others go on with their bases.
 """
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from .. import _trace
 from .._data.arrays import Array, is_on_device, to_host
 from .._data.fields import CORE_AXES, check_if_shared
+from .._data.warn import warn_caller
 from .._result import Pass, Result, assemble
 from . import careful, fitting, inheritance, reduction, sharing, working_set
 from .interface import Backend, Session, open_untimed
@@ -68,7 +68,7 @@ def run(sessions: Sequence[Session], backend: Backend, monitor: Monitor) -> list
     return results
 
 
-def report_invalid(sessions: Sequence[Session], check_shared: bool, stacklevel: int) -> None:
+def report_invalid(sessions: Sequence[Session], check_shared: bool) -> None:
     """Raise if the fault lies in shared data that no one has checked yet, and otherwise warn."""
     if not (count := sum(session.invalid_count for session in sessions)):
         return
@@ -76,15 +76,12 @@ def report_invalid(sessions: Sequence[Session], check_shared: bool, stacklevel: 
         for name in CORE_AXES:
             if check_shared or is_on_device(task.given(name)):
                 check_if_shared(name, task.given(name), task.batch_shape)
-    warn_invalid(count, sum(session.task.count for session in sessions), stacklevel)
+    warn_invalid(count, sum(session.task.count for session in sessions))
 
 
-def warn_invalid(count: int, total: int, stacklevel: int) -> None:
-    warnings.warn(
-        f"{count} of {total} LPs hold a NaN or an infinite coefficient; their status is INVALID",
-        RuntimeWarning,
-        stacklevel=stacklevel,
-    )
+def warn_invalid(count: int, total: int) -> None:
+    message = f"{count} of {total} LPs hold a NaN or an infinite coefficient"
+    warn_caller(f"{message}; their status is INVALID", RuntimeWarning)
 
 
 def _with_trace(task: Task, capacity: int) -> Task:

@@ -158,6 +158,9 @@ def _seeds(task: Task, model: Model, live_size: tuple[int, int]) -> Task:
     members |= {name: as_bounds(members[name]) for name in BOUNDS}
     members = {name: np.broadcast_to(a, (count, a.shape[-1])) for name, a in members.items()}
     lps, extra = model.live_lps(members, task.settings["sense"]), live_size[1] - len(model.columns)
+    if any(map(task.varies, BOUNDS)):  # a redundant equality shapes no basis, but may be rounded
+        is_empty = ~lps["A"].any(axis=1)
+        lps["row_lower"][:, is_empty], lps["row_upper"][:, is_empty] = -np.inf, np.inf
     for name in "c", "A", "lower", "upper":
         lps[name] = np.pad(lps[name], [(0, 0), (0, extra)])
     if (basis := sharing.given_basis(task)) is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.fields import core_shapes
 from .._options import Options
-from .._problem import Problem, attributes_of, stored_fields
+from .._problem import Problem, attributes_of, in_float32, stored_fields
 from ..kernels import codes
 from . import reduction, sharing
 from .interface import Backend, Session, open_untimed
@@ -69,7 +69,7 @@ def key_of(problem: Problem, options: Options) -> object | None:
     """None unless the fields are whole host arrays, and the options ask for nothing else."""
     if not options.is_plain:
         return None
-    key: list[object] = [options, problem.maximize]
+    key: list[object] = [options, problem.maximize, in_float32(problem)]
     for array in stored_fields(problem).values():
         if type(array) is not np.ndarray or not array.flags.c_contiguous:
             return None

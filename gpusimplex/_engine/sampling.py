@@ -28,6 +28,18 @@ def likely_kinds(counts: np.ndarray, sampled: int, unseen_pairs: int = 0) -> flo
     return sampled**2 / pairs if pairs else math.inf
 
 
+def typical(sample: np.ndarray) -> np.ndarray:
+    """Along the first axis: the value that most have, and otherwise the mean.
+
+    The mean of feasible right-hand sides is feasible, which their median need not be.
+    """
+    median = np.sort(sample, axis=0)[len(sample) // 2]
+    is_usual = 2 * (sample == median).sum(axis=0) > len(sample)
+    is_near = np.abs(sample) < codes.FAR_BOUND
+    mean = np.where(is_near, sample, 0.0).mean(axis=0)
+    return np.where(is_usual | ~is_near.all(axis=0), median, mean)
+
+
 def representatives(task: Task, count: int) -> dict[str, np.ndarray]:
     """The vectors of the typical member, and then of count - 1 real ones. Shared ones stay so."""
     chosen = np.arange(task.count) if task.count <= _SAMPLE else sample_of(task, count)
@@ -37,7 +49,7 @@ def representatives(task: Task, count: int) -> dict[str, np.ndarray]:
         if name in varying:
             sample = np.where(np.isfinite(sample) if name == "c" else sample == sample, sample, 0.0)
             members[name] = np.roll(sample, 1, 0)[:count] if count > 1 else sample[:1]
-            members[name][0] = np.sort(sample, axis=0)[len(sample) // 2]
+            members[name][0] = typical(sample)
     for low, high in _PAIRS:
         if low in varying or high in varying:  # crossed bounds give no basis
             lower, upper = members[low], members[high]

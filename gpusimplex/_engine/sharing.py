@@ -1,6 +1,6 @@
 """Artificial bases for a batch that shares A: the host's half of kernels/start/shared.py.
 
-The typical member is the elementwise median of a sample. Where only the costs or only the bounds
+The typical member stands for a sample. Where only the costs or only the bounds
 vary, further members give further bases. Each then bounds the optimum of every LP by a linear
 function of its data (a vertex stays feasible; a dual solution stays feasible), and an LP starts
 from the basis whose bound is tightest.

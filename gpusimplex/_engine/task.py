@@ -21,8 +21,9 @@ from .._data.arrays import (
 )
 from .._data.entries import Patched, joined
 from .._data.fields import CORE_AXES, broadcasts_to, members_of
+from .._data.precision import as_bits
 from .._options import OUTPUTS, UNLIMITED, Options
-from .._problem import Problem, size_of, stored_fields
+from .._problem import Problem, in_float32, size_of, stored_fields
 from ..kernels import codes, layout
 from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import Team
@@ -76,6 +77,11 @@ class Task:
         pivots = math.prod(self.live_size) if self.live_size else 0.5 * m * n * min(m, n)
         share = 1.0 if self.fitted is None else 0.001 + self.pending / self.count
         return float(share * (1000 + 30 * (m + n) + pivots))
+
+    @property
+    def nanoseconds_when_cold(self) -> float:
+        m, n = self.live_size or self.size
+        return 1000 + 30 * sum(self.size) + 0.5 * m * n * min(m, n)
 
     @property
     def pending(self) -> int:
@@ -222,6 +228,7 @@ def make_task(problem: Problem, options: Options, basis: Any, is_checked: bool =
     if basis is not None:
         fields["basis"] = basis if is_checked else check_basis(basis, shape, sum(size))
     settings = options.job_fields | {"sense": -1.0 if problem.maximize else 1.0}
+    settings["in_float32"] = as_bits(in_float32(problem))
     task = task_of(
         fields, shape, size, settings, _variant(options.inverse, options.needs_all_methods)
     )

@@ -60,9 +60,11 @@ TRACE_WORDS = 4  # phase, entering, leaving, objective
 INFINITE_BOUND = 1e20  # a bound of this magnitude is no bound
 FAR_BOUND = 1e7  # resting on a scaled bound beyond this would swamp the other values
 ROUNDING = 1e-14  # a sum this small beside the sum of its terms' sizes has no reliable sign
+SINGLE = 1e-6  # data that were given in float32 are known to this part of themselves
 DUST = 1e-14  # a number below this, such as cos(π/2), may be rounding error in place of zero
 
 # What a build contains. `compilers.specialise` sets them, and the code behind a False is left out.
 ALL_METHODS = True  # the textbook's methods and traces
 CAREFUL = True  # refinement and retries
 REDUCED = False  # pivoting on the live part of a prepared model, with refinement and reinversion
+ON_HOST = True  # where a workspace outlasts a launch, and code that seldom runs costs nothing

@@ -8,16 +8,18 @@ from .codes import (
     INVALID,
     LIMIT,
     NUMERICAL,
+    ON_HOST,
     OPTIMAL,
     PAUSED,
     REDUCED,
     REFUTED,
     RUNNING,
+    SURE,
     UNBOUNDED,
     UNLOADED,
 )
-from .proof import answer, output, verification
-from .simplex import phases, solution
+from .proof import output
+from .simplex import limits, phases, solution
 from .start import given, kept, shared
 from .targets import team
 from .workspace import LP
@@ -30,8 +32,8 @@ def solve(whole: LP, index: int) -> bool:
     lp = team.live_part(whole) if REDUCED else whole
     if not lp.resume:
         given.locate(whole, index)
-        lp.iterations = lp.attempt = whole.has_answer = 0
-        lp.stage = UNLOADED
+        lp.iterations = lp.attempt = whole.has_answer = whole.nudges = 0
+        lp.stage, whole.grain = UNLOADED, 0.0
     lp.pause_at = lp.iterations + lp.pivots_per_launch
     if CAREFUL:
         retries.solve(lp)
@@ -56,19 +58,30 @@ def _solve_lean(lp: LP) -> int:
     while True:
         was_kept = kept.is_there(lp)
         verdict = phases.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
-        if verdict == RUNNING:
-            verdict = phases.optimise(lp)
-        team.rejoin(lp)
-        if lp.stage != UNLOADED:
-            verdict = _checked(lp, verdict)
+        verdict = _optimise_and_check(lp, verdict)
         kept.leave(lp, verdict < NUMERICAL and lp.stage != UNLOADED and verdict != LIMIT)
         if not was_kept or verdict < NUMERICAL or verdict == INVALID:
             return verdict
         lp.stage = UNLOADED
 
 
-def _checked(lp: LP, verdict: int) -> int:
-    if verdict != OPTIMAL and verdict != INFEASIBLE and verdict != UNBOUNDED:
-        return verdict
-    grade = verification.grade(lp, verdict, answer.NOISE)
-    return NUMERICAL if grade == REFUTED else verdict + IN_DOUBT * grade
+def _optimise_and_check(lp: LP, verdict: int) -> int:
+    """The usual cause of a doubt is rounded data, for which the host makes one more attempt."""
+    while True:
+        if verdict == RUNNING:
+            verdict = phases.optimise(lp)
+        team.rejoin(lp)
+        is_claim = verdict == OPTIMAL or verdict == INFEASIBLE or verdict == UNBOUNDED
+        if lp.stage == UNLOADED or not is_claim:
+            return verdict
+        grade = REFUTED
+        for way in range(retries.ways(lp, verdict)):
+            if grade != SURE:
+                grade = retries.grade_in_way(lp, verdict, way)
+        if (
+            not ON_HOST
+            or grade == SURE
+            or not retries.prepare_again(lp, verdict, limits.ATTEMPTS - 1, False)
+        ):
+            return NUMERICAL if grade == REFUTED else verdict + IN_DOUBT * grade
+        verdict = RUNNING

@@ -43,7 +43,7 @@ HOT, WARM, COLD = TIERS = range(3)
 _HOT = "value lower upper d row"  # each pivot passes over these several times
 _COLD = (  # no pivot of the default methods reads these, but as a shared A is read
     "cost true_lower true_upper own_scale shift states penalty tilt "
-    "own_A own_data starts merits extra own_T spare_rows kept_inverse saved_state"
+    "own_A own_data starts merits extra own_T spare_rows kept_inverse saved_state nudged"
 )
 TIER = {
     name: HOT if host in _HOT.split() else COLD if host in _COLD.split() else WARM
@@ -131,6 +131,7 @@ def plan(
         lengths |= {"penalty": 0, "tilt": 0}
     if live_size is None:
         lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data}
+        lengths["nudged"] = 3 * shape.slots
         in_records, size = record(shared_tiers)
         lengths |= dict.fromkeys(in_records, 0)
         return _lay_out((shape, lengths, sizes), start=size * shape.slots)
@@ -138,7 +139,7 @@ def plan(
     whole, checked = _Shape(m, n, pack), dict.fromkeys(TIER, 0) | {"own_data": own_data}
     for name in _FOR_CHECKING:
         checked[name] = checked[STORAGE.get(name, name)] = whole.slots
-    checked |= {"saved_state": SAVED_WORDS, "starts": INPUTS}
+    checked |= {"saved_state": SAVED_WORDS, "starts": INPUTS, "nudged": 3 * whole.slots}
     return _lay_out((shape, lengths, sizes), (whole, checked, {}))
 
 

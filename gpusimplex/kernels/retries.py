@@ -11,9 +11,11 @@ from .codes import (
     EQUILIBRATED,
     FRAGILE,
     IN_DOUBT,
+    INFEASIBLE,
     LIMIT,
     NATURAL,
     NUMERICAL,
+    ON_HOST,
     OPTIMAL,
     PAUSED,
     REFUTED,
@@ -22,13 +24,14 @@ from .codes import (
     UNSCALED,
     WANTS_ITERATIONS,
 )
-from .proof import answer, output, verification
-from .simplex import limits, phases, solution
-from .start import basis
+from .proof import answer, output, rounded, verification
+from .simplex import limits, phases, snapping, solution
+from .start import basis, loading
 from .targets import team
 from .workspace import LP
 
 STARTS = 4
+_SNAPPED = 5  # the last of the ways
 
 
 def solve(lp: LP) -> None:
@@ -79,17 +82,28 @@ def _tighten_until_sure(lp: LP, is_first: bool) -> int:
         # Tighter tolerances may mistake noise for a pivot, so their doubted answers displace none.
         displaces = is_first and lp.attempt == 0 and verdict == OPTIMAL
         grade = REFUTED if verdict == NUMERICAL else _keep_best(lp, verdict, displaces)
-        if grade < DOUBTED or lp.attempt + 1 == limits.ATTEMPTS:
+        if grade < DOUBTED or not prepare_again(lp, verdict, lp.attempt + 1, grade == REFUTED):
             return grade
-        phases.try_again(lp, grade == REFUTED)
+
+
+def prepare_again(lp: LP, verdict: int, attempt: int, reinvert: bool) -> bool:
+    """After a doubt: nudge the data, or else begin that attempt. False if there is none left."""
+    whole = slots.whole(lp)
+    if rounded.nudge(whole, verdict):
+        loading.reload_vectors(lp)
+        attempt, reinvert = lp.attempt, False
+    elif lp.attempt + 1 == limits.ATTEMPTS:
+        return False
+    elif verdict == OPTIMAL:
+        whole.grain = rounded.grain(whole)
+    phases.try_again(lp, attempt, reinvert)
+    return True
 
 
 def _keep_best(lp: LP, verdict: int, displaces: bool) -> int:
-    """A failed check may have kept rounding error, or dropped a true entry: try both ways."""
     whole, best = slots.whole(lp), REFUTED
-    for way in range(5 if solution.refines(lp) else 1):
-        factor = 1.0 if way == 0 else 1e-3 if way == 1 else 1e3 if way == 2 else 1e-9 * (way == 3)
-        grade = verification.grade(lp, verdict, factor * answer.NOISE)
+    for way in range(ways(lp, verdict)):
+        grade = grade_in_way(lp, verdict, way)
         if grade < best and (grade < DOUBTED or displaces or not whole.has_answer):
             output.write(lp, verdict + IN_DOUBT * grade)
             whole.has_answer = 1
@@ -97,3 +111,16 @@ def _keep_best(lp: LP, verdict: int, displaces: bool) -> int:
         if best == SURE:
             break
     return best
+
+
+def ways(lp: LP, verdict: int) -> int:
+    """Of taking an answer from the basis."""
+    return _SNAPPED + (verdict != INFEASIBLE) if solution.refines(lp) else 1
+
+
+def grade_in_way(lp: LP, verdict: int, way: int) -> int:
+    """A failed check may have kept rounding error, or dropped a true entry: try both ways."""
+    if ON_HOST and way == _SNAPPED:
+        snapping.snap(lp)
+    factor = 1e-3 if way == 1 else 1e3 if way == 2 else 1e-9 if way == 3 else 1.0 * (way != 4)
+    return verification.grade(lp, verdict, factor * answer.NOISE)

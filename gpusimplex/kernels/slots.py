@@ -7,6 +7,8 @@ from .targets import team
 from .targets.team import Index, Pack
 from .workspace import LP, Floats
 
+_ALIKE = 100.0  # as a ratio of two bounds
+
 
 def nonbasic(lp: LP) -> Iterable[Index]:
     return team.whole_packs(0, lp.first_basic)
@@ -133,17 +135,27 @@ def side(lp: LP, s: Index) -> Pack:
     return team.where(lp.value[s] == lp.lower[s], -1.0, on_upper)
 
 
-def rest(lp: LP, sides: Floats) -> None:
-    """Put each nonbasic variable on the given side, or else on a near bound, or else at zero."""
+def has_offsets(lp: LP) -> bool:
+    """Whether some held variable of a prepared model is not zero."""
+    return REDUCED and (lp.has_offsets != 0 or whole(lp).nudges > 0)
+
+
+def rest(lp: LP, sides: Floats, are_typical: bool) -> None:
+    """Put each nonbasic variable on the given side, or else on a near bound, or else at zero.
+
+    A typical member's side is not taken if this member's bound is far beyond that one's value.
+    """
     for j in nonbasic(lp):
         lower, upper = lp.lower[j], lp.upper[j]
         value = team.where(sides[j] < 0.0, lower, team.where(sides[j] > 0.0, upper, INF))
-        if team.is_needed(~(abs(value) < INF)):
+        limit = FAR_BOUND + _ALIKE * abs(lp.value[j]) if are_typical else team.spread(INF)
+        is_taken = abs(value) < limit
+        if team.is_needed(~is_taken):
             near = team.where(lower > -FAR_BOUND, lower, team.where(upper < FAR_BOUND, upper, 0.0))
-            value = team.where(abs(value) < INF, value, near)
+            value = team.where(is_taken, value, near)
         lp.value[j] = value
     team.sync()
-    if REDUCED and lp.has_offsets:  # the caller's zero lies elsewhere for a live row
+    if REDUCED and has_offsets(lp):  # the caller's zero lies elsewhere for a live row
         for j in team.each(0, lp.n):
             is_between = (lp.lower[j] < lp.value[j]) & (lp.value[j] < lp.upper[j])
             lp.value[j] = team.where(is_between, -lp.shift[lp.variable[j]], lp.value[j])

@@ -40,6 +40,7 @@ class Job:
 
     sense: float  # -1 to maximise
     tolerance: float
+    in_float32: int  # the bits COST, MATRIX and ROW_LOWER (for any bound), for data given so
     max_iterations: int
     algorithm: int
     start: int
@@ -267,6 +268,9 @@ class Matrices:
     row_place: Ints  # where a row of the inverse lies in its product form or its storage
     column_place: Ints
 
+    # proof/rounded.py
+    nudged: Floats  # by variable: lower bounds of rows and the costs, upper bounds, and their moves
+
     # start/kept.py
     kept_inverse: Longs  # whether there is one, and three fields of its `State`
 
@@ -304,6 +308,8 @@ class State:
     largest_row_bound: float
     primal_unit: float  # min(1, the largest finite bound), scaled
     dual_unit: float
+    stuck: int  # of a live part: a changed column that could not leave the basis
+    stuck_count: int
 
     # start/ sets these, and inverse/ keeps them
     T: Floats  # the tableau of the artificial basis
@@ -354,6 +360,8 @@ class State:
 
     # proof/
     objective: float
+    nudges: int  # of the member's data, so far
+    grain: float  # a row may miss its bound by this much
     value_size: float  # what the noise in a scaled value is relative to
     multiplier_size: float
 

@@ -131,3 +131,22 @@ def test_duals_are_cvxpys_own(sense):
     assert np.isnan(solution[constraints[0]][5]).all()
     with pytest.raises(KeyError, match="left out 'row_duals'"):
         adapter.solve(problem, batches, outputs="x")[constraints[0]]
+
+
+def test_a_callback_parameter_follows_the_batch():
+    share, x = cp.Parameter(), cp.Variable(2)
+    rest = cp.CallbackParam(lambda: 1 - share.value)
+    half = cp.CallbackParam(lambda: rest.value / 2)
+    problem = cp.Problem(cp.Maximize(10 * x[0] + 20 * x[1]), [x[0] <= rest, x[1] <= half])
+    assert_allclose(adapter.solve(problem, {share: [0, 0.25]}).objective, [20, 15])
+    assert_allclose(adapter.solve(problem, {rest: [1, 2]}).objective, [20, 40])
+    assert share.value is None
+    share.value = 0.5
+    assert half.value == 0.25
+
+
+def test_a_batch_in_float32_is_known_to_its_digits():
+    b, x = cp.Parameter(2), cp.Variable()
+    problem, values = cp.Problem(cp.Minimize(x), [x == b[0], x == b[1]]), [[1000, 1000.0001]]
+    for dtype, status in (np.float32, 0), (float, 2):
+        assert adapter.solve(problem, {b: np.array(values, dtype)}).status == [status]

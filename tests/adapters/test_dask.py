@@ -1,4 +1,5 @@
 import os
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -110,5 +111,17 @@ def test_a_worker_with_a_gpu_uses_it():
     arrays = {"c": np.ones((2, 1)), "A": np.ones((1, 1)), "offset": np.zeros(())}
     with emulated_cuda():
         assert (
-            adapter._solve_chunk(arrays, (2,), False, {"backend": "auto"}, None).backend == "cuda"
+            adapter._solve_chunk(
+                arrays, (2,), False, frozenset(), {"backend": "auto"}, None
+            ).backend
+            == "cuda"
         )
+
+
+def test_float32_is_known_on_the_workers_whose_warning_filters_are_left_alone(monkeypatch):
+    b = np.tile(np.float32([1000, 1000.0001]), (8, 1))
+    problem = gs.Problem([1], [[1], [1]], da.from_array(b, (2, 2)), b)
+    with Client(processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None) as near:
+        monkeypatch.setattr(warnings, "filterwarnings", None)  # it is not safe among threads
+        assert not adapter.solve(problem, near).status.any()
+        monkeypatch.undo()

@@ -8,7 +8,6 @@ import torch
 import gpusimplex as gs
 import gpusimplex.torch as gst
 from bench import workloads
-from gpusimplex._engine import passes
 
 SIMPLEX = gs.Problem(0.0, np.ones((1, 3)), 1.0, 1.0)
 
@@ -97,13 +96,10 @@ def test_perturbed_has_the_mean_and_the_gradient_of_a_probit():
     assert gst.perturbed(by_member, c, 0.5, 3)[1:].nan_to_num(7).tolist() == [[1, 0], [7, 7]]
 
 
-def test_repeated_calls_prepare_once_and_keep_nothing_alive(monkeypatch):
-    prepare, prepared = passes.prepare, []
-    monkeypatch.setattr(passes, "prepare", lambda *given: prepared.append(1) or prepare(*given))
+def test_repeated_calls_keep_nothing_alive():
     batch = workloads.paths(np.random.default_rng(0), 12, 600)
     grid, tolls = gs.Problem(**batch | {"c": 1.0}), batch["c"].reshape(3, 200, -1)
     found = [gst.solve(grid, c=torch.tensor(c)).objective for c in tolls]
-    assert len(prepared) == 1
     np.testing.assert_allclose(torch.stack(found), gs.solve(grid.replace(c=tolls)).objective)
     reference = weakref.ref(grid)
     del grid
@@ -114,3 +110,75 @@ def test_repeated_calls_prepare_once_and_keep_nothing_alive(monkeypatch):
 def test_solve_says_that_it_cuts_the_graph():
     with pytest.warns(UserWarning, match="no gradient will reach c: use gpusimplex.torch"):
         assert gs.solve(SIMPLEX.replace(c=torch.ones(3, requires_grad=True))).objective == 1
+
+
+PICK = gs.Problem([0, 0], [[1, 1]], row_upper=1, upper=1, maximize=True)
+
+
+@pytest.mark.parametrize("kind", [torch.tensor, np.array, lambda rows: {0: np.ravel(rows)}])
+def test_losses_keep_the_batch_axes_of_other_fields(kind):
+    c, limits = torch.tensor([2.0, 1.0]), kind([[0.1], [0.5]])
+    loss = gst.spo_plus(PICK, c.flip(0), c, row_upper=limits)
+    assert loss.tolist() == pytest.approx([0.3, 1.5])
+    mean = gst.perturbed(PICK, c, 1e-3, 2, row_upper=limits)
+    assert mean[:, 0].tolist() == pytest.approx([0.1, 0.5])
+
+
+def test_a_narrow_dtype_rounds_only_the_result():
+    assert gst.spo_plus(PICK, torch.tensor([1, 2]), [2.9, 1.1]) == pytest.approx(3.8)
+    c, generator = torch.full((2,), 100.0, dtype=torch.bfloat16), torch.Generator().manual_seed(0)
+    mean = gst.perturbed(PICK, c, 0.05, 2000, generator=generator)
+    assert mean.dtype == torch.bfloat16 and 0.45 < mean[0] < 0.55
+
+
+def test_tensors_in_float32_are_known_to_its_digits():
+    problem = gs.Problem([1], [[1], [1]])
+    for dtype, status in (torch.float32, 0), (torch.float64, 2):
+        b = torch.tensor([1000, 1000.0001], dtype=dtype)
+        assert gst.solve(problem, row_lower=b, row_upper=b).status == status
+
+
+@pytest.mark.parametrize("batch", [(), (8,), (300,)])
+def test_a_tie_is_broken_alike_after_any_earlier_call(batch):
+    answers = []
+    for earlier in [2.0, 1.0], [1.0, 2.0]:
+        problem = PICK.replace()
+        gst.solve(problem, c=torch.tensor(earlier).repeat(*batch, 1))
+        answers.append(gst.solve(problem, c=torch.ones(*batch, 2)).x.tolist())
+    assert answers[0] == answers[1]
+
+
+def test_other_derivatives_are_right_or_refused():
+    bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+    fields = {name: torch.tensor(getattr(bakery, name)) for name in ("c", "A", "row_upper")}
+
+    def hessian(*names):
+        def objective(*tensors):
+            return gst.solve(bakery, **dict(zip(names, tensors, strict=True))).objective
+
+        return torch.autograd.functional.hessian(objective, tuple(map(fields.get, names)))
+
+    assert not hessian("c")[0][0].any() and not hessian("row_upper")[0][0].any()
+    for names in ["A"], ["c", "row_upper"]:
+        with pytest.raises(NotImplementedError, match="no second derivatives"):
+            hessian(*names)
+    with (
+        torch.autograd.forward_ad.dual_level(),
+        pytest.raises(NotImplementedError, match="forward"),
+    ):
+        c = torch.autograd.forward_ad.make_dual(fields["c"], fields["c"])
+        gst.solve(bakery, c=c)
+
+
+def test_the_second_derivative_of_the_perturbed_optimum():
+    """x is 1 if its cost is positive, so its mean is the normal distribution function of that."""
+    coin, generator = (
+        gs.Problem([0], [[1]], upper=1, maximize=True),
+        torch.Generator().manual_seed(0),
+    )
+
+    def mean(c):
+        return gst.perturbed(coin, c, 1.0, 40_000, generator=generator).sum()
+
+    found = torch.autograd.functional.hessian(mean, torch.ones(1, dtype=torch.float64))
+    assert found.item() == pytest.approx(-np.exp(-0.5) / np.sqrt(2 * np.pi), abs=0.02)

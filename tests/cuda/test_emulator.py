@@ -100,7 +100,8 @@ def test_a_barrier_removed_from_the_real_kernel_is_caught():
     with (
         emulated_cuda(edit_ptx=without_a_barrier),
         on_team("warp"),
-        pytest.raises(EmulationError, match="race"),
+        # It depends on the lanes' order whether the write comes too late or the read too early.
+        pytest.raises(EmulationError, match="race|read of uninitialised shared"),
     ):
         gs.solve(dense(np.random.default_rng(0), 9, 9), "cuda")
 

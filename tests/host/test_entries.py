@@ -258,3 +258,19 @@ def test_bad_outputs():
         gs.solve(BAKERY, outputs=("x", "duals"))
     with pytest.raises(ValueError, match="needs the result's row_duals, reduced_costs, basis"):
         gs.ranging(BAKERY, gs.solve(BAKERY, outputs="x"))
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+def test_a_member_whose_matrix_loses_rank_has_no_dual_on_a_basic_row(parts):
+    """In each part of the network one arc is lossy, but for some members."""
+    rng, nodes, arcs = np.random.default_rng(0), 100 // parts, 300 // parts
+    tails = np.append(np.arange(nodes), rng.integers(nodes, size=arcs - nodes))
+    heads = (tails + np.append(np.ones(nodes, int), rng.integers(1, nodes, arcs - nodes))) % nodes
+    A = np.kron(np.eye(parts), (np.eye(nodes)[tails] - np.eye(nodes)[heads]).T)
+    b, gains = A @ rng.integers(0, 3, 300), rng.choice([1.0, 0.9], (parts, 120))
+    lossy = {(part * nodes + 1, part * arcs): -gains[part] for part in range(parts)}
+    problem = gs.Problem(rng.uniform(1, 4, 300), A, b, b, upper=5).replace(A=lossy)
+    result = solve_and_check(problem)
+    is_basic = (result.basis[:, 300:] == 1) & (result.status == 0)[:, None]
+    assert is_basic.any() and abs(result.row_duals[is_basic]).max() < 1e-9
+    assert parts > 1 or result.passes["lean"] == 120

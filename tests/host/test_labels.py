@@ -119,3 +119,48 @@ def test_frames_of_other_results():
     odd = BAKERY.replace(column_names=["status", "cake"])
     first, second = (each.to_frame() for each in gs.solve([odd, BAKERY]))
     assert (first["x:status"].item(), second["cake"].item()) == pytest.approx((2, 6))
+
+
+def test_labels_align_inputs_where_there_are_no_names():
+    A = pd.DataFrame([[1, 2], [3, 1]], index=["oven", "flour"], columns=["bread", "cake"])
+    limits, prices = pd.Series({"flour": 12, "oven": 14}), pd.Series({"cake": 5, "bread": 3})
+    problem = gs.Problem(prices, A, row_upper=limits, maximize=True)
+    assert (problem.row_names, gs.solve(problem).objective) == (None, 36)
+    assert problem.replace(upper=pd.Series({"cake": 1})).upper.tolist() == [np.inf, 1]
+    assert problem.replace(A=A.iloc[::-1, ::-1]).A.tolist() == A.to_numpy().tolist()
+    assert gs.solve(gs.Problem.from_linprog(-prices, A, limits)).objective == -36
+
+    unlabelled = gs.Problem(prices, [[2, 1]], upper=pd.Series({"bread": 7, "cake": 9}))
+    assert (unlabelled.c.tolist(), unlabelled.upper.tolist()) == ([5, 3], [9, 7])
+    solver = gs.Solver(problem)
+    more = pd.DataFrame({"cake": [1, 0], "bread": [0, 1]}, index=["icing", "yeast"])
+    solver.add_rows(more, row_upper=pd.Series({"yeast": 2, "icing": 1}))
+    assert solver.solve().x.tolist() == [2, 1]
+
+
+def test_batch_dimensions_go_by_their_names():
+    import xarray as xr
+
+    base = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+    prices, hours = xr.DataArray([4, 5, 9], dims="p"), xr.DataArray([6, 10, 14], dims="h")
+    expected = gs.solve(base.replace(c={1: [[4], [5], [9]]}, row_upper={0: [6, 10, 14]})).objective
+    by_both, hours_by_both = xr.broadcast(prices, hours)
+    limits = xr.concat([hours_by_both.T, 0 * hours_by_both.T + 12], "row").transpose(..., "row")
+    for problem in (
+        base.replace(c={1: by_both}, row_upper={0: hours_by_both.T}),
+        base.replace(c={1: by_both}).replace(row_upper=limits),
+        base.replace(c={1: prices}, row_upper={0: hours_by_both}),
+    ):
+        np.testing.assert_allclose(gs.solve(problem).objective, expected)
+    with pytest.warns(UserWarning, match="paired by position.*xarray.broadcast"):
+        paired = base.replace(c={1: prices}, row_upper={0: hours})
+    np.testing.assert_allclose(gs.solve(paired).objective, expected.diagonal())
+
+
+def test_the_index_outlasts_a_change_of_form():
+    offset = pd.Series(0.0, list("abcdef"))
+    problem = gs.Problem([1, 2], np.ones((6, 1, 2)), 1.0, offset=offset)
+    costs = gs.Problem(pd.DataFrame(np.ones((6, 2)), offset.index), [[1, 1]], 1.0)
+    grown = gs.generate_columns(costs, lambda duals: (np.ones_like(duals), 0.5))[1]
+    for result in gs.solve(problem), gs.solve(costs.replace(c={0: 2.0})), grown:
+        assert list(result.to_frame().index) == list("abcdef")

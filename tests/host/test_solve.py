@@ -3,6 +3,8 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -125,3 +127,27 @@ def test_idle_memory_is_limited():
     for megabytes in 30, 31, 40, 100:
         memory.for_filling((megabytes << 20,), np.int8)
         assert 0 < sum(map(len, memory._idle.values())) <= memory._MOST_IDLE_BYTES
+
+
+def test_a_member_at_a_limit_is_unsettled():
+    problem = gs.Problem([[-1.0, -1], [1, 1]], [[1, 2], [2, 1]], row_upper=1)
+    result = gs.solve(problem, max_iterations=0)
+    assert (result.passes["lean"], result.passes["unsettled"]) == (1, 1)
+    assert gs.solve(problem, time_limit=0).passes["unsettled"] == 2
+    master = gs.Problem([1.0], [[1.0]], 1.0)
+    assert gs.generate_columns(master, lambda y: (y, 0.5), max_rounds=0)[1].passes["unsettled"] == 1
+
+
+def test_a_solve_at_exit_leaves_live_results_alone():
+    program = """
+import atexit, os
+def solve_again():
+    before = result.x.copy()
+    gs.solve(problem.replace(c=-problem.c))
+    os._exit(7 + int((before != result.x).any()))
+atexit.register(solve_again)
+import gpusimplex as gs, numpy as np
+problem = gs.Problem(np.random.default_rng(0).normal(size=(30_000, 4)), np.ones((1, 4)), upper=1)
+result = gs.solve(problem)
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 7

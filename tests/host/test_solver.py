@@ -211,3 +211,14 @@ def test_a_bound_left_at_its_default_grows_with_A():
     assert again.lower.tolist() == [0] * 4 and again.row_lower.tolist() == [-np.inf] * 4
     with pytest.raises(ValueError, match="row_upper has shape"):
         grown.replace(A=np.ones((4, 3)))
+
+
+def test_entries_that_are_overwritten_are_not_kept():
+    rng, solver = np.random.default_rng(0), gs.Solver(gs.Problem(-1.0, np.ones((1, 3)), upper=1))
+    expected, sizes = np.ones((200, 3)), []
+    for _ in range(30):
+        places, values = rng.integers(3, size=(200, 1)), rng.random((200, 1))
+        np.put_along_axis(expected, places, values, axis=1)
+        assert solver.solve(upper=gs.Entries(places, values)).x == pytest.approx(expected)
+        sizes.append(len(pickle.dumps(solver)))
+    assert sizes[-1] == sizes[5]

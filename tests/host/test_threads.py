@@ -45,3 +45,20 @@ def test_a_helper_that_fails_fails_the_call():
 
     with pytest.raises(MemoryError, match="no workspace"):
         threads.run([Failing(1000, 1e7)], Monitor(parse(threads=2)), True)
+
+
+@pytest.mark.parametrize("hardest", [1e6, 1e9])
+def test_the_caller_takes_no_range_that_could_keep_it_from_signals(hardest):
+    """However quick the members so far have been, the next may start far from their optima."""
+    taken = []
+
+    class Deceptive(threads.HostWork):
+        def begin(self):
+            self.hardest = hardest
+
+        def solve_range(self, first, last):
+            if threading.current_thread() is threading.main_thread():
+                taken.append(last - first)
+
+    threads.run([Deceptive(5000, 100.0, 8)], Monitor(parse(threads=1)), True)
+    assert max(taken, default=0) * hardest <= 2e8

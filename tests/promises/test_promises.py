@@ -126,7 +126,9 @@ def contents(path):
 
 
 @pytest.mark.parametrize(
-    "path", [*(RELEASED / name for name in stored.RESULT_FILES), ADDITIONS / "results.xlsx"], ids=lambda path: path.name
+    "path",
+    [*(RELEASED / name for name in stored.RESULT_FILES), ADDITIONS / "results.xlsx"],
+    ids=lambda path: path.name,
 )
 def test_result_files_keep_their_form(tmp_path, path):
     stored.write_results(RELEASED, tmp_path, [path.name])

@@ -32,7 +32,7 @@ _OPTIONS = (
 _ALWAYS_UNROLLED = {"_eliminate_column"}
 _UNROLLED = _ALWAYS_UNROLLED | {"_add_to_column", "_dot", "copy"}  # see `is_compact`
 # What is hoisted out of these would hold a register throughout, or be spilled.
-_OUTER_LOOPS = {"_take_turns", "_solve_lean", "optimise"}
+_OUTER_LOOPS = {"_take_turns", "optimise", "primal_simplex", "dual_simplex"}
 
 
 def _hint_loops(function: Any, hints: list[str]) -> None:
@@ -87,6 +87,7 @@ def compile_ptx(variant: Variant, team: Team, entry_name: str) -> str:
     workspace = fields.Workspace(team.shared_tiers, not variant.reduced, is_crowded)
     constants = BUILTINS | {
         "abs": nvptx.fabs,
+        "ON_HOST": False,
         "LANES": team.lanes,
         "ROW_LANES": team.row_lanes,
         "IS_GRID": team == GRID,

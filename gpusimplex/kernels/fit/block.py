@@ -22,6 +22,7 @@ class Block:
     tolerance: float
     primal_unit: float  # both 0: an objective has no size but its own
     dual_unit: float
+    grain: float  # 0
     control: Longs
 
     # The members' own data, which are read into `data`.

@@ -9,7 +9,15 @@ from ..targets import lanes as team
 from ..workspace import Ints
 from .block import Block, Packs
 
-__all__ = ["bound", "dust_in", "multiply", "multiply_transposed", "used_columns", "used_rows"]
+__all__ = [
+    "bound",
+    "dust_in",
+    "multiply",
+    "multiply_transposed",
+    "unit",
+    "used_columns",
+    "used_rows",
+]
 
 
 def list_used(lp: Block) -> None:
@@ -17,6 +25,10 @@ def list_used(lp: Block) -> None:
     y, rows = lp.dual[lp.first_basic :], lp.used[lp.first_basic :]
     lp.used_count[0] = team.list_nonzeros(lp.used, lp.primal, lp.n)
     lp.used_count[1] = team.list_nonzeros(rows, y, lp.m)
+
+
+def unit(lp: Block, first: int, at: int) -> float:
+    return 1.0
 
 
 def used_columns(lp: Block) -> Iterable[int]:

@@ -4,7 +4,7 @@ Under new costs its point stays and its multipliers move; under new bounds, the 
 Its objective then bounds the optimum, so the tightest bound names the basis that fits, if any does.
 """
 
-from ..codes import INF
+from ..codes import INF, INFINITE_BOUND, NAN
 from ..proof.answer import NOISE
 from ..targets import inlined
 from ..targets import lanes as team
@@ -12,6 +12,8 @@ from ..targets.team import Pack
 from ..workspace import Floats
 from . import given
 from .block import Block
+
+_NO_BOUND = 1e150  # an answer that depends on such a feature is too large to pass
 
 
 def propose(lp: Block) -> None:
@@ -29,14 +31,17 @@ def propose(lp: Block) -> None:
         for j in range(lp.n):
             x = lp.primal[j]
             inside = team.smaller(lp.given_upper[j], team.larger(lp.given_lower[j], x))
-            if team.anywhere(inside != x):
-                lp.primal[j] = team.where(abs(inside - x) <= NOISE * abs(x), inside, x)
+            is_finite = abs(x) < INFINITE_BOUND
+            if team.anywhere((inside != x) | ~is_finite):
+                x = team.where(abs(inside - x) <= NOISE * abs(x), inside, x)
+                lp.primal[j] = team.where(is_finite, x, NAN)
 
 
 def _most_promising(lp: Block) -> Pack:
     """For each member, the first basis of the pack that holds its best."""
     for f in range(lp.feature_count):
-        lp.features[f] = team.smaller(team.larger(lp.data[lp.feature_place[f]], -1e30), 1e30)
+        feature = given.bound(lp.data[lp.feature_place[f]])
+        lp.features[f] = team.smaller(team.larger(feature, -_NO_BOUND), _NO_BOUND)
     best, chosen = team.spread(-INF), team.spread(0.0)
     for b in team.walk(0, lp.pool_size, team.WIDTH):
         line = 2 * b // team.WIDTH  # a little at a time, or the arithmetic would wait for it

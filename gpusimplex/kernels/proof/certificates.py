@@ -2,9 +2,10 @@
 
 Rounding in A can bend either by a trace, which then passes for its whole margin. That trace is
 about ε |y|ᵀ|A||x|, where the last basis supplies the x for a Farkas vector, and the y for a ray.
+An A in float32 leaves *leftovers* where a Farkas vector's sums should cancel; ε is then float32's.
 """
 
-from ..codes import DOUBTED, INF, REFUTED, ROUNDING, SURE
+from ..codes import COST, DOUBTED, INF, MATRIX, REFUTED, ROUNDING, ROW_LOWER, SINGLE, SURE
 from ..start import given
 from ..targets import rarely, team
 from ..targets.team import Pack
@@ -21,22 +22,25 @@ def grade_farkas(lp: LP) -> int:
     y = lp.dual[lp.first_basic :]
     given.multiply_transposed(lp)
     worst, margin, size = team.spread(SURE), team.spread(0.0), team.spread(0.0)
-    bend = team.spread(0.0)
+    bend, length, leftovers = team.spread(0.0), team.spread(0.0), team.spread(0.0)
     for j in team.packs(0, lp.n):
         factor, dust = -lp.product[j], given.dust_in(lp, lp.leeway, j)
+        leftover = _rounding_of_A(lp) * lp.size[j]
         bound = given.bound(team.where(factor > 0.0, lp.given_lower[j], lp.given_upper[j]))
         is_open = abs(bound) == INF
-        of_sum = _grade_zero(abs(factor) - dust, lp.size[j])
+        of_sum = _grade_zero(abs(factor) - dust - leftover, lp.size[j])
         worst = team.larger(team.where(is_open, of_sum, 1.0 * SURE), worst)
         is_zero = is_open | (abs(factor) <= 0.1 * ROUNDING * lp.size[j] + 0.5 * dust)
         margin += team.tally(team.where(is_zero, 0.0, factor * bound))
         size += team.tally(team.where(is_zero, 0.0, (abs(factor) + lp.size[j]) * abs(bound)))
         bend += lp.size[j] * abs(lp.primal[j])
+        leftovers += team.count((abs(factor) > CANCELLED * lp.size[j]) & (abs(factor) <= leftover))
     for i in team.packs(0, lp.m):
         term = least_term(y[i], lp.given_row_lower[i], lp.given_row_upper[i])
         margin += team.tally(term)
-        size += team.tally(abs(term))
-    return max(int(team.largest(worst)), _grade_margin(lp, margin, size, bend))
+        size, length = size + team.tally(abs(term)), length + abs(y[i])
+    bend *= SINGLE / ROUNDING if team.largest(leftovers) > 0.0 else 1.0
+    return max(int(team.largest(worst)), _grade_margin(lp, ROW_LOWER, margin, size, bend, length))
 
 
 @rarely
@@ -45,20 +49,21 @@ def grade_ray(lp: LP) -> int:
     given.multiply(lp)
     rates, sizes = lp.product[lp.first_basic :], lp.size[lp.first_basic :]
     blocked, gain, size = team.spread(0.0), team.spread(0.0), team.spread(0.0)
+    length = team.spread(0.0)
     for j in team.packs(0, lp.n):
         rate = lp.primal[j]
         blocked += team.count(_meets_bound(rate, lp.given_lower[j], lp.given_upper[j]))
         gain -= lp.sense * lp.given_c[j] * rate
-        size += abs(lp.given_c[j] * rate)
+        size, length = size + abs(lp.given_c[j] * rate), length + abs(rate)
     worst = team.where(blocked > 0.0, 1.0 * REFUTED, 1.0 * SURE)
     bend = team.spread(0.0)
     for i in team.packs(0, lp.m):
         bend += sizes[i] * abs(lp.dual[lp.first_basic :][i])
         dust = given.dust_in(lp, lp.leeway[lp.first_basic :], i)
         meets = _meets_bound(rates[i], lp.given_row_lower[i], lp.given_row_upper[i])
-        of_sum = _grade_zero(abs(rates[i]) - dust, sizes[i])
+        of_sum = _grade_zero(abs(rates[i]) - dust - _rounding_of_A(lp) * sizes[i], sizes[i])
         worst = team.larger(team.where(meets, of_sum, 1.0 * SURE), worst)
-    return max(int(team.largest(worst)), _grade_margin(lp, gain, size, bend))
+    return max(int(team.largest(worst)), _grade_margin(lp, COST, gain, size, bend, length))
 
 
 def _meets_bound(rate: Pack, lower: Pack, upper: Pack) -> Pack:
@@ -70,10 +75,31 @@ def _grade_zero(left: Pack, size: Pack) -> Pack:
     return team.where(left <= SURELY_CANCELLED * size, 1.0 * SURE, unsure)
 
 
-def _grade_margin(lp: LP, margins: Pack, sizes: Pack, bends: Pack) -> int:
-    """To overturn an earlier answer takes a margin that rounded data cannot account for."""
-    margin, size = team.total(margins), team.total(sizes)
+def _rounding_of_A(lp: LP) -> float:
+    return SINGLE if lp.in_float32 >> MATRIX & 1 else 0.0
+
+
+def is_in_float32(lp: LP, vector: int) -> bool:
+    """Whether the costs, or the bounds, or A were given so."""
+    return lp.in_float32 & (1 << vector | 1 << MATRIX) != 0
+
+
+def precision(lp: LP, vector: int) -> float:
+    """The part of themselves to which the costs, or the bounds, are known."""
+    return team.larger(SINGLE, lp.tolerance) if is_in_float32(lp, vector) else lp.tolerance
+
+
+def _grade_margin(
+    lp: LP, vector: int, margins: Pack, sizes: Pack, bends: Pack, lengths: Pack
+) -> int:
+    """A sure margin is more than the rounding of the costs, or of the bounds, can account for.
+
+    That of doubles is also absolute: a margin need not beat it, but to overturn an earlier answer.
+    """
+    margin, size, length = team.total(margins), team.total(sizes), team.total(lengths)
     if not margin > 0.1 * ROUNDING * size:
         return REFUTED
-    needed = lp.tolerance * (1.0 if lp.has_answer else SHARPNESS) * size
+    needed = precision(lp, vector) * size
+    if not (is_in_float32(lp, vector) or lp.has_answer):
+        needed = team.larger(team.smaller(needed, lp.tolerance * length), SHARPNESS * needed)
     return SURE if margin > needed + ROUNDING * team.total(bends) else DOUBTED

@@ -9,14 +9,16 @@ from typing import Any
 from ..codes import CAREFUL, DOUBTED, DUST, FRAGILE, INF, REDUCED, REFUTED, ROUNDING, SURE
 from ..simplex.limits import AIM
 from ..start import given
-from ..targets import team
-from ..targets.team import Pack
+from ..targets import rarely, team
+from ..targets.team import Index, Pack
 from ..workspace import LP
 
 EPSILON = 2.3e-16  # what rounding does to a sum, relative to its size
 SUM_ERROR = 1e-13  # what is allowed for that, and for the pivots' share
 SHARPNESS = 1e-5  # the relative tolerance, as a part of the caller's
 LOST = 1e-3  # a number is lost in a sum whose rounding is this part of it
+SUSPECT = 0.5  # the grade of a sum so large that its rounding may exceed the tolerance
+REACH = 100.0  # a variable within so many times that rounding of a bound may be beyond it
 FINEST = 1e-9  # however small the caller's tolerance, rounding below this part raises no doubt
 
 
@@ -33,16 +35,72 @@ def grade_point(lp: Any) -> Pack:
     # cannot refine a small LP, though, and leaves it to one that can do better.
     of_equality = lp.tolerance if CAREFUL or REDUCED else lp.tolerance * AIM
     for i in team.packs(0, lp.m):
-        activity, size = lp.product[lp.first_basic :][i], lp.size[lp.first_basic :][i]
-        low, high = given.bound(lp.given_row_lower[i]), given.bound(lp.given_row_upper[i])
-        below, above = low - activity, activity - high
-        excess, bound = team.larger(above, below), team.where(below > above, low, high)
-        relative = team.where(low == high, of_equality, 10.0 * SHARPNESS * lp.tolerance)
+        excess, bound, size = _row(lp, i)
+        relative = team.where(
+            lp.given_row_lower[i] == lp.given_row_upper[i],
+            of_equality,
+            10.0 * SHARPNESS * lp.tolerance,
+        )
         allowed = relative * size + given.dust_in(lp, lp.leeway[lp.first_basic :], i)
         if REDUCED:
             allowed += _trace(lp, size, lp.value_size * lp.scale[lp.first_basic :][i])
-        worst = team.larger(_grade_sum(lp, excess, allowed, size, bound), worst)
-    return team.largest(worst)
+        worst = team.larger(team.where(SUM_ERROR * size > lp.tolerance, SUSPECT, 0.0), worst)
+        worst = team.larger(_grade_sum(lp, excess - lp.grain, allowed, size, bound), worst)
+    grade = team.largest(worst)
+    if team.anywhere(team.spread(0.0) + grade == SUSPECT):
+        of_range = team.where(is_swamped(lp), 1.0 * DOUBTED, 1.0 * SURE)
+        grade = team.where(grade == SUSPECT, of_range, grade)
+    return grade
+
+
+def _row(lp: LP, i: Index) -> tuple[Pack, Pack, Pack]:
+    """How far it lies beyond its nearer bound, that bound, and its size."""
+    excess, bound = _excess(
+        lp.product[lp.first_basic :][i], lp.given_row_lower[i], lp.given_row_upper[i]
+    )
+    return excess, bound, lp.size[lp.first_basic :][i]
+
+
+def _excess(value: Pack, lower: Pack, upper: Pack) -> tuple[Pack, Pack]:
+    low, high = given.bound(lower), given.bound(upper)
+    below, above = low - value, value - high
+    return team.larger(above, below), team.where(below > above, low, high)
+
+
+@rarely
+def is_swamped(lp: Any) -> Pack:
+    """Whether the rounding of far values may hide a violation of nearer bounds. After A x.
+
+    A vertex has n active constraints. If no other comes within the rounding, the exact vertex is
+    feasible too. Otherwise that rounding must be small beside every active bound.
+    """
+    errors = team.spread(0.0)
+    for i in team.packs(0, lp.m):
+        excess, _, size = _row(lp, i)
+        error = team.larger(excess, 0.0) + EPSILON * size
+        matters = (excess > -SUM_ERROR * size) & (error > lp.tolerance)
+        error = error * team.reciprocal(given.unit(lp, lp.first_basic, i))
+        errors = team.larger(team.where(matters, error, 0.0), errors)
+    error, active, lost = team.largest(errors), team.spread(0.0), team.spread(0.0)
+    for j in team.packs(0, lp.n):
+        x, blur = lp.primal[j], error * given.unit(lp, 0, j)
+        excess, bound = _excess(x, lp.given_lower[j], lp.given_upper[j])
+        is_active = (excess >= -REACH * blur) | (x == 0.0)
+        active += team.tally(team.where(is_active & (team.position(j) < lp.n), 1.0, 0.0))
+        lost += team.tally(_is_lost(lp, excess, bound, blur))
+    for i in team.packs(0, lp.m):
+        (excess, bound, size), blur = _row(lp, i), error * given.unit(lp, lp.first_basic, i)
+        is_zero = (abs(lp.product[lp.first_basic :][i]) <= REACH * blur) & (size > 0.0)
+        is_active = (excess >= -REACH * blur) | is_zero  # a free variable may rest there
+        active += team.tally(team.where(is_active & (team.position(i) < lp.m), 1.0, 0.0))
+        lost += team.tally(_is_lost(lp, excess, bound, blur))
+    return (team.total(active) > lp.n) & (team.total(lost) > 0.0)
+
+
+def _is_lost(lp: LP, excess: Pack, bound: Pack, blur: Pack) -> Pack:
+    """1 for an active bound, other than zero, whose seventh digit the blur reaches."""
+    is_small = (bound != 0.0) & (blur > 10.0 * lp.tolerance * abs(bound))
+    return team.where(is_small & (excess >= -REACH * blur), 1.0, 0.0)
 
 
 def _trace(lp: LP, size: Pack, largest: Pack) -> Pack:
@@ -121,7 +179,10 @@ def _grade_gap(lp: LP, unseen: Pack) -> Pack:
     scale = team.where(abs(objective) > DUST * unit, abs(objective), unit)
     is_doubted = error > relative * abs(objective) + noise + 4.0 * team.larger(blur, 0.0)
     is_doubted = is_doubted | (unseen > relative * (scale + unit * AIM))
-    blur += error
+    # An objective that cancels to nearly nothing, as an exact fit's does, has no seven digits.
+    blur += error - team.smaller(
+        team.larger(team.smaller(5.0 * blur, noise), 0.0), SHARPNESS * lp.tolerance * unit
+    )
     grade = team.where(blur <= LOST * scale, 1.0 * FRAGILE, 1.0 * DOUBTED)
     grade = team.where(is_doubted, DOUBTED, team.where(blur <= relative * scale, SURE, grade))
     return team.where((error <= allowed) & (allowed < INF), grade, REFUTED)

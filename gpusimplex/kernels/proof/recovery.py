@@ -2,6 +2,7 @@
 
 from .. import slots, sweeps
 from ..codes import NONE
+from ..start import reduction
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 from . import answer
@@ -13,11 +14,27 @@ def take_solution(lp: LP, noise: float) -> None:
     whole.value_size, whole.multiplier_size = lp.value_size, lp.multiplier_size
     _recover_values(lp, lp.primal, 1.0)
     answer.unscale_point(whole, whole.nodes, noise * lp.value_size)
+    if lp.stuck_count == 1:
+        _release_redundant_row(lp)
     _recover_multipliers(lp, 1.0)
     for s in slots.basic(whole):
         y = team.where(abs(whole.dual[s]) < noise * lp.multiplier_size, 0.0, whole.dual[s])
         whole.dual[s] = y * team.reciprocal(whole.scale[s])
     team.sync()
+
+
+@rarely
+def _release_redundant_row(lp: LP) -> None:
+    """Its slack counts as basic, so add as much of its identity as makes its multiplier zero."""
+    whole, row = team.whole_of(lp), reduction.redundant_row(lp, lp.stuck)
+    if row != NONE:
+        entry = whole.nodes[whole.first_basic + row]
+        team.sync()  # every lane has read it
+        sweeps.backwards(lp, lp.dual, 1.0, lp.level_back_to_live)
+        factor = whole.nodes[whole.first_basic + row] / entry
+        for v in slots.every(lp):
+            lp.dual[v] -= factor * lp.by_variable[v]
+        team.sync()
 
 
 @rarely
@@ -49,7 +66,9 @@ def _recover_values(lp: LP, z: Floats, share: float) -> None:
     for t in team.each(0, lp.live_columns):
         v, own = lp.live_variable[t], lp.whole_variable[t]
         value = z[v]
-        if lp.has_offsets and share > 0.0:  # the shift must not round a variable off its bound
+        if (
+            slots.has_offsets(lp) and share > 0.0
+        ):  # the shift must not round a variable off its bound
             value = team.where(z[v] == lp.true_upper[v], whole.true_upper[own], z[v] + lp.shift[v])
             value = team.where(z[v] == lp.true_lower[v], whole.true_lower[own], value)
         whole.nodes[own] = value

@@ -7,7 +7,7 @@ tests that do not depend on the units of the rows and columns.
 """
 
 from .. import slots
-from ..codes import INFEASIBLE, OPTIMAL, REDUCED, REFUTED
+from ..codes import DOUBTED, INFEASIBLE, OPTIMAL, REDUCED, REFUTED
 from ..workspace import LP
 from . import answer, certificates, optimality, recovery
 
@@ -16,13 +16,15 @@ def grade(lp: LP, verdict: int, noise: float) -> int:
     """Of the current basis's answer, less its entries that are so small as to be `noise`."""
     whole, source = slots.whole(lp), recovery if REDUCED else answer
     source.take_solution(lp, noise)
+    of_point = int(optimality.grade_point(whole))  # a nudge needs the rows' sizes too
+    if REDUCED and lp.stuck_count > 1:  # only the careful pass finds a basis for such an A
+        of_point = max(of_point, DOUBTED)
     if verdict == INFEASIBLE:
         source.take_farkas(lp, noise)
         return certificates.grade_farkas(whole)
-    of_point = int(optimality.grade_point(whole))
-    if of_point == REFUTED:
-        return REFUTED
     if verdict == OPTIMAL:
+        if of_point == REFUTED:
+            return REFUTED
         return max(of_point, int(optimality.grade_duals(whole)))
     source.take_ray(lp, noise)
     return max(of_point, certificates.grade_ray(whole))

@@ -1,12 +1,15 @@
 """How exact an attempt must be, and how long it may go on."""
 
-from ..codes import CAREFUL, INF, LIMIT, NUMERICAL, PAUSED, REDUCED, RUNNING, STOP
+from .. import slots
+from ..codes import CAREFUL, INF, LIMIT, MATRIX, NUMERICAL, PAUSED, REDUCED, RUNNING, SINGLE, STOP
+from ..targets import team
 from ..workspace import LP
 
 # The pivots aim this much below the caller's tolerance. A violation that they cannot remove is
 # forgiven up to that tolerance.
 FORGIVENESS = 100.0
 AIM = 1.0 / FORGIVENESS
+_BELOW_GRAIN = 1e-14  # see proof/rounded.py
 PIVOT_TOLERANCE = 1e-7  # smaller entries are not pivoted on, until an attempt has failed
 ATTEMPTS = 3  # from one start, each with tolerances a hundred times tighter
 PIVOTS_PER_VARIABLE = 25  # an attempt that takes so many without progress is lost in rounding
@@ -14,12 +17,16 @@ PIVOTS_PER_LOOK = 8  # at the host's request to stop
 
 
 def begin_attempt(lp: LP) -> None:
-    attempt = lp.attempt if CAREFUL or REDUCED else 0
-    tightening = 1.0 if attempt == 0 else 1e-2 if attempt == 1 else 1e-4
+    """The lean build for small LPs cannot reinvert, and so never takes smaller pivots."""
+    tightening = 1.0 if lp.attempt == 0 else 1e-2 if lp.attempt == 1 else 1e-4
     working = tightening * lp.tolerance * AIM
-    lp.primal_tolerance = working * lp.primal_unit
+    has_grain = not CAREFUL and slots.whole(lp).grain > 0.0
+    lp.primal_tolerance = (
+        team.smaller(working, _BELOW_GRAIN) if has_grain else working
+    ) * lp.primal_unit
     lp.dual_tolerance = working * lp.dual_unit
-    lp.pivot_tolerance = tightening * PIVOT_TOLERANCE
+    least_pivot = 2.0 * SINGLE if lp.in_float32 >> MATRIX & 1 else PIVOT_TOLERANCE
+    lp.pivot_tolerance = (tightening if CAREFUL or REDUCED else 1.0) * least_pivot
     lp.rounds = lp.perturbations = 0
     lp.least_infeasibility = lp.least_cost = INF
     allow_more_pivots(lp)

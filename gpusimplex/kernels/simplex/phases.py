@@ -53,9 +53,9 @@ def begin(lp: LP, scaling: int, cold: bool) -> int:
     return verdict
 
 
-def try_again(lp: LP, reinvert: bool) -> None:
-    """Go on from this basis with tighter tolerances."""
-    lp.attempt += 1
+def try_again(lp: LP, attempt: int, reinvert: bool) -> None:
+    """Go on from this basis with that attempt's tolerances."""
+    lp.attempt = attempt
     limits.begin_attempt(lp)
     _start_afresh(lp)
     if reinvert:

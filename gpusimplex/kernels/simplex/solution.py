@@ -1,14 +1,14 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
 from .. import slots, sweeps
-from ..codes import CAREFUL, INFEASIBLE, REDUCED, UNBOUNDED
+from ..codes import CAREFUL, INFEASIBLE, ON_HOST, REDUCED, UNBOUNDED
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 
 
 def refines(lp: LP) -> bool:
-    return CAREFUL or (REDUCED and lp.attempt > 0)
+    return CAREFUL or ((REDUCED or ON_HOST) and lp.attempt > 0)
 
 
 def compute_values(lp: LP) -> None:
@@ -53,7 +53,7 @@ def restore_bounds(lp: LP) -> None:
     team.sync()
     slots.gather(lp, lp.lower, lp.true_lower)
     slots.gather(lp, lp.upper, lp.true_upper)
-    slots.rest(lp, lp.side)
+    slots.rest(lp, lp.side, False)
     lp.bounds_altered = 0
 
 

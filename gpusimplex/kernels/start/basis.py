@@ -20,7 +20,7 @@ def adopt_slack_basis(lp: LP) -> None:
         lp.value[s] = lp.side[s] = lp.weight[s] = 0.0
         lp.d[s] = lp.cost[s]
     _use_slack_tableau(lp)
-    slots.rest(lp, lp.side)
+    slots.rest(lp, lp.side, False)
     lp.costs_altered = lp.values_current = 0
 
 
@@ -53,7 +53,7 @@ def adopt_given_basis(lp: LP) -> None:
         state = states[slots.public_number(lp, lp.variable[j])]
         lp.side[j] = team.where(state == AT_LOWER, -1.0, team.where(state == AT_UPPER, 1.0, 0.0))
     team.sync()
-    slots.rest(lp, lp.side)
+    slots.rest(lp, lp.side, False)
 
 
 def write(lp: LP, states: Bytes) -> None:

@@ -102,6 +102,11 @@ def bound(number: Pack) -> Pack:
     return team.where(abs(number) >= INFINITE_BOUND, number * INF, number)
 
 
+def unit(lp: LP, first: int, at: Index) -> Pack:
+    """Of the variables from `first` on."""
+    return lp.scale[first:][team.padded(at)]
+
+
 def used_columns(lp: LP) -> Iterable[Index]:
     """At least those in which x is not zero."""
     return team.packs(0, lp.n)

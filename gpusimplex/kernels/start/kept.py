@@ -3,15 +3,14 @@
 Its scaled A, its basis and its inverse are then still in the workspace.
 """
 
-from ..codes import ALL_METHODS, CAREFUL, REDUCED
-from ..targets import team
+from ..codes import ALL_METHODS, CAREFUL, ON_HOST, REDUCED
 from ..workspace import LP
 
 _IS_THERE, _ORDER, _UPDATES, _DELAYED = range(4)
 
 
 def is_there(lp: LP) -> bool:
-    if ALL_METHODS or CAREFUL or REDUCED or not team.keeps_workspace():
+    if ALL_METHODS or CAREFUL or REDUCED or not ON_HOST:
         return False
     return lp.goes_on != 0 and lp.kept_inverse[_IS_THERE] != 0
 
@@ -26,7 +25,7 @@ def take_up(lp: LP) -> None:
 
 
 def leave(lp: LP, is_sound: bool) -> None:
-    if team.keeps_workspace():
+    if ON_HOST:
         lp.kept_inverse[_IS_THERE] = is_sound
         lp.kept_inverse[_ORDER], lp.kept_inverse[_UPDATES] = lp.k, lp.updates
         lp.kept_inverse[_DELAYED] = lp.delayed

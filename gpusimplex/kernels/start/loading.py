@@ -25,6 +25,17 @@ def load(lp: LP, kind: int) -> int:
     return _load_vectors(lp)
 
 
+@rarely
+def reload_vectors(lp: LP) -> None:
+    """After a change to the member's costs or bounds, which the next member must not inherit."""
+    whole = slots.whole(lp)
+    whole.loaded = 0
+    _load_vectors(whole)
+    whole.loaded = 0
+    if REDUCED:
+        reduction.load_vectors(lp)
+
+
 def choose_first_basis(lp: LP, cold: bool) -> None:
     """A shared basis or else the slack basis, and on top of it the caller's."""
     if kept.is_there(lp):

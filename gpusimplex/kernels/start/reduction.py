@@ -19,8 +19,7 @@ def load_live_part(lp: LP) -> int:
     """After the whole's vectors. RUNNING, or INVALID for an entry of A that is not finite."""
     whole = team.whole_of(lp)
     lp.scale, lp.primal_unit, lp.dual_unit = lp.shared_scale, whole.primal_unit, whole.dual_unit
-    _load_costs(lp)
-    _load_bounds(lp)
+    load_vectors(lp)
     for e in range(lp.extra_count):
         if not abs(lp.cost[slots.first_extra(lp) + e]) < INF:
             return INVALID
@@ -28,6 +27,13 @@ def load_live_part(lp: LP) -> int:
     if lp.has_basis:
         _load_basis(lp)
     return RUNNING
+
+
+def load_vectors(lp: LP) -> None:
+    _load_costs(lp)
+    _load_bounds(lp)
+    for e in range(lp.extra_count):
+        _load_extra_bounds(lp, e)
 
 
 def _count(lp: LP) -> int:
@@ -57,7 +63,7 @@ def _load_bounds(lp: LP) -> None:
     for j in team.each(slots.first_extra(lp), lp.n):
         lp.true_lower[j] = lp.true_upper[j] = 0.0
     slots.fill(lp.shift, 0, lp.slots, 0.0)
-    if lp.has_offsets:
+    if slots.has_offsets(lp):
         sweeps.hold(whole, 1.0)
         sweeps.run(whole, lp.level_from_held, lp.level_live_to_rows)
         sweeps.gather_rows(lp, lp.shift)
@@ -68,12 +74,17 @@ def _load_bounds(lp: LP) -> None:
 
 
 def _load_extra_column(lp: LP, e: int) -> None:
-    """It has the bounds of the column that it stands in for, and that one is fixed at zero."""
-    whole, touched = team.whole_of(lp), team.whole_of(lp).given_touched[e]
+    whole = team.whole_of(lp)
     slots.fill(whole.nodes, 0, whole.slots, 0.0)
     sweeps.add_extra_column(whole, e, 1.0)
     sweeps.run(whole, lp.level_from_held, lp.level_live_to_rows)
     sweeps.gather_rows(lp, lp.extra[e * lp.slots :])
+
+
+def _load_extra_bounds(lp: LP, e: int) -> None:
+    """It has the bounds of the column that it stands in for, and that one is fixed at zero."""
+    whole, touched = team.whole_of(lp), team.whole_of(lp).given_touched[e]
+    team.sync()  # the live variables have their bounds
     if touched != NONE and team.is_leader():
         j, v, own = slots.first_extra(lp) + e, lp.live_variable[touched], lp.whole_variable[touched]
         lp.true_lower[j], lp.true_upper[j] = whole.true_lower[own], whole.true_upper[own]
@@ -84,6 +95,7 @@ def _load_extra_column(lp: LP, e: int) -> None:
 @rarely
 def evict_touched_columns(lp: LP) -> None:
     """Pivot them out of the basis, so that what is left is a basis of the member's own A."""
+    lp.stuck, lp.stuck_count = NONE, 0
     for e in range(lp.extra_count):
         touched = team.whole_of(lp).given_touched[e]
         leaving = NONE if touched == NONE else slots.slot_of(lp, lp.live_variable[touched])
@@ -101,6 +113,8 @@ def evict_touched_columns(lp: LP) -> None:
             slots.put(lp.value, leaving, lp.lower[leaving])
             inverse.compute_column(lp, entering)
             inverse.update(lp, entering, leaving)
+        else:
+            lp.stuck, lp.stuck_count = lp.live_variable[touched], lp.stuck_count + 1
 
 
 @rarely
@@ -134,7 +148,9 @@ def write_basis(lp: LP, states: Bytes, has_duals: bool) -> None:
         j = sweeps.touched_column(whole, e)
         if j != NONE:
             if states[j] == BASIC:
-                _name_a_slack(lp, states, lp.live_variable[whole.given_touched[e]])
+                row = redundant_row(lp, lp.live_variable[whole.given_touched[e]])
+                if row != NONE and team.is_leader():
+                    states[whole.n + row] = BASIC
             team.sync()
             if team.is_leader():
                 states[j] = lp.states[slots.first_extra(lp) + e]
@@ -142,10 +158,11 @@ def write_basis(lp: LP, states: Bytes, has_duals: bool) -> None:
 
 
 @rarely
-def _name_a_slack(lp: LP, states: Bytes, stuck: int) -> None:
+def redundant_row(lp: LP, stuck: int) -> int:
     """No column could evict this variable: the member's A has lost rank, so a slack is basic.
 
-    Its row is an identity among fixed variables, and any slack in that will do.
+    Its row is an identity among fixed variables, and any slack in that will do. The identity is
+    left in lp.by_variable, and its multipliers of the whole's rows in whole.nodes.
     """
     whole = team.whole_of(lp)
     inverse.compute_row(lp, slots.slot_of(lp, stuck))
@@ -156,13 +173,8 @@ def _name_a_slack(lp: LP, states: Bytes, stuck: int) -> None:
     sweeps.backwards(lp, lp.by_variable, 0.0, lp.level_back_to_live)
     best, at = team.spread(0.0), team.spread(NONE)
     for i in team.packs(0, whole.m):
-        size = abs(whole.nodes[whole.first_basic :][i])
-        best, at = team.keep_larger(
-            best, at, team.where(states[whole.n :][i] == BASIC, 0.0, size), i
-        )
-    row = team.arg_largest(best, at)[1]
-    if row != NONE and team.is_leader():
-        states[whole.n + row] = BASIC
+        best, at = team.keep_larger(best, at, abs(whole.nodes[whole.first_basic :][i]), i)
+    return team.arg_largest(best, at)[1]
 
 
 def _write_others(whole: LP, states: Bytes, first: int, count: int, has_duals: bool) -> None:

@@ -35,7 +35,7 @@ def adopt_best_basis(lp: LP) -> None:
             lp.upper[s] = team.gather(upper, variables, s)
     team.sync()
     if not shares_bounds:
-        slots.rest(lp, lp.shared_side[first:])
+        slots.rest(lp, lp.shared_side[first:], True)
     if REDUCED:
         extra_columns.express(lp)
         lp.costs_altered = lp.costs_altered or lp.extra_count > 0

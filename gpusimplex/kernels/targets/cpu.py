@@ -63,4 +63,4 @@ from .simd import (
     strided,
     total,
 )
-from .team import is_for_small_lps, is_leader, is_needed, keeps_workspace, rejoin, set_once, sync
+from .team import is_for_small_lps, is_leader, is_needed, rejoin, set_once, sync

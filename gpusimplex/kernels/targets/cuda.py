@@ -13,7 +13,6 @@ from .cuda_loops import (
     is_leader,
     is_needed,
     keep_larger,
-    keeps_workspace,
     largest,
     listed_packs,
     packs,

@@ -68,10 +68,6 @@ def is_compact() -> bool:
     return LANES == WARP and SHARED_TIERS == 2
 
 
-def keeps_workspace() -> bool:
-    return False
-
-
 def sync() -> None:
     if IS_GRID:
         sync_grid()

@@ -17,6 +17,10 @@ total = total_of_few = largest = tally
 members = whole_pack
 
 
+def position(index: Index) -> Any:
+    return spread(index)
+
+
 def packs(first: int, last: int) -> Iterable[Index]:
     return walk(first, last, 1)
 

@@ -31,11 +31,6 @@ def is_for_small_lps() -> bool:
     return False
 
 
-def keeps_workspace() -> bool:
-    """From one launch to the next."""
-    return True
-
-
 def sync() -> None:
     """Wait for all lanes, and make their writes visible to each other."""
 

@@ -1,0 +1,142 @@
+"""Rounded data: a proof that hangs on their last digits is undone by changing those digits.
+
+Masses that should balance do so only to seven digits, which makes the LP infeasible. Each row of
+that proof then has its bounds *nudged* by the same small part of its size, just enough to void the
+proof, and the simplex goes on. The costs along a ray are treated alike. From then on the member is
+solved and checked with its nudged data.
+"""
+
+from .. import slots
+from ..codes import (
+    COST,
+    INF,
+    INFEASIBLE,
+    MATRIX,
+    REDUCED,
+    ROW_LOWER,
+    UNBOUNDED,
+)
+from ..start import given
+from ..targets import rarely, team
+from ..workspace import LP, Floats
+from .certificates import CANCELLED, is_in_float32, precision
+from .optimality import SUM_ERROR, least_term
+
+_MORE_NUDGES = 4  # than rows
+
+
+@rarely
+def nudge(lp: LP, verdict: int) -> bool:
+    """After the check has doubted this verdict's proof. False if rounding cannot account for it."""
+    if (verdict != INFEASIBLE and verdict != UNBOUNDED) or lp.nudges > lp.m + _MORE_NUDGES:
+        return False
+    if lp.nudges == 0:
+        _copy_data(lp)
+    if verdict == INFEASIBLE:
+        first, count, vector, margin = lp.first_basic, lp.m, ROW_LOWER, _infeasibility(lp)
+        proof, sign = lp.dual[lp.first_basic :], -1.0
+    else:
+        first, count, vector, margin = 0, lp.n, COST, _gain(lp)
+        proof, sign = lp.primal, lp.sense
+    if not (margin > 0.0 and _share_out(lp, vector, proof, first, count, sign * margin)):
+        return False
+    lp.given_c, lp.given_row_lower = lp.nudged, lp.nudged[lp.first_basic :]
+    lp.given_row_upper = lp.nudged[lp.slots + lp.first_basic :]
+    lp.nudges += 1
+    return True
+
+
+def _copy_data(lp: LP) -> None:
+    lower, upper, moved = lp.nudged, lp.nudged[lp.slots :], lp.nudged[2 * lp.slots :]
+    for j in team.packs(0, lp.n):
+        lower[j] = upper[j] = lp.given_c[j]
+    for i in team.packs(0, lp.m):
+        lower[lp.first_basic :][i] = lp.given_row_lower[i]
+        upper[lp.first_basic :][i] = lp.given_row_upper[i]
+    slots.fill(moved, 0, lp.slots, 0.0)
+
+
+def _infeasibility(lp: LP) -> float:
+    """The Farkas vector's margin, or 0 if it is more than rounding. Sets the rows' lp.size.
+
+    Where rounding has made dependent rows independent, yᵀA has *leftovers* in place of zeros. In
+    doubles only equalities are taken for dependent: two inequalities may be meant as a thin wedge.
+    """
+    y, sizes = lp.dual[lp.first_basic :], lp.size[lp.first_basic :]
+    margin, data, inequalities = team.spread(0.0), team.spread(0.0), team.spread(0.0)
+    for i in team.packs(0, lp.m):
+        term = least_term(y[i], lp.given_row_lower[i], lp.given_row_upper[i])
+        margin, data = margin + team.tally(term), data + team.tally(abs(term))
+        inequalities += team.count((y[i] != 0.0) & (lp.given_row_lower[i] < lp.given_row_upper[i]))
+        sizes[i] = team.larger(team.where(y[i] != 0.0, abs(term / y[i]), 0.0), sizes[i])
+    may_depend = team.total(inequalities) == 0.0 or is_in_float32(lp, MATRIX)
+    limit = precision(lp, MATRIX) if may_depend else CANCELLED
+    bend, leftovers = team.spread(0.0), team.spread(0.0)
+    for j in team.packs(0, lp.n):
+        factor, x, size = -lp.product[j], lp.primal[j], lp.size[j]
+        is_zero = abs(factor) <= limit * size
+        term = least_term(factor, lp.given_lower[j], lp.given_upper[j])
+        margin += team.tally(team.where(is_zero, factor * x, term))
+        data += team.tally(team.where(is_zero, 0.0, abs(term)))
+        bend += size * abs(x)
+        leftovers += team.count(is_zero & (abs(factor) > CANCELLED * size))
+    total, allowed = team.total(margin), precision(lp, ROW_LOWER) * team.total(data)
+    if team.total(leftovers) > 0.0:
+        allowed += limit * team.total(bend)
+    return total if total <= allowed else 0.0
+
+
+def _gain(lp: LP) -> float:
+    """Along the ray. Sets the columns' lp.size."""
+    gain = team.spread(0.0)
+    for j in team.packs(0, lp.n):
+        gain -= lp.sense * lp.given_c[j] * lp.primal[j]
+        lp.size[j] = abs(lp.given_c[j])
+    return team.total(gain)
+
+
+def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amount: float) -> bool:
+    """Move the data in proportion to lp.size, so that proof · data changes by `amount`.
+
+    False, with nothing moved, if some datum would leave its precision.
+    """
+    sizes, lower, upper = lp.size[first:], lp.nudged[first:], lp.nudged[lp.slots + first :]
+    moved, weight = lp.nudged[2 * lp.slots + first :], team.spread(0.0)
+    for v in team.packs(0, count):
+        weight += abs(proof[v]) * sizes[v]
+    total, too_far = team.total(weight), team.spread(0.0)
+    part, most = amount / total, INF if is_in_float32(lp, vector) else 0.5 * lp.tolerance
+    for v in team.packs(0, count):
+        distance = moved[v] + abs(part) * sizes[v]
+        is_near = distance <= team.smaller(precision(lp, vector) * sizes[v], most)
+        too_far += team.count((proof[v] != 0.0) & ~is_near)
+    if team.total(too_far) > 0.0:
+        return False
+    for v in team.packs(0, count):
+        low, high, entry = lower[v], upper[v], proof[v]
+        step = team.where(entry == 0.0, 0.0, team.where(entry > 0.0, part, -part) * sizes[v])
+        lower[v] = team.where((low == high) | (step < 0.0), low + step, low)
+        upper[v] = team.where((low == high) | (step > 0.0), high + step, high)
+        moved[v] += abs(step)
+    team.sync()
+    return True
+
+
+@rarely
+def grain(lp: LP) -> float:
+    """What a row may miss its bound by, however small that bound is.
+
+    With only 0 and ±1 in A, as in a network, all rows are in one unit and a value is a sum of
+    bounds. The tail of a distribution is then lost in the rounding of its bulk, to no effect.
+    """
+    length = lp.slice_start[lp.level_start[2]] if REDUCED else lp.m * lp.n
+    others, largest = team.spread(0.0), team.spread(0.0)
+    for t in team.packs(0, length):
+        size = abs(lp.given_A[t])
+        others += team.count((size != 0.0) & (size != 1.0))
+    for i in team.packs(0, lp.m):
+        low, high = abs(given.bound(lp.given_row_lower[i])), abs(given.bound(lp.given_row_upper[i]))
+        largest = team.larger(team.where(low < INF, low, 0.0), largest)
+        largest = team.larger(team.where(high < INF, high, 0.0), largest)
+    top = team.smaller(team.largest(largest), 1.0)
+    return SUM_ERROR * top if team.total(others) == 0.0 else 0.0
