@@ -210,7 +210,7 @@ class Solver:
             elif not array.flags.c_contiguous:  # it repeats, and may now be shared
                 return None
             session.update(name, array)
-        if session.task.live_size and not reduction.still_fits(session.task):
+        if session.task.reduced_size and not reduction.still_fits(session.task):
             return None
         self._changes = self._changes | fields
         return session

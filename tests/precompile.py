@@ -11,7 +11,7 @@ from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from .emulator.program import program
 
-DEFAULT_KERNELS = [(variant, team.name) for variant, team in ahead.ON_GPU if not variant.reduced]
+DEFAULT_KERNELS = [(variant, team.name) for variant, team in ahead.ON_GPU if not variant.presolved]
 EMULATED = [(model_job.VARIANT, "tile"), (model_job.VARIANT, "split_block"), *DEFAULT_KERNELS]
 # Every architecture and every team.
 LINKED = [

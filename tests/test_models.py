@@ -146,7 +146,7 @@ def test_a_power_batch_on_cuda(always, on_device):
         moved = problem.replace(row_lower=cupy.asarray(problem.row_lower)) if on_device else problem
         result = gs.solve(moved, "cuda")
         result = gs.Result(*(cupy.asnumpy(getattr(result, name)) for name in ARRAY_FIELDS), "cuda")
-    assert log.launches[-1][1] == "gpusimplex_auxiliary_reduced_split_block"
+    assert log.launches[-1][1] == "gpusimplex_auxiliary_presolved_split_block"
     assert is_right(problem, result, gs.solve).all()
     assert_allclose(result.objective, peers.highs(batch, 8, cold=True)[1], 1e-7)
 
@@ -157,8 +157,8 @@ def test_equalities_given_as_entries_stay_eliminated(prepared):
     ratings = {118: problem.row_upper[0, 118] + np.zeros(2000)}
     entries = problem[0].replace(row_lower=loads, row_upper=ratings | loads)
     assert_allclose(gs.solve(entries).objective, gs.solve(problem).objective)
-    assert prepared[0].live_size == prepared[1].live_size
-    assert prepared[0].live_size[1] < 30
+    assert prepared[0].reduced_size == prepared[1].reduced_size
+    assert prepared[0].reduced_size[1] < 30
 
 
 def test_one_unlike_member_is_not_overlooked(prepared):
@@ -209,7 +209,7 @@ def test_a_shared_tableau_is_exact_enough_for_every_member(prepared, monkeypatch
     """After hundreds of pivots it would not be, and each member would have to refine."""
     problem = gs.Problem(**workloads.make("power-300"))[::100]
     monkeypatch.setattr(reduction, "_SET_UP_PER_NONZERO", 0)
-    monkeypatch.setattr(kernel(Variant(reduced=True)).phases, "try_again", None)
+    monkeypatch.setattr(kernel(Variant(presolved=True)).phases, "try_again", None)
     assert solve_and_check(problem, "numpy").passes["lean"] == 40 and prepared
 
 
@@ -223,7 +223,7 @@ def test_a_large_dense_shared_tableau_is_exact_enough_too():
 @pytest.mark.parametrize("victim", ["value", "d", "Wt"])
 def test_a_damaged_live_part_recovers_in_the_lean_pass(always, monkeypatch, victim):
     problem = gs.Problem(**workloads.paths(np.random.default_rng(4), 5, 6))
-    expected, pivot = gs.solve(problem).objective, kernel(Variant(reduced=True)).phases.dual.pivot
+    expected, pivot = gs.solve(problem).objective, kernel(Variant(presolved=True)).phases.dual.pivot
     exchange, damaged = pivot.exchange, []
 
     def damaging_exchange(lp, *arguments):

@@ -17,7 +17,7 @@ from .host import HostBackend, HostSession
 from .job import address, job_words, write_words
 
 PACK = 8
-FIT = Variant(entry="fit")
+FIT = Variant(entry="bunching")
 _BLOCK_VARIABLES = 1 << 12
 
 

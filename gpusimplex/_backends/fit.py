@@ -9,7 +9,7 @@ from .._data.arrays import contiguous, is_contiguous, member_range
 from .._engine.fit_job import LANES, FitJob
 from .._engine.task import wanted_bits
 from ..kernels import codes
-from ..kernels.fit.block import BLOCK_WORDS
+from ..kernels.bunching.block import BLOCK_WORDS
 from .host import aligned_zeros
 from .job import address, write_words
 from .threads import HostWork

@@ -55,7 +55,7 @@ def check(
     (problem, *expected), monitor = known_lps(*size), Monitor(Options())
     task: Task | None = make_task(problem, monitor.options, None).but(team=team)
     assert task is not None
-    if variant.reduced:
+    if variant.presolved:
         rows, columns = np.nonzero(problem.A)
         A = Edges(rows, columns, problem.A[rows, columns])
         task = reduction.on_live_part(task, A, np.zeros(0, int), True, backend, monitor)
@@ -63,7 +63,7 @@ def check(
         task = sharing.share_bases(task.but(variant=variant), backend, monitor)
     else:
         task = task.but(variant=variant)
-    if task is None or task.is_sharing != (is_sharing or variant.reduced):
+    if task is None or task.is_sharing != (is_sharing or variant.presolved):
         raise RuntimeError("known LPs gave no shared basis")
     (outputs,) = backend.run([backend.open(task)], monitor)
     found = [to_host(outputs[name]) for name in ("status", "objective")]
@@ -73,7 +73,7 @@ def check(
 
 def require_sound(gpu: Gpu, task: Task) -> None:
     """Once for each kernel and each way of using it, at the task's own size or near it."""
-    placed, (m, n) = gpu.plan(task), task.live_size or task.size
+    placed, (m, n) = gpu.plan(task), task.reduced_size or task.size
     is_sharing = task.is_sharing or "publishing" in task.settings
     key = task.variant, placed.team, is_sharing, placed.shared_bytes > _PLAIN_SHARED_BYTES
     if key in gpu.tested:

@@ -34,7 +34,7 @@ def settle(task: Task, outputs: dict[str, Array], backend: Backend, monitor: Mon
     status = to_host(flat["status"])
     unsettled = np.flatnonzero(_is_unsettled(status))
     left_at = np.full(task.count, Pass.LEAN, np.int8)
-    if task.live_size and (m + 1) * n > exact.MOST_ENTRIES:
+    if task.reduced_size and (m + 1) * n > exact.MOST_ENTRIES:
         # Refined already, and beyond the exact pass: doubles can do no more for these.
         fragile = unsettled[status[unsettled] // codes.IN_DOUBT == codes.FRAGILE]
         _write_back(flat, fragile, {"status": status[fragile] % codes.IN_DOUBT})

@@ -49,5 +49,5 @@ def tightest_bound(
         "candidates": candidates,
         "feature_place": features.astype(np.int32),
         "feature_centre": np.ascontiguousarray(data[0]),
-        "merit": np.append(merit[:, candidates], np.zeros(sizes["slots"])),  # padded
+        "objective_bound": np.append(merit[:, candidates], np.zeros(sizes["slots"])),  # padded
     }

@@ -86,7 +86,7 @@ class Model:
             "upper": substitution(U, pivots[::-1], self.count),
             "to_rows": product(others.where(~is_live[others.columns])),
             "live_to_rows": product(others.where(is_live[others.columns])),
-            "backwards": product(_transposed(others.where(is_on_the_way[others.columns]))),
+            "btran": product(_transposed(others.where(is_on_the_way[others.columns]))),
             "upper_back": substitution(_transposed(U), pivots, self.count),
             "lower_back": substitution(_transposed(L), pivots[::-1], self.count),
             "back_to_rows": product(_transposed(N.where(is_on_the_way[N.columns]))),

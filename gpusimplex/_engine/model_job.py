@@ -8,8 +8,8 @@ from .model import Model
 from .sweeps import tabulate
 from .task import Task, as_input, with_entries
 
-VARIANT = Variant("auxiliary", reduced=True)
-_MARKS = "from_live", "from_held", "to_rows", "live_to_rows", "backwards", "back_to_live", "end"
+VARIANT = Variant("auxiliary", presolved=True)
+_MARKS = "from_live", "from_held", "to_rows", "live_to_rows", "btran", "back_to_live", "end"
 
 
 def on_model(task: Task, model: Model, touched: np.ndarray, first_row: int, pack: int) -> Task:

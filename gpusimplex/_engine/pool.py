@@ -103,7 +103,7 @@ class Pool:
         noise = NOISE * terms.sum(axis=2) + 0.01 * NOISE * terms.max(axis=(1, 2))[:, None]
         return dict(
             states=states,
-            merit=np.where(np.isfinite(merit), merit, -codes.HUGE),
+            objective_bound=np.where(np.isfinite(merit), merit, -codes.HUGE),
             steady=steady,
             moving=moving,
             moving_place=at,
@@ -127,7 +127,9 @@ class Pool:
             for name in (name for name in tables if name.startswith(part)):
                 tables[name] = tables[name].take(bases, axis=0).take(entries, axis=1)
             tables[f"{part}_place"] = (LANES * tables[f"{part}_place"]).astype(np.int32)
-        tables["merit"] = tables["merit"][bases].reshape(-1, LANES, len(self._sizes)).mT
+        tables["objective_bound"] = (
+            tables["objective_bound"][bases].reshape(-1, LANES, len(self._sizes)).mT
+        )
         tables["moving"] = np.moveaxis(tables["moving"], 2, 0)
         tables["feature_place"] = self.features.astype(np.int32)
         tables["fixed"] = np.flatnonzero(self._is_fixed & self._costs_vary).astype(np.int32)

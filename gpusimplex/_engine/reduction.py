@@ -60,14 +60,14 @@ def on_live_part(
     roles, first_row = _roles_for(task, touched), task.plan(backend.pack).sizes["first_basic"]
     model = Model(A, task.size, first_row, roles, is_sparse, monitor.is_late)
     monitor.note("")
-    live_size = len(model.rows), len(model.columns) + touched.shape[-1]
+    reduced_size = len(model.rows), len(model.columns) + touched.shape[-1]
     if monitor.is_late() or not (len(model.rows) and len(model.columns)):
         return None
-    seeds = _seeds(task, model, live_size)
-    seeds = with_inverse(seeds, live_size, False, backend, monitor.options)
+    seeds = _seeds(task, model, reduced_size)
+    seeds = with_inverse(seeds, reduced_size, False, backend, monitor.options)
     first_live_row = seeds.plan(backend.pack).sizes["first_basic"]
     reduced = on_model(task, model, touched, first_live_row, backend.pack)
-    reduced = reduced.but(live_size=live_size, roles=roles)
+    reduced = reduced.but(reduced_size=reduced_size, roles=roles)
     reduced.arrays["shared_cost"] = np.ascontiguousarray(seeds.inputs["c"][0])
     return sharing.publish(reduced, seeds, backend, monitor)
 
@@ -151,13 +151,16 @@ def _distinct(numbers: np.ndarray) -> np.ndarray:
     return np.sort(numbers, axis=-1)[..., ::-1][..., :width]
 
 
-def _seeds(task: Task, model: Model, live_size: tuple[int, int]) -> Task:
+def _seeds(task: Task, model: Model, reduced_size: tuple[int, int]) -> Task:
     """The representatives' live LPs, with their extra columns empty and fixed at zero."""
     room = 0 if task.varies("c") else _BASES_BYTES
-    members = sampling.representatives(task, count := sharing.basis_count(task, live_size, room))
+    members = sampling.representatives(task, count := sharing.basis_count(task, reduced_size, room))
     members |= {name: as_bounds(members[name]) for name in BOUNDS}
     members = {name: np.broadcast_to(a, (count, a.shape[-1])) for name, a in members.items()}
-    lps, extra = model.live_lps(members, task.settings["sense"]), live_size[1] - len(model.columns)
+    lps, extra = (
+        model.live_lps(members, task.settings["sense"]),
+        reduced_size[1] - len(model.columns),
+    )
     if any(map(task.varies, BOUNDS)):  # a redundant equality shapes no basis, but may be rounded
         is_empty = ~lps["A"].any(axis=1)
         lps["row_lower"][:, is_empty], lps["row_upper"][:, is_empty] = -np.inf, np.inf

@@ -72,7 +72,7 @@ def with_room(task: Task, seeds: Task, backend: Backend) -> tuple[Task, Task]:
         "shares_bounds": int(varying <= {"c"}),
     }
     arrays = task.arrays | seeds.arrays
-    if task.live_size:  # its products with A are sweeps
+    if task.reduced_size:  # its products with A are sweeps
         arrays = {name: array for name, array in arrays.items() if not name.endswith(("_A", "_At"))}
     return task.but(settings=settings, arrays=arrays, seed_count=seeds.count), seeds
 

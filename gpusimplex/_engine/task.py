@@ -52,7 +52,7 @@ class Task:
     # The fields that `inputs` holds in another form: as a base for entries, or sparse.
     originals: dict[str, Array | Patched] = field(default_factory=dict)
     earlier: dict[str, np.ndarray] = field(default_factory=dict)  # the outputs, as a pass left them
-    live_size: tuple[int, int] | None = None  # of the part that is pivoted on, if not the whole
+    reduced_size: tuple[int, int] | None = None  # of the part that is pivoted on, if not the whole
     seed_count: int = 0  # of the members that gave its shared bases
     roles: tuple[np.ndarray, ...] = ()  # what that assumes of the variables
     team: Team | None = None  # on a GPU, in place of the one that suits its size
@@ -74,13 +74,13 @@ class Task:
     def nanoseconds_per_lp(self) -> float:
         """A rough figure for one CPU core, by which work is cut into chunks."""
         m, n = self.size
-        pivots = math.prod(self.live_size) if self.live_size else 0.5 * m * n * min(m, n)
+        pivots = math.prod(self.reduced_size) if self.reduced_size else 0.5 * m * n * min(m, n)
         share = 1.0 if self.fitted is None else 0.001 + self.pending / self.count
         return float(share * (1000 + 30 * (m + n) + pivots))
 
     @property
     def nanoseconds_when_cold(self) -> float:
-        m, n = self.live_size or self.size
+        m, n = self.reduced_size or self.size
         return 1000 + 30 * sum(self.size) + 0.5 * m * n * min(m, n)
 
     @property
@@ -132,7 +132,7 @@ class Task:
             auxiliary_limit=self.settings["auxiliary_limit"],
             shared_count=self.settings.get("shared_count", 0),
             own_data=self.settings.get("own_length", 0),
-            live_size=self.live_size,
+            reduced_size=self.reduced_size,
             extra_columns=self.settings.get("extra_count", 0),
             shared_tiers=shared_tiers,
             cached_entries=cached_entries,

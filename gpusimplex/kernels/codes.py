@@ -66,5 +66,5 @@ DUST = 1e-14  # a number below this, such as cos(π/2), may be rounding error in
 # What a build contains. `compilers.specialise` sets them, and the code behind a False is left out.
 ALL_METHODS = True  # the textbook's methods and traces
 CAREFUL = True  # refinement and retries
-REDUCED = False  # pivoting on the live part of a prepared model, with refinement and reinversion
+REDUCED = False  # pivoting on the reduced LP of a presolved model, with refinement and reinversion
 ON_HOST = True  # where a workspace outlasts a launch, and code that seldom runs costs nothing

@@ -29,7 +29,7 @@ def solve(whole: LP, index: int) -> bool:
     """Solve member `index`, or go on with it if lp.resume. False if it has paused."""
     if not CAREFUL and whole.has_earlier and whole.out_status[index] != RUNNING:
         return True
-    lp = team.live_part(whole) if REDUCED else whole
+    lp = team.reduced_lp(whole) if REDUCED else whole
     if not lp.resume:
         given.locate(whole, index)
         lp.iterations = lp.attempt = whole.has_answer = whole.nudges = 0

@@ -18,7 +18,7 @@ _ELEMENT_TYPES: dict[object, type] = {
     Bytes: np.int8,
 }
 _ETAS_BETWEEN_REINVERSIONS = 64
-SAVED_WORDS = 2 * len(State.__annotations__) + 1  # with a live part's, and whether it has paused
+SAVED_WORDS = 2 * len(State.__annotations__) + 1  # with a reduced LP's, and whether it has paused
 
 # Arrays that begin where another does: parts of one whole, or never needed at once.
 _OVERLAYS = {
@@ -43,7 +43,7 @@ HOT, WARM, COLD = TIERS = range(3)
 _HOT = "value lower upper d row"  # each pivot passes over these several times
 _COLD = (  # no pivot of the default methods reads these, but as a shared A is read
     "cost true_lower true_upper own_scale shift states penalty tilt "
-    "own_A own_data starts merits extra own_T spare_rows kept_inverse saved_state nudged"
+    "own_A own_data starts objective_bounds extra own_T spare_rows kept_inverse saved_state nudged"
 )
 TIER = {
     name: HOT if host in _HOT.split() else COLD if host in _COLD.split() else WARM
@@ -71,7 +71,7 @@ class Layout:
     places: dict[str, tuple[int, int]]
     words: np.ndarray  # the part of a compiled kernel's jobs that this fixes; a row for `live` too
     ends: tuple[int, ...]  # of the tiers, in bytes
-    live: "Layout | None" = None  # of a model's live part, which comes first in each tier
+    live: "Layout | None" = None  # of a model's reduced LP, which comes first in each tier
 
     def for_size(self, m: int, n: int) -> "Layout":
         """For an LP with the same number of packs."""
@@ -107,7 +107,7 @@ def plan(
     auxiliary_limit: int = 0,
     shared_count: int = 0,
     own_data: int = 0,
-    live_size: tuple[int, int] | None = None,
+    reduced_size: tuple[int, int] | None = None,
     extra_columns: int = 0,
     shared_tiers: int = 0,
     cached_entries: int = CACHED_ENTRIES,
@@ -116,20 +116,25 @@ def plan(
 
     `shared_tiers` are those that a GPU's kernel knows to be in shared memory.
     """
-    if live_size is None and (m % pack or n % pack):  # a growing LP soon finds that one again
+    if reduced_size is None and (m % pack or n % pack):  # a growing LP soon finds that one again
         padded = _Shape(m, n, pack).padded
         options = inverse, all_methods, auxiliary_limit, shared_count, own_data
         larger = plan(padded(m), padded(n), pack, *options, cached_entries=cached_entries)
         return larger.for_size(m, n)
-    shape = _Shape(*(live_size or (m, n)), pack)
+    shape = _Shape(*(reduced_size or (m, n)), pack)
     lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit, cached_entries)
-    lengths |= {"merits": shape.padded(shared_count), "nodes": 0, "own_data": 0, "starts": INPUTS}
+    lengths |= {
+        "objective_bounds": shape.padded(shared_count),
+        "nodes": 0,
+        "own_data": 0,
+        "starts": INPUTS,
+    }
     lengths["extra"] = extra_columns * shape.slots
     if shared_count:
         lengths["own_A"] = 0
     if not all_methods:
         lengths |= {"penalty": 0, "tilt": 0}
-    if live_size is None:
+    if reduced_size is None:
         lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data}
         lengths["nudged"] = 3 * shape.slots
         in_records, size = record(shared_tiers)
@@ -213,7 +218,7 @@ def _for_pivoting(
 
 
 def _lay_out(*parts: tuple[_Shape, dict[str, int], dict[str, int]], start: int = 0) -> Layout:
-    """Of (shape, lengths, sizes) for a live part, if there is one, and for the whole."""
+    """Of (shape, lengths, sizes) for a reduced LP, if there is one, and for the whole."""
     offsets, end, ends = [dict[str, int]() for _ in parts], start, []
     for tier in TIERS:
         for own, (shape, lengths, _) in zip(offsets, parts, strict=True):

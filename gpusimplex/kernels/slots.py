@@ -49,7 +49,7 @@ def of_column(lp: LP) -> Iterable[Index]:
 
 
 def whole(lp: LP) -> LP:
-    """The LP that the caller gave, of which `lp` may be the live part."""
+    """The LP that the caller gave, of which `lp` may be the reduced LP."""
     return team.whole_of(lp) if REDUCED else lp
 
 
@@ -136,7 +136,7 @@ def side(lp: LP, s: Index) -> Pack:
 
 
 def has_offsets(lp: LP) -> bool:
-    """Whether some held variable of a prepared model is not zero."""
+    """Whether some held variable of a presolved model is not zero."""
     return REDUCED and (lp.has_offsets != 0 or whole(lp).nudges > 0)
 
 

@@ -8,7 +8,7 @@ Each variable sits in a *slot*. Slots 0..n-1 hold the nonbasic variables and slo
 memory. Variables are numbered by their slots in the slack basis. The slots that pad each part
 to whole SIMD packs hold inert variables, fixed at zero.
 
-A prepared model has two such objects: the *whole* LP, which is loaded and checked, and its *live*
+A presolved model has two such objects: the *whole* LP, which is loaded and checked, and its *live*
 part, which is pivoted on. Their jobs differ only in their sizes.
 
 Compiled targets derive their memory layout from the annotations below.
@@ -79,7 +79,7 @@ class Job:
     A_length: int  # of one member of in_A
 
     wanted: int  # a bit for each output that exists
-    has_earlier: int  # the fit pass has settled the members whose status is not RUNNING
+    has_earlier: int  # bunching has settled the members whose status is not RUNNING
     out_status: Bytes
     out_objective: Floats
     out_iterations: Longs
@@ -117,15 +117,15 @@ class Job:
     feature_count: int
     feature_place: Ints  # [feature, padded]: an index into costs_and_bounds
     feature_centre: Floats  # [feature]
-    merit: Floats  # [feature, candidate], then one row for the centre itself
+    objective_bound: Floats  # [feature, candidate], then one row for the centre itself
     candidates: Ints  # the bases that differ
 
-    # A prepared model; see start/reduction.py. in_A then holds the values of its first terms.
+    # A presolved model; see start/presolve.py. in_A then holds the values of its first terms.
     model_scale: Floats  # [variable of the whole]
     is_held: Floats  # [variable of the whole]: fixed, and nonbasic in the first basis
     row_sign: Floats  # [variable of the whole]: +1 for a row that is basic in it, otherwise -1
     whole_variable: Ints  # for each live variable but the extra columns, its number in the whole
-    live_variable: Ints  # and in the live part
+    live_variable: Ints  # and in the reduced LP
     live_columns: int  # so many of those, the first, are columns of the whole
     shared_cost: Floats  # [live variable], if shares_costs
     extra_count: int
@@ -134,7 +134,7 @@ class Job:
     has_offsets: int  # some held variable is not zero
     has_dead_columns: int  # some column is basic and free
 
-    # Its sparse products and solves; see sweeps.py. Level 0 is A x, and level 1 Aᵀy.
+    # Its sparse products and solves; see factors.py. Level 0 is A x, and level 1 Aᵀy.
     level_start: Ints  # [level]: its first slice
     slice_start: Ints  # [slice]: its first term
     line_target: Ints
@@ -144,7 +144,7 @@ class Job:
     level_from_held: int  # or, if the live variables are zero, here
     level_to_rows: int  # where it goes on to the basic rows
     level_live_to_rows: int  # and there adds what the live variables give
-    level_backwards: int  # where its transpose begins
+    level_btran: int  # where its transpose begins
     level_back_to_live: int  # and goes on from the rows to the live columns
     level_end: int
 
@@ -164,8 +164,8 @@ class Vectors:
     true_upper: Floats
     costs_and_bounds: Floats  # those three, end to end
     own_scale: Floats
-    shift: Floats  # of a live part: what the held variables add to each variable
-    states: Bytes  # of a live part: its basis array
+    shift: Floats  # of a reduced LP: what the held variables add to each variable
+    states: Bytes  # of a reduced LP: its basis array
 
     # start/ sets these, simplex/ keeps them, and inverse/ moves them with their variable. By slot.
     variable: Ints
@@ -179,7 +179,7 @@ class Vectors:
     # inverse/. The auxiliary basis is Q = T[R, S].
     row: Floats  # M[leaving, :], in the nonbasic slots
     column: Floats  # M[:, entering], in the basic slots
-    busy: Ints  # of a live part: the packs of that row, and of that column, that are not zero
+    busy: Ints  # of a reduced LP: the packs of that row, and of that column, that are not zero
     spare: Floats  # for use inside a product
     R: Ints
     S: Ints
@@ -206,7 +206,7 @@ class Scratch:
 
     # Any folder
     product: Floats  # the result of a product with M or A
-    nodes: Floats  # [variable of the whole]: what a sweep works on
+    nodes: Floats  # [variable of the whole]: what FTRAN and BTRAN work on
 
     # start/
     row_factor: Floats  # 1 / scale
@@ -251,14 +251,14 @@ class Matrices:
     own_A: Floats  # scaled
     starts: Longs  # [input]: of this member
     own_data: Floats  # the inputs that have entries, end to end
-    merits: Floats  # [shared basis]
+    objective_bounds: Floats  # [shared basis]
     extra: Floats  # [extra column, slot]: its column of T
 
     # inverse/
     own_T: Floats  # the LP's own artificial basis
     spare_rows: Floats
     W: Floats  # Q⁻¹, B⁻¹ or M
-    Wt: Floats  # of a live part: Q⁻¹ transposed
+    Wt: Floats  # of a reduced LP: Q⁻¹ transposed
     C: Floats  # C[t] = T[:, S[t]]
     delayed_rows: Floats  # [pivot, n]
     delayed_columns: Floats  # [pivot, m]
@@ -308,7 +308,7 @@ class State:
     largest_row_bound: float
     primal_unit: float  # min(1, the largest finite bound), scaled
     dual_unit: float
-    stuck: int  # of a live part: a changed column that could not leave the basis
+    stuck: int  # of a reduced LP: a changed column that could not leave the basis
     stuck_count: int
 
     # start/ sets these, and inverse/ keeps them
@@ -369,4 +369,4 @@ class State:
 class LP(Job, Vectors, Scratch, Matrices, State):
     """All of the above."""
 
-    other: "LP"  # on the NumPy target: the whole of a live part, and the other way round
+    other: "LP"  # on the NumPy target: the whole of a reduced LP, and the other way round

@@ -104,7 +104,7 @@ def test_the_self_test_has_a_second_block_and_the_shared_memory_of_the_task(monk
 def test_the_self_test_covers_prepared_models():
     with emulated_cuda() as log:
         selftest.check(CudaBackend(None, False, False), VARIANT, TILE, (5, 7))
-    assert log.launches[-1][1] == "gpusimplex_auxiliary_reduced_tile"
+    assert log.launches[-1][1] == "gpusimplex_auxiliary_presolved_tile"
 
 
 @pytest.mark.parametrize("side, least", [(500, 400), (999, 108)])

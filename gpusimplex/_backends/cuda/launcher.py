@@ -24,7 +24,7 @@ _PAUSING_ENTRIES = 200 * 200  # of A, from which one LP may outlast a block's la
 class Launcher:
     def __init__(self, gpu: Gpu, task: Task, most_lps: int) -> None:
         """Allocates for launches of up to `most_lps` LPs, on the current device and stream."""
-        cupy, (m, n) = gpu.cupy, task.live_size or task.size
+        cupy, (m, n) = gpu.cupy, task.reduced_size or task.size
         self.task, self.plan = task, gpu.plan(task)
         if self.plan.layout.bytes >= _MOST_WORKSPACE_BYTES:
             raise TooLargeError(

@@ -51,9 +51,9 @@ def choose_team(task: Task, limits: Mapping[str, int]) -> Team:
     """`limits` are the device's attributes, under CuPy's names."""
     if task.team is not None:
         return task.team
-    m, n = task.live_size or task.size
+    m, n = task.reduced_size or task.size
     is_few = task.count <= max(1, limits["MultiProcessorCount"] // 8)
-    is_large = m * n >= (GRID_ENTRIES if is_few else _HUGE_ENTRIES) and not task.live_size
+    is_large = m * n >= (GRID_ENTRIES if is_few else _HUGE_ENTRIES) and not task.reduced_size
     if limits["CooperativeLaunch"] and is_large:
         return GRID
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from numba.core import types
 
-from ..fit.block import BLOCK_WORDS, Block, OnePack, Packs
+from ..bunching.block import BLOCK_WORDS, Block, OnePack, Packs
 from ..targets.arithmetic import NUMBERS
 from ..targets.fields import numba_type
 from ..targets.memory import I64, Plain, Pointer

@@ -8,9 +8,9 @@ import llvmlite.binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
 from .. import differences, driver
+from ..bunching import driver as bunching_driver
+from ..bunching.block import Block
 from ..codes import STOP
-from ..fit import driver as fit_driver
-from ..fit.block import Block
 from ..targets import fields, memory, simd
 from ..targets.arithmetic import BUILTINS, WIDTH
 from ..workspace import Bytes
@@ -28,15 +28,17 @@ def _solve_range(job: Bytes, workspace: Bytes, first: int, last: int) -> None:
         driver.solve(lp, index)
 
 
-def _fit_range(lp: Block, first: int, last: int) -> None:
+def _bunch_range(lp: Block, first: int, last: int) -> None:
     """Of at least one whole block. The last may overlap the one before it."""
     for index in memory.walk(first, last, WIDTH):
         if lp.control[STOP]:
             return
-        fit_driver.settle(lp, min(index, last - WIDTH))
+        bunching_driver.settle(lp, min(index, last - WIDTH))
 
 
-_ENTRIES: dict[str, Any] = dict(solve=_solve_range, fit=_fit_range, differences=differences.mark)
+_ENTRIES: dict[str, Any] = dict(
+    solve=_solve_range, bunching=_bunch_range, differences=differences.mark
+)
 
 
 def _annotate(function: FunctionType, definition: Any) -> None:
@@ -52,7 +54,7 @@ def _lowered(variant: Variant) -> tuple[bytes, str]:
     collector = Collector(_annotate)
     kind = fields.Workspace(one_pack=WIDTH * variant.one_pack)
     constants = BUILTINS | {"_open_workspace": fields.opener(kind)}
-    source, team = _ENTRIES[variant.entry], "lanes" if variant.entry == "fit" else "cpu"
+    source, team = _ENTRIES[variant.entry], "lanes" if variant.entry == "bunching" else "cpu"
     entry = specialise(source, variant, team, constants, collector.convert).function
     kinds = (kind for name, kind in source.__annotations__.items() if name != "return")
     arguments = (block.BLOCK if kind is Block else fields.numba_type(kind) for kind in kinds)

@@ -83,8 +83,8 @@ def _add_entry(collector: Collector, lowered: Any, team: Team, name: str) -> Non
 
 @global_compiler_lock
 def compile_ptx(variant: Variant, team: Team, entry_name: str) -> str:
-    is_crowded = not team.shared_tiers or variant.reduced or variant.all_methods
-    workspace = fields.Workspace(team.shared_tiers, not variant.reduced, is_crowded)
+    is_crowded = not team.shared_tiers or variant.presolved or variant.all_methods
+    workspace = fields.Workspace(team.shared_tiers, not variant.presolved, is_crowded)
     constants = BUILTINS | {
         "abs": nvptx.fabs,
         "ON_HOST": False,
@@ -97,7 +97,7 @@ def compile_ptx(variant: Variant, team: Team, entry_name: str) -> str:
     collector, machine = Collector(partial(_annotate, team), _TRIPLE), _machine()
     kernel = specialise(cuda_entry.kernel, variant, "cuda", constants, collector.convert).function
     pointer, number = memory.Pointer(types.int8), types.int64
-    arguments = fields.JobByValue(workspace, 1 + variant.reduced), pointer, *[number] * 5
+    arguments = fields.JobByValue(workspace, 1 + variant.presolved), pointer, *[number] * 5
     lowered = collector.lower(kernel, arguments)
     _annotate(team, kernel, collector.modules[-1].get_global(lowered.fndesc.mangled_name))
     _add_entry(collector, lowered, team, entry_name)

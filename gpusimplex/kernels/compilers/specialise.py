@@ -22,14 +22,14 @@ class Variant(NamedTuple):
     inverse: str = "auxiliary"
     all_methods: bool = False
     careful: bool = False
-    reduced: bool = False
+    presolved: bool = False
     one_pack: bool = False  # on a CPU, for a tableau so small that its loops vanish
-    entry: str = "solve"  # or "fit" or "differences", which have no other choices
+    entry: str = "solve"  # or "bunching" or "differences", which have no other choices
 
     def __str__(self) -> str:
         if self.entry != "solve":
             return self.entry
-        marks = {"-all": self.all_methods, "-careful": self.careful, "-reduced": self.reduced}
+        marks = {"-all": self.all_methods, "-careful": self.careful, "-presolved": self.presolved}
         marks["-tiny"] = self.one_pack
         return self.inverse + "".join(mark for mark, is_set in marks.items() if is_set)
 
@@ -47,15 +47,15 @@ def specialise(
     `convert` is given every global on its way in; it is where a compiler wraps functions.
     """
     switches = dict(
-        ALL_METHODS=variant.all_methods, CAREFUL=variant.careful, REDUCED=variant.reduced
+        ALL_METHODS=variant.all_methods, CAREFUL=variant.careful, REDUCED=variant.presolved
     )
     overrides = {**switches, **(constants or {})}
     replacements = {f"{_PACKAGE}.targets.team": f"{_PACKAGE}.targets.{team}"} | {
         f"{_PACKAGE}.inverse.{old}": f"{_PACKAGE}.inverse.{new}"
         for old, new in _MODULES_OF_INVERSE[variant.inverse].items()
     }
-    if variant.entry == "fit":
-        replacements[f"{_PACKAGE}.start.given"] = f"{_PACKAGE}.fit.given"
+    if variant.entry == "bunching":
+        replacements[f"{_PACKAGE}.start.given"] = f"{_PACKAGE}.bunching.given"
     modules: dict[str, ModuleType] = {}
     functions: dict[FunctionType, Any] = {}
 

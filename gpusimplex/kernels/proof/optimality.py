@@ -1,7 +1,7 @@
 """The check of a feasible point x = lp.primal, and of multipliers (d, y) = lp.dual that prove it.
 
 The *size* of a sum is the sum of its terms' magnitudes. A residual beside the size of its own sum
-is the same in any units. The fit pass has another LP in each lane, so a grade is a `Pack`.
+is the same in any units. Bunching has another LP in each lane, so a grade is a `Pack`.
 """
 
 from typing import Any

@@ -16,7 +16,7 @@ from ..codes import (
     UNLOADED,
     UNSETTLED_COUNT,
 )
-from ..start import basis, reduction
+from ..start import basis, presolve
 from ..targets import team
 from ..workspace import LP, Floats
 
@@ -83,6 +83,6 @@ def _write_basis(lp: LP, has_duals: bool) -> None:
             states[v] = team.where(v < whole.n, AT_LOWER, BASIC)
     elif REDUCED:
         basis.write(lp, lp.states)
-        reduction.write_basis(lp, states, has_duals)
+        presolve.write_basis(lp, states, has_duals)
     else:
         basis.write(lp, states)

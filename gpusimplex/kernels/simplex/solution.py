@@ -1,6 +1,6 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
-from .. import slots, sweeps
+from .. import factors, slots
 from ..codes import CAREFUL, INFEASIBLE, ON_HOST, REDUCED, UNBOUNDED
 from ..inverse import representation as inverse
 from ..targets import rarely, team
@@ -63,8 +63,8 @@ def residual(lp: LP, z: Floats) -> float:
     team.sync()
     slots.scatter(lp, lp.by_variable, z)
     if REDUCED:
-        sweeps.forwards(lp, lp.by_variable, 0.0, lp.level_backwards)
-        sweeps.gather_rows(lp, lp.product)
+        factors.ftran(lp, lp.by_variable, 0.0, lp.level_btran)
+        factors.gather_rows(lp, lp.product)
     else:
         team.global_dots(
             lp.product[lp.first_basic :], lp.A, lp.n_stride, lp.by_variable, lp.m, lp.n
@@ -94,8 +94,8 @@ def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
     """Make d = (share × c - Aᵀy, y) hold more exactly, leaving its basic entries as they are."""
     slots.scatter(lp, lp.by_variable, d)
     if REDUCED:
-        sweeps.backwards(lp, lp.by_variable, cost_share, lp.level_end)
-        sweeps.gather_columns(lp, lp.product, cost_share)
+        factors.btran(lp, lp.by_variable, cost_share, lp.level_end)
+        factors.gather_columns(lp, lp.product, cost_share)
     else:
         team.combine(lp.product, lp.A, lp.n_stride, lp.by_variable[lp.first_basic :], lp.m, lp.n)
         for v in slots.nonbasic(lp):

@@ -74,7 +74,7 @@ def write(lp: LP, states: Bytes) -> None:
 def reinvert(lp: LP) -> bool:
     """Rebuild the inverse. False if the basis had to be repaired, or time ran out.
 
-    A live part starts again from its shared basis, and any other LP from A.
+    A reduced LP starts again from its shared basis, and any other LP from A.
     """
     homes = lp.home if REDUCED else lp.variable
     for s in team.each(0, lp.slots):

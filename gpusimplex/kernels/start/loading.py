@@ -4,7 +4,7 @@ from .. import slots
 from ..codes import COST, INF, INFEASIBLE, INVALID, LOWER, REDUCED, ROW_LOWER, RUNNING
 from ..targets import rarely, team
 from ..workspace import LP, Floats
-from . import basis, given, kept, reduction, scaling, shared
+from . import basis, given, kept, presolve, scaling, shared
 
 EMPTY = 1e300
 
@@ -15,7 +15,7 @@ def load(lp: LP, kind: int) -> int:
         whole = team.whole_of(lp)
         whole.scale = lp.model_scale
         verdict = _load_vectors(whole)
-        return reduction.load_live_part(lp) if verdict == RUNNING else verdict
+        return presolve.load_reduced_lp(lp) if verdict == RUNNING else verdict
     if kept.is_there(lp):
         kept.take_up(lp)
     elif lp.shared_count > 0:
@@ -33,7 +33,7 @@ def reload_vectors(lp: LP) -> None:
     _load_vectors(whole)
     whole.loaded = 0
     if REDUCED:
-        reduction.load_vectors(lp)
+        presolve.load_vectors(lp)
 
 
 def choose_first_basis(lp: LP, cold: bool) -> None:
@@ -49,7 +49,7 @@ def choose_first_basis(lp: LP, cold: bool) -> None:
         basis.adopt_given_basis(lp)
         lp.warm, lp.costs_altered, lp.values_current = True, 1, 0
     if REDUCED:
-        reduction.evict_touched_columns(lp)
+        presolve.evict_touched_columns(lp)
 
 
 def _load_vectors(lp: LP) -> int:

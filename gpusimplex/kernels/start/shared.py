@@ -65,13 +65,15 @@ def _most_promising(lp: LP) -> int:
         datum = team.gather(lp.costs_and_bounds, lp.feature_place, f)
         lp.features[f] = team.smaller(team.larger(datum, -1e30), 1e30) - lp.feature_centre[f]
     team.sync()
-    merits, count = lp.merits, lp.shared_count
-    team.combine(merits, lp.merit, count, lp.features, lp.feature_count, count)
-    at_centre = lp.merit[lp.feature_count * count :]
+    objective_bounds, count = lp.objective_bounds, lp.shared_count
+    team.combine(objective_bounds, lp.objective_bound, count, lp.features, lp.feature_count, count)
+    at_centre = lp.objective_bound[lp.feature_count * count :]
     best, at = team.spread(-INF), team.spread(NONE)
     for b in team.packs(0, count):
-        merit = team.where(team.position(b) < count, merits[b] + at_centre[b], -INF)
-        best, at = team.keep_larger(best, at, merit, b)
+        objective_bound = team.where(
+            team.position(b) < count, objective_bounds[b] + at_centre[b], -INF
+        )
+        best, at = team.keep_larger(best, at, objective_bound, b)
     return lp.candidates[max(team.arg_largest(best, at)[1], 0)]
 
 

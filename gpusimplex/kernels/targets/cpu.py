@@ -48,7 +48,7 @@ from .cpu_matrices import (
     surveyed_combine,
     transpose,
 )
-from .fields import live_part, whole_of
+from .fields import reduced_lp, whole_of
 from .memory import increment
 from .simd import (
     gather,

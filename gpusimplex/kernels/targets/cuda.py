@@ -47,7 +47,7 @@ from .cuda_matrices import (
     surveyed_combine,
     transpose,
 )
-from .fields import live_part, whole_of
+from .fields import reduced_lp, whole_of
 from .memory import increment
 from .nvptx import floor, key, rough_inverse, sqrt
 from .team import end_of_pack, gather, list_nonzero_packs, padded, prefetch, scatter

@@ -1,4 +1,4 @@
-"""The team of the fit pass on a CPU: each SIMD lane has an LP of its own.
+"""The team of bunching on a CPU: each SIMD lane has an LP of its own.
 
 So a loop goes over its places one by one, and a reduction has nothing left to do.
 """

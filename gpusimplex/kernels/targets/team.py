@@ -48,7 +48,7 @@ def prefetch(vector: Floats, count: int) -> None:
     """So many of its numbers, if it has them, will be read before long."""
 
 
-def live_part(whole: LP) -> LP:
+def reduced_lp(whole: LP) -> LP:
     return whole.other
 
 
@@ -386,7 +386,7 @@ def add_four_terms(
     norms[:width] += np.square(whole).sum(axis=0)
 
 
-# Sparse primitives, on slices first..last-1 of a job's table; see sweeps.py.
+# Sparse primitives, on slices first..last-1 of a job's table; see factors.py.
 
 
 def _terms(lp: LP, values: Floats, v: Floats, first: int, last: int) -> tuple[Floats, Ints]:

@@ -1,4 +1,4 @@
-"""Everything that the fit pass can see of a block of members, as the fields of one object.
+"""Everything that bunching can see of a block of members, as the fields of one object.
 
 Each lane of a pack belongs to another member, so a vector is an array of packs. The names that
 proof/optimality.py uses mean what they do in workspace.py. Nothing is scaled.
@@ -50,7 +50,7 @@ class Block:
     pool_size: int  # padded to whole packs; 0 if the answers are among the data
     feature_count: int
     feature_place: Ints  # into `data`
-    merit: Floats  # [pack of bases, term, basis]
+    objective_bound: Floats  # [pack of bases, term, basis]
     steady_count: int  # an answer's entries that are the same wherever it fits, in whole packs
     steady: Floats  # [basis, steady_count]
     steady_place: Ints  # likewise: into one lane of `data`

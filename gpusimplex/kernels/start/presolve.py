@@ -1,11 +1,11 @@
-"""From a member of a prepared model to its live part, which is an LP of its own.
+"""From a member of a presolved model to its reduced LP, which is an LP of its own.
 
 In the model's first basis, z[basic] = T z[live] + shift, where the shift comes from the *held*
 variables: those that are nonbasic and fixed. So the live columns keep their bounds and have their
-reduced costs, and the live rows have their bounds less the shift. The live part's A is that T.
+reduced costs, and the live rows have their bounds less the shift. The reduced LP's A is that T.
 """
 
-from .. import slots, sweeps
+from .. import factors, slots
 from ..codes import AT_LOWER, AT_UPPER, BASIC, INF, INVALID, NONE, RUNNING
 from ..inverse import representation as inverse
 from ..targets import rarely, team
@@ -15,7 +15,7 @@ _OWN_PIVOT = 1e-3  # a column's own stand-in replaces it unless its pivot is thi
 _SINGULAR = 1e-9
 
 
-def load_live_part(lp: LP) -> int:
+def load_reduced_lp(lp: LP) -> int:
     """After the whole's vectors. RUNNING, or INVALID for an entry of A that is not finite."""
     whole = team.whole_of(lp)
     lp.scale, lp.primal_unit, lp.dual_unit = lp.shared_scale, whole.primal_unit, whole.dual_unit
@@ -44,15 +44,13 @@ def _count(lp: LP) -> int:
 def _load_costs(lp: LP) -> None:
     slots.fill(lp.cost, 0, lp.slots, 0.0)
     if not lp.shares_costs or lp.extra_count > 0:
-        sweeps.backwards(
-            lp, lp.cost, 1.0, lp.level_back_to_live if lp.shares_costs else lp.level_end
-        )
+        factors.btran(lp, lp.cost, 1.0, lp.level_back_to_live if lp.shares_costs else lp.level_end)
     if lp.shares_costs:
         for j in team.packs(0, lp.n):
             lp.cost[team.padded(j)] = lp.shared_cost[j]
-        sweeps.price_extra_columns(lp, lp.cost, 1.0)
+        factors.price_extra_columns(lp, lp.cost, 1.0)
     else:
-        sweeps.gather_columns(lp, lp.cost, 1.0)
+        factors.gather_columns(lp, lp.cost, 1.0)
 
 
 def _load_bounds(lp: LP) -> None:
@@ -64,9 +62,9 @@ def _load_bounds(lp: LP) -> None:
         lp.true_lower[j] = lp.true_upper[j] = 0.0
     slots.fill(lp.shift, 0, lp.slots, 0.0)
     if slots.has_offsets(lp):
-        sweeps.hold(whole, 1.0)
-        sweeps.run(whole, lp.level_from_held, lp.level_live_to_rows)
-        sweeps.gather_rows(lp, lp.shift)
+        factors.hold(whole, 1.0)
+        factors.run(whole, lp.level_from_held, lp.level_live_to_rows)
+        factors.gather_rows(lp, lp.shift)
         for s in slots.basic(lp):
             lp.true_lower[s] -= lp.shift[s]
             lp.true_upper[s] -= lp.shift[s]
@@ -76,9 +74,9 @@ def _load_bounds(lp: LP) -> None:
 def _load_extra_column(lp: LP, e: int) -> None:
     whole = team.whole_of(lp)
     slots.fill(whole.nodes, 0, whole.slots, 0.0)
-    sweeps.add_extra_column(whole, e, 1.0)
-    sweeps.run(whole, lp.level_from_held, lp.level_live_to_rows)
-    sweeps.gather_rows(lp, lp.extra[e * lp.slots :])
+    factors.add_extra_column(whole, e, 1.0)
+    factors.run(whole, lp.level_from_held, lp.level_live_to_rows)
+    factors.gather_rows(lp, lp.extra[e * lp.slots :])
 
 
 def _load_extra_bounds(lp: LP, e: int) -> None:
@@ -145,7 +143,7 @@ def write_basis(lp: LP, states: Bytes, has_duals: bool) -> None:
         states[slots.public_number(whole, lp.whole_variable[t])] = state
     team.sync()
     for e in range(lp.extra_count):
-        j = sweeps.touched_column(whole, e)
+        j = factors.touched_column(whole, e)
         if j != NONE:
             if states[j] == BASIC:
                 row = redundant_row(lp, lp.live_variable[whole.given_touched[e]])
@@ -170,7 +168,7 @@ def redundant_row(lp: LP, stuck: int) -> int:
     for j in team.each(0, lp.n):
         lp.by_variable[lp.variable[j]] = -lp.row[j]
     slots.put(lp.by_variable, stuck, 1.0)
-    sweeps.backwards(lp, lp.by_variable, 0.0, lp.level_back_to_live)
+    factors.btran(lp, lp.by_variable, 0.0, lp.level_back_to_live)
     best, at = team.spread(0.0), team.spread(NONE)
     for i in team.packs(0, whole.m):
         best, at = team.keep_larger(best, at, abs(whole.nodes[whole.first_basic :][i]), i)

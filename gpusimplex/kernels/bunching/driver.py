@@ -1,4 +1,4 @@
-"""The fit pass over one block: load, propose an answer, check it as any other, and write it.
+"""Bunching over one block: load, propose an answer, check it as any other, and write it.
 
 A member whose answer is not SURE gets the status RUNNING, and is left to the lean pass.
 """

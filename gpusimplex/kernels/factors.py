@@ -1,4 +1,4 @@
-"""A prepared model's sparse solves with its first basis, which are products with its tableau.
+"""A presolved model's sparse solves with its first basis, which are products with its tableau.
 
 The host has written them as *lines*, z[target] += Σ value × z[source], in *levels* within which no
 line depends on another. A *slice* is a pack of lines.
@@ -24,7 +24,7 @@ def hold(whole: LP, share: float) -> None:
     team.sync()
 
 
-def forwards(lp: LP, x: Floats, share: float, last_level: int) -> None:
+def ftran(lp: LP, x: Floats, share: float, last_level: int) -> None:
     """The basic variables, for the live columns at x."""
     whole, first_extra = team.whole_of(lp), slots.first_extra(lp)
     hold(whole, share)
@@ -36,7 +36,7 @@ def forwards(lp: LP, x: Floats, share: float, last_level: int) -> None:
     run(whole, lp.level_from_live, last_level)
 
 
-def backwards(lp: LP, y: Floats, cost_share: float, last_level: int) -> None:
+def btran(lp: LP, y: Floats, cost_share: float, last_level: int) -> None:
     """The nonbasic variables' reduced costs, for multipliers y (by live variable) on the rows."""
     whole, first_extra = team.whole_of(lp), slots.first_extra(lp)
     for v in slots.every(whole):
@@ -45,7 +45,7 @@ def backwards(lp: LP, y: Floats, cost_share: float, last_level: int) -> None:
     for i in team.each(0, lp.m):
         whole.nodes[lp.whole_variable[first_extra + i]] -= y[lp.first_basic + i]
     team.sync()
-    run(whole, lp.level_backwards, last_level)
+    run(whole, lp.level_btran, last_level)
 
 
 def touched_column(whole: LP, e: int) -> int:
@@ -65,7 +65,7 @@ def add_extra_column(whole: LP, e: int, amount: float) -> None:
 
 
 def _price(whole: LP, e: int, cost_share: float) -> float:
-    """Its reduced cost, after `backwards`."""
+    """Its reduced cost, after `btran`."""
     j = touched_column(whole, e)
     if j == NONE:
         return 0.0
@@ -91,7 +91,7 @@ def gather_rows(lp: LP, out: Floats) -> None:
 
 
 def gather_columns(lp: LP, out: Floats, cost_share: float) -> None:
-    """Likewise the live columns', after `backwards`."""
+    """Likewise the live columns', after `btran`."""
     whole, first_extra = team.whole_of(lp), slots.first_extra(lp)
     slots.fill(out, 0, lp.slots, 0.0)
     for j in team.each(0, first_extra):

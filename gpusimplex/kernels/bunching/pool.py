@@ -48,7 +48,7 @@ def _most_promising(lp: Block) -> Pack:
         if line < max(lp.m, lp.n):
             given.fetch_outputs(lp, line)
             given.fetch_outputs(lp, line + 1)
-        table = lp.merit[b * (lp.feature_count + 1) :]
+        table = lp.objective_bound[b * (lp.feature_count + 1) :]
         top = team.larger(_best_of_four(lp, table), _best_of_four(lp, table[4:]))
         best, chosen = team.larger(top, best), team.where(top > best, b, chosen)
     return chosen
@@ -68,12 +68,15 @@ def _best_of_four(lp: Block, table: Floats) -> Pack:
 
 @inlined
 def _best_in_pack(lp: Block, first: int, lane: int) -> int:
-    """Here a pack holds the merits of neighbouring bases, for one member."""
-    table, features = lp.merit[first * (lp.feature_count + 1) :], team.lane_of(lp.features, lane)
-    merits = table[team.members(team.WIDTH * lp.feature_count)]
+    """Here a pack holds the bounds that neighbouring bases give, for one member."""
+    table, features = (
+        lp.objective_bound[first * (lp.feature_count + 1) :],
+        team.lane_of(lp.features, lane),
+    )
+    objective_bounds = table[team.members(team.WIDTH * lp.feature_count)]
     for f in team.walk(0, team.WIDTH * lp.feature_count, team.WIDTH):
-        merits += features[f] * table[team.members(f)]
-    return first + team.place_of_largest(merits)
+        objective_bounds += features[f] * table[team.members(f)]
+    return first + team.place_of_largest(objective_bounds)
 
 
 @inlined

@@ -1,8 +1,8 @@
-"""From the answer of a model's live part to that of the whole. It stands in for answer.py."""
+"""From the answer of a model's reduced LP to that of the whole. It stands in for answer.py."""
 
-from .. import slots, sweeps
+from .. import factors, slots
 from ..codes import NONE
-from ..start import reduction
+from ..start import presolve
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 from . import answer
@@ -12,11 +12,11 @@ def take_solution(lp: LP, noise: float) -> None:
     whole = team.whole_of(lp)
     answer.take_solution(lp, noise)
     whole.value_size, whole.multiplier_size = lp.value_size, lp.multiplier_size
-    _recover_values(lp, lp.primal, 1.0)
+    _postsolve_values(lp, lp.primal, 1.0)
     answer.unscale_point(whole, whole.nodes, noise * lp.value_size)
     if lp.stuck_count == 1:
         _release_redundant_row(lp)
-    _recover_multipliers(lp, 1.0)
+    _postsolve_multipliers(lp, 1.0)
     for s in slots.basic(whole):
         y = team.where(abs(whole.dual[s]) < noise * lp.multiplier_size, 0.0, whole.dual[s])
         whole.dual[s] = y * team.reciprocal(whole.scale[s])
@@ -26,11 +26,11 @@ def take_solution(lp: LP, noise: float) -> None:
 @rarely
 def _release_redundant_row(lp: LP) -> None:
     """Its slack counts as basic, so add as much of its identity as makes its multiplier zero."""
-    whole, row = team.whole_of(lp), reduction.redundant_row(lp, lp.stuck)
+    whole, row = team.whole_of(lp), presolve.redundant_row(lp, lp.stuck)
     if row != NONE:
         entry = whole.nodes[whole.first_basic + row]
         team.sync()  # every lane has read it
-        sweeps.backwards(lp, lp.dual, 1.0, lp.level_back_to_live)
+        factors.btran(lp, lp.dual, 1.0, lp.level_back_to_live)
         factor = whole.nodes[whole.first_basic + row] / entry
         for v in slots.every(lp):
             lp.dual[v] -= factor * lp.by_variable[v]
@@ -41,7 +41,7 @@ def _release_redundant_row(lp: LP) -> None:
 def take_farkas(lp: LP, noise: float) -> None:
     whole = team.whole_of(lp)
     slots.scatter(lp, lp.dual, lp.proof)
-    _recover_multipliers(lp, 0.0)
+    _postsolve_multipliers(lp, 0.0)
     answer.unscale_proof(whole, whole.dual, False, noise)
 
 
@@ -49,20 +49,20 @@ def take_farkas(lp: LP, noise: float) -> None:
 def take_ray(lp: LP, noise: float) -> None:
     whole = team.whole_of(lp)
     slots.scatter(lp, lp.primal, lp.proof)
-    _recover_values(lp, lp.primal, 0.0)
+    _postsolve_values(lp, lp.primal, 0.0)
     for v in slots.every(whole):
         whole.primal[v] = team.where(team.position(v) < whole.first_basic, whole.nodes[v], 0.0)
     team.sync()
     answer.unscale_proof(whole, whole.primal, True, noise)
 
 
-def _recover_values(lp: LP, z: Floats, share: float) -> None:
+def _postsolve_values(lp: LP, z: Floats, share: float) -> None:
     """Into whole.nodes, for a point, which has all its share of the held variables, or a ray."""
     whole, first_extra = team.whole_of(lp), slots.first_extra(lp)
     if lp.has_dead_columns:
-        sweeps.forwards(lp, z, share, lp.level_to_rows)
+        factors.ftran(lp, z, share, lp.level_to_rows)
     else:
-        sweeps.hold(whole, share)
+        factors.hold(whole, share)
     for t in team.each(0, lp.live_columns):
         v, own = lp.live_variable[t], lp.whole_variable[t]
         value = z[v]
@@ -74,14 +74,14 @@ def _recover_values(lp: LP, z: Floats, share: float) -> None:
         whole.nodes[own] = value
     team.sync()
     for e in range(lp.extra_count):
-        if sweeps.touched_column(whole, e) != NONE:
-            slots.put(whole.nodes, sweeps.touched_column(whole, e), z[first_extra + e])
+        if factors.touched_column(whole, e) != NONE:
+            slots.put(whole.nodes, factors.touched_column(whole, e), z[first_extra + e])
 
 
-def _recover_multipliers(lp: LP, cost_share: float) -> None:
+def _postsolve_multipliers(lp: LP, cost_share: float) -> None:
     """The rows', scaled. The check works out the columns' reduced costs from them."""
     whole = team.whole_of(lp)
-    sweeps.backwards(lp, lp.dual, cost_share, lp.level_back_to_live)
+    factors.btran(lp, lp.dual, cost_share, lp.level_back_to_live)
     for s in slots.basic(whole):
         whole.dual[s] = -whole.row_sign[s] * whole.nodes[s]
     slots.fill(whole.dual, 0, whole.first_basic, 0.0)

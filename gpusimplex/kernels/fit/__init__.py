@@ -1,1 +1,0 @@
-"""The fit pass: answers that need no pivots, checked for a block of members at once."""
