@@ -11,8 +11,9 @@ from .codes import (
     ON_HOST,
     OPTIMAL,
     PAUSED,
-    REDUCED,
+    PRESOLVED,
     REFUTED,
+    REINVERTS,
     RUNNING,
     SURE,
     UNBOUNDED,
@@ -29,7 +30,7 @@ def solve(whole: LP, index: int) -> bool:
     """Solve member `index`, or go on with it if lp.resume. False if it has paused."""
     if not CAREFUL and whole.has_earlier and whole.out_status[index] != RUNNING:
         return True
-    lp = team.reduced_lp(whole) if REDUCED else whole
+    lp = team.reduced_lp(whole) if PRESOLVED else whole
     if not lp.resume:
         given.locate(whole, index)
         lp.iterations = lp.attempt = whole.has_answer = whole.nudges = 0
@@ -38,7 +39,7 @@ def solve(whole: LP, index: int) -> bool:
     if CAREFUL:
         retries.solve(lp)
         return True
-    if REDUCED:  # the careful pass would cost a large model far more than refining here
+    if REINVERTS:  # the careful pass would cost a large model far more than refining here
         verdict = phases.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
         if verdict == RUNNING:
             return retries.solve_from_here(lp)
@@ -47,7 +48,7 @@ def solve(whole: LP, index: int) -> bool:
     if verdict == PAUSED:
         return False
     output.write(lp, verdict)
-    if not REDUCED and lp.publishing and lp.stage != UNLOADED:
+    if not PRESOLVED and lp.publishing and lp.stage != UNLOADED:
         solution.restore_bounds(lp)
         shared.publish_basis(lp)
     return True

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .codes import ALL_METHODS, FAR_BOUND, INF, NONE, REDUCED
+from .codes import ALL_METHODS, FAR_BOUND, INF, NONE, PRESOLVED, SPARSE_VECTORS
 from .targets import team
 from .targets.team import Index, Pack
 from .workspace import LP, Floats
@@ -24,14 +24,14 @@ def every(lp: LP) -> Iterable[Index]:
 
 def of_row(lp: LP) -> Iterable[Index]:
     """The nonbasic slots, or at least those where lp.row is not zero. A model's is mostly zero."""
-    if REDUCED:
+    if SPARSE_VECTORS:
         return team.listed_packs(lp.busy, lp.busy_in_row, 0, lp.first_basic)
     return nonbasic(lp)
 
 
 def movable(lp: LP) -> Iterable[Index]:
     """As `of_row`, but perhaps without slots whose variables are fixed."""
-    if REDUCED or ALL_METHODS:
+    if SPARSE_VECTORS or ALL_METHODS:
         return of_row(lp)
     return team.whole_packs(0, movable_end(lp))
 
@@ -43,14 +43,14 @@ def movable_end(lp: LP) -> int:
 
 def of_column(lp: LP) -> Iterable[Index]:
     """Likewise the basic slots, for lp.column."""
-    if REDUCED:
+    if SPARSE_VECTORS:
         return team.listed_packs(lp.busy, lp.busy_in_column, lp.first_basic, lp.slots)
     return basic(lp)
 
 
 def whole(lp: LP) -> LP:
     """The LP that the caller gave, of which `lp` may be the reduced LP."""
-    return team.whole_of(lp) if REDUCED else lp
+    return team.whole_of(lp) if PRESOLVED else lp
 
 
 def first_extra(lp: LP) -> int:
@@ -137,7 +137,7 @@ def side(lp: LP, s: Index) -> Pack:
 
 def has_offsets(lp: LP) -> bool:
     """Whether some held variable of a presolved model is not zero."""
-    return REDUCED and (lp.has_offsets != 0 or whole(lp).nudges > 0)
+    return PRESOLVED and (lp.has_offsets != 0 or whole(lp).nudges > 0)
 
 
 def rest(lp: LP, sides: Floats, are_typical: bool) -> None:
@@ -155,7 +155,7 @@ def rest(lp: LP, sides: Floats, are_typical: bool) -> None:
             value = team.where(is_taken, value, near)
         lp.value[j] = value
     team.sync()
-    if REDUCED and has_offsets(lp):  # the caller's zero lies elsewhere for a live row
+    if PRESOLVED and has_offsets(lp):  # the caller's zero lies elsewhere for a live row
         for j in team.each(0, lp.n):
             is_between = (lp.lower[j] < lp.value[j]) & (lp.value[j] < lp.upper[j])
             lp.value[j] = team.where(is_between, -lp.shift[lp.variable[j]], lp.value[j])

@@ -46,9 +46,13 @@ def specialise(
     `team` names the module of targets/ to use, `constants` sets globals in every module, and
     `convert` is given every global on its way in; it is where a compiler wraps functions.
     """
-    switches = dict(
-        ALL_METHODS=variant.all_methods, CAREFUL=variant.careful, REDUCED=variant.presolved
-    )
+    switches = {
+        "ALL_METHODS": variant.all_methods,
+        "CAREFUL": variant.careful,
+        "REINVERTS": variant.careful or variant.presolved,
+        "PRESOLVED": variant.presolved,
+        "SPARSE_VECTORS": variant.presolved,
+    }
     overrides = {**switches, **(constants or {})}
     replacements = {f"{_PACKAGE}.targets.team": f"{_PACKAGE}.targets.{team}"} | {
         f"{_PACKAGE}.inverse.{old}": f"{_PACKAGE}.inverse.{new}"

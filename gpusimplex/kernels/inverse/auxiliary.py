@@ -10,7 +10,7 @@ other variables sit in their own slots, so a row or column of T is already in sl
 """
 
 from .. import slots
-from ..codes import ALL_METHODS, NONE, REDUCED
+from ..codes import ALL_METHODS, NONE, PRESOLVED, SPARSE_VECTORS
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 from . import artificial_basis, edge_weights, extra_columns
@@ -33,7 +33,7 @@ def is_full(lp: LP) -> bool:
 
 def _drop_noise(lp: LP, vector: Floats) -> None:
     """A model's products are quick for their zeros, which rounding error would soon fill."""
-    if REDUCED:
+    if SPARSE_VECTORS:
         for t in team.packs(0, lp.k):
             vector[team.padded(t)] = team.where(abs(vector[t]) > NOISE, vector[t], 0.0)
         team.sync()
@@ -58,14 +58,14 @@ def prepare_row(lp: LP, leaving: int) -> None:
 def compute_row(lp: LP, leaving: int) -> None:
     prepare_row(lp, leaving)
     _expand_row(lp, lp.row, lp.rho, lp.k + 1)
-    if REDUCED:
+    if SPARSE_VECTORS:
         lp.busy_in_row = team.list_nonzero_packs(lp.busy, lp.row, 0, lp.first_basic)
 
 
 def _expand_row(lp: LP, out: Floats, rho: Floats, count: int) -> None:
     """rho on y_R, and -rho T[R, :] on x."""
     team.subtract_rows(out, lp.T, lp.n_stride, lp.R, rho, count, lp.n)
-    if REDUCED:
+    if PRESOLVED:
         extra_columns.subtract_rows(lp, out, rho, count)
     for t in team.each(0, lp.k):
         out[lp.S[t]] = rho[t]
@@ -90,7 +90,7 @@ def compute_column(lp: LP, entering: int) -> None:
             lp.w[k] = 1.0
         team.sync()
     _expand_column(lp, lp.column, lp.w, k + (r == NONE))
-    if REDUCED:
+    if SPARSE_VECTORS:
         lp.busy_in_column = team.list_nonzero_packs(lp.busy, lp.column, lp.first_basic, lp.slots)
 
 
@@ -133,7 +133,7 @@ def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
         y[lp.R[t]] = 0.0
     team.sync()
     team.combine(out, lp.T, lp.n_stride, y, lp.m, lp.n)
-    if REDUCED:
+    if PRESOLVED:
         extra_columns.combine(lp, out, y)
     if k == 0:
         return
@@ -156,7 +156,7 @@ def weigh_rows(lp: LP) -> None:
 def reweigh_rows(lp: LP, leaving: int) -> None:
     """The reference variables are the y, on which the pivot row is rho."""
     own = edge_weights.squared_norm(lp.rho, lp.k) + (lp.pair[leaving] == NONE)
-    if REDUCED and lp.has_flipped_many:
+    if SPARSE_VECTORS and lp.has_flipped_many:
         edge_weights.estimate_rows(lp, leaving, own)
         return
     q.solve(lp, lp.solution, lp.rho)

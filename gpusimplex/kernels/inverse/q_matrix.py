@@ -5,7 +5,7 @@ Every pivot is W -= w rho / pivot, followed by the repair of one row, one column
 A model's vectors are mostly zeros, which a product can skip only by rows. It keeps Wᵀ as well.
 """
 
-from ..codes import REDUCED
+from ..codes import SPARSE_VECTORS
 from ..targets import team
 from ..workspace import LP, Floats
 
@@ -19,7 +19,7 @@ def is_full(lp: LP) -> bool:
 
 
 def solve(lp: LP, out: Floats, v: Floats) -> None:
-    if REDUCED:
+    if SPARSE_VECTORS:
         team.combine(out, lp.Wt, lp.k_stride, v, lp.k, lp.k)
     else:
         team.dots(out, lp.W, lp.k_stride, v, lp.k, lp.k)
@@ -44,7 +44,7 @@ def column(lp: LP, out: Floats, r: int) -> None:
 
 def _eliminate(lp: LP, pivot: float) -> None:
     team.rank_one(lp.W, lp.k_stride, -1.0 / pivot, lp.w, lp.rho, lp.k, lp.k)
-    if REDUCED:
+    if SPARSE_VECTORS:
         team.rank_one(lp.Wt, lp.k_stride, -1.0 / pivot, lp.rho, lp.w, lp.k, lp.k)
 
 
@@ -63,13 +63,13 @@ def _write_column(
 
 def _set_row(lp: LP, t: int, pivot: float) -> None:
     _write_row(lp, lp.W, t, lp.rho, -1.0 / pivot, lp.k)
-    if REDUCED:
+    if SPARSE_VECTORS:
         _write_column(lp, lp.Wt, t, lp.rho, -1.0 / pivot, lp.k)
 
 
 def _set_column(lp: LP, r: int, pivot: float, count: int) -> None:
     _write_column(lp, lp.W, r, lp.w, 1.0 / pivot, count)
-    if REDUCED:
+    if SPARSE_VECTORS:
         _write_row(lp, lp.Wt, r, lp.w, 1.0 / pivot, count)
 
 
@@ -93,7 +93,7 @@ def shrink(lp: LP, t: int, r: int, pivot: float) -> None:
     """Drop row t and column r. Row r moves to t, and then the last row and column move to r."""
     _eliminate(lp, pivot)
     _close_gaps(lp, lp.W, lp.k_stride, 1, t, r)
-    if REDUCED:
+    if SPARSE_VECTORS:
         _close_gaps(lp, lp.Wt, 1, lp.k_stride, t, r)
 
 

@@ -6,7 +6,17 @@ is the same in any units. Bunching has another LP in each lane, so a grade is a 
 
 from typing import Any
 
-from ..codes import CAREFUL, DOUBTED, DUST, FRAGILE, INF, REDUCED, REFUTED, ROUNDING, SURE
+from ..codes import (
+    DOUBTED,
+    DUST,
+    FRAGILE,
+    INF,
+    PRESOLVED,
+    REFUTED,
+    REINVERTS,
+    ROUNDING,
+    SURE,
+)
 from ..simplex.limits import AIM
 from ..start import given
 from ..targets import rarely, team
@@ -33,7 +43,7 @@ def grade_point(lp: Any) -> Pack:
             worst = team.larger(team.peak(team.where(is_inside, 1.0 * SURE, 1.0 * REFUTED)), worst)
     # Equalities may be one too many, and agree only as far as their digits go. The lean pass
     # cannot refine a small LP, though, and leaves it to one that can do better.
-    of_equality = lp.tolerance if CAREFUL or REDUCED else lp.tolerance * AIM
+    of_equality = lp.tolerance if REINVERTS else lp.tolerance * AIM
     for i in team.packs(0, lp.m):
         excess, bound, size = _row(lp, i)
         relative = team.where(
@@ -42,7 +52,7 @@ def grade_point(lp: Any) -> Pack:
             10.0 * SHARPNESS * lp.tolerance,
         )
         allowed = relative * size + given.dust_in(lp, lp.leeway[lp.first_basic :], i)
-        if REDUCED:
+        if PRESOLVED:
             allowed += _trace(lp, size, lp.value_size * lp.scale[lp.first_basic :][i])
         worst = team.larger(team.where(SUM_ERROR * size > lp.tolerance, SUSPECT, 0.0), worst)
         worst = team.larger(_grade_sum(lp, excess - lp.grain, allowed, size, bound), worst)
@@ -133,7 +143,7 @@ def grade_duals(lp: Any) -> Pack:
             continue
         error = abs(wanted - d)
         allowed = SHARPNESS * lp.tolerance * size + given.dust_in(lp, lp.leeway, at)
-        if REDUCED:
+        if PRESOLVED:
             allowed += _trace(lp, size, lp.multiplier_size * team.reciprocal(lp.scale[at]))
         if team.anywhere(error > allowed):
             # Between two bounds, such an error does no more harm than it can do to the objective.

@@ -11,7 +11,7 @@ from ..codes import (
     NAN,
     NUMERICAL,
     OPTIMAL,
-    REDUCED,
+    PRESOLVED,
     UNBOUNDED,
     UNLOADED,
     UNSETTLED_COUNT,
@@ -81,7 +81,7 @@ def _write_basis(lp: LP, has_duals: bool) -> None:
     if lp.stage == UNLOADED:  # settled or stopped before it had a basis
         for v in team.each(0, whole.n + whole.m):
             states[v] = team.where(v < whole.n, AT_LOWER, BASIC)
-    elif REDUCED:
+    elif PRESOLVED:
         basis.write(lp, lp.states)
         presolve.write_basis(lp, states, has_duals)
     else:

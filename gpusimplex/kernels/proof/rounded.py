@@ -12,7 +12,7 @@ from ..codes import (
     INF,
     INFEASIBLE,
     MATRIX,
-    REDUCED,
+    PRESOLVED,
     ROW_LOWER,
     UNBOUNDED,
 )
@@ -129,7 +129,7 @@ def grain(lp: LP) -> float:
     With only 0 and ±1 in A, as in a network, all rows are in one unit and a value is a sum of
     bounds. The tail of a distribution is then lost in the rounding of its bulk, to no effect.
     """
-    length = lp.slice_start[lp.level_start[2]] if REDUCED else lp.m * lp.n
+    length = lp.slice_start[lp.level_start[2]] if PRESOLVED else lp.m * lp.n
     others, largest = team.spread(0.0), team.spread(0.0)
     for t in team.packs(0, length):
         size = abs(lp.given_A[t])

@@ -1,7 +1,16 @@
 """The dual simplex: keep the reduced costs feasible, and drive the values into their bounds."""
 
 from .. import slots
-from ..codes import FAR_BOUND, INFEASIBLE, NONE, OPTIMAL, REDUCED, RUNNING, STALE, STEEPEST_EDGE
+from ..codes import (
+    FAR_BOUND,
+    INFEASIBLE,
+    NONE,
+    OPTIMAL,
+    RUNNING,
+    SPARSE_VECTORS,
+    STALE,
+    STEEPEST_EDGE,
+)
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP
@@ -45,7 +54,7 @@ def _iterate(lp: LP, leaving: int) -> int:
 
 def _flip_passed_bounds(lp: LP, direction: float, passed: float) -> None:
     """Variables whose reduced cost is about to change sign go to their other bound."""
-    slots.fill(lp.move, 0 if REDUCED else slots.movable_end(lp), lp.first_basic, 0.0)
+    slots.fill(lp.move, 0 if SPARSE_VECTORS else slots.movable_end(lp), lp.first_basic, 0.0)
     for j in slots.movable(lp):
         other = team.where(direction * lp.row[j] > 0.0, lp.upper[j], lp.lower[j])
         target = team.where(lp.breakpoints[j] <= passed, other, lp.value[j])

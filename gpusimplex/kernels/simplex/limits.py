@@ -1,7 +1,18 @@
 """How exact an attempt must be, and how long it may go on."""
 
 from .. import slots
-from ..codes import CAREFUL, INF, LIMIT, MATRIX, NUMERICAL, PAUSED, REDUCED, RUNNING, SINGLE, STOP
+from ..codes import (
+    CAREFUL,
+    INF,
+    LIMIT,
+    MATRIX,
+    NUMERICAL,
+    PAUSED,
+    REINVERTS,
+    RUNNING,
+    SINGLE,
+    STOP,
+)
 from ..targets import team
 from ..workspace import LP
 
@@ -26,7 +37,7 @@ def begin_attempt(lp: LP) -> None:
     ) * lp.primal_unit
     lp.dual_tolerance = working * lp.dual_unit
     least_pivot = 2.0 * SINGLE if lp.in_float32 >> MATRIX & 1 else PIVOT_TOLERANCE
-    lp.pivot_tolerance = (tightening if CAREFUL or REDUCED else 1.0) * least_pivot
+    lp.pivot_tolerance = (tightening if REINVERTS else 1.0) * least_pivot
     lp.rounds = lp.perturbations = 0
     lp.least_infeasibility = lp.least_cost = INF
     allow_more_pivots(lp)

@@ -22,9 +22,10 @@ from ..codes import (
     OPTIMAL,
     PAUSED,
     PRIMAL,
-    REDUCED,
     REINVERTING,
+    REINVERTS,
     RUNNING,
+    SPARSE_VECTORS,
     STALE,
     STOP,
     UNBOUNDED,
@@ -70,7 +71,7 @@ def optimise(lp: LP) -> int:
     verdict = RUNNING
     while True:
         if verdict == FULL or lp.stage == REINVERTING:
-            if not (CAREFUL or ALL_METHODS or REDUCED):
+            if not (REINVERTS or ALL_METHODS):
                 return NUMERICAL
             if not basis.reinvert(lp) or lp.stage == REINVERTING:
                 _start_afresh(lp)
@@ -138,8 +139,8 @@ def _prepare_stage(lp: LP) -> int:
     wants_primal = ALL_METHODS and lp.algorithm == PRIMAL
     wants_dual = ALL_METHODS and lp.algorithm == DUAL
     stage = DUAL_PHASE_ONE if wants_dual and unboxed > 0.0 and lp.rounds == 0 else DUAL
-    few = max(FEW_FLIPS, lp.n // MODEL_FLIPS) if REDUCED else FEW_FLIPS
-    lp.has_flipped_many = REDUCED and attractive > few and unboxed == 0.0
+    few = max(FEW_FLIPS, lp.n // MODEL_FLIPS) if SPARSE_VECTORS else FEW_FLIPS
+    lp.has_flipped_many = SPARSE_VECTORS and attractive > few and unboxed == 0.0
     is_near = lp.warm and not wants_dual and 0.0 < attractive <= few
     if wants_primal or is_near or (stage == DUAL and unboxed > 0.0):
         _update_values(lp)

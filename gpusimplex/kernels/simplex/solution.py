@@ -1,14 +1,14 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
 from .. import factors, slots
-from ..codes import CAREFUL, INFEASIBLE, ON_HOST, REDUCED, UNBOUNDED
+from ..codes import CAREFUL, INFEASIBLE, ON_HOST, PRESOLVED, REINVERTS, UNBOUNDED
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 
 
 def refines(lp: LP) -> bool:
-    return CAREFUL or ((REDUCED or ON_HOST) and lp.attempt > 0)
+    return CAREFUL or ((REINVERTS or ON_HOST) and lp.attempt > 0)
 
 
 def compute_values(lp: LP) -> None:
@@ -62,7 +62,7 @@ def residual(lp: LP, z: Floats) -> float:
     """For z by slot, leave A x - y in the slacks' slots of lp.residual; return its largest."""
     team.sync()
     slots.scatter(lp, lp.by_variable, z)
-    if REDUCED:
+    if PRESOLVED:
         factors.ftran(lp, lp.by_variable, 0.0, lp.level_btran)
         factors.gather_rows(lp, lp.product)
     else:
@@ -93,7 +93,7 @@ def _refine_values(lp: LP, z: Floats) -> None:
 def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
     """Make d = (share × c - Aᵀy, y) hold more exactly, leaving its basic entries as they are."""
     slots.scatter(lp, lp.by_variable, d)
-    if REDUCED:
+    if PRESOLVED:
         factors.btran(lp, lp.by_variable, cost_share, lp.level_end)
         factors.gather_columns(lp, lp.product, cost_share)
     else:

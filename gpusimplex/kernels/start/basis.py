@@ -6,7 +6,7 @@ finds no pivot stays nonbasic and a slack stays in its place, which repairs a si
 """
 
 from .. import slots
-from ..codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, NONE, REDUCED, STOP
+from ..codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, NONE, PRESOLVED, STOP
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Bytes, Floats, Ints
@@ -76,7 +76,7 @@ def reinvert(lp: LP) -> bool:
 
     A reduced LP starts again from its shared basis, and any other LP from A.
     """
-    homes = lp.home if REDUCED else lp.variable
+    homes = lp.home if PRESOLVED else lp.variable
     for s in team.each(0, lp.slots):
         is_basic, was_basic = s >= lp.first_basic, homes[s] >= lp.first_basic
         lp.misplaced[homes[s]] = team.where(is_basic != was_basic, 1.0, 0.0)
@@ -85,7 +85,7 @@ def reinvert(lp: LP) -> bool:
     send_home(lp, lp.upper, homes)
     send_home(lp, lp.d, homes)
     send_home(lp, lp.weight, homes)
-    if REDUCED:
+    if PRESOLVED:
         for s in slots.every(lp):
             lp.variable[s], lp.home[s] = lp.T_variable[s], team.position(s)
         team.sync()

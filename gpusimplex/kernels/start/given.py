@@ -15,7 +15,7 @@ from ..codes import (
     MATRIX,
     OFFSET,
     PLACES,
-    REDUCED,
+    PRESOLVED,
     ROW_LOWER,
     ROW_UPPER,
     TOUCHED,
@@ -40,7 +40,7 @@ def locate(lp: LP, index: int) -> None:
     lp.given_offset = lp.in_offset[at * steps[OFFSET]]
     if lp.has_basis:
         lp.given_basis = lp.in_basis[at * steps[BASIS] :]
-    if REDUCED and lp.extra_count > 0:
+    if PRESOLVED and lp.extra_count > 0:
         lp.given_touched = lp.in_touched[at * steps[TOUCHED] :]
     if lp.patched:
         _apply_entries(lp, lp.in_places[at * steps[PLACES] :], lp.in_entries[at * steps[ENTRIES] :])
@@ -119,7 +119,7 @@ def used_rows(lp: LP) -> Iterable[Index]:
 
 def multiply(lp: LP) -> None:
     """For x = lp.primal: in the rows' places lp.product = A x, with its lp.size and lp.leeway."""
-    if REDUCED:
+    if PRESOLVED:
         _multiply_sparse(lp, 0, lp.primal, lp.first_basic, lp.slots)
         return
     x, out, size = lp.primal, lp.product[lp.first_basic :], lp.size[lp.first_basic :]
@@ -137,7 +137,7 @@ def multiply(lp: LP) -> None:
 
 def multiply_transposed(lp: LP) -> None:
     """For y = lp.dual[rows]: in the columns' places lp.product = Aᵀy, likewise."""
-    if REDUCED:
+    if PRESOLVED:
         _multiply_sparse(lp, 1, lp.dual, 0, lp.first_basic)
         return
     y = lp.dual[lp.first_basic :]

@@ -3,14 +3,14 @@
 Its scaled A, its basis and its inverse are then still in the workspace.
 """
 
-from ..codes import ALL_METHODS, CAREFUL, ON_HOST, REDUCED
+from ..codes import ALL_METHODS, ON_HOST, REINVERTS
 from ..workspace import LP
 
 _IS_THERE, _ORDER, _UPDATES, _DELAYED = range(4)
 
 
 def is_there(lp: LP) -> bool:
-    if ALL_METHODS or CAREFUL or REDUCED or not ON_HOST:
+    if ALL_METHODS or REINVERTS or not ON_HOST:
         return False
     return lp.goes_on != 0 and lp.kept_inverse[_IS_THERE] != 0
 

@@ -1,7 +1,7 @@
 """Reading one LP into the workspace, and putting it on its first basis."""
 
 from .. import slots
-from ..codes import COST, INF, INFEASIBLE, INVALID, LOWER, REDUCED, ROW_LOWER, RUNNING
+from ..codes import COST, INF, INFEASIBLE, INVALID, LOWER, PRESOLVED, ROW_LOWER, RUNNING
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 from . import basis, given, kept, presolve, scaling, shared
@@ -11,7 +11,7 @@ EMPTY = 1e300
 
 def load(lp: LP, kind: int) -> int:
     """On that kind of scaling. RUNNING, or the verdict if the data alone settle it."""
-    if REDUCED:
+    if PRESOLVED:
         whole = team.whole_of(lp)
         whole.scale = lp.model_scale
         verdict = _load_vectors(whole)
@@ -32,7 +32,7 @@ def reload_vectors(lp: LP) -> None:
     whole.loaded = 0
     _load_vectors(whole)
     whole.loaded = 0
-    if REDUCED:
+    if PRESOLVED:
         presolve.load_vectors(lp)
 
 
@@ -41,14 +41,14 @@ def choose_first_basis(lp: LP, cold: bool) -> None:
     if kept.is_there(lp):
         return
     lp.warm, lp.bounds_altered = lp.shared_count > 0 and not cold, 0
-    if REDUCED or lp.warm:
+    if PRESOLVED or lp.warm:
         shared.adopt_best_basis(lp)
     else:
         basis.adopt_slack_basis(lp)
     if lp.has_basis and not cold:
         basis.adopt_given_basis(lp)
         lp.warm, lp.costs_altered, lp.values_current = True, 1, 0
-    if REDUCED:
+    if PRESOLVED:
         presolve.evict_touched_columns(lp)
 
 
