@@ -10,10 +10,10 @@ import sys
 
 import gpusimplex as gs
 from gpusimplex._backends.cuda import CudaBackend, kernels
-from gpusimplex._engine.monitor import Monitor
-from gpusimplex._engine.passes import open_once
-from gpusimplex._engine.task import make_task
+from gpusimplex._backends.launch import make_task
+from gpusimplex._call.monitor import Monitor
 from gpusimplex._options import Options
+from gpusimplex._planner.route import open_once
 from gpusimplex._solve import noticed
 from gpusimplex.kernels.targets.cuda_teams import WARP
 from tests.emulator import A100, RTX_4090, Model, emulated_cuda

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from ._backends.launch import LEAST_SHARING_BATCH, check_basis
 from ._data.arrays import is_on_device
 from ._data.fields import CORE_AXES
-from ._engine.task import LEAST_SHARING_BATCH, check_basis
 from ._options import Options
 from ._problem import Problem, in_float32, numbers_of, size_of, with_float32
 from ._result import Result, arrays_of, each_of, labelled, left_at

@@ -9,16 +9,19 @@ import numpy as np
 
 from . import _backends
 from ._backends.differences import differences
+from ._backends.interface import Backend, Session
+from ._backends.launch import LEAST_SHARING_BATCH, make_task
+from ._call.monitor import Monitor
 from ._data.arrays import namespace
 from ._data.repeats import without_repeats
-from ._engine import passes, reduction, reuse, working_set
-from ._engine.interface import Backend, Session
-from ._engine.monitor import Monitor
-from ._engine.task import LEAST_SHARING_BATCH, make_task
 from ._lists import grouped
+from ._model import model as reduction
 from ._options import BackendName, Keywords, Options, parse
+from ._planner import route as passes
+from ._planner import small_calls as reuse
 from ._problem import Problem, attributes_of, revised, size_of
 from ._result import Result, labelled
+from ._stages import sifting as working_set
 
 
 @overload

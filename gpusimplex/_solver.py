@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _backends
+from ._backends.interface import Backend, Session, open_untimed
+from ._backends.launch import Task, make_task
+from ._call.monitor import Monitor
 from ._data.arrays import (
     Array,
     as_floats,
@@ -25,12 +28,10 @@ from ._data.entries import Entries
 from ._data.fields import CORE_AXES, FLOAT, broadcasts_to
 from ._data.frames import is_labelled
 from ._data.precision import is_float32
-from ._engine import passes, reduction
-from ._engine.interface import Backend, Session, open_untimed
-from ._engine.monitor import Monitor
-from ._engine.task import Task, make_task
 from ._growing import grown, plain_rows, resized_basis, spare_count, without_last_rows
+from ._model import model as reduction
 from ._options import BackendName, Keywords, Options, parse
+from ._planner import route as passes
 from ._problem import (
     Fields,
     Problem,

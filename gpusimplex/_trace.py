@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ._backends.launch import Task
 from ._data.arrays import Array, take_members, to_host
 from ._data.fields import CORE_AXES, dense
-from ._engine.task import Task
 from .kernels import codes
 
 _RECORD = np.dtype(

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _solve
+from ._call import memory
 from ._data.arrays import as_array, as_floats, to_host
 from ._data.entries import Entries
 from ._data.precision import is_float32
 from ._data.size import check_dense_size
-from ._engine import memory
 from ._options import BackendName, Keywords
 from ._problem import Problem, with_float32
 

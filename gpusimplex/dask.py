@@ -9,13 +9,13 @@ import numpy as np
 
 from . import _solve
 from ._backends.cuda import import_cupy
+from ._backends.launch import check_basis, output_kinds
+from ._call.monitor import Monitor
 from ._data.arrays import compact, is_lazy, to_host
 from ._data.entries import Patched, patch
 from ._data.fields import CORE_AXES
-from ._engine import passes
-from ._engine.monitor import Monitor
-from ._engine.task import check_basis, output_kinds
 from ._options import BackendName, Keywords, check_count, parse
+from ._planner import route as passes
 from ._problem import Problem, in_float32, size_of, stored_fields, with_float32
 from ._result import Result, Status, arrays_of, assemble, labelled, left_at
 

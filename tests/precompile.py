@@ -6,7 +6,7 @@ from functools import partial
 from gpusimplex._backends import ahead, cpu_code
 from gpusimplex._backends.cuda import kernels
 from gpusimplex._backends.host import AUXILIARY, TABLEAU
-from gpusimplex._engine import model_job
+from gpusimplex._model import tables as model_job
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from .emulator.program import program

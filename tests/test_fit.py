@@ -6,8 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import workloads
-from gpusimplex._engine import fitting, pool, working_set
+from gpusimplex._model import pool
 from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._stages import bunching as fitting
+from gpusimplex._stages import sifting as working_set
 
 from .cases import solve_and_check
 from .generators import rescaled, small_integers

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import peers, workloads
 from gpusimplex._backends.numpy import kernel
-from gpusimplex._engine import reduction
-from gpusimplex._engine.monitor import Monitor
+from gpusimplex._call.monitor import Monitor
+from gpusimplex._model import model as reduction
 from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex.kernels.compilers.specialise import Variant
 

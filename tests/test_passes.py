@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import workloads
 from gpusimplex._backends.numpy import kernel
-from gpusimplex._engine import exact, exact_simplex
-from gpusimplex._engine.careful import VARIANT
-from gpusimplex._engine.monitor import Monitor
-from gpusimplex._engine.rational import Tableau
+from gpusimplex._call.monitor import Monitor
 from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._stages import exact, exact_simplex
+from gpusimplex._stages.careful import VARIANT
+from gpusimplex._stages.rational import Tableau
 from gpusimplex.kernels import codes
 from gpusimplex.kernels.compilers.specialise import Variant
 

@@ -20,8 +20,7 @@ ROOMS = [
     ["kernels.compilers"],
     ["_data"],
     ["_problem", "_result", "_options"],
-    ["_engine", "_trace"],
-    ["_backends"],
+    ["_call", "_backends", "_model", "_stages", "_planner", "_trace"],
     ["_io"],
     [
         "_members",

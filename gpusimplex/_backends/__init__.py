@@ -5,11 +5,12 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from .._call import costs as estimate
 from .._data.arrays import is_on_device
-from .._engine.interface import Backend, FaultyBackendError
-from .._engine.task import Task
 from .._options import Options
-from . import cpu, cpu_link, estimate
+from . import cpu, cpu_link
+from .interface import Backend, FaultyBackendError
+from .launch import Task
 from .numpy import NumpyBackend
 from .threads import available_cores
 
@@ -79,7 +80,7 @@ def _home_device(options: Options, tasks: Sequence[Task]) -> int | None:
 
 
 def _cuda(options: Options, home: int | None, keep: bool, is_asked: bool) -> Backend | None:
-    from . import selftest
+    from .._planner import selftest
     from .cuda import CudaBackend, CudaUnavailableError
 
     numbers = options.devices if home is None else [home]

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 
-from .._engine import careful, model_job
-from .._engine.memory import physical_memory
+from .._call.memory import physical_memory
+from .._model import tables as model_job
+from .._stages import careful
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import INVERSES
 from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, Team

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .._call.monitor import Monitor
 from .._data.arrays import is_contiguous
-from .._engine.fit_job import FitJob
-from .._engine.monitor import Monitor
-from .._engine.task import Task, output_kinds
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS
 from . import cpu_code, cpu_link
-from .fit import FitWork
+from .blocks import FitJob
+from .cpu_blocks import FitWork
 from .host import HostBackend, HostSession
 from .job import address, job_words, write_words
+from .launch import Task, output_kinds
 
 PACK = 8
 FIT = Variant(entry="bunching")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._call.monitor import Monitor
 from .._data import repeats
 from .._data.arrays import is_contiguous
-from .._engine.monitor import Monitor
 from .._options import Options
 from ..kernels.compilers.specialise import Variant
 from . import cpu_link, threads

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from .._call.memory import check_fits, physical_memory
+from .._call.monitor import Monitor
 from .._data.arrays import Array, to_host
-from .._engine.interface import WARM_SETTINGS
-from .._engine.memory import check_fits, physical_memory
-from .._engine.monitor import Monitor
-from .._engine.task import Task
 from ..kernels import codes
 from ..kernels.compilers.specialise import Variant
 from . import threads
+from .interface import WARM_SETTINGS
 from .job import address
+from .launch import Task
 from .threads import HostWork
 
 AUXILIARY, TABLEAU, TINY = Variant(), Variant("tableau"), Variant("tableau", one_pack=True)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._data.arrays import contiguous
-from .._engine.task import Task
 from ..kernels import driver
 from ..kernels.compilers.plain import make_workspace, set_fields
 from ..kernels.compilers.specialise import Variant, specialise
 from .host import HostBackend, HostSession
+from .launch import Task
 
 
 @cache

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from .._call import cgroups
+from .._call.memory import physical_memory
+from .._call.monitor import Monitor
 from .._data.arrays import Array
-from .._engine import cgroups
-from .._engine.memory import physical_memory
-from .._engine.monitor import Monitor
 from ..kernels import codes
 
 # Nanoseconds: by the rough figure,

@@ -7,7 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from .. import _backends
-from .._engine.task import make_task
+from .._backends.launch import make_task
 from .._options import CHOICES, parse
 from .._problem import Problem
 from .._result import Status, describe_passes

@@ -9,10 +9,11 @@ from time import perf_counter
 import numpy as np
 
 from .. import __version__, _backends
-from .._backends import ahead, cache, cpu_code, cpu_link, selftest
+from .._backends import ahead, cache, cpu_code, cpu_link
 from .._backends.cuda import CudaBackend, CudaUnavailableError, import_cupy, kernels
 from .._backends.threads import available_cores
 from .._options import BackendName, parse
+from .._planner import selftest
 from .._problem import Problem
 from .._result import Status
 from .._solve import solve

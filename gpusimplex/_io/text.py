@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from .._engine.memory import TooLargeError, physical_memory
+from .._call.memory import TooLargeError, physical_memory
 from .encodings import decode
 
 _PARSING_OVERHEAD = 20  # bytes of memory per byte of text

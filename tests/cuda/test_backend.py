@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from gpusimplex import _backends
 from gpusimplex._backends.cuda import launcher
-from gpusimplex._engine.monitor import Monitor
+from gpusimplex._call.monitor import Monitor
 
 from ..cases import on_team, solve_and_check
 from ..emulator import LARGE, SMALL, emulated_cuda

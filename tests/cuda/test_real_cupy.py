@@ -11,11 +11,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import compare, workloads
 from gpusimplex import _backends
-from gpusimplex._backends import cache, selftest
+from gpusimplex._backends import cache
 from gpusimplex._backends.cuda import CudaBackend, channels, child, kernels, launcher, linker
-from gpusimplex._engine.model_job import VARIANT
-from gpusimplex._engine.task import make_task
+from gpusimplex._backends.launch import make_task
+from gpusimplex._model.tables import VARIANT
 from gpusimplex._options import Options
+from gpusimplex._planner import selftest
 from gpusimplex.kernels.targets.cuda_teams import TILE
 
 from ..cases import on_team, solve_and_check

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
-from gpusimplex._engine import passes, reuse
+from gpusimplex._planner import route as passes
+from gpusimplex._planner import small_calls as reuse
 
 from ..cases import solve_and_check
 

@@ -7,7 +7,7 @@ from math import inf
 import pytest
 
 from gpusimplex._backends import threads
-from gpusimplex._engine import cgroups, memory
+from gpusimplex._call import cgroups, memory
 
 V2 = "30 20 0:26 {root} {folder} rw,nosuid shared:4 - cgroup2 cgroup2 rw"
 V1 = (

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._data.fields import CORE_AXES
-from gpusimplex._engine import reuse
 from gpusimplex._lists import grouped
 from gpusimplex._options import Options
+from gpusimplex._planner import small_calls as reuse
 from gpusimplex._result import ARRAY_FIELDS
 
 from ..cases import solve_and_check

@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._backends import cpu
-from gpusimplex._engine import memory
+from gpusimplex._call import memory
 from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex.kernels import codes
 

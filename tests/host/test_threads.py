@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpusimplex._backends import threads
-from gpusimplex._engine.monitor import Monitor
+from gpusimplex._call.monitor import Monitor
 from gpusimplex._options import parse
 
 

@@ -10,8 +10,8 @@ from hypothesis.extra.numpy import arrays
 
 import gpusimplex as gs
 from gpusimplex._backends.numpy import kernel
-from gpusimplex._engine import careful
-from gpusimplex._engine.exact_simplex import ExactSimplex
+from gpusimplex._stages import careful
+from gpusimplex._stages.exact_simplex import ExactSimplex
 from gpusimplex.kernels import codes
 from gpusimplex.kernels.compilers.specialise import Variant
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
+from ..._call.monitor import Monitor
 from ..._data.arrays import Array
-from ..._engine.monitor import Monitor
-from ..._engine.task import Task
 from ...kernels.compilers.specialise import Variant
 from ..cpu import CpuBackend
+from ..launch import Task
 from . import linker, plan
 from .device import Gpu
 from .session import CudaSession

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._data.arrays import Array
-from ..._engine.task import INPUT_AXES, SELDOM_WRITTEN, Task
 from ...kernels import codes
+from ..launch import INPUT_AXES, SELDOM_WRITTEN, Task
 from ..threads import available_cores
 from .device import Gpu
 from .launcher import Launcher, address

@@ -4,9 +4,9 @@ import threading
 from functools import cached_property
 from typing import Any
 
-from ..._engine.task import Task
 from ...kernels.compilers.specialise import Variant
 from ...kernels.targets.cuda_teams import GRID, Team
+from ..launch import Task
 from . import kernels, plan
 from .plan import Plan
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._data.arrays import Array, is_on_device, to_device, to_host
 from ..._data.size import TooLargeError, gigabytes
-from ..._engine.task import Task
 from ...kernels import codes
 from ...kernels.layout import HOT
 from ...kernels.targets.cuda_teams import BLOCK, GRID, SPLIT_BLOCK, WARP
 from ..job import job_words
+from ..launch import Task
 from .device import Gpu
 
 _LAUNCH_NANOSECONDS = 2e7  # of one CPU core's work, per SM

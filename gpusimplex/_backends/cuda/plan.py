@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..._engine.reduction import LEAST_ENTRIES
-from ..._engine.task import Task
+from ..._call.costs import GRID_ENTRIES, WARP_ENTRIES
+from ..._model.model import LEAST_ENTRIES
 from ...kernels.layout import COLD, WARM, Layout, plan
 from ...kernels.targets.cuda_teams import (
     GRID,
@@ -18,8 +18,8 @@ from ...kernels.targets.cuda_teams import (
     WARP,
     Team,
 )
-from ..estimate import GRID_ENTRIES, WARP_ENTRIES
 from ..host import TABLEAU
+from ..launch import Task
 
 _TINY = 12  # rows and columns, up to which a warp would be mostly idle
 _WARPS = 16  # per SM, which is all that their registers allow

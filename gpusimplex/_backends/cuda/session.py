@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._call.memory import physical_memory, untouched_zeros
+from ..._call.monitor import Monitor
 from ..._data.arrays import Array, to_host
 from ..._data.size import TooLargeError
-from ..._engine.interface import WARM_SETTINGS
-from ..._engine.memory import physical_memory, untouched_zeros
-from ..._engine.monitor import Monitor
-from ..._engine.task import Task
 from ...kernels import codes
+from ..interface import WARM_SETTINGS
+from ..launch import Task
 from .channels import PROOFS, Channel, StreamedChannel, fetch_proofs, streamed_inputs
 from .device import Gpu
 from .launcher import upload

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._call.memory import check_fits, for_filling, untouched_zeros
 from .._data.arrays import (
     Array,
     as_array,
@@ -27,7 +28,6 @@ from .._problem import Problem, in_float32, size_of, stored_fields
 from ..kernels import codes, layout
 from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import Team
-from .memory import check_fits, for_filling, untouched_zeros
 
 # Beside the fields and the basis: the members' entries, and the columns of A that those touch.
 INPUT_AXES = CORE_AXES | dict.fromkeys(("basis", "places", "entries", "touched"), 1)

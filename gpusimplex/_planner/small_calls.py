@@ -6,15 +6,16 @@ depend on the calls before it.
 
 import numpy as np
 
+from .._backends.interface import Backend, Session, open_untimed
+from .._backends.launch import LEAST_SHARING_BATCH, SMALL_BATCH_ENTRIES, Task
+from .._call.monitor import Monitor
 from .._data.fields import core_shapes
+from .._model import model as reduction
+from .._model import shared_bases as sharing
+from .._model.inverses import with_inverse
 from .._options import Options
 from .._problem import Problem, attributes_of, in_float32, stored_fields
 from ..kernels import codes
-from . import reduction, sharing
-from .interface import Backend, Session, open_untimed
-from .inverses import with_inverse
-from .monitor import Monitor
-from .task import LEAST_SHARING_BATCH, SMALL_BATCH_ENTRIES, Task
 
 _MOST_IDLE = 32
 

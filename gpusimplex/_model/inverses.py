@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from .._backends.interface import Backend
+from .._backends.launch import LEAST_SHARING_BATCH, SMALL_BATCH_ENTRIES, Task
 from .._data.fields import BOUNDS, CORE_AXES, as_bounds
 from .._options import Options
-from .interface import Backend
-from .task import LEAST_SHARING_BATCH, SMALL_BATCH_ENTRIES, Task
 
 _TABLEAU_SIDE = 100  # with so many rows, the tableau is the faster at any shape
 _SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves

@@ -8,20 +8,21 @@ import math
 
 import numpy as np
 
+from .._backends.interface import Backend
+from .._backends.launch import Task
+from .._call import sampling
+from .._call.monitor import Monitor
 from .._data.arrays import take_members, to_host
 from .._data.entries import Patched
 from .._data.fields import BOUNDS, as_bounds
 from .._options import Options
 from ..kernels import codes
-from . import sampling, sharing
+from . import shared_bases as sharing
 from .elimination import Edges
-from .interface import Backend
 from .inverses import with_inverse
-from .model import Model
-from .model_job import on_model
-from .monitor import Monitor
+from .presolve import Model
 from .roles import Roles, roles_of
-from .task import Task
+from .tables import on_model
 
 _DENSEST = 0.1  # the share of nonzeros up to which a matrix is sparse
 LEAST_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from .._backends.launch import Task, as_input, with_entries
 from .._data.entries import Patched, joined
 from ..kernels.compilers.specialise import Variant
-from .model import Model
-from .sweeps import tabulate
-from .task import Task, as_input, with_entries
+from .factors import tabulate
+from .presolve import Model
 
 VARIANT = Variant("auxiliary", presolved=True)
 _MARKS = "from_live", "from_held", "to_rows", "live_to_rows", "btran", "back_to_live", "end"

@@ -7,13 +7,13 @@ infeasibility holds for any tighter bounds. So the parent's check stands for the
 
 import numpy as np
 
+from .._backends.interface import Backend, has_fit, open_untimed
+from .._backends.launch import SELDOM_WRITTEN, Task
+from .._call.monitor import Monitor
 from .._data.arrays import is_on_device
 from ..kernels import codes
-from . import fitting
+from . import bunching as fitting
 from .changes import SIDES, Changes, changes_of, typical_bounds
-from .interface import Backend, has_fit, open_untimed
-from .monitor import Monitor
-from .task import SELDOM_WRITTEN, Task
 
 _LEAST_IN_BATCH = 200_000  # variables; with fewer, the lean pass is as quick
 _LEAST_HEIRS = 3  # that a parent may have, for its solve to pay

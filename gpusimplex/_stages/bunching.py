@@ -9,14 +9,14 @@ from collections import Counter
 
 import numpy as np
 
+from .._backends.blocks import FitJob, fit_job, is_readable, shared_part
+from .._backends.interface import Backend, Fitter, has_fit, open_untimed
+from .._backends.launch import Task
+from .._call.monitor import Monitor
+from .._call.sampling import likely_kinds, spread_over
 from .._data.fields import BOUNDS
+from .._model.pool import Pool
 from ..kernels import codes
-from .fit_job import FitJob, fit_job, is_readable, shared_part
-from .interface import Backend, Fitter, has_fit, open_untimed
-from .monitor import Monitor
-from .pool import Pool
-from .sampling import likely_kinds, spread_over
-from .task import Task
 
 _FIRST_SAMPLE = 64, 256  # a hundredth of the batch, within these limits
 _GROWTH = 4  # of the sample, from round to round, up to a quarter of the batch

@@ -10,15 +10,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._backends.blocks import LANES, FitJob, fit_job
+from .._backends.interface import Backend, Fitter, Session, has_fit, open_untimed
+from .._backends.launch import SELDOM_WRITTEN, Task, output_kinds
+from .._call import sampling
+from .._call.monitor import Monitor
 from .._data.arrays import take_members
+from .._model.inverses import with_inverse
 from ..kernels import codes
-from . import fitting, sampling
-from .fit_job import LANES, FitJob, fit_job
-from .interface import Backend, Fitter, Session, has_fit, open_untimed
-from .inverses import with_inverse
-from .monitor import Monitor
+from . import bunching as fitting
 from .restriction import Restriction
-from .task import SELDOM_WRITTEN, Task, output_kinds
 
 _LEAST_LINES, _LEAST_ASPECT = 256, 16
 # By whether A varies; if it does not, the whole LPs have shared bases, and are harder to beat.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._call.monitor import Monitor
 from ..kernels import codes
 from ..kernels.proof import certificates, optimality
 from ..kernels.start import given
 from ..kernels.workspace import LP
 from .exact_simplex import Blur, ExactSimplex, LimitError, OutOfBudgetError
-from .monitor import Monitor
 from .units import Units
 
 MOST_ENTRIES = 1_000_000  # of A; beyond these, merely making the integers would spend the budget

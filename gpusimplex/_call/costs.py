@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._engine.task import LEAST_SHARING_BATCH, Task
+from .._backends.launch import LEAST_SHARING_BATCH, Task
 from .._options import Options
 from ..kernels.targets.cuda_teams import BLOCK, WARP
 

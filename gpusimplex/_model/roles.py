@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._backends.launch import Task
 from .._data.arrays import Array, device_of, is_on_device, namespace, to_host
 from .._data.entries import Patched, beside
 from ..kernels.codes import INFINITE_BOUND
-from .task import Task
 
 _ENTRIES_AT_ONCE = 1 << 15  # so that the three passes over them find them in the cache
 

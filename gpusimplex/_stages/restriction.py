@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._backends.blocks import shared_part
+from .._backends.launch import Task, task_of
 from .._data.arrays import take_members
 from .._data.entries import Patched
 from .._data.fields import CORE_AXES
 from ..kernels import codes
-from .fit_job import shared_part
-from .task import Task, task_of
 
 _TERMS_AT_ONCE = 1 << 18  # of a product; with more, BLAS would wake its threads
 _VIOLATION = 1e-12  # of a sum's size; what is smaller would pass the check

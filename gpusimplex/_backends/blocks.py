@@ -10,7 +10,7 @@ from .._data.arrays import Array, is_on_device, take_members
 from .._data.entries import Patched
 from .._data.fields import BOUNDS, CORE_AXES
 from ..kernels.codes import INFINITE_BOUND
-from .task import Task
+from .launch import Task
 
 LANES = 8  # members in a block, and so the fewest in a job
 

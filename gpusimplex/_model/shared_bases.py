@@ -10,13 +10,14 @@ import math
 
 import numpy as np
 
+from .._backends.interface import Backend, open_untimed
+from .._backends.launch import Task
+from .._call import sampling
+from .._call.monitor import Monitor
 from .._data.arrays import Array, to_host
 from .._data.fields import BOUNDS
 from ..kernels import codes
-from . import merits, sampling
-from .interface import Backend, open_untimed
-from .monitor import Monitor
-from .task import Task
+from . import objective_bounds as merits
 
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
 MOST_BASES = 64

@@ -2,19 +2,20 @@
 
 import numpy as np
 
+from .._backends.cuda import CudaBackend
+from .._backends.cuda.device import Gpu
+from .._backends.interface import Backend, FaultyBackendError
+from .._backends.launch import Task, make_task
+from .._call.monitor import Monitor
 from .._data.arrays import to_host
-from .._engine import reduction, sharing
-from .._engine.elimination import Edges
-from .._engine.interface import Backend, FaultyBackendError
-from .._engine.monitor import Monitor
-from .._engine.task import Task, make_task
+from .._model import model as reduction
+from .._model import shared_bases as sharing
+from .._model.elimination import Edges
 from .._options import Options
 from .._problem import Problem
 from .._result import Status
 from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import GRID, Team
-from .cuda import CudaBackend
-from .cuda.device import Gpu
 
 _CORE = [[2.0, 1.0], [1.0, 4.0]]
 _KNOWN = (  # c, row_lower, row_upper, status, objective

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, Protocol, TypeGuard
 
+from .._call.monitor import Monitor
 from .._data.arrays import Array
 from ..kernels.compilers.specialise import Variant
-from .fit_job import FitJob
-from .monitor import Monitor
-from .task import Task
+from .blocks import FitJob
+from .launch import Task
 
 # A session that goes on from its last bases may have new data, unlike those that it shared.
 WARM_SETTINGS = {"has_basis": 1, "shares_costs": 0, "shares_bounds": 0}

@@ -8,15 +8,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _trace
+from .._backends.interface import Backend, Session, open_untimed
+from .._backends.launch import LEAST_SHARING_BATCH, Task
+from .._call.monitor import Monitor
 from .._data.arrays import Array, is_on_device, to_host
 from .._data.fields import CORE_AXES, check_if_shared
 from .._data.warn import warn_caller
+from .._model import model as reduction
+from .._model import shared_bases as sharing
+from .._model.inverses import with_inverse
 from .._result import Pass, Result, assemble
-from . import careful, fitting, inheritance, reduction, sharing, working_set
-from .interface import Backend, Session, open_untimed
-from .inverses import with_inverse
-from .monitor import Monitor
-from .task import LEAST_SHARING_BATCH, Task
+from .._stages import bunching as fitting
+from .._stages import careful
+from .._stages import screening as inheritance
+from .._stages import sifting as working_set
 
 _FIRST_TRACE_CAPACITY = 32
 _ALL_LEAN = np.array(Pass.LEAN, np.int8)

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from .._backends.interface import Backend, open_untimed
+from .._backends.launch import Task
+from .._call.monitor import Monitor
 from .._data.arrays import Array, device_of, take_members, to_host
 from .._data.entries import beside
 from .._data.fields import CORE_AXES, as_bounds
@@ -12,9 +15,6 @@ from ..kernels.compilers.plain import make_workspace
 from ..kernels.compilers.specialise import Variant
 from ..kernels.start import given
 from . import exact
-from .interface import Backend, open_untimed
-from .monitor import Monitor
-from .task import Task
 from .units import Units, natural_units
 
 VARIANT = Variant("tableau", careful=True)  # whatever methods the lean pass used

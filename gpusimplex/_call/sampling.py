@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from .._backends.launch import Task
 from .._data.fields import BOUNDS
 from ..kernels import codes
-from .task import Task
 
 VECTORS = ("c", *BOUNDS)
 _PAIRS = BOUNDS[:2], BOUNDS[2:]

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._call.monitor import Monitor
 from ..kernels import codes
-from .monitor import Monitor
 from .rational import Tableau
 
 BUDGET = 5e6  # of `Tableau.effort`, per LP

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..kernels.codes import DUST
 from .elimination import Edges, Factors, eliminate
+from .factors import Step, product, substitution, sweep_block
 from .roles import Roles
-from .sweeps import Step, product, substitution, sweep_block
 
 _NEAR_ONE, _SMALL = 3, -10  # exponents of two
 _FEW = 0.05

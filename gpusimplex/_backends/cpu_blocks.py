@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from .._data.arrays import contiguous, is_contiguous, member_range
-from .._engine.fit_job import LANES, FitJob
-from .._engine.task import wanted_bits
 from ..kernels import codes
 from ..kernels.bunching.block import BLOCK_WORDS
+from .blocks import LANES, FitJob
 from .host import aligned_zeros
 from .job import address, write_words
+from .launch import wanted_bits
 from .threads import HostWork
 
 

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from .._backends.blocks import LANES, FitJob
 from .._data.fields import as_bounds
 from ..kernels import codes
 from ..kernels.proof.answer import NOISE
-from .fit_job import LANES, FitJob
 
 _MOST_ENTRIES = 1 << 22  # of the tables that are built at once
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._backends.launch import Task
+from .._call import sampling
 from .._data.entries import Patched
 from .._data.fields import as_bounds
-from . import sampling
-from .task import Task
 
 SIDES = "lower", "upper"
 _SAMPLE = 16

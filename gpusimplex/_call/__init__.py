@@ -1,0 +1,1 @@
+"""What one call works on: its batch and answers, its clock, and what things cost."""

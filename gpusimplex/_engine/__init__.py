@@ -1,1 +1,0 @@
-"""From a problem to its result, on whatever backend it is handed."""

@@ -1,0 +1,1 @@
+"""What is learnt of the part that a batch's members share."""

@@ -1,0 +1,1 @@
+"""Where a call runs, and by which stages. route.py has the whole route."""
