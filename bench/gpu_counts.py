@@ -7,38 +7,51 @@ Registers, spills and code are the assembler's. The rest is the emulator's: no t
 
 import struct
 import sys
+from typing import Any
+from unittest import mock
 
 import gpusimplex as gs
 from gpusimplex._backends.cuda import CudaBackend, kernels
-from gpusimplex._backends.launch import make_task
-from gpusimplex._call.monitor import Monitor
-from gpusimplex._options import Options
-from gpusimplex._planner.route import open_once
-from gpusimplex._solve import noticed
 from gpusimplex.kernels.targets.cuda_teams import WARP
 from tests.emulator import A100, RTX_4090, Model, emulated_cuda
 
 from . import workloads
 from .report import publish, table
 
-SAMPLE = {"dense-50": 16, "dense-100": 6}  # LPs; otherwise 200
+# LPs; otherwise 200. What screening and sifting save depends on the size, so those two are whole.
+SAMPLE = {"dense-50": 16, "dense-100": 6, "knockouts": None, "dea": None}
 
 
 def emulate(name: str, model: Model = A100) -> dict:
-    """The emulator's counts per LP, with the kernel's `variant`, its `plan`, and the `pivots`."""
-    problem = gs.Problem(**workloads.make(name))
-    step = problem.batch_shape[0] // SAMPLE.get(name, 200)
-    sample = problem[::step]
-    task = make_task(noticed(sample.replace(A=sample.A.copy()), Options()), Options(), None)
-    with emulated_cuda(model, count_accesses=True) as log:
-        backend, monitor = CudaBackend(None, on_device=False, keep=False), Monitor(Options())
-        session = open_once(task, backend, monitor)
-        before = {kind: getattr(log.counts, kind) for kind in log.counts.NAMES}  # the set-up's
-        (outputs,) = backend.run([session], monitor)
-        found = dict(variant=session.task.variant, plan=backend.gpus[0].plan(session.task))
-    counts = {kind: (getattr(log.counts, kind) - old) // task.count for kind, old in before.items()}
-    found["set-up"] = before["instructions"] // task.count
-    return counts | found | {"pivots": outputs["iterations"].mean()}
+    """The emulator's counts per LP, and the `variant` and `plan` of the launch that did most.
+
+    The launches that find shared bases count apart, as `set-up`.
+    """
+    problem, size = gs.Problem(**workloads.make(name)), SAMPLE.get(name, 200)
+    sample = problem[:: problem.batch_shape[0] // size if size else 1]
+    launches, run = [], CudaBackend.run
+
+    def counted(backend: CudaBackend, sessions: Any, monitor: Any) -> Any:
+        before, launch = _counts(log), sessions[0].launch
+        outputs = run(backend, sessions, monitor)
+        found = {kind: count - before[kind] for kind, count in _counts(log).items()}
+        launches.append((launch, backend.gpus[0].plan(launch), found))
+        return outputs
+
+    counting = mock.patch.object(CudaBackend, "run", counted)
+    with emulated_cuda(model, count_accesses=True) as log, counting:
+        result = gs.solve(sample.replace(A=sample.A.copy()), "cuda")
+    solving = [each for each in launches if not each[0].method.publishing]
+    launch, placed, kinds = max(solving, key=lambda each: each[2]["instructions"])
+    counts = {
+        kind: sum(found[kind] for *_, found in solving) // result.status.size for kind in kinds
+    }
+    counts["set-up"] = log.counts.instructions // result.status.size - counts["instructions"]
+    return counts | dict(variant=launch.variant, plan=placed, pivots=result.iterations.mean())
+
+
+def _counts(log: Any) -> dict[str, int]:
+    return {kind: getattr(log.counts, kind) for kind in log.counts.NAMES}
 
 
 def code_bytes(image: bytes) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from . import _members
 from ._data.arrays import as_floats, to_host
 from ._options import BackendName, Keywords, check_count, parse
+from ._plan import Plan, merged
 from ._problem import Problem, in_float32, revised, size_of, with_float32
 from ._result import Result, Status, assemble, labelled, left_at
 from ._solve import solve
@@ -53,7 +54,7 @@ def generate_columns(
     problem = _members.on_host(problem)
     options["outputs"] = None  # the rounds need them all
     result = solve(problem, backend, **options)
-    answers = _flattened(result)
+    answers, plans = _flattened(result), [result.plan]
     members = np.arange(len(answers["status"]))
     for finished_rounds in range(max_rounds + 1):
         members = members[np.isin(answers["status"][members], (Status.OPTIMAL, Status.INFEASIBLE))]
@@ -68,12 +69,13 @@ def generate_columns(
             again: Any = options | {"basis": answers["basis"][growing], "progress": False}
             if checked.time_limit is not None:
                 again["time_limit"] = max(0.0, deadline - monotonic())
-            _solve_members(problem, answers, growing, backend, again)
+            plans.append(_solve_members(problem, answers, growing, backend, again))
         members = growing
     shape = problem.batch_shape
     arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in answers.items()}
     wanted = {name: arrays[name] for name in checked.outputs}
-    return problem, labelled(assemble(wanted, result.backend, None, arrays["_left_at"]), problem)
+    whole = assemble(wanted, result.backend, None, arrays["_left_at"], merged(plans))
+    return problem, labelled(whole, problem)
 
 
 def _flattened(result: Result) -> dict[str, np.ndarray]:
@@ -186,13 +188,15 @@ def _solve_members(
     members: np.ndarray,
     backend: BackendName,
     options: Any,
-) -> None:
+) -> Plan | None:
     batch = Problem(**_members.fields_of(problem, members), maximize=problem.maximize)
-    latest = _flattened(solve(with_float32(batch, in_float32(problem)), backend, **options))
+    result = solve(with_float32(batch, in_float32(problem)), backend, **options)
+    latest = _flattened(result)
     latest["iterations"] += answers["iterations"][members]
     latest["_left_at"] = np.maximum(latest["_left_at"], answers["_left_at"][members])
     for name, array in latest.items():
         answers[name][members] = array
+    return result.plan
 
 
 def _mark_unfinished(answers: dict[str, np.ndarray], members: np.ndarray) -> None:

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ._backends.launch import LEAST_SHARING_BATCH, check_basis
+from ._call.batch import check_basis
+from ._call.costs import LEAST_SHARING_BATCH
 from ._data.arrays import is_on_device
 from ._data.fields import CORE_AXES
 from ._options import Options
 from ._problem import Problem, in_float32, numbers_of, size_of, with_float32
-from ._result import Result, arrays_of, each_of, labelled, left_at
+from ._result import Result, arrays_of, each_of, labelled
 from .kernels.codes import AT_LOWER, BASIC
 
 _STEP = 8  # of padded sizes; a CPU's kernel works in such packs anyway
@@ -51,7 +52,7 @@ class Group:
             for run, m, n in self.runs:
                 basis[run, n : n + m] = basis[run, width : width + m]
             arrays["basis"] = chain(*(basis[run, : n + m] for run, m, n in self.runs))
-        results = each_of(arrays, result.backend, result.pivots, left_at(result))
+        results = each_of(arrays, result)
         for at, problem in self.named:
             labelled(results[at], problem)
         return results

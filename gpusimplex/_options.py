@@ -1,4 +1,4 @@
-"""The options of a solve: their types, their checks, and what they mean to the kernel."""
+"""The options of a solve: their types and their checks."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,8 +8,6 @@ from numbers import Integral, Real
 from typing import Any, Literal, TypeAlias, TypedDict, get_args
 
 import numpy as np
-
-from .kernels import codes
 
 BackendName: TypeAlias = Literal["auto", "cuda", "cpu", "numpy"]
 Algorithm: TypeAlias = Literal["auto", "primal", "dual"]
@@ -108,23 +106,6 @@ class Options:
         is_unwatched = self.time_limit is None and not self.progress
         is_on_cpu = self.backend in ("auto", "cpu") and self.devices is None
         return self.has_default_methods and is_unwatched and is_on_cpu and self.basis is None
-
-    @cached_property
-    def job_fields(self) -> dict[str, float]:
-        limit = UNLIMITED if self.max_iterations is None else self.max_iterations
-        algorithm = codes.DUAL if self.algorithm == "dual" else codes.AUTO
-        rules = {"dantzig": codes.DANTZIG, "bland": codes.BLAND}
-        return {
-            "tolerance": float(self.tolerance),
-            "max_iterations": min(int(limit), UNLIMITED),
-            "algorithm": codes.PRIMAL if self.is_primal else algorithm,
-            "start": codes.BIG_M if self.start == "big-m" else codes.TWO_PHASE,
-            "pricing": rules.get(self.pricing, codes.STEEPEST_EDGE),
-            "lexicographic": int(self.ratio_test == "lexicographic"),
-            "as_given": int(self.as_given),
-            "scaling": codes.UNSCALED if self.as_given else codes.EQUILIBRATED,
-            "auxiliary_limit": min(int(self.auxiliary_limit or 0), UNLIMITED),
-        }
 
 
 _NAMES = tuple(field.name for field in fields(Options))

@@ -12,6 +12,7 @@ from ._data import titles
 from ._data.arrays import Array, is_lazy, to_host
 from ._data.fields import checked_index, select
 from ._data.labels import Labels, select_labels
+from ._plan import Plan
 from ._problem import Problem, labels_of
 
 
@@ -47,6 +48,7 @@ STATUS_NAMES = np.array([status.name for status in Status])
 _PER_LP = ("status", "objective", "iterations")
 _VECTORS = ("x", "row_duals", "reduced_costs", "farkas", "ray", "basis")
 ARRAY_FIELDS = _PER_LP + _VECTORS
+_NO_LABELS = Labels()
 
 
 @dataclass(eq=False, repr=False)
@@ -68,6 +70,7 @@ class Result:
     backend        where the solve ran
     pivots         with trace=True, each LP's record of pivots; otherwise None
     passes         how many members each pass settled
+    plan           the backend and the stages of the call, with their work and their reasons
     """
 
     status: Any
@@ -82,7 +85,8 @@ class Result:
     backend: str
     pivots: Any = None
     _left_at: Array = None  # each member's `Pass`, or one for all; None if that is not known
-    _labels: Labels = Labels()
+    _labels: Labels = _NO_LABELS
+    plan: Plan | None = None  # None for a result that was stored without one
 
     def __post_init__(self) -> None:
         if type(self.status) is not Status and not self.batch_shape:
@@ -114,7 +118,7 @@ class Result:
         }
         pivots = None if self.pivots is None else self.pivots[index]
         left_at = self._left_at if np.ndim(self._left_at) == 0 else self._left_at[index]
-        result = assemble(parts, self.backend, pivots, left_at)
+        result = assemble(parts, self.backend, pivots, left_at, self.plan)
         result._labels = select_labels(self._labels, shape, index)
         return result
 
@@ -146,8 +150,10 @@ class Result:
         return f"Result({', '.join(parts)})"
 
 
-def assemble(arrays: Mapping[str, Array], backend: str, pivots: Any, left_at: Array) -> Result:
-    fields: list[Any] = [*map(arrays.get, ARRAY_FIELDS), backend, pivots, left_at]
+def assemble(
+    arrays: Mapping[str, Array], backend: str, pivots: Any, left_at: Array, plan: Plan | None
+) -> Result:
+    fields: list[Any] = [*map(arrays.get, ARRAY_FIELDS), backend, pivots, left_at, _NO_LABELS, plan]
     return Result(*fields)
 
 
@@ -158,12 +164,13 @@ def labelled(result: Result, problem: Problem) -> Result:
     return result
 
 
-def each_of(parts: Mapping[str, Any], backend: str, pivots: Any, left_at: Array) -> list[Result]:
-    """The results of single LPs, from fields on the host that have a member for each."""
+def each_of(parts: Mapping[str, Any], whole: Result) -> list[Result]:
+    """The results of a batch's single LPs, from fields on the host that have a member for each."""
     listed = {name: parts[name].tolist() for name in _PER_LP if name in parts}
     listed["status"] = map(_STATUSES.__getitem__, listed["status"])
     columns = [listed.get(name, parts.get(name, repeat(None))) for name in ARRAY_FIELDS]
-    columns += repeat(backend), repeat(None) if pivots is None else pivots, left_at.tolist()
+    columns += repeat(whole.backend), repeat(None) if whole.pivots is None else whole.pivots
+    columns += left_at(whole).tolist(), repeat(_NO_LABELS), repeat(whole.plan)
     return list(map(Result, *columns))
 
 

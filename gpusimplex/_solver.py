@@ -9,9 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _backends
-from ._backends.interface import Backend, Session, open_untimed
-from ._backends.launch import Task, make_task
+from ._call.batch import Batch, Field
 from ._call.monitor import Monitor
 from ._data.arrays import (
     Array,
@@ -24,14 +22,15 @@ from ._data.arrays import (
     namespace,
     to_host,
 )
-from ._data.entries import Entries
+from ._data.entries import Entries, Patched
 from ._data.fields import CORE_AXES, FLOAT, broadcasts_to
 from ._data.frames import is_labelled
 from ._data.precision import is_float32
 from ._growing import grown, plain_rows, resized_basis, spare_count, without_last_rows
-from ._model import model as reduction
 from ._options import BackendName, Keywords, Options, parse
-from ._planner import route as passes
+from ._planner import placement, route
+from ._planner.repeats import shared_form
+from ._planner.route import Memory, Resident
 from ._problem import (
     Fields,
     Problem,
@@ -48,7 +47,7 @@ _State = tuple[Problem, int, Options, Array]
 
 
 class Solver:
-    """Keeps a problem's data, scaling, buffers and bases where they are solved, between calls.
+    """Keeps a problem's data, its bases, and what has been learnt of its model, between calls.
 
     It takes the options of `solve`. Calls from several threads take turns. A copy or a pickle
     has the problem, the options and the bases, and is independent.
@@ -60,9 +59,9 @@ class Solver:
         if not isinstance(problem, Problem):
             raise TypeError(f"Solver takes a Problem, not {type(problem).__name__}")
         checked = parse(backend=backend, **options)
-        task = make_task(problem, checked, checked.basis)
-        _backends.choose(checked, [task], keep=True)  # which may refuse
-        self.__setstate__((problem, 0, replace(checked, basis=None), task.inputs.get("basis")))
+        batch = Batch.of(problem, checked.basis)
+        placement.choose(checked, [batch], keep=True)  # which may refuse
+        self.__setstate__((problem, 0, replace(checked, basis=None), batch.fields.get("basis")))
 
     def __getstate__(self) -> _State:
         with self._lock:
@@ -73,9 +72,9 @@ class Solver:
         # The problem ends with so many free rows, which `add_rows` can fill in within one session.
         self._problem, self._spare, self._options, self._basis = state
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
-        self._session: Session | None = None
-        self._backend: Backend  # the session's
+        self._memory = Memory()
         self._replaceable: dict[str, Array] = {}  # of the session's inputs, as far as is known
+        self._read_A: tuple[Field, Field] = None, None  # the problem's, and as a batch had it
         self._lock = threading.Lock()
 
     def __repr__(self) -> str:
@@ -96,23 +95,23 @@ class Solver:
         with self._lock:
             if self._spare and (basis is not None or not _BY_ROW.isdisjoint(changed_fields)):
                 self._drop_spare_rows()
-            before, monitor = (self._problem, self._changes), Monitor(self._options)
+            before = self._problem, self._changes
             try:
-                self._take_for_float32(float32_after(self._problem, changed_fields))
+                if in_float32(self._problem) or any(map(is_float32, changed_fields.values())):
+                    self._take_for_float32(float32_after(self._problem, changed_fields))
                 fields = {name: _own(name, value) for name, value in changed_fields.items()}
-                if basis is None and (session := self._updated(fields)):
-                    monitor.expect(session.task.count)
+                if basis is None and (resident := self._updated(fields)):
+                    with Monitor(self._options).expect(resident.call.batch.count) as monitor:
+                        result = resident.run(monitor)
                 else:
-                    session = self._opened(fields, basis, monitor)
-                (result,) = passes.run([session], self._backend, monitor)
-                if session.invalid_count:
-                    passes.report_invalid([session], check_shared=True)
+                    result = self._routed(fields, basis)
             except BaseException:
-                self._problem, self._changes, self._session = *before, None
+                self._problem, self._changes, self._memory = *before, Memory()
                 raise
-            finally:
-                monitor.close()
-            self._go_on_from(result, session)
+            self._basis = copied(result.basis)
+            if resident := self._memory.resident:
+                resident.session.start_from_last_basis(self._basis)
+                resident.call.batch.fields["basis"] = self._basis
             if "basis" not in self._options.outputs:
                 result.basis = None
             for name in ("row_duals", "farkas", "basis") if self._spare else ():
@@ -124,15 +123,11 @@ class Solver:
 
     def _take_for_float32(self, fields: frozenset[str]) -> None:
         if fields != in_float32(self._problem):
-            self._problem, self._session = with_float32(self._problem, fields), None
+            self._problem, self._memory.resident = with_float32(self._problem, fields), None
 
     def _changed(self, problem: Problem, fields: dict[str, Any]) -> Problem:
         """The fields are copies in float64, and it has been noted how they were given."""
         return with_float32(problem.replace(**fields), in_float32(problem))
-
-    def _go_on_from(self, result: Result, session: Session) -> None:
-        self._basis = copied(result.basis)
-        session.start_from_last_basis(self._basis)
 
     def add_rows(
         self, A: ArrayLike, row_lower: ArrayLike = -inf, row_upper: ArrayLike = inf
@@ -158,7 +153,7 @@ class Solver:
                 whole[first : first + count] = rows
             self._spare -= count
             if self._updated(added) is None:
-                self._changes, self._session = self._changes | added, None
+                self._changes, self._memory.resident = self._changes | added, None
 
     def add_columns(
         self, A: ArrayLike, c: ArrayLike, lower: ArrayLike = 0, upper: ArrayLike = inf
@@ -179,22 +174,23 @@ class Solver:
         if self._basis is not None:
             sizes = size_of(self._problem), size_of(problem)
             self._basis = resized_basis(to_host(self._basis), *sizes)
-        self._problem, self._spare, self._session = problem, 0, None
+        self._problem, self._spare, self._memory.resident = problem, 0, None
 
     def _current(self) -> Problem:
         if self._changes:
             self._problem, self._changes = self._changed(self._problem, self._changes), {}
         return self._problem
 
-    def _updated(self, fields: dict[str, Any]) -> Session | None:
-        """The open session, if the changes keep the shapes and places that it was opened for."""
-        if (session := self._session) is None:
+    def _updated(self, fields: dict[str, Any]) -> Resident | None:
+        """The last call's session with the changes, if they keep its shapes and places."""
+        if (resident := self._memory.resident) is None:
             return None
+        batch, model = resident.call.batch, resident.call.model
         for name, array in fields.items():
             if name not in self._replaceable:
-                if not _is_replaceable(name, self._problem, session.task):
+                if not _is_replaceable(name, self._problem, resident):
                     return None
-                self._replaceable[name] = session.task.inputs[name]
+                self._replaceable[name] = batch.fields[name]
             old = self._replaceable[name]
             if type(array) is not np.ndarray and is_labelled(array):
                 return None
@@ -210,38 +206,39 @@ class Solver:
                     array = fields[name] = namespace(old).full(old.shape, array)
             elif not array.flags.c_contiguous:  # it repeats, and may now be shared
                 return None
-            session.update(name, array)
-        if session.task.reduced_size and not reduction.still_fits(session.task):
+            resident.session.update(name, array)
+            batch.fields[name] = array
+        if model.reduced and not model.reduced.admits(batch):
             return None
         self._changes = self._changes | fields
-        return session
+        return resident
 
-    def _opened(self, fields: dict[str, Any], basis: Any, monitor: Monitor) -> Session:
+    def _routed(self, fields: dict[str, Any], basis: Any) -> Result:
         problem = self._changed(self._current(), fields) if fields else self._current()
-        last = self._basis if size_of(problem) == size_of(self._problem) else None
-        fits = last is not None and broadcasts_to(last.shape[:-1], problem.batch_shape)
-        if goes_on := basis is None and fits:
-            # Unless it was an output, it has stayed where it was found.
-            basis = last if "basis" in self._options.outputs else to_host(last)
-        task = make_task(problem, self._options, basis, is_checked=goes_on)
-        if "basis" not in task.wanted:
-            task.wanted += ("basis",)
-        monitor.expect(task.count)
+        memory, shape = self._memory, problem.batch_shape
+        last = self._basis if basis is None and size_of(problem) == size_of(self._problem) else None
+        if last is not None and "basis" not in self._options.outputs:
+            last = to_host(last)  # it has stayed where it was found
+        memory.bases = last if last is not None and broadcasts_to(last.shape[:-1], shape) else None
+        batch = Batch.of(problem, basis, A=self._shared_A(problem))
+        (result,) = route.solve([batch], self._options, memory)
+        self._problem, self._replaceable, memory.bases = problem, {}, None
+        return result
 
-        def open_on(backend: Backend) -> tuple[Backend, Session]:
-            return backend, open_untimed(backend, passes.prepare(task, backend, monitor), monitor)
+    def _shared_A(self, problem: Problem) -> Field:
+        """One object for as long as the problem's A is, since the model goes by its identity."""
+        if (A := stored_fields(problem)["A"]) is not self._read_A[0]:
+            found = shared_form(A, problem.batch_shape, self._options)
+            self._read_A = A, Batch.of(problem, A=found).fields["A"]
+        return self._read_A[1]
 
-        self._backend, self._session = _backends.attempt(self._options, [task], open_on, keep=True)
-        self._problem, self._replaceable = problem, {}
-        return self._session
 
-
-def _is_replaceable(name: str, problem: Problem, task: Task) -> bool:
+def _is_replaceable(name: str, problem: Problem, resident: Resident) -> bool:
     """Whether the kernel reads the field as it stands, and nothing has been prepared from it."""
-    if name not in CORE_AXES or name in task.originals or (name == "A" and task.is_sharing):
+    if name not in CORE_AXES or (name == "A" and resident.call.model.bases):
         return False
-    array = task.inputs[name]
-    return array.shape == stored_fields(problem)[name].shape and is_contiguous(array)
+    field, stored = resident.call.batch.fields[name], stored_fields(problem)[name]
+    return not isinstance(field, Patched) and field.shape == stored.shape and is_contiguous(field)
 
 
 def _own(name: str, value: Any) -> Any:

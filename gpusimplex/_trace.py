@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._backends.launch import Task
+from ._call.batch import Batch
 from ._data.arrays import Array, take_members, to_host
 from ._data.fields import CORE_AXES, dense
 from .kernels import codes
@@ -48,19 +48,19 @@ class Pivots(np.recarray):
         return "\n".join(part for part in parts if part)
 
 
-def collect(task: Task, outputs: dict[str, Array]) -> Any:
+def collect(batch: Batch, outputs: dict[str, Array]) -> Any:
     """`Pivots` for one LP, and an object array of them for a batch."""
     words, bases, counts = (
         to_host(outputs[name]) for name in ("trace", "trace_basis", "iterations")
     )
-    inputs = {name: to_host(dense(task.given(name))) for name in CORE_AXES}
-    traces = np.empty(task.batch_shape, object)
-    for flat, index in enumerate(np.ndindex(task.batch_shape)):
+    inputs = {name: to_host(dense(batch.fields[name])) for name in CORE_AXES}
+    traces = np.empty(batch.shape, object)
+    for flat, index in enumerate(np.ndindex(batch.shape)):
         records = words[index][1 : counts[index] + 1]
         pivots = np.rec.fromarrays(list(records.T), dtype=_RECORD).view(Pivots)
         pivots._bases = bases[index][: counts[index] + 1]
         pivots._lp = {
-            name: take_members(array, CORE_AXES[name], task.batch_shape, flat) if index else array
+            name: take_members(array, CORE_AXES[name], batch.shape, flat) if index else array
             for name, array in inputs.items()
         }
         traces[index] = pivots

@@ -9,13 +9,15 @@ import numpy as np
 
 from . import _solve
 from ._backends.cuda import import_cupy
-from ._backends.launch import check_basis, output_kinds
+from ._call.answers import output_kinds
+from ._call.batch import check_basis
 from ._call.monitor import Monitor
 from ._data.arrays import compact, is_lazy, to_host
 from ._data.entries import Patched, patch
 from ._data.fields import CORE_AXES
 from ._options import BackendName, Keywords, check_count, parse
-from ._planner import route as passes
+from ._plan import Plan, merged
+from ._planner import route
 from ._problem import Problem, in_float32, size_of, stored_fields, with_float32
 from ._result import Result, Status, arrays_of, assemble, labelled, left_at
 
@@ -86,7 +88,7 @@ def solve(
     # Data that the scheduler holds outlives a worker, which scattered data does not.
     with _dask.config.set({"distributed.admin.large-graph-warning-threshold": 2**62}):
         futures = client.compute(tasks)
-    backends = _wait(client, futures, Monitor(checked).expect(math.prod(shape)), math.prod(shape))
+    plan = _wait(client, futures, Monitor(checked).expect(math.prod(shape)), math.prod(shape))
     kinds = output_kinds(*size_of(problem), checked.outputs)
     if gather:
         chunks = client.gather(futures)
@@ -97,7 +99,7 @@ def solve(
     if not problem.batch_shape:
         joined = {name: array[0] for name, array in joined.items()}
         passed = passed[0]
-    return labelled(assemble(joined, "+".join(sorted(backends)), None, passed), problem)
+    return labelled(assemble(joined, plan.backend, None, passed, plan), problem)
 
 
 def _parts(problem: Problem) -> dict[str, Any]:
@@ -180,32 +182,30 @@ def _solve_chunk(
     result = _solve.solve_batch(problem, parse(**options), warns=False)  # the client warns, once
     on_host = {name: to_host(array) for name, array in arrays_of(result).items()}
     has_limit = (on_host["status"] == Status.LIMIT).any()
-    return assemble(
-        on_host, result.backend, None, left_at(result) if has_limit else result._left_at
-    )
+    passed = left_at(result) if has_limit else result._left_at
+    return assemble(on_host, result.backend, None, passed, result.plan)
 
 
-def _summary(result: Result) -> tuple[str, int, int]:
-    return result.backend, result.status.size, int((result.status == Status.INVALID).sum())
+def _summary(result: Result) -> tuple[Plan | None, int, int]:
+    return result.plan, result.status.size, int((result.status == Status.INVALID).sum())
 
 
-def _wait(client: Any, futures: list[Any], monitor: Monitor, total: int) -> set[str]:
-    """Returns the backends that the chunks ran on."""
-    backends, invalid_count = set(), 0
+def _wait(client: Any, futures: list[Any], monitor: Monitor, total: int) -> Plan:
+    plans, invalid_count = [], 0
     summaries = client.map(_summary, futures)
     with monitor:
         try:
             for done in _distributed.as_completed(summaries, loop=client.loop):
-                backend, count, invalid = done.result()
-                backends.add(backend)
+                plan, count, invalid = done.result()
+                plans.append(plan)
                 invalid_count += invalid
                 monitor.advance(count)
         except BaseException:
             client.cancel(futures)
             raise
     if invalid_count:
-        passes.warn_invalid(invalid_count, total)
-    return backends
+        route.warn_invalid(invalid_count, total)
+    return merged(plans)
 
 
 def _gathered_passes(

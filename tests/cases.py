@@ -68,3 +68,9 @@ def index(folder):
 def on_team(name):
     """A context in which the CUDA backend uses this team, whatever the size."""
     return mock.patch.object(plan, "choose_team", lambda task, limits: TEAMS[name])
+
+
+def step(result, stage):
+    """That stage's step in the result's plan."""
+    (found,) = (step for step in result.plan.steps if step.stage == stage)
+    return found

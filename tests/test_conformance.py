@@ -184,7 +184,7 @@ def test_shared_bases_save_pivots(backend, varying):
         for name in varying
     }
     shared = problem.replace(**changes)
-    alone = gs.Solver(shared.replace(A=np.tile(problem.A, (count, 1, 1)))).solve()  # as it is given
+    alone = gs.solve(shared, trace=True)  # which starts each on the slacks
     together = solve_and_check(shared, backend)
     assert_allclose(together.objective, alone.objective)
     assert together.iterations.mean() < alone.iterations.mean() / 3

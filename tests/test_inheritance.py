@@ -8,7 +8,7 @@ import gpusimplex as gs
 from bench import workloads
 from gpusimplex._result import ARRAY_FIELDS
 
-from .cases import solve_and_check
+from .cases import solve_and_check, step
 from .generators import dense, rescaled, small_integers
 from .test_fit import check
 
@@ -79,10 +79,53 @@ def test_a_nan_in_a_member_that_would_inherit(field):
         assert gs.solve(problem.replace(**{field: spoilt})).status[heir] == gs.Status.INVALID
 
 
-def test_changes_in_the_same_few_places_are_left_to_the_fit_pass():
+def test_changes_in_the_same_few_places_are_left_to_bunching():
     rng = np.random.default_rng(1)
     lp = dense(rng, 30, 30)
     x, is_changed = gs.solve(lp).x, rng.random((3, 20_000)) < 0.35
     columns = np.argsort(-x)[:3].tolist()
     limits = np.where(is_changed, x[columns, None] * rng.uniform(0.99, 1, is_changed.shape), 10.0)
     assert check(lp.replace(upper=dict(zip(columns, limits, strict=True)))).passes["fit"] > 18_000
+
+
+def with_row_changes(rng, lp, count):
+    """Two rows each: dropped, loosened or tightened on one side, or moved."""
+    m = len(lp.row_lower)
+    lowers = [
+        np.full(m, -INF),
+        lp.row_lower - 1,
+        lp.row_lower + 0.5,
+        lp.row_lower,
+        lp.row_lower + 1,
+    ]
+    uppers = [np.full(m, INF), lp.row_upper, lp.row_upper, lp.row_upper - 0.5, lp.row_upper + 1]
+    rows = rng.integers(m, size=(count, 2))
+    kinds = rng.choice(5, m)[rows]
+    lower, upper = (gs.Entries(rows, np.array(side)[kinds, rows]) for side in (lowers, uppers))
+    return lp.replace(row_lower=lower, row_upper=upper)
+
+
+@pytest.mark.parametrize("status", [0, 2, 3])
+@pytest.mark.parametrize("with_columns", [False, True])
+def test_changes_of_row_bounds(status, with_columns):
+    rng, screened = np.random.default_rng(status), 0
+    for turn in range(6):
+        lp = model(rng, status)
+        lp = lp.replace(c=-lp.c, maximize=True) if turn % 2 else lp
+        problem = with_row_changes(rng, lp, 2100)
+        if with_columns:
+            problem = problem.replace(upper=gs.Entries(rng.integers(60, size=(2100, 1)), INF))
+        result = check(problem)
+        screened += step(result, "screening").settled
+    assert screened > (0 if status == 3 else 1000)
+
+
+def test_screening_and_sifting_compose():
+    """Of 3,000 rows, each member drops one and tightens another by an amount of its own."""
+    rng = np.random.default_rng(0)
+    A, limits = rng.standard_normal((3000, 3)), rng.uniform(1, 3, 3000)
+    rows, own = rng.integers(3000, size=(6000, 2)), rng.uniform(0.1, 1.5, 6000)
+    lp = gs.Problem(rng.standard_normal(3), A, row_upper=limits, lower=-INF)
+    lp = lp.replace(row_upper=gs.Entries(rows, np.column_stack([np.full(6000, INF), own])))
+    result = check(lp.replace(row_upper=np.array(lp.row_upper)))
+    assert step(result, "screening").settled > 3000 and step(result, "sifting").settled > 300

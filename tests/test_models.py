@@ -1,4 +1,4 @@
-"""Prepared models: pivoting on the live part gives the caller's own LP's answer."""
+"""Prepared models: pivoting on the reduced LP gives the caller's own LP's answer."""
 
 import itertools
 
@@ -9,8 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import peers, workloads
 from gpusimplex._backends.numpy import kernel
+from gpusimplex._call import costs
 from gpusimplex._call.monitor import Monitor
-from gpusimplex._model import model as reduction
+from gpusimplex._model import matrix
+from gpusimplex._model.model import Model
 from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex.kernels.compilers.specialise import Variant
 
@@ -26,24 +28,24 @@ KINDS = [("c",), ("bounds",), ("c", "bounds"), ("A",), ("A", "own", "bounds", "c
 
 @pytest.fixture
 def prepared(monkeypatch):
-    """The tasks that were reduced."""
-    tasks, reduce = [], reduction.reduce
+    """The sizes of the reduced LPs, for each presolve that has given one."""
+    sizes, presolve = [], Model.presolve
 
-    def spy(*arguments):
-        if task := reduce(*arguments):
-            tasks.append(task)
-        return task
+    def spy(self, *arguments):
+        presolve(self, *arguments)
+        sizes.extend([self.reduced.size] if self.reduced else [])
 
-    monkeypatch.setattr(reduction, "reduce", spy)
-    return tasks
+    monkeypatch.setattr(Model, "presolve", spy)
+    return sizes
 
 
 @pytest.fixture
 def always(monkeypatch, prepared):
     """Every batch that can be prepared is, however small or dense."""
-    for name in "LEAST_ENTRIES", "_LEAST_VARYING_ENTRIES", "_SET_UP", "_SET_UP_PER_NONZERO":
-        monkeypatch.setattr(reduction, name, 0)
-    monkeypatch.setattr(reduction, "_DENSEST", 1.0)
+    monkeypatch.setattr(costs, "LEAST_PRESOLVED_ENTRIES", 0)
+    monkeypatch.setattr(costs, "presolve", lambda nonzeros: 0)
+    monkeypatch.setattr(matrix, "_LEAST_VARYING_ENTRIES", 0)
+    monkeypatch.setattr(matrix, "_DENSEST", 1.0)
     with on_team("tile"):
         yield prepared
 
@@ -157,8 +159,8 @@ def test_equalities_given_as_entries_stay_eliminated(prepared):
     ratings = {118: problem.row_upper[0, 118] + np.zeros(2000)}
     entries = problem[0].replace(row_lower=loads, row_upper=ratings | loads)
     assert_allclose(gs.solve(entries).objective, gs.solve(problem).objective)
-    assert prepared[0].reduced_size == prepared[1].reduced_size
-    assert prepared[0].reduced_size[1] < 30
+    assert prepared[0] == prepared[1]
+    assert prepared[0][1] < 30
 
 
 def test_one_unlike_member_is_not_overlooked(prepared):
@@ -208,7 +210,7 @@ def test_many_columns_that_change_wholly_are_solved_cold(prepared, change, is_pr
 def test_a_shared_tableau_is_exact_enough_for_every_member(prepared, monkeypatch):
     """After hundreds of pivots it would not be, and each member would have to refine."""
     problem = gs.Problem(**workloads.make("power-300"))[::100]
-    monkeypatch.setattr(reduction, "_SET_UP_PER_NONZERO", 0)
+    monkeypatch.setattr(costs, "presolve", lambda nonzeros: 0)
     monkeypatch.setattr(kernel(Variant(presolved=True)).phases, "try_again", None)
     assert solve_and_check(problem, "numpy").passes["lean"] == 40 and prepared
 
@@ -265,7 +267,7 @@ def test_the_set_up_heeds_the_clock_and_shows_in_the_bar(monkeypatch, capsys):
     problem = gs.Problem(**workloads.make("paths"))
     gs.solve(problem, progress=True)
     shown = capsys.readouterr().err
-    assert "preparing the model" in shown and "finding shared bases" in shown
+    assert "presolving" in shown and "finding shared bases" in shown
     for looks in 0, 50:  # before the elimination, and within it
         clock = itertools.count()
         monkeypatch.setattr(Monitor, "is_late", lambda _, c=clock, n=looks: next(c) >= n)

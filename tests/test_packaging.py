@@ -10,7 +10,7 @@ import pytest
 
 from gpusimplex._backends import ahead, cpu_code
 from gpusimplex._backends.cuda import kernels
-from gpusimplex._backends.host import TABLEAU
+from gpusimplex._backends.launch import TABLEAU
 from gpusimplex._cli import main
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
@@ -119,7 +119,7 @@ def test_a_wheel_compiles_nothing(tmp_path):
         printed = run_installed(installed, EVERY_PATH, NUMBA_CPU_NAME=cpu_code.AVX2)
         assert printed.split() == [cpu_code.AVX2, "7", "False"]
 
-    origin = "from gpusimplex._backends import cpu, cpu_code; print(cpu_code.origin(cpu.FIT))"
+    origin = "from gpusimplex._backends import cpu, cpu_code; print(cpu_code.origin(cpu.BUNCHING))"
     assert run_installed(installed, origin) == "shipped\n"
     with (installed / "gpusimplex/kernels/codes.py").open("a", encoding="utf-8") as file:
         file.write("# changed\n")

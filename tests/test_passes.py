@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import workloads
+from gpusimplex._backends.launch import CAREFUL
 from gpusimplex._backends.numpy import kernel
 from gpusimplex._call.monitor import Monitor
 from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex._stages import exact, exact_simplex
-from gpusimplex._stages.careful import VARIANT
 from gpusimplex._stages.rational import Tableau
 from gpusimplex.kernels import codes
 from gpusimplex.kernels.compilers.specialise import Variant
@@ -80,7 +80,7 @@ def test_units_change_no_verdict_or_objective(seed, shared):
 @pytest.fixture
 def exact_only(monkeypatch):
     """Every verdict in doubles is refuted, as if the LPs were beyond them."""
-    for variant in Variant(), Variant("tableau"), VARIANT:
+    for variant in Variant(), Variant("tableau"), CAREFUL:
         monkeypatch.setattr(kernel(variant).phases, "optimise", lambda lp: codes.NUMERICAL)
 
 

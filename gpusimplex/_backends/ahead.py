@@ -9,20 +9,18 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 
 from .._call.memory import physical_memory
-from .._model import tables as model_job
-from .._stages import careful
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import INVERSES
 from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, Team
 from . import cache, cpu, cpu_code, differences
 from .cuda import kernels
-from .host import AUXILIARY, TABLEAU, TINY
+from .launch import AUXILIARY, CAREFUL, PRESOLVED, TABLEAU, TINY
 from .threads import available_cores
 
 # The longest to compile come first.
-ON_CPU = model_job.VARIANT, careful.VARIANT, AUXILIARY, TABLEAU, TINY, cpu.FIT, differences.VARIANT
+ON_CPU = PRESOLVED, CAREFUL, AUXILIARY, TABLEAU, TINY, cpu.BUNCHING, differences.VARIANT
 ON_GPU = (
-    *((model_job.VARIANT, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
+    *((PRESOLVED, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
     *((AUXILIARY, team) for team in TEAMS.values() if team != QUAD),
     *((TABLEAU, team) for team in TEAMS.values() if team not in (SPLIT_BLOCK, GRID)),
 )

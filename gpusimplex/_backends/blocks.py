@@ -1,4 +1,4 @@
-"""A batch as the fit kernel reads it: the fields of `Block`, but for a pool and the outputs."""
+"""A batch as the bunching kernel reads it: `Block`, but for a pool and the outputs."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arrays import Array, is_on_device, take_members
+from .._call import costs
+from .._call.batch import Batch
+from .._data.arrays import Array, take_members
 from .._data.entries import Patched
 from .._data.fields import BOUNDS, CORE_AXES
 from ..kernels.codes import INFINITE_BOUND
-from .launch import Task
 
 LANES = 8  # members in a block, and so the fewest in a job
 
 
 @dataclass(frozen=True)
-class FitJob:
+class BlockJob:
     batch_shape: tuple[int, ...]
     places: dict[str, int]  # where the vectors begin in `Block.data`
     base: np.ndarray  # what that holds before a member's own data are read
@@ -24,7 +25,7 @@ class FitJob:
     fields: dict[str, Any]
     nanoseconds_per_lp: float
 
-    def with_source(self, values: np.ndarray, places: np.ndarray | None) -> "FitJob":
+    def with_source(self, values: np.ndarray, places: np.ndarray | None) -> "BlockJob":
         """Its entries are read to the end of the data, and then go to those places, if any."""
         fields, first = self.fields, len(self.base)
         if places is not None:
@@ -36,7 +37,7 @@ class FitJob:
         base = np.append(self.base, np.zeros(_padded(values.shape[-1])))
         return replace(self, base=base, sources=(*self.sources, (values, first)), fields=fields)
 
-    def subset(self, flat: np.ndarray) -> "FitJob":
+    def subset(self, flat: np.ndarray) -> "BlockJob":
         sources = tuple((take_members(a, 1, self.batch_shape, flat), at) for a, at in self.sources)
         return replace(self, batch_shape=flat.shape, sources=sources, fields=dict(self.fields))
 
@@ -55,41 +56,39 @@ class FitJob:
         return first, sizes
 
 
-def is_readable(task: Task) -> bool:
-    """Whether all is on the host, A is shared but for entries, and those have common places."""
-    for name in CORE_AXES:
-        given = task.given(name)
+def is_readable(batch: Batch) -> bool:
+    """Whether A is shared but for entries, and all entries have a shared base and common places."""
+    for name, given in batch.fields.items():
         if isinstance(given, Patched):
-            is_common = given.base.ndim == given.core and given.index.ndim == 1
-            if not is_common or is_on_device(given.base) or is_on_device(given.values):
+            if given.base.ndim > given.core or given.index.ndim > 1:
                 return False
-        elif is_on_device(given) or (name == "A" and task.varies(name)):
+        elif name == "A" and batch.varies(name):
             return False
-    return task.count >= LANES
+    return batch.count >= LANES
 
 
-def fit_job(task: Task) -> FitJob:
-    m, n = task.size
+def block_job(batch: Batch, tolerance: float) -> BlockJob:
+    m, n = batch.size
     first_basic, slots = _padded(n), _padded(n) + _padded(m)
     places = {"given_c": 0, "given_offset": first_basic + 4 * slots}
     for at, name in enumerate(("given_lower", "given_upper", "primal", "dual")):
         places[name] = first_basic + at * slots
     places |= {f"given_row_{s}": places[f"given_{s}"] + first_basic for s in ("lower", "upper")}
     base, sources = np.zeros(places["given_offset"] + LANES), []
-    patched = {k: v for k, v in task.originals.items() if isinstance(v, Patched)}
+    patched = {k: v for k, v in batch.fields.items() if isinstance(v, Patched)}
     for name in (name for name in CORE_AXES if name != "A"):
-        array: Array = patched[name].base if name in patched else task.given(name)
+        array: Array = patched[name].base if name in patched else batch.fields[name]
         place = places[f"given_{name}"]
-        if name in patched or not task.varies(name):
+        if name in patched or not batch.varies(name):
             base[place : place + array.size] = array.ravel()
         else:
             sources.append((array if CORE_AXES[name] else array[..., None], place))
-    none, A = np.zeros(0, np.int32), shared_part(task)
-    fields = _lines(A) | {name: task.settings[name] for name in ("sense", "tolerance")}
+    none, A = np.zeros(0, np.int32), shared_part(batch)
+    fields: dict[str, Any] = _lines(A) | dict(sense=batch.sense, tolerance=float(tolerance))
     fields |= dict(m=m, n=n, first_basic=first_basic, entry_from=none, entry_place=none)
-    fields["bounds_vary"] = int(any(map(task.varies, BOUNDS)))
-    nanoseconds = 3.0 * (m + n) + 0.4 * len(fields["term_value"])
-    job = FitJob(task.batch_shape, places, base, tuple(sources), fields, nanoseconds)
+    fields["bounds_vary"] = int(any(map(batch.varies, BOUNDS)))
+    nanoseconds = costs.checked_in_block(batch.size, len(fields["term_value"]))
+    job = BlockJob(batch.shape, places, base, tuple(sources), fields, nanoseconds)
     for name, field in patched.items():
         if name == "A":
             places["own_value"] = len(job.base)
@@ -101,11 +100,11 @@ def fit_job(task: Task) -> FitJob:
     return job
 
 
-def shared_part(task: Task) -> np.ndarray:
+def shared_part(batch: Batch) -> np.ndarray:
     """A, with zeros where the members have entries of their own."""
-    given = task.given("A")
+    given = batch.fields["A"]
     if not isinstance(given, Patched):
-        return given.reshape(task.size)
+        return given.reshape(batch.size)
     A = given.base.copy()
     A.flat[given.index] = 0.0
     return A

@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from .._call.answers import output_kinds
 from .._call.monitor import Monitor
 from .._data.arrays import is_contiguous
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS
 from . import cpu_code, cpu_link
-from .blocks import FitJob
-from .cpu_blocks import FitWork
+from .blocks import BlockJob
+from .cpu_blocks import BlockWork
 from .host import HostBackend, HostSession
 from .job import address, job_words, write_words
-from .launch import Task, output_kinds
+from .launch import Launch
 
 PACK = 8
-FIT = Variant(entry="bunching")
+BUNCHING = Variant(entry="bunching")
 _BLOCK_VARIABLES = 1 << 12
 
 
@@ -29,17 +30,17 @@ def _record(shape: tuple[int, ...], size: tuple[int, int], wanted: tuple[str, ..
 
 
 class CpuSession(HostSession):
-    def __init__(self, task: Task, backend: HostBackend) -> None:
-        super().__init__(task, backend)
-        self._kernel = cpu_link.load(task.variant, 4)
+    def __init__(self, launch: Launch, backend: HostBackend) -> None:
+        super().__init__(launch, backend)
+        self._kernel = cpu_link.load(launch.variant, 4)
         self._strided = [
-            k for k, v in task.inputs.items() if task.count > 1 and not is_contiguous(v)
+            k for k, v in launch.inputs.items() if launch.count > 1 and not is_contiguous(v)
         ]
-        self.staged_bytes = sum(task.inputs[k].nbytes // task.count for k in self._strided)
+        self.staged_bytes = sum(launch.inputs[k].nbytes // launch.count for k in self._strided)
         self._block: np.ndarray | None = None
-        is_small = task.count * sum(task.size) <= _BLOCK_VARIABLES
-        if is_small and not task.earlier and "trace_capacity" not in task.settings:
-            self._record = _record(task.batch_shape, task.size, task.wanted)
+        is_small = launch.count * sum(launch.size) <= _BLOCK_VARIABLES
+        if is_small and not launch.earlier and not launch.method.trace_capacity:
+            self._record = _record(launch.batch.shape, launch.size, launch.wanted)
             self._block = np.empty(self._record.itemsize, np.uint8)
             self.fields |= {f"out_{name}": own for name, own in self._parts(self._block).items()}
         self._words = job_words(self.layout, self.fields, address)
@@ -54,7 +55,7 @@ class CpuSession(HostSession):
 
     def _parts(self, block: np.ndarray) -> dict[str, np.ndarray]:
         record = np.ndarray((), self._record, block)
-        return {name: record[name] for name in self.task.wanted}
+        return {name: record[name] for name in self.launch.wanted}
 
     def begin(self) -> None:
         """Small outputs are parts of one block, which is quicker to copy than they are to make."""
@@ -77,7 +78,7 @@ class CpuSession(HostSession):
         if self._strided:  # copy this range's members, and say where member 0 would then be
             words, copies = self._words.copy(), []
             for name in self._strided:
-                copies.append(members := self.task.chunk(name, first, last).copy())
+                copies.append(members := self.launch.chunk(name, first, last).copy())
                 words[0, JOB_WORDS[f"in_{name}"]] = address(members) - first * members[:1].nbytes
             job = address(words)
         self._kernel(job, start, first, last)
@@ -85,17 +86,17 @@ class CpuSession(HostSession):
 
 
 class CpuBackend(HostBackend):
-    name, pack, is_parallel = "cpu", PACK, True
+    name, pack, is_parallel, has_blocks = "cpu", PACK, True, True
 
     @property
     def cached_entries(self) -> int:
         """With AVX2 the stores bound a pivot, even in the nearest cache."""
         return 2000 if cpu_code.own_target().cpu == cpu_code.AVX2 else super().cached_entries
 
-    def fit(self, job: FitJob, outputs: dict[str, np.ndarray], monitor: Monitor) -> None:
+    def run_blocks(self, job: BlockJob, outputs: dict[str, np.ndarray], monitor: Monitor) -> None:
         with monitor.clock_stopped():
-            kernel = cpu_link.load(FIT, 3)
-        self.run([FitWork(kernel, job, outputs)], monitor)
+            kernel = cpu_link.load(BUNCHING, 3)
+        self.run([BlockWork(kernel, job, outputs)], monitor)
 
-    def open(self, task: Task) -> CpuSession:
-        return CpuSession(task, self)
+    def open(self, launch: Launch) -> CpuSession:
+        return CpuSession(launch, self)

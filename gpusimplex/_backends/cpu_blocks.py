@@ -1,23 +1,23 @@
-"""A job of the fit pass, made ready for its kernel."""
+"""A job of the bunching kernel, made ready for the host's threads."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from .._call.answers import wanted_bits
 from .._data.arrays import contiguous, is_contiguous, member_range
 from ..kernels import codes
 from ..kernels.bunching.block import BLOCK_WORDS
-from .blocks import LANES, FitJob
+from .blocks import LANES, BlockJob
 from .host import aligned_zeros
 from .job import address, write_words
-from .launch import wanted_bits
 from .threads import HostWork
 
 
-class FitWork(HostWork):
+class BlockWork(HostWork):
     def __init__(
-        self, kernel: Callable[..., object], job: FitJob, outputs: dict[str, np.ndarray]
+        self, kernel: Callable[..., object], job: BlockJob, outputs: dict[str, np.ndarray]
     ) -> None:
         slots = job.fields["first_basic"] + job.fields["m"]
         lengths = {"data": len(job.base), "product": slots, "size": slots, "used": slots // 16 + 1}

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from .._call import costs
+from .._call.answers import allocate
 from .._call.memory import check_fits, physical_memory
 from .._call.monitor import Monitor
 from .._data.arrays import Array, to_host
 from ..kernels import codes
 from ..kernels.compilers.specialise import Variant
 from . import threads
-from .interface import WARM_SETTINGS
+from .interface import Backend
 from .job import address
-from .launch import Task
+from .launch import AUXILIARY, TABLEAU, TINY, Launch
 from .threads import HostWork
-
-AUXILIARY, TABLEAU, TINY = Variant(), Variant("tableau"), Variant("tableau", one_pack=True)
 
 
 def aligned_zeros(length: int, dtype: type) -> np.ndarray:
@@ -26,17 +26,22 @@ def aligned_zeros(length: int, dtype: type) -> np.ndarray:
     return np.ndarray(length, dtype, raw, -address(raw) % 64)
 
 
+def host_fields(launch: Launch) -> dict[str, Any]:
+    """All of `Job` but its sizes, the outputs and the control words."""
+    return launch.job_fields() | {f"in_{k}": to_host(v) for k, v in launch.inputs.items()}
+
+
 class HostSession(HostWork):
     """Subclasses say how the job reaches their kernel."""
 
-    def __init__(self, task: Task, backend: "HostBackend") -> None:
-        self.task, self.layout = task, task.plan(backend.pack, 0, backend.cached_entries)
+    def __init__(self, launch: Launch, backend: "HostBackend") -> None:
+        self.launch, self.layout = launch, launch.layout(backend.pack, 0, backend.cached_entries)
         if (size := self.layout.bytes) > physical_memory():
             advice = "Use the default inverse, or a sparse solver such as HiGHS."
-            check_fits(size, "solving an LP of {:,} × {:,}".format(*task.size), advice)
-        super().__init__(task.count, task.nanoseconds_per_lp, size)
-        self.hardest = task.nanoseconds_when_cold
-        self.fields = task.job_fields()
+            check_fits(size, "solving an LP of {:,} × {:,}".format(*launch.size), advice)
+        super().__init__(launch.count, launch.nanoseconds_per_lp, size)
+        self.hardest = costs.cold(launch.size, launch.reduced_size)
+        self.fields = host_fields(launch)
         self.fields["control"] = self.control
         self._buffers: dict[str, np.ndarray] = {}
 
@@ -56,7 +61,7 @@ class HostSession(HostWork):
         if name in self._buffers:
             self._buffers[name][...] = array if type(array) is np.ndarray else to_host(array)
         else:
-            self.task.inputs[name] = self._buffers[name] = to_host(array).copy()
+            self.launch.inputs[name] = self._buffers[name] = to_host(array).copy()
             self.set_fields({f"in_{name}": self._buffers[name]})
         if name == "A":
             self._set_goes_on(0)
@@ -70,22 +75,18 @@ class HostSession(HostWork):
             if self.count == 1 and not self.fields["goes_on"]:
                 self._set_goes_on(1)
             return
-        self.task.inputs["basis"] = self._buffers["basis"] = own = to_host(copy).copy()
-        self.task.settings |= WARM_SETTINGS
-        steps = self.task.addressing()["steps"]
-        self.set_fields(
-            dict(WARM_SETTINGS, in_basis=own, steps=steps, goes_on=int(self.count == 1))
-        )
+        self._buffers["basis"] = own = to_host(copy).copy()
+        self.launch.start_from(own)
+        self.set_fields(self.launch.job_fields() | dict(in_basis=own, goes_on=int(self.count == 1)))
 
     def begin(self) -> None:
         self.control.fill(0)
-        self.outputs = self.task.allocate_outputs()
+        self.outputs = self.launch.earlier or allocate(self.launch.batch.shape, self.launch.kinds)
         self.set_fields({f"out_{name}": array for name, array in self.outputs.items()})
 
 
-class HostBackend:
-    name: str
-    pack: int
+class HostBackend(Backend):
+    skips_settled = True
     is_parallel: bool  # whether its kernel releases the GIL
 
     @property
@@ -95,7 +96,10 @@ class HostBackend:
     def zeros(self, length: int, dtype: type) -> Array:
         return aligned_zeros(length, dtype)
 
-    def host(self) -> Any:
+    def delivered(self, array: Array) -> Array:
+        return array
+
+    def host(self) -> Backend:
         return self
 
     def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:

@@ -1,16 +1,14 @@
-"""What the engine needs from a place where kernels run."""
+"""What the stages need from a place where kernels run."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeGuard
+from typing import Any, Protocol
 
+from .._call.answers import Outputs
 from .._call.monitor import Monitor
 from .._data.arrays import Array
 from ..kernels.compilers.specialise import Variant
-from .blocks import FitJob
-from .launch import Task
-
-# A session that goes on from its last bases may have new data, unlike those that it shared.
-WARM_SETTINGS = {"has_basis": 1, "shares_costs": 0, "shares_bounds": 0}
+from .blocks import BlockJob
+from .launch import Launch
 
 
 class FaultyBackendError(RuntimeError):
@@ -18,17 +16,17 @@ class FaultyBackendError(RuntimeError):
 
 
 class Session(Protocol):
-    """A task made resident: its data, buffers and compiled kernel."""
+    """A launch made resident: its data, buffers and compiled kernel."""
 
-    task: Task
+    launch: Launch
 
     @property
     def invalid_count(self) -> int:
-        """In the last run."""
+        """Of the members in the last run."""
 
     @property
     def unsettled_count(self) -> int:
-        """Likewise: nonzero if some member is left to a later pass."""
+        """Nonzero if the last run has left some member in doubt."""
 
     def update(self, name: str, array: Array) -> None:
         """Replace an input by one of the same shape."""
@@ -40,34 +38,35 @@ class Session(Protocol):
 class Backend(Protocol):
     name: str
     pack: int  # how many numbers its kernel handles at once
+    has_blocks: bool  # whether it has the bunching kernel, which `run_blocks` runs
+    skips_settled: bool  # whether it heeds `Launch.pending`
 
     def zeros(self, length: int, dtype: type) -> Array:
         """An array that its kernel can write, and read in later launches."""
 
+    def delivered(self, array: Array) -> Array:
+        """The array where the caller gets the results."""
+
     def host(self) -> "Backend":
-        """Where its careful pass runs."""
+        """Where the careful pass and the bunching kernel run."""
 
     def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:
         """The lean kernel that is fastest here."""
 
-    def open(self, task: Task) -> Session: ...
+    def open(self, launch: Launch) -> Session: ...
 
-    def run(self, sessions: Sequence[Any], monitor: Monitor) -> list[dict[str, Array]]:
-        """Solve every LP of each session, into new output arrays."""
+    def run(self, sessions: Sequence[Any], monitor: Monitor) -> list[Outputs]:
+        """Solve every LP of each session."""
 
-
-class Fitter(Backend, Protocol):
-    """A backend that has the fit pass."""
-
-    def fit(self, job: FitJob, outputs: dict[str, Array], monitor: Monitor) -> None:
+    def run_blocks(self, job: BlockJob, outputs: Outputs, monitor: Monitor) -> None:
         """Fill in the outputs of the members that it settles. The others are RUNNING."""
+        raise TypeError(f"backend {self.name!r} has no bunching kernel")
 
+    def open_untimed(self, launch: Launch, monitor: Monitor) -> Session:
+        """Opening may compile a kernel, which does not count against the time limit."""
+        with monitor.clock_stopped():
+            return self.open(launch)
 
-def has_fit(backend: Backend) -> TypeGuard[Fitter]:
-    return hasattr(backend, "fit")
-
-
-def open_untimed(backend: Backend, task: Task, monitor: Monitor) -> Session:
-    """Opening may compile a kernel, which does not count against the time limit."""
-    with monitor.clock_stopped():
-        return backend.open(task)
+    def solve(self, launch: Launch, monitor: Monitor) -> Outputs:
+        """One launch of preparatory work, which the progress bar does not count."""
+        return self.run([self.open_untimed(launch, monitor)], monitor.without_progress())[0]

@@ -10,7 +10,7 @@ from ..kernels import driver
 from ..kernels.compilers.plain import make_workspace, set_fields
 from ..kernels.compilers.specialise import Variant, specialise
 from .host import HostBackend, HostSession
-from .launch import Task
+from .launch import Launch
 
 
 @cache
@@ -19,9 +19,9 @@ def kernel(variant: Variant) -> Any:
 
 
 class NumpySession(HostSession):
-    def __init__(self, task: Task, backend: HostBackend) -> None:
-        task.inputs.update({name: contiguous(array) for name, array in task.inputs.items()})
-        super().__init__(task, backend)
+    def __init__(self, launch: Launch, backend: HostBackend) -> None:
+        launch.inputs.update({name: contiguous(array) for name, array in launch.inputs.items()})
+        super().__init__(launch, backend)
 
     def solve_range(self, first: int, last: int) -> None:
         lp = self.take_workspace(lambda: make_workspace(self.layout, {}))
@@ -29,12 +29,12 @@ class NumpySession(HostSession):
             set_fields(part, self.fields | {"loaded": 0})
         with np.errstate(all="ignore"):  # both sides of a `where` are computed
             for index in range(first, last):
-                kernel(self.task.variant).solve(lp, index)
+                kernel(self.launch.variant).solve(lp, index)
         self.idle_workspaces.append(lp)
 
 
 class NumpyBackend(HostBackend):
-    name, pack, is_parallel = "numpy", 1, False
+    name, pack, is_parallel, has_blocks = "numpy", 1, False, False
 
-    def open(self, task: Task) -> NumpySession:
-        return NumpySession(task, self)
+    def open(self, launch: Launch) -> NumpySession:
+        return NumpySession(launch, self)

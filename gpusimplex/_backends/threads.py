@@ -1,6 +1,6 @@
 """Sharing out the members of a launch among the host's threads.
 
-A task's own figure for its work is *rough*, and may be fifty times too high. So ranges are sized,
+A launch's own figure for its work is *rough*, and may be fifty times too high. So ranges are sized,
 and further threads are started, by how long the ranges so far have taken.
 """
 

@@ -1,38 +1,85 @@
-"""How long a core and a GPU would take over host data; guesses, from the tables in docs/."""
+"""The one cost model: rough nanoseconds, for the choice of stages, of chunks and of a backend.
+
+The figures for a core come from the tables in docs/. Those for a GPU are guesses from its counts.
+All are functions of sizes alone, so that no choice depends on the clock or on the threads.
+"""
 
 import math
 
-import numpy as np
-
-from .._backends.launch import LEAST_SHARING_BATCH, Task
-from .._options import Options
 from ..kernels.targets.cuda_teams import BLOCK, WARP
 
-MARGIN = 2.0  # by which it must seem to win
-GRID_ENTRIES = 250 * 250  # of A, from which a few LPs are solved in turn by the whole grid
+Size = tuple[int, int]
+
+LAUNCH = 1e6  # a further round of kernels, with the host's work around it
+GPU_START = 1e8  # less work than this per core is done before a GPU could be woken and fed
+GPU_MARGIN = 2.0  # by which a GPU must seem to win
+SCREENED_SHARE = 0.15  # of the members of a batch of knockouts: those that need pivots
+
+# Sizes from which something pays.
+LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
+LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
+LEAST_PRESOLVED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
+LEAST_SCREENED_VARIABLES = 200_000  # of all members
+SMALL_BATCH_ENTRIES = 200_000  # of A, times the members: up to this, a call keeps its buffers
+GRID_ENTRIES = 250 * 250  # of A, from which a few LPs are solved in turn by a GPU's whole grid
 WARP_ENTRIES = 40 * 40  # beyond which the products have work for a block
+
 _PROCESSORS, _THREADS_PER_PROCESSOR = 100, 512
-_ISSUE, _GRID_BARRIER, _BYTE = 6.0, 3000.0, 0.1  # nanoseconds: in one warp, for all, over the bus
+_ISSUE, _GRID_BARRIER, _BYTE = 6.0, 3000.0, 0.1  # in one warp, for all, and over the bus
 _ISSUES_PER_PIVOT, _ISSUES_PER_ENTRY, _BARRIERS_PER_PIVOT = 1000, 8, 70
-_PER_VARIABLE, _PER_TERM = 20.0, 0.02  # nanoseconds of a core, for a member that starts warm
 
 
-def share_left(task: Task, options: Options) -> float:
-    """Of the work of cold solves, once a shared A is prepared and has shared bases."""
-    (m, n), A = task.size, task.inputs["A"]
-    if A.size != m * n or task.count < LEAST_SHARING_BATCH or not options.may_share:
-        return 1.0
-    warm = _PER_VARIABLE * (m + n) + _PER_TERM * np.count_nonzero(A) * min(m, n)
-    return min(1.0, warm / task.nanoseconds_per_lp)
+def cold(size: Size, reduced: Size | None = None) -> float:
+    """One member from the slack basis, with pivots on the reduced LP if there is one."""
+    m, n = reduced or size
+    return 1000 + 30 * sum(size) + 0.5 * m * n * min(m, n)
 
 
-def gpu_nanoseconds(task: Task, share: float) -> float:
-    """For that share of the work of cold solves, and all the copies."""
-    m, n = task.size
+def usual(size: Size, reduced: Size | None) -> float:
+    """One member of a launch. A reduced LP starts from a shared basis."""
+    return 1000 + 30 * sum(size) + math.prod(reduced) if reduced else cold(size)
+
+
+def warm(size: Size, nonzeros: int) -> float:
+    """One member of a prepared model, from a shared basis."""
+    return min(cold(size), 20.0 * sum(size) + 0.02 * nonzeros * min(size))
+
+
+def without_pivots(size: Size) -> float:
+    """Loading, checking and writing one member in the simplex kernel."""
+    return 400.0 + 25.0 * sum(size)
+
+
+def checked_in_block(size: Size, nonzeros: int) -> float:
+    """The same in the bunching kernel."""
+    return 3.0 * sum(size) + 0.4 * nonzeros
+
+
+def proposed(functions: int, features: int) -> float:
+    """One member's affine functions in the pool."""
+    return 0.06 * functions * (features + 3)
+
+
+def pooled(size: Size, table_entries: int) -> float:
+    """Adding one basis to the pool."""
+    return 0.5 * min(size) ** 3 + 20.0 * table_entries
+
+
+def presolve(nonzeros: int) -> float:
+    return 3 * LAUNCH + 5e3 * nonzeros
+
+
+def saved_by_presolve(size: Size, members: int) -> float:
+    """The dense products of the members, and of finding a shared basis."""
+    return math.prod(size) * (members + min(size) / 4)
+
+
+def on_gpu(size: Size, members: int, share: float, crossing_bytes: int) -> float:
+    """For that share of the work of cold solves, or for the copies if they take longer."""
+    m, n = size
     pivots, lanes = min(m, n) + 3, WARP if m * n <= WARP_ENTRIES else BLOCK
-    turns = math.ceil(task.count * lanes / (_PROCESSORS * _THREADS_PER_PROCESSOR))
+    turns = math.ceil(members * lanes / (_PROCESSORS * _THREADS_PER_PROCESSOR))
     solving = turns * pivots * _ISSUE * (_ISSUES_PER_PIVOT + _ISSUES_PER_ENTRY * m * n / lanes)
     if m * n >= GRID_ENTRIES:
-        solving = min(solving, task.count * pivots * _BARRIERS_PER_PIVOT * _GRID_BARRIER)
-    crossing = sum(array.nbytes for array in task.inputs.values())
-    return max(share * solving, _BYTE * (crossing + task.count * task.output_bytes_per_lp))
+        solving = min(solving, members * pivots * _BARRIERS_PER_PIVOT * _GRID_BARRIER)
+    return max(share * solving, _BYTE * crossing_bytes)

@@ -4,52 +4,54 @@ import math
 
 import numpy as np
 
-from .._backends.launch import Task
 from .._data.fields import BOUNDS
 from ..kernels import codes
+from .batch import Batch
 
 VECTORS = ("c", *BOUNDS)
 _PAIRS = BOUNDS[:2], BOUNDS[2:]
-_SAMPLE = 65
+SAMPLE = 65
 
 
-def sample_of(task: Task, least: int = 0) -> np.ndarray:
-    return spread_over(task, 0, max(_SAMPLE, least))
+def sample_of(batch: Batch, least: int = 0) -> np.ndarray:
+    return spread_over(batch, 0, max(SAMPLE, least))
 
 
-def spread_over(task: Task, first: int, last: int) -> np.ndarray:
+def spread_over(batch: Batch, first: int, last: int) -> np.ndarray:
     """Multiples of the golden ratio spread evenly, and fall in with no period of the batch."""
-    return (np.arange(first, last) * 0.6180339887498949 % 1.0 * task.count).astype(np.int64)
+    return (np.arange(first, last) * 0.6180339887498949 % 1.0 * batch.count).astype(np.int64)
 
 
 def likely_kinds(counts: np.ndarray, sampled: int, unseen_pairs: int = 0) -> float:
-    """In the batch, by a sample's count of each kind: the fewer pairs are alike, the more kinds."""
+    """Estimate the kinds in a batch from a sample's count of each, by the pairs that are alike."""
     pairs = int(counts @ (counts - 1)) + unseen_pairs
     return sampled**2 / pairs if pairs else math.inf
 
 
-def typical(sample: np.ndarray) -> np.ndarray:
-    """Along the first axis: the value that most have, and otherwise the mean.
+def typical(name: str, sample: np.ndarray) -> np.ndarray:
+    """Along the first axis: the median; but for a bound in which most members differ, the mean.
 
     The mean of feasible right-hand sides is feasible, which their median need not be.
     """
     median = np.sort(sample, axis=0)[len(sample) // 2]
+    if name not in BOUNDS:
+        return median
     is_usual = 2 * (sample == median).sum(axis=0) > len(sample)
     is_near = np.abs(sample) < codes.FAR_BOUND
     mean = np.where(is_near, sample, 0.0).mean(axis=0)
     return np.where(is_usual | ~is_near.all(axis=0), median, mean)
 
 
-def representatives(task: Task, count: int) -> dict[str, np.ndarray]:
+def representatives(batch: Batch, count: int) -> dict[str, np.ndarray]:
     """The vectors of the typical member, and then of count - 1 real ones. Shared ones stay so."""
-    chosen = np.arange(task.count) if task.count <= _SAMPLE else sample_of(task, count)
-    members, varying = {}, [name for name in VECTORS if task.varies(name)]
+    chosen = np.arange(batch.count) if batch.count <= SAMPLE else sample_of(batch, count)
+    members, varying = {}, [name for name in VECTORS if batch.varies(name)]
     for name in VECTORS:
-        members[name] = sample = task.members(name, chosen)
+        members[name] = sample = batch.members(name, chosen)
         if name in varying:
             sample = np.where(np.isfinite(sample) if name == "c" else sample == sample, sample, 0.0)
             members[name] = np.roll(sample, 1, 0)[:count] if count > 1 else sample[:1]
-            members[name][0] = typical(sample)
+            members[name][0] = typical(name, sample)
     for low, high in _PAIRS:
         if low in varying or high in varying:  # crossed bounds give no basis
             lower, upper = members[low], members[high]

@@ -6,9 +6,9 @@ from time import perf_counter
 
 import numpy as np
 
-from .. import _backends
-from .._backends.launch import make_task
+from .._call.batch import Batch
 from .._options import CHOICES, parse
+from .._planner import placement
 from .._problem import Problem
 from .._result import Status, describe_passes
 from .._solve import solve
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     problem, options = lands(), parse(backend=arguments.backend)
     # Have the kernels compiled and loaded before the clock starts.
-    backend = _backends.choose(options, [make_task(problem, options, None)]).name
+    backend = placement.choose(options, [Batch.of(problem)])[0].name
     solve(problem[::25] if backend == "cpu" else problem[:100], backend)  # type: ignore[call-overload]
     began = perf_counter()
     result = solve(problem, arguments.backend, progress=sys.stderr.isatty())

@@ -8,12 +8,12 @@ from time import perf_counter
 
 import numpy as np
 
-from .. import __version__, _backends
+from .. import __version__
 from .._backends import ahead, cache, cpu_code, cpu_link
 from .._backends.cuda import CudaBackend, CudaUnavailableError, import_cupy, kernels
 from .._backends.threads import available_cores
 from .._options import BackendName, parse
-from .._planner import selftest
+from .._planner import placement, selftest
 from .._problem import Problem
 from .._result import Status
 from .._solve import solve
@@ -75,7 +75,7 @@ def _list_origins(origins: dict[str, str]) -> None:
 def _examine(name: BackendName, devices: list[int] | None, all_teams: bool) -> bool:
     label = f"{name}:{devices[0]}" if devices else name
     try:
-        backend = _backends.choose(parse(backend=name, devices=devices), [])
+        backend, _ = placement.choose(parse(backend=name, devices=devices), [])
         selftest.check(backend, Variant())
         for variant, team in ahead.ON_GPU if all_teams and isinstance(backend, CudaBackend) else ():
             selftest.check(backend, variant, team)

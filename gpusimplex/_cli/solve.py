@@ -12,6 +12,7 @@ import numpy as np
 from .._io import read, results, scenarios
 from .._io.results import Answers
 from .._options import CHOICES, parse
+from .._plan import merged
 from .._problem import Problem, names_of
 from .._result import Status, describe_passes
 from .._solve import solve
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--duals", action="store_true", help="add row duals and reduced costs")
     parser.add_argument("--trace", action="store_true", help="print each pivot and tableau")
+    parser.add_argument("--plan", action="store_true", help="print the stages that ran, and why")
     parser.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="by default on a terminal"
     )
@@ -99,7 +101,7 @@ def _solve_model(
     kept: Any = ["status", "objective", "x", *(["row_duals", "reduced_costs"] * arguments.duals)]
     parts: dict[str, list[np.ndarray]] = {name: [] for name in kept}
     row_names, column_names = names_of(model)
-    passes = Counter[str]()
+    passes, plans = Counter[str](), []
     with tqdm(total=len(ids), unit=" LPs", disable=not (shows_progress and is_sliced)) as bar:
         for first in range(0, len(ids), step):
             batch = (
@@ -124,7 +126,10 @@ def _solve_model(
             ):
                 print(f"Trace of {name}\n{pivots.describe(column_names + row_names)}\n")
             passes.update(result.passes)
+            plans.append(result.plan)
             bar.update(len(result.status))
+    if arguments.plan:
+        print(f"Plan of {label}\n{merged(plans)}\n")
     joined = {name: np.concatenate(arrays) for name, arrays in parts.items()}
     return Answers(
         label, ids, table is not None, row_names, column_names, result.backend, passes, **joined

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .entries import Patched
+from .arrays import Array, device_of, is_on_device, to_host
+from .entries import Patched, beside
 
 _SAMPLE = 5
 _ENTRIES_AT_ONCE = 1 << 18
@@ -17,18 +18,18 @@ def differences(rows: np.ndarray, base: np.ndarray) -> np.ndarray:
 
 
 def without_repeats(
-    A: np.ndarray,
+    A: Array,
     most_columns: int,
     most_rows: int = 0,
     compare: Callable[..., np.ndarray] = differences,
-) -> np.ndarray | Patched:
+) -> Array | Patched:
     """A contiguous batch of matrices as shared data, if they differ in few places.
 
     Those may be in so many columns of each member, or in so many rows that are the same for all.
     """
     m, n = A.shape[-2:]
     flat = A.reshape(-1, m * n)
-    sample = flat[:: -(-len(flat) // _SAMPLE)]
+    sample = to_host(flat[:: -(-len(flat) // _SAMPLE)])
     rows, columns = _marked_lines(sample[-1] != sample[0], n)
     if rows > most_rows and columns > 2 * most_columns:
         return A
@@ -37,14 +38,19 @@ def without_repeats(
     base[varies] = np.sort(sample[:, varies], axis=0)[len(sample) // 2]
     if not np.isfinite(base).all():
         return A
-    marks = compare(flat, base)
-    varies = np.unpackbits(np.bitwise_or.reduce(marks), count=m * n, bitorder="little").view(bool)
-    if not len(index := np.flatnonzero(varies)):
-        return base.reshape(m, n)
-    rows, columns = _marked_lines(varies, n)
-    if rows > most_rows and columns > most_columns:
-        return _with_own_places(A, base, marks, most_columns)
-    return Patched(base.reshape(m, n), 2, index, flat[:, index].reshape(*A.shape[:-2], -1))
+    with device_of(A):
+        if is_on_device(A):
+            varies = to_host((flat != beside(base, A)).any(axis=0))
+        else:
+            anywhere = np.bitwise_or.reduce(marks := compare(flat, base))
+            varies = np.unpackbits(anywhere, count=m * n, bitorder="little").view(bool)
+        shared = beside(base.reshape(m, n), A)
+        if not len(index := np.flatnonzero(varies)):
+            return shared
+        rows, columns = _marked_lines(varies, n)
+        if rows > most_rows and columns > most_columns:
+            return A if is_on_device(A) else _with_own_places(A, base, marks, most_columns)
+        return Patched(shared, 2, index, flat[:, index].reshape(*A.shape[:-2], -1))
 
 
 def _marked(marks: np.ndarray) -> np.ndarray:

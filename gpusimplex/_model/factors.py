@@ -1,4 +1,4 @@
-"""Sparse products and triangular solves as tables for kernels/sweeps.py.
+"""Sparse products and triangular solves as tables for kernels/factors.py.
 
 A *line* is z[target] += Σ value × z[source]. The lines of one *level* do not depend on each other.
 A *slice* is as many lines as the target has places in a pack, with their terms interleaved.

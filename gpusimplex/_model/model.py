@@ -1,179 +1,212 @@
-"""Paying for what a scenario changes: a task that pivots only on the live part of its model.
-
-It serves a shared A that is large and sparse, and an A that is shared but for a few entries. Each
-column that a member changes is fixed at zero, and an *extra column* of its own takes its place.
-"""
-
-import math
+"""What is learnt of the part that a batch's members share. A `Solver` keeps it between calls."""
 
 import numpy as np
 
 from .._backends.interface import Backend
-from .._backends.launch import Task
-from .._call import sampling
+from .._backends.launch import AUXILIARY, PRESOLVED, Launch, Method
+from .._call import costs, sampling
+from .._call.batch import Batch
 from .._call.monitor import Monitor
-from .._data.arrays import take_members, to_host
+from .._data.arrays import Array, to_host
 from .._data.entries import Patched
-from .._data.fields import BOUNDS, as_bounds
-from .._options import Options
+from .._data.fields import BOUNDS
 from ..kernels import codes
-from . import shared_bases as sharing
-from .elimination import Edges
-from .inverses import with_inverse
-from .presolve import Model
-from .roles import Roles, roles_of
-from .tables import on_model
+from ..kernels.targets.cuda_teams import Team
+from . import shared_bases
+from .inverses import variant_for
+from .matrix import SharedMatrix, shared_matrix
+from .pool import Pool
+from .presolve import Presolve
+from .reduced import Reduced, assumed_roles
+from .roles import Roles
+from .shared_bases import SharedBases
 
-_DENSEST = 0.1  # the share of nonzeros up to which a matrix is sparse
-LEAST_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
-_LEAST_VARYING_ENTRIES = 200  # of an A with entries; below that a cold solve is as quick
 _TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refine
-# Under new bounds few of a model's bases differ, and only those are read. Under new costs nearly
-# all do, and none is much nearer than the typical one.
-_BASES_BYTES = 16 << 20
-_UPHEAVAL_SAMPLE = 4
-# Rough costs, in nanoseconds.
-_SET_UP, _SET_UP_PER_NONZERO = 3e6, 5e3
+# Under new bounds few of a reduced LP's bases differ, and only those are read. Under new costs
+# nearly all do, and none is much nearer than the typical one.
+_REDUCED_BASES_BYTES = 16 << 20
+_LOADED = {codes.COST: ("c",), codes.ROW_LOWER: BOUNDS[:2], codes.LOWER: BOUNDS[2:]}
+_TRIAL_SHARE, _MOST_ON_TRIAL = 32, 16  # one member in so many is tried, up to that number
+_OUTGROWN = 4  # a batch so many times as large may repay more preparation
+_TRIAL_ERROR = 0.1
 
 
-def most_extra_columns(size: tuple[int, int], count: int, options: Options) -> int:
-    """How many columns may differ in a member, if the rest of A is to be worth sharing."""
-    m, n = size
-    is_worthwhile = m * n >= _LEAST_VARYING_ENTRIES and count * m * n * min(m, n) > 4 * _SET_UP
-    return max(1, min(m, n) // 4) if is_worthwhile and _has_kernel(options) else 0
+class Model:
+    def __init__(self, team: Team | None = None) -> None:
+        self.variant, self._team = AUXILIARY, team
+        self.reduced: Reduced | None = None
+        self.bases: SharedBases | None = None
+        self.pool: Pool | None = None  # of bunching
+        self.sifted = np.zeros(0, int)  # the rows or columns that sifting has kept
+        # Of the batch that `bases` were found for:
+        self._A: Array = None  # or its base
+        self._shared: dict[str, np.ndarray] = {}  # the vectors that no member had of its own
+        self._setting, self._count = ("", 0.0), 0  # the backend and the sense; the pending members
+        self.typical: dict[str, np.ndarray] = {}  # its typical member's vectors, if presolved
+        self._tried: Batch  # a few members, and their mean pivots once those are needed
+        self._first_trial: float | None = None
 
+    def __str__(self) -> str:
+        parts = [f"{self.variant.inverse} inverse"]
+        if self.reduced:
+            parts.append("presolved to {:,} × {:,}".format(*self.reduced.size))
+        count = self.bases.distinct if self.bases else "no"
+        return ", ".join([*parts, f"{count} shared {'basis' if count == 1 else 'bases'}"])
 
-def _has_kernel(options: Options) -> bool:
-    return not options.needs_all_methods and options.inverse in ("auto", "auxiliary")
+    def admits(self, batch: Batch, backend: Backend) -> bool:
+        """Whether the presolve and the shared bases are valid for that batch."""
+        if not self._has_matrix_of(batch) or (backend.name, batch.sense) != self._setting:
+            return False
+        return self.reduced.admits(batch) if self.reduced else not batch.varies("A")
 
+    def _has_matrix_of(self, batch: Batch) -> bool:
+        """By identity: a caller's array may have been overwritten, so its values prove nothing."""
+        return self.bases is not None and _base(batch) is self._A
 
-def reduce(task: Task, backend: Backend, monitor: Monitor) -> Task | None:
-    """The task on its live part, with shared bases. None if that would not pay."""
-    if not _has_kernel(monitor.options) or (found := _shared_matrix(task, monitor.options)) is None:
-        return None
-    return on_live_part(task, *found, backend, monitor)
+    def prepare(
+        self, batch: Batch, pending: int, backend: Backend, monitor: Monitor, last: Array = None
+    ) -> bool:
+        """Get ready for so many of the batch's members. True if all that it had still serves.
 
-
-def on_live_part(
-    task: Task, A: Edges, touched: np.ndarray, is_sparse: bool, backend: Backend, monitor: Monitor
-) -> Task | None:
-    monitor.note("preparing the model")
-    roles, first_row = _roles_for(task, touched), task.plan(backend.pack).sizes["first_basic"]
-    model = Model(A, task.size, first_row, roles, is_sparse, monitor.is_late)
-    monitor.note("")
-    reduced_size = len(model.rows), len(model.columns) + touched.shape[-1]
-    if monitor.is_late() or not (len(model.rows) and len(model.columns)):
-        return None
-    seeds = _seeds(task, model, reduced_size)
-    seeds = with_inverse(seeds, reduced_size, False, backend, monitor.options)
-    first_live_row = seeds.plan(backend.pack).sizes["first_basic"]
-    reduced = on_model(task, model, touched, first_live_row, backend.pack)
-    reduced = reduced.but(reduced_size=reduced_size, roles=roles)
-    reduced.arrays["shared_cost"] = np.ascontiguousarray(seeds.inputs["c"][0])
-    return sharing.publish(reduced, seeds, backend, monitor)
-
-
-def still_fits(task: Task) -> bool:
-    """Whether new bounds leave every variable that is not live as it was assumed to be."""
-    return all(
-        (now >= before).all() for now, before in zip(roles_of(task), task.roles, strict=True)
-    )
-
-
-def _roles_for(task: Task, touched: np.ndarray) -> Roles:
-    """A column that some member changes is live, whatever its bounds."""
-    roles = roles_of(task)
-    for role in roles:
-        role[touched[touched >= 0]] = False
-    return roles
-
-
-def _shared_matrix(task: Task, options: Options) -> tuple[Edges, np.ndarray, bool] | None:
-    """The typical A, the columns that each member changes, and whether A is sparse.
-
-    A has an explicit zero where only some members have an entry. The columns are padded with -1.
-    """
-    (m, n), given = task.size, task.given("A")
-    if isinstance(given, Patched):
-        most = most_extra_columns(task.size, task.pending, options)
-        touched = _distinct(given.index % n)
-        if given.base.ndim > 2 or touched.shape[-1] > most:
-            return None
-        dense, places = _typical(task, given), given.index
-    elif task.varies("A") or m * n < LEAST_ENTRIES:
-        return None
-    else:
-        dense, places = to_host(given).ravel(), np.zeros(0, int)
-        touched = places
-    is_entry = dense != 0.0
-    is_entry[places] = True
-    flat = np.flatnonzero(is_entry)
-    is_sparse = len(flat) <= _DENSEST * m * n
-    saving = m * n * (task.pending + min(m, n) / 4)
-    pays = is_sparse and saving > _SET_UP + _SET_UP_PER_NONZERO * len(flat)
-    if not (pays or touched.size) or not np.isfinite(dense[flat]).all():
-        return None
-    if not pays and _is_upheaval(task, dense.reshape(m, n), touched.shape[-1]):
-        return None
-    return Edges(*np.divmod(flat, n), dense[flat]), touched, is_sparse
-
-
-def _is_upheaval(task: Task, typical: np.ndarray, columns: int) -> bool:
-    """Whether members change so many columns by so much that a shared basis is of no help.
-
-    Each column counts by its relative change. The limit is where a cold solve measured as fast.
-    """
-    if columns <= (most := math.sqrt(sum(task.size) / 12)):
+        `last` is a Solver's last bases. For a few members the seed starts from the first of them.
+        For many it starts cold, which in a degenerate model gives a basis that suits more of them.
+        """
+        options, is_few = monitor.options, pending < costs.LEAST_FOR_MANY_BASES
+        start = _first(last) if is_few else None
+        is_outgrown = not is_few and pending > _OUTGROWN * self._count
+        if self.admits(batch, backend) and (self.reduced or not is_outgrown):
+            goes_on = "basis" in batch.fields or (is_few and last is not None)
+            if goes_on or not (is_outgrown or self._is_stale(batch, pending, backend, monitor)):
+                return True
+            self.find_bases(batch, pending, backend, monitor, start)
+        else:
+            # Variables whose role has changed once stay live, so that it need not happen again.
+            roles = self.reduced.roles if self.reduced and self._has_matrix_of(batch) else None
+            self.reduced = self.bases = self.pool = None
+            if _may_share(batch, pending, monitor) and (
+                A := shared_matrix(batch, pending, options)
+            ):
+                self.presolve(batch, A, backend, monitor, roles)
+            if self.reduced:
+                self.find_bases(batch, pending, backend, monitor, start)
+        if self.bases is None:
+            is_shared = _may_share(batch, pending, monitor) and not batch.varies("A")
+            self.reduced, self.variant = None, variant_for(batch, is_shared, backend, options)
+            if is_shared:
+                self.find_bases(batch, pending, backend, monitor, start)
         return False
-    sample, total = sampling.spread_over(task, 0, _UPHEAVAL_SAMPLE), 0.0
-    for member in sample[:, None]:
-        (own,) = task.members("A", member)
-        with np.errstate(all="ignore"):
-            change, *sizes = (np.linalg.norm(A, axis=0) for A in (own - typical, own, typical))
-            total += np.nansum(np.minimum(change / np.maximum(*sizes), 1.0))
-    return total > most * len(sample)
 
+    def presolve(
+        self,
+        batch: Batch,
+        A: SharedMatrix,
+        backend: Backend,
+        monitor: Monitor,
+        earlier: Roles | None = None,
+    ) -> None:
+        monitor.note("presolving")
+        roles, n = assumed_roles(batch), batch.size[1]
+        roles = roles if earlier is None else Roles(*map(np.logical_and, roles, earlier))
+        first_row = n + -n % backend.pack
+        found = Presolve(A.edges, batch.size, first_row, roles, A.is_sparse, monitor.is_late)
+        monitor.note("")
+        if len(found.rows) and len(found.columns) and not monitor.is_late():
+            self.reduced, self.variant = Reduced(batch, found, roles, backend.pack), PRESOLVED
 
-def _typical(task: Task, A: Patched) -> np.ndarray:
-    """Where every member has its own entry the base's may be a mere placeholder."""
-    dense = to_host(A.base).flatten()
-    if A.index.ndim == 1:
-        sample = to_host(take_members(A.values, 1, task.batch_shape, sampling.sample_of(task)))
-        sample = np.sort(np.atleast_2d(np.where(np.isfinite(sample), sample, 0.0)), axis=0)
-        dense[A.index] = sample[len(sample) // 2]
-    return dense
+    def find_bases(
+        self, batch: Batch, pending: int, backend: Backend, monitor: Monitor, start: Array = None
+    ) -> None:
+        """A basis that the caller has given to all members is the shared one, as it stands."""
+        self.bases, reduced, method = None, self.reduced, Method.of(monitor.options)
+        if "basis" in batch.fields and not batch.varies("basis"):
+            start, method = _first(batch.fields["basis"]), method._replace(max_iterations=0)
+        if reduced:
+            room = 0 if batch.varies("c") else _REDUCED_BASES_BYTES
+            count = shared_bases.seed_count(batch, pending, reduced.size, room)
+            members = sampling.representatives(batch, count)
+            lps, self.typical = (
+                reduced.lps(batch, members, count),
+                {k: _first(v) for k, v in members.items()},
+            )
+            start = None if start is None else reduced.basis(start)
+            method = method._replace(
+                scaling=codes.UNSCALED, shared_noise=_TABLEAU_NOISE, extra_count=reduced.extra_count
+            )
+            variant, team = variant_for(batch, False, backend, monitor.options, reduced.size), None
+        else:
+            count = shared_bases.seed_count(batch, pending, batch.size, shared_bases.CACHE_BYTES)
+            A = batch.fields["A"].reshape(*batch.size)
+            lps = batch.derived(count, sampling.representatives(batch, count) | {"A": A})
+            variant, team = self.variant, self._team
+        seeds = Launch(lps if start is None else lps.with_fields(basis=start), variant, method)
+        seeds.team = team
+        if bases := shared_bases.find(seeds, batch.varies("c"), backend, monitor):
+            if reduced:  # whose products with A are among its factors
+                tables = {k: v for k, v in bases.tables.items() if not k.endswith(("_A", "_At"))}
+                bases = bases._replace(tables=tables | {"shared_cost": lps.fields["c"][0].copy()})
+            self.adopt(bases, batch, pending, backend)
 
+    def adopt(self, bases: SharedBases, batch: Batch, pending: int, backend: Backend) -> None:
+        self.bases, self._A, self._count = bases, _base(batch), pending
+        self._setting, self._first_trial = (backend.name, batch.sense), None
+        shared = (name for name in sampling.VECTORS if not batch.varies(name))
+        self._shared = {name: to_host(batch.fields[name]).flatten() for name in shared}
+        self._tried = trial_members(batch)
 
-def _distinct(numbers: np.ndarray) -> np.ndarray:
-    """Along the last axis, padded with -1."""
-    numbers = np.sort(numbers, axis=-1)
-    numbers[..., 1:][numbers[..., 1:] == numbers[..., :-1]] = -1
-    width = (numbers >= 0).sum(axis=-1).max(initial=0)
-    return np.sort(numbers, axis=-1)[..., ::-1][..., :width]
+    def _is_stale(self, batch: Batch, pending: int, backend: Backend, monitor: Monitor) -> bool:
+        """Whether new shared bases would save more pivots than it takes to find them."""
+        assert self.bases is not None
+        if self._first_trial is None:
+            self._first_trial = self.trial(self._tried, backend, monitor)
+        now = self.trial(trial_members(batch), backend, monitor)
+        return pending * (now - (1 - _TRIAL_ERROR) * self._first_trial) > self.bases.pivots
 
+    def trial(self, members: Batch, backend: Backend, monitor: Monitor) -> float:
+        """Their mean pivots, with the exchanges that set up their start bases if they have any."""
+        method = Method.of(monitor.options)._replace(counts_start=1)
+        outputs = backend.solve(self.launch(members, method, ("status", "iterations")), monitor)
+        return float(to_host(outputs["iterations"]).mean())
 
-def _seeds(task: Task, model: Model, reduced_size: tuple[int, int]) -> Task:
-    """The representatives' live LPs, with their extra columns empty and fixed at zero."""
-    room = 0 if task.varies("c") else _BASES_BYTES
-    members = sampling.representatives(task, count := sharing.basis_count(task, reduced_size, room))
-    members |= {name: as_bounds(members[name]) for name in BOUNDS}
-    members = {name: np.broadcast_to(a, (count, a.shape[-1])) for name, a in members.items()}
-    lps, extra = (
-        model.live_lps(members, task.settings["sense"]),
-        reduced_size[1] - len(model.columns),
-    )
-    if any(map(task.varies, BOUNDS)):  # a redundant equality shapes no basis, but may be rounded
-        is_empty = ~lps["A"].any(axis=1)
-        lps["row_lower"][:, is_empty], lps["row_upper"][:, is_empty] = -np.inf, np.inf
-    for name in "c", "A", "lower", "upper":
-        lps[name] = np.pad(lps[name], [(0, 0), (0, extra)])
-    if (basis := sharing.given_basis(task)) is not None:
-        states = model.by_variable(to_host(basis), codes.AT_LOWER)
-        lps["basis"] = np.concatenate(
-            [np.pad(states[model.columns], (0, extra)), states[model.rows]]
+    def launch(self, batch: Batch, method: Method, wanted: tuple[str, ...]) -> Launch:
+        """For the batch that it is prepared for, or any other that it admits."""
+        if self.bases is None:
+            return Launch(batch, self.variant, method, wanted, team=self._team)
+        shared = {name for name in sampling.VECTORS if not batch.varies(name)}
+        # The published reduced costs and values hold only for the data that they were found for.
+        unchanged = {k for k in shared & self._shared.keys() if self._is_unchanged(batch, k)}
+        has_one_A = not isinstance(batch.fields["A"], Patched)
+        method = method._replace(
+            shared_count=self.bases.distinct,
+            shares_costs=int("c" in unchanged),
+            shares_bounds=int(has_one_A and unchanged.issuperset(BOUNDS)),
         )
-    seeds = sharing.seed_task(
-        task, count, {name: np.ascontiguousarray(a) for name, a in lps.items()}
-    )
-    settings = {"sense": 1.0, "scaling": codes.UNSCALED, "shared_noise": _TABLEAU_NOISE}
-    return seeds.but(settings=seeds.settings | settings | {"extra_count": extra}, team=None)
+        keepable = sum(1 << bit for bit, names in _LOADED.items() if shared.issuperset(names))
+        tables = self.bases.tables | {"keepable": keepable}
+        if (reduced := self.reduced) is None:
+            return Launch(batch, self.variant, method, wanted, tables, team=self._team)
+        method, tables = method._replace(extra_count=reduced.extra_count), tables | reduced.tables
+        batch = reduced.on_terms(batch)
+        return Launch(batch, self.variant, method, wanted, tables, reduced.size, self._team)
+
+    def _is_unchanged(self, batch: Batch, name: str) -> bool:
+        given = batch.fields[name]
+        return not isinstance(given, Patched) and (to_host(given) == self._shared[name]).all()
+
+
+def trial_members(batch: Batch) -> Batch:
+    """A few members, other than those that give the seeds."""
+    count = min(max(batch.count // _TRIAL_SHARE, 1), _MOST_ON_TRIAL)
+    return batch.subset(sampling.spread_over(batch, first := 2 * sampling.SAMPLE, first + count))
+
+
+def _may_share(batch: Batch, pending: int, monitor: Monitor) -> bool:
+    is_many = pending >= costs.LEAST_SHARING_BATCH
+    return is_many and monitor.options.may_share and min(batch.size) > 0
+
+
+def _base(batch: Batch) -> Array:
+    return A.base if isinstance(A := batch.fields["A"], Patched) else A
+
+
+def _first(bases: Array) -> Array:
+    return None if bases is None else bases[(0,) * (bases.ndim - 1)]

@@ -42,12 +42,12 @@ def tightest_bound(
     at_centre = sense * outputs["objective"] + ((data[0] - data) * slopes).sum(axis=1)
     # A vertex bounds the optimum from above, and a dual solution from below.
     sign = -1.0 if costs_vary else 1.0
-    merit = np.vstack([sign * slopes.T, np.where(is_optimal, sign * at_centre, -np.inf)])
+    bounds = np.vstack([sign * slopes.T, np.where(is_optimal, sign * at_centre, -np.inf)])
     firsts = {basis.tobytes(): b for b, basis in reversed(list(enumerate(outputs["basis"])))}
     candidates = np.array(sorted(firsts.values()), np.int32)
     return {
         "candidates": candidates,
         "feature_place": features.astype(np.int32),
         "feature_centre": np.ascontiguousarray(data[0]),
-        "objective_bound": np.append(merit[:, candidates], np.zeros(sizes["slots"])),  # padded
+        "objective_bound": np.append(bounds[:, candidates], np.zeros(sizes["slots"])),  # padded
     }

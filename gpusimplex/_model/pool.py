@@ -1,4 +1,4 @@
-"""The bases that the fit pass tries: the host's half of kernels/fit/pool.py.
+"""The bases that bunching tries: the host's half of kernels/bunching/pool.py.
 
 With the columns S basic and the rows R not, and Q = A[R, S]:
 
@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .._backends.blocks import LANES, FitJob
+from .._backends.blocks import LANES, BlockJob
+from .._call import costs
 from .._data.fields import as_bounds
 from ..kernels import codes
 from ..kernels.proof.answer import NOISE
@@ -22,15 +23,14 @@ _MOST_ENTRIES = 1 << 22  # of the tables that are built at once
 
 
 class Pool:
-    def __init__(self, job: FitJob, A: np.ndarray, sample: np.ndarray) -> None:
+    def __init__(self, job: BlockJob, A: np.ndarray, sample: np.ndarray) -> None:
         """A datum that is constant among the members of the `sample` is taken to be so."""
         self._job, self._A, self._costs_vary = job, A, not job.fields["bounds_vary"]
         given, sizes = (data[: job.places["primal"]] for data in job.survey(sample))
         self.features = np.flatnonzero(~np.isnan(sizes))
         self._sizes = np.append(sizes[self.features], 1.0)
-        self._constants = np.where(
-            np.isnan(sizes) & (np.abs(given) < codes.INFINITE_BOUND), given, 0.0
-        )
+        self._given = np.where(np.isnan(sizes), given, 0.0)
+        self._constants = np.where(np.abs(self._given) < codes.INFINITE_BOUND, self._given, 0.0)
         self._parts: list[dict[str, np.ndarray]] = []
         self._known: set[bytes] = set()
         m, n = A.shape
@@ -42,19 +42,30 @@ class Pool:
         lower, upper = (job.places[f"given_{side}"] + self._slots for side in ("lower", "upper"))
         self._is_fixed = as_bounds(given[lower]) == as_bounds(given[upper])
 
+    def inherit(self, earlier: "Pool") -> None:
+        """Take over its bases, if they have the same constants and features. A must be the same."""
+        mine, theirs = (
+            (pool._job.fields["sense"], pool._costs_vary, pool.features, pool._given)
+            for pool in (self, earlier)
+        )
+        if all(map(np.array_equal, mine, theirs)):
+            self._parts, self._known = list(earlier._parts), set(earlier._known)
+
+    def clear(self) -> None:
+        self._parts, self._known = [], set()
+
     def nanoseconds_per_lp(self) -> float:
-        """A rough figure for the pass."""
         functions = len(self) + 4 * (min(self._A.shape) if self._costs_vary else self._A.shape[1])
-        return self._job.nanoseconds_per_lp + 0.06 * functions * (len(self._sizes) + 2)
+        return self._job.nanoseconds_per_lp + costs.proposed(functions, len(self.features))
 
     def nanoseconds_per_basis(self) -> float:
-        return 0.5 * min(self._A.shape) ** 3 + 20.0 * self._entries_per_basis
+        return costs.pooled(self._A.shape, self._entries_per_basis)
 
     def __len__(self) -> int:
         return len(self._known)
 
     def keys(self, bases: np.ndarray) -> list[bytes]:
-        """Equal for the bases that give one answer: a fixed variable's side is its multiplier's."""
+        """A key for each basis. It ignores the side of a fixed variable, which the costs decide."""
         if self._costs_vary and self._is_fixed.any():
             bases = np.where(self._is_fixed, bases == codes.BASIC, bases)
         return np.ascontiguousarray(bases).view(f"V{bases.shape[1]}").ravel().tolist()
@@ -87,7 +98,7 @@ class Pool:
         each, c = np.arange(len(states))[:, None], sense * self._affine(np.arange(n))
         if self._costs_vary:
             moving = np.linalg.solve(Q.mT, is_used * c[S])
-            at, merit = places["dual"] + self._slots[n + R], -steady @ c
+            at, bound = places["dual"] + self._slots[n + R], -steady @ c
             sign = np.where(self._is_fixed[n + R], 0.0, 1.0 - states[each, n + R])
         else:
             side = np.where(states == codes.AT_UPPER, places["given_upper"], places["given_lower"])
@@ -95,7 +106,7 @@ class Pool:
             z = self._affine(side + self._slots) * is_on_bound[..., None]
             moving = z[:, :n]
             moving[each, S] += np.linalg.solve(Q, is_used * (z[each, n + R] - self._A[R] @ moving))
-            steady, merit = sense * steady, c[:, -1] @ moving
+            steady, bound = sense * steady, c[:, -1] @ moving
             S = np.argsort(~moving.any(axis=2), axis=1, stable=True)  # the zeros last
             at, moving, sign = places["primal"] + S, moving[each, S], np.zeros(S.shape)
         terms = np.abs(moving) * self._sizes
@@ -103,7 +114,7 @@ class Pool:
         noise = NOISE * terms.sum(axis=2) + 0.01 * NOISE * terms.max(axis=(1, 2))[:, None]
         return dict(
             states=states,
-            objective_bound=np.where(np.isfinite(merit), merit, -codes.HUGE),
+            objective_bound=np.where(np.isfinite(bound), bound, -codes.HUGE),
             steady=steady,
             moving=moving,
             moving_place=at,
@@ -111,7 +122,7 @@ class Pool:
             moving_sign=sign,
         )
 
-    def job(self) -> FitJob:
+    def job(self) -> BlockJob:
         """With the fields of `Block` under the heading of the pool."""
         tables = {k: np.concatenate([part[k] for part in self._parts]) for k in self._parts[0]}
         places, first_basic = self._job.places, self._job.fields["first_basic"]

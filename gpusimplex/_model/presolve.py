@@ -1,8 +1,8 @@
-"""A shared model, prepared once: the host's half of kernels/start/reduction.py.
+"""Presolve of a shared A: the host's half of kernels/start/presolve.py.
 
 The *first basis* has a column in place of the slack of each equality. Its nonbasic variables
 that are fixed in every member never move, and its free basic ones never block. The rest are
-*live*: the columns and the rows of a smaller LP, whose matrix is their part of the tableau.
+*live*: the columns and the rows of the *reduced* LP, whose matrix is their part of the tableau.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ _FEW = 0.05
 _GEOMETRIC_SWEEPS = 10
 
 
-class Model:
+class Presolve:
     """Variables are numbered as in the kernel: the rows begin at `first_row`."""
 
     def __init__(
@@ -60,7 +60,7 @@ class Model:
         return spread
 
     def _solves(self, A: Edges, factors: Factors) -> dict[str, Step]:
-        """From the nonbasic variables to the basic ones, and the transpose of that, backwards.
+        """FTRAN, from the nonbasic variables to the basic ones, and its transpose, BTRAN.
 
         Each pivot's column holds its row's remainder, over D, on the way.
         """
@@ -93,8 +93,8 @@ class Model:
             "back_to_live": product(_transposed(sources.where(is_live[sources.columns]))),
         }
 
-    def live_lps(self, members: dict[str, np.ndarray], sense: float) -> dict[str, np.ndarray]:
-        """The smaller LPs of a few members, scaled, as minimisations."""
+    def reduced_lps(self, members: dict[str, np.ndarray], sense: float) -> dict[str, np.ndarray]:
+        """The reduced LPs of a few members, scaled, as minimisations."""
         lower, upper = (
             self.by_variable(np.hstack([members[side], members[f"row_{side}"]]), 0.0) / self.scale
             for side in ("lower", "upper")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends.launch import Task
+from .._call.batch import Batch
 from .._data.arrays import Array, device_of, is_on_device, namespace, to_host
 from .._data.entries import Patched, beside
 from ..kernels.codes import INFINITE_BOUND
@@ -20,9 +20,14 @@ class Roles(NamedTuple):
     is_free: np.ndarray
     is_zero: np.ndarray  # fixed at zero
 
+    def include(self, other: "Roles") -> bool:
+        return all((mine >= theirs).all() for mine, theirs in zip(self, other, strict=True))
 
-def roles_of(task: Task) -> Roles:
-    sides = (_extremes(task.given(f"{of}lower"), task.given(f"{of}upper")) for of in ("", "row_"))
+
+def roles_of(batch: Batch) -> Roles:
+    sides = (
+        _extremes(batch.fields[f"{of}lower"], batch.fields[f"{of}upper"]) for of in ("", "row_")
+    )
     is_open, highest_lower, lowest_upper = map(np.concatenate, zip(*sides, strict=True))
     is_free = (highest_lower <= -INFINITE_BOUND) & (lowest_upper >= INFINITE_BOUND)
     return Roles(~is_open, is_free & is_open, ~is_open & (highest_lower == 0) & (lowest_upper == 0))

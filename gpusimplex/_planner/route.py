@@ -1,106 +1,174 @@
-"""The steps that every way of solving shares: open a task, run its passes, and report.
+"""The whole route of a call, for every entry point.
 
-A member leaves at the first pass that is sure of it, and the others go on with their bases.
+1. `placement` chooses the backend.
+2. Each shortcut that may pay settles what it can of the members that are pending.
+3. The simplex stage solves the rest, from the model's shared bases or from a Solver's last ones.
+4. Members whose answers are in doubt go through the careful stage, and then the exact one.
+
+The model is prepared when a stage first needs it. Each step goes into `result.plan`.
 """
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from .. import _trace
-from .._backends.interface import Backend, Session, open_untimed
-from .._backends.launch import LEAST_SHARING_BATCH, Task
+from .._backends.interface import Backend, FaultyBackendError, Session
+from .._call import costs
+from .._call.answers import ALL_LEAN, Answers
+from .._call.batch import Batch
 from .._call.monitor import Monitor
-from .._data.arrays import Array, is_on_device, to_host
+from .._data.arrays import Array, is_on_device
 from .._data.fields import CORE_AXES, check_if_shared
 from .._data.warn import warn_caller
-from .._model import model as reduction
-from .._model import shared_bases as sharing
-from .._model.inverses import with_inverse
-from .._result import Pass, Result, assemble
-from .._stages import bunching as fitting
-from .._stages import careful
-from .._stages import screening as inheritance
-from .._stages import sifting as working_set
+from .._model.model import Model
+from .._options import OUTPUTS, Options
+from .._plan import Plan, Step
+from .._result import Result, assemble
+from .._stages import careful, simplex
+from .._stages.bunching import BUNCHING
+from .._stages.screening import SCREENING
+from .._stages.sifting import SIFTING
+from .._stages.stage import Call, Shortcut
+from . import placement
 
-_FIRST_TRACE_CAPACITY = 32
-_ALL_LEAN = np.array(Pass.LEAN, np.int8)
-
-
-def prepare(task: Task, backend: Backend, monitor: Monitor) -> Task:
-    """With all that can be done once for the batch, ahead of its passes."""
-    options = monitor.options
-    if options.trace:
-        task = _with_trace(task, _FIRST_TRACE_CAPACITY)
-    may_share = task.pending >= LEAST_SHARING_BATCH and options.may_share and min(task.size) > 0
-    if may_share and (reduced := reduction.reduce(task, backend, monitor)):
-        return reduced
-    is_shared = may_share and not task.varies("A")
-    task = with_inverse(task, task.size, is_shared, backend, options)
-    return sharing.share_bases(task, backend, monitor) if is_shared else task
+SHORTCUTS = SCREENING, SIFTING, BUNCHING
 
 
-def open_once(task: Task, backend: Backend, monitor: Monitor) -> Session:
-    """For a single run, of the members that a working set and the fit pass leave."""
-    return _open_whole(
-        working_set.with_confirmed(task, backend, monitor, _open_whole), backend, monitor
-    )
+class Memory:
+    """What a Solver brings to a call, and gets back from it."""
+
+    def __init__(self) -> None:
+        self.model = Model()
+        self.bases: Array = None  # the last ones
+        self.batch: Batch | None = None  # that they were found for, if it has few members
+        self.resident: Resident | None = None
 
 
-def _open_whole(task: Task, backend: Backend, monitor: Monitor) -> Session:
-    task = prepare(task, backend, monitor)
-    for settle in inheritance.with_inherited, fitting.with_fitted:
-        if task.is_sharing and task.fitted is None:
-            task = settle(task, backend, monitor)
-    return open_untimed(backend, task, monitor)
+def solve(
+    batches: Sequence[Batch], options: Options, memory: Memory | None = None, warns: bool = True
+) -> list[Result]:
+    """Without `warns`, INVALID members are left for the caller to report."""
+    try:
+        return _solve(batches, options, memory, warns)
+    except FaultyBackendError as error:  # a kernel has failed its self-test
+        warn_caller(str(error), RuntimeWarning)
+    return _solve(batches, options, memory, warns)
 
 
-def run(sessions: Sequence[Session], backend: Backend, monitor: Monitor) -> list[Result]:
-    """The lean pass, and those after it."""
-    results, options = [], monitor.options
-    for at, outputs in enumerate(backend.run(sessions, monitor)):
-        session, pivots, left_at = sessions[at], None, _ALL_LEAN
-        if options.trace:
-            outputs = _complete_trace(session.task, outputs, backend, monitor)
-            pivots = _trace.collect(session.task, outputs)
-            left_at = careful.settle(session.task, outputs, backend, monitor)
-            outputs = {name: outputs[name] for name in options.outputs}
-        elif session.unsettled_count:
-            left_at = careful.settle(session.task, outputs, backend, monitor)
-        if session.task.fitted is not None and not session.task.fitted_by_pivots:
-            left_at = left_at - session.task.fitted.view(np.int8)  # FIT comes just before LEAN
-        results.append(assemble(outputs, backend.name, pivots, left_at))
+def _solve(
+    batches: Sequence[Batch], options: Options, memory: Memory | None, warns: bool
+) -> list[Result]:
+    backend, reason = placement.choose(options, batches, keep=memory is not None)
+    wanted = tuple(k for k in OUTPUTS if k in options.outputs or (memory and k == "basis"))
+    kept = (memory.model, memory.bases, memory.batch) if memory else ()
+    with Monitor(options).expect(sum(batch.count for batch in batches)) as monitor:
+        calls = [Call(batch, wanted, backend, monitor, *kept) for batch in batches]
+        for call in calls:
+            for shortcut in SHORTCUTS:
+                _try(shortcut, call)
+        sessions = _settle_the_rest(calls, backend, monitor)
+    if warns:
+        report_invalid(calls, check_shared=memory is not None)
+    results = [_result(call, reason) for call in calls]
+    if memory:
+        memory.batch = batches[0] if batches[0].count < costs.LEAST_FOR_MANY_BASES else None
+        memory.resident = Resident(calls[0], sessions[0], reason) if _may_stay(calls[0]) else None
     return results
 
 
-def report_invalid(sessions: Sequence[Session], check_shared: bool) -> None:
-    """Raise if the fault lies in shared data that no one has checked yet, and otherwise warn."""
-    if not (count := sum(session.invalid_count for session in sessions)):
+def _try(shortcut: Shortcut, call: Call) -> None:
+    answers, before = call.answers, call.answers.pending
+    if not call.options.has_default_methods or "basis" in call.batch.fields:
+        objection: str | None = "a named method or a given basis gets its own pivots"
+    else:
+        objection = shortcut.estimate(call) if before else "no member is pending"
+    if objection:
+        call.steps.append(Step(shortcut.name, f"not run: {objection}"))
         return
-    for task in (session.task for session in sessions):
+    part = call if answers.is_pending is None else call.pending_part()
+    note, pivots = shortcut.run(part)
+    if part is not call and part.answers.is_pending is not None:
+        answers.absorb(part.answers)
+    call.record(shortcut.name, note, before - answers.pending, pivots)
+
+
+def _settle_the_rest(calls: Sequence[Call], backend: Backend, monitor: Monitor) -> list[Session]:
+    """A backend that cannot skip the settled members is given a copy of the others."""
+    pairs = []
+    for call in calls:
+        if call.answers.is_pending is None or (call.answers.pending and backend.skips_settled):
+            pairs.append((call, call))
+            continue
+        monitor.advance(call.batch.count - call.answers.pending)
+        if call.answers.pending:
+            pairs.append((call, call.pending_part()))
+    sessions = simplex.run([part for _, part in pairs])
+    for call, part in pairs:
+        _settle_doubts(part)
+        if part is not call:
+            call.answers.absorb(part.answers)
+    return sessions
+
+
+def _settle_doubts(call: Call) -> None:
+    if call.options.trace:  # of the lean pass
+        call.answers.pivots = _trace.collect(call.batch, call.answers.arrays)
+    if call.answers.doubted_count or call.options.trace:
+        careful.run(call)
+
+
+def _result(call: Call, reason: str) -> Result:
+    answers, name = call.answers, call.backend.name
+    arrays = {output: answers.arrays[output] for output in call.asked}
+    left_at = answers.left_at.reshape(call.batch.shape) if answers.left_at.ndim else ALL_LEAN
+    return assemble(arrays, name, answers.pivots, left_at, Plan(name, reason, tuple(call.steps)))
+
+
+def _may_stay(call: Call) -> bool:
+    """Whether a Solver's next call should only put its data into the same session.
+
+    On the host, a presolved model or a large batch with shared bases is worth routing afresh.
+    """
+    is_many = call.batch.count >= costs.LEAST_FOR_MANY_BASES
+    is_routed = call.model.reduced or (call.model.bases and is_many)
+    is_on_host = call.backend.host() is call.backend
+    return call.answers.is_pending is None and not (is_routed and is_on_host)
+
+
+class Resident:
+    """The session of a call that took no shortcut, to be run again on new data of its shapes."""
+
+    def __init__(self, call: Call, session: Session, reason: str) -> None:
+        self.call, self.session, self._backend = call, session, call.backend
+        call.answers, call.steps = Answers(call.batch, call.answers.wanted), []
+        step = Step("simplex", f"in kept buffers: {call.model}", call.batch.count)
+        self._plan = Plan(call.backend.name, reason, (step,))
+
+    def run(self, monitor: Monitor, check_shared: bool = True, warns: bool = True) -> Result:
+        (arrays,) = self._backend.run([self.session], monitor)
+        session = self.session
+        if not (session.unsettled_count or session.invalid_count or monitor.options.trace):
+            return assemble(arrays, self._backend.name, None, ALL_LEAN, self._plan)
+        kept = self.call
+        call = Call(kept.batch, kept.asked, self._backend, monitor, kept.model)
+        call.is_prepared = True
+        simplex.take(call, session, arrays)
+        _settle_doubts(call)
+        if warns:
+            report_invalid([call], check_shared)
+        return _result(call, self._plan.reason)
+
+
+def report_invalid(calls: Sequence[Call], check_shared: bool) -> None:
+    """Raise if the fault lies in shared data that no one has checked yet, and otherwise warn."""
+    if not (count := sum(call.answers.invalid_count for call in calls)):
+        return
+    for batch in (call.batch for call in calls):
         for name in CORE_AXES:
-            if check_shared or is_on_device(task.given(name)):
-                check_if_shared(name, task.given(name), task.batch_shape)
-    warn_invalid(count, sum(session.task.count for session in sessions))
+            if check_shared or is_on_device(batch.fields[name]):
+                check_if_shared(name, batch.fields[name], batch.shape)
+    warn_invalid(count, sum(call.batch.count for call in calls))
 
 
 def warn_invalid(count: int, total: int) -> None:
     message = f"{count} of {total} LPs hold a NaN or an infinite coefficient"
     warn_caller(f"{message}; their status is INVALID", RuntimeWarning)
-
-
-def _with_trace(task: Task, capacity: int) -> Task:
-    return task.but(settings=task.settings | {"trace_capacity": capacity})
-
-
-def _complete_trace(
-    task: Task, outputs: dict[str, Array], backend: Backend, monitor: Monitor
-) -> dict[str, Array]:
-    """Solves are deterministic, so one that outran its trace is repeated with room for it."""
-    longest = int(to_host(outputs["iterations"]).max(initial=0))
-    if longest < task.settings["trace_capacity"]:
-        return outputs
-    task = _with_trace(task, longest + 1)
-    task.settings["max_iterations"] = longest  # in place of the clock, which may have run out
-    untimed = Monitor(monitor.options)
-    return backend.run([backend.open(task)], untimed)[0]

@@ -5,13 +5,14 @@ import numpy as np
 from .._backends.cuda import CudaBackend
 from .._backends.cuda.device import Gpu
 from .._backends.interface import Backend, FaultyBackendError
-from .._backends.launch import Task, make_task
+from .._backends.launch import Launch, Method
+from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import to_host
-from .._model import model as reduction
-from .._model import shared_bases as sharing
 from .._model.elimination import Edges
-from .._options import Options
+from .._model.matrix import SharedMatrix
+from .._model.model import Model
+from .._options import OUTPUTS, Options
 from .._problem import Problem
 from .._result import Status
 from ..kernels.compilers.specialise import Variant
@@ -54,29 +55,27 @@ def check(
 ) -> None:
     """Raise unless the backend gets every known LP right."""
     (problem, *expected), monitor = known_lps(*size), Monitor(Options())
-    task: Task | None = make_task(problem, monitor.options, None).but(team=team)
-    assert task is not None
+    batch, model = Batch.of(problem), Model(team)
+    model.variant = variant
     if variant.presolved:
         rows, columns = np.nonzero(problem.A)
-        A = Edges(rows, columns, problem.A[rows, columns])
-        task = reduction.on_live_part(task, A, np.zeros(0, int), True, backend, monitor)
-    elif is_sharing:
-        task = sharing.share_bases(task.but(variant=variant), backend, monitor)
-    else:
-        task = task.but(variant=variant)
-    if task is None or task.is_sharing != (is_sharing or variant.presolved):
-        raise RuntimeError("known LPs gave no shared basis")
-    (outputs,) = backend.run([backend.open(task)], monitor)
+        A = SharedMatrix(Edges(rows, columns, problem.A[rows, columns]), is_sparse=True)
+        model.presolve(batch, A, backend, monitor)
+    if is_sharing or variant.presolved:
+        model.find_bases(batch, batch.count, backend, monitor)
+        if model.bases is None:
+            raise RuntimeError("known LPs gave no shared basis")
+    outputs = backend.solve(model.launch(batch, Method.of(monitor.options), OUTPUTS), monitor)
     found = [to_host(outputs[name]) for name in ("status", "objective")]
     if not np.allclose(found, expected, 1e-9, equal_nan=True):
         raise RuntimeError(f"known LPs came out as {found}, not {expected}")
 
 
-def require_sound(gpu: Gpu, task: Task) -> None:
-    """Once for each kernel and each way of using it, at the task's own size or near it."""
-    placed, (m, n) = gpu.plan(task), task.reduced_size or task.size
-    is_sharing = task.is_sharing or "publishing" in task.settings
-    key = task.variant, placed.team, is_sharing, placed.shared_bytes > _PLAIN_SHARED_BYTES
+def require_sound(gpu: Gpu, launch: Launch) -> None:
+    """Once for each kernel and each way of using it, at the launch's own size or near it."""
+    placed, (m, n) = gpu.plan(launch), launch.reduced_size or launch.size
+    is_sharing = bool(launch.method.shared_count or launch.method.publishing)
+    key = launch.variant, placed.team, is_sharing, placed.shared_bytes > _PLAIN_SHARED_BYTES
     if key in gpu.tested:
         return
     most = max(2, _MOST_ENTRIES // max(m, n, 1))
@@ -85,7 +84,7 @@ def require_sound(gpu: Gpu, task: Task) -> None:
     size = (max(2, min(m, most)), max(2, n)) if m < n else (max(2, m), max(2, min(n, most)))
     try:
         backend = CudaBackend([gpu.number], on_device=False, keep=False)
-        check(backend, task.variant, placed.team, size, is_sharing)
+        check(backend, launch.variant, placed.team, size, is_sharing)
     except Exception as error:  # whatever went wrong, the CPU can still answer
         gpu.is_faulty = True
         raise FaultyBackendError(

@@ -4,69 +4,87 @@ Only buffers are kept. Each call copies all of its data in and starts afresh, so
 depend on the calls before it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from .._backends.interface import Backend, Session, open_untimed
-from .._backends.launch import LEAST_SHARING_BATCH, SMALL_BATCH_ENTRIES, Task
+from .._backends.interface import Session
+from .._backends.launch import Launch, Method
+from .._call import costs, sampling
+from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.fields import core_shapes
-from .._model import model as reduction
-from .._model import shared_bases as sharing
-from .._model.inverses import with_inverse
+from .._model import shared_bases
+from .._model.inverses import variant_for
 from .._options import Options
 from .._problem import Problem, attributes_of, in_float32, stored_fields
+from .._result import Result
+from .._stages import simplex
+from .._stages.stage import Call
 from ..kernels import codes
+from . import placement
+from .route import Resident
 
 _MOST_IDLE = 32
 
-_idle: dict[object, "Reusable"] = {}
+_idle: dict[object, "_Buffers"] = {}
 
 
-class Reusable:
-    def __init__(self, key: object, task: Task, backend: Backend, monitor: Monitor) -> None:
-        self.key, self.backend, self._buffers = key, backend, task.inputs
-        task.inputs.update({name: array.copy() for name, array in task.inputs.items()})
-        self._seeds: Session | None = None
-        is_shared = task.count >= LEAST_SHARING_BATCH and not task.varies("A")
-        task = with_inverse(task, task.size, is_shared, backend, monitor.options)
-        if is_shared:
-            self._samples = {
-                name: array.reshape(-1, array.shape[-1])
-                for name, array in task.inputs.items()
-                if name != "offset" and task.varies(name)
-            }
-            self._typical = {name: sample[0].copy() for name, sample in self._samples.items()}
-            shapes = core_shapes(*task.size)
-            inputs = task.inputs | self._typical
-            seeds = sharing.seed_task(
-                task, 1, {k: v.reshape(shapes[k]) for k, v in inputs.items() if k != "offset"}
-            )
-            seeds.wanted = "status", "iterations"
-            task, seeds = sharing.with_room(task, seeds, backend)
-            self._seeds = open_untimed(backend, seeds, monitor)
-        self.session = open_untimed(backend, task, monitor)
+def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
+    """None if the call is not small and plain, or its shared basis needs more care."""
+    if (key := _key(problem, options)) is None:
+        return None
+    monitor = Monitor(options)
+    if (buffers := _idle.pop(key, None)) is None:  # no other thread has them meanwhile
+        if not _is_small(batch := Batch.of(problem)):
+            return None
+        buffers = _Buffers(batch, monitor)
+    result = buffers.resident.run(monitor, False, warns) if buffers.load(problem, monitor) else None
+    if len(_idle) >= _MOST_IDLE:
+        _idle.clear()
+    _idle[key] = buffers
+    return result
+
+
+class _Buffers:
+    def __init__(self, batch: Batch, monitor: Monitor) -> None:
+        self._fields = {name: array.copy() for name, array in batch.fields.items()}
+        batch, options = replace(batch, fields=self._fields), monitor.options
+        backend, reason = placement.choose(options, [batch])
+        call = Call(batch, options.outputs, backend, monitor)
+        is_shared = batch.count >= costs.LEAST_SHARING_BATCH and not batch.varies("A")
+        call.model.variant, call.is_prepared = variant_for(batch, is_shared, backend, options), True
+        self._backend, self._seed = backend, self._open_seed(call) if is_shared else None
+        self.resident = Resident(call, simplex.open_session(call), reason)
+
+    def _open_seed(self, call: Call) -> Session:
+        """The session that publishes the typical member's basis to the call's model."""
+        batch, shapes = call.batch, core_shapes(*call.batch.size)
+        varying = {name: self._fields[name] for name in sampling.VECTORS if batch.varies(name)}
+        self._samples = {name: a.reshape(-1, a.shape[-1]) for name, a in varying.items()}
+        self._typical = {name: sample[0].copy() for name, sample in self._samples.items()}
+        fields = self._fields | self._typical
+        lp = batch.derived(1, {k: fields[k].reshape(shapes[k]) for k in ("A", *sampling.VECTORS)})
+        seed = Launch(lp, call.model.variant, Method.of(call.options), ("status", "iterations"))
+        seed = shared_bases.publishing(seed, call.backend)
+        call.model.adopt(shared_bases.SharedBases(seed.tables), batch, batch.count, call.backend)
+        return call.backend.open_untimed(seed, call.monitor)
 
     def load(self, problem: Problem, monitor: Monitor) -> bool:
         """False if the typical member's basis needs more care than it gets here."""
         fields = attributes_of(problem)
-        for name, buffer in self._buffers.items():
+        for name, buffer in self._fields.items():
             buffer[...] = fields[name]
-        if self._seeds is None:
+        if self._seed is None:
             return True
         for name, sample in self._samples.items():
             self._typical[name][...] = np.sort(sample, axis=0)[len(sample) // 2]
-        (seed,) = self.backend.run([self._seeds], monitor)
-        return (
-            seed["status"][0] == codes.OPTIMAL and seed["iterations"][0] <= sharing.HARMLESS_PIVOTS
-        )
-
-    def release(self) -> None:
-        if len(_idle) >= _MOST_IDLE:
-            _idle.clear()
-        _idle[self.key] = self
+        (seed,) = self._backend.run([self._seed], monitor)
+        is_quick = seed["iterations"][0] <= shared_bases.HARMLESS_PIVOTS
+        return seed["status"][0] == codes.OPTIMAL and is_quick
 
 
-def key_of(problem: Problem, options: Options) -> object | None:
+def _key(problem: Problem, options: Options) -> object | None:
     """None unless the fields are whole host arrays, and the options ask for nothing else."""
     if not options.is_plain:
         return None
@@ -78,13 +96,8 @@ def key_of(problem: Problem, options: Options) -> object | None:
     return tuple(key)
 
 
-def take(key: object) -> Reusable | None:
-    """No other thread has it until it is released."""
-    return _idle.pop(key, None)
-
-
-def is_small(task: Task) -> bool:
-    """And so has at most one shared basis, and no live part."""
-    entries, is_few = task.size[0] * task.size[1], task.count < sharing.LEAST_FOR_MANY_BASES
-    is_light = 0 < task.count * entries <= SMALL_BATCH_ENTRIES
-    return is_few and is_light and entries < reduction.LEAST_ENTRIES
+def _is_small(batch: Batch) -> bool:
+    """Whether the batch is too small for presolve, several shared bases or a shortcut to pay."""
+    entries, is_few = batch.size[0] * batch.size[1], batch.count < costs.LEAST_FOR_MANY_BASES
+    is_light = 0 < batch.count * entries <= costs.SMALL_BATCH_ENTRIES
+    return is_few and is_light and entries < costs.LEAST_PRESOLVED_ENTRIES

@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from .._backends.interface import Backend, open_untimed
-from .._backends.launch import Task
+from .._backends.host import host_fields
+from .._backends.launch import CAREFUL, Launch, Method
 from .._call.monitor import Monitor
-from .._data.arrays import Array, device_of, take_members, to_host
-from .._data.entries import beside
+from .._data.arrays import take_members, to_host
 from .._data.fields import CORE_AXES, as_bounds
-from .._options import OUTPUTS, Options
+from .._options import OUTPUTS
+from .._plan import Step
 from .._result import Pass
 from ..kernels import codes
 from ..kernels.compilers.plain import make_workspace
-from ..kernels.compilers.specialise import Variant
 from ..kernels.start import given
 from . import exact
+from .stage import Call
 from .units import Units, natural_units
 
-VARIANT = Variant("tableau", careful=True)  # whatever methods the lean pass used
 _ENTRIES_AT_ONCE = 1 << 20
 # Each output, and the status for which it holds something; with what it holds otherwise.
 _BLANKS = {
@@ -27,45 +26,45 @@ _BLANKS = {
 }
 
 
-def settle(task: Task, outputs: dict[str, Array], backend: Backend, monitor: Monitor) -> np.ndarray:
-    """Rewrite those members' outputs where they are. Returns each member's `Pass`."""
-    m, n = task.size
-    flat = task.flattened(outputs)
-    status = to_host(flat["status"])
-    unsettled = np.flatnonzero(_is_unsettled(status))
-    left_at = np.full(task.count, Pass.LEAN, np.int8)
-    if task.reduced_size and (m + 1) * n > exact.MOST_ENTRIES:
+def run(call: Call) -> None:
+    """Rewrite those members' outputs where they are."""
+    (m, n), answers, monitor = call.batch.size, call.answers, call.monitor
+    status = to_host(answers.flat()["status"])
+    doubted = unsettled = np.flatnonzero(_is_unsettled(status))
+    if call.model.reduced and (m + 1) * n > exact.MOST_ENTRIES:
         # Refined already, and beyond the exact pass: doubles can do no more for these.
         fragile = unsettled[status[unsettled] // codes.IN_DOUBT == codes.FRAGILE]
-        _write_back(flat, fragile, {"status": status[fragile] % codes.IN_DOUBT})
-        left_at[fragile], unsettled = Pass.UNSETTLED, np.setdiff1d(unsettled, fragile)
+        answers.put(fragile, {"status": status[fragile] % codes.IN_DOUBT})
+        answers.mark(fragile, Pass.UNSETTLED)
+        unsettled = np.setdiff1d(unsettled, fragile)
     step = max(1, _ENTRIES_AT_ONCE // ((m + 2) * (n + 2)))
     for first in range(0, len(unsettled), step):
         members = unsettled[first : first + step]
         monitor.note(f"{len(unsettled) - first:,} in doubt")
-        answers = _lean_answers(task, flat, members, backend, monitor)
-        left_at[members] = _settle_members(task, members, answers, backend.host(), monitor)
-        _write_back(flat, members, answers)
+        outputs = _lean_outputs(call, members)
+        answers.mark(members, _settle_members(call, members, outputs))
+        answers.put(members, outputs)
     monitor.note("")
-    return left_at.reshape(task.batch_shape)
+    if len(doubted):
+        _record(call, np.bincount(answers.left_at[doubted], minlength=len(Pass)).tolist())
 
 
-def _write_back(
-    flat: dict[str, Array], members: np.ndarray, answers: dict[str, np.ndarray]
-) -> None:
-    for name in flat.keys() & answers.keys():
-        with device_of(flat[name]):
-            flat[name][members] = beside(answers[name], flat[name])
+def _record(call: Call, counts: list[int]) -> None:
+    simplex = call.steps[-1]
+    call.steps[-1] = simplex._replace(settled=(simplex.settled or 0) - sum(counts))
+    call.record("careful", f"{sum(counts):,} were in doubt", counts[Pass.CAREFUL])
+    if sum(counts) > counts[Pass.CAREFUL]:
+        note = f"timed with the careful stage; {counts[Pass.UNSETTLED]:,} stay unsettled"
+        call.steps.append(Step("exact", note, counts[Pass.EXACT]))
 
 
-def _lean_answers(
-    task: Task, flat: dict[str, Array], members: np.ndarray, backend: Backend, monitor: Monitor
-) -> dict[str, np.ndarray]:
-    """All of their outputs. The lean pass is deterministic, so it can give those left out again."""
-    if task.wanted == OUTPUTS:
-        parts = {k: take_members(v, v.ndim - 1, (task.count,), members) for k, v in flat.items()}
+def _lean_outputs(call: Call, members: np.ndarray) -> dict[str, np.ndarray]:
+    """All of them. The lean pass is deterministic, so it can give again those not asked for."""
+    if call.answers.wanted == OUTPUTS:
+        shape, flat = (call.batch.count,), call.answers.flat()
+        parts = {k: take_members(v, v.ndim - 1, shape, members) for k, v in flat.items()}
     else:
-        (parts,) = backend.run([backend.open(task.subset(members))], monitor.without_progress())
+        parts = call.backend.solve(call.launch(call.batch.subset(members), OUTPUTS), call.monitor)
     return {name: to_host(array) for name, array in parts.items()}
 
 
@@ -73,25 +72,19 @@ def _is_unsettled(status: np.ndarray) -> np.ndarray:
     return (status >= codes.NUMERICAL) & (status != codes.INVALID)
 
 
-def _settle_members(
-    whole: Task,
-    members: np.ndarray,
-    answers: dict[str, np.ndarray],
-    host: Backend,
-    monitor: Monitor,
-) -> np.ndarray:
-    left_at = np.full(len(members), Pass.CAREFUL)
+def _settle_members(call: Call, members: np.ndarray, answers: dict[str, np.ndarray]) -> np.ndarray:
+    """Rewrite their answers. Returns each one's `Pass`."""
+    left_at, monitor = np.full(len(members), Pass.CAREFUL), call.monitor
     if monitor.is_late():
         answers["status"][:] = codes.LIMIT
     else:
-        inputs = {name: whole.members(name, members) for name in CORE_AXES}
-        matrix, bounds = _with_objective(inputs, whole.settings["sense"], len(members))
+        inputs = {name: call.batch.members(name, members) for name in CORE_AXES}
+        matrix, bounds = _with_objective(inputs, call.batch.sense, len(members))
         units = natural_units(matrix, bounds)
-        task = _careful_task(whole, inputs, answers, units)
-        session = open_untimed(host, task, monitor)
-        answers |= host.run([session], monitor.without_progress())[0]
+        launch = _careful_launch(call, inputs, answers, units)
+        answers |= call.backend.host().solve(launch, monitor)
         left_at[_is_unsettled(answers["status"])] = Pass.EXACT
-        _settle_exactly(task, matrix, bounds, units, answers, monitor)
+        _settle_exactly(launch, matrix, bounds, units, answers, monitor)
     status = answers["status"]
     left_at[_is_unsettled(status) | (status == codes.LIMIT)] = Pass.UNSETTLED
     status &= codes.IN_DOUBT - 1  # an answer that is still in doubt stands
@@ -113,24 +106,24 @@ def _with_objective(
     return matrix, as_bounds(bounds)
 
 
-def _careful_task(
-    whole: Task, inputs: dict[str, np.ndarray], answers: dict[str, np.ndarray], units: Units
-) -> Task:
-    kept = "sense", "tolerance", "in_float32", "max_iterations", "pivots_per_launch"
-    settings = Options().job_fields | {name: whole.settings[name] for name in kept}
-    settings["has_basis"] = 1
-    settings["began_warm"] = int(whole.is_sharing or "basis" in whole.inputs)
-    settings["has_dust"] = int(units.is_dust[:, :-1].any())
-    arrays = {"units": np.ldexp(1.0, units.bits[:, :-1])}
-    if settings["has_dust"]:
-        arrays["dust"] = np.where(units.is_dust[:, :-1], np.abs(inputs["A"]), 0.0)
-    inputs = inputs | {"basis": answers["basis"]}
-    task = Task((len(units.bits),), whole.size, inputs, VARIANT, settings)
-    return task.but(arrays=arrays, earlier={k: v.copy() for k, v in answers.items()})
+def _careful_launch(
+    call: Call, inputs: dict[str, np.ndarray], answers: dict[str, np.ndarray], units: Units
+) -> Launch:
+    lean = Method.of(call.options)
+    method = Method(lean.tolerance, lean.max_iterations)._replace(
+        began_warm=int(call.model.bases is not None or "basis" in call.batch.fields),
+        has_dust=int(units.is_dust[:, :-1].any()),
+    )
+    tables = {"units": np.ldexp(1.0, units.bits[:, :-1])}
+    if method.has_dust:
+        tables["dust"] = np.where(units.is_dust[:, :-1], np.abs(inputs["A"]), 0.0)
+    batch = call.batch.derived(len(units.bits), inputs | {"basis": answers["basis"]})
+    earlier = {name: array.copy() for name, array in answers.items()}
+    return Launch(batch, CAREFUL, method, tables={**tables}, earlier=earlier)
 
 
 def _settle_exactly(
-    task: Task,
+    launch: Launch,
     matrix: np.ndarray,
     bounds: np.ndarray,
     units: Units,
@@ -139,7 +132,7 @@ def _settle_exactly(
 ) -> None:
     members = np.flatnonzero(_is_unsettled(answers["status"]))
     if len(members) and matrix[0].size <= exact.MOST_ENTRIES:
-        lp = make_workspace(task.plan(1), task.job_fields())
+        lp = make_workspace(launch.layout(1), host_fields(launch))
         for member in members.tolist():
             given.locate(lp, member)
             own = {name: array[member, ...] for name, array in answers.items()}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._backends.blocks import shared_part
-from .._backends.launch import Task, task_of
+from .._call.batch import Batch
 from .._data.arrays import take_members
 from .._data.entries import Patched
 from .._data.fields import CORE_AXES
@@ -24,30 +24,30 @@ class Violations(NamedTuple):
 
 
 class Restriction:
-    def __init__(self, task: Task) -> None:
-        (m, n), self._task, A = task.size, task, shared_part(task)
-        self.is_wide, self._sense = n > m, task.settings["sense"]
+    def __init__(self, batch: Batch) -> None:
+        (m, n), self._batch, A = batch.size, batch, shared_part(batch)
+        self.is_wide, self._sense = n > m, batch.sense
         self._by_line = A if self.is_wide else np.ascontiguousarray(A.T)
         self._signs = {"c": self._sense} if self.is_wide else {"row_upper": 1.0, "row_lower": -1.0}
         self._fields = ("c", "lower", "upper") if self.is_wide else ("row_lower", "row_upper")
         self._is_out = np.ones(max(m, n), bool)
         self.lines = np.zeros(0, int)  # in the order of their joining
         self.resting_basis = np.repeat(np.array([codes.AT_LOWER, codes.BASIC], np.int8), [n, m])
-        shared = (name for name in self._signs if not task.varies(name))
+        shared = (name for name in self._signs if not batch.varies(name))
         self._shared_limits = {name: self._limit(name, self.lines) for name in shared}
         self.add(self._essential_lines())
 
     def _essential_lines(self) -> np.ndarray:
         """Those that have entries, and the columns that cannot rest on a lower bound of zero."""
-        task, found = self._task, [np.zeros(0, int)]
+        batch, found = self._batch, [np.zeros(0, int)]
         for name in "A", *self._fields:
-            if isinstance(given := task.given(name), Patched):
-                at = np.divmod(given.index, task.size[1])[self.is_wide]
+            if isinstance(given := batch.fields[name], Patched):
+                at = np.divmod(given.index, batch.size[1])[self.is_wide]
                 found.append(at if name == "A" else given.index)
         if self.is_wide:
-            lower, upper = (
-                task.inputs[name].reshape(-1, task.size[1]) for name in ("lower", "upper")
-            )
+            sides = batch.fields["lower"], batch.fields["upper"]
+            bases = (side.base if isinstance(side, Patched) else side for side in sides)
+            lower, upper = (base.reshape(-1, batch.size[1]) for base in bases)
             found.append(np.flatnonzero((lower != 0.0).any(axis=0) | ~(upper > 0.0).all(axis=0)))
         return np.concatenate(found)
 
@@ -60,31 +60,28 @@ class Restriction:
 
     @property
     def size(self) -> tuple[int, int]:
-        m, n = self._task.size
+        m, n = self._batch.size
         return (m, len(self.lines)) if self.is_wide else (len(self.lines), n)
 
     def variables(self) -> np.ndarray:
         """The places in the whole's basis array of those of the restricted LP."""
-        m, n = self._task.size
+        m, n = self._batch.size
         columns, rows = (self.lines, np.arange(m)) if self.is_wide else (np.arange(n), self.lines)
         return np.append(columns, n + rows)
 
-    def task(self, members: np.ndarray, basis: np.ndarray | None) -> Task:
-        whole, fields = self._task, dict[str, Any]()
+    def batch(self, members: np.ndarray) -> Batch:
+        whole, fields = self._batch, dict[str, Any]()
         for name, core in CORE_AXES.items():
-            given = whole.given(name)
+            given = whole.fields[name]
             is_cut = name == "A" or name in self._fields
             if isinstance(given, Patched):
-                values = take_members(given.values, 1, whole.batch_shape, members)
+                values = take_members(given.values, 1, whole.shape, members)
                 given = self._cut_entries(name, given) if is_cut else given
                 fields[name] = given.with_parts(given.base, given.index, values)
             else:
-                given = take_members(given, core, whole.batch_shape, members)
+                given = take_members(given, core, whole.shape, members)
                 fields[name] = self._cut(name, given) if is_cut else given
-        if basis is not None:
-            fields["basis"] = basis
-        settings = whole.settings | {"patched": 0, "own_length": 0}
-        return task_of(fields, members.shape, self.size, settings, whole.variant)
+        return whole.derived(len(members), fields)
 
     def _cut(self, name: str, array: np.ndarray) -> np.ndarray:
         return array.take(self.lines, axis=-2 if name == "A" and not self.is_wide else -1)
@@ -94,7 +91,7 @@ class Restriction:
         place[self.lines] = np.arange(len(self.lines))
         if name != "A":
             return field.with_parts(base, place[field.index], field.values)
-        rows, columns = np.divmod(field.index, self._task.size[1])
+        rows, columns = np.divmod(field.index, self._batch.size[1])
         rows, columns = (rows, place[columns]) if self.is_wide else (place[rows], columns)
         return field.with_parts(base, rows * base.shape[1] + columns, field.values)
 
@@ -137,5 +134,5 @@ class Restriction:
 
     def _limit(self, name: str, members: np.ndarray) -> np.ndarray:
         """Infinite for the lines that have joined."""
-        limit = self._signs[name] * self._task.members(name, members)
+        limit = self._signs[name] * self._batch.members(name, members)
         return np.where(self._is_out & ~(limit >= codes.INFINITE_BOUND), limit, np.inf)

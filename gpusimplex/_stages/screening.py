@@ -1,70 +1,72 @@
-"""Members that take over the answer of a *parent*, which has at most one of their changes.
+"""Screening: a member takes over the answer of a *parent*, which has at most one of its changes.
 
-It serves a batch of knockouts: one model, in which each member has other bounds on a few columns.
-An optimum that lies within tighter bounds stays optimal with the same multipliers, and a proof of
-infeasibility holds for any tighter bounds. So the parent's check stands for the member's.
+It serves one model in which each member has other bounds on a few columns or rows, as in gene
+knockouts and line outages. An optimum stands under new bounds that contain it, if each variable
+keeps the bound on which it rests. A proof of infeasibility holds for any tighter bounds. So the
+parent's check stands for the member's.
 """
 
 import numpy as np
 
-from .._backends.interface import Backend, has_fit, open_untimed
-from .._backends.launch import SELDOM_WRITTEN, Task
-from .._call.monitor import Monitor
-from .._data.arrays import is_on_device
+from .._call import costs
+from .._call.answers import SELDOM_WRITTEN, Outputs, bytes_per_lp
+from .._call.batch import Batch
+from .._data.arrays import device_of, is_on_device, namespace, to_host
+from .._data.entries import beside
+from .._data.fields import as_bounds
+from .._options import OUTPUTS
+from .._result import Pass
 from ..kernels import codes
-from . import bunching as fitting
-from .changes import SIDES, Changes, changes_of, typical_bounds
+from . import changes
+from .changes import SIDES, Changes
+from .stage import Call, Outcome, Shortcut
 
-_LEAST_IN_BATCH = 200_000  # variables; with fewer, the lean pass is as quick
 _LEAST_HEIRS = 3  # that a parent may have, for its solve to pay
-_PARENTS_BYTES, _BYTES_PER_VARIABLE = 64 << 20, 25  # beside the outputs: its bounds, x and basis
+_PARENTS_BYTES, _BYTES_PER_VARIABLE = 64 << 20, 42  # beside the outputs: its bounds and its point
+_NEEDED = "x", "row_duals", "reduced_costs", "basis"
 
-Answers = dict[str, np.ndarray]
+
+def why_not(batch: Batch) -> str | None:
+    if batch.count * sum(batch.size) < costs.LEAST_SCREENED_VARIABLES:
+        return "too few members"
+    if batch.varies("c") or batch.varies("A") or not changes.are_few(batch):
+        return "the members differ by more than a few bounds each"
+    return None
 
 
-def with_inherited(task: Task, backend: Backend, monitor: Monitor) -> Task:
-    """The task with the inherited answers as its earlier ones, or as it is if that cannot pay."""
-    is_one_model = not any(map(task.varies, ("c", "A", "row_lower", "row_upper")))
-    is_large = task.count * sum(task.size) >= _LEAST_IN_BATCH
-    if not (is_one_model and is_large and has_fit(backend) and fitting.is_default(task, monitor)):
-        return task
-    if any(map(is_on_device, task.inputs.values())) or not np.isfinite(task.inputs["offset"]).all():
-        return task
-    if (typical := typical_bounds(task)) is None:
-        return task
-    monitor.note("finding answers to inherit")
-    family = _Family(task, typical, backend, monitor.without_progress())
-    family.adopt_heirs()
-    monitor.note("")
-    return fitting.settled(task, family.outputs(), by_pivots=False)
+def run(call: Call) -> Outcome:
+    if not np.isfinite(offset := to_host(call.batch.fields["offset"])).all():
+        return Outcome("an offset is not finite")
+    call.prepared()
+    call.monitor.note("screening")
+    family = _Family(call)
+    family.find_parents()
+    family.write(offset)
+    call.monitor.note("")
+    return Outcome(f"by the optima of {family.parent_count:,} parents", pivots=0)
 
 
 class _Family:
     """Parent 0 is the typical member."""
 
-    def __init__(self, task: Task, typical: np.ndarray, backend: Backend, monitor: Monitor) -> None:
-        self._task, self._typical, self._backend, self._monitor = task, typical, backend, monitor
-        self._changes = changes_of(task, typical)
-        self._answers = self._solve(typical[:, None])
-        self._parent = np.full(task.count, -1)  # of each member
+    def __init__(self, call: Call) -> None:
+        self._call, self._typical = call, changes.typical_bounds(call.batch)
+        self._changes = new = changes.changes_of(call.batch, self._typical)
+        lower, upper = as_bounds(self._typical).take(new.variable, axis=1)
+        self._admits_some = (new.lower <= new.upper) & (new.lower < np.inf) & (new.upper > -np.inf)
+        self._is_looser = new.lower < lower, new.upper > upper
+        self._has_rows = bool((new.variable >= call.batch.size[1]).any())
+        self._parent = np.full(call.batch.count, -1)  # of each member
+        self._solved: list[Outputs] = []  # the parents' outputs, where the backend left them
+        self._facts: dict[str, np.ndarray] = {}  # what `_are_harmless` reads of those
 
-    def _solve(self, bounds: np.ndarray) -> Answers:
-        """For those of [side, parent, column]."""
-        task = self._task.subset(np.zeros(bounds.shape[1], int))
-        inputs = task.inputs | dict(zip(SIDES, bounds, strict=True)) | {"offset": np.zeros(())}
-        wanted = tuple(k for k in task.wanted if k in (*self._task.wanted, "x", "basis"))
-        settings = task.settings | {"patched": 0, "own_length": 0}
-        task = task.but(inputs=inputs, settings=settings, wanted=wanted)
-        session = open_untimed(self._backend, task, self._monitor)
-        return self._backend.run([session], self._monitor)[0]
+    @property
+    def parent_count(self) -> int:
+        return len(self._facts["status"])
 
-    def _is_proven(self) -> np.ndarray:
-        """Beyond doubt, and with a verdict that tighter bounds can leave standing."""
-        status = self._answers["status"]
-        return (status == codes.OPTIMAL) | (status == codes.INFEASIBLE)
-
-    def adopt_heirs(self) -> None:
-        """Of the typical member; and then of each change that upsets its answer and recurs."""
+    def find_parents(self) -> None:
+        """The typical member; and then each change that upsets its answer and recurs."""
+        self._solve(self._typical[:, None])
         upsetting = self._changes.where(~self._are_harmless(0))
         if self._is_proven()[0]:
             self._parent[...] = 0
@@ -72,57 +74,102 @@ class _Family:
         candidates, parents = self._add_parents(upsetting)
         is_first = np.diff(candidates.member, prepend=-1) > 0
         for chosen in is_first, np.roll(is_first, -1) & ~is_first:  # a member's first, and its last
-            self._adopt(candidates.member[chosen], candidates.column[chosen], parents[chosen])
+            self._adopt(candidates.member[chosen], candidates.variable[chosen], parents[chosen])
 
-    def _add_parents(self, changes: Changes) -> tuple[Changes, np.ndarray]:
-        """For one change of each column. Returns those that now have a parent, and its number."""
-        (m, n), at = self._task.size, changes.column
+    def _solve(self, bounds: np.ndarray) -> None:
+        """Add parents that have these bounds, by side, parent and variable."""
+        call, n = self._call, self._call.batch.size[1]
+        fields = call.batch.subset(np.zeros(1, int)).fields | {"offset": np.zeros(())}
+        for names, side in zip(SIDES, bounds, strict=True):
+            own = zip(names, np.split(side, [n], axis=1), strict=True)
+            fields |= {name: array for name, array in own if call.batch.varies(name)}
+        wanted = tuple(name for name in OUTPUTS if name in (*call.answers.wanted, *_NEEDED))
+        launch = call.launch(call.batch.derived(bounds.shape[1], fields), wanted)
+        self._solved.append(outputs := call.backend.solve(launch, call.monitor))
+        x, y, d, state = (to_host(outputs[name]) for name in _NEEDED)
+        facts = dict(status=to_host(outputs["status"]), state=state, value=x, error=0.0 * x)
+        facts["multiplier"] = call.batch.sense * np.hstack([d, y])
+        if self._has_rows:
+            A = call.batch.members("A", np.zeros(1, int))
+            rests = np.where(state[:, n:] == codes.AT_UPPER, *bounds[::-1, :, n:])
+            is_basic = state[:, n:] == codes.BASIC
+            error = codes.ROUNDING * is_basic * (np.abs(x) @ np.abs(A).T)
+            facts["value"] = np.hstack([x, np.where(is_basic, x @ A.T, rests)])
+            facts["error"] = np.hstack([facts["error"], error])
+        old = self._facts
+        self._facts = {k: np.concatenate([old[k], v]) for k, v in facts.items()} if old else facts
+
+    def _is_proven(self) -> np.ndarray:
+        """Beyond doubt, and with a verdict that other bounds can leave standing."""
+        status = self._facts["status"]
+        return (status == codes.OPTIMAL) | (status == codes.INFEASIBLE)
+
+    def _add_parents(self, upsetting: Changes) -> tuple[Changes, np.ndarray]:
+        """One for each variable. Returns the changes that now have a parent, and its number."""
+        count, at = sum(self._call.batch.size), upsetting.variable
         lower, upper = bounds = self._typical.copy()
-        lower[at], upper[at] = changes.lower, changes.upper
-        is_that_one = (changes.lower == lower[at]) & (changes.upper == upper[at])
-        heirs = np.bincount(at[is_that_one], minlength=n)
-        most = _PARENTS_BYTES // (self._task.output_bytes_per_lp + _BYTES_PER_VARIABLE * (m + n))
-        columns, number = np.argsort(-heirs, stable=True)[:most], np.zeros(n, int)
-        if len(columns := columns[heirs[columns] >= _LEAST_HEIRS]):
-            own = np.repeat(self._typical[:, None], len(columns), axis=1)
-            own[:, np.arange(len(columns)), columns] = bounds[:, columns]
-            new = self._solve(own)
-            self._answers = {k: np.concatenate([old, new[k]]) for k, old in self._answers.items()}
-            number[columns] = self._is_proven()[1:] * np.arange(1, 1 + len(columns))
-        changes = changes.where(is_that_one & (number[at] > 0))
-        return changes, number[changes.column]
+        lower[at], upper[at] = upsetting.lower, upsetting.upper
+        is_that_one = (upsetting.lower == lower[at]) & (upsetting.upper == upper[at])
+        heirs = np.bincount(at[is_that_one], minlength=count)
+        size = bytes_per_lp(self._call.answers.kinds) + _BYTES_PER_VARIABLE * count
+        chosen, number = np.argsort(-heirs, stable=True)[: _PARENTS_BYTES // size], 0 * heirs
+        if len(chosen := chosen[heirs[chosen] >= _LEAST_HEIRS]):
+            own = np.repeat(self._typical[:, None], len(chosen), axis=1)
+            own[:, np.arange(len(chosen)), chosen] = bounds[:, chosen]
+            self._solve(own)
+            number[chosen] = self._is_proven()[1:] * np.arange(1, 1 + len(chosen))
+        upsetting = upsetting.where(is_that_one & (number[at] > 0))
+        return upsetting, number[upsetting.variable]
 
-    def _adopt(self, members: np.ndarray, columns: np.ndarray, parents: np.ndarray) -> None:
-        """Those members whose changes in all other columns are harmless to those parents."""
-        parent, column = np.zeros((2, self._task.count), int)
-        parent[members], column[members] = parents, columns
+    def _adopt(self, members: np.ndarray, variables: np.ndarray, parents: np.ndarray) -> None:
+        """Give those parents to the members whose changes of all other variables are harmless."""
+        parent, variable = np.zeros((2, len(self._parent)), int)
+        parent[members], variable[members] = parents, variables
         whose = self._changes.member
-        is_own = self._changes.column == column[whose]
+        is_own = self._changes.variable == variable[whose]
         parent[whose[~(is_own | self._are_harmless(parent[whose]))]] = 0
         np.copyto(self._parent, parent, where=parent > 0)
 
     def _are_harmless(self, parent: np.ndarray | int) -> np.ndarray:
-        """For each change, to a parent that has the typical bounds on its column."""
-        answers, changes, n = self._answers, self._changes, self._task.size[1]
-        # A column that rests between its bounds would need another code in the basis.
-        points = np.where(answers["basis"][:, :n] == codes.AT_ZERO, np.nan, answers["x"])
-        x = points.take(n * parent + changes.column)
-        is_infeasible = (answers["status"] == codes.INFEASIBLE)[parent]
-        return changes.is_tighter & (is_infeasible | ((changes.lower <= x) & (x <= changes.upper)))
+        """Whether each change leaves standing the answer of a parent that does not have it."""
+        new, (is_lowered, is_raised) = self._changes, self._is_looser
 
-    def outputs(self) -> Answers:
-        """The members without a parent are RUNNING."""
-        task, parent, answers = self._task, self._parent, self._answers
-        outputs = task.allocate_outputs()
-        flat = task.flattened(outputs)
-        for name in flat.keys() - SELDOM_WRITTEN:
-            answers[name].take(parent, axis=0, out=flat[name], mode="clip")
-        flat["status"][parent < 0] = codes.RUNNING
-        if "farkas" in flat:
-            infeasible = np.flatnonzero(flat["status"] == codes.INFEASIBLE)
-            flat["farkas"][infeasible] = answers["farkas"][parent[infeasible]]
-        if "iterations" in flat:
-            flat["iterations"][...] = 0
+        def fact(name: str) -> np.ndarray:
+            return (table := self._facts[name]).take(table.shape[1] * parent + new.variable)
+
+        state, value, error = fact("state"), fact("value"), fact("error")
+        # A variable that rests between its bounds would need another code in the basis.
+        stands = (new.lower <= value - error) & (value + error <= new.upper)
+        stands &= state != codes.AT_ZERO
+        if (is_looser := is_lowered | is_raised).any():
+            d = fact("multiplier")  # the check may have let a small wrong sign pass
+            stands &= ~(is_lowered & ((state == codes.AT_LOWER) | (d > 0.0)))
+            stands &= ~(is_raised & ((state == codes.AT_UPPER) | (d < 0.0)))
+        is_infeasible = (self._facts["status"] == codes.INFEASIBLE)[parent]
+        return self._admits_some & np.where(is_infeasible, ~is_looser, stands)
+
+    def write(self, offset: np.ndarray) -> None:
+        """Each member gets its parent's outputs, on the device if the caller's are to be there."""
+        answers, parent, deliver = self._call.answers, self._parent, self._call.backend.delivered
+        status = np.where(parent < 0, codes.RUNNING, self._facts["status"][parent]).astype(np.int8)
+        infeasible = np.flatnonzero(status == codes.INFEASIBLE)
+        with device_of(some := deliver(self._solved[0]["status"])):
+            xp, chosen = namespace(some), beside(parent.clip(0), some)
+            known = {
+                k: xp.concatenate([deliver(s[k]) for s in self._solved]) for k in answers.wanted
+            }
+            answers.allocate(xp)
+            flat, unchecked = answers.flat(), {} if is_on_device(some) else {"mode": "clip"}
+            for name in flat.keys() - {*SELDOM_WRITTEN, "status", "iterations", "objective"}:
+                known[name].take(chosen, axis=0, out=flat[name], **unchecked)
+        own = {"status": status, "iterations": np.zeros(len(parent), np.int64)}
         if "objective" in flat:
-            outputs["objective"] += task.inputs["offset"]
-        return outputs
+            offset = np.broadcast_to(offset, self._call.batch.shape).ravel()
+            own["objective"] = to_host(known["objective"])[parent] + offset
+        answers.put(slice(None), own)
+        if "farkas" in flat:
+            answers.put(infeasible, {"farkas": to_host(known["farkas"])[parent[infeasible]]})
+        answers.settle_all_but(parent < 0, Pass.FIT)
+
+
+SCREENING = Shortcut("screening", lambda call: why_not(call.batch), run)

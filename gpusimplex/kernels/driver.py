@@ -28,7 +28,7 @@ from .workspace import LP
 
 def solve(whole: LP, index: int) -> bool:
     """Solve member `index`, or go on with it if lp.resume. False if it has paused."""
-    if not CAREFUL and whole.has_earlier and whole.out_status[index] != RUNNING:
+    if ON_HOST and not CAREFUL and whole.has_earlier and whole.out_status[index] != RUNNING:
         return True
     lp = team.reduced_lp(whole) if PRESOLVED else whole
     if not lp.resume:

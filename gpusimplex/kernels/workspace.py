@@ -8,8 +8,8 @@ Each variable sits in a *slot*. Slots 0..n-1 hold the nonbasic variables and slo
 memory. Variables are numbered by their slots in the slack basis. The slots that pad each part
 to whole SIMD packs hold inert variables, fixed at zero.
 
-A presolved model has two such objects: the *whole* LP, which is loaded and checked, and its *live*
-part, which is pivoted on. Their jobs differ only in their sizes.
+A presolved model has two such objects: the *whole* LP, which is loaded and checked, and the
+*reduced* LP of its *live* variables, which is pivoted on. Their jobs differ only in their sizes.
 
 Compiled targets derive their memory layout from the annotations below.
 """
@@ -50,6 +50,7 @@ class Job:
     scaling: int  # of the lean pass
     auxiliary_limit: int  # 0 for none
     has_basis: int
+    counts_start: int  # the exchanges that set up a given basis count as iterations
     goes_on: int  # the one LP has the A, the workspace and the basis of the last launch
     trace_capacity: int  # records per LP; 0 for no trace
 
@@ -79,7 +80,7 @@ class Job:
     A_length: int  # of one member of in_A
 
     wanted: int  # a bit for each output that exists
-    has_earlier: int  # bunching has settled the members whose status is not RUNNING
+    has_earlier: int  # on the host: only the members whose status is RUNNING are pending
     out_status: Bytes
     out_objective: Floats
     out_iterations: Longs

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex import _backends
 from gpusimplex._backends.cuda import launcher
+from gpusimplex._call import costs
 from gpusimplex._call.monitor import Monitor
 
 from ..cases import on_team, solve_and_check
@@ -153,7 +153,7 @@ def test_auto_keeps_small_batches_on_the_cpu_and_tests_a_gpu_once(monkeypatch):
     problem = dense(np.random.default_rng(7), 3, 3, 200)  # too many for a reused session
     with emulated_cuda() as log:
         assert gs.solve(problem).backend == "cpu" and not log.launches
-        monkeypatch.setattr(_backends, "_GPU_NANOSECONDS", 1)
+        monkeypatch.setattr(costs, "GPU_START", 1)
         assert gs.solve(problem).backend == "cuda"
         first = len(log.launches)
         gs.solve(problem)
@@ -164,7 +164,7 @@ def test_auto_leaves_a_faulty_gpu(monkeypatch):
     def faulty(self, *arguments, **flags):
         raise RuntimeError("cudaErrorIllegalAddress")
 
-    monkeypatch.setattr(launcher.Launcher, "launch", faulty)
+    monkeypatch.setattr(launcher.Launcher, "enqueue", faulty)
     problem = dense(np.random.default_rng(8), 3, 3, 4)
     with (
         emulated_cuda(),
@@ -176,7 +176,7 @@ def test_auto_leaves_a_faulty_gpu(monkeypatch):
 
 
 def test_without_cupy_or_a_gpu(monkeypatch):
-    monkeypatch.setattr(_backends, "_GPU_NANOSECONDS", 1)
+    monkeypatch.setattr(costs, "GPU_START", 1)
     problem = dense(np.random.default_rng(9), 3, 3, 200)
     with emulated_cuda():
         sys.modules["cupy"].cuda.runtime.getDeviceCount = lambda: 0

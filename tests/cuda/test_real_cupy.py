@@ -10,13 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import compare, workloads
-from gpusimplex import _backends
 from gpusimplex._backends import cache
 from gpusimplex._backends.cuda import CudaBackend, channels, child, kernels, launcher, linker
-from gpusimplex._backends.launch import make_task
-from gpusimplex._model.tables import VARIANT
+from gpusimplex._backends.launch import AUXILIARY, PRESOLVED, Launch, Method
+from gpusimplex._call.batch import Batch
 from gpusimplex._options import Options
-from gpusimplex._planner import selftest
+from gpusimplex._planner import placement, selftest
 from gpusimplex.kernels.targets.cuda_teams import TILE
 
 from ..cases import on_team, solve_and_check
@@ -84,7 +83,7 @@ def test_each_kernel_is_tested_before_it_is_used(name, monkeypatch):
 
 
 def test_the_self_test_has_a_second_block_and_the_shared_memory_of_the_task(monkeypatch):
-    launch, seen = launcher.Launcher.launch, []
+    launch, seen = launcher.Launcher.enqueue, []
 
     def failing(self, *arguments, **flags):
         seen.append(self._blocks)
@@ -92,7 +91,7 @@ def test_the_self_test_has_a_second_block_and_the_shared_memory_of_the_task(monk
             raise RuntimeError("CUDA_ERROR_INVALID_VALUE")
         launch(self, *arguments, **flags)
 
-    monkeypatch.setattr(launcher.Launcher, "launch", failing)
+    monkeypatch.setattr(launcher.Launcher, "enqueue", failing)
     rng = np.random.default_rng(2)
     with emulated_cuda(A100):
         assert gs.solve(dense(rng, 45, 45), devices=[0]).backend == "cuda" and seen[0] > 1
@@ -104,21 +103,26 @@ def test_the_self_test_has_a_second_block_and_the_shared_memory_of_the_task(monk
 
 def test_the_self_test_covers_prepared_models():
     with emulated_cuda() as log:
-        selftest.check(CudaBackend(None, False, False), VARIANT, TILE, (5, 7))
+        selftest.check(CudaBackend(None, False, False), PRESOLVED, TILE, (5, 7))
     assert log.launches[-1][1] == "gpusimplex_auxiliary_presolved_tile"
+
+
+def with_own_copies(A):
+    """A batch that takes a broadcast A for one whose members differ, at no cost in memory."""
+    batch = Batch.of(gs.Problem(1.0, A))
+    return dataclasses.replace(batch, fields=batch.fields | {"A": A})
 
 
 @pytest.mark.parametrize("side, least", [(500, 400), (999, 108)])
 def test_a_launch_of_large_lps_fills_the_device(side, least, monkeypatch):
     A = np.broadcast_to(np.arange(1.0, 1001)[:, None, None], (1000, side, side))
-    task = make_task(gs.Problem(1.0, A), Options(), None)
-    task.inputs["A"], sizes = A, []
+    launch, sizes = Launch(with_own_copies(A), AUXILIARY, Method.of(Options())), []
     monkeypatch.setattr("gpusimplex._backends.cuda.session.physical_memory", lambda: 64 << 30)
     monkeypatch.setattr(
         "gpusimplex._backends.cuda.session.StreamedChannel", lambda *given: sizes.append(given[3])
     )
     with emulated_cuda(dataclasses.replace(A100, processors=108)):
-        CudaBackend(None, False, False).open(task)._open_channels()
+        CudaBackend(None, False, False).open(launch)._open_channels()
     assert min(sizes) >= least
 
 
@@ -171,9 +175,7 @@ def test_chunks_are_staged_on_threads_and_only_proofs_that_exist_come_back(monke
 )
 def test_auto_goes_by_the_counts(count, side, threads, wins):
     A = np.broadcast_to(1.0, (count, side, side))
-    task = make_task(gs.Problem(1.0, A), options := Options(threads=threads), None)
-    task.inputs["A"] = A
-    assert _backends._gpu_should_win(options, [task]) == wins
+    assert placement._gpu_should_win(Options(threads=threads), [with_own_copies(A)]) == wins
 
 
 @pytest.mark.parametrize("name", ["lands", "knockouts", "power-118"])
@@ -181,8 +183,7 @@ def test_auto_allows_for_what_a_shared_matrix_saves(name):
     """Eight threads solve these in under 0.1 s, but not when a textbook's rule starts them cold."""
     problem = gs.Problem(**workloads.make(name))
     for options in Options(threads=8), Options(threads=8, pricing="dantzig"):
-        task = make_task(problem, options, None)
-        assert _backends._gpu_should_win(options, [task]) == (not options.may_share)
+        assert placement._gpu_should_win(options, [Batch.of(problem)]) == (not options.may_share)
 
 
 def test_the_benchmark_writes_a_report(monkeypatch, tmp_path):
@@ -201,9 +202,9 @@ def test_the_benchmark_writes_a_report(monkeypatch, tmp_path):
 
 def test_more_lps_than_a_kernel_can_count_are_refused():
     problem = gs.Problem(np.ones((50_000, 1, 1)), [[1]], row_upper=np.ones((50_000, 1)))
-    task = make_task(problem, Options(), None)
+    launch = Launch(Batch.of(problem), AUXILIARY, Method.of(Options()))
     with emulated_cuda(), pytest.raises(MemoryError, match="up to 2,000,000,000 LPs"):
-        CudaBackend(None, False, False).open(task)
+        CudaBackend(None, False, False).open(launch)
 
 
 def test_running_out_of_pinned_memory_halves_the_chunk():

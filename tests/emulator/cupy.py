@@ -140,6 +140,16 @@ class ndarray:
     def any(self, axis=None):
         return self._computed(lambda data: data.any(axis))
 
+    def take(self, indices, axis=None, out=None):
+        """It has no `mode`."""
+        taken = self._computed(
+            lambda data: data.take(indices._data, axis), self._data.take(indices.get(), axis)
+        )
+        if out is None:
+            return taken
+        out[...] = taken
+        return out
+
     def __lt__(self, other):
         other = _operand(other)
         return self._computed(lambda data: data < other())
@@ -235,6 +245,12 @@ def broadcast_to(array, shape):
 
 def concatenate(tup, axis=0):
     return tup[0]._computed(lambda _: np.concatenate([part._data for part in tup], axis))
+
+
+def flatnonzero(a):
+    """It waits for the stream, to learn the length."""
+    get_current_stream().synchronize()
+    return a._computed(np.flatnonzero)
 
 
 def from_dlpack(array):
@@ -347,6 +363,7 @@ def modules():
         asnumpy,
         broadcast_to,
         concatenate,
+        flatnonzero,
         from_dlpack,
         RawModule,
     )

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
-from gpusimplex._planner import route as passes
-from gpusimplex._planner import small_calls as reuse
+from gpusimplex._planner import small_calls
 
-from ..cases import solve_and_check
+from ..cases import solve_and_check, step
 
 
 def packing(is_shared, **changes):
@@ -32,20 +31,13 @@ def packing(is_shared, **changes):
         ),
     ],
 )
-def test_the_primal_simplex_gets_the_auxiliary_basis(monkeypatch, is_shared, changes, inverse):
-    chosen, with_inverse = [], passes.with_inverse
-
-    def spy(*arguments):
-        chosen.append((task := with_inverse(*arguments)).variant.inverse)
-        return task
-
-    monkeypatch.setattr(passes, "with_inverse", spy)
-    solve_and_check(packing(is_shared, **changes))
-    assert chosen[-1] == inverse
+def test_the_primal_simplex_gets_the_auxiliary_basis(is_shared, changes, inverse):
+    result = solve_and_check(packing(is_shared, **changes))
+    assert step(result, "model").note.startswith(f"{inverse} inverse")
 
 
 def test_the_choice_for_one_small_call_does_not_stay_for_the_next(monkeypatch):
-    monkeypatch.setattr(reuse, "_idle", {})
+    monkeypatch.setattr(small_calls, "_idle", {})
     rng = np.random.default_rng(0)
     c, A = rng.random((190, 30)), rng.random((190, 30, 30))
     for_primal, for_dual = (
@@ -53,7 +45,7 @@ def test_the_choice_for_one_small_call_does_not_stay_for_the_next(monkeypatch):
         for upper in (np.inf, 1.0)
     )
     first = gs.solve(for_dual)
-    reuse._idle.clear()
+    small_calls._idle.clear()
     gs.solve(for_primal)
-    assert len(reuse._idle) == 1
+    assert len(small_calls._idle) == 1
     np.testing.assert_array_equal(gs.solve(for_dual).x, first.x)

@@ -12,7 +12,7 @@ import gpusimplex as gs
 from gpusimplex._data.fields import CORE_AXES
 from gpusimplex._lists import grouped
 from gpusimplex._options import Options
-from gpusimplex._planner import small_calls as reuse
+from gpusimplex._planner import small_calls
 from gpusimplex._result import ARRAY_FIELDS
 
 from ..cases import solve_and_check
@@ -57,9 +57,9 @@ def test_a_repeated_shape_does_not_depend_on_the_calls_before(count, shared):
     rng = np.random.default_rng(0)
     problems = [small_integers(rng, count, 5, 9, shared).replace(maximize=False) for _ in range(25)]
     in_turn = [solve_and_check(problem) for problem in problems]
-    assert reuse._idle
+    assert small_calls._idle
     for problem, result in zip(problems, in_turn, strict=True):
-        reuse._idle.clear()
+        small_calls._idle.clear()
         fresh = gs.solve(problem, "cpu")
         for name in ARRAY_FIELDS:
             assert_array_equal(getattr(result, name), getattr(fresh, name))

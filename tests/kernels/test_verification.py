@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import gpusimplex as gs
+from gpusimplex._backends.launch import CAREFUL
 from gpusimplex._backends.numpy import kernel
-from gpusimplex._stages import careful
 from gpusimplex._stages.exact_simplex import ExactSimplex
 from gpusimplex.kernels import codes
 from gpusimplex.kernels.compilers.specialise import Variant
@@ -89,7 +89,7 @@ def test_a_false_claim_is_caught_in_every_pass(monkeypatch, claim):
 
     monkeypatch.setattr(kernel(Variant()).phases, "optimise", lie)
     assert solve() == (gs.Status.OPTIMAL, "careful")
-    monkeypatch.setattr(kernel(careful.VARIANT).phases, "optimise", lie)
+    monkeypatch.setattr(kernel(CAREFUL).phases, "optimise", lie)
     assert solve() == (gs.Status.OPTIMAL, "exact")
 
     def exact_lie(simplex):

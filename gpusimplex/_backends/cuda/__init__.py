@@ -5,12 +5,14 @@ from functools import cache
 from typing import Any
 
 from ..._call.monitor import Monitor
-from ..._data.arrays import Array
+from ..._data.arrays import Array, to_host
 from ...kernels.compilers.specialise import Variant
 from ..cpu import CpuBackend
-from ..launch import Task
+from ..interface import Backend
+from ..launch import Launch
 from . import linker, plan
 from .device import Gpu
+from .launcher import upload
 from .session import CudaSession
 
 _INSTALL = (
@@ -79,8 +81,8 @@ def check_can_compile(capability: int, what: str) -> None:
         )
 
 
-class CudaBackend:
-    name, pack = "cuda", 1
+class CudaBackend(Backend):
+    name, pack, has_blocks, skips_settled = "cuda", 1, False, False
 
     def __init__(self, numbers: Sequence[int] | None, on_device: bool, keep: bool) -> None:
         self.cupy = import_cupy()
@@ -88,11 +90,15 @@ class CudaBackend:
             gpu(self.cupy, int(number)) for number in numbers or [self.cupy.cuda.Device().id]
         ]
         self._on_device, self._keep = on_device, keep
-        self.test: Callable[[Gpu, Task], None] | None = None  # of each kernel, before it is used
+        self.test: Callable[[Gpu, Launch], None] | None = None  # of each kernel, before it is used
 
     def zeros(self, length: int, dtype: type) -> Array:
         with self.gpus[0].current():
             return self.cupy.zeros(length, dtype)
+
+    def delivered(self, array: Array) -> Array:
+        with self.gpus[0].current():
+            return upload(self.gpus[0], array) if self._on_device else to_host(array)
 
     def host(self) -> CpuBackend:
         return CpuBackend()
@@ -101,11 +107,11 @@ class CudaBackend:
         has_room = all(plan.has_room_for_tableau(m, n, gpu.limits) for gpu in self.gpus)
         return Variant("tableau" if suits_tableau and has_room else "auxiliary")
 
-    def open(self, task: Task) -> CudaSession:
+    def open(self, launch: Launch) -> CudaSession:
         if self.test is not None:
             for each in self.gpus:
-                self.test(each, task)
-        return CudaSession(self.gpus, task, self._on_device, self._keep)
+                self.test(each, launch)
+        return CudaSession(self.gpus, launch, self._on_device, self._keep)
 
     def run(self, sessions: Sequence[CudaSession], monitor: Monitor) -> list[dict[str, Array]]:
         return [session.run(monitor) for session in sessions]

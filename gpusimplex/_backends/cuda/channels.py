@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._call.answers import SELDOM_WRITTEN
+from ..._call.batch import INPUT_AXES
 from ..._data.arrays import Array
 from ...kernels import codes
-from ..launch import INPUT_AXES, SELDOM_WRITTEN, Task
+from ..launch import Launch
 from ..threads import available_cores
 from .device import Gpu
 from .launcher import Launcher, address
@@ -24,13 +26,18 @@ class Channel:
     """Works on arrays that are whole on the device; by default in whatever stream is current."""
 
     def __init__(
-        self, gpu: Gpu, task: Task, resident: dict[str, Array], most_lps: int, stream: Any = None
+        self,
+        gpu: Gpu,
+        launch: Launch,
+        resident: dict[str, Array],
+        most_lps: int,
+        stream: Any = None,
     ) -> None:
-        self.gpu, self.task, self.resident, self.stream = gpu, task, resident, stream
+        self.gpu, self.launch, self.resident, self.stream = gpu, launch, resident, stream
         self.outputs: dict[str, Array] = {}
         self.range: tuple[int, int] | None = None  # of the LPs under way
         with self.active():
-            self.launcher = Launcher(gpu, task, most_lps)
+            self.launcher = Launcher(gpu, launch, most_lps)
 
     @contextmanager
     def active(self) -> Iterator[Any]:
@@ -45,7 +52,7 @@ class Channel:
     def _enqueue(self, first: int, last: int, stop: bool, resume: bool) -> None:
         arrays = self.resident | {f"out_{name}": array for name, array in self.outputs.items()}
         addresses = {name: address(array) for name, array in arrays.items()}
-        self.launcher.launch(addresses, first, last, stop=stop, resume=resume)
+        self.launcher.enqueue(addresses, first, last, stop=stop, resume=resume)
 
     def collect(self) -> np.ndarray:
         """As `Launcher.wait`. Unless it paused, the range's results are then in `outputs`."""
@@ -66,14 +73,14 @@ class StreamedChannel(Channel):
     """
 
     def __init__(
-        self, gpu: Gpu, task: Task, resident: dict[str, Array], most_lps: int, stream: Any
+        self, gpu: Gpu, launch: Launch, resident: dict[str, Array], most_lps: int, stream: Any
     ) -> None:
         import cupyx
 
-        super().__init__(gpu, task, resident, most_lps, stream)
-        kinds = {f"out_{name}": kind for name, kind in task.outputs.items()}
-        for name in streamed_inputs(task):
-            array = task.inputs[name]
+        super().__init__(gpu, launch, resident, most_lps, stream)
+        kinds = {f"out_{name}": kind for name, kind in launch.kinds.items()}
+        for name in streamed_inputs(launch):
+            array = launch.inputs[name]
             kinds[f"in_{name}"] = array.shape[array.ndim - INPUT_AXES[name] :], array.dtype
         self._buffers: dict[str, tuple[Array, Any]] = {}
         with self.active():
@@ -89,12 +96,12 @@ class StreamedChannel(Channel):
             addresses[field] = address(on_device) - first * on_device.strides[0]
             side, _, name = field.partition("_")
             if side == "in" and not (stop or resume):
-                members = self.task.chunk(name, first, last)
+                members = self.launch.chunk(name, first, last)
                 _copy_on_threads(pinned[: last - first].reshape(members.shape), members)
                 on_device[: last - first].set(pinned[: last - first])
             elif side == "out" and name in SELDOM_WRITTEN and not resume:
                 on_device[: last - first].fill(0)
-        self.launcher.launch(addresses, first, last, stop=stop, resume=resume)
+        self.launcher.enqueue(addresses, first, last, stop=stop, resume=resume)
         for field, (on_device, pinned) in self._buffers.items():
             if field.startswith("out_") and pinned is not None:
                 on_device[: last - first].get(out=pinned[: last - first], blocking=False)
@@ -106,7 +113,7 @@ class StreamedChannel(Channel):
             status = self._buffers["out_status"][1][: last - first, 0]
             for name, output in ((k, v) for k, v in self.outputs.items() if v.size):
                 on_device, pinned = self._buffers[f"out_{name}"]
-                own = output.reshape(self.task.count, -1)[first:last]
+                own = output.reshape(self.launch.count, -1)[first:last]
                 if pinned is None:
                     with self.active():
                         fetch_proofs(name, own, on_device[: last - first], status)
@@ -133,10 +140,10 @@ def _copy_on_threads(target: np.ndarray, source: np.ndarray) -> None:
         list(pool.map(np.copyto, np.array_split(target, threads), np.array_split(source, threads)))
 
 
-def streamed_inputs(task: Task) -> list[str]:
+def streamed_inputs(launch: Launch) -> list[str]:
     """Those with a member for each LP. The others are shared or smaller, and are uploaded whole."""
     return [
         name
-        for name, array in task.inputs.items()
-        if array.size and math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) == task.count
+        for name, array in launch.inputs.items()
+        if array.size and math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) == launch.count
     ]

@@ -6,9 +6,9 @@ from typing import Any
 
 from ...kernels.compilers.specialise import Variant
 from ...kernels.targets.cuda_teams import GRID, Team
-from ..launch import Task
+from ..launch import Launch
 from . import kernels, plan
-from .plan import Plan
+from .plan import Placement
 
 
 class Gpu:
@@ -30,8 +30,8 @@ class Gpu:
         with self.current():
             return [self.cupy.cuda.Stream(non_blocking=True) for _ in range(2)]
 
-    def plan(self, task: Task) -> Plan:
-        return plan.place(plan.choose_team(task, self.limits), task, self.limits)
+    def plan(self, launch: Launch) -> Placement:
+        return plan.place(plan.choose_team(launch, self.limits), launch, self.limits)
 
     def kernel(self, variant: Variant, team: Team) -> Any:
         with self._loading, self.current() as device:
@@ -39,7 +39,7 @@ class Gpu:
                 self._kernels[variant, team] = kernels.load(self.cupy, variant, team, device)
             return self._kernels[variant, team]
 
-    def resident_blocks(self, variant: Variant, placed: Plan) -> int:
+    def resident_blocks(self, variant: Variant, placed: Placement) -> int:
         """How many blocks can run at once, which is also the most for a cooperative launch."""
         function = self.kernel(variant, placed.team).kernel.ptr
         with self.current():
@@ -48,8 +48,8 @@ class Gpu:
             )
         return per_processor * self.limits["MultiProcessorCount"]
 
-    def resident_teams(self, task: Task) -> int:
-        placed = self.plan(task)
+    def resident_teams(self, launch: Launch) -> int:
+        placed = self.plan(launch)
         if placed.team == GRID:
             return 1
-        return self.resident_blocks(task.variant, placed) * placed.teams_per_block
+        return self.resident_blocks(launch.variant, placed) * placed.teams_per_block

@@ -1,4 +1,4 @@
-"""Launches of one task's kernel on one stream, a range of LPs at a time."""
+"""Running a launch's kernel on one stream, a range of LPs at a time."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from ...kernels import codes
 from ...kernels.layout import HOT
 from ...kernels.targets.cuda_teams import BLOCK, GRID, SPLIT_BLOCK, WARP
 from ..job import job_words
-from ..launch import Task
+from ..launch import Launch
 from .device import Gpu
 
 _LAUNCH_NANOSECONDS = 2e7  # of one CPU core's work, per SM
@@ -22,24 +22,26 @@ _PAUSING_ENTRIES = 200 * 200  # of A, from which one LP may outlast a block's la
 
 
 class Launcher:
-    def __init__(self, gpu: Gpu, task: Task, most_lps: int) -> None:
+    def __init__(self, gpu: Gpu, launch: Launch, most_lps: int) -> None:
         """Allocates for launches of up to `most_lps` LPs, on the current device and stream."""
-        cupy, (m, n) = gpu.cupy, task.reduced_size or task.size
-        self.task, self.plan = task, gpu.plan(task)
+        cupy, (m, n) = gpu.cupy, launch.reduced_size or launch.size
+        self.launch, self.plan = launch, gpu.plan(launch)
         if self.plan.layout.bytes >= _MOST_WORKSPACE_BYTES:
             raise TooLargeError(
                 f"an LP of {m:,} × {n:,} needs {gigabytes(self.plan.layout.bytes)} with this "
                 "inverse, more than a GPU's kernel can index. Use the default inverse."
             )
-        team, resident = self.plan.team, gpu.resident_blocks(task.variant, self.plan)
-        self._kernel, self._settings = gpu.kernel(task.variant, team), dict[str, int]()
+        team, resident = self.plan.team, gpu.resident_blocks(launch.variant, self.plan)
+        self._kernel, self._settings = gpu.kernel(launch.variant, team), dict[str, int]()
         if team == GRID:
             # A warp per row is all the parallelism there is; more blocks only slow the barrier.
             self._blocks, self._teams = min(resident, -(-max(m * WARP, n) // BLOCK)), 1
         else:
             self._blocks = min(resident, -(-most_lps // self.plan.teams_per_block))
             self._teams = self._blocks * self.plan.teams_per_block
-        enough = gpu.limits["MultiProcessorCount"] * _LAUNCH_NANOSECONDS // task.nanoseconds_per_lp
+        enough = (
+            gpu.limits["MultiProcessorCount"] * _LAUNCH_NANOSECONDS // launch.nanoseconds_per_lp
+        )
         if team == GRID or (team == SPLIT_BLOCK and m * n >= _PAUSING_ENTRIES):
             pivots = min(_MOST_PIVOTS_PER_LAUNCH, _ENTRIES_PER_LAUNCH[team] // max(m * n, 1))
             self._settings["pivots_per_launch"], enough = max(1, int(pivots)), 0
@@ -47,18 +49,18 @@ class Launcher:
         scratch = min(self._teams, most_lps) * self.plan.global_step + 8 * self._blocks
         self._scratch = cupy.empty(scratch, np.uint8)
         # One small transfer per launch brings the control words and the job's tables.
-        tables = (1 + codes.INPUTS) * max(1, len(task.batch_shape))
+        tables = (1 + codes.INPUTS) * max(1, len(launch.batch.shape))
         self._header = cupy.empty(codes.CONTROL_WORDS + tables, np.int64)
 
-    def launch(self, addresses: dict[str, int], first: int, last: int, **flags: bool) -> None:
+    def enqueue(self, addresses: dict[str, int], first: int, last: int, **flags: bool) -> None:
         """Queue LPs first..last-1. The flags are `stop`, and `resume` after a pause."""
         control = np.zeros(codes.CONTROL_WORDS, np.int64)
         control[codes.STOP], control[codes.NEXT_LP] = flags["stop"], first + self._teams
-        addressing, start = self.task.addressing(), address(self._header)
-        tables = addressing["extents"], addressing["steps"].ravel()
+        fields, start = self.launch.job_fields(), address(self._header)
+        tables = fields["extents"], fields["steps"].ravel()
         self._header.set(np.concatenate([control, *tables]))
 
-        fields = self.task.settings | self._settings | addresses | addressing
+        fields |= self._settings | addresses
         fields |= {"control": start, "extents": start + control.nbytes}
         fields |= {"steps": fields["extents"] + tables[0].nbytes, "resume": int(flags["resume"])}
         words = job_words(self.plan.layout, fields, address).ravel()

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..._call.costs import GRID_ENTRIES, WARP_ENTRIES
-from ..._model.model import LEAST_ENTRIES
+from ..._call.costs import GRID_ENTRIES, LEAST_PRESOLVED_ENTRIES, WARP_ENTRIES
 from ...kernels.layout import COLD, WARM, Layout, plan
 from ...kernels.targets.cuda_teams import (
     GRID,
@@ -18,8 +17,7 @@ from ...kernels.targets.cuda_teams import (
     WARP,
     Team,
 )
-from ..host import TABLEAU
-from ..launch import Task
+from ..launch import TABLEAU, Launch
 
 _TINY = 12  # rows and columns, up to which a warp would be mostly idle
 _WARPS = 16  # per SM, which is all that their registers allow
@@ -28,7 +26,7 @@ _RESERVED_BYTES = 1024  # of shared memory, by the system, for each block
 
 
 @dataclass(frozen=True)
-class Plan:
+class Placement:
     team: Team
     layout: Layout
     shared_step: int  # bytes of shared memory per team
@@ -47,26 +45,26 @@ class Plan:
         return self.teams_per_block * self.shared_step + HEADER_BYTES * self.team.is_wide
 
 
-def choose_team(task: Task, limits: Mapping[str, int]) -> Team:
+def choose_team(launch: Launch, limits: Mapping[str, int]) -> Team:
     """`limits` are the device's attributes, under CuPy's names."""
-    if task.team is not None:
-        return task.team
-    m, n = task.reduced_size or task.size
-    is_few = task.count <= max(1, limits["MultiProcessorCount"] // 8)
-    is_large = m * n >= (GRID_ENTRIES if is_few else _HUGE_ENTRIES) and not task.reduced_size
+    if launch.team is not None:
+        return launch.team
+    (m, n), method = launch.reduced_size or launch.size, launch.method
+    is_few = launch.count <= max(1, limits["MultiProcessorCount"] // 8)
+    is_large = m * n >= (GRID_ENTRIES if is_few else _HUGE_ENTRIES) and not launch.reduced_size
     if limits["CooperativeLaunch"] and is_large:
         return GRID
 
     def fits(team: Team, warps: int) -> bool:
         room = limits["MaxSharedMemoryPerMultiprocessor"] // warps - _RESERVED_BYTES
-        return place(team, task, limits).shared_bytes <= min(room, _block_room(limits))
+        return place(team, launch, limits).shared_bytes <= min(room, _block_room(limits))
 
-    if task.variant == TABLEAU and fits(QUAD, _WARPS):
+    if launch.variant == TABLEAU and fits(QUAD, _WARPS):
         return QUAD
     if max(m, n) <= _TINY and fits(TILE, _WARPS // 2):
         return TILE
     # Shared bases are found by the kernel that will use them, which saves compiling another.
-    is_shared = task.is_sharing or ("publishing" in task.settings and m * n < LEAST_ENTRIES)
+    is_shared = method.shared_count or (method.publishing and m * n < LEAST_PRESOLVED_ENTRIES)
     if fits(ONE_WARP, _WARPS if is_shared else _WARPS // 2):
         return ONE_WARP
     # From a shared basis only a corner of the matrices is touched, and the caches hold that.
@@ -75,15 +73,15 @@ def choose_team(task: Task, limits: Mapping[str, int]) -> Team:
     return ONE_BLOCK if fits(ONE_BLOCK, 1) else SPLIT_BLOCK
 
 
-def place(team: Team, task: Task, limits: Mapping[str, int]) -> Plan:
-    layout = task.plan(1, team.shared_tiers)
+def place(team: Team, launch: Launch, limits: Mapping[str, int]) -> Placement:
+    layout = launch.layout(1, team.shared_tiers)
     if team.lanes < WARP:  # the tiles of half a warp should fall in different parts of the banks
         part = 8 * team.lanes
-        return Plan(team, layout, _round_up(layout.ends[WARM] - part, 2 * part) + part)
+        return Placement(team, layout, _round_up(layout.ends[WARM] - part, 2 * part) + part)
     if team.shared_tiers:
-        return Plan(team, layout, layout.ends[team.shared_tiers - 1])
+        return Placement(team, layout, layout.ends[team.shared_tiers - 1])
     room = 0 if team == GRID else _block_room(limits) - HEADER_BYTES
-    return Plan(team, layout, max(end for end in (0, *layout.ends[:COLD]) if end <= room))
+    return Placement(team, layout, max(end for end in (0, *layout.ends[:COLD]) if end <= room))
 
 
 def _block_room(limits: Mapping[str, int]) -> int:

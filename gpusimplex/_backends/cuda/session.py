@@ -1,17 +1,17 @@
-"""A task on one or more GPUs."""
+"""A launch on one or more GPUs."""
 
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..._call.answers import allocate, bytes_per_lp
 from ..._call.memory import physical_memory, untouched_zeros
 from ..._call.monitor import Monitor
 from ..._data.arrays import Array, to_host
 from ..._data.size import TooLargeError
 from ...kernels import codes
-from ..interface import WARM_SETTINGS
-from ..launch import Task
+from ..launch import Launch
 from .channels import PROOFS, Channel, StreamedChannel, fetch_proofs, streamed_inputs
 from .device import Gpu
 from .launcher import upload
@@ -23,31 +23,31 @@ _MOST_LPS = 2_000_000_000  # its kernel counts them on 32 bits
 
 
 class CudaSession:
-    def __init__(self, gpus: Sequence[Gpu], task: Task, on_device: bool, keep: bool) -> None:
+    def __init__(self, gpus: Sequence[Gpu], launch: Launch, on_device: bool, keep: bool) -> None:
         """With `on_device` the results stay there. With `keep` the inputs do, if they fit."""
-        if task.count > _MOST_LPS:
+        if launch.count > _MOST_LPS:
             raise TooLargeError(f"a GPU takes up to {_MOST_LPS:,} LPs per call: solve it in slices")
-        self.gpus, self.task, self.on_device, self._keep = gpus, task, on_device, keep
+        self.gpus, self.launch, self.on_device, self._keep = gpus, launch, on_device, keep
         self.invalid_count = self.unsettled_count = 0
         self._channels: list[Channel] = []
         self._last_basis: Array = None
-        self._must_reside = on_device or bool(task.settings.get("publishing"))
-        self._resides = self._must_reside or (len(gpus) == 1 and (keep or task.count <= 1))
-        self._most_lps = max(1, task.count)
+        self._must_reside = on_device or bool(launch.method.publishing)
+        self._resides = self._must_reside or (len(gpus) == 1 and (keep or launch.count <= 1))
+        self._most_lps = max(1, launch.count)
 
     def update(self, name: str, array: Array) -> None:
-        old, self.task.inputs[name] = self.task.inputs.get(name), array
+        old, self.launch.inputs[name] = self.launch.inputs.get(name), array
         if not self._resides and (old is None or old.shape != array.shape):
             self._channels = []
         for channel in self._channels:
-            if self._resides or name not in streamed_inputs(self.task):
+            if self._resides or name not in streamed_inputs(self.launch):
                 with channel.gpu.current():
                     channel.resident[f"in_{name}"] = upload(channel.gpu, array)
 
     def start_from_last_basis(self, copy: Array) -> None:
-        self.task.settings |= WARM_SETTINGS
         is_there = self._resides and not self.on_device and not self.unsettled_count
         self.update("basis", self._last_basis if is_there else copy)
+        self.launch.start_from(self.launch.inputs["basis"])
 
     def run(self, monitor: Monitor) -> dict[str, Array]:
         outputs = self._prepare()
@@ -82,7 +82,9 @@ class CudaSession:
             try:
                 self._channels = self._channels or self._open_channels()
                 with self.gpus[0].current():
-                    return self.task.allocate_outputs(cupy if self._resides else np)
+                    return allocate(
+                        self.launch.batch.shape, self.launch.kinds, cupy if self._resides else np
+                    )
             except cupy.cuda.memory.OutOfMemoryError as error:
                 self._channels, reason = [], str(error)
             except cupy.cuda.runtime.CUDARuntimeError as error:  # as for pinned memory
@@ -91,46 +93,47 @@ class CudaSession:
                 self._channels, reason = [], str(error)
             if self._resides and not self._must_reside:
                 self._resides = False
-                self.task.inputs.update({k: to_host(v) for k, v in self.task.inputs.items()})
+                self.launch.inputs.update({k: to_host(v) for k, v in self.launch.inputs.items()})
             elif self._most_lps > 1:
                 self._most_lps //= 2
             else:
-                m, n = self.task.size
+                m, n = self.launch.size
                 raise TooLargeError(
                     f"the GPU has too little free memory for LPs of {m:,} × {n:,} ({reason}). "
                     "Pass a large batch as host arrays, which are streamed, or use backend='cpu'."
                 )
 
     def _open_channels(self) -> list[Channel]:
-        task, streamed = self.task, [] if self._resides else streamed_inputs(self.task)
-        whole = {f"in_{name}": array for name, array in task.inputs.items() if name not in streamed}
+        launch, streamed = self.launch, [] if self._resides else streamed_inputs(self.launch)
+        whole = {
+            f"in_{name}": array for name, array in launch.inputs.items() if name not in streamed
+        }
+        whole |= {name: table for name, table in launch.tables.items() if type(table) is not int}
         if not self._resides:
-            per_lp = sum(task.inputs[name].nbytes for name in streamed) // max(task.count, 1)
-            per_lp += task.output_bytes_per_lp
+            per_lp = sum(launch.inputs[name].nbytes for name in streamed) // max(launch.count, 1)
+            per_lp += bytes_per_lp(launch.kinds)
             room = min(_MOST_CHUNK_BYTES, physical_memory() // (16 * len(self.gpus)))
-            teams = max(gpu.resident_teams(task) for gpu in self.gpus)
+            teams = max(gpu.resident_teams(launch) for gpu in self.gpus)
             affordable = max(_CHUNK_BYTES // per_lp, min(teams, room // per_lp))
-            share = -(-task.count // sum(len(gpu.streams) for gpu in self.gpus))
+            share = -(-launch.count // sum(len(gpu.streams) for gpu in self.gpus))
             self._most_lps = max(1, min(self._most_lps, affordable, share))
         channels: list[Channel] = []
         for gpu in self.gpus[:1] if self._resides else self.gpus:
             with gpu.current():
-                resident = {
-                    name: upload(gpu, array) for name, array in (whole | task.arrays).items()
-                }
+                resident = {name: upload(gpu, array) for name, array in whole.items()}
             if self._resides:
-                return [Channel(gpu, task, resident, self._most_lps)]
+                return [Channel(gpu, launch, resident, self._most_lps)]
             for stream in gpu.streams:
-                channels.append(StreamedChannel(gpu, task, resident, self._most_lps, stream))
+                channels.append(StreamedChannel(gpu, launch, resident, self._most_lps, stream))
         return channels[::2] + channels[1::2]  # so that the GPUs alternate
 
     def _pump(self, monitor: Monitor) -> None:
         """Keep every channel busy. Between launches the host hears Ctrl-C and reads the clock."""
         idle, busy, first = deque(self._channels), deque[Channel](), 0
-        while first < self.task.count or busy:
-            while idle and first < self.task.count:
+        while first < self.launch.count or busy:
+            while idle and first < self.launch.count:
                 channel = idle.popleft()
-                last = min(first + channel.launcher.lps_per_launch, self.task.count)
+                last = min(first + channel.launcher.lps_per_launch, self.launch.count)
                 channel.submit(first, last, stop=monitor.is_late())
                 busy.append(channel)
                 first = last

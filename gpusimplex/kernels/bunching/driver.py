@@ -1,6 +1,6 @@
 """Bunching over one block: load, propose an answer, check it as any other, and write it.
 
-A member whose answer is not SURE gets the status RUNNING, and is left to the lean pass.
+A member whose answer is not SURE gets the status RUNNING, and is left to the simplex.
 """
 
 from .. import codes

@@ -125,6 +125,7 @@ def _pivot_in(lp: LP) -> bool:
         inverse.prepare_row(lp, leaving)
         inverse.update(lp, entering, leaving)
         slots.put(lp.misplaced, leaving, 0.0)
+        lp.iterations += lp.counts_start
     team.sync()  # every lane has read the marks
     return intact
 

@@ -1,0 +1,53 @@
+"""`Result.plan`: where a call ran, by which stages, and why."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+class Step(NamedTuple):
+    """One stage of a call. A figure that was not taken is None."""
+
+    stage: str
+    note: str  # what it did, or why it did not run
+    settled: int | None = None  # members; None if it did not run, or only prepared the model
+    pivots: int | None = None  # of those members
+    seconds: float | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """It prints as a table. Stages and notes are for people, and may change between releases."""
+
+    backend: str
+    reason: str  # for that backend
+    steps: tuple[Step, ...]
+
+    def __repr__(self) -> str:
+        lines = [f"On {self.backend}: {self.reason}", _line("stage", *Step._fields[2:], "")]
+        for stage, note, settled, pivots, seconds in self.steps:
+            counts = ("" if count is None else f"{count:,}" for count in (settled, pivots))
+            lines.append(_line(stage, *counts, "" if seconds is None else f"{seconds:.4f}", note))
+        return "\n".join(lines)
+
+
+def _line(*cells: str) -> str:
+    return "{:<10}{:>10}{:>12}{:>9}  {}".format(*cells).rstrip()
+
+
+def merged(plans: Iterable[Plan | None]) -> Plan:
+    """One plan for several calls: each stage's sums, and the last note of one in which it ran."""
+    known, steps = [plan for plan in plans if plan], dict[str, Step]()
+    for step in (step for plan in known for step in plan.steps):
+        old = steps.get(step.stage, Step(step.stage, step.note))
+        sums: list[Any] = [
+            None if a is b is None else (a or 0) + (b or 0)
+            for a, b in zip(old[2:], step[2:], strict=True)
+        ]
+        has_run = step.settled is not None or step.seconds is not None
+        steps[step.stage] = Step(step.stage, step.note if has_run else old.note, *sums)
+    backend = "+".join(sorted({plan.backend for plan in known}))
+    reason = "; ".join(dict.fromkeys(plan.reason for plan in known))
+    return Plan(
+        backend, f"{reason} ({len(known):,} calls)" if known[1:] else reason, (*steps.values(),)
+    )

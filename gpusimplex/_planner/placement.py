@@ -1,0 +1,114 @@
+"""The choice of a backend."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._backends import cpu, cpu_link
+from .._backends.interface import Backend
+from .._backends.numpy import NumpyBackend
+from .._backends.threads import available_cores
+from .._call import costs
+from .._call.answers import bytes_per_lp, output_kinds
+from .._call.batch import Batch
+from .._data.arrays import is_on_device
+from .._data.entries import Patched
+from .._data.warn import warn_caller
+from .._options import Options
+from .._stages import screening
+
+_CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
+_COUNTED_ENTRIES = 1 << 18  # of A, about, from which its nonzeros are estimated
+_ASKED = "it was asked for"
+
+
+def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tuple[Backend, str]:
+    """The backend, and the reason for it. With `keep`, sessions are run again and again."""
+    reason = _ASKED
+    if options.backend in ("auto", "cuda"):
+        home = _home_device(options, batches)
+        is_asked = options.backend == "cuda" or home is not None or options.devices is not None
+        if not (is_asked or _gpu_should_win(options, batches)):
+            reason = "a GPU is not expected to be faster"
+        elif backend := _cuda(options, home, keep, is_asked):
+            expected = _ASKED if is_asked else "it is expected to be faster than the CPU"
+            return backend, expected if home is None else "the data are there"
+        else:
+            reason = "no GPU can be used"
+    if options.backend == "numpy":
+        return _NUMPY, reason
+    try:
+        cpu_link.check_installed()
+    except ImportError as error:
+        if options.backend == "cpu":
+            message = (
+                f"backend='cpu' needs Numba ({error}): `pip install numba`, or use backend='numpy'"
+            )
+            raise ImportError(message) from error
+        _warn_once(f"Numba cannot be imported ({error}), so the far slower NumPy backend is used")
+        return _NUMPY, "Numba cannot be imported"
+    return _CPU, reason
+
+
+def _gpu_should_win(options: Options, batches: Sequence[Batch]) -> bool:
+    if sum(batch.count * costs.cold(batch.size) for batch in batches) <= costs.GPU_START:
+        return False
+    on_a_core = on_gpu = 0.0
+    for batch in batches:
+        share = work_share(batch, options)
+        crossing = sum(array.nbytes for array in batch.arrays())
+        crossing += batch.count * bytes_per_lp(output_kinds(*batch.size, options.outputs))
+        on_a_core += share * batch.count * costs.cold(batch.size)
+        on_gpu += costs.on_gpu(batch.size, batch.count, share, crossing)
+    threads = min(options.threads or available_cores(), sum(batch.count for batch in batches))
+    return on_a_core / threads > max(costs.GPU_START, costs.GPU_MARGIN * on_gpu)
+
+
+def work_share(batch: Batch, options: Options) -> float:
+    """The share of the work of cold solves that a shared A and screening leave."""
+    A = A.base if isinstance(A := batch.fields["A"], Patched) else A
+    is_shared = A.size == batch.size[0] * batch.size[1] and options.may_share
+    if not is_shared or batch.count < costs.LEAST_SHARING_BATCH:
+        return 1.0
+    is_screened = options.has_default_methods and "basis" not in batch.fields
+    is_screened = is_screened and screening.why_not(batch) is None
+    step = 1 + A.size // _COUNTED_ENTRIES
+    warm = costs.warm(batch.size, step * int(np.count_nonzero(A[..., ::step, :])))
+    return (costs.SCREENED_SHARE if is_screened else 1.0) * warm / costs.cold(batch.size)
+
+
+def _home_device(options: Options, batches: Sequence[Batch]) -> int | None:
+    """The GPU that holds inputs, if any does."""
+    arrays = (array for batch in batches for array in batch.arrays())
+    homes = sorted({array.device.id for array in arrays if is_on_device(array)})
+    if len(homes) > 1:
+        raise ValueError(f"the problem's arrays are on different GPUs, {homes}: move them to one")
+    if homes and options.devices is not None and list(options.devices) != homes:
+        raise ValueError(
+            f"the problem's arrays are on GPU {homes[0]}, and are solved there; "
+            f"pass host arrays to use devices={list(options.devices)}"
+        )
+    return homes[0] if homes else None
+
+
+def _cuda(options: Options, home: int | None, keep: bool, is_asked: bool) -> Backend | None:
+    from .._backends.cuda import CudaBackend, CudaUnavailableError
+    from . import selftest
+
+    numbers = options.devices if home is None else [home]
+    if options.backend == "cuda":
+        return CudaBackend(numbers, home is not None, keep)
+    try:
+        backend = CudaBackend(numbers, home is not None, keep)
+    except RuntimeError as error:  # CuPy's errors are of this kind too
+        if is_asked or not isinstance(error, CudaUnavailableError):
+            warn_caller(f"{error} The CPU is used instead.", RuntimeWarning)
+        return None
+    backend.test = selftest.require_sound
+    return None if any(gpu.is_faulty for gpu in backend.gpus) else backend
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    warn_caller(message, RuntimeWarning)

@@ -1,0 +1,82 @@
+"""What a stage is given, and what a shortcut must offer."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends.interface import Backend
+from .._backends.launch import Launch, Method
+from .._call.answers import Answers
+from .._call.batch import Batch
+from .._call.monitor import Monitor
+from .._data.arrays import Array
+from .._model.model import Model
+from .._options import OUTPUTS
+from .._plan import Step
+
+
+class Call:
+    """One batch on its way through the stages."""
+
+    def __init__(
+        self,
+        batch: Batch,
+        wanted: tuple[str, ...],
+        backend: Backend,
+        monitor: Monitor,
+        model: Model | None = None,
+        last_bases: Array = None,
+        last_batch: Batch | None = None,
+    ) -> None:
+        """The last three are a Solver's. Unlike given bases, its last ones may go unused."""
+        self.batch, self.backend, self.monitor = batch, backend, monitor
+        self.model, self.last_bases, self.last_batch = model or Model(), last_bases, last_batch
+        self.options, self.asked = monitor.options, wanted
+        self.answers = Answers(batch, OUTPUTS if self.options.trace else wanted)
+        self.steps: list[Step] = []
+        self.is_prepared, self._clock = False, perf_counter()
+
+    def prepared(self) -> Model:
+        """The model, which is prepared when a stage first needs it."""
+        if not self.is_prepared:
+            given = self.batch, self.answers.pending, self.backend, self.monitor, self.last_bases
+            is_kept, self.is_prepared = self.model.prepare(*given), True
+            self.record("model", f"kept: {self.model}" if is_kept else str(self.model))
+        return self.model
+
+    def launch(self, batch: Batch, wanted: tuple[str, ...]) -> Launch:
+        return self.prepared().launch(batch, Method.of(self.options), wanted)
+
+    def pending_part(self) -> "Call":
+        """A call for a copy of the pending members. `Answers.absorb` takes its answers back."""
+        assert self.answers.is_pending is not None
+        members, last = np.flatnonzero(self.answers.is_pending), self.last_bases
+        batch = self.batch if last is None else self.batch.with_fields(basis=last)
+        batch = batch.subset(members)
+        last = None if last is None else batch.fields.pop("basis")
+        part = Call(batch, self.answers.wanted, self.backend, self.monitor, self.model, last)
+        part.steps, part.is_prepared = self.steps, self.is_prepared
+        return part
+
+    def record(
+        self, stage: str, note: str, settled: int | None = None, pivots: int | None = None
+    ) -> None:
+        """Add a step to the plan, with the time since the one before."""
+        began, self._clock = self._clock, perf_counter()
+        self.steps.append(Step(stage, note, settled, pivots, self._clock - began))
+
+
+class Outcome(NamedTuple):
+    note: str
+    pivots: int | None = None  # of the members that it has settled
+
+
+class Shortcut(NamedTuple):
+    """A stage that may settle members ahead of the simplex stage."""
+
+    name: str
+    # Why it cannot pay for the pending members, or None if it may. This has to be quick.
+    estimate: Callable[[Call], str | None]
+    run: Callable[[Call], Outcome]  # for a call in which all members are pending
