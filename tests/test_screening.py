@@ -10,7 +10,7 @@ from gpusimplex._result import ARRAY_FIELDS
 
 from .cases import solve_and_check, step
 from .generators import dense, rescaled, small_integers
-from .test_fit import check
+from .test_bunching import check
 
 INF = np.inf
 
