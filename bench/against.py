@@ -1,6 +1,6 @@
 """Time the reference batches and some small calls in turns with an earlier commit, on one thread.
 
-python -m bench.against COMMIT [--docs] [NAME ...]
+python -m bench.against COMMIT [NAME ...]
 """
 
 import argparse
@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from . import calls, workloads
-from .report import machine, publish, table
+from .report import machine, table
 
 ROUNDS = 25
 ROOT = Path(__file__).parents[1]
@@ -86,7 +86,6 @@ def main() -> None:
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=", ".join(NAMES + workloads.MODELS)
     )
-    parser.add_argument("--docs", action="store_true", help="rewrite the table")
     arguments = parser.parse_intermixed_args()
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=ROOT)
@@ -95,7 +94,7 @@ def main() -> None:
         with workers((Path(earlier), {}), (ROOT, {})) as both:
             rows = [measure(name, both) for name in arguments.names or NAMES]
     head = ["batch or call", f"{arguments.commit} µs", "now µs", "speed-up", "its median"]
-    publish("performance.md", "against", f"{table(head, rows)}\n\n{machine()}")
+    print(f"{table(head, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

@@ -27,7 +27,8 @@ PEER_SECONDS = 0.3  # per round; a peer solves as many members as fit
 FAR_BEHIND = 3e4  # microseconds per LP, beyond which a peer has only one round
 
 PEERS: dict[str, Callable[..., peers.Timing]] = {
-    "HiGHS": peers.highs,
+    "HiGHS primal": partial(peers.highs, dual=False),
+    "HiGHS dual": partial(peers.highs, dual=True),
     "GLPK primal": partial(peers.glpk_simplex, dual=False),
     "GLPK dual": partial(peers.glpk_simplex, dual=True),
     "DAQP cold": partial(peers.daqp_loop, warm=False),

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import cycle
 from time import perf_counter
 
@@ -16,7 +17,6 @@ from scipy import optimize
 
 import gpusimplex as gs
 from gpusimplex._backends import cpu_code
-from gpusimplex._data.fields import CORE_AXES
 
 from . import against, compare, peers, workloads
 from .report import machine, publish, table
@@ -94,23 +94,22 @@ def one_large_lp() -> Iterator[tuple[str, str]]:
     began = perf_counter()
     result = gs.solve(gs.Problem(**batch), "cpu", threads=1)
     own = perf_counter() - began
-    (other,), objective = peers.highs(batch, 1)
-    np.testing.assert_allclose(result.objective, objective, rtol=1e-7)
+    seconds, objectives = zip(
+        *(peers.highs(batch, 1, dual=dual) for dual in (False, True)), strict=True
+    )
+    other = np.min(seconds)
+    np.testing.assert_allclose(np.ravel(objectives), result.objective[0], rtol=1e-7)
     yield "one dense 1,000×1,000 LP", f"{own:.1f} s, {other / own:.1f}× HiGHS's simplex"
 
 
 def as_entries() -> Iterator[tuple[str, str]]:
     """The memory is the whole process's peak."""
-    count, call = 100_000, "double_knockouts(np.random.default_rng(0), 100_000)"
+    call = "double_knockouts(np.random.default_rng(0), 100_000)"
     python(AS_ENTRIES.format(call.replace("100_000", "2000")))  # compiles
     seconds, kilobytes = map(float, python(AS_ENTRIES.format(call)).split())
-    sample = workloads.double_knockouts(np.random.default_rng(0), count)[:301]
-    batch = {name: getattr(sample, name) for name in CORE_AXES if name != "offset"}
-    peers_seconds = (run(batch, 301)[0] for run in compare.peers_for(False).values())
-    other = min(times[0] + count * times[1:].mean() for times in peers_seconds)
     yield (
         "100,000 double knockouts of the genome model, as entries, objective only",
-        f"{seconds:.1f} s, {other / seconds:.1f}× the faster peer, {kilobytes / 1e3:.0f} MB",
+        f"{seconds:.1f} s, {kilobytes / 1e3:.0f} MB",
     )
     call = "efficiencies(np.random.default_rng(0), 10_000)"
     seconds, kilobytes = map(float, python(AS_ENTRIES.format(call)).split())
@@ -169,21 +168,45 @@ def training() -> Iterator[tuple[str, str]]:
         gs.Problem(**batch | {"c": 1.0}),
         cycle(torch.tensor(batch["c"]).float().split(32)),
     )
-    own = other = np.inf
+    rivals = {name: run for name, run in compare.PEERS.items() if name != "SciPy"}
+    own, others = np.inf, dict.fromkeys(rivals, np.inf)
     for _ in range(5):
         (seconds,) = best(
             lambda: gpusimplex.torch.solve(grid, c=next(steps), threads=1), repeats=50
         )
-        own, other = min(own, seconds), min(other, peers.highs(batch, 32 * 50)[0].sum() / 50)
+        own = min(own, seconds)
+        for name, run in rivals.items():
+            others[name] = min(others[name], run(batch, 32 * 50)[0].sum() / 50)
+    fastest = min(others, key=others.__getitem__)
     yield (
         "`gpusimplex.torch.solve` in a training step, batch 32",
-        f"{own * 1e6:.0f} µs, {other / own:.1f}× a live HiGHS loop",
+        f"{own * 1e6:.0f} µs, {others[fastest] / own:.1f}× the fastest peer ({fastest})",
+    )
+
+
+def solvers() -> Iterator[tuple[str, str]]:
+    ratios = []
+    for name in "lands", "polytope", "dea":
+        problem = gs.Problem(**workloads.make(name))
+        once, kept = best(partial(gs.solve, problem), lambda p=problem: gs.Solver(p).solve())
+        ratios.append(f"{name} {kept / once:.2f}")
+    yield "a `Solver`'s first call, in units of `solve`", ", ".join(ratios)
+    knockouts = workloads.double_knockouts(np.random.default_rng(0), 200)
+    solver = gs.Solver(knockouts[:8])
+    (first,) = best(solver.solve, rounds=1)
+    batches = [knockouts[start : start + 7 + start % 3] for start in range(10, 200, 10)]
+    steps = (partial(solver.solve, lower=each.lower, upper=each.upper) for each in batches)
+    later = np.median(best(*steps, rounds=1))
+    yield (
+        "a `Solver` on about eight genome-scale knockouts a step",
+        f"{first:.2f} s for the first, then {later * 1e3:.1f} ms",
     )
 
 
 def main() -> None:
     rows = []
-    for group in memory, instruction_sets, latency, one_large_lp, as_entries, adapter, training:
+    groups = memory, instruction_sets, latency, one_large_lp, as_entries, solvers, adapter, training
+    for group in groups:
         for row in group():
             print(*row, sep=": ", flush=True)
             rows.append(row)

@@ -57,16 +57,17 @@ def highs_model(lp: Batch) -> highspy.HighsLp:
     return model
 
 
-def highs_solver() -> highspy.Highs:
+def highs_solver(dual: bool = True) -> highspy.Highs:
     solver = highspy.Highs()
     for option in ("output_flag", False), ("presolve", "off"), ("solver", "simplex"):
         solver.setOptionValue(*option)
+    solver.setOptionValue("simplex_strategy", 1 if dual else 4)
     return solver
 
 
-def highs(batch: Batch, chosen: Chosen, cold: bool = False) -> Timing:
+def highs(batch: Batch, chosen: Chosen, cold: bool = False, dual: bool = True) -> Timing:
     """One live model, changed only where the data differ. Only HiGHS's calls are timed."""
-    solver, old = highs_solver(), None
+    solver, old = highs_solver(dual), None
     seconds, objectives = _blank_timing(chosen)
     for i, lp in enumerate(members(batch, chosen)):
         if cold or _mostly_new(old, lp):

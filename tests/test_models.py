@@ -1,4 +1,4 @@
-"""Prepared models: pivoting on the reduced LP gives the caller's own LP's answer."""
+"""Presolved models: pivoting on the reduced LP gives the caller's own LP's answer."""
 
 import itertools
 
@@ -100,7 +100,7 @@ def test_bases_are_those_of_the_callers_lp(backend, always, varying):
         assert (np.sum(result.basis == 1, axis=1) == 7).all()
         whole = solve_and_check(problem, basis=result.basis, inverse="tableau")
         assert not whole.iterations[optimal].any()
-        # The live part has no place for an equality's slack, which a member of lower rank needs.
+        # The reduced LP has no place for an equality's slack, which a member of lower rank needs.
         is_equality = np.atleast_2d(problem.row_lower == problem.row_upper).all(axis=0)
         has_place = (result.basis[:, 9:][:, is_equality] != 1).all(axis=1) | ("A" not in varying)
         live = solve_and_check(problem, backend, basis=result.basis)

@@ -40,17 +40,17 @@ def with_changes(rng, lp, shape):
 @pytest.mark.parametrize("status", [0, 2, 3])
 @pytest.mark.parametrize("as_entries", [False, True])
 def test_changes_of_every_kind(status, as_entries):
-    rng, inherited = np.random.default_rng(status), 0
+    rng, screened = np.random.default_rng(status), 0
     for _ in range(4):
         problem = with_changes(rng, model(rng, status), (3, 700))
         if not as_entries:
             problem = problem.replace(lower=np.asfortranarray(problem.lower), upper=problem.upper)
         result = check(problem)
-        inherited += result.passes["fit"]
+        screened += result.passes["fit"]
         for code, bound in (0, problem.lower), (2, problem.upper):
             is_there = (result.basis[..., :60] == code) & (result.status == 0)[..., None]
             assert_array_equal(result.x[is_there], bound[is_there])
-    assert inherited > (0 if status == 3 else 1000)
+    assert screened > (0 if status == 3 else 1000)
 
 
 def test_pairs_of_knockouts_whatever_the_threads_and_outputs():
@@ -63,7 +63,7 @@ def test_pairs_of_knockouts_whatever_the_threads_and_outputs():
 
 
 @pytest.mark.slow
-def test_a_prepared_model():
+def test_a_presolved_model():
     problem = workloads.double_knockouts(np.random.default_rng(0), 280)
     result = solve_and_check(problem)
     assert result.passes["fit"] > 0
@@ -71,7 +71,7 @@ def test_a_prepared_model():
 
 
 @pytest.mark.parametrize("field", ["lower", "upper", "offset"])
-def test_a_nan_in_a_member_that_would_inherit(field):
+def test_a_nan_in_a_member_that_would_be_screened(field):
     problem = gs.Problem(**workloads.make("knockouts"), offset=np.zeros(4465))
     heir, spoilt = int(np.argmin(gs.solve(problem).iterations)), getattr(problem, field).copy()
     spoilt.reshape(4465, -1)[heir, -1] = np.nan

@@ -41,7 +41,7 @@ def usual(size: Size, reduced: Size | None) -> float:
 
 
 def warm(size: Size, nonzeros: int) -> float:
-    """One member of a prepared model, from a shared basis."""
+    """One member of a model, from a shared basis."""
     return min(cold(size), 20.0 * sum(size) + 0.02 * nonzeros * min(size))
 
 
