@@ -16,6 +16,7 @@ from ._data.entries import Entries
 from ._data.precision import is_float32
 from ._data.size import check_dense_size
 from ._options import BackendName, Keywords
+from ._plan import Plan
 from ._problem import Problem, with_float32
 
 try:
@@ -39,6 +40,7 @@ class Solution:
     values: dict[Any, np.ndarray]  # by variable
     passes: dict[str, int] | None = None  # as in `Result`
     duals: dict[Any, np.ndarray] = field(default_factory=dict)  # by constraint
+    plan: Plan | None = None  # as in `Result`
 
     def __getitem__(self, variable: Any) -> np.ndarray:
         """A variable's values, or a constraint's duals in the shape and signs of `dual_value`."""
@@ -80,7 +82,7 @@ def solve(
     duals = {}
     if result.row_duals is not None:
         duals = _duals(problem, sense * result.row_duals, chain, inverses, program)
-    return Solution(result.status, result.objective, variables, result.passes, duals)
+    return Solution(result.status, result.objective, variables, result.passes, duals, result.plan)
 
 
 def _check_is_linear(problem: Any) -> None:

@@ -278,3 +278,9 @@ def test_the_set_up_heeds_the_clock_and_shows_in_the_bar(monkeypatch, capsys):
 def test_a_power_member_starts_from_the_shared_basis_that_fits_it(data):
     result = gs.solve(gs.Problem(**workloads.make("power-118")), "cpu")
     assert result.iterations.mean() < 0.1
+
+
+@pytest.mark.slow
+def test_a_seed_in_doubt_takes_no_pivots_on_its_rounding_error(data):
+    result = gs.solve(gs.Problem(**workloads.make("genome-variability"))[::10], "cpu")
+    assert result.passes["lean"] == len(result.status) and result.iterations.mean() < 12

@@ -141,3 +141,21 @@ def test_a_few_members_start_from_whichever_is_nearer():
     for members, start in (slice(190), "the last"), (slice(190, 380), "shared"):
         result = check(solver, row_lower=base[members].row_lower, row_upper=base[members].row_upper)
         assert step(result, "simplex").note == f"from {start} bases"
+
+
+@pytest.mark.parametrize("name, count", [("power-300", 190), ("power-118", 900), ("paths", 300)])
+def test_a_presolved_model_is_kept_through_added_rows(name, count):
+    """Each cuts off the first member's optimum. Some are equalities, and some come in a block."""
+    rng, problem = np.random.default_rng(0), gs.Problem(**workloads.make(name))[:count]
+    solver = gs.Solver(problem)
+    result = solver.solve()
+    assert "presolved" in step(result, "model").note
+    for turn in range(12):
+        x = result.x[np.argmin(result.status)]
+        rows = rng.random((1 + 8 * (turn % 4 == 3), len(x))) * (rng.random(len(x)) < 0.05)
+        rows *= 10.0 ** rng.integers(-4, 5)
+        limits = rows @ x - 1e-3 * np.abs(rows) @ np.abs(x)
+        solver.add_rows(rows, limits if turn == 5 else -np.inf, limits)
+        result = check(solver)
+        assert step(result, "model").note.startswith("kept") or count >= 200
+        assert result.passes["careful"] <= 0.01 * count

@@ -40,6 +40,7 @@ class Method(NamedTuple):
     publishing: int = 0
     first_published: int = 0
     shared_noise: float = 0.0
+    keeps_doubts: int = 0
     shared_count: int = 0
     shares_costs: int = 0
     shares_bounds: int = 0

@@ -55,9 +55,9 @@ def checked_in_block(size: Size, nonzeros: int) -> float:
     return 3.0 * sum(size) + 0.4 * nonzeros
 
 
-def proposed(functions: int, features: int) -> float:
-    """One member's affine functions in the pool."""
-    return 0.06 * functions * (features + 3)
+def proposed(size: Size, costs_vary: bool, features: int, bases: int = 0) -> float:
+    """One member's affine functions in a pool: a bound for each basis, and then an answer."""
+    return 0.06 * (bases + 4 * (min(size) if costs_vary else size[1])) * (features + 3)
 
 
 def pooled(size: Size, table_entries: int) -> float:

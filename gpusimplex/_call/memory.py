@@ -18,6 +18,10 @@ _MOST_IDLE_BYTES = 64 << 20
 
 _idle: dict[int, memoryview] = {}  # the oldest first
 
+# glibc keeps twice as much free heap as the largest block that it has freed. Without this one, a
+# call's few megabytes of temporaries would go back to the system and be faulted in again each time.
+np.empty(2 * _HUGE_PAGE, np.uint8)
+
 
 def for_filling(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """As `np.empty`. NumPy asks for huge pages from two on, and they must be aligned.

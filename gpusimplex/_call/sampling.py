@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._data.arrays import median
 from .._data.fields import BOUNDS
 from ..kernels import codes
 from .batch import Batch
@@ -33,13 +34,12 @@ def typical(name: str, sample: np.ndarray) -> np.ndarray:
 
     The mean of feasible right-hand sides is feasible, which their median need not be.
     """
-    median = np.sort(sample, axis=0)[len(sample) // 2]
-    if name not in BOUNDS:
-        return median
-    is_usual = 2 * (sample == median).sum(axis=0) > len(sample)
+    middle = median(sample)
+    if name not in BOUNDS or (is_usual := 2 * (sample == middle).sum(axis=0) > len(sample)).all():
+        return middle
     is_near = np.abs(sample) < codes.FAR_BOUND
     mean = np.where(is_near, sample, 0.0).mean(axis=0)
-    return np.where(is_usual | ~is_near.all(axis=0), median, mean)
+    return np.where(is_usual | ~is_near.all(axis=0), middle, mean)
 
 
 def representatives(batch: Batch, count: int) -> dict[str, np.ndarray]:

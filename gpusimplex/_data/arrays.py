@@ -173,6 +173,11 @@ def is_contiguous(array: Array) -> bool:
     return array.flags.c_contiguous and (not isinstance(array, np.ndarray) or array.flags.aligned)
 
 
+def median(sample: np.ndarray) -> np.ndarray:
+    """Along the first axis: always one of the values, so that infinite bounds stay as they are."""
+    return np.sort(sample, axis=0)[len(sample) // 2]
+
+
 def take_members(array: Array, core: int, batch_shape: tuple[int, ...], flat: Any) -> Array:
     """The members at the given flat positions of the batch, along one axis; shared data as is."""
     if not (own := array.shape[: array.ndim - core]):

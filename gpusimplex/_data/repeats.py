@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, device_of, is_on_device, to_host
+from .arrays import Array, device_of, is_on_device, median, to_host
 from .entries import Patched, beside
 
 _SAMPLE = 5
@@ -35,7 +35,7 @@ def without_repeats(
         return A
     varies = (sample != sample[0]).any(axis=0)
     base = sample[0].copy()
-    base[varies] = np.sort(sample[:, varies], axis=0)[len(sample) // 2]
+    base[varies] = median(sample[:, varies])
     if not np.isfinite(base).all():
         return A
     with device_of(A):

@@ -28,6 +28,11 @@ class Edges(NamedTuple):
         return Edges(*(part[keep] for part in self))
 
 
+def nonzeros(A: np.ndarray) -> Edges:
+    flat = np.flatnonzero(A != 0.0)
+    return Edges(*np.divmod(flat, A.shape[1]), A.flat[flat])
+
+
 class Factors(NamedTuple):
     """A[rows, columns] = (I + L) (D + U), with L and U numbered by pivots."""
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._call import costs, sampling
 from .._call.batch import Batch
-from .._data.arrays import take_members, to_host
+from .._data.arrays import median, take_members, to_host
 from .._data.entries import Patched
 from .._options import Options
 from .elimination import Edges
@@ -84,8 +84,7 @@ def _typical(batch: Batch, A: Patched) -> np.ndarray:
     dense = to_host(A.base).flatten()
     if A.index.ndim == 1:
         sample = to_host(take_members(A.values, 1, batch.shape, sampling.sample_of(batch)))
-        sample = np.sort(np.atleast_2d(np.where(np.isfinite(sample), sample, 0.0)), axis=0)
-        dense[A.index] = sample[len(sample) // 2]
+        dense[A.index] = median(np.atleast_2d(np.where(np.isfinite(sample), sample, 0.0)))
     return dense
 
 

@@ -1,5 +1,7 @@
 """What is learnt of the part that a batch's members share. A `Solver` keeps it between calls."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._backends.interface import Backend
@@ -32,8 +34,8 @@ _TRIAL_ERROR = 0.1
 
 
 class Model:
-    def __init__(self, team: Team | None = None) -> None:
-        self.variant, self._team = AUXILIARY, team
+    def __init__(self, team: Team | None = None, is_kept: bool = False) -> None:
+        self.variant, self._team, self._is_kept = AUXILIARY, team, is_kept
         self.reduced: Reduced | None = None
         self.bases: SharedBases | None = None
         self.pool: Pool | None = None  # of bunching
@@ -73,8 +75,10 @@ class Model:
         """
         options, is_few = monitor.options, pending < costs.LEAST_FOR_MANY_BASES
         start = _first(last) if is_few else None
+        may_share = pending >= costs.LEAST_SHARING_BATCH and options.may_share and all(batch.size)
         is_outgrown = not is_few and pending > _OUTGROWN * self._count
-        if self.admits(batch, backend) and (self.reduced or not is_outgrown):
+        is_valid = self.admits(batch, backend) or self._take_further_rows(batch, backend, monitor)
+        if is_valid and (self.reduced or not is_outgrown):
             goes_on = "basis" in batch.fields or (is_few and last is not None)
             if goes_on or not (is_outgrown or self._is_stale(batch, pending, backend, monitor)):
                 return True
@@ -83,18 +87,28 @@ class Model:
             # Variables whose role has changed once stay live, so that it need not happen again.
             roles = self.reduced.roles if self.reduced and self._has_matrix_of(batch) else None
             self.reduced = self.bases = self.pool = None
-            if _may_share(batch, pending, monitor) and (
-                A := shared_matrix(batch, pending, options)
-            ):
+            if may_share and (A := shared_matrix(batch, pending, options)):
                 self.presolve(batch, A, backend, monitor, roles)
             if self.reduced:
                 self.find_bases(batch, pending, backend, monitor, start)
         if self.bases is None:
-            is_shared = _may_share(batch, pending, monitor) and not batch.varies("A")
+            is_shared = may_share and not batch.varies("A")
             self.reduced, self.variant = None, variant_for(batch, is_shared, backend, options)
             if is_shared:
                 self.find_bases(batch, pending, backend, monitor, start)
         return False
+
+    def _take_further_rows(self, batch: Batch, backend: Backend, monitor: Monitor) -> bool:
+        """Extend a presolved model, if the batch's A is its own with rows added."""
+        if not (self.bases and self.reduced) or (backend.name, batch.sense) != self._setting:
+            return False
+        if _base(batch) is self._A or not (reduced := self.reduced.with_rows(batch, backend.pack)):
+            return False
+        self.reduced, self.pool, shared = reduced, None, self._shared
+        seeds = self._seeds(batch, self.bases.seed_count, backend, monitor)
+        self.adopt(shared_bases.with_rows(self.bases, seeds, backend), batch, self._count, backend)
+        self._shared = {name: vector for name, vector in shared.items() if name == "c"}
+        return True
 
     def presolve(
         self,
@@ -117,41 +131,44 @@ class Model:
         self, batch: Batch, pending: int, backend: Backend, monitor: Monitor, start: Array = None
     ) -> None:
         """A basis that the caller has given to all members is the shared one, as it stands."""
-        self.bases, reduced, method = None, self.reduced, Method.of(monitor.options)
-        if "basis" in batch.fields and not batch.varies("basis"):
-            start, method = _first(batch.fields["basis"]), method._replace(max_iterations=0)
-        if reduced:
+        room = shared_bases.CACHE_BYTES
+        if self.reduced:
             room = 0 if batch.varies("c") else _REDUCED_BASES_BYTES
-            count = shared_bases.seed_count(batch, pending, reduced.size, room)
-            members = sampling.representatives(batch, count)
-            lps, self.typical = (
-                reduced.lps(batch, members, count),
-                {k: _first(v) for k, v in members.items()},
-            )
-            start = None if start is None else reduced.basis(start)
-            method = method._replace(
-                scaling=codes.UNSCALED, shared_noise=_TABLEAU_NOISE, extra_count=reduced.extra_count
-            )
-            variant, team = variant_for(batch, False, backend, monitor.options, reduced.size), None
-        else:
-            count = shared_bases.seed_count(batch, pending, batch.size, shared_bases.CACHE_BYTES)
-            A = batch.fields["A"].reshape(*batch.size)
-            lps = batch.derived(count, sampling.representatives(batch, count) | {"A": A})
-            variant, team = self.variant, self._team
-        seeds = Launch(lps if start is None else lps.with_fields(basis=start), variant, method)
-        seeds.team = team
+        count = shared_bases.seed_count(batch, pending, (self.reduced or batch).size, room)
+        self.bases, seeds = None, self._seeds(batch, count, backend, monitor)
+        if "basis" in batch.fields and not batch.varies("basis"):
+            start = _first(batch.fields["basis"])
+            seeds.method = seeds.method._replace(max_iterations=0)
+        if start is not None:
+            start = self.reduced.basis(start) if self.reduced else start
+            seeds = replace(seeds, batch=seeds.batch.with_fields(basis=start))
         if bases := shared_bases.find(seeds, batch.varies("c"), backend, monitor):
-            if reduced:  # whose products with A are among its factors
-                tables = {k: v for k, v in bases.tables.items() if not k.endswith(("_A", "_At"))}
-                bases = bases._replace(tables=tables | {"shared_cost": lps.fields["c"][0].copy()})
+            if self.reduced:
+                bases.tables["shared_cost"] = seeds.inputs["c"][0].copy()
             self.adopt(bases, batch, pending, backend)
+
+    def _seeds(self, batch: Batch, count: int, backend: Backend, monitor: Monitor) -> Launch:
+        members, method = sampling.representatives(batch, count), Method.of(monitor.options)
+        if (reduced := self.reduced) is None:
+            lps = batch.derived(count, members | {"A": batch.fields["A"].reshape(*batch.size)})
+            return Launch(lps, self.variant, method, team=self._team)
+        self.typical = {name: _first(vectors) for name, vectors in members.items()}
+        method = method._replace(
+            scaling=codes.UNSCALED,
+            shared_noise=_TABLEAU_NOISE,
+            keeps_doubts=1,
+            extra_count=reduced.extra_count,
+        )
+        variant = variant_for(batch, False, backend, monitor.options, reduced.size)
+        return Launch(reduced.lps(batch, members, count), variant, method)
 
     def adopt(self, bases: SharedBases, batch: Batch, pending: int, backend: Backend) -> None:
         self.bases, self._A, self._count = bases, _base(batch), pending
         self._setting, self._first_trial = (backend.name, batch.sense), None
         shared = (name for name in sampling.VECTORS if not batch.varies(name))
         self._shared = {name: to_host(batch.fields[name]).flatten() for name in shared}
-        self._tried = trial_members(batch)
+        if self._is_kept:
+            self._tried = trial_members(batch)
 
     def _is_stale(self, batch: Batch, pending: int, backend: Backend, monitor: Monitor) -> bool:
         """Whether new shared bases would save more pivots than it takes to find them."""
@@ -184,7 +201,9 @@ class Model:
         tables = self.bases.tables | {"keepable": keepable}
         if (reduced := self.reduced) is None:
             return Launch(batch, self.variant, method, wanted, tables, team=self._team)
-        method, tables = method._replace(extra_count=reduced.extra_count), tables | reduced.tables
+        method = method._replace(extra_count=reduced.extra_count)
+        # Its products with A are among the factors.
+        tables = {k: v for k, v in tables.items() if not k.endswith(("_A", "_At"))} | reduced.tables
         batch = reduced.on_terms(batch)
         return Launch(batch, self.variant, method, wanted, tables, reduced.size, self._team)
 
@@ -197,11 +216,6 @@ def trial_members(batch: Batch) -> Batch:
     """A few members, other than those that give the seeds."""
     count = min(max(batch.count // _TRIAL_SHARE, 1), _MOST_ON_TRIAL)
     return batch.subset(sampling.spread_over(batch, first := 2 * sampling.SAMPLE, first + count))
-
-
-def _may_share(batch: Batch, pending: int, monitor: Monitor) -> bool:
-    is_many = pending >= costs.LEAST_SHARING_BATCH
-    return is_many and monitor.options.may_share and min(batch.size) > 0
 
 
 def _base(batch: Batch) -> Array:

@@ -55,8 +55,8 @@ class Pool:
         self._parts, self._known = [], set()
 
     def nanoseconds_per_lp(self) -> float:
-        functions = len(self) + 4 * (min(self._A.shape) if self._costs_vary else self._A.shape[1])
-        return self._job.nanoseconds_per_lp + costs.proposed(functions, len(self.features))
+        own = costs.proposed(self._A.shape, self._costs_vary, len(self.features), len(self))
+        return self._job.nanoseconds_per_lp + own
 
     def nanoseconds_per_basis(self) -> float:
         return costs.pooled(self._A.shape, self._entries_per_basis)

@@ -30,16 +30,26 @@ class Presolve:
         roles: Roles,
         is_sparse: bool,
         is_late: Callable[[], bool],
+        earlier: "Presolve | None" = None,
     ) -> None:
+        """`earlier` is of the same A and roles but for further rows, and gives its factors."""
         m, n = self.size = size
+        self.A = A
         self.first_row, self.count = first_row, first_row + m
         self.variables = np.append(np.arange(n), first_row + np.arange(m))  # by public number
         is_fixed, is_free, is_zero = (self.by_variable(role, False) for role in roles)
         A = Edges(A.rows + first_row, A.columns, A.values)
-        self.scale = _scale(A, self.count)
+        self.scale = (
+            _scale(A, self.count) if earlier is None else earlier._scale_with(A, self.count)
+        )
         scaled = Edges(A.rows, A.columns, A.values * self.scale[A.columns] / self.scale[A.rows])
         is_pivot = is_fixed[A.rows] & ~is_fixed[A.columns] & (np.abs(scaled.values) > DUST)
-        factors = eliminate(scaled.where(is_pivot & is_sparse), is_free, is_late)
+        self.factors: Factors = (
+            earlier.factors
+            if earlier
+            else eliminate(scaled.where(is_pivot & is_sparse), is_free, is_late)
+        )
+        factors = self.factors
 
         self.is_basic = self.by_variable(np.arange(n + m) >= n, False)
         self.is_basic[factors.rows], self.is_basic[factors.columns] = False, True
@@ -52,6 +62,17 @@ class Presolve:
         # The check's two products come first, so that their terms can have a member's own values.
         self.steps = {"A": product(A), "transposed": product(_transposed(A))}
         self.steps |= self._solves(scaled, factors)
+
+    @property
+    def rows_in_use(self) -> int:
+        """How many there are up to the last that has an entry. A Solver's spare ones follow."""
+        return int(self.A.rows.max(initial=-1)) + 1
+
+    def _scale_with(self, A: Edges, count: int) -> np.ndarray:
+        """Its scale, and for each further row the one that brings its largest entry near 1."""
+        used, largest = self.first_row + self.rows_in_use, np.zeros(count)
+        np.maximum.at(largest, A.rows, np.abs(A.values) * self.scale[A.columns])
+        return np.append(self.scale[:used], np.ldexp(1.0, np.frexp(largest[used:])[1]))
 
     def by_variable(self, values: np.ndarray, otherwise: float | bool) -> np.ndarray:
         """From public numbers, along the last axis."""

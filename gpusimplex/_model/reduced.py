@@ -9,6 +9,7 @@ from .._data.arrays import Array, to_host
 from .._data.entries import Patched, joined
 from .._data.fields import BOUNDS, as_bounds
 from ..kernels import codes
+from .elimination import nonzeros
 from .factors import tabulate
 from .matrix import touched_columns
 from .presolve import Presolve
@@ -27,7 +28,7 @@ def assumed_roles(batch: Batch) -> Roles:
 
 class Reduced:
     def __init__(self, batch: Batch, presolve: Presolve, roles: Roles, pack: int) -> None:
-        self._presolve, self.roles = presolve, roles
+        self.presolve, self.roles = presolve, roles
         self.extra_count = touched_columns(batch).shape[-1]
         self.size = len(presolve.rows), len(presolve.columns) + self.extra_count
         tables, levels, terms = tabulate(list(presolve.steps.values()), pack)
@@ -52,7 +53,7 @@ class Reduced:
             self.tables["column_term"] = self._terms[1][order].astype(np.int32)
 
     def _by_variable(self, pack: int) -> dict[str, np.ndarray]:
-        presolve, (m, n) = self._presolve, self.size
+        presolve, (m, n) = self.presolve, self.size
         padding = 0, -presolve.count % pack
         numbers = np.append(np.arange(len(presolve.columns)), n + -n % pack + np.arange(m))
         return {
@@ -74,13 +75,31 @@ class Reduced:
                 return False
         return assumed_roles(batch).include(self.roles)
 
+    def with_rows(self, batch: Batch, pack: int) -> "Reduced | None":
+        """For a batch whose A is this one's with further rows, which become the last live ones."""
+        old, A = self.presolve, batch.fields["A"]
+        if self.extra_count or batch.varies("A") or batch.size[1] != old.size[1]:
+            return None
+        edges, used = nonzeros(to_host(A).reshape(batch.size)), old.size[1] + old.rows_in_use
+        is_same = all(map(np.array_equal, edges.where(edges.rows < old.rows_in_use), old.A))
+        roles, kept = roles_of(batch), Roles(*(role[:used] for role in self.roles))
+        if not (is_same and np.isfinite(edges.values).all()):
+            return None
+        if not Roles(*(role[:used] for role in roles)).include(kept):
+            return None
+        roles = Roles(*(np.append(a, b[used:]) for a, b in zip(kept, roles, strict=True)))
+        new = Presolve(edges, batch.size, old.first_row, roles, True, lambda: False, old)
+        are_first = np.array_equal(new.rows[: len(old.rows)], old.rows)
+        is_whole = are_first and (old.rows < old.first_row + old.rows_in_use).all()
+        return Reduced(batch, new, roles, pack) if is_whole else None
+
     def on_terms(self, batch: Batch) -> Batch:
         """The batch with the kernel's A, and the live variables that its extra columns replace."""
         if not self.extra_count:
             return replace(batch, fields=batch.fields | {"A": self._values})
-        A, live = batch.fields["A"], self._presolve.live
+        A, live = batch.fields["A"], self.presolve.live
         terms = list(self._terms[:, np.searchsorted(self._places, A.index)])
-        place = np.full(self._presolve.count + 1, -1, np.int32)
+        place = np.full(self.presolve.count + 1, -1, np.int32)
         place[live] = np.arange(len(live))
         found = touched_columns(batch)
         touched = np.full((*found.shape[:-1], self.extra_count), -1, np.int32)
@@ -95,7 +114,7 @@ class Reduced:
         """The reduced LPs of some members' vectors, with extra columns that are empty and fixed."""
         members = members | {name: as_bounds(members[name]) for name in BOUNDS}
         members = {name: np.broadcast_to(a, (count, a.shape[-1])) for name, a in members.items()}
-        lps = self._presolve.reduced_lps(members, batch.sense)
+        lps = self.presolve.reduced_lps(members, batch.sense)
         if any(map(batch.varies, BOUNDS)):  # a redundant equality shapes no basis, but is rounded
             is_empty = ~lps["A"].any(axis=1)
             lps["row_lower"][:, is_empty], lps["row_upper"][:, is_empty] = -np.inf, np.inf
@@ -106,6 +125,6 @@ class Reduced:
 
     def basis(self, whole: Array) -> np.ndarray:
         """A basis array of the whole LP as one of the reduced LP."""
-        states = self._presolve.by_variable(to_host(whole), codes.AT_LOWER)
-        columns = np.pad(states[self._presolve.columns], (0, self.extra_count))
-        return np.concatenate([columns, states[self._presolve.rows]])
+        states = self.presolve.by_variable(to_host(whole), codes.AT_LOWER)
+        columns = np.pad(states[self.presolve.columns], (0, self.extra_count))
+        return np.concatenate([columns, states[self.presolve.rows]])

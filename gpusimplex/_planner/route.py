@@ -37,7 +37,7 @@ class Memory:
     """What a Solver brings to a call, and gets back from it."""
 
     def __init__(self) -> None:
-        self.model = Model()
+        self.model = Model(is_kept=True)
         self.bases: Array = None  # the last ones
         self.batch: Batch | None = None  # that they were found for, if it has few members
         self.resident: Resident | None = None
@@ -150,7 +150,7 @@ class Resident:
             return assemble(arrays, self._backend.name, None, ALL_LEAN, self._plan)
         kept = self.call
         call = Call(kept.batch, kept.asked, self._backend, monitor, kept.model)
-        call.is_prepared = True
+        call.is_prepared, call.last_bases = True, kept.batch.fields.get("basis")
         simplex.take(call, session, arrays)
         _settle_doubts(call)
         if warns:

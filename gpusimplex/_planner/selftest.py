@@ -9,7 +9,7 @@ from .._backends.launch import Launch, Method
 from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import to_host
-from .._model.elimination import Edges
+from .._model.elimination import nonzeros
 from .._model.matrix import SharedMatrix
 from .._model.model import Model
 from .._options import OUTPUTS, Options
@@ -58,9 +58,7 @@ def check(
     batch, model = Batch.of(problem), Model(team)
     model.variant = variant
     if variant.presolved:
-        rows, columns = np.nonzero(problem.A)
-        A = SharedMatrix(Edges(rows, columns, problem.A[rows, columns]), is_sparse=True)
-        model.presolve(batch, A, backend, monitor)
+        model.presolve(batch, SharedMatrix(nonzeros(problem.A), is_sparse=True), backend, monitor)
     if is_sharing or variant.presolved:
         model.find_bases(batch, batch.count, backend, monitor)
         if model.bases is None:

@@ -13,6 +13,7 @@ from .._backends.launch import Launch, Method
 from .._call import costs, sampling
 from .._call.batch import Batch
 from .._call.monitor import Monitor
+from .._data.arrays import median
 from .._data.fields import core_shapes
 from .._model import shared_bases
 from .._model.inverses import variant_for
@@ -67,7 +68,8 @@ class _Buffers:
         lp = batch.derived(1, {k: fields[k].reshape(shapes[k]) for k in ("A", *sampling.VECTORS)})
         seed = Launch(lp, call.model.variant, Method.of(call.options), ("status", "iterations"))
         seed = shared_bases.publishing(seed, call.backend)
-        call.model.adopt(shared_bases.SharedBases(seed.tables), batch, batch.count, call.backend)
+        bases = shared_bases.SharedBases(seed.tables, seed.layout(call.backend.pack).sizes)
+        call.model.adopt(bases, batch, batch.count, call.backend)
         return call.backend.open_untimed(seed, call.monitor)
 
     def load(self, problem: Problem, monitor: Monitor) -> bool:
@@ -78,7 +80,7 @@ class _Buffers:
         if self._seed is None:
             return True
         for name, sample in self._samples.items():
-            self._typical[name][...] = np.sort(sample, axis=0)[len(sample) // 2]
+            self._typical[name][...] = median(sample)
         (seed,) = self._backend.run([self._seed], monitor)
         is_quick = seed["iterations"][0] <= shared_bases.HARMLESS_PIVOTS
         return seed["status"][0] == codes.OPTIMAL and is_quick

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._backends.blocks import BlockJob, block_job, is_readable, shared_part
 from .._call import costs
-from .._call.sampling import likely_kinds, spread_over
+from .._call.batch import Batch
+from .._call.sampling import VECTORS, likely_kinds, spread_over
 from .._model.pool import Pool
 from .._result import Pass
 from ..kernels import codes
@@ -21,17 +22,23 @@ _FIRST_SAMPLE = 64, 256  # a hundredth of the batch, within these limits
 _GROWTH = 4  # of the sample, from round to round, up to a quarter of the batch
 _MEMBERS_PER_BASIS = 8  # with fewer, a pool does not repay the solves that find it
 _LEAST_GAIN = 2.5  # the simplex kernel must cost so many times as much, even without pivots
+_TOO_MANY_FEATURES = "too many data vary"
 _TOO_MANY_BASES = "too few members have the same optimal basis"
 
 
 def estimate(call: Call) -> str | None:
     batch, pending = call.batch, call.answers.pending
-    if pending * costs.without_pivots(batch.size) <= 10 * costs.LAUNCH:
+    if pending * (lean := costs.without_pivots(batch.size)) <= 10 * costs.LAUNCH:
         return "too few members"
     if not (batch.is_one_sided and is_readable(batch)):
         return "it needs a shared A, under either new costs or new bounds in the same places"
     if not call.backend.has_blocks:
         return "only the CPU has its kernel"
+    sample = _first_sample(batch)
+    own = (batch.members(name, sample) for name in VECTORS if batch.varies(name))
+    features = sum(int((members != members[0]).any(axis=0).sum()) for members in own)
+    if _LEAST_GAIN * costs.proposed(batch.size, batch.varies("c"), features) > lean:
+        return _TOO_MANY_FEATURES
     if (bases := call.prepared().bases) is None:
         return "no shared basis was found"
     are_distinct = bases.distinct == bases.seed_count > 1
@@ -57,10 +64,10 @@ def run(call: Call) -> Outcome:
 def _learn(call: Call) -> BlockJob | str:
     """The job with its pool, or why no pool pays."""
     batch, lean = call.batch, costs.without_pivots(call.batch.size)
-    missed = spread_over(batch, 0, first := int(np.clip(batch.count // 100, *_FIRST_SAMPLE)))
+    first = len(missed := _first_sample(batch))
     pool = Pool(block_job(batch, call.options.tolerance), shared_part(batch), missed)
     if _LEAST_GAIN * pool.nanoseconds_per_lp() > lean:
-        return "too many data vary"
+        return _TOO_MANY_FEATURES
     if call.model.pool:
         pool.inherit(call.model.pool)
     if len(pool) and 2 * len(unserved := _missed(call, pool.job(), missed)) < first:
@@ -87,6 +94,10 @@ def _learn(call: Call) -> BlockJob | str:
             return job
         if (1.0 - share) * lean < job.nanoseconds_per_lp:
             return _TOO_MANY_BASES
+
+
+def _first_sample(batch: Batch) -> np.ndarray:
+    return spread_over(batch, 0, min(max(batch.count // 100, _FIRST_SAMPLE[0]), _FIRST_SAMPLE[1]))
 
 
 def _missed(call: Call, job: BlockJob, sample: np.ndarray) -> np.ndarray:

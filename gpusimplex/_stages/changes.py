@@ -9,7 +9,7 @@ import numpy as np
 
 from .._call import sampling
 from .._call.batch import Batch
-from .._data.arrays import device_of, namespace, to_host
+from .._data.arrays import device_of, median, namespace, to_host
 from .._data.entries import Patched, beside
 from .._data.fields import BOUNDS, as_bounds
 
@@ -41,7 +41,7 @@ def are_few(batch: Batch) -> bool:
         return False
     sample = sampling.spread_over(batch, 0, _SAMPLE)
     members = np.hstack([batch.members(name, sample) for name in BOUNDS if batch.varies(name)])
-    shares = (members != np.sort(members, axis=0)[_SAMPLE // 2]).mean(axis=0)
+    shares = (members != median(members)).mean(axis=0)
     is_few = _VARIABLES_PER_CHANGE * shares.sum() <= sum(batch.size)
     is_scattered = shares.max() <= 0.5 and shares.sum() <= _SELDOM * np.count_nonzero(shares)
     return bool(is_few and is_scattered)
@@ -49,14 +49,10 @@ def are_few(batch: Batch) -> bool:
 
 def typical_bounds(batch: Batch) -> np.ndarray:
     """By side and variable."""
-
-    def typical(name: str) -> np.ndarray:
-        if isinstance(field := batch.fields[name], Patched):
-            return to_host(field.base)
-        sample = batch.members(name, sampling.sample_of(batch))
-        return sample if sample.ndim == 1 else np.sort(sample, axis=0)[len(sample) // 2]
-
-    return np.array([np.concatenate([*map(typical, names)]) for names in SIDES])
+    vectors = {name: np.atleast_2d(v)[0] for name, v in sampling.representatives(batch, 1).items()}
+    vectors |= {k: to_host(batch.fields[k]).ravel() for k in BOUNDS if not batch.varies(k)}
+    vectors |= {k: to_host(v.base) for k, v in batch.fields.items() if isinstance(v, Patched)}
+    return np.array([np.append(vectors[columns], vectors[rows]) for columns, rows in SIDES])
 
 
 def changes_of(batch: Batch, typical: np.ndarray) -> Changes:

@@ -13,7 +13,7 @@ from .._call.answers import SELDOM_WRITTEN, Outputs, bytes_per_lp
 from .._call.batch import Batch
 from .._data.arrays import device_of, is_on_device, namespace, to_host
 from .._data.entries import beside
-from .._data.fields import as_bounds
+from .._data.fields import BOUNDS, as_bounds
 from .._options import OUTPUTS
 from .._result import Pass
 from ..kernels import codes
@@ -23,6 +23,7 @@ from .stage import Call, Outcome, Shortcut
 
 _LEAST_HEIRS = 3  # that a parent may have, for its solve to pay
 _PARENTS_BYTES, _BYTES_PER_VARIABLE = 64 << 20, 42  # beside the outputs: its bounds and its point
+_ANY = np.zeros(1, int)  # a member, for a field that all share
 _NEEDED = "x", "row_duals", "reduced_costs", "basis"
 
 
@@ -54,8 +55,10 @@ class _Family:
         self._changes = new = changes.changes_of(call.batch, self._typical)
         lower, upper = as_bounds(self._typical).take(new.variable, axis=1)
         self._admits_some = (new.lower <= new.upper) & (new.lower < np.inf) & (new.upper > -np.inf)
-        self._is_looser = new.lower < lower, new.upper > upper
-        self._has_rows = bool((new.variable >= call.batch.size[1]).any())
+        is_lowered, is_raised = new.lower < lower, new.upper > upper
+        self._looser = np.flatnonzero(is_lowered | is_raised)
+        self._is_lowered, self._is_raised = is_lowered[self._looser], is_raised[self._looser]
+        self._has_rows = bool(new.variable.max(initial=0) >= call.batch.size[1])
         self._parent = np.full(call.batch.count, -1)  # of each member
         self._solved: list[Outputs] = []  # the parents' outputs, where the backend left them
         self._facts: dict[str, np.ndarray] = {}  # what `_are_harmless` reads of those
@@ -67,7 +70,7 @@ class _Family:
     def find_parents(self) -> None:
         """The typical member; and then each change that upsets its answer and recurs."""
         self._solve(self._typical[:, None])
-        upsetting = self._changes.where(~self._are_harmless(0))
+        upsetting = self._changes.where(~self._are_harmless(0 * self._changes.member))
         if self._is_proven()[0]:
             self._parent[...] = 0
             self._parent[upsetting.member] = -1
@@ -79,23 +82,24 @@ class _Family:
     def _solve(self, bounds: np.ndarray) -> None:
         """Add parents that have these bounds, by side, parent and variable."""
         call, n = self._call, self._call.batch.size[1]
-        fields = call.batch.subset(np.zeros(1, int)).fields | {"offset": np.zeros(())}
+        fields = {
+            k: call.batch.members(k, _ANY) for k in ("c", *BOUNDS) if not call.batch.varies(k)
+        }
+        fields["A"] = call.batch.fields["A"].reshape(*call.batch.size)
         for names, side in zip(SIDES, bounds, strict=True):
             own = zip(names, np.split(side, [n], axis=1), strict=True)
-            fields |= {name: array for name, array in own if call.batch.varies(name)}
+            fields |= {name: array.copy() for name, array in own if call.batch.varies(name)}
         wanted = tuple(name for name in OUTPUTS if name in (*call.answers.wanted, *_NEEDED))
         launch = call.launch(call.batch.derived(bounds.shape[1], fields), wanted)
         self._solved.append(outputs := call.backend.solve(launch, call.monitor))
         x, y, d, state = (to_host(outputs[name]) for name in _NEEDED)
-        facts = dict(status=to_host(outputs["status"]), state=state, value=x, error=0.0 * x)
-        facts["multiplier"] = call.batch.sense * np.hstack([d, y])
+        facts = dict(status=to_host(outputs["status"]), state=state, value=x, multiplier=d)
         if self._has_rows:
-            A = call.batch.members("A", np.zeros(1, int))
+            A, is_basic = call.batch.members("A", _ANY), state[:, n:] == codes.BASIC
             rests = np.where(state[:, n:] == codes.AT_UPPER, *bounds[::-1, :, n:])
-            is_basic = state[:, n:] == codes.BASIC
             error = codes.ROUNDING * is_basic * (np.abs(x) @ np.abs(A).T)
             facts["value"] = np.hstack([x, np.where(is_basic, x @ A.T, rests)])
-            facts["error"] = np.hstack([facts["error"], error])
+            facts["error"], facts["multiplier"] = np.pad(error, [(0, 0), (n, 0)]), np.hstack([d, y])
         old = self._facts
         self._facts = {k: np.concatenate([old[k], v]) for k, v in facts.items()} if old else facts
 
@@ -130,28 +134,33 @@ class _Family:
         parent[whose[~(is_own | self._are_harmless(parent[whose]))]] = 0
         np.copyto(self._parent, parent, where=parent > 0)
 
-    def _are_harmless(self, parent: np.ndarray | int) -> np.ndarray:
+    def _are_harmless(self, parent: np.ndarray) -> np.ndarray:
         """Whether each change leaves standing the answer of a parent that does not have it."""
-        new, (is_lowered, is_raised) = self._changes, self._is_looser
+        new, looser = self._changes, self._looser
 
-        def fact(name: str) -> np.ndarray:
-            return (table := self._facts[name]).take(table.shape[1] * parent + new.variable)
+        def fact(name: str, some: np.ndarray | slice = slice(None)) -> np.ndarray:
+            table = self._facts[name]
+            return table.take(table.shape[1] * parent[some] + new.variable[some])
 
-        state, value, error = fact("state"), fact("value"), fact("error")
+        state, least = fact("state"), fact("value")
+        least, most = (
+            (least - fact("error"), least + fact("error")) if self._has_rows else [least] * 2
+        )
         # A variable that rests between its bounds would need another code in the basis.
-        stands = (new.lower <= value - error) & (value + error <= new.upper)
-        stands &= state != codes.AT_ZERO
-        if (is_looser := is_lowered | is_raised).any():
-            d = fact("multiplier")  # the check may have let a small wrong sign pass
-            stands &= ~(is_lowered & ((state == codes.AT_LOWER) | (d > 0.0)))
-            stands &= ~(is_raised & ((state == codes.AT_UPPER) | (d < 0.0)))
+        stands = (new.lower <= least) & (most <= new.upper) & (state != codes.AT_ZERO)
         is_infeasible = (self._facts["status"] == codes.INFEASIBLE)[parent]
-        return self._admits_some & np.where(is_infeasible, ~is_looser, stands)
+        # The check may have let a small multiplier of the wrong sign pass.
+        d, state = self._call.batch.sense * fact("multiplier", looser), state[looser]
+        is_freed = self._is_lowered & ((state == codes.AT_LOWER) | (d > 0.0))
+        is_freed |= self._is_raised & ((state == codes.AT_UPPER) | (d < 0.0))
+        stands |= is_infeasible
+        stands[looser] &= ~(is_freed | is_infeasible[looser])
+        return stands & self._admits_some
 
     def write(self, offset: np.ndarray) -> None:
         """Each member gets its parent's outputs, on the device if the caller's are to be there."""
         answers, parent, deliver = self._call.answers, self._parent, self._call.backend.delivered
-        status = np.where(parent < 0, codes.RUNNING, self._facts["status"][parent]).astype(np.int8)
+        status = np.append(self._facts["status"], np.int8(codes.RUNNING))[parent]
         infeasible = np.flatnonzero(status == codes.INFEASIBLE)
         with device_of(some := deliver(self._solved[0]["status"])):
             xp, chosen = namespace(some), beside(parent.clip(0), some)

@@ -82,6 +82,7 @@ def _optimise_and_check(lp: LP, verdict: int) -> int:
         if (
             not ON_HOST
             or grade == SURE
+            or (lp.keeps_doubts and verdict == OPTIMAL)
             or not retries.prepare_again(lp, verdict, limits.ATTEMPTS - 1, False)
         ):
             return NUMERICAL if grade == REFUTED else verdict + IN_DOUBT * grade

@@ -97,6 +97,7 @@ class Job:
     publishing: int  # this launch makes them
     first_published: int  # from this one on
     shared_noise: float  # it takes smaller entries of T for rounding error, which hides its zeros
+    keeps_doubts: int  # about an optimum: A is a computed tableau, whose noise is no pivot
     shared_count: int  # this launch chooses among so many
     shared_scale: Floats  # [variable]
     shared_A: Floats  # scaled

@@ -29,6 +29,7 @@ def test_matches_a_local_run(client):
         assert_array_equal(getattr(remote, name), getattr(local, name))
     again = adapter.solve(problem, client, basis=local.basis, chunk_size=77)
     assert not again.iterations[local.status == 0].any()
+    assert sum(step.settled or 0 for step in again.plan.steps) == 1000
     assert adapter.solve(problem[0, 0], client).status is local[0, 0].status
     assert adapter.solve(problem[:, :0], client).x.shape == (2, 0, 5)
 

@@ -153,3 +153,11 @@ def test_an_interrupted_write_leaves_the_old_file(monkeypatch):
     monkeypatch.setattr("gpusimplex._io.results._write_csv", interrupted)
     assert run("solve a.lp -o out.csv") == 130
     assert Path("out.csv").read_text(encoding="utf-8") == "old" and len(list(Path().iterdir())) == 4
+
+
+def test_the_plan_is_printed_on_request(capsys):
+    assert run("solve a.lp --scenarios s.csv") == 0
+    assert "Plan of" not in capsys.readouterr().out
+    assert run("solve a.lp --scenarios s.csv --plan") == 0
+    plan = capsys.readouterr().out.partition("Plan of a.lp\nOn cpu: ")[2]
+    assert "\nsimplex " in plan
