@@ -62,6 +62,7 @@ class Solver:
         batch = Batch.of(problem, checked.basis)
         placement.choose(checked, [batch], keep=True)  # which may refuse
         self.__setstate__((problem, 0, replace(checked, basis=None), batch.fields.get("basis")))
+        self._is_basis_given = checked.basis is not None
 
     def __getstate__(self) -> _State:
         with self._lock:
@@ -72,7 +73,7 @@ class Solver:
         # The problem ends with so many free rows, which `add_rows` can fill in within one session.
         self._problem, self._spare, self._options, self._basis = state
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
-        self._memory = Memory()
+        self._memory, self._is_basis_given = Memory(), False  # a given one is no mere offer
         self._replaceable: dict[str, Array] = {}  # of the session's inputs, as far as is known
         self._read_A: tuple[Field, Field] = None, None  # the problem's, and as a batch had it
         self._lock = threading.Lock()
@@ -108,7 +109,7 @@ class Solver:
             except BaseException:
                 self._problem, self._changes, self._memory = *before, Memory()
                 raise
-            self._basis = copied(result.basis)
+            self._basis, self._is_basis_given = copied(result.basis), False
             if resident := self._memory.resident:
                 resident.session.start_from_last_basis(self._basis)
                 resident.call.batch.fields["basis"] = self._basis
@@ -220,6 +221,8 @@ class Solver:
         if last is not None and "basis" not in self._options.outputs:
             last = to_host(last)  # it has stayed where it was found
         memory.bases = last if last is not None and broadcasts_to(last.shape[:-1], shape) else None
+        if self._is_basis_given and basis is None:
+            basis, memory.bases = memory.bases, None
         batch = Batch.of(problem, basis, A=self._shared_A(problem))
         (result,) = route.solve([batch], self._options, memory)
         self._problem, self._replaceable, memory.bases = problem, {}, None

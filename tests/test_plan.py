@@ -159,3 +159,17 @@ def test_a_presolved_model_is_kept_through_added_rows(name, count):
         result = check(solver)
         assert step(result, "model").note.startswith("kept") or count >= 200
         assert result.passes["careful"] <= 0.01 * count
+
+
+def test_calls_with_a_limit_go_on_from_each_other():
+    solver = gs.Solver(gs.Problem(**workloads.make("battery"))[:400], max_iterations=2)
+    assert (solver.solve().status == gs.Status.LIMIT).mean() > 0.5
+    results = [solver.solve() for _ in range(40)]
+    assert not results[-1].status.any()
+
+
+def test_a_basis_given_to_a_solver_is_its_first_start():
+    problem = reference("lands")
+    result = gs.Solver(problem, basis=(basis := gs.solve(problem[0]).basis)).solve()
+    assert step(result, "simplex").note == "from the given bases"
+    assert_array_equal(result.iterations, gs.solve(problem, basis=basis).iterations)

@@ -42,7 +42,8 @@ def open_session(call: Call) -> Session:
 def _are_last_bases_nearer(call: Call) -> bool:
     """Whether they beat the shared bases: for many members by a trial, and for few by the data."""
     model = call.prepared()
-    if model.bases is None or not call.options.has_default_methods:
+    is_limited = call.options.max_iterations is not None  # its calls must go on from each other
+    if model.bases is None or is_limited or not call.options.has_default_methods:
         return True
     if call.answers.pending < costs.LEAST_FOR_MANY_BASES:
         before, now = call.last_batch, call.batch
