@@ -49,7 +49,11 @@ def with_far_bounds() -> None:
     for name, family in far_bounds.FAMILIES.items():
         tally = Counter[str]()
         while tally["LPs"] < (COUNT // 2 if name == "bunched" else COUNT // 10):
-            tally.update(far_bounds.tally(rng, family(rng), 3 if name == "sifted" else 20))
+            tally.update(
+                far_bounds.tally(
+                    rng, family(rng), 3 if name in ("sifted", "screened_by_rows") else 20
+                )
+            )
         rows.append([name.replace("_", " "), *(f"{tally[key]:,}" for key in head)])
     publish("netlib.md", "far", table(["family", *head], rows))
 

@@ -78,6 +78,17 @@ def screened(rng):
     return problem.replace(lower=gs.Entries(index, lower), upper=gs.Entries(index, upper))
 
 
+def screened_by_rows(rng):
+    """One bound of a row and one of a column, of a few values each, so that changes recur."""
+    problem, count, changes = gs.Problem(**_model(rng, 30, 36, 0.1)), 3200, {}
+    for side in rng.choice(["row_lower", "row_upper"]), rng.choice(["lower", "upper"]):
+        usual = np.clip(getattr(problem, side), -20, 20)
+        index, kind = rng.integers(len(usual), size=(count, 1)), rng.integers(3, size=(count, 1))
+        values = np.vstack([_drawn(rng, side, usual, 2), SIDES[side] * rng.choice(FAR, len(usual))])
+        changes[str(side)] = gs.Entries(index, values[kind, index])
+    return problem.replace(**changes)
+
+
 def sifted(rng):
     """Three rows and a few columns of a small model, among many dear ones."""
     small, extra = _model(rng, 3, 5), 280
@@ -111,7 +122,8 @@ def far_costs(rng):
 
 
 FAMILIES = {
-    kind.__name__: kind for kind in (bunched, sharing_bases, screened, sifted, presolved, far_costs)
+    kind.__name__: kind
+    for kind in (bunched, sharing_bases, screened, screened_by_rows, sifted, presolved, far_costs)
 }
 
 

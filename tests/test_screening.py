@@ -129,3 +129,9 @@ def test_screening_and_sifting_compose():
     lp = lp.replace(row_upper=gs.Entries(rows, np.column_stack([np.full(6000, INF), own])))
     result = check(lp.replace(row_upper=np.array(lp.row_upper)))
     assert step(result, "screening").settled > 3000 and step(result, "sifting").settled > 300
+
+
+@pytest.mark.slow
+def test_every_recurring_knockout_of_a_genome_model_gets_a_parent(data):
+    problem = workloads.double_knockouts(np.random.default_rng(0), 30_000)
+    assert step(gs.solve(problem, outputs="objective"), "screening").settled > 0.98 * 30_000

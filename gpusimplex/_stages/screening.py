@@ -22,7 +22,8 @@ from .changes import SIDES, Changes
 from .stage import Call, Outcome, Shortcut
 
 _LEAST_HEIRS = 3  # that a parent may have, for its solve to pay
-_PARENTS_BYTES, _BYTES_PER_VARIABLE = 64 << 20, 42  # beside the outputs: its bounds and its point
+_PARENTS_BYTES, _BYTES_PER_VARIABLE = 64 << 20, 20  # beside the outputs: what is known of it
+_VARIABLES_AT_ONCE = 1 << 19  # of the parents in one launch
 _ANY = np.zeros(1, int)  # a member, for a field that all share
 _NEEDED = "x", "row_duals", "reduced_costs", "basis"
 
@@ -91,16 +92,17 @@ class _Family:
             fields |= {name: array.copy() for name, array in own if call.batch.varies(name)}
         wanted = tuple(name for name in OUTPUTS if name in (*call.answers.wanted, *_NEEDED))
         launch = call.launch(call.batch.derived(bounds.shape[1], fields), wanted)
-        self._solved.append(outputs := call.backend.solve(launch, call.monitor))
+        outputs = call.backend.solve(launch, call.monitor)
+        self._solved.append({name: outputs[name] for name in call.answers.wanted})
         x, y, d, state = (to_host(outputs[name]) for name in _NEEDED)
-        facts = dict(status=to_host(outputs["status"]), state=state, value=x, multiplier=d)
+        facts = dict(status=to_host(outputs["status"]), state=state, value=x)
         if self._has_rows:
             A, is_basic = call.batch.members("A", _ANY), state[:, n:] == codes.BASIC
             rests = np.where(state[:, n:] == codes.AT_UPPER, *bounds[::-1, :, n:])
             error = codes.ROUNDING * is_basic * (np.abs(x) @ np.abs(A).T)
             facts["value"] = np.hstack([x, np.where(is_basic, x @ A.T, rests)])
-            facts["error"], facts["multiplier"] = np.pad(error, [(0, 0), (n, 0)]), np.hstack([d, y])
-        old = self._facts
+            facts["error"], d = np.pad(error, [(0, 0), (n, 0)]), np.hstack([d, y])
+        old, facts["sign"] = self._facts, (d > 0.0).view(np.int8) - (d < 0.0)
         self._facts = {k: np.concatenate([old[k], v]) for k, v in facts.items()} if old else facts
 
     def _is_proven(self) -> np.ndarray:
@@ -117,11 +119,12 @@ class _Family:
         heirs = np.bincount(at[is_that_one], minlength=count)
         size = bytes_per_lp(self._call.answers.kinds) + _BYTES_PER_VARIABLE * count
         chosen, number = np.argsort(-heirs, stable=True)[: _PARENTS_BYTES // size], 0 * heirs
-        if len(chosen := chosen[heirs[chosen] >= _LEAST_HEIRS]):
-            own = np.repeat(self._typical[:, None], len(chosen), axis=1)
-            own[:, np.arange(len(chosen)), chosen] = bounds[:, chosen]
+        chosen, step = chosen[heirs[chosen] >= _LEAST_HEIRS], 1 + _VARIABLES_AT_ONCE // count
+        for some in (chosen[first : first + step] for first in range(0, len(chosen), step)):
+            own = np.repeat(self._typical[:, None], len(some), axis=1)
+            own[:, np.arange(len(some)), some] = bounds[:, some]
             self._solve(own)
-            number[chosen] = self._is_proven()[1:] * np.arange(1, 1 + len(chosen))
+        number[chosen] = self._is_proven()[1:] * np.arange(1, 1 + len(chosen))
         upsetting = upsetting.where(is_that_one & (number[at] > 0))
         return upsetting, number[upsetting.variable]
 
@@ -150,7 +153,7 @@ class _Family:
         stands = (new.lower <= least) & (most <= new.upper) & (state != codes.AT_ZERO)
         is_infeasible = (self._facts["status"] == codes.INFEASIBLE)[parent]
         # The check may have let a small multiplier of the wrong sign pass.
-        d, state = self._call.batch.sense * fact("multiplier", looser), state[looser]
+        d, state = self._call.batch.sense * fact("sign", looser), state[looser]
         is_freed = self._is_lowered & ((state == codes.AT_LOWER) | (d > 0.0))
         is_freed |= self._is_raised & ((state == codes.AT_UPPER) | (d < 0.0))
         stands |= is_infeasible
