@@ -5,13 +5,13 @@ from functools import partial
 
 from gpusimplex._backends import ahead, cpu_code
 from gpusimplex._backends.cuda import kernels
-from gpusimplex._backends.launch import AUXILIARY, PRESOLVED, TABLEAU
+from gpusimplex._backends.launch import AUXILIARY, TABLEAU
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from .emulator.program import program
 
 DEFAULT_KERNELS = [(variant, team.name) for variant, team in ahead.ON_GPU if not variant.presolved]
-EMULATED = [(PRESOLVED, "tile"), (PRESOLVED, "split_block"), *DEFAULT_KERNELS]
+EMULATED = [(variant, team.name) for variant, team in ahead.ON_GPU]
 # Every architecture and every team.
 LINKED = [
     *(

@@ -10,13 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import compare, workloads
-from gpusimplex._backends import cache
+from gpusimplex._backends import ahead, cache
 from gpusimplex._backends.cuda import CudaBackend, channels, child, kernels, launcher, linker
 from gpusimplex._backends.launch import AUXILIARY, PRESOLVED, Launch, Method
 from gpusimplex._call.batch import Batch
 from gpusimplex._options import Options
 from gpusimplex._planner import placement, selftest
-from gpusimplex.kernels.targets.cuda_teams import TILE
+from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from ..cases import on_team, solve_and_check
 from ..emulator import A100, LARGE, SMALL, emulated_cuda
@@ -101,10 +101,11 @@ def test_the_self_test_has_a_second_block_and_the_shared_memory_of_the_task(monk
         assert gs.solve(dense(rng, 3, 3), devices=[0]).backend == "cpu"
 
 
-def test_the_self_test_covers_prepared_models():
+@pytest.mark.parametrize("team", [team.name for kernel, team in ahead.ON_GPU if kernel.presolved])
+def test_the_self_test_covers_presolved_models(team):
     with emulated_cuda() as log:
-        selftest.check(CudaBackend(None, False, False), PRESOLVED, TILE, (5, 7))
-    assert log.launches[-1][1] == "gpusimplex_auxiliary_presolved_tile"
+        selftest.check(CudaBackend(None, False, False), PRESOLVED, TEAMS[team], (5, 7))
+    assert log.launches[-1][1] == f"gpusimplex_auxiliary_presolved_{team}"
 
 
 def with_own_copies(A):

@@ -33,6 +33,6 @@ def call(module: str, function: str, *arguments: object, seconds: float | None) 
                 "`gpusimplex compile --gpu ARCH` compiles ahead of time, with no time limit"
             ) from None
         if done.returncode != 0:
-            said = done.stderr.decode(errors="replace").strip()[-2000:]
+            said = done.stderr.decode(errors="replace").rpartition("\n    raise ")[2].strip()[:2000]
             raise CompileError(f"a CUDA kernel did not compile (code {done.returncode}): {said}")
         return pickle.loads(result.read_bytes())

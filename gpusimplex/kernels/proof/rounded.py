@@ -32,13 +32,15 @@ def nudge(lp: LP, verdict: int) -> bool:
         return False
     if lp.nudges == 0:
         _copy_data(lp)
-    if verdict == INFEASIBLE:
-        first, count, vector, margin = lp.first_basic, lp.m, ROW_LOWER, _infeasibility(lp)
-        proof, sign = lp.dual[lp.first_basic :], -1.0
+    if verdict == INFEASIBLE:  # on a GPU the two proofs may lie in different kinds of memory
+        margin, farkas = _infeasibility(lp), lp.dual[lp.first_basic :]
+        has_moved = margin > 0.0 and _share_out(
+            lp, ROW_LOWER, farkas, lp.first_basic, lp.m, -margin
+        )
     else:
-        first, count, vector, margin = 0, lp.n, COST, _gain(lp)
-        proof, sign = lp.primal, lp.sense
-    if not (margin > 0.0 and _share_out(lp, vector, proof, first, count, sign * margin)):
+        gain = _gain(lp)
+        has_moved = gain > 0.0 and _share_out(lp, COST, lp.primal, 0, lp.n, lp.sense * gain)
+    if not has_moved:
         return False
     lp.given_c, lp.given_row_lower = lp.nudged, lp.nudged[lp.first_basic :]
     lp.given_row_upper = lp.nudged[lp.slots + lp.first_basic :]
