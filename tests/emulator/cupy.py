@@ -118,7 +118,10 @@ class ndarray:
 
     def reshape(self, *shape):
         shape = shape[0] if isinstance(shape[0], tuple) else shape
-        return ndarray(np.reshape(self._data, shape, copy=False), self.device)
+        view = self._data.reshape(shape)
+        if view.size and not np.may_share_memory(view, self._data):
+            raise ValueError("this reshape would copy")
+        return ndarray(view, self.device)
 
     def view(self, dtype):
         return ndarray(self._data.view(dtype), self.device)
