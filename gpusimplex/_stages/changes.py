@@ -26,9 +26,14 @@ class Changes(NamedTuple):
     variable: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    is_lowered: np.ndarray  # below the typical lower bound
+    is_raised: np.ndarray
+    admits_some: np.ndarray  # finite value
 
     def where(self, marks: np.ndarray) -> "Changes":
-        chosen = np.flatnonzero(marks)
+        return self.at(np.flatnonzero(marks))
+
+    def at(self, chosen: np.ndarray) -> "Changes":
         return Changes(*(array[chosen] for array in self))
 
 
@@ -49,10 +54,14 @@ def are_few(batch: Batch) -> bool:
 
 def typical_bounds(batch: Batch) -> np.ndarray:
     """By side and variable."""
-    vectors = {name: np.atleast_2d(v)[0] for name, v in sampling.representatives(batch, 1).items()}
-    vectors |= {k: to_host(batch.fields[k]).ravel() for k in BOUNDS if not batch.varies(k)}
-    vectors |= {k: to_host(v.base) for k, v in batch.fields.items() if isinstance(v, Patched)}
-    return np.array([np.append(vectors[columns], vectors[rows]) for columns, rows in SIDES])
+    sample = sampling.spread_over(batch, 0, _SAMPLE)
+
+    def typical(name: str) -> np.ndarray:
+        if isinstance(field := batch.fields[name], Patched):
+            return to_host(field.base)
+        return median(batch.members(name, sample)) if batch.varies(name) else to_host(field).ravel()
+
+    return np.array([np.append(typical(columns), typical(rows)) for columns, rows in SIDES])
 
 
 def changes_of(batch: Batch, typical: np.ndarray) -> Changes:
@@ -61,15 +70,21 @@ def changes_of(batch: Batch, typical: np.ndarray) -> Changes:
         for name, first, own in zip(names, (0, n), np.split(typical[side], [n]), strict=True):
             if batch.varies(name):
                 places, values = _differences(batch, name, own)
-                member, at = np.divmod(places, len(own))
-                found.append((side, member * (m + n) + first + at, values))
-    places = np.sort(np.concatenate([places for _, places, _ in found]))
-    places = places[np.diff(places, prepend=-1) > 0]
-    member, variable = np.divmod(places, m + n)
-    bounds = as_bounds(typical).take(variable, axis=1)
+                found.append(
+                    (side, places + first + (m + n - len(own)) * (places // len(own)), values)
+                )
+    every = np.concatenate([places for _, places, _ in found])
+    order = np.argsort(every, stable=True)  # which merges the sorted runs
+    is_new = np.diff(every[order], prepend=-1) > 0
+    places, number = every[order[is_new]], np.empty_like(order)
+    number[order], member = np.cumsum(is_new) - 1, places // (m + n)
+    variable = places - (m + n) * member
+    usual, first = as_bounds(typical).take(variable, axis=1), 0
+    lower, upper = bounds = usual.copy()
     for side, own, values in found:
-        bounds[side, np.searchsorted(places, own)] = as_bounds(values)
-    return Changes(member, variable, *bounds)
+        bounds[side, number[first : (first := first + len(own))]] = as_bounds(values)
+    admits_some = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    return Changes(member, variable, lower, upper, lower < usual[0], upper > usual[1], admits_some)
 
 
 def _differences(batch: Batch, name: str, typical: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

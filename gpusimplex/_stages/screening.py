@@ -13,7 +13,7 @@ from .._call.answers import SELDOM_WRITTEN, Outputs, bytes_per_lp
 from .._call.batch import Batch
 from .._data.arrays import device_of, is_on_device, namespace, to_host
 from .._data.entries import beside
-from .._data.fields import BOUNDS, as_bounds
+from .._data.fields import BOUNDS
 from .._options import OUTPUTS
 from .._result import Pass
 from ..kernels import codes
@@ -54,11 +54,6 @@ class _Family:
     def __init__(self, call: Call) -> None:
         self._call, self._typical = call, changes.typical_bounds(call.batch)
         self._changes = new = changes.changes_of(call.batch, self._typical)
-        lower, upper = as_bounds(self._typical).take(new.variable, axis=1)
-        self._admits_some = (new.lower <= new.upper) & (new.lower < np.inf) & (new.upper > -np.inf)
-        is_lowered, is_raised = new.lower < lower, new.upper > upper
-        self._looser = np.flatnonzero(is_lowered | is_raised)
-        self._is_lowered, self._is_raised = is_lowered[self._looser], is_raised[self._looser]
         self._has_rows = bool(new.variable.max(initial=0) >= call.batch.size[1])
         self._parent = np.full(call.batch.count, -1)  # of each member
         self._solved: list[Outputs] = []  # the parents' outputs, where the backend left them
@@ -71,7 +66,7 @@ class _Family:
     def find_parents(self) -> None:
         """The typical member; and then each change that upsets its answer and recurs."""
         self._solve(self._typical[:, None])
-        upsetting = self._changes.where(~self._are_harmless(0 * self._changes.member))
+        upsetting = self._changes.where(~self._are_harmless(self._changes, 0))
         if self._is_proven()[0]:
             self._parent[...] = 0
             self._parent[upsetting.member] = -1
@@ -133,32 +128,28 @@ class _Family:
         parent, variable = np.zeros((2, len(self._parent)), int)
         parent[members], variable[members] = parents, variables
         whose = self._changes.member
-        is_own = self._changes.variable == variable[whose]
-        parent[whose[~(is_own | self._are_harmless(parent[whose]))]] = 0
+        others = np.flatnonzero((parent[whose] > 0) & (self._changes.variable != variable[whose]))
+        whose = whose[others]
+        parent[whose[~self._are_harmless(self._changes.at(others), parent[whose])]] = 0
         np.copyto(self._parent, parent, where=parent > 0)
 
-    def _are_harmless(self, parent: np.ndarray) -> np.ndarray:
+    def _are_harmless(self, new: Changes, parent: np.ndarray | int) -> np.ndarray:
         """Whether each change leaves standing the answer of a parent that does not have it."""
-        new, looser = self._changes, self._looser
 
-        def fact(name: str, some: np.ndarray | slice = slice(None)) -> np.ndarray:
-            table = self._facts[name]
-            return table.take(table.shape[1] * parent[some] + new.variable[some])
+        def fact(name: str) -> np.ndarray:
+            return (table := self._facts[name]).take(table.shape[1] * parent + new.variable)
 
-        state, least = fact("state"), fact("value")
-        least, most = (
-            (least - fact("error"), least + fact("error")) if self._has_rows else [least] * 2
-        )
+        state, low = fact("state"), fact("value")
+        low, high = (low - fact("error"), low + fact("error")) if self._has_rows else (low, low)
         # A variable that rests between its bounds would need another code in the basis.
-        stands = (new.lower <= least) & (most <= new.upper) & (state != codes.AT_ZERO)
-        is_infeasible = (self._facts["status"] == codes.INFEASIBLE)[parent]
+        stands = (new.lower <= low) & (high <= new.upper) & (state != codes.AT_ZERO)
         # The check may have let a small multiplier of the wrong sign pass.
-        d, state = self._call.batch.sense * fact("sign", looser), state[looser]
-        is_freed = self._is_lowered & ((state == codes.AT_LOWER) | (d > 0.0))
-        is_freed |= self._is_raised & ((state == codes.AT_UPPER) | (d < 0.0))
-        stands |= is_infeasible
-        stands[looser] &= ~(is_freed | is_infeasible[looser])
-        return stands & self._admits_some
+        sign = int(self._call.batch.sense) * fact("sign")
+        stands &= ~(new.is_lowered & ((state == codes.AT_LOWER) | (sign > 0)))
+        stands &= ~(new.is_raised & ((state == codes.AT_UPPER) | (sign < 0)))
+        is_infeasible = (self._facts["status"] == codes.INFEASIBLE)[parent]
+        stays_infeasible = is_infeasible & ~(new.is_lowered | new.is_raised)
+        return new.admits_some & (stays_infeasible | (stands & ~is_infeasible))
 
     def write(self, offset: np.ndarray) -> None:
         """Each member gets its parent's outputs, on the device if the caller's are to be there."""
@@ -179,7 +170,7 @@ class _Family:
             offset = np.broadcast_to(offset, self._call.batch.shape).ravel()
             own["objective"] = to_host(known["objective"])[parent] + offset
         answers.put(slice(None), own)
-        if "farkas" in flat:
+        if "farkas" in flat and len(infeasible):
             answers.put(infeasible, {"farkas": to_host(known["farkas"])[parent[infeasible]]})
         answers.settle_all_but(parent < 0, Pass.FIT)
 
