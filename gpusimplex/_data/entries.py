@@ -85,6 +85,11 @@ class Patched:
         return beside(array, self.base, self.values)
 
 
+def base_of(field: Array | Patched) -> Array:
+    """The field without its entries."""
+    return field.base if isinstance(field, Patched) else field
+
+
 def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -> Array | Patched:
     """A field with further entries. One that has no batch axes, or is all entries, is an array."""
     if isinstance(field, Patched):

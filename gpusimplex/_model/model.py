@@ -10,7 +10,7 @@ from .._call import costs, sampling
 from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import Array, to_host
-from .._data.entries import Patched
+from .._data.entries import Patched, base_of
 from .._data.fields import BOUNDS
 from ..kernels import codes
 from ..kernels.targets.cuda_teams import Team
@@ -63,7 +63,7 @@ class Model:
 
     def _has_matrix_of(self, batch: Batch) -> bool:
         """By identity: a caller's array may have been overwritten, so its values prove nothing."""
-        return self.bases is not None and _base(batch) is self._A
+        return self.bases is not None and base_of(batch.fields["A"]) is self._A
 
     def prepare(
         self, batch: Batch, pending: int, backend: Backend, monitor: Monitor, last: Array = None
@@ -102,7 +102,9 @@ class Model:
         """Extend a presolved model, if the batch's A is its own with rows added."""
         if not (self.bases and self.reduced) or (backend.name, batch.sense) != self._setting:
             return False
-        if _base(batch) is self._A or not (reduced := self.reduced.with_rows(batch, backend.pack)):
+        if base_of(batch.fields["A"]) is self._A or not (
+            reduced := self.reduced.with_rows(batch, backend.pack)
+        ):
             return False
         self.reduced, self.pool, shared = reduced, None, self._shared
         seeds = self._seeds(batch, self.bases.seed_count, backend, monitor)
@@ -163,7 +165,7 @@ class Model:
         return Launch(reduced.lps(batch, members, count), variant, method)
 
     def adopt(self, bases: SharedBases, batch: Batch, pending: int, backend: Backend) -> None:
-        self.bases, self._A, self._count = bases, _base(batch), pending
+        self.bases, self._A, self._count = bases, base_of(batch.fields["A"]), pending
         self._setting, self._first_trial = (backend.name, batch.sense), None
         shared = (name for name in sampling.VECTORS if not batch.varies(name))
         self._shared = {name: to_host(batch.fields[name]).flatten() for name in shared}
@@ -216,10 +218,6 @@ def trial_members(batch: Batch) -> Batch:
     """A few members, other than those that give the seeds."""
     count = min(max(batch.count // _TRIAL_SHARE, 1), _MOST_ON_TRIAL)
     return batch.subset(sampling.spread_over(batch, first := 2 * sampling.SAMPLE, first + count))
-
-
-def _base(batch: Batch) -> Array:
-    return A.base if isinstance(A := batch.fields["A"], Patched) else A
 
 
 def _first(bases: Array) -> Array:

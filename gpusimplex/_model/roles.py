@@ -7,7 +7,7 @@ import numpy as np
 
 from .._call.batch import Batch
 from .._data.arrays import Array, device_of, is_on_device, namespace, to_host
-from .._data.entries import Patched, beside
+from .._data.entries import Patched, base_of, beside
 from ..kernels.codes import INFINITE_BOUND
 
 _ENTRIES_AT_ONCE = 1 << 15  # so that the three passes over them find them in the cache
@@ -35,8 +35,7 @@ def roles_of(batch: Batch) -> Roles:
 
 def _extremes(lower: Array | Patched, upper: Array | Patched) -> tuple[np.ndarray, ...]:
     """Over the batch: whether lower < upper in any member, the highest lower, the lowest upper."""
-    bases = (side.base if isinstance(side, Patched) else side for side in (lower, upper))
-    is_open, highest, lowest = _extremes_of_arrays(*bases)
+    is_open, highest, lowest = _extremes_of_arrays(base_of(lower), base_of(upper))
     for side, extreme, reduce in (lower, highest, np.fmax), (upper, lowest, np.fmin):
         if isinstance(side, Patched):
             reduce.at(extreme, *_by_entry(side.index, to_host(side.values), reduce))

@@ -13,7 +13,7 @@ from .._call import costs
 from .._call.answers import bytes_per_lp, output_kinds
 from .._call.batch import Batch
 from .._data.arrays import is_on_device
-from .._data.entries import Patched
+from .._data.entries import base_of
 from .._data.warn import warn_caller
 from .._options import Options
 from .._stages import screening
@@ -67,7 +67,7 @@ def _gpu_should_win(options: Options, batches: Sequence[Batch]) -> bool:
 
 def work_share(batch: Batch, options: Options) -> float:
     """The share of the work of cold solves that a shared A and screening leave."""
-    A = A.base if isinstance(A := batch.fields["A"], Patched) else A
+    A = base_of(batch.fields["A"])
     is_shared = A.size == batch.size[0] * batch.size[1] and options.may_share
     if not is_shared or batch.count < costs.LEAST_SHARING_BATCH:
         return 1.0

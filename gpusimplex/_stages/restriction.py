@@ -10,7 +10,7 @@ import numpy as np
 from .._backends.blocks import shared_part
 from .._call.batch import Batch
 from .._data.arrays import take_members
-from .._data.entries import Patched
+from .._data.entries import Patched, base_of
 from .._data.fields import CORE_AXES
 from ..kernels import codes
 
@@ -45,8 +45,7 @@ class Restriction:
                 at = np.divmod(given.index, batch.size[1])[self.is_wide]
                 found.append(at if name == "A" else given.index)
         if self.is_wide:
-            sides = batch.fields["lower"], batch.fields["upper"]
-            bases = (side.base if isinstance(side, Patched) else side for side in sides)
+            bases = (base_of(batch.fields[name]) for name in ("lower", "upper"))
             lower, upper = (base.reshape(-1, batch.size[1]) for base in bases)
             found.append(np.flatnonzero((lower != 0.0).any(axis=0) | ~(upper > 0.0).all(axis=0)))
         return np.concatenate(found)
