@@ -9,11 +9,13 @@ import numpy as np
 
 from ._data import frames
 from ._data.arrays import Array, as_floats, compact, device_of, namespace
-from ._data.entries import beside
-from ._data.fields import DEFAULTS, fit
+from ._data.entries import Patched, base_of, beside
+from ._data.fields import DEFAULTS, dense, fit
+from ._data.matrices import as_matrix
 from ._data.plain import as_plain
 from ._data.precision import fields_in_float32
-from ._problem import Problem, axis_names, in_float32, revised, size_of, with_float32
+from ._data.sparse import Sparse, stacked
+from ._problem import Problem, axis_names, in_float32, revised, size_of, stored_fields, with_float32
 from .kernels.codes import AT_LOWER, BASIC
 
 _SPARE_ENTRIES = 1 << 12
@@ -28,14 +30,14 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
         names = [None, columns] if axis == -2 else [rows, None]
         is_one = getattr(A, "ndim", 2) == 1
         A = frames.aligned("A", A, [names[0] or names[1]] if is_one else names, 0.0)[0]
-    A, (m, n) = as_floats("A", A), size_of(problem)
+    A, (m, n) = as_matrix("A", A), size_of(problem)
     what, length = ("rows", n) if axis == -2 else ("columns", m)
     lines = (A[None] if axis == -2 else A[:, None]) if A.ndim == 1 else A
     if lines.ndim < 2 or lines.shape[-3 - axis] != length:
         wanted = f"(..., k, {n})" if axis == -2 else f"(..., {m}, k)"
         raise ValueError(f"A has shape {A.shape}, but new {what} must be ({length},) or {wanted}")
     k = lines.shape[axis]
-    fields: dict[str, Any] = {"A": _joined("A", problem.A, lines, axis, 2)}
+    fields: dict[str, Any] = {"A": _grown_matrix(stored_fields(problem)["A"], lines, axis)}
     for name, value in vectors.items():
         fields[name] = _joined(name, getattr(problem, name), fit(name, value, k, k), -1, 1)
     field, prefix = ("row_names", "r") if axis == -2 else ("column_names", "x")
@@ -43,6 +45,17 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
         free = (name for at in count(len(names)) if (name := f"{prefix}{at}") not in names)
         fields[field] = (*names, *islice(free, k))
     return with_float32(revised(problem, **fields), narrow)
+
+
+def _grown_matrix(old: Any, lines: Any, axis: int) -> Any:
+    """A sparse one stays so, and keeps its entries, unless each member gets lines of its own."""
+    if not isinstance(base := base_of(old), Sparse) or lines.ndim > 2:
+        return _joined("A", dense(old), dense(lines), axis, 2)
+    whole = stacked([base, lines], axis)
+    if not isinstance(old, Patched):
+        return whole
+    rows, columns = np.divmod(old.index, base.shape[1])
+    return old.with_parts(whole, rows * whole.shape[1] + columns, old.values)
 
 
 def _by_labels(axis: int, A: Any, vectors: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,9 +90,11 @@ def plain_rows(
     fields: Mapping[str, Any], A: Any, bounds: Mapping[str, Any]
 ) -> dict[str, Any] | None:
     """New rows of sound floats, if the fields that they join are one LP's, on the host."""
-    old, A = fields["A"], as_floats("A", A)
+    if type(old := fields["A"]) is not np.ndarray or old.ndim != 2:
+        return None
+    A = as_floats("A", A)
     rows = A[None] if A.ndim == 1 else A
-    if rows.ndim != 2 or not len(rows) or type(old) is not np.ndarray or old.ndim != 2:
+    if rows.ndim != 2 or not len(rows):
         return None
     added = {"A": as_plain(rows, (len(rows), old.shape[1]), False)}
     for name, value in bounds.items():

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from ._data.arrays import as_array
+from ._data.fields import dense
+from ._data.matrices import as_matrix
 from ._data.scipy_form import float32_fields
+from ._data.sparse import Sparse, stacked
 from ._problem import Problem, with_float32
 from ._result import Result, Status
 from ._solve import solve
@@ -90,12 +93,13 @@ def linprog(
         _vector("x0", x0, n)
         _warn("x0 is not used; solve(..., basis=...) gives a warm start")
     A_ub, A_eq = _matrix("A_ub", A_ub, n), _matrix("A_eq", A_eq, n)
-    b_ub, b_eq = _vector("b_ub", b_ub, len(A_ub)), _vector("b_eq", b_eq, len(A_eq))
+    b_ub, b_eq = _vector("b_ub", b_ub, A_ub.shape[0]), _vector("b_eq", b_eq, A_eq.shape[0])
     row_lower = np.concatenate([np.full(len(b_ub), -np.inf), b_eq])
     lower, upper = _bounds(bounds, n)
+    is_dense = type(A_ub) is type(A_eq) is np.ndarray
     lp = {
         "c": c,
-        "A": np.concatenate([A_ub, A_eq]),
+        "A": np.concatenate([A_ub, A_eq]) if is_dense else stacked([A_ub, A_eq], -2),
         "row_lower": row_lower,
         "row_upper": np.concatenate([b_ub, b_eq]),
         "lower": lower,
@@ -140,8 +144,12 @@ def _vector(name: str, value: Any, length: int | None) -> np.ndarray:
     return vector
 
 
-def _matrix(name: str, value: Any, n: int) -> np.ndarray:
-    matrix = np.empty((0, n)) if value is None else _numbers(name, value)
+def _matrix(name: str, value: Any, n: int) -> Any:
+    matrix = as_matrix(name, value) if hasattr(value, "tocoo") else value
+    if isinstance(matrix, Sparse):
+        _numbers(name, matrix.values)
+    else:
+        matrix = np.empty((0, n)) if value is None else _numbers(name, dense(matrix))
     if matrix.ndim != 2 or matrix.shape[1] != n:
         raise _invalid(
             f"{name} must have exactly two dimensions and {n} columns, but has shape {matrix.shape}"

@@ -11,7 +11,9 @@ import numpy as np
 
 BackendName: TypeAlias = Literal["auto", "cuda", "cpu", "numpy"]
 Algorithm: TypeAlias = Literal["auto", "primal", "dual"]
-Inverse: TypeAlias = Literal["auto", "auxiliary", "auxiliary-eta", "explicit", "eta", "tableau"]
+Inverse: TypeAlias = Literal[
+    "auto", "auxiliary", "auxiliary-eta", "explicit", "eta", "tableau", "lu"
+]
 Start: TypeAlias = Literal["auto", "two-phase", "big-m"]
 Pricing: TypeAlias = Literal["auto", "steepest-edge", "dantzig", "bland"]
 RatioTest: TypeAlias = Literal["auto", "harris", "lexicographic"]

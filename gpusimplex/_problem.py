@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._data import alignment, frames
 from ._data.arrays import Array, as_floats, is_on_device
-from ._data.entries import Entries, Patched, patch
+from ._data.entries import Entries, Patched, are_entries, base_of, patch
 from ._data.fields import (
     BOUNDS,
     CORE_AXES,
@@ -28,10 +28,12 @@ from ._data.fields import (
     select,
 )
 from ._data.labels import Axis, Labels, resolve, select_labels
+from ._data.matrices import as_matrix
 from ._data.plain import as_bytes, as_plain
 from ._data.precision import fields_in_float32
 from ._data.scipy_form import float32_fields, general_form
 from ._data.size import check_dense_size
+from ._data.sparse import Sparse
 
 _FIELDS = (*CORE_AXES, "maximize", "row_names", "column_names")
 _ONLY_THOSE = dict.fromkeys(CORE_AXES, frames.AS_ENTRIES)
@@ -55,7 +57,7 @@ class Fields(TypedDict, total=False):
 
 
 class _Field:
-    """Reads as a dense array, though it may be stored as entries."""
+    """Reads as a dense array, though it may be stored sparse, or as entries."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -161,9 +163,7 @@ class Problem:
         changes = {
             name: given.pop(name)
             for name, value in list(given.items())
-            if type(value) is not np.ndarray
-            and CORE_AXES.get(name)
-            and isinstance(value, Entries | Mapping)
+            if type(value) is not np.ndarray and CORE_AXES.get(name) and are_entries(value)
         }
         problem = object.__new__(Problem)
         problem._assemble(kept, given)
@@ -281,7 +281,7 @@ def with_float32(problem: Problem, fields: Iterable[str]) -> Problem:
 
 def float32_after(problem: Problem, changes: Mapping[str, Any]) -> frozenset[str]:
     """The fields that are in float32 once those changes are made."""
-    kept = (k for k in problem._in_float32 if isinstance(changes.get(k, {}), Entries | Mapping))
+    kept = (k for k in problem._in_float32 if are_entries(changes.get(k, {})))
     return fields_in_float32(changes).union(kept)
 
 
@@ -299,13 +299,14 @@ def labels_of(problem: Problem) -> Labels:
 
 
 def _matrix(A: Any, c: Any) -> Array:
-    if not (type(A) is np.ndarray and A.dtype is FLOAT or isinstance(A, Patched)):
-        A = as_floats("A", A)
+    if not (type(A) is np.ndarray and A.dtype is FLOAT):
+        A = as_matrix("A", A)
     if A.shape == (0,):  # an empty list of rows
         A = np.empty((0, *as_floats("c", dense(c)).shape[-1:]))
     if A.ndim < 2:
         raise ValueError(f"A has shape {A.shape}, but must be a matrix: (..., rows, columns)")
-    check_dense_size(A.shape[-2], A.shape[-1], "A")
+    if not isinstance(base_of(A), Sparse):
+        check_dense_size(A.shape[-2], A.shape[-1], "A")
     return A
 
 
@@ -342,8 +343,8 @@ def numbers_of(problem: Problem) -> tuple[tuple[int, int], tuple[Any, ...]] | No
     return size_of(problem), tuple(map(np.ascontiguousarray, arrays))
 
 
-def stored_fields(problem: Problem) -> dict[str, Array | Patched]:
-    """The numeric fields, with entries left as entries."""
+def stored_fields(problem: Problem) -> dict[str, Any]:
+    """The numeric fields: arrays, `Sparse` or `Patched`."""
     fields = attributes_of(problem)
     return {name: fields[name] for name in CORE_AXES}
 

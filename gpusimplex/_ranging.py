@@ -1,17 +1,19 @@
 """Sensitivity analysis: how far each cost and right-hand side can move under the same basis."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _members
-from ._problem import Problem, size_of
+from ._data.entries import base_of
+from ._data.sparse import Sparse
+from ._problem import Problem, size_of, stored_fields
 from ._result import Result, Status
+from ._tableau import CANCELLED, DenseTableau, Lines, SparseTableau, Tableau
 from .kernels import codes
 
 _ENTRIES_AT_ONCE = 1 << 21
 _NEEDED = "x", "row_duals", "reduced_costs", "basis"
-_CANCELLED = 1e-11  # an entry this small beside its terms is zero
 
 
 class Ranging(NamedTuple):
@@ -44,23 +46,21 @@ def ranging(problem: Problem, result: Result) -> Ranging:
     count = len(answers["status"])
     ranges = [np.full((count, length), np.nan) for length in (n, n, m, m)]
     optimal = np.flatnonzero(answers["status"] == Status.OPTIMAL)
-    step = max(1, _ENTRIES_AT_ONCE // max(m * n, m + n, 1))
+    is_sparse = isinstance(base_of(stored_fields(problem)["A"]), Sparse)
+    step = 1 if is_sparse else max(1, _ENTRIES_AT_ONCE // max(m * n, m + n, 1))
     for first in range(0, len(optimal), step):
         members = optimal[first : first + step]
         lps = _members.fields_of(problem, members) | {k: v[members] for k, v in answers.items()}
+        kind: Any = SparseTableau if is_sparse else DenseTableau
+        tableau = kind(lps["A"], lps["basis"])
         with np.errstate(divide="ignore", invalid="ignore"):
-            for whole, part in zip(ranges, _ranges(lps, problem.maximize), strict=True):
+            for whole, part in zip(ranges, _ranges(lps, tableau, problem.maximize), strict=True):
                 whole[members] = part
     return Ranging(*(part.reshape(*problem.batch_shape, part.shape[-1]) for part in ranges))
 
 
-def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    product = a @ b
-    return np.where(np.abs(product) <= _CANCELLED * (np.abs(a) @ np.abs(b)), 0.0, product)
-
-
 def _moved(value: np.ndarray, step: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(value + step) <= _CANCELLED * np.abs(value), 0.0, value + step)
+    return np.where(np.abs(value + step) <= CANCELLED * np.abs(value), 0.0, value + step)
 
 
 def _interval(
@@ -76,21 +76,17 @@ def _interval(
     return -reach(fall, rise), reach(rise, fall)
 
 
-def _ranges(lps: dict[str, np.ndarray], maximize: bool) -> tuple[np.ndarray, ...]:
-    """Works on the auxiliary basis Q = A[R, S], padded with the identity to one size for all."""
-    A, basis = lps["A"], lps["basis"]
-    count, m, n = A.shape
-    lp, size = np.arange(count)[:, None], min(m, n)
-    is_basic = basis == codes.BASIC
-    S = np.argsort(~is_basic[:, :n], axis=1, kind="stable")[:, :size]
-    R = np.argsort(is_basic[:, n:], axis=1, kind="stable")[:, :size]
-    is_real = np.arange(size) < is_basic[:, :n].sum(axis=1, keepdims=True)
-    rows, columns = A[lp, R] * is_real[..., None], A.mT[lp, S] * is_real[..., None]
-    Q = np.where(is_real[:, None] & is_real[..., None], columns.mT[lp, R], np.eye(size))
-    W = np.linalg.inv(Q)
-    W = np.where(np.abs(W) <= _CANCELLED * (np.abs(W) @ np.abs(Q) @ np.abs(W)), 0.0, W)
+def _intervals(lines: Lines, fall: np.ndarray, rise: np.ndarray, count: int) -> np.ndarray:
+    steps = np.zeros((2, len(fall), count))
+    for part, rates in lines:
+        steps[..., part] = _interval(rates, fall, rise)
+    return steps
 
-    value = np.hstack([lps["x"], np.einsum("bij,bj->bi", A, lps["x"])])
+
+def _ranges(lps: dict[str, np.ndarray], tableau: Tableau, maximize: bool) -> tuple[np.ndarray, ...]:
+    lp, S, R, is_real, basis = tableau.members, tableau.S, tableau.R, tableau.is_real, lps["basis"]
+    (count, n), m, is_basic = lps["x"].shape, lps["row_duals"].shape[1], basis == codes.BASIC
+    value = np.hstack([lps["x"], tableau.activity(lps["x"])])
     lower = np.hstack([lps["lower"], lps["row_lower"]])
     upper = np.hstack([lps["upper"], lps["row_upper"]])
     moved = np.hstack([np.broadcast_to(np.arange(n), (count, n)), n + R])
@@ -101,19 +97,16 @@ def _ranges(lps: dict[str, np.ndarray], maximize: bool) -> tuple[np.ndarray, ...
     fall = np.where(is_movable & (basis != codes.AT_UPPER), d, np.inf)
     rise = np.where(is_movable & (basis != codes.AT_LOWER), -d, np.inf)
     down, up = -fall[:, :n], rise[:, :n].copy()
-    tableau = np.concatenate([-_product(W, rows), W], axis=2)  # the rows of x_S
-    for ends, end in zip(
-        (down, up), _interval(tableau, fall[lp, moved], rise[lp, moved]), strict=True
-    ):
+    of_basic = _intervals(tableau.rows(), fall[lp, moved], rise[lp, moved], S.shape[1])
+    for ends, end in zip((down, up), of_basic, strict=True):
         ends[lp, S] = np.where(is_real, end, ends[lp, S])
     steps = (-up, -down) if maximize else (down, up)
     costs = [_moved(lps["c"], step) for step in steps]
 
     fall, rise = (np.where(is_basic, room, np.inf) for room in (value - lower, upper - value))
-    tableau = np.concatenate([W.mT, _product(W.mT, columns)], axis=2)  # the columns of y_R
     moved = np.hstack([S, np.broadcast_to(n + np.arange(m), (count, m))])
-    steps = _interval(tableau, fall[lp, moved], rise[lp, moved])
-    return *costs, *_rhs_ranges(value[:, n:], lps, basis[:, n:], (lp, R), is_real, steps)
+    of_rows = _intervals(tableau.columns(), fall[lp, moved], rise[lp, moved], R.shape[1])
+    return *costs, *_rhs_ranges(value[:, n:], lps, basis[:, n:], (lp, R), is_real, of_rows)
 
 
 def _rhs_ranges(
@@ -122,7 +115,7 @@ def _rhs_ranges(
     states: np.ndarray,
     active: tuple[np.ndarray, np.ndarray],
     is_real: np.ndarray,
-    steps: tuple[np.ndarray, np.ndarray],
+    steps: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = lps["row_lower"], lps["row_upper"]
     is_equality, is_free = lower == upper, np.isinf(lower) & np.isinf(upper)

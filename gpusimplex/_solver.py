@@ -22,10 +22,12 @@ from ._data.arrays import (
     namespace,
     to_host,
 )
-from ._data.entries import Entries, Patched
+from ._data.entries import Entries, Patched, are_entries
 from ._data.fields import CORE_AXES, FLOAT, broadcasts_to
 from ._data.frames import is_labelled
+from ._data.matrices import as_matrix
 from ._data.precision import is_float32
+from ._data.sparse import Sparse
 from ._growing import grown, plain_rows, resized_basis, spare_count, without_last_rows
 from ._options import BackendName, Keywords, Options, parse
 from ._planner import placement, route
@@ -238,7 +240,7 @@ class Solver:
 
 def _is_replaceable(name: str, problem: Problem, resident: Resident) -> bool:
     """Whether the kernel reads the field as it stands, and nothing has been prepared from it."""
-    if name not in CORE_AXES or (name == "A" and resident.call.model.bases):
+    if name not in CORE_AXES or (name == "A" and resident.call.model.holds_A):
         return False
     field, stored = resident.call.batch.fields[name], stored_fields(problem)[name]
     return not isinstance(field, Patched) and field.shape == stored.shape and is_contiguous(field)
@@ -254,9 +256,11 @@ def _own(name: str, value: Any) -> Any:
         return copy.deepcopy(value)
     if isinstance(value, Entries):
         return Entries(value.index, _own(name, value.values))
-    if isinstance(value, dict):
+    if isinstance(value, dict) and are_entries(value):
         return {key: _own(name, part) for key, part in value.items()}
-    array = as_floats(name, value)
+    array = as_matrix(name, value) if name == "A" else as_floats(name, value)
+    if isinstance(array, Sparse | Patched):  # made just now
+        return array
     if type(array) is np.ndarray and (0 not in array.strides or array.size <= 1):
         return array.copy()
     if is_lazy(array):

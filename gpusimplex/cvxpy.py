@@ -14,7 +14,8 @@ from ._call import memory
 from ._data.arrays import as_array, as_floats, to_host
 from ._data.entries import Entries
 from ._data.precision import is_float32
-from ._data.size import check_dense_size
+from ._data.size import check_size
+from ._data.sparse import Sparse
 from ._options import BackendName, Keywords
 from ._plan import Plan
 from ._problem import Problem, with_float32
@@ -262,7 +263,7 @@ def _assemble(
     parameters = {program.param_id_to_col[_CONSTANT]: np.ones(1)} | parameters
     n, equalities = program.x.size, program.cone_dims.zero
     m = equalities + program.cone_dims.nonneg
-    check_dense_size(m, n, "the canonical problem")
+    check_size(m, n, 0, "the canonical problem")
     batch_shape = np.broadcast_shapes(*(array.shape[:-1] for array in parameters.values()))
 
     def evaluate(tensor: Any, first: int, last: int) -> _Field:
@@ -284,15 +285,22 @@ def _assemble(
             return evaluate(tensor, 0, n)
         return _Field(default if constant is None else constant)
 
+    # The tensor has a row for each place of A and b. Only those that are in use are evaluated.
+    tensor = _sparse.coo_array(program.A if m else (0, 1))
+    used, number = np.unique(np.append(tensor.row, m * n + np.arange(m)), return_inverse=True)
+    entries = tensor.data, (number[: tensor.nnz], tensor.col)
+    tensor, count = _sparse.csr_array(entries, (len(used), tensor.shape[1])), len(used) - m
     A, b = (
-        evaluate(program.A, *at) if m else _Field(np.zeros(0))
-        for at in ((0, m * n), (m * n, m * n + m))
+        evaluate(tensor, *at) if m else _Field(np.zeros(0))
+        for at in ((0, count), (count, len(used)))
     )
+    columns, rows = np.divmod(used[:count].astype(int), max(m, 1))
     is_equality, constant = b.places < equalities, evaluate(program.q, n, n + 1)
     fields = {
         "c": evaluate(program.q, 0, n).times(sense),
         "A": A._replace(
-            shared=A.shared.reshape(n, m).T, places=np.divmod(A.places, max(m, 1))[::-1]
+            shared=Sparse.of_entries((m, n), rows, columns, A.shared).or_dense(),
+            places=(rows[A.places], columns[A.places]),
         ),
         "row_lower": b.times(-1.0),
         "row_upper": _Field(

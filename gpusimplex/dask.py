@@ -15,6 +15,7 @@ from ._call.monitor import Monitor
 from ._data.arrays import compact, is_lazy, to_host
 from ._data.entries import Patched, patch
 from ._data.fields import CORE_AXES
+from ._data.sparse import Sparse
 from ._options import BackendName, Keywords, check_count, parse
 from ._plan import Plan, merged
 from ._planner import route
@@ -143,7 +144,7 @@ def _split(
     array: Any, core: int, shape: tuple[int, ...], axis: int, sizes: tuple[int, ...]
 ) -> list[Any]:
     """An array's piece for each chunk. Shared data is one task, on which all chunks depend."""
-    if not is_lazy(array):
+    if not (is_lazy(array) or isinstance(array, Sparse)):
         array = compact(to_host(array), array.ndim - core)
     own = _own_axis(array, core, shape, axis)
     if is_lazy(array):

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import _tableau
 from ._data.arrays import is_on_device
-from ._data.fields import CORE_AXES
+from ._data.entries import base_of
+from ._data.fields import CORE_AXES, dense
 from ._data.precision import fields_in_float32
+from ._data.sparse import Sparse
 from ._options import BackendName, parse
-from ._problem import Problem, in_float32, with_float32
+from ._problem import Problem, in_float32, stored_fields, with_float32
 from ._result import Result
 from ._solve import solve_batch
 from .kernels.codes import AT_LOWER, AT_UPPER, BASIC, OPTIMAL
@@ -211,8 +214,8 @@ class _Optimum(_torch.autograd.Function):
         weight = of_optimal(x.new_zeros(1) if by_objective is None else by_objective[..., None])
         x, y, d, n = of_optimal(x), weight * of_optimal(y), weight * of_optimal(d), x.shape[-1]
         if by_x is not None and set(ctx.names) - {"c", "offset"}:
-            (A,) = ctx.saved_tensors or (_as_tensor(answer.problem.A, "A"),)
-            duals = _duals_of_basis(A.to(x.device).double(), basis == BASIC, of_optimal(by_x))
+            (A,) = ctx.saved_tensors or (stored_fields(answer.problem)["A"],)
+            duals = _duals_of_basis(A, basis, of_optimal(by_x))
             y, d = y + of_optimal(duals[0]), d + of_optimal(duals[1])
 
         def gradient(name: str, shape: _torch.Size) -> Tensor:
@@ -249,8 +252,13 @@ class _Final(_torch.autograd.Function):
         raise NotImplementedError("gpusimplex.torch has no second derivatives")
 
 
-def _duals_of_basis(A: Tensor, is_basic: Tensor, costs: Tensor) -> tuple[Tensor, Tensor]:
+def _duals_of_basis(A: Any, basis: Tensor, costs: Tensor) -> tuple[Tensor, ...]:
     """With the columns S basic and the rows R not: y_R = A[R, S]⁻ᵀ costs_S, and d = costs - Aᵀy."""
+    if isinstance(base_of(A), Sparse):
+        found = _tableau.duals(A, basis.cpu().numpy(), costs.cpu().numpy())
+        return tuple(_as_tensor(array, "duals").to(costs.device) for array in found)
+    A = (A if isinstance(A, Tensor) else _as_tensor(dense(A), "A")).to(costs.device).double()
+    is_basic = basis == BASIC
     (m, n), batch = A.shape[-2:], costs.shape[:-1]
     k, A = min(m, n), A.expand(*batch, m, n)
     S, R = (

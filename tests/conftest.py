@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from gpusimplex._backends.cuda import CudaUnavailableError, import_cupy
+from gpusimplex._call import costs
 
 from .emulator import emulated_cuda
 
@@ -28,3 +29,9 @@ def data():
     if "GPUSIMPLEX_DATA" not in os.environ:
         pytest.skip("GPUSIMPLEX_DATA does not name the folder of Netlib, sample and real data")
     return Path(os.environ["GPUSIMPLEX_DATA"])
+
+
+@pytest.fixture
+def tableaus(monkeypatch):
+    """A sparse model gets the dense tableau of its reduced LP, however few its members."""
+    monkeypatch.setattr(costs, "tabulated", lambda *sizes: 0.0)

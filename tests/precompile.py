@@ -35,7 +35,8 @@ def _for_the_wheel(variant):
 
 
 if __name__ == "__main__":
-    on_gpu = [(variant, "warp") for variant in ahead.OTHER_METHODS] + EMULATED
+    on_gpu = [(v, "split_block" if v.inverse == "lu" else "warp") for v in ahead.OTHER_METHODS]
+    on_gpu += EMULATED
     jobs = [] if "--cpu" in sys.argv else [partial(_cuda, *kernel) for kernel in on_gpu]
     jobs += [partial(ahead.for_cpu, variant) for variant in ahead.OTHER_METHODS]
     jobs += [partial(_for_the_wheel, variant) for variant in ahead.ON_CPU]

@@ -27,7 +27,7 @@ KINDS = [("c",), ("bounds",), ("c", "bounds"), ("A",), ("A", "own", "bounds", "c
 
 
 @pytest.fixture
-def prepared(monkeypatch):
+def prepared(monkeypatch, tableaus):
     """The sizes of the reduced LPs, for each presolve that has given one."""
     sizes, presolve = [], Model.presolve
 
@@ -268,7 +268,7 @@ def test_the_set_up_heeds_the_clock_and_shows_in_the_bar(monkeypatch, capsys):
     gs.solve(problem, progress=True)
     shown = capsys.readouterr().err
     assert "presolving" in shown and "finding shared bases" in shown
-    for looks in 0, 50:  # before the elimination, and within it
+    for looks in 0, 3:  # before the seed, and after it
         clock = itertools.count()
         monkeypatch.setattr(Monitor, "is_late", lambda _, c=clock, n=looks: next(c) >= n)
         assert (gs.solve(problem, time_limit=1e6).status == gs.Status.LIMIT).all()

@@ -70,7 +70,7 @@ def test_members_in_doubt_are_counted_once():
     assert step(result, "simplex").settled == result.passes["lean"]
 
 
-def test_a_model_is_kept_through_entries_and_other_batch_sizes():
+def test_a_model_is_kept_through_entries_and_other_batch_sizes(tableaus):
     rng, base = np.random.default_rng(0), gs.Problem(**workloads.make("power-300"))
     solver = gs.Solver(base[:190])
     assert "presolved" in step(check(solver), "model").note
@@ -134,7 +134,7 @@ def test_shared_bases_that_have_gone_stale_are_found_anew():
     assert result.iterations.sum() <= 1.1 * solve_and_check(solver.problem).iterations.sum()
 
 
-def test_a_few_members_start_from_whichever_is_nearer():
+def test_a_few_members_start_from_whichever_is_nearer(tableaus):
     base = gs.Problem(**workloads.make("power-300"))
     solver = gs.Solver(base[:190])
     solver.solve()
@@ -144,7 +144,7 @@ def test_a_few_members_start_from_whichever_is_nearer():
 
 
 @pytest.mark.parametrize("name, count", [("power-300", 190), ("power-118", 900), ("paths", 300)])
-def test_a_presolved_model_is_kept_through_added_rows(name, count):
+def test_a_presolved_model_is_kept_through_added_rows(tableaus, name, count):
     """Each cuts off the first member's optimum. Some are equalities, and some come in a block."""
     rng, problem = np.random.default_rng(0), gs.Problem(**workloads.make(name))[:count]
     solver = gs.Solver(problem)

@@ -11,7 +11,7 @@ ROOMS = [
     ["kernels.codes", "kernels.workspace", "kernels.layout"],
     ["kernels.targets"],
     ["kernels.slots"],
-    ["kernels.factors"],
+    ["kernels.factors", "kernels.sparse"],
     ["kernels.inverse"],
     ["kernels.start"],
     ["kernels.simplex", "kernels.textbook"],  # the textbook's steps are called from the loops
@@ -33,6 +33,7 @@ ROOMS = [
         "_solve",
         "_solver",
         "_linprog",
+        "_tableau",
         "_ranging",
         "_column_generation",
     ],

@@ -14,12 +14,13 @@ from ..kernels.layout import INVERSES
 from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, Team
 from . import cache, cpu, cpu_code, differences
 from .cuda import kernels
-from .launch import AUXILIARY, CAREFUL, PRESOLVED, TABLEAU, TINY
+from .launch import AUXILIARY, CAREFUL, PRESOLVED, SPARSE, TABLEAU, TINY
 from .threads import available_cores
 
 # The longest to compile come first.
-ON_CPU = PRESOLVED, CAREFUL, AUXILIARY, TABLEAU, TINY, cpu.BUNCHING, differences.VARIANT
+ON_CPU = PRESOLVED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, TINY, cpu.BUNCHING, differences.VARIANT
 ON_GPU = (
+    (SPARSE, SPLIT_BLOCK),
     *((PRESOLVED, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
     *((AUXILIARY, team) for team in TEAMS.values() if team != QUAD),
     *((TABLEAU, team) for team in TEAMS.values() if team not in (SPLIT_BLOCK, GRID)),
@@ -45,7 +46,8 @@ def for_gpus(variant: Variant, team: Team, capabilities: Sequence[int]) -> str:
 def jobs(all_methods: bool, capabilities: Sequence[int]) -> list[Job]:
     others, on_gpu = OTHER_METHODS if all_methods else (), list(ON_GPU)
     if all_methods:
-        on_gpu += [(variant, team) for variant in others for team in TEAMS.values() if team != QUAD]
+        teams = {v: [SPLIT_BLOCK] if v.inverse == "lu" else TEAMS.values() for v in others}
+        on_gpu += [(variant, team) for variant in others for team in teams[variant] if team != QUAD]
         on_gpu += [(TABLEAU, SPLIT_BLOCK), (TABLEAU, GRID)]
     found: list[Job] = [
         partial(for_gpus, *kernel, capabilities) for kernel in on_gpu if capabilities

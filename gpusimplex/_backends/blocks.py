@@ -10,10 +10,11 @@ from .._call import costs
 from .._call.batch import Batch
 from .._data.arrays import Array, take_members
 from .._data.entries import Patched
-from .._data.fields import BOUNDS, CORE_AXES
+from .._data.fields import BOUNDS, CORE_AXES, dense
 from ..kernels.codes import INFINITE_BOUND
 
 LANES = 8  # members in a block, and so the fewest in a job
+_MOST_ENTRIES = 1 << 24  # of A, which the stages that use blocks hold dense
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def is_readable(batch: Batch) -> bool:
                 return False
         elif name == "A" and batch.varies(name):
             return False
-    return batch.count >= LANES
+    return batch.count >= LANES and math.prod(batch.size) <= _MOST_ENTRIES
 
 
 def block_job(batch: Batch, tolerance: float) -> BlockJob:
@@ -104,8 +105,8 @@ def shared_part(batch: Batch) -> np.ndarray:
     """A, with zeros where the members have entries of their own."""
     given = batch.fields["A"]
     if not isinstance(given, Patched):
-        return given.reshape(batch.size)
-    A = given.base.copy()
+        return dense(given).reshape(batch.size)
+    A = dense(given.base).copy()
     A.flat[given.index] = 0.0
     return A
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._call.answers import output_kinds
+from .._call.memory import for_touching
 from .._call.monitor import Monitor
 from .._data.arrays import is_contiguous
 from ..kernels.compilers.specialise import Variant
-from ..kernels.layout import JOB_WORDS
+from ..kernels.layout import JOB_WORDS, MATRICES, element_type
 from . import cpu_code, cpu_link
 from .blocks import BlockJob
 from .cpu_blocks import BlockWork
@@ -69,8 +70,18 @@ class CpuSession(HostSession):
         return self.outputs if self._block is None else self._parts(self._block.copy())
 
     def _new_workspace(self) -> tuple[np.ndarray, int]:
-        memory = np.zeros(self.workspace_bytes + 63, np.uint8)
+        if self.launch.nonzeros:  # most of it is room for the factors, and is never touched
+            memory = for_touching(self.workspace_bytes + 63)
+            memory[: self.layout.places["factor_index"][0] + 63] = 0
+        else:
+            memory = np.zeros(self.workspace_bytes + 63, np.uint8)
         return memory, (address(memory) + 63) & -64  # on a cache line
+
+    def workspace_array(self, name: str) -> np.ndarray:
+        (memory, start), (offset, length) = self.idle_workspaces[0], self.layout.places[name]
+        return np.ndarray(
+            length, element_type(MATRICES[name]), memory, start - address(memory) + offset
+        )
 
     def solve_range(self, first: int, last: int) -> None:
         memory, start = self.take_workspace(self._new_workspace)
@@ -87,6 +98,7 @@ class CpuSession(HostSession):
 
 class CpuBackend(HostBackend):
     name, pack, is_parallel, has_blocks = "cpu", PACK, True, True
+    least_factored_entries = 30_000
 
     @property
     def cached_entries(self) -> int:

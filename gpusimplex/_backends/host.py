@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._call import costs
 from .._call.answers import allocate
 from .._call.memory import check_fits, physical_memory
 from .._call.monitor import Monitor
@@ -37,10 +36,10 @@ class HostSession(HostWork):
     def __init__(self, launch: Launch, backend: "HostBackend") -> None:
         self.launch, self.layout = launch, launch.layout(backend.pack, 0, backend.cached_entries)
         if (size := self.layout.bytes) > physical_memory():
-            advice = "Use the default inverse, or a sparse solver such as HiGHS."
+            advice = "Use the default inverse."
             check_fits(size, "solving an LP of {:,} × {:,}".format(*launch.size), advice)
         super().__init__(launch.count, launch.nanoseconds_per_lp, size)
-        self.hardest = costs.cold(launch.size, launch.reduced_size)
+        self.hardest = launch.hardest
         self.fields = host_fields(launch)
         self.fields["control"] = self.control
         self._buffers: dict[str, np.ndarray] = {}
@@ -52,6 +51,10 @@ class HostSession(HostWork):
     @property
     def unsettled_count(self) -> int:
         return self.control.item(codes.UNSETTLED_COUNT)
+
+    def workspace_array(self, name: str) -> np.ndarray:
+        """As the run of one LP has left it."""
+        raise NotImplementedError
 
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)

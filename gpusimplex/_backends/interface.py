@@ -39,6 +39,7 @@ class Backend(Protocol):
     name: str
     pack: int  # how many numbers its kernel handles at once
     has_blocks: bool  # whether it has the bunching kernel, which `run_blocks` runs
+    least_factored_entries: int  # of a sparse A, from which its LU factors beat a dense inverse
     skips_settled: bool  # whether it heeds `Launch.pending`
 
     def zeros(self, length: int, dtype: type) -> Array:

@@ -11,8 +11,9 @@ from .._call import costs
 from .._call.answers import Kinds, Outputs, output_kinds, wanted_bits
 from .._call.batch import INPUT_AXES, Batch, as_input
 from .._data.arrays import Array, member_range
-from .._data.entries import Patched, joined
-from .._data.fields import CORE_AXES
+from .._data.entries import Patched, base_of, joined
+from .._data.fields import CORE_AXES, dense
+from .._data.sparse import Sparse
 from .._options import OUTPUTS, UNLIMITED, Options
 from ..kernels import codes, layout
 from ..kernels.compilers.specialise import Variant
@@ -20,7 +21,10 @@ from ..kernels.targets.cuda_teams import Team
 
 AUXILIARY, TABLEAU, TINY = Variant(), Variant("tableau"), Variant("tableau", one_pack=True)
 PRESOLVED = Variant(presolved=True)
-CAREFUL = Variant("tableau", careful=True)  # whatever methods the lean pass used
+SPARSE = Variant("lu")
+CAREFUL = Variant("lu", careful=True)  # whatever methods the lean pass used
+_CAREFUL_FILL = 1 << 22
+_CRASH_LENGTH = 6
 
 
 class Method(NamedTuple):
@@ -46,7 +50,7 @@ class Method(NamedTuple):
     shares_bounds: int = 0
     extra_count: int = 0
     began_warm: int = 0
-    has_dust: int = 0
+    crash_length: int = 0
 
     @staticmethod
     def of(options: Options) -> "Method":
@@ -62,6 +66,7 @@ class Method(NamedTuple):
             as_given=int(options.as_given),
             scaling=codes.UNSCALED if options.as_given else codes.EQUILIBRATED,
             auxiliary_limit=min(int(options.auxiliary_limit or 0), UNLIMITED),
+            crash_length=_CRASH_LENGTH * (options.may_share and options.basis is None),
         )
 
 
@@ -80,10 +85,11 @@ class Launch:
     def __post_init__(self) -> None:
         """The kernel copies the fields with entries to its workspace, and changes that copy."""
         self.size, self.count, self.inputs = self.batch.size, self.batch.count, {}
+        self.nonzeros = self.tables.get("nonzeros", 0)  # of a sparse A
         places, values, patched, length = [], [], 0, 0
         for name, given in self.batch.fields.items():
-            if isinstance(given, Patched):
-                self.inputs[name] = as_input(name, given.base, self.batch.shape)
+            if isinstance(given, Patched | Sparse):
+                self.inputs[name] = as_input(name, dense(base_of(given)), self.batch.shape)
             else:
                 self.inputs[name] = given
         for bit, name in enumerate(CORE_AXES):
@@ -102,7 +108,16 @@ class Launch:
     def nanoseconds_per_lp(self) -> float:
         """A rough figure for one CPU core, by which work is cut into chunks."""
         share = 1.0 if self.pending is None else 0.001 + self.pending / self.count
+        if self.variant.inverse == "lu":
+            return share * costs.factored(self.size, self.nonzeros, min(self.size) / 8)
         return share * costs.usual(self.size, self.reduced_size)
+
+    @property
+    def hardest(self) -> float:
+        """The same figure, for a member that starts far off."""
+        if self.variant.inverse == "lu":
+            return costs.factored(self.size, self.nonzeros, 4 * self.size[0])
+        return costs.cold(self.size, self.reduced_size)
 
     @property
     def kinds(self) -> Kinds:
@@ -120,6 +135,7 @@ class Launch:
         """For a session that goes on. Its data may change from those of its shared bases."""
         self.inputs["basis"] = bases
         self.method = self.method._replace(shares_costs=0, shares_bounds=0)
+        self.tables["keepable"] = self.tables.get("keepable", 0) & ~(1 << codes.BASIS)
 
     def layout(
         self, pack: int, shared_tiers: int = 0, cached_entries: int = codes.CACHED_ENTRIES
@@ -136,7 +152,16 @@ class Launch:
             extra_columns=self.method.extra_count,
             shared_tiers=shared_tiers,
             cached_entries=cached_entries,
+            nonzeros=self.nonzeros,
+            fill=self._fill(pack),
         )
+
+    def _fill(self, pack: int) -> int:
+        """The room for the fill-in of sparse factors. A CPU pays only for the part that it uses."""
+        if self.variant.inverse != "lu":
+            return 0
+        room = (1 << 19 if pack > 1 else 1 << 16) + 4 * self.nonzeros
+        return min(8 * min(self.size) ** 2, room + self.variant.careful * _CAREFUL_FILL)
 
     def job_fields(self) -> dict[str, Any]:
         """All of `Job` but its sizes, the inputs, the outputs and the control words."""

@@ -23,6 +23,9 @@ class NumpySession(HostSession):
         launch.inputs.update({name: contiguous(array) for name, array in launch.inputs.items()})
         super().__init__(launch, backend)
 
+    def workspace_array(self, name: str) -> np.ndarray:
+        return getattr(self.idle_workspaces[0], name)
+
     def solve_range(self, first: int, last: int) -> None:
         lp = self.take_workspace(lambda: make_workspace(self.layout, {}))
         for part in (lp, lp.other) if self.layout.live else (lp,):
@@ -35,6 +38,7 @@ class NumpySession(HostSession):
 
 class NumpyBackend(HostBackend):
     name, pack, is_parallel, has_blocks = "numpy", 1, False, False
+    least_factored_entries = 5_000_000  # its loops over single entries are Python's
 
     def open(self, launch: Launch) -> NumpySession:
         return NumpySession(launch, self)

@@ -18,9 +18,10 @@ from .._data.arrays import (
     take_members,
     to_host,
 )
-from .._data.entries import Patched
-from .._data.fields import BOUNDS, CORE_AXES, broadcasts_to, members_of
+from .._data.entries import Patched, patch
+from .._data.fields import BOUNDS, CORE_AXES, broadcasts_to, dense, members_of
 from .._data.precision import as_bits
+from .._data.sparse import Sparse
 from .._problem import Problem, in_float32, size_of, stored_fields
 from ..kernels import codes
 
@@ -29,7 +30,7 @@ INPUT_AXES = CORE_AXES | dict.fromkeys(("basis", "places", "entries", "touched")
 _STAGED_BYTES = 1 << 20
 _CONTIGUOUS = 0x101  # NumPy's flags for C order and for alignment
 
-Field: TypeAlias = Any  # an array, or `Patched`
+Field: TypeAlias = Any  # an array, `Sparse` or `Patched`
 
 
 @dataclass
@@ -75,7 +76,11 @@ class Batch:
         array = self.fields[name]
         if self.varies(name):
             return contiguous(members_of(name, array, self.shape, flat))
-        return to_host(array).reshape(array.shape[array.ndim - CORE_AXES[name] :])
+        return to_host(dense(array)).reshape(array.shape[array.ndim - CORE_AXES[name] :])
+
+    def shared_A(self) -> Field:
+        """Without the batch axes of length 1 that it may have."""
+        return A if isinstance(A := self.fields["A"], Sparse) else A.reshape(self.size)
 
     def subset(self, flat: np.ndarray) -> "Batch":
         def taken(array: Array, core: int) -> Array:
@@ -88,7 +93,7 @@ class Batch:
     def on_host(self) -> "Batch":
         if not any(map(is_on_device, self.arrays())):
             return self
-        return self.with_fields(**self._mapped(lambda array, _: to_host(array)))
+        return self.with_fields(**self._mapped(lambda a, _: to_host(a) if is_on_device(a) else a))
 
     def arrays(self) -> Iterator[Array]:
         for name, given in self.fields.items():
@@ -116,10 +121,16 @@ def _readable(name: str, given: Field, shape: tuple[int, ...]) -> Field:
         return given
     if any(is_lazy(part) for part, _ in _parts(name, given)):
         raise TypeError(f"{name} is a Dask array: compute it, or use gpusimplex.dask.solve")
+    if isinstance(given, Sparse):
+        return given
     if not isinstance(given, Patched):
         return as_input(name, given, shape)
     given = given.with_parts(*(compact(part, part.ndim - core) for part, core in given.parts()))
-    return given if _has_members(given, given.core) else as_input(name, given.dense(), shape)
+    if _has_members(given, given.core):
+        return given
+    if isinstance(given.base, Sparse):
+        return patch(given.base, 2, given.index.ravel(), to_host(given.values).ravel())
+    return as_input(name, given.dense(), shape)
 
 
 def as_input(name: str, array: Array, shape: tuple[int, ...]) -> Array:

@@ -19,6 +19,7 @@ SCREENED_SHARE = 0.15  # of the members of a batch of knockouts: those that need
 LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
 LEAST_PRESOLVED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
+LEAST_PRESOLVED_WORK = 1.2e7
 LEAST_SCREENED_VARIABLES = 200_000  # of all members
 SMALL_BATCH_ENTRIES = 200_000  # of A, times the members: up to this, a call keeps its buffers
 GRID_ENTRIES = 250 * 250  # of A, from which a few LPs are solved in turn by a GPU's whole grid
@@ -43,6 +44,36 @@ def usual(size: Size, reduced: Size | None) -> float:
 def warm(size: Size, nonzeros: int) -> float:
     """One member of a model, from a shared basis."""
     return min(cold(size), 20.0 * sum(size) + 0.02 * nonzeros * min(size))
+
+
+def factored(size: Size, nonzeros: int, pivots: float, refactors: bool = False) -> float:
+    """One member on sparse LU factors, which may be its own."""
+    per_member = 1000 + 2 * nonzeros + 14 * sum(size) + refactors * _factoring(size, nonzeros)
+    return per_member + pivots * (500 + 2 * sum(size) + 0.7 * nonzeros)
+
+
+def repays_presolve(size: Size, nonzeros: int) -> bool:
+    """Whether a cold solve is long enough, beside the steps of presolve."""
+    return factored(size, nonzeros, size[0]) > LEAST_PRESOLVED_WORK
+
+
+def _factoring(size: Size, nonzeros: int) -> float:
+    return 8.0 * (nonzeros + 2 * size[0] + size[1])
+
+
+def best_order(size: Size, nonzeros: int) -> int:
+    """Of Q, at which factoring afresh costs as much as its cached columns have by then."""
+    return int(min(max(math.sqrt(50 * _factoring(size, nonzeros) / max(size[0], 1)), 48), 256))
+
+
+def tabulated(reduced: Size, size: Size, nonzeros: int, pivots: float, members: float) -> float:
+    """So many members on the dense tableau of their reduced LP, and making that."""
+    per_member = (
+        nonzeros
+        + 8 * sum(size)
+        + pivots * (300 + (1.2 + pivots / 80 + (pivots / 130) ** 2) * sum(reduced))
+    )
+    return 4 * LAUNCH + 350 * nonzeros + 70 * math.prod(reduced) + members * per_member
 
 
 def without_pivots(size: Size) -> float:

@@ -4,6 +4,7 @@ import math
 import mmap
 import os
 import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
@@ -15,6 +16,7 @@ from . import cgroups
 _HUGE_PAGE = 2 << 20
 _LARGE = 1 << 19  # bytes, from which one huge page is quicker to touch than the small ones
 _MOST_IDLE_BYTES = 64 << 20
+_ROOMY = 15 << 20  # so that LPs of many sizes can have the same room
 
 _idle: dict[int, memoryview] = {}  # the oldest first
 
@@ -31,12 +33,28 @@ def for_filling(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _LARGE:
         return np.empty(shape, dtype)
-    length = (size // _HUGE_PAGE + 2) * _HUGE_PAGE
+    lease = _lease((size // _HUGE_PAGE + 2) * _HUGE_PAGE, lambda n: np.empty(n, np.uint8).data)
+    return _on_huge_page(shape, dtype, lease)
+
+
+def for_touching(size: int) -> np.ndarray:
+    """Bytes of which few will be used: on small pages, and by preference some that were in use."""
+    return _lease(-(-size // _ROOMY) * _ROOMY + 1, lambda length: memoryview(_mapped(length)))
+
+
+def _lease(length: int, make: Callable[[int], memoryview]) -> np.ndarray:
     fitting = (_idle.pop(key, None) for key, room in list(_idle.items()) if len(room) == length)
-    room = next(filter(None, fitting), None) or np.empty(length, np.uint8).data
+    room = next(filter(None, fitting), None) or make(length)
     lease = np.frombuffer(room, np.uint8)  # the base of every view, and so the last to go
     weakref.finalize(lease, _keep_idle, room).atexit = False  # a result may outlive that hook
-    return _on_huge_page(shape, dtype, lease)
+    return lease
+
+
+def _mapped(length: int) -> mmap.mmap:
+    try:
+        return mmap.mmap(-1, length, access=mmap.ACCESS_COPY)
+    except OSError as error:
+        raise MemoryError(f"cannot allocate {gigabytes(length)}: {error.strerror}") from error
 
 
 def _keep_idle(room: memoryview) -> None:
@@ -53,10 +71,7 @@ def untouched_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _LARGE:
         return np.zeros(shape, dtype)
-    try:
-        room = mmap.mmap(-1, (size // _HUGE_PAGE + 2) * _HUGE_PAGE, access=mmap.ACCESS_COPY)
-    except OSError as error:
-        raise MemoryError(f"cannot allocate {gigabytes(size)}: {error.strerror}") from error
+    room = _mapped((size // _HUGE_PAGE + 2) * _HUGE_PAGE)
     with suppress(AttributeError, OSError):  # one costs as much as a tenth of its small pages
         room.madvise(mmap.MADV_HUGEPAGE)
     return _on_huge_page(shape, dtype, np.frombuffer(room, np.uint8))

@@ -1,6 +1,5 @@
 """Placing a problem's labelled inputs, and what it remembers of their labels."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from . import frames
 from .arrays import is_xarray
 from .dimensions import pair_by_name
-from .entries import Entries
+from .entries import are_entries
 from .fields import CORE_AXES, axes_of
 
 NAMES = "row_names", "column_names"
@@ -21,10 +20,10 @@ _UNLABELLED = frozenset((np.ndarray, float, int))
 def align(kept: dict[str, Any], given: dict[str, Any], missing: dict[str, Any]) -> dict[str, Any]:
     """Put the labelled inputs among those given in order. Returns what is kept, and remembered."""
     others = [k for k, v in given.items() if type(v) not in _UNLABELLED and k in CORE_AXES]
-    if not others and kept.keys().isdisjoint(REMEMBERED):
+    if all(hasattr(given[name], "tocoo") for name in others) and kept.keys().isdisjoint(REMEMBERED):
         return kept
     labelled = [name for name in others if frames.is_labelled(given[name])]
-    whole = {name for name, value in given.items() if not isinstance(value, Entries | Mapping)}
+    whole = {name for name, value in given.items() if not are_entries(value)}
     indexes, dimensions = (
         {name: own for name, own in kept.get(key, {}).items() if name not in whole}
         for key in REMEMBERED[:2]
@@ -55,7 +54,7 @@ def _axis_labels(
 ) -> list[frames.Names]:
     """Those of A, or else of the first vector that has some."""
     labels = list(kept.get("_axis_labels", (None, None)))
-    if "A" in given and "A" not in labelled and not isinstance(given["A"], Entries | Mapping):
+    if "A" in given and "A" not in labelled and not are_entries(given["A"]):
         shape = getattr(given["A"], "shape", (0, 0))[-2:]
         labels = [own if own and len(own) == n else None for own, n in zip(labels, shape)]  # noqa: B905
     for name in sorted(labelled, key=lambda name: name != "A"):

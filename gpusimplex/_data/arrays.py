@@ -151,7 +151,7 @@ def device_of(array: Array) -> Any:
 
 def compact(array: Array, axes: int) -> Array:
     """A view in which those of the first `axes` axes that repeat their data have length 1."""
-    if 0 not in array.strides[:axes] or array.size == 0:
+    if not axes or 0 not in array.strides[:axes] or array.size == 0:
         return array
     return array[tuple(slice(None if stride else 1) for stride in array.strides[:axes])]
 

@@ -1,6 +1,7 @@
 """A field given as a base and the few entries in which each member differs from it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from .arrays import (
     to_device,
     to_host,
 )
+from .sparse import Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class Entries:
 class Patched:
     """Each part has batch axes of its own, which broadcast together."""
 
-    base: Array
+    base: Array  # for A it may be `Sparse`
     core: int  # the base's axes within one LP
     index: np.ndarray  # (..., k): flat places within one LP, without repeats if it is (k,)
     values: Array  # (..., k)
@@ -71,8 +73,8 @@ class Patched:
         """Where the parts are."""
         if is_lazy(self.base) or is_lazy(self.values):
             raise TypeError("a field of Dask arrays and entries cannot be read: compute them first")
-        array = np.empty(self.shape)
-        array[...] = to_host(self.base)
+        base, array = to_host(self.base), np.empty(self.shape)
+        array[...] = base
         batch, values = array.shape[: -self.core], to_host(self.values)
         flat = array.reshape(*batch, math.prod(self.core_shape))
         if self.index.ndim == 1:
@@ -83,6 +85,11 @@ class Patched:
                 np.put_along_axis(flat, index[..., t : t + 1], values[..., t : t + 1], axis=-1)
         array.flags.writeable = False
         return beside(array, self.base, self.values)
+
+
+def are_entries(value: Any) -> bool:
+    """Whether a value for `replace` changes only some of a field. SciPy's DOK matrix is a dict."""
+    return isinstance(value, Entries | Mapping) and not hasattr(value, "tocoo")
 
 
 def base_of(field: Array | Patched) -> Array:
@@ -106,6 +113,8 @@ def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -
     if index.shape == (math.prod(patched.core_shape),) and field.ndim == core:
         return values.reshape(patched.shape)  # nothing of the base is left
     is_single = patched.ndim == core and not (is_lazy(field) or is_lazy(values))
+    if is_single and isinstance(field, Sparse):
+        return field.with_entries(index, to_host(values))
     return patched.dense() if is_single else patched
 
 

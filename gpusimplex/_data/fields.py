@@ -20,6 +20,7 @@ from .arrays import (
     to_host,
 )
 from .entries import Patched, patch
+from .sparse import Sparse
 from .warn import warn_caller
 
 # Each field's number of axes within one LP, in the order of the kernel's inputs.
@@ -52,7 +53,7 @@ def as_bounds(numbers: np.ndarray) -> np.ndarray:
 
 
 def dense(field: Any) -> Array:
-    return field.dense() if isinstance(field, Patched) else field
+    return field.dense() if isinstance(field, Patched | Sparse) else field
 
 
 def members_of(name: str, field: Any, batch_shape: tuple[int, ...], flat: np.ndarray) -> np.ndarray:
@@ -71,7 +72,7 @@ def resized(name: str, field: Any) -> Any:
 def fit(name: str, value: Any, m: int, n: int) -> Array:
     """A field as a read-only float array whose last axes are the LP's."""
     core = core_shapes(m, n)[name]
-    if isinstance(value, Patched) and value.core_shape == core:
+    if isinstance(value, Patched | Sparse) and value.shape[-len(core) :] == core:
         return value
     array = as_floats(name, dense(value))
     if name != "A" and core and array.shape[-1:] != core:
@@ -118,12 +119,15 @@ def check_if_shared(name: str, array: Array, batch_shape: tuple[int, ...]) -> No
         array = compact(array, array.ndim - CORE_AXES[name])
         if math.prod(batch_axes(name, array)) != 1 or math.prod(batch_shape) == 1:
             return
-    array = to_host(array)
-    is_bad = np.isnan(array) if name in BOUNDS else ~np.isfinite(array)
+    numbers = array.values if isinstance(array, Sparse) else to_host(array).ravel()
+    is_bad = np.isnan(numbers) if name in BOUNDS else ~np.isfinite(numbers)
     if is_bad.any():
-        index = tuple(np.argwhere(is_bad)[0].tolist())
+        first = is_bad.argmax()
+        index = np.unravel_index(
+            array.places[first] if isinstance(array, Sparse) else first, array.shape
+        )
         place = f"{name}[{', '.join(map(str, index))}]" if index else name
-        value = "NaN" if np.isnan(array[index]) else array[index]
+        value = "NaN" if np.isnan(numbers[first]) else numbers[first]
         rule = "a bound must be a number or ±inf" if name in BOUNDS else "it must be finite"
         raise ValueError(f"{place} is {value}: {rule}")
 

@@ -7,7 +7,10 @@ import numpy as np
 from . import frames
 from .arrays import Array, as_array, as_floats, compact, is_on_device, namespace
 from .entries import beside
+from .fields import dense
+from .matrices import as_matrix
 from .precision import is_float32
+from .sparse import Sparse, stacked
 
 
 def general_form(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> dict[str, Any]:
@@ -58,7 +61,7 @@ def _by_labels(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any) -> list[Any]:
 def _rows(kind: str, A: Any, b: Any, n: int) -> tuple[Array, Array]:
     if (A is None) != (b is None):
         raise ValueError(f"A_{kind} and b_{kind} must be given together")
-    A = np.empty((0, n)) if A is None else as_floats(f"A_{kind}", A)
+    A = np.empty((0, n)) if A is None else as_matrix(f"A_{kind}", A)
     b = np.empty(0) if b is None else as_floats(f"b_{kind}", b)
     A = A.reshape(0, n) if A.shape == (0,) else A
     if A.ndim < 2 or A.shape[-1] != n:
@@ -74,6 +77,9 @@ def _stack(names: str, top: Array, bottom: Array, core: int) -> Array:
     for part, other in (top, bottom), (bottom, top):
         if other.ndim == core and other.shape[0] == 0:
             return part
+    if Sparse in (type(top), type(bottom)) and top.ndim == bottom.ndim == 2:
+        return stacked([top, bottom], -2)
+    top, bottom = dense(top), dense(bottom)
     try:
         batch = np.broadcast_shapes(top.shape[:-core], bottom.shape[:-core])
     except ValueError:
@@ -82,8 +88,8 @@ def _stack(names: str, top: Array, bottom: Array, core: int) -> Array:
     parts = [compact(beside(part, top, bottom), part.ndim - core) for part in (top, bottom)]
     varying = np.broadcast_shapes(*(part.shape[:-core] for part in parts))
     parts = [xp.broadcast_to(part, varying + part.shape[-core:]) for part in parts]
-    stacked = xp.concatenate(parts, axis=-core)
-    return xp.broadcast_to(stacked, batch + stacked.shape[-core:])
+    whole = xp.concatenate(parts, axis=-core)
+    return xp.broadcast_to(whole, batch + whole.shape[-core:])
 
 
 def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:

@@ -7,8 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Literal, get_args
 
-from .._data.fields import CORE_AXES
-from .._problem import Problem
+from .._problem import Problem, stored_fields
 from . import writers
 from .lp_reader import read_lp
 from .mps_reader import read_mps
@@ -55,7 +54,7 @@ def write(problem: Problem, path: str | os.PathLike[str], *, format: Format | No
             f"cannot tell the format of {path}: end its name in .mps or .lp, "
             "or give format='mps', 'fixed-mps' or 'lp'"
         )
-    problem = problem.replace(**{name: getattr(problem, name) for name in CORE_AXES})  # checks them
+    problem = problem.replace(**stored_fields(problem))  # checks them
     lines = writers.lp_lines(problem) if kind == "lp" else writers.mps_lines(problem, kind != "mps")
     data = ("\n".join(lines) + "\n").encode()
     with replacing(path) as file:

@@ -1,4 +1,4 @@
-"""A model as a reader gathers it, name by name, and its conversion to a dense `Problem`."""
+"""A model as a reader gathers it, name by name, and its conversion to a `Problem`."""
 
 import json
 from contextlib import suppress
@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._data.size import check_dense_size
+from .._data.size import MAX_NONZEROS, check_size
+from .._data.sparse import Sparse
 from .._problem import Problem
 from ..kernels.codes import INFINITE_BOUND
 from .text import FileError, plain_number
@@ -57,13 +58,15 @@ class Model:
         return self.columns[name]
 
     def _check_size(self) -> None:
-        check_dense_size(len(self.rows), len(self.columns), self._so_far)
+        check_size(len(self.rows), len(self.columns), len(self.entries), self._so_far)
 
     def add_entry(self, row: int, column: int, value: float) -> None:
         """Repeated entries add up."""
         self.entries[row, column] = total = self.entries.get((row, column), 0.0) + value
         if not isfinite(total):
             raise self.error("a coefficient must be finite")
+        if len(self.entries) > MAX_NONZEROS:
+            self._check_size()
 
     def add_offset(self, value: float) -> None:
         self.offset += value
@@ -80,9 +83,11 @@ class Model:
     def to_problem(self) -> Problem:
         m, n = len(self.rows), len(self.columns)
         self._warn_of_choices()
-        matrix = np.zeros((m + 1, n))
-        if self.entries:
-            matrix[tuple(np.array(list(self.entries)).T)] = list(self.entries.values())
+        at, columns = np.array(list(self.entries), int).reshape(-1, 2).T
+        values = np.fromiter(self.entries.values(), float, len(self.entries))
+        is_cost = at == OBJECTIVE
+        c = np.bincount(columns[is_cost], values[is_cost], n)
+        A = Sparse.of_entries((m, n), at[~is_cost], columns[~is_cost], values[~is_cost])
         row_lower, row_upper = np.array(self.row_bounds).reshape(m, 2).T
         lower = np.array([self.lower.get(j, 0.0) for j in range(n)])
         upper = np.array([self.upper.get(j, inf) for j in range(n)])
@@ -92,13 +97,13 @@ class Model:
         rows = dict(self.rows)
         for kind, first, second in self.notes:
             is_split = kind == "split" and first != second and {first, second} <= rows.keys()
-            if is_split and np.array_equal(matrix[rows[first]], matrix[rows[second]]):
+            if is_split and A.row(rows[first]) == A.row(rows[second]):
                 i, twin = rows[first], rows.pop(second)
                 row_lower[i], row_upper[i] = row_lower[[i, twin]].max(), row_upper[[i, twin]].min()
         kept = list(rows.values())
         return Problem(
-            matrix[OBJECTIVE],
-            matrix[:m] if len(kept) == m else matrix[kept],
+            c,
+            A.on_rows(np.isin(np.arange(m), kept)).or_dense(str(self.path)),
             row_lower[kept],
             row_upper[kept],
             lower,

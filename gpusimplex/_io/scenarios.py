@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._problem import Problem, names_of
+from .._problem import Problem, names_of, size_of, stored_fields
 from . import workbook
 from .table import Table, is_text, read_numbers, read_table
 from .text import FileError, warn
@@ -33,12 +33,12 @@ class Scenarios:
     @property
     def bytes_per_lp(self) -> int:
         """Of its data and its result."""
-        return 16 * len(self.changes) + 32 * sum(self.model.A.shape) + 32
+        return 16 * len(self.changes) + 32 * sum(size_of(self.model)) + 32
 
     def batch(self, first: int, last: int) -> Problem:
         entries: dict[str, Any] = {field: {} for field, _ in self.changes}
         for (field, index), values in self.changes.items():
-            part, original = values[first:last], getattr(self.model, field)[index]
+            part, original = values[first:last], stored_fields(self.model)[field][index]
             entries[field][index if field == "A" else index[0]] = np.where(
                 np.isnan(part), original, part
             )

@@ -11,11 +11,10 @@ from decimal import Decimal
 from math import inf, isinf
 from typing import NamedTuple
 
-import numpy as np
-
 from .._data.arrays import to_host
 from .._data.fields import BOUNDS
-from .._problem import Problem, names_of
+from .._data.sparse import Sparse
+from .._problem import Problem, names_of, stored_fields
 from ..kernels.codes import INFINITE_BOUND
 from .lp_reader import INFINITIES, KEYWORDS, bracket_depth
 from .model import NOTE
@@ -28,7 +27,7 @@ _TERMS_PER_LINE = 4
 
 class _Row(NamedTuple):
     name: str
-    entries: np.ndarray
+    entries: dict[int, float]  # by column
     lower: float
     upper: float
 
@@ -55,9 +54,8 @@ class _Sheet:
             name if is_legal(name) else self._alias("column", name) for name in column_names
         ]
         self.rows: list[_Row] = []
-        for name, entries, low, high in zip(
-            row_names, to_host(problem.A), row_lower, row_upper, strict=True
-        ):
+        rows = map(Sparse.of(stored_fields(problem)["A"]).row, range(len(row_names)))
+        for name, entries, low, high in zip(row_names, rows, row_lower, row_upper, strict=True):
             name = name if is_legal(name) else self._alias("row", name)
             if low != high and low > -inf and high < inf and must_split(low, high):
                 self._note("split", name, twin := self._fresh("R"))
@@ -93,24 +91,24 @@ def lp_lines(problem: Problem) -> Iterator[str]:
     def signed(value: float) -> str:
         return f"{'-' if value < 0 else '+'} {_number(abs(value))}"
 
-    def expression(entries: np.ndarray, columns: list[int]) -> str:
-        terms = [f"{signed(entries[j])} {sheet.columns[j]}" for j in columns]
+    def expression(entries: dict[int, float]) -> str:
+        terms = [f"{signed(value)} {sheet.columns[j]}" for j, value in entries.items()]
         starts = range(0, len(terms), _TERMS_PER_LINE)
         return "\n    ".join(" ".join(terms[at : at + _TERMS_PER_LINE]) for at in starts) or "0"
 
     sheet = _Sheet(problem, is_legal, lambda low, high: True)
-    everything = list(range(len(sheet.columns)))  # naming all in the objective fixes their order
+    costs = dict(enumerate(sheet.c.tolist()))  # naming all in the objective fixes their order
     yield from (f"\\ {note}" for note in sheet.notes)
     yield "Maximize" if problem.maximize else "Minimize"
     constant = f" {signed(sheet.offset)}" if sheet.offset else ""
-    yield f" {sheet.objective}: {expression(sheet.c, everything)}{constant}"
+    yield f" {sheet.objective}: {expression(costs)}{constant}"
     yield "Subject To"
     for name, entries, low, high in sheet.rows:
         relation, value = (
             ("=", low) if low == high else (">=", low) if high == inf else ("<=", high)
         )
-        columns = np.flatnonzero(entries).tolist() or everything[:1]
-        yield f" {name}: {expression(entries, columns)} {relation} {_number(value)}"
+        terms = entries or ({0: 0.0} if costs else {})
+        yield f" {name}: {expression(terms)} {relation} {_number(value)}"
     yield "Bounds"
     for name, low, high in zip(sheet.columns, sheet.lower, sheet.upper, strict=True):
         if (low, high) == (-inf, inf):
@@ -139,13 +137,14 @@ def mps_lines(problem: Problem, fixed: bool) -> Iterator[str]:
     kinds = ["E" if r.lower == r.upper else "L" if r.lower == -inf else "G" for r in sheet.rows]
     yield from (f" {kind}  {row.name}" for kind, row in zip(kinds, sheet.rows, strict=True))
     yield "COLUMNS"
-    matrix = np.array([row.entries for row in sheet.rows]).reshape(len(kinds), len(sheet.columns))
-    for name, cost, column in zip(sheet.columns, sheet.c, matrix.T, strict=True):
-        if cost or not column.any():
+    columns: list[list[tuple[str, float]]] = [[] for _ in sheet.columns]
+    for row in sheet.rows:
+        for j, entry in row.entries.items():
+            columns[j].append((row.name, entry))
+    for name, cost, column in zip(sheet.columns, sheet.c, columns, strict=True):
+        if cost or not column:
             yield line("", name, sheet.objective, _number(cost))
-        yield from (
-            line("", name, sheet.rows[i].name, _number(column[i])) for i in column.nonzero()[0]
-        )
+        yield from (line("", name, row, _number(entry)) for row, entry in column)
     yield "RHS"
     if sheet.offset:
         yield line("", "RHS", sheet.objective, _number(-sheet.offset))

@@ -25,7 +25,7 @@ def variant_for(
     """
     if options.inverse != "auto" or options.needs_all_methods:
         inverse = "auxiliary" if options.inverse == "auto" else options.inverse
-        is_lean = inverse in ("auxiliary", "tableau") and not options.needs_all_methods
+        is_lean = inverse in ("auxiliary", "tableau", "lu") and not options.needs_all_methods
         return Variant(inverse, all_methods=not is_lean)
     m, n = size or batch.size  # by the table in docs/methods.md
     if is_shared:

@@ -6,6 +6,7 @@ its place.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from .._call import costs, sampling
 from .._call.batch import Batch
 from .._data.arrays import median, take_members, to_host
 from .._data.entries import Patched
+from .._data.sparse import Sparse
 from .._options import Options
 from .elimination import Edges
+from .pattern import Pattern
 
 _DENSEST = 0.1  # the share of nonzeros up to which a matrix is sparse
 _LEAST_VARYING_ENTRIES = 200  # of an A with entries; below that a cold solve is as quick
@@ -39,31 +42,33 @@ def _has_kernel(options: Options) -> bool:
     return not options.needs_all_methods and options.inverse in ("auto", "auxiliary")
 
 
-def shared_matrix(batch: Batch, pending: int, options: Options) -> SharedMatrix | None:
+def shared_matrix(
+    batch: Batch,
+    pending: int,
+    options: Options,
+    pattern: Callable[[], Pattern],
+    is_known_to_pay: bool,
+) -> SharedMatrix | None:
     """None if presolve would not pay for so many of the members."""
     (m, n), given, touched = batch.size, batch.fields["A"], touched_columns(batch)
     if isinstance(given, Patched):
         most = most_extra_columns(batch.size, pending, options)
         if given.base.ndim > 2 or touched.shape[-1] > most:
             return None
-        dense, places = _typical(batch, given), given.index
     elif batch.varies("A") or m * n < costs.LEAST_PRESOLVED_ENTRIES or not _has_kernel(options):
         return None
-    else:
-        dense, places = to_host(given).ravel(), np.zeros(0, int)
-    is_entry = dense != 0.0
-    is_entry[places] = True
-    flat = np.flatnonzero(is_entry)
-    is_sparse = len(flat) <= _DENSEST * m * n
-    pays = is_sparse and costs.saved_by_presolve(batch.size, pending) > costs.presolve(len(flat))
-    if not (pays or touched.size) or not np.isfinite(dense[flat]).all():
+    A = _typical(batch, pattern().A)
+    is_sparse = is_known_to_pay or len(A.places) <= _DENSEST * m * n
+    saving = costs.saved_by_presolve(batch.size, pending) - costs.presolve(len(A.places))
+    pays = is_known_to_pay or (is_sparse and saving > 0.0)
+    if not (pays or touched.size) or not np.isfinite(A.values).all():
         return None
-    if not pays and _is_upheaval(batch, dense.reshape(m, n), touched.shape[-1]):
+    if not pays and _is_upheaval(batch, A, touched.shape[-1]):
         return None
-    return SharedMatrix(Edges(*np.divmod(flat, n), dense[flat]), is_sparse)
+    return SharedMatrix(Edges.of(A), is_sparse)
 
 
-def _is_upheaval(batch: Batch, typical: np.ndarray, columns: int) -> bool:
+def _is_upheaval(batch: Batch, typical: Sparse, columns: int) -> bool:
     """Whether members change so many columns by so much that a shared basis is of no help.
 
     Each column counts by its relative change. The limit is where a cold solve measured as fast.
@@ -71,21 +76,23 @@ def _is_upheaval(batch: Batch, typical: np.ndarray, columns: int) -> bool:
     if columns <= (most := math.sqrt(sum(batch.size) / 12)):
         return False
     sample, total = sampling.spread_over(batch, 0, _UPHEAVAL_SAMPLE), 0.0
+    usual = typical.dense()
     for member in sample[:, None]:
         (own,) = batch.members("A", member)
         with np.errstate(all="ignore"):
-            change, *sizes = (np.linalg.norm(A, axis=0) for A in (own - typical, own, typical))
+            change, *sizes = (np.linalg.norm(A, axis=0) for A in (own - usual, own, usual))
             total += np.nansum(np.minimum(change / np.maximum(*sizes), 1.0))
     return total > most * len(sample)
 
 
-def _typical(batch: Batch, A: Patched) -> np.ndarray:
-    """The base, with medians where every member has an entry: there it may hold a placeholder."""
-    dense = to_host(A.base).flatten()
-    if A.index.ndim == 1:
-        sample = to_host(take_members(A.values, 1, batch.shape, sampling.sample_of(batch)))
-        dense[A.index] = median(np.atleast_2d(np.where(np.isfinite(sample), sample, 0.0)))
-    return dense
+def _typical(batch: Batch, base: Sparse) -> Sparse:
+    """With medians where every member has an entry: there the base may hold a placeholder."""
+    if not isinstance(A := batch.fields["A"], Patched) or A.index.ndim > 1:
+        return base
+    sample = to_host(take_members(A.values, 1, batch.shape, sampling.sample_of(batch)))
+    values, finite = base.values.copy(), np.where(np.isfinite(sample), sample, 0.0)
+    values[np.searchsorted(base.places, A.index)] = median(np.atleast_2d(finite))
+    return Sparse(base.shape, base.places, values)
 
 
 def touched_columns(batch: Batch) -> np.ndarray:

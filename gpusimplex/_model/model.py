@@ -1,24 +1,30 @@
 """What is learnt of the part that a batch's members share. A `Solver` keeps it between calls."""
 
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._backends.interface import Backend
-from .._backends.launch import AUXILIARY, PRESOLVED, Launch, Method
+from .._backends.launch import AUXILIARY, PRESOLVED, SPARSE, Launch, Method
 from .._call import costs, sampling
 from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import Array, to_host
 from .._data.entries import Patched, base_of
 from .._data.fields import BOUNDS
+from .._data.size import MAX_DENSE_ENTRIES
+from .._options import Options
 from ..kernels import codes
 from ..kernels.targets.cuda_teams import Team
-from . import shared_bases
+from . import shared_bases, trials
+from .elimination import eliminate
+from .first_basis import FirstBasis
 from .inverses import variant_for
-from .matrix import SharedMatrix, shared_matrix
+from .matrix import SharedMatrix, shared_matrix, touched_columns
+from .pattern import Pattern, keepable_bits, seems_sparse
 from .pool import Pool
-from .presolve import Presolve
 from .reduced import Reduced, assumed_roles
 from .roles import Roles
 from .shared_bases import SharedBases
@@ -27,10 +33,11 @@ _TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refi
 # Under new bounds few of a reduced LP's bases differ, and only those are read. Under new costs
 # nearly all do, and none is much nearer than the typical one.
 _REDUCED_BASES_BYTES = 16 << 20
-_LOADED = {codes.COST: ("c",), codes.ROW_LOWER: BOUNDS[:2], codes.LOWER: BOUNDS[2:]}
 _TRIAL_SHARE, _MOST_ON_TRIAL = 32, 16  # one member in so many is tried, up to that number
 _OUTGROWN = 4  # a batch so many times as large may repay more preparation
 _TRIAL_ERROR = 0.1
+_LEAST_WARM_SEED_ENTRIES = 200_000
+_MOST_TABLEAU_ENTRIES = 8_000_000  # it is held several times over, and made without a pause
 
 
 class Model:
@@ -38,6 +45,9 @@ class Model:
         self.variant, self._team, self._is_kept = AUXILIARY, team, is_kept
         self.reduced: Reduced | None = None
         self.bases: SharedBases | None = None
+        self.trial: trials.Trial | None = None  # of a sparse model
+        self._pattern: Pattern | None = None
+        self.share = 1.0  # of the pending members, those that are expected to need a solve
         self.pool: Pool | None = None  # of bunching
         self.sifted = np.zeros(0, int)  # the rows or columns that sifting has kept
         # Of the batch that `bases` were found for:
@@ -52,8 +62,37 @@ class Model:
         parts = [f"{self.variant.inverse} inverse"]
         if self.reduced:
             parts.append("presolved to {:,} × {:,}".format(*self.reduced.size))
-        count = self.bases.distinct if self.bases else "no"
+        count = self.shared_count or "no"
         return ", ".join([*parts, f"{count} shared {'basis' if count == 1 else 'bases'}"])
+
+    @property
+    def is_factored(self) -> bool:
+        return self.variant.inverse == "lu"
+
+    @property
+    def holds_A(self) -> bool:
+        """Whether a launch has more of A than its values as they were given."""
+        return self.is_factored or self.bases is not None
+
+    @property
+    def shared_count(self) -> int:
+        """Of the bases that members may start from."""
+        return self.bases.distinct if self.bases else int(bool(self.trial and self.trial.is_shared))
+
+    def pattern(self, batch: Batch) -> Pattern:
+        A, known = batch.fields["A"], self._pattern
+        if known is None or base_of(A) is not known.base or not known.covers(A):
+            known = self._pattern = Pattern(A)
+        return known
+
+    def may_factor(self, batch: Batch, backend: Backend, options: Options) -> bool:
+        """Whether A is large and sparse enough for LU factors, and the options allow them."""
+        entries = batch.size[0] * batch.size[1]
+        if options.inverse != "auto" or entries < backend.least_factored_entries:
+            return options.inverse == "lu"
+        if options.needs_all_methods or options.pricing != "auto":
+            return entries > MAX_DENSE_ENTRIES and options.auxiliary_limit is None
+        return seems_sparse(batch.fields["A"]) and self.pattern(batch).is_sparse
 
     def admits(self, batch: Batch, backend: Backend) -> bool:
         """Whether the presolve and the shared bases are valid for that batch."""
@@ -73,30 +112,80 @@ class Model:
         `last` is a Solver's last bases. For a few members the seed starts from the first of them.
         For many it starts cold, which in a degenerate model gives a basis that suits more of them.
         """
-        options, is_few = monitor.options, pending < costs.LEAST_FOR_MANY_BASES
+        is_few = pending < costs.LEAST_FOR_MANY_BASES
         start = _first(last) if is_few else None
-        may_share = pending >= costs.LEAST_SHARING_BATCH and options.may_share and all(batch.size)
         is_outgrown = not is_few and pending > _OUTGROWN * self._count
+        if self.is_factored and last is not None and not is_outgrown:
+            if self.trial and len(self.trial.basis) != sum(batch.size):
+                self.trial = None
+            if self.may_factor(batch, backend, monitor.options):
+                return True
         is_valid = self.admits(batch, backend) or self._take_further_rows(batch, backend, monitor)
         if is_valid and (self.reduced or not is_outgrown):
             goes_on = "basis" in batch.fields or (is_few and last is not None)
             if goes_on or not (is_outgrown or self._is_stale(batch, pending, backend, monitor)):
                 return True
             self.find_bases(batch, pending, backend, monitor, start)
-        else:
-            # Variables whose role has changed once stay live, so that it need not happen again.
-            roles = self.reduced.roles if self.reduced and self._has_matrix_of(batch) else None
-            self.reduced = self.bases = self.pool = None
-            if may_share and (A := shared_matrix(batch, pending, options)):
+            if self.bases:
+                return False
+        self._begin(batch, pending, backend, monitor, start)
+        return False
+
+    def _begin(
+        self, batch: Batch, pending: int, backend: Backend, monitor: Monitor, start: Array
+    ) -> None:
+        """Choose among sparse factors, a tableau of the reduced LP, and an inverse of the whole."""
+        # Variables whose role has changed once stay live, so that it need not happen again.
+        roles = self.reduced.roles if self.reduced and self._has_matrix_of(batch) else None
+        self.reduced = self.bases = self.pool = self.trial = None
+        options, self._count = monitor.options, pending
+        may_share = pending >= costs.LEAST_SHARING_BATCH and options.may_share and all(batch.size)
+        is_sparse = self.may_factor(batch, backend, options)
+        if self._tableau_pays(batch, pending, backend, monitor, start) if is_sparse else may_share:
+            pattern = partial(self.pattern, batch)
+            if A := shared_matrix(batch, pending, options, pattern, is_known_to_pay=is_sparse):
                 self.presolve(batch, A, backend, monitor, roles)
-            if self.reduced:
-                self.find_bases(batch, pending, backend, monitor, start)
-        if self.bases is None:
+        if self.reduced:
+            # A small one's seed starts on the first basis, which leaves it less degenerate.
+            if self.trial and math.prod(self.reduced.size) > _LEAST_WARM_SEED_ENTRIES:
+                start = self.trial.basis
+            self.find_bases(batch, pending, backend, monitor, start)
+        if self.bases:
+            return
+        self.reduced = None
+        if is_sparse:
+            self.variant = SPARSE._replace(all_methods=options.needs_all_methods)
+        else:
             is_shared = may_share and not batch.varies("A")
-            self.reduced, self.variant = None, variant_for(batch, is_shared, backend, options)
+            self.variant = variant_for(batch, is_shared, backend, options)
             if is_shared:
                 self.find_bases(batch, pending, backend, monitor, start)
-        return False
+
+    def _tableau_pays(
+        self, batch: Batch, pending: int, backend: Backend, monitor: Monitor, start: Array
+    ) -> bool:
+        """Whether a sparse model's members repay a dense tableau of their reduced LP."""
+        options, given = monitor.options, batch.fields.get("basis")
+        has_own_bases = start is not None or (given is not None and batch.varies("basis"))
+        if pending < 2 or has_own_bases or not options.may_share or options.needs_all_methods:
+            return False
+        if given is not None and options.inverse == "lu":
+            return False
+        pattern = self.pattern(batch)
+        monitor.note("finding shared bases")
+        self.trial = trial = trials.run(batch, pending, pattern, backend, monitor, _first(given))
+        monitor.note("")
+        if options.inverse == "lu" or pending < costs.LEAST_SHARING_BATCH:
+            return False
+        (m, n), extra = batch.size, touched_columns(some := trial_members(batch)).shape[-1]
+        roles = assumed_roles(some)
+        reduced = max(m - int(roles.is_free.sum()), 1), max(n - int(roles.is_fixed.sum()), 1)
+        sizes = batch.size, pattern.nonzeros
+        members = self.share * pending
+        pivots = trial.warm_pivots if trial.is_shared else trial.cold_pivots
+        dense = costs.tabulated(reduced, *sizes, trial.warm_pivots + 2 * extra, members)
+        sparse = members * costs.factored(*sizes, pivots, batch.varies("A"))
+        return dense < sparse and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
 
     def _take_further_rows(self, batch: Batch, backend: Backend, monitor: Monitor) -> bool:
         """Extend a presolved model, if the batch's A is its own with rows added."""
@@ -124,7 +213,8 @@ class Model:
         roles, n = assumed_roles(batch), batch.size[1]
         roles = roles if earlier is None else Roles(*map(np.logical_and, roles, earlier))
         first_row = n + -n % backend.pack
-        found = Presolve(A.edges, batch.size, first_row, roles, A.is_sparse, monitor.is_late)
+        factor = partial(eliminate, backend=backend, monitor=monitor)
+        found = FirstBasis(A.edges, batch.size, first_row, roles, A.is_sparse, factor)
         monitor.note("")
         if len(found.rows) and len(found.columns) and not monitor.is_late():
             self.reduced, self.variant = Reduced(batch, found, roles, backend.pack), PRESOLVED
@@ -152,7 +242,7 @@ class Model:
     def _seeds(self, batch: Batch, count: int, backend: Backend, monitor: Monitor) -> Launch:
         members, method = sampling.representatives(batch, count), Method.of(monitor.options)
         if (reduced := self.reduced) is None:
-            lps = batch.derived(count, members | {"A": batch.fields["A"].reshape(*batch.size)})
+            lps = batch.derived(count, members | {"A": batch.shared_A()})
             return Launch(lps, self.variant, method, team=self._team)
         self.typical = {name: _first(vectors) for name, vectors in members.items()}
         method = method._replace(
@@ -176,11 +266,11 @@ class Model:
         """Whether new shared bases would save more pivots than it takes to find them."""
         assert self.bases is not None
         if self._first_trial is None:
-            self._first_trial = self.trial(self._tried, backend, monitor)
-        now = self.trial(trial_members(batch), backend, monitor)
+            self._first_trial = self.mean_pivots(self._tried, backend, monitor)
+        now = self.mean_pivots(trial_members(batch), backend, monitor)
         return pending * (now - (1 - _TRIAL_ERROR) * self._first_trial) > self.bases.pivots
 
-    def trial(self, members: Batch, backend: Backend, monitor: Monitor) -> float:
+    def mean_pivots(self, members: Batch, backend: Backend, monitor: Monitor) -> float:
         """Their mean pivots, with the exchanges that set up their start bases if they have any."""
         method = Method.of(monitor.options)._replace(counts_start=1)
         outputs = backend.solve(self.launch(members, method, ("status", "iterations")), monitor)
@@ -188,6 +278,10 @@ class Model:
 
     def launch(self, batch: Batch, method: Method, wanted: tuple[str, ...]) -> Launch:
         """For the batch that it is prepared for, or any other that it admits."""
+        if self.is_factored:
+            if self.trial and "basis" not in batch.fields:
+                batch = self.trial.started(batch)
+            return self.pattern(batch).launch(batch, self.variant, method, wanted)
         if self.bases is None:
             return Launch(batch, self.variant, method, wanted, team=self._team)
         shared = {name for name in sampling.VECTORS if not batch.varies(name)}
@@ -199,8 +293,7 @@ class Model:
             shares_costs=int("c" in unchanged),
             shares_bounds=int(has_one_A and unchanged.issuperset(BOUNDS)),
         )
-        keepable = sum(1 << bit for bit, names in _LOADED.items() if shared.issuperset(names))
-        tables = self.bases.tables | {"keepable": keepable}
+        tables = self.bases.tables | {"keepable": keepable_bits(batch)}
         if (reduced := self.reduced) is None:
             return Launch(batch, self.variant, method, wanted, tables, team=self._team)
         method = method._replace(extra_count=reduced.extra_count)

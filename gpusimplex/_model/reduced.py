@@ -8,11 +8,12 @@ from .._call.batch import Batch, as_input
 from .._data.arrays import Array, to_host
 from .._data.entries import Patched, joined
 from .._data.fields import BOUNDS, as_bounds
+from .._data.sparse import Sparse
 from ..kernels import codes
-from .elimination import nonzeros
+from .elimination import Edges
 from .factors import tabulate
+from .first_basis import FirstBasis
 from .matrix import touched_columns
-from .presolve import Presolve
 from .roles import Roles, roles_of
 
 _MARKS = "from_live", "from_held", "to_rows", "live_to_rows", "btran", "back_to_live", "end"
@@ -27,24 +28,24 @@ def assumed_roles(batch: Batch) -> Roles:
 
 
 class Reduced:
-    def __init__(self, batch: Batch, presolve: Presolve, roles: Roles, pack: int) -> None:
-        self.presolve, self.roles = presolve, roles
+    def __init__(self, batch: Batch, first: FirstBasis, roles: Roles, pack: int) -> None:
+        self.first, self.roles = first, roles
         self.extra_count = touched_columns(batch).shape[-1]
-        self.size = len(presolve.rows), len(presolve.columns) + self.extra_count
-        tables, levels, terms = tabulate(list(presolve.steps.values()), pack)
-        level_of = dict(zip([*presolve.steps, "end"], levels, strict=True))
+        self.size = len(first.rows), len(first.columns) + self.extra_count
+        tables, levels, terms = tabulate(list(first.steps.values()), pack)
+        level_of = dict(zip([*first.steps, "end"], levels, strict=True))
         self.tables: dict[str, Array] = tables | self._by_variable(pack)
         self.tables |= {f"level_{name}": level_of[name] for name in _MARKS} | {
-            "has_offsets": int(presolve.has_offsets),
-            "has_dead_columns": int(presolve.has_dead_columns),
-            "live_columns": int((presolve.live < presolve.first_row).sum()),
+            "has_offsets": int(first.has_offsets),
+            "has_dead_columns": int(first.has_dead_columns),
+            "live_columns": int((first.live < first.first_row).sum()),
         }
         # The kernel's A is the values of the terms of the check's two products.
         length = tables["slice_start"][tables["level_start"][level_of["from_live"]]]
         self._values = tables["term_value"][None, :length]
         if self.extra_count:
-            rows, columns, _ = presolve.steps["A"].edges
-            self._places = (rows - presolve.first_row) * batch.size[1] + columns
+            rows, columns, _ = first.steps["A"].edges
+            self._places = (rows - first.first_row) * batch.size[1] + columns
             self._terms = terms[: 2 * len(rows)].reshape(2, -1)  # of each entry's row and column
             self._index = batch.fields["A"].index
             order = np.argsort(columns, stable=True)
@@ -53,14 +54,14 @@ class Reduced:
             self.tables["column_term"] = self._terms[1][order].astype(np.int32)
 
     def _by_variable(self, pack: int) -> dict[str, np.ndarray]:
-        presolve, (m, n) = self.presolve, self.size
-        padding = 0, -presolve.count % pack
-        numbers = np.append(np.arange(len(presolve.columns)), n + -n % pack + np.arange(m))
+        first, (m, n) = self.first, self.size
+        padding = 0, -first.count % pack
+        numbers = np.append(np.arange(len(first.columns)), n + -n % pack + np.arange(m))
         return {
-            "model_scale": np.pad(presolve.scale, padding, constant_values=1.0),
-            "is_held": np.pad(presolve.is_held, padding).astype(float),
-            "row_sign": np.pad(np.where(presolve.is_basic, 1.0, -1.0), padding),
-            "whole_variable": presolve.live.astype(np.int32),
+            "model_scale": np.pad(first.scale, padding, constant_values=1.0),
+            "is_held": np.pad(first.is_held, padding).astype(float),
+            "row_sign": np.pad(np.where(first.is_basic, 1.0, -1.0), padding),
+            "whole_variable": first.live.astype(np.int32),
             "live_variable": numbers.astype(np.int32),
         }
 
@@ -77,10 +78,10 @@ class Reduced:
 
     def with_rows(self, batch: Batch, pack: int) -> "Reduced | None":
         """For a batch whose A is this one's with further rows, which become the last live ones."""
-        old, A = self.presolve, batch.fields["A"]
+        old, A = self.first, batch.fields["A"]
         if self.extra_count or batch.varies("A") or batch.size[1] != old.size[1]:
             return None
-        edges, used = nonzeros(to_host(A).reshape(batch.size)), old.size[1] + old.rows_in_use
+        edges, used = Edges.of(Sparse.of(A)), old.size[1] + old.rows_in_use
         is_same = all(map(np.array_equal, edges.where(edges.rows < old.rows_in_use), old.A))
         roles, kept = roles_of(batch), Roles(*(role[:used] for role in self.roles))
         if not (is_same and np.isfinite(edges.values).all()):
@@ -88,7 +89,7 @@ class Reduced:
         if not Roles(*(role[:used] for role in roles)).include(kept):
             return None
         roles = Roles(*(np.append(a, b[used:]) for a, b in zip(kept, roles, strict=True)))
-        new = Presolve(edges, batch.size, old.first_row, roles, True, lambda: False, old)
+        new = FirstBasis(edges, batch.size, old.first_row, roles, True, lambda *_: old.factors, old)
         are_first = np.array_equal(new.rows[: len(old.rows)], old.rows)
         is_whole = are_first and (old.rows < old.first_row + old.rows_in_use).all()
         return Reduced(batch, new, roles, pack) if is_whole else None
@@ -97,9 +98,9 @@ class Reduced:
         """The batch with the kernel's A, and the live variables that its extra columns replace."""
         if not self.extra_count:
             return replace(batch, fields=batch.fields | {"A": self._values})
-        A, live = batch.fields["A"], self.presolve.live
+        A, live = batch.fields["A"], self.first.live
         terms = list(self._terms[:, np.searchsorted(self._places, A.index)])
-        place = np.full(self.presolve.count + 1, -1, np.int32)
+        place = np.full(self.first.count + 1, -1, np.int32)
         place[live] = np.arange(len(live))
         found = touched_columns(batch)
         touched = np.full((*found.shape[:-1], self.extra_count), -1, np.int32)
@@ -114,7 +115,7 @@ class Reduced:
         """The reduced LPs of some members' vectors, with extra columns that are empty and fixed."""
         members = members | {name: as_bounds(members[name]) for name in BOUNDS}
         members = {name: np.broadcast_to(a, (count, a.shape[-1])) for name, a in members.items()}
-        lps = self.presolve.reduced_lps(members, batch.sense)
+        lps = self.first.reduced_lps(members, batch.sense)
         if any(map(batch.varies, BOUNDS)):  # a redundant equality shapes no basis, but is rounded
             is_empty = ~lps["A"].any(axis=1)
             lps["row_lower"][:, is_empty], lps["row_upper"][:, is_empty] = -np.inf, np.inf
@@ -125,6 +126,6 @@ class Reduced:
 
     def basis(self, whole: Array) -> np.ndarray:
         """A basis array of the whole LP as one of the reduced LP."""
-        states = self.presolve.by_variable(to_host(whole), codes.AT_LOWER)
-        columns = np.pad(states[self.presolve.columns], (0, self.extra_count))
-        return np.concatenate([columns, states[self.presolve.rows]])
+        states = self.first.by_variable(to_host(whole), codes.AT_LOWER)
+        columns = np.pad(states[self.first.columns], (0, self.extra_count))
+        return np.concatenate([columns, states[self.first.rows]])

@@ -1,6 +1,7 @@
 """The choice of a backend."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +15,9 @@ from .._call.answers import bytes_per_lp, output_kinds
 from .._call.batch import Batch
 from .._data.arrays import is_on_device
 from .._data.entries import base_of
+from .._data.sparse import Sparse
 from .._data.warn import warn_caller
+from .._model.pattern import seems_sparse
 from .._options import Options
 from .._stages import screening
 
@@ -54,6 +57,8 @@ def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tu
 def _gpu_should_win(options: Options, batches: Sequence[Batch]) -> bool:
     if sum(batch.count * costs.cold(batch.size) for batch in batches) <= costs.GPU_START:
         return False
+    if any(map(_is_for_factors, batches)):
+        return False
     on_a_core = on_gpu = 0.0
     for batch in batches:
         share = work_share(batch, options)
@@ -65,16 +70,27 @@ def _gpu_should_win(options: Options, batches: Sequence[Batch]) -> bool:
     return on_a_core / threads > max(costs.GPU_START, costs.GPU_MARGIN * on_gpu)
 
 
+def _is_for_factors(batch: Batch) -> bool:
+    """Whether the CPU's sparse factors would serve it, where a GPU has nothing to share."""
+    is_own = batch.count < costs.LEAST_FOR_MANY_BASES or batch.varies("A")
+    entries = math.prod(batch.size)
+    if entries < _CPU.least_factored_entries or not seems_sparse(batch.fields["A"]):
+        return False
+    return is_own or entries >= _NUMPY.least_factored_entries
+
+
 def work_share(batch: Batch, options: Options) -> float:
     """The share of the work of cold solves that a shared A and screening leave."""
     A = base_of(batch.fields["A"])
-    is_shared = A.size == batch.size[0] * batch.size[1] and options.may_share
+    is_shared = math.prod(A.shape) == batch.size[0] * batch.size[1] and options.may_share
     if not is_shared or batch.count < costs.LEAST_SHARING_BATCH:
         return 1.0
     is_screened = options.has_default_methods and "basis" not in batch.fields
     is_screened = is_screened and screening.why_not(batch) is None
-    step = 1 + A.size // _COUNTED_ENTRIES
-    warm = costs.warm(batch.size, step * int(np.count_nonzero(A[..., ::step, :])))
+    step = 1 + math.prod(batch.size) // _COUNTED_ENTRIES
+    is_sparse = isinstance(A, Sparse)
+    nonzeros = len(A.places) if is_sparse else step * int(np.count_nonzero(A[..., ::step, :]))
+    warm = costs.warm(batch.size, nonzeros)
     return (costs.SCREENED_SHARE if is_screened else 1.0) * warm / costs.cold(batch.size)
 
 

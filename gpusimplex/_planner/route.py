@@ -25,12 +25,13 @@ from .._plan import Plan, Step
 from .._result import Result, assemble
 from .._stages import careful, simplex
 from .._stages.bunching import BUNCHING
+from .._stages.presolve import PRESOLVE
 from .._stages.screening import SCREENING
 from .._stages.sifting import SIFTING
 from .._stages.stage import Call, Shortcut
 from . import placement
 
-SHORTCUTS = SCREENING, SIFTING, BUNCHING
+SHORTCUTS = PRESOLVE, SCREENING, SIFTING, BUNCHING
 
 
 class Memory:
@@ -77,8 +78,10 @@ def _solve(
 
 def _try(shortcut: Shortcut, call: Call) -> None:
     answers, before = call.answers, call.answers.pending
-    if not call.options.has_default_methods or "basis" in call.batch.fields:
-        objection: str | None = "a named method or a given basis gets its own pivots"
+    if call.earlier_pivots is not None:
+        objection: str | None = "presolve has given each member its basis"
+    elif not call.options.has_default_methods or "basis" in call.batch.fields:
+        objection = "a named method or a given basis gets its own pivots"
     else:
         objection = shortcut.estimate(call) if before else "no member is pending"
     if objection:
@@ -129,7 +132,7 @@ def _may_stay(call: Call) -> bool:
     On the host, a presolved model or a large batch with shared bases is worth routing afresh.
     """
     is_many = call.batch.count >= costs.LEAST_FOR_MANY_BASES
-    is_routed = call.model.reduced or (call.model.bases and is_many)
+    is_routed = call.model.reduced or (call.model.shared_count and is_many)
     is_on_host = call.backend.host() is call.backend
     return call.answers.is_pending is None and not (is_routed and is_on_host)
 

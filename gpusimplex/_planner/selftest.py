@@ -9,7 +9,8 @@ from .._backends.launch import Launch, Method
 from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import to_host
-from .._model.elimination import nonzeros
+from .._data.sparse import Sparse
+from .._model.elimination import Edges
 from .._model.matrix import SharedMatrix
 from .._model.model import Model
 from .._options import OUTPUTS, Options
@@ -58,8 +59,10 @@ def check(
     batch, model = Batch.of(problem), Model(team)
     model.variant = variant
     if variant.presolved:
-        model.presolve(batch, SharedMatrix(nonzeros(problem.A), is_sparse=True), backend, monitor)
-    if is_sharing or variant.presolved:
+        model.presolve(
+            batch, SharedMatrix(Edges.of(Sparse.of(problem.A)), is_sparse=True), backend, monitor
+        )
+    if (is_sharing or variant.presolved) and not model.is_factored:
         model.find_bases(batch, batch.count, backend, monitor)
         if model.bases is None:
             raise RuntimeError("known LPs gave no shared basis")

@@ -55,35 +55,40 @@ class _Buffers:
         call = Call(batch, options.outputs, backend, monitor)
         is_shared = batch.count >= costs.LEAST_SHARING_BATCH and not batch.varies("A")
         call.model.variant, call.is_prepared = variant_for(batch, is_shared, backend, options), True
-        self._backend, self._seed = backend, self._open_seed(call) if is_shared else None
+        self._backend, self._seeds = backend, self._open_seeds(call) if is_shared else []
         self.resident = Resident(call, simplex.open_session(call), reason)
 
-    def _open_seed(self, call: Call) -> Session:
-        """The session that publishes the typical member's basis to the call's model."""
+    def _open_seeds(self, call: Call) -> list[Session]:
+        """The sessions that publish the typical member's basis: cold, and inverted afresh."""
         batch, shapes = call.batch, core_shapes(*call.batch.size)
         varying = {name: self._fields[name] for name in sampling.VECTORS if batch.varies(name)}
         self._samples = {name: a.reshape(-1, a.shape[-1]) for name, a in varying.items()}
         self._typical = {name: sample[0].copy() for name, sample in self._samples.items()}
         fields = self._fields | self._typical
         lp = batch.derived(1, {k: fields[k].reshape(shapes[k]) for k in ("A", *sampling.VECTORS)})
-        seed = Launch(lp, call.model.variant, Method.of(call.options), ("status", "iterations"))
+        seed = Launch(
+            lp, call.model.variant, Method.of(call.options), ("status", "iterations", "basis")
+        )
         seed = shared_bases.publishing(seed, call.backend)
         bases = shared_bases.SharedBases(seed.tables, seed.layout(call.backend.pack).sizes)
         call.model.adopt(bases, batch, batch.count, call.backend)
-        return call.backend.open_untimed(seed, call.monitor)
+        self._basis = np.zeros(sum(batch.size), np.int8)
+        again = replace(seed, batch=lp.with_fields(basis=self._basis))
+        return [call.backend.open_untimed(launch, call.monitor) for launch in (seed, again)]
 
     def load(self, problem: Problem, monitor: Monitor) -> bool:
         """False if the typical member's basis needs more care than it gets here."""
         fields = attributes_of(problem)
         for name, buffer in self._fields.items():
             buffer[...] = fields[name]
-        if self._seed is None:
-            return True
-        for name, sample in self._samples.items():
+        for name, sample in self._samples.items() if self._seeds else ():
             self._typical[name][...] = median(sample)
-        (seed,) = self._backend.run([self._seed], monitor)
-        is_quick = seed["iterations"][0] <= shared_bases.HARMLESS_PIVOTS
-        return seed["status"][0] == codes.OPTIMAL and is_quick
+        for session in self._seeds:
+            (seed,) = self._backend.run([session], monitor)
+            if seed["iterations"][0] <= shared_bases.HARMLESS_PIVOTS:
+                return bool(seed["status"][0] == codes.OPTIMAL)
+            self._basis[...] = seed["basis"][0]
+        return not self._seeds
 
 
 def _key(problem: Problem, options: Options) -> object | None:

@@ -1,21 +1,26 @@
 """The members that the lean pass left unsettled: through the careful pass, and then the exact."""
 
+import math
+
 import numpy as np
 
 from .._backends.host import host_fields
 from .._backends.launch import CAREFUL, Launch, Method
+from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import take_members, to_host
-from .._data.fields import CORE_AXES, as_bounds
+from .._data.entries import base_of
+from .._data.sparse import Sparse
+from .._model.pattern import Pattern
+from .._model.presolve.lps import LPs, side_by_side
 from .._options import OUTPUTS
 from .._plan import Step
 from .._result import Pass
 from ..kernels import codes
 from ..kernels.compilers.plain import make_workspace
-from ..kernels.start import given
 from . import exact
 from .stage import Call
-from .units import Units, natural_units
+from .units import Matrices, Units, natural_units
 
 _ENTRIES_AT_ONCE = 1 << 20
 # Each output, and the status for which it holds something; with what it holds otherwise.
@@ -31,13 +36,15 @@ def run(call: Call) -> None:
     (m, n), answers, monitor = call.batch.size, call.answers, call.monitor
     status = to_host(answers.flat()["status"])
     doubted = unsettled = np.flatnonzero(_is_unsettled(status))
-    if call.model.reduced and (m + 1) * n > exact.MOST_ENTRIES:
+    if (call.model.reduced or call.model.is_factored) and (m + 1) * n > exact.MOST_ENTRIES:
         # Refined already, and beyond the exact pass: doubles can do no more for these.
         fragile = unsettled[status[unsettled] // codes.IN_DOUBT == codes.FRAGILE]
         answers.put(fragile, {"status": status[fragile] % codes.IN_DOUBT})
         answers.mark(fragile, Pass.UNSETTLED)
         unsettled = np.setdiff1d(unsettled, fragile)
-    step = max(1, _ENTRIES_AT_ONCE // ((m + 2) * (n + 2)))
+    A = base_of(call.batch.fields["A"])
+    entries = len(A.places) if isinstance(A, Sparse) else m * n
+    step = max(1, _ENTRIES_AT_ONCE // (entries + 2 * (m + n + 2)))
     for first in range(0, len(unsettled), step):
         members = unsettled[first : first + step]
         monitor.note(f"{len(unsettled) - first:,} in doubt")
@@ -78,10 +85,14 @@ def _settle_members(call: Call, members: np.ndarray, answers: dict[str, np.ndarr
     if monitor.is_late():
         answers["status"][:] = codes.LIMIT
     else:
-        inputs = {name: call.batch.members(name, members) for name in CORE_AXES}
-        matrix, bounds = _with_objective(inputs, call.batch.sense, len(members))
+        batch = call.batch.subset(members).on_host()
+        pattern = Pattern(batch.fields["A"])
+        matrix, bounds = _with_objective(LPs.of(batch, pattern), len(members))
         units = natural_units(matrix, bounds)
-        launch = _careful_launch(call, inputs, answers, units)
+        launch = _careful_launch(
+            call, batch.with_fields(basis=answers["basis"].copy()), pattern, matrix, units
+        )
+        launch.earlier = {name: array.copy() for name, array in answers.items()}
         answers |= call.backend.host().solve(launch, monitor)
         left_at[_is_unsettled(answers["status"])] = Pass.EXACT
         _settle_exactly(launch, matrix, bounds, units, answers, monitor)
@@ -93,49 +104,42 @@ def _settle_members(call: Call, members: np.ndarray, answers: dict[str, np.ndarr
     return left_at
 
 
-def _with_objective(
-    inputs: dict[str, np.ndarray], sense: float, count: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _with_objective(lps: LPs, count: int) -> tuple[Matrices, np.ndarray]:
     """A with the costs as one more row, and the (lower, upper) bounds by variable."""
-    m, n = inputs["A"].shape[-2:]
-    matrix, bounds = np.empty((count, m + 1, n)), np.full((count, 2, n + m + 1), np.inf)
-    matrix[:, :m], matrix[:, m] = inputs["A"], sense * inputs["c"]
-    for side, name in enumerate(("lower", "upper")):
-        bounds[:, side, :n], bounds[:, side, n:-1] = inputs[name], inputs[f"row_{name}"]
-    bounds[:, 0, -1] = -np.inf
-    return matrix, as_bounds(bounds)
+    (m, n), free = lps.A.shape, np.full((count, 1), np.inf)
+    rows, columns = np.append(lps.A.rows, np.full(n, m)), np.append(lps.A.columns, np.arange(n))
+    values = side_by_side(lps.values, lps.c, np.zeros((count, 0)))
+    bounds = np.stack([side_by_side(lps.lower, -free), side_by_side(lps.upper, free)], axis=1)
+    return Matrices((m + 1, n), rows, columns, values), bounds
 
 
 def _careful_launch(
-    call: Call, inputs: dict[str, np.ndarray], answers: dict[str, np.ndarray], units: Units
+    call: Call, batch: Batch, pattern: Pattern, matrix: Matrices, units: Units
 ) -> Launch:
-    lean = Method.of(call.options)
-    method = Method(lean.tolerance, lean.max_iterations)._replace(
-        began_warm=int(call.model.bases is not None or "basis" in call.batch.fields),
-        has_dust=int(units.is_dust[:, :-1].any()),
-    )
-    tables = {"units": np.ldexp(1.0, units.bits[:, :-1])}
-    if method.has_dust:
-        tables["dust"] = np.where(units.is_dust[:, :-1], np.abs(inputs["A"]), 0.0)
-    batch = call.batch.derived(len(units.bits), inputs | {"basis": answers["basis"]})
-    earlier = {name: array.copy() for name, array in answers.items()}
-    return Launch(batch, CAREFUL, method, tables={**tables}, earlier=earlier)
+    lean, is_warm = Method.of(call.options), call.model.shared_count or "basis" in call.batch.fields
+    method = Method(lean.tolerance, lean.max_iterations, began_warm=int(bool(is_warm)))
+    launch = pattern.launch(batch, CAREFUL, method)
+    dust = np.where(units.is_dust, np.abs(matrix.values), 0.0)[:, : pattern.nonzeros]
+    launch.tables |= {"units": np.ldexp(1.0, units.bits[:, :-1]), "dust": dust.copy()}
+    return launch
 
 
 def _settle_exactly(
     launch: Launch,
-    matrix: np.ndarray,
+    matrix: Matrices,
     bounds: np.ndarray,
     units: Units,
     answers: dict[str, np.ndarray],
     monitor: Monitor,
 ) -> None:
     members = np.flatnonzero(_is_unsettled(answers["status"]))
-    if len(members) and matrix[0].size <= exact.MOST_ENTRIES:
+    if len(members) and math.prod(matrix.shape) <= exact.MOST_ENTRIES:
         lp = make_workspace(launch.layout(1), host_fields(launch))
         for member in members.tolist():
-            given.locate(lp, member)
+            exact.kernel().optimality.given.locate(lp, member)
             own = {name: array[member, ...] for name, array in answers.items()}
-            own_units = Units(*(part[member] for part in units))
+            bits, is_dust, is_dust_bound = (part[member] for part in units)
+            values, is_dust = matrix.dense(matrix.values[member]), matrix.dense(is_dust)
             with np.errstate(all="ignore"):
-                exact.settle(lp, matrix[member], bounds[member], own_units, own, monitor)
+                own_units = Units(bits, is_dust, is_dust_bound)
+                exact.settle(lp, values, bounds[member], own_units, own, monitor)

@@ -6,14 +6,16 @@ rounding could. What comes out is checked like any other answer.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._backends.launch import CAREFUL
 from .._call.monitor import Monitor
 from ..kernels import codes
-from ..kernels.proof import certificates, optimality
-from ..kernels.start import given
+from ..kernels.compilers.specialise import specialise
+from ..kernels.proof import verification
 from ..kernels.workspace import LP
 from .exact_simplex import Blur, ExactSimplex, LimitError, OutOfBudgetError
 from .units import Units
@@ -31,6 +33,12 @@ class Answer(NamedTuple):
     proof: np.ndarray  # the multipliers, or the ray
     basis: np.ndarray
     uncertainty: float  # of the objective
+
+
+@cache
+def kernel() -> Any:
+    """The careful kernel's check, to be run by Python."""
+    return specialise(verification, CAREFUL)
 
 
 def settle(
@@ -92,8 +100,8 @@ def _answers(
 
 def _is_swamped(lp: LP, answer: Answer) -> bool:
     lp.primal[: lp.n] = answer.values[: lp.n]
-    given.multiply(lp)
-    return bool(optimality.is_swamped(lp))
+    kernel().optimality.given.multiply(lp)
+    return bool(kernel().optimality.is_swamped(lp))
 
 
 def _solve(simplex: ExactSimplex, blur: Blur, for_uncertainty: Blur) -> Answer:
@@ -110,7 +118,7 @@ def _agree(blurred: Answer, sharp: Answer) -> bool:
 
 def _grade(lp: LP, answer: Answer) -> int:
     """By the kernel's own check, which leaves the answer in `lp`. The blur has ruled out a bend."""
-    n, end = lp.n, lp.n + lp.m
+    n, end, optimality, certificates = lp.n, lp.n + lp.m, kernel().optimality, kernel().certificates
     lp.primal[:end], lp.dual[:end] = answer.values[:end], answer.proof[:end]
     if answer.verdict == codes.OPTIMAL:
         return int(max(optimality.grade_point(lp), optimality.grade_duals(lp)))

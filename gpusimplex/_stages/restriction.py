@@ -11,7 +11,7 @@ from .._backends.blocks import shared_part
 from .._call.batch import Batch
 from .._data.arrays import take_members
 from .._data.entries import Patched, base_of
-from .._data.fields import CORE_AXES
+from .._data.fields import CORE_AXES, dense
 from ..kernels import codes
 
 _TERMS_AT_ONCE = 1 << 18  # of a product; with more, BLAS would wake its threads
@@ -83,7 +83,7 @@ class Restriction:
         return whole.derived(len(members), fields)
 
     def _cut(self, name: str, array: np.ndarray) -> np.ndarray:
-        return array.take(self.lines, axis=-2 if name == "A" and not self.is_wide else -1)
+        return dense(array).take(self.lines, axis=-2 if name == "A" and not self.is_wide else -1)
 
     def _cut_entries(self, name: str, field: Patched) -> Patched:
         base, place = self._cut(name, field.base), np.zeros(len(self._is_out), int)

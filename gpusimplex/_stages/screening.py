@@ -14,6 +14,7 @@ from .._call.batch import Batch
 from .._data.arrays import device_of, is_on_device, namespace, to_host
 from .._data.entries import beside
 from .._data.fields import BOUNDS
+from .._data.sparse import sums
 from .._options import OUTPUTS
 from .._result import Pass
 from ..kernels import codes
@@ -39,6 +40,7 @@ def why_not(batch: Batch) -> str | None:
 def run(call: Call) -> Outcome:
     if not np.isfinite(offset := to_host(call.batch.fields["offset"])).all():
         return Outcome("an offset is not finite")
+    call.model.share = costs.SCREENED_SHARE
     call.prepared()
     call.monitor.note("screening")
     family = _Family(call)
@@ -81,7 +83,7 @@ class _Family:
         fields = {
             k: call.batch.members(k, _ANY) for k in ("c", *BOUNDS) if not call.batch.varies(k)
         }
-        fields["A"] = call.batch.fields["A"].reshape(*call.batch.size)
+        fields["A"] = call.batch.shared_A()
         for names, side in zip(SIDES, bounds, strict=True):
             own = zip(names, np.split(side, [n], axis=1), strict=True)
             fields |= {name: array.copy() for name, array in own if call.batch.varies(name)}
@@ -92,10 +94,14 @@ class _Family:
         x, y, d, state = (to_host(outputs[name]) for name in _NEEDED)
         facts = dict(status=to_host(outputs["status"]), state=state, value=x)
         if self._has_rows:
-            A, is_basic = call.batch.members("A", _ANY), state[:, n:] == codes.BASIC
+            A, is_basic = call.model.pattern(call.batch).A, state[:, n:] == codes.BASIC
+            terms = (A.values * row[A.columns] for row in x)
+            value, size = np.array(
+                [sums(A.rows, np.array([t, abs(t)]), A.shape[0]) for t in terms]
+            ).swapaxes(0, 1)
             rests = np.where(state[:, n:] == codes.AT_UPPER, *bounds[::-1, :, n:])
-            error = codes.ROUNDING * is_basic * (np.abs(x) @ np.abs(A).T)
-            facts["value"] = np.hstack([x, np.where(is_basic, x @ A.T, rests)])
+            error = codes.ROUNDING * is_basic * size
+            facts["value"] = np.hstack([x, np.where(is_basic, value, rests)])
             facts["error"], d = np.pad(error, [(0, 0), (n, 0)]), np.hstack([d, y])
         old, facts["sign"] = self._facts, (d > 0.0).view(np.int8) - (d < 0.0)
         self._facts = {k: np.concatenate([old[k], v]) for k, v in facts.items()} if old else facts

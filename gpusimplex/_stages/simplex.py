@@ -9,7 +9,8 @@ from .._backends.interface import Session
 from .._call import costs, sampling
 from .._call.answers import Outputs
 from .._call.monitor import Monitor
-from .._data.arrays import to_host
+from .._data.arrays import device_of, to_host
+from .._data.entries import beside
 from .._model.model import trial_members
 from ..kernels import codes
 from .stage import Call
@@ -43,7 +44,7 @@ def _are_last_bases_nearer(call: Call) -> bool:
     """Whether they beat the shared bases: for many members by a trial, and for few by the data."""
     model = call.prepared()
     is_limited = call.options.max_iterations is not None  # its calls must go on from each other
-    if model.bases is None or is_limited or not call.options.has_default_methods:
+    if not model.shared_count or is_limited or not call.options.has_default_methods:
         return True
     if call.answers.pending < costs.LEAST_FOR_MANY_BASES:
         before, now = call.last_batch, call.batch
@@ -58,7 +59,9 @@ def _are_last_bases_nearer(call: Call) -> bool:
         return _distance(new, old) <= _distance(new, model.typical)
     warm = trial_members(call.batch.with_fields(basis=call.last_bases))
     shared = replace(warm, fields={k: v for k, v in warm.fields.items() if k != "basis"})
-    from_last, from_shared = (model.trial(m, call.backend, call.monitor) for m in (warm, shared))
+    from_last, from_shared = (
+        model.mean_pivots(m, call.backend, call.monitor) for m in (warm, shared)
+    )
     return from_last <= from_shared
 
 
@@ -73,12 +76,17 @@ def take(call: Call, session: Session, arrays: Outputs) -> None:
     answers = call.answers
     answers.arrays = _with_whole_trace(call, session, arrays) if call.options.trace else arrays
     answers.invalid_count, answers.doubted_count = session.invalid_count, session.unsettled_count
-    pivots, start = None, "shared bases" if call.model.bases else "the slack basis"
+    pivots, start = None, "shared bases" if call.model.shared_count else "a cold start"
     if type(iterations := arrays.get("iterations")) is np.ndarray:
         earlier = call.steps if session.launch.earlier else ()
         pivots = int(iterations.sum()) - sum(step.pivots or 0 for step in earlier)
     if "basis" in call.batch.fields:
         start = "the given bases" if call.last_bases is None else "the last bases"
+    if call.earlier_pivots is not None:
+        start = "the bases of presolve"
+        if iterations is not None:
+            with device_of(iterations):
+                iterations += beside(call.earlier_pivots, iterations)
     call.record("simplex", f"from {start}", answers.pending, pivots)
     answers.pending = 0
 

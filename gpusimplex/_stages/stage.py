@@ -36,6 +36,7 @@ class Call:
         self.options, self.asked = monitor.options, wanted
         self.answers = Answers(batch, OUTPUTS if self.options.trace else wanted)
         self.steps: list[Step] = []
+        self.earlier_pivots: np.ndarray | None = None  # of each member, if presolve gave its basis
         self.is_prepared, self._clock = False, perf_counter()
 
     def prepared(self) -> Model:

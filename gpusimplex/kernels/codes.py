@@ -65,8 +65,9 @@ DUST = 1e-14  # a number below this, such as cos(π/2), may be rounding error in
 
 # What a build contains. `compilers.specialise` sets them, and the code behind a False is left out.
 ALL_METHODS = True  # the textbook's methods and traces
-CAREFUL = True  # natural units, refinement from the first pivot on, and cold starts
+CAREFUL = False  # natural units, refinement from the first pivot on, and cold starts
 REINVERTS = True  # further attempts, with reinversion and smaller pivots
 PRESOLVED = False  # pivoting on the reduced LP of a presolved model
+SPARSE = False  # A is sparse, and the artificial basis is its LU factors
 SPARSE_VECTORS = False  # skipping the packs of the pivot row and column that are zero
 ON_HOST = True  # where a workspace outlasts a launch, and code that seldom runs costs nothing

@@ -15,6 +15,7 @@ from .codes import (
     REFUTED,
     REINVERTS,
     RUNNING,
+    SPARSE,
     SURE,
     UNBOUNDED,
     UNLOADED,
@@ -48,7 +49,7 @@ def solve(whole: LP, index: int) -> bool:
     if verdict == PAUSED:
         return False
     output.write(lp, verdict)
-    if not PRESOLVED and lp.publishing and lp.stage != UNLOADED:
+    if not (PRESOLVED or SPARSE) and lp.publishing and lp.stage != UNLOADED:
         solution.restore_bounds(lp)
         shared.publish_basis(lp)
     return True
@@ -83,7 +84,7 @@ def _optimise_and_check(lp: LP, verdict: int) -> int:
             not ON_HOST
             or grade == SURE
             or (lp.keeps_doubts and verdict == OPTIMAL)
-            or not retries.prepare_again(lp, verdict, limits.ATTEMPTS - 1, False)
+            or not retries.prepare_again(lp, verdict, limits.attempts() - 1, False)
         ):
             return NUMERICAL if grade == REFUTED else verdict + IN_DOUBT * grade
         verdict = RUNNING

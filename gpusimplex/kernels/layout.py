@@ -9,7 +9,7 @@ import numpy as np
 from .codes import CACHED_ENTRIES, DELAYED_PIVOTS, INPUTS
 from .workspace import Bytes, Floats, Ints, Job, Longs, Matrices, Scratch, State, Vectors
 
-INVERSES = ("auxiliary", "auxiliary-eta", "explicit", "eta", "tableau")
+INVERSES = ("auxiliary", "auxiliary-eta", "explicit", "eta", "tableau", "lu")
 
 _ELEMENT_TYPES: dict[object, type] = {
     Floats: np.float64,
@@ -41,12 +41,13 @@ MATRICES = Matrices.__annotations__
 # The workspace has three tiers, end to end. A GPU keeps the first one or two in shared memory.
 HOT, WARM, COLD = TIERS = range(3)
 _HOT = "value lower upper d row"  # each pivot passes over these several times
+_FOR_FACTORS = list(MATRICES)[list(MATRICES).index("order") :]
 _COLD = (  # no pivot of the default methods reads these, but as a shared A is read
     "cost true_lower true_upper own_scale shift states penalty tilt "
     "own_A own_data starts objective_bounds extra own_T spare_rows kept_inverse saved_state nudged"
 )
 TIER = {
-    name: HOT if host in _HOT.split() else COLD if host in _COLD.split() else WARM
+    name: HOT if host in _HOT.split() else COLD if host in _COLD.split() + _FOR_FACTORS else WARM
     for name in VECTORS | MATRICES
     for host in [STORAGE.get(name, name)]
 }
@@ -111,12 +112,17 @@ def plan(
     extra_columns: int = 0,
     shared_tiers: int = 0,
     cached_entries: int = CACHED_ENTRIES,
+    nonzeros: int = 0,
+    fill: int = 0,
 ) -> Layout:
     """Lay out the workspace for a target that handles `pack` numbers at once.
 
-    `shared_tiers` are those that a GPU's kernel knows to be in shared memory.
+    `shared_tiers` are those that a GPU's kernel knows to be in shared memory. A sparse A has
+    so many `nonzeros`, and its factors room for so much `fill`.
     """
-    if reduced_size is None and (m % pack or n % pack):  # a growing LP soon finds that one again
+    if (
+        reduced_size is None and inverse != "lu" and (m % pack or n % pack)
+    ):  # a growing LP soon finds that one again
         padded = _Shape(m, n, pack).padded
         options = inverse, all_methods, auxiliary_limit, shared_count, own_data
         larger = plan(padded(m), padded(n), pack, *options, cached_entries=cached_entries)
@@ -137,6 +143,9 @@ def plan(
     if reduced_size is None:
         lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data}
         lengths["nudged"] = 3 * shape.slots
+        if inverse == "lu":
+            sizes["factor_capacity"] = capacity = 3 * nonzeros + 4 * shape.slots + fill
+            lengths |= _for_factoring(shape, nonzeros, capacity)
         in_records, size = record(shared_tiers)
         lengths |= dict.fromkeys(in_records, 0)
         return _lay_out((shape, lengths, sizes), start=size * shape.slots)
@@ -182,14 +191,14 @@ def _for_pivoting(
     """The arrays' lengths, and the sizes that go with them."""
     m, n, stride = shape.m, shape.n, shape.stride
     k = min(m, n, auxiliary_limit or n) + 1  # one more, for the entering column
-    short = shape.padded(k if inverse.startswith("auxiliary") else max(m, n))
+    short = shape.padded(k if inverse.startswith(("auxiliary", "lu")) else max(m, n))
     lengths = dict.fromkeys(VECTORS, shape.slots) | dict.fromkeys(MATRICES, 0)
     lengths |= dict.fromkeys(("R", "S", "rho", "w", "rhs", "solution"), short)
     lengths |= {"costs_and_bounds": 3 * shape.slots, "kept_inverse": 4}
     lengths |= {"saved_state": SAVED_WORDS, "own_A": shape.padded(m) * stride(n)}
     if inverse == "tableau":
         lengths |= dict.fromkeys(("spare", "pair", "R", "S", "rho", "w", "rhs", "solution"), 0)
-    if auxiliary_limit:
+    if auxiliary_limit and inverse != "lu":
         lengths |= {"own_T": m * stride(n), "spare_rows": k * stride(n)}
     # A pivot adds one eta to B⁻¹ and up to two to Q⁻¹, whose order may grow with each.
     pivots = k + _ETAS_BETWEEN_REINVERSIONS
@@ -198,6 +207,7 @@ def _for_pivoting(
     delayed = DELAYED_PIVOTS * (shape.padded(m) * shape.padded(n) > cached_entries)
     lengths |= {
         "auxiliary": {"W": k * k_stride, "C": k * stride(m)},
+        "lu": {"W": k * k_stride, "Wt": k * k_stride, "C": k * stride(m)},
         "auxiliary-eta": {
             "etas": etas * k_stride,
             "eta_pivot": etas,
@@ -215,6 +225,15 @@ def _for_pivoting(
         },
     }[inverse]
     return lengths, {"k_stride": k_stride, "eta_capacity": etas, "cached_entries": cached_entries}
+
+
+def _for_factoring(shape: _Shape, nonzeros: int, capacity: int) -> dict[str, int]:
+    lengths = dict.fromkeys((*_FOR_FACTORS, "nodes", "busy"), shape.slots)
+    lengths |= dict.fromkeys(("next_line", "previous_line", "factor_columns"), 3 * shape.slots + 16)
+    lengths |= dict.fromkeys(("factor_index", "factor_value"), 4 * capacity)
+    rows = shape.padded(shape.m)
+    lengths |= {"pivot_row": rows, "pivot_value": rows, "factor_rows": 3 * rows + 16}
+    return lengths | {"factor_marks": 3, "own_A": shape.padded(nonzeros)}
 
 
 def _lay_out(*parts: tuple[_Shape, dict[str, int], dict[str, int]], start: int = 0) -> Layout:

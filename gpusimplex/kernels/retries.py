@@ -92,7 +92,7 @@ def prepare_again(lp: LP, verdict: int, attempt: int, reinvert: bool) -> bool:
     if rounded.nudge(whole, verdict):
         loading.reload_vectors(lp)
         attempt, reinvert = lp.attempt, False
-    elif lp.attempt + 1 == limits.ATTEMPTS:
+    elif lp.attempt + 1 == limits.attempts():
         return False
     elif verdict == OPTIMAL:
         whole.grain = rounded.grain(whole)

@@ -49,6 +49,7 @@ class Job:
     as_given: int  # no scaling or perturbation, for a textbook's pivots
     scaling: int  # of the lean pass
     auxiliary_limit: int  # 0 for none
+    crash_length: int  # the longest equality that a sparse LP's first basis has a column for
     has_basis: int
     counts_start: int  # the exchanges that set up a given basis count as iterations
     goes_on: int  # the one LP has the A, the workspace and the basis of the last launch
@@ -115,12 +116,21 @@ class Job:
     shared_upper: Floats
     shares_costs: int
     shares_bounds: int
-    keepable: int  # the bits COST, LOWER and ROW_LOWER, if all have those costs or pairs of bounds
+    keepable: int  # the bits COST, MATRIX, LOWER, ROW_LOWER and BASIS, for what all members share
     feature_count: int
     feature_place: Ints  # [feature, padded]: an index into costs_and_bounds
     feature_centre: Floats  # [feature]
     objective_bound: Floats  # [feature, candidate], then one row for the centre itself
     candidates: Ints  # the bases that differ
+
+    # A sparse A. in_A then holds the values of its entries, by rows.
+    nonzeros: int
+    row_start: Ints
+    entry_column: Ints
+    column_start: Ints  # where a column's entries begin in the next two
+    column_row: Ints
+    column_term: Ints  # its place in in_A
+    factor_capacity: int  # entries, of each of the four parts of factor_index
 
     # A presolved model; see start/presolve.py. in_A then holds the values of its first terms.
     model_scale: Floats  # [variable of the whole]
@@ -131,8 +141,6 @@ class Job:
     live_columns: int  # so many of those, the first, are columns of the whole
     shared_cost: Floats  # [live variable], if shares_costs
     extra_count: int
-    column_start: Ints  # [column of the whole]: where its entries begin in column_term
-    column_term: Ints  # [entry]: its term in Aᵀy
     has_offsets: int  # some held variable is not zero
     has_dead_columns: int  # some column is basic and free
 
@@ -152,8 +160,7 @@ class Job:
 
     # The careful pass. Its outputs begin as the lean pass left them, and it rewrites in_basis.
     units: Floats  # [member, n + m]: the natural scale of each variable
-    dust: Floats  # [member, m, n]: |A| where that is taken for rounding error, else 0
-    has_dust: int
+    dust: Floats  # [member, entry]: |A| where that is taken for rounding error, else 0
     began_warm: int  # the lean pass started from a shared or given basis
 
 
@@ -279,6 +286,28 @@ class Matrices:
     # compilers/
     saved_state: Longs  # `State`, while paused, and whether it is
 
+    # sparse/. By variable, a row going by its slack's number.
+    order: Ints
+    degree: Ints  # its number of active entries
+    new_slot: Ints
+    first_variable: Ints  # this and the next three: by slot, in the first basis
+    first_side: Floats
+    first_value: Floats
+    first_d: Floats
+    span_first: Ints
+    span_end: Ints
+    span_limit: Ints
+    last_row: Ints  # the last in which a column was seen
+    next_line: Ints  # of the same degree; and then the heads of those lists
+    previous_line: Ints
+    pivot_row: Ints  # [pivot]
+    pivot_value: Floats
+    factor_marks: Ints
+    factor_rows: Ints  # where each begins in the next two, which need not begin as zeros
+    factor_columns: Ints
+    factor_index: Ints
+    factor_value: Floats
+
 
 class State:
     """One LP's scalars, under the folders that write them. Every lane has its own copy."""
@@ -331,6 +360,10 @@ class State:
     eta_count: int
     eta_order: int
     pivot_weight: float  # of the edge that the current pivot creates
+
+    # sparse/, in the leader alone
+    pivot_count: int
+    pool_end: int
 
     # simplex/limits.py, for each attempt
     primal_tolerance: float

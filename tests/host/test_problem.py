@@ -56,7 +56,7 @@ def test_input_forms(matrix):
         (dict(maximize="no"), TypeError, "maximize"),
         (dict(row_names=["a"]), ValueError, "row_names has 1 names"),
         (dict(column_names=["a", "a"]), ValueError, "'a' more than once"),
-        (dict(A=sparse.eye_array(200_000)), MemoryError, "200,000 rows.*320.0 GB.*sparse solver"),
+        (dict(A=sparse.coo_array((6_000_000, 2))), MemoryError, "6,000,000 rows.*5,000,000"),
     ],
 )
 def test_bad_input_is_named(changes, kind, message):

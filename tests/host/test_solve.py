@@ -27,7 +27,7 @@ TINY = gs.Problem([-1, -1], [[1, 2]], row_upper=1)
     ("options", "message"),
     [
         (dict(backend="gpu"), "'auto', 'cuda', 'cpu', 'numpy'"),
-        (dict(inverse="lu"), "'auxiliary', 'auxiliary-eta', 'explicit', 'eta', 'tableau'"),
+        (dict(inverse="qr"), "'auxiliary', 'auxiliary-eta', 'explicit', 'eta', 'tableau', 'lu'"),
         (dict(threads=0), "threads must be"),
         (dict(max_iterations=1.5), "max_iterations must be"),
         (dict(tolerance=0), "tolerance must be"),

@@ -14,6 +14,7 @@ import xlsxwriter
 
 import gpusimplex as gs
 from gpusimplex._cli import main
+from gpusimplex._data import size
 from gpusimplex._io import lp_reader, scenarios, workbook
 
 DIALECTS = Path(__file__).parents[1] / "data" / "dialects"
@@ -67,6 +68,7 @@ def test_what_brackets_hold_and_what_they_do_not(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
 def test_a_huge_model_is_refused_before_its_end(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(size, "MAX_SIDE", 3333)
     each, tokens, token = range(30_000), [], lp_reader._Token
     monkeypatch.setattr(lp_reader, "_Token", lambda *parts: tokens.append(1) or token(*parts))
     texts = {

@@ -214,10 +214,12 @@ def test_files_as_people_save_them(read, encoding, newline):
         assert (problem.column_names, gs.solve(problem).objective) == (("x", "café"), 11)
 
 
-def test_a_file_too_large_to_hold_densely(read):
+def test_a_file_too_large_to_hold_densely_is_solved_as_it_is(read):
     rows = "".join(f" x{i} >= 1\n" for i in range(20_000))
-    with pytest.raises(MemoryError, match="too large.*rows.*sparse solver"):
-        read(f"min x0\nst\n{rows}end")
+    problem = read(f"min x0\nst\n{rows}end")
+    assert gs.solve(problem).objective == 1
+    with pytest.raises(MemoryError, match="too large to be dense.*3.2 GB"):
+        _ = problem.A
 
 
 def test_sample_files(data):

@@ -83,6 +83,7 @@ def check_can_compile(capability: int, what: str) -> None:
 
 class CudaBackend(Backend):
     name, pack, has_blocks, skips_settled = "cuda", 1, False, False
+    least_factored_entries = 5_000_000  # a team has little to share in sparse factors
 
     def __init__(self, numbers: Sequence[int] | None, on_device: bool, keep: bool) -> None:
         self.cupy = import_cupy()

@@ -43,7 +43,10 @@ class Launcher:
             gpu.limits["MultiProcessorCount"] * _LAUNCH_NANOSECONDS // launch.nanoseconds_per_lp
         )
         if team == GRID or (team == SPLIT_BLOCK and m * n >= _PAUSING_ENTRIES):
-            pivots = min(_MOST_PIVOTS_PER_LAUNCH, _ENTRIES_PER_LAUNCH[team] // max(m * n, 1))
+            pivots = min(
+                _MOST_PIVOTS_PER_LAUNCH,
+                _ENTRIES_PER_LAUNCH[team] // max(launch.nonzeros * WARP or m * n, 1),
+            )
             self._settings["pivots_per_launch"], enough = max(1, int(pivots)), 0
         self.lps_per_launch = min(most_lps, max(self._teams, int(enough)))
         scratch = min(self._teams, most_lps) * self.plan.global_step + 8 * self._blocks

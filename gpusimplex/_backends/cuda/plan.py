@@ -49,6 +49,8 @@ def choose_team(launch: Launch, limits: Mapping[str, int]) -> Team:
     """`limits` are the device's attributes, under CuPy's names."""
     if launch.team is not None:
         return launch.team
+    if launch.variant.inverse == "lu":  # whose vectors are long, and whose factors are far
+        return SPLIT_BLOCK
     (m, n), method = launch.reduced_size or launch.size, launch.method
     is_few = launch.count <= max(1, limits["MultiProcessorCount"] // 8)
     is_large = m * n >= (GRID_ENTRIES if is_few else _HUGE_ENTRIES) and not launch.reduced_size

@@ -9,10 +9,15 @@ _PACKAGE = __name__.rsplit(".", 2)[0]
 
 _MODULES_OF_INVERSE = {
     "auxiliary": {},
-    "auxiliary-eta": {"q_matrix": "q_etas"},
-    "explicit": {"auxiliary": "revised"},
-    "eta": {"auxiliary": "revised", "b_matrix": "b_etas"},
-    "tableau": {"auxiliary": "tableau"},
+    "auxiliary-eta": {"inverse.q_matrix": "inverse.q_etas"},
+    "explicit": {"inverse.auxiliary": "inverse.revised"},
+    "eta": {"inverse.auxiliary": "inverse.revised", "inverse.b_matrix": "inverse.b_etas"},
+    "tableau": {"inverse.auxiliary": "inverse.tableau"},
+    "lu": {
+        "inverse.auxiliary": "inverse.sparse_lu",
+        "inverse.artificial_basis": "inverse.factored_basis",
+        "start.scaling": "start.sparse_scaling",
+    },
 }
 
 
@@ -46,16 +51,18 @@ def specialise(
     `team` names the module of targets/ to use, `constants` sets globals in every module, and
     `convert` is given every global on its way in; it is where a compiler wraps functions.
     """
+    is_sparse, is_lean = variant.inverse == "lu", not (variant.all_methods or variant.careful)
     switches = {
         "ALL_METHODS": variant.all_methods,
         "CAREFUL": variant.careful,
-        "REINVERTS": variant.careful or variant.presolved,
+        "REINVERTS": variant.careful or variant.presolved or is_sparse,
         "PRESOLVED": variant.presolved,
-        "SPARSE_VECTORS": variant.presolved,
+        "SPARSE": is_sparse,
+        "SPARSE_VECTORS": variant.presolved or (is_sparse and is_lean),
     }
     overrides = {**switches, **(constants or {})}
     replacements = {f"{_PACKAGE}.targets.team": f"{_PACKAGE}.targets.{team}"} | {
-        f"{_PACKAGE}.inverse.{old}": f"{_PACKAGE}.inverse.{new}"
+        f"{_PACKAGE}.{old}": f"{_PACKAGE}.{new}"
         for old, new in _MODULES_OF_INVERSE[variant.inverse].items()
     }
     if variant.entry == "bunching":

@@ -6,7 +6,7 @@ from ..targets import team
 from ..workspace import LP, Floats
 from . import extra_columns
 
-SPARSE = 10  # gathering a column of T costs about as much as using this many in dot products
+_GATHERING = 10  # gathering a column of T costs about as much as using this many in dot products
 
 
 def copy_column(lp: LP, out: Floats, j: int) -> None:
@@ -33,13 +33,27 @@ def multiply(lp: LP, out: Floats, v: Floats) -> None:
         multiply_by_rows(lp, out, lp.T, v)
 
 
+def multiply_transposed(lp: LP, out: Floats, u: Floats) -> None:
+    """out = uᵀT."""
+    team.combine(out, lp.T, lp.n_stride, u, lp.m, lp.n)
+    if PRESOLVED:
+        extra_columns.combine(lp, out, u)
+
+
+def subtract_rows(lp: LP, out: Floats, rho: Floats, count: int) -> None:
+    """out = -rho T[R, :], for so many of R."""
+    team.subtract_rows(out, lp.T, lp.n_stride, lp.R, rho, count, lp.n)
+    if PRESOLVED:
+        extra_columns.subtract_rows(lp, out, rho, count)
+
+
 def multiply_by_rows(lp: LP, out: Floats, matrix: Floats, v: Floats) -> None:
     """out = matrix v, for any m×n matrix that is stored by rows. v is often nearly zero."""
     nonzeros = team.spread(0.0)
     for j in team.whole_packs(0, lp.first_basic):
         nonzeros += team.count(v[j] != 0.0)
     count = int(team.total(nonzeros))
-    if count * SPARSE > lp.n:
+    if count * _GATHERING > lp.n:
         team.global_dots(out, matrix, lp.n_stride, v, lp.m, lp.n)
         return
     for i in team.whole_packs(0, lp.slots - lp.first_basic):

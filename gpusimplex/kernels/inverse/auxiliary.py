@@ -10,10 +10,10 @@ other variables sit in their own slots, so a row or column of T is already in sl
 """
 
 from .. import slots
-from ..codes import ALL_METHODS, NONE, PRESOLVED, SPARSE_VECTORS
+from ..codes import ALL_METHODS, NONE, SPARSE, SPARSE_VECTORS
 from ..targets import rarely, team
 from ..workspace import LP, Floats
-from . import artificial_basis, edge_weights, extra_columns
+from . import artificial_basis, edge_weights
 from . import q_matrix as q
 
 NOISE = 1e-14
@@ -64,9 +64,7 @@ def compute_row(lp: LP, leaving: int) -> None:
 
 def _expand_row(lp: LP, out: Floats, rho: Floats, count: int) -> None:
     """rho on y_R, and -rho T[R, :] on x."""
-    team.subtract_rows(out, lp.T, lp.n_stride, lp.R, rho, count, lp.n)
-    if PRESOLVED:
-        extra_columns.subtract_rows(lp, out, rho, count)
+    artificial_basis.subtract_rows(lp, out, rho, count)
     for t in team.each(0, lp.k):
         out[lp.S[t]] = rho[t]
     team.sync()
@@ -132,9 +130,7 @@ def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
         lp.rhs[t] = y[lp.R[t]]
         y[lp.R[t]] = 0.0
     team.sync()
-    team.combine(out, lp.T, lp.n_stride, y, lp.m, lp.n)
-    if PRESOLVED:
-        extra_columns.combine(lp, out, y)
+    artificial_basis.multiply_transposed(lp, out, y)
     if k == 0:
         return
     for t in team.each(0, k):
@@ -186,7 +182,7 @@ def update(lp: LP, entering: int, leaving: int) -> None:
     else:
         _shrink(lp, t, r, pivot)
     team.sync()
-    if ALL_METHODS and 0 < lp.auxiliary_limit <= lp.k:
+    if ALL_METHODS and not SPARSE and 0 < lp.auxiliary_limit <= lp.k:
         _rebase(lp)
 
 

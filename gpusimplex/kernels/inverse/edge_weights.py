@@ -25,10 +25,18 @@ def update_columns(lp: LP, entering: int, own: float) -> None:
 
 
 def estimate_rows(lp: LP, leaving: int, own: float) -> None:
-    """As Devex does, without the two products that lp.product takes."""
-    weight = own / (lp.column[leaving] * lp.column[leaving])
-    for s in slots.of_column(lp):
-        lp.weight[s] = team.larger(lp.column[s] * lp.column[s] * weight, lp.weight[s])
+    _estimate(lp, lp.column, slots.of_column(lp), leaving, own)
+
+
+def estimate_columns(lp: LP, entering: int, own: float) -> None:
+    _estimate(lp, lp.row, slots.of_row(lp), entering, own)
+
+
+def _estimate(lp: LP, line: Floats, places: Iterable[Index], at: int, own: float) -> None:
+    """As Devex does, without the products that lp.product takes."""
+    weight = own / (line[at] * line[at])
+    for s in places:
+        lp.weight[s] = team.larger(line[s] * line[s] * weight, lp.weight[s])
     lp.pivot_weight = team.larger(weight, LEAST_WEIGHT)
     team.sync()
 
@@ -50,6 +58,16 @@ def restrict_column(lp: LP, entering: int) -> float:
         lp.edge[s] = team.where(lp.home[s] < lp.first_basic, lp.column[s], 0.0)
         total += lp.edge[s] * lp.edge[s]
     return team.total(total) + (lp.home[entering] < lp.first_basic)
+
+
+def restrict_row(lp: LP, leaving: int) -> float:
+    """lp.edge = lp.row within the dual framework. Returns that edge's weight."""
+    total = team.spread(0.0)
+    slots.fill(lp.edge, 0, lp.first_basic, 0.0)
+    for j in slots.of_row(lp):
+        lp.edge[j] = team.where(lp.home[j] >= lp.first_basic, lp.row[j], 0.0)
+        total += lp.edge[j] * lp.edge[j]
+    return team.total(total) + (lp.home[leaving] >= lp.first_basic)
 
 
 def squared_norm(vector: Floats, count: int) -> float:

@@ -11,10 +11,10 @@ from ..codes import (
     DUST,
     FRAGILE,
     INF,
-    PRESOLVED,
     REFUTED,
     REINVERTS,
     ROUNDING,
+    SPARSE_VECTORS,
     SURE,
 )
 from ..simplex.limits import AIM
@@ -52,7 +52,7 @@ def grade_point(lp: Any) -> Pack:
             10.0 * SHARPNESS * lp.tolerance,
         )
         allowed = relative * size + given.dust_in(lp, lp.leeway[lp.first_basic :], i)
-        if PRESOLVED:
+        if SPARSE_VECTORS:
             allowed += _trace(lp, size, lp.value_size * lp.scale[lp.first_basic :][i])
         worst = team.larger(team.where(SUM_ERROR * size > lp.tolerance, SUSPECT, 0.0), worst)
         worst = team.larger(_grade_sum(lp, excess - lp.grain, allowed, size, bound), worst)
@@ -143,7 +143,7 @@ def grade_duals(lp: Any) -> Pack:
             continue
         error = abs(wanted - d)
         allowed = SHARPNESS * lp.tolerance * size + given.dust_in(lp, lp.leeway, at)
-        if PRESOLVED:
+        if SPARSE_VECTORS:
             allowed += _trace(lp, size, lp.multiplier_size * team.reciprocal(lp.scale[at]))
         if team.anywhere(error > allowed):
             # Between two bounds, such an error does no more harm than it can do to the objective.

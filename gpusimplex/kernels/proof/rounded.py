@@ -14,6 +14,7 @@ from ..codes import (
     MATRIX,
     PRESOLVED,
     ROW_LOWER,
+    SPARSE,
     UNBOUNDED,
 )
 from ..start import given
@@ -132,6 +133,7 @@ def grain(lp: LP) -> float:
     bounds. The tail of a distribution is then lost in the rounding of its bulk, to no effect.
     """
     length = lp.slice_start[lp.level_start[2]] if PRESOLVED else lp.m * lp.n
+    length = lp.nonzeros if SPARSE else length
     others, largest = team.spread(0.0), team.spread(0.0)
     for t in team.packs(0, length):
         size = abs(lp.given_A[t])

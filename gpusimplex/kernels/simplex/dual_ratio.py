@@ -6,7 +6,7 @@ within the tolerance of each other form a group, of which the largest pivot is t
 """
 
 from .. import slots
-from ..codes import ALL_METHODS, BLAND, INF, NONE, ROUNDING
+from ..codes import ALL_METHODS, BLAND, INF, NONE, ON_HOST, ROUNDING
 from ..targets import rarely, team
 from ..targets.team import Pack
 from ..textbook import lexicographic
@@ -16,6 +16,8 @@ from .limits import FORGIVENESS
 
 WEAK_PIVOT = 1e-2  # a longer step is not worth a pivot this much smaller than the last group's
 TIED_PIVOT = 1e-5  # a rule that breaks ties may not take a pivot this much below the largest
+# After so many groups in a row of such a length, leaps pass all but this part of the slope.
+_GROUPS_IN_TURN, _LONG_ROW, _KEPT_SLOPE, _MOST_LEAPS = 6, 256, 1e-3, 40
 
 
 def choose(lp: LP, leaving: int, direction: float, slope: float) -> tuple[int, float]:
@@ -24,7 +26,7 @@ def choose(lp: LP, leaving: int, direction: float, slope: float) -> tuple[int, f
     `slope` is the leaving variable's violation.
     """
     reach = _find_breakpoints(lp, direction)
-    pivot, passed, floor = 0.0, -1.0, -1.0
+    pivot, passed, floor, groups = 0.0, -1.0, -1.0, 0
     while reach < INF:
         size, drop, beyond = _examine_group(lp, floor, reach)
         if size > WEAK_PIVOT * team.smaller(pivot, 1.0):
@@ -34,8 +36,27 @@ def choose(lp: LP, leaving: int, direction: float, slope: float) -> tuple[int, f
         slope -= drop
         if slope <= lp.primal_tolerance:
             return team.place_of(pivot), passed
-        floor, reach = reach, team.smallest(beyond)
+        floor, reach, groups = reach, team.smallest(beyond), groups + 1
+        if ON_HOST and groups == _GROUPS_IN_TURN and lp.n >= _LONG_ROW:
+            floor, reach, slope = _leap(lp, floor, reach, slope)
     return (team.place_of(pivot) if slope <= negligible_violation(lp, leaving) else NONE), passed
+
+
+@rarely
+def _leap(lp: LP, floor: float, reach: float, slope: float) -> tuple[float, float, float]:
+    """Pass many breakpoints at once, by doubling and then halving. The last few are left."""
+    stride, growth, kept = reach, 2.0, _KEPT_SLOPE * slope
+    for _ in range(_MOST_LEAPS):
+        _, drop, beyond = _examine_group(lp, floor, floor + stride)
+        later = team.smallest(beyond)
+        if slope - drop > kept + lp.primal_tolerance and later < INF:
+            floor, reach, slope = floor + stride, later, slope - drop
+        else:
+            growth = 0.5
+        stride *= growth
+        if growth < 1.0 and floor + stride < reach:
+            break
+    return floor, reach, slope
 
 
 def _find_breakpoints(lp: LP, direction: float) -> float:

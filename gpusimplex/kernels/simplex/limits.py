@@ -11,6 +11,7 @@ from ..codes import (
     REINVERTS,
     RUNNING,
     SINGLE,
+    SPARSE,
     STOP,
 )
 from ..targets import team
@@ -22,9 +23,19 @@ FORGIVENESS = 100.0
 AIM = 1.0 / FORGIVENESS
 _BELOW_GRAIN = 1e-14  # see proof/rounded.py
 PIVOT_TOLERANCE = 1e-7  # smaller entries are not pivoted on, until an attempt has failed
-ATTEMPTS = 3  # from one start, each with tolerances a hundred times tighter
+_ATTEMPTS = 3  # from one start, each with tolerances a hundred times tighter
+_EXTRA_PIVOTS = 400
 PIVOTS_PER_VARIABLE = 25  # an attempt that takes so many without progress is lost in rounding
 PIVOTS_PER_LOOK = 8  # at the host's request to stop
+
+
+def attempts() -> int:
+    """Sparse factors allow two more, for values that die away, as a controlled state does."""
+    return _ATTEMPTS + 2 * SPARSE
+
+
+def is_extra(lp: LP) -> bool:
+    return SPARSE and lp.attempt >= _ATTEMPTS
 
 
 def begin_attempt(lp: LP) -> None:
@@ -35,12 +46,16 @@ def begin_attempt(lp: LP) -> None:
     lp.primal_tolerance = (
         team.smaller(working, _BELOW_GRAIN) if has_grain else working
     ) * lp.primal_unit
+    if is_extra(lp):
+        lp.primal_tolerance *= 1e-5 if lp.attempt == _ATTEMPTS else 1e-30
     lp.dual_tolerance = working * lp.dual_unit
     least_pivot = 2.0 * SINGLE if lp.in_float32 >> MATRIX & 1 else PIVOT_TOLERANCE
     lp.pivot_tolerance = (tightening if REINVERTS else 1.0) * least_pivot
     lp.rounds = lp.perturbations = 0
     lp.least_infeasibility = lp.least_cost = INF
     allow_more_pivots(lp)
+    if is_extra(lp):  # it may be chasing noise
+        lp.give_up_at = lp.iterations + _EXTRA_PIVOTS
 
 
 def allow_more_pivots(lp: LP) -> None:

@@ -25,17 +25,18 @@ from ..codes import (
     REINVERTING,
     REINVERTS,
     RUNNING,
+    SPARSE,
     SPARSE_VECTORS,
     STALE,
     STOP,
     UNBOUNDED,
     UNLOADED,
 )
-from ..start import basis, loading
+from ..start import basis, factored, loading
 from ..targets import rarely
 from ..textbook import artificials, lexicographic, trace
 from ..workspace import LP
-from . import dual, limits, pricing, primal, solution
+from . import dual, first_solution, limits, pricing, primal, solution
 
 FEW_FLIPS = 4  # the primal spends a pivot on each; beyond these, the dual's one sweep is quicker
 MODEL_FLIPS = 8  # in a model, where a flip upsets many rows, one column in so many is few
@@ -49,6 +50,8 @@ def begin(lp: LP, scaling: int, cold: bool) -> int:
     verdict = LIMIT if lp.control[STOP] else loading.load(lp, scaling)
     if verdict == RUNNING:
         loading.choose_first_basis(lp, cold)
+        if SPARSE:
+            first_solution.take(lp)
         limits.begin_attempt(lp)
         lp.stage = CHOOSING
     return verdict
@@ -73,8 +76,12 @@ def optimise(lp: LP) -> int:
         if verdict == FULL or lp.stage == REINVERTING:
             if not (REINVERTS or ALL_METHODS):
                 return NUMERICAL
-            if not basis.reinvert(lp) or lp.stage == REINVERTING:
+            is_intact = factored.refactor(lp) if SPARSE else basis.reinvert(lp)
+            if not is_intact or lp.stage == REINVERTING:
                 _start_afresh(lp)
+            elif SPARSE:  # the reduced costs may be perturbed, and are computed afresh at the end
+                solution.compute_values(lp)
+                lp.costs_altered = 1
         if lp.stage == CHOOSING:
             if lp.control[STOP]:
                 return LIMIT
@@ -105,6 +112,8 @@ def _start_afresh(lp: LP) -> None:
 @rarely
 def _has_progressed(lp: LP) -> bool:
     """Dantzig's rule can honestly take exponentially many pivots, but then it sets new records."""
+    if limits.is_extra(lp):
+        return False
     if ALL_METHODS and lp.artificials > 0:
         record, lp.least_infeasibility = lp.least_infeasibility, artificials.total(lp, False)
         return lp.least_infeasibility < record * (1.0 - PROGRESS)

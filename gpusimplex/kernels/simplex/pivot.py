@@ -1,7 +1,7 @@
 """The exchange of two variables, common to the primal and the dual simplex."""
 
 from .. import slots
-from ..codes import ALL_METHODS, FULL, PRESOLVED, RUNNING
+from ..codes import ALL_METHODS, FULL, PRESOLVED, RUNNING, SPARSE
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..textbook import artificials, lexicographic, trace
@@ -19,6 +19,8 @@ def is_trustworthy(lp: LP, entering: int, leaving: int) -> bool:
     if not abs(element - lp.row[entering]) < DISAGREEMENT * abs(element):
         is_fresh = lp.updates == 0 and (PRESOLVED or not lp.has_transpose)
         return is_fresh and element * lp.row[entering] > 0.0
+    if SPARSE:  # it is factored afresh about as often
+        return True
     return (lp.updates + 1) & (PIVOTS_PER_DRIFT_CHECK - 1) != 0 or not _has_drifted(lp, entering)
 
 
@@ -59,7 +61,7 @@ def exchange(lp: LP, entering: int, leaving: int, step: float, bound: float, d: 
         went = artificials.retire_if_artificial(lp, leaving)
     is_final = lp.lower[leaving] == lp.upper[leaving]
     inverse.update(lp, entering, leaving)
-    if not PRESOLVED and lp.shared_count == 0:  # a piece of the next member's A
+    if not (PRESOLVED or SPARSE) and lp.shared_count == 0:  # a piece of the next member's A
         team.prefetch(lp.given_A[lp.m * lp.n + 64 * lp.iterations :], 64)
     lp.updates += 1
     lp.iterations += 1
@@ -68,6 +70,4 @@ def exchange(lp: LP, entering: int, leaving: int, step: float, bound: float, d: 
             trace.record(lp, was_in_phase_one, came, went)
         if lp.lexicographic and is_final:
             lexicographic.restart(lp)
-        if inverse.is_full(lp):
-            return FULL
-    return RUNNING
+    return FULL if (ALL_METHODS or SPARSE) and inverse.is_full(lp) else RUNNING

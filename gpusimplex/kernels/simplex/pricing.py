@@ -1,7 +1,7 @@
 """Which variable to work on next: by steepest edge, or by Dantzig's or Bland's rule."""
 
 from .. import slots
-from ..codes import ALL_METHODS, BLAND, HUGE, INF, NONE, PRIMAL, STEEPEST_EDGE
+from ..codes import ALL_METHODS, BLAND, HUGE, INF, NONE, PRIMAL, SPARSE, STEEPEST_EDGE
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..targets.team import Index, Pack
@@ -56,6 +56,9 @@ def lowest_variable(lp: LP, scores: Floats, first: int, last: int, threshold: fl
 
 def start_weights(lp: LP) -> None:
     """Under a named rule they stay 1."""
+    if SPARSE:  # the framework is this basis
+        for s in slots.every(lp):
+            lp.home[s] = team.position(s)
     if lp.pricing == STEEPEST_EDGE and lp.stage != PRIMAL:
         inverse.weigh_rows(lp)
     else:

@@ -1,10 +1,13 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
 from .. import factors, slots
-from ..codes import CAREFUL, INFEASIBLE, ON_HOST, PRESOLVED, REINVERTS, UNBOUNDED
+from ..codes import CAREFUL, INFEASIBLE, ON_HOST, PRESOLVED, REINVERTS, SPARSE, UNBOUNDED
 from ..inverse import representation as inverse
+from ..sparse import matrix
 from ..targets import rarely, team
 from ..workspace import LP, Floats
+
+_ROW_ROUNDING = 5e-16  # of its size
 
 
 def refines(lp: LP) -> bool:
@@ -65,13 +68,18 @@ def residual(lp: LP, z: Floats) -> float:
     if PRESOLVED:
         factors.ftran(lp, lp.by_variable, 0.0, lp.level_btran)
         factors.gather_rows(lp, lp.product)
+    elif SPARSE:
+        matrix.multiply(lp, lp.A, lp.by_variable, lp.product, lp.nodes)
     else:
         team.global_dots(
             lp.product[lp.first_basic :], lp.A, lp.n_stride, lp.by_variable, lp.m, lp.n
         )
     largest = team.spread(0.0)
     for v in slots.basic(lp):
-        lp.product[v] -= lp.by_variable[v]
+        error = lp.product[v] - lp.by_variable[v]
+        if SPARSE:  # mending a large row's rounding would only upset the small ones
+            error = team.where(abs(error) > _ROW_ROUNDING * lp.nodes[v], error, 0.0)
+        lp.product[v] = error
         largest = team.larger(abs(lp.product[v]), largest)
     slots.fill(lp.product, 0, lp.first_basic, 0.0)
     slots.gather(lp, lp.residual, lp.product)
@@ -97,7 +105,11 @@ def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
         factors.btran(lp, lp.by_variable, cost_share, lp.level_end)
         factors.gather_columns(lp, lp.product, cost_share)
     else:
-        team.combine(lp.product, lp.A, lp.n_stride, lp.by_variable[lp.first_basic :], lp.m, lp.n)
+        y = lp.by_variable[lp.first_basic :]
+        if SPARSE:
+            matrix.multiply_transposed(lp, lp.A, y, lp.product, lp.nodes)
+        else:
+            team.combine(lp.product, lp.A, lp.n_stride, y, lp.m, lp.n)
         for v in slots.nonbasic(lp):
             lp.product[v] = cost_share * lp.cost[v] - lp.product[v]
     for v in slots.nonbasic(lp):

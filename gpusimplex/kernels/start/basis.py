@@ -49,11 +49,16 @@ def adopt_given_basis(lp: LP) -> None:
     team.sync()
     _pivot_in(lp)
     slots.fill(lp.side, 0, lp.first_basic, 0.0)
-    for j in team.each(0, lp.n):
-        state = states[slots.public_number(lp, lp.variable[j])]
-        lp.side[j] = team.where(state == AT_LOWER, -1.0, team.where(state == AT_UPPER, 1.0, 0.0))
-    team.sync()
+    read_sides(lp, lp.side, lp.variable)
     slots.rest(lp, lp.side, False)
+
+
+def read_sides(lp: LP, sides: Floats, variables: Ints) -> None:
+    """Those that the given basis has for the nonbasic slots."""
+    for j in team.each(0, lp.n):
+        state = lp.given_basis[slots.public_number(lp, variables[j])]
+        sides[j] = team.where(state == AT_LOWER, -1.0, team.where(state == AT_UPPER, 1.0, 0.0))
+    team.sync()
 
 
 def write(lp: LP, states: Bytes) -> None:
@@ -80,11 +85,7 @@ def reinvert(lp: LP) -> bool:
     for s in team.each(0, lp.slots):
         is_basic, was_basic = s >= lp.first_basic, homes[s] >= lp.first_basic
         lp.misplaced[homes[s]] = team.where(is_basic != was_basic, 1.0, 0.0)
-    send_home(lp, lp.value, homes)
-    send_home(lp, lp.lower, homes)
-    send_home(lp, lp.upper, homes)
-    send_home(lp, lp.d, homes)
-    send_home(lp, lp.weight, homes)
+    send_all_home(lp, homes)
     if PRESOLVED:
         for s in slots.every(lp):
             lp.variable[s], lp.home[s] = lp.T_variable[s], team.position(s)
@@ -96,6 +97,14 @@ def reinvert(lp: LP) -> bool:
             slots.fill(lp.weight, 0, lp.slots, 1.0)
         _use_slack_tableau(lp)
     return _pivot_in(lp)
+
+
+def send_all_home(lp: LP, homes: Ints) -> None:
+    send_home(lp, lp.value, homes)
+    send_home(lp, lp.lower, homes)
+    send_home(lp, lp.upper, homes)
+    send_home(lp, lp.d, homes)
+    send_home(lp, lp.weight, homes)
 
 
 def send_home(lp: LP, vector: Floats, homes: Ints) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from .. import slots
 from ..codes import (
     BASIS,
     CAREFUL,
@@ -18,9 +17,11 @@ from ..codes import (
     PRESOLVED,
     ROW_LOWER,
     ROW_UPPER,
+    SPARSE,
     TOUCHED,
     UPPER,
 )
+from ..sparse import matrix
 from ..targets import rarely, team
 from ..targets.team import Index, Pack
 from ..workspace import LP, Floats, Ints, Longs
@@ -124,10 +125,10 @@ def multiply(lp: LP) -> None:
         return
     x, out, size = lp.primal, lp.product[lp.first_basic :], lp.size[lp.first_basic :]
     if CAREFUL:
-        slots.fill(lp.leeway, lp.first_basic, lp.slots, 0.0)
-        if lp.has_dust:
-            team.sized_dots(out, lp.leeway[lp.first_basic :], _dust(lp), lp.n, x, lp.m, lp.n)
-    if lp.shared_count > 0:
+        matrix.multiply(lp, _dust(lp), x, lp.product, lp.leeway)
+    if SPARSE:
+        matrix.multiply(lp, lp.given_A, x, lp.product, lp.size)
+    elif lp.shared_count > 0:
         team.surveyed_combine(
             lp.shared_zeros_of_At, out, size, lp.shared_At, lp.m_stride, x, lp.n, lp.m
         )
@@ -142,10 +143,10 @@ def multiply_transposed(lp: LP) -> None:
         return
     y = lp.dual[lp.first_basic :]
     if CAREFUL:
-        slots.fill(lp.leeway, 0, lp.first_basic, 0.0)
-        if lp.has_dust:
-            team.sized_combine(lp.product, lp.leeway, _dust(lp), lp.n, y, lp.m, lp.n)
-    if lp.shared_count > 0:
+        matrix.multiply_transposed(lp, _dust(lp), y, lp.product, lp.leeway)
+    if SPARSE:
+        matrix.multiply_transposed(lp, lp.given_A, y, lp.product, lp.size)
+    elif lp.shared_count > 0:
         zeros = lp.shared_zeros_of_A
         team.surveyed_combine(zeros, lp.product, lp.size, lp.given_A, lp.n, y, lp.m, lp.n)
     else:
@@ -160,7 +161,7 @@ def _multiply_sparse(lp: LP, level: int, v: Floats, first: int, last: int) -> No
 
 
 def _dust(lp: LP) -> Floats:
-    return lp.dust[lp.index * lp.m * lp.n :]
+    return lp.dust[lp.index * lp.nonzeros :]
 
 
 def dust_in(lp: LP, leeway: Floats, at: Index) -> Pack:

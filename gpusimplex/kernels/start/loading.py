@@ -1,10 +1,22 @@
 """Reading one LP into the workspace, and putting it on its first basis."""
 
 from .. import slots
-from ..codes import COST, INF, INFEASIBLE, INVALID, LOWER, PRESOLVED, ROW_LOWER, RUNNING
+from ..codes import (
+    BASIS,
+    COST,
+    INF,
+    INFEASIBLE,
+    INVALID,
+    LOWER,
+    MATRIX,
+    PRESOLVED,
+    ROW_LOWER,
+    RUNNING,
+    SPARSE,
+)
 from ..targets import rarely, team
 from ..workspace import LP, Floats
-from . import basis, given, kept, presolve, scaling, shared
+from . import basis, factored, given, kept, presolve, scaling, shared
 
 EMPTY = 1e300
 
@@ -18,7 +30,9 @@ def load(lp: LP, kind: int) -> int:
         return presolve.load_reduced_lp(lp) if verdict == RUNNING else verdict
     if kept.is_there(lp):
         kept.take_up(lp)
-    elif lp.shared_count > 0:
+    elif SPARSE and lp.loaded >> MATRIX & 1:
+        lp.A, lp.scale = lp.own_A, lp.own_scale
+    elif not SPARSE and lp.shared_count > 0:
         lp.A, lp.scale = lp.shared_A, lp.shared_scale
     elif not scaling.scale_matrix(lp, kind):
         return INVALID
@@ -41,6 +55,9 @@ def choose_first_basis(lp: LP, cold: bool) -> None:
     if kept.is_there(lp):
         return
     lp.warm, lp.bounds_altered = lp.shared_count > 0 and not cold, 0
+    if SPARSE:
+        factored.adopt_first_basis(lp, cold)
+        return
     if PRESOLVED or lp.warm:
         shared.adopt_best_basis(lp)
     else:
@@ -61,7 +78,7 @@ def _load_vectors(lp: LP) -> int:
     if not lp.loaded >> ROW_LOWER & 1:
         lower, upper = lp.given_row_lower, lp.given_row_upper
         lp.largest_row_bound = _load_bounds(lp, lower, upper, lp.first_basic, lp.m)
-    lp.loaded = lp.keepable
+    lp.loaded = lp.loaded | lp.keepable & ~(1 << BASIS) if SPARSE else lp.keepable
     given.prefetch_next(lp)
     largest_bound = team.larger(lp.largest_bound, lp.largest_row_bound)
     lp.primal_unit, lp.dual_unit = _unit(largest_bound), _unit(lp.largest_cost)

@@ -24,14 +24,14 @@ def scale_matrix(lp: LP, kind: int) -> bool:
     if kind == UNSCALED:
         slots.fill(lp.scale, 0, lp.slots, 1.0)
     elif CAREFUL and kind == NATURAL:
-        _take_units(lp)
+        take_units(lp)
         _apply(lp)
     elif _equilibrate(lp):
         _apply(lp)
     return True
 
 
-def _take_units(lp: LP) -> None:
+def take_units(lp: LP) -> None:
     units = lp.units[lp.index * (lp.n + lp.m) :]
     slots.fill(lp.scale, 0, lp.first_basic, 1.0)
     for j in team.each(0, lp.n):
@@ -63,7 +63,7 @@ def _apply(lp: LP) -> None:
     team.sync()
 
 
-def _unit(size: Pack, slack: float, dust: float) -> Pack:
+def unit(size: Pack, slack: float, dust: float) -> Pack:
     """The power of two just below `size`; 1 if that is dust, absurd, or within `slack` of 1."""
     is_off = (size > slack) | (size * slack < 1.0)
     is_sane = (size > team.larger(dust, 1e-150)) & (size < 1e150)
@@ -85,7 +85,7 @@ def _copy_and_measure_rows(lp: LP) -> bool:
         team.set_once(lp.scale, lp.first_basic + i, team.row_largest(largest))
     dust = DUST * team.smaller(team.largest(overall), 1.0)
     for s in slots.basic(lp):
-        lp.scale[s] = _unit(lp.scale[s], NEAR_ONE, dust)
+        lp.scale[s] = unit(lp.scale[s], NEAR_ONE, dust)
         lp.row_factor[s] = team.reciprocal(lp.scale[s])
     return team.total(zero) == 0.0
 
@@ -99,7 +99,7 @@ def _equilibrate_columns(lp: LP) -> float:
             size, row = abs(row[j]) * lp.row_factor[lp.first_basic + i], row[lp.n_stride :]
             low = team.smaller(team.where(size > 0.0, size, INF), low)
             high = team.larger(size, high)
-        factor = team.reciprocal(_unit(high, NEAR_ONE, DUST))
+        factor = team.reciprocal(unit(high, NEAR_ONE, DUST))
         lp.scale[j] = factor
         smallest = team.smaller(low * factor, smallest)
     return team.smallest(smallest)
@@ -120,7 +120,7 @@ def _scale_geometrically(lp: LP) -> None:
                 )
                 low = team.smaller(team.where(size > DUST, size, INF), low)
                 high = team.larger(size, high)
-            lp.scale[j] *= team.reciprocal(_unit(team.sqrt(low * high), 2.0, DUST))
+            lp.scale[j] *= team.reciprocal(unit(team.sqrt(low * high), 2.0, DUST))
         team.sync()
     _rescale_rows(lp, False)
 
@@ -139,6 +139,6 @@ def _rescale_rows(lp: LP, geometric: bool) -> None:
         team.set_once(lp.row_size, lp.first_basic + i, typical)
     team.sync()
     for s in team.packs(lp.first_basic, lp.first_basic + lp.m):
-        lp.scale[s] *= _unit(lp.row_size[s], 2.0, DUST)
+        lp.scale[s] *= unit(lp.row_size[s], 2.0, DUST)
         lp.row_factor[s] = team.reciprocal(lp.scale[s])
     team.sync()

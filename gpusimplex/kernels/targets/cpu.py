@@ -21,6 +21,7 @@ from .cpu_loops import (
     end_of_pack,
     inverse,
     keep_larger,
+    lines,
     list_nonzero_packs,
     listed_packs,
     packs,
@@ -34,6 +35,7 @@ from .cpu_loops import (
 from .cpu_matrices import (
     add_four_terms,
     add_lines,
+    add_multiples,
     combine,
     copy,
     dots,
@@ -46,6 +48,8 @@ from .cpu_matrices import (
     subtract_rows,
     survey,
     surveyed_combine,
+    sweep,
+    sweep_back,
     transpose,
 )
 from .fields import reduced_lp, whole_of

@@ -66,6 +66,9 @@ def rows(count: int) -> Iterable[int]:
     return walk(0, count, 1)
 
 
+lines = rows
+
+
 def across(length: int) -> Iterable[Index]:
     return walk_packs(0, length, WIDTH)
 

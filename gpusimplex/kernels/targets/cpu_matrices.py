@@ -10,6 +10,7 @@ from .simd import (
     entry,
     four_totals,
     gather,
+    highest_bit,
     lowest_bit,
     partial_pack,
     position,
@@ -377,3 +378,53 @@ def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> Non
         if anywhere(sizes != 0.0):
             scatter_add(lp.product, lp.line_target, whole_pack(at * WIDTH), sums)
             scatter_add(lp.size, lp.line_target, whole_pack(at * WIDTH), sizes)
+
+
+def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:
+    for at in walk(0, count, WIDTH):
+        left = bits(abs(z[whole_pack(at)]) > noise)
+        while left != 0:
+            p, left = at + lowest_bit(left), left & (left - 1)
+            _add_line(lp, starts[p:], z[p], out)
+
+
+def sweep(
+    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+) -> None:
+    """A pack of z at a time, from its first nonzero on. Reading it anew would stall each line."""
+    for at in walk(first & -WIDTH, last, WIDTH):
+        left = bits(abs(z[whole_pack(at)]) > noise)
+        if left != 0:
+            left = _lines(starts, at) & -(left & -left)
+            while left != 0:
+                p, left = at + lowest_bit(left), left & (left - 1)
+                if abs(z[p]) > noise:
+                    _add_line(lp, starts[p:], z[p], out)
+
+
+def sweep_back(
+    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+) -> None:
+    for done in walk(first & -WIDTH, last, WIDTH):
+        at = (first & -WIDTH) + ((last - 1) & -WIDTH) - done
+        left = bits(abs(z[whole_pack(at)]) > noise)
+        if left != 0:
+            left = _lines(starts, at) & ((2 << highest_bit(left)) - 1)
+            while left != 0:
+                p = highest_bit(left)
+                left ^= 1 << p
+                if abs(z[at + p]) > noise:
+                    _add_line(lp, starts[at + p :], z[at + p], out)
+
+
+@inlined
+def _lines(starts: Ints, at: int) -> int:
+    """A bit for each line of that pack that is not empty."""
+    return bits(starts[1:][whole_pack(at)] > starts[whole_pack(at)])
+
+
+@inlined
+def _add_line(lp: LP, ends: Ints, factor: float, out: Floats) -> None:
+    index, value = lp.factor_index, lp.factor_value
+    for t in walk(ends[0], ends[1], 1):
+        out[index[t]] += factor * value[t]

@@ -14,6 +14,7 @@ from .cuda_loops import (
     is_needed,
     keep_larger,
     largest,
+    lines,
     listed_packs,
     packs,
     position,
@@ -33,6 +34,7 @@ from .cuda_loops import (
 from .cuda_matrices import (
     add_four_terms,
     add_lines,
+    add_multiples,
     combine,
     copy,
     dots,
@@ -45,6 +47,8 @@ from .cuda_matrices import (
     subtract_rows,
     survey,
     surveyed_combine,
+    sweep,
+    sweep_back,
     transpose,
 )
 from .fields import reduced_lp, whole_of

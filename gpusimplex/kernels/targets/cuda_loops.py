@@ -97,6 +97,10 @@ def rows(count: int) -> Iterable[int]:
     return walk(lane() // ROW_LANES, count, width() // ROW_LANES)
 
 
+def lines(count: int) -> Iterable[int]:
+    return packs(0, count)
+
+
 def across(length: int) -> Iterable[Index]:
     return walk(thread_index() & (ROW_LANES - 1), length, ROW_LANES)
 

@@ -387,3 +387,32 @@ def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> Non
         lp.product[targets[line]] += result
         lp.size[targets[line]] += size
     sync()
+
+
+def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:
+    sweep(lp, starts, z, out, 0, count, noise)
+
+
+def sweep(
+    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+) -> None:
+    """The lanes share each line."""
+    for p in range(first, last):
+        _add_line(lp, starts, p, z[p], out, noise)
+    sync()  # every lane has read z
+
+
+def sweep_back(
+    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+) -> None:
+    for done in range(first, last):
+        p = first + last - 1 - done
+        _add_line(lp, starts, p, z[p], out, noise)
+    sync()  # every lane has read z
+
+
+def _add_line(lp: LP, starts: Ints, p: int, factor: float, out: Floats, noise: float) -> None:
+    if abs(factor) > noise and starts[p] < starts[p + 1]:
+        for t in each(starts[p], starts[p + 1]):
+            out[lp.factor_index[t]] += factor * lp.factor_value[t]
+        sync()

@@ -327,6 +327,14 @@ def lowest_bit(number: Any) -> tuple[Any, Emit]:
     return types.int64, lambda _, builder, value: builder.cttz(value, ir.IntType(1)(0))
 
 
+@Operation
+def highest_bit(number: Any) -> tuple[Any, Emit]:
+    def emit(context: Any, builder: Any, value: Any) -> Any:
+        return builder.sub(I64(63), builder.ctlz(value, ir.IntType(1)(1)))
+
+    return types.int64, emit
+
+
 def _only_for(kind: Simd, define: Define) -> Define:
     return lambda *arguments: define(*arguments) if kind in arguments else None
 

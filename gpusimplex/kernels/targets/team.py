@@ -102,6 +102,11 @@ def rows(count: int) -> Iterable[int]:
     return range(count)
 
 
+def lines(count: int) -> Iterable[int]:
+    """The rows or columns of a sparse matrix, each for one lane."""
+    return range(count)
+
+
 def across(length: int) -> Iterable[Index]:
     """Within `rows`: the packs of one row, shared within its group."""
     return packs(0, length)
@@ -407,3 +412,32 @@ def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> Non
         (terms, starts), targets = _terms(lp, values, v, first, last), lp.line_target[first:last]
         lp.product[targets] += np.add.reduceat(terms, starts)
         lp.size[targets] += np.add.reduceat(abs(terms), starts)
+
+
+def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:
+    """out += Σ z[p] × line p of the factors, but for the z[p] up to `noise`; see sparse/lu.py."""
+    for p in np.flatnonzero(abs(z[:count]) > noise).tolist():
+        _add_line(lp, starts, p, z[p], out, noise)
+
+
+def sweep(
+    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+) -> None:
+    """The same in turn, where z is part of out. The lines outside the range must be empty."""
+    for p in range(first, last):
+        _add_line(lp, starts, p, z[p], out, noise)
+
+
+def sweep_back(
+    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+) -> None:
+    """The same, from the last line to the first."""
+    for done in range(first, last):
+        p = first + last - 1 - done
+        _add_line(lp, starts, p, z[p], out, noise)
+
+
+def _add_line(lp: LP, starts: Ints, p: int, factor: float, out: Floats, noise: float) -> None:
+    if abs(factor) > noise and starts[p] < starts[p + 1]:
+        line = slice(starts[p], starts[p + 1])
+        out[lp.factor_index[line]] += factor * lp.factor_value[line]

@@ -1,4 +1,4 @@
-"""Presolve of a shared A: the host's half of kernels/start/presolve.py.
+"""The reduced LP of a shared A: the host's half of kernels/start/presolve.py.
 
 The *first basis* has a column in place of the slack of each equality. Its nonbasic variables
 that are fixed in every member never move, and its free basic ones never block. The rest are
@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._data.sparse import Sparse
 from ..kernels.codes import DUST
-from .elimination import Edges, Factors, eliminate
+from .elimination import Edges, Factors
 from .factors import Step, product, substitution, sweep_block
 from .roles import Roles
 
@@ -19,7 +20,7 @@ _FEW = 0.05
 _GEOMETRIC_SWEEPS = 10
 
 
-class Presolve:
+class FirstBasis:
     """Variables are numbered as in the kernel: the rows begin at `first_row`."""
 
     def __init__(
@@ -29,8 +30,8 @@ class Presolve:
         first_row: int,
         roles: Roles,
         is_sparse: bool,
-        is_late: Callable[[], bool],
-        earlier: "Presolve | None" = None,
+        eliminate: Callable[[Sparse, np.ndarray], Factors],
+        earlier: "FirstBasis | None" = None,
     ) -> None:
         """`earlier` is of the same A and roles but for further rows, and gives its factors."""
         m, n = self.size = size
@@ -44,12 +45,14 @@ class Presolve:
         )
         scaled = Edges(A.rows, A.columns, A.values * self.scale[A.columns] / self.scale[A.rows])
         is_pivot = is_fixed[A.rows] & ~is_fixed[A.columns] & (np.abs(scaled.values) > DUST)
-        self.factors: Factors = (
-            earlier.factors
-            if earlier
-            else eliminate(scaled.where(is_pivot & is_sparse), is_free, is_late)
-        )
-        factors = self.factors
+        self.factors: Factors
+        if earlier:
+            factors = earlier.factors
+        else:
+            rows, columns, values = scaled.where(is_pivot & is_sparse)
+            factors = eliminate(Sparse(size, (rows - first_row) * n + columns, values), is_free[:n])
+            factors = factors._replace(rows=factors.rows + first_row)
+        self.factors = factors
 
         self.is_basic = self.by_variable(np.arange(n + m) >= n, False)
         self.is_basic[factors.rows], self.is_basic[factors.columns] = False, True
@@ -93,8 +96,6 @@ class Presolve:
         N = Edges(
             pivots[at], np.append(N.columns, rows), np.append(-N.values, np.ones(len(D))) / D[at]
         )
-        L = Edges(pivots[L.rows], pivots[L.columns], -L.values * D[L.columns] / D[L.rows])
-        U = Edges(pivots[U.rows], pivots[U.columns], -U.values / D[U.rows])
         others = A.where(pivot_of[A.rows] < 0)
         is_live = ~(self.is_basic | self.is_held)
         # Only the reduced costs of the live columns need the last step; a held one's needs none.

@@ -1,0 +1,141 @@
+"""One sparse matrix, on the host. `Patched` gives each member values of its own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .arrays import to_host
+from .size import MAX_DENSE_ENTRIES, MAX_NONZEROS, check_dense_size, check_size
+
+LEAST_ENTRIES = 10_000  # a smaller matrix is stored dense
+DENSEST = 0.2  # and so is one with a greater share of nonzeros
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    shape: tuple[int, int]
+    places: np.ndarray  # row × columns + column: ascending, and without repeats
+    values: np.ndarray
+    ndim: ClassVar[int] = 2
+
+    @staticmethod
+    def of(A: "np.ndarray | Sparse") -> "Sparse":
+        if isinstance(A, Sparse):
+            return A
+        places = np.flatnonzero((flat := to_host(A).ravel()) != 0.0)
+        return Sparse(A.shape[-2:], places, flat[places])
+
+    @staticmethod
+    def of_entries(shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> "Sparse":
+        """In any order. Repeated entries add up, and zeros are dropped."""
+        places, values = np.multiply(rows, shape[1], dtype=np.int64) + columns, np.asarray(values)
+        if not (places[1:] > places[:-1]).all():
+            order = np.argsort(places, stable=True)
+            firsts = np.flatnonzero(np.diff(places[order], prepend=-1))
+            with np.errstate(all="ignore"):
+                places, values = places[order[firsts]], np.add.reduceat(values[order], firsts)
+        return Sparse(shape, places, values).where(values != 0.0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"shape": self.shape, "places": self.places, "values": self.values}
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return self.places // max(self.shape[1], 1)
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        return self.places - self.shape[1] * self.rows
+
+    @property
+    def nbytes(self) -> int:
+        return self.places.nbytes + self.values.nbytes
+
+    def where(self, keep: np.ndarray) -> "Sparse":
+        return Sparse(self.shape, self.places[keep], self.values[keep])
+
+    def row(self, i: int) -> dict[int, float]:
+        first, last = np.searchsorted(self.places, [i * self.shape[1], (i + 1) * self.shape[1]])
+        entries = self.columns[first:last].tolist(), self.values[first:last].tolist()
+        return dict(zip(*entries, strict=True))
+
+    def on_rows(self, is_kept: np.ndarray) -> "Sparse":
+        part, n = self.where(is_kept[self.rows]), self.shape[1]
+        places = n * (np.cumsum(is_kept) - 1)[part.rows] + part.columns
+        return Sparse((int(is_kept.sum()), n), places, part.values)
+
+    def __getitem__(self, at: tuple[int, int]) -> float:
+        return self.row(at[0]).get(at[1], 0.0)
+
+    def including(self, places: np.ndarray) -> "Sparse":
+        """With explicit zeros at those of the places that it lacks."""
+        every = np.sort(np.append(self.places, places), stable=True)
+        every = every[np.diff(every, prepend=-1) > 0]
+        if len(every) == len(self.places):
+            return self
+        values = np.zeros(len(every))
+        values[np.searchsorted(every, self.places)] = self.values
+        return Sparse(self.shape, every, values)
+
+    def with_entries(self, places: np.ndarray, values: np.ndarray) -> "Sparse":
+        """With those values in those places, which must differ."""
+        wider = self.including(places)
+        own = wider.values.copy()
+        own[np.searchsorted(wider.places, places)] = values
+        return Sparse(self.shape, wider.places, own).where(own != 0.0)
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        return np.bincount(self.rows, self.values * x[self.columns], self.shape[0])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.dense(), dtype, copy=copy)
+
+    def dense(self) -> np.ndarray:
+        """Built when it is first read."""
+        return self._dense
+
+    @cached_property
+    def _dense(self) -> np.ndarray:
+        check_dense_size(*self.shape, "A")
+        array = np.zeros(self.shape)
+        array.reshape(-1)[self.places] = self.values
+        array.flags.writeable = False
+        return array
+
+    def or_dense(self, what: str = "A") -> "np.ndarray | Sparse":
+        """In the form in which a problem stores it."""
+        if is_worth_keeping(self.shape, len(self.places)):
+            check_size(*self.shape, len(self.places), what)
+            return self
+        return self.dense()
+
+
+def is_worth_keeping(shape: tuple[int, int], nonzeros: int) -> bool:
+    """Whether a matrix with so many nonzeros is to stay sparse."""
+    entries = shape[0] * shape[1]
+    is_sparse = entries >= LEAST_ENTRIES and nonzeros <= min(DENSEST * entries, MAX_NONZEROS)
+    return is_sparse or entries > MAX_DENSE_ENTRIES
+
+
+def stacked(parts: "list[np.ndarray | Sparse]", axis: int) -> "np.ndarray | Sparse":
+    """Matrices on top of each other, for axis -2, or side by side."""
+    matrices, shape = list(map(Sparse.of, parts)), list(parts[0].shape)
+    ends = np.cumsum([0, *(part.shape[axis] for part in parts)]).tolist()
+    shape[axis] = ends.pop()
+    entries = [
+        (A.rows + first * (axis == -2), A.columns + first * (axis == -1), A.values)
+        for A, first in zip(matrices, ends, strict=True)
+    ]
+    whole = Sparse.of_entries(
+        (shape[0], shape[1]), *map(np.concatenate, zip(*entries, strict=True))
+    )
+    return whole.or_dense()
+
+
+def sums(index: np.ndarray, terms: np.ndarray, length: int) -> np.ndarray:
+    """For each row of terms, their sums by index."""
+    places = index + length * np.arange(len(terms))[:, None]
+    totals = np.bincount(places.ravel(), terms.ravel(), len(terms) * length)
+    return totals.astype(float, copy=False).reshape(len(terms), length)

@@ -1,0 +1,1 @@
+"""A sparse A, and the LU factors of a basis of it."""

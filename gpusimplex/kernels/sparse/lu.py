@@ -1,0 +1,155 @@
+"""The LU factors of a basis, in the form of its tableau: z[basic] = T z[nonbasic].
+
+The basic variables take their slots in the order of the pivots, with the slacks first. Each row,
+after elimination and divided by minus its pivot, gives its pivot's variable as a sum of three
+*parts*: over nonbasic variables (N), over earlier basic ones (L), and over later ones (U). So
+
+    T = (I - U)⁻¹ (I - L)⁻¹ N.
+
+Each part is stored by rows and by columns, so that FTRAN and BTRAN both skip the zeros of a vector.
+"""
+
+from ..targets import inlined, rarely, team
+from ..workspace import LP, Floats, Ints
+from . import markowitz, nucleus, pivots, singletons
+
+_N, _L, _U = range(3)
+# The words of lp.factor_marks. The first two are places among the basic slots.
+FIRST_PIVOT, _FIRST_OF_L, IS_CRAMPED = range(3)
+
+
+@rarely
+def factor(lp: LP, is_crash: bool) -> None:
+    """Make a basis of the lines that lp.order marks as active, and give each variable lp.new_slot.
+
+    A crash may mark any number of columns. One lane does all of this.
+    """
+    lp.pivot_count = 0
+    singletons.count_entries(lp)
+    if not is_crash:
+        singletons.take_columns(lp)
+    first_of_l = lp.pivot_count
+    if not is_crash:
+        singletons.take_rows(lp)
+    first_of_nucleus = lp.pivot_count
+    has_room = markowitz.factor(lp, is_crash)
+    lp.factor_marks[FIRST_PIVOT] = slacks = lp.m - lp.pivot_count
+    lp.factor_marks[_FIRST_OF_L] = slacks + first_of_l
+    lp.factor_marks[IS_CRAMPED] = not (has_room or is_crash)
+    _assign_slots(lp)
+    _store_rows(lp, first_of_nucleus)
+    _store_columns(lp)
+
+
+def _assign_slots(lp: LP) -> None:
+    for v in range(lp.slots):
+        lp.new_slot[v] = v
+    nonbasic, basic, first_pivot = 0, lp.first_basic, lp.first_basic + lp.m - lp.pivot_count
+    for column in range(lp.n):
+        p = lp.order[column]
+        lp.new_slot[column] = first_pivot + p if p >= 0 else nonbasic
+        nonbasic += p < 0
+    for row in range(lp.first_basic, lp.first_basic + lp.m):
+        has_pivot = lp.order[row] >= 0
+        lp.new_slot[row] = nonbasic if has_pivot else basic
+        nonbasic, basic = nonbasic + has_pivot, basic + 1 - has_pivot
+
+
+def _rows_of(lp: LP, part: int) -> Ints:
+    """Where the rows of a part begin, by place among the basic slots. Their indices are slots."""
+    return lp.factor_rows[part * (lp.slots - lp.first_basic + 1) :]
+
+
+def _columns_of(lp: LP, part: int) -> Ints:
+    """Where its columns begin, by slot. Their indices are places among the basic slots."""
+    return lp.factor_columns[(part == _U) * (lp.slots - lp.first_basic) :]
+
+
+def _store_rows(lp: LP, first_of_nucleus: int) -> None:
+    for part in range(3):
+        _rows_of(lp, part)[0] = part * lp.factor_capacity
+    for line in range(2 * lp.slots - lp.first_basic + 2):
+        lp.factor_columns[line] = 0
+    for row in range(lp.first_basic, lp.first_basic + lp.m):
+        if lp.order[row] < 0:
+            _store_row(lp, row, lp.new_slot[row], 1.0, lp.m)
+    first_pivot = lp.first_basic + lp.m - lp.pivot_count
+    for p in range(lp.pivot_count):
+        eliminated_from = first_of_nucleus if p >= first_of_nucleus else lp.m
+        _store_row(lp, lp.pivot_row[p], first_pivot + p, -1.0 / lp.pivot_value[p], eliminated_from)
+    for place in range(lp.m, lp.slots - lp.first_basic):
+        _open_row(lp, place)
+
+
+def _open_row(lp: LP, place: int) -> None:
+    for part in range(3):
+        _rows_of(lp, part)[place + 1] = _rows_of(lp, part)[place]
+
+
+@inlined
+def _store_row(lp: LP, row: int, own: int, factor: float, eliminated_from: int) -> None:
+    """Its entries in the columns of that pivot and later ones come from the nucleus."""
+    i, index, value = row - lp.first_basic, nucleus.indices(lp), nucleus.values(lp)
+    _open_row(lp, own - lp.first_basic)
+    for t in range(lp.row_start[i], lp.row_start[i + 1]):
+        column = lp.entry_column[t]
+        _store(lp, own, column, factor * lp.A[t], lp.order[column] < eliminated_from)
+    _store(lp, own, row, -factor, True)
+    if eliminated_from < lp.m:
+        for t in range(lp.span_first[row], lp.span_end[row]):
+            _store(lp, own, index[t], factor * value[t], lp.order[index[t]] > pivots.IDLE)
+
+
+@inlined
+def _store(lp: LP, own: int, variable: int, entry: float, is_wanted: bool) -> None:
+    """Without a branch: what is not wanted is overwritten by the next entry."""
+    slot = lp.new_slot[variable]
+    part, step = (
+        int(slot >= lp.first_basic) + (slot > own),
+        is_wanted & (slot != own) & (entry != 0.0),
+    )
+    ends = _rows_of(lp, part)[own - lp.first_basic + 1 :]
+    lp.factor_index[ends[0]], lp.factor_value[ends[0]] = slot, entry
+    ends[0] += step
+    _columns_of(lp, part)[slot + 2] += step
+
+
+def _store_columns(lp: LP) -> None:
+    """The columns' lengths are two places ahead of where their starts are to be."""
+    index, value, starts = lp.factor_index, lp.factor_value, lp.factor_columns
+    starts[0] = starts[1] = total = 3 * lp.factor_capacity
+    for line in range(2, 2 * lp.slots - lp.first_basic + 2):
+        starts[line] = total = total + starts[line]
+    for part in range(3):
+        rows, ends = _rows_of(lp, part), _columns_of(lp, part)[1:]
+        for place in range(lp.m):
+            for t in range(rows[place], rows[place + 1]):
+                at = ends[index[t]]
+                ends[index[t]], index[at], value[at] = at + 1, place, value[t]
+
+
+def add_column(lp: LP, y: Floats, slot: int) -> None:
+    """y += N[:, slot]."""
+    for t in team.each(lp.factor_columns[slot], lp.factor_columns[slot + 1]):
+        y[lp.factor_index[t]] += lp.factor_value[t]
+    team.sync()
+
+
+def add_columns(lp: LP, y: Floats, v: Floats) -> None:
+    """y += N v."""
+    team.add_multiples(lp, _columns_of(lp, _N), v, y, lp.n, 0.0)
+
+
+def ftran(lp: LP, y: Floats, noise: float) -> None:
+    """y = (I - U)⁻¹ (I - L)⁻¹ y, by place among the basic slots. It skips entries up to `noise`."""
+    lower, upper = _columns_of(lp, _L)[lp.first_basic :], _columns_of(lp, _U)[lp.first_basic :]
+    team.sweep(lp, lower, y, y, lp.factor_marks[_FIRST_OF_L], lp.m, noise)
+    team.sweep_back(lp, upper, y, y, lp.factor_marks[FIRST_PIVOT], lp.m, noise)
+
+
+def btran(lp: LP, out: Floats, noise: float) -> None:
+    """out += uᵀT, for the u in the basic slots of lp.nodes."""
+    u = lp.nodes[lp.first_basic :]
+    team.sweep(lp, _rows_of(lp, _U), u, lp.nodes, 0, lp.m, noise)
+    team.sweep_back(lp, _rows_of(lp, _L), u, lp.nodes, lp.factor_marks[_FIRST_OF_L], lp.m, noise)
+    team.add_multiples(lp, _rows_of(lp, _N), u, out, lp.m, noise)

@@ -1,0 +1,88 @@
+"""Small LPs on which each step of presolve applies, and a way to have it taken however small."""
+
+from collections import Counter
+from contextlib import ExitStack, contextmanager
+from unittest import mock
+
+import numpy as np
+
+import gpusimplex as gs
+from gpusimplex._backends.cpu import CpuBackend
+from gpusimplex._backends.cuda import CudaBackend
+from gpusimplex._backends.numpy import NumpyBackend
+from gpusimplex._call import costs
+from gpusimplex._data import sparse
+from gpusimplex._model import pattern, presolve
+from gpusimplex._model.presolve import dual, reductions
+
+from .cases import step
+from .certificates import is_right
+from .generators import small_integers
+
+
+@contextmanager
+def always():
+    """Every A is sparse, and every step is taken that removes anything."""
+    changes = [
+        (kind, "least_factored_entries", 0) for kind in (CpuBackend, NumpyBackend, CudaBackend)
+    ]
+    changes += [(sparse, "LEAST_ENTRIES", 0), (sparse, "DENSEST", 1.0), (pattern, "DENSEST", 1.0)]
+    changes += [(costs, "LEAST_PRESOLVED_WORK", 0), (costs, "SMALL_BATCH_ENTRIES", 0)]
+    changes += [(reductions, "_LEAST_SHARE", 0), (dual, "_LEAST_ROWS", 0)]
+    with ExitStack() as stack:
+        for change in changes:
+            stack.enter_context(mock.patch.object(*change))
+        yield
+
+
+def _with_matrix(rng, A, count, equalities):
+    """Every kind of bound. Some rows are equalities, and some columns fixed, in all members."""
+    m, n = A.shape[-2:]
+    like, point = small_integers(rng, count, m, n), rng.integers(-2, 3, (count, n))
+    activity = np.einsum("...ij,...j->...i", A, point) + (rng.random((count, m)) < 0.02)
+    fields = {}
+    for kind, centre, share in ("", point, 0.15), ("row_", activity, equalities):
+        is_fixed = rng.random(centre.shape[1]) < share
+        for side, sign in ("lower", -1), ("upper", 1):
+            room = np.where(
+                np.isinf(getattr(like, kind + side)), np.inf, rng.integers(3, size=centre.shape)
+            )
+            fields[kind + side] = np.where(is_fixed, centre, centre + sign * room)
+    return like.replace(A=A, **fields)
+
+
+def short_rows(rng, count):
+    m, n = rng.integers(3, 12, 2)
+    lengths = rng.choice([0, 1, 2, 3, n], (m, 1), p=[0.05, 0.25, 0.45, 0.15, 0.1])
+    A = rng.choice([-2.0, -1, 1, 3], (m, n)) * (rng.random((m, n)).argsort(axis=1) < lengths)
+    return _with_matrix(rng, A, count, 0.5)
+
+
+def penalties(rng, count):
+    """A few full columns, which may differ by member; and each row has one or two of its own."""
+    m, terms = rng.integers(9, 16), rng.integers(1, 4)
+    own = np.hstack([np.identity(m), -np.identity(m)[:, rng.random(m) < 0.6]])
+    X = rng.choice([-2.0, -1, 1, 3], (rng.choice([1, count]), m, terms))
+    A = np.concatenate([X, np.broadcast_to(own, (len(X), *own.shape))], axis=2)
+    problem = _with_matrix(rng, A if len(A) > 1 else A[0], count, 0.5)
+    is_own = np.arange(A.shape[2]) >= terms + rng.integers(2)
+    c = np.where(is_own & (rng.random(problem.c.shape) < 0.99), abs(problem.c), problem.c)
+    lower, upper = np.where(is_own, 0.0, problem.lower), np.where(is_own, np.inf, problem.upper)
+    return problem.replace(c=c, lower=lower, upper=upper, maximize=False)
+
+
+def tally(problem, backend="cpu"):
+    """The steps that were taken, the verdicts, and the faults."""
+    expected = gs.solve(problem, "cpu", inverse="tableau")
+    with always():
+        result = gs.solve(problem, backend)
+    note, count = step(result, "presolve").note, np.size(result.status)
+    found = Counter({name: count for name in presolve.STEPS if name in note}, LPs=count)
+    found.update(gs.Status(status).name for status in np.ravel(result.status).tolist())
+    found["unproven"] = int((~is_right(problem, result, gs.solve)).sum())
+    is_close = np.isclose(result.objective, expected.objective, 1e-9, 1e-9, equal_nan=True)
+    found["unlike the tableau"] = int(np.sum((result.status != expected.status) | ~is_close))
+    return found
+
+
+FAULTS = "unproven", "unlike the tableau"
