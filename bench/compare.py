@@ -8,6 +8,7 @@ import io
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from functools import partial
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 
@@ -17,14 +18,15 @@ import gpusimplex as gs
 from gpusimplex._cli import main as cli
 from gpusimplex._data.arrays import to_device
 
-from . import peers, workloads
+from . import jobs, peers, workloads
 from .report import DOCS, machine, replace_section, table
 
 ROUNDS = 5
 RUNS = 10
-ALL = workloads.NAMES + workloads.MODELS
+ALL = (*workloads.NAMES, *workloads.MODELS, *jobs.JOBS)
 PEER_SECONDS = 0.3  # per round; a peer solves as many members as fit
 FAR_BEHIND = 3e4  # microseconds per LP, beyond which a peer has only one round
+KEPT_WAYS = 2  # of each of HiGHS and GLPK, after all its ways have been tried on a job
 
 PEERS: dict[str, Callable[..., peers.Timing]] = {
     "HiGHS primal": partial(peers.highs, dual=False),
@@ -43,6 +45,20 @@ def peers_for(is_small: bool) -> dict[str, Callable[..., peers.Timing]]:
     return {k: run for k, run in PEERS.items() if is_small or not k.startswith(SMALL_ONLY)}
 
 
+def best_ways(job: workloads.Batch) -> dict[str, Callable[..., peers.Timing]]:
+    """Of primal or dual; warm, warm after a presolved start, or presolved each time."""
+    kept, total = {}, peers.size(job)
+    for peer, solver in ("HiGHS", peers.highs), ("GLPK", peers.glpk_simplex):
+        ways, times = {}, {}
+        for dual, (cold, presolve) in product((True, False), ((0, 0), (0, 1), (1, 1))):
+            run = partial(solver, dual=dual, cold=bool(cold), presolve=bool(presolve))
+            ways[name := f"{peer} {dual, cold, presolve}"] = run
+            with peers.time_limit(min(0.1 + 2e-6 * total * min(times.values(), default=1e7), 60.0)):
+                times[name] = peer_microseconds(run, job, 0)
+        kept |= {name: ways[name] for name in sorted(times, key=times.__getitem__)[:KEPT_WAYS]}
+    return kept
+
+
 def runs_of(total: int, count: int) -> np.ndarray:
     """Runs of neighbours from all over a batch, each after one member that only sets the scene."""
     length = min(max(count // RUNS, 2), total // RUNS - 1) + 1
@@ -53,7 +69,11 @@ def peer_microseconds(
     run: Callable[..., peers.Timing], batch: workloads.Batch, count: int
 ) -> float:
     """Per LP, if it went through the whole batch: its first, cold solve counts once."""
-    runs = runs_of(total := peers.size(batch), count)
+    if (total := peers.size(batch)) < 20 * RUNS:
+        seconds = run(batch, min(max(count, 3), total))[0]
+        further = (total - 1) * seconds[1:].mean() if total > 1 else 0.0
+        return (seconds[0] + further) / total * 1e6
+    runs = runs_of(total, count)
     seconds = run(batch, runs.ravel())[0].reshape(runs.shape)
     return (seconds[0, 0] / total + seconds[:, 1:].mean()) * 1e6
 
@@ -80,39 +100,41 @@ def write_report(text: str, path: Path) -> None:
 
 def measure(name: str, backend: str, seed: int) -> dict[str, float]:
     """Each solver's best microseconds per LP over rounds in which they take turns."""
-    batch = workloads.make(name, seed)
+    batch = jobs.make(name, seed)
     total, is_small = peers.size(batch), name in workloads.NAMES
-    gs.solve(gs.Problem(**batch), backend)  # compiles
-    rivals = peers_for(is_small)
+    gs.solve(jobs.problem(batch), backend)  # compiles
+    is_reference = is_small or name in workloads.MODELS
+    rivals = peers_for(is_small) if is_reference else best_ways(batch)
     first = {peer: peer_microseconds(run, batch, 0) for peer, run in rivals.items()}
     best = dict.fromkeys(["gpusimplex", *rivals], np.inf)
     for turn in range(ROUNDS):
         began = perf_counter()
-        result = gs.solve(gs.Problem(**batch), backend, threads=1)
+        result = gs.solve(jobs.problem(batch), backend, threads=1)
         best["gpusimplex"] = min(best["gpusimplex"], (perf_counter() - began) / total * 1e6)
-        if backend == "cuda":
+        if backend == "cuda" and is_reference:
             best["resident"] = min(
                 best.get("resident", np.inf), resident_seconds(batch) / total * 1e6
             )
         for peer, run in rivals.items():
-            if turn > 0 and best[peer] > FAR_BEHIND:
+            if turn > 0 and best[peer] > FAR_BEHIND and best[peer] > min(map(best.get, rivals)):
                 continue
-            count = int(np.clip(PEER_SECONDS * 1e6 / first[peer], 20, 5000))
+            count = int(np.clip(PEER_SECONDS * 1e6 / first[peer], 20 * is_reference, 5000))
             best[peer] = min(best[peer], peer_microseconds(run, batch, count))
-    checked = np.linspace(0, total - 1, 500 if is_small else 30).astype(int)
+    checked = np.unique(np.linspace(0, total - 1, 500 if is_small else 10).astype(int))
     reference = peers.highs(batch, checked, cold=True)[1]
-    np.testing.assert_allclose(result.objective[checked], reference, rtol=1e-7, atol=1e-9)
-    return best | {"pivots": result.iterations.mean()}
+    np.testing.assert_allclose(np.ravel(result.objective)[checked], reference, 1e-7, 1e-9)
+    return best | {"pivots": np.mean(result.iterations)}
 
 
 def draw(ratios: dict[str, float], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 4.8), layout="constrained")
+    figure = Figure(figsize=(7.5, 7.2), layout="constrained")
     axes = figure.subplots()
     for kind, color, names in (
         ("small LPs", "#2b6cb0", workloads.NAMES),
-        ("sparse models", "#c05621", workloads.MODELS),
+        ("scenarios of a model", "#c05621", workloads.MODELS),
+        ("ordinary jobs", "#2f855a", jobs.JOBS),
     ):
         shown = [label for label in map(workloads.label, names) if label in ratios]
         bars = axes.barh(shown, [ratios[label] for label in shown], color=color, label=kind)
@@ -134,7 +156,7 @@ def main() -> None:
     parser.add_argument("--report", type=Path, default="gpu-report.md", help="for cuda")
     arguments = parser.parse_args()
     rows, ratios, is_cuda = [], {}, arguments.backend == "cuda"
-    for name in arguments.names or ALL:
+    for name in arguments.names or [name for name in ALL if not (is_cuda and name in jobs.JOBS)]:
         times = measure(name, arguments.backend, arguments.seed)
         own, best = times["gpusimplex"], {}
         for peer in *RANKED, "SciPy":
@@ -147,7 +169,11 @@ def main() -> None:
             [
                 workloads.label(name),
                 f"{times['pivots']:.1f}",
-                *(f"{times[way]:.3g}" for way in ("gpusimplex", "resident") if way in times),
+                *(
+                    f"{float(f'{times[way]:.3g}'):,g}"
+                    for way in ("gpusimplex", "resident")
+                    if way in times
+                ),
                 *others,
                 f"{ratio:.1f}×",
             ]

@@ -9,7 +9,8 @@ from collections import Counter
 import numpy as np
 
 import gpusimplex as gs
-from tests import far_bounds
+from gpusimplex._model.presolve import STEPS
+from tests import far_bounds, presolvable
 from tests.certificates import is_right
 from tests.generators import rescaled, small_integers
 
@@ -58,7 +59,22 @@ def with_far_bounds() -> None:
     publish("netlib.md", "far", table(["family", *head], rows))
 
 
+def through_presolve() -> None:
+    rng, rows = np.random.default_rng(0), []
+    head = ["LPs", *STEPS, *OUTCOMES[:3], *presolvable.FAULTS]
+    for family, count, times in (
+        (presolvable.short_rows, 1, 5000),
+        (presolvable.penalties, 100, 1000),
+    ):
+        tally = Counter[str]()
+        for _ in range(times):
+            tally.update(presolvable.tally(family(rng, count)))
+        rows.append([family.__name__.replace("_", " "), *(f"{tally[key]:,}" for key in head)])
+    publish("netlib.md", "presolve", table(["family", *head], rows))
+
+
 if __name__ == "__main__":
+    through_presolve()
     with_far_bounds()
     if "--far" not in sys.argv:
         in_other_units()

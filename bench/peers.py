@@ -2,9 +2,11 @@
 
 A peer solves some members of a batch in turn: the first so many, or those at the given places. It
 returns the seconds that count against it for each, and the objectives (NaN where there is none).
+A is an array or a SciPy matrix, and "entries" are its rows, columns and values that vary.
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from time import perf_counter
 
 import daqp
@@ -17,14 +19,36 @@ Batch = dict[str, np.ndarray]
 Timing = tuple[np.ndarray, np.ndarray]
 Chosen = int | np.ndarray
 
+_time_limit = [1e5]
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """For one LP, while a way is being tried. One that runs out of it counts as endless."""
+    _time_limit.append(seconds)
+    try:
+        yield
+    finally:
+        _time_limit.pop()
+
+
+def _varies(name: str, value: np.ndarray) -> bool:
+    return name != "entries" and np.ndim(value) > 1 + (name == "A")
+
 
 def size(batch: Batch) -> int:
-    return max(len(value) for name, value in batch.items() if value.ndim > 1 + (name == "A"))
+    own = [len(value) for name, value in batch.items() if _varies(name, value)]
+    return max([1, *own, *map(len, batch.get("entries", ())[2:])])
 
 
 def members(batch: Batch, chosen: Chosen) -> Iterator[Batch]:
     for i in range(chosen) if np.ndim(chosen) == 0 else chosen:
-        yield {k: v[i] if v.ndim > 1 + (k == "A") else v for k, v in batch.items()}
+        lp = {k: v[i] if _varies(k, v) else v for k, v in batch.items() if k != "entries"}
+        if "entries" in batch:
+            rows, columns, values = batch["entries"]
+            lp["A"] = lp["A"].copy()
+            lp["A"][rows, columns] = values[i]
+        yield lp
 
 
 def _blank_timing(chosen: Chosen) -> Timing:
@@ -53,32 +77,41 @@ def highs_model(lp: Batch) -> highspy.HighsLp:
     model.col_cost_, model.col_lower_, model.col_upper_ = lp["c"], lp["lower"], lp["upper"]
     model.row_lower_, model.row_upper_ = lp["row_lower"], lp["row_upper"]
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
-    model.a_matrix_.value_ = matrix.data
+    model.a_matrix_.value_, model.offset_ = matrix.data, float(lp.get("offset", 0.0))
     return model
 
 
-def highs_solver(dual: bool = True) -> highspy.Highs:
+def highs_solver(dual: bool = True, presolve: bool = False) -> highspy.Highs:
     solver = highspy.Highs()
-    for option in ("output_flag", False), ("presolve", "off"), ("solver", "simplex"):
+    for option in ("output_flag", False), ("solver", "simplex"):
         solver.setOptionValue(*option)
+    solver.setOptionValue("presolve", "on" if presolve else "off")
     solver.setOptionValue("simplex_strategy", 1 if dual else 4)
     return solver
 
 
-def highs(batch: Batch, chosen: Chosen, cold: bool = False, dual: bool = True) -> Timing:
-    """One live model, changed only where the data differ. Only HiGHS's calls are timed."""
-    solver, old = highs_solver(dual), None
+def highs(
+    batch: Batch, chosen: Chosen, cold: bool = False, dual: bool = True, presolve: bool = False
+) -> Timing:
+    """One live model, changed only where the data differ. Only HiGHS's calls are timed.
+
+    It presolves, if at all, where it has no basis.
+    """
+    solver, old = highs_solver(dual, presolve), None
     seconds, objectives = _blank_timing(chosen)
     for i, lp in enumerate(members(batch, chosen)):
         if cold or _mostly_new(old, lp):
             calls = [(solver.passModel, highs_model(lp))]
         else:
             calls = _highs_edits(solver, old, lp)
+        solver.setOptionValue("time_limit", solver.getRunTime() + _time_limit[-1])
         began = perf_counter()
         for function, *arguments in calls:
             function(*arguments)
         solver.run()
         seconds[i] += perf_counter() - began
+        if solver.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            return np.full_like(seconds, np.inf), objectives
         if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             objectives[i] = solver.getObjectiveValue()
         old = lp
@@ -112,38 +145,51 @@ def _glpk_edit(model: object, old: Batch, lp: Batch) -> None:
         glpk.glp_set_col_bnds(model, j + 1, *_glpk_bounds(lp["lower"][j], lp["upper"][j]))
     for i in _changes(old, lp, "row_lower", "row_upper").tolist():
         glpk.glp_set_row_bnds(model, i + 1, *_glpk_bounds(lp["row_lower"][i], lp["row_upper"][i]))
-    for j in np.unique(_changed_entries(old, lp)[:, 1]).tolist():
-        rows = np.flatnonzero(lp["A"][:, j])
-        indices, values = glpk.intArray(len(rows) + 1), glpk.doubleArray(len(rows) + 1)
-        for at, i in enumerate(rows.tolist(), start=1):
-            indices[at], values[at] = i + 1, lp["A"][i, j]
-        glpk.glp_set_mat_col(model, j + 1, len(rows), indices, values)
+    is_new = old["A"] is None
+    changed = range(len(lp["c"])) if is_new else np.unique(_changed_entries(old, lp)[:, 1]).tolist()
+    A = sparse.csc_array(lp["A"]) if changed else None
+    for j in changed:
+        first, last = A.indptr[j : j + 2].tolist()
+        indices, values = glpk.intArray(last - first + 1), glpk.doubleArray(last - first + 1)
+        for at, t in enumerate(range(first, last), start=1):
+            indices[at], values[at] = int(A.indices[t]) + 1, A.data[t]
+        glpk.glp_set_mat_col(model, j + 1, last - first, indices, values)
 
 
-def glpk_simplex(batch: Batch, chosen: Chosen, dual: bool) -> Timing:
-    """One live model, warm-started. Only the time inside glp_simplex counts."""
+def glpk_simplex(
+    batch: Batch, chosen: Chosen, dual: bool, cold: bool = False, presolve: bool = False
+) -> Timing:
+    """One live model, warm-started. Only the time inside glp_simplex counts.
+
+    It presolves, if at all, where it has no basis.
+    """
     glpk.glp_term_out(glpk.GLP_OFF)
     model, options = glpk.glp_create_prob(), glpk.glp_smcp()
     glpk.glp_init_smcp(options)
-    options.msg_lev = glpk.GLP_MSG_OFF
+    options.msg_lev, options.tm_lim = glpk.GLP_MSG_OFF, int(1000 * _time_limit[-1])
     options.meth = glpk.GLP_DUALP if dual else glpk.GLP_PRIMAL
     glpk.glp_add_rows(model, batch["A"].shape[-2])
     glpk.glp_add_cols(model, batch["A"].shape[-1])
-    old = {name: np.full_like(value, np.nan) for name, value in next(members(batch, 1)).items()}
+    first = next(members(batch, 1))
+    old = {name: None if name == "A" else np.full_like(v, np.nan) for name, v in first.items()}
     seconds, objectives = _blank_timing(chosen)
     for i, lp in enumerate(members(batch, chosen)):
         _glpk_edit(model, old, lp)
-        if _mostly_new(old, lp):
+        if is_cold := cold or i == 0 or _mostly_new(old, lp):
             glpk.glp_std_basis(model)
+        options.presolve = int(presolve and is_cold)
         for _ in range(2):  # an edit may leave the old basis singular
             began = perf_counter()
             failed = glpk.glp_simplex(model, options)
             seconds[i] += perf_counter() - began
-            if not failed:
+            if failed in (0, glpk.GLP_ETMLIM):
                 break
             glpk.glp_std_basis(model)
+        if failed == glpk.GLP_ETMLIM:
+            seconds[:] = np.inf
+            break
         if glpk.glp_get_status(model) == glpk.GLP_OPT:
-            objectives[i] = glpk.glp_get_obj_val(model)
+            objectives[i] = glpk.glp_get_obj_val(model) + lp.get("offset", 0.0)
         old = lp
     glpk.glp_delete_prob(model)
     return seconds, objectives

@@ -24,19 +24,28 @@ REAL_FILES = {
     "battery-week": "dayahead_de_lu_2024.csv",
     "genome-knockouts": "ecoli_ijo1366.npz",
     "genome-variability": "ecoli_ijo1366.npz",
+    "one-genome": "ecoli_ijo1366.npz",
+    "variability-at-best": "ecoli_ijo1366.npz",
+    "bounds-as-rows": "grid_300.npz",
+    "storage-grid": "grid_118.npz",
+    "losses": "dayahead_de_lu_2024.csv",
+    "battery-year": "dayahead_de_lu_2024.csv",
+    "backtest": "returns_hangseng_weekly.csv",
+    "20term": "stochastic_20term.npz",
+    "ssn": "stochastic_ssn.npz",
 }
 
 
-def _real_file(name: str) -> Path | None:
+def real_file(name: str) -> Path | None:
     path = Path(os.environ.get("GPUSIMPLEX_DATA", ""), "real", REAL_FILES[name])
     return path if "GPUSIMPLEX_DATA" in os.environ and path.exists() else None
 
 
 def label(name: str) -> str:
-    return f"{name} (generated stand-in)" if name in REAL_FILES and not _real_file(name) else name
+    return f"{name} (generated stand-in)" if name in REAL_FILES and not real_file(name) else name
 
 
-def _batch(c: np.ndarray, A: np.ndarray, **bounds: np.ndarray | float) -> Batch:
+def spelled_out(c: np.ndarray, A: np.ndarray, **bounds: np.ndarray | float) -> Batch:
     """The peers want every bound spelled out for one LP."""
     m, n = A.shape[-2:]
     batch = {"c": c, "A": A}
@@ -51,7 +60,7 @@ def dense(rng: Generator, m: int, n: int, count: int) -> Batch:
     A = rng.standard_normal((count, m, n))
     activity = np.einsum("bij,bj->bi", A, rng.random((count, n)))
     c = rng.standard_normal((count, n))
-    return _batch(c, A, row_upper=activity + rng.random((count, m)), upper=10.0)
+    return spelled_out(c, A, row_upper=activity + rng.random((count, m)), upper=10.0)
 
 
 def polytope(rng: Generator) -> Batch:
@@ -59,7 +68,7 @@ def polytope(rng: Generator) -> Batch:
     normals = rng.standard_normal((200, 4))
     normals /= np.sqrt(np.square(normals).sum(axis=1))[:, None]
     directions = rng.standard_normal((20_000, 4))
-    return _batch(directions, normals, row_upper=1 + 0.2 * rng.random(200), lower=-np.inf)
+    return spelled_out(directions, normals, row_upper=1 + 0.2 * rng.random(200), lower=-np.inf)
 
 
 def lands(rng: Generator) -> Batch:
@@ -68,25 +77,29 @@ def lands(rng: Generator) -> Batch:
 
     problem = lands()
     shuffled = problem.row_lower[rng.permutation(len(problem.row_lower))]
-    return _batch(problem.c, problem.A, row_lower=shuffled, row_upper=problem.row_upper)
+    return spelled_out(problem.c, problem.A, row_lower=shuffled, row_upper=problem.row_upper)
 
 
-def battery(rng: Generator, count: int = 10_000, hours: int = 24) -> Batch:
-    """Noisy days, or weeks, of prices for a battery: hourly charge, discharge and level."""
-    if path := _real_file("battery"):
+def battery_costs(rng: Generator, count: int, hours: int) -> np.ndarray:
+    """Of hourly charge, discharge and level, under noisy spans of a year's prices."""
+    if path := real_file("battery"):
         year = np.loadtxt(path, delimiter=",", skiprows=1, usecols=2)
     else:
         swing = np.sin(np.linspace(0, 4 * np.pi, 24) + rng.normal(0, 0.5, (366, 1)))
         year = (rng.normal(80, 25, (366, 1)) + rng.uniform(10, 60, (366, 1)) * swing).ravel()
     spans = np.resize(year, (len(year) // hours, hours))
     prices = spans[rng.integers(len(spans), size=count)] + rng.normal(0, 10, (count, hours))
+    return np.hstack([prices, -prices, np.zeros_like(prices)])
+
+
+def battery(rng: Generator, count: int = 10_000, hours: int = 24) -> Batch:
+    c = battery_costs(rng, count, hours)
     hour, efficiency = np.identity(hours), 0.95
     balance = np.hstack([-efficiency * hour, hour / efficiency, hour - np.eye(hours, k=-1)])
     half_full = np.zeros(3 * hours)
     half_full[-1] = 2.0
-    c = np.hstack([prices, -prices, np.zeros_like(prices)])
     limits = np.repeat([1.0, 1.0, 4.0], hours)
-    return _batch(
+    return spelled_out(
         c, balance, row_lower=2 * hour[0], row_upper=2 * hour[0], lower=half_full, upper=limits
     )
 
@@ -97,14 +110,14 @@ def _network(rng: Generator, m: int, n: int, density: float) -> Batch:
     S[:, -1] -= S.sum(axis=1)
     lower = np.where(rng.random(n) < 0.5, -1000.0, 0.0)
     lower[-1] = 0.1
-    return _batch(-np.eye(n)[-1], S, row_lower=0.0, row_upper=0.0, lower=lower, upper=1000.0)
+    return spelled_out(-np.eye(n)[-1], S, row_lower=0.0, row_upper=0.0, lower=lower, upper=1000.0)
 
 
 def knockouts(rng: Generator) -> Batch:
     """The growth of a metabolic network of 95 reactions, with each pair of them switched off."""
-    if path := _real_file("knockouts"):
+    if path := real_file("knockouts"):
         growth, S, lower, upper = (np.load(path)[key] for key in ("c", "S", "lb", "ub"))
-        cell = _batch(-growth, S, row_lower=0.0, row_upper=0.0, lower=lower, upper=upper)
+        cell = spelled_out(-growth, S, row_lower=0.0, row_upper=0.0, lower=lower, upper=upper)
     else:
         cell = _network(rng, 72, 95, 0.05)
     return switched_off(cell, np.column_stack(np.triu_indices(95, 1)))
@@ -124,7 +137,7 @@ def _generated_farms(rng: Generator, count: int) -> np.ndarray:
 
 def dea(rng: Generator) -> Batch:
     """How far each of 1,026 farms could shrink its six inputs and keep its output."""
-    path = _real_file("dea")
+    path = real_file("dea")
     if path:
         farms = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 8))
     else:
@@ -135,12 +148,12 @@ def dea(rng: Generator) -> Batch:
     row_lower = np.tile([-np.inf] * 7 + [1.0], (count, 1))
     row_lower[:, 6] = farms[:, 6]
     row_upper = np.array([0.0] * 6 + [np.inf, 1.0])
-    return _batch(np.array([1.0] + [0.0] * count), A, row_lower=row_lower, row_upper=row_upper)
+    return spelled_out(np.array([1.0] + [0.0] * count), A, row_lower=row_lower, row_upper=row_upper)
 
 
 def power(rng: Generator, buses: int, count: int) -> Batch:
     """The cheapest dispatch on a DC grid, in outputs and angles. Member 0 has the nominal loads."""
-    path = _real_file(f"power-{buses}")
+    path = real_file(f"power-{buses}")
     grid = dict(np.load(path)) if path else _ring_grid(rng, buses)
     lines, plants = len(grid["rating"]), len(grid["price"])
     ends = np.zeros((lines, buses))
@@ -153,7 +166,7 @@ def power(rng: Generator, buses: int, count: int) -> Batch:
     loads = np.vstack([grid["load"], (grid["load"] * level * local)[1:]])
     ratings, swing = np.tile(grid["rating"], (count, 1)), np.full(buses, np.inf)
     swing[grid["reference"]] = 0.0
-    return _batch(
+    return spelled_out(
         np.pad(grid["price"], (0, buses)),
         A,
         row_lower=np.hstack([loads, -ratings]),
@@ -189,17 +202,19 @@ def paths(rng: Generator, side: int = 12, count: int = 4_000) -> Batch:
     A = (nodes[:, None] == tails) * 1.0 - (nodes[:, None] == heads)
     supply = (nodes == 0) * 1.0 - (nodes == nodes[-1])
     tolls = rng.uniform(0.1, 1.0, (count, len(tails)))
-    return _batch(tolls, A, row_lower=supply, row_upper=supply, upper=1.0)
+    return spelled_out(tolls, A, row_lower=supply, row_upper=supply, upper=1.0)
 
 
 def genome(rng: Generator) -> tuple[Batch, float]:
     """One LP, the greatest growth of a genome-scale metabolism, and that growth."""
-    if path := _real_file("genome-knockouts"):
+    if path := real_file("genome-knockouts"):
         model = np.load(path)
         S = np.zeros((model["row"].max() + 1, len(model["c"])))
         S[model["row"], model["column"]] = model["entry"]
         bounds = {"lower": model["lb"], "upper": model["ub"]}
-        return _batch(-model["c"], S, row_lower=0.0, row_upper=0.0, **bounds), model["ref_growth"]
+        return spelled_out(-model["c"], S, row_lower=0.0, row_upper=0.0, **bounds), model[
+            "ref_growth"
+        ]
     return _network(rng, 300, 430, 0.008), 1.0  # or more
 
 
