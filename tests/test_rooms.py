@@ -17,6 +17,7 @@ ROOMS = [
     ["kernels.simplex", "kernels.textbook"],  # the textbook's steps are called from the loops
     ["kernels.proof"],
     ["kernels.driver", "kernels.retries", "kernels.bunching", "kernels.differences"],
+    ["kernels.lockstep"],
     ["kernels.compilers"],
     ["_data"],
     ["_problem", "_result", "_options", "_plan"],

@@ -12,13 +12,14 @@ from .._call.memory import physical_memory
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import INVERSES
 from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, Team
-from . import cache, cpu, cpu_code, differences
+from . import cache, cpu_code, differences
+from .blocks import BUNCHING, LOCKSTEP
 from .cuda import kernels
-from .launch import AUXILIARY, CAREFUL, PRESOLVED, SPARSE, TABLEAU, TINY
+from .launch import AUXILIARY, CAREFUL, PRESOLVED, SPARSE, TABLEAU
 from .threads import available_cores
 
 # The longest to compile come first.
-ON_CPU = PRESOLVED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, TINY, cpu.BUNCHING, differences.VARIANT
+ON_CPU = PRESOLVED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, LOCKSTEP, differences.VARIANT
 ON_GPU = (
     (SPARSE, SPLIT_BLOCK),
     *((PRESOLVED, team) for team in TEAMS.values() if team not in (QUAD, GRID)),

@@ -1,4 +1,4 @@
-"""A batch as the bunching kernel reads it: `Block`, but for a pool and the outputs."""
+"""A batch as bunching and lockstep read it: `Block`, but for a pool and the outputs."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,10 +9,12 @@ import numpy as np
 from .._call import costs
 from .._call.batch import Batch
 from .._data.arrays import Array, take_members
-from .._data.entries import Patched
+from .._data.entries import Patched, base_of
 from .._data.fields import BOUNDS, CORE_AXES, dense
 from ..kernels.codes import INFINITE_BOUND
+from ..kernels.compilers.specialise import Variant
 
+BUNCHING, LOCKSTEP = Variant(entry="bunching"), Variant(entry="lockstep")
 LANES = 8  # members in a block, and so the fewest in a job
 _MOST_ENTRIES = 1 << 24  # of A, which the stages that use blocks hold dense
 
@@ -25,6 +27,7 @@ class BlockJob:
     sources: tuple[tuple[np.ndarray, int], ...]  # each with batch axes, and the place it is read to
     fields: dict[str, Any]
     nanoseconds_per_lp: float
+    variant: Variant
 
     def with_source(self, values: np.ndarray, places: np.ndarray | None) -> "BlockJob":
         """Its entries are read to the end of the data, and then go to those places, if any."""
@@ -57,45 +60,50 @@ class BlockJob:
         return first, sizes
 
 
-def is_readable(batch: Batch) -> bool:
-    """Whether A is shared but for entries, and all entries have a shared base and common places."""
+def is_readable(batch: Batch, variant: Variant = BUNCHING) -> bool:
+    """Whether entries have a shared base and common places, and bunching's A is else shared."""
     for name, given in batch.fields.items():
         if isinstance(given, Patched):
             if given.base.ndim > given.core or given.index.ndim > 1:
                 return False
-        elif name == "A" and batch.varies(name):
+        elif name == "A" and batch.varies(name) and variant == BUNCHING:
             return False
     return batch.count >= LANES and math.prod(batch.size) <= _MOST_ENTRIES
 
 
-def block_job(batch: Batch, tolerance: float) -> BlockJob:
-    m, n = batch.size
+def block_job(batch: Batch, tolerance: float, variant: Variant = BUNCHING) -> BlockJob:
+    """Lockstep reads A like any vector."""
+    (m, n), names = batch.size, [k for k in CORE_AXES if k != "A" or variant == LOCKSTEP]
     first_basic, slots = _padded(n), _padded(n) + _padded(m)
     places = {"given_c": 0, "given_offset": first_basic + 4 * slots}
     for at, name in enumerate(("given_lower", "given_upper", "primal", "dual")):
         places[name] = first_basic + at * slots
     places |= {f"given_row_{s}": places[f"given_{s}"] + first_basic for s in ("lower", "upper")}
-    base, sources = np.zeros(places["given_offset"] + LANES), []
+    places["given_A"] = places["given_offset"] + LANES
+    base, sources = np.zeros(places["given_A"] + _padded(m * n) * ("A" in names)), []
     patched = {k: v for k, v in batch.fields.items() if isinstance(v, Patched)}
-    for name in (name for name in CORE_AXES if name != "A"):
-        array: Array = patched[name].base if name in patched else batch.fields[name]
-        place = places[f"given_{name}"]
+    for name in names:
+        array: Array = dense(base_of(batch.fields[name]))
+        place, axes = places[f"given_{name}"], array.shape[: array.ndim - CORE_AXES[name]]
         if name in patched or not batch.varies(name):
             base[place : place + array.size] = array.ravel()
         else:
-            sources.append((array if CORE_AXES[name] else array[..., None], place))
-    none, A = np.zeros(0, np.int32), shared_part(batch)
-    fields: dict[str, Any] = _lines(A) | dict(sense=batch.sense, tolerance=float(tolerance))
-    fields |= dict(m=m, n=n, first_basic=first_basic, entry_from=none, entry_place=none)
-    fields["bounds_vary"] = int(any(map(batch.varies, BOUNDS)))
-    nanoseconds = costs.checked_in_block(batch.size, len(fields["term_value"]))
-    job = BlockJob(batch.shape, places, base, tuple(sources), fields, nanoseconds)
+            sources.append((array.reshape(*axes, math.prod(array.shape[len(axes) :])), place))
+    none = np.zeros(0, np.int32)
+    fields: dict[str, Any] = dict(sense=batch.sense, tolerance=float(tolerance), m=m, n=n)
+    fields |= dict(first_basic=first_basic, entry_from=none, entry_place=none)
+    fields |= dict(bounds_vary=int(any(map(batch.varies, BOUNDS))), in_float32=batch.in_float32)
+    nanoseconds = costs.in_lockstep(batch.size)
+    if variant == BUNCHING:
+        fields |= _lines(shared_part(batch))
+        nanoseconds = costs.checked_in_block(batch.size, len(fields["term_value"]))
+    job = BlockJob(batch.shape, places, base, tuple(sources), fields, nanoseconds, variant)
     for name, field in patched.items():
-        if name == "A":
+        if name not in names:
             places["own_value"] = len(job.base)
             rows, columns = np.divmod(field.index.astype(np.int32), n)
             job.fields.update(own_count=len(rows), own_row=rows, own_column=columns)
-        targets = None if name == "A" else places[f"given_{name}"] + field.index
+        targets = places[f"given_{name}"] + field.index if name in names else None
         values = np.broadcast_to(field.values, field.values.shape[:-1] + field.index.shape)
         job = job.with_source(values, targets)
     return job

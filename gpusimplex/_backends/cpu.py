@@ -9,7 +9,6 @@ from .._call.answers import output_kinds
 from .._call.memory import for_touching
 from .._call.monitor import Monitor
 from .._data.arrays import is_contiguous
-from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import JOB_WORDS, MATRICES, element_type
 from . import cpu_code, cpu_link
 from .blocks import BlockJob
@@ -19,7 +18,6 @@ from .job import address, job_words, write_words
 from .launch import Launch
 
 PACK = 8
-BUNCHING = Variant(entry="bunching")
 _BLOCK_VARIABLES = 1 << 12
 
 
@@ -107,7 +105,7 @@ class CpuBackend(HostBackend):
 
     def run_blocks(self, job: BlockJob, outputs: dict[str, np.ndarray], monitor: Monitor) -> None:
         with monitor.clock_stopped():
-            kernel = cpu_link.load(BUNCHING, 3)
+            kernel = cpu_link.load(job.variant, 3)
         self.run([BlockWork(kernel, job, outputs)], monitor)
 
     def open(self, launch: Launch) -> CpuSession:

@@ -1,4 +1,4 @@
-"""A job of the bunching kernel, made ready for the host's threads."""
+"""A job of bunching or lockstep, made ready for the host's threads."""
 
 import math
 from collections.abc import Callable
@@ -9,10 +9,13 @@ from .._call.answers import wanted_bits
 from .._data.arrays import contiguous, is_contiguous, member_range
 from ..kernels import codes
 from ..kernels.bunching.block import BLOCK_WORDS
-from .blocks import LANES, BlockJob
+from .blocks import LANES, LOCKSTEP, BlockJob
 from .host import aligned_zeros
 from .job import address, write_words
 from .threads import HostWork
+
+_BY_SLOT = "number", "variable", "value", "lower", "upper", "d", "line", "weight", "shifted_d"
+_BY_LANE = "verdict", "blocked", "direction", "iterations"
 
 
 class BlockWork(HostWork):
@@ -22,6 +25,9 @@ class BlockWork(HostWork):
         slots = job.fields["first_basic"] + job.fields["m"]
         lengths = {"data": len(job.base), "product": slots, "size": slots, "used": slots // 16 + 1}
         lengths |= dict.fromkeys(("objective", "first", "chosen", "used_count"), 1)
+        if job.variant == LOCKSTEP:
+            lengths |= dict.fromkeys(_BY_SLOT, slots) | dict.fromkeys(_BY_LANE, 1)
+            lengths["tableau"] = job.fields["m"] * job.fields["n"]
         self._lengths = lengths | {"features": job.fields.get("feature_count", 0)}
         size = 8 * LANES * sum(self._lengths.values())
         super().__init__(math.prod(job.batch_shape), job.nanoseconds_per_lp, size)
@@ -44,6 +50,8 @@ class BlockWork(HostWork):
         memory[: len(self._job.base)] = self._job.base[:, None]
         starts = np.cumsum([0, *self._lengths.values()])
         places = dict(zip(self._lengths, starts.tolist(), strict=False)) | self._job.places
+        if (length := self._lengths.get("number")) is not None:
+            memory[places["number"] :][:length] = np.arange(length)[:, None]
         sources, first = np.zeros(len(self._job.sources), np.int64), address(memory)
         fields = {name: first + 8 * LANES * place for name, place in places.items()}
         fields |= {f"out_{name}": address(array) for name, array in self._written.items()}

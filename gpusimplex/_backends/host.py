@@ -14,7 +14,7 @@ from ..kernels.compilers.specialise import Variant
 from . import threads
 from .interface import Backend
 from .job import address
-from .launch import AUXILIARY, TABLEAU, TINY, Launch
+from .launch import AUXILIARY, TABLEAU, Launch
 from .threads import HostWork
 
 
@@ -106,8 +106,6 @@ class HostBackend(Backend):
         return self
 
     def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:
-        if self.pack > 1 and 0 < m <= self.pack and 0 < n <= self.pack:
-            return TINY
         return TABLEAU if suits_tableau else AUXILIARY
 
     def run(self, sessions: Sequence[HostWork], monitor: Monitor) -> list[dict[str, Array]]:

@@ -19,7 +19,7 @@ from ..kernels import codes, layout
 from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import Team
 
-AUXILIARY, TABLEAU, TINY = Variant(), Variant("tableau"), Variant("tableau", one_pack=True)
+AUXILIARY, TABLEAU = Variant(), Variant("tableau")
 PRESOLVED = Variant(presolved=True)
 SPARSE = Variant("lu")
 CAREFUL = Variant("lu", careful=True)  # whatever methods the lean pass used

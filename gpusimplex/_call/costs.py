@@ -20,6 +20,9 @@ LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
 LEAST_PRESOLVED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
 LEAST_PRESOLVED_WORK = 1.2e7
+LEAST_IN_LOCKSTEP = 200  # members
+LOCKSTEP_ENTRIES, SHARED_LOCKSTEP_ENTRIES = 400, 100  # of A: the most, by whether it is shared
+LOCKSTEP_COLUMNS = 32  # beyond these the bound flips of the simplex stage save too many pivots
 LEAST_SCREENED_VARIABLES = 200_000  # of all members
 SMALL_BATCH_ENTRIES = 200_000  # of A, times the members: up to this, a call keeps its buffers
 GRID_ENTRIES = 250 * 250  # of A, from which a few LPs are solved in turn by a GPU's whole grid
@@ -84,6 +87,12 @@ def without_pivots(size: Size) -> float:
 def checked_in_block(size: Size, nonzeros: int) -> float:
     """The same in the bunching kernel."""
     return 3.0 * sum(size) + 0.4 * nonzeros
+
+
+def in_lockstep(size: Size) -> float:
+    """One member of a block, from the slack basis."""
+    m, n = size
+    return 20 + 5 * (m + n) + (min(m, n) + 1) * (0.13 * m * n + 0.6 * (m + n))
 
 
 def proposed(size: Size, costs_vary: bool, features: int, bases: int = 0) -> float:

@@ -25,13 +25,14 @@ from .._plan import Plan, Step
 from .._result import Result, assemble
 from .._stages import careful, simplex
 from .._stages.bunching import BUNCHING
+from .._stages.lockstep import LOCKSTEP
 from .._stages.presolve import PRESOLVE
 from .._stages.screening import SCREENING
 from .._stages.sifting import SIFTING
 from .._stages.stage import Call, Shortcut
 from . import placement
 
-SHORTCUTS = PRESOLVE, SCREENING, SIFTING, BUNCHING
+SHORTCUTS = PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP
 
 
 class Memory:

@@ -124,11 +124,11 @@ def _grade(lp: LP, answer: Answer) -> int:
         return int(max(optimality.grade_point(lp), optimality.grade_duals(lp)))
     if answer.verdict == codes.INFEASIBLE:
         lp.dual[n:end], lp.primal[:n] = _near_one(answer.proof[n:end]), 0.0
-        return certificates.grade_farkas(lp)
+        return int(certificates.grade_farkas(lp))
     if optimality.grade_point(lp) == codes.REFUTED:
         return codes.REFUTED
     lp.primal[:n], lp.dual[n:end] = _near_one(answer.proof[:n]), 0.0
-    return certificates.grade_ray(lp)
+    return int(certificates.grade_ray(lp))
 
 
 def _near_one(proof: np.ndarray) -> np.ndarray:

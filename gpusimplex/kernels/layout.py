@@ -157,13 +157,6 @@ def plan(
     return _lay_out((shape, lengths, sizes), (whole, checked, {}))
 
 
-def constants_for_one_pack(pack: int) -> dict[str, int]:
-    """The sizes and offsets of any tableau with at most `pack` rows and columns."""
-    layout = plan(pack, pack, pack=pack, inverse="tableau")
-    offsets = {name: layout.places[name][0] for name in (*VECTORS, "W")}
-    return offsets | {k: layout.sizes[k] for k in ("first_basic", "slots", "n_stride", "m_stride")}
-
-
 @dataclass(frozen=True)
 class _Shape:
     m: int

@@ -2,7 +2,17 @@
 
 from collections.abc import Iterable
 
-from .codes import ALL_METHODS, FAR_BOUND, INF, NONE, PRESOLVED, SPARSE_VECTORS
+from .codes import (
+    ALL_METHODS,
+    AT_LOWER,
+    AT_UPPER,
+    AT_ZERO,
+    FAR_BOUND,
+    INF,
+    NONE,
+    PRESOLVED,
+    SPARSE_VECTORS,
+)
 from .targets import team
 from .targets.team import Index, Pack
 from .workspace import LP, Floats
@@ -37,7 +47,7 @@ def movable(lp: LP) -> Iterable[Index]:
 
 
 def movable_end(lp: LP) -> int:
-    """Its limits tell the compiler when there is only one pack."""
+    """At least one pack, which spares a loop its first test."""
     return min(max(lp.movable_end, team.end_of_pack(0)), lp.first_basic)
 
 
@@ -135,6 +145,18 @@ def side(lp: LP, s: Index) -> Pack:
     return team.where(lp.value[s] == lp.lower[s], -1.0, on_upper)
 
 
+def code(lp: LP, j: Index) -> Pack:
+    """Of a nonbasic variable in a basis array. A fixed one is on the bound that holds it."""
+    is_up = (lp.value[j] == lp.upper[j]) & ((lp.lower[j] < lp.upper[j]) | (lp.d[j] < 0.0))
+    other = team.where(lp.value[j] == lp.lower[j], AT_LOWER, 1.0 * AT_ZERO)
+    return team.where(is_up, AT_UPPER, other)
+
+
+def near_bound(lower: Pack, upper: Pack) -> Pack:
+    """Or else zero."""
+    return team.where(lower > -FAR_BOUND, lower, team.where(upper < FAR_BOUND, upper, 0.0))
+
+
 def has_offsets(lp: LP) -> bool:
     """Whether some held variable of a presolved model is not zero."""
     return PRESOLVED and (lp.has_offsets != 0 or whole(lp).nudges > 0)
@@ -151,8 +173,7 @@ def rest(lp: LP, sides: Floats, are_typical: bool) -> None:
         limit = FAR_BOUND + _ALIKE * abs(lp.value[j]) if are_typical else team.spread(INF)
         is_taken = abs(value) < limit
         if team.is_needed(~is_taken):
-            near = team.where(lower > -FAR_BOUND, lower, team.where(upper < FAR_BOUND, upper, 0.0))
-            value = team.where(is_taken, value, near)
+            value = team.where(is_taken, value, near_bound(lower, upper))
         lp.value[j] = value
     team.sync()
     if PRESOLVED and has_offsets(lp):  # the caller's zero lies elsewhere for a live row

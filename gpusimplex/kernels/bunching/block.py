@@ -1,7 +1,7 @@
-"""Everything that bunching can see of a block of members, as the fields of one object.
+"""Everything that bunching and lockstep can see of a block of members, as the fields of one object.
 
 Each lane of a pack belongs to another member, so a vector is an array of packs. The names that
-proof/optimality.py uses mean what they do in workspace.py. Nothing is scaled.
+proof/ uses mean what they do in workspace.py. Nothing is scaled.
 """
 
 from typing import Annotated, Any, TypeAlias
@@ -23,6 +23,8 @@ class Block:
     primal_unit: float  # both 0: an objective has no size but its own
     dual_unit: float
     grain: float  # 0
+    has_answer: int  # 0
+    in_float32: int
     control: Longs
 
     # The members' own data, which are read into `data`.
@@ -70,11 +72,14 @@ class Block:
     out_x: Floats
     out_row_duals: Floats
     out_reduced_costs: Floats
+    out_farkas: Floats
+    out_ray: Floats
     out_basis: Bytes
 
     # One thread's workspace.
-    data: Packs  # all of the next eight, and the entries
+    data: Packs  # all of the next nine, and the entries
     given_c: Packs
+    given_A: Packs  # for lockstep, by rows
     given_lower: Packs
     given_upper: Packs
     given_row_lower: Packs
@@ -91,6 +96,22 @@ class Block:
     used: Ints  # the columns where some x is not zero, and from `first_basic` on the rows, for y
     used_count: Longs  # of each
     objective: OnePack
+
+    # Lockstep. The slots are as in workspace.py, without padding: n nonbasic, and then m basic.
+    tableau: Packs  # by rows
+    number: Packs  # [slot]: the slot itself
+    variable: Packs
+    value: Packs
+    lower: Packs
+    upper: Packs
+    d: Packs
+    line: Packs  # the pivot's row in the nonbasic slots, and its column in the basic ones
+    weight: Packs  # of a row; for a column, 0 if it is the pivot's and otherwise 1
+    shifted_d: Packs  # that the dual simplex keeps feasible
+    verdict: OnePack
+    blocked: OnePack  # the slot whose row or column proves it
+    direction: OnePack  # in which its variable would have to move
+    iterations: OnePack
 
 
 BLOCK_WORDS = {name: word for word, name in enumerate(Block.__annotations__)}

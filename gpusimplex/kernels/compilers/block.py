@@ -40,8 +40,11 @@ def _get_field(context: Any, builder: Any, kind: Any, block: Any, name: str) -> 
     return builder.load(word) if _is_one_pack(name) else word
 
 
-def _set_objective(context: Any, builder: Any, signature: Any, values: Any) -> None:
-    builder.store(values[1], _word(context, builder, values[0], "objective"))
+def _setter(name: str) -> Any:
+    def set_field(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[1], _word(context, builder, values[0], name))
+
+    return set_field
 
 
 def declare(frontend: Frontend) -> None:
@@ -49,4 +52,5 @@ def declare(frontend: Frontend) -> None:
         return NUMBERS if _is_one_pack(name) else _stored_type(name)
 
     frontend.attributes(BlockType, resolve, _get_field)
-    frontend.lowerings.lower_setattr(BlockType, "objective")(_set_objective)
+    for name in filter(_is_one_pack, BLOCK_WORDS):
+        frontend.lowerings.lower_setattr(BlockType, name)(_setter(name))

@@ -8,7 +8,7 @@ import llvmlite.binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
 from .. import differences, driver
-from ..bunching import driver as bunching_driver
+from ..bunching import driver as block_driver
 from ..bunching.block import Block
 from ..codes import STOP
 from ..targets import fields, memory, simd
@@ -28,16 +28,19 @@ def _solve_range(job: Bytes, workspace: Bytes, first: int, last: int) -> None:
         driver.solve(lp, index)
 
 
-def _bunch_range(lp: Block, first: int, last: int) -> None:
-    """Of at least one whole block. The last may overlap the one before it."""
+def _settle_blocks(lp: Block, first: int, last: int) -> None:
+    """At least one whole block. The last may overlap the one before it."""
     for index in memory.walk(first, last, WIDTH):
         if lp.control[STOP]:
             return
-        bunching_driver.settle(lp, min(index, last - WIDTH))
+        block_driver.settle(lp, min(index, last - WIDTH))
 
 
 _ENTRIES: dict[str, Any] = dict(
-    solve=_solve_range, bunching=_bunch_range, differences=differences.mark
+    solve=_solve_range,
+    bunching=_settle_blocks,
+    lockstep=_settle_blocks,
+    differences=differences.mark,
 )
 
 
@@ -52,10 +55,8 @@ def _annotate(function: FunctionType, definition: Any) -> None:
 def _lowered(variant: Variant) -> tuple[bytes, str]:
     """Its bitcode, and the name of its entry."""
     collector = Collector(_annotate)
-    kind = fields.Workspace(one_pack=WIDTH * variant.one_pack)
-    constants = BUILTINS | {"_open_workspace": fields.opener(kind)}
-    source, team = _ENTRIES[variant.entry], "lanes" if variant.entry == "bunching" else "cpu"
-    entry = specialise(source, variant, team, constants, collector.convert).function
+    source, team = _ENTRIES[variant.entry], "lanes" if variant.has_lanes else "cpu"
+    entry = specialise(source, variant, team, BUILTINS, collector.convert).function
     kinds = (kind for name, kind in source.__annotations__.items() if name != "return")
     arguments = (block.BLOCK if kind is Block else fields.numba_type(kind) for kind in kinds)
     result = collector.lower(entry, tuple(arguments))

@@ -28,14 +28,17 @@ class Variant(NamedTuple):
     all_methods: bool = False
     careful: bool = False
     presolved: bool = False
-    one_pack: bool = False  # on a CPU, for a tableau so small that its loops vanish
-    entry: str = "solve"  # or "bunching" or "differences", which have no other choices
+    entry: str = "solve"  # or "bunching", "lockstep" or "differences", which have no other choices
+
+    @property
+    def has_lanes(self) -> bool:
+        """Whether each lane has an LP of its own."""
+        return self.entry in ("bunching", "lockstep")
 
     def __str__(self) -> str:
         if self.entry != "solve":
             return self.entry
         marks = {"-all": self.all_methods, "-careful": self.careful, "-presolved": self.presolved}
-        marks["-tiny"] = self.one_pack
         return self.inverse + "".join(mark for mark, is_set in marks.items() if is_set)
 
 
@@ -65,8 +68,9 @@ def specialise(
         f"{_PACKAGE}.{old}": f"{_PACKAGE}.{new}"
         for old, new in _MODULES_OF_INVERSE[variant.inverse].items()
     }
-    if variant.entry == "bunching":
-        replacements[f"{_PACKAGE}.start.given"] = f"{_PACKAGE}.bunching.given"
+    if variant.has_lanes:
+        replacements[f"{_PACKAGE}.start.given"] = f"{_PACKAGE}.{variant.entry}.given"
+        replacements[f"{_PACKAGE}.bunching.driver"] = f"{_PACKAGE}.{variant.entry}.driver"
     modules: dict[str, ModuleType] = {}
     functions: dict[FunctionType, Any] = {}
 

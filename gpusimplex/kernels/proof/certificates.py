@@ -5,6 +5,8 @@ about ε |y|ᵀ|A||x|, where the last basis supplies the x for a Farkas vector, 
 An A in float32 leaves *leftovers* where a Farkas vector's sums should cancel; ε is then float32's.
 """
 
+from typing import Any
+
 from ..codes import COST, DOUBTED, INF, MATRIX, REFUTED, ROUNDING, ROW_LOWER, SINGLE, SURE
 from ..start import given
 from ..targets import rarely, team
@@ -17,7 +19,7 @@ SURELY_CANCELLED = 2e-14  # and raises no doubt below this
 
 
 @rarely
-def grade_farkas(lp: LP) -> int:
+def grade_farkas(lp: Any) -> Pack:
     """With y = lp.dual[rows], y · r - yᵀA x is zero if r = A x, yet positive within the bounds."""
     y = lp.dual[lp.first_basic :]
     given.multiply_transposed(lp)
@@ -39,12 +41,13 @@ def grade_farkas(lp: LP) -> int:
         term = least_term(y[i], lp.given_row_lower[i], lp.given_row_upper[i])
         margin += team.tally(term)
         size, length = size + team.tally(abs(term)), length + abs(y[i])
-    bend *= SINGLE / ROUNDING if team.largest(leftovers) > 0.0 else 1.0
-    return max(int(team.largest(worst)), _grade_margin(lp, ROW_LOWER, margin, size, bend, length))
+    bend *= team.where(team.largest(leftovers) > 0.0, SINGLE / ROUNDING, 1.0)
+    of_margin = _grade_margin(lp, ROW_LOWER, margin, size, bend, length)
+    return team.larger(team.largest(worst), of_margin)
 
 
 @rarely
-def grade_ray(lp: LP) -> int:
+def grade_ray(lp: Any) -> Pack:
     """Moving along r = lp.primal[columns] meets no bound, and lowers the cost."""
     given.multiply(lp)
     rates, sizes = lp.product[lp.first_basic :], lp.size[lp.first_basic :]
@@ -63,7 +66,7 @@ def grade_ray(lp: LP) -> int:
         meets = _meets_bound(rates[i], lp.given_row_lower[i], lp.given_row_upper[i])
         of_sum = _grade_zero(abs(rates[i]) - dust - _rounding_of_A(lp) * sizes[i], sizes[i])
         worst = team.larger(team.where(meets, of_sum, 1.0 * SURE), worst)
-    return max(int(team.largest(worst)), _grade_margin(lp, COST, gain, size, bend, length))
+    return team.larger(team.largest(worst), _grade_margin(lp, COST, gain, size, bend, length))
 
 
 def _meets_bound(rate: Pack, lower: Pack, upper: Pack) -> Pack:
@@ -91,15 +94,14 @@ def precision(lp: LP, vector: int) -> float:
 
 def _grade_margin(
     lp: LP, vector: int, margins: Pack, sizes: Pack, bends: Pack, lengths: Pack
-) -> int:
+) -> Pack:
     """A sure margin is more than the rounding of the costs, or of the bounds, can account for.
 
     That of doubles is also absolute: a margin need not beat it, but to overturn an earlier answer.
     """
     margin, size, length = team.total(margins), team.total(sizes), team.total(lengths)
-    if not margin > 0.1 * ROUNDING * size:
-        return REFUTED
     needed = precision(lp, vector) * size
     if not (is_in_float32(lp, vector) or lp.has_answer):
         needed = team.larger(team.smaller(needed, lp.tolerance * length), SHARPNESS * needed)
-    return SURE if margin > needed + ROUNDING * team.total(bends) else DOUBTED
+    grade = team.where(margin > needed + ROUNDING * team.total(bends), 1.0 * SURE, 1.0 * DOUBTED)
+    return team.where(margin > 0.1 * ROUNDING * size, grade, 1.0 * REFUTED)

@@ -21,10 +21,10 @@ def grade(lp: LP, verdict: int, noise: float) -> int:
         of_point = max(of_point, DOUBTED)
     if verdict == INFEASIBLE:
         source.take_farkas(lp, noise)
-        return certificates.grade_farkas(whole)
+        return int(certificates.grade_farkas(whole))
     if verdict == OPTIMAL:
         if of_point == REFUTED:
             return REFUTED
         return max(of_point, int(optimality.grade_duals(whole)))
     source.take_ray(lp, noise)
-    return max(of_point, certificates.grade_ray(whole))
+    return max(of_point, int(certificates.grade_ray(whole)))

@@ -6,7 +6,7 @@ finds no pivot stays nonbasic and a slack stays in its place, which repairs a si
 """
 
 from .. import slots
-from ..codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, NONE, PRESOLVED, STOP
+from ..codes import AT_LOWER, AT_UPPER, BASIC, NONE, PRESOLVED, STOP
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Bytes, Floats, Ints
@@ -65,10 +65,7 @@ def write(lp: LP, states: Bytes) -> None:
     for v in team.packs(0, lp.n + lp.m):
         states[v] = 1.0 * BASIC
     for j in slots.nonbasic(lp):
-        # A fixed variable is on both bounds: name the one that holds it.
-        is_up = (lp.value[j] == lp.upper[j]) & ((lp.lower[j] < lp.upper[j]) | (lp.d[j] < 0.0))
-        other = team.where(lp.value[j] == lp.lower[j], AT_LOWER, 1.0 * AT_ZERO)
-        lp.code[j] = team.where(is_up, AT_UPPER, other)
+        lp.code[j] = slots.code(lp, j)
     team.sync()
     for j in team.each(0, lp.n):
         states[slots.public_number(lp, lp.variable[j])] = lp.code[j]

@@ -18,7 +18,6 @@ from ..layout import (
     STORAGE,
     TIER,
     TIERS,
-    constants_for_one_pack,
     element_type,
     record,
 )
@@ -55,7 +54,6 @@ _ANNOTATIONS = {
 class Workspace(Plain):
     """The type of `lp`. On a GPU, so many `shared_tiers` are known to be in shared memory.
 
-    `one_pack` is the length of a pack, if the rows and the columns are known to fit in one each.
     `has_records` says that the layout was planned for those tiers, and `spills_state` keeps all of
     the `State` in memory.
     """
@@ -65,16 +63,12 @@ class Workspace(Plain):
         shared_tiers: int = 0,
         has_records: bool = False,
         spills_state: bool = False,
-        one_pack: int = 0,
     ) -> None:
         self.in_records, self.record_bytes = record(shared_tiers * has_records)
-        self.constants = constants_for_one_pack(one_pack) if one_pack else {}
-        if shared_tiers:  # such a team never pauses
-            self.constants["resume"] = 0
         self.shared_tiers, self.spills_state = shared_tiers, spills_state
         spaces = 0, *(SHARED_SPACE * (tier < shared_tiers) for tier in TIERS), 0, 0
         parts = ir.LiteralStructType([I8.as_pointer(space) for space in spaces])
-        super().__init__(f"lp{shared_tiers, has_records, spills_state, one_pack}", parts)
+        super().__init__(f"lp{shared_tiers, has_records, spills_state}", parts)
 
     def field_type(self, name: str) -> Any:
         kind = _field_type(name)
@@ -147,18 +141,16 @@ def _get_field(context: Any, builder: Any, kind: Any, lp: Any, name: str) -> Any
             if is_placed
             else _widened(builder, word)
         )
-    known = I64(kind.constants[name]) if name in kind.constants else None
+    if name == "resume" and kind.shared_tiers:  # such a team never pauses
+        return I64(0)
     if name in Job.__annotations__:
-        word = _job_word(builder, lp, name, _stored_as(name, is_for_gpu(builder)))
-        if "first_basic" in kind.constants and name in ("m", "n"):
-            limits = I64(1), I64(kind.constants["first_basic"] + 1)
-            word.set_metadata("range", builder.module.add_metadata(limits))
-        return known or _widened(builder, word)
+        return _widened(
+            builder, _job_word(builder, lp, name, _stored_as(name, is_for_gpu(builder)))
+        )
     base = builder.extract_value(lp, _FIRST_TIER + TIER[name])
     stored = I32 if base.type.addrspace else I64
-    if (name := STORAGE.get(name, name)) in kind.in_records:
-        known = I32(kind.in_records[name])
-    offset = known or _job_word(builder, lp, name, stored)
+    is_in_record = (name := STORAGE.get(name, name)) in kind.in_records
+    offset = I32(kind.in_records[name]) if is_in_record else _job_word(builder, lp, name, stored)
     address = builder.gep(base, [offset], inbounds=True)
     if address.type.addrspace:
         address = builder.addrspacecast(address, I8.as_pointer())

@@ -1,4 +1,4 @@
-"""The team of bunching on a CPU: each SIMD lane has an LP of its own.
+"""The team of bunching and of lockstep on a CPU: each SIMD lane has an LP of its own.
 
 So a loop goes over its places one by one, and a reduction has nothing left to do.
 """
@@ -7,10 +7,19 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..workspace import Floats, Ints
-from .arithmetic import WIDTH, larger, peak, reciprocal, smaller, tally, where
-from .cpu_loops import anywhere, place_of_largest, prefetch, whole_packs
+from .arithmetic import WIDTH, larger, peak, power_of_two, reciprocal, smaller, tally, where
+from .cpu_loops import anywhere, count, place_of_largest, prefetch, whole_packs
 from .memory import address_of, copy_bytes, floats_at, walk
-from .simd import entry, prefetch_line, scatter, spread, transpose_block, walk_listed, whole_pack
+from .simd import (
+    entry,
+    prefetch_line,
+    rough_inverse,
+    scatter,
+    spread,
+    transpose_block,
+    walk_listed,
+    whole_pack,
+)
 from .team import Index, is_needed, padded
 
 total = total_of_few = largest = tally
@@ -26,19 +35,19 @@ def packs(first: int, last: int) -> Iterable[Index]:
 
 
 def list_nonzeros(found: Ints, vector: Any, length: int) -> int:
-    count = 0
+    listed = 0
     for v in walk(0, length, 1):
-        found[count] = v
-        count += anywhere(vector[v] != 0.0)
-    return count
+        found[listed] = v
+        listed += anywhere(vector[v] != 0.0)
+    return listed
 
 
-def listed(found: Ints, count: int) -> Iterable[int]:
-    return walk_listed(address_of(found), address_of(found[count:]), 4)
+def listed(found: Ints, length: int) -> Iterable[int]:
+    return walk_listed(address_of(found), address_of(found[length:]), 4)
 
 
-def fill(vector: Any, count: int, number: float) -> None:
-    for v in walk(0, count, 1):
+def fill(vector: Any, length: int, number: float) -> None:
+    for v in walk(0, length, 1):
         vector[v] = spread(number)
 
 
