@@ -59,6 +59,42 @@ def solve_padded(rng: np.random.Generator) -> Call:
     return lambda: gs.solve(gs.Problem(c, A, row_upper=b, upper=10.0), "cpu", threads=1), 1
 
 
+def _polytopes(rng: np.random.Generator) -> list[np.ndarray]:
+    """The normals of each one's facets, in three dimensions."""
+    return [rng.standard_normal((m, 3)) for m in rng.integers(10, 31, 500)]
+
+
+_AXES = np.vstack([np.identity(3), -np.identity(3)])
+
+
+def solve_boxes(rng: np.random.Generator) -> Call:
+    """The bounding boxes of ragged polytopes, as a list of batches."""
+    facets = _polytopes(rng)
+
+    def call() -> object:
+        batches = [gs.Problem(_AXES, A, row_upper=1.0, lower=-np.inf) for A in facets]
+        return gs.solve(batches, "cpu", threads=1)
+
+    return call, 1
+
+
+def solve_padded_boxes(rng: np.random.Generator) -> Call:
+    facets = _polytopes(rng)
+
+    def call() -> object:
+        padded = np.zeros((len(facets), 1, 30, 3))
+        for own, A in zip(padded, facets, strict=True):
+            own[0, : len(A)] = A
+        return gs.solve(gs.Problem(_AXES, padded, row_upper=1.0, lower=-np.inf), "cpu", threads=1)
+
+    return call, 1
+
+
+def linprog(rng: np.random.Generator) -> Call:
+    lp = _first(workloads.dense(rng, 10, 10, 1))
+    return lambda: gs.linprog(lp["c"], lp["A"], lp["row_upper"], bounds=(0, 10)), 100
+
+
 CALLS: dict[str, Callable[[np.random.Generator], Call]] = {
     "problem": construct,
     "one": solve_one,
@@ -66,4 +102,7 @@ CALLS: dict[str, Callable[[np.random.Generator], Call]] = {
     "shared-32": solve_32,
     "list": solve_list,
     "padded": solve_padded,
+    "boxes": solve_boxes,
+    "padded-boxes": solve_padded_boxes,
+    "linprog": linprog,
 }

@@ -249,9 +249,11 @@ def efficiencies(rng: Generator, count: int) -> gs.Problem:
 
 
 _MAKERS: dict[str, Callable[[Generator], Batch]] = {
+    "dense-3x2": partial(dense, m=3, n=2, count=200_000),
+    "dense-20x3": partial(dense, m=20, n=3, count=40_000),
     **{
         f"dense-{size}": partial(dense, m=size, n=size, count=count)
-        for size, count in {5: 100_000, 20: 10_000, 50: 2_000, 100: 400}.items()
+        for size, count in {5: 100_000, 10: 30_000, 20: 10_000, 50: 2_000, 100: 400}.items()
     },
     **{maker.__name__: maker for maker in (polytope, lands, battery, knockouts, dea)},
 }

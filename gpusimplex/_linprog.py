@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ._data.arrays import as_array
-from ._data.fields import dense
 from ._data.matrices import as_matrix
+from ._data.plain import as_bytes
 from ._data.scipy_form import float32_fields
 from ._data.sparse import Sparse, stacked
 from ._problem import Problem, with_float32
@@ -31,6 +31,9 @@ _IGNORED |= {
     "alpha0",
     "beta",
 }
+_PLAIN = frozenset((float, int, type(None)))
+_ZERO = np.zeros(())  # NumPy converts a float anew each time
+_NO_BRANCHING = {"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0}
 _MESSAGES = {
     Status.OPTIMAL: "Optimization terminated successfully.",
     Status.LIMIT: "Iteration or time limit reached.",
@@ -92,22 +95,12 @@ def linprog(
     if x0 is not None:
         _vector("x0", x0, n)
         _warn("x0 is not used; solve(..., basis=...) gives a warm start")
-    A_ub, A_eq = _matrix("A_ub", A_ub, n), _matrix("A_eq", A_eq, n)
-    b_ub, b_eq = _vector("b_ub", b_ub, A_ub.shape[0]), _vector("b_eq", b_eq, A_eq.shape[0])
-    row_lower = np.concatenate([np.full(len(b_ub), -np.inf), b_eq])
-    lower, upper = _bounds(bounds, n)
-    is_dense = type(A_ub) is type(A_eq) is np.ndarray
-    lp = {
-        "c": c,
-        "A": np.concatenate([A_ub, A_eq]) if is_dense else stacked([A_ub, A_eq], -2),
-        "row_lower": row_lower,
-        "row_upper": np.concatenate([b_ub, b_eq]),
-        "lower": lower,
-        "upper": upper,
-    }
-    problem = with_float32(Problem(**lp), narrow)
+    lp: dict[str, Any] = {"c": c} | _rows(A_ub, b_ub, A_eq, b_eq, n)
+    lp["lower"], lp["upper"] = _bounds(bounds, n)
+    inequalities = lp.pop("inequalities")
+    problem = with_float32(Problem(**lp), narrow) if narrow else Problem(**lp)
     result = solve(problem, **(_solve_options(options) if options else {}))
-    report = _report(lp, result, len(b_ub))
+    report = _report(lp, result, inequalities)
     if options and options.get("disp"):
         print(report.message)
     return report
@@ -122,6 +115,8 @@ def _invalid(cause: str, kind: type[Exception] = ValueError) -> Exception:
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:
+    if type(value) is np.ndarray and value.size and as_bytes(value, value.shape, False):
+        return value
     try:
         array = np.asarray(as_array(name, value) if hasattr(value, "toarray") else value, float)
     except MemoryError:
@@ -145,11 +140,11 @@ def _vector(name: str, value: Any, length: int | None) -> np.ndarray:
 
 
 def _matrix(name: str, value: Any, n: int) -> Any:
-    matrix = as_matrix(name, value) if hasattr(value, "tocoo") else value
-    if isinstance(matrix, Sparse):
+    matrix: Any = as_matrix(name, value) if hasattr(value, "tocoo") else value
+    if type(matrix) is Sparse:
         _numbers(name, matrix.values)
     else:
-        matrix = np.empty((0, n)) if value is None else _numbers(name, dense(matrix))
+        matrix = np.empty((0, n)) if value is None else _numbers(name, matrix)
     if matrix.ndim != 2 or matrix.shape[1] != n:
         raise _invalid(
             f"{name} must have exactly two dimensions and {n} columns, but has shape {matrix.shape}"
@@ -157,9 +152,28 @@ def _matrix(name: str, value: Any, n: int) -> Any:
     return matrix
 
 
+def _rows(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, n: int) -> dict[str, Any]:
+    """A and its bounds, and how many of its rows are inequalities."""
+    A = _matrix("A_ub", A_ub, n)
+    if A_eq is None and b_eq is None:
+        b = _vector("b_ub", b_ub, A.shape[0])
+        return {"A": A, "row_upper": b, "inequalities": len(b)}
+    A_eq = _matrix("A_eq", A_eq, n)
+    b, b_eq = _vector("b_ub", b_ub, A.shape[0]), _vector("b_eq", b_eq, A_eq.shape[0])
+    is_dense = type(A) is type(A_eq) is np.ndarray
+    A = np.concatenate([A, A_eq]) if is_dense else stacked([A, A_eq], -2)
+    row_lower = (row_upper := np.concatenate([b, b_eq])).copy()
+    row_lower[: len(b)] = -np.inf
+    return {"A": A, "row_lower": row_lower, "row_upper": row_upper, "inequalities": len(b)}
+
+
 def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
     if hasattr(bounds, "lb"):
         return bounds.lb, bounds.ub
+    if type(bounds) is tuple and len(bounds) == 2 and _PLAIN.issuperset(map(type, bounds)):
+        low, high = bounds
+        if low == low and high == high:
+            return -np.inf if low is None else low, np.inf if high is None else high
     try:
         pairs = np.atleast_2d(np.array(() if bounds is None else bounds, float))
     except (TypeError, ValueError) as error:
@@ -189,29 +203,30 @@ def _solve_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _report(lp: dict[str, Any], result: Result, inequalities: int) -> Any:
-    record, success = _scipy_types()[0], result.status == Status.OPTIMAL
-    parts: dict[str, tuple[Any, Any]] = dict.fromkeys(
-        ("ineqlin", "eqlin", "lower", "upper"), (None, None)
-    )
-    if success:
-        x, y, d = result.x, result.row_duals, result.reduced_costs
-        slack = lp["row_upper"] - lp["A"] @ x
-        parts = {
-            "ineqlin": (slack[:inequalities], y[:inequalities]),
-            "eqlin": (slack[inequalities:], y[inequalities:]),
-            "lower": (x - lp["lower"], np.maximum(d, 0.0)),
-            "upper": (lp["upper"] - x, np.minimum(d, 0.0)),
-        }
-    return record(
-        x=result.x if success else None,
-        fun=result.objective if success else None,
-        slack=parts["ineqlin"][0],
-        con=parts["eqlin"][0],
+    record, status = _scipy_types()[0], result.status
+    x = fun = slack = con = of_slack = of_con = above = below = of_lower = of_upper = None
+    if success := status is Status.OPTIMAL:
+        x, fun, y, d = result.x, result.objective, result.row_duals, result.reduced_costs
+        rest = lp["row_upper"] - lp["A"].dot(x)
+        slack, con = rest[:inequalities], rest[inequalities:]
+        of_slack, of_con = y[:inequalities], y[inequalities:]
+        above, below, of_lower = x - lp["lower"], lp["upper"] - x, np.maximum(d, _ZERO)
+        of_upper = d - of_lower
+    report = record(
+        x=x,
+        fun=fun,
+        slack=slack,
+        con=con,
         success=success,
-        status=int(result.status),
-        message=_MESSAGES[result.status],
+        status=int(status),
+        message=_MESSAGES[status],
         nit=result.iterations,
         crossover_nit=0,
-        **{name: record(residual=part[0], marginals=part[1]) for name, part in parts.items()},
-        **({"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0} if success else {}),
+        ineqlin=record(residual=slack, marginals=of_slack),
+        eqlin=record(residual=con, marginals=of_con),
+        lower=record(residual=above, marginals=of_lower),
+        upper=record(residual=below, marginals=of_upper),
     )
+    if success:
+        report.update(_NO_BRANCHING)
+    return report

@@ -194,3 +194,6 @@ def _check_combination(options: Options) -> None:
         )
     if options.devices is not None and options.backend in ("cpu", "numpy"):
         raise ValueError(f"devices names GPUs, so it cannot go with backend={options.backend!r}")
+
+
+DEFAULT = parse(backend="auto")

@@ -29,7 +29,7 @@ from ._data.fields import (
 )
 from ._data.labels import Axis, Labels, resolve, select_labels
 from ._data.matrices import as_matrix
-from ._data.plain import as_bytes, as_plain
+from ._data.plain import as_bytes, as_plain, plain_batch
 from ._data.precision import fields_in_float32
 from ._data.scipy_form import float32_fields, general_form
 from ._data.size import check_dense_size
@@ -123,6 +123,10 @@ class Problem:
             if type(maximize) is bool and all(numbers):
                 object.__setattr__(self, "_plain", (size, numbers))
                 object.__setattr__(self, "maximize", maximize)
+                return
+            values = c, A, row_lower, row_upper, lower, upper, offset
+            if type(maximize) is bool and numbers[1] and (batch := plain_batch(values, numbers)):
+                vars(self).update(batch, maximize=maximize, row_names=None, column_names=None)
                 return
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize, row_names, column_names
         fields = dict(zip(_FIELDS, given, strict=True))
@@ -337,8 +341,9 @@ def numbers_of(problem: Problem) -> tuple[tuple[int, int], tuple[Any, ...]] | No
     """For a single LP on the host: its size, and its numeric fields as contiguous buffers."""
     if (plain := problem._plain) is not None:
         return plain
-    arrays = stored_fields(problem).values()
-    if problem.batch_shape or set(map(type, arrays)) != {np.ndarray}:
+    if problem.batch_shape or set(map(type, arrays := stored_fields(problem).values())) != {
+        np.ndarray
+    }:
         return None
     return size_of(problem), tuple(map(np.ascontiguousarray, arrays))
 

@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import repeat
@@ -157,6 +157,26 @@ def assemble(
     return Result(*fields)
 
 
+def result_maker(
+    wanted: tuple[str, ...], backend: str, left_at: Array, plan: Plan
+) -> Callable[[tuple[Array, ...]], Result]:
+    """`assemble` for call after call, each of which gives those outputs in order, on the host."""
+    known = vars(assemble({"status": Status.OPTIMAL}, backend, None, left_at, plan))
+    has_objective, has_iterations = "objective" in wanted, "iterations" in wanted
+
+    def make(outputs: tuple[Array, ...]) -> Result:
+        result = object.__new__(Result)
+        fields = result.__dict__ = known.copy()
+        fields.update(zip(wanted, outputs))  # noqa: B905
+        if not outputs[0].ndim:
+            result.status = _STATUSES[outputs[0].item()]
+            result.objective = result.objective.item() if has_objective else None
+            result.iterations = result.iterations.item() if has_iterations else None
+        return result
+
+    return make
+
+
 def labelled(result: Result, problem: Problem) -> Result:
     """With that problem's names and index, if it has any."""
     if problem.column_names or problem.row_names or vars(problem).get("_indexes"):
@@ -165,13 +185,13 @@ def labelled(result: Result, problem: Problem) -> Result:
 
 
 def each_of(parts: Mapping[str, Any], whole: Result) -> list[Result]:
-    """The results of a batch's single LPs, from fields on the host that have a member for each."""
-    listed = {name: parts[name].tolist() for name in _PER_LP if name in parts}
-    listed["status"] = map(_STATUSES.__getitem__, listed["status"])
-    columns = [listed.get(name, parts.get(name, repeat(None))) for name in ARRAY_FIELDS]
-    columns += repeat(whole.backend), repeat(None) if whole.pivots is None else whole.pivots
-    columns += left_at(whole).tolist(), repeat(_NO_LABELS), repeat(whole.plan)
-    return list(map(Result, *columns))
+    """A result for each item of those fields on the host, which include "left_at"."""
+    if parts["status"].ndim == 1:  # of single LPs
+        parts = {**parts, **{k: parts[k].tolist() for k in (*_PER_LP, "left_at") if k in parts}}
+        parts["status"] = map(_STATUSES.__getitem__, parts["status"])
+    columns = [parts.get(name, repeat(None)) for name in ARRAY_FIELDS]
+    columns += repeat(whole.backend), parts.get("pivots", repeat(None)), parts["left_at"]
+    return list(map(Result, *columns, repeat(_NO_LABELS), repeat(whole.plan)))
 
 
 def arrays_of(result: Result) -> dict[str, Array]:

@@ -6,7 +6,7 @@ from typing import Unpack, overload
 from ._call.batch import Batch
 from ._data.arrays import namespace
 from ._lists import grouped
-from ._options import BackendName, Keywords, Options, parse
+from ._options import DEFAULT, BackendName, Keywords, Options, parse
 from ._planner import route, small_calls
 from ._planner.repeats import shared_form
 from ._problem import Problem, attributes_of, revised
@@ -43,7 +43,7 @@ def solve(
     auxiliary_limit  the order of Q at which the current basis becomes the artificial one
     trace            record every pivot in `Result.pivots`
     """
-    checked = parse(backend=backend, **options)
+    checked = DEFAULT if backend == "auto" and not options else parse(backend=backend, **options)
     if isinstance(problem, Problem):
         return solve_batch(problem, checked)
     groups, by_place = grouped(problem, checked), dict[int, Result]()
@@ -55,7 +55,8 @@ def solve(
 
 def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Result:
     """Without `warns`, INVALID members are left for the caller to report."""
-    if (result := small_calls.solve(problem := noticed(problem, options), options, warns)) is None:
+    problem = noticed(problem, options) if problem.batch_shape else problem
+    if (result := small_calls.solve(problem, options, warns)) is None:
         (result,) = route.solve([Batch.of(problem, options.basis)], options, warns=warns)
     return labelled(result, problem)
 

@@ -2,6 +2,7 @@
 
 import copy
 import threading
+from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 from typing import Any, Unpack
@@ -10,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._call.batch import Batch, Field
-from ._call.monitor import Monitor
 from ._data.arrays import (
     Array,
     as_floats,
@@ -100,14 +100,11 @@ class Solver:
                 self._drop_spare_rows()
             before = self._problem, self._changes
             try:
-                if in_float32(self._problem) or any(map(is_float32, changed_fields.values())):
-                    self._take_for_float32(float32_after(self._problem, changed_fields))
-                fields = {name: _own(name, value) for name, value in changed_fields.items()}
-                if basis is None and (resident := self._updated(fields)):
-                    with Monitor(self._options).expect(resident.call.batch.count) as monitor:
-                        result = resident.run(monitor)
+                resident = self._memory.resident
+                if basis is None and resident and self._takes_as_they_are(changed_fields):
+                    result = resident.run()
                 else:
-                    result = self._routed(fields, basis)
+                    result = self._solve_changed(changed_fields, basis)
             except BaseException:
                 self._problem, self._changes, self._memory = *before, Memory()
                 raise
@@ -120,9 +117,35 @@ class Solver:
             for name in ("row_duals", "farkas", "basis") if self._spare else ():
                 if (array := getattr(result, name)) is not None:
                     setattr(result, name, array[..., : -self._spare])
-            return labelled(
-                result, self._current() if "_indexes" in vars(self._problem) else self._problem
-            )
+            has_index = "_indexes" in self._problem.__dict__
+            return labelled(result, self._current() if has_index else self._problem)
+
+    def _takes_as_they_are(self, fields: Mapping[str, Any]) -> bool:
+        """Put them into the last call's session, if it has had arrays just like them."""
+        resident, copies = self._memory.resident, {}
+        assert resident is not None
+        for name, value in fields.items():
+            old = self._replaceable.get(name)
+            if not (type(value) is np.ndarray is type(old) and value.dtype is FLOAT):
+                return False
+            if value.shape != old.shape or 0 in value.strides or in_float32(self._problem):
+                return False
+            copies[name] = value.copy()
+        for name, array in copies.items():
+            resident.session.update(name, array)
+        resident.call.batch.fields.update(copies)
+        if (reduced := resident.call.model.reduced) and not reduced.admits(resident.call.batch):
+            return False
+        self._changes = self._changes | copies
+        return True
+
+    def _solve_changed(self, changes: Mapping[str, Any], basis: Any) -> Result:
+        if in_float32(self._problem) or any(map(is_float32, changes.values())):
+            self._take_for_float32(float32_after(self._problem, changes))
+        fields = {name: _own(name, value) for name, value in changes.items()}
+        if basis is None and (resident := self._updated(fields)):
+            return resident.run()
+        return self._routed(fields, basis)
 
     def _take_for_float32(self, fields: frozenset[str]) -> None:
         if fields != in_float32(self._problem):

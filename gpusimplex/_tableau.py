@@ -87,7 +87,7 @@ class SparseTableau(Tableau):
         self._A, self._basis, self._pinned = A, basis[0], _pinned(A, basis[0])
 
     def activity(self, x: np.ndarray) -> np.ndarray:
-        return (self._A @ x[0])[None]
+        return self._A.dot(x[0])[None]
 
     def _parts(self) -> Iterator[slice]:
         step = 1 + _ENTRIES_AT_ONCE // (sum(size_of(self._pinned)) + len(self._A.places))

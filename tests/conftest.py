@@ -35,3 +35,9 @@ def data():
 def tableaus(monkeypatch):
     """A sparse model gets the dense tableau of its reduced LP, however few its members."""
     monkeypatch.setattr(costs, "tabulated", lambda *sizes: 0.0)
+
+
+@pytest.fixture
+def no_lockstep(monkeypatch):
+    """Small LPs reach the simplex stage, however many they are."""
+    monkeypatch.setattr(costs, "LOCKSTEP_COLUMNS", 0)

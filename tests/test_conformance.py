@@ -190,7 +190,7 @@ def test_shared_bases_save_pivots(backend, varying):
     assert together.iterations.mean() < alone.iterations.mean() / 3
 
 
-def test_many_shared_bases(backend):
+def test_many_shared_bases(backend, no_lockstep):
     angles = np.linspace(0, 2 * np.pi, 300)
     facets = np.column_stack([np.cos(angles[:-1:30]), np.sin(angles[:-1:30])])
     problem = gs.Problem(

@@ -76,7 +76,7 @@ def model(rng, count, m, n, varying):
 
 
 @pytest.mark.parametrize("varying", KINDS, ids="-".join)
-def test_random_models_are_proven(backend, always, varying):
+def test_random_models_are_proven(backend, always, no_lockstep, varying):
     rng, seen, passes = np.random.default_rng(0), set(), []
     for m, n in rng.integers(4, 12, (150 if backend == "cpu" else 4, 2)):
         problem = model(rng, 200 if backend == "cpu" else 6, m, n, varying)

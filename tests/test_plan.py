@@ -67,7 +67,8 @@ def test_members_in_doubt_are_counted_once():
     rng = np.random.default_rng(0)
     result = gs.solve(rescaled(rng, small_integers(rng, 300, 4, 4), 12))
     assert settled(result.plan) == 300 and step(result, "careful").settled > 0
-    assert step(result, "simplex").settled == result.passes["lean"]
+    lean = step(result, "lockstep").settled + step(result, "simplex").settled
+    assert lean == result.passes["lean"]
 
 
 def test_a_model_is_kept_through_entries_and_other_batch_sizes(tableaus):

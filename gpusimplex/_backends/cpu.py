@@ -1,6 +1,8 @@
 """The kernel compiled by Numba for this CPU."""
 
+import ctypes
 import functools
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,9 @@ from .._call.answers import output_kinds
 from .._call.memory import for_touching
 from .._call.monitor import Monitor
 from .._data.arrays import is_contiguous
+from ..kernels.codes import INVALID_COUNT, STOP, UNSETTLED_COUNT
 from ..kernels.layout import JOB_WORDS, MATRICES, element_type
-from . import cpu_code, cpu_link
+from . import cpu_code, cpu_link, threads
 from .blocks import BlockJob
 from .cpu_blocks import BlockWork
 from .host import HostBackend, HostSession
@@ -40,10 +43,12 @@ class CpuSession(HostSession):
         is_small = launch.count * sum(launch.size) <= _BLOCK_VARIABLES
         if is_small and not launch.earlier and not launch.method.trace_capacity:
             self._record = _record(launch.batch.shape, launch.size, launch.wanted)
-            self._block = np.empty(self._record.itemsize, np.uint8)
+            self._block = np.zeros(self._record.itemsize, np.uint8)
             self.fields |= {f"out_{name}": own for name, own in self._parts(self._block).items()}
         self._words = job_words(self.layout, self.fields, address)
         self._job = address(self._words)
+        self._at_once: tuple[Any, ...] = ()
+        self.is_quick = self._block is not None and not self._strided and threads.is_inline([self])
 
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)  # keeps the arrays alive
@@ -66,6 +71,22 @@ class CpuSession(HostSession):
 
     def end(self) -> dict[str, np.ndarray]:
         return self.outputs if self._block is None else self._parts(self._block.copy())
+
+    def run_at_once(self) -> tuple[np.ndarray, ...] | None:
+        if not self._at_once:
+            self.idle_workspaces.append(workspace := self.take_workspace(self._new_workspace))
+            arguments = map(ctypes.c_void_p, (self._job, workspace[1], 0, self.count))
+            # With a name to spare, it gives a tuple even of one output.
+            fields = itemgetter(*self.launch.wanted, *["status"] * (len(self.launch.wanted) == 1))
+            kernel = functools.partial(self._kernel, *arguments)
+            self._at_once = kernel, self._block, self.control.data, fields, workspace
+        kernel, block, control, fields, _ = self._at_once
+        block.fill(0)
+        control[STOP] = control[INVALID_COUNT] = control[UNSETTLED_COUNT] = 0
+        kernel()
+        if control[INVALID_COUNT] or control[UNSETTLED_COUNT]:
+            return None
+        return fields(np.ndarray((), self._record, block.copy()))
 
     def _new_workspace(self) -> tuple[np.ndarray, int]:
         if self.launch.nonzeros:  # most of it is room for the factors, and is never touched
@@ -102,6 +123,10 @@ class CpuBackend(HostBackend):
     def cached_entries(self) -> int:
         """With AVX2 the stores bound a pivot, even in the nearest cache."""
         return 2000 if cpu_code.own_target().cpu == cpu_code.AVX2 else super().cached_entries
+
+    @property
+    def lockstep_entries(self) -> int:
+        return 400 if cpu_code.own_target().has_avx512 else 200
 
     def run_blocks(self, job: BlockJob, outputs: dict[str, np.ndarray], monitor: Monitor) -> None:
         with monitor.clock_stopped():

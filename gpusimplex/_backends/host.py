@@ -12,7 +12,7 @@ from .._data.arrays import Array, to_host
 from ..kernels import codes
 from ..kernels.compilers.specialise import Variant
 from . import threads
-from .interface import Backend
+from .interface import Backend, Session
 from .job import address
 from .launch import AUXILIARY, TABLEAU, Launch
 from .threads import HostWork
@@ -30,7 +30,7 @@ def host_fields(launch: Launch) -> dict[str, Any]:
     return launch.job_fields() | {f"in_{k}": to_host(v) for k, v in launch.inputs.items()}
 
 
-class HostSession(HostWork):
+class HostSession(HostWork, Session):
     """Subclasses say how the job reaches their kernel."""
 
     def __init__(self, launch: Launch, backend: "HostBackend") -> None:
@@ -44,13 +44,8 @@ class HostSession(HostWork):
         self.fields["control"] = self.control
         self._buffers: dict[str, np.ndarray] = {}
 
-    @property
-    def invalid_count(self) -> int:
-        return self.control.item(codes.INVALID_COUNT)
-
-    @property
-    def unsettled_count(self) -> int:
-        return self.control.item(codes.UNSETTLED_COUNT)
+    def troubles(self) -> tuple[int, int]:
+        return self.control.item(codes.INVALID_COUNT), self.control.item(codes.UNSETTLED_COUNT)
 
     def workspace_array(self, name: str) -> np.ndarray:
         """As the run of one LP has left it."""

@@ -15,32 +15,44 @@ class FaultyBackendError(RuntimeError):
     """From `Backend.open`. That backend is not chosen again."""
 
 
-class Session(Protocol):
+class Session:
     """A launch made resident: its data, buffers and compiled kernel."""
 
     launch: Launch
+    is_quick = False  # whether it has `run_at_once`
 
-    @property
-    def invalid_count(self) -> int:
-        """Of the members in the last run."""
+    def troubles(self) -> tuple[int, int]:
+        """How many members the last run has found invalid; and nonzero if some are in doubt."""
+        raise NotImplementedError
 
-    @property
-    def unsettled_count(self) -> int:
-        """Nonzero if the last run has left some member in doubt."""
+    def run_at_once(self) -> tuple[Array, ...] | None:
+        """The wanted outputs in order; or None if a member is invalid or in doubt: see `end`."""
+        raise NotImplementedError
+
+    def end(self) -> Outputs:
+        """The outputs of that run, by name."""
+        raise NotImplementedError
 
     def update(self, name: str, array: Array) -> None:
         """Replace an input by one of the same shape."""
+        raise NotImplementedError
 
     def start_from_last_basis(self, copy: Array) -> None:
         """Warm-start the next run. `copy` is of the last run's bases, if it has none to hand."""
+        raise NotImplementedError
 
 
 class Backend(Protocol):
     name: str
     pack: int  # how many numbers its kernel handles at once
-    has_blocks: bool  # whether it has the bunching kernel, which `run_blocks` runs
+    has_blocks: bool  # whether it has the kernels of bunching and lockstep, for `run_blocks`
     least_factored_entries: int  # of a sparse A, from which its LU factors beat a dense inverse
     skips_settled: bool  # whether it heeds `Launch.pending`
+
+    @property
+    def lockstep_entries(self) -> int:
+        """Of A: the most for which lockstep beats the simplex kernel."""
+        return 0
 
     def zeros(self, length: int, dtype: type) -> Array:
         """An array that its kernel can write, and read in later launches."""

@@ -70,24 +70,30 @@ def run(
     sessions: Sequence[HostWork], monitor: Monitor, is_parallel: bool
 ) -> list[dict[str, Array]]:
     """`is_parallel` says that the kernel releases the GIL."""
-    work = at_worst = 0.0
     for session in sessions:
         session.begin()
-        work += session.count * session.nanoseconds_per_lp
-        at_worst += session.count * session.hardest
     # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
     is_watched = monitor.deadline < math.inf
     is_foreseeable = not is_watched and monitor.options.pricing == "auto"
-    if is_foreseeable and work < _INLINE and at_worst < _LONGEST_ROUGH_RANGE:
+    if is_foreseeable and is_inline(sessions):
         for session in sessions:
             session.solve_range(0, session.count)
             monitor.advance(session.count)
-    elif work:
+    elif work := sum(session.count * session.nanoseconds_per_lp for session in sessions):
         is_quick = all(session.hardest < _LONGEST_RANGE for session in sessions)
         caller_works = is_foreseeable and is_quick or not (is_watched or is_parallel)
         threads = _thread_count(sessions, monitor) if is_parallel else 1
         _Crew(_Ranges(sessions, work, threads), monitor).run(caller_works)
     return [session.end() for session in sessions]
+
+
+def is_inline(sessions: Sequence[HostWork]) -> bool:
+    """Whether they are so short that the caller's thread should solve them without a pause."""
+    work = at_worst = 0.0
+    for session in sessions:
+        work += session.count * session.nanoseconds_per_lp
+        at_worst += session.count * session.hardest
+    return work < _INLINE and at_worst < _LONGEST_ROUGH_RANGE
 
 
 def _thread_count(sessions: Sequence[HostWork], monitor: Monitor) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .fields import FLOAT
+from .fields import FLOAT, core_shapes
 
 _LONGEST = 4096
 _TOP_BYTE = 7 if sys.byteorder == "little" else 0
@@ -36,7 +36,32 @@ def _constant(number: float, core: tuple[int, ...], is_bound: bool) -> bytes | N
     return as_bytes(np.full(core, number, FLOAT), core, is_bound) if is_plain else None
 
 
+@lru_cache(maxsize=1024)
+def _constant_array(raw: bytes, core: tuple[int, ...]) -> np.ndarray:
+    return np.ndarray(core, FLOAT, raw)
+
+
 def as_plain(value: Any, core: tuple[int, ...], is_bound: bool) -> np.ndarray | None:
     """The same as an array."""
-    raw = as_bytes(value, core, is_bound)
-    return None if raw is None else np.ndarray(core, FLOAT, raw)
+    if (raw := as_bytes(value, core, is_bound)) is None:
+        return None
+    return np.ndarray(core, FLOAT, raw) if type(value) is np.ndarray else _constant_array(raw, core)
+
+
+def plain_batch(given: tuple[Any, ...], raws: tuple[bytes | None, ...]) -> dict[str, Any] | None:
+    """The fields and the shape of a batch of one axis, if those that have no bytes are its own."""
+    fields, counts = dict[str, Any](), set()
+    for (name, core), value, raw in zip(core_shapes(*given[1].shape).items(), given, raws):  # noqa: B905
+        if raw:
+            is_array = type(value) is np.ndarray
+            fields[name] = np.ndarray(core, FLOAT, raw) if is_array else _constant_array(raw, core)
+        elif type(value) is np.ndarray and value.dtype is FLOAT and value.shape[1:] == core:
+            if not value.ndim or value.strides[0] == 0:
+                return None
+            counts.add(len(value))
+            fields[name] = view = value.view()
+            view.setflags(write=False)
+        else:
+            return None
+    fields["batch_shape"] = (count := counts.pop(),)
+    return None if counts or count < 2 else fields

@@ -18,6 +18,8 @@ def is_float32(value: Any) -> bool:
     """Or narrower, in any part. It reads types alone, of any library's arrays."""
     if type(value) in _NEVER or (type(value) is np.ndarray and value.dtype is FLOAT):
         return False
+    if type(value) is tuple and _NEVER.issuperset(map(type, value)):
+        return False
     if isinstance(value, Entries):
         return is_float32(value.values)
     if isinstance(value, Mapping):

@@ -37,6 +37,8 @@ def float32_fields(
 ) -> frozenset[str]:
     """Those of the general form that come from such data."""
     bounds = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    if not any(map(is_float32, (c, A_ub, b_ub, A_eq, b_eq, bounds))):
+        return frozenset()
     parts = {"c": (c,), "A": (A_ub, A_eq), "row_upper": (b_ub, b_eq), "upper": (bounds,)}
     return frozenset([name for name, own in parts.items() if any(map(is_float32, own))])
 

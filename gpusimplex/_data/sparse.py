@@ -86,7 +86,7 @@ class Sparse:
         own[np.searchsorted(wider.places, places)] = values
         return Sparse(self.shape, wider.places, own).where(own != 0.0)
 
-    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+    def dot(self, x: np.ndarray) -> np.ndarray:
         return np.bincount(self.rows, self.values * x[self.columns], self.shape[0])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

@@ -145,9 +145,10 @@ def _solve(seeds: Launch, backend: Backend, monitor: Monitor) -> Outputs | None:
         (outputs,) = backend.run([session], monitor.without_progress())
         outputs = {name: to_host(array) for name, array in outputs.items()}
         is_crossed = outputs["status"][0] == codes.INFEASIBLE and not outputs["farkas"][0].any()
-        if monitor.is_late() or session.invalid_count > 0 or is_crossed:
+        invalid, unsettled = session.troubles()
+        if monitor.is_late() or invalid or is_crossed:
             return None
-        gave_up = session.unsettled_count and codes.NUMERICAL in outputs["status"]
+        gave_up = unsettled and codes.NUMERICAL in outputs["status"]
         pivots, total = int(outputs["iterations"].max()), total + outputs["iterations"]
         if pivots <= (0 if gave_up else HARMLESS_PIVOTS) or pivots >= seeds.method.max_iterations:
             break

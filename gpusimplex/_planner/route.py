@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from .. import _trace
 from .._backends.interface import Backend, FaultyBackendError, Session
 from .._call import costs
-from .._call.answers import ALL_LEAN, Answers
+from .._call.answers import ALL_LEAN, Answers, Outputs
 from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import Array, is_on_device
@@ -22,7 +22,7 @@ from .._data.warn import warn_caller
 from .._model.model import Model
 from .._options import OUTPUTS, Options
 from .._plan import Plan, Step
-from .._result import Result, assemble
+from .._result import Result, assemble, result_maker
 from .._stages import careful, simplex
 from .._stages.bunching import BUNCHING
 from .._stages.lockstep import LOCKSTEP
@@ -145,17 +145,28 @@ class Resident:
         self.call, self.session, self._backend = call, session, call.backend
         call.answers, call.steps = Answers(call.batch, call.answers.wanted), []
         step = Step("simplex", f"in kept buffers: {call.model}", call.batch.count)
-        self._plan = Plan(call.backend.name, reason, (step,))
+        self._plan, options = Plan(call.backend.name, reason, (step,)), call.options
+        is_unwatched = options.time_limit is None and not options.progress
+        self._is_quick = session.is_quick and is_unwatched and options.pricing == "auto"
+        self._result = result_maker(session.launch.wanted, call.backend.name, ALL_LEAN, self._plan)
 
-    def run(self, monitor: Monitor, check_shared: bool = True, warns: bool = True) -> Result:
-        (arrays,) = self._backend.run([self.session], monitor)
-        session = self.session
-        if not (session.unsettled_count or session.invalid_count or monitor.options.trace):
+    def run(self, check_shared: bool = True, warns: bool = True) -> Result:
+        if self._is_quick and (outputs := self.session.run_at_once()):
+            return self._result(outputs)
+        with Monitor(self.call.options).expect(self.call.batch.count) as monitor:
+            session = self.session
+            arrays = session.end() if self._is_quick else self._backend.run([session], monitor)[0]
+            if any(session.troubles()) or monitor.options.trace:
+                return self._settled(arrays, monitor, check_shared, warns)
             return assemble(arrays, self._backend.name, None, ALL_LEAN, self._plan)
+
+    def _settled(
+        self, arrays: Outputs, monitor: Monitor, check_shared: bool, warns: bool
+    ) -> Result:
         kept = self.call
         call = Call(kept.batch, kept.asked, self._backend, monitor, kept.model)
         call.is_prepared, call.last_bases = True, kept.batch.fields.get("basis")
-        simplex.take(call, session, arrays)
+        simplex.take(call, self.session, arrays)
         _settle_doubts(call)
         if warns:
             report_invalid([call], check_shared)

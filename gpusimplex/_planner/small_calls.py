@@ -33,14 +33,13 @@ _idle: dict[object, "_Buffers"] = {}
 
 def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
     """None if the call is not small and plain, or its shared basis needs more care."""
-    if (key := _key(problem, options)) is None:
+    if not options.is_plain or (key := _key(problem, options)) is None:
         return None
-    monitor = Monitor(options)
     if (buffers := _idle.pop(key, None)) is None:  # no other thread has them meanwhile
         if not _is_small(batch := Batch.of(problem)):
             return None
-        buffers = _Buffers(batch, monitor)
-    result = buffers.resident.run(monitor, False, warns) if buffers.load(problem, monitor) else None
+        buffers = _Buffers(batch, Monitor(options))
+    result = buffers.resident.run(False, warns) if buffers.load(problem) else None
     if len(_idle) >= _MOST_IDLE:
         _idle.clear()
     _idle[key] = buffers
@@ -49,7 +48,13 @@ def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
 
 class _Buffers:
     def __init__(self, batch: Batch, monitor: Monitor) -> None:
-        self._fields = {name: array.copy() for name, array in batch.fields.items()}
+        whole, self._fields = np.zeros(sum(array.size for array in batch.arrays())), {}
+        self._bytes = whole.data.cast("B")
+        for name, array in batch.fields.items():
+            self._fields[name], whole = (
+                whole[: array.size].reshape(array.shape),
+                whole[array.size :],
+            )
         batch, options = replace(batch, fields=self._fields), monitor.options
         backend, reason = placement.choose(options, [batch])
         call = Call(batch, options.outputs, backend, monitor)
@@ -76,15 +81,18 @@ class _Buffers:
         again = replace(seed, batch=lp.with_fields(basis=self._basis))
         return [call.backend.open_untimed(launch, call.monitor) for launch in (seed, again)]
 
-    def load(self, problem: Problem, monitor: Monitor) -> bool:
+    def load(self, problem: Problem) -> bool:
         """False if the typical member's basis needs more care than it gets here."""
+        if plain := problem._plain:
+            self._bytes[:] = b"".join(plain[1])
+            return True
         fields = attributes_of(problem)
         for name, buffer in self._fields.items():
             buffer[...] = fields[name]
         for name, sample in self._samples.items() if self._seeds else ():
             self._typical[name][...] = median(sample)
         for session in self._seeds:
-            (seed,) = self._backend.run([session], monitor)
+            (seed,) = self._backend.run([session], self.resident.call.monitor)
             if seed["iterations"][0] <= shared_bases.HARMLESS_PIVOTS:
                 return bool(seed["status"][0] == codes.OPTIMAL)
             self._basis[...] = seed["basis"][0]
@@ -92,9 +100,9 @@ class _Buffers:
 
 
 def _key(problem: Problem, options: Options) -> object | None:
-    """None unless the fields are whole host arrays, and the options ask for nothing else."""
-    if not options.is_plain:
-        return None
+    """None unless the fields are whole host arrays."""
+    if plain := problem._plain:
+        return options, problem.maximize, in_float32(problem), plain[0]
     key: list[object] = [options, problem.maximize, in_float32(problem)]
     for array in stored_fields(problem).values():
         if type(array) is not np.ndarray or not array.flags.c_contiguous:

@@ -15,15 +15,15 @@ from .stage import Call, Outcome, Shortcut
 
 def estimate(call: Call) -> str | None:
     batch = call.batch
-    most = costs.LOCKSTEP_ENTRIES if batch.varies("A") else costs.SHARED_LOCKSTEP_ENTRIES
-    if not 0 < math.prod(batch.size) <= most or batch.size[1] > costs.LOCKSTEP_COLUMNS:
-        return "the LPs are too large"
     if call.answers.pending < costs.LEAST_IN_LOCKSTEP:
         return "too few members"
-    if call.last_bases is not None or call.options.max_iterations is not None:
-        return "the pivots are to go on from where they were"
     if not call.backend.has_blocks:
         return "only the CPU has its kernel"
+    most = call.backend.lockstep_entries if batch.varies("A") else costs.SHARED_LOCKSTEP_ENTRIES
+    if not 0 < math.prod(batch.size) <= most or batch.size[1] > costs.LOCKSTEP_COLUMNS:
+        return "the LPs are too large"
+    if call.last_bases is not None or call.options.max_iterations is not None:
+        return "the pivots are to go on from where they were"
     return None if is_readable(batch, KERNEL) else "the members have entries in different places"
 
 

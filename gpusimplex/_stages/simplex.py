@@ -75,7 +75,7 @@ def take(call: Call, session: Session, arrays: Outputs) -> None:
     """Put a run's outputs into the call's answers."""
     answers = call.answers
     answers.arrays = _with_whole_trace(call, session, arrays) if call.options.trace else arrays
-    answers.invalid_count, answers.doubted_count = session.invalid_count, session.unsettled_count
+    answers.invalid_count, answers.doubted_count = session.troubles()
     pivots, start = None, "shared bases" if call.model.shared_count else "a cold start"
     if type(iterations := arrays.get("iterations")) is np.ndarray:
         earlier = call.steps if session.launch.earlier else ()

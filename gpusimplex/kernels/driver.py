@@ -84,7 +84,7 @@ def _optimise_and_check(lp: LP, verdict: int) -> int:
             not ON_HOST
             or grade == SURE
             or (lp.keeps_doubts and verdict == OPTIMAL)
-            or not retries.prepare_again(lp, verdict, limits.attempts() - 1, False)
+            or not retries.prepare_again(lp, verdict, limits.attempts(verdict) - 1, False)
         ):
             return NUMERICAL if grade == REFUTED else verdict + IN_DOUBT * grade
         verdict = RUNNING

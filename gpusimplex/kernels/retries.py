@@ -77,6 +77,8 @@ def _tighten_until_sure(lp: LP, is_first: bool) -> int:
         if verdict == LIMIT:
             output.write(lp, LIMIT)
             return SURE
+        if limits.is_extra(lp) and verdict != OPTIMAL:
+            return REFUTED
         if CAREFUL and is_first and verdict != NUMERICAL:
             basis.write(lp, lp.given_basis)  # the exact pass goes on from the furthest basis
         # Tighter tolerances may mistake noise for a pivot, so their doubted answers displace none.
@@ -92,7 +94,7 @@ def prepare_again(lp: LP, verdict: int, attempt: int, reinvert: bool) -> bool:
     if rounded.nudge(whole, verdict):
         loading.reload_vectors(lp)
         attempt, reinvert = lp.attempt, False
-    elif lp.attempt + 1 == limits.attempts():
+    elif lp.attempt + 1 >= limits.attempts(verdict):
         return False
     elif verdict == OPTIMAL:
         whole.grain = rounded.grain(whole)

@@ -24,7 +24,7 @@ def client():
 
 def test_matches_a_local_run(client):
     problem = small_integers(np.random.default_rng(0), 500, 4, 5).replace(offset=[[0], [1]])
-    local, remote = gs.solve(problem), adapter.solve(problem, client)
+    local, remote = gs.solve(problem), adapter.solve(problem, client, chunk_size=250)
     for name in "status", "objective", "x", "farkas", "ray", "basis":
         assert_array_equal(getattr(remote, name), getattr(local, name))
     again = adapter.solve(problem, client, basis=local.basis, chunk_size=77)

@@ -11,6 +11,7 @@ from ..._call.monitor import Monitor
 from ..._data.arrays import Array, to_host
 from ..._data.size import TooLargeError
 from ...kernels import codes
+from ..interface import Session
 from ..launch import Launch
 from .channels import PROOFS, Channel, StreamedChannel, fetch_proofs, streamed_inputs
 from .device import Gpu
@@ -22,7 +23,7 @@ _MEMORY_ALLOCATION = 2  # of cudaError
 _MOST_LPS = 2_000_000_000  # its kernel counts them on 32 bits
 
 
-class CudaSession:
+class CudaSession(Session):
     def __init__(self, gpus: Sequence[Gpu], launch: Launch, on_device: bool, keep: bool) -> None:
         """With `on_device` the results stay there. With `keep` the inputs do, if they fit."""
         if launch.count > _MOST_LPS:
@@ -34,6 +35,9 @@ class CudaSession:
         self._must_reside = on_device or bool(launch.method.publishing)
         self._resides = self._must_reside or (len(gpus) == 1 and (keep or launch.count <= 1))
         self._most_lps = max(1, launch.count)
+
+    def troubles(self) -> tuple[int, int]:
+        return self.invalid_count, self.unsettled_count
 
     def update(self, name: str, array: Array) -> None:
         old, self.launch.inputs[name] = self.launch.inputs.get(name), array

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import slots
 from ..codes import INF, INFEASIBLE, NONE, NUMERICAL, OPTIMAL, RUNNING, UNBOUNDED
-from ..simplex.limits import AIM, PIVOT_TOLERANCE
+from ..simplex.limits import AIM, least_pivot
 from ..targets import inlined
 from ..targets import lanes as team
 from ..targets.team import Pack
@@ -19,6 +19,7 @@ _PIVOTS_PER_VARIABLE = 3  # in each phase; a lane that needs more is left to the
 
 def dual_simplex(lp: Any) -> None:
     first, last, tolerance = lp.n, lp.n + lp.m, AIM * lp.tolerance
+    least = least_pivot(lp)
     for _ in range(_PIVOTS_PER_VARIABLE * last):
         best, leaving = team.spread(0.0), team.spread(NONE)
         for s in range(first, last):
@@ -36,7 +37,7 @@ def dual_simplex(lp: Any) -> None:
         for j in range(first):
             rate = direction * lp.line[j]
             margin = team.larger(team.where(rate > 0.0, lp.shifted_d[j], -lp.shifted_d[j]), 0.0)
-            helps = (abs(rate) > PIVOT_TOLERANCE) & (slots.room(lp, j, rate > 0.0) > 0.0)
+            helps = (abs(rate) > least) & (slots.room(lp, j, rate > 0.0) > 0.0)
             score = team.where(helps, abs(rate) / (margin + tolerance), 0.0)
             pivot = team.where(score > best, lp.line[j], pivot)
             best, entering = _better(lp, j, score, best, entering)
@@ -51,6 +52,7 @@ def dual_simplex(lp: Any) -> None:
 
 def primal_simplex(lp: Any) -> None:
     first, last, tolerance = lp.n, lp.n + lp.m, AIM * lp.tolerance
+    least = least_pivot(lp)
     for _ in range(_PIVOTS_PER_VARIABLE * last):
         entering = team.where(lp.verdict == RUNNING, _most_attractive_column(lp), NONE)
         lp.verdict = team.where((lp.verdict == RUNNING) & (entering < 0.0), OPTIMAL, lp.verdict)
@@ -65,7 +67,7 @@ def primal_simplex(lp: Any) -> None:
         for s in range(first, last):
             rate = direction * lp.line[s]
             room = team.larger(slots.room(lp, s, rate > 0.0), 0.0)
-            score = team.where(abs(rate) > PIVOT_TOLERANCE, abs(rate) / (room + tolerance), 0.0)
+            score = team.where(abs(rate) > least, abs(rate) / (room + tolerance), 0.0)
             length = team.where(score > best, room / abs(rate), length)
             best, leaving = _better(lp, s, score, best, leaving)
         _end_where(lp, length == INF, UNBOUNDED, entering, direction)

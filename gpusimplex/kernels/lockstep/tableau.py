@@ -131,8 +131,8 @@ def exchange(lp: Block, entering: Pack, leaving: Pack, went: Variable, step: Pac
         is_it, rate, row = lp.number[n + i] == leaving, lp.line[n + i], lp.tableau[i * n :]
         lp.value[n + i] += step * rate
         _put(lp, n + i, _either(lp, n + i, is_it, came))
-        rate, weight = team.where(is_it, 1.0, rate), team.spread(1.0)
+        rate, kept, weight = team.where(is_it, 1.0, rate), team.count(~is_it), team.spread(1.0)
         for j in range(n):
-            row[j] = entry = lp.weight[j] * team.where(is_it, 0.0, row[j]) - rate * lp.line[j]
+            row[j] = entry = kept * lp.weight[j] * row[j] - rate * lp.line[j]
             weight += entry * entry
         lp.weight[n + i] = weight

@@ -1,5 +1,7 @@
 """How exact an attempt must be, and how long it may go on."""
 
+from typing import Any
+
 from .. import slots
 from ..codes import (
     CAREFUL,
@@ -7,6 +9,7 @@ from ..codes import (
     LIMIT,
     MATRIX,
     NUMERICAL,
+    OPTIMAL,
     PAUSED,
     REINVERTS,
     RUNNING,
@@ -29,9 +32,14 @@ PIVOTS_PER_VARIABLE = 25  # an attempt that takes so many without progress is lo
 PIVOTS_PER_LOOK = 8  # at the host's request to stop
 
 
-def attempts() -> int:
-    """Sparse factors allow two more, for values that die away, as a controlled state does."""
-    return _ATTEMPTS + 2 * SPARSE
+def attempts(verdict: int) -> int:
+    """Sparse factors allow an optimum two more, for values that die away, as a controlled state
+    does. Their tolerances are below the rounding of the data, so they can only confirm it."""
+    return _ATTEMPTS + 2 if SPARSE and verdict == OPTIMAL else _ATTEMPTS
+
+
+def least_pivot(lp: Any) -> float:
+    return 2.0 * SINGLE if lp.in_float32 >> MATRIX & 1 else PIVOT_TOLERANCE
 
 
 def is_extra(lp: LP) -> bool:
@@ -49,8 +57,7 @@ def begin_attempt(lp: LP) -> None:
     if is_extra(lp):
         lp.primal_tolerance *= 1e-5 if lp.attempt == _ATTEMPTS else 1e-30
     lp.dual_tolerance = working * lp.dual_unit
-    least_pivot = 2.0 * SINGLE if lp.in_float32 >> MATRIX & 1 else PIVOT_TOLERANCE
-    lp.pivot_tolerance = (tightening if REINVERTS else 1.0) * least_pivot
+    lp.pivot_tolerance = (tightening if REINVERTS else 1.0) * least_pivot(lp)
     lp.rounds = lp.perturbations = 0
     lp.least_infeasibility = lp.least_cost = INF
     allow_more_pivots(lp)

@@ -77,7 +77,8 @@ def residual(lp: LP, z: Floats) -> float:
     largest = team.spread(0.0)
     for v in slots.basic(lp):
         error = lp.product[v] - lp.by_variable[v]
-        if SPARSE:  # mending a large row's rounding would only upset the small ones
+        # Mending a large row's rounding may upset the small ones, so that is tried only once.
+        if SPARSE and not (CAREFUL and lp.attempt == 0):
             error = team.where(abs(error) > _ROW_ROUNDING * lp.nodes[v], error, 0.0)
         lp.product[v] = error
         largest = team.larger(abs(lp.product[v]), largest)
