@@ -10,9 +10,12 @@ import sys
 from typing import Any
 from unittest import mock
 
+import numpy as np
+
 import gpusimplex as gs
 from gpusimplex._backends.cuda import CudaBackend, kernels
 from gpusimplex.kernels.targets.cuda_teams import WARP
+from tests.cuda.arrays import on_device
 from tests.emulator import A100, RTX_4090, Model, emulated_cuda
 
 from . import workloads
@@ -78,6 +81,19 @@ def rows(name: str, model: Model) -> tuple[list[object], list[object]]:
     )
 
 
+def thread_row(m: int, n: int, is_shared: bool) -> list[object]:
+    """With an LP for each thread, and then for each team."""
+    lps = workloads.dense(np.random.default_rng(0), m, n, 256)
+    problem = gs.Problem(**lps)[0].replace(c=lps["c"]) if is_shared else gs.Problem(**lps)
+    row: list[object] = [f"{m} × {n}{', only costs vary' * is_shared}"]
+    for most in m * n, 0:
+        limits = mock.patch.object(CudaBackend, "lockstep_limits", return_value=(0, most))
+        with emulated_cuda(A100, count_accesses=True) as log, limits:
+            gs.solve(on_device(problem), "cuda")
+        row += [f"{_counts(log)[kind] // 256:,}" for kind in ("issues", "transactions")]
+    return row
+
+
 def main() -> None:
     names = [name for name in sys.argv[1:] if name[0] != "-"] or workloads.NAMES
     model = RTX_4090 if "--rtx-4090" in sys.argv else A100
@@ -89,6 +105,10 @@ def main() -> None:
     )
     text = "\n\n".join(map(table, (head.split(", ") for head in heads), (of_kernels, of_runs)))
     publish("gpu.md", "counts", text)
+    shapes = [(*size, False) for size in ((3, 2), (5, 5), (6, 6), (10, 10), (20, 20))]
+    of_threads = [thread_row(*shape) for shape in (*shapes, (4, 4, True), (12, 2, True))]
+    head = ["LPs", "thread: issues", "transactions", "team: issues", "transactions"]
+    publish("gpu.md", "threads", table(head, of_threads))
 
 
 if __name__ == "__main__":

@@ -6,12 +6,11 @@ from functools import partial
 from gpusimplex._backends import ahead, cpu_code
 from gpusimplex._backends.cuda import kernels
 from gpusimplex._backends.launch import AUXILIARY, TABLEAU
-from gpusimplex.kernels.targets.cuda_teams import TEAMS
+from gpusimplex.kernels.targets.cuda_teams import ONE_WARP, SPLIT_BLOCK
 
 from .emulator.program import program
 
-DEFAULT_KERNELS = [(variant, team.name) for variant, team in ahead.ON_GPU if not variant.presolved]
-EMULATED = [(variant, team.name) for variant, team in ahead.ON_GPU]
+DEFAULT_KERNELS = [(v, t.name) for v, t in ahead.ON_GPU if not (v.presolved or v.has_lanes)]
 # Every architecture and every team.
 LINKED = [
     *(
@@ -22,10 +21,10 @@ LINKED = [
 ]
 
 
-def _cuda(variant, name):
-    program(kernels.ptx(variant, TEAMS[name], 90))
-    capabilities = [capability for *kernel, capability in LINKED if kernel == [variant, name]]
-    return ahead.for_gpus(variant, TEAMS[name], capabilities)
+def _cuda(variant, team):
+    program(kernels.ptx(variant, team, 90))
+    capabilities = [capability for *kernel, capability in LINKED if kernel == [variant, team.name]]
+    return ahead.for_gpus(variant, team, capabilities)
 
 
 def _for_the_wheel(variant):
@@ -35,8 +34,8 @@ def _for_the_wheel(variant):
 
 
 if __name__ == "__main__":
-    on_gpu = [(v, "split_block" if v.inverse == "lu" else "warp") for v in ahead.OTHER_METHODS]
-    on_gpu += EMULATED
+    on_gpu = [(v, SPLIT_BLOCK if v.inverse == "lu" else ONE_WARP) for v in ahead.OTHER_METHODS]
+    on_gpu += ahead.ON_GPU
     jobs = [] if "--cpu" in sys.argv else [partial(_cuda, *kernel) for kernel in on_gpu]
     jobs += [partial(ahead.for_cpu, variant) for variant in ahead.OTHER_METHODS]
     jobs += [partial(_for_the_wheel, variant) for variant in ahead.ON_CPU]

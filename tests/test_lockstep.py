@@ -103,3 +103,12 @@ def test_a_list_of_small_batches_is_solved_in_a_few_launches():
         for field in ARRAY_FIELDS:
             assert getattr(result, field).shape == getattr(alone, field).shape
         assert not gs.solve(problem, basis=result.basis).iterations[result.status == 0].any()
+
+
+def test_rounding_in_other_units_decides_no_verdict():
+    """Two opposite rows make an equality, which scaling by anything but powers of 2 blurs."""
+    A = [[-3, 0, 3], [-3, 0, -2], [3, 0, -3], [-1, 1, 0]]
+    lp = gs.Problem([-3, 1, 0], A, [0, 9, 0, -INF], [INF, INF, INF, 6], [-INF, 1, -3], [INF, 3, 0])
+    copies = lp.replace(A=np.tile(lp.A, (20_000, 1, 1)))
+    result = gs.solve(rescaled(np.random.default_rng(0), copies, 12))
+    assert (result.status == gs.Status.OPTIMAL).all()

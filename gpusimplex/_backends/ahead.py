@@ -11,7 +11,7 @@ from functools import partial
 from .._call.memory import physical_memory
 from ..kernels.compilers.specialise import Variant
 from ..kernels.layout import INVERSES
-from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, Team
+from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, THREAD, Team
 from . import cache, cpu_code, differences
 from .blocks import BUNCHING, LOCKSTEP
 from .cuda import kernels
@@ -22,6 +22,7 @@ from .threads import available_cores
 ON_CPU = PRESOLVED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, LOCKSTEP, differences.VARIANT
 ON_GPU = (
     (SPARSE, SPLIT_BLOCK),
+    (LOCKSTEP, THREAD),
     *((PRESOLVED, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
     *((AUXILIARY, team) for team in TEAMS.values() if team != QUAD),
     *((TABLEAU, team) for team in TEAMS.values() if team not in (SPLIT_BLOCK, GRID)),

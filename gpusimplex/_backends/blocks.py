@@ -2,21 +2,26 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from .._call import costs
+from .._call.answers import Outputs, wanted_bits
 from .._call.batch import Batch
-from .._data.arrays import Array, take_members
+from .._data.arrays import Array, contiguous, member_range, namespace, take_members, to_host
 from .._data.entries import Patched, base_of
 from .._data.fields import BOUNDS, CORE_AXES, dense
+from ..kernels.bunching.block import BLOCK_WORDS
 from ..kernels.codes import INFINITE_BOUND
 from ..kernels.compilers.specialise import Variant
 
 BUNCHING, LOCKSTEP = Variant(entry="bunching"), Variant(entry="lockstep")
 LANES = 8  # members in a block, and so the fewest in a job
 _MOST_ENTRIES = 1 << 24  # of A, which the stages that use blocks hold dense
+_BY_SLOT = "number", "variable", "value", "lower", "upper", "d", "line", "weight", "shifted_d"
+_BY_LANE = "verdict", "blocked", "direction", "iterations"
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,35 @@ class BlockJob:
             fields["entry_count"] = len(fields["entry_place"])
         base = np.append(self.base, np.zeros(_padded(values.shape[-1])))
         return replace(self, base=base, sources=(*self.sources, (values, first)), fields=fields)
+
+    def workspace(self) -> tuple[np.ndarray, dict[str, int]]:
+        """What each lane's holds at first, and where the fields of `Block` begin in it."""
+        slots = self.fields["first_basic"] + self.fields["m"]
+        lengths = {"data": len(self.base), "product": slots, "size": slots, "used": slots // 16 + 1}
+        lengths |= dict.fromkeys(("objective", "first", "chosen", "used_count"), 2)
+        lengths["features"] = self.fields.get("feature_count", 0)
+        if self.variant == LOCKSTEP:
+            lengths |= dict.fromkeys(_BY_SLOT, slots) | dict.fromkeys(_BY_LANE, 1)
+            lengths["tableau"] = self.fields["m"] * self.fields["n"]
+        *starts, size = accumulate(lengths.values(), initial=0)
+        places, lane = dict(zip(lengths, starts, strict=True)) | self.places, np.zeros(size)
+        lane[: len(self.base)] = self.base
+        if self.variant == LOCKSTEP:
+            lane[places["number"] :][:slots] = np.arange(slots)
+        return lane, places
+
+    def fields_for(self, outputs: Outputs) -> dict[str, Any]:
+        """All but the workspace, the control words and the addresses of the sources."""
+        written = {f"out_{k}": v for k, v in outputs.items() if f"out_{k}" in BLOCK_WORDS}
+        lengths = np.array([values.shape[-1] for values, _ in self.sources], np.int64)
+        places = np.array([place for _, place in self.sources], np.int64)
+        of_sources = dict(source_count=len(places), source_length=lengths, source_place=places)
+        return self.fields | written | of_sources | {"wanted": wanted_bits(outputs)}
+
+    def parts(self, first: int, last: int) -> list[Array]:
+        """Of the sources, with a row for each of those members."""
+        shape = self.batch_shape
+        return [contiguous(member_range(a, 1, shape, first, last)) for a, _ in self.sources]
 
     def subset(self, flat: np.ndarray) -> "BlockJob":
         sources = tuple((take_members(a, 1, self.batch_shape, flat), at) for a, at in self.sources)
@@ -86,7 +120,7 @@ def block_job(batch: Batch, tolerance: float, variant: Variant = BUNCHING) -> Bl
         array: Array = dense(base_of(batch.fields[name]))
         place, axes = places[f"given_{name}"], array.shape[: array.ndim - CORE_AXES[name]]
         if name in patched or not batch.varies(name):
-            base[place : place + array.size] = array.ravel()
+            base[place : place + array.size] = to_host(array).ravel()
         else:
             sources.append((array.reshape(*axes, math.prod(array.shape[len(axes) :])), place))
     none = np.zeros(0, np.int32)
@@ -103,9 +137,9 @@ def block_job(batch: Batch, tolerance: float, variant: Variant = BUNCHING) -> Bl
             places["own_value"] = len(job.base)
             rows, columns = np.divmod(field.index.astype(np.int32), n)
             job.fields.update(own_count=len(rows), own_row=rows, own_column=columns)
-        targets = places[f"given_{name}"] + field.index if name in names else None
-        values = np.broadcast_to(field.values, field.values.shape[:-1] + field.index.shape)
-        job = job.with_source(values, targets)
+        targets = places[f"given_{name}"] + to_host(field.index) if name in names else None
+        shape = field.values.shape[:-1] + field.index.shape
+        job = job.with_source(namespace(field.values).broadcast_to(field.values, shape), targets)
     return job
 
 

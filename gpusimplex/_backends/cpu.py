@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._call import costs
 from .._call.answers import output_kinds
 from .._call.memory import for_touching
 from .._call.monitor import Monitor
@@ -124,9 +125,9 @@ class CpuBackend(HostBackend):
         """With AVX2 the stores bound a pivot, even in the nearest cache."""
         return 2000 if cpu_code.own_target().cpu == cpu_code.AVX2 else super().cached_entries
 
-    @property
-    def lockstep_entries(self) -> int:
-        return 400 if cpu_code.own_target().has_avx512 else 200
+    def lockstep_limits(self, is_shared: bool) -> tuple[int, int]:
+        entries = 400 if cpu_code.own_target().has_avx512 else 200
+        return costs.LEAST_IN_LOCKSTEP, costs.SHARED_LOCKSTEP_ENTRIES if is_shared else entries
 
     def run_blocks(self, job: BlockJob, outputs: dict[str, np.ndarray], monitor: Monitor) -> None:
         with monitor.clock_stopped():

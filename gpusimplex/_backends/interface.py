@@ -45,14 +45,13 @@ class Session:
 class Backend(Protocol):
     name: str
     pack: int  # how many numbers its kernel handles at once
-    has_blocks: bool  # whether it has the kernels of bunching and lockstep, for `run_blocks`
+    has_blocks: bool  # whether `run_blocks` takes a job of bunching
     least_factored_entries: int  # of a sparse A, from which its LU factors beat a dense inverse
     skips_settled: bool  # whether it heeds `Launch.pending`
 
-    @property
-    def lockstep_entries(self) -> int:
-        """Of A: the most for which lockstep beats the simplex kernel."""
-        return 0
+    def lockstep_limits(self, is_shared: bool) -> tuple[int, int]:
+        """The fewest members, and the most entries of A, for which it beats the simplex kernel."""
+        return 0, 0
 
     def zeros(self, length: int, dtype: type) -> Array:
         """An array that its kernel can write, and read in later launches."""

@@ -77,8 +77,12 @@ def _examine(name: BackendName, devices: list[int] | None, all_teams: bool) -> b
     try:
         backend, _ = placement.choose(parse(backend=name, devices=devices), [])
         selftest.check(backend, Variant())
-        for variant, team in ahead.ON_GPU if all_teams and isinstance(backend, CudaBackend) else ():
-            selftest.check(backend, variant, team)
+        if all_teams and isinstance(backend, CudaBackend):
+            for variant, team in ahead.ON_GPU:
+                if variant.has_lanes:
+                    selftest.check_lockstep(backend)
+                else:
+                    selftest.check(backend, variant, team)
         rate = _lps_per_second(name, devices)
     except ImportError as error:
         print(f"{label}: not available. {error}")

@@ -1,11 +1,15 @@
 """LPs with known answers, by which a kernel is tried before it is trusted."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from .._backends.blocks import LOCKSTEP, BlockJob, block_job
 from .._backends.cuda import CudaBackend
 from .._backends.cuda.device import Gpu
 from .._backends.interface import Backend, FaultyBackendError
 from .._backends.launch import Launch, Method
+from .._call.answers import Answers, Outputs
 from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import to_host
@@ -67,25 +71,48 @@ def check(
         if model.bases is None:
             raise RuntimeError("known LPs gave no shared basis")
     outputs = backend.solve(model.launch(batch, Method.of(monitor.options), OUTPUTS), monitor)
+    _compare(outputs, expected)
+
+
+def check_lockstep(backend: CudaBackend) -> None:
+    problem, *expected = known_lps(2, 2)
+    batch = Batch.of(problem)
+    answers = Answers(batch, OUTPUTS)
+    with backend.gpus[0].current():
+        answers.allocate(backend.cupy)
+    monitor = Monitor(Options())
+    backend.run_blocks(
+        block_job(batch, monitor.options.tolerance, LOCKSTEP), answers.arrays, monitor
+    )
+    _compare(answers.arrays, expected)
+
+
+def _compare(outputs: Outputs, expected: list[np.ndarray]) -> None:
     found = [to_host(outputs[name]) for name in ("status", "objective")]
     if not np.allclose(found, expected, 1e-9, equal_nan=True):
         raise RuntimeError(f"known LPs came out as {found}, not {expected}")
 
 
-def require_sound(gpu: Gpu, launch: Launch) -> None:
+def require_sound(gpu: Gpu, launch: Launch | BlockJob) -> None:
     """Once for each kernel and each way of using it, at the launch's own size or near it."""
+    if isinstance(launch, BlockJob):
+        _once(gpu, launch.variant, check_lockstep)
+        return
     placed, (m, n) = gpu.plan(launch), launch.reduced_size or launch.size
     is_sharing = bool(launch.method.shared_count or launch.method.publishing)
     key = launch.variant, placed.team, is_sharing, placed.shared_bytes > _PLAIN_SHARED_BYTES
-    if key in gpu.tested:
-        return
     most = max(2, _MOST_ENTRIES // max(m, n, 1))
     if placed.team == GRID:  # whose workspace is the same at any size
         m = n = 40
     size = (max(2, min(m, most)), max(2, n)) if m < n else (max(2, m), max(2, min(n, most)))
+    _once(gpu, key, lambda backend: check(backend, launch.variant, placed.team, size, is_sharing))
+
+
+def _once(gpu: Gpu, key: object, test: Callable[[CudaBackend], None]) -> None:
+    if key in gpu.tested:
+        return
     try:
-        backend = CudaBackend([gpu.number], on_device=False, keep=False)
-        check(backend, launch.variant, placed.team, size, is_sharing)
+        test(CudaBackend([gpu.number], on_device=False, keep=False))
     except Exception as error:  # whatever went wrong, the CPU can still answer
         gpu.is_faulty = True
         raise FaultyBackendError(

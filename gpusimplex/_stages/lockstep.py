@@ -1,13 +1,16 @@
-"""Lockstep: small LPs are pivoted eight at a time, one in each lane of the CPU's vectors.
+"""Lockstep: small LPs are pivoted side by side, one in each SIMD lane or each thread of a GPU.
 
 It leaves any trouble to the simplex stage, which then begins afresh.
 """
 
 import math
 
+import numpy as np
+
 from .._backends.blocks import LOCKSTEP as KERNEL
 from .._backends.blocks import block_job, is_readable
 from .._call import costs
+from .._data.arrays import device_of, is_on_device, namespace, to_host
 from .._result import Pass
 from ..kernels import codes
 from .stage import Call, Outcome, Shortcut
@@ -15,11 +18,11 @@ from .stage import Call, Outcome, Shortcut
 
 def estimate(call: Call) -> str | None:
     batch = call.batch
-    if call.answers.pending < costs.LEAST_IN_LOCKSTEP:
+    least, most = call.backend.lockstep_limits(is_shared=not batch.varies("A"))
+    if not most:
+        return "it needs the CPU's kernel, or data that are on a GPU"
+    if call.answers.pending < least:
         return "too few members"
-    if not call.backend.has_blocks:
-        return "only the CPU has its kernel"
-    most = call.backend.lockstep_entries if batch.varies("A") else costs.SHARED_LOCKSTEP_ENTRIES
     if not 0 < math.prod(batch.size) <= most or batch.size[1] > costs.LOCKSTEP_COLUMNS:
         return "the LPs are too large"
     if call.last_bases is not None or call.options.max_iterations is not None:
@@ -29,11 +32,12 @@ def estimate(call: Call) -> str | None:
 
 def run(call: Call) -> Outcome:
     answers, job = call.answers, block_job(call.batch, call.options.tolerance, KERNEL)
-    answers.allocate()
+    with device_of(like := call.backend.zeros(0, np.int8)):
+        answers.allocate(namespace(like))
     call.backend.run_blocks(job, answers.arrays, call.monitor.without_progress())
     flat = answers.flat()
-    answers.settle_all_but(is_pending := flat["status"] == codes.RUNNING, Pass.LEAN)
-    if (iterations := flat.get("iterations")) is None:
+    answers.settle_all_but(is_pending := to_host(flat["status"]) == codes.RUNNING, Pass.LEAN)
+    if (iterations := flat.get("iterations")) is None or is_on_device(iterations):
         return Outcome("from the slack basis")
     if answers.pending:
         iterations[is_pending] = 0

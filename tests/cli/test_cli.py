@@ -8,10 +8,8 @@ import pytest
 from gpusimplex._backends import ahead
 from gpusimplex._backends.cuda import kernels
 from gpusimplex._cli import main
-from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from ..emulator import emulated_cuda
-from ..precompile import EMULATED
 
 MODEL = "Maximize\n 3 x + 2 status\nSubject To\n cap: x + status <= 4\nBounds\n x <= 3\nEnd\n"
 
@@ -48,7 +46,6 @@ def test_doctor(capsys, monkeypatch):
     monkeypatch.setattr(
         "gpusimplex._cli.doctor._TIMED_LPS", dict.fromkeys(["numpy", "cpu", "cuda"], 3)
     )
-    monkeypatch.setattr(ahead, "ON_GPU", [(v, TEAMS[team]) for v, team in EMULATED])
     with emulated_cuda() as log:
         assert run("doctor --all-teams") == 0
     launched = {name for _, name, _ in log.launches}

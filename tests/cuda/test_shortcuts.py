@@ -1,4 +1,4 @@
-"""Screening and sifting with the pivots on the device, for host and device arrays."""
+"""Screening, sifting and lockstep with the pivots on the device."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import workloads
 from gpusimplex._backends.cpu import CpuBackend
+from gpusimplex._backends.cuda import lockstep
 from gpusimplex._call import costs
 from gpusimplex._data.arrays import is_on_device, to_host
 from gpusimplex._result import ARRAY_FIELDS, assemble
@@ -15,6 +16,7 @@ from gpusimplex._stages import sifting
 from ..cases import step
 from ..certificates import is_proven
 from ..emulator import emulated_cuda
+from ..generators import rescaled, small_integers
 from .arrays import on_device
 
 
@@ -33,8 +35,44 @@ def test_a_shortcut_on_the_device(monkeypatch, name, stage, is_resident):
         for found in solver.solve(), solver.solve():
             arrays = {field: getattr(found, field) for field in ARRAY_FIELDS}
             assert {is_on_device(array) for array in arrays.values()} == {is_resident}
-            result = assemble({k: to_host(v) for k, v in arrays.items()}, "cuda", None, None, None)
+            result = fetched(found)
             assert step(found, stage).settled > 0.2 * len(result.status)
             assert is_proven(problem, result).all()
             assert_array_equal(result.status, expected.status)
             assert_allclose(result.objective, expected.objective, 1e-7, 1e-9)
+
+
+def fetched(result):
+    arrays = {field: to_host(getattr(result, field)) for field in ARRAY_FIELDS}
+    return assemble(arrays, "cuda", None, None, None)
+
+
+@pytest.mark.parametrize("kind", ["own", "shared", "rescaled", "entries", "broadcast"])
+def test_lockstep_gives_each_thread_an_lp(monkeypatch, kind):
+    monkeypatch.setattr(lockstep, "_LPS_PER_THREAD", 1)  # for several launches
+    rng = np.random.default_rng(0)
+    problem = small_integers(rng, 1301, 4, 4, shared=kind in ("shared", "entries"))
+    problem = rescaled(rng, problem[:300], 6) if kind == "rescaled" else problem
+    changes = {
+        "entries": {"A": {(1, 2): rng.integers(-3, 4, 1301)}},
+        "broadcast": {"offset": [[0.0], [1.0]]},
+    }.get(kind, {})
+    with emulated_cuda() as log:
+        found = gs.solve(on_device(problem).replace(**changes), "cuda")
+        assert is_on_device(found.x)
+        result = fetched(found)
+    problem, share = (
+        problem.replace(**changes),
+        step(found, "lockstep").settled / result.status.size,
+    )
+    assert 0.1 < share < 1 if kind == "rescaled" else share > 0.9
+    assert log.launches[0][1] == "gpusimplex_lockstep_thread"
+    assert is_proven(problem, result).all()
+    assert_array_equal(result.status, (expected := gs.solve(problem)).status)
+    assert_allclose(result.objective, expected.objective, 1e-7, 1e-9)
+
+
+def test_host_data_are_streamed_rather_than_pivoted_in_lockstep():
+    with emulated_cuda():
+        result = gs.solve(small_integers(np.random.default_rng(0), 300, 2, 2), "cuda")
+    assert step(result, "lockstep").settled is None

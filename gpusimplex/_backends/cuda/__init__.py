@@ -4,13 +4,15 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
+from ..._call import costs
 from ..._call.monitor import Monitor
 from ..._data.arrays import Array, to_host
 from ...kernels.compilers.specialise import Variant
+from ..blocks import BlockJob
 from ..cpu import CpuBackend
 from ..interface import Backend
 from ..launch import Launch
-from . import linker, plan
+from . import linker, lockstep, plan
 from .device import Gpu
 from .launcher import upload
 from .session import CudaSession
@@ -91,7 +93,7 @@ class CudaBackend(Backend):
             gpu(self.cupy, int(number)) for number in numbers or [self.cupy.cuda.Device().id]
         ]
         self._on_device, self._keep = on_device, keep
-        self.test: Callable[[Gpu, Launch], None] | None = None  # of each kernel, before it is used
+        self.test: Callable[[Gpu, Launch | BlockJob], None] | None = None  # of a kernel, before use
 
     def zeros(self, length: int, dtype: type) -> Array:
         with self.gpus[0].current():
@@ -107,6 +109,17 @@ class CudaBackend(Backend):
     def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:
         has_room = all(plan.has_room_for_tableau(m, n, gpu.limits) for gpu in self.gpus)
         return Variant("tableau" if suits_tableau and has_room else "auxiliary")
+
+    def lockstep_limits(self, is_shared: bool) -> tuple[int, int]:
+        """Host data are streamed, and their transfers take longer than any tiny LP's pivots."""
+        least = costs.THREADS_PER_PROCESSOR * self.gpus[0].limits["MultiProcessorCount"]
+        return least, costs.THREAD_ENTRIES[is_shared] if self._on_device else 0
+
+    def run_blocks(self, job: BlockJob, outputs: dict[str, Array], monitor: Monitor) -> None:
+        if self.test is not None:
+            with monitor.clock_stopped():
+                self.test(self.gpus[0], job)
+        lockstep.run(self.gpus[0], job, outputs, monitor)
 
     def open(self, launch: Launch) -> CudaSession:
         if self.test is not None:

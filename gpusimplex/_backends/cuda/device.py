@@ -39,12 +39,12 @@ class Gpu:
                 self._kernels[variant, team] = kernels.load(self.cupy, variant, team, device)
             return self._kernels[variant, team]
 
-    def resident_blocks(self, variant: Variant, placed: Placement) -> int:
+    def resident_blocks(self, variant: Variant, team: Team, shared_bytes: int) -> int:
         """How many blocks can run at once, which is also the most for a cooperative launch."""
-        function = self.kernel(variant, placed.team).kernel.ptr
+        function = self.kernel(variant, team).kernel.ptr
         with self.current():
             per_processor = self.cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(
-                function, placed.team.threads, placed.shared_bytes
+                function, team.threads, shared_bytes
             )
         return per_processor * self.limits["MultiProcessorCount"]
 
@@ -52,4 +52,5 @@ class Gpu:
         placed = self.plan(launch)
         if placed.team == GRID:
             return 1
-        return self.resident_blocks(launch.variant, placed) * placed.teams_per_block
+        blocks = self.resident_blocks(launch.variant, placed.team, placed.shared_bytes)
+        return blocks * placed.teams_per_block

@@ -31,7 +31,8 @@ class Launcher:
                 f"an LP of {m:,} × {n:,} needs {gigabytes(self.plan.layout.bytes)} with this "
                 "inverse, more than a GPU's kernel can index. Use the default inverse."
             )
-        team, resident = self.plan.team, gpu.resident_blocks(launch.variant, self.plan)
+        team = self.plan.team
+        resident = gpu.resident_blocks(launch.variant, team, self.plan.shared_bytes)
         self._kernel, self._settings = gpu.kernel(launch.variant, team), dict[str, int]()
         if team == GRID:
             # A warp per row is all the parallelism there is; more blocks only slow the barrier.

@@ -32,7 +32,7 @@ _OPTIONS = (
 _ALWAYS_UNROLLED = {"_eliminate_column"}
 _UNROLLED = _ALWAYS_UNROLLED | {"_add_to_column", "_dot", "copy"}  # see `is_compact`
 # What is hoisted out of these would hold a register throughout, or be spilled.
-_OUTER_LOOPS = {"_take_turns", "optimise", "primal_simplex", "dual_simplex"}
+_OUTER_LOOPS = {"_take_turns", "lockstep_kernel", "optimise", "primal_simplex", "dual_simplex"}
 
 
 def _hint_loops(function: Any, hints: list[str]) -> None:
@@ -95,9 +95,14 @@ def compile_ptx(variant: Variant, team: Team, entry_name: str) -> str:
         "_open_workspace": fields.opener(workspace),
     }
     collector, machine = Collector(partial(_annotate, team), _TRIPLE), _machine()
-    kernel = specialise(cuda_entry.kernel, variant, "cuda", constants, collector.convert).function
-    pointer, number = memory.Pointer(types.int8), types.int64
-    arguments = fields.JobByValue(workspace, 1 + variant.presolved), pointer, *[number] * 5
+    if variant.has_lanes:
+        source: Any = cuda_entry.lockstep_kernel
+        target, arguments = "cuda_lanes", (memory.Pointer(types.int64), *[types.int64] * 3)
+    else:
+        job = fields.JobByValue(workspace, 1 + variant.presolved)
+        source, target = cuda_entry.kernel, "cuda"
+        arguments = job, memory.Pointer(types.int8), *[types.int64] * 5
+    kernel = specialise(source, variant, target, constants, collector.convert).function
     lowered = collector.lower(kernel, arguments)
     _annotate(team, kernel, collector.modules[-1].get_global(lowered.fndesc.mangled_name))
     _add_entry(collector, lowered, team, entry_name)

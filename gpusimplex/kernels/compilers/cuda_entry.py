@@ -5,10 +5,12 @@ from typing import Any
 from .. import driver
 from ..codes import IS_PAUSED, NEXT_LP
 from ..layout import SAVED_WORDS
+from ..lockstep import driver as lockstep
 from ..targets import cuda as team
 from ..targets import fields, memory, nvptx
 from ..targets.cuda_teams import HEADER_BYTES, WARP
-from ..workspace import LP, Bytes
+from ..workspace import LP, Bytes, Longs
+from .block import of_thread
 
 # The compiler sets these for each `Team`.
 LANES = WARP
@@ -53,6 +55,14 @@ def kernel(
         _save(lp, near, own, shared_step)
     if team.is_leader():
         lp.saved_state[_HAS_PAUSED] = has_paused
+
+
+def lockstep_kernel(words: Longs, first: int, last: int, step: int) -> None:
+    """A block is one warp, with `step` bytes of workspace. Its threads take neighbouring LPs."""
+    lane, warp = nvptx.thread_index(), nvptx.block_index()
+    lp = of_thread(words, warp * step + 8 * lane)
+    for index in memory.walk(first + warp * WARP + lane, last, nvptx.block_count() * WARP):
+        lockstep.settle(lp, index)
 
 
 def _take_turns(lp: LP, index: int, last: int) -> bool:

@@ -69,6 +69,7 @@ def specialise(
         for old, new in _MODULES_OF_INVERSE[variant.inverse].items()
     }
     if variant.has_lanes:
+        replacements[f"{_PACKAGE}.targets.lanes"] = f"{_PACKAGE}.targets.{team}"
         replacements[f"{_PACKAGE}.start.given"] = f"{_PACKAGE}.{variant.entry}.given"
         replacements[f"{_PACKAGE}.bunching.driver"] = f"{_PACKAGE}.{variant.entry}.driver"
     modules: dict[str, ModuleType] = {}

@@ -41,6 +41,9 @@ def _take_solution(lp: Any, first: int) -> None:
         values = team.larger(abs(lp.value[s]), values)
     for j in range(lp.n):
         multipliers = team.larger(abs(lp.d[j]) + abs(lp.given_c[j]), multipliers)
+    # Unscaled, a true number may look like noise. A proof needs them all, to gauge its rounding.
+    values = team.where(lp.verdict == INFEASIBLE, 0.0, values)
+    multipliers = team.where(lp.verdict == UNBOUNDED, 0.0, multipliers)
     for j in range(lp.n):
         is_dropped = (slots.gain(lp, j, lp.d[j]) > 0.0) | (abs(lp.d[j]) < 0.1 * NOISE * multipliers)
         lp.shifted_d[j], lp.weight[j] = team.where(is_dropped, 0.0, lp.d[j]), slots.code(lp, j)

@@ -52,7 +52,7 @@ class Pointer(Plain):
         # Spelled out, or the compiler would work out the index on 64 bits again.
         own, text = self.llvm.pointee.as_pointer(self.space), "mad.wide.s32 $0, $1, $2, $3;"
         start = builder.ptrtoint(builder.addrspacecast(base, own) if self.space else base, I64)
-        size = I32(self.element.bitwidth // 8)
+        size = I32(self.spacing * self.element.bitwidth // 8)
         address = builder.inttoptr(
             pure_asm(builder, I64, text, _narrow(builder, index), size, start), own
         )

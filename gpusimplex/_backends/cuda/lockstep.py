@@ -1,0 +1,43 @@
+"""A job of lockstep on a GPU, with an LP for each thread. The outputs are on that device."""
+
+import math
+
+import numpy as np
+
+from ..._call.answers import Outputs
+from ..._call.monitor import Monitor
+from ...kernels import codes
+from ...kernels.bunching.block import BLOCK_WORDS
+from ...kernels.targets.cuda_teams import THREAD, WARP
+from ..blocks import BlockJob
+from ..job import write_words
+from .device import Gpu
+from .launcher import address, upload
+
+_LPS_PER_THREAD = 16  # in one launch, which bounds its time and the copies of strided data
+
+
+def run(gpu: Gpu, job: BlockJob, outputs: Outputs, monitor: Monitor) -> None:
+    with monitor.clock_stopped():
+        kernel = gpu.kernel(job.variant, THREAD)
+    count, (lane, places) = math.prod(job.batch_shape), job.workspace()
+    warps = min(gpu.resident_blocks(job.variant, THREAD, 0), -(-count // WARP))
+    with gpu.current():
+        outputs["status"].fill(codes.RUNNING)  # for those that a limit keeps it from
+        memory = gpu.cupy.empty((warps, len(lane), WARP))
+        memory[...] = upload(gpu, lane[:, None])
+        fields = job.fields_for(outputs)
+        fields |= {k: upload(gpu, v) for k, v in fields.items() if isinstance(v, np.ndarray)}
+        fields |= {name: address(memory) + 8 * WARP * place for name, place in places.items()}
+        words, step = np.zeros(len(BLOCK_WORDS), np.int64), warps * WARP * _LPS_PER_THREAD
+        for first in range(0, count, step):
+            if monitor.is_late():
+                return
+            last = min(first + step, count)
+            parts = [upload(gpu, part) for part in job.parts(first, last)]
+            starts = [address(part) - 8 * first * part.shape[-1] for part in parts]
+            fields["source_address"] = upload(gpu, np.array(starts, np.int64))
+            write_words(words, BLOCK_WORDS, fields, address)
+            arguments = upload(gpu, words), *map(np.int64, (first, last, WARP * lane.nbytes))
+            kernel((warps,), (WARP,), arguments)
+            gpu.cupy.cuda.get_current_stream().synchronize()  # to hear Ctrl-C and the clock
