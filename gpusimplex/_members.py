@@ -1,16 +1,22 @@
 """A problem and its result on the host with one batch axis, for work on some of their members."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ._call.batch import Batch
 from ._data.arrays import to_host
 from ._data.entries import Patched, base_of
 from ._data.fields import BOUNDS, CORE_AXES, as_bounds, members_of, select
 from ._data.sparse import Sparse
-from ._problem import Problem, revised, stored_fields
+from ._model.pattern import Pattern
+from ._model.presolve.lps import LPs
+from ._problem import Problem, revised, size_of, stored_fields
 from ._result import Result, arrays_of
+
+_ENTRIES_AT_ONCE = 1 << 21
 
 
 def on_host(problem: Problem) -> Problem:
@@ -50,3 +56,32 @@ def flattened(result: Result) -> dict[str, np.ndarray]:
     axes, count = len(result.batch_shape), math.prod(result.batch_shape)
     arrays = {name: to_host(array) for name, array in arrays_of(result).items()}
     return {name: array.reshape(count, *array.shape[axes:]) for name, array in arrays.items()}
+
+
+def at_once(problem: Problem) -> int:
+    """How many members' data to hold at one time."""
+    A, (m, n) = base_of(stored_fields(problem)["A"]), size_of(problem)
+    entries = len(A.places) if isinstance(A, Sparse) else m * n
+    return max(1, _ENTRIES_AT_ONCE // (entries + m + n + 1))
+
+
+def slices(problem: Problem, is_wanted: np.ndarray) -> Iterator[tuple[np.ndarray, Problem]]:
+    """Those members, some at a time: their flat positions, and a batch of one axis."""
+    batch = problem if problem.batch_shape else revised(problem, offset=problem.offset[None])
+    wanted, step = np.flatnonzero(is_wanted), at_once(problem)
+    for first in range(0, len(wanted), step):
+        members = wanted[first : first + step]
+        part = batch[np.unravel_index(members, batch.batch_shape)]
+        yield members, revised(part, offset=np.zeros(len(members)))
+
+
+def as_lps(problem: Problem) -> LPs:
+    batch = Batch.of(problem)
+    return LPs.of(batch, Pattern(batch.fields["A"]))
+
+
+def with_bounds(problem: Problem, lower: np.ndarray, upper: np.ndarray, **others: Any) -> Problem:
+    """They are by variable, with the columns first."""
+    n = size_of(problem)[1]
+    rows = {"row_lower": lower[..., n:], "row_upper": upper[..., n:]}
+    return revised(problem, lower=lower[..., :n], upper=upper[..., :n], **rows, **others)

@@ -36,6 +36,8 @@ ROOMS = [
         "_linprog",
         "_tableau",
         "_ranging",
+        "_conflict",
+        "_relax",
         "_column_generation",
     ],
     ["__init__", "cvxpy", "dask", "torch"],
