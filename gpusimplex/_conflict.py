@@ -76,7 +76,7 @@ def conflict(
     if not isinstance(problem, Problem):
         raise TypeError(f"conflict takes a Problem, not {type(problem).__name__}")
     options = parse(backend=backend, threads=threads, tolerance=tolerance, outputs=("farkas",))
-    problem, (m, n) = _members.on_host(problem), size_of(problem)
+    problem, (m, n) = _members.first_stage(_members.on_host(problem)), size_of(problem)
     answers = _members.flattened(solve_batch(problem, options))
     codes = np.zeros((math.prod(problem.batch_shape), n + m), np.int8)
     doubts = np.count_nonzero(np.isin(answers["status"], (Status.LIMIT, Status.NUMERICAL)))

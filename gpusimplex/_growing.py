@@ -106,6 +106,13 @@ def plain_rows(
     return None if NoneType in map(type, added.values()) else added
 
 
+def widened(c: Any, n: int) -> Any:
+    """With zeros up to that length."""
+    if isinstance(c, Patched):
+        return c.with_parts(widened(c.base, n), c.index, c.values)
+    return _joined("c", c, np.zeros(n - c.shape[-1]), -1, 1)
+
+
 def spare_count(m: int, n: int) -> int:
     """Free rows to keep in hand. Each slows a pivot a little, and running out costs a set-up."""
     return min(32 + m // 4, _SPARE_ENTRIES // max(n, 1))

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ._call.batch import Batch
-from ._data.arrays import to_host
+from ._data.arrays import namespace, to_host
 from ._data.entries import Patched, base_of
 from ._data.fields import BOUNDS, CORE_AXES, as_bounds, members_of, select
 from ._data.sparse import Sparse
 from ._model.pattern import Pattern
 from ._model.presolve.lps import LPs
-from ._problem import Problem, revised, size_of, stored_fields
+from ._problem import Problem, revised, size_of, stored_fields, with_later
 from ._result import Result, arrays_of
 
 _ENTRIES_AT_ONCE = 1 << 21
@@ -32,6 +32,14 @@ def on_host(problem: Problem) -> Problem:
 
 def _moved(array: Any) -> Any:
     return array if isinstance(array, Sparse) else to_host(array)
+
+
+def first_stage(problem: Problem) -> Problem:
+    """Without the objectives of `then`, but with all the batch axes."""
+    if (first := with_later(problem, ())).batch_shape == problem.batch_shape:
+        return first
+    offset = namespace(first.offset).broadcast_to(first.offset, problem.batch_shape)
+    return revised(first, offset=offset)
 
 
 def fields_of(problem: Problem, members: np.ndarray) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from math import inf
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, NamedTuple, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,6 +56,14 @@ class Fields(TypedDict, total=False):
     column_names: Iterable[str] | None
 
 
+class Objective(NamedTuple):
+    """One that `then` has added."""
+
+    c: Array | Patched
+    maximize: bool
+    is_float32: bool
+
+
 class _Field:
     """Reads as a dense array, though it may be stored sparse, or as entries."""
 
@@ -93,6 +101,7 @@ class Problem:
     column_names: tuple[str, ...] | None = None
     batch_shape: tuple[int, ...] = ()
     _in_float32: frozenset[str] = frozenset()
+    _later: tuple[Objective, ...] = ()
     # One small LP's size and its numeric fields as bytes, until `attributes_of` makes the arrays.
     _plain: tuple[tuple[int, int], tuple[bytes, ...]] | None = None
 
@@ -177,6 +186,23 @@ class Problem:
             problem._assemble(dict(vars(problem)), patched)
         return problem
 
+    def then(self, c: _Change, maximize: bool | None = None) -> "Problem":
+        """This problem with a further objective, which chooses among the optima of those before.
+
+        `c` is all that `replace` takes, and entries apply to zeros. Without `maximize` the sense
+        is that of the objective before.
+        """
+        before = self._later[-1] if self._later else self
+        blank = revised(self, c=0.0, maximize=before.maximize if maximize is None else maximize)
+        alignment.rename(vars(blank), {"c": "the first c"})
+        stage = with_float32(blank, in_float32(blank) - {"c"}).replace(c=c)
+        added = Objective(vars(stage)["c"], stage.maximize, "c" in in_float32(stage))
+        problem = with_later(self, (*self._later, added))
+        vars(problem).update({k: vars(stage)[k] for k in alignment.REMEMBERED if k in vars(stage)})
+        names = {"the first c": "c", "c": f"objective {1 + len(problem._later)}"}
+        alignment.rename(vars(problem), names)
+        return problem
+
     def _patched(self, name: str, changes: Entries | Mapping[Any, Any]) -> Array | Patched:
         axes = axes_of(name, *map(Axis, ("row", "column"), names_of(self)))
         index, values = resolve(name, changes, axes)
@@ -208,7 +234,7 @@ class Problem:
                     unchecked.append(name)
                 fields[name] = array
         is_batch = unchecked or fields.get("batch_shape")
-        fields["batch_shape"] = broadcast_batch(stored_fields(self)) if is_batch else ()
+        fields["batch_shape"] = _batch_shape(fields) if is_batch or self._later else ()
         for name in unchecked:
             if not is_on_device(fields[name]):  # those are checked where they are, when solved
                 check_if_shared(name, fields[name], fields["batch_shape"])
@@ -228,7 +254,14 @@ class Problem:
             if fields[name].ndim > core:
                 part = select(fields[name], core, self.batch_shape, index)
                 fields[name] = fit(name, part, *size_of(self))
-        fields["batch_shape"] = broadcast_batch({name: fields[name] for name in CORE_AXES})
+        if self._later:
+            fields["_later"] = tuple(
+                own._replace(c=fit("c", select(own.c, 1, self.batch_shape, index), *size_of(self)))
+                if own.c.ndim > 1
+                else own
+                for own in self._later
+            )
+        fields["batch_shape"] = _batch_shape(fields)
         fields.pop("_dimensions", None)
         if "_indexes" in fields:
             labels = select_labels(labels_of(self), self.batch_shape, index)
@@ -255,7 +288,40 @@ class Problem:
         m, n = size_of(self)
         batch = f", batch_shape={self.batch_shape}" if self.batch_shape else ""
         sense = "maximise" if self.maximize else "minimise"
+        sense += "".join(f", then {'max' if own.maximize else 'min'}imise" for own in self._later)
         return f"Problem({sense}, {m} rows × {n} columns{batch})"
+
+
+def _batch_shape(fields: Mapping[str, Any]) -> tuple[int, ...]:
+    shape, n = broadcast_batch({name: fields[name] for name in CORE_AXES}), fields["A"].shape[-1]
+    for own in fields.get("_later", ()):
+        try:
+            shape = np.broadcast_shapes(shape, own.c.shape[:-1])
+        except ValueError:
+            n = -1
+        if own.c.shape[-1] != n:
+            raise ValueError(
+                f"the c given to then has shape {own.c.shape}, which does not fit a batch of "
+                f"shape {shape} with {fields['A'].shape[-1]} columns"
+            )
+    return shape
+
+
+def later_objectives(problem: Problem) -> tuple[Objective, ...]:
+    return problem._later
+
+
+def with_later(problem: Problem, later: Iterable[Objective]) -> Problem:
+    """Without any it is the first stage, which may have fewer batch axes."""
+    other = object.__new__(Problem)
+    vars(other).update(attributes_of(problem), _later=tuple(later))
+    vars(other)["batch_shape"] = _batch_shape(vars(other))
+    return other
+
+
+def refuse_later(problem: Problem, who: str) -> None:
+    if problem._later:
+        raise ValueError(f"{who} takes one objective, but this problem has more, from `then`")
 
 
 def revised(problem: Problem, **fields: Any) -> Problem:
@@ -341,9 +407,11 @@ def numbers_of(problem: Problem) -> tuple[tuple[int, int], tuple[Any, ...]] | No
     """For a single LP on the host: its size, and its numeric fields as contiguous buffers."""
     if (plain := problem._plain) is not None:
         return plain
-    if problem.batch_shape or set(map(type, arrays := stored_fields(problem).values())) != {
-        np.ndarray
-    }:
+    if (
+        problem.batch_shape
+        or problem._later
+        or set(map(type, arrays := stored_fields(problem).values())) != {np.ndarray}
+    ):
         return None
     return size_of(problem), tuple(map(np.ascontiguousarray, arrays))
 

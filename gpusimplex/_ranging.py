@@ -7,7 +7,7 @@ import numpy as np
 from . import _members
 from ._data.entries import base_of
 from ._data.sparse import Sparse
-from ._problem import Problem, size_of, stored_fields
+from ._problem import Problem, refuse_later, size_of, stored_fields
 from ._result import Result, Status
 from ._tableau import CANCELLED, DenseTableau, Lines, SparseTableau, Tableau
 from .kernels import codes
@@ -33,6 +33,7 @@ def ranging(problem: Problem, result: Result) -> Ranging:
     """For each LP, where each cost or right-hand side alone can go with the basis still optimal."""
     if not (isinstance(problem, Problem) and isinstance(result, Result)):
         raise TypeError("ranging takes a Problem and its Result")
+    refuse_later(problem, "ranging")
     if missing := [name for name in _NEEDED if getattr(result, name) is None]:
         raise ValueError(f"ranging needs the result's {', '.join(missing)}: add them to `outputs`")
     m, n = size_of(problem)

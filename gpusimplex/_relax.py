@@ -15,11 +15,11 @@ from ._data.entries import base_of
 from ._data.fields import as_bounds
 from ._data.sparse import Sparse
 from ._growing import grown
+from ._lexicographic import optimal_face
 from ._options import BackendName, Keywords, Options, parse
 from ._problem import Problem, revised, size_of, stored_fields
 from ._result import Result, Status
 from ._solve import solve_batch
-from .kernels.codes import AT_LOWER, AT_UPPER
 
 
 def relax(
@@ -38,9 +38,10 @@ def relax(
     problem, shape = _members.on_host(problem), (*problem.batch_shape, size_of(problem)[0])
     prices = _weights(problem, weights)
     sides = np.stack([np.broadcast_to(a, shape) for a in (problem.row_lower, problem.row_upper)])
-    status = np.ravel(solve_batch(problem, replace(inner, outputs=("status",)), False).status)
+    first = _members.first_stage(problem)
+    status = np.ravel(solve_batch(first, replace(inner, outputs=("status",)), False).status)
     flat, prices = sides.reshape(2, len(status), shape[-1]), prices.reshape(len(status), shape[-1])
-    for members, part in _members.slices(problem, status == Status.INFEASIBLE):
+    for members, part in _members.slices(first, status == Status.INFEASIBLE):
         activity, has_moved = _best_violation(part, prices[members], inner)
         lower, upper = flat[:, members]
         flat[0, members] = np.where(has_moved, np.minimum(lower, activity), lower)
@@ -81,7 +82,7 @@ def _best_violation(
     elastic = grown(_members.with_bounds(problem, lower, upper), -1, _give(problem), ends)
     prices = np.hstack([np.zeros((len(weights), n)), np.tile(np.where(is_soft, weights, 0.0), 2)])
     least = solve_batch(revised(elastic, c=prices, maximize=False), options)
-    best = solve_batch(_optimal_face(elastic, least), replace(options, basis=least.basis))
+    best = solve_batch(optimal_face(elastic, least), replace(options, basis=least.basis))
     is_relaxed = (least.status == Status.OPTIMAL)[:, None]
     x = np.where(is_relaxed, np.where(np.isnan(best.x), least.x, best.x), 0.0)
     has_moved = (x[:, n : n + m] > 0.0) | (x[:, n + m :] > 0.0) | is_crossed[:, n:]
@@ -95,12 +96,3 @@ def _give(problem: Problem) -> Sparse | np.ndarray:
     columns = Sparse((m, 2 * m), places, np.tile([1.0, -1.0], m))
     is_sparse = isinstance(base_of(stored_fields(problem)["A"]), Sparse)
     return columns if is_sparse else columns.dense()
-
-
-def _optimal_face(problem: Problem, result: Result) -> Problem:
-    """With each variable whose multiplier is not zero held at its bound."""
-    lps = _members.as_lps(problem)
-    is_held = np.abs(np.hstack([result.reduced_costs, result.row_duals])) > 0.0
-    lower = np.where(is_held & (result.basis == AT_UPPER), lps.upper, lps.lower)
-    upper = np.where(is_held & (result.basis == AT_LOWER), lps.lower, lps.upper)
-    return _members.with_bounds(problem, lower, upper)

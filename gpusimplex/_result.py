@@ -59,6 +59,7 @@ class Result:
 
     status         a `Status`, or int8 codes that compare equal to its members
     objective, x   NaN unless optimal
+    objectives     (..., k), with those of `Problem.then`; each NaN unless its stage was optimal
     row_duals, reduced_costs
                    the derivative of `objective` by the active bound; NaN unless optimal
     farkas         where infeasible, y with min(y·r) over the row bounds > max(yᵀA x) over the
@@ -87,6 +88,7 @@ class Result:
     _left_at: Array = None  # each member's `Pass`, or one for all; None if that is not known
     _labels: Labels = _NO_LABELS
     plan: Plan | None = None  # None for a result that was stored without one
+    _objectives: Array = None  # if there are several
 
     def __post_init__(self) -> None:
         if type(self.status) is not Status and not self.batch_shape:
@@ -101,6 +103,12 @@ class Result:
         return getattr(self.status, "shape", ()) if self.x is None else self.x.shape[:-1]
 
     @property
+    def objectives(self) -> Array:
+        if self._objectives is not None or self.objective is None:
+            return self._objectives
+        return self.objective[..., None] if self.batch_shape else np.array([self.objective])
+
+    @property
     def passes(self) -> dict[str, int]:
         """The members that each pass settled: "fit", "lean", "careful", "exact", or "unsettled"."""
         if self._left_at is None:
@@ -113,7 +121,7 @@ class Result:
         shape = self.batch_shape
         index = checked_index(shape, index)
         parts = {
-            name: select(array, int(name in _VECTORS), shape, index)
+            name: select(array, int(name not in _PER_LP), shape, index)
             for name, array in arrays_of(self).items()
         }
         pivots = None if self.pivots is None else self.pivots[index]
@@ -154,6 +162,7 @@ def assemble(
     arrays: Mapping[str, Array], backend: str, pivots: Any, left_at: Array, plan: Plan | None
 ) -> Result:
     fields: list[Any] = [*map(arrays.get, ARRAY_FIELDS), backend, pivots, left_at, _NO_LABELS, plan]
+    fields.append(arrays.get("_objectives"))
     return Result(*fields)
 
 
@@ -196,7 +205,8 @@ def each_of(parts: Mapping[str, Any], whole: Result) -> list[Result]:
 
 def arrays_of(result: Result) -> dict[str, Array]:
     """Those that were asked for."""
-    return {name: array for name in ARRAY_FIELDS if (array := getattr(result, name)) is not None}
+    names = (*ARRAY_FIELDS, "_objectives")
+    return {name: array for name in names if (array := getattr(result, name)) is not None}
 
 
 def count_statuses(result: Result) -> dict[Status, int]:

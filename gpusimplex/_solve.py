@@ -1,15 +1,21 @@
 """`solve`, for one problem or a list of them."""
 
+import time
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Unpack, overload
 
+import numpy as np
+
+from . import _lexicographic, _members
 from ._call.batch import Batch
 from ._data.arrays import namespace
 from ._lists import grouped
 from ._options import DEFAULT, BackendName, Keywords, Options, parse
 from ._planner import route, small_calls
 from ._planner.repeats import shared_form
-from ._problem import Problem, attributes_of, revised
+from ._problem import Problem, attributes_of, later_objectives, revised, with_later
 from ._result import Result, labelled
 
 
@@ -47,6 +53,9 @@ def solve(
     if isinstance(problem, Problem):
         return solve_batch(problem, checked)
     groups, by_place = grouped(problem, checked), dict[int, Result]()
+    for group in filter(lambda group: later_objectives(group.problem), groups):
+        by_place[group.places[0]] = solve_batch(group.problem, replace(checked, basis=group.basis))
+    groups = [group for group in groups if group.places[0] not in by_place]
     batches = [Batch.of(noticed(group.problem, checked), group.basis) for group in groups]
     for group, result in zip(groups, route.solve(batches, checked), strict=True):
         by_place.update(zip(group.places, group.split(result), strict=True))
@@ -55,10 +64,20 @@ def solve(
 
 def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Result:
     """Without `warns`, INVALID members are left for the caller to report."""
+    if problem._later:
+        return _solve_in_stages(problem, options, warns)
     problem = noticed(problem, options) if problem.batch_shape else problem
     if (result := small_calls.solve(problem, options, warns)) is None:
         (result,) = route.solve([Batch.of(problem, options.basis)], options, warns=warns)
     return labelled(result, problem)
+
+
+def _solve_in_stages(problem: Problem, options: Options, warns: bool) -> Result:
+    """A first stage that all members share is solved once, unless each has a basis for it."""
+    began, has_bases = time.perf_counter(), np.ndim(options.basis) > 1
+    first = _members.first_stage(problem) if has_bases else with_later(problem, ())
+    result = solve_batch(first, _lexicographic.for_face(options), warns)
+    return _lexicographic.go_on(problem, result, options, partial(solve_batch, warns=warns), began)
 
 
 def noticed(problem: Problem, options: Options) -> Problem:

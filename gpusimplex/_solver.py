@@ -2,6 +2,7 @@
 
 import copy
 import threading
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
@@ -28,7 +29,8 @@ from ._data.frames import is_labelled
 from ._data.matrices import as_matrix
 from ._data.precision import is_float32
 from ._data.sparse import Sparse
-from ._growing import grown, plain_rows, resized_basis, spare_count, without_last_rows
+from ._growing import grown, plain_rows, resized_basis, spare_count, widened, without_last_rows
+from ._lexicographic import for_face, go_on
 from ._options import BackendName, Keywords, Options, parse
 from ._planner import placement, route
 from ._planner.repeats import shared_form
@@ -38,11 +40,14 @@ from ._problem import (
     Problem,
     float32_after,
     in_float32,
+    later_objectives,
     size_of,
     stored_fields,
     with_float32,
+    with_later,
 )
 from ._result import Result, labelled
+from ._solve import solve_batch
 
 _BY_ROW = {"A", "row_lower", "row_upper", "row_names"}
 _State = tuple[Problem, int, Options, Array]
@@ -61,7 +66,7 @@ class Solver:
         if not isinstance(problem, Problem):
             raise TypeError(f"Solver takes a Problem, not {type(problem).__name__}")
         checked = parse(backend=backend, **options)
-        batch = Batch.of(problem, checked.basis)
+        batch = Batch.of(with_later(problem, ()), checked.basis)
         placement.choose(checked, [batch], keep=True)  # which may refuse
         self.__setstate__((problem, 0, replace(checked, basis=None), batch.fields.get("basis")))
         self._is_basis_given = checked.basis is not None
@@ -69,11 +74,14 @@ class Solver:
     def __getstate__(self) -> _State:
         with self._lock:
             basis = None if self._basis is None else to_host(self._basis).copy()
-            return self._current(), self._spare, self._options, basis
+            return with_later(self._current(), self._later), self._spare, self._asked, basis
 
     def __setstate__(self, state: _State) -> None:
         # The problem ends with so many free rows, which `add_rows` can fill in within one session.
-        self._problem, self._spare, self._options, self._basis = state
+        self._problem, self._spare, self._asked, self._basis = state
+        self._later, self._options = later_objectives(self._problem), self._asked
+        if self._later:  # all else that it keeps is of the first stage
+            self._problem, self._options = with_later(self._problem, ()), for_face(self._asked)
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
         self._memory, self._is_basis_given = Memory(), False  # a given one is no mere offer
         self._replaceable: dict[str, Array] = {}  # of the session's inputs, as far as is known
@@ -88,7 +96,11 @@ class Solver:
     def problem(self) -> Problem:
         """With all the changes so far."""
         with self._lock:
-            return without_last_rows(self._current(), self._spare)
+            return self._whole()
+
+    def _whole(self) -> Problem:
+        problem = without_last_rows(self._current(), self._spare)
+        return with_later(problem, self._later) if self._later else problem
 
     def solve(self, *, basis: Any = None, **changed_fields: Unpack[Fields]) -> Result:
         """Change some of the problem's fields, for good, and solve from `basis` or the last bases.
@@ -96,6 +108,9 @@ class Solver:
         A call that raises changes nothing.
         """
         with self._lock:
+            if self._later:
+                began = time.perf_counter()
+                self._whole().replace(**changed_fields)  # which may refuse
             if self._spare and (basis is not None or not _BY_ROW.isdisjoint(changed_fields)):
                 self._drop_spare_rows()
             before = self._problem, self._changes
@@ -117,6 +132,8 @@ class Solver:
             for name in ("row_duals", "farkas", "basis") if self._spare else ():
                 if (array := getattr(result, name)) is not None:
                     setattr(result, name, array[..., : -self._spare])
+            if self._later:
+                return go_on(self._whole(), result, self._asked, solve_batch, began)
             has_index = "_indexes" in self._problem.__dict__
             return labelled(result, self._current() if has_index else self._problem)
 
@@ -184,9 +201,14 @@ class Solver:
     def add_columns(
         self, A: ArrayLike, c: ArrayLike, lower: ArrayLike = 0, upper: ArrayLike = inf
     ) -> None:
-        """Append one column, or (..., m, k) columns. They join the bases at a bound."""
+        """Append one column, or (..., m, k) columns. They join the bases at a bound.
+
+        They cost nothing in the objectives of `then`.
+        """
         with self._lock:
             self._grow(-1, A, {"c": c, "lower": lower, "upper": upper})
+            n = size_of(self._problem)[1]
+            self._later = tuple(own._replace(c=widened(own.c, n)) for own in self._later)
 
     def _grow(self, axis: int, A: ArrayLike, vectors: dict[str, Any]) -> None:
         self._drop_spare_rows()

@@ -19,7 +19,17 @@ from ._data.sparse import Sparse
 from ._options import BackendName, Keywords, check_count, parse
 from ._plan import Plan, merged
 from ._planner import route
-from ._problem import Problem, in_float32, size_of, stored_fields, with_float32
+from ._problem import (
+    Objective,
+    Problem,
+    in_float32,
+    later_objectives,
+    revised,
+    size_of,
+    stored_fields,
+    with_float32,
+    with_later,
+)
 from ._result import Result, Status, arrays_of, assemble, labelled, left_at
 
 try:
@@ -58,7 +68,7 @@ def solve(
         raise ValueError("trace is not available on a cluster: solve that member locally")
     if chunk_size is not None:
         check_count("chunk_size", chunk_size, 1)
-    arrays = _parts(problem)
+    arrays, later = _parts(problem), later_objectives(problem)
     if (basis := checked.basis) is not None:
         length = sum(size_of(problem))
         arrays["basis"] = (
@@ -81,6 +91,7 @@ def solve(
             own,
             problem.maximize,
             in_float32(problem),
+            [own._replace(c=None) for own in later],
             settings,
             deadline,
         )
@@ -91,6 +102,8 @@ def solve(
         futures = client.compute(tasks)
     plan = _wait(client, futures, Monitor(checked).expect(math.prod(shape)), math.prod(shape))
     kinds = output_kinds(*size_of(problem), checked.outputs)
+    if later and "objective" in kinds:
+        kinds = {**kinds, "_objectives": ((1 + len(later),), np.float64)}
     if gather:
         chunks = client.gather(futures)
         joined = {name: np.concatenate([getattr(c, name) for c in chunks], axis) for name in kinds}
@@ -105,8 +118,8 @@ def solve(
 
 def _parts(problem: Problem) -> dict[str, Any]:
     """Its arrays. Entries travel as "FIELD.index" and "FIELD.values" beside their base."""
-    arrays = {}
-    for name, field in stored_fields(problem).items():
+    arrays, later = {}, enumerate(later_objectives(problem))
+    for name, field in (stored_fields(problem) | {f"then{k}": own.c for k, own in later}).items():
         if isinstance(field, Patched):
             arrays[f"{name}.index"], arrays[f"{name}.values"] = field.index, field.values
             field = field.base
@@ -163,6 +176,7 @@ def _solve_chunk(
     shape: tuple[int, ...],
     maximize: bool,
     narrow: frozenset[str],
+    later: list[Objective],
     settings: Any,
     deadline: float | None,
 ) -> Result:
@@ -174,12 +188,13 @@ def _solve_chunk(
             options["devices"] = [import_cupy().cuda.Device().id]
         except RuntimeError:
             options["devices"] = None  # this worker has no GPU
-    arrays["offset"] = np.broadcast_to(to_host(arrays["offset"]), shape)
-    for name, core in CORE_AXES.items():
-        if f"{name}.index" in arrays:
-            entries = arrays.pop(f"{name}.index"), arrays.pop(f"{name}.values")
-            arrays[name] = patch(arrays[name], core, *entries)
-    problem = with_float32(Problem(**arrays, maximize=maximize), narrow)
+    for name in [part.removesuffix(".index") for part in arrays if part.endswith(".index")]:
+        entries = arrays.pop(f"{name}.index"), arrays.pop(f"{name}.values")
+        arrays[name] = patch(arrays[name], _core_axes(name), *entries)
+    later = [own._replace(c=arrays.pop(f"then{k}")) for k, own in enumerate(later)]
+    problem = with_later(with_float32(Problem(**arrays, maximize=maximize), narrow), later)
+    if problem.batch_shape != shape:
+        problem = revised(problem, offset=np.broadcast_to(to_host(problem.offset), shape))
     result = _solve.solve_batch(problem, parse(**options), warns=False)  # the client warns, once
     on_host = {name: to_host(array) for name, array in arrays_of(result).items()}
     has_limit = (on_host["status"] == Status.LIMIT).any()

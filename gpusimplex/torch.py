@@ -13,7 +13,7 @@ from ._data.fields import CORE_AXES, dense
 from ._data.precision import fields_in_float32
 from ._data.sparse import Sparse
 from ._options import BackendName, parse
-from ._problem import Problem, in_float32, stored_fields, with_float32
+from ._problem import Problem, in_float32, refuse_later, stored_fields, with_float32
 from ._result import Result
 from ._solve import solve_batch
 from .kernels.codes import AT_LOWER, AT_UPPER, BASIC, OPTIMAL
@@ -79,6 +79,7 @@ def _sorted_out(
     """The problem with the fields that are no tensors, the fields that are, and the options."""
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a gpusimplex.Problem, not {type(problem).__name__}")
+    refuse_later(problem, "gpusimplex.torch")
     tensors = {k: v for k, v in keywords.items() if k in CORE_AXES and isinstance(v, Tensor)}
     others = {k: v for k, v in keywords.items() if k in CORE_AXES and k not in tensors}
     options = {k: v for k, v in keywords.items() if k not in CORE_AXES}

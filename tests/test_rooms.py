@@ -36,6 +36,7 @@ ROOMS = [
         "_linprog",
         "_tableau",
         "_ranging",
+        "_lexicographic",
         "_conflict",
         "_relax",
         "_column_generation",

@@ -65,3 +65,9 @@ def _axis_labels(
             if is_new and not (names[axis] or is_of_other):
                 labels[axis] = own if len(own) > 1 else None
     return labels
+
+
+def rename(kept: dict[str, Any], names: dict[str, str]) -> None:
+    """Remember what some fields had of indexes and dimensions under other names."""
+    for key in kept.keys() & REMEMBERED[:2]:
+        kept[key] = {names.get(name, name): own for name, own in kept[key].items()}

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Literal, get_args
 
-from .._problem import Problem, stored_fields
+from .._problem import Problem, refuse_later, stored_fields
 from . import writers
 from .lp_reader import read_lp
 from .mps_reader import read_mps
@@ -44,6 +44,7 @@ def write(problem: Problem, path: str | os.PathLike[str], *, format: Format | No
     path = Path(path)
     if not isinstance(problem, Problem):
         raise TypeError(f"write takes a Problem and then a path, not {type(problem).__name__}")
+    refuse_later(problem, "write")
     if problem.batch_shape:
         raise ValueError(
             f"a file holds one LP, not a batch of {problem.batch_shape}: use problem[i]"

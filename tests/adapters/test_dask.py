@@ -113,7 +113,7 @@ def test_a_worker_with_a_gpu_uses_it():
     with emulated_cuda():
         assert (
             adapter._solve_chunk(
-                arrays, (2,), False, frozenset(), {"backend": "auto"}, None
+                arrays, (2,), False, frozenset(), [], {"backend": "auto"}, None
             ).backend
             == "cuda"
         )
@@ -126,3 +126,12 @@ def test_float32_is_known_on_the_workers_whose_warning_filters_are_left_alone(mo
         monkeypatch.setattr(warnings, "filterwarnings", None)  # it is not safe among threads
         assert not adapter.solve(problem, near).status.any()
         monkeypatch.undo()
+
+
+@pytest.mark.parametrize("gather", [True, False])
+def test_further_objectives(client, gather):
+    base = gs.Problem([1, 1], [[1, 1]], row_upper=4, upper=3, maximize=True)
+    for problem in base.then({0: np.linspace(-1, 1, 30)}).then([0, 1]), base.then([1, 0]):
+        remote = adapter.solve(problem, client, chunk_size=7, gather=gather)
+        found = remote.objectives if gather else client.compute(remote.objectives).result()
+        assert_array_equal(found, gs.solve(problem).objectives)
