@@ -156,6 +156,14 @@ def _glpk_edit(model: object, old: Batch, lp: Batch) -> None:
         glpk.glp_set_mat_col(model, j + 1, last - first, indices, values)
 
 
+def glpk_model(lp: Batch) -> object:
+    glpk.glp_term_out(glpk.GLP_OFF)
+    glpk.glp_add_rows(model := glpk.glp_create_prob(), lp["A"].shape[0])
+    glpk.glp_add_cols(model, lp["A"].shape[1])
+    _glpk_edit(model, {k: None if k == "A" else np.full_like(v, np.nan) for k, v in lp.items()}, lp)
+    return model
+
+
 def glpk_simplex(
     batch: Batch, chosen: Chosen, dual: bool, cold: bool = False, presolve: bool = False
 ) -> Timing:
@@ -163,15 +171,10 @@ def glpk_simplex(
 
     It presolves, if at all, where it has no basis.
     """
-    glpk.glp_term_out(glpk.GLP_OFF)
-    model, options = glpk.glp_create_prob(), glpk.glp_smcp()
+    model, options = glpk_model(old := next(members(batch, 1))), glpk.glp_smcp()
     glpk.glp_init_smcp(options)
     options.msg_lev, options.tm_lim = glpk.GLP_MSG_OFF, int(1000 * _time_limit[-1])
     options.meth = glpk.GLP_DUALP if dual else glpk.GLP_PRIMAL
-    glpk.glp_add_rows(model, batch["A"].shape[-2])
-    glpk.glp_add_cols(model, batch["A"].shape[-1])
-    first = next(members(batch, 1))
-    old = {name: None if name == "A" else np.full_like(v, np.nan) for name, v in first.items()}
     seconds, objectives = _blank_timing(chosen)
     for i, lp in enumerate(members(batch, chosen)):
         _glpk_edit(model, old, lp)

@@ -5,6 +5,7 @@ from ._conflict import Conflict, conflict
 from ._data.entries import Entries
 from ._io import read, write
 from ._linprog import linprog
+from ._milp import milp
 from ._problem import Problem
 from ._ranging import Ranging, ranging
 from ._relax import relax
@@ -25,6 +26,7 @@ __all__ = [
     "conflict",
     "generate_columns",
     "linprog",
+    "milp",
     "ranging",
     "read",
     "relax",

@@ -12,7 +12,15 @@ from . import _members
 from ._data.arrays import as_floats, to_host
 from ._options import BackendName, Keywords, check_count, parse
 from ._plan import Plan, merged
-from ._problem import Problem, in_float32, refuse_later, revised, size_of, with_float32
+from ._problem import (
+    Problem,
+    in_float32,
+    refuse_integers,
+    refuse_later,
+    revised,
+    size_of,
+    with_float32,
+)
 from ._result import Result, Status, assemble, labelled, left_at
 from ._solve import solve
 from .kernels import codes
@@ -47,6 +55,7 @@ def generate_columns(
     if not isinstance(problem, Problem) or not callable(oracle):
         raise TypeError("generate_columns takes a Problem and then a function")
     refuse_later(problem, "generate_columns")
+    refuse_integers(problem, "generate_columns")
     check_count("max_rounds", max_rounds, 0)
     checked = parse(backend=backend, **options)
     if checked.trace:

@@ -16,7 +16,7 @@ from ._data.fields import checked_index
 from ._data.sparse import sums
 from ._data.warn import warn_caller
 from ._options import BackendName, Options, parse
-from ._problem import Problem, names_of, size_of
+from ._problem import Problem, names_of, refuse_integers, size_of
 from ._result import Status
 from ._solve import solve_batch
 from .kernels.proof.certificates import SURELY_CANCELLED
@@ -75,6 +75,7 @@ def conflict(
     """For each infeasible LP of a batch, an irreducible set of its row and column bounds."""
     if not isinstance(problem, Problem):
         raise TypeError(f"conflict takes a Problem, not {type(problem).__name__}")
+    refuse_integers(problem, "conflict")
     options = parse(backend=backend, threads=threads, tolerance=tolerance, outputs=("farkas",))
     problem, (m, n) = _members.first_stage(_members.on_host(problem)), size_of(problem)
     answers = _members.flattened(solve_batch(problem, options))

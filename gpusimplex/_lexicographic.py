@@ -12,8 +12,7 @@ import numpy as np
 
 from . import _members
 from ._call.answers import Outputs
-from ._data.arrays import device_of, is_on_device, to_host
-from ._data.entries import beside
+from ._data.arrays import to_host
 from ._options import OUTPUTS, Options
 from ._plan import Plan, Step
 from ._problem import Problem, in_float32, later_objectives, with_float32, with_later
@@ -83,9 +82,7 @@ def go_on(problem: Problem, first: Result, options: Options, solve: Solve, began
     kept["status"] = kept["status"].astype(np.int8)
     if "objective" in kept:
         kept["_objectives"] = np.stack([np.broadcast_to(own, shape) for own in objectives], -1)
-    if is_on_device(like := first.basis):
-        with device_of(like):
-            kept = {name: beside(array, like) for name, array in kept.items()}
+    kept = _members.delivered(kept, problem)
     assert first.plan is not None
     plan = Plan(first.plan.backend, first.plan.reason, (*first.plan.steps, *steps))
     return labelled(

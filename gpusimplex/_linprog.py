@@ -19,9 +19,8 @@ _METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "int
 _TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
 # These tune SciPy's own solvers, and cannot change what the answer is.
 _IGNORED = {"presolve", "simplex_dual_edge_weight_strategy", "ipm_optimality_tolerance", "bland"}
-_IGNORED |= {"autoscale", "rr", "rr_method", "sparse", "pivot", "maxupdate", "mast", "mip_rel_gap"}
+_IGNORED |= {"autoscale", "rr", "rr_method", "sparse", "pivot", "maxupdate", "mast"}
 _IGNORED |= {
-    "mip_max_nodes",
     "cholesky",
     "lstsq",
     "sym_pos",
@@ -31,10 +30,11 @@ _IGNORED |= {
     "alpha0",
     "beta",
 }
+_RENAMED = {"time_limit": "time_limit", "mip_rel_gap": "gap", "mip_max_nodes": "max_nodes"}
 _PLAIN = frozenset((float, int, type(None)))
 _ZERO = np.zeros(())  # NumPy converts a float anew each time
 _NO_BRANCHING = {"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0}
-_MESSAGES = {
+MESSAGES = {
     Status.OPTIMAL: "Optimization terminated successfully.",
     Status.LIMIT: "Iteration or time limit reached.",
     Status.INFEASIBLE: "The problem is infeasible.",
@@ -54,7 +54,7 @@ class _Record(dict[str, Any]):
 
 
 @cache
-def _scipy_types() -> tuple[Any, type[Warning]]:
+def scipy_types() -> tuple[Any, type[Warning]]:
     try:
         from scipy.optimize import OptimizeResult, OptimizeWarning
     except ImportError:
@@ -85,10 +85,9 @@ def linprog(
         raise NotImplementedError(
             "callback is not supported; solve(..., trace=True) records pivots"
         )
-    if integrality is not None and np.any(integrality):
-        if method.lower() == "highs":
-            raise ValueError("integrality is not supported: this solves continuous LPs only")
+    if integrality is not None and method.lower() != "highs" and np.any(integrality):
         _warn(f"method={method!r} ignores integrality, as in SciPy: this is the LP relaxation")
+        integrality = None
     narrow = float32_fields(c, A_ub, b_ub, A_eq, b_eq, bounds)
     c = _vector("c", c, None)
     n = len(c)
@@ -98,16 +97,36 @@ def linprog(
     lp: dict[str, Any] = {"c": c} | _rows(A_ub, b_ub, A_eq, b_eq, n)
     lp["lower"], lp["upper"] = _bounds(bounds, n)
     inequalities = lp.pop("inequalities")
+    if integrality is not None:
+        lp["integer"] = integer_mask(integrality, n)
     problem = with_float32(Problem(**lp), narrow) if narrow else Problem(**lp)
-    result = solve(problem, **(_solve_options(options) if options else {}))
+    result = solve(problem, **(solve_options(options) if options else {}))
     report = _report(lp, result, inequalities)
     if options and options.get("disp"):
         print(report.message)
     return report
 
 
+def integer_mask(integrality: Any, n: int) -> np.ndarray:
+    kinds = np.asarray(integrality)
+    if kinds.shape not in ((), (1,), (n,)) or not np.isin(kinds, range(4)).all():
+        raise ValueError(f"integrality must be one or {n} of the numbers 0 and 1")
+    if (kinds > 1).any():
+        raise ValueError("integrality 2 and 3, for semi-continuous variables, are not supported")
+    return np.broadcast_to(kinds == 1, n)
+
+
+def branching_report(result: Result) -> dict[str, Any]:
+    """As SciPy gives it for a result that has an x."""
+    if result.nodes is None:
+        return _NO_BRANCHING
+    gap = abs(result.objective - result.bound)
+    gap = gap / abs(result.objective) if result.objective else gap and np.inf
+    return {"mip_node_count": result.nodes, "mip_dual_bound": result.bound, "mip_gap": gap}
+
+
 def _warn(message: str) -> None:
-    warnings.warn(message, _scipy_types()[1], stacklevel=3)
+    warnings.warn(message, scipy_types()[1], stacklevel=3)
 
 
 def _invalid(cause: str, kind: type[Exception] = ValueError) -> Exception:
@@ -188,24 +207,24 @@ def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
     return np.fmax(pairs[:, 0], -np.inf), np.fmin(pairs[:, 1], np.inf)
 
 
-def _solve_options(options: dict[str, Any]) -> dict[str, Any]:
-    if unknown := options.keys() - _IGNORED - {"maxiter", "time_limit", "disp", *_TOLERANCES}:
+def solve_options(options: dict[str, Any]) -> dict[str, Any]:
+    if unknown := options.keys() - _IGNORED - {"maxiter", "disp", *_RENAMED, *_TOLERANCES}:
         message = f"Unknown solver options: {', '.join(sorted(map(str, unknown)))}"
-        warnings.warn(message, _scipy_types()[1], stacklevel=3)
-    chosen = {}
+        warnings.warn(message, scipy_types()[1], stacklevel=3)
+    chosen = {own: options[k] for k, own in _RENAMED.items() if options.get(k) is not None}
+    if chosen.get("max_nodes") == 0:  # the root is always solved
+        chosen["max_nodes"] = 1
     if (limit := options.get("maxiter")) is not None and limit != np.inf:
         chosen["max_iterations"] = int(limit)
-    if options.get("time_limit") is not None:
-        chosen["time_limit"] = options["time_limit"]
     if tolerances := [options[name] for name in _TOLERANCES if options.get(name) is not None]:
         chosen["tolerance"] = min(tolerances)
     return chosen
 
 
 def _report(lp: dict[str, Any], result: Result, inequalities: int) -> Any:
-    record, status = _scipy_types()[0], result.status
+    record, status = scipy_types()[0], result.status
     x = fun = slack = con = of_slack = of_con = above = below = of_lower = of_upper = None
-    if success := status is Status.OPTIMAL:
+    if has_x := result.objective == result.objective:  # at a limit, branching may have one
         x, fun, y, d = result.x, result.objective, result.row_duals, result.reduced_costs
         rest = lp["row_upper"] - lp["A"].dot(x)
         slack, con = rest[:inequalities], rest[inequalities:]
@@ -217,9 +236,9 @@ def _report(lp: dict[str, Any], result: Result, inequalities: int) -> Any:
         fun=fun,
         slack=slack,
         con=con,
-        success=success,
+        success=status is Status.OPTIMAL,
         status=int(status),
-        message=_MESSAGES[status],
+        message=MESSAGES[status],
         nit=result.iterations,
         crossover_nit=0,
         ineqlin=record(residual=slack, marginals=of_slack),
@@ -227,6 +246,6 @@ def _report(lp: dict[str, Any], result: Result, inequalities: int) -> Any:
         lower=record(residual=above, marginals=of_lower),
         upper=record(residual=below, marginals=of_upper),
     )
-    if success:
-        report.update(_NO_BRANCHING)
+    if has_x:
+        report.update(branching_report(result))
     return report

@@ -20,7 +20,7 @@ from ._call.costs import LEAST_IN_LOCKSTEP, LEAST_SHARING_BATCH
 from ._data.arrays import is_on_device
 from ._data.fields import CORE_AXES, core_shapes
 from ._options import Options
-from ._problem import Problem, in_float32, later_objectives, numbers_of, size_of, with_float32
+from ._problem import Problem, in_float32, numbers_of, size_of, takes_several_calls, with_float32
 from ._result import Result, arrays_of, each_of, labelled, left_at
 from .kernels.codes import AT_LOWER, BASIC
 
@@ -74,7 +74,7 @@ def grouped(given: Any, options: Options) -> list[Group]:
     for place, (problem, own, basis) in enumerate(zip(problems, numbers, bases, strict=True)):
         if own is not None and (basis is None or not is_on_device(basis)):
             by_size[own[0], problem.maximize, in_float32(problem), basis is None].append(place)
-        elif later_objectives(problem):
+        elif takes_several_calls(problem):
             groups.append(Group([place], problem, basis))
         elif basis is None and {np.ndarray}.issuperset(map(type, arrays := _ARRAYS(vars(problem)))):
             by_shapes[problem.maximize, in_float32(problem), *map(_SHAPE, arrays)].append(place)

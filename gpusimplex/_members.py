@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ._call.batch import Batch
-from ._data.arrays import namespace, to_host
-from ._data.entries import Patched, base_of
+from ._data.arrays import device_of, is_on_device, namespace, to_host
+from ._data.entries import Patched, base_of, beside
 from ._data.fields import BOUNDS, CORE_AXES, as_bounds, members_of, select
 from ._data.sparse import Sparse
 from ._model.pattern import Pattern
 from ._model.presolve.lps import LPs
-from ._problem import Problem, revised, size_of, stored_fields, with_later
+from ._problem import Problem, later_objectives, revised, size_of, stored_fields, with_later
 from ._result import Result, arrays_of
 
 _ENTRIES_AT_ONCE = 1 << 21
@@ -66,21 +67,24 @@ def flattened(result: Result) -> dict[str, np.ndarray]:
     return {name: array.reshape(count, *array.shape[axes:]) for name, array in arrays.items()}
 
 
-def at_once(problem: Problem) -> int:
-    """How many members' data to hold at one time."""
+def at_once(problem: Problem, shares_A: bool = False) -> int:
+    """How many members' data to hold at one time. With `shares_A`, a shared A is not copied."""
     A, (m, n) = base_of(stored_fields(problem)["A"]), size_of(problem)
     entries = len(A.places) if isinstance(A, Sparse) else m * n
+    entries = entries if A.ndim > 2 or not shares_A else 0
     return max(1, _ENTRIES_AT_ONCE // (entries + m + n + 1))
 
 
-def slices(problem: Problem, is_wanted: np.ndarray) -> Iterator[tuple[np.ndarray, Problem]]:
+def slices(
+    problem: Problem, is_wanted: np.ndarray, shares_A: bool = False
+) -> Iterator[tuple[np.ndarray, Problem]]:
     """Those members, some at a time: their flat positions, and a batch of one axis."""
     batch = problem if problem.batch_shape else revised(problem, offset=problem.offset[None])
-    wanted, step = np.flatnonzero(is_wanted), at_once(problem)
+    wanted, step = np.flatnonzero(is_wanted), at_once(problem, shares_A)
     for first in range(0, len(wanted), step):
         members = wanted[first : first + step]
         part = batch[np.unravel_index(members, batch.batch_shape)]
-        yield members, revised(part, offset=np.zeros(len(members)))
+        yield members, revised(part, offset=np.broadcast_to(part.offset, members.shape))
 
 
 def as_lps(problem: Problem) -> LPs:
@@ -93,3 +97,13 @@ def with_bounds(problem: Problem, lower: np.ndarray, upper: np.ndarray, **others
     n = size_of(problem)[1]
     rows = {"row_lower": lower[..., n:], "row_upper": upper[..., n:]}
     return revised(problem, lower=lower[..., :n], upper=upper[..., :n], **rows, **others)
+
+
+def delivered(arrays: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """Host arrays, on the device where some of that problem's are, if any."""
+    fields = [*stored_fields(problem).values(), *(own.c for own in later_objectives(problem))]
+    parts = [[part for part, _ in f.parts()] if isinstance(f, Patched) else [f] for f in fields]
+    if (like := next(filter(is_on_device, chain(*parts)), None)) is None:
+        return arrays
+    with device_of(like):
+        return {name: beside(array, like) for name, array in arrays.items()}

@@ -51,6 +51,8 @@ class Keywords(TypedDict, total=False):
     auxiliary_limit: int | Literal["auto"] | None
     trace: bool
     outputs: Iterable[Output] | Output | None
+    gap: float
+    max_nodes: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,8 @@ class Options:
     auxiliary_limit: int | None = None
     trace: bool = False
     outputs: tuple[str, ...] = OUTPUTS  # in that order
+    gap: float = 1e-6
+    max_nodes: int = 100_000
 
     @cached_property
     def is_primal(self) -> bool:
@@ -156,6 +160,9 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 
 def _check_numbers(options: Options) -> None:
+    check_count("max_nodes", options.max_nodes, 1)
+    if not (isinstance(options.gap, Real) and 0 <= float(options.gap) < math.inf):
+        raise ValueError(f"gap must be a number of at least 0, not {options.gap!r}")
     for name, least in ("threads", 1), ("max_iterations", 0), ("auxiliary_limit", 1):
         if (value := getattr(options, name)) is not None:
             check_count(name, value, least)

@@ -27,7 +27,7 @@ from ._data.fields import (
     resized,
     select,
 )
-from ._data.labels import Axis, Labels, resolve, select_labels
+from ._data.labels import Axis, Labels, as_mask, resolve, select_labels
 from ._data.matrices import as_matrix
 from ._data.plain import as_bytes, as_plain, plain_batch
 from ._data.precision import fields_in_float32
@@ -54,6 +54,7 @@ class Fields(TypedDict, total=False):
     maximize: bool
     row_names: Iterable[str] | None
     column_names: Iterable[str] | None
+    integer: Any
 
 
 class Objective(NamedTuple):
@@ -83,6 +84,8 @@ class Problem:
     `A` is (..., m, n). The vectors are (..., n) or (..., m), or scalars. Leading axes are batch
     axes and broadcast as in NumPy. A bound of magnitude 1e20 or more is infinite.
 
+    `integer` is a mask of the columns that must be integers, or their names; it has no batch axes.
+
     pandas and xarray inputs are aligned by label: with the names, or else with each other.
 
     A problem cannot be changed. It copies the fields that have no batch axes and only views the
@@ -99,6 +102,7 @@ class Problem:
     maximize: bool
     row_names: tuple[str, ...] | None = None
     column_names: tuple[str, ...] | None = None
+    integer: np.ndarray | None = None  # a mask of the columns; None if there are none
     batch_shape: tuple[int, ...] = ()
     _in_float32: frozenset[str] = frozenset()
     _later: tuple[Objective, ...] = ()
@@ -117,8 +121,10 @@ class Problem:
         maximize: bool = False,
         row_names: Iterable[str] | None = None,
         column_names: Iterable[str] | None = None,
+        integer: Any = None,
     ) -> None:
-        if type(A) is np.ndarray and A.ndim == 2 and A.size and row_names is column_names is None:
+        is_bare = row_names is column_names is integer is None
+        if type(A) is np.ndarray and A.ndim == 2 and A.size and is_bare:
             rows, columns = (size := A.shape)[:1], size[1:]
             numbers = (
                 as_bytes(c, columns, False),
@@ -141,6 +147,7 @@ class Problem:
         fields = dict(zip(_FIELDS, given, strict=True))
         kept = {"_in_float32": fields_in_float32(fields)}
         self._assemble(alignment.align(kept, fields, DEFAULTS), fields)
+        self._take_integer(integer)
 
     @classmethod
     def from_linprog(
@@ -169,8 +176,10 @@ class Problem:
         whose labels are some of the problem's names changes just those.
         """
         given: dict[str, Any] = fields  # type: ignore[assignment]
+        integer = given.pop("integer", self.integer)
         if unknown := given.keys() - _FIELDS:
-            raise TypeError(f"unknown field {min(unknown)!r}; the fields are {', '.join(_FIELDS)}")
+            known = ", ".join(Fields.__annotations__)
+            raise TypeError(f"unknown field {min(unknown)!r}; the fields are {known}")
         narrow = float32_after(self, given)
         kept = alignment.align(attributes_of(self), given, _ONLY_THOSE)
         changes = {
@@ -184,7 +193,18 @@ class Problem:
         if changes:
             patched = {name: problem._patched(name, entries) for name, entries in changes.items()}
             problem._assemble(dict(vars(problem)), patched)
+        problem._take_integer(integer)
         return problem
+
+    def _take_integer(self, given: Any) -> None:
+        vars(self).pop("integer", None)
+        if (
+            given is not None
+            and (mask := as_mask(given, size_of(self)[1], axis_names(self)[1])).any()
+        ):
+            if self._later:
+                raise ValueError("`then` does not take integer columns")
+            vars(self)["integer"] = mask
 
     def then(self, c: _Change, maximize: bool | None = None) -> "Problem":
         """This problem with a further objective, which chooses among the optima of those before.
@@ -192,6 +212,7 @@ class Problem:
         `c` is all that `replace` takes, and entries apply to zeros. Without `maximize` the sense
         is that of the objective before.
         """
+        refuse_integers(self, "`then`")
         before = self._later[-1] if self._later else self
         blank = revised(self, c=0.0, maximize=before.maximize if maximize is None else maximize)
         alignment.rename(vars(blank), {"c": "the first c"})
@@ -289,6 +310,7 @@ class Problem:
         batch = f", batch_shape={self.batch_shape}" if self.batch_shape else ""
         sense = "maximise" if self.maximize else "minimise"
         sense += "".join(f", then {'max' if own.maximize else 'min'}imise" for own in self._later)
+        batch = batch if self.integer is None else f", {self.integer.sum()} integer{batch}"
         return f"Problem({sense}, {m} rows × {n} columns{batch})"
 
 
@@ -317,6 +339,17 @@ def with_later(problem: Problem, later: Iterable[Objective]) -> Problem:
     vars(other).update(attributes_of(problem), _later=tuple(later))
     vars(other)["batch_shape"] = _batch_shape(vars(other))
     return other
+
+
+def takes_several_calls(problem: Problem) -> bool:
+    return bool(problem._later) or problem.integer is not None
+
+
+def refuse_integers(problem: Problem, who: str) -> None:
+    if problem.integer is not None:
+        raise ValueError(
+            f"{who} does not take integer columns: relax them by replace(integer=None)"
+        )
 
 
 def refuse_later(problem: Problem, who: str) -> None:
@@ -409,7 +442,7 @@ def numbers_of(problem: Problem) -> tuple[tuple[int, int], tuple[Any, ...]] | No
         return plain
     if (
         problem.batch_shape
-        or problem._later
+        or takes_several_calls(problem)
         or set(map(type, arrays := stored_fields(problem).values())) != {np.ndarray}
     ):
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from . import _members
 from ._data.entries import base_of
 from ._data.sparse import Sparse
-from ._problem import Problem, refuse_later, size_of, stored_fields
+from ._problem import Problem, refuse_integers, refuse_later, size_of, stored_fields
 from ._result import Result, Status
 from ._tableau import CANCELLED, DenseTableau, Lines, SparseTableau, Tableau
 from .kernels import codes
@@ -34,6 +34,7 @@ def ranging(problem: Problem, result: Result) -> Ranging:
     if not (isinstance(problem, Problem) and isinstance(result, Result)):
         raise TypeError("ranging takes a Problem and its Result")
     refuse_later(problem, "ranging")
+    refuse_integers(problem, "ranging")
     if missing := [name for name in _NEEDED if getattr(result, name) is None]:
         raise ValueError(f"ranging needs the result's {', '.join(missing)}: add them to `outputs`")
     m, n = size_of(problem)

@@ -17,7 +17,7 @@ from ._data.sparse import Sparse
 from ._growing import grown
 from ._lexicographic import optimal_face
 from ._options import BackendName, Keywords, Options, parse
-from ._problem import Problem, revised, size_of, stored_fields
+from ._problem import Problem, refuse_integers, revised, size_of, stored_fields
 from ._result import Result, Status
 from ._solve import solve_batch
 
@@ -33,6 +33,7 @@ def relax(
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"relax takes a Problem, not {type(problem).__name__}")
+    refuse_integers(problem, "relax")
     last = parse(backend=backend, **options)
     inner = Options(last.backend, last.threads, last.devices, tolerance=last.tolerance)
     problem, shape = _members.on_host(problem), (*problem.batch_shape, size_of(problem)[0])

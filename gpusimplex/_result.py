@@ -48,6 +48,7 @@ STATUS_NAMES = np.array([status.name for status in Status])
 _PER_LP = ("status", "objective", "iterations")
 _VECTORS = ("x", "row_duals", "reduced_costs", "farkas", "ray", "basis")
 ARRAY_FIELDS = _PER_LP + _VECTORS
+_OCCASIONAL = "_objectives", "bound", "nodes"
 _NO_LABELS = Labels()
 
 
@@ -68,6 +69,7 @@ class Result:
     basis          int8 for the n columns, then the m rows: 0 at the lower bound, 1 basic,
                    2 at the upper bound, 3 nonbasic at zero
     iterations     the number of pivots
+    bound, nodes   with integer columns: a proven limit on the objective, and the LPs solved for it
     backend        where the solve ran
     pivots         with trace=True, each LP's record of pivots; otherwise None
     passes         how many members each pass settled
@@ -89,6 +91,8 @@ class Result:
     _labels: Labels = _NO_LABELS
     plan: Plan | None = None  # None for a result that was stored without one
     _objectives: Array = None  # if there are several
+    bound: Any = None
+    nodes: Any = None
 
     def __post_init__(self) -> None:
         if type(self.status) is not Status and not self.batch_shape:
@@ -97,6 +101,8 @@ class Result:
                 self.objective = float(to_host(self.objective))
             if self.iterations is not None:
                 self.iterations = int(to_host(self.iterations))
+            if self.nodes is not None:
+                self.bound, self.nodes = float(to_host(self.bound)), int(to_host(self.nodes))
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -121,7 +127,7 @@ class Result:
         shape = self.batch_shape
         index = checked_index(shape, index)
         parts = {
-            name: select(array, int(name not in _PER_LP), shape, index)
+            name: select(array, int(name in (*_VECTORS, "_objectives")), shape, index)
             for name, array in arrays_of(self).items()
         }
         pivots = None if self.pivots is None else self.pivots[index]
@@ -162,8 +168,7 @@ def assemble(
     arrays: Mapping[str, Array], backend: str, pivots: Any, left_at: Array, plan: Plan | None
 ) -> Result:
     fields: list[Any] = [*map(arrays.get, ARRAY_FIELDS), backend, pivots, left_at, _NO_LABELS, plan]
-    fields.append(arrays.get("_objectives"))
-    return Result(*fields)
+    return Result(*fields, *map(arrays.get, _OCCASIONAL))
 
 
 def result_maker(
@@ -205,7 +210,7 @@ def each_of(parts: Mapping[str, Any], whole: Result) -> list[Result]:
 
 def arrays_of(result: Result) -> dict[str, Array]:
     """Those that were asked for."""
-    names = (*ARRAY_FIELDS, "_objectives")
+    names = ARRAY_FIELDS + _OCCASIONAL
     return {name: array for name in names if (array := getattr(result, name)) is not None}
 
 

@@ -1,5 +1,6 @@
 """`solve`, for one problem or a list of them."""
 
+import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,15 +9,15 @@ from typing import Unpack, overload
 
 import numpy as np
 
-from . import _lexicographic, _members
+from . import _branching, _lexicographic, _members
 from ._call.batch import Batch
 from ._data.arrays import namespace
 from ._lists import grouped
 from ._options import DEFAULT, BackendName, Keywords, Options, parse
 from ._planner import route, small_calls
 from ._planner.repeats import shared_form
-from ._problem import Problem, attributes_of, later_objectives, revised, with_later
-from ._result import Result, labelled
+from ._problem import Problem, attributes_of, revised, takes_several_calls, with_later
+from ._result import Result, Status, count_statuses, labelled
 
 
 @overload
@@ -41,6 +42,8 @@ def solve(
     tolerance        on feasibility and on the duality gap; 1e-7
     progress         show a progress bar
     outputs          the fields of the result to compute, beside `status`; by default all
+    gap              with integer columns, how far from the bound an optimum may be, relatively
+    max_nodes        and the nodes per member, after which it gets LIMIT and its best x so far
     algorithm        "primal" or "dual"
     inverse          "auxiliary", "auxiliary-eta", "explicit", "eta" or "tableau"
     start            "two-phase" or "big-m"; both imply the primal simplex
@@ -53,7 +56,7 @@ def solve(
     if isinstance(problem, Problem):
         return solve_batch(problem, checked)
     groups, by_place = grouped(problem, checked), dict[int, Result]()
-    for group in filter(lambda group: later_objectives(group.problem), groups):
+    for group in filter(lambda group: takes_several_calls(group.problem), groups):
         by_place[group.places[0]] = solve_batch(group.problem, replace(checked, basis=group.basis))
     groups = [group for group in groups if group.places[0] not in by_place]
     batches = [Batch.of(noticed(group.problem, checked), group.basis) for group in groups]
@@ -64,6 +67,11 @@ def solve(
 
 def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Result:
     """Without `warns`, INVALID members are left for the caller to report."""
+    if problem.integer is not None:
+        found = _branching.solve(problem, options, partial(solve_batch, warns=False))
+        if warns and (count := count_statuses(found).get(Status.INVALID)):
+            route.warn_invalid(count, math.prod(problem.batch_shape))
+        return found
     if problem._later:
         return _solve_in_stages(problem, options, warns)
     problem = noticed(problem, options) if problem.batch_shape else problem

@@ -41,8 +41,10 @@ from ._problem import (
     float32_after,
     in_float32,
     later_objectives,
+    revised,
     size_of,
     stored_fields,
+    takes_several_calls,
     with_float32,
     with_later,
 )
@@ -74,14 +76,16 @@ class Solver:
     def __getstate__(self) -> _State:
         with self._lock:
             basis = None if self._basis is None else to_host(self._basis).copy()
-            return with_later(self._current(), self._later), self._spare, self._asked, basis
+            return self._restored(self._current()), self._spare, self._asked, basis
 
     def __setstate__(self, state: _State) -> None:
         # The problem ends with so many free rows, which `add_rows` can fill in within one session.
         self._problem, self._spare, self._asked, self._basis = state
-        self._later, self._options = later_objectives(self._problem), self._asked
-        if self._later:  # all else that it keeps is of the first stage
-            self._problem, self._options = with_later(self._problem, ()), for_face(self._asked)
+        self._later, self._integer = later_objectives(self._problem), self._problem.integer
+        self._is_staged, self._options = takes_several_calls(self._problem), self._asked
+        if self._is_staged:  # all else that it keeps is of the first stage, or the relaxation
+            self._problem = revised(with_later(self._problem, ()), integer=None)
+            self._options = for_face(self._asked)
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
         self._memory, self._is_basis_given = Memory(), False  # a given one is no mere offer
         self._replaceable: dict[str, Array] = {}  # of the session's inputs, as far as is known
@@ -99,8 +103,20 @@ class Solver:
             return self._whole()
 
     def _whole(self) -> Problem:
-        problem = without_last_rows(self._current(), self._spare)
+        return self._restored(without_last_rows(self._current(), self._spare))
+
+    def _restored(self, problem: Problem) -> Problem:
+        if self._integer is not None:
+            return revised(problem, integer=self._integer)
         return with_later(problem, self._later) if self._later else problem
+
+    def _go_on(self, first: Result, began: float) -> Result:
+        if self._later:
+            return go_on(self._whole(), first, self._asked, solve_batch, began)
+        own = replace(self._asked, basis=first.basis)
+        if own.time_limit is not None:
+            own = replace(own, time_limit=max(0.0, began + own.time_limit - time.perf_counter()))
+        return solve_batch(self._whole(), own, warns=False)
 
     def solve(self, *, basis: Any = None, **changed_fields: Unpack[Fields]) -> Result:
         """Change some of the problem's fields, for good, and solve from `basis` or the last bases.
@@ -108,7 +124,7 @@ class Solver:
         A call that raises changes nothing.
         """
         with self._lock:
-            if self._later:
+            if self._is_staged:
                 began = time.perf_counter()
                 self._whole().replace(**changed_fields)  # which may refuse
             if self._spare and (basis is not None or not _BY_ROW.isdisjoint(changed_fields)):
@@ -132,8 +148,8 @@ class Solver:
             for name in ("row_duals", "farkas", "basis") if self._spare else ():
                 if (array := getattr(result, name)) is not None:
                     setattr(result, name, array[..., : -self._spare])
-            if self._later:
-                return go_on(self._whole(), result, self._asked, solve_batch, began)
+            if self._is_staged:
+                return self._go_on(result, began)
             has_index = "_indexes" in self._problem.__dict__
             return labelled(result, self._current() if has_index else self._problem)
 
@@ -157,6 +173,8 @@ class Solver:
         return True
 
     def _solve_changed(self, changes: Mapping[str, Any], basis: Any) -> Result:
+        if "integer" in changes:
+            raise TypeError("a Solver keeps its problem's `integer`: make another to change it")
         if in_float32(self._problem) or any(map(is_float32, changes.values())):
             self._take_for_float32(float32_after(self._problem, changes))
         fields = {name: _own(name, value) for name, value in changes.items()}
@@ -203,12 +221,14 @@ class Solver:
     ) -> None:
         """Append one column, or (..., m, k) columns. They join the bases at a bound.
 
-        They cost nothing in the objectives of `then`.
+        They are continuous, and cost nothing in the objectives of `then`.
         """
         with self._lock:
             self._grow(-1, A, {"c": c, "lower": lower, "upper": upper})
             n = size_of(self._problem)[1]
             self._later = tuple(own._replace(c=widened(own.c, n)) for own in self._later)
+            if self._integer is not None:
+                self._integer = np.pad(self._integer, (0, n - len(self._integer)))
 
     def _grow(self, axis: int, A: ArrayLike, vectors: dict[str, Any]) -> None:
         self._drop_spare_rows()

@@ -89,8 +89,6 @@ def solve(
 def _check_is_linear(problem: Any) -> None:
     if not isinstance(problem, _cp.Problem):
         raise TypeError(f"expected a cvxpy.Problem, not {type(problem).__name__}")
-    if problem.is_mixed_integer():
-        raise ValueError("the problem has integer or boolean variables, so it is no linear program")
     if any(leaf.is_complex() for leaf in problem.variables() + problem.parameters()):
         raise ValueError("the problem has complex values; write it as a real linear program")
     if not problem.is_lp():
@@ -311,8 +309,16 @@ def _assemble(
         "lower": bound(program.lb_tensor, program.lower_bounds, -np.inf),
         "upper": bound(program.ub_tensor, program.upper_bounds, np.inf),
     }
+    is_boolean, is_integer = (
+        np.isin(np.arange(n), np.ravel(at)) for at in (program.x.boolean_idx, program.x.integer_idx)
+    )
+    for name, tighter, end in ("lower", np.maximum, 0.0), ("upper", np.minimum, 1.0):
+        own, limits = fields[name], np.where(is_boolean, end, np.inf if end else -np.inf)
+        clipped = tighter(own.shared, limits), tighter(own.values, limits[own.places])
+        fields[name] = own._replace(shared=clipped[0], values=clipped[1])
     offset = sense * (constant.values if len(constant.places) else constant.shared)[..., 0]
-    shared = Problem(**{name: f.shared for name, f in fields.items()}, maximize=sense < 0)
+    arrays = {name: f.shared for name, f in fields.items()}
+    shared = Problem(**arrays, maximize=sense < 0, integer=is_boolean | is_integer)
     changes: dict[str, Any] = {
         name: Entries(f.places, f.values) for name, f in fields.items() if f.values.size
     }

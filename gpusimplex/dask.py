@@ -102,6 +102,8 @@ def solve(
         futures = client.compute(tasks)
     plan = _wait(client, futures, Monitor(checked).expect(math.prod(shape)), math.prod(shape))
     kinds = output_kinds(*size_of(problem), checked.outputs)
+    if problem.integer is not None:
+        kinds = {**kinds, "bound": ((), np.float64), "nodes": ((), np.int64)}
     if later and "objective" in kinds:
         kinds = {**kinds, "_objectives": ((1 + len(later),), np.float64)}
     if gather:
@@ -124,7 +126,7 @@ def _parts(problem: Problem) -> dict[str, Any]:
             arrays[f"{name}.index"], arrays[f"{name}.values"] = field.index, field.values
             field = field.base
         arrays[name] = field
-    return arrays
+    return arrays if problem.integer is None else arrays | {"integer": problem.integer}
 
 
 def _core_axes(part: str) -> int:

@@ -194,6 +194,12 @@ class _Optimum(_torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, by_objective: Tensor | None, by_x: Tensor | None) -> Any:
+        is_of_x = by_x is not None or ctx.varied.keys() & {"lower", "upper"}
+        if is_of_x and ctx.answer.problem.integer is not None:
+            raise NotImplementedError(
+                "with integer columns there are no derivatives of x, nor by the columns' bounds: "
+                "use spo_plus or perturbed"
+            )
         gradients = _Optimum._gradients(ctx, by_objective, by_x)
         names = ctx.varied.keys() - {"offset"}
         is_curved = "A" in names or ("c" in names and len(names) > 1 and by_objective is not None)

@@ -114,10 +114,10 @@ print(cpu_code.own_target().cpu, len(cpu_link._loaded), "numba" in sys.modules)
 @pytest.mark.slow
 def test_a_wheel_compiles_nothing(tmp_path):
     installed = install(tmp_path)
-    assert run_installed(installed, EVERY_PATH).split()[1:] == ["7", "False"]
+    assert run_installed(installed, EVERY_PATH).split()[1:] == ["8", "False"]
     if cpu_code.own_target().cpu in (cpu_code.AVX512, cpu_code.AVX2):
         printed = run_installed(installed, EVERY_PATH, NUMBA_CPU_NAME=cpu_code.AVX2)
-        assert printed.split() == [cpu_code.AVX2, "7", "False"]
+        assert printed.split() == [cpu_code.AVX2, "8", "False"]
 
     origin = "from gpusimplex._backends import cpu, cpu_code; print(cpu_code.origin(cpu.BUNCHING))"
     assert run_installed(installed, origin) == "shipped\n"
@@ -141,7 +141,7 @@ def test_a_build_that_ships_no_kernels_says_so(tmp_path):
 @pytest.mark.slow
 def test_compile_builds_for_all_methods_and_for_absent_gpus(monkeypatch, capsys):
     assert main(["compile"]) == 0
-    assert "12 of 12" in capsys.readouterr().out
+    assert "14 of 14" in capsys.readouterr().out
     monkeypatch.setattr(ahead, "ON_GPU", [(TABLEAU, TEAMS["warp"])])
     assert main(["compile", "--defaults", "--gpu", "sm_80", "8.0"]) == 0
     assert "cuda-tableau-warp is ready" in capsys.readouterr().out

@@ -36,6 +36,8 @@ ROOMS = [
         "_linprog",
         "_tableau",
         "_ranging",
+        "_branching",
+        "_milp",
         "_lexicographic",
         "_conflict",
         "_relax",

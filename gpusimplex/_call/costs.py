@@ -23,8 +23,8 @@ LEAST_PRESOLVED_WORK = 1.2e7
 LEAST_IN_LOCKSTEP = 200  # members
 SHARED_LOCKSTEP_ENTRIES = 100  # of a shared A; beyond these, shared bases save too many pivots
 # On a GPU, where lockstep has an LP for each thread: the fewest members for each SM, which is a
-# warp for each of its schedulers; and the most entries, if A is not shared and if it is.
-THREADS_PER_PROCESSOR, THREAD_ENTRIES = 128, (25, 16)
+# warp for each of its schedulers; and the most entries of an A that is not shared.
+THREADS_PER_PROCESSOR, THREAD_ENTRIES = 128, 25
 LOCKSTEP_COLUMNS = 32  # beyond these the bound flips of the simplex stage save too many pivots
 LEAST_SCREENED_VARIABLES = 200_000  # of all members
 SMALL_BATCH_ENTRIES = 200_000  # of A, times the members: up to this, a call keeps its buffers

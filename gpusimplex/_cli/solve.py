@@ -22,6 +22,8 @@ _NUMBERS = {
     "max_iterations": (int, "pivots per LP"),
     "time_limit": (float, "seconds for all the solving"),
     "tolerance": (float, "on feasibility and the duality gap; 1e-7 by default"),
+    "gap": (float, "with --integers, the relative gap at which to stop; 1e-6 by default"),
+    "max_nodes": (int, "with --integers, nodes per model or scenario"),
     "auxiliary_limit": (int, "the order of Q at which the basis becomes the artificial one"),
 }
 _SLICE_BYTES = 256 << 20
@@ -38,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help=".csv, .xlsx, .json or .npz"
     )
+    parser.add_argument("--integers", action="store_true", help="keep integer columns so")
     parser.add_argument("--duals", action="store_true", help="add row duals and reduced costs")
     parser.add_argument("--trace", action="store_true", help="print each pivot and tableau")
     parser.add_argument("--plan", action="store_true", help="print the stages that ran, and why")
@@ -58,7 +61,10 @@ def run(arguments: argparse.Namespace) -> int:
     parse(**options)
     if arguments.output is not None:
         results.check_destination(arguments.output, [*arguments.models, arguments.scenarios])
-    models = [read(path, encoding=arguments.encoding) for path in arguments.models]
+    models = [
+        read(path, encoding=arguments.encoding, integers=arguments.integers)
+        for path in arguments.models
+    ]
     tables: list[scenarios.Scenarios | None] = [None] * len(models)
     if arguments.scenarios is not None:
         ways = arguments.decimal, arguments.encoding

@@ -107,3 +107,20 @@ def _as_entries(field: str, changes: Mapping[Any, Any], axes: int) -> Entries:
         raise ValueError(f"the values of {field} do not broadcast together: {shapes}") from None
     labels = tuple(np.array([key[axis] for key in keys], object) for axis in range(axes))
     return Entries(labels if axes > 1 else labels[0], stacked)
+
+
+def as_mask(given: Any, count: int, names: Sequence[Any] | None) -> np.ndarray:
+    """Of `Problem.integer`: from one truth value, one for each column, or some columns' names."""
+    known = list(names or (f"x{j}" for j in range(count)))
+    if hasattr(given, "items"):  # a dict or a Series of truth values
+        given = [name for name, is_set in given.items() if is_set]
+    elif (array := np.asarray(to_host(given))).dtype.kind not in "UOS" and array.size:
+        if array.shape not in ((), (count,)) or not np.isin(array, (0, 1)).all():
+            found = f"has shape {array.shape}" if array.shape != (count,) else "holds other numbers"
+            raise ValueError(f"integer must be {count} truth values, or names, but {found}")
+        return np.broadcast_to(array.astype(bool), count)
+    listed = {given} if isinstance(given, str) else set(given)
+    if unknown := sorted(map(str, listed.difference(known))):
+        hint = nearest(unknown[0], [*map(str, known)])
+        raise ValueError(f"integer names {unknown[0]!r}, which is no column{hint}")
+    return np.broadcast_to([name in listed for name in known], count)

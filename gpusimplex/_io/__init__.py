@@ -18,11 +18,14 @@ Format = Literal["mps", "fixed-mps", "lp"]
 _LOOKS_LIKE_MPS = re.compile(r"^\s*ROWS\s*$", re.IGNORECASE | re.MULTILINE)
 
 
-def read(path: str | os.PathLike[str], *, encoding: str | None = None) -> Problem:
+def read(
+    path: str | os.PathLike[str], *, encoding: str | None = None, integers: bool = False
+) -> Problem:
     """Read an MPS (fixed or free) or CPLEX LP file, which may be gzipped.
 
-    Integer columns are read as continuous, with a warning. A fault in the file raises a
-    `ValueError` that names the line and the cause. The `encoding` is detected unless it is given.
+    Without `integers`, integer columns are read as continuous, with a warning. A fault in the file
+    raises a `ValueError` that names the line and the cause. The `encoding` is detected unless it is
+    given.
     """
     path = Path(path)
     text = read_text(path, encoding)
@@ -30,7 +33,7 @@ def read(path: str | os.PathLike[str], *, encoding: str | None = None) -> Proble
         raise FileError(path, None, "the file is empty")
     kind = _format_of(path) or ("mps" if _LOOKS_LIKE_MPS.search(text) else "lp")
     model = (read_mps if kind == "mps" else read_lp)(path, text)
-    problem = model.to_problem()
+    problem = model.to_problem(integers)
     for warning in model.warnings:
         warnings.warn(f"{path}: {warning}", UserWarning, stacklevel=2)
     return problem

@@ -80,9 +80,9 @@ class Model:
                 if isinstance(note, list) and [type(part) for part in note] == [str] * 3:
                     self.notes.append(note)
 
-    def to_problem(self) -> Problem:
+    def to_problem(self, keeps_integers: bool) -> Problem:
         m, n = len(self.rows), len(self.columns)
-        self._warn_of_choices()
+        self._warn_of_choices(keeps_integers)
         at, columns = np.array(list(self.entries), int).reshape(-1, 2).T
         values = np.fromiter(self.entries.values(), float, len(self.entries))
         is_cost = at == OBJECTIVE
@@ -112,6 +112,7 @@ class Model:
             self.maximize,
             self._true_names("row", list(rows)),
             self._true_names("column", list(self.columns)),
+            [j in self.integers for j in range(n)] if keeps_integers else None,
         )
 
     def _true_names(self, kind: str, names: list[str]) -> list[str]:
@@ -119,11 +120,11 @@ class Model:
         restored = [originals.get(name, name) for name in names]
         return restored if len(set(restored)) == len(names) else names
 
-    def _warn_of_choices(self) -> None:
-        if self.integers:
+    def _warn_of_choices(self, keeps_integers: bool) -> None:
+        if self.integers and not keeps_integers:
             self.warnings.append(
                 f"{len(self.integers)} integer columns are read as continuous: "
-                "this is the LP relaxation"
+                "this is the LP relaxation. To keep them, give integers=True or --integers"
             )
         negative = [
             name

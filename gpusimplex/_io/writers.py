@@ -23,6 +23,7 @@ from .mps_reader import EXACT
 _LP_NAME = re.compile(r"(?![eE][0-9eE]*$|(?i:inf|nan))[A-Za-z_][A-Za-z0-9_.(),#$%&@{}~]{0,200}")
 _MPS_NAME = re.compile(r"[!#%&()+-~][!-~]{0,200}")
 _TERMS_PER_LINE = 4
+_MARKER = "    MARKER    'MARKER'                 '{}'"
 
 
 class _Row(NamedTuple):
@@ -53,6 +54,8 @@ class _Sheet:
         self.columns = [
             name if is_legal(name) else self._alias("column", name) for name in column_names
         ]
+        mask = () if problem.integer is None else problem.integer
+        self.integers = [name for name, is_set in zip(self.columns, mask, strict=False) if is_set]
         self.rows: list[_Row] = []
         rows = map(Sparse.of(stored_fields(problem)["A"]).row, range(len(row_names)))
         for name, entries, low, high in zip(row_names, rows, row_lower, row_upper, strict=True):
@@ -116,6 +119,8 @@ def lp_lines(problem: Problem) -> Iterator[str]:
         elif (low, high) != (0.0, inf):
             ends = (f"{end:+}" if isinf(end) else _number(end) for end in (low, high))
             yield " {} <= {name} <= {}".format(*ends, name=name)
+    if sheet.integers:
+        yield from ("General", *(f" {name}" for name in sheet.integers))
     yield "End"
 
 
@@ -137,14 +142,17 @@ def mps_lines(problem: Problem, fixed: bool) -> Iterator[str]:
     kinds = ["E" if r.lower == r.upper else "L" if r.lower == -inf else "G" for r in sheet.rows]
     yield from (f" {kind}  {row.name}" for kind, row in zip(kinds, sheet.rows, strict=True))
     yield "COLUMNS"
+    integers = set(sheet.integers)
     columns: list[list[tuple[str, float]]] = [[] for _ in sheet.columns]
     for row in sheet.rows:
         for j, entry in row.entries.items():
             columns[j].append((row.name, entry))
     for name, cost, column in zip(sheet.columns, sheet.c, columns, strict=True):
+        yield from [_MARKER.format("INTORG")] * (name in integers)
         if cost or not column:
             yield line("", name, sheet.objective, _number(cost))
         yield from (line("", name, row, _number(entry)) for row, entry in column)
+        yield from [_MARKER.format("INTEND")] * (name in integers)
     yield "RHS"
     if sheet.offset:
         yield line("", "RHS", sheet.objective, _number(-sheet.offset))
@@ -158,7 +166,10 @@ def mps_lines(problem: Problem, fixed: bool) -> Iterator[str]:
             yield line("", "RNG", name, str(width).lower().removesuffix(".0"))
     yield "BOUNDS"
     for name, low, high in zip(sheet.columns, sheet.lower, sheet.upper, strict=True):
-        yield from (line(kind, "BND", name, number) for kind, number in _mps_bounds(low, high))
+        bounds = [*_mps_bounds(low, high)]
+        if name in integers and -inf < low < high == inf:  # or else some readers take it for binary
+            bounds.append(("PL", ""))
+        yield from (line(kind, "BND", name, number) for kind, number in bounds)
     yield "ENDATA"
 
 

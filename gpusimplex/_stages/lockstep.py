@@ -20,7 +20,7 @@ def estimate(call: Call) -> str | None:
     batch = call.batch
     least, most = call.backend.lockstep_limits(is_shared=not batch.varies("A"))
     if not most:
-        return "it needs the CPU's kernel, or data that are on a GPU"
+        return "it needs the CPU, or members that have their own A on a GPU"
     if call.answers.pending < least:
         return "too few members"
     if not 0 < math.prod(batch.size) <= most or batch.size[1] > costs.LOCKSTEP_COLUMNS:

@@ -73,7 +73,6 @@ x, p, positive = cp.Variable(2), cp.Parameter(name="p"), cp.Parameter(nonneg=Tru
         (p * cp.sum(x) + cp.sum_squares(x), {p: [1]}, "not a linear program"),
         (cp.norm2(x - p), {p: [1]}, "not a linear program"),
         (p * p * cp.sum(x), {p: [1]}, "not DPP"),
-        (p * cp.Variable(integer=True), {p: [1]}, "integer"),
         (p * cp.sum(x), {}, "p has no value"),
         (cp.sum(x), {p: [1]}, "not a parameter of this problem"),
         (positive * cp.norm1(x), {positive: [1, -1]}, "declared nonneg"),
@@ -150,3 +149,16 @@ def test_a_batch_in_float32_is_known_to_its_digits():
     problem, values = cp.Problem(cp.Minimize(x), [x == b[0], x == b[1]]), [[1000, 1000.0001]]
     for dtype, status in (np.float32, 0), (float, 2):
         assert adapter.solve(problem, {b: np.array(values, dtype)}).status == [status]
+
+
+def test_integer_and_boolean_variables():
+    x, on = cp.Variable((2, 2), integer=True), cp.Variable(3, boolean=True)
+    z, budget = cp.Variable(nonneg=True), cp.Parameter()
+    spent = cp.sum(cp.multiply(np.array([[3, 5], [7, 4]]), x)) + np.array([2, 3, 4]) @ on + z
+    gain = cp.sum(cp.multiply(np.array([[4, 7], [9, 5]]), x)) + np.array([5, -1, 6]) @ on + z / 2
+    problem = cp.Problem(cp.Maximize(gain), [spent <= budget, x >= 0, x <= 2])
+    budgets = np.arange(0.5, 30, 2.25)
+    found = adapter.solve(problem, {budget: budgets})
+    for member, budget.value in enumerate(budgets):  # noqa: B020
+        assert found.objective[member] == pytest.approx(problem.solve(cp.SCIPY))
+    assert np.isin(found[on], (0, 1)).all() and np.isin(found[x], (0, 1, 2)).all()

@@ -135,3 +135,12 @@ def test_further_objectives(client, gather):
         remote = adapter.solve(problem, client, chunk_size=7, gather=gather)
         found = remote.objectives if gather else client.compute(remote.objectives).result()
         assert_array_equal(found, gs.solve(problem).objectives)
+
+
+def test_integers(client):
+    rng = np.random.default_rng(0)
+    problem = small_integers(rng, 40, 3, 3).replace(lower=-3.5, upper=3.5, integer=[1, 0, 1])
+    local, remote = gs.solve(problem), adapter.solve(problem, client, chunk_size=9)
+    for name in "status", "objective", "bound":
+        np.testing.assert_allclose(getattr(remote, name), getattr(local, name), 1e-6, 1e-9)
+    assert remote.nodes.max() > 1

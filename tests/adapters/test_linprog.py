@@ -74,5 +74,7 @@ def test_errors_are_of_scipys_kinds(form):
 
 def test_integrality():
     assert gs.linprog([1], integrality=[0]).success
-    with pytest.raises(ValueError, match="integrality is not supported"):
-        gs.linprog([1], integrality=[1])
+    found = gs.linprog([-1, -1], [[2, 2]], [5], bounds=(0, 1.8), integrality=[1, 0])
+    assert (found.fun, found.mip_dual_bound, found.x[0]) == (-2.5, -2.5, 1)
+    with pytest.raises(ValueError, match="semi-continuous"):
+        gs.linprog([1], integrality=[2])

@@ -182,3 +182,18 @@ def test_the_second_derivative_of_the_perturbed_optimum():
 
     found = torch.autograd.functional.hessian(mean, torch.ones(1, dtype=torch.float64))
     assert found.item() == pytest.approx(-np.exp(-0.5) / np.sqrt(2 * np.pi), abs=0.02)
+
+
+def test_integers_train_through_the_losses_but_have_no_derivative_of_x():
+    knapsack = gs.Problem([0, 0], [[2, 3]], row_upper=4, upper=1, maximize=True, integer=True)
+    predicted = torch.tensor([3.0, 1.0], requires_grad=True)
+    loss = gst.spo_plus(knapsack, predicted, [1.0, 2.0])
+    assert loss.item() == 5 and torch.autograd.grad(loss, predicted)[0].tolist() == [2, -2]
+    assert gst.perturbed(knapsack, predicted, 0.01).tolist() == [1, 0]
+    solution = gst.solve(knapsack, c=predicted)
+    assert torch.autograd.grad(solution.objective, predicted, retain_graph=True)[0].tolist() == [
+        1,
+        0,
+    ]
+    with pytest.raises(NotImplementedError, match="integer columns"):
+        solution.x.sum().backward()

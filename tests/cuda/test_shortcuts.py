@@ -47,11 +47,11 @@ def fetched(result):
     return assemble(arrays, "cuda", None, None, None)
 
 
-@pytest.mark.parametrize("kind", ["own", "shared", "rescaled", "entries", "broadcast"])
+@pytest.mark.parametrize("kind", ["own", "rescaled", "entries", "broadcast"])
 def test_lockstep_gives_each_thread_an_lp(monkeypatch, kind):
     monkeypatch.setattr(lockstep, "_LPS_PER_THREAD", 1)  # for several launches
     rng = np.random.default_rng(0)
-    problem = small_integers(rng, 1301, 4, 4, shared=kind in ("shared", "entries"))
+    problem = small_integers(rng, 1301, 4, 4, shared=kind == "entries")
     problem = rescaled(rng, problem[:300], 6) if kind == "rescaled" else problem
     changes = {
         "entries": {"A": {(1, 2): rng.integers(-3, 4, 1301)}},

@@ -113,7 +113,7 @@ class CudaBackend(Backend):
     def lockstep_limits(self, is_shared: bool) -> tuple[int, int]:
         """Host data are streamed, and their transfers take longer than any tiny LP's pivots."""
         least = costs.THREADS_PER_PROCESSOR * self.gpus[0].limits["MultiProcessorCount"]
-        return least, costs.THREAD_ENTRIES[is_shared] if self._on_device else 0
+        return least, costs.THREAD_ENTRIES if self._on_device and not is_shared else 0
 
     def run_blocks(self, job: BlockJob, outputs: dict[str, Array], monitor: Monitor) -> None:
         if self.test is not None:
