@@ -126,7 +126,7 @@ class CpuBackend(HostBackend):
         return 2000 if cpu_code.own_target().cpu == cpu_code.AVX2 else super().cached_entries
 
     def lockstep_limits(self, is_shared: bool) -> tuple[int, int]:
-        entries = 400 if cpu_code.own_target().has_avx512 else 200
+        entries = 300 if cpu_code.own_target().has_avx512 else 200
         return costs.LEAST_IN_LOCKSTEP, costs.SHARED_LOCKSTEP_ENTRIES if is_shared else entries
 
     def run_blocks(self, job: BlockJob, outputs: dict[str, np.ndarray], monitor: Monitor) -> None:
