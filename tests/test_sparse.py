@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import gpusimplex as gs
-from bench import jobs, peers
+from bench import jobs, peers, workloads
 from gpusimplex._backends import launch
 from gpusimplex._data.sparse import Sparse
 from gpusimplex._result import ARRAY_FIELDS
@@ -219,3 +219,12 @@ def test_a_time_limit_ends_every_stage():
     problem = jobs.problem(jobs.battery_year(np.random.default_rng(0), 300))
     result = gs.solve(problem, time_limit=0.01, outputs="iterations")
     assert (result.status == gs.Status.LIMIT).all() and not result.iterations.any()
+
+
+def test_a_solver_keeps_its_seed_for_a_batch_of_another_size():
+    grid = gs.Problem(**workloads.make("power-300"))
+    solver = gs.Solver(grid[:8])
+    assert step(solver.solve(), "model").note == "lu inverse, 1 shared basis"
+    later = solver.solve(row_lower=grid.row_lower[8:15], row_upper=grid.row_upper[8:15])
+    assert step(later, "model").note.startswith("kept")
+    assert_allclose(later.objective, gs.solve(grid[8:15]).objective, 1e-9)

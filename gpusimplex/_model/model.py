@@ -115,10 +115,11 @@ class Model:
         is_few = pending < costs.LEAST_FOR_MANY_BASES
         start = _first(last) if is_few else None
         is_outgrown = not is_few and pending > _OUTGROWN * self._count
-        if self.is_factored and last is not None and not is_outgrown:
+        if self.is_factored and not is_outgrown:
             if self.trial and len(self.trial.basis) != sum(batch.size):
                 self.trial = None
-            if self.may_factor(batch, backend, monitor.options):
+            has_start = last is not None or (self._is_kept and is_few and self.shared_count)
+            if has_start and self.may_factor(batch, backend, monitor.options):
                 return True
         is_valid = self.admits(batch, backend) or self._take_further_rows(batch, backend, monitor)
         if is_valid and (self.reduced or not is_outgrown):
