@@ -30,6 +30,7 @@ _OF_NODE = "status", "objective", "iterations", "x", "reduced_costs", "basis"
 _OF_OPTIMUM = "objective", "x", "row_duals", "reduced_costs"
 _LEAST_IN_ROUND, _MOST_OF_MEMBER = 128, 16  # parents: a few members each take several
 _POOL_BYTES = 1 << 27  # beyond these every member dives, which closes nodes soonest
+_ROUNDING_OF_BOUND = 1e-9  # so that 0.3 / 0.1 admits 3
 _MARGIN = 1e-6  # for the error that the check allows in a reduced cost
 _SHARE = 0.5  # of its open nodes, that a member takes in a round unless it dives
 _TURNS = 4  # one round in so many goes by the other rule; see `_Search._next`
@@ -92,7 +93,8 @@ class _Search:
         (count,), self._sense = lps.batch_shape, -1.0 if lps.maximize else 1.0
         lower, upper = (as_bounds(side[..., columns]) for side in (lps.lower, lps.upper))
         self._bounds = np.empty((count, 2, len(columns)))  # of the root
-        self._bounds[:, 0], self._bounds[:, 1] = np.ceil(lower) + 0.0, np.floor(upper) + 0.0
+        self._bounds[:, 0] = np.ceil(lower - _ROUNDING_OF_BOUND) + 0.0
+        self._bounds[:, 1] = np.floor(upper + _ROUNDING_OF_BOUND) + 0.0
         self._point = np.zeros((count, len(columns)))  # the incumbent's integers
         self._may_fall, self._may_rise = (free[columns] for free in _unlocked(lps))
         self._best, self._least_dropped, self._least_lost = np.full((3, count), np.inf)
@@ -151,18 +153,8 @@ class _Search:
         np.minimum.at(self._least_lost, member[is_lost], inherited[is_lost])
         self._trouble[member[is_lost & (result.status != Status.LIMIT)]] = Status.NUMERICAL
         alive = np.flatnonzero(value < self._best[member])
-        member, value, depth, bounds, basis, x, rates = (
-            array.take(alive, axis=0)
-            for array in (
-                member,
-                value,
-                depth,
-                bounds,
-                result.basis,
-                result.x,
-                result.reduced_costs,
-            )
-        )
+        arrays = member, value, depth, bounds, result.basis, result.x, result.reduced_costs
+        member, value, depth, bounds, basis, x, rates = (a.take(alive, axis=0) for a in arrays)
         x, rates = x.take(self._columns, axis=1), self._sense * rates.take(self._columns, axis=1)
         x = np.minimum(np.maximum(x, bounds[:, 0]), bounds[:, 1])
         fraction = np.abs(x - np.rint(x))
@@ -171,9 +163,8 @@ class _Search:
         found = self._improving(member, np.where(is_whole, value, np.inf))
         self._adopt(member[found], value[found], x[found], basis[found])
         self._try_rounding(member, value, x, basis)
-        nodes = _Nodes(
-            member, value, depth, column, np.floor(x[node, column]), bounds, rates, basis
-        )
+        floor = np.floor(x[node, column])
+        nodes = _Nodes(member, value, depth, column, floor, bounds, rates, basis)
         return nodes.taken(np.flatnonzero(~is_whole))
 
     def _improving(self, member: np.ndarray, value: np.ndarray) -> np.ndarray:
@@ -244,19 +235,12 @@ class _Search:
         own = replace(self._options, basis=self._basis, progress=False)
         has_point, is_unbounded = self._best < np.inf, self._root_status == Status.UNBOUNDED
         is_open = self._least_lost < self._cutoff()
-        is_spared = (
-            is_open & ~has_point
-        )  # it has nothing to give, and crossed bounds end it at once
+        is_spared = is_open & ~has_point  # it has nothing to give: crossed bounds end it at once
         bounds = np.where(is_spared[:, None, None], [[1.0], [0.0]], self._bounds)
         bounds[has_point & ~is_unbounded] = self._point[has_point & ~is_unbounded, None]
         last = self._solve(self._within(self._lps, bounds), replace(own, time_limit=None))
         status = np.select(
-            [
-                self._root_status == Status.INVALID,
-                has_point & is_unbounded,
-                is_open,
-                has_point,
-            ],
+            [self._root_status == Status.INVALID, has_point & is_unbounded, is_open, has_point],
             [Status.INVALID, Status.UNBOUNDED, self._trouble, Status.OPTIMAL],
             Status.INFEASIBLE,
         )

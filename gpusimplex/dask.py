@@ -114,6 +114,7 @@ def solve(
     passed = _gathered_passes(client, futures, shapes, axis)
     if not problem.batch_shape:
         joined = {name: array[0] for name, array in joined.items()}
+        joined |= client.compute({k: a for k, a in joined.items() if not a.ndim}, sync=True)
         passed = passed[0]
     return labelled(assemble(joined, plan.backend, None, passed, plan), problem)
 

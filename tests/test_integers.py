@@ -84,6 +84,14 @@ def test_a_big_m_row_lets_nothing_through(big):
     assert gs.solve(problem).x.tolist() == [[0, 0], [500, 1]]
 
 
+def test_a_rounded_bound_or_row_admits_its_integer():
+    by_bounds = gs.Problem(
+        [-1, 1], [[1, 1]], lower=[0, 0.1 * 3 * 10], upper=[0.3 / 0.1, 9], integer=True
+    )
+    assert gs.solve(by_bounds).x.tolist() == [3, 3]
+    assert gs.solve(gs.Problem([-1], [[0.1]], row_upper=0.3, integer=True)).x.tolist() == [3]
+
+
 def test_integers_without_bounds():
     even = gs.Problem([-1, 0], [[2, -2]], [[1], [2]], [[1], [2]], integer=True)
     result = gs.solve(even, max_nodes=200)

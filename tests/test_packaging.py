@@ -119,7 +119,9 @@ def test_a_wheel_compiles_nothing(tmp_path):
         printed = run_installed(installed, EVERY_PATH, NUMBA_CPU_NAME=cpu_code.AVX2)
         assert printed.split() == [cpu_code.AVX2, "8", "False"]
 
-    origin = "from gpusimplex._backends import cpu, cpu_code; print(cpu_code.origin(cpu.BUNCHING))"
+    origin = (
+        "from gpusimplex._backends import blocks as b, cpu_code as c; print(c.origin(b.BUNCHING))"
+    )
     assert run_installed(installed, origin) == "shipped\n"
     with (installed / "gpusimplex/kernels/codes.py").open("a", encoding="utf-8") as file:
         file.write("# changed\n")
