@@ -204,6 +204,7 @@ def test_ranging_is_that_of_the_dense_twin(never_dense):
         assert_allclose(own, expected, 1e-9, 1e-9)
 
 
+@pytest.mark.torch
 def test_torch_gradients_are_those_of_the_dense_twin(never_dense):
     torch, layer = pytest.importorskip("torch"), pytest.importorskip("gpusimplex.torch")
     gradients = []
