@@ -6,7 +6,6 @@ The order of the nodes follows from the batch alone. All values here are those o
 """
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,15 +18,13 @@ from ._call.monitor import Monitor
 from ._data.arrays import to_host
 from ._data.entries import Entries
 from ._data.fields import as_bounds
+from ._members import Solve
 from ._options import Options
 from ._plan import Plan, Step, merged
 from ._problem import Problem, revised, size_of
-from ._result import Pass, Result, Status, arrays_of, assemble, labelled, left_at
-
-Solve = Callable[[Problem, Options], Result]
+from ._result import OF_OPTIMUM, Pass, Result, Status, arrays_of, assemble, labelled, left_at
 
 _OF_NODE = "status", "objective", "iterations", "x", "reduced_costs", "basis"
-_OF_OPTIMUM = "objective", "x", "row_duals", "reduced_costs"
 _LEAST_IN_ROUND, _MOST_OF_MEMBER = 128, 16  # parents: a few members each take several
 _POOL_BYTES = 1 << 27  # beyond these every member dives, which closes nodes soonest
 _ROUNDING_OF_BOUND = 1e-9  # so that 0.3 / 0.1 admits 3
@@ -246,7 +243,7 @@ class _Search:
         )
         is_refuted = has_point & ~is_unbounded & (last.status != Status.OPTIMAL)
         found = arrays_of(last) | {"status": np.where(is_refuted, Status.NUMERICAL, status)}
-        for name in found.keys() & _OF_OPTIMUM:
+        for name in found.keys() & OF_OPTIMUM:
             found[name][~has_point] = np.nan
         for name in found.keys() & ("farkas", "ray"):
             found[name][status != last.status] = 0.0

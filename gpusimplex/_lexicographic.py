@@ -5,7 +5,6 @@ So a later stage needs no added row, and the last basis is a feasible start for 
 """
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,17 +12,15 @@ import numpy as np
 from . import _members
 from ._call.answers import Outputs
 from ._data.arrays import to_host
+from ._members import Solve
 from ._options import OUTPUTS, Options
 from ._plan import Plan, Step
 from ._problem import Problem, in_float32, later_objectives, with_float32, with_later
-from ._result import Result, Status, arrays_of, assemble, labelled, left_at
+from ._result import OF_OPTIMUM, Result, Status, arrays_of, assemble, labelled, left_at
 from .kernels.codes import AT_LOWER, AT_UPPER, BASIC
 
 _OF_FACE = "row_duals", "reduced_costs", "basis"
 _OF_LAST = "status", "x", "ray", "basis"
-_BLANKED = "objective", "x", "row_duals", "reduced_costs"  # unless the last stage is optimal
-
-Solve = Callable[[Problem, Options], Result]
 
 
 def for_face(options: Options) -> Options:
@@ -115,6 +112,6 @@ def _finished(name: str, arrays: Outputs, shape: tuple[int, ...]) -> np.ndarray:
     array, is_vector = arrays[name], name not in ("status", "objective", "iterations")
     if array.shape != (whole := shape + array.shape[array.ndim - is_vector :]):
         array = np.broadcast_to(array, whole).copy()
-    if name not in _BLANKED or (is_optimal := arrays["status"] == Status.OPTIMAL).all():
+    if name not in OF_OPTIMUM or (is_optimal := arrays["status"] == Status.OPTIMAL).all():
         return array
     return np.where(is_optimal[..., None] if is_vector else is_optimal, array, np.nan)

@@ -1,7 +1,7 @@
 """A problem and its result on the host with one batch axis, for work on some of their members."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -14,10 +14,13 @@ from ._data.fields import BOUNDS, CORE_AXES, as_bounds, members_of, select
 from ._data.sparse import Sparse
 from ._model.pattern import Pattern
 from ._model.presolve.lps import LPs
+from ._options import Options
 from ._problem import Problem, later_objectives, revised, size_of, stored_fields, with_later
 from ._result import Result, arrays_of
 
 _ENTRIES_AT_ONCE = 1 << 21
+
+Solve = Callable[[Problem, Options], Result]  # for the batches that a caller derives
 
 
 def on_host(problem: Problem) -> Problem:

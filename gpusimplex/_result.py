@@ -48,6 +48,7 @@ STATUS_NAMES = np.array([status.name for status in Status])
 _PER_LP = ("status", "objective", "iterations")
 _VECTORS = ("x", "row_duals", "reduced_costs", "farkas", "ray", "basis")
 ARRAY_FIELDS = _PER_LP + _VECTORS
+OF_OPTIMUM = "objective", "x", "row_duals", "reduced_costs"  # NaN where there is none
 _OCCASIONAL = "_objectives", "bound", "nodes"
 _NO_LABELS = Labels()
 
