@@ -55,7 +55,7 @@ def _grown_matrix(old: Any, lines: Any, axis: int) -> Any:
     if not isinstance(old, Patched):
         return whole
     rows, columns = np.divmod(old.index, base.shape[1])
-    return old.with_parts(whole, rows * whole.shape[1] + columns, old.values)
+    return Patched(whole, 2, rows * whole.shape[1] + columns, old.values)
 
 
 def _by_labels(axis: int, A: Any, vectors: Mapping[str, Any]) -> dict[str, Any]:
@@ -109,7 +109,7 @@ def plain_rows(
 def widened(c: Any, n: int) -> Any:
     """With zeros up to that length."""
     if isinstance(c, Patched):
-        return c.with_parts(widened(c.base, n), c.index, c.values)
+        return c.with_parts(widened(c.base, n), *(part for part, _ in c.parts()[1:]))
     return _joined("c", c, np.zeros(n - c.shape[-1]), -1, 1)
 
 

@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 
 from ._data import alignment, frames
 from ._data.arrays import Array, as_floats, is_on_device
-from ._data.entries import Entries, Patched, are_entries, base_of, patch
+from ._data.entries import Entries, Patched, are_entries, base_of
 from ._data.fields import (
     BOUNDS,
     CORE_AXES,
     DEFAULTS,
     FLOAT,
     axes_of,
-    batch_axes,
     broadcast_batch,
     check_if_shared,
     checked_index,
@@ -27,7 +26,8 @@ from ._data.fields import (
     resized,
     select,
 )
-from ._data.labels import Axis, Labels, as_mask, resolve, select_labels
+from ._data.given_entries import with_entries
+from ._data.labels import Axis, Labels, as_mask, select_labels
 from ._data.matrices import as_matrix
 from ._data.plain import as_bytes, as_plain, plain_batch
 from ._data.precision import fields_in_float32
@@ -226,17 +226,7 @@ class Problem:
 
     def _patched(self, name: str, changes: Entries | Mapping[Any, Any]) -> Array | Patched:
         axes = axes_of(name, *map(Axis, ("row", "column"), names_of(self)))
-        index, values = resolve(name, changes, axes)
-        field = vars(self)[name]
-        shapes = batch_axes(name, field), index.shape[:-1], values.shape[:-1]
-        try:
-            np.broadcast_shapes(*shapes)
-        except ValueError:
-            raise ValueError(
-                f"the batch axes of {name}, {shapes[0]}, and of its entries, "
-                f"{np.broadcast_shapes(*shapes[1:])}, do not broadcast together"
-            ) from None
-        return patch(field, CORE_AXES[name], index, values)
+        return with_entries(name, vars(self)[name], changes, axes)
 
     def _assemble(self, kept: dict[str, Any], changed: dict[str, Any]) -> None:
         fields = vars(self)

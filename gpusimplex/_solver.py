@@ -26,6 +26,7 @@ from ._data.arrays import (
 from ._data.entries import Entries, Patched, are_entries
 from ._data.fields import CORE_AXES, FLOAT, broadcasts_to
 from ._data.frames import is_labelled
+from ._data.given_entries import uneven_lengths
 from ._data.matrices import as_matrix
 from ._data.precision import is_float32
 from ._data.sparse import Sparse
@@ -320,7 +321,8 @@ def _own(name: str, value: Any) -> Any:
     if type(value) is not dict and is_labelled(value):
         return copy.deepcopy(value)
     if isinstance(value, Entries):
-        return Entries(value.index, _own(name, value.values))
+        is_ragged = uneven_lengths(value.values) is not None  # and will be copied anyway
+        return value if is_ragged else Entries(value.index, _own(name, value.values))
     if isinstance(value, dict) and are_entries(value):
         return {key: _own(name, part) for key, part in value.items()}
     array = as_matrix(name, value) if name == "A" else as_floats(name, value)

@@ -13,8 +13,9 @@ from ._call.answers import output_kinds
 from ._call.batch import check_basis
 from ._call.monitor import Monitor
 from ._data.arrays import compact, is_lazy, to_host
-from ._data.entries import Patched, patch
+from ._data.entries import Patched, base_of, patch
 from ._data.fields import CORE_AXES
+from ._data.ragged import Lists, Ragged, with_lists
 from ._data.sparse import Sparse
 from ._options import BackendName, Keywords, check_count, parse
 from ._plan import Plan, merged
@@ -120,18 +121,20 @@ def solve(
 
 
 def _parts(problem: Problem) -> dict[str, Any]:
-    """Its arrays. Entries travel as "FIELD.index" and "FIELD.values" beside their base."""
-    arrays, later = {}, enumerate(later_objectives(problem))
+    """Its arrays. Entries travel as "FIELD.index" and "FIELD.values" beside their base,
+    and ragged ones as "FIELD.lists" and "FIELD.which"."""
+    arrays, later = dict[str, Any](), enumerate(later_objectives(problem))
     for name, field in (stored_fields(problem) | {f"then{k}": own.c for k, own in later}).items():
-        if isinstance(field, Patched):
+        if isinstance(field, Ragged):
+            arrays[f"{name}.lists"], arrays[f"{name}.which"] = field.lists, field.which
+        elif isinstance(field, Patched):
             arrays[f"{name}.index"], arrays[f"{name}.values"] = field.index, field.values
-            field = field.base
-        arrays[name] = field
+        arrays[name] = base_of(field)
     return arrays if problem.integer is None else arrays | {"integer": problem.integer}
 
 
 def _core_axes(part: str) -> int:
-    return CORE_AXES.get(part, 1)
+    return 0 if part.endswith((".lists", ".which")) else CORE_AXES.get(part, 1)
 
 
 def _own_axis(array: Any, core: int, shape: tuple[int, ...], axis: int) -> int | None:
@@ -160,7 +163,7 @@ def _split(
     array: Any, core: int, shape: tuple[int, ...], axis: int, sizes: tuple[int, ...]
 ) -> list[Any]:
     """An array's piece for each chunk. Shared data is one task, on which all chunks depend."""
-    if not (is_lazy(array) or isinstance(array, Sparse)):
+    if not (is_lazy(array) or isinstance(array, Sparse | Lists)):
         array = compact(to_host(array), array.ndim - core)
     own = _own_axis(array, core, shape, axis)
     if is_lazy(array):
@@ -194,6 +197,9 @@ def _solve_chunk(
     for name in [part.removesuffix(".index") for part in arrays if part.endswith(".index")]:
         entries = arrays.pop(f"{name}.index"), arrays.pop(f"{name}.values")
         arrays[name] = patch(arrays[name], _core_axes(name), *entries)
+    for name in [part.removesuffix(".which") for part in arrays if part.endswith(".which")]:
+        entries = arrays.pop(f"{name}.lists"), arrays.pop(f"{name}.which")
+        arrays[name] = with_lists(arrays[name], _core_axes(name), *entries)
     later = [own._replace(c=arrays.pop(f"then{k}")) for k, own in enumerate(later)]
     problem = with_later(with_float32(Problem(**arrays, maximize=maximize), narrow), later)
     if problem.batch_shape != shape:

@@ -25,7 +25,8 @@ class Entries:
     """For `Problem.replace`: each member has `values` at `index`, and is otherwise unchanged.
 
     Both broadcast to (..., k), where the leading axes are batch axes. The index holds positions
-    or names, and for `A` is a pair (rows, columns). Of repeated places the last wins.
+    or names, and for `A` is a pair (rows, columns). Of repeated places the last wins. Either may
+    also be a list for each member, of any lengths.
     """
 
     index: Any
@@ -61,8 +62,8 @@ class Patched:
         """Each with its number of axes within one LP."""
         return (self.base, self.core), (self.index, 1), (self.values, 1)
 
-    def with_parts(self, base: Array, index: Array, values: Array) -> "Patched":
-        return Patched(base, self.core, index, values)
+    def with_parts(self, base: Array, *others: Array) -> "Patched":
+        return Patched(base, self.core, *others)
 
     def members(self, batch_shape: tuple[int, ...], flat: np.ndarray) -> np.ndarray:
         """Those at these flat positions, dense and on the host."""

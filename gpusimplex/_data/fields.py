@@ -20,6 +20,7 @@ from .arrays import (
     to_host,
 )
 from .entries import Patched, patch
+from .ragged import Ragged
 from .sparse import Sparse
 from .warn import warn_caller
 
@@ -135,11 +136,12 @@ def check_if_shared(name: str, array: Array, batch_shape: tuple[int, ...]) -> No
 def select(array: Array, core: int, batch_shape: tuple[int, ...], index: Any) -> Array:
     """Index the batch axes of an array."""
     if isinstance(array, Patched):
-        base, places, values = (
+        parts = (
             select(part, axes, batch_shape, index) if part.ndim > axes else part
             for part, axes in array.parts()
         )
-        return patch(base, core, places, values)
+        own = array.with_parts(*parts)
+        return own if isinstance(own, Ragged) else patch(own.base, core, own.index, own.values)
     index = index if isinstance(index, tuple) else (index,)
     shape = batch_shape + tuple(array.shape[array.ndim - core :])
     if array.shape != shape:

@@ -1,14 +1,13 @@
-"""From what a caller writes for some entries of a field to their places and values."""
+"""The names of rows, columns and members, and finding places by them."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, as_array, as_floats, namespace, to_host
-from .entries import Entries, joined
+from .arrays import as_array, to_host
 
 
 class Labels(NamedTuple):
@@ -63,50 +62,6 @@ class Axis:
         if not isinstance(label, str | int | np.integer) or isinstance(label, bool):
             raise TypeError(f"{field} is indexed by names or whole numbers, not by {label!r}")
         return self.places[label] if isinstance(label, str) else label
-
-
-def resolve(
-    field: str, given: Entries | Mapping[Any, Any], axes: list[Axis]
-) -> tuple[Array, Array]:
-    """Flat places (..., k) and values (..., k)."""
-    if isinstance(given, Mapping):
-        given = _as_entries(field, given, len(axes))
-    labels = given.index if len(axes) > 1 else (given.index,)
-    if not isinstance(labels, tuple | list) or len(labels) != len(axes):
-        raise ValueError(f"the index of {field} must be a pair, (rows, columns)")
-    places = [axis.find(field, part) for axis, part in zip(axes, labels, strict=True)]
-    values = as_floats(field, given.values)
-    shapes = [array.shape for array in (*places, values)]
-    try:
-        k = np.broadcast_shapes(*shapes, (1,))[-1:]
-    except ValueError:
-        raise ValueError(
-            f"the index and the values of {field} do not broadcast together: their shapes are "
-            + ", ".join(map(str, shapes))
-        ) from None
-    index = places[0] if len(axes) == 1 else places[0] * len(axes[1].names) + places[1]
-    if type(values) is np.ndarray and values.ndim <= 1:  # as for a field, one LP's data is owned
-        values = values.copy()
-    return (
-        np.broadcast_to(index, index.shape[:-1] + k),
-        namespace(values).broadcast_to(values, values.shape[:-1] + k),
-    )
-
-
-def _as_entries(field: str, changes: Mapping[Any, Any], axes: int) -> Entries:
-    keys = [key if axes > 1 else (key,) for key in changes]
-    for given, key in zip(changes, keys, strict=True):
-        if not isinstance(key, tuple) or len(key) != axes or any(map(np.ndim, key)):
-            form = "a pair, (row, column)" if axes > 1 else "one name or position"
-            raise ValueError(f"a key of {field} must be {form}, not {given!r}")
-    values = [as_floats(f"{field}[{key!r}]", value) for key, value in changes.items()]
-    try:
-        stacked = joined([value[..., None] for value in values] or [np.zeros(0)])
-    except ValueError:
-        shapes = ", ".join(f"{key!r} {v.shape}" for key, v in zip(changes, values, strict=True))
-        raise ValueError(f"the values of {field} do not broadcast together: {shapes}") from None
-    labels = tuple(np.array([key[axis] for key in keys], object) for axis in range(axes))
-    return Entries(labels if axes > 1 else labels[0], stacked)
 
 
 def as_mask(given: Any, count: int, names: Sequence[Any] | None) -> np.ndarray:

@@ -9,6 +9,8 @@ The model is prepared when a stage first needs it. Each step goes into `result.p
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain, islice
 
 from .. import _trace
 from .._backends.interface import Backend, FaultyBackendError, Session
@@ -30,7 +32,7 @@ from .._stages.presolve import PRESOLVE
 from .._stages.screening import SCREENING
 from .._stages.sifting import SIFTING
 from .._stages.stage import Call, Shortcut
-from . import placement
+from . import placement, ragged
 
 SHORTCUTS = PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP
 
@@ -49,6 +51,38 @@ def solve(
     batches: Sequence[Batch], options: Options, memory: Memory | None = None, warns: bool = True
 ) -> list[Result]:
     """Without `warns`, INVALID members are left for the caller to report."""
+    if any(map(ragged.is_ragged, batches)):
+        return _solve_in_parts(batches, options, memory, warns)
+    return _solve_padded(batches, options, memory, warns)
+
+
+def _solve_in_parts(
+    batches: Sequence[Batch], options: Options, memory: Memory | None, warns: bool
+) -> list[Result]:
+    """Each part has a model of its own, so a Solver keeps only its bases."""
+    if memory:
+        options = replace(options, outputs=_wanted(options, memory))
+        memory.batch = memory.resident = None
+    splits = [
+        ragged.split(b, memory and memory.bases) if ragged.is_ragged(b) else [] for b in batches
+    ]
+    padded = [
+        [part.batch for part in parts] or [b] for b, parts in zip(batches, splits, strict=True)
+    ]
+    results = iter(_solve_padded([*chain(*padded)], options, None, warns))
+    return [
+        ragged.joined(batch, parts, [*islice(results, len(parts))]) if parts else next(results)
+        for batch, parts in zip(batches, splits, strict=True)
+    ]
+
+
+def _wanted(options: Options, memory: Memory | None) -> tuple[str, ...]:
+    return tuple(k for k in OUTPUTS if k in options.outputs or (memory and k == "basis"))
+
+
+def _solve_padded(
+    batches: Sequence[Batch], options: Options, memory: Memory | None, warns: bool
+) -> list[Result]:
     try:
         return _solve(batches, options, memory, warns)
     except FaultyBackendError as error:  # a kernel has failed its self-test
@@ -60,7 +94,7 @@ def _solve(
     batches: Sequence[Batch], options: Options, memory: Memory | None, warns: bool
 ) -> list[Result]:
     backend, reason = placement.choose(options, batches, keep=memory is not None)
-    wanted = tuple(k for k in OUTPUTS if k in options.outputs or (memory and k == "basis"))
+    wanted = _wanted(options, memory)
     kept = (memory.model, memory.bases, memory.batch) if memory else ()
     with Monitor(options).expect(sum(batch.count for batch in batches)) as monitor:
         calls = [Call(batch, wanted, backend, monitor, *kept) for batch in batches]

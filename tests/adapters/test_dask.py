@@ -9,10 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 import gpusimplex.dask as adapter
+from gpusimplex._data import ragged
 
 from .. import ill_scaled
 from ..emulator import emulated_cuda
 from ..generators import dense, small_integers
+from ..host.test_ragged import sweep
 
 
 @pytest.fixture(scope="module")
@@ -144,3 +146,9 @@ def test_integers(client):
     for name in "status", "objective", "bound":
         np.testing.assert_allclose(getattr(remote, name), getattr(local, name), 1e-6, 1e-9)
     assert remote.nodes.max() > 1
+
+
+def test_ragged_entries(client, monkeypatch):
+    monkeypatch.setattr(ragged, "_FREE_PADDING", 0)
+    remote = adapter.solve(problem := sweep(), client, chunk_size=15)
+    assert_allclose(remote.objective, gs.solve(problem).objective)
