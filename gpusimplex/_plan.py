@@ -35,19 +35,24 @@ def _line(*cells: str) -> str:
     return "{:<10}{:>10}{:>12}{:>9}  {}".format(*cells).rstrip()
 
 
-def merged(plans: Iterable[Plan | None]) -> Plan:
-    """One plan for several calls: each stage's sums, and the last note of one in which it ran."""
-    known, steps = [plan for plan in plans if plan], dict[str, Step]()
-    for step in (step for plan in known for step in plan.steps):
-        old = steps.get(step.stage, Step(step.stage, step.note))
+def summed(steps: Iterable[Step]) -> tuple[Step, ...]:
+    """Each stage's sums, and the last note of a step in which it ran."""
+    totals = dict[str, Step]()
+    for step in steps:
+        old = totals.get(step.stage, Step(step.stage, step.note))
         sums: list[Any] = [
             None if a is b is None else (a or 0) + (b or 0)
             for a, b in zip(old[2:], step[2:], strict=True)
         ]
         has_run = step.settled is not None or step.seconds is not None
-        steps[step.stage] = Step(step.stage, step.note if has_run else old.note, *sums)
+        totals[step.stage] = Step(step.stage, step.note if has_run else old.note, *sums)
+    return tuple(totals.values())
+
+
+def merged(plans: Iterable[Plan | None]) -> Plan:
+    """One plan for several calls."""
+    known = [plan for plan in plans if plan]
     backend = "+".join(sorted({plan.backend for plan in known}))
     reason = "; ".join(dict.fromkeys(plan.reason for plan in known))
-    return Plan(
-        backend, f"{reason} ({len(known):,} calls)" if known[1:] else reason, (*steps.values(),)
-    )
+    steps = summed(step for plan in known for step in plan.steps)
+    return Plan(backend, f"{reason} ({len(known):,} calls)" if known[1:] else reason, steps)

@@ -42,7 +42,7 @@ _MOST_TABLEAU_ENTRIES = 8_000_000  # it is held several times over, and made wit
 
 class Model:
     def __init__(self, team: Team | None = None, is_kept: bool = False) -> None:
-        self.variant, self._team, self._is_kept = AUXILIARY, team, is_kept
+        self.variant, self._team, self.is_kept = AUXILIARY, team, is_kept
         self.reduced: Reduced | None = None
         self.bases: SharedBases | None = None
         self.trial: trials.Trial | None = None  # of a sparse model
@@ -118,7 +118,7 @@ class Model:
         if self.is_factored and not is_outgrown:
             if self.trial and len(self.trial.basis) != sum(batch.size):
                 self.trial = None
-            has_start = last is not None or (self._is_kept and is_few and self.shared_count)
+            has_start = last is not None or (self.is_kept and is_few and self.shared_count)
             if has_start and self.may_factor(batch, backend, monitor.options):
                 return True
         is_valid = self.admits(batch, backend) or self._take_further_rows(batch, backend, monitor)
@@ -260,7 +260,7 @@ class Model:
         self._setting, self._first_trial = (backend.name, batch.sense), None
         shared = (name for name in sampling.VECTORS if not batch.varies(name))
         self._shared = {name: to_host(batch.fields[name]).flatten() for name in shared}
-        if self._is_kept:
+        if self.is_kept:
             self._tried = trial_members(batch)
 
     def _is_stale(self, batch: Batch, pending: int, backend: Backend, monitor: Monitor) -> bool:

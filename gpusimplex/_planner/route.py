@@ -6,14 +6,13 @@
 4. Members whose answers are in doubt go through the careful stage, and then the exact one.
 
 The model is prepared when a stage first needs it. Each step goes into `result.plan`.
+A batch with ragged entries takes steps 2 to 4 in groups.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import chain, islice
 
 from .. import _trace
-from .._backends.interface import Backend, FaultyBackendError, Session
+from .._backends.interface import FaultyBackendError, Session
 from .._call import costs
 from .._call.answers import ALL_LEAN, Answers, Outputs
 from .._call.batch import Batch
@@ -51,38 +50,6 @@ def solve(
     batches: Sequence[Batch], options: Options, memory: Memory | None = None, warns: bool = True
 ) -> list[Result]:
     """Without `warns`, INVALID members are left for the caller to report."""
-    if any(map(ragged.is_ragged, batches)):
-        return _solve_in_parts(batches, options, memory, warns)
-    return _solve_padded(batches, options, memory, warns)
-
-
-def _solve_in_parts(
-    batches: Sequence[Batch], options: Options, memory: Memory | None, warns: bool
-) -> list[Result]:
-    """Each part has a model of its own, so a Solver keeps only its bases."""
-    if memory:
-        options = replace(options, outputs=_wanted(options, memory))
-        memory.batch = memory.resident = None
-    splits = [
-        ragged.split(b, memory and memory.bases) if ragged.is_ragged(b) else [] for b in batches
-    ]
-    padded = [
-        [part.batch for part in parts] or [b] for b, parts in zip(batches, splits, strict=True)
-    ]
-    results = iter(_solve_padded([*chain(*padded)], options, None, warns))
-    return [
-        ragged.joined(batch, parts, [*islice(results, len(parts))]) if parts else next(results)
-        for batch, parts in zip(batches, splits, strict=True)
-    ]
-
-
-def _wanted(options: Options, memory: Memory | None) -> tuple[str, ...]:
-    return tuple(k for k in OUTPUTS if k in options.outputs or (memory and k == "basis"))
-
-
-def _solve_padded(
-    batches: Sequence[Batch], options: Options, memory: Memory | None, warns: bool
-) -> list[Result]:
     try:
         return _solve(batches, options, memory, warns)
     except FaultyBackendError as error:  # a kernel has failed its self-test
@@ -94,14 +61,14 @@ def _solve(
     batches: Sequence[Batch], options: Options, memory: Memory | None, warns: bool
 ) -> list[Result]:
     backend, reason = placement.choose(options, batches, keep=memory is not None)
-    wanted = _wanted(options, memory)
+    wanted = tuple(k for k in OUTPUTS if k in options.outputs or (memory and k == "basis"))
     kept = (memory.model, memory.bases, memory.batch) if memory else ()
     with Monitor(options).expect(sum(batch.count for batch in batches)) as monitor:
         calls = [Call(batch, wanted, backend, monitor, *kept) for batch in batches]
         for call in calls:
-            for shortcut in SHORTCUTS:
-                _try(shortcut, call)
-        sessions = _settle_the_rest(calls, backend, monitor)
+            if ragged.is_ragged(call.batch):
+                ragged.settle_in_groups(call, _settle)
+        sessions = _settle([call for call in calls if call.answers.is_pending is None])
     if warns:
         report_invalid(calls, check_shared=memory is not None)
     results = [_result(call, reason) for call in calls]
@@ -109,6 +76,13 @@ def _solve(
         memory.batch = batches[0] if batches[0].count < costs.LEAST_FOR_MANY_BASES else None
         memory.resident = Resident(calls[0], sessions[0], reason) if _may_stay(calls[0]) else None
     return results
+
+
+def _settle(calls: Sequence[Call]) -> list[Session]:
+    for call in calls:
+        for shortcut in SHORTCUTS:
+            _try(shortcut, call)
+    return _settle_the_rest(calls)
 
 
 def _try(shortcut: Shortcut, call: Call) -> None:
@@ -129,14 +103,14 @@ def _try(shortcut: Shortcut, call: Call) -> None:
     call.record(shortcut.name, note, before - answers.pending, pivots)
 
 
-def _settle_the_rest(calls: Sequence[Call], backend: Backend, monitor: Monitor) -> list[Session]:
+def _settle_the_rest(calls: Sequence[Call]) -> list[Session]:
     """A backend that cannot skip the settled members is given a copy of the others."""
     pairs = []
     for call in calls:
-        if call.answers.is_pending is None or (call.answers.pending and backend.skips_settled):
+        if call.answers.is_pending is None or (call.answers.pending and call.backend.skips_settled):
             pairs.append((call, call))
             continue
-        monitor.advance(call.batch.count - call.answers.pending)
+        call.monitor.advance(call.batch.count - call.answers.pending)
         if call.answers.pending:
             pairs.append((call, call.pending_part()))
     sessions = simplex.run([part for _, part in pairs])

@@ -53,13 +53,17 @@ class Call:
     def pending_part(self) -> "Call":
         """A call for a copy of the pending members. `Answers.absorb` takes its answers back."""
         assert self.answers.is_pending is not None
-        members, last = np.flatnonzero(self.answers.is_pending), self.last_bases
+        part = self.part(np.flatnonzero(self.answers.is_pending))
+        part.steps, part.is_prepared = self.steps, self.is_prepared
+        return part
+
+    def part(self, members: np.ndarray) -> "Call":
+        """A call for a copy of the members at those flat positions, with the same model."""
+        last = self.last_bases
         batch = self.batch if last is None else self.batch.with_fields(basis=last)
         batch = batch.subset(members)
         last = None if last is None else batch.fields.pop("basis")
-        part = Call(batch, self.answers.wanted, self.backend, self.monitor, self.model, last)
-        part.steps, part.is_prepared = self.steps, self.is_prepared
-        return part
+        return Call(batch, self.answers.wanted, self.backend, self.monitor, self.model, last)
 
     def record(
         self, stage: str, note: str, settled: int | None = None, pivots: int | None = None

@@ -74,7 +74,8 @@ def test_they_stack_in_order_on_any_field(form):
 def test_a_solve_is_that_of_the_dense_batch(form, backend):
     problem = sweep().replace(offset=[[0.0], [1.0]])
     found, expected = gs.solve(problem, backend), gs.solve(densely(problem), backend)
-    assert ("calls)" in found.plan.reason) == (form == "ragged")
+    assert isinstance(stored_fields(problem)["A"], ragged.Ragged) == (form == "ragged")
+    assert sum(step.settled or 0 for step in found.plan.steps) >= 80
     assert_array_equal(found.status, expected.status)
     assert_allclose(found.x, expected.x, atol=1e-9)
     assert_allclose(found.objective, expected.objective)
