@@ -34,6 +34,7 @@ from ._data.precision import fields_in_float32
 from ._data.scipy_form import float32_fields, general_form
 from ._data.size import check_dense_size
 from ._data.sparse import Sparse
+from ._tools import arguments_of
 
 _FIELDS = (*CORE_AXES, "maximize", "row_names", "column_names")
 _ONLY_THOSE = dict.fromkeys(CORE_AXES, frames.AS_ENTRIES)
@@ -167,6 +168,14 @@ class Problem:
         problem = cls(**general_form(*given))
         vars(problem)["_in_float32"] = float32_fields(*given)
         return problem
+
+    @classmethod
+    def from_model(cls, model: Any) -> "Problem":
+        """From a live model of PuLP, Pyomo, linopy, highspy or COBRApy, which is left as it is.
+
+        It keeps the model's names, its constant and its integers.
+        """
+        return cls(**arguments_of(model))
 
     def replace(self, **fields: Unpack[Fields]) -> "Problem":
         """This problem with other values for some fields. The rest are shared, not copied.

@@ -20,6 +20,7 @@ ROOMS = [
     ["kernels.lockstep"],
     ["kernels.compilers"],
     ["_data"],
+    ["_tools"],
     ["_problem", "_result", "_options", "_plan"],
     ["_call"],
     ["_backends", "_trace"],
@@ -43,7 +44,7 @@ ROOMS = [
         "_relax",
         "_column_generation",
     ],
-    ["__init__", "cvxpy", "dask", "torch"],
+    ["__init__", "_cobra", "cobra", "cvxpy", "dask", "torch"],
     ["_cli", "__main__"],
 ]
 LEVELS = {f"gpusimplex.{room}.": level for level, rooms in enumerate(ROOMS) for room in rooms}
