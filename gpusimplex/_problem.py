@@ -400,6 +400,13 @@ def labels_of(problem: Problem) -> Labels:
     return Labels(fields["row_names"], fields["column_names"], index)
 
 
+def with_member_names(problem: Problem, names: Iterable[str]) -> Problem:
+    """Of a batch of one axis. They serve as a pandas input's index does."""
+    other = object.__new__(Problem)
+    vars(other).update(attributes_of(problem), _indexes={"": np.array([*names], object)})
+    return other
+
+
 def _matrix(A: Any, c: Any) -> Array:
     if not (type(A) is np.ndarray and A.dtype is FLOAT):
         A = as_matrix("A", A)

@@ -179,8 +179,12 @@ def check_indexes(indexes: Mapping[str, Any]) -> None:
     """Members go by position, which is suspect if two inputs list them in different orders."""
     (first, index), *others = indexes.items()
     for name, other in others:
-        if len(other) == len(index) and not other.equals(index) and set(other) == set(index):
+        if len(other) == len(index) and not _are_equal(other, index) and set(other) == set(index):
             warn_caller(
                 f"{first} and {name} have the same index in different orders, and their members "
                 "are paired by position: reindex one like the other"
             )
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    return one.equals(other) if hasattr(one, "equals") else np.array_equal(one, other)

@@ -15,7 +15,7 @@ class Labels(NamedTuple):
 
     rows: tuple[str, ...] | None = None
     columns: tuple[str, ...] | None = None
-    index: Any = None  # pandas's, for a batch of one axis
+    index: Any = None  # pandas's, or an array of names, for a batch of one axis
 
 
 def select_labels(labels: Labels, batch_shape: tuple[int, ...], index: Any) -> Labels:

@@ -1,34 +1,36 @@
 """Model files: MPS and CPLEX LP."""
 
-import gzip
+import io
 import os
 import re
 import warnings
-from pathlib import Path
-from typing import Literal, get_args
+from pathlib import Path, PurePath
+from typing import IO, Literal, get_args
 
 from .._problem import Problem, refuse_later, stored_fields
 from . import writers
 from .lp_reader import read_lp
 from .mps_reader import read_mps
-from .text import FileError, read_text, replacing
+from .packing import inner_name, packed
+from .text import FileError, as_source, name_of, opened, read_text, replacing
 
+File = str | os.PathLike[str] | IO[str] | IO[bytes]
 Format = Literal["mps", "fixed-mps", "lp"]
 
 _LOOKS_LIKE_MPS = re.compile(r"^\s*ROWS\s*$", re.IGNORECASE | re.MULTILINE)
 
 
-def read(
-    path: str | os.PathLike[str], *, encoding: str | None = None, integers: bool = False
-) -> Problem:
-    """Read an MPS (fixed or free) or CPLEX LP file, which may be gzipped.
+def read(path: File, *, encoding: str | None = None, integers: bool = False) -> Problem:
+    """Read an MPS (fixed or free) or CPLEX LP file, which may be compressed, or open already.
 
-    Without `integers`, integer columns are read as continuous, with a warning. A fault in the file
-    raises a `ValueError` that names the line and the cause. The `encoding` is detected unless it is
-    given.
+    Without `integers`, integer columns are read as continuous, with a warning. Gurobi's scenarios
+    give a batch. A fault in the file raises a `ValueError` that names the line and the cause. The
+    `encoding` is detected unless it is given.
     """
-    path = Path(path)
-    text = read_text(path, encoding)
+    source = as_source(path, "read")
+    path, is_text = name_of(source), isinstance(source, io.TextIOBase)
+    with opened(source) as file:
+        text = read_text(file, path, None if is_text else encoding)
     if not text.strip():
         raise FileError(path, None, "the file is empty")
     kind = _format_of(path) or ("mps" if _LOOKS_LIKE_MPS.search(text) else "lp")
@@ -39,15 +41,16 @@ def read(
     return problem
 
 
-def write(problem: Problem, path: str | os.PathLike[str], *, format: Format | None = None) -> None:
+def write(problem: Problem, path: File, *, format: Format | None = None) -> None:
     """Write one LP so that `read` returns it exactly.
 
-    The format follows the name, .mps (free MPS) or .lp, and a further .gz compresses it.
+    The format follows the name, .mps (free MPS) or .lp, and a further .gz, .bz2, .xz or .zip
+    compresses it. An open file is written to as it is.
     """
-    path = Path(path)
     if not isinstance(problem, Problem):
         raise TypeError(f"write takes a Problem and then a path, not {type(problem).__name__}")
     refuse_later(problem, "write")
+    path = name_of(target := as_source(path, "write"))
     if problem.batch_shape:
         raise ValueError(
             f"a file holds one LP, not a batch of {problem.batch_shape}: use problem[i]"
@@ -60,10 +63,14 @@ def write(problem: Problem, path: str | os.PathLike[str], *, format: Format | No
         )
     problem = problem.replace(**stored_fields(problem))  # checks them
     lines = writers.lp_lines(problem) if kind == "lp" else writers.mps_lines(problem, kind != "mps")
-    data = ("\n".join(lines) + "\n").encode()
-    with replacing(path) as file:
-        file.write(gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data)
+    text = "\n".join(lines) + "\n"
+    if isinstance(target, Path):
+        with replacing(target) as file:
+            file.write(packed(text.encode(), target.name))
+    else:
+        is_text = isinstance(target, io.TextIOBase) or hasattr(target, "encoding")
+        target.write(text if is_text else text.encode())  # type: ignore[arg-type]
 
 
 def _format_of(path: Path) -> str | None:
-    return {".mps": "mps", ".lp": "lp"}.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+    return {".mps": "mps", ".lp": "lp"}.get(PurePath(inner_name(path.name)).suffix.lower())

@@ -24,7 +24,7 @@ _STRAY = re.compile("[\udc80-\udcff]")  # as `surrogateescape` leaves a byte
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     """The text, and what has been guessed, if anything."""
-    encoding = encoding or _evident(data)
+    encoding = encoding or evident(data)
     try:
         text = data.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except LookupError:
@@ -48,7 +48,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     raise ValueError("the encoding cannot be told: give it, as with --encoding")
 
 
-def _evident(data: bytes) -> str | None:
+def evident(data: bytes) -> str | None:
     head = data[:200]
     if marked := next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None):
         return marked

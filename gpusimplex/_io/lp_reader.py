@@ -6,7 +6,7 @@ from math import inf, isnan
 from pathlib import Path
 from typing import NamedTuple
 
-from . import lp_tokens
+from . import lp_dialects, lp_tokens
 from .model import OBJECTIVE, Model
 
 _COMMENT = re.compile(r"\\\*(?:(?!\\\*).)*?\*\\|\\[^\n]*", re.DOTALL)
@@ -38,43 +38,56 @@ class _Token(NamedTuple):
 
 
 def read_lp(path: Path, text: str) -> Model:
-    return _Parser(Model(path), text).read()
+    def blank(comment: re.Match[str]) -> str:
+        model.read_comment(comment[0][1:])
+        comments.append(comment[0])
+        return " " + "\n" * comment[0].count("\n")
+
+    model, comments = Model(path), list[str]()
+    lp_dialects.refuse_lp_solve(path, text := _COMMENT.sub(blank, text).rstrip())
+    text, scenarios = lp_dialects.split_scenarios(text)
+    text, settings = lp_dialects.split_settings(text)
+    names, doubtful = lp_tokens.compound_names(text, "".join(comments))
+    if doubtful is not None:
+        model.warnings.append(
+            f"{doubtful!r} is read as a sum or a product, but may be one name. Put spaces in "
+            "it if it is not; if it is, list it under Bounds, or use MPS"
+        )
+    _Parser(model, text, names).read(settings)
+    for name, line, changes in scenarios:
+        part = _Parser(Model(path), changes, names, line).read()
+        part.line = line
+        model.add_scenario(name, part, dict(zip(part.rows, part.row_bounds, strict=True)))
+    return model
 
 
 class _Parser:
-    def __init__(self, model: Model, text: str) -> None:
-        def blank(comment: re.Match[str]) -> str:
-            model.read_comment(comment[0][1:])
-            comments.append(comment[0])
-            return " " + "\n" * comment[0].count("\n")
-
+    def __init__(self, model: Model, text: str, names: frozenset[str], first_line: int = 1) -> None:
+        """`names` are words that would otherwise be read as sums."""
         self.model, self.section = model, ""
         self.unnamed: dict[str, str] = {}  # for a row's placeholder, what its name should be like
         self.repeats = Counter[str]()
         # Tokens are made as they are needed, so that a model that is too large is refused early.
-        comments: list[str] = []
-        text = _COMMENT.sub(blank, text).rstrip()
-        names, doubtful = lp_tokens.compound_names(text, "".join(comments))
-        if doubtful is not None:
-            model.warnings.append(
-                f"{doubtful!r} is read as a sum or a product, but may be one name. Put spaces in "
-                "it if it is not; if it is, list it under Bounds, or use MPS"
-            )
         self.ahead: deque[_Token] = deque()
         self.tokens = (
             _Token(*token, number)
-            for number, line in enumerate(text.split("\n"), start=1)
+            for number, line in enumerate(text.split("\n"), start=first_line)
             for token in lp_tokens.tokens(line, names)
         )
-        self.end = _Token("end", "the end of the file", text.count("\n") + 1)
+        self.end = _Token("end", "the end of the file", text.count("\n") + first_line)
 
-    def read(self) -> Model:
+    def read(self, settings: dict[int, dict[str, str]] | None = None) -> Model:
+        """`settings` are those of several objectives, by the line of each one's label."""
         model = self.model
         if not self._enter_section():
             raise self._unexpected("Minimize or Maximize")
         model.maximize = self.section == "max"
-        self._label()
-        model.add_offset(self._expression(OBJECTIVE))
+        while settings is not None and self._label():
+            row = model.add_objective(**settings.get(model.line, {}))
+            model.add_offset(row, 0.0 if self._label_length() else self._expression(row))
+        if not model.objectives:
+            self._label()
+            model.add_offset(OBJECTIVE, self._expression(OBJECTIVE))
         statements = {"rows": self._row, "bounds": self._bound}
         statements |= {"general": self._integer, "binary": self._integer}
         while self.section != "end" and self._peek() is not self.end:

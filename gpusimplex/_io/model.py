@@ -1,21 +1,37 @@
 """A model as a reader gathers it, name by name, and its conversion to a `Problem`."""
 
 import json
+from collections import defaultdict
 from contextlib import suppress
 from math import inf, isfinite
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.entries import Entries
+from .._data.fields import as_bounds
 from .._data.size import MAX_NONZEROS, check_size
 from .._data.sparse import Sparse
-from .._problem import Problem
+from .._problem import Problem, with_member_names
 from ..kernels.codes import INFINITE_BOUND
 from .text import FileError, plain_number
 
 # A comment that starts so holds what the format itself cannot say; see writers.py.
 NOTE = "gpusimplex:"
-OBJECTIVE = -1  # the row number of the costs
+OBJECTIVE = -1  # the row number of the costs; further objectives count down from it
+_USUAL_ABSOLUTE_TOLERANCE = 1e-6
+
+Place = tuple[str, int]  # a field of vectors, and a position in it
+
+
+class Objective(NamedTuple):
+    """One of several, as Gurobi has them."""
+
+    priority: float = 0.0
+    weight: float = 1.0
+    abstol: float = 0.0
+    reltol: float = 0.0
 
 
 class Model:
@@ -28,7 +44,9 @@ class Model:
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
         self.integers: set[int] = set()
-        self.offset, self.maximize = 0.0, False
+        self.offsets, self.maximize = defaultdict[int, float](float), False
+        self.objectives: dict[int, Objective] = {}  # by row number, if the file ranks or weighs any
+        self.scenarios: list[tuple[str, dict[Place, float]]] = []
         self.notes: list[list[str]] = []
         self.warnings: list[str] = []
 
@@ -68,10 +86,41 @@ class Model:
         if len(self.entries) > MAX_NONZEROS:
             self._check_size()
 
-    def add_offset(self, value: float) -> None:
-        self.offset += value
-        if not isfinite(self.offset):
+    def add_offset(self, row: int, value: float) -> None:
+        self.offsets[row] += value
+        if not isfinite(self.offsets[row]):
             raise self.error("the objective's constant must be finite")
+
+    def add_objective(self, **texts: str) -> int:
+        """Returns its row number."""
+        objective = Objective(**{name: self.number(text) for name, text in texts.items()})
+        if not all(map(isfinite, objective)):
+            raise self.error("an objective's priority, weight and tolerances must be finite")
+        self.objectives[row := OBJECTIVE - len(self.objectives)] = objective
+        return row
+
+    def add_scenario(self, name: str, part: "Model", rows: dict[str, tuple[float, float]]) -> None:
+        """With the costs and column bounds of that part of the file, and those row bounds."""
+        names, changes = list(part.columns), dict[Place, float]()
+
+        def find(what: str, known: dict[str, int], own: str) -> int:
+            if own not in known:
+                raise part.error(f"scenario {name!r} has the {what} {own!r}, which the model lacks")
+            return known[own]
+
+        if any(row != OBJECTIVE for row, _ in part.entries) or any(part.offsets.values()):
+            raise part.error(
+                f"scenario {name!r} may change only costs, bounds and right-hand sides"
+            )
+        costs = {column: cost for (_, column), cost in part.entries.items()}
+        for field, values in ("c", costs), ("lower", part.lower), ("upper", part.upper):
+            changes |= {
+                (field, find("column", self.columns, names[j])): v for j, v in values.items()
+            }
+        for own, (lower, upper) in rows.items():
+            at = find("row", self.rows, own)
+            changes |= {("row_lower", at): lower, ("row_upper", at): upper}
+        self.scenarios.append((name, changes))
 
     def read_comment(self, text: str) -> None:
         if text.lstrip().startswith(NOTE):
@@ -85,8 +134,8 @@ class Model:
         self._warn_of_choices(keeps_integers)
         at, columns = np.array(list(self.entries), int).reshape(-1, 2).T
         values = np.fromiter(self.entries.values(), float, len(self.entries))
-        is_cost = at == OBJECTIVE
-        c = np.bincount(columns[is_cost], values[is_cost], n)
+        is_cost = at <= OBJECTIVE
+        (c, offset), *later = self._blended(at[is_cost], columns[is_cost], values[is_cost])
         A = Sparse.of_entries((m, n), at[~is_cost], columns[~is_cost], values[~is_cost])
         row_lower, row_upper = np.array(self.row_bounds).reshape(m, 2).T
         lower = np.array([self.lower.get(j, 0.0) for j in range(n)])
@@ -101,19 +150,62 @@ class Model:
                 i, twin = rows[first], rows.pop(second)
                 row_lower[i], row_upper[i] = row_lower[[i, twin]].max(), row_upper[[i, twin]].min()
         kept = list(rows.values())
-        return Problem(
+        problem = Problem(
             c,
             A.on_rows(np.isin(np.arange(m), kept)).or_dense(str(self.path)),
             row_lower[kept],
             row_upper[kept],
             lower,
             upper,
-            self.offset,
+            offset,
             self.maximize,
             self._true_names("row", list(rows)),
             self._true_names("column", list(self.columns)),
             [j in self.integers for j in range(n)] if keeps_integers else None,
         )
+        if later and problem.integer is not None:
+            raise FileError(
+                self.path, None, "integers cannot go with objectives of several priorities"
+            )
+        for c, _ in later:
+            problem = problem.then(c)
+        return self._with_scenarios(problem, kept) if self.scenarios else problem
+
+    def _blended(self, rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> list[Any]:
+        """For each priority, from the highest: the weighted sum of its costs, and its constant."""
+        objectives, levels = self.objectives or {OBJECTIVE: Objective()}, []
+        for priority in sorted({own.priority for own in objectives.values()}, reverse=True):
+            weights = np.array(
+                [own.weight * (own.priority == priority) for own in objectives.values()]
+            )
+            c = np.bincount(columns, weights[OBJECTIVE - rows] * costs, len(self.columns))
+            levels.append((c, weights @ [self.offsets[row] for row in objectives]))
+        last = priority
+        if any(
+            own.priority > last and (own.reltol > 0 or own.abstol > _USUAL_ABSOLUTE_TOLERANCE)
+            for own in objectives.values()
+        ):
+            self.warnings.append("AbsTol and RelTol are ignored: each objective keeps its optimum")
+        if any(offset for _, offset in levels[1:]):
+            self.warnings.append(
+                "the constants of the later objectives are left out of their values"
+            )
+        return levels
+
+    def _with_scenarios(self, problem: Problem, kept_rows: list[int]) -> Problem:
+        if len(kept_rows) < len(self.rows):
+            raise FileError(self.path, None, f"scenarios cannot go with a `{NOTE}` split row")
+        fields: dict[str, Any] = {}
+        for field in {field for _, changes in self.scenarios for field, _ in changes}:
+            own = [
+                {at: v for (k, at), v in each.items() if k == field} for _, each in self.scenarios
+            ]
+            values = [
+                as_bounds(np.array([*d.values()])) if field != "c" else [*d.values()] for d in own
+            ]
+            fields[field] = Entries([[*each] for each in own], values)
+        batch = problem.replace(offset=np.full(len(self.scenarios), problem.offset), **fields)
+        return with_member_names(batch, [name for name, _ in self.scenarios])
 
     def _true_names(self, kind: str, names: list[str]) -> list[str]:
         originals = {alias: name for noted, alias, name in self.notes if noted == kind}

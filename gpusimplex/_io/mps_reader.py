@@ -6,7 +6,7 @@ from math import inf, isinf
 from pathlib import Path
 
 from .._data.labels import nearest
-from .model import OBJECTIVE, Model
+from .model import OBJECTIVE, Model, Objective
 from .text import FileError, plain_number
 
 EXACT = Context(prec=700, traps=[])  # holds the sum of any two doubles' shortest decimals
@@ -44,6 +44,7 @@ class _Reader:
         self.section = ""
         self.objective: str | None = None
         self.free_rows: set[str] = set()
+        self.several: dict[str, int] = {}  # the row numbers of objectives that have a priority
         self.kinds: list[str] = []
         self.sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.range_texts: dict[int, str] = {}
@@ -63,6 +64,7 @@ class _Reader:
 
     def read(self, lines: list[str]) -> Model:
         model = self.model
+        scenario_lines: list[tuple[int, list[str]]] = []
         for number, line in enumerate(lines, start=1):
             if not (words := line.split()):
                 continue
@@ -73,24 +75,54 @@ class _Reader:
             elif self.section == "ENDATA":
                 if words[0].upper() in _REFUSED:  # CPLEX appends its quadratic part
                     raise model.refusal(_REFUSED[words[0].upper()])
+            elif self.section == "SCENARIOS" and [*map(_keyword, words)] != ["ENDATA"]:
+                scenario_lines.append((number, words))
             elif not self._starts_section(line, words):
                 if self.section not in self.handlers:
                     raise model.error(f"expected an MPS section such as ROWS, found {words[0]!r}")
                 self.handlers[self.section](self._fields(line) if self.fixed else words)
         self._finish()
+        self._read_scenarios(scenario_lines)
         return model
+
+    def _read_scenarios(self, lines: list[tuple[int, list[str]]]) -> None:
+        """Gurobi's: each has a NAME, and then COLUMNS, RHS and BOUNDS of its own."""
+        parts: list[tuple[str, _Reader]] = []
+        for number, words in lines:
+            if words[0].upper() == "NAME":
+                parts.append((" ".join(words[1:]) or str(len(parts)), part := self._blank()))
+            elif parts and [*map(_keyword, words)] in (["COLUMNS"], ["RHS"], ["BOUNDS"]):
+                part.section = _keyword(words[0])
+            elif parts and part.section:
+                part.model.line = number
+                part.handlers[part.section](words)
+            else:
+                raise FileError(self.model.path, number, "expected NAME, COLUMNS, RHS or BOUNDS")
+        names = list(self.model.rows)
+        for name, part in parts:
+            rows = {names[i]: part._row_bounds(i, self.kinds[i]) for i in part.sides["RHS"]}
+            self.model.add_scenario(name, part.model, rows)
+
+    def _blank(self) -> "_Reader":
+        """A reader that knows this one's rows and their ranges."""
+        other = _Reader(self.model.path, fixed=False)
+        other.model.rows, other.free_rows = self.model.rows, self.free_rows
+        other.objective, other.range_texts = self.objective, self.range_texts
+        other.sides["RANGES"] = self.sides["RANGES"]
+        return other
 
     def _is_indented_comment(self, words: list[str]) -> bool:
         """Names may start with * too, so a line is a comment only if it cannot be data."""
         return words[0] == "*" and not any(map(self._is_row, words[1:2]))
 
     def _starts_section(self, line: str, words: list[str]) -> bool:
-        keyword = _ALIASES.get(words[0].upper(), words[0].upper())
+        keyword = _keyword(words[0])
         rest = _without_comment(words, 1)[1:]
         is_header = not rest or not self.has_rows or not line[0].isspace()
         if keyword in _REFUSED and is_header and len(rest) < 2 + 2 * (keyword == "CSECTION"):
             raise self.model.refusal(_REFUSED[keyword])
-        if keyword == "NAME" and not self.has_rows:
+        has_scenarios = keyword == "SCENARIOS" and not line[0].isspace() and len(rest) < 2
+        if has_scenarios or (keyword == "NAME" and not self.has_rows):
             self.section = keyword
             return True
         most = 1 if keyword in ("OBJSENSE", "OBJNAME") else 0
@@ -139,6 +171,9 @@ class _Reader:
 
     def _row(self, words: list[str]) -> None:
         words = _without_comment(words, 2)
+        if len(words) == 6 and words[0].upper() == "N" and all(map(plain_number, words[2:])):
+            settings, words = dict(zip(Objective._fields, words[2:], strict=True)), words[:2]
+            self.several[words[1]] = self.model.add_objective(**settings)
         if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E"):
             raise self.model.error("expected a row's type (N, L, G or E) and its name")
         kind, name = words[0].upper(), words[1]
@@ -163,8 +198,9 @@ class _Reader:
             if at + 1 == len(words):
                 raise self.model.error(f"row {name!r} has no number after it")
             self.model.number(words[at + 1])
-            if name == self.objective or name in self.model.rows:
-                pairs.append((self.model.rows.get(name, OBJECTIVE), words[at + 1]))
+            objectives = self.several or {self.objective or "": OBJECTIVE}
+            if (row := self.model.rows.get(name, objectives.get(name))) is not None:
+                pairs.append((row, words[at + 1]))
         return pairs
 
     def _column(self, words: list[str]) -> None:
@@ -203,8 +239,8 @@ class _Reader:
             return
         for row, text in pairs:
             value, side = self.model.number(text), self.sides[self.section]
-            if row == OBJECTIVE:
-                self.model.add_offset(-value if self.section == "RHS" else 0.0)
+            if row <= OBJECTIVE:
+                self.model.add_offset(row, -value if self.section == "RHS" else 0.0)
             elif side.setdefault(row, value) != value:
                 raise self.model.error(f"{self.section} gives a row a second, different value")
             elif self.section == "RANGES":
@@ -276,6 +312,10 @@ class _Reader:
         size = Decimal(str(text)).copy_abs()
         other = float(EXACT.add(Decimal(repr(rhs)), size if is_above else size.copy_negate()))
         return (rhs, other) if is_above else (other, rhs)
+
+
+def _keyword(word: str) -> str:
+    return _ALIASES.get(word.upper(), word.upper())
 
 
 def _without_comment(words: list[str], start: int) -> list[str]:

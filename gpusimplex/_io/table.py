@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .text import FileError, plain_number, read_text, warn
+from .text import FileError, opened, plain_number, read_text, warn
 
 _DELIMITERS = ";\t,|"  # the first wins a tie, so that one column may hold decimal commas
 HEADER_WITHIN = 100  # lines
@@ -38,7 +38,8 @@ class Table:
 
 def read_table(path: Path, rate: Callable[[list[str]], int], encoding: str | None) -> Table:
     """The header is the first of the lines whose cells `rate` best."""
-    lines = read_text(path, encoding).split("\n")
+    with opened(path) as file:
+        lines = read_text(file, path, encoding).split("\n")
     try:
         candidates = [
             (rate(cells), at, mark, cells)

@@ -1,19 +1,22 @@
 """Users' text files: decoding what people save, and writing without ever leaving half a file."""
 
-import gzip
+import codecs
 import os
 import re
 import secrets
 import warnings
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import IO
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, cast
 
 from .._call.memory import TooLargeError, physical_memory
-from .encodings import decode
+from .encodings import decode, evident
+from .packing import PackingError, unpacked
 
+_SPOOLED_BYTES = 1 << 24
 _PARSING_OVERHEAD = 20  # bytes of memory per byte of text
 
 
@@ -34,29 +37,103 @@ def warn(path: Path, line: int | None, note: str) -> None:
     warnings.warn_explicit(str(FileError(path, line, note)), UserWarning, str(path), line or 0)
 
 
-def read_text(path: Path, encoding: str | None) -> str:
-    """The file's text with \\n line ends, whatever its encoding and whether or not gzipped."""
-    most = physical_memory() // _PARSING_OVERHEAD
-    with path.open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        data = bytearray()
-        try:
-            while len(data) <= most and (block := stream.read(1 << 24)):
-                data += block
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise FileError(path, None, f"the gzip data are damaged ({error})") from None
-    if len(data) > most:
-        raise TooLargeError(
-            f"{path} is too large: it holds over {most / 1e9:.1f} GB of text. "
-            "Use a sparse solver such as HiGHS."
-        )
+Source = Path | IO[bytes] | IO[str]
+
+
+def as_source(given: Any, method: str) -> Source:
+    """A path, or an open file that has this method."""
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    if not hasattr(given, method):
+        raise TypeError(f"expected a path or an open file, not {type(given).__name__}")
+    return given
+
+
+def name_of(source: Source) -> Path:
+    if isinstance(source, Path):
+        return source
+    return Path(
+        name if isinstance(name := getattr(source, "name", None), str) and name else "<file>"
+    )
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[IO[bytes]]:
+    """Seekable and at its start, so a pipe or an open file is copied. Text becomes UTF-8."""
+    with ExitStack() as stack:
+        file = stack.enter_context(source.open("rb")) if isinstance(source, Path) else source
+        if isinstance(source, Path) and file.seekable():
+            yield cast(IO[bytes], file)
+            return
+        copy = stack.enter_context(SpooledTemporaryFile(_SPOOLED_BYTES))
+        while block := file.read(_SPOOLED_BYTES):
+            copy.write(block.encode(errors="surrogateescape") if isinstance(block, str) else block)
+            _check_size(name_of(source), copy.tell(), physical_memory())
+        copy.seek(0)
+        yield copy
+
+
+def _check_size(path: Path, size: int, most: int) -> None:
+    if size > most:
+        raise TooLargeError(f"{path} is too large: it holds over {most / 1e9:.1f} GB of text")
+
+
+def _blocks(file: IO[bytes], path: Path) -> Iterator[bytes]:
+    file.seek(0)
+    try:
+        yield from unpacked(file)
+    except PackingError as error:
+        raise FileError(path, None, str(error)) from None
+
+
+def read_text(file: IO[bytes], path: Path, encoding: str | None) -> str:
+    """The file's text with \\n line ends, whatever its encoding and its compression."""
+    data = bytearray()
+    for block in _blocks(file, path):
+        data += block
+        _check_size(path, len(data), physical_memory() // _PARSING_OVERHEAD)
     try:
         text, guess = decode(bytes(data), encoding)
     except ValueError as error:
         raise FileError(path, None, str(error)) from None
     if guess:
         warn(path, None, f"{guess}. If names look wrong, give the encoding, as with --encoding")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return _plain(text).rstrip("\x1a")
+
+
+def _plain(text: str) -> str:
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def line_reader(file: IO[bytes], path: Path, encoding: str | None) -> Callable[[], Iterator[str]]:
+    """What gives the lines of `read_text`, as often as it is called.
+
+    A file whose encoding needs no guess is not held in memory.
+    """
+    try:
+        is_sound = all("\0" not in text for text in _texts(file, path, encoding))
+    except (UnicodeError, LookupError):
+        is_sound = False
+    whole = None if is_sound else read_text(file, path, encoding)
+    return lambda: _lines(_texts(file, path, encoding) if whole is None else [whole], path)
+
+
+def _texts(file: IO[bytes], path: Path, encoding: str | None) -> Iterator[str]:
+    first = next(blocks := _blocks(file, path), b"")
+    name = encoding or evident(first) or "utf-8"
+    b" ".decode(name, "ignore")  # which refuses a codec that is not for text
+    return codecs.iterdecode(chain([first], blocks), name)
+
+
+def _lines(texts: Iterable[str], path: Path) -> Iterator[str]:
+    rest = ""
+    for text in texts:
+        text = rest + text
+        *lines, rest = _plain(text.removesuffix("\r")).split("\n")  # a \n may follow that
+        rest += "\r" * text.endswith("\r")
+        _check_size(path, len(rest), physical_memory() // _PARSING_OVERHEAD)
+        yield from lines
+    yield rest.rstrip("\r\x1a")
 
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
@@ -87,6 +164,8 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             draft.chmod(path.stat().st_mode)
         draft.replace(path)
     except OSError as error:
+        if error.filename not in (None, str(draft)):  # it is of some other file
+            raise
         raise type(error)(error.errno, error.strerror, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)

@@ -195,7 +195,8 @@ def test_choices_come_with_a_warning(read, text, warning, field, value):
         ("x >= 1", "line 1: expected Minimize or Maximize"),
         ("", "the file is empty"),
         (gzip.compress(LP.encode(), mtime=0)[:-9], "gzip data are damaged"),
-        (b"PK\3\4\0\0" + bytes(range(1, 99)), "not a text file"),
+        (b"PK\3\4\0\0" + bytes(range(1, 99)), "zip data are damaged"),
+        (b"7z\3\4\0\0" + bytes(range(1, 99)), "not a text file"),
     ],
 )
 def test_errors_name_the_file_line_and_cause(read, text, message):
