@@ -5,9 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _members
+from ._data import titles
 from ._data.entries import base_of
+from ._data.fields import as_bounds
 from ._data.sparse import Sparse
-from ._problem import Problem, refuse_integers, refuse_later, size_of, stored_fields
+from ._problem import (
+    Problem,
+    labels_of,
+    names_of,
+    refuse_integers,
+    refuse_later,
+    size_of,
+    stored_fields,
+)
 from ._result import Result, Status
 from ._tableau import CANCELLED, DenseTableau, Lines, SparseTableau, Tableau
 from .kernels import codes
@@ -16,17 +26,77 @@ _ENTRIES_AT_ONCE = 1 << 21
 _NEEDED = "x", "row_duals", "reduced_costs", "basis"
 
 
-class Ranging(NamedTuple):
+REPORT = ["kind", "name", "value", "lower", "upper", "slack", "dual"]
+REPORT += ["cost_or_rhs", "range_lower", "range_upper"]
+
+
+class _Intervals(NamedTuple):
+    cost_lower: np.ndarray
+    cost_upper: np.ndarray
+    rhs_lower: np.ndarray
+    rhs_upper: np.ndarray
+
+
+class Ranging(_Intervals):
     """Intervals with the batch axes in front; NaN for an LP that is not optimal.
 
     A row's right-hand side is its active bound, and both bounds of an equality. For a row that
     is not active it is the nearer bound.
     """
 
-    cost_lower: np.ndarray
-    cost_upper: np.ndarray
-    rhs_lower: np.ndarray
-    rhs_upper: np.ndarray
+    _origin: tuple[Problem, dict[str, np.ndarray]] | None = None  # with its flattened answers
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a line for each column and each row of each member.
+
+        Its index is the member, for a batch; the `kind`, "column" or "row"; and the `name`.
+        `slack` is the distance to the nearer bound, and `dual` a column's reduced cost.
+        """
+        pd, columns = titles.pandas(), report(self)
+        assert self._origin is not None
+        problem, index = self._origin[0], [columns.pop("kind"), columns.pop("name")]
+        levels = ["kind", "name"]
+        if problem.batch_shape:
+            members = titles.member_index(problem.batch_shape, labels_of(problem))
+            members = members.repeat(sum(size_of(problem)))
+            index[:0] = map(members.get_level_values, range(members.nlevels))
+            levels[:0] = members.names
+        return pd.DataFrame(columns, pd.MultiIndex.from_arrays(index, names=levels))
+
+
+def report(ranges: Ranging) -> dict[str, np.ndarray]:
+    """The columns of `REPORT`, member after member."""
+    if ranges._origin is None:
+        raise ValueError("these ranges were stored without their problem: call ranging again")
+    problem, answers = ranges._origin
+    (rows, columns), (count, n) = names_of(problem), answers["x"].shape
+
+    def by_variable(*parts: np.ndarray) -> np.ndarray:
+        whole = (np.broadcast_to(part, problem.batch_shape + part.shape[-1:]) for part in parts)
+        return np.hstack([part.reshape(count, part.shape[-1]) for part in whole])
+
+    lower = as_bounds(by_variable(problem.lower, problem.row_lower))
+    upper = as_bounds(by_variable(problem.upper, problem.row_upper))
+    value, states = np.hstack([answers["x"], answers["activity"]]), answers["basis"]
+    nearer = np.where(_is_at_upper(value, lower, upper, states), upper, lower)
+    is_active = ((states != codes.BASIC) & np.isfinite(nearer) | (lower == upper)) & ~np.isnan(
+        value
+    )
+    value = np.where(is_active, nearer, value)
+    given = np.hstack([by_variable(problem.c), np.where(np.isnan(value), np.nan, nearer)[:, n:]])
+    duals = np.hstack([answers["reduced_costs"], answers["row_duals"]]) + 0.0
+    numbers = value, lower, upper, np.abs(nearer - value), duals, given
+    ends = by_variable(*ranges[::2]), by_variable(*ranges[1::2])
+    labels = ["column"] * n + ["row"] * len(rows), columns + rows
+    texts = (np.tile(np.array(own, object), count) for own in labels)
+    return dict(zip(REPORT, [*texts, *(own.ravel() for own in numbers + ends)], strict=True))
+
+
+def _is_at_upper(
+    value: np.ndarray, lower: np.ndarray, upper: np.ndarray, states: np.ndarray
+) -> np.ndarray:
+    """Or nearer to it, if it is basic."""
+    return np.where(states == codes.BASIC, upper - value <= value - lower, states == codes.AT_UPPER)
 
 
 def ranging(problem: Problem, result: Result) -> Ranging:
@@ -46,7 +116,7 @@ def ranging(problem: Problem, result: Result) -> Ranging:
         raise ValueError(f"{result!r} is not a result of {problem!r}: their shapes differ")
     problem, answers = _members.on_host(problem), _members.flattened(result)
     count = len(answers["status"])
-    ranges = [np.full((count, length), np.nan) for length in (n, n, m, m)]
+    ranges = [np.full((count, length), np.nan) for length in (n, n, m, m, m)]
     optimal = np.flatnonzero(answers["status"] == Status.OPTIMAL)
     is_sparse = isinstance(base_of(stored_fields(problem)["A"]), Sparse)
     step = 1 if is_sparse else max(1, _ENTRIES_AT_ONCE // max(m * n, m + n, 1))
@@ -58,7 +128,9 @@ def ranging(problem: Problem, result: Result) -> Ranging:
         with np.errstate(divide="ignore", invalid="ignore"):
             for whole, part in zip(ranges, _ranges(lps, tableau, problem.maximize), strict=True):
                 whole[members] = part
-    return Ranging(*(part.reshape(*problem.batch_shape, part.shape[-1]) for part in ranges))
+    found = Ranging(*(part.reshape(*problem.batch_shape, part.shape[-1]) for part in ranges[:4]))
+    found._origin = problem, {name: answers[name] for name in _NEEDED} | {"activity": ranges[4]}
+    return found
 
 
 def _moved(value: np.ndarray, step: np.ndarray) -> np.ndarray:
@@ -86,6 +158,7 @@ def _intervals(lines: Lines, fall: np.ndarray, rise: np.ndarray, count: int) -> 
 
 
 def _ranges(lps: dict[str, np.ndarray], tableau: Tableau, maximize: bool) -> tuple[np.ndarray, ...]:
+    """The fields of `Ranging`, and the rows' values."""
     lp, S, R, is_real, basis = tableau.members, tableau.S, tableau.R, tableau.is_real, lps["basis"]
     (count, n), m, is_basic = lps["x"].shape, lps["row_duals"].shape[1], basis == codes.BASIC
     value = np.hstack([lps["x"], tableau.activity(lps["x"])])
@@ -108,7 +181,8 @@ def _ranges(lps: dict[str, np.ndarray], tableau: Tableau, maximize: bool) -> tup
     fall, rise = (np.where(is_basic, room, np.inf) for room in (value - lower, upper - value))
     moved = np.hstack([S, np.broadcast_to(n + np.arange(m), (count, m))])
     of_rows = _intervals(tableau.columns(), fall[lp, moved], rise[lp, moved], R.shape[1])
-    return *costs, *_rhs_ranges(value[:, n:], lps, basis[:, n:], (lp, R), is_real, of_rows)
+    sides = _rhs_ranges(value[:, n:], lps, basis[:, n:], (lp, R), is_real, of_rows)
+    return *costs, *sides, value[:, n:]
 
 
 def _rhs_ranges(
@@ -121,9 +195,7 @@ def _rhs_ranges(
 ) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = lps["row_lower"], lps["row_upper"]
     is_equality, is_free = lower == upper, np.isinf(lower) & np.isinf(upper)
-    is_upper = np.where(
-        states == codes.BASIC, upper - activity <= activity - lower, states == codes.AT_UPPER
-    )
+    is_upper = _is_at_upper(activity, lower, upper, states)
     # A bound that is not active may come as far as the activity.
     least = np.where(is_equality | (is_upper & ~is_free), activity, -np.inf)
     most = np.where(is_equality | (~is_upper & ~is_free), activity, np.inf)

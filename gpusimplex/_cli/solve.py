@@ -1,21 +1,26 @@
-"""Solve MPS or LP files, each as it is or under every row of a scenario table."""
+"""Solve MPS or LP files, each as it is, under every row of a scenario table, or over a grid."""
 
 import argparse
 import sys
-from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
-from .._io import read, results, scenarios
-from .._io.results import Answers
+from .._io import read, results, table_writers
+from .._io.grid import Grid
+from .._io.layout import Answers, Layout
+from .._io.scenario_table import ScenarioTable
+from .._io.scenarios import Scenarios
+from .._io.table import as_labels
+from .._io.text import opened
 from .._options import CHOICES, parse
-from .._plan import merged
-from .._problem import Problem, names_of
-from .._result import Status, describe_passes
+from .._problem import names_of, size_of
 from .._solve import solve
+from . import plot, sensitivity
+from .summary import Summary
+from .why import Conflicts
 
 _NUMBERS = {
     "threads": (int, "CPU threads; all cores by default"),
@@ -26,27 +31,33 @@ _NUMBERS = {
     "max_nodes": (int, "with --integers, nodes per model or scenario"),
     "auxiliary_limit": (int, "the order of Q at which the basis becomes the artificial one"),
 }
-_SLICE_BYTES = 256 << 20
-_LINES_SHOWN = 20
+_SLICE_BYTES, _MOST_AT_ONCE = 128 << 20, 1 << 17
+
+Listener = Callable[[Answers], None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("models", nargs="+", type=Path, metavar="MODEL", help=".mps or .lp, or .gz")
-    parser.add_argument(
-        "--scenarios", type=Path, metavar="TABLE", help="CSV or .xlsx, one LP a row"
-    )
-    parser.add_argument("--encoding", metavar="NAME", help="of the text files, such as cp1251")
-    parser.add_argument("--decimal", choices=["point", "comma"], help="the table's decimal mark")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help=".csv, .xlsx, .json or .npz"
-    )
-    parser.add_argument("--integers", action="store_true", help="keep integer columns so")
-    parser.add_argument("--duals", action="store_true", help="add row duals and reduced costs")
-    parser.add_argument("--trace", action="store_true", help="print each pivot and tableau")
-    parser.add_argument("--plan", action="store_true", help="print the stages that ran, and why")
-    parser.add_argument(
-        "--progress", action=argparse.BooleanOptionalAction, help="by default on a terminal"
-    )
+    add = parser.add_argument_group("input").add_argument
+    add("models", nargs="+", type=Path, metavar="MODEL", help=".mps or .lp, perhaps compressed")
+    add("--integers", action="store_true", help="keep integer columns so")
+    add("--scenarios", type=Path, metavar="TABLE", help="CSV, .xlsx or Parquet, one LP a row")
+    forms = "START:STOP:COUNT or a list, as in rhs:oven=4:14:6 or cost:cake=5,9; again for a grid"
+    add("--vary", action="append", metavar="HEADER=VALUES", help=forms)
+    add("--encoding", metavar="NAME", help="of the text files, such as cp1251")
+    add("--decimal", choices=["point", "comma"], help="the table's decimal mark")
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--output", type=Path, metavar="FILE", help=", ".join(results.ENDINGS))
+    add("--duals", action="store_true", help="add row duals and reduced costs")
+    add("--inputs", action="store_true", help="add the table's own columns")
+    names = "beside id, status and objective, just these columns; * stands for any text"
+    add("--only", nargs="+", action="extend", metavar="NAME", help=names)
+    add("--plot", type=Path, metavar="FILE", help=f"draw the objective: {', '.join(plot.ENDINGS)}")
+    add("--why", action="store_true", help="print the conflicts of the infeasible scenarios")
+    report = "a report of values, slacks, duals and ranges: in FILE, or else in -o's, or printed"
+    add("--sensitivity", nargs="?", const=True, type=Path, metavar="FILE", help=report)
+    add("--trace", action="store_true", help="print each pivot and tableau")
+    add("--plan", action="store_true", help="print the stages that ran, and why")
+    add("--progress", action=argparse.BooleanOptionalAction, help="by default on a terminal")
     group = parser.add_argument_group("solver options")
     for name, choices in CHOICES.items():
         group.add_argument(f"--{name.replace('_', '-')}", choices=choices)
@@ -59,123 +70,106 @@ def run(arguments: argparse.Namespace) -> int:
     given = {name: getattr(arguments, name) for name in (*CHOICES, *_NUMBERS, "devices", "trace")}
     options = {name: value for name, value in given.items() if value is not None}
     parse(**options)
-    if arguments.output is not None:
-        results.check_destination(arguments.output, [*arguments.models, arguments.scenarios])
-    models = [
-        read(path, encoding=arguments.encoding, integers=arguments.integers)
-        for path in arguments.models
-    ]
-    tables: list[scenarios.Scenarios | None] = [None] * len(models)
-    if arguments.scenarios is not None:
-        ways = arguments.decimal, arguments.encoding
-        tables = [scenarios.read(arguments.scenarios, model, *ways) for model in models]
-    stems = [path.name for path in arguments.models]
-    labels = stems if len(set(stems)) == len(stems) else list(map(str, arguments.models))
-    if arguments.output is not None:
-        ids = [name for table in tables if table for name in table.ids] or labels
-        results.check_room(arguments.output, models, ids, arguments.duals)
-
-    began = monotonic()
-    answers = [
-        _solve_model(label, model, table, arguments, options, began)
-        for label, model, table in zip(labels, models, tables, strict=True)
-    ]
-    if arguments.output is not None:
-        results.write(arguments.output, answers, arguments.duals)
-    for answer in answers:
-        _summarise(answer, arguments.duals)
-    if arguments.output is not None:
-        print(f"Wrote {arguments.output}")
-    unsettled = Status.LIMIT, Status.NUMERICAL, Status.INVALID
-    return int(any(np.isin(answer.status, unsettled).any() for answer in answers))
-
-
-def _solve_model(
-    label: str,
-    model: Problem,
-    table: scenarios.Scenarios | None,
-    arguments: argparse.Namespace,
-    options: dict[str, Any],
-    began: float,
-) -> Answers:
-    from tqdm import tqdm
-
-    ids = [label] if table is None else table.ids
-    step = 1 if table is None else max(1, _SLICE_BYTES // table.bytes_per_lp)
-    shows_progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
-    is_sliced = step < len(ids)
-    kept: Any = ["status", "objective", "x", *(["row_duals", "reduced_costs"] * arguments.duals)]
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in kept}
-    row_names, column_names = names_of(model)
-    passes, plans = Counter[str](), []
-    with tqdm(total=len(ids), unit=" LPs", disable=not (shows_progress and is_sliced)) as bar:
-        for first in range(0, len(ids), step):
-            batch = (
-                model.replace(offset=[model.offset])
-                if table is None
-                else table.batch(first, first + step)
-            )
-            if arguments.time_limit is not None:
-                options = options | {
-                    "time_limit": max(0.0, began + arguments.time_limit - monotonic())
-                }
-            result = solve(
-                batch,
-                progress=shows_progress and not is_sliced and len(ids) > 1,
-                outputs=kept,
-                **options,
-            )
-            for name, arrays in parts.items():
-                arrays.append(getattr(result, name))
-            for name, pivots in zip(
-                ids[first:], result.pivots if arguments.trace else (), strict=False
-            ):
-                print(f"Trace of {name}\n{pivots.describe(column_names + row_names)}\n")
-            passes.update(result.passes)
-            plans.append(result.plan)
-            bar.update(len(result.status))
-    if arguments.plan:
-        print(f"Plan of {label}\n{merged(plans)}\n")
-    joined = {name: np.concatenate(arrays) for name, arrays in parts.items()}
-    return Answers(
-        label, ids, table is not None, row_names, column_names, result.backend, passes, **joined
-    )
+    written = _destinations(arguments)
+    with ExitStack() as stack:
+        jobs = _read(arguments, stack)
+        layout = Layout([job for _, job in jobs], arguments.duals, arguments.only)
+        report = (
+            sensitivity.Report([job for _, job in jobs], layout) if arguments.sensitivity else None
+        )
+        listeners: list[Listener] = [_print_traces] if arguments.trace else []
+        if path := written.get("results"):
+            table_writers.check_room(path, sum(job.count for _, job in jobs), len(layout.titles))
+            listeners.append(stack.enter_context(results.writer(path, layout)))
+        if report:
+            listeners.append(stack.enter_context(report.writer(written.get("report"))))
+        if path := written.get("plot"):  # it is drawn before any file takes its place
+            listeners.append(stack.enter_context(plot.writer(path, jobs)))
+        options["outputs"] = {*layout.outputs, *(sensitivity.OUTPUTS if report else ())}
+        sweep = _Sweep(options, arguments.progress, bool(report))
+        summaries = [(Summary(job, layout), Conflicts(options)) for _, job in jobs]
+        for (label, job), (summary, conflicts) in zip(jobs, summaries, strict=True):
+            sweep.run(label, job, [*listeners, summary.add, *[conflicts.add] * arguments.why])
+    for summary, conflicts in summaries:
+        summary.show(arguments.plan)
+        if arguments.why:
+            conflicts.show()
+    if report and "report" not in written:
+        report.show()
+    for path in written.values():
+        print(f"Wrote {path}")
+    return int(any(summary.has_unsettled for summary, _ in summaries))
 
 
-def _summarise(answer: Answers, duals: bool) -> None:
-    size = f"{len(answer.row_names)} rows × {len(answer.column_names)} columns, on {answer.backend}"
-    if answer.passes["fit"] + answer.passes["lean"] < len(answer.ids):
-        size += f"; passes: {describe_passes(answer.passes)}"
-    if not answer.has_scenarios:
-        status = Status(answer.status[0])
-        value = f", objective {answer.objective[0]:.10g}" if status == Status.OPTIMAL else ""
-        print(f"{answer.model} ({size}): {status.name}{value}")
-        if status == Status.OPTIMAL:
-            for prefix, names, values in answer.groups(duals):
-                nonzero = [
-                    (prefix + n, f"{v:.10g}") for n, v in zip(names, values[0], strict=True) if v
-                ]
-                _print_table(nonzero, len(nonzero))
-        return
-    counts = sorted(Counter(answer.status.tolist()).items())
-    tally = ", ".join(f"{count:,} {Status(status).name}" for status, count in counts)
-    print(f"{answer.model} ({size}), {len(answer.ids):,} scenarios: {tally}")
-    shown = zip(answer.ids[:_LINES_SHOWN], answer.status, answer.objective, strict=False)
-    lines = [
-        (name, Status(status).name, "" if status else f"{value:.10g}")
-        for name, status, value in shown
-    ]
-    _print_table(lines, len(answer.ids))
-    if len(optimal := answer.objective[answer.status == Status.OPTIMAL]) > 1:
-        least, mean, most = optimal.min(), optimal.mean(), optimal.max()
-        print(f"  objective: least {least:.10g}, mean {mean:.10g}, greatest {most:.10g}")
+def _destinations(arguments: argparse.Namespace) -> dict[str, Path]:
+    paths = {"results": arguments.output, "report": arguments.sensitivity, "plot": arguments.plot}
+    if paths["report"] is True:
+        paths["report"], paths["results"] = arguments.output, None
+    paths = {what: path for what, path in paths.items() if path is not None}
+    endings = {
+        "results": results.ENDINGS,
+        "report": (*table_writers.WRITERS,),
+        "plot": plot.ENDINGS,
+    }
+    for what, path in paths.items():
+        results.check_destination(path, endings[what], [*arguments.models, arguments.scenarios])
+    if len({path.resolve() for path in paths.values()}) < len(paths):
+        raise ValueError(f"{arguments.output} cannot hold both the results and the report")
+    return paths
 
 
-def _print_table(lines: list[Any], total: int) -> None:
-    # A label's line breaks and escape codes are shown, not obeyed.
-    lines = [[c if c.isprintable() else repr(c) for c in line] for line in lines[:_LINES_SHOWN]]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  " + "  ".join(map(str.ljust, line, widths)).rstrip())
-    if total > len(lines):
-        print(f"  ... and {total - len(lines):,} more; -o FILE writes all")
+def _read(arguments: argparse.Namespace, stack: ExitStack) -> list[tuple[str, Scenarios]]:
+    """Each model's label, and its scenarios."""
+    paths, table, encoding = arguments.models, arguments.scenarios, arguments.encoding
+    stems = [path.name for path in paths]
+    labels = stems if len(set(stems)) == len(stems) else list(map(str, paths))
+    models = [read(path, encoding=encoding, integers=arguments.integers) for path in paths]
+    jobs = list(map(Scenarios, models, labels))
+    if table is not None:
+        file, ways = (
+            stack.enter_context(opened(table)),
+            (arguments.decimal, encoding, arguments.inputs),
+        )
+        jobs = [ScenarioTable(file, table, model, *ways) for model in models]
+    if arguments.vary:
+        jobs = [Grid(job, arguments.vary) for job in jobs]
+    return list(zip(labels, jobs, strict=True))
+
+
+class _Sweep:
+    """Solves chunk after chunk, within one time limit."""
+
+    def __init__(self, options: dict[str, Any], progress: bool | None, has_report: bool) -> None:
+        self._options, self._seconds = options, 0.0
+        self._shows_progress = sys.stderr.isatty() if progress is None else progress
+        self._bytes_per_variable = 256 if has_report else 4 + 8 * len(options["outputs"])
+
+    def run(self, label: str, job: Scenarios, listeners: Sequence[Listener]) -> None:
+        from tqdm import tqdm
+
+        size = 64 * len(job.varied) + self._bytes_per_variable * sum(size_of(job.model)) + 64
+        options, chunks = (
+            dict(self._options),
+            job.chunks(min(1 + _SLICE_BYTES // size, _MOST_AT_ONCE)),
+        )
+        with ExitStack() as stack:
+            bar = None
+            for chunk in chunks:
+                is_whole = len(chunk.ids) == job.count  # and has the solver's own, finer bar
+                if self._shows_progress and not (is_whole or bar):
+                    bar = stack.enter_context(tqdm(total=job.count, unit=" LPs", unit_scale=True))
+                if (limit := self._options.get("time_limit")) is not None:
+                    options["time_limit"] = max(0.0, limit - self._seconds)
+                began, has_bar = monotonic(), self._shows_progress and is_whole and job.count > 1
+                result = solve(chunk.problem, progress=has_bar, **options)
+                self._seconds += monotonic() - began
+                for listener in listeners:
+                    listener(Answers(label, chunk, result))
+                if bar:
+                    bar.update(len(chunk.ids))
+
+
+def _print_traces(answers: Answers) -> None:
+    rows, columns = names_of(answers.chunk.problem)
+    for name, pivots in zip(as_labels(answers.chunk.ids), answers.result.pivots, strict=True):
+        print(f"Trace of {name}\n{pivots.describe(columns + rows)}\n")

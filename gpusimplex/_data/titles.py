@@ -1,5 +1,6 @@
 """The titles of a table of results, in a file or a DataFrame."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,20 +19,32 @@ def title(prefix: str, name: str) -> str:
     return f"x:{name}" if is_taken and not prefix else prefix + name
 
 
+def pandas() -> Any:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas: `pip install pandas`") from error
+    return pandas
+
+
+def member_index(batch_shape: tuple[int, ...], labels: Labels) -> Any:
+    """That of a pandas input, and otherwise the members' places in the batch."""
+    pd = pandas()
+    if labels.index is not None:
+        return (
+            pd.Index(labels.index, name="id") if type(labels.index) is np.ndarray else labels.index
+        )
+    if len(batch_shape) > 1:
+        return pd.MultiIndex.from_product([*map(range, batch_shape)])
+    return pd.RangeIndex(math.prod(batch_shape), name="id")
+
+
 def as_frame(
     arrays: dict[str, np.ndarray], batch_shape: tuple[int, ...], labels: Labels, duals: bool
 ) -> Any:
-    try:
-        import pandas as pd
-    except ImportError as error:
-        raise ImportError("to_frame needs pandas: `pip install pandas`") from error
     if duals and (absent := {"row_duals", "reduced_costs"} - arrays.keys()):
         raise ValueError(f"duals=True needs {' and '.join(sorted(absent))} among the `outputs`")
-    count, index = len(arrays["status"]), labels.index
-    if index is None and len(batch_shape) > 1:
-        index = pd.MultiIndex.from_product([*map(range, batch_shape)])
-    elif index is None:
-        index = pd.RangeIndex(count, name="id")
+    count = len(arrays["status"])
     columns = {name: arrays[name].reshape(count) for name in LEADING if name in arrays}
     for prefix, field in VECTORS.items():
         if field in arrays and (duals or not prefix):
@@ -39,4 +52,4 @@ def as_frame(
             values = arrays[field].reshape(count, arrays[field].shape[-1]).T
             for at, column in enumerate(values):
                 columns[title(prefix, names[at] if names else f"{letter}{at}")] = column
-    return pd.DataFrame(columns, index)
+    return pandas().DataFrame(columns, member_index(batch_shape, labels))

@@ -66,13 +66,16 @@ class Headers:
             rating += 2 * (cell.lower() == "id")
         return rating
 
+    def is_name(self, text: str) -> bool:
+        return bool(self.columns.matches(text) or self.rows.matches(text))
+
+    def for_name(self, name: str) -> str:
+        """The likeliest header for a row or a column."""
+        return f"{'cost' if self.columns.matches(name) else 'rhs'}:{name}"
+
     def seems_meant(self, header: str) -> bool:
         """Whether it is more likely a mistyped header than the title of some remarks."""
-        kind, name = self._parts(header)
-
-        def is_name(text: str) -> bool:
-            return bool(self.columns.matches(text) or self.rows.matches(text))
-
+        (kind, name), is_name = self._parts(header), self.is_name
         if header.lower() == "id" or is_name(header):
             return True
         if name:
@@ -88,8 +91,7 @@ class Headers:
             )
         if kind not in _KINDS or not name:
             known = [f"{k}:{name or 'NAME'}" for k in _KINDS] + ["id"]
-            if found := self.columns.matches(header) or self.rows.matches(header):
-                known = [f"{'cost' if found == self.columns.matches(header) else 'rhs'}:{header}"]
+            known = [self.for_name(header)] if self.is_name(header) else known
             near = difflib.get_close_matches(header.lower(), known, n=1, cutoff=0)[0]
             raise ValueError(
                 f"unknown header {header!r}; the nearest is {near!r}. A header is id, cost:COLUMN, "

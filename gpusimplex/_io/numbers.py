@@ -2,78 +2,108 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .table import Table
+from .table import Block, Table
 from .text import plain_number
 
 _MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _GROUPED = r"[-+\u2212]?[1-9][0-9]{{0,2}}(?:{0}[0-9]{{3}})"
+_GROUPS = {mark: _GROUPED.format(f"[{mark}]") for mark in _OTHER}
+# By mark, the start of a cell that has it: surely for decimals, surely for grouping, or at all.
+_AS_DECIMAL = {
+    mark: re.compile(rf"(?m)^(?!{_GROUPS[mark]}+(?:$|[{other}]))[^\n{mark}]*[{mark}]")
+    for mark, other in _OTHER.items()
+}
+_AS_GROUPING = {
+    mark: re.compile(rf"(?m)^{_GROUPS[mark]}(?:[{mark}][0-9]{{3}}|[{other}])")
+    for mark, other in _OTHER.items()
+}
+_AT_ALL = {mark: re.compile(rf"(?m)^[^\n{mark}]*[{mark}]") for mark in _OTHER}
+_MISSING = re.compile(r"(?im)^(?:na|<na>|[-+]?nan)$")  # but Excel's #N/A is an error
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
+_DECIMAL = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:[.,][0-9]+)?(?:[eE][-+][0-9]{1,2})?")
 _NUMERIC = re.compile(r"(?i)[-+\u2212]?(?:[0-9.,][0-9.,\s'’]*(?:e[-+]?[0-9]+)?|inf|infinity|∞)")
 
 
-def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> list[np.ndarray]:
-    """NaN for an empty cell. One decimal mark holds for the whole table."""
-    written = [_written_cells(table, column) for column in columns]
-    texts = ["\n".join(cells) for cells in written]
-    mark, may_group = (_MARKS[decimal], True) if decimal else _infer_mark(table.delimiter, texts)
-    numbers = []
-    for column, cells, text in zip(columns, written, texts, strict=True):
-        try:
-            if (
-                mark is None
-                or re.search(rf"[^-+0-9eE\n{mark}]", text)
-                or text.count("\n") >= len(cells)
-            ):
-                raise ValueError
-            values = [float(cell or "nan") for cell in text.replace(",", ".").split("\n")]
-        except ValueError:  # something out of the ordinary: look at each different cell
-            known = {"": np.nan}
-            for row, cell in enumerate(cells):
-                if cell not in known:
-                    try:
-                        known[cell] = _number(cell, mark, may_group)
-                    except ValueError as error:
-                        raise table.error(row, column, str(error)) from None
-            values = [known[cell] for cell in cells]
-        numbers.append(np.array(values))
-        if held := table.numbers.get(column):
-            numbers[-1][list(held)] = list(held.values())
-    return numbers
+class Notation(NamedTuple):
+    mark: str | None  # for decimals; None if the table leaves it in doubt
+    may_group: bool  # whether the other mark is known to group digits
 
 
-def _written_cells(table: Table, column: int) -> list[str]:
-    cells, held = table.columns[column], table.numbers.get(column)
-    return ["" if row in held else cell for row, cell in enumerate(cells)] if held else cells
+def notation(delimiter: str, evidence: Sequence[str], decimal: str | None) -> Notation:
+    """One holds for a whole table. `evidence` is from `telling_cells`."""
+    if decimal:
+        return Notation(_MARKS[decimal], True)
+    text = "\n".join(evidence)
+    first_seen = {
+        mark: at.start() for mark, shown in _AS_DECIMAL.items() if (at := shown.search(text))
+    }
+    grouping = {_OTHER[mark] for mark, shown in _AS_GROUPING.items() if shown.search(text)}
+    if first_seen or grouping:
+        chosen = min(first_seen, key=first_seen.__getitem__) if first_seen else min(grouping)
+        return Notation(chosen, chosen in grouping)
+    usual = "," if delimiter == ";" else "."
+    return Notation(None if _OTHER[usual] in text else usual, False)
+
+
+def telling_cells(cells: Sequence[str]) -> list[str]:
+    """A few of them, in order, that show as much of the notation as all do."""
+    text = "\n".join(cells)
+    found = (
+        shown[mark].search(text)
+        for mark in filter(text.__contains__, _OTHER)
+        for shown in (_AS_DECIMAL, _AS_GROUPING, _AT_ALL)
+    )
+    starts = sorted({match.start() for match in found if match})
+    return [text[at:].partition("\n")[0] for at in starts]
+
+
+def read_numbers(table: Table, block: Block, column: int, written_as: Notation) -> np.ndarray:
+    """NaN for an empty cell."""
+    cells, held = block.written(column), block.numbers.get(column)
+    if held is not None and not any(cells):
+        return held
+    text, mark = "\n".join(cells), written_as.mark
+    text = _MISSING.sub("", text) if "a" in text or "A" in text else text
+    try:
+        if (
+            mark is None
+            or re.search(rf"[^-+0-9eE\n{mark}]", text)
+            or text.count("\n") >= len(cells)
+        ):
+            raise ValueError
+        values = [float(cell or "nan") for cell in text.replace(",", ".").split("\n")]
+    except ValueError:  # something out of the ordinary: look at each different cell
+        known = dict[str, float]()
+        for line, cell in zip(block.lines, cells, strict=True):
+            if cell not in known:
+                try:
+                    known[cell] = np.nan if is_empty(cell) else _number(cell, *written_as)
+                except ValueError as error:
+                    raise table.error(line, column, str(error)) from None
+        values = [known[cell] for cell in cells]
+    return np.array(values) if held is None else np.where(np.isnan(held), values, held)
+
+
+def is_empty(cell: str) -> bool:
+    return not cell or bool(_MISSING.fullmatch(cell))
 
 
 def is_text(cells: Sequence[str]) -> bool:
     """Unless it has cells, and most of them look like numbers."""
-    filled = [cell for cell in cells if cell]
+    filled = [cell for cell in cells if not is_empty(cell)]
     return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in filled) <= len(filled)
 
 
-def _infer_mark(delimiter: str, texts: Sequence[str]) -> tuple[str | None, bool]:
-    """The decimal mark, if the table shows it, and whether it shows the other grouping digits."""
-    text = "\n".join(texts)
-    first_seen, grouping = {}, set()
-    for mark, other in _OTHER.items():
-        if mark not in text:
-            continue
-        group = _GROUPED.format(f"[{mark}]")
-        if re.search(rf"^{group}(?:[{mark}][0-9]{{3}}|[{other}])", text, re.MULTILINE):
-            grouping.add(other)
-        if found := re.search(
-            rf"^(?!{group}+(?:$|[{other}]))[^\n{mark}]*[{mark}]", text, re.MULTILINE
-        ):
-            first_seen[mark] = found.start()
-    if first_seen or grouping:
-        chosen = min(first_seen, key=first_seen.__getitem__) if first_seen else min(grouping)
-        return chosen, chosen in grouping
-    usual = "," if delimiter == ";" else "."
-    return (None if _OTHER[usual] in text else usual), False
+def type_of(cells: Sequence[str]) -> type:
+    """The narrowest of int, float and str that loses nothing, such as the zeros of 007."""
+    if all(map(_WHOLE.fullmatch, cells)):
+        return int
+    return float if all(_DECIMAL.fullmatch(cell) or is_empty(cell) for cell in cells) else str
 
 
 def _number(cell: str, mark: str | None, may_group: bool) -> float:

@@ -1,173 +1,111 @@
-"""The command line's result files: CSV, XLSX, JSON and NPZ."""
+"""The command line's result files: tables, JSON and NPZ."""
 
-import csv
-import io
 import json
+import math
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain
+from contextlib import contextmanager
+from itertools import chain, repeat
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from .._data.titles import DUAL, LEADING, REDUCED_COST, VECTORS, title
-from .._problem import Problem, names_of
-from .._result import STATUS_NAMES, Status
-from . import workbook
-from .text import plain_number, replacing
+from .._data.titles import REDUCED_COST
+from . import table_writers
+from .layout import NAME_KEYS, STATUSES, VECTORS, Answers, Layout
+from .table import Column, as_labels, as_list
+from .text import replacing
 
 FORMAT_VERSION = 1
-_ROWS_AT_ONCE = 10_000
+ENDINGS = (*table_writers.WRITERS, ".json", ".npz")
 
 
-@dataclass
-class Answers:
-    """One model's results, a row for each of its scenarios or one for the model itself."""
-
-    model: str
-    ids: list[str]
-    has_scenarios: bool
-    row_names: tuple[str, ...]
-    column_names: tuple[str, ...]
-    backend: str
-    passes: dict[str, int]
-    status: np.ndarray
-    objective: np.ndarray
-    x: np.ndarray
-    row_duals: Any = None
-    reduced_costs: Any = None
-
-    def groups(self, duals: bool) -> Iterator[tuple[str, tuple[str, ...], np.ndarray]]:
-        """Each vector of results: its prefix in a header, its names and its values."""
-        yield "", self.column_names, self.x
-        if duals:
-            yield DUAL, self.row_names, self.row_duals
-            yield REDUCED_COST, self.column_names, self.reduced_costs
-
-
-def check_destination(path: Path, inputs: Sequence[Path | None]) -> None:
-    """Before any time is spent on solving."""
-    if path.suffix.lower() not in (".csv", ".xlsx", ".json", ".npz"):
-        raise ValueError(f"{path}: the output's name must end in .csv, .xlsx, .json or .npz")
+def check_destination(path: Path, endings: Sequence[str], others: Sequence[Path | None]) -> None:
+    """Before any time is spent on solving. `others` are the inputs."""
+    if path.suffix.lower() not in endings:
+        listed = f"{', '.join(endings[:-1])} or {endings[-1]}"
+        raise ValueError(f"{path}: the output's name must end in {listed}")
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise ValueError(f"{path}: there is no folder {path.parent} that can be written to")
     if path.is_dir():
         raise ValueError(f"{path} is a folder")
-    if path.exists() and any(other and other.exists() and path.samefile(other) for other in inputs):
+    if path.exists() and any(other and other.exists() and path.samefile(other) for other in others):
         raise ValueError(f"{path} is also an input, and would be lost")
 
 
-def check_room(path: Path, models: Sequence[Problem], ids: Sequence[str], duals: bool) -> None:
-    """Likewise, for a workbook. `ids` are of all its rows."""
-    if path.suffix.lower() != ".xlsx":
-        return
-    workbook.library()
-    rows, columns = ({*chain(*names)} for names in zip(*map(names_of, models), strict=True))
-    width = len(LEADING) + len(columns) + duals * (len(rows) + len(columns))
-    longest = max(map(len, chain(ids, rows, columns))) + len(REDUCED_COST)
-    for what, count, most in (
-        ("rows", len(ids) + 1, workbook.MOST_ROWS),
-        ("columns", width, workbook.MOST_COLUMNS),
-        ("characters in a label", longest, workbook.LONGEST_TEXT),
-    ):
-        if count > most:
-            raise ValueError(f"{path}: a sheet holds {most:,} {what}, not {count:,}; use .csv")
-
-
-def write(path: Path, answers: Sequence[Answers], duals: bool) -> None:
+@contextmanager
+def writer(path: Path, layout: Layout) -> Iterator[Callable[[Answers], None]]:
+    ending = path.suffix.lower()
     with replacing(path) as file:
-        if path.suffix.lower() == ".npz":
-            _write_npz(file, answers, duals)
+        if ending not in table_writers.WRITERS:
+            yield from (_json if ending == ".json" else _npz)(file, layout)
             return
-        if path.suffix.lower() == ".xlsx":
-            workbook.write_rows(file, _rows(answers, duals, str))
-            return
-        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
-        (_write_csv if path.suffix.lower() == ".csv" else _write_json)(text, answers, duals)
-        text.detach()  # flushes, and leaves the file open
+        with table_writers.WRITERS[ending](file, layout.titles) as add:
+            yield lambda answers: add(
+                [
+                    *layout.leading(answers),
+                    *chain(*(answers.vector(*own).T for own in layout.names.items())),
+                ]
+            )
 
 
-def _aligned(
-    answers: Sequence[Answers], duals: bool
-) -> Iterator[tuple[str, list[str], np.ndarray]]:
-    """`Answers.groups` for all models together, with NaN where one lacks a name."""
-    for group in zip(*(answer.groups(duals) for answer in answers), strict=True):
-        names = list(dict.fromkeys(name for _, own, _ in group for name in own))
-        places, blocks = {name: at for at, name in enumerate(names)}, []
-        for _, own, values in group:
-            if list(own) != names:
-                values, given = np.full((len(values), len(names)), np.nan), values
-                values[:, [places[name] for name in own]] = given
-            blocks.append(values)
-        yield group[0][0], names, blocks[0] if len(blocks) == 1 else np.vstack(blocks)
+def _npz(file: IO[bytes], layout: Layout) -> Iterator[Callable[[Answers], None]]:
+    """Unlike the others, it holds all results until the end."""
+    parts: list[list[np.ndarray]] = []
 
+    def add(answers: Answers) -> None:
+        ids, *others = layout.leading(answers)
+        vectors = (answers.vector(*own) for own in layout.names.items())
+        parts.append([np.array(as_labels(ids), str), *map(_without_objects, others), *vectors])
 
-def _leading(answers: Sequence[Answers]) -> dict[str, Any]:
-    columns = {
-        "id": [name for answer in answers for name in answer.ids],
-        "model": [answer.model for answer in answers for _ in answer.ids],
-        "status": STATUS_NAMES[np.concatenate([answer.status for answer in answers])],
-        "objective": np.concatenate([answer.objective for answer in answers]),
-    }
-    if len(answers) == 1 or not answers[0].has_scenarios:  # then the id tells the rows apart
-        del columns["model"]
-    return columns
-
-
-def _write_npz(file: IO[bytes], answers: Sequence[Answers], duals: bool) -> None:
-    arrays = _leading(answers)
-    for prefix, names, values in _aligned(answers, duals):
+    yield add
+    whole = map(np.concatenate, zip(*parts, strict=True))
+    arrays: dict[str, Any] = dict(zip(layout.leading_titles, whole, strict=False))
+    for (prefix, names), values in zip(layout.names.items(), whole, strict=True):
         arrays[VECTORS[prefix]] = values
-        arrays["row_names" if prefix == DUAL else "column_names"] = np.array(names, str)
+        if prefix in NAME_KEYS and (prefix != REDUCED_COST or names != layout.names.get("")):
+            arrays[NAME_KEYS[prefix]] = np.array(names, str)
     np.savez(file, format_version=FORMAT_VERSION, **arrays)
 
 
-def _as_text(label: str) -> str:
-    """A spreadsheet takes a leading apostrophe to mean text, and would run a formula."""
-    is_formula = label.lstrip()[:1] in ("=", "+", "-", "@") or label[:1] in ("\t", "\r")
-    is_number = is_formula and label[1:2].isdigit() and plain_number(label)
-    return f"'{label}" if is_formula and not is_number else label
+def _without_objects(column: Column) -> np.ndarray:
+    """They would be pickled."""
+    is_arrow = not isinstance(column, np.ndarray)
+    if is_arrow and re.fullmatch(r"u?int\d+|(half)?float|double", str(column.type)):
+        return column.to_numpy(zero_copy_only=False)
+    if is_arrow or column.dtype == object:
+        return np.array(["" if cell is None else str(cell) for cell in as_list(column)], str)
+    return column
 
 
-def _write_csv(file: IO[str], answers: Sequence[Answers], duals: bool) -> None:
-    csv.writer(file).writerows(_rows(answers, duals, _as_text))
+def _json(file: IO[bytes], layout: Layout) -> Iterator[Callable[[Answers], None]]:
+    separators = chain("\n", repeat(",\n"))
+
+    def add(answers: Answers) -> None:
+        chunk, result, own = answers.chunk, answers.result, layout.own_names(answers.chunk.problem)
+        vectors = {prefix: answers.vector(prefix, names) for prefix, names in own.items()}
+        inputs = zip(layout.inputs, map(as_list, chunk.inputs), strict=True)
+        columns = {name: [*map(_for_json, cells)] for name, cells in inputs}
+        for row, (name, status) in enumerate(
+            zip(as_labels(chunk.ids), STATUSES[result.status], strict=True)
+        ):
+            is_optimal = status == "OPTIMAL"
+            record: dict[str, Any] = {"id": name, "model": answers.model}
+            record |= {key: cells[row] for key, cells in columns.items()} | {"status": status}
+            record["objective"] = float(result.objective[row]) if is_optimal else None
+            for prefix, values in vectors.items():
+                pairs = zip(own[prefix], values[row].tolist(), strict=True)
+                record[VECTORS[prefix]] = dict(pairs) if is_optimal else None
+            text.write(next(separators) + json.dumps(record, ensure_ascii=False))
+
+    with table_writers.as_text(file) as text:
+        text.write(f'{{"format_version": {FORMAT_VERSION}, "results": [')
+        yield add
+        text.write("\n]}\n")
 
 
-def _rows(
-    answers: Sequence[Answers], duals: bool, as_text: Callable[[str], str]
-) -> Iterator[list[Any]]:
-    """Of a table, from its header on."""
-    leading, groups = _leading(answers), list(_aligned(answers, duals))
-    titles = (title(prefix, name) for prefix, names, _ in groups for name in names)
-    yield [*map(as_text, chain(leading, titles))]
-    objective = leading.pop("objective")
-    for first in range(0, len(objective), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        numbers = np.column_stack([objective[rows], *(values[rows] for _, _, values in groups)])
-        labels = zip(*(map(as_text, column[rows]) for column in leading.values()), strict=True)
-        for label, row in zip(labels, _nan_as_none(numbers), strict=True):
-            yield [*label, *row]
-
-
-def _nan_as_none(numbers: np.ndarray) -> Any:
-    return np.where(np.isnan(numbers), np.array(None), numbers).tolist()
-
-
-def _write_json(file: IO[str], answers: Sequence[Answers], duals: bool) -> None:
-    file.write(f'{{"format_version": {FORMAT_VERSION}, "results": [')
-    separator = "\n"
-    for answer in answers:
-        groups = list(answer.groups(duals))
-        for row, name in enumerate(answer.ids):
-            status = Status(answer.status[row])
-            is_optimal = status == Status.OPTIMAL
-            record: dict[str, Any] = {"id": name, "model": answer.model, "status": status.name}
-            record["objective"] = float(answer.objective[row]) if is_optimal else None
-            for prefix, names, values in groups:
-                vector = dict(zip(names, values[row].tolist(), strict=True)) if is_optimal else None
-                record[VECTORS[prefix]] = vector
-            file.write(separator + json.dumps(record, ensure_ascii=False))
-            separator = ",\n"
-    file.write("\n]}\n")
+def _for_json(cell: Any) -> Any:
+    """It has no number for infinity."""
+    return str(cell) if isinstance(cell, float) and math.isinf(cell) else cell

@@ -1,93 +1,74 @@
-"""A table as spreadsheets save it: its delimiter and its header."""
+"""A table in any format: a header, and rows that are read a block at a time."""
 
-import csv
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
 from pathlib import Path
+from typing import Any, TypeAlias
 
-from .text import FileError, opened, read_text, warn
+import numpy as np
 
-_DELIMITERS = ";\t,|"  # the first wins a tie, so that one column may hold decimal commas
+from .text import FileError
+
 HEADER_WITHIN = 100  # lines
 LONE_CELL = "a line of one cell is read as a row; remove it if it is a note"
+
+Rate: TypeAlias = Callable[[list[str]], int]  # how much some cells look like a header
+# A NumPy array of numbers, with NaN for an empty cell, or of `str` objects; or an Arrow array.
+Column: TypeAlias = Any
+
+
+@dataclass
+class Block:
+    lines: Sequence[int]  # of each row
+    columns: Sequence[Any]
+    # By column, the cells that are stored as numbers, and so have no decimal mark; NaN for others.
+    numbers: dict[int, np.ndarray] = field(default_factory=dict)
+    lone_line: int = 0  # the first that looks like a note
+
+    def cells(self, column: int) -> list[str]:
+        return self.columns[column]
+
+    def written(self, column: int) -> list[str]:
+        """The cells that are stored as text, with the others empty. It may be an empty list."""
+        if (held := self.numbers.get(column)) is None:
+            return self.cells(column)
+        return np.where(np.isnan(held), np.array(self.cells(column), object), "").tolist()
+
+    def labels(self, column: int) -> Column | None:
+        """None if some are empty."""
+        return np.array(cells, object) if all(cells := self.cells(column)) else None
 
 
 @dataclass
 class Table:
     path: Path
-    delimiter: str
-    header_line: int
     header: list[str]
-    lines: list[int]  # of each row
-    columns: list[list[str]]
-    # By column and row, the cells that a workbook holds as numbers, and so with no decimal mark.
-    numbers: dict[int, dict[int, float]] = field(default_factory=dict)
+    blocks: Callable[[int], Iterator[Block]]  # of at most so many rows, as often as it is called
+    header_line: int = 0  # 0 if the format has no lines
+    delimiter: str = ""  # none if cells have types
+    index: list[int] = field(default_factory=list)  # the columns that are known to be pandas's
+    # With typed columns, what needs no reading: the number of rows, and the columns of text.
+    count: int | None = None
+    texts: frozenset[int] = frozenset()
 
-    def error(self, row: int, column: int, cause: str) -> FileError:
-        title = self.header[column] if column < len(self.header) else ""
-        return FileError(self.path, self.lines[row], f"{title or f'column {column + 1}'}: {cause}")
-
-
-def read_table(path: Path, rate: Callable[[list[str]], int], encoding: str | None) -> Table:
-    """The header is the first of the lines whose cells `rate` best."""
-    with opened(path) as file:
-        lines = read_text(file, path, encoding).split("\n")
-    try:
-        candidates = [
-            (rate(cells), at, mark, cells)
-            for at, line in enumerate(lines[:HEADER_WITHIN])
-            for mark in _DELIMITERS
-            for cells in map(_cells, csv.reader([line], delimiter=mark, skipinitialspace=True))
-        ]
-    except csv.Error as error:
-        raise FileError(path, None, f"this is not a table ({error})") from None
-    _, at, delimiter, header = max(candidates, key=lambda candidate: candidate[0])
-    while header and not header[-1]:
-        header.pop()
-    table = Table(path, delimiter, at + 1, header, [], [])
-    body, width = lines[at + 1 :], len(header)
-    cells = _plain_cells(table, body) or _any_cells(table, body)
-    table.columns = [_cells(cells[column::width]) for column in range(width)]
-    return table
+    def error(self, line: int, column: int, cause: str) -> FileError:
+        cause = f"{self.header[column] or f'column {column + 1}'}: {cause}"
+        if self.header_line:
+            return FileError(self.path, line, cause)
+        return FileError(self.path, None, f"row {line}: {cause}")
 
 
-def _plain_cells(table: Table, body: list[str]) -> list[str]:
-    """The quick way, for a body with no quotes and no ragged or empty rows; otherwise nothing."""
-    mark, body = table.delimiter, body if body and body[-1] else body[:-1]
-    text = mark.join(body)
-    is_even = {*map(str.count, body, repeat(mark))} == {len(table.header) - 1}
-    if '"' in text or not is_even or re.search(rf"(?m)^[\s{mark}]*$", "\n".join(body)):
-        return []
-    table.lines = list(range(table.header_line + 1, table.header_line + 1 + len(body)))
-    return text.split(mark)
+def as_list(column: Column) -> list[Any]:
+    """Of text, numbers and None."""
+    if isinstance(column, np.ndarray):
+        is_float = column.dtype.kind == "f"
+        return (np.where(np.isnan(column), np.array(None), column) if is_float else column).tolist()
+    return [
+        None if cell != cell else cell if isinstance(cell, str | int | float | None) else str(cell)
+        for cell in column.to_pylist()
+    ]
 
 
-def _any_cells(table: Table, body: list[str]) -> list[str]:
-    """All cells, row after row. Empty rows are skipped, and short ones filled."""
-    path, width, start = table.path, len(table.header), table.header_line
-    lines = (line + "\n" for line in body)
-    reader = csv.reader(lines, delimiter=table.delimiter, skipinitialspace=True)
-    cells, lone, line = [], [], start + 1
-    try:
-        for row in reader:
-            if row and row[-1].endswith("\n") and reader.line_num == len(body):
-                raise FileError(path, line, "a quotation mark is never closed")
-            if "".join(row[width:]).strip():
-                hint = "; decimal commas need semicolons between cells" * (table.delimiter == ",")
-                raise FileError(path, line, f"more cells than the header's {width}{hint}")
-            if "".join(row).strip():
-                table.lines.append(line)
-                cells += row[:width] + [""] * (width - len(row))
-                lone += [line] * (len(row) == 1 < width)
-            line = start + reader.line_num + 1
-    except csv.Error as error:
-        raise FileError(path, line, f"this is not a table ({error})") from None
-    if lone:
-        warn(path, lone[0], LONE_CELL)
-    return cells
-
-
-def _cells(row: Sequence[str]) -> list[str]:
-    return [*map(str.strip, row)]
+def as_labels(column: Column) -> list[str]:
+    """Rows' numbers become text too."""
+    return [*map(str, as_list(column))]

@@ -4,20 +4,24 @@ import datetime
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from io import BytesIO
+from math import inf
 from pathlib import Path
 from typing import IO, Any
 
-from .table import HEADER_WITHIN, LONE_CELL, Table
+import numpy as np
+
+from .table import HEADER_WITHIN, Block, Rate, Table
 from .text import FileError, warn
 
 MOST_ROWS, MOST_COLUMNS, LONGEST_TEXT = 1_048_576, 16_384, 32_767
+_INEXACT = 10**15  # a spreadsheet rounds longer integers
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PARTS = {"[Content_Types].xml", "mimetype"}  # of an office document
 # What XML cannot hold, and what would be taken for the workbook's way of writing that.
 _UNWRITABLE = re.compile("[\0-\b\v-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-
-Rate = Callable[[list[str]], int]
 
 
 def library() -> Any:
@@ -28,48 +32,58 @@ def library() -> Any:
     return openpyxl
 
 
-def is_workbook(path: Path) -> bool:
-    """By its content, whatever it is called. A pipe is left unread."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(4) in (_ZIP, _COMPOUND_FILE)
+def is_workbook(file: IO[bytes]) -> bool:
+    """By its content, whatever it is called; unlike a zipped text file."""
+    file.seek(0)
+    if (head := file.read(4)) != _ZIP:
+        return head == _COMPOUND_FILE
+    try:
+        return not _PARTS.isdisjoint(zipfile.ZipFile(file).namelist())
+    except zipfile.BadZipFile:
+        return True
 
 
-def read_table(path: Path, rate: Rate) -> Table:
+def read_table(file: IO[bytes], path: Path, rate: Rate) -> Table:
     """From the sheet, and in it the row, whose cells `rate` best."""
-    book = _open(path, data_only=True)
+    book = _open(file, path, data_only=True)
     headers = [(*_best_header(sheet, rate), sheet) for sheet in book.worksheets]
     _, line, header, sheet = max(
         headers, key=lambda found: (found[3].sheet_state == "visible" and found[0] > 0, found[0])
     )
     if others := [repr(found[3].title) for found in headers if found[0] and found[3] is not sheet]:
         warn(path, None, f"sheet {sheet.title!r} is read, and not {' or '.join(others)}")
-    _refuse_unknown_values(path, sheet, line)
+    _refuse_unknown_values(file, path, sheet, line)
     rows = [list(row) for row in sheet.iter_rows(min_row=line + 1, values_only=True)]
     for merged in (area for area in sheet.merged_cells.ranges if area.min_row > line):
         for row in rows[merged.min_row - line - 1 : merged.max_row - line]:  # each has the value
             row[merged.min_col - 1] = merged.start_cell.value
-    table = Table(path, "", line, header, [], [[] for _ in header])
-    for number, values in enumerate(rows, start=line + 1):
-        if any(texts := [*map(_text, values)]):
-            for column, value in enumerate(values):
-                table.columns[column].append(texts[column])
-                if type(value) in (int, float):
-                    table.numbers.setdefault(column, {})[len(table.lines)] = value
-            table.lines.append(number)
-    last = [cells[-1] for cells in table.columns if cells and cells[-1]]
-    if len(last) == 1 and " " in last[0]:
-        warn(path, table.lines[-1], LONE_CELL)
-    return table
+    filled = [(at, row) for at, row in enumerate(rows, start=line + 1) if any(map(_text, row))]
+
+    def blocks(most: int) -> Iterator[Block]:
+        for first in range(0, len(filled), most):
+            yield _block(filled[first : first + most], first + most >= len(filled))
+
+    return Table(path, header, blocks, line)
 
 
-def _open(path: Path, **ways: bool) -> Any:
+def _block(rows: list[tuple[int, list[Any]]], is_last: bool) -> Block:
+    lines, columns = [line for line, _ in rows], [*zip(*(row for _, row in rows), strict=True)]
+    numbers = {
+        at: np.array([value if type(value) in (int, float) else np.nan for value in column], float)
+        for at, column in enumerate(columns)
+    }
+    last = [*filter(None, map(_text, rows[-1][1]))]
+    is_note = is_last and len(last) == 1 and " " in last[0]
+    return Block(lines, [[*map(_text, column)] for column in columns], numbers, lines[-1] * is_note)
+
+
+def _open(file: IO[bytes], path: Path, **ways: bool) -> Any:
+    file.seek(0)
     openpyxl = library()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that it would not save
-            return openpyxl.load_workbook(BytesIO(path.read_bytes()), keep_links=False, **ways)
+            return openpyxl.load_workbook(BytesIO(file.read()), keep_links=False, **ways)
     except MemoryError:
         raise
     except Exception as error:  # it passes on those of zipfile, of XML parsers and of its own
@@ -91,12 +105,12 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _refuse_unknown_values(path: Path, sheet: Any, header_line: int) -> None:
+def _refuse_unknown_values(file: IO[bytes], path: Path, sheet: Any, header_line: int) -> None:
     """A program that writes formulas leaves nothing, or a zero, for their values."""
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(file) as archive:
         parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
         is_uncalculated = any(re.search(rb'fullCalcOnLoad="(1|true)"', part) for part in parts)
-    formulas = _open(path, read_only=True)[sheet.title]
+    formulas = _open(file, path, read_only=True)[sheet.title]
     formulas.reset_dimensions()
     for row in formulas.iter_rows(min_row=header_line):
         for cell in (sheet[cell.coordinate] for cell in row if cell.data_type == "f"):
@@ -107,21 +121,35 @@ def _refuse_unknown_values(path: Path, sheet: Any, header_line: int) -> None:
                 )
 
 
-def write_rows(file: IO[bytes], rows: Iterable[list[Any]]) -> None:
-    """A text stays a text, whatever it begins with."""
+@contextmanager
+def row_writer(file: IO[bytes]) -> Iterator[Callable[[Iterable[Sequence[Any]]], None]]:
+    """A text stays a text, whatever it begins with. A sheet has no number for infinity."""
     openpyxl = library()
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("results")
     sheet.freeze_panes = "A2"
 
-    def cells(row: list[Any]) -> Iterator[Any]:
+    def cells(row: Sequence[Any]) -> Iterator[Any]:
         for value in row:
-            if isinstance(value, str):
-                text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
+            if (
+                isinstance(value, str)
+                or value in (inf, -inf)
+                or (type(value) is int and abs(value) >= _INEXACT)
+            ):
+                text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
+                if len(text) > LONGEST_TEXT:
+                    raise ValueError(f"a label of {len(text):,} characters is too long for a sheet")
                 value = openpyxl.cell.WriteOnlyCell(sheet, text)
                 value.data_type, value.quotePrefix = "s", text[:1] in ("=", "+", "-", "@")
             yield value
 
-    for row in rows:
-        sheet.append(list(cells(row)))
+    def add(rows: Iterable[Sequence[Any]]) -> None:
+        for row in rows:
+            sheet.append(list(cells(row)))
+
+    try:
+        yield add
+    except BaseException:
+        sheet.close()
+        raise
     book.save(file)

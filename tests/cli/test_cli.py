@@ -128,7 +128,7 @@ def test_a_limit_is_exit_code_1():
         ("solve nope.lp", "nope.lp: No such file"),
         ("solve .", "Is a directory"),
         ("solve s.csv", "s.csv, line 1"),
-        ("solve a.lp -o out.ods", "must end in .csv, .xlsx, .json or .npz"),
+        ("solve a.lp -o out.ods", "must end in .csv, .xlsx, .parquet, .json or .npz"),
         ("solve a.lp -o nope/out.csv", "no folder nope"),
         ("solve a.lp --scenarios s.csv -o s.csv", "is also an input"),
         ("solve a.lp --algorithm dual --start big-m", "cannot go with"),
@@ -142,12 +142,12 @@ def test_mistakes_get_one_line(capsys, command, message):
 
 
 def test_an_interrupted_write_leaves_the_old_file(monkeypatch):
-    def interrupted(file, *_):
-        file.write("half")
+    def interrupted(*_):
+        yield ["half"]
         raise KeyboardInterrupt
 
     Path("out.csv").write_text("old", encoding="utf-8")
-    monkeypatch.setattr("gpusimplex._io.results._write_csv", interrupted)
+    monkeypatch.setattr("gpusimplex._io.table_writers._rows", interrupted)
     assert run("solve a.lp -o out.csv") == 130
     assert Path("out.csv").read_text(encoding="utf-8") == "old" and len(list(Path().iterdir())) == 4
 

@@ -15,7 +15,9 @@ import xlsxwriter
 import gpusimplex as gs
 from gpusimplex._cli import main
 from gpusimplex._data import size
-from gpusimplex._io import lp_reader, scenarios, workbook
+from gpusimplex._io import lp_reader, workbook
+
+from .tables import read_table
 
 DIALECTS = Path(__file__).parents[1] / "data" / "dialects"
 BAKERY = gs.read(DIALECTS / "bakery.lp")
@@ -26,8 +28,8 @@ def read(path, **ways):
     """Its ids, its optima and its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        table = scenarios.read(path, BAKERY, **ways)
-    optima = gs.solve(table.batch(0, len(table.ids))).objective.round(9).tolist()
+        table = read_table(path, BAKERY, **ways)
+    optima = gs.solve(table.batch).objective.round(9).tolist()
     return table.ids, optima, " ".join(str(warning.message) for warning in caught)
 
 

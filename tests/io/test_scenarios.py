@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex._io import scenarios
+
+from .tables import read_table
 
 INF = np.inf
 MODEL = gs.Problem(
@@ -21,7 +22,7 @@ PLAIN = "id,cost:Blé,rhs:cap\nlow,1.5,\nhigh,-2000.25,7\n"
 def read(tmp_path):
     def read(text, encoding="utf-8", decimal=None):
         (tmp_path / "table.csv").write_bytes(text.encode(encoding))
-        return scenarios.read(tmp_path / "table.csv", MODEL, decimal)
+        return read_table(tmp_path / "table.csv", MODEL, decimal)
 
     return read
 
@@ -29,7 +30,7 @@ def read(tmp_path):
 def test_every_header(read):
     header = "cost:y,lower:Y,upper:y,rhs:cap,rhs:need,rhs:t:1,row_lower:band,row_upper:band,a:t:1:Y"
     table = read(f"{header}\n9,8,inf,6,5,4,3,2,0\n,,1\n")
-    changed, kept = table.batch(0, 2)
+    changed, kept = table.batch
     assert table.ids == ["1", "2"]
     assert_array_equal([changed.c, changed.lower, changed.A[2]], [[1, 9, 3], [0, 0, 8], [1, 1, 0]])
     assert_array_equal([changed.row_lower, changed.row_upper], [[-INF, 5, 4, 3], [6, INF, 4, 2]])
@@ -58,7 +59,7 @@ def test_every_header(read):
 )
 def test_tables_as_spreadsheets_save_them(read, text, encoding):
     table = read(text, encoding)
-    batch = table.batch(0, 2)
+    batch = table.batch
     assert (table.ids, batch.c[:, 0].tolist(), batch.row_upper[:, 0].tolist()) == (
         ["low", "high"],
         [1.5, -2000.25],
@@ -83,7 +84,7 @@ def test_tables_as_spreadsheets_save_them(read, text, encoding):
         ("id;cost:y\na;2,5\nb;1.5", "line 3: cost:y: '1.5' has '.' for a decimal mark"),
         ("id,cost:y\n\na,1,5", "line 3: more cells than the header's 2"),
         ("id,cost:y\na,#N/A", "line 2: cost:y: expected a number, found '#N/A'"),
-        ("id,cost:y\na,nan", "expected a number"),
+        ("id,cost:y\na,none", "expected a number"),
         ("id,cost:y\na,inf", "a coefficient must be finite"),
         (
             "rhs:cap,row_upper:cap\n1,\n1,2",
@@ -104,10 +105,18 @@ def test_mistakes_are_named(read, text, message):
 
 @pytest.mark.parametrize(("decimal", "value"), [("point", 1.234), ("comma", 1234)])
 def test_the_decimal_option_settles_it(read, decimal, value):
-    assert read("id;cost:y\na;1.234", decimal=decimal).batch(0, 1).c[0, 1] == value
+    assert read("id;cost:y\na;1.234", decimal=decimal).batch.c[0, 1] == value
 
 
 @pytest.mark.parametrize("footer", ["Source: our own estimates", "Total,3,7"])
 def test_a_footer_is_not_read_silently(read, footer):
     with pytest.warns(UserWarning, match="line 4: .* remove it"):
         assert len(read(PLAIN + footer).ids) == 3
+
+
+@pytest.mark.parametrize("missing", ["NA", "NaN", "nan", "<NA>", '"NA"', "-nan"])
+def test_missing_values_are_empty_cells(read, missing):
+    for other in "7", '"7,000.0"':
+        table = read(f"id,cost:y,rhs:cap\nNA,{missing},{other}\nb,5,{missing}\n")
+        assert table.ids == ["NA", "b"]
+        assert table.batch.c[:, 1].tolist() == [2, 5] and table.batch.row_upper[1, 0] == 4

@@ -38,7 +38,12 @@ def _describe(path, value):
         fields = (
             [f.name for f in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
         )
-        names = {*vars(value), *value.__dict__.get("__annotations__", ()), *fields}
+        own = (base for base in value.__mro__ if base.__module__.startswith("gpusimplex"))
+        names = {
+            *(name for base in own for name in vars(base)),
+            *value.__dict__.get("__annotations__", ()),
+            *fields,
+        }
         public = sorted(n for n in names if n[0] != "_" or n in ("__getitem__", "__iter__"))
         members = public + _keywords(value.__init__)
         yield path, {"parameters": _parameters(value), "members": members}

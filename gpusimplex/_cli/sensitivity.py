@@ -1,0 +1,54 @@
+"""`--sensitivity`: the report of `Ranging.to_frame`, in a file or printed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from .._io import table_writers
+from .._io.layout import Answers, Layout
+from .._io.scenarios import Scenarios
+from .._io.table import Column, as_list
+from .._io.text import replacing
+from .._problem import size_of, takes_several_calls
+from .._ranging import REPORT, ranging, report
+from .summary import cell, print_table
+
+OUTPUTS = "x", "row_duals", "reduced_costs", "basis"
+_LINES_SHOWN = 200
+
+
+class Report:
+    def __init__(self, jobs: Sequence[Scenarios], layout: Layout) -> None:
+        if any(takes_several_calls(job.model) for job in jobs):
+            raise ValueError("--sensitivity takes one objective and no integer columns")
+        inputs = [f"input:{name}" if name in REPORT else name for name in layout.inputs]
+        self._layout, self._titles = layout, [*layout.label_titles, *inputs, *REPORT]
+        self._count = sum(job.count * sum(size_of(job.model)) for job in jobs)
+        self._lines = [self._titles]
+
+    def _columns(self, answers: Answers) -> list[Column]:
+        _, chunk, result = answers
+        member = np.arange(len(chunk.ids)).repeat(sum(size_of(chunk.problem)))
+        leading = (column.take(member) for column in self._layout.labels(answers) + chunk.inputs)
+        return [*leading, *report(ranging(chunk.problem, result)).values()]
+
+    @contextmanager
+    def writer(self, path: Path | None) -> Iterator[Callable[[Answers], None]]:
+        """Without a path, it keeps the first lines for `show`."""
+        if path is None:
+            yield self._keep
+            return
+        table_writers.check_room(path, self._count, len(self._titles))
+        table = table_writers.WRITERS[path.suffix.lower()]
+        with replacing(path) as file, table(file, self._titles) as add:
+            yield lambda answers: add(self._columns(answers))
+
+    def _keep(self, answers: Answers) -> None:
+        if room := 1 + _LINES_SHOWN - len(self._lines):
+            columns = (as_list(column[:room]) for column in self._columns(answers))
+            self._lines += ([*map(cell, row)] for row in zip(*columns, strict=True))
+
+    def show(self) -> None:
+        print_table(self._lines, 1 + self._count)
