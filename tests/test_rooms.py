@@ -49,7 +49,8 @@ ROOMS = [
 ]
 LEVELS = {f"gpusimplex.{room}.": level for level, rooms in enumerate(ROOMS) for room in rooms}
 LEVELS["gpusimplex.kernels.__init__."] = 0
-LEVELS["gpusimplex.__version__."] = LEVELS["gpusimplex.__init__."]
+for public in "__version__", *gpusimplex.__all__:
+    LEVELS[f"gpusimplex.{public}."] = LEVELS["gpusimplex.__init__."]
 
 
 def level(name):

@@ -1,7 +1,6 @@
 """A table as spreadsheets save it in text: its delimiter, its header and its rows."""
 
 import csv
-import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, repeat
 from pathlib import Path
@@ -55,9 +54,12 @@ def _plain_block(table: Table, body: list[str], line: int) -> tuple[Block, int] 
     mark, rows = table.delimiter, body if body[-1] else body[:-1]
     text = mark.join(rows)
     is_even = {*map(str.count, rows, repeat(mark))} == {len(table.header) - 1}
-    if '"' in text or not is_even or re.search(rf"(?m)^[\s{mark}]*$", "\n".join(rows)):
+    if '"' in text or not is_even:
         return None
-    return Block(range(line, line + len(rows)), _columns(table, text.split(mark))), line + len(body)
+    columns = _columns(table, text.split(mark))
+    if not all(columns[0]) and not all(map(any, zip(*columns, strict=True))):
+        return None
+    return Block(range(line, line + len(rows)), columns), line + len(body)
 
 
 def _any_block(table: Table, body: list[str], rest: Iterator[str], first: int) -> tuple[Block, int]:

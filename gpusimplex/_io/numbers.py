@@ -53,10 +53,12 @@ def notation(delimiter: str, evidence: Sequence[str], decimal: str | None) -> No
 def telling_cells(cells: Sequence[str]) -> list[str]:
     """A few of them, in order, that show as much of the notation as all do."""
     text = "\n".join(cells)
+    # A mark that is seen to be for decimals needs no other evidence: it holds, or is an error.
     found = (
-        shown[mark].search(text)
+        _AS_DECIMAL[mark].search(text)
+        or _AS_GROUPING[mark].search(text)
+        or _AT_ALL[mark].search(text)
         for mark in filter(text.__contains__, _OTHER)
-        for shown in (_AS_DECIMAL, _AS_GROUPING, _AT_ALL)
     )
     starts = sorted({match.start() for match in found if match})
     return [text[at:].partition("\n")[0] for at in starts]

@@ -62,6 +62,8 @@ def check_room(path: Path, rows: int, columns: int) -> None:
 
 def _inert(label: str) -> str:
     """A spreadsheet takes a leading apostrophe to mean text, and would run a formula."""
+    if label[:1].isalnum():
+        return label
     is_formula = label.lstrip()[:1] in ("=", "+", "-", "@") or label[:1] in ("\t", "\r")
     is_number = is_formula and label[1:2].isdigit() and plain_number(label)
     return f"'{label}" if is_formula and not is_number else label
