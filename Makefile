@@ -21,7 +21,7 @@ test: .venv/.has-test-$(CUDA)
 # The tests on the oldest release of each dependency that the bounds allow. It needs uv.
 oldest:
 	uv venv --clear --python $(PYTHON) build/oldest
-	uv pip install --python build/oldest --resolution lowest-direct --editable ".[test-without-torch,torch,$(CUDA)]"
+	uv pip install --python build/oldest --resolution lowest-direct --editable ".[test-without-torch,torch,$(CUDA)]" "jax>=0.4.35"
 	build/oldest/bin/python -m tests.precompile
 	build/oldest/bin/python -m pytest -n auto --dist worksteal
 

@@ -316,7 +316,7 @@ def _own(name: str, value: Any) -> Any:
     """A private copy, since callers reuse their buffers."""
     if type(value) is np.ndarray and value.dtype is FLOAT and 0 not in value.strides:
         return value.copy()
-    if name not in CORE_AXES:
+    if name not in CORE_AXES or isinstance(value, Patched):  # which only an adapter gives
         return value
     if type(value) is not dict and is_labelled(value):
         return copy.deepcopy(value)

@@ -58,8 +58,9 @@ def test_page(page, tmp_path, monkeypatch, capsys):
             elif language == "python":
                 exec(text, namespace)
                 printed = capsys.readouterr().out
-            elif language == "sh" and text.startswith("gpusimplex solve"):
-                command = [sys.executable, "-m", *shlex.split(text)]
+            elif language == "sh" and re.match(r"gpusimplex solve|python \w+\.py", text):
+                words = shlex.split(text)
+                command = [sys.executable, *(words[1:] if words[0] == "python" else ["-m", *words])]
                 printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
             elif language == "output":
                 assert printed.split() == text.split()

@@ -44,7 +44,7 @@ ROOMS = [
         "_relax",
         "_column_generation",
     ],
-    ["__init__", "_cobra", "cobra", "cvxpy", "dask", "torch"],
+    ["__init__", "_cobra", "cobra", "_cvxpy", "cvxpy", "dask", "_torch", "torch"],
     ["_cli", "__main__"],
 ]
 LEVELS = {f"gpusimplex.{room}.": level for level, rooms in enumerate(ROOMS) for room in rooms}

@@ -162,3 +162,60 @@ def test_integer_and_boolean_variables():
     for member, budget.value in enumerate(budgets):  # noqa: B020
         assert found.objective[member] == pytest.approx(problem.solve(cp.SCIPY))
     assert np.isin(found[on], (0, 1)).all() and np.isin(found[x], (0, 1, 2)).all()
+
+
+def test_a_solver_canonicalises_once_and_follows_every_value(monkeypatch):
+    rng = np.random.default_rng(0)
+    x, price, limit, mix = cp.Variable(4), cp.Parameter(4), cp.Parameter(value=3.0), cp.Parameter(4)
+    constraints = [x >= 0, mix @ x <= limit, cp.sum(x) == 2]
+    problem = cp.Problem(cp.Maximize(price @ x - cp.norm1(x - 1) + limit), constraints)
+    calls, canonicalise = [], problem.get_problem_data
+    monkeypatch.setattr(
+        problem, "get_problem_data", lambda *a, **k: calls.append(1) or canonicalise(*a, **k)
+    )
+    solver, mix.value, steps = adapter.Solver(problem, [price, mix]), np.ones(4), []
+    for limit.value, shape in (
+        (3, (5,)),
+        (3, (5,)),
+        (2.5, (300,)),
+        (2.5, ()),
+        (2.5, ()),
+        (4, (2, 3)),
+    ):
+        batches = {price: rng.normal(size=(*shape, 4)).astype("f4" if shape == (2, 3) else "f8")}
+        batches |= {mix: rng.uniform(0.5, 2, (*shape, 4))} if len(steps) % 2 else {}
+        steps.append((limit.value, batches, solver.solve(batches)))
+    assert len(calls) == 1
+    for limit.value, batches, found in steps:
+        expected = adapter.solve(problem, batches)
+        for key in x, constraints[1]:
+            np.testing.assert_allclose(found[key], expected[key], atol=1e-9)
+        np.testing.assert_allclose(found.objective, expected.objective)
+    with pytest.raises(ValueError, match="not among the parameters"):
+        solver.solve({limit: [1, 2]})
+    with pytest.raises(ValueError, match="not a parameter of this problem"):
+        adapter.Solver(problem, [cp.Parameter()])
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda x, p: cp.sum(cp.cummax(x - p)),
+        lambda x, p: cp.norm(np.array([3.0, 4.0])) * cp.abs(x[0] - p[0]),
+        lambda x, p: cp.sqrt(cp.Constant(2)) * x[0] + cp.sum_squares(cp.Constant([1, 2])) + p @ x,
+        lambda x, p: cp.norm(p) * cp.norm1(x - 1) + cp.sqrt(cp.sum(cp.abs(p))),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*not DPP")
+def test_terms_that_are_linear_after_all(term):
+    x, p = cp.Variable(3), cp.Parameter(3)
+    constraints = [x >= -1, cp.sum(x) >= cp.norm(np.ones(2)), cp.cummax(x) <= 5]
+    problem = cp.Problem(cp.Minimize(term(x, p) + cp.sum(x) / 4), constraints)
+    solution = adapter.solve(problem, {p: (values := np.array([[1, -2, 0.5], [0.1, 0.2, 0.3]]))})
+    assert p.value is None
+    for member, p.value in enumerate(values):
+        expected = problem.solve(cp.CLARABEL, ignore_dpp=True)
+        assert solution.objective[member] == pytest.approx(expected, abs=1e-6)
+        assert solution[constraints[1]][member] == pytest.approx(
+            constraints[1].dual_value, abs=1e-5
+        )

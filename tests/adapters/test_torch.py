@@ -3,6 +3,7 @@ import weakref
 
 import numpy as np
 import pytest
+import scipy.sparse
 import torch
 
 import gpusimplex as gs
@@ -197,3 +198,94 @@ def test_integers_train_through_the_losses_but_have_no_derivative_of_x():
     ]
     with pytest.raises(NotImplementedError, match="integer columns"):
         solution.x.sum().backward()
+
+
+def test_spo_plus_takes_stored_optima():
+    rng = torch.Generator().manual_seed(0)
+    predicted, true = torch.randn(2, 5, 3, generator=rng, dtype=torch.float64)
+    optima = gst.solve(SIMPLEX, c=true).x.numpy()
+    loss = torch.func.grad_and_value(lambda *given: gst.spo_plus(SIMPLEX, *given).sum())
+    found, expected = loss(predicted, true, optima), loss(predicted, true)
+    torch.testing.assert_close(found, expected)
+    assert found[1] > 0 and gst.spo_plus(SIMPLEX, true, true, optima[::-1].copy()).sum() > 0
+    with pytest.raises(ValueError, match=r"optima has shape \(4, 3\)"):
+        gst.spo_plus(SIMPLEX, predicted, true, optima[:4])
+
+
+def loss_of(problem, names):
+    def loss(*tensors):
+        out = gst.solve(problem, **dict(zip(names, tensors, strict=True)))
+        return out.objective.sum() + out.x.sin().sum()
+
+    return loss
+
+
+@pytest.mark.parametrize("batch", [(), (2,)])
+def test_func_grad_and_vmap(batch):
+    problem, fields = boxed(3, 5, (4,), False)
+    problem = problem.replace(offset=np.zeros(batch))
+    fields = {k: v for k, v in fields.items() if k != "offset"} | {
+        "upper": torch.rand(4).double() + 1
+    }
+    fields["c"] = fields["c"].T
+    fields["row_lower"] = fields["row_lower"][0]
+    axes = tuple({"c": 1, "row_lower": None}.get(name, 0) for name in fields)
+    loss, tensors = loss_of(problem, fields), [tensor.detach() for tensor in fields.values()]
+    every = torch.func.grad_and_value(loss, tuple(range(len(axes))))
+    gradients, values = torch.func.vmap(every, axes)(*tensors)
+    for member in range(4):
+        own = [
+            t if at is None else t.select(at, member) for t, at in zip(tensors, axes, strict=True)
+        ]
+        own = [tensor.clone().requires_grad_() for tensor in own]
+        torch.testing.assert_close(values[member], loss(*own).detach())
+        torch.testing.assert_close(
+            [g[member] for g in gradients], [*torch.autograd.grad(loss(*own), own)]
+        )
+    outer = torch.func.grad(lambda *t: torch.func.vmap(loss, axes)(*t).sum(), 1)(*tensors)
+    torch.testing.assert_close(outer, gradients[1])
+
+
+@pytest.mark.parametrize("size", [3, 120])
+def test_the_jacobian_of_x_with_a_dense_or_a_sparse_matrix(size):
+    A = scipy.sparse.eye_array(size) + 0.5 * scipy.sparse.eye_array(size, k=1)
+    problem = gs.Problem(0.0, A, lower=-np.inf)
+    jacobian = torch.func.jacrev(lambda b: gst.solve(problem, row_lower=b, row_upper=b).x)
+    found = torch.func.vmap(jacobian)(torch.rand(2, size).double())
+    np.testing.assert_allclose(found, [np.linalg.inv(A.toarray())] * 2, atol=1e-12)
+
+
+def test_nested_func_gradients_are_right_or_refused():
+    bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], maximize=True)
+    c, b, grad = torch.tensor([3.0, 5]), torch.tensor([14.0, 12]), torch.func.grad
+    by_b = grad(lambda c, b: gst.solve(bakery, c=c, row_upper=b).objective, 1)
+    with pytest.raises(NotImplementedError, match="no second derivatives"):
+        grad(lambda c: by_b(c, b).sum())(c)
+    hessian = torch.func.jacrev(grad(lambda b: gst.solve(bakery, row_upper=b).x[1] ** 2))(b)
+    np.testing.assert_allclose(hessian, 2 * np.outer([0.6, -0.2], [0.6, -0.2]), 1e-6)
+
+
+def test_the_losses_under_vmap():
+    predicted, true = torch.rand(2, 4, 3, generator=torch.Generator().manual_seed(0))
+    found = torch.func.vmap(lambda *costs: gst.spo_plus(SIMPLEX, *costs))(predicted, true)
+    torch.testing.assert_close(found, gst.spo_plus(SIMPLEX, predicted, true))
+    mean = torch.func.vmap(lambda c: gst.perturbed(SIMPLEX, c, 1e-6), randomness="different")
+    torch.testing.assert_close(mean(true), gst.solve(SIMPLEX, c=true).x)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:::torch")
+def test_under_torch_compile():
+    problem, fields = boxed(3, 5, (4,), False)
+
+    def step(c, b):
+        loss = loss_of(fixed, ["c", "row_upper"])
+        total = loss(c.tanh(), 2 * b) + gst.spo_plus(SIMPLEX, c[:, :3], b).sum()
+        total = total + gst.perturbed(SIMPLEX, 1e3 * b, 1e-9).sum()
+        return total, torch.autograd.grad(total, (c, b))
+
+    fixed = problem.replace(A=fields["A"].detach(), lower=-1, upper=1)
+    compiled = torch.compile(step, backend="aot_eager")
+    for _ in range(2):
+        inputs = [torch.rand(4, k, dtype=torch.float64, requires_grad=True) for k in (5, 3)]
+        torch.testing.assert_close(compiled(*inputs), step(*inputs))
