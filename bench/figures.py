@@ -140,6 +140,10 @@ def adapter() -> Iterator[tuple[str, str]]:
         "10,000 CVXPY parameter values",
         f"{own:.3f} s, {other * 100 / own:.0f}× a `problem.solve()` loop",
     )
+    solver, few = gpusimplex.cvxpy.Solver(problem, [c], threads=1), {c: costs[:8]}
+    calls = partial(solver.solve, few), partial(gpusimplex.cvxpy.solve, problem, few, threads=1)
+    kept, afresh = 1e3 * in_turns(*calls, rounds=5, repeats=20).min(axis=0)
+    yield "eight of them", f"{kept:.1f} ms by `cvxpy.Solver`, {afresh:.1f} by `cvxpy.solve`"
 
 
 def instruction_sets() -> Iterator[tuple[str, str]]:
