@@ -9,7 +9,7 @@ import numpy as np
 from .._data.arrays import Array, device_of, is_on_device, to_host
 from .._data.entries import beside
 from .._options import OUTPUTS
-from .._result import Pass
+from .._result import Pass, Status
 from .batch import Batch
 from .memory import check_fits, for_filling, untouched_zeros
 
@@ -85,6 +85,14 @@ class Answers:
                 with device_of(array):
                     array[members] = beside(new, array) if is_on_device(array) else to_host(new)
 
+    def fill(self, members: np.ndarray, outputs: Outputs) -> None:
+        """As `put`, for members that have no answer yet. Zeros in `SELDOM_WRITTEN` stay untouched."""
+        is_on_host = not is_on_device(outputs["status"])
+        seldom = outputs.keys() & SELDOM_WRITTEN if is_on_host else set()
+        self.put(members, {name: array for name, array in outputs.items() if name not in seldom})
+        if seldom and len(some := np.flatnonzero(outputs["status"] != Status.OPTIMAL)):
+            self.put(members[some], {name: outputs[name][some] for name in seldom})
+
     def settle_all_but(self, is_pending: np.ndarray, by: Pass) -> None:
         """Note what a shortcut has done. The status of a pending member must be RUNNING."""
         self.is_pending, self.pending = is_pending, int(np.count_nonzero(is_pending))
@@ -100,7 +108,7 @@ class Answers:
         """Take in the answers of a batch that consists of the pending members."""
         assert self.is_pending is not None
         members = np.flatnonzero(self.is_pending)
-        self.put(members, part.arrays)
+        self.fill(members, part.arrays)
         self.mark(members, part.left_at)
         self.is_pending[members] = False if part.is_pending is None else part.is_pending
         self.pending, self.invalid_count = part.pending, part.invalid_count

@@ -27,7 +27,7 @@ def settle_in_groups(call: Call, settle: Callable[[list[Call]], object]) -> None
         if not answers.arrays:
             with device_of(status := part.answers.arrays["status"]):
                 answers.allocate(namespace(status))
-        answers.put(members, part.answers.arrays)
+        answers.fill(members, part.answers.arrays)
         answers.mark(members, part.answers.left_at)
         answers.invalid_count += part.answers.invalid_count
         if answers.pivots is not None:
