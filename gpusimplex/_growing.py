@@ -10,7 +10,7 @@ import numpy as np
 from ._data import frames
 from ._data.arrays import Array, as_floats, compact, device_of, namespace
 from ._data.entries import Patched, base_of, beside
-from ._data.fields import DEFAULTS, dense, fit
+from ._data.fields import DEFAULTS, FLOAT, dense, fit
 from ._data.matrices import as_matrix
 from ._data.plain import as_plain
 from ._data.precision import fields_in_float32
@@ -19,6 +19,7 @@ from ._problem import Problem, axis_names, in_float32, revised, size_of, stored_
 from .kernels.codes import AT_LOWER, BASIC
 
 _SPARE_ENTRIES = 1 << 12
+_FREE_ENTRIES = 400  # so few cost a call next to nothing
 
 
 def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Problem:
@@ -92,7 +93,7 @@ def plain_rows(
     """New rows of sound floats, if the fields that they join are one LP's, on the host."""
     if type(old := fields["A"]) is not np.ndarray or old.ndim != 2:
         return None
-    A = as_floats("A", A)
+    A = A if type(A) is np.ndarray and A.dtype is FLOAT else as_floats("A", A)
     rows = A[None] if A.ndim == 1 else A
     if rows.ndim != 2 or not len(rows):
         return None
@@ -115,7 +116,7 @@ def widened(c: Any, n: int) -> Any:
 
 def spare_count(m: int, n: int) -> int:
     """Free rows to keep in hand. Each slows a pivot a little, and running out costs a set-up."""
-    return min(32 + m // 4, _SPARE_ENTRIES // max(n, 1))
+    return min(max(32, _FREE_ENTRIES // max(n, 1)) + m // 4, _SPARE_ENTRIES // max(n, 1))
 
 
 def without_last_rows(problem: Problem, count: int) -> Problem:

@@ -10,7 +10,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, chain, pairwise, starmap
 from math import inf
-from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from ._call.costs import LEAST_IN_LOCKSTEP, LEAST_SHARING_BATCH
 from ._data.arrays import is_on_device
 from ._data.fields import CORE_AXES, core_shapes
 from ._options import Options
-from ._problem import Problem, in_float32, numbers_of, size_of, takes_several_calls, with_float32
+from ._problem import Problem, in_float32, numbers_of, size_of, with_float32
 from ._result import Result, arrays_of, each_of, labelled, left_at
 from .kernels.codes import AT_LOWER, BASIC
 
@@ -34,7 +33,6 @@ _A = list(CORE_AXES).index("A")
 
 # The members of a stack whose problems have so many rows and columns, and that batch shape.
 Run = tuple[slice, int, int, tuple[int, ...]]
-_ARRAYS, _SHAPE = itemgetter(*CORE_AXES), attrgetter("shape")
 
 
 @dataclass
@@ -49,17 +47,20 @@ class Group:
         if not self.runs:
             return [labelled(result, self.problem)]
         arrays, width, results = arrays_of(result), size_of(self.problem)[1], []
-        arrays["left_at"] = left_at(result)
+        arrays["_left_at"] = left_at(result)
         if result.pivots is not None:
             arrays["pivots"] = result.pivots
         for run, m, n, shape in self.runs:
-            own = {name: array[run] for name, array in arrays.items()}
-            if "basis" in own:
-                own["basis"][:, n : n + m] = own["basis"][:, width : width + m]
             lengths = dict.fromkeys(_BY_COLUMN, n) | dict.fromkeys(_BY_ROW, m) | {"basis": n + m}
-            own |= {name: own[name][:, :length] for name, length in lengths.items() if name in own}
-            count = len(own["status"]) // math.prod(shape)
-            own = {k: array.reshape(count, *shape, *array.shape[1:]) for k, array in own.items()}
+            if (basis := arrays.get("basis")) is not None:
+                basis[run, n : n + m] = basis[run, width : width + m]
+            batch = (run.stop - run.start) // math.prod(shape), *shape
+            own = {
+                name: array[run, :k].reshape(*batch, k)
+                if (k := lengths.get(name)) is not None
+                else array[run].reshape(batch)
+                for name, array in arrays.items()
+            }
             results += each_of(own, result)
         for at, problem in self.named:
             labelled(results[at], problem)
@@ -72,27 +73,26 @@ def grouped(given: Any, options: Options) -> list[Group]:
     groups, by_size, numbers = [], defaultdict(list), list(map(numbers_of, problems))
     by_shapes = defaultdict[tuple[Any, ...], list[int]](list)
     for place, (problem, own, basis) in enumerate(zip(problems, numbers, bases, strict=True)):
-        if own is not None and (basis is None or not is_on_device(basis)):
-            by_size[own[0], problem.maximize, in_float32(problem), basis is None].append(place)
-        elif takes_several_calls(problem):
+        kind = problem.maximize, problem._in_float32
+        if own is None or (basis is not None and (problem.batch_shape or is_on_device(basis))):
             groups.append(Group([place], problem, basis))
-        elif basis is None and {np.ndarray}.issuperset(map(type, arrays := _ARRAYS(vars(problem)))):
-            by_shapes[problem.maximize, in_float32(problem), *map(_SHAPE, arrays)].append(place)
+        elif shape := problem.batch_shape:
+            by_shapes[own[0], shape, kind, own[2]].append(place)
         else:
-            groups.append(Group([place], problem, basis))
+            by_size[own[0], kind, basis is None].append(place)
     stacks = defaultdict[object, dict[tuple[int, int], list[int]]](dict)
-    for (size, *kind), places in by_size.items():
+    for (size, *rest), places in by_size.items():
         is_padded = _may_pad(size, options) and not _seem_to_share(places, numbers)
-        stacks[_padded(size) if is_padded else size, is_padded, *kind][size] = places
+        stacks[_padded(size) if is_padded else size, is_padded, *rest][size] = places
     of_batches = defaultdict[object, list[list[int]]](list)
-    for key, places in by_shapes.items():
-        size, count = size_of(first := problems[places[0]]), math.prod(first.batch_shape)
+    for (size, shape, kind, _), places in by_shapes.items():
+        count = math.prod(shape)
         is_small = 0 < count < LEAST_IN_LOCKSTEP and count * math.prod(size) <= _SMALL_ENTRIES
         if is_small and _may_pad(size, options):
-            of_batches[_padded(size), *key[:2]].append(places)
+            of_batches[_padded(size), kind].append(places)
         else:
             groups += [Group([place], problems[place], None) for place in places]
-    groups += [_stack_batches(alike, problems) for alike in of_batches.values()]
+    groups += [_stack_batches(alike, problems, numbers) for alike in of_batches.values()]
     return groups + [_stack(sizes, problems, numbers, bases) for sizes in stacks.values()]
 
 
@@ -109,25 +109,28 @@ def _named(problems: Iterable[Problem]) -> list[tuple[int, Problem]]:
     return [(at, p) for at, p in numbered if p.column_names or p.row_names or "_indexes" in vars(p)]
 
 
-def _stack_batches(alike: list[list[int]], problems: Sequence[Problem]) -> Group:
+def _stack_batches(
+    alike: list[list[int]], problems: Sequence[Problem], numbers: Sequence[Any]
+) -> Group:
     """Of batches that take less time than a launch of their own would, in lists of like shapes."""
     places, firsts = [*chain(*alike)], [problems[own[0]] for own in alike]
     if len(places) == 1:
         return Group(places, firsts[0], None)
     counts = [len(own) * math.prod(p.batch_shape) for own, p in zip(alike, firsts, strict=True)]
-    shapes = core_shapes(*map(max, zip(*map(size_of, firsts), strict=True)))
+    sizes = [numbers[own[0]][0] for own in alike]
+    shapes = core_shapes(*map(max, zip(*sizes, strict=True)))
     fields = {k: np.full((sum(counts), *shapes[k]), _PADDING.get(k, 0.0)) for k in CORE_AXES}
-    spans, runs = starmap(slice, pairwise(accumulate(counts, initial=0))), []
-    for run, own, first in zip(spans, alike, firsts, strict=True):
-        runs.append((run, *size_of(first), shape := first.batch_shape))
-        columns = zip(*[_ARRAYS(vars(problems[place])) for place in own], strict=True)
-        for (name, core), arrays in zip(core_shapes(*size_of(first)).items(), columns, strict=True):
+    spans, runs = starmap(slice, pairwise(accumulate(counts, initial=0))), list[Any]()
+    for run, own, first, size in zip(spans, alike, firsts, sizes, strict=True):
+        runs.append((run, *size, shape := first.batch_shape))
+        columns = zip(*[numbers[place][1] for place in own], strict=True)
+        for (name, core), buffers in zip(core_shapes(*size).items(), columns, strict=True):
             room = fields[name][run].reshape(len(own), *shape, *shapes[name])
-            missing = (1,) * (room.ndim - 1 - arrays[0].ndim)
-            stacked = np.array(arrays).reshape(len(own), *missing, *arrays[0].shape)
+            given = getattr(buffers[0], "shape", core)
+            missing = (1,) * (room.ndim - 1 - len(given))
             corner: Any = (..., *map(slice, core))
-            room[corner] = stacked
-    stack = Problem(**fields, maximize=firsts[0].maximize)
+            room[corner] = _end_to_end(buffers).reshape(len(own), *missing, *given)
+    stack = Problem(**_without_repeats(fields), maximize=firsts[0].maximize)
     named = _named(map(problems.__getitem__, places))
     return Group(places, with_float32(stack, in_float32(firsts[0])), None, runs, named)
 
@@ -136,8 +139,7 @@ def _seem_to_share(places: list[int], numbers: Sequence[Any]) -> bool:
     """Whether the first few LPs of one size have most of an A in common."""
     if len(places) < LEAST_SHARING_BATCH:
         return False
-    one = np.frombuffer(numbers[places[0]][1][_A])
-    other = np.frombuffer(numbers[places[LEAST_SHARING_BATCH - 1]][1][_A])
+    one, other = (_end_to_end([numbers[places[k]][1][_A]]) for k in (0, LEAST_SHARING_BATCH - 1))
     return bool(2 * np.count_nonzero(one != other) <= np.count_nonzero(one))
 
 
@@ -162,10 +164,7 @@ def _stack(
         mask = is_row if name.startswith("row") else is_column
         fields[name] = np.full(mask.shape, padding)
         fields[name][mask] = _end_to_end(buffers[name])
-    for name, stacked in fields.items():
-        if (stacked[-1] == stacked[0]).all() and (stacked == stacked[0]).all():
-            fields[name] = stacked[0]
-    fields["offset"] = _end_to_end(buffers["offset"])  # it carries the batch axis
+    fields = _without_repeats(fields | {"offset": _end_to_end(buffers["offset"])})
     if basis is not None:
         basis = np.where(np.arange(n + m) < n, AT_LOWER, np.full((len(places), 1), BASIC, np.int8))
         basis[np.hstack([is_column, is_row])] = np.concatenate([bases[place] for place in places])
@@ -173,6 +172,16 @@ def _stack(
     named = [(at, each) for at, each in members if each.column_names or each.row_names]
     stack = with_float32(Problem(**fields, maximize=first.maximize), in_float32(first))
     return Group(places, stack, basis, runs, named)
+
+
+def _without_repeats(fields: dict[str, np.ndarray]) -> dict[str, Any]:
+    """What all members have alike is shared. The offset carries the batch axis."""
+    return {
+        name: own[0]
+        if name != "offset" and (own[-1] == own[0]).all() and (own == own[0]).all()
+        else own
+        for name, own in fields.items()
+    }
 
 
 def _stacked_matrices(buffers: Sequence[Any], runs: Sequence[Run], m: int, n: int) -> np.ndarray:
@@ -187,7 +196,10 @@ def _stacked_matrices(buffers: Sequence[Any], runs: Sequence[Run], m: int, n: in
 
 
 def _end_to_end(buffers: Sequence[Any]) -> np.ndarray:
-    return np.frombuffer(b"".join(buffers))
+    try:
+        return np.frombuffer(b"".join(buffers))
+    except TypeError:  # some array is not contiguous
+        return np.frombuffer(b"".join(memoryview(own).tobytes() for own in buffers))
 
 
 def _as_list(problems: Any) -> list[Problem]:

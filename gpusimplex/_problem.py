@@ -29,7 +29,7 @@ from ._data.fields import (
 from ._data.given_entries import with_entries
 from ._data.labels import Axis, Labels, as_mask, select_labels
 from ._data.matrices import as_matrix
-from ._data.plain import as_bytes, as_plain, plain_batch
+from ._data.plain import Form, Numbers, as_arrays, as_bytes, as_plain, plain_batch
 from ._data.precision import fields_in_float32
 from ._data.scipy_form import float32_fields, general_form
 from ._data.size import check_dense_size
@@ -107,8 +107,8 @@ class Problem:
     batch_shape: tuple[int, ...] = ()
     _in_float32: frozenset[str] = frozenset()
     _later: tuple[Objective, ...] = ()
-    # One small LP's size and its numeric fields as bytes, until `attributes_of` makes the arrays.
-    _plain: tuple[tuple[int, int], tuple[bytes, ...]] | None = None
+    # A small LP's size and its numbers, until `attributes_of` makes the arrays.
+    _plain: tuple[tuple[int, int], Numbers, Form] | None = None
 
     def __init__(
         self,
@@ -137,12 +137,14 @@ class Problem:
                 as_bytes(offset, (), False),
             )
             if type(maximize) is bool and all(numbers):
-                object.__setattr__(self, "_plain", (size, numbers))
+                object.__setattr__(self, "_plain", (size, numbers, ()))
                 object.__setattr__(self, "maximize", maximize)
                 return
             values = c, A, row_lower, row_upper, lower, upper, offset
             if type(maximize) is bool and numbers[1] and (batch := plain_batch(values, numbers)):
-                vars(self).update(batch, maximize=maximize, row_names=None, column_names=None)
+                own = self.__dict__
+                own["_plain"], own["batch_shape"] = (size, batch[1], batch[2]), batch[:1]
+                own["maximize"] = maximize
                 return
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize, row_names, column_names
         fields = dict(zip(_FIELDS, given, strict=True))
@@ -269,7 +271,7 @@ class Problem:
     def __getitem__(self, index: Any) -> "Problem":
         """Members of the batch, as NumPy would index its axes."""
         index = checked_index(self.batch_shape, index)
-        fields = dict(vars(self))
+        fields = dict(attributes_of(self))
         for name, core in CORE_AXES.items():
             if fields[name].ndim > core:
                 part = select(fields[name], core, self.batch_shape, index)
@@ -435,24 +437,20 @@ def attributes_of(problem: Problem) -> dict[str, Any]:
     """As they are stored. A plain problem that is only solved in a list never needs them."""
     fields = vars(problem)
     if (plain := fields.get("_plain")) is not None:
-        for (name, core), raw in zip(core_shapes(*plain[0]).items(), plain[1], strict=True):
-            fields[name] = np.ndarray(core, FLOAT, raw)
-        fields.update(row_names=None, column_names=None, batch_shape=())
+        fields.update(as_arrays(*plain[:2]), row_names=None, column_names=None)
+        fields.setdefault("batch_shape", ())
         fields.pop("_plain", None)
     return fields
 
 
-def numbers_of(problem: Problem) -> tuple[tuple[int, int], tuple[Any, ...]] | None:
-    """For a single LP on the host: its size, and its numeric fields as contiguous buffers."""
+def numbers_of(problem: Problem) -> tuple[tuple[int, int], Numbers, Form] | None:
+    """Its size and its numbers, if they are whole arrays on the host, with one objective."""
     if (plain := problem._plain) is not None:
         return plain
-    if (
-        problem.batch_shape
-        or takes_several_calls(problem)
-        or set(map(type, arrays := stored_fields(problem).values())) != {np.ndarray}
-    ):
+    arrays = stored_fields(problem).values()
+    if takes_several_calls(problem) or set(map(type, arrays)) != {np.ndarray}:
         return None
-    return size_of(problem), tuple(map(np.ascontiguousarray, arrays))
+    return size_of(problem), (*arrays,), (*(array.shape for array in arrays),)
 
 
 def stored_fields(problem: Problem) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What a solve returns."""
 
-from collections.abc import Callable, Iterator, Mapping
+import struct
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import repeat
@@ -105,6 +106,11 @@ class Result:
             if self.nodes is not None:
                 self.bound, self.nodes = float(to_host(self.bound)), int(to_host(self.nodes))
 
+    def __getstate__(self) -> dict[str, Any]:
+        fields = vars(self) | {name: getattr(self, name) for name in ARRAY_FIELDS}
+        fields.pop("_whole", None)
+        return fields
+
     @property
     def batch_shape(self) -> tuple[int, ...]:
         return getattr(self.status, "shape", ()) if self.x is None else self.x.shape[:-1]
@@ -172,21 +178,51 @@ def assemble(
     return Result(*fields, *map(arrays.get, _OCCASIONAL))
 
 
-def result_maker(
-    wanted: tuple[str, ...], backend: str, left_at: Array, plan: Plan
-) -> Callable[[tuple[Array, ...]], Result]:
-    """`assemble` for call after call, each of which gives those outputs in order, on the host."""
-    known = vars(assemble({"status": Status.OPTIMAL}, backend, None, left_at, plan))
-    has_objective, has_iterations = "objective" in wanted, "iterations" in wanted
+class _Deferred:
+    """A field that is cut out of `_whole` when it is first read: loops seldom read all nine."""
 
-    def make(outputs: tuple[Array, ...]) -> Result:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Result | None, owner: type) -> Any:
+        if result is None:
+            return self
+        arrays, index = result.__dict__["_whole"]
+        return result.__dict__.setdefault(self._name, arrays[self._name][index])
+
+
+for _name in ARRAY_FIELDS:  # only now, or the dataclass would take them for defaults
+    setattr(Result, _name, _Deferred(_name))
+
+
+def _known(
+    wanted: Iterable[str], backend: str, left_at: Array, plan: Plan | None
+) -> dict[str, Any]:
+    """A result's attributes, but for the wanted arrays."""
+    fields = vars(assemble({"status": Status.OPTIMAL}, backend, None, left_at, plan))
+    return {name: value for name, value in fields.items() if name not in wanted}
+
+
+def result_maker(
+    record: np.dtype, backend: str, left_at: Array, plan: Plan
+) -> Callable[[Array], Result]:
+    """`assemble` for call after call, each of which gives the bytes of such a record of outputs."""
+    known = _known(names := record.names or (), backend, left_at, plan)
+    scalars = [name for name in names if not record[name].shape]  # of a single LP; they come first
+    unpack = struct.Struct("".join(record[name].char for name in scalars)).unpack_from
+    known |= dict.fromkeys(["_whole", *scalars])  # so that a copy need not grow
+    has_objective, has_iterations = "objective" in scalars, "iterations" in scalars
+
+    def make(block: Array) -> Result:
         result = object.__new__(Result)
         fields = result.__dict__ = known.copy()
-        fields.update(zip(wanted, outputs))  # noqa: B905
-        if not outputs[0].ndim:
-            result.status = _STATUSES[outputs[0].item()]
-            result.objective = result.objective.item() if has_objective else None
-            result.iterations = result.iterations.item() if has_iterations else None
+        fields["_whole"] = np.ndarray((), record, block), ...
+        if numbers := unpack(block):
+            fields["status"] = _STATUSES[numbers[0]]
+            if has_objective:
+                fields["objective"] = numbers[1]
+            if has_iterations:
+                fields["iterations"] = numbers[-1]
         return result
 
     return make
@@ -194,19 +230,27 @@ def result_maker(
 
 def labelled(result: Result, problem: Problem) -> Result:
     """With that problem's names and index, if it has any."""
-    if problem.column_names or problem.row_names or vars(problem).get("_indexes"):
+    if problem.column_names or problem.row_names or "_indexes" in problem.__dict__:
         result._labels = labels_of(problem)
     return result
 
 
 def each_of(parts: Mapping[str, Any], whole: Result) -> list[Result]:
-    """A result for each item of those fields on the host, which include "left_at"."""
+    """A result for each item of those fields on the host, which include "_left_at"."""
+    known, count = _known(parts, whole.backend, None, whole.plan), len(parts["status"])
+    columns = {name: parts[name] for name in ("_left_at", "pivots") if name in parts}
     if parts["status"].ndim == 1:  # of single LPs
-        parts = {**parts, **{k: parts[k].tolist() for k in (*_PER_LP, "left_at") if k in parts}}
-        parts["status"] = map(_STATUSES.__getitem__, parts["status"])
-    columns = [parts.get(name, repeat(None)) for name in ARRAY_FIELDS]
-    columns += repeat(whole.backend), parts.get("pivots", repeat(None)), parts["left_at"]
-    return list(map(Result, *columns, repeat(_NO_LABELS), repeat(whole.plan)))
+        columns |= {k: parts[k].tolist() for k in (*_PER_LP, "_left_at") if k in parts}
+        columns["status"] = map(_STATUSES.__getitem__, columns["status"])
+    known |= dict.fromkeys(["_whole", *columns])  # so that a copy need not grow
+    members = [known.copy() for _ in range(count)]
+    for name, column in (*columns.items(), ("_whole", zip(repeat(parts), range(count)))):
+        for fields, value in zip(members, column, strict=True):
+            fields[name] = value
+    results = [*map(object.__new__, repeat(Result, count))]
+    for result, fields in zip(results, members, strict=True):
+        result.__dict__ = fields
+    return results
 
 
 def arrays_of(result: Result) -> dict[str, Array]:

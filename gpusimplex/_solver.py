@@ -140,10 +140,8 @@ class Solver:
             except BaseException:
                 self._problem, self._changes, self._memory = *before, Memory()
                 raise
-            self._basis, self._is_basis_given = copied(result.basis), False
-            if resident := self._memory.resident:
-                resident.session.start_from_last_basis(self._basis)
-                resident.call.batch.fields["basis"] = self._basis
+            resident, self._is_basis_given = self._memory.resident, False
+            self._basis = resident.keep_bases(result) if resident else copied(result.basis)
             if "basis" not in self._options.outputs:
                 result.basis = None
             for name in ("row_duals", "farkas", "basis") if self._spare else ():
@@ -151,8 +149,11 @@ class Solver:
                     setattr(result, name, array[..., : -self._spare])
             if self._is_staged:
                 return self._go_on(result, began)
-            has_index = "_indexes" in self._problem.__dict__
-            return labelled(result, self._current() if has_index else self._problem)
+            if "_indexes" in (problem := self._problem).__dict__:
+                return labelled(result, self._current())
+            return (
+                labelled(result, problem) if problem.row_names or problem.column_names else result
+            )
 
     def _takes_as_they_are(self, fields: Mapping[str, Any]) -> bool:
         """Put them into the last call's session, if it has had arrays just like them."""
@@ -162,12 +163,12 @@ class Solver:
             old = self._replaceable.get(name)
             if not (type(value) is np.ndarray is type(old) and value.dtype is FLOAT):
                 return False
-            if value.shape != old.shape or 0 in value.strides or in_float32(self._problem):
+            if value.shape != old.shape or 0 in value.strides or self._problem._in_float32:
                 return False
             copies[name] = value.copy()
         for name, array in copies.items():
             resident.session.update(name, array)
-        resident.call.batch.fields.update(copies)
+            resident.call.batch.fields[name] = array
         if (reduced := resident.call.model.reduced) and not reduced.admits(resident.call.batch):
             return False
         self._changes = self._changes | copies

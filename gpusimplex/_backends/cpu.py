@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -43,8 +42,8 @@ class CpuSession(HostSession):
         self._block: np.ndarray | None = None
         is_small = launch.count * sum(launch.size) <= _BLOCK_VARIABLES
         if is_small and not launch.earlier and not launch.method.trace_capacity:
-            self._record = _record(launch.batch.shape, launch.size, launch.wanted)
-            self._block = np.zeros(self._record.itemsize, np.uint8)
+            self.record = _record(launch.batch.shape, launch.size, launch.wanted)
+            self._block = np.zeros(self.record.itemsize, np.uint8)
             self.fields |= {f"out_{name}": own for name, own in self._parts(self._block).items()}
         self._words = job_words(self.layout, self.fields, address)
         self._job = address(self._words)
@@ -59,7 +58,7 @@ class CpuSession(HostSession):
         self.fields["goes_on"] = self._words[0, JOB_WORDS["goes_on"]] = flag
 
     def _parts(self, block: np.ndarray) -> dict[str, np.ndarray]:
-        record = np.ndarray((), self._record, block)
+        record = np.ndarray((), self.record, block)
         return {name: record[name] for name in self.launch.wanted}
 
     def begin(self) -> None:
@@ -73,21 +72,19 @@ class CpuSession(HostSession):
     def end(self) -> dict[str, np.ndarray]:
         return self.outputs if self._block is None else self._parts(self._block.copy())
 
-    def run_at_once(self) -> tuple[np.ndarray, ...] | None:
+    def run_at_once(self) -> np.ndarray | None:
         if not self._at_once:
             self.idle_workspaces.append(workspace := self.take_workspace(self._new_workspace))
             arguments = map(ctypes.c_void_p, (self._job, workspace[1], 0, self.count))
-            # With a name to spare, it gives a tuple even of one output.
-            fields = itemgetter(*self.launch.wanted, *["status"] * (len(self.launch.wanted) == 1))
             kernel = functools.partial(self._kernel, *arguments)
-            self._at_once = kernel, self._block, self.control.data, fields, workspace
-        kernel, block, control, fields, _ = self._at_once
+            self._at_once = kernel, self._block, self.control.data, workspace
+        kernel, block, control, _ = self._at_once
         block.fill(0)
         control[STOP] = control[INVALID_COUNT] = control[UNSETTLED_COUNT] = 0
         kernel()
         if control[INVALID_COUNT] or control[UNSETTLED_COUNT]:
             return None
-        return fields(np.ndarray((), self._record, block.copy()))
+        return block.copy()
 
     def _new_workspace(self) -> tuple[np.ndarray, int]:
         if self.launch.nonzeros:  # most of it is room for the factors, and is never touched

@@ -67,15 +67,17 @@ class HostSession(HostWork, Session):
     def _set_goes_on(self, flag: int) -> None:
         self.fields["goes_on"] = flag
 
-    def start_from_last_basis(self, copy: Array) -> None:
-        if "basis" in self._buffers:
-            self._buffers["basis"][...] = copy
+    def start_from_last_basis(self, copy: Array | None) -> Array:
+        last = self.fields["out_basis"] if copy is None else copy
+        if (own := self._buffers.get("basis")) is not None:
+            own[...] = last
             if self.count == 1 and not self.fields["goes_on"]:
                 self._set_goes_on(1)
-            return
-        self._buffers["basis"] = own = to_host(copy).copy()
+            return own
+        self._buffers["basis"] = own = to_host(last).copy()
         self.launch.start_from(own)
         self.set_fields(self.launch.job_fields() | dict(in_basis=own, goes_on=int(self.count == 1)))
+        return own
 
     def begin(self) -> None:
         self.control.fill(0)

@@ -20,13 +20,14 @@ class Session:
 
     launch: Launch
     is_quick = False  # whether it has `run_at_once`
+    record: Any = None  # if so, a NumPy dtype with a field for each output
 
     def troubles(self) -> tuple[int, int]:
         """How many members the last run has found invalid; and nonzero if some are in doubt."""
         raise NotImplementedError
 
-    def run_at_once(self) -> tuple[Array, ...] | None:
-        """The wanted outputs in order; or None if a member is invalid or in doubt: see `end`."""
+    def run_at_once(self) -> Array | None:
+        """The bytes of a `record`; or None if a member is invalid or in doubt: see `end`."""
         raise NotImplementedError
 
     def end(self) -> Outputs:
@@ -37,8 +38,11 @@ class Session:
         """Replace an input by one of the same shape."""
         raise NotImplementedError
 
-    def start_from_last_basis(self, copy: Array) -> None:
-        """Warm-start the next run. `copy` is of the last run's bases, if it has none to hand."""
+    def start_from_last_basis(self, copy: Array | None) -> Array:
+        """Warm-start the next run from the last bases, and return those, valid until the next time.
+
+        `copy` is of them, and is not needed after `run_at_once` has given its outputs.
+        """
         raise NotImplementedError
 
 

@@ -86,7 +86,7 @@ class Answers:
                     array[members] = beside(new, array) if is_on_device(array) else to_host(new)
 
     def fill(self, members: np.ndarray, outputs: Outputs) -> None:
-        """As `put`, for members that have no answer yet. Zeros in `SELDOM_WRITTEN` stay untouched."""
+        """As `put`, for members that have no answer yet. It leaves pages of zeros untouched."""
         is_on_host = not is_on_device(outputs["status"])
         seldom = outputs.keys() & SELDOM_WRITTEN if is_on_host else set()
         self.put(members, {name: array for name, array in outputs.items() if name not in seldom})

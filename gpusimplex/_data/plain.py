@@ -12,6 +12,9 @@ import numpy as np
 
 from .fields import FLOAT, core_shapes
 
+Numbers = tuple[Any, ...]  # by field: bytes, or the caller's contiguous array with a batch axis
+Form = tuple[object, ...]  # equal for problems of one size whose fields have the same shapes
+
 _LONGEST = 4096
 _TOP_BYTE = 7 if sys.byteorder == "little" else 0
 
@@ -48,20 +51,31 @@ def as_plain(value: Any, core: tuple[int, ...], is_bound: bool) -> np.ndarray | 
     return np.ndarray(core, FLOAT, raw) if type(value) is np.ndarray else _constant_array(raw, core)
 
 
-def plain_batch(given: tuple[Any, ...], raws: tuple[bytes | None, ...]) -> dict[str, Any] | None:
-    """The fields and the shape of a batch of one axis, if those that have no bytes are its own."""
-    fields, counts = dict[str, Any](), set()
-    for (name, core), value, raw in zip(core_shapes(*given[1].shape).items(), given, raws):  # noqa: B905
-        if raw:
-            is_array = type(value) is np.ndarray
-            fields[name] = np.ndarray(core, FLOAT, raw) if is_array else _constant_array(raw, core)
-        elif type(value) is np.ndarray and value.dtype is FLOAT and value.shape[1:] == core:
-            if not value.ndim or value.strides[0] == 0:
-                return None
-            counts.add(len(value))
-            fields[name] = view = value.view()
-            view.setflags(write=False)
-        else:
+def plain_batch(given: Numbers, raws: Numbers) -> tuple[int, Numbers, Form] | None:
+    """The count and the numbers of a batch of one axis, if those that have no bytes are its own."""
+    numbers, count, cores = [*raws], 0, _cores(given[1].shape)
+    form, at = [], -1
+    for _ in range(raws.count(None)):
+        form.append(at := raws.index(None, at + 1))
+        value = numbers[at] = given[at]
+        if type(value) is not np.ndarray or value.dtype is not FLOAT or not value.ndim:
             return None
-    fields["batch_shape"] = (count := counts.pop(),)
-    return None if counts or count < 2 else fields
+        count = count or len(value)
+        if count < 2 or value.shape != (count, *cores[at]) or not value.flags.c_contiguous:
+            return None
+    return count, (*numbers,), (*form,)
+
+
+@lru_cache(maxsize=1024)
+def _cores(size: tuple[int, int]) -> list[tuple[int, ...]]:
+    return [*core_shapes(*size).values()]
+
+
+def as_arrays(size: tuple[int, int], numbers: Numbers) -> dict[str, np.ndarray]:
+    """Read-only, by field."""
+    arrays = {}
+    for (name, core), own in zip(core_shapes(*size).items(), numbers, strict=True):
+        arrays[name] = np.ndarray(core, FLOAT, own) if type(own) is bytes else own.view()
+        if type(own) is not bytes:
+            arrays[name].setflags(write=False)
+    return arrays

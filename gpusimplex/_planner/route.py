@@ -17,7 +17,7 @@ from .._call import costs
 from .._call.answers import ALL_LEAN, Answers, Outputs
 from .._call.batch import Batch
 from .._call.monitor import Monitor
-from .._data.arrays import Array, is_on_device
+from .._data.arrays import Array, copied, is_on_device
 from .._data.fields import CORE_AXES, check_if_shared
 from .._data.warn import warn_caller
 from .._model.model import Model
@@ -156,17 +156,26 @@ class Resident:
         self._plan, options = Plan(call.backend.name, reason, (step,)), call.options
         is_unwatched = options.time_limit is None and not options.progress
         self._is_quick = session.is_quick and is_unwatched and options.pricing == "auto"
-        self._result = result_maker(session.launch.wanted, call.backend.name, ALL_LEAN, self._plan)
+        self._block: Array = None  # the last outputs, if they came from `run_at_once`
+        if self._is_quick:
+            self._result = result_maker(session.record, call.backend.name, ALL_LEAN, self._plan)
 
     def run(self, check_shared: bool = True, warns: bool = True) -> Result:
-        if self._is_quick and (outputs := self.session.run_at_once()):
-            return self._result(outputs)
+        self._block = self.session.run_at_once() if self._is_quick else None
+        if self._block is not None:
+            return self._result(self._block)
         with Monitor(self.call.options).expect(self.call.batch.count) as monitor:
             session = self.session
             arrays = session.end() if self._is_quick else self._backend.run([session], monitor)[0]
             if any(session.troubles()) or monitor.options.trace:
                 return self._settled(arrays, monitor, check_shared, warns)
             return assemble(arrays, self._backend.name, None, ALL_LEAN, self._plan)
+
+    def keep_bases(self, result: Result) -> Array:
+        """Start the next run from the bases of the last one's result, and return a copy of them."""
+        copy = copied(result.basis) if self._block is None else None
+        kept = self.call.batch.fields["basis"] = self.session.start_from_last_basis(copy)
+        return kept
 
     def _settled(
         self, arrays: Outputs, monitor: Monitor, check_shared: bool, warns: bool

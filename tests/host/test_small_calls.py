@@ -1,6 +1,7 @@
 """The quick ways for small problems, repeated calls and lists give what the general ones do."""
 
 import copy
+import dataclasses
 import pickle
 import tracemalloc
 
@@ -120,3 +121,21 @@ def test_a_list_that_has_one_matrix_does_not_copy_it_for_each():
     tracemalloc.stop()
     assert peak < 500 * lp.A.nbytes / 4
     assert_array_equal(group.problem.A, lp.A)
+
+
+def test_a_result_whose_arrays_are_still_unread_is_whole_and_its_own():
+    rng = np.random.default_rng(0)
+    lps = [gs.Problem(-rng.random(3), rng.random((2, 3)), row_upper=1.0) for _ in range(3)]
+    expected, solver = gs.solve(lps[0], "numpy"), gs.Solver(lps[0], "cpu")
+    solver.solve()
+    results = [solver.solve(), gs.solve(lps[0], "cpu"), gs.solve(lps * 50, "cpu")[0]]
+    solver.solve(c=lps[1].c), gs.solve(lps[1], "cpu")
+    for result in results:
+        stored = pickle.dumps(result)
+        assert len(stored) < 2 * len(pickle.dumps(expected))
+        for other in pickle.loads(stored), copy.copy(result), dataclasses.replace(result), result:
+            for name in "x", "row_duals", "reduced_costs", "farkas", "ray", "basis":
+                np.testing.assert_allclose(
+                    getattr(other, name), getattr(expected, name), atol=1e-12
+                )
+        assert result.x is result.x

@@ -48,10 +48,11 @@ class CudaSession(Session):
                 with channel.gpu.current():
                     channel.resident[f"in_{name}"] = upload(channel.gpu, array)
 
-    def start_from_last_basis(self, copy: Array) -> None:
+    def start_from_last_basis(self, copy: Array) -> Array:
         is_there = self._resides and not self.on_device and not self.unsettled_count
         self.update("basis", self._last_basis if is_there else copy)
         self.launch.start_from(self.launch.inputs["basis"])
+        return copy
 
     def run(self, monitor: Monitor) -> dict[str, Array]:
         outputs = self._prepare()
