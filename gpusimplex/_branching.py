@@ -30,7 +30,7 @@ _POOL_BYTES = 1 << 27  # beyond these every member dives, which closes nodes soo
 _ROUNDING_OF_BOUND = 1e-9  # so that 0.3 / 0.1 admits 3
 _MARGIN = 1e-6  # for the error that the check allows in a reduced cost
 _SHARE = 0.5  # of its open nodes, that a member takes in a round unless it dives
-_TURNS = 4  # one round in so many goes by the other rule; see `_Search._next`
+_TURNS = 4  # one round in so many goes by the other rule; see `_Search._are_next`
 
 
 class _Nodes(NamedTuple):
@@ -41,12 +41,16 @@ class _Nodes(NamedTuple):
     depth: np.ndarray
     column: np.ndarray  # among the integer ones
     floor: np.ndarray  # of that one's value
-    bounds: np.ndarray  # (nodes, 2, integer columns)
+    lower: np.ndarray  # (nodes, integer columns)
+    upper: np.ndarray
     rates: np.ndarray  # the reduced costs of those
     basis: np.ndarray
 
     def taken(self, index: np.ndarray) -> "_Nodes":
         return _Nodes(*(array.take(index, axis=0) for array in self))
+
+    def joined(self, others: "_Nodes") -> "_Nodes":
+        return _Nodes(*map(np.concatenate, zip(self, others, strict=True)))
 
 
 def solve(problem: Problem, options: Options, solve_lps: Solve) -> Result:
@@ -89,9 +93,9 @@ class _Search:
         self._deadline = began + (np.inf if options.time_limit is None else options.time_limit)
         (count,), self._sense = lps.batch_shape, -1.0 if lps.maximize else 1.0
         lower, upper = (as_bounds(side[..., columns]) for side in (lps.lower, lps.upper))
-        self._bounds = np.empty((count, 2, len(columns)))  # of the root
-        self._bounds[:, 0] = np.ceil(lower - _ROUNDING_OF_BOUND) + 0.0
-        self._bounds[:, 1] = np.floor(upper + _ROUNDING_OF_BOUND) + 0.0
+        # Of the root. Where the members share them, they also share the relaxation's bases.
+        self._lower = np.ceil(lower - _ROUNDING_OF_BOUND) + 0.0
+        self._upper = np.floor(upper + _ROUNDING_OF_BOUND) + 0.0
         self._point = np.zeros((count, len(columns)))  # the incumbent's integers
         self._may_fall, self._may_rise = (free[columns] for free in _unlocked(lps))
         self._best, self._least_dropped, self._least_lost = np.full((3, count), np.inf)
@@ -101,68 +105,91 @@ class _Search:
     def run(self, bases: np.ndarray | None) -> None:
         """Where the relaxation is unbounded, all that is left to find is any integer point."""
         every, lps = np.arange(len(self._best)), self._lps
-        root = self._solved(lps, self._bounds, bases)
+        root = self._solved(lps, self._lower, self._upper, bases)
         self._root_status, self._basis, self.plan = root.status, root.basis.copy(), root.plan
         if (is_unbounded := root.status == Status.UNBOUNDED).any():
             lps = revised(lps, c=np.where(is_unbounded[:, None], 0.0, lps.c))
-            root = self._solved(lps, self._bounds, root.basis)
+            root = self._solved(lps, self._lower, self._upper, root.basis)
         self._searched, costs = lps, self._sense * lps.c[..., self._columns]
-        self._costs = np.broadcast_to(costs, self._point.shape)
-        pool = self._survivors(root, every, self._bounds, -self._best, np.zeros_like(every))
+        self._costs, lower, upper = np.broadcast_arrays(
+            costs, self._lower, self._upper, self._point
+        )[:3]
+        pool = self._survivors(root, every, lower, upper, -self._best, np.zeros_like(every))
         for turn in range(self._options.max_nodes):
-            pool = self._pruned(pool)
-            if not len(pool.member):
+            if not len(alive := self._unpruned(pool)):
                 return
-            chosen = self._next(pool, turn)
-            parents, pool = self._narrowed(pool.taken(chosen)), pool.taken(_others(chosen, pool))
-            parents = parents.taken(np.arange(len(chosen)).repeat(2))
-            sides, child = np.tile([1, 0], len(chosen)), np.arange(2 * len(chosen))
-            parents.bounds[child, sides, parents.column] = parents.floor + 1 - sides
-            result = self._solved(lps[parents.member], parents.bounds, parents.basis)
-            new = self._survivors(
-                result, parents.member, parents.bounds, parents.value, parents.depth + 1
-            )
-            pool = _Nodes(*map(np.concatenate, zip(pool, new, strict=True)))
+            is_chosen = self._are_next(pool, alive, turn)
+            nodes = self._children(pool.taken(alive[is_chosen]))
+            result = self._solved(lps[nodes.member], nodes.lower, nodes.upper, nodes.basis)
+            given = nodes.member, nodes.lower, nodes.upper, nodes.value, nodes.depth + 1
+            pool = pool.taken(alive[~is_chosen]).joined(self._survivors(result, *given))
 
-    def _solved(self, lps: Problem, bounds: np.ndarray, bases: np.ndarray | None) -> Result:
+    def _solved(
+        self, lps: Problem, lower: np.ndarray, upper: np.ndarray, bases: np.ndarray | None
+    ) -> Result:
         left = max(0.0, self._deadline - time.perf_counter())
-        own = replace(self._options, basis=bases, progress=False, outputs=_OF_NODE)
         limit = None if left == np.inf else left
-        return self._solve(self._within(lps, bounds), replace(own, time_limit=limit))
+        own = replace(
+            self._options, basis=bases, progress=False, outputs=_OF_NODE, time_limit=limit
+        )
+        return self._solve(self._within(lps, lower, upper), own)
 
-    def _within(self, lps: Problem, bounds: np.ndarray) -> Problem:
-        lower, upper = (Entries(self._columns, bounds[:, side]) for side in (0, 1))
-        return revised(lps, lower=lower, upper=upper)
+    def _within(self, lps: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem:
+        return revised(
+            lps, lower=Entries(self._columns, lower), upper=Entries(self._columns, upper)
+        )
+
+    def _children(self, parents: _Nodes) -> _Nodes:
+        """Each one's two, after reduced-cost fixing: no column goes further from its bound than
+        the incumbent allows."""
+        room = (self._best[parents.member] - parents.value)[:, None] * (1.0 + _MARGIN)
+        with np.errstate(all="ignore"):  # what is NaN has no effect
+            reach = np.floor(room / np.abs(parents.rates))
+            upper = np.fmin(parents.upper, parents.lower + reach / (parents.rates > 0.0))
+            lower = np.fmax(parents.lower, parents.upper - reach / (parents.rates < 0.0))
+        nodes = parents._replace(lower=lower, upper=upper, rates=room)
+        nodes, down = nodes.taken(np.arange(len(room)).repeat(2)), 2 * np.arange(len(room))
+        nodes.upper[down, parents.column] = parents.floor
+        nodes.lower[down + 1, parents.column] = parents.floor + 1
+        return nodes
 
     def _survivors(
         self,
         result: Result,
         member: np.ndarray,
-        bounds: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
         inherited: np.ndarray,
         depth: np.ndarray,
     ) -> _Nodes:
-        """Those that are fractional. One without a verdict is lost, at its parent's value."""
+        """Those that beat the incumbent. One without a verdict is lost, at its parent's value."""
         np.add.at(self._nodes, member, 1)
         np.add.at(self._pivots, member, result.iterations)
         is_optimal, value = result.status == Status.OPTIMAL, self._sense * result.objective
-        is_lost = ~is_optimal & (result.status != Status.INFEASIBLE)
-        np.minimum.at(self._least_lost, member[is_lost], inherited[is_lost])
-        self._trouble[member[is_lost & (result.status != Status.LIMIT)]] = Status.NUMERICAL
+        if (is_lost := ~is_optimal & (result.status != Status.INFEASIBLE)).any():
+            np.minimum.at(self._least_lost, member[is_lost], inherited[is_lost])
+            self._trouble[member[is_lost & (result.status != Status.LIMIT)]] = Status.NUMERICAL
         alive = np.flatnonzero(value < self._best[member])
-        arrays = member, value, depth, bounds, result.basis, result.x, result.reduced_costs
-        member, value, depth, bounds, basis, x, rates = (a.take(alive, axis=0) for a in arrays)
-        x, rates = x.take(self._columns, axis=1), self._sense * rates.take(self._columns, axis=1)
-        x = np.minimum(np.maximum(x, bounds[:, 0]), bounds[:, 1])
+        arrays = member, value, depth, lower, upper, result.basis
+        member, value, depth, lower, upper, basis = (a.take(alive, axis=0) for a in arrays)
+        x, rates = (
+            self._of_integers(a.take(alive, axis=0)) for a in (result.x, result.reduced_costs)
+        )
+        np.minimum(np.maximum(x, lower, out=x), upper, out=x)
         fraction = np.abs(x - np.rint(x))
         column, node = fraction.argmax(axis=1), np.arange(len(x))
         is_whole = fraction[node, column] == 0.0
         found = self._improving(member, np.where(is_whole, value, np.inf))
         self._adopt(member[found], value[found], x[found], basis[found])
-        self._try_rounding(member, value, x, basis)
-        floor = np.floor(x[node, column])
-        nodes = _Nodes(member, value, depth, column, floor, bounds, rates, basis)
-        return nodes.taken(np.flatnonzero(~is_whole))
+        self._try_rounding(member, value, x, np.flatnonzero(fraction > 0.0), basis)
+        rates *= self._sense
+        # One that is whole is no better than the incumbent, and so will be dropped.
+        return _Nodes(
+            member, value, depth, column, np.floor(x[node, column]), lower, upper, rates, basis
+        )
+
+    def _of_integers(self, array: np.ndarray) -> np.ndarray:
+        return array if len(self._columns) == array.shape[1] else array.take(self._columns, axis=1)
 
     def _improving(self, member: np.ndarray, value: np.ndarray) -> np.ndarray:
         """Each member's least value, if that beats its incumbent."""
@@ -176,56 +203,54 @@ class _Search:
         self._best[member], self._basis[member], self._point[member] = value, basis, x
 
     def _try_rounding(
-        self, member: np.ndarray, value: np.ndarray, x: np.ndarray, basis: np.ndarray
+        self,
+        member: np.ndarray,
+        value: np.ndarray,
+        x: np.ndarray,
+        fractional: np.ndarray,
+        basis: np.ndarray,
     ) -> None:
         """Simple rounding, the way that no row minds. A promising point is then solved for."""
         if not (may_fall := self._may_fall).any() and not self._may_rise.any():
             return
-        rounded = np.where(may_fall, np.floor(x), np.where(self._may_rise, np.ceil(x), x))
-        estimate = value + np.einsum("ij,ij->i", rounded - x, self._costs.take(member, axis=0))
-        is_whole = (rounded == np.rint(rounded)).all(axis=1)
-        if len(found := self._improving(member, np.where(is_whole, estimate, np.inf))):
-            member, x = member[found], rounded[found]
-            result = self._solved(self._searched[member], np.stack([x, x], 1), basis[found])
-            found = self._improving(member, value := self._sense * result.objective)
-            self._adopt(member[found], value[found], x[found], result.basis[found])
-
-    def _narrowed(self, nodes: _Nodes) -> _Nodes:
-        """Reduced-cost fixing: a column stays as near its bound as the incumbent allows."""
-        room = (self._best[nodes.member] - nodes.value) * (1.0 + _MARGIN)
-        lower, upper = nodes.bounds[:, 0], nodes.bounds[:, 1]
-        with np.errstate(all="ignore"):
-            reach = np.floor(room[:, None] / np.abs(nodes.rates))
-            np.fmin(upper, lower + reach, out=upper, where=nodes.rates > 0.0)
-            np.fmax(lower, upper - reach, out=lower, where=nodes.rates < 0.0)
-        return nodes
+        (node, column), own = np.divmod(fractional, x.shape[1]), x.take(fractional)
+        move = np.where(may_fall[column], np.floor(own), np.ceil(own)) - own
+        loss = np.where(
+            (may_fall | self._may_rise)[column], move * self._costs[member[node], column], np.inf
+        )
+        if len(found := self._improving(member, value + np.bincount(node, loss, len(x)))):
+            member, x = member[found], np.where(may_fall, np.floor(x[found]), np.ceil(x[found]))
+            result = self._solved(self._searched[member], x, x, basis[found])
+            better = self._improving(member, value := self._sense * result.objective)
+            self._adopt(member[better], value[better], x[better], result.basis[better])
 
     def _cutoff(self) -> np.ndarray:
         size = np.where(self._best < np.inf, np.abs(self._best), 0.0)
         return self._best - self._options.gap * size
 
-    def _pruned(self, pool: _Nodes) -> _Nodes:
-        """Without what the incumbents rule out, nor what the limits leave no room for."""
+    def _unpruned(self, pool: _Nodes) -> np.ndarray:
+        """The nodes that the incumbents do not rule out, and that the limits leave room for."""
         is_dropped = pool.value >= self._cutoff()[pool.member]
         is_lost = self._nodes[pool.member] + 2 > self._options.max_nodes
         is_lost |= time.perf_counter() >= self._deadline
         for least, mask in (self._least_dropped, is_dropped), (self._least_lost, is_lost):
             np.minimum.at(least, pool.member[mask], pool.value[mask])
-        is_kept = ~(is_dropped | is_lost)
-        return pool if is_kept.all() else pool.taken(np.flatnonzero(is_kept))
+        return np.flatnonzero(~(is_dropped | is_lost))
 
-    def _next(self, pool: _Nodes, turn: int) -> np.ndarray:
-        """A member mostly dives until it has an incumbent, and then mostly takes its best node."""
-        dives = (self._best[pool.member] < np.inf) == (turn % _TURNS == _TURNS - 1)
+    def _are_next(self, pool: _Nodes, alive: np.ndarray, turn: int) -> np.ndarray:
+        """A member mostly dives until it has an incumbent, and then mostly takes its best nodes."""
+        members, value, depth = pool.member[alive], pool.value[alive], pool.depth[alive]
+        dives = (self._best[members] < np.inf) == (turn % _TURNS == _TURNS - 1)
         dives |= sum(array.nbytes for array in pool) > _POOL_BYTES
-        order = np.lexsort((pool.value, -pool.depth * dives, pool.member))
-        members = pool.member[order]
-        starts = np.flatnonzero(np.diff(members, prepend=-1))
-        counts, owners = np.diff(starts, append=len(order)), members[starts]
+        order = np.lexsort((value, -depth * dives, members))
+        starts = np.flatnonzero(np.diff(members[order], prepend=-1))
+        counts, owners = np.diff(starts, append=len(order)), members[order[starts]]
         least = np.clip(_LEAST_IN_ROUND // len(starts), 1, _MOST_OF_MEMBER)
         width = np.maximum(least, _SHARE * counts * ~dives[order[starts]])
         width = np.minimum(width, (self._options.max_nodes - self._nodes[owners]) // 2)
-        return order[np.arange(len(order)) < np.repeat(starts + width, counts)]
+        is_chosen = np.empty(len(order), bool)
+        is_chosen[order] = np.arange(len(order)) < np.repeat(starts + width, counts)
+        return is_chosen
 
     def answers(self) -> tuple[Outputs, np.ndarray]:
         """And the passes. They are the LP's with the integers fixed, or else the relaxation's."""
@@ -233,9 +258,12 @@ class _Search:
         has_point, is_unbounded = self._best < np.inf, self._root_status == Status.UNBOUNDED
         is_open = self._least_lost < self._cutoff()
         is_spared = is_open & ~has_point  # it has nothing to give: crossed bounds end it at once
-        bounds = np.where(is_spared[:, None, None], [[1.0], [0.0]], self._bounds)
-        bounds[has_point & ~is_unbounded] = self._point[has_point & ~is_unbounded, None]
-        last = self._solve(self._within(self._lps, bounds), replace(own, time_limit=None))
+        is_fixed = (has_point & ~is_unbounded)[:, None]
+        lower, upper = (
+            np.where(is_fixed, self._point, np.where(is_spared[:, None], crossed, own_bounds))
+            for crossed, own_bounds in ((1.0, self._lower), (0.0, self._upper))
+        )
+        last = self._solve(self._within(self._lps, lower, upper), replace(own, time_limit=None))
         status = np.select(
             [self._root_status == Status.INVALID, has_point & is_unbounded, is_open, has_point],
             [Status.INVALID, Status.UNBOUNDED, self._trouble, Status.OPTIMAL],
@@ -252,10 +280,6 @@ class _Search:
         least[status == Status.INVALID] = np.nan
         found |= {"iterations": self._pivots, "bound": self._sense * least, "nodes": self._nodes}
         return found, np.where(is_open, Pass.UNSETTLED, left_at(last))
-
-
-def _others(chosen: np.ndarray, pool: _Nodes) -> np.ndarray:
-    return np.delete(np.arange(len(pool.member)), chosen)
 
 
 def _unlocked(problem: Problem) -> list[np.ndarray]:

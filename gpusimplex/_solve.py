@@ -65,10 +65,13 @@ def solve(
     return list(map(by_place.__getitem__, range(len(by_place))))
 
 
-def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Result:
+def solve_batch(
+    problem: Problem, options: Options, warns: bool = True, memory: route.Memory | None = None
+) -> Result:
     """Without `warns`, INVALID members are left for the caller to report."""
     if problem.integer is not None:
-        found = _branching.solve(problem, options, partial(solve_batch, warns=False))
+        solve_lps = partial(solve_batch, warns=False, memory=route.Memory(is_model_only=True))
+        found = _branching.solve(problem, options, solve_lps)
         if warns and (count := count_statuses(found).get(Status.INVALID)):
             route.warn_invalid(count, math.prod(problem.batch_shape))
         return found
@@ -76,7 +79,7 @@ def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Resul
         return _solve_in_stages(problem, options, warns)
     problem = noticed(problem, options) if problem.batch_shape else problem
     if (result := small_calls.solve(problem, options, warns)) is None:
-        (result,) = route.solve([Batch.of(problem, options.basis)], options, warns=warns)
+        (result,) = route.solve([Batch.of(problem, options.basis)], options, memory, warns)
     return labelled(result, problem)
 
 

@@ -114,7 +114,8 @@ class Model:
         """
         is_few = pending < costs.LEAST_FOR_MANY_BASES
         start = _first(last) if is_few else None
-        is_outgrown = not is_few and pending > _OUTGROWN * self._count
+        has_own_starts = "basis" in batch.fields and self._count >= costs.LEAST_FOR_MANY_BASES
+        is_outgrown = not (is_few or has_own_starts) and pending > _OUTGROWN * self._count
         if self.is_factored and not is_outgrown:
             if self.trial and len(self.trial.basis) != sum(batch.size):
                 self.trial = None

@@ -37,10 +37,10 @@ SHORTCUTS = PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP
 
 
 class Memory:
-    """What a Solver brings to a call, and gets back from it."""
+    """What a Solver brings to a call, and gets back from it. Branching keeps only the model."""
 
-    def __init__(self) -> None:
-        self.model = Model(is_kept=True)
+    def __init__(self, is_model_only: bool = False) -> None:
+        self.model, self.is_model_only = Model(is_kept=True), is_model_only
         self.bases: Array = None  # the last ones
         self.batch: Batch | None = None  # that they were found for, if it has few members
         self.resident: Resident | None = None
@@ -72,7 +72,7 @@ def _solve(
     if warns:
         report_invalid(calls, check_shared=memory is not None)
     results = [_result(call, reason) for call in calls]
-    if memory:
+    if memory and not memory.is_model_only:
         memory.batch = batches[0] if batches[0].count < costs.LEAST_FOR_MANY_BASES else None
         memory.resident = Resident(calls[0], sessions[0], reason) if _may_stay(calls[0]) else None
     return results
