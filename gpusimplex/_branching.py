@@ -7,30 +7,25 @@ The order of the nodes follows from the batch alone. All values here are those o
 
 import time
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _members
-from ._call.answers import Outputs, allocate, output_kinds
-from ._call.batch import check_basis
-from ._call.monitor import Monitor
-from ._data.arrays import to_host
+from ._call.answers import Outputs
 from ._data.entries import Entries
-from ._data.fields import as_bounds
 from ._members import Solve
 from ._options import Options
-from ._plan import Plan, Step, merged
+from ._plan import Plan, Step
 from ._problem import Problem, revised, size_of
-from ._result import OF_OPTIMUM, Pass, Result, Status, arrays_of, assemble, labelled, left_at
+from ._result import OF_OPTIMUM, Pass, Result, Status, arrays_of, left_at
+from .kernels.codes import REDUCED_COST_MARGIN
 
 _OF_NODE = "status", "objective", "iterations", "x", "reduced_costs", "basis"
 _LEAST_IN_ROUND, _MOST_OF_MEMBER = 128, 16  # parents: a few members each take several
 _POOL_BYTES = 1 << 27  # beyond these every member dives, which closes nodes soonest
-_ROUNDING_OF_BOUND = 1e-9  # so that 0.3 / 0.1 admits 3
-_MARGIN = 1e-6  # for the error that the check allows in a reduced cost
 _SHARE = 0.5  # of its open nodes, that a member takes in a round unless it dives
-_TURNS = 4  # one round in so many goes by the other rule; see `_Search._are_next`
+_TURNS = 4  # one round in so many goes by the other rule; see `Search._are_next`
 
 
 class _Nodes(NamedTuple):
@@ -53,60 +48,42 @@ class _Nodes(NamedTuple):
         return _Nodes(*map(np.concatenate, zip(self, others, strict=True)))
 
 
-def solve(problem: Problem, options: Options, solve_lps: Solve) -> Result:
-    """`solve_lps` is to leave INVALID members for the caller to report."""
-    if options.trace:
-        raise ValueError("trace takes an LP, but this problem has integer columns")
-    assert problem.integer is not None
-    began, shape, (m, n) = time.perf_counter(), problem.batch_shape, size_of(problem)
-    count, columns = int(np.prod(shape)), np.flatnonzero(problem.integer)
-    kinds = output_kinds(m, n, options.outputs)
-    arrays = allocate((count,), {**kinds, "bound": ((), np.float64), "nodes": ((), np.int64)})
-    bases = options.basis
-    if bases is not None:
-        bases = np.broadcast_to(to_host(check_basis(bases, shape, n + m)), (*shape, n + m))
-    passed, plans = np.zeros(count, np.int8), list[Plan | None]()
-    relaxed = _members.on_host(revised(problem, integer=None))
-    with Monitor(options).expect(count) as monitor:
-        for members, lps in _members.slices(relaxed, np.ones(count, bool), shares_A=True):
-            search = _Search(lps, columns, options, solve_lps, began)
-            search.run(None if bases is None else bases.reshape(count, n + m)[members])
-            found, passed[members] = search.answers()
-            for name, array in arrays.items():
-                array[members] = found[name]
-            plans.append(search.plan)
-            monitor.advance(len(members))
-    of_roots, pivots = merged(plans), arrays.get("iterations")
-    note, seconds = f"{arrays['nodes'].sum():,} nodes in all", time.perf_counter() - began
-    step = Step("branching", note, None, None if pivots is None else int(pivots.sum()), seconds)
-    plan = replace(of_roots, steps=(*of_roots.steps, step))
-    arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in arrays.items()}
-    arrays = _members.delivered(arrays, problem)
-    return labelled(assemble(arrays, plan.backend, None, passed.reshape(shape), plan), problem)
+def within(lps: Problem, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Problem:
+    return revised(lps, lower=Entries(columns, lower), upper=Entries(columns, upper))
 
 
-class _Search:
+class Search:
+    """For a batch of one axis, in which the bounds of the integer columns are integers."""
+
     def __init__(
-        self, lps: Problem, columns: np.ndarray, options: Options, solve: Solve, began: float
+        self, lps: Problem, columns: np.ndarray, options: Options, solve: Solve, deadline: float
     ) -> None:
         self._lps, self._columns, self._options, self._solve = lps, columns, options, solve
-        self._deadline = began + (np.inf if options.time_limit is None else options.time_limit)
+        self._deadline = deadline
         (count,), self._sense = lps.batch_shape, -1.0 if lps.maximize else 1.0
-        lower, upper = (as_bounds(side[..., columns]) for side in (lps.lower, lps.upper))
-        # Of the root. Where the members share them, they also share the relaxation's bases.
-        self._lower = np.ceil(lower - _ROUNDING_OF_BOUND) + 0.0
-        self._upper = np.floor(upper + _ROUNDING_OF_BOUND) + 0.0
+        self._lower, self._upper = lps.lower[..., columns], lps.upper[..., columns]  # of the root
         self._point = np.zeros((count, len(columns)))  # the incumbent's integers
-        self._may_fall, self._may_rise = (free[columns] for free in _unlocked(lps))
+        self._may_fall, self._may_rise = (way := free_way(lps, columns)) < 0, way > 0
         self._best, self._least_dropped, self._least_lost = np.full((3, count), np.inf)
         self._nodes, self._pivots = np.zeros((2, count), np.int64)
         self._trouble = np.full(count, Status.LIMIT, np.int8)  # that lost a node
 
-    def run(self, bases: np.ndarray | None) -> None:
+    def go_on_from(
+        self, best: np.ndarray, point: np.ndarray, nodes: np.ndarray, pivots: Any
+    ) -> None:
+        """The incumbents and the work of an earlier search."""
+        self._best[:], self._point[:], self._nodes[:], self._pivots[:] = best, point, nodes, pivots
+
+    def run(self, bases: np.ndarray | None) -> Plan:
         """Where the relaxation is unbounded, all that is left to find is any integer point."""
+        began, nodes_before, pivots_before = (
+            time.perf_counter(),
+            self._nodes.sum(),
+            self._pivots.sum(),
+        )
         every, lps = np.arange(len(self._best)), self._lps
         root = self._solved(lps, self._lower, self._upper, bases)
-        self._root_status, self._basis, self.plan = root.status, root.basis.copy(), root.plan
+        self._root_status, self._basis, plan = root.status, root.basis.copy(), root.plan
         if (is_unbounded := root.status == Status.UNBOUNDED).any():
             lps = revised(lps, c=np.where(is_unbounded[:, None], 0.0, lps.c))
             root = self._solved(lps, self._lower, self._upper, root.basis)
@@ -114,15 +91,24 @@ class _Search:
         self._costs, lower, upper = np.broadcast_arrays(
             costs, self._lower, self._upper, self._point
         )[:3]
-        pool = self._survivors(root, every, lower, upper, -self._best, np.zeros_like(every))
+        pool = self._survivors(
+            root, every, lower, upper, np.full(len(every), -np.inf), np.zeros_like(every)
+        )
         for turn in range(self._options.max_nodes):
             if not len(alive := self._unpruned(pool)):
-                return
+                break
             is_chosen = self._are_next(pool, alive, turn)
             nodes = self._children(pool.taken(alive[is_chosen]))
             result = self._solved(lps[nodes.member], nodes.lower, nodes.upper, nodes.basis)
             given = nodes.member, nodes.lower, nodes.upper, nodes.value, nodes.depth + 1
             pool = pool.taken(alive[~is_chosen]).joined(self._survivors(result, *given))
+        note, pivots = (
+            f"{self._nodes.sum() - nodes_before:,} nodes",
+            int(self._pivots.sum() - pivots_before),
+        )
+        step = Step("branching", note, None, pivots, time.perf_counter() - began)
+        assert plan is not None
+        return replace(plan, steps=(*plan.steps, step))
 
     def _solved(
         self, lps: Problem, lower: np.ndarray, upper: np.ndarray, bases: np.ndarray | None
@@ -132,17 +118,12 @@ class _Search:
         own = replace(
             self._options, basis=bases, progress=False, outputs=_OF_NODE, time_limit=limit
         )
-        return self._solve(self._within(lps, lower, upper), own)
-
-    def _within(self, lps: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem:
-        return revised(
-            lps, lower=Entries(self._columns, lower), upper=Entries(self._columns, upper)
-        )
+        return self._solve(within(lps, self._columns, lower, upper), own)
 
     def _children(self, parents: _Nodes) -> _Nodes:
         """Each one's two, after reduced-cost fixing: no column goes further from its bound than
         the incumbent allows."""
-        room = (self._best[parents.member] - parents.value)[:, None] * (1.0 + _MARGIN)
+        room = (self._best[parents.member] - parents.value)[:, None] * (1.0 + REDUCED_COST_MARGIN)
         with np.errstate(all="ignore"):  # what is NaN has no effect
             reach = np.floor(room / np.abs(parents.rates))
             upper = np.fmin(parents.upper, parents.lower + reach / (parents.rates > 0.0))
@@ -263,7 +244,9 @@ class _Search:
             np.where(is_fixed, self._point, np.where(is_spared[:, None], crossed, own_bounds))
             for crossed, own_bounds in ((1.0, self._lower), (0.0, self._upper))
         )
-        last = self._solve(self._within(self._lps, lower, upper), replace(own, time_limit=None))
+        last = self._solve(
+            within(self._lps, self._columns, lower, upper), replace(own, time_limit=None)
+        )
         status = np.select(
             [self._root_status == Status.INVALID, has_point & is_unbounded, is_open, has_point],
             [Status.INVALID, Status.UNBOUNDED, self._trouble, Status.OPTIMAL],
@@ -282,10 +265,11 @@ class _Search:
         return found, np.where(is_open, Pass.UNSETTLED, left_at(last))
 
 
-def _unlocked(problem: Problem) -> list[np.ndarray]:
-    """The columns that can fall, and those that can rise, without nearing any row's bound."""
+def free_way(problem: Problem, columns: np.ndarray) -> np.ndarray:
+    """-1 for those that can fall without nearing any row's bound, else +1 if they can rise so."""
     lps, n = _members.as_lps(problem), size_of(problem)[1]
     sides = [np.isfinite(side[:, n:]).any(axis=0)[lps.A.rows] for side in (lps.lower, lps.upper)]
     signs = (lps.values > 0.0).any(axis=0), (lps.values < 0.0).any(axis=0)
     locks = (signs[0] & one | signs[1] & other for one, other in (sides, sides[::-1]))
-    return [np.bincount(lps.A.columns, lock, n) == 0 for lock in locks]
+    may_fall, may_rise = (np.bincount(lps.A.columns, lock, n)[columns] == 0 for lock in locks)
+    return np.where(may_fall, -1, may_rise).astype(np.int32)

@@ -15,7 +15,16 @@ from ._data.sparse import Sparse
 from ._model.pattern import Pattern
 from ._model.presolve.lps import LPs
 from ._options import Options
-from ._problem import Problem, later_objectives, revised, size_of, stored_fields, with_later
+from ._planner.repeats import shared_form
+from ._problem import (
+    Problem,
+    attributes_of,
+    later_objectives,
+    revised,
+    size_of,
+    stored_fields,
+    with_later,
+)
 from ._result import Result, arrays_of
 
 _ENTRIES_AT_ONCE = 1 << 21
@@ -42,8 +51,13 @@ def first_stage(problem: Problem) -> Problem:
     """Without the objectives of `then`, but with all the batch axes."""
     if (first := with_later(problem, ())).batch_shape == problem.batch_shape:
         return first
-    offset = namespace(first.offset).broadcast_to(first.offset, problem.batch_shape)
-    return revised(first, offset=offset)
+    return with_batch_shape(first, problem.batch_shape)
+
+
+def with_batch_shape(problem: Problem, shape: tuple[int, ...], **fields: Any) -> Problem:
+    """With those fields. The offset carries the batch axes that no other field has."""
+    offset = namespace(problem.offset).broadcast_to(problem.offset, shape)
+    return revised(problem, offset=offset, **fields)
 
 
 def fields_of(problem: Problem, members: np.ndarray) -> dict[str, Any]:
@@ -110,3 +124,11 @@ def delivered(arrays: dict[str, Any], problem: Problem) -> dict[str, Any]:
         return arrays
     with device_of(like):
         return {name: beside(array, like) for name, array in arrays.items()}
+
+
+def noticed(problem: Problem, options: Options) -> Problem:
+    """The problem with its A in `shared_form`."""
+    A = attributes_of(problem)["A"]
+    if A.ndim == 2 or (found := shared_form(A, problem.batch_shape, options)) is A:
+        return problem
+    return with_batch_shape(problem, problem.batch_shape, A=found)

@@ -9,14 +9,13 @@ from typing import Unpack, overload
 
 import numpy as np
 
-from . import _branching, _lexicographic, _members
+from . import _integers, _lexicographic, _members
 from ._call.batch import Batch
-from ._data.arrays import namespace
 from ._lists import grouped
+from ._members import noticed
 from ._options import DEFAULT, BackendName, Keywords, Options, parse
 from ._planner import route, small_calls
-from ._planner.repeats import shared_form
-from ._problem import Problem, attributes_of, revised, takes_several_calls, with_later
+from ._problem import Problem, takes_several_calls, with_later
 from ._result import Result, Status, count_statuses, labelled
 
 
@@ -71,7 +70,7 @@ def solve_batch(
     """Without `warns`, INVALID members are left for the caller to report."""
     if problem.integer is not None:
         solve_lps = partial(solve_batch, warns=False, memory=route.Memory(is_model_only=True))
-        found = _branching.solve(problem, options, solve_lps)
+        found = _integers.solve(problem, options, solve_lps)
         if warns and (count := count_statuses(found).get(Status.INVALID)):
             route.warn_invalid(count, math.prod(problem.batch_shape))
         return found
@@ -89,12 +88,3 @@ def _solve_in_stages(problem: Problem, options: Options, warns: bool) -> Result:
     first = _members.first_stage(problem) if has_bases else with_later(problem, ())
     result = solve_batch(first, _lexicographic.for_face(options), warns)
     return _lexicographic.go_on(problem, result, options, partial(solve_batch, warns=warns), began)
-
-
-def noticed(problem: Problem, options: Options) -> Problem:
-    """The problem with its A in `shared_form`."""
-    A = attributes_of(problem)["A"]
-    if A.ndim == 2 or (found := shared_form(A, problem.batch_shape, options)) is A:
-        return problem
-    offset = namespace(problem.offset).broadcast_to(problem.offset, problem.batch_shape)
-    return revised(problem, A=found, offset=offset)  # which keeps the batch's axes

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import optimize, sparse
 
 import gpusimplex as gs
 from bench import integers
 from gpusimplex import _branching, _members
 from gpusimplex._cli import main
+from gpusimplex._planner import trees
 from gpusimplex._result import arrays_of
 
 from .certificates import is_proven
@@ -37,8 +38,10 @@ def enumerated(problem, points):
     return status, np.where(status == 0, best, np.nan)
 
 
+@pytest.mark.parametrize("most_nodes", [0, 3, trees.MOST_NODES])  # by rounds, by both, by trees
 @pytest.mark.parametrize("seed", range(12))
-def test_tiny_problems_agree_with_enumeration(seed, monkeypatch):
+def test_tiny_problems_agree_with_enumeration(seed, most_nodes, monkeypatch):
+    monkeypatch.setattr(trees, "MOST_NODES", most_nodes)
     monkeypatch.setattr(_members, "_ENTRIES_AT_ONCE", 5000)
     monkeypatch.setattr(_branching, "_POOL_BYTES", 1 << 27 * (seed % 2))
     rng = np.random.default_rng(seed)
@@ -62,6 +65,7 @@ def test_tiny_problems_agree_with_enumeration(seed, monkeypatch):
     at = gs.Entries(np.flatnonzero(mask), x)
     assert is_proven(problem[status == 0].replace(lower=at, upper=at, integer=None), best).all()
     assert_array_equal(result.ray.any(axis=1), status == 3)
+    assert ((result.basis == 1).sum(axis=1) == 4).all()
 
 
 @pytest.mark.parametrize("name", integers.JOBS)
@@ -69,6 +73,41 @@ def test_jobs_agree_with_highs(backend, name):
     job = integers.JOBS[name](np.random.default_rng(1), 30 if backend == "cpu" else 1)
     result = gs.solve(gs.Problem(**job), backend, gap=0)
     assert_allclose(result.objective, integers.highs(job, range(len(job["c"])), 0.0)[1], 1e-9, 1e-7)
+
+
+def lots(rng, count, periods=130):
+    """Lot sizing over a long, sparse horizon, with a set-up to pay in ten of the periods."""
+    one, few = sparse.eye_array(periods), sparse.eye_array(10, periods)
+    stock = sparse.eye_array(periods, k=-1) - one
+    A = sparse.block_array([[one, stock, None], [few, None, -9 * sparse.eye_array(10)]])
+    demand = rng.uniform(0, 4, (count, periods))
+    c = np.r_[rng.uniform(1, 2, periods), np.full(periods, 0.3), rng.uniform(2, 5, 10)]
+    bounds = (np.c_[demand, np.full((count, 10), end)] for end in (-INF, 0))
+    is_set_up = np.arange(len(c)) >= 2 * periods
+    return gs.Problem(c, A, *bounds, upper=np.where(is_set_up, 1, INF), integer=is_set_up)
+
+
+@pytest.mark.parametrize(("count", "model"), [(3, "lu inverse"), (300, "presolved")])
+def test_trees_of_a_sparse_model(count, model, monkeypatch):
+    if model == "presolved":
+        monkeypatch.setattr("gpusimplex._call.costs.tabulated", lambda *sizes: 0.0)
+    problem = lots(np.random.default_rng(count), count)
+    result, other = (gs.solve(problem, threads=threads, gap=0) for threads in (1, 3))
+    steps = {step.stage: step for step in result.plan.steps}
+    assert model in steps["model"].note and steps["trees"].settled == count
+    for name, array in arrays_of(result).items():
+        assert_array_equal(array, getattr(other, name))
+    for member, found in zip(problem[:3], result, strict=False):
+        rows = optimize.LinearConstraint(member.A, member.row_lower, member.row_upper)
+        given = dict(
+            integrality=member.integer, bounds=(0, member.upper), options={"mip_rel_gap": 0}
+        )
+        assert found.objective == pytest.approx(
+            optimize.milp(member.c, constraints=rows, **given).fun
+        )
+    at = gs.Entries(np.flatnonzero(problem.integer), result.x[:, problem.integer])
+    assert is_proven(problem.replace(lower=at, upper=at, integer=None)[:20], result[:20]).all()
+    assert result.nodes.min() > 3
 
 
 def test_results_do_not_depend_on_threads():
@@ -126,7 +165,7 @@ def test_names_slices_pickles_lists_and_a_solver(backend):
         [batch, PACKING.replace(integer=None), PACKING], backend, outputs="objective"
     )
     assert_allclose(np.hstack([r.objective for r in results]), [62 / 3, 119 / 6, 21, 20])
-    assert results[0][1].nodes == 3 and results[1].nodes is None
+    assert results[0][1].nodes in (3, 4) and results[1].nodes is None
     solver = gs.Solver(PACKING, backend)
     assert solver.solve(c=[1, 3]).x.tolist() == [0, 3]
     solver.add_rows([0.0, 2.0], row_upper=5.0)

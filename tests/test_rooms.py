@@ -16,7 +16,13 @@ ROOMS = [
     ["kernels.start"],
     ["kernels.simplex", "kernels.textbook"],  # the textbook's steps are called from the loops
     ["kernels.proof"],
-    ["kernels.driver", "kernels.retries", "kernels.bunching", "kernels.differences"],
+    [
+        "kernels.driver",
+        "kernels.retries",
+        "kernels.tree",
+        "kernels.bunching",
+        "kernels.differences",
+    ],
     ["kernels.lockstep"],
     ["kernels.compilers"],
     ["_data"],
@@ -38,6 +44,7 @@ ROOMS = [
         "_tableau",
         "_ranging",
         "_branching",
+        "_integers",
         "_milp",
         "_lexicographic",
         "_conflict",

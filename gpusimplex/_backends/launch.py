@@ -108,6 +108,7 @@ class Launch:
     def nanoseconds_per_lp(self) -> float:
         """A rough figure for one CPU core, by which work is cut into chunks."""
         share = 1.0 if self.pending is None else 0.001 + self.pending / self.count
+        share *= 1 + self.tables.get("node_limit", 0) / 100
         if self.variant.inverse == "lu":
             return share * costs.factored(self.size, self.nonzeros, min(self.size) / 8)
         return share * costs.usual(self.size, self.reduced_size)
@@ -115,9 +116,10 @@ class Launch:
     @property
     def hardest(self) -> float:
         """The same figure, for a member that starts far off."""
+        solves = 1 + self.tables.get("node_limit", 0) / 4
         if self.variant.inverse == "lu":
-            return costs.factored(self.size, self.nonzeros, 4 * self.size[0])
-        return costs.cold(self.size, self.reduced_size)
+            return solves * costs.factored(self.size, self.nonzeros, 4 * self.size[0])
+        return solves * costs.cold(self.size, self.reduced_size)
 
     @property
     def kinds(self) -> Kinds:
@@ -154,7 +156,14 @@ class Launch:
             cached_entries=cached_entries,
             nonzeros=self.nonzeros,
             fill=self._fill(pack),
+            tree=self._tree_length,
         )
+
+    @property
+    def _tree_length(self) -> int:
+        if not (count := self.tables.get("integer_count", 0)):
+            return 0
+        return 2 * self.size[1] + self.tables["most_waiting"] * (1 + 2 * count)
 
     def _fill(self, pack: int) -> int:
         """The room for the fill-in of sparse factors. A CPU pays only for the part that it uses."""

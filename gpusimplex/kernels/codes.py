@@ -71,3 +71,7 @@ PRESOLVED = False  # pivoting on the reduced LP of a presolved model
 SPARSE = False  # A is sparse, and the artificial basis is its LU factors
 SPARSE_VECTORS = False  # skipping the packs of the pivot row and column that are zero
 ON_HOST = True  # where a workspace outlasts a launch, and code that seldom runs costs nothing
+
+# A member's record of its tree, which ends with the integers of its incumbent.
+NODES, BEST, LEAST_DROPPED, WAITING, IS_FRESH, IS_LAST, POINT = range(7)
+REDUCED_COST_MARGIN = 1e-6  # in fixing a column, for the error that the check allows

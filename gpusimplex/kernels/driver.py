@@ -1,7 +1,8 @@
 """The lean pass over one LP: load, optimise, check, and leave any trouble to the next pass."""
 
-from . import retries
+from . import retries, tree
 from .codes import (
+    ALL_METHODS,
     CAREFUL,
     IN_DOUBT,
     INFEASIBLE,
@@ -40,6 +41,13 @@ def solve(whole: LP, index: int) -> bool:
     if CAREFUL:
         retries.solve(lp)
         return True
+    while _solve_located(lp):
+        if not (ON_HOST and not ALL_METHODS and lp.integer_count > 0 and tree.go_on(lp)):
+            return True
+    return False
+
+
+def _solve_located(lp: LP) -> bool:
     if REINVERTS:  # the careful pass would cost a large model far more than refining here
         verdict = phases.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
         if verdict == RUNNING:

@@ -44,7 +44,8 @@ _HOT = "value lower upper d row"  # each pivot passes over these several times
 _FOR_FACTORS = list(MATRICES)[list(MATRICES).index("order") :]
 _COLD = (  # no pivot of the default methods reads these, but as a shared A is read
     "cost true_lower true_upper own_scale shift states penalty tilt "
-    "own_A own_data starts objective_bounds extra own_T spare_rows kept_inverse saved_state nudged"
+    "own_A own_data starts objective_bounds extra own_T spare_rows kept_inverse saved_state "
+    "nudged tree"
 )
 TIER = {
     name: HOT if host in _HOT.split() else COLD if host in _COLD.split() + _FOR_FACTORS else WARM
@@ -114,18 +115,21 @@ def plan(
     cached_entries: int = CACHED_ENTRIES,
     nonzeros: int = 0,
     fill: int = 0,
+    tree: int = 0,
 ) -> Layout:
     """Lay out the workspace for a target that handles `pack` numbers at once.
 
     `shared_tiers` are those that a GPU's kernel knows to be in shared memory. A sparse A has
-    so many `nonzeros`, and its factors room for so much `fill`.
+    so many `nonzeros`, and its factors room for so much `fill`. `tree` is the length of that array.
     """
     if (
         reduced_size is None and inverse != "lu" and (m % pack or n % pack)
     ):  # a growing LP soon finds that one again
         padded = _Shape(m, n, pack).padded
         options = inverse, all_methods, auxiliary_limit, shared_count, own_data
-        larger = plan(padded(m), padded(n), pack, *options, cached_entries=cached_entries)
+        larger = plan(
+            padded(m), padded(n), pack, *options, cached_entries=cached_entries, tree=tree
+        )
         return larger.for_size(m, n)
     shape = _Shape(*(reduced_size or (m, n)), pack)
     lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit, cached_entries)
@@ -133,6 +137,7 @@ def plan(
         "objective_bounds": shape.padded(shared_count),
         "nodes": 0,
         "own_data": 0,
+        "tree": 0,
         "starts": INPUTS,
     }
     lengths["extra"] = extra_columns * shape.slots
@@ -141,7 +146,7 @@ def plan(
     if not all_methods:
         lengths |= {"penalty": 0, "tilt": 0}
     if reduced_size is None:
-        lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data}
+        lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data, "tree": tree}
         lengths["nudged"] = 3 * shape.slots
         if inverse == "lu":
             sizes["factor_capacity"] = capacity = 3 * nonzeros + 4 * shape.slots + fill
@@ -153,7 +158,12 @@ def plan(
     whole, checked = _Shape(m, n, pack), dict.fromkeys(TIER, 0) | {"own_data": own_data}
     for name in _FOR_CHECKING:
         checked[name] = checked[STORAGE.get(name, name)] = whole.slots
-    checked |= {"saved_state": SAVED_WORDS, "starts": INPUTS, "nudged": 3 * whole.slots}
+    checked |= {
+        "saved_state": SAVED_WORDS,
+        "starts": INPUTS,
+        "nudged": 3 * whole.slots,
+        "tree": tree,
+    }
     return _lay_out((shape, lengths, sizes), (whole, checked, {}))
 
 

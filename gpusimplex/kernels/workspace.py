@@ -158,6 +158,15 @@ class Job:
     level_back_to_live: int  # and goes on from the rows to the live columns
     level_end: int
 
+    # Integer columns; see tree.py.
+    integer_count: int
+    integers: Ints
+    free_way: Ints  # -1 or +1 where such a column can fall or rise with no row minding, else 0
+    gap: float
+    node_limit: int
+    most_waiting: int
+    out_search: Floats  # [member, record]
+
     # The careful pass. Its outputs begin as the lean pass left them, and it rewrites in_basis.
     units: Floats  # [member, n + m]: the natural scale of each variable
     dust: Floats  # [member, entry]: |A| where that is taken for rounding error, else 0
@@ -279,6 +288,9 @@ class Matrices:
 
     # proof/rounded.py
     nudged: Floats  # by variable: lower bounds of rows and the costs, upper bounds, and their moves
+
+    # tree.py
+    tree: Floats
 
     # start/kept.py
     kept_inverse: Longs  # whether there is one, and three fields of its `State`

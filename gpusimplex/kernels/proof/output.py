@@ -10,6 +10,7 @@ from ..codes import (
     INVALID_COUNT,
     NAN,
     NUMERICAL,
+    ON_HOST,
     OPTIMAL,
     PRESOLVED,
     UNBOUNDED,
@@ -26,6 +27,8 @@ def write(lp: LP, verdict: int) -> None:
     whole, status = slots.whole(lp), verdict & (IN_DOUBT - 1)
     if team.is_leader():
         _write_numbers(whole, verdict, lp.iterations)
+    if ON_HOST and lp.integer_count > 0 and not _is_last_node(whole):
+        return
     m, n, y = whole.m, whole.n, whole.dual[whole.first_basic :]
     is_optimal = status == OPTIMAL
     if lp.wanted & codes.WANTS_X:
@@ -39,6 +42,10 @@ def write(lp: LP, verdict: int) -> None:
     if lp.wanted & codes.WANTS_BASIS:
         _write_basis(lp, is_optimal)
     team.sync()
+
+
+def _is_last_node(lp: LP) -> bool:
+    return lp.out_search[lp.index * (codes.POINT + lp.integer_count) + codes.IS_LAST] != 0.0
 
 
 def _write_proofs(lp: LP, status: int) -> None:

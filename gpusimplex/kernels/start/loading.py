@@ -50,6 +50,14 @@ def reload_vectors(lp: LP) -> None:
         presolve.load_vectors(lp)
 
 
+def reload_bounds(lp: LP) -> None:
+    """After a change to the columns' bounds, which still admit a value and are not `keepable`."""
+    whole = slots.whole(lp)
+    whole.largest_bound = _load_bounds(whole, whole.given_lower, whole.given_upper, 0, whole.n)
+    if PRESOLVED:
+        presolve.load_vectors(lp)
+
+
 def choose_first_basis(lp: LP, cold: bool) -> None:
     """A shared basis or else the slack basis, and on top of it the caller's."""
     if kept.is_there(lp):

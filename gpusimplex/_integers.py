@@ -1,0 +1,105 @@
+"""Integer columns: small trees are searched in one launch, and the others in rounds."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from . import _members
+from ._branching import Search, free_way, within
+from ._call.answers import allocate, output_kinds
+from ._call.batch import Batch, check_basis
+from ._call.monitor import Monitor
+from ._data.arrays import to_host
+from ._data.fields import as_bounds
+from ._members import Solve, noticed
+from ._options import Options
+from ._plan import Plan, merged
+from ._planner.trees import Trees, search_trees
+from ._problem import Problem, revised, size_of
+from ._result import OF_OPTIMUM, Pass, Result, Status, assemble, labelled
+from .kernels.codes import AT_LOWER, BASIC
+
+_ROUNDING_OF_BOUND = 1e-9  # so that 0.3 / 0.1 admits 3
+
+
+def solve(problem: Problem, options: Options, solve_lps: Solve) -> Result:
+    """`solve_lps` is to leave INVALID members for the caller to report."""
+    if options.trace:
+        raise ValueError("trace takes an LP, but this problem has integer columns")
+    assert problem.integer is not None
+    shape, (m, n) = problem.batch_shape, size_of(problem)
+    work, bases = _Work(problem, options, solve_lps), options.basis
+    if bases is not None:
+        bases = np.broadcast_to(to_host(check_basis(bases, shape, n + m)), (*shape, n + m))
+        bases = bases.reshape(work.count, n + m)
+    relaxed = _members.on_host(revised(problem, integer=None))
+    with Monitor(options).expect(work.count) as monitor:
+        for members, lps in _members.slices(relaxed, np.ones(work.count, bool), shares_A=True):
+            work.settle(members, lps, None if bases is None else bases[members])
+            monitor.advance(len(members))
+    arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in work.arrays.items()}
+    arrays, plan = _members.delivered(arrays, problem), merged(work.plans)
+    return labelled(
+        assemble(arrays, plan.backend, None, work.left_at.reshape(shape), plan), problem
+    )
+
+
+class _Work:
+    """The answers of all members, by flat position."""
+
+    def __init__(self, problem: Problem, options: Options, solve_lps: Solve) -> None:
+        assert problem.integer is not None
+        self._options, self._solve_lps = replace(options, basis=None, progress=False), solve_lps
+        limit = np.inf if options.time_limit is None else options.time_limit
+        self._deadline, self._columns = time.perf_counter() + limit, np.flatnonzero(problem.integer)
+        self.count, kinds = (
+            int(np.prod(problem.batch_shape)),
+            output_kinds(*size_of(problem), options.outputs),
+        )
+        self.arrays = allocate(
+            (self.count,), {**kinds, "bound": ((), np.float64), "nodes": ((), np.int64)}
+        )
+        self._slacks = np.repeat([AT_LOWER, BASIC], size_of(problem)[::-1])
+        self.left_at, self.plans = np.full(self.count, Pass.LEAN, np.int8), list[Plan | None]()
+
+    def settle(self, members: np.ndarray, lps: Problem, bases: np.ndarray | None) -> None:
+        lower, upper = (as_bounds(side[..., self._columns]) for side in (lps.lower, lps.upper))
+        lower, upper = np.ceil(lower - _ROUNDING_OF_BOUND), np.floor(upper + _ROUNDING_OF_BOUND)
+        lps = within(lps, self._columns, lower + 0.0, upper + 0.0)
+        # Half of the time is left for the rounds, which find the bounds.
+        half = max(0.0, self._deadline - time.perf_counter()) / 2
+        options = replace(self._options, time_limit=None if half == np.inf else half)
+        batch = Batch.of(noticed(lps, options), bases)
+        if (
+            trees := search_trees(batch, self._columns, free_way(lps, self._columns), options)
+        ) is None:
+            self._branch(members, self._search(lps), bases)
+            return
+        self._take(members, trees, -1.0 if lps.maximize else 1.0)
+        if len(rest := np.flatnonzero(~(trees.is_optimal | trees.is_exhausted))):
+            search = self._search(lps[rest])
+            pivots = trees.outputs["iterations"][rest] if "iterations" in trees.outputs else 0
+            search.go_on_from(trees.best[rest], trees.point[rest], trees.nodes[rest], pivots)
+            self._branch(members[rest], search, None if bases is None else bases[rest])
+
+    def _take(self, members: np.ndarray, trees: Trees, sense: float) -> None:
+        bound = sense * np.minimum(trees.best, trees.least_dropped)
+        for name, array in (trees.outputs | {"bound": bound, "nodes": trees.nodes}).items():
+            self.arrays[name][members] = array
+        blanks = dict.fromkeys(OF_OPTIMUM, np.nan) | {
+            "status": Status.INFEASIBLE,
+            "basis": self._slacks,
+        }
+        for name in blanks.keys() & self.arrays.keys():
+            self.arrays[name][members[trees.is_exhausted]] = blanks[name]
+        self.plans.append(trees.plan)
+
+    def _search(self, lps: Problem) -> Search:
+        return Search(lps, self._columns, self._options, self._solve_lps, self._deadline)
+
+    def _branch(self, members: np.ndarray, search: Search, bases: np.ndarray | None) -> None:
+        self.plans.append(search.run(bases))
+        found, self.left_at[members] = search.answers()
+        for name, array in self.arrays.items():
+            array[members] = found[name]
