@@ -13,6 +13,7 @@ Size = tuple[int, int]
 LAUNCH = 1e6  # a further round of kernels, with the host's work around it
 GPU_START = 1e8  # less work than this per core is done before a GPU could be woken and fed
 GPU_MARGIN = 2.0  # by which a GPU must seem to win
+TABLEAU_MARGIN = 1.4  # and a reduced LP's tableau beside sparse factors; fitted on Netlib
 SCREENED_SHARE = 0.15  # of the members of a batch of knockouts: those that need pivots
 
 # Sizes from which something pays.
@@ -20,6 +21,7 @@ LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
 LEAST_PRESOLVED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
 LEAST_PRESOLVED_WORK = 1.2e7
+FACTORED_IN_BATCH = 3  # many members repay a trial of sparse factors at a third of the entries
 LEAST_IN_LOCKSTEP = 200  # members
 SHARED_LOCKSTEP_ENTRIES = 100  # of a shared A; beyond these, shared bases save too many pivots
 # On a GPU, where lockstep has an LP for each thread: the fewest members for each SM, which is a

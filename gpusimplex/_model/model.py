@@ -88,7 +88,9 @@ class Model:
     def may_factor(self, batch: Batch, backend: Backend, options: Options) -> bool:
         """Whether A is large and sparse enough for LU factors, and the options allow them."""
         entries = batch.size[0] * batch.size[1]
-        if options.inverse != "auto" or entries < backend.least_factored_entries:
+        is_many = batch.count >= costs.LEAST_FOR_MANY_BASES
+        least = backend.least_factored_entries / (costs.FACTORED_IN_BATCH if is_many else 1)
+        if options.inverse != "auto" or entries < least:
             return options.inverse == "lu"
         if options.needs_all_methods or options.pricing != "auto":
             return entries > MAX_DENSE_ENTRIES and options.auxiliary_limit is None
@@ -187,7 +189,7 @@ class Model:
         pivots = trial.warm_pivots if trial.is_shared else trial.cold_pivots
         dense = costs.tabulated(reduced, *sizes, trial.warm_pivots + 2 * extra, members)
         sparse = members * costs.factored(*sizes, pivots, batch.varies("A"))
-        return dense < sparse and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
+        return costs.TABLEAU_MARGIN * dense < sparse and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
 
     def _take_further_rows(self, batch: Batch, backend: Backend, monitor: Monitor) -> bool:
         """Extend a presolved model, if the batch's A is its own with rows added."""

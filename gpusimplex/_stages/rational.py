@@ -86,18 +86,24 @@ class Tableau:
 
 
 def _parts(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Odd integers, or zeros, and the exponents by which they give the numbers."""
+    """Odd integers, and the exponents by which they give those numbers, of which none is zero."""
     fractions, exponents = np.frexp(numbers)
     mantissas = np.ldexp(fractions, 53).astype(np.int64)
-    zeros = np.frexp(np.maximum(mantissas & -mantissas, 1))[1] - 1
+    zeros = np.frexp(mantissas & -mantissas)[1] - 1
     return mantissas >> zeros, exponents.astype(np.int64) - 53 + zeros
 
 
 def _lowest_bits(numbers: np.ndarray) -> np.ndarray:
-    return _parts(numbers)[1]
+    """Of those that are not zero."""
+    bits = np.zeros(numbers.shape, np.int64)
+    bits[numbers != 0.0] = _parts(numbers[numbers != 0.0])[1]
+    return bits
 
 
 def _integers(numbers: np.ndarray, unit_bits: np.ndarray) -> np.ndarray:
     """Python's integers, for numbers that are whole multiples of 2 ** unit_bits."""
-    odd, exponents = _parts(numbers)
-    return odd.astype(object) << np.where(odd != 0, exponents - unit_bits, 0).astype(object)
+    integers, at = np.zeros(numbers.shape, object), np.nonzero(numbers)
+    odd, exponents = _parts(numbers[at])
+    shifts = exponents - np.broadcast_to(unit_bits, numbers.shape)[at]
+    integers[at] = odd.astype(object) << shifts.astype(object)
+    return integers
