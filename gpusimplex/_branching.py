@@ -76,11 +76,7 @@ class Search:
 
     def run(self, bases: np.ndarray | None) -> Plan:
         """Where the relaxation is unbounded, all that is left to find is any integer point."""
-        began, nodes_before, pivots_before = (
-            time.perf_counter(),
-            self._nodes.sum(),
-            self._pivots.sum(),
-        )
+        began, before = time.perf_counter(), self._work()
         every, lps = np.arange(len(self._best)), self._lps
         root = self._solved(lps, self._lower, self._upper, bases)
         self._root_status, self._basis, plan = root.status, root.basis.copy(), root.plan
@@ -102,13 +98,13 @@ class Search:
             result = self._solved(lps[nodes.member], nodes.lower, nodes.upper, nodes.basis)
             given = nodes.member, nodes.lower, nodes.upper, nodes.value, nodes.depth + 1
             pool = pool.taken(alive[~is_chosen]).joined(self._survivors(result, *given))
-        note, pivots = (
-            f"{self._nodes.sum() - nodes_before:,} nodes",
-            int(self._pivots.sum() - pivots_before),
-        )
-        step = Step("branching", note, None, pivots, time.perf_counter() - began)
+        count, pivots = (self._work() - before).tolist()
+        step = Step("branching", f"{count:,} nodes", None, pivots, time.perf_counter() - began)
         assert plan is not None
         return replace(plan, steps=(*plan.steps, step))
+
+    def _work(self) -> np.ndarray:
+        return np.array([self._nodes.sum(), self._pivots.sum()])
 
     def _solved(
         self, lps: Problem, lower: np.ndarray, upper: np.ndarray, bases: np.ndarray | None

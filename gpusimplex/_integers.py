@@ -1,7 +1,9 @@
 """Integer columns: small trees are searched in one launch, and the others in rounds."""
 
+import math
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,9 +42,8 @@ def solve(problem: Problem, options: Options, solve_lps: Solve) -> Result:
             monitor.advance(len(members))
     arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in work.arrays.items()}
     arrays, plan = _members.delivered(arrays, problem), merged(work.plans)
-    return labelled(
-        assemble(arrays, plan.backend, None, work.left_at.reshape(shape), plan), problem
-    )
+    left_at = work.left_at.reshape(shape)
+    return labelled(assemble(arrays, plan.backend, None, left_at, plan), problem)
 
 
 class _Work:
@@ -53,13 +54,10 @@ class _Work:
         self._options, self._solve_lps = replace(options, basis=None, progress=False), solve_lps
         limit = np.inf if options.time_limit is None else options.time_limit
         self._deadline, self._columns = time.perf_counter() + limit, np.flatnonzero(problem.integer)
-        self.count, kinds = (
-            int(np.prod(problem.batch_shape)),
-            output_kinds(*size_of(problem), options.outputs),
-        )
-        self.arrays = allocate(
-            (self.count,), {**kinds, "bound": ((), np.float64), "nodes": ((), np.int64)}
-        )
+        self.count = math.prod(problem.batch_shape)
+        kinds = output_kinds(*size_of(problem), options.outputs)
+        kinds |= {"bound": ((), np.float64), "nodes": ((), np.int64)}
+        self.arrays = allocate((self.count,), kinds)
         self._slacks = np.repeat([AT_LOWER, BASIC], size_of(problem)[::-1])
         self.left_at, self.plans = np.full(self.count, Pass.LEAN, np.int8), list[Plan | None]()
 
@@ -71,9 +69,8 @@ class _Work:
         half = max(0.0, self._deadline - time.perf_counter()) / 2
         options = replace(self._options, time_limit=None if half == np.inf else half)
         batch = Batch.of(noticed(lps, options), bases)
-        if (
-            trees := search_trees(batch, self._columns, free_way(lps, self._columns), options)
-        ) is None:
+        trees = search_trees(batch, self._columns, free_way(lps, self._columns), options)
+        if trees is None:
             self._branch(members, self._search(lps), bases)
             return
         self._take(members, trees, -1.0 if lps.maximize else 1.0)
@@ -87,10 +84,8 @@ class _Work:
         bound = sense * np.minimum(trees.best, trees.least_dropped)
         for name, array in (trees.outputs | {"bound": bound, "nodes": trees.nodes}).items():
             self.arrays[name][members] = array
-        blanks = dict.fromkeys(OF_OPTIMUM, np.nan) | {
-            "status": Status.INFEASIBLE,
-            "basis": self._slacks,
-        }
+        blanks: dict[str, Any] = dict.fromkeys(OF_OPTIMUM, np.nan)
+        blanks |= {"status": Status.INFEASIBLE, "basis": self._slacks}
         for name in blanks.keys() & self.arrays.keys():
             self.arrays[name][members[trees.is_exhausted]] = blanks[name]
         self.plans.append(trees.plan)

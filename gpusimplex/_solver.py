@@ -151,9 +151,8 @@ class Solver:
                 return self._go_on(result, began)
             if "_indexes" in (problem := self._problem).__dict__:
                 return labelled(result, self._current())
-            return (
-                labelled(result, problem) if problem.row_names or problem.column_names else result
-            )
+            is_named = problem.row_names or problem.column_names
+            return labelled(result, problem) if is_named else result
 
     def _takes_as_they_are(self, fields: Mapping[str, Any]) -> bool:
         """Put them into the last call's session, if it has had arrays just like them."""

@@ -83,10 +83,8 @@ def spo_plus(
     the LP has no optimum under `true`, or under 2 × `predicted` - `true`. `optima` are the x that
     are optimal under `true`, if they have been stored, which halves the solves.
     """
-    dtype, narrow = (
-        dtype_for(predicted, *options.values()),
-        fields_in_float32({"c": (predicted, true)}),
-    )
+    dtype = dtype_for(predicted, *options.values())
+    narrow = fields_in_float32({"c": (predicted, true)})
     true = _pytorch.as_tensor(true, dtype=_pytorch.float64, device=predicted.device).detach()
     costs = 2.0 * predicted.double() - true
     shape = _shape_of_costs(problem, costs, options)

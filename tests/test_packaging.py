@@ -101,7 +101,7 @@ sys.path.append({str(ROOT)!r})
 from bench import workloads
 from gpusimplex._backends import cpu_code, cpu_link
 from tests.certificates import is_right
-counts = {{"dense-5": 999, "dense-50": 99, "lands": 40_000, "knockouts": 999, "power-118": 999}}
+counts = {{"dense-5": 999, "dense-50": 99, "lands": 40_000, "knockouts": 999, "power-118": 4000}}
 counts["dea"] = 999
 for name, count in counts.items():
     problem = gs.Problem(**workloads.make(name))[:count]

@@ -15,7 +15,7 @@ from gpusimplex._result import ARRAY_FIELDS
 
 from . import presolvable
 from .cases import solve_and_check, step
-from .certificates import is_right
+from .certificates import is_proven, is_right
 from .generators import dense, small_integers
 
 
@@ -229,3 +229,30 @@ def test_a_solver_keeps_its_seed_for_a_batch_of_another_size():
     later = solver.solve(row_lower=grid.row_lower[8:15], row_upper=grid.row_upper[8:15])
     assert step(later, "model").note.startswith("kept")
     assert_allclose(later.objective, gs.solve(grid[8:15]).objective, 1e-9)
+
+
+def short_of_supply(rng, count, shortfall):
+    """A chain of stores, each of which draws on the one before it."""
+    periods = 200
+    stock = sparse.eye_array(periods, k=-1) - sparse.eye_array(periods)
+    A = sparse.hstack([sparse.eye_array(periods), stock])
+    demand = rng.uniform(0.5, 1.3, periods) * rng.uniform(0.95, 1.05, (count, periods))
+    demand[:, :20], demand[:, -1] = 0.0, 40.0 + shortfall
+    c, upper = rng.uniform(1, 2, 2 * periods), np.repeat([1.0, np.inf], periods)
+    return gs.Problem(c, A, demand, demand, upper=upper)
+
+
+def test_the_row_that_refutes_the_seed_is_tried_first():
+    problem = short_of_supply(np.random.default_rng(0), 16, 30.0)
+    result = gs.solve(problem, "cpu")
+    assert (result.status == gs.Status.INFEASIBLE).all() and is_proven(problem, result).all()
+    assert not result.iterations.any()
+
+
+def test_an_optimal_member_takes_the_place_of_an_infeasible_seed():
+    rng = np.random.default_rng(0)
+    problem = short_of_supply(rng, 64, np.where(np.arange(64) % 3, 150.0, -10.0))
+    result = gs.solve(problem, "cpu")
+    assert is_proven(problem, result).all() and set(result.status) == {0, 2}
+    alone = gs.solve(problem[0], "cpu").iterations
+    assert result.iterations[result.status == 0].mean() < alone / 4

@@ -51,6 +51,7 @@ class Method(NamedTuple):
     extra_count: int = 0
     began_warm: int = 0
     crash_length: int = 0
+    suspect: int = codes.NONE
 
     @staticmethod
     def of(options: Options) -> "Method":

@@ -13,7 +13,6 @@ Size = tuple[int, int]
 LAUNCH = 1e6  # a further round of kernels, with the host's work around it
 GPU_START = 1e8  # less work than this per core is done before a GPU could be woken and fed
 GPU_MARGIN = 2.0  # by which a GPU must seem to win
-TABLEAU_MARGIN = 1.4  # and a reduced LP's tableau beside sparse factors; fitted on Netlib
 SCREENED_SHARE = 0.15  # of the members of a batch of knockouts: those that need pivots
 
 # Sizes from which something pays.
@@ -33,6 +32,7 @@ SMALL_BATCH_ENTRIES = 200_000  # of A, times the members: up to this, a call kee
 GRID_ENTRIES = 250 * 250  # of A, from which a few LPs are solved in turn by a GPU's whole grid
 WARP_ENTRIES = 40 * 40  # beyond which the products have work for a block
 
+_CACHED_TABLEAU = 250_000  # entries; a larger one comes from main memory
 _PROCESSORS, _THREADS_PER_PROCESSOR = 100, 512
 _ISSUE, _GRID_BARRIER, _BYTE = 6.0, 3000.0, 0.1  # in one warp, for all, and over the bus
 _ISSUES_PER_PIVOT, _ISSUES_PER_ENTRY, _BARRIERS_PER_PIVOT = 1000, 8, 70
@@ -81,7 +81,8 @@ def tabulated(reduced: Size, size: Size, nonzeros: int, pivots: float, members: 
         + 8 * sum(size)
         + pivots * (300 + (1.2 + pivots / 80 + (pivots / 130) ** 2) * sum(reduced))
     )
-    return 4 * LAUNCH + 350 * nonzeros + 70 * math.prod(reduced) + members * per_member
+    set_up = 6 * LAUNCH + 350 * nonzeros + 70 * math.prod(reduced)
+    return (set_up + members * per_member) * (1.5 if math.prod(reduced) > _CACHED_TABLEAU else 1.0)
 
 
 def without_pivots(size: Size) -> float:

@@ -29,13 +29,13 @@ class _Points(NamedTuple):
 
 @contextmanager
 def writer(
-    path: Path, jobs: Sequence[tuple[str, Scenarios]]
+    path: Path, heading: str, jobs: Sequence[Scenarios]
 ) -> Iterator[Callable[[Answers], None]]:
     try:
         import matplotlib
     except ImportError as error:
         raise ImportError("--plot needs Matplotlib: install the extra `plot`") from error
-    titles, has_series = _axes_of([job for _, job in jobs])
+    titles, has_series = _axes_of(jobs)
     series: dict[str, list[_Points]] = {}
 
     def add(answers: Answers) -> None:
@@ -56,7 +56,6 @@ def writer(
         with matplotlib.rc_context(
             {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}
         ):
-            heading = ", ".join(label for label, _ in jobs)
             picture = figure({k: _joined(v) for k, v in series.items()}, titles, heading)
             picture.savefig(file, format=path.suffix[1:].lower(), dpi=120)
 

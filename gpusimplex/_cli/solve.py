@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -64,6 +65,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, (kind, text) in _NUMBERS.items():
         group.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="N", help=text)
     group.add_argument("--devices", type=int, nargs="+", metavar="GPU", help="split across these")
+    # Abbreviations that were released, and that later flags would make ambiguous.
+    add = partial(parser.add_argument, help=argparse.SUPPRESS)
+    add("--o", dest="output", type=Path)
+    add("--i", "--in", dest="inverse", choices=CHOICES["inverse"])
+    add("--m", "--ma", "--max", "--max-", dest="max_iterations", type=int)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -72,23 +78,21 @@ def run(arguments: argparse.Namespace) -> int:
     parse(**options)
     written = _destinations(arguments)
     with ExitStack() as stack:
-        jobs = _read(arguments, stack)
-        layout = Layout([job for _, job in jobs], arguments.duals, arguments.only)
-        report = (
-            sensitivity.Report([job for _, job in jobs], layout) if arguments.sensitivity else None
-        )
+        labels, jobs = _read(arguments, stack)
+        layout = Layout(jobs, arguments.duals, arguments.only)
+        report = sensitivity.Report(jobs, layout) if arguments.sensitivity else None
         listeners: list[Listener] = [_print_traces] if arguments.trace else []
         if path := written.get("results"):
-            table_writers.check_room(path, sum(job.count for _, job in jobs), len(layout.titles))
+            table_writers.check_room(path, sum(job.count for job in jobs), len(layout.titles))
             listeners.append(stack.enter_context(results.writer(path, layout)))
         if report:
             listeners.append(stack.enter_context(report.writer(written.get("report"))))
         if path := written.get("plot"):  # it is drawn before any file takes its place
-            listeners.append(stack.enter_context(plot.writer(path, jobs)))
+            listeners.append(stack.enter_context(plot.writer(path, ", ".join(labels), jobs)))
         options["outputs"] = {*layout.outputs, *(sensitivity.OUTPUTS if report else ())}
         sweep = _Sweep(options, arguments.progress, bool(report))
-        summaries = [(Summary(job, layout), Conflicts(options)) for _, job in jobs]
-        for (label, job), (summary, conflicts) in zip(jobs, summaries, strict=True):
+        summaries = [(Summary(job, layout), Conflicts(options)) for job in jobs]
+        for label, job, (summary, conflicts) in zip(labels, jobs, summaries, strict=True):
             sweep.run(label, job, [*listeners, summary.add, *[conflicts.add] * arguments.why])
     for summary, conflicts in summaries:
         summary.show(arguments.plan)
@@ -118,7 +122,7 @@ def _destinations(arguments: argparse.Namespace) -> dict[str, Path]:
     return paths
 
 
-def _read(arguments: argparse.Namespace, stack: ExitStack) -> list[tuple[str, Scenarios]]:
+def _read(arguments: argparse.Namespace, stack: ExitStack) -> tuple[list[str], list[Scenarios]]:
     """Each model's label, and its scenarios."""
     paths, table, encoding = arguments.models, arguments.scenarios, arguments.encoding
     stems = [path.name for path in paths]
@@ -126,14 +130,12 @@ def _read(arguments: argparse.Namespace, stack: ExitStack) -> list[tuple[str, Sc
     models = [read(path, encoding=encoding, integers=arguments.integers) for path in paths]
     jobs = list(map(Scenarios, models, labels))
     if table is not None:
-        file, ways = (
-            stack.enter_context(opened(table)),
-            (arguments.decimal, encoding, arguments.inputs),
-        )
+        file = stack.enter_context(opened(table))
+        ways = arguments.decimal, encoding, arguments.inputs
         jobs = [ScenarioTable(file, table, model, *ways) for model in models]
     if arguments.vary:
         jobs = [Grid(job, arguments.vary) for job in jobs]
-    return list(zip(labels, jobs, strict=True))
+    return labels, jobs
 
 
 class _Sweep:
@@ -148,13 +150,10 @@ class _Sweep:
         from tqdm import tqdm
 
         size = 64 * len(job.varied) + self._bytes_per_variable * sum(size_of(job.model)) + 64
-        options, chunks = (
-            dict(self._options),
-            job.chunks(min(1 + _SLICE_BYTES // size, _MOST_AT_ONCE)),
-        )
+        most, options = min(1 + _SLICE_BYTES // size, _MOST_AT_ONCE), dict(self._options)
         with ExitStack() as stack:
             bar = None
-            for chunk in chunks:
+            for chunk in job.chunks(most):
                 is_whole = len(chunk.ids) == job.count  # and has the solver's own, finer bar
                 if self._shows_progress and not (is_whole or bar):
                     bar = stack.enter_context(tqdm(total=job.count, unit=" LPs", unit_scale=True))

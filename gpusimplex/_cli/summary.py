@@ -37,9 +37,8 @@ class Summary:
         self._least, self._most = optima.min(initial=self._least), optima.max(initial=self._most)
         self._sum += optima.sum()
         if self._job.is_bare:
-            for prefix, names in (
-                self._layout.own_names(chunk.problem).items() if len(optima) else ()
-            ):
+            own_names = self._layout.own_names(chunk.problem) if len(optima) else {}
+            for prefix, names in own_names.items():
                 pairs = zip(names, answers.vector(prefix, names)[0], strict=True)
                 self._vectors.append([[prefix + name, cell(v)] for name, v in pairs if v])
             return

@@ -38,10 +38,10 @@ class Conflicts:
             print("Nothing is infeasible.")
         for key, count in (shown := self._counts.most_common(LINES_SHOWN)):
             name, lines = self._firsts[key]
-            which = (
-                f"{count:,} scenarios, such as {name!r}" if count > 1 else f"1 scenario, {name!r}"
+            which = f"{count:,} scenarios, such as" if count > 1 else "1 scenario,"
+            print(
+                f"In {which} {name!r}, these cannot all hold:", *map(printable, lines), sep="\n  "
             )
-            print(f"In {which}, these cannot all hold:", *map(printable, lines), sep="\n  ")
         if others := len(self._counts) - len(shown):
             count = self._counts.total() - sum(count for _, count in shown)
             print(f"... and {others:,} rarer conflicts, in {count:,} scenarios")

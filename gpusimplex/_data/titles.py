@@ -30,10 +30,10 @@ def pandas() -> Any:
 def member_index(batch_shape: tuple[int, ...], labels: Labels) -> Any:
     """That of a pandas input, and otherwise the members' places in the batch."""
     pd = pandas()
+    if type(labels.index) is np.ndarray:
+        return pd.Index(labels.index, name="id")
     if labels.index is not None:
-        return (
-            pd.Index(labels.index, name="id") if type(labels.index) is np.ndarray else labels.index
-        )
+        return labels.index
     if len(batch_shape) > 1:
         return pd.MultiIndex.from_product([*map(range, batch_shape)])
     return pd.RangeIndex(math.prod(batch_shape), name="id")

@@ -33,19 +33,17 @@ class Answers(NamedTuple):
     def vector(self, prefix: str, names: Sequence[str]) -> np.ndarray:
         """For each member, the values of those names; NaN where its model lacks one."""
         own = _names_in(self.chunk.problem)[prefix]
-        is_later = prefix == _LATER
-        values = (
-            self.result.objectives[:, 1:] if is_later else getattr(self.result, VECTORS[prefix])
-        )
+        if prefix == _LATER:
+            values = self.result.objectives[:, 1:]
+        else:
+            values = getattr(self.result, VECTORS[prefix])
         if tuple(names) == own:
             return values
         place = {name: at for at, name in enumerate(own)}
         at = np.array([place.get(name, -1) for name in names], int)
-        return (
-            np.where(at >= 0, values[:, at], np.nan)
-            if own
-            else np.full((len(values), len(at)), np.nan)
-        )
+        chosen = np.full((len(values), len(names)), np.nan)
+        chosen[:, at >= 0] = values[:, at[at >= 0]]
+        return chosen
 
 
 def _names_in(model: Problem) -> dict[str, tuple[str, ...]]:

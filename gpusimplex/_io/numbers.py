@@ -72,11 +72,8 @@ def read_numbers(table: Table, block: Block, column: int, written_as: Notation) 
     text, mark = "\n".join(cells), written_as.mark
     text = _MISSING.sub("", text) if "a" in text or "A" in text else text
     try:
-        if (
-            mark is None
-            or re.search(rf"[^-+0-9eE\n{mark}]", text)
-            or text.count("\n") >= len(cells)
-        ):
+        has_line_breaks = text.count("\n") >= len(cells)
+        if mark is None or has_line_breaks or re.search(rf"[^-+0-9eE\n{mark}]", text):
             raise ValueError
         values = [float(cell or "nan") for cell in text.replace(",", ".").split("\n")]
     except ValueError:  # something out of the ordinary: look at each different cell

@@ -39,10 +39,10 @@ def unpacked(file: IO[bytes]) -> Iterator[bytes]:
     with suppress(ImportError):  # Python can be built without it
         faults.append(importlib.import_module("lzma").LZMAError)
     try:
-        if kind:
-            file = (
-                _only_member(file) if kind == "zip" else importlib.import_module(module).open(file)
-            )
+        if kind == "zip":
+            file = _only_member(file)
+        elif kind:
+            file = importlib.import_module(module).open(file)
         while block := file.read(_BLOCK_BYTES):
             yield block
     except tuple(faults if kind else ()) as error:

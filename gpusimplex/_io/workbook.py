@@ -131,11 +131,8 @@ def row_writer(file: IO[bytes]) -> Iterator[Callable[[Iterable[Sequence[Any]]], 
 
     def cells(row: Sequence[Any]) -> Iterator[Any]:
         for value in row:
-            if (
-                isinstance(value, str)
-                or value in (inf, -inf)
-                or (type(value) is int and abs(value) >= _INEXACT)
-            ):
+            is_beyond = value in (inf, -inf) or (type(value) is int and abs(value) >= _INEXACT)
+            if isinstance(value, str) or is_beyond:
                 text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
                 if len(text) > LONGEST_TEXT:
                     raise ValueError(f"a label of {len(text):,} characters is too long for a sheet")

@@ -189,7 +189,7 @@ class Model:
         pivots = trial.warm_pivots if trial.is_shared else trial.cold_pivots
         dense = costs.tabulated(reduced, *sizes, trial.warm_pivots + 2 * extra, members)
         sparse = members * costs.factored(*sizes, pivots, batch.varies("A"))
-        return costs.TABLEAU_MARGIN * dense < sparse and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
+        return dense < sparse and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
 
     def _take_further_rows(self, batch: Batch, backend: Backend, monitor: Monitor) -> bool:
         """Extend a presolved model, if the batch's A is its own with rows added."""
@@ -285,6 +285,7 @@ class Model:
         if self.is_factored:
             if self.trial and "basis" not in batch.fields:
                 batch = self.trial.started(batch)
+                method = method._replace(suspect=self.trial.suspect)
             return self.pattern(batch).launch(batch, self.variant, method, wanted)
         if self.bases is None:
             return Launch(batch, self.variant, method, wanted, team=self._team)

@@ -34,8 +34,9 @@ def tightest_bound(
     slopes = np.hstack([x, np.maximum(d, 0.0), np.minimum(d, 0.0)])
     slopes[~is_optimal] = 0.0
 
-    usable = np.flatnonzero((np.abs(data) < codes.FAR_BOUND**2).all(axis=0))
-    influence = np.ptp(data[:, usable], axis=0) * np.ptp(slopes[:, usable], axis=0)
+    least, most = data.min(axis=0), data.max(axis=0)
+    usable = np.flatnonzero((least > -(codes.FAR_BOUND**2)) & (most < codes.FAR_BOUND**2))
+    influence = (most[usable] - least[usable]) * np.ptp(slopes, axis=0)[usable]
     strongest = np.argsort(-influence, kind="stable")[: sizes["slots"]]
     features = np.sort(usable[strongest[influence[strongest] > 0.0]])
     data, slopes = data[:, features], slopes[:, features]

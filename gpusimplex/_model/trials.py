@@ -12,7 +12,7 @@ from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import Array, median, to_host
 from .._data.sparse import Sparse
-from ..kernels.codes import AT_LOWER, BASIC, IN_DOUBT, OPTIMAL
+from ..kernels.codes import AT_LOWER, BASIC, IN_DOUBT, INFEASIBLE, NONE, OPTIMAL
 from .pattern import Pattern
 from .presolve import Stack
 from .presolve.lps import LPs
@@ -22,6 +22,14 @@ _TRIED_SHARE, _MOST_TRIED = 8, 8  # one member in so many is tried, up to that n
 _LONGEST = 2.0  # of a trial, beside a cold solve
 _WARM_PIVOT = 1.3  # its cost beside one of a cold solve, whose early pivots are very sparse
 _SAMPLE = 5
+_OF_TRIAL = "status", "iterations", "basis"
+
+
+class _Seed(NamedTuple):
+    basis: np.ndarray
+    pivots: int
+    is_optimal: bool
+    suspect: int = NONE
 
 
 class Trial(NamedTuple):
@@ -30,6 +38,7 @@ class Trial(NamedTuple):
     is_shared: bool  # whether it is a better start than none
     warm_pivots: float  # of a member; infinite if the trial was cut short
     cold_pivots: int
+    suspect: int  # as in `Job`
 
     def started(self, batch: Batch) -> Batch:
         """With start bases. For the slack basis the kernel makes a crash."""
@@ -46,24 +55,31 @@ def run(
     """A basis that is `given` is shared as it stands."""
     method, is_first = Method.of(monitor.options), pending == batch.count < _LEAST_FOR_TYPICAL
     if given is None:
-        seed = batch.subset(np.zeros(1, int)) if is_first else _typical(batch, pattern)
-        basis, cold, is_optimal = _solve_cold(seed, pattern, backend, monitor, batch.varies("c"))
+        typical = batch.subset(np.zeros(1, int)) if is_first else _typical(batch, pattern)
+        seed = _solve_cold(typical, pattern, backend, monitor, batch.varies("c"))
     else:
-        basis, cold, is_optimal = to_host(given), 0, False
-    if not is_optimal:  # then its pivots say nothing of a member's
-        cold = max(cold, 2 * min(batch.size))
+        seed = _Seed(to_host(given), 0, False)
+    # Without an optimum its pivots say nothing of a member's.
+    cold = seed.pivots if seed.is_optimal else max(seed.pivots, 2 * min(batch.size))
     # A small batch cannot afford a long trial, and has little to gain from one.
     limit = min(int(min(0.1 + pending / 24, _LONGEST) * cold) + 1, method.max_iterations)
     count = min(max(pending // _TRIED_SHARE, 1), _MOST_TRIED)
     tried = batch.subset(np.maximum(sampling.spread_over(batch, 1, 1 + count), 1))
-    method, wanted = method._replace(max_iterations=limit), ("status", "iterations")
-    outputs = backend.solve(
-        pattern.launch(tried.with_fields(basis=basis), SPARSE, method, wanted), monitor
-    )
-    finished = (pivots := to_host(outputs["iterations"]))[pivots < limit]
+
+    def trial(start: _Seed) -> list[np.ndarray]:
+        own = method._replace(max_iterations=limit, suspect=start.suspect)
+        launch = pattern.launch(tried.with_fields(basis=start.basis), SPARSE, own, _OF_TRIAL)
+        return [*map(to_host, map(backend.solve(launch, monitor).__getitem__, _OF_TRIAL))]
+
+    status, pivots, bases = trial(seed)
+    if given is None and not seed.is_optimal and (is_optimal := status == OPTIMAL).any():
+        # An optimal basis is the nearer start, even for members that have no optimum.
+        seed, is_first = _Seed(bases[is_optimal.argmax()], cold, True), False
+        _, pivots, _ = trial(seed)
+    finished = pivots[pivots < limit]
     warm = float(finished.mean()) if 2 * len(finished) >= count else math.inf
     is_shared = _WARM_PIVOT * warm <= cold or given is not None
-    return Trial(basis, batch if is_first else None, is_shared, warm, cold)
+    return Trial(seed.basis, batch if is_first else None, is_shared, warm, cold, seed.suspect)
 
 
 def _typical(batch: Batch, pattern: Pattern) -> Batch:
@@ -77,21 +93,24 @@ def _typical(batch: Batch, pattern: Pattern) -> Batch:
 
 def _solve_cold(
     seed: Batch, pattern: Pattern, backend: Backend, monitor: Monitor, costs_vary: bool
-) -> tuple[np.ndarray, int, bool]:
-    """Its last basis, its pivots, and whether it is optimal.
-
-    Presolve leaves the slacks of many equalities basic, where they would block primal pivots.
-    """
+) -> _Seed:
+    """Presolve leaves the slacks of many equalities basic, where they would block primal pivots."""
 
     def solve(lp: Batch, pattern: Pattern) -> list[np.ndarray]:
-        wanted, method = ("status", "iterations", "basis"), Method.of(monitor.options)
+        wanted, method = (*_OF_TRIAL, "farkas"), Method.of(monitor.options)
         outputs = backend.solve(pattern.launch(lp, SPARSE, method, wanted), monitor)
         return [to_host(outputs[name]) for name in wanted]
 
     earlier = 0
     may_presolve = not costs_vary and costs.repays_presolve(seed.size, pattern.nonzeros)
     if may_presolve and (stack := Stack(LPs.of(seed, pattern), monitor)).names:
-        _, (earlier,), bases = solve(smaller := stack.lps.batch(1), Pattern(smaller.fields["A"]))
+        _, (earlier,), bases, _ = solve(smaller := stack.lps.batch(1), Pattern(smaller.fields["A"]))
         seed = seed.with_fields(basis=stack.undo(bases))
-    (status,), (pivots,), (basis,) = solve(seed, pattern)
-    return basis, int(earlier + pivots), status % IN_DOUBT == OPTIMAL
+    (status,), (pivots,), (basis,), (y,) = solve(seed, pattern)
+    found = _Seed(basis, int(earlier + pivots), status % IN_DOUBT == OPTIMAL)
+    if status % IN_DOUBT != INFEASIBLE or not y.any():
+        return found
+    # A Farkas vector is a row of the inverse, in which one basic variable has a factor.
+    A, values = pattern.A, pattern.members(seed)[0]
+    factors = np.append(np.bincount(A.columns, values * y[A.rows], A.shape[1]), y)
+    return found._replace(suspect=int(np.abs(factors * (basis == BASIC)).argmax()))

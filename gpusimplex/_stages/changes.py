@@ -9,12 +9,13 @@ import numpy as np
 
 from .._call import sampling
 from .._call.batch import Batch
-from .._data.arrays import device_of, median, namespace, to_host
+from .._data.arrays import Array, device_of, is_on_device, median, namespace, to_host
 from .._data.entries import Patched, beside
 from .._data.fields import BOUNDS, as_bounds
 
 SIDES = ("lower", "row_lower"), ("upper", "row_upper")
 _SAMPLE = 16
+_LONG_ROW = 4096
 _VARIABLES_PER_CHANGE = 16
 _SELDOM = 0.2  # the share of the members that change a datum, on average over those that some do
 
@@ -92,7 +93,7 @@ def _differences(batch: Batch, name: str, typical: np.ndarray) -> tuple[np.ndarr
     field = batch.fields[name]
     if not isinstance(field, Patched):  # on a device, only what differs comes to the host
         with device_of(field):
-            places = namespace(field).flatnonzero(field != beside(typical, field))
+            places = namespace(field).flatnonzero(_are_unlike(field, typical))
             values = field.take(places) if field.flags.c_contiguous else field.flat[places]
         return to_host(places), to_host(values)
     firsts = len(typical) * np.arange(batch.count).reshape(*batch.shape, 1)
@@ -102,3 +103,14 @@ def _differences(batch: Batch, name: str, typical: np.ndarray) -> tuple[np.ndarr
     last = order[np.diff(places[order], append=-1) != 0]  # of repeats, the last wins
     last = last[values[last] != typical[places[last] % len(typical)]]
     return places[last], values[last]
+
+
+def _are_unlike(field: Array, typical: np.ndarray) -> Array:
+    """NumPy compares long rows nearly twice as fast as short ones, so they are joined."""
+    if is_on_device(field) or not field.flags.c_contiguous:
+        return field != beside(typical, field)
+    row, flat = np.tile(typical, 1 + _LONG_ROW // len(typical)), field.reshape(-1)
+    marks, end = np.empty(len(flat), bool), len(flat) - len(flat) % len(row)
+    np.not_equal(flat[:end].reshape(-1, len(row)), row, out=marks[:end].reshape(-1, len(row)))
+    np.not_equal(flat[end:], row[: len(flat) - end], out=marks[end:])
+    return marks

@@ -45,10 +45,8 @@ class Parts:
         self.rows.append(variable(name, lower, upper))
 
     def arguments(self) -> dict[str, Any]:
-        place, size = (
-            {key: j for j, key in enumerate(self.columns)},
-            (len(self.rows), len(self.columns)),
-        )
+        place = {key: j for j, key in enumerate(self.columns)}
+        size = len(self.rows), len(self.columns)
         rows, keys, values = _transposed(self.entries, 3)
         at = np.array(rows, int), np.array([place[key] for key in keys], int)
         c = np.zeros(size[1])

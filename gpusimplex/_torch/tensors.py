@@ -15,7 +15,8 @@ _Function = TypeVar("_Function", bound=type[torch.autograd.Function])
 
 def quick(function: _Function) -> _Function:
     """PyTorch would work out the signature of `forward` in every call."""
-    function.forward.__signature__ = inspect.signature(function.forward)  # type: ignore[attr-defined]
+    forward: Any = function.forward
+    forward.__signature__ = inspect.signature(forward)
     return function
 
 

@@ -38,10 +38,8 @@ _ALL_WHOLE = 2.0**52  # from here on, every number is an integer
 def go_on(lp: LP) -> bool:
     """After a node's answer, make ready the next node. False if the search has ended."""
     whole = slots.whole(lp)
-    record, status = (
-        whole.out_search[whole.index * (POINT + lp.integer_count) :],
-        whole.out_status[whole.index],
-    )
+    record = whole.out_search[whole.index * (POINT + lp.integer_count) :]
+    status = whole.out_status[whole.index]
     if status >= NUMERICAL and record[NODES] > 0 and not record[IS_FRESH] and not whole.nudges:
         record[IS_FRESH], lp.stage, whole.loaded, whole.has_answer = 1.0, UNLOADED, 0, 0
         return True
@@ -137,10 +135,8 @@ def _branch(lp: LP, record: Floats, column: int) -> None:
     """Both children wait, and the one towards the nearer integer is the last."""
     count, x = lp.integer_count, lp.primal[lp.integers[column]]
     first, below = int(record[WAITING]), _floor(x)
-    down, up = (
-        _waiting(lp, first + int(x - below < 0.5)),
-        _waiting(lp, first + int(x - below >= 0.5)),
-    )
+    is_down_last = int(x - below < 0.5)
+    down, up = _waiting(lp, first + is_down_last), _waiting(lp, first + 1 - is_down_last)
     down[0] = up[0] = lp.sense * lp.objective
     for t in range(count):
         down[1 + t] = up[1 + t] = lp.tree[lp.integers[t]]
@@ -153,27 +149,24 @@ def _try_rounding(lp: LP, record: Floats) -> bool:
     """Simple rounding, the way that no row minds. A promising point is the next node."""
     value = lp.sense * lp.objective
     for t in range(lp.integer_count):
-        x = lp.primal[lp.integers[t]]
-        if x != _floor(x):
-            if lp.free_way[t] == 0:
-                return False
-            value += (
-                lp.sense
-                * lp.given_c[lp.integers[t]]
-                * (_floor(x) + (1.0 if lp.free_way[t] > 0 else 0.0) - x)
-            )
+        j = lp.integers[t]
+        if lp.free_way[t] == 0 and lp.primal[j] != _floor(lp.primal[j]):
+            return False
+        value += lp.sense * lp.given_c[j] * (_rounded(lp, t) - lp.primal[j])
     if not value < record[BEST] - lp.gap * abs(value):
         return False
     for t in range(lp.integer_count):
-        j = lp.integers[t]
-        x = lp.primal[j]
-        lp.tree[j] = lp.tree[lp.n + j] = _ceiling(x) if lp.free_way[t] > 0 else _floor(x)
+        lp.tree[lp.integers[t]] = lp.tree[lp.n + lp.integers[t]] = _rounded(lp, t)
     return True
 
 
+def _rounded(lp: LP, t: int) -> float:
+    x = lp.primal[lp.integers[t]]
+    return _ceiling(x) if lp.free_way[t] > 0 else _floor(x)
+
+
 def _take_next(lp: LP, record: Floats) -> bool:
-    """The best, once there is an incumbent and while there is room, or else the last. False if the
-    incumbent leaves none open."""
+    """The best, if there is an incumbent and room, or else the last. False if none is open."""
     length = 1 + 2 * lp.integer_count
     while record[WAITING] > 0.0:
         record[WAITING] -= 1.0

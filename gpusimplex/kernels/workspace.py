@@ -50,6 +50,7 @@ class Job:
     scaling: int  # of the lean pass
     auxiliary_limit: int  # 0 for none
     crash_length: int  # the longest equality that a sparse LP's first basis has a column for
+    suspect: int  # a basic variable whose row has proved a sparse LP like these infeasible, or NONE
     has_basis: int
     counts_start: int  # the exchanges that set up a given basis count as iterations
     goes_on: int  # the one LP has the A, the workspace and the basis of the last launch

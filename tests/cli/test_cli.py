@@ -158,3 +158,8 @@ def test_the_plan_is_printed_on_request(capsys):
     assert run("solve a.lp --scenarios s.csv --plan") == 0
     plan = capsys.readouterr().out.partition("Plan of a.lp\nOn cpu: ")[2]
     assert "\nsimplex " in plan
+
+
+def test_released_abbreviations_still_work():
+    assert run("solve b.lp --o out.csv --in auxiliary --max 0") == 1
+    assert rows("out.csv")[1][:2] == ["b.lp", "LIMIT"]

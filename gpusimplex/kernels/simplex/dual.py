@@ -7,6 +7,7 @@ from ..codes import (
     NONE,
     OPTIMAL,
     RUNNING,
+    SPARSE,
     SPARSE_VECTORS,
     STALE,
     STEEPEST_EDGE,
@@ -23,6 +24,8 @@ def dual_simplex(lp: LP) -> int:
         leaving = pricing.most_infeasible_row(lp)
         if leaving == NONE:
             return OPTIMAL
+        if SPARSE and lp.iterations == 0 and lp.suspect != NONE:
+            leaving = pricing.suspect_or(lp, leaving)
         verdict = limits.check(lp)
         if verdict == RUNNING:
             verdict = _iterate(lp, leaving)

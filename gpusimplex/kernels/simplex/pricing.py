@@ -19,6 +19,18 @@ def most_infeasible_row(lp: LP) -> int:
     return leaving if lp.rule == STEEPEST_EDGE else by_named_rule(lp, lp.first_basic, lp.slots)
 
 
+@rarely
+def suspect_or(lp: LP, leaving: int) -> int:
+    """The slot of lp.suspect, if that is basic and infeasible: it may need no pivot to refute."""
+    slots.fill(lp.score, lp.first_basic, lp.slots, 0.0)
+    for s in team.each(lp.first_basic, lp.first_basic + lp.m):
+        is_suspect = slots.public_number(lp, lp.variable[s]) == lp.suspect
+        lp.score[s] = team.where(is_suspect, slots.violation(lp, s), 0.0)
+    team.sync()
+    found = lowest_variable(lp, lp.score, lp.first_basic, lp.slots, lp.primal_tolerance)
+    return leaving if found == NONE else found
+
+
 def most_attractive_column(lp: LP, d: Floats, tolerance: float) -> int:
     """The nonbasic slot that the primal simplex should move, or NONE if none lowers the cost."""
     best = team.spread(0.0)

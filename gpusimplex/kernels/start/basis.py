@@ -5,6 +5,8 @@ Gauss-Jordan elimination with partial pivoting, whatever represents the inverse.
 finds no pivot stays nonbasic and a slack stays in its place, which repairs a singular basis.
 """
 
+from typing import Any
+
 from .. import slots
 from ..codes import AT_LOWER, AT_UPPER, BASIC, NONE, PRESOLVED, STOP
 from ..inverse import representation as inverse
@@ -105,11 +107,15 @@ def send_all_home(lp: LP, homes: Ints) -> None:
 
 
 def send_home(lp: LP, vector: Floats, homes: Ints) -> None:
+    permute(lp, vector, homes, lp.homeward)
+
+
+def permute(lp: LP, vector: Any, places: Ints, scratch: Any) -> None:
     for s in team.each(0, lp.slots):
-        lp.homeward[homes[s]] = vector[s]
+        scratch[places[s]] = vector[s]
     team.sync()
     for s in slots.every(lp):
-        vector[s] = lp.homeward[s]
+        vector[s] = scratch[s]
     team.sync()
 
 

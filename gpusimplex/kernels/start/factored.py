@@ -6,7 +6,7 @@ from ..inverse import representation as inverse
 from ..sparse import lu
 from ..sparse.pivots import ACTIVE, IDLE, PREFERRED
 from ..targets import rarely, team
-from ..workspace import LP, Ints
+from ..workspace import LP
 from . import basis
 
 
@@ -95,18 +95,9 @@ def refactor(lp: LP) -> bool:
     for s in slots.nonbasic(lp):
         changes += team.count(homes[s] >= lp.first_basic)
     basis.send_all_home(lp, homes)
-    _send_numbers_home(lp, lp.variable, homes)
-    _send_numbers_home(lp, lp.home, homes)
+    basis.permute(lp, lp.variable, homes, lp.order)
+    basis.permute(lp, lp.home, homes, lp.order)
     _reset(lp)
     if lp.factor_marks[lu.IS_CRAMPED]:
         lp.give_up_at = lp.free_until = 0
     return team.total(changes) == 0.0
-
-
-def _send_numbers_home(lp: LP, numbers: Ints, homes: Ints) -> None:
-    for s in team.each(0, lp.slots):
-        lp.order[homes[s]] = numbers[s]
-    team.sync()
-    for s in slots.every(lp):
-        numbers[s] = lp.order[s]
-    team.sync()
