@@ -7,7 +7,7 @@ from .parts import Parts, refusal, variable
 
 
 def read(model: Any) -> Parts:
-    if getattr(model, "sos1", None) or getattr(model, "sos2", None):
+    if model.has_sos() if hasattr(model, "has_sos") else model.sos1 or model.sos2:  # PuLP 4, or 3
         raise refusal("a special ordered set (SOS)")
     parts = Parts(maximize=model.sense < 0)
     for column in model.variables():

@@ -176,7 +176,11 @@ def nonlinear_models():
     model.addVariable(1, 2, type=highspy.HighsVarType.kSemiContinuous, name="load")
     yield model, "semi-continuous variable 'load'"
     model = pulp.LpProblem()
-    model.sos1[0] = {}
+    x = getattr(model, "add_variable", pulp.LpVariable)("x", 0, 1)
+    if hasattr(model, "add_sos_group"):  # PuLP 4
+        model.add_sos_group(pulp._rustcore.SosKind.Sos1, "pick", {x: 1})
+    else:
+        model.sos1["pick"] = {x: 1}
     yield model, "SOS"
 
 
