@@ -22,6 +22,7 @@ from ._problem import Problem, revised, size_of
 from ._result import OF_OPTIMUM, Pass, Result, Status, assemble, labelled
 from .kernels.codes import AT_LOWER, BASIC
 
+SEARCH_KINDS: dict[str, Any] = {"bound": ((), np.float64), "nodes": ((), np.int64)}
 _ROUNDING_OF_BOUND = 1e-9  # so that 0.3 / 0.1 admits 3
 
 
@@ -55,8 +56,7 @@ class _Work:
         limit = np.inf if options.time_limit is None else options.time_limit
         self._deadline, self._columns = time.perf_counter() + limit, np.flatnonzero(problem.integer)
         self.count = math.prod(problem.batch_shape)
-        kinds = output_kinds(*size_of(problem), options.outputs)
-        kinds |= {"bound": ((), np.float64), "nodes": ((), np.int64)}
+        kinds = output_kinds(*size_of(problem), options.outputs) | SEARCH_KINDS
         self.arrays = allocate((self.count,), kinds)
         self._slacks = np.repeat([AT_LOWER, BASIC], size_of(problem)[::-1])
         self.left_at, self.plans = np.full(self.count, Pass.LEAN, np.int8), list[Plan | None]()

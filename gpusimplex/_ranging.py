@@ -23,7 +23,7 @@ from ._tableau import CANCELLED, DenseTableau, Lines, SparseTableau, Tableau
 from .kernels import codes
 
 _ENTRIES_AT_ONCE = 1 << 21
-_NEEDED = "x", "row_duals", "reduced_costs", "basis"
+NEEDED = "x", "row_duals", "reduced_costs", "basis"
 
 
 REPORT = ["kind", "name", "value", "lower", "upper", "slack", "dual"]
@@ -105,7 +105,7 @@ def ranging(problem: Problem, result: Result) -> Ranging:
         raise TypeError("ranging takes a Problem and its Result")
     refuse_later(problem, "ranging")
     refuse_integers(problem, "ranging")
-    if missing := [name for name in _NEEDED if getattr(result, name) is None]:
+    if missing := [name for name in NEEDED if getattr(result, name) is None]:
         raise ValueError(f"ranging needs the result's {', '.join(missing)}: add them to `outputs`")
     m, n = size_of(problem)
     if (result.batch_shape, result.x.shape[-1], result.row_duals.shape[-1]) != (
@@ -129,7 +129,7 @@ def ranging(problem: Problem, result: Result) -> Ranging:
             for whole, part in zip(ranges, _ranges(lps, tableau, problem.maximize), strict=True):
                 whole[members] = part
     found = Ranging(*(part.reshape(*problem.batch_shape, part.shape[-1]) for part in ranges[:4]))
-    found._origin = problem, {name: answers[name] for name in _NEEDED} | {"activity": ranges[4]}
+    found._origin = problem, {name: answers[name] for name in NEEDED} | {"activity": ranges[4]}
     return found
 
 

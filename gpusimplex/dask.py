@@ -17,6 +17,7 @@ from ._data.entries import Patched, base_of, patch
 from ._data.fields import CORE_AXES
 from ._data.ragged import Lists, Ragged, with_lists
 from ._data.sparse import Sparse
+from ._integers import SEARCH_KINDS
 from ._options import BackendName, Keywords, check_count, parse
 from ._plan import Plan, merged
 from ._planner import route
@@ -102,11 +103,7 @@ def solve(
     with _dask.config.set({"distributed.admin.large-graph-warning-threshold": 2**62}):
         futures = client.compute(tasks)
     plan = _wait(client, futures, Monitor(checked).expect(math.prod(shape)), math.prod(shape))
-    kinds = output_kinds(*size_of(problem), checked.outputs)
-    if problem.integer is not None:
-        kinds = {**kinds, "bound": ((), np.float64), "nodes": ((), np.int64)}
-    if later and "objective" in kinds:
-        kinds = {**kinds, "_objectives": ((1 + len(later),), np.float64)}
+    kinds = _kinds(problem, checked.outputs)
     if gather:
         chunks = client.gather(futures)
         joined = {name: np.concatenate([getattr(c, name) for c in chunks], axis) for name in kinds}
@@ -118,6 +115,16 @@ def solve(
         joined |= client.compute({k: a for k, a in joined.items() if not a.ndim}, sync=True)
         passed = passed[0]
     return labelled(assemble(joined, plan.backend, None, passed, plan), problem)
+
+
+def _kinds(problem: Problem, outputs: tuple[str, ...]) -> dict[str, Any]:
+    """Of all the arrays that a chunk's result has."""
+    kinds: dict[str, Any] = dict(output_kinds(*size_of(problem), outputs))
+    if problem.integer is not None:
+        kinds |= SEARCH_KINDS
+    if (later := later_objectives(problem)) and "objective" in kinds:
+        kinds["_objectives"] = (1 + len(later),), np.float64
+    return kinds
 
 
 def _parts(problem: Problem) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from .._problem import size_of, takes_several_calls
 from .._ranging import REPORT, ranging, report
 from .summary import cell, print_table
 
-OUTPUTS = "x", "row_duals", "reduced_costs", "basis"
 _LINES_SHOWN = 200
 
 

@@ -18,6 +18,7 @@ from .._io.table import as_labels
 from .._io.text import opened
 from .._options import CHOICES, parse
 from .._problem import names_of, size_of
+from .._ranging import NEEDED
 from .._solve import solve
 from . import plot, sensitivity
 from .summary import Summary
@@ -89,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
             listeners.append(stack.enter_context(report.writer(written.get("report"))))
         if path := written.get("plot"):  # it is drawn before any file takes its place
             listeners.append(stack.enter_context(plot.writer(path, ", ".join(labels), jobs)))
-        options["outputs"] = {*layout.outputs, *(sensitivity.OUTPUTS if report else ())}
+        options["outputs"] = {*layout.outputs, *(NEEDED if report else ())}
         sweep = _Sweep(options, arguments.progress, bool(report))
         summaries = [(Summary(job, layout), Conflicts(options)) for job in jobs]
         for label, job, (summary, conflicts) in zip(labels, jobs, summaries, strict=True):
