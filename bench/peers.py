@@ -185,7 +185,7 @@ def glpk_simplex(
             began = perf_counter()
             failed = glpk.glp_simplex(model, options)
             seconds[i] += perf_counter() - began
-            if failed in (0, glpk.GLP_ETMLIM):
+            if failed in (0, glpk.GLP_ETMLIM, glpk.GLP_ENOPFS, glpk.GLP_ENODFS):
                 break
             glpk.glp_std_basis(model)
         if failed == glpk.GLP_ETMLIM:
