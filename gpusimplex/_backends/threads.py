@@ -88,12 +88,13 @@ def run(
 
 
 def is_inline(sessions: Sequence[HostWork]) -> bool:
-    """Whether they are so short that the caller's thread should solve them without a pause."""
-    work = at_worst = 0.0
+    """Whether the caller's thread should solve them without a pause, and without help."""
+    work = at_worst = members = 0.0
     for session in sessions:
         work += session.count * session.nanoseconds_per_lp
         at_worst += session.count * session.hardest
-    return work < _INLINE and at_worst < _LONGEST_ROUGH_RANGE
+        members += session.count
+    return (work < _INLINE or members == 1) and at_worst < _LONGEST_ROUGH_RANGE
 
 
 def _thread_count(sessions: Sequence[HostWork], monitor: Monitor) -> int:

@@ -33,18 +33,23 @@ def for_filling(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _LARGE:
         return np.empty(shape, dtype)
-    lease = _lease((size // _HUGE_PAGE + 2) * _HUGE_PAGE, lambda n: np.empty(n, np.uint8).data)
-    return _on_huge_page(shape, dtype, lease)
+    length = (size // _HUGE_PAGE + 2) * _HUGE_PAGE
+    room = _take_idle(lambda room: len(room) == length) or np.empty(length, np.uint8).data
+    return _on_huge_page(shape, dtype, _lease(room))
 
 
 def for_touching(size: int) -> np.ndarray:
     """Bytes of which few will be used: on small pages, and by preference some that were in use."""
-    return _lease(-(-size // _ROOMY) * _ROOMY + 1, lambda length: memoryview(_mapped(length)))
+    room = _take_idle(lambda room: type(room.obj) is mmap.mmap and len(room) >= size)
+    return _lease(room or memoryview(_mapped(-(-size // _ROOMY) * _ROOMY)))
 
 
-def _lease(length: int, make: Callable[[int], memoryview]) -> np.ndarray:
-    fitting = (_idle.pop(key, None) for key, room in list(_idle.items()) if len(room) == length)
-    room = next(filter(None, fitting), None) or make(length)
+def _take_idle(suits: Callable[[memoryview], bool]) -> memoryview | None:
+    fitting = (_idle.pop(key, None) for key, room in list(_idle.items()) if suits(room))
+    return next(filter(None, fitting), None)
+
+
+def _lease(room: memoryview) -> np.ndarray:
     lease = np.frombuffer(room, np.uint8)  # the base of every view, and so the last to go
     weakref.finalize(lease, _keep_idle, room).atexit = False  # a result may outlive that hook
     return lease
