@@ -64,13 +64,17 @@ def through_presolve() -> None:
     head = ["LPs", *STEPS, *OUTCOMES[:3], *presolvable.FAULTS]
     for family, count, times in (
         (presolvable.short_rows, 1, 5000),
+        (presolvable.chains, 1, 5000),
+        (presolvable.chains, 10, 2000),
         (presolvable.penalties, 100, 1000),
     ):
         tally = Counter[str]()
         for _ in range(times):
             tally.update(presolvable.tally(family(rng, count)))
-        rows.append([family.__name__.replace("_", " "), *(f"{tally[key]:,}" for key in head)])
-    publish("netlib.md", "presolve", table(["family", *head], rows))
+        rows.append(
+            [f"{family.__name__.replace('_', ' ')}, {count}", *(f"{tally[key]:,}" for key in head)]
+        )
+    publish("netlib.md", "presolve", table(["family, and members in a batch", *head], rows))
 
 
 if __name__ == "__main__":

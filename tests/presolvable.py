@@ -13,7 +13,7 @@ from gpusimplex._backends.numpy import NumpyBackend
 from gpusimplex._call import costs
 from gpusimplex._data import sparse
 from gpusimplex._model import pattern, presolve
-from gpusimplex._model.presolve import dual, reductions
+from gpusimplex._model.presolve import dual
 
 from .cases import step
 from .certificates import is_right
@@ -28,7 +28,7 @@ def always():
     ]
     changes += [(sparse, "LEAST_ENTRIES", 0), (sparse, "DENSEST", 1.0), (pattern, "DENSEST", 1.0)]
     changes += [(costs, "LEAST_PRESOLVED_WORK", 0), (costs, "SMALL_BATCH_ENTRIES", 0)]
-    changes += [(reductions, "_LEAST_SHARE", 0), (dual, "_LEAST_ROWS", 0)]
+    changes += [(costs, "LEAST_SAVED_BY_PRESOLVE", -np.inf), (dual, "_LEAST_ROWS", 0)]
     with ExitStack() as stack:
         for change in changes:
             stack.enter_context(mock.patch.object(*change))
@@ -56,6 +56,23 @@ def short_rows(rng, count):
     lengths = rng.choice([0, 1, 2, 3, n], (m, 1), p=[0.05, 0.25, 0.45, 0.15, 0.1])
     A = rng.choice([-2.0, -1, 1, 3], (m, n)) * (rng.random((m, n)).argsort(axis=1) < lengths)
     return _with_matrix(rng, A, count, 0.5)
+
+
+def chains(rng, count):
+    """Short columns, many free or of no cost. All members have bounds of the same kinds."""
+    m, n = rng.integers(4, 14), rng.integers(6, 20)
+    lengths = rng.choice([1, 2, 3], n)
+    A = rng.choice([-2.0, -1, 1, 3], (m, n)) * (rng.random((m, n)).argsort(axis=0) < lengths)
+    point = rng.integers(0, 3, (count, n)) * (rng.random(n) < 0.6)
+    rows, kinds = point @ A.T + (rng.random(m) < 0.03), rng.choice(3, m, p=[0.6, 0.2, 0.2])
+    return gs.Problem(
+        rng.choice([-1, 0, 1, 2], n, p=[0.1, 0.3, 0.3, 0.3]) * rng.integers(1, 4, (count, n)),
+        A,
+        np.where(kinds == 1, -np.inf, rows),
+        np.where(kinds == 2, np.inf, rows),
+        rng.choice([-np.inf, 0.0], n, p=[0.15, 0.85]),
+        rng.choice([np.inf, 2.0], n),
+    )
 
 
 def penalties(rng, count):

@@ -4,48 +4,107 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import gpusimplex as gs
 from bench import jobs
+from gpusimplex._backends.cpu import CpuBackend
+from gpusimplex._backends.numpy import NumpyBackend
 from gpusimplex._call.batch import Batch
+from gpusimplex._call.monitor import Monitor
 from gpusimplex._model import presolve
 from gpusimplex._model.pattern import Pattern
 from gpusimplex._model.presolve.lps import LPs
-from gpusimplex._problem import Problem
+from gpusimplex._options import DEFAULT
+from gpusimplex._result import arrays_of
+from gpusimplex.kernels.presolve import driver
 
 from . import presolvable
 from .cases import solve_and_check, step
+from .certificates import is_right
+
+FAMILIES = presolvable.short_rows, presolvable.chains, presolvable.penalties
 
 
 def test_the_fuzz_reaches_each_step_and_each_verdict(backend):
     rng, found = np.random.default_rng(0), Counter()
-    for _ in range(400 if backend == "cpu" else 3):
-        found += presolvable.tally(presolvable.short_rows(rng, 1)[0], backend)
-        found += presolvable.tally(
-            presolvable.penalties(rng, 20 if backend == "cpu" else 2), backend
-        )
+    for _ in range(400 if backend == "cpu" else 4):
+        for family, count in zip(FAMILIES, (1, 1, 20 if backend == "cpu" else 2), strict=True):
+            found += presolvable.tally(family(rng, count), backend)
     assert not any(found[fault] for fault in presolvable.FAULTS)
     least = 20 if backend == "cpu" else 1
     assert all(found[name] >= least for name in presolve.STEPS)
     assert backend != "cpu" or min(found[k] for k in ("OPTIMAL", "INFEASIBLE", "UNBOUNDED")) > 20
 
 
-@pytest.mark.parametrize("name", presolve.STEPS)
-def test_one_step_takes_a_whole_batchs_optimal_bases_back_to_optimal_ones(name):
-    rng, taken = np.random.default_rng(1), 0
-    for _ in range(60):
-        problem = (presolvable.penalties if name == "the dual" else presolvable.short_rows)(rng, 30)
-        batch = Batch.of(problem)
-        with presolvable.always(), np.errstate(all="ignore"):
-            found = presolve.STEPS[name](LPs.of(batch, Pattern(batch.fields["A"])))
-        if found:
-            smaller = gs.solve(Problem(**found.lps.batch(30).fields))
-            bases = found.undo(smaller.basis)
-            assert (np.sum(bases == 1, axis=1) == batch.size[0]).all()
-            result = solve_and_check(problem, basis=bases)
-            assert not result.iterations[result.status == 0].any()
-            taken += np.sum(result.status == 0)
-    assert taken > 100
+def presolved(problem, backend=CpuBackend):
+    """The stack, and the bases that it gives."""
+    batch, monitor = Batch.of(problem), Monitor(DEFAULT)
+    with presolvable.always():
+        lps = LPs.of(batch, Pattern(batch.fields["A"]))
+        stack = presolve.Stack(lps, batch.count, backend(), monitor)
+
+    def solve(smaller, wanted):
+        return arrays_of(gs.solve(gs.Problem(**smaller.fields), outputs=wanted))
+
+    return stack, stack.solve(solve)[0].bases
+
+
+@pytest.mark.parametrize("count", [1, 3, 30])
+def test_a_whole_batchs_optimal_bases_go_back_to_optimal_ones(count):
+    rng, taken = np.random.default_rng(1), Counter()
+    for family in FAMILIES * 150:
+        stack, bases = presolved(problem := family(rng, count))
+        assert (np.sum(bases == 1, axis=1) == problem.A.shape[-2]).all()
+        result = solve_and_check(problem, basis=bases)
+        taken.update(result.iterations[result.status == 0] > 0)
+        taken.update(dict.fromkeys(stack.names, np.sum(result.status == 0)))
+    assert all(taken[name] > 10 for name in presolve.STEPS)
+    # A variable that is free in some members only may rest at a zero that the steps have moved.
+    assert taken[True] <= (taken[False] / 1000 if count > 1 else 0)
+
+
+def test_the_source_takes_the_same_steps_uncompiled():
+    rng = np.random.default_rng(2)
+    for family in FAMILIES * 20:
+        problem = family(rng, rng.choice([1, 4]))
+        (one, bases), (other, same) = presolved(problem), presolved(problem, NumpyBackend)
+        assert str(one) == str(other) and (bases == same).all()
+
+
+def test_an_infeasible_lp_is_refuted_by_the_basis_that_goes_back():
+    rng, found = np.random.default_rng(3), Counter()
+    for family in FAMILIES[:2] * 3000:
+        with presolvable.always():
+            result = gs.solve(problem := family(rng, 1))
+        if result.status == gs.Status.INFEASIBLE and "by" in (
+            note := step(result, "presolve").note
+        ):
+            assert is_right(problem, result, gs.solve).all()
+            found["infeasible row" in note, step(result, "simplex").pivots > 0] += 1
+    assert found[True, False] > 50 and found[False, False] > 10
+    assert found[True, True] + found[False, True] <= 0.03 * found.total()
+
+
+def test_a_long_row_does_not_make_presolve_quadratic(monkeypatch):
+    """Each link of a chain is fixed by the one before it, and changes a row that has them all."""
+    n, works, run = 600, [], driver.run
+    A = sparse.vstack([np.arange(n) % 2 + 1.0, (sparse.eye_array(n) - sparse.eye_array(n, k=1))])
+    problem = gs.Problem(np.ones(n), A, np.r_[-np.inf, np.ones(n)], np.r_[1e6, np.ones(n)], 0, 1e4)
+    monkeypatch.setattr(driver, "run", lambda p, task: (run(p, task), works.append(p.work)))
+    monkeypatch.setattr(driver, "_WORK_AT_ONCE", 1000)
+    _, (basis,) = presolved(problem, NumpyBackend)
+    assert len(works) > 20 and max(works) < 50 * (A.nnz + 2 * n)
+    assert solve_and_check(problem, basis=basis).iterations == 0
+
+
+@pytest.mark.parametrize("field, value", [("lower", 3.0), ("row_lower", np.inf)])
+def test_bounds_that_admit_nothing_are_left_to_the_simplex_stage(field, value):
+    problem = presolvable.chains(np.random.default_rng(0), 1)[0].replace(upper=2.0)
+    with presolvable.always():
+        result = gs.solve(problem.replace(**{field: {0: value}}))
+    assert result.status == gs.Status.INFEASIBLE
+    assert step(result, "presolve").note == "no step removes enough"
 
 
 def test_penalties_on_rows_are_solved_as_the_dual():
@@ -62,3 +121,12 @@ def test_a_member_with_a_nan_is_invalid_alone():
     with pytest.warns(RuntimeWarning, match="1 of 5"):
         result = gs.solve(jobs.problem(job))
     assert result.status.tolist() == [0, 0, gs.Status.INVALID, 0, 0]
+
+
+def test_members_that_share_no_basis_are_presolved_together():
+    job = jobs.assignment(np.random.default_rng(0), 40, 12)
+    A = sparse.vstack([job["A"], sparse.eye_array(1600)])
+    sides = np.repeat([1.0, 0.0], [80, 1600]), np.ones(1680)
+    result = solve_and_check(gs.Problem(job["c"], A, *sides, lower=-np.inf))
+    assert step(result, "presolve").note == "to 80 × 1,600, by singleton rows"
+    assert step(result, "simplex").pivots == 0

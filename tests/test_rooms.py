@@ -22,6 +22,7 @@ ROOMS = [
         "kernels.tree",
         "kernels.bunching",
         "kernels.differences",
+        "kernels.presolve",
     ],
     ["kernels.lockstep"],
     ["kernels.compilers"],

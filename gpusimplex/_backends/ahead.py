@@ -15,11 +15,12 @@ from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, THREAD,
 from . import cache, cpu_code, differences
 from .blocks import BUNCHING, LOCKSTEP
 from .cuda import kernels
-from .launch import AUXILIARY, CAREFUL, PRESOLVED, SPARSE, TABLEAU
+from .launch import AUXILIARY, CAREFUL, PRESOLVE, PRESOLVED, SPARSE, TABLEAU
 from .threads import available_cores
 
 # The longest to compile come first.
-ON_CPU = PRESOLVED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, LOCKSTEP, differences.VARIANT
+_SMALL = LOCKSTEP, PRESOLVE, differences.VARIANT
+ON_CPU = PRESOLVED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, *_SMALL
 ON_GPU = (
     (SPARSE, SPLIT_BLOCK),
     (LOCKSTEP, THREAD),

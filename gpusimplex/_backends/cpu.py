@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from .._call.monitor import Monitor
 from .._data.arrays import is_contiguous
 from ..kernels.codes import INVALID_COUNT, STOP, UNSETTLED_COUNT
 from ..kernels.layout import JOB_WORDS, MATRICES, element_type
+from ..kernels.presolve.state import PRESOLVE_WORDS
 from . import cpu_code, cpu_link, threads
 from .blocks import BlockJob
 from .cpu_blocks import BlockWork
 from .host import HostBackend, HostSession
 from .job import address, job_words, write_words
-from .launch import Launch
+from .launch import PRESOLVE, Launch
 
 PACK = 8
 _BLOCK_VARIABLES = 1 << 12
@@ -130,6 +132,17 @@ class CpuBackend(HostBackend):
         with monitor.clock_stopped():
             kernel = cpu_link.load(job.variant, 3)
         self.run([BlockWork(kernel, job, outputs)], monitor)
+
+    def presolver(self, fields: dict[str, Any]) -> Callable[..., None]:
+        kernel, words = cpu_link.load(PRESOLVE, 2), np.zeros(len(PRESOLVE_WORDS), np.int64)
+        write_words(words, PRESOLVE_WORDS, fields, address)
+
+        def run(task: int, **further: Any) -> None:
+            fields.update(further)  # keeps the arrays alive
+            write_words(words, PRESOLVE_WORDS, further, address)
+            kernel(address(words), task)
+
+        return run
 
     def open(self, launch: Launch) -> CpuSession:
         return CpuSession(launch, self)

@@ -1,14 +1,20 @@
 """What the stages need from a place where kernels run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
+
+import numpy as np
 
 from .._call.answers import Outputs
 from .._call.monitor import Monitor
 from .._data.arrays import Array
+from .._data.sparse import Sparse
 from ..kernels.compilers.specialise import Variant
+from ..kernels.presolve.state import INDEX
 from .blocks import BlockJob
 from .launch import Launch
+
+_BY_ENTRY = "entry_column", "column_row", "column_term"
 
 
 class FaultyBackendError(RuntimeError):
@@ -78,9 +84,25 @@ class Backend(Protocol):
         """Fill in the outputs of the members that it settles. The others are RUNNING."""
         raise TypeError(f"backend {self.name!r} has no bunching kernel")
 
+    def presolver(self, fields: dict[str, Any]) -> Callable[..., None]:
+        """On the host: runs a task of kernels/presolve, after setting any further fields."""
+        raise TypeError(f"backend {self.name!r} leaves presolve to its host")
+
+    def index_of(self, A: Sparse) -> dict[str, np.ndarray]:
+        """The fields of `Job` that list its entries by rows and by columns."""
+        if not A.index:
+            (m, n), count = A.shape, len(A.places)
+            own = dict(zip(_BY_ENTRY, np.empty((len(_BY_ENTRY), count), np.int32), strict=True))
+            own |= dict(row_start=np.empty(m + 1, np.int32), column_start=np.zeros(n + 2, np.int32))
+            self.host().presolver(dict(own, m=m, n=n, nonzeros=count, places=A.places))(INDEX)
+            A.index.update(own)
+        return A.index
+
     def open_untimed(self, launch: Launch, monitor: Monitor) -> Session:
         """Opening may compile a kernel, which does not count against the time limit."""
         with monitor.clock_stopped():
+            if launch.pattern is not None:
+                launch.tables |= self.index_of(launch.pattern)
             return self.open(launch)
 
     def solve(self, launch: Launch, monitor: Monitor) -> Outputs:

@@ -23,6 +23,7 @@ AUXILIARY, TABLEAU = Variant(), Variant("tableau")
 PRESOLVED = Variant(presolved=True)
 SPARSE = Variant("lu")
 CAREFUL = Variant("lu", careful=True)  # whatever methods the lean pass used
+PRESOLVE = Variant(entry="presolve")
 _CAREFUL_FILL = 1 << 22
 _CRASH_LENGTH = 6
 
@@ -54,7 +55,7 @@ class Method(NamedTuple):
     suspect: int = codes.NONE
 
     @staticmethod
-    def of(options: Options) -> "Method":
+    def of(options: Options, suspect: int = codes.NONE) -> "Method":
         algorithm = codes.DUAL if options.algorithm == "dual" else codes.AUTO
         rules, limit = {"dantzig": codes.DANTZIG, "bland": codes.BLAND}, options.max_iterations
         return Method(
@@ -68,6 +69,7 @@ class Method(NamedTuple):
             scaling=codes.UNSCALED if options.as_given else codes.EQUILIBRATED,
             auxiliary_limit=min(int(options.auxiliary_limit or 0), UNLIMITED),
             crash_length=_CRASH_LENGTH * (options.may_share and options.basis is None),
+            suspect=suspect,
         )
 
 
@@ -82,6 +84,7 @@ class Launch:
     team: Team | None = None  # on a GPU, in place of the one that suits its size
     earlier: Outputs = field(default_factory=dict)  # outputs to go on with, in place of new ones
     pending: int | None = None  # if so many of those are RUNNING, and the others are to be skipped
+    pattern: Sparse | None = None  # of a sparse A; its index joins the tables when this is opened
 
     def __post_init__(self) -> None:
         """The kernel copies the fields with entries to its workspace, and changes that copy."""

@@ -1,5 +1,6 @@
 """The kernel's source as it stands, run by Python. It needs no compiler."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -9,6 +10,8 @@ from .._data.arrays import contiguous
 from ..kernels import driver
 from ..kernels.compilers.plain import make_workspace, set_fields
 from ..kernels.compilers.specialise import Variant, specialise
+from ..kernels.presolve import driver as presolve
+from ..kernels.presolve.state import PRESOLVE_WORDS, Presolve
 from .host import HostBackend, HostSession
 from .launch import Launch
 
@@ -39,6 +42,23 @@ class NumpySession(HostSession):
 class NumpyBackend(HostBackend):
     name, pack, is_parallel, has_blocks = "numpy", 1, False, False
     least_factored_entries = 5_000_000  # its loops over single entries are Python's
+
+    def presolver(self, fields: dict[str, Any]) -> Callable[..., None]:
+        p = Presolve()
+        vars(p).update(dict.fromkeys(PRESOLVE_WORDS, 0))
+
+        def take(given: dict[str, Any]) -> None:
+            """A memoryview gives Python's own numbers, which are quicker than NumPy's."""
+            vars(p).update(
+                {k: v if type(v) is int else v.reshape(-1).data for k, v in given.items()}
+            )
+
+        def run(task: int, **further: Any) -> None:
+            take(further)
+            presolve.run(p, task)
+
+        take(fields)
+        return run
 
     def open(self, launch: Launch) -> NumpySession:
         return NumpySession(launch, self)

@@ -19,7 +19,8 @@ SCREENED_SHARE = 0.15  # of the members of a batch of knockouts: those that need
 LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
 LEAST_PRESOLVED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
-LEAST_PRESOLVED_WORK = 1.2e7
+LEAST_PRESOLVED_WORK, LEAST_SAVED_BY_PRESOLVE = 1.2e6, 8e5
+PIVOTS_OF_PRESOLVE = 50  # that take about as long as its steps and their undoing
 FACTORED_IN_BATCH = 3  # many members repay a trial of sparse factors at a third of the entries
 LEAST_IN_LOCKSTEP = 200  # members
 SHARED_LOCKSTEP_ENTRIES = 100  # of a shared A; beyond these, shared bases save too many pivots
@@ -63,6 +64,12 @@ def factored(size: Size, nonzeros: int, pivots: float, refactors: bool = False) 
 def repays_presolve(size: Size, nonzeros: int) -> bool:
     """Whether a cold solve is long enough, beside the steps of presolve."""
     return factored(size, nonzeros, size[0]) > LEAST_PRESOLVED_WORK
+
+
+def repays_undoing(size: Size, nonzeros: int, smaller: Size, left: int, members: int) -> bool:
+    """Whether solving that smaller LP first saves more than a further launch and its factors."""
+    saved = factored(size, nonzeros, size[0]) - factored(smaller, left, smaller[0])
+    return members * (saved - factored(size, nonzeros, 0, True)) > LEAST_SAVED_BY_PRESOLVE
 
 
 def _factoring(size: Size, nonzeros: int) -> float:

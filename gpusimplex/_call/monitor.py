@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from time import monotonic
 from typing import Any
 
 from .._options import Options
+
+_UNTIMED = nullcontext()
 
 
 class Monitor:
@@ -35,8 +37,11 @@ class Monitor:
         if self._bar is not None:
             self._bar.set_postfix_str(text)
 
+    def clock_stopped(self) -> AbstractContextManager[None]:
+        return _UNTIMED if self.deadline == math.inf else self._paused()
+
     @contextmanager
-    def clock_stopped(self) -> Iterator[None]:
+    def _paused(self) -> Iterator[None]:
         began = monotonic()
         yield
         self.deadline += monotonic() - began

@@ -22,10 +22,8 @@ def as_matrix(name: str, value: Any) -> Array | Sparse | Patched:
     *batch, m, n = value.shape
     check_size(m, n, value.nnz // math.prod(batch), name)
     if getattr(value, "format", None) == "csr":  # which is most often in order already
-        data, coordinates = (
-            value.data,
-            (np.repeat(np.arange(m), np.diff(value.indptr)), value.indices),
-        )
+        data, starts = value.data, value.indptr
+        coordinates = np.arange(m).repeat(starts[1:] - starts[:-1]), value.indices
     else:
         value = value.tocoo()
         data, coordinates = value.data, getattr(value, "coords", None) or (value.row, value.col)

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from ..kernels.codes import COST, MATRIX, ROW_LOWER
 from .entries import Entries
 from .fields import CORE_AXES, FLOAT
@@ -16,7 +14,7 @@ _NEVER = frozenset((float, int, type(None)))
 
 def is_float32(value: Any) -> bool:
     """Or narrower, in any part. It reads types alone, of any library's arrays."""
-    if type(value) in _NEVER or (type(value) is np.ndarray and value.dtype is FLOAT):
+    if type(value) in _NEVER or getattr(value, "dtype", None) is FLOAT:
         return False
     if type(value) is tuple and _NEVER.issuperset(map(type, value)):
         return False

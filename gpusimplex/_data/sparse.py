@@ -36,7 +36,8 @@ class Sparse:
             firsts = np.flatnonzero(np.diff(places[order], prepend=-1))
             with np.errstate(all="ignore"):
                 places, values = places[order[firsts]], np.add.reduceat(values[order], firsts)
-        return Sparse(shape, places, values).where(values != 0.0)
+        every = Sparse(shape, places, np.array(values))
+        return every if values.all() else every.where(values != 0.0)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"shape": self.shape, "places": self.places, "values": self.values}
@@ -48,6 +49,11 @@ class Sparse:
     @cached_property
     def columns(self) -> np.ndarray:
         return self.places - self.shape[1] * self.rows
+
+    @cached_property
+    def index(self) -> dict[str, np.ndarray]:
+        """Where `Backend.index_of` keeps its result."""
+        return {}
 
     @property
     def nbytes(self) -> int:

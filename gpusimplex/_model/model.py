@@ -179,16 +179,18 @@ class Model:
         monitor.note("finding shared bases")
         self.trial = trial = trials.run(batch, pending, pattern, backend, monitor, _first(given))
         monitor.note("")
-        if options.inverse == "lu" or pending < costs.LEAST_SHARING_BATCH:
+        sizes, members = (batch.size, pattern.nonzeros), self.share * pending
+        pivots = trial.warm_pivots if trial.is_shared else trial.cold_pivots
+        sparse = members * costs.factored(*sizes, pivots, batch.varies("A"))
+        is_brief = pending < costs.LEAST_SHARING_BATCH or sparse < costs.tabulated(
+            (0, 0), *sizes, 0, 0
+        )
+        if options.inverse == "lu" or is_brief:
             return False
         (m, n), extra = batch.size, touched_columns(some := trial_members(batch)).shape[-1]
         roles = assumed_roles(some)
         reduced = max(m - int(roles.is_free.sum()), 1), max(n - int(roles.is_fixed.sum()), 1)
-        sizes = batch.size, pattern.nonzeros
-        members = self.share * pending
-        pivots = trial.warm_pivots if trial.is_shared else trial.cold_pivots
         dense = costs.tabulated(reduced, *sizes, trial.warm_pivots + 2 * extra, members)
-        sparse = members * costs.factored(*sizes, pivots, batch.varies("A"))
         return dense < sparse and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
 
     def _take_further_rows(self, batch: Batch, backend: Backend, monitor: Monitor) -> bool:
@@ -285,7 +287,9 @@ class Model:
         if self.is_factored:
             if self.trial and "basis" not in batch.fields:
                 batch = self.trial.started(batch)
-                method = method._replace(suspect=self.trial.suspect)
+                method = (
+                    method._replace(suspect=self.trial.suspect) if self.shared_count else method
+                )
             return self.pattern(batch).launch(batch, self.variant, method, wanted)
         if self.bases is None:
             return Launch(batch, self.variant, method, wanted, team=self._team)

@@ -1,14 +1,13 @@
 """The places at which any member's A has an entry, as the sparse kernels read them."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from .._backends.launch import Launch, Method
 from .._call import costs
 from .._call.batch import Batch, Field
-from .._data.arrays import Array, device_of, to_host
+from .._data.arrays import device_of, to_host
 from .._data.entries import Patched, base_of
 from .._data.fields import BOUNDS
 from .._data.sparse import DENSEST, Sparse, is_worth_keeping
@@ -45,20 +44,6 @@ class Pattern:
         """Whether it has the places of another A with the same base."""
         return not isinstance(A, Patched) or self.A.including(A.index) is self.A
 
-    @cached_property
-    def tables(self) -> dict[str, Array | int]:
-        """The fields of `Job` for a sparse A."""
-        (m, n), rows, columns = self.A.shape, self.A.rows, self.A.columns
-        order = np.argsort(columns.astype(np.min_scalar_type(n)), stable=True)
-        tables = {
-            "row_start": np.searchsorted(rows, np.arange(m + 1)),
-            "entry_column": columns,
-            "column_start": np.bincount(columns + 1, minlength=n + 1).cumsum(),
-            "column_row": rows[order],
-            "column_term": order,
-        }
-        return {k: v.astype(np.int32) for k, v in tables.items()} | {"nonzeros": self.nonzeros}
-
     def values(self, A: Field) -> Field:
         """An A of this pattern as one row, of its values."""
         base, values = base_of(A), self.A.values[None]
@@ -73,6 +58,8 @@ class Pattern:
 
     def members(self, batch: Batch) -> np.ndarray:
         """On the host: a row of values for each member, or one for all."""
+        if batch.fields["A"] is self.A:
+            return self.A.values[None]
         own = batch.with_fields(A=self.values(batch.fields["A"]))
         values = own.members("A", np.arange(batch.count))
         return values.reshape(batch.count if own.varies("A") else 1, self.nonzeros)
@@ -83,11 +70,11 @@ class Pattern:
         has_one_basis = "basis" in batch.fields and not batch.varies("basis")
         keepable = keepable_bits(batch) | has_one_basis << codes.BASIS
         has_own_scale = variant.careful or batch.varies("A")
-        tables = self.tables | {"keepable": 0 if has_own_scale else keepable}
+        tables = {"nonzeros": self.nonzeros, "keepable": 0 if has_own_scale else keepable}
         order = costs.best_order(batch.size, self.nonzeros)
         method = method._replace(auxiliary_limit=method.auxiliary_limit or order)
         own = batch.with_fields(A=self.values(batch.fields["A"]))
-        return Launch(own, variant, method, wanted, tables)
+        return Launch(own, variant, method, wanted, tables, pattern=self.A)
 
 
 def keepable_bits(batch: Batch) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from .._backends.interface import Backend
 from .._backends.launch import SPARSE, Method
 from .._call import costs, sampling
+from .._call.answers import Outputs
 from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import Array, median, to_host
@@ -30,6 +31,7 @@ class _Seed(NamedTuple):
     pivots: int
     is_optimal: bool
     suspect: int = NONE
+    is_presolved: bool = False
 
 
 class Trial(NamedTuple):
@@ -39,6 +41,7 @@ class Trial(NamedTuple):
     warm_pivots: float  # of a member; infinite if the trial was cut short
     cold_pivots: int
     suspect: int  # as in `Job`
+    suits_presolve: bool  # whether members that start cold are to be presolved, as the seed was
 
     def started(self, batch: Batch) -> Batch:
         """With start bases. For the slack basis the kernel makes a crash."""
@@ -56,7 +59,7 @@ def run(
     method, is_first = Method.of(monitor.options), pending == batch.count < _LEAST_FOR_TYPICAL
     if given is None:
         typical = batch.subset(np.zeros(1, int)) if is_first else _typical(batch, pattern)
-        seed = _solve_cold(typical, pattern, backend, monitor, batch.varies("c"))
+        seed = _solve_cold(typical, pattern, backend, monitor, _has_all_costs(typical, batch))
     else:
         seed = _Seed(to_host(given), 0, False)
     # Without an optimum its pivots say nothing of a member's.
@@ -74,12 +77,16 @@ def run(
     status, pivots, bases = trial(seed)
     if given is None and not seed.is_optimal and (is_optimal := status == OPTIMAL).any():
         # An optimal basis is the nearer start, even for members that have no optimum.
-        seed, is_first = _Seed(bases[is_optimal.argmax()], cold, True), False
+        seed, is_first = (
+            _Seed(bases[is_optimal.argmax()], cold, True, NONE, seed.is_presolved),
+            False,
+        )
         _, pivots, _ = trial(seed)
     finished = pivots[pivots < limit]
     warm = float(finished.mean()) if 2 * len(finished) >= count else math.inf
     is_shared = _WARM_PIVOT * warm <= cold or given is not None
-    return Trial(seed.basis, batch if is_first else None, is_shared, warm, cold, seed.suspect)
+    seeded, suits_presolve = batch if is_first else None, seed.is_presolved and not is_shared
+    return Trial(seed.basis, seeded, is_shared, warm, cold, seed.suspect, suits_presolve)
 
 
 def _typical(batch: Batch, pattern: Pattern) -> Batch:
@@ -91,23 +98,34 @@ def _typical(batch: Batch, pattern: Pattern) -> Batch:
     return batch.derived(1, sampling.representatives(batch, 1) | {"A": A})
 
 
+def _has_all_costs(seed: Batch, batch: Batch) -> bool:
+    """Whether the seed has a cost wherever a sample of the members has one.
+
+    If not, as in flux variability, they need primal pivots all over the model. Presolve would
+    leave the slacks of many equalities basic, where they block those.
+    """
+    if not batch.varies("c"):
+        return True
+    is_free = seed.members("c", np.zeros(1, int)).ravel() == 0.0
+    return not batch.members("c", sampling.spread_over(batch, 0, _SAMPLE))[:, is_free].any()
+
+
 def _solve_cold(
-    seed: Batch, pattern: Pattern, backend: Backend, monitor: Monitor, costs_vary: bool
+    seed: Batch, pattern: Pattern, backend: Backend, monitor: Monitor, may_presolve: bool
 ) -> _Seed:
-    """Presolve leaves the slacks of many equalities basic, where they would block primal pivots."""
+    def solve(lp: Batch, wanted: tuple[str, ...], own: Pattern | None = None) -> Outputs:
+        method, own = Method.of(monitor.options, suspect), own or Pattern(lp.fields["A"])
+        return backend.solve(own.launch(lp, SPARSE, method, wanted), monitor)
 
-    def solve(lp: Batch, pattern: Pattern) -> list[np.ndarray]:
-        wanted, method = (*_OF_TRIAL, "farkas"), Method.of(monitor.options)
-        outputs = backend.solve(pattern.launch(lp, SPARSE, method, wanted), monitor)
-        return [to_host(outputs[name]) for name in wanted]
-
-    earlier = 0
-    may_presolve = not costs_vary and costs.repays_presolve(seed.size, pattern.nonzeros)
-    if may_presolve and (stack := Stack(LPs.of(seed, pattern), monitor)).names:
-        _, (earlier,), bases, _ = solve(smaller := stack.lps.batch(1), Pattern(smaller.fields["A"]))
-        seed = seed.with_fields(basis=stack.undo(bases))
-    (status,), (pivots,), (basis,), (y,) = solve(seed, pattern)
-    found = _Seed(basis, int(earlier + pivots), status % IN_DOUBT == OPTIMAL)
+    earlier, suspect, is_presolved = 0, NONE, False
+    may_presolve = may_presolve and costs.repays_presolve(seed.size, pattern.nonzeros)
+    if may_presolve and (stack := Stack(LPs.of(seed, pattern), 1, backend, monitor)).names:
+        (bases, suspect), (earlier,) = stack.solve(solve)
+        seed, is_presolved = seed.with_fields(basis=bases), True
+        earlier += costs.PIVOTS_OF_PRESOLVE
+    outputs = solve(seed, wanted := (*_OF_TRIAL, "farkas"), pattern)
+    (status,), (pivots,), (basis,), (y,) = (to_host(outputs[name]) for name in wanted)
+    found = _Seed(basis, int(earlier + pivots), status % IN_DOUBT == OPTIMAL, NONE, is_presolved)
     if status % IN_DOUBT != INFEASIBLE or not y.any():
         return found
     # A Farkas vector is a row of the inverse, in which one basic variable has a factor.

@@ -1,16 +1,19 @@
 """Presolve: the members are solved in a smaller form, which gives the simplex stage their bases.
 
 A basis is then factored for each member. That pays beside a cold solve, or where the dual is taken.
-For other batches only the seed is presolved; see _model/trials.py.
+Where members share a basis only its seed is presolved; see _model/trials.py.
 """
+
+from functools import partial
 
 import numpy as np
 
 from .._call import costs
-from .._data.arrays import to_host
+from .._call.answers import Outputs
+from .._call.batch import Batch
 from .._model.presolve import Stack, dual
-from .._model.presolve.lps import LPs
-from . import simplex
+from .._model.presolve.lps import LPs, Start
+from . import screening, sifting, simplex
 from .stage import Call, Outcome, Shortcut
 
 _ENTRIES_AT_ONCE = 1 << 21  # of the members of a slice: their variables, and their own values
@@ -22,33 +25,47 @@ def estimate(call: Call) -> str | None:
         return "A is small or dense"
     if call.last_bases is not None or call.options.max_iterations is not None:
         return "the pivots are to go on from where they were"
-    if dual.may_pay((pattern := model.pattern(batch)).A):
+    if dual.may_pay((pattern := model.pattern(batch)).A, call.backend, call.monitor):
         return None
     if not costs.repays_presolve(batch.size, pattern.nonzeros):
         return "its steps would take longer than the pivots that they save"
-    return None if batch.count == 1 else "the members can share a basis"
+    return None if batch.count == 1 or _start_cold(call) else "the members can share a basis"
+
+
+def _start_cold(call: Call) -> bool:
+    """By the model's trial, which must wait if screening or sifting may settle most members."""
+    if screening.why_not(call.batch) is None or sifting.estimate(call) is None:
+        return False
+    model = call.prepared()
+    return model.is_factored and bool(model.trial and model.trial.suits_presolve)
 
 
 def run(call: Call) -> Outcome:
     batch, pattern = call.batch, call.model.pattern(call.batch)
     per_member = sum(batch.size) + pattern.nonzeros * batch.varies("A")
-    slices = -(-batch.count * per_member // _ENTRIES_AT_ONCE)
+    step = -(-batch.count // -(-batch.count * per_member // _ENTRIES_AT_ONCE))
     call.monitor.note("presolving")
-    bases, pivots = list[np.ndarray](), list[np.ndarray]()
-    for members in np.array_split(np.arange(batch.count), min(slices, batch.count)):
-        stack = Stack(LPs.of(batch.subset(members), pattern), call.monitor)
-        if not bases and not stack.names:
+    starts, pivots = list[Start](), list[np.ndarray]()
+    for first in range(0, batch.count, step):
+        members = np.arange(first, min(first + step, batch.count))
+        part = batch if step == batch.count else batch.subset(members)
+        stack = Stack(LPs.of(part, pattern), part.count, call.backend, call.monitor)
+        if not starts and not stack.names:
             call.monitor.note("")
             return Outcome("no step removes enough")
-        wanted, monitor = ("status", "iterations", "basis"), call.monitor.without_progress()
-        smaller = Call(stack.lps.batch(len(members)), wanted, call.backend, monitor)
-        simplex.run([smaller])
-        bases.append(stack.undo(to_host(smaller.answers.arrays["basis"])))
-        pivots.append(to_host(smaller.answers.arrays["iterations"]))
+        start, taken = stack.solve(partial(_lean_pass, call))
+        starts.append(start)
+        pivots.append(taken)
     call.monitor.note("")
-    call.batch = batch.with_fields(basis=np.concatenate(bases).reshape(*batch.shape, -1))
+    bases = np.concatenate([start.bases for start in starts]).reshape(*batch.shape, -1)
+    call.batch, call.suspect = batch.with_fields(basis=bases), starts[0].suspect
     call.earlier_pivots = np.concatenate(pivots).reshape(batch.shape)
     return Outcome(str(stack), int(call.earlier_pivots.sum()))
+
+
+def _lean_pass(call: Call, smaller: Batch, wanted: tuple[str, ...]) -> Outputs:
+    simplex.run([part := Call(smaller, wanted, call.backend, call.monitor.without_progress())])
+    return part.answers.arrays
 
 
 PRESOLVE = Shortcut("presolve", estimate, run)

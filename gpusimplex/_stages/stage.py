@@ -15,6 +15,7 @@ from .._data.arrays import Array
 from .._model.model import Model
 from .._options import OUTPUTS
 from .._plan import Step
+from ..kernels import codes
 
 
 class Call:
@@ -37,6 +38,7 @@ class Call:
         self.answers = Answers(batch, OUTPUTS if self.options.trace else wanted)
         self.steps: list[Step] = []
         self.earlier_pivots: np.ndarray | None = None  # of each member, if presolve gave its basis
+        self.suspect = codes.NONE  # as in `Job`, for those bases
         self.is_prepared, self._clock = False, perf_counter()
 
     def prepared(self) -> Model:
@@ -48,7 +50,8 @@ class Call:
         return self.model
 
     def launch(self, batch: Batch, wanted: tuple[str, ...]) -> Launch:
-        return self.prepared().launch(batch, Method.of(self.options), wanted)
+        method = Method.of(self.options, self.suspect)
+        return self.prepared().launch(batch, method, wanted)
 
     def pending_part(self) -> "Call":
         """A call for a copy of the pending members. `Answers.absorb` takes its answers back."""

@@ -37,6 +37,7 @@ _FOR_CHECKING = "cost", "true_lower", "true_upper", "primal", "dual", "product",
 
 VECTORS = Vectors.__annotations__ | Scratch.__annotations__
 MATRICES = Matrices.__annotations__
+_NO_MATRICES = dict.fromkeys(MATRICES, 0)
 
 # The workspace has three tiers, end to end. A GPU keeps the first one or two in shared memory.
 HOT, WARM, COLD = TIERS = range(3)
@@ -195,7 +196,7 @@ def _for_pivoting(
     m, n, stride = shape.m, shape.n, shape.stride
     k = min(m, n, auxiliary_limit or n) + 1  # one more, for the entering column
     short = shape.padded(k if inverse.startswith(("auxiliary", "lu")) else max(m, n))
-    lengths = dict.fromkeys(VECTORS, shape.slots) | dict.fromkeys(MATRICES, 0)
+    lengths = dict.fromkeys(VECTORS, shape.slots) | _NO_MATRICES
     lengths |= dict.fromkeys(("R", "S", "rho", "w", "rhs", "solution"), short)
     lengths |= {"costs_and_bounds": 3 * shape.slots, "kept_inverse": 4}
     lengths |= {"saved_state": SAVED_WORDS, "own_A": shape.padded(m) * stride(n)}
@@ -239,15 +240,22 @@ def _for_factoring(shape: _Shape, nonzeros: int, capacity: int) -> dict[str, int
     return lengths | {"factor_marks": 3, "own_A": shape.padded(nonzeros)}
 
 
+@cache
+def _itemsizes(tier: int) -> list[tuple[str, int]]:
+    """Of the arrays that have storage of their own in that tier."""
+    own = ((k, kind) for k, kind in (VECTORS | MATRICES).items() if k not in STORAGE)
+    return [(name, element_type(kind).itemsize) for name, kind in own if TIER[name] == tier]
+
+
 def _lay_out(*parts: tuple[_Shape, dict[str, int], dict[str, int]], start: int = 0) -> Layout:
     """Of (shape, lengths, sizes) for a reduced LP, if there is one, and for the whole."""
     offsets, end, ends = [dict[str, int]() for _ in parts], start, []
     for tier in TIERS:
         for own, (shape, lengths, _) in zip(offsets, parts, strict=True):
-            for name, annotation in (VECTORS | MATRICES).items():
-                if TIER[name] == tier and name not in STORAGE:
-                    own[name], size = end, lengths[name] * element_type(annotation).itemsize
-                    end += -(-size // (8 * shape.pack)) * 8 * shape.pack
+            line = 8 * shape.pack
+            for name, itemsize in _itemsizes(tier):
+                own[name] = end
+                end -= lengths[name] * itemsize // -line * line
         ends.append(end)
     layout = None
     for own, (shape, lengths, sizes) in zip(offsets, parts, strict=True):

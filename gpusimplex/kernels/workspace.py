@@ -49,7 +49,9 @@ class Job:
     as_given: int  # no scaling or perturbation, for a textbook's pivots
     scaling: int  # of the lean pass
     auxiliary_limit: int  # 0 for none
-    crash_length: int  # the longest equality that a sparse LP's first basis has a column for
+    crash_length: (
+        int  # the longest equality for which a crash takes a column with a cost; 0 for no crash
+    )
     suspect: int  # a basic variable whose row has proved a sparse LP like these infeasible, or NONE
     has_basis: int
     counts_start: int  # the exchanges that set up a given basis count as iterations
@@ -376,6 +378,7 @@ class State:
 
     # sparse/, in the leader alone
     pivot_count: int
+    longest_crashed: int  # as crash_length, for this LP
     pool_end: int
 
     # simplex/limits.py, for each attempt

@@ -9,45 +9,38 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._call import costs
+from ..._backends.interface import Backend
+from ..._call.answers import Outputs
+from ..._call.batch import Batch
 from ..._call.monitor import Monitor
+from ..._data.arrays import to_host
 from . import dual, reductions
-from .lps import LPs, Reduction, Undo
+from .lps import FOUND, Found, LPs, Start
 
-STEPS: dict[str, Callable[[LPs], Reduction | None]] = {
-    "fixed columns": reductions.without_fixed_columns,
-    "singleton rows": reductions.without_singleton_rows,
-    "doubleton equalities": reductions.without_doubletons,
-    "the dual": dual.of_penalties,
-}
-_MOST_ROUNDS = 8
+STEPS = *reductions.NAMES.values(), dual.NAME
 
 
 class Stack:
-    """The steps that are worth taking, and the LPs that they leave."""
+    """The steps that are worth taking for so many members, and the LPs that they leave."""
 
-    def __init__(self, lps: LPs, monitor: Monitor) -> None:
-        self.lps, self.names, self._undos = lps, list[str](), list[Undo]()
-        for _ in range(_MOST_ROUNDS):
-            taken = len(self.names)
-            for name, step in STEPS.items():
-                with np.errstate(all="ignore"):  # bad data are found when the members are solved
-                    found = step(self.lps) if all(self.lps.A.shape) else None
-                if found:
-                    self.lps = found.lps
-                    self.names.append(name)
-                    self._undos.append(found.undo)
-            # The dual, which is found last, leaves singleton rows for another round.
-            is_small = not costs.repays_presolve(self.lps.A.shape, len(self.lps.A.places))
-            if len(self.names) == taken or (is_small and not found) or monitor.is_late():
-                break
+    def __init__(self, lps: LPs, count: int, backend: Backend, monitor: Monitor) -> None:
+        self._dual = dual.of_penalties(lps) if dual.may_pay(lps.A, backend, monitor) else None
+        lps = (self._dual and self._dual.lps) or lps
+        self._rest = reductions.of_rows_and_columns(lps, backend, monitor)
+        self._lps, self._count = self._rest.lps if self._rest else lps, count
+        self.names = [name for step in (self._dual, self._rest) if step for name in step.names]
 
     def __str__(self) -> str:
-        return "to {:,} × {:,}, by ".format(*self.lps.A.shape) + ", ".join(
-            dict.fromkeys(self.names)
-        )
+        size = self._lps.A.shape if self._lps else (0, 0)
+        return "to {:,} × {:,}, by ".format(*size) + ", ".join(self.names)
 
-    def undo(self, bases: np.ndarray) -> np.ndarray:
-        for undo in reversed(self._undos):
-            bases = undo(bases)
-        return bases
+    def solve(
+        self, lean_pass: Callable[[Batch, tuple[str, ...]], Outputs]
+    ) -> tuple[Start, np.ndarray]:
+        """The start for the whole LPs, and the pivots that each has taken to find it."""
+        found, pivots = Found(), np.zeros(self._count, np.int64)
+        if self._lps:
+            outputs = lean_pass(self._lps.batch(self._count), ("iterations", *FOUND))
+            found, pivots = {k: to_host(outputs[k]) for k in FOUND}, to_host(outputs["iterations"])
+        start = self._rest.undo(found) if self._rest else Start(found["basis"])
+        return (self._dual.undo({"basis": start.bases}) if self._dual else start), pivots

@@ -13,25 +13,33 @@ multiplier w ≥ 0, for the upper. With d the columns' multipliers, and y the ro
 
 import numpy as np
 
+from ..._backends.interface import Backend
+from ..._call.monitor import Monitor
 from ..._data.sparse import Sparse
 from ...kernels.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
-from .lps import LPs, Reduction, side_by_side
+from .lps import Found, LPs, Reduction, Start, side_by_side
 
+NAME = "the dual"
 _LEAST_ROWS = 100
 _SHRINKING = 3  # the dual has at most one row for so many
 
 
-def may_pay(A: Sparse) -> bool:
-    m, lengths = A.shape[0], np.bincount(A.columns)
-    if m < _LEAST_ROWS or _SHRINKING * np.count_nonzero(lengths > 1) > m:
+def may_pay(A: Sparse, backend: Backend, monitor: Monitor) -> bool:
+    if (m := A.shape[0]) < _LEAST_ROWS:
         return False
-    return 2 * int(np.count_nonzero(np.bincount(A.rows[lengths[A.columns] == 1]))) > m
+    with monitor.clock_stopped():
+        index = backend.index_of(A)
+    starts = index["column_start"][:-1]
+    if _SHRINKING * np.count_nonzero((lengths := starts[1:] - starts[:-1]) > 1) > m:
+        return False
+    return (
+        2 * int(np.count_nonzero(np.bincount(index["column_row"][starts[:-1][lengths == 1]]))) > m
+    )
 
 
+@np.errstate(all="ignore")  # bad data are found when the members are solved
 def of_penalties(lps: LPs) -> Reduction | None:
-    A, (m, n) = lps.A, lps.A.shape
-    if not may_pay(A):
-        return None
+    m, n = lps.A.shape
     has_lower, has_upper, is_fixed = lps.lower > -np.inf, lps.upper < np.inf, lps.lower == lps.upper
     is_boxed = has_lower & has_upper & ~is_fixed
     boxed = np.flatnonzero(is_boxed.any(axis=0))
@@ -51,14 +59,14 @@ def of_penalties(lps: LPs) -> Reduction | None:
     resting = np.where(has_lower, AT_LOWER, np.where(has_upper, AT_UPPER, AT_ZERO)).astype(np.int8)
     by_w = np.where(is_boxed, AT_UPPER, resting)[:, boxed]
 
-    def undo(bases: np.ndarray) -> np.ndarray:
+    def undo(found: Found) -> Start:
         """A variable is nonbasic just if one of its multipliers is basic."""
-        is_basic = bases == BASIC
+        is_basic = found["basis"] == BASIC
         whole = np.where(np.hstack([is_basic[:, -n:], is_basic[:, :m]]), resting, np.int8(BASIC))
         whole[:, boxed] = np.where(is_basic[:, m:-n], by_w, whole[:, boxed])
-        return whole
+        return Start(whole)
 
-    return Reduction(LPs(*_matrix(lps, boxed), side_by_side(*costs), lower, upper), undo)
+    return Reduction(LPs(*_matrix(lps, boxed), side_by_side(*costs), lower, upper), [NAME], undo)
 
 
 def _matrix(lps: LPs, boxed: np.ndarray) -> tuple[Sparse, np.ndarray]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._call.batch import Batch, Field
 from ..._data.entries import Patched
-from ..._data.fields import as_bounds, dense
+from ..._data.fields import BOUNDS, dense
 from ..._data.sparse import Sparse, is_worth_keeping, sums
+from ...kernels.codes import INFINITE_BOUND, NONE
 from ..pattern import Pattern
 
 
@@ -23,13 +24,15 @@ class LPs(NamedTuple):
 
     @staticmethod
     def of(batch: Batch, pattern: Pattern) -> "LPs":
-        every = np.arange(batch.count)
-        c, *bounds = (
-            np.atleast_2d(batch.members(name, every))
-            for name in ("c", "lower", "row_lower", "upper", "row_upper")
+        every, (m, n) = np.arange(batch.count), batch.size
+        lower, upper = bounds = np.empty(
+            (2, batch.count if any(map(batch.varies, BOUNDS)) else 1, n + m)
         )
-        lower, upper = (as_bounds(side_by_side(*bounds[at : at + 2])) for at in (0, 2))
-        return LPs(pattern.A, pattern.members(batch), batch.sense * c, lower, upper)
+        row_lower, row_upper, lower[:, :n], upper[:, :n] = (batch.members(k, every) for k in BOUNDS)
+        lower[:, n:], upper[:, n:] = row_lower, row_upper
+        np.multiply(bounds, np.inf, out=bounds, where=abs(bounds) >= INFINITE_BOUND)
+        c = batch.sense * np.atleast_2d(batch.members("c", every))
+        return LPs(pattern.A, pattern.members(batch), c, lower, upper)
 
     def batch(self, count: int) -> Batch:
         size, n = self.A.shape, self.A.shape[1]
@@ -42,23 +45,9 @@ class LPs(NamedTuple):
         fields = dict(c=self.c, lower=self.lower[:, :n], upper=self.upper[:, :n])
         fields |= dict(row_lower=self.lower[:, n:], row_upper=self.upper[:, n:])
         for name, own in fields.items():
-            is_shared = (own[-1] == own[0]).all() and (own == own[0]).all()
+            is_shared = len(own) == 1 or ((own[-1] == own[0]).all() and (own == own[0]).all())
             fields[name] = np.ascontiguousarray(own[0] if is_shared else own)
         return Batch((count,), size, {}).with_fields(A=A, offset=np.zeros(count), **fields)
-
-    def restricted(self, is_kept: np.ndarray) -> "LPs":
-        """To those variables."""
-        A, n = self.A, self.A.shape[1]
-        number, width = np.cumsum(is_kept) - 1, int(np.count_nonzero(is_kept[:n]))
-        entries = np.flatnonzero(is_kept[A.columns] & is_kept[n + A.rows])
-        places = (number[n + A.rows[entries]] - width) * width + number[A.columns[entries]]
-        values, kept = self.values.take(entries, axis=1), np.flatnonzero(is_kept)
-        A = Sparse((len(kept) - width, width), places, values[0])
-        vectors = (
-            a.take(at, axis=1)
-            for a, at in ((self.c, kept[:width]), (self.lower, kept), (self.upper, kept))
-        )
-        return LPs(A, values, *vectors)
 
     def times(self, x: np.ndarray) -> np.ndarray:
         """A x, for each member."""
@@ -67,21 +56,21 @@ class LPs(NamedTuple):
         return sums(self.A.rows[used], terms, self.A.shape[0])
 
 
-Undo = Callable[[np.ndarray], np.ndarray]  # from the bases of the smaller LPs
+FOUND = "status", "row_duals", "farkas", "basis"  # what postsolve reads of the smaller LPs
+Found = dict[str, np.ndarray]  # those, if they were solved
+
+
+class Start(NamedTuple):
+    bases: np.ndarray
+    suspect: int = NONE  # as in `Job`
 
 
 class Reduction(NamedTuple):
-    lps: LPs
-    undo: Undo
+    lps: LPs | None  # None if nothing is left to solve
+    names: list[str]  # of its steps
+    undo: Callable[[Found], Start]
 
 
 def side_by_side(*arrays: np.ndarray) -> np.ndarray:
     count = max(map(len, arrays))
     return np.hstack([a if len(a) == count else a.repeat(count, axis=0) for a in arrays])
-
-
-def widened(bases: np.ndarray, is_kept: np.ndarray, state: int) -> np.ndarray:
-    """With that state for the variables that were not kept."""
-    whole = np.full((len(bases), len(is_kept)), state, np.int8)
-    whole[:, is_kept] = bases
-    return whole

@@ -11,10 +11,12 @@ from .. import differences, driver
 from ..bunching import driver as block_driver
 from ..bunching.block import Block
 from ..codes import STOP
+from ..presolve import driver as presolve_driver
+from ..presolve.state import Presolve
 from ..targets import fields, memory, simd
 from ..targets.arithmetic import BUILTINS, WIDTH
 from ..workspace import Bytes
-from . import block
+from . import block, record
 from .lowering import Collector, optimise
 from .specialise import Variant, specialise
 
@@ -41,7 +43,9 @@ _ENTRIES: dict[str, Any] = dict(
     bunching=_settle_blocks,
     lockstep=_settle_blocks,
     differences=differences.mark,
+    presolve=presolve_driver.run,
 )
+_STRUCTURES: dict[type, Any] = {Block: block.BLOCK, Presolve: record.RECORD}
 
 
 def _annotate(function: FunctionType, definition: Any) -> None:
@@ -58,7 +62,7 @@ def _lowered(variant: Variant) -> tuple[bytes, str]:
     source, team = _ENTRIES[variant.entry], "lanes" if variant.has_lanes else "cpu"
     entry = specialise(source, variant, team, BUILTINS, collector.convert).function
     kinds = (kind for name, kind in source.__annotations__.items() if name != "return")
-    arguments = (block.BLOCK if kind is Block else fields.numba_type(kind) for kind in kinds)
+    arguments = (_STRUCTURES.get(kind) or fields.numba_type(kind) for kind in kinds)
     result = collector.lower(entry, tuple(arguments))
     return collector.linked().as_bitcode(), result.fndesc.mangled_name
 

@@ -14,14 +14,14 @@ from numba.core import compiler, compiler_machinery, cpu_options, typed_passes, 
 
 from ..targets import fields, memory, simd
 from ..targets.operation import Emit
-from . import block
+from . import block, record
 from .frontend import Frontend
 
 
 @cache
 def _frontend() -> Frontend:
     frontend = Frontend()
-    for module in memory, fields, simd, block:
+    for module in memory, fields, simd, block, record:
         module.declare(frontend)
     frontend.install()
     return frontend

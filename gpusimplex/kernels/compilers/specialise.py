@@ -28,7 +28,7 @@ class Variant(NamedTuple):
     all_methods: bool = False
     careful: bool = False
     presolved: bool = False
-    entry: str = "solve"  # or "bunching", "lockstep" or "differences", which have no other choices
+    entry: str = "solve"  # or another of compilers/cpu.py, which has no other choices
 
     @property
     def has_lanes(self) -> bool:

@@ -59,7 +59,7 @@ def _search_row(lp: LP, row: int, best: Choice, is_crash: bool) -> Choice:
     first, last = first_active(lp, row), lp.span_end[row]
     for t in range(first, last):
         largest = team.larger(_size(lp, index[t], value[t], is_crash), largest)
-    is_too_long = is_crash and last - first > lp.crash_length and largest < _LEAST_PREFERRED
+    is_too_long = is_crash and last - first > lp.longest_crashed and largest < _LEAST_PREFERRED
     if largest == 0.0 or is_too_long:
         _drop_row(lp, row)
         return best

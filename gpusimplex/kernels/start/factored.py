@@ -1,7 +1,7 @@
 """Changing the whole basis of a sparse LP, by factoring it."""
 
 from .. import slots
-from ..codes import BASIC, BASIS, FAR_BOUND
+from ..codes import BASIC, BASIS, FAR_BOUND, NONE
 from ..inverse import representation as inverse
 from ..sparse import lu
 from ..sparse.pivots import ACTIVE, IDLE, PREFERRED
@@ -46,19 +46,22 @@ def _mark_given_basis(lp: LP) -> bool:
     for i in team.packs(0, lp.m):
         is_basic = lp.given_basis[lp.n :][i] == BASIC
         lp.order[lp.first_basic :][i] = team.where(is_basic, 1.0 * IDLE, ACTIVE)
-    return team.total(columns) > 0.0 or lp.crash_length == 0
+    return team.total(columns) > 0.0 or lp.crash_length == 0 or lp.suspect != NONE
 
 
 def _mark_crash(lp: LP) -> None:
     """Columns are to replace the slacks of the equalities, and free ones above all.
 
     If flips make the slack basis dual feasible, only columns that cost nothing keep it so.
+    A wrong guess among those does little harm, so they may stand in rows of any length, unless
+    the LP has no costs to tell its columns apart.
     """
     unboxed = team.spread(0.0)
     for j in slots.nonbasic(lp):
         bound = team.where(lp.cost[j] < 0.0, lp.true_upper[j], lp.true_lower[j])
         unboxed += team.count((lp.cost[j] != 0.0) & (abs(bound) > FAR_BOUND))
     weight = 0.0 if team.total(unboxed) > 0.0 else 1.0
+    lp.longest_crashed = lp.n if weight * lp.largest_cost > 0.0 else lp.crash_length
     for j in slots.nonbasic(lp):
         lower, upper = lp.true_lower[j], lp.true_upper[j]
         mark = team.where((lower < upper) & (weight * lp.cost[j] == 0.0), 1.0 * ACTIVE, IDLE)

@@ -53,7 +53,7 @@ from .cpu_matrices import (
     transpose,
 )
 from .fields import reduced_lp, whole_of
-from .memory import increment
+from .memory import chain, increment
 from .simd import (
     gather,
     key,

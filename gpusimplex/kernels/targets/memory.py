@@ -68,6 +68,15 @@ class Walk(Plain, types.SimpleIteratorType):
         types.Type.__init__(self, name)
 
 
+class Chain(Plain, types.SimpleIteratorType):
+    """A loop along a linked list: (pointer to the next node, the links, the first node)."""
+
+    def __init__(self) -> None:
+        self._yield_type = types.int64
+        self.llvm = ir.LiteralStructType([I64.as_pointer(), I32.as_pointer(), I64])
+        types.Type.__init__(self, "chain")
+
+
 def pack_struct(builder: Any, llvm: ir.Type, *values: Any) -> Any:
     struct = ir.Constant(llvm, ir.Undefined)
     for place, value in enumerate(values):
@@ -162,6 +171,28 @@ def _lower_next(context: Any, builder: Any, signature: Any, values: Any, result:
     builder.store(builder.add(place, step, flags=["nsw"]), cursor)
 
 
+@Operation
+def chain(following: Any, node: Any) -> tuple[Any, Emit]:
+    kind = Chain()
+    return kind, lambda _, builder, *parts: pack_struct(
+        builder, kind.llvm, I64.as_pointer()(None), *parts
+    )
+
+
+def _lower_chain_start(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    cursor = cgutils.alloca_once_value(builder, builder.extract_value(values[0], 2))
+    return builder.insert_value(values[0], cursor, 0)
+
+
+def _lower_chain_next(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> None:
+    cursor, following = (builder.extract_value(values[0], place) for place in range(2))
+    result.yield_(node := builder.load(cursor))
+    result.set_valid(is_node := builder.icmp_signed(">=", node, I64(0)))
+    with builder.if_then(is_node):
+        link = apart(builder.load(builder.gep(following, [node])), types.int32)
+        builder.store(builder.sext(link, I64), cursor)
+
+
 def _getitem(pointer: Any, index: Any) -> tuple[Any, Emit] | None:
     def element(context: Any, builder: Any, base: Any, at: Any) -> Any:
         at = pointer.near(builder, base, context.cast(builder, at, index, types.int64))
@@ -224,8 +255,8 @@ def declare(frontend: Registrar) -> None:
         operator.getitem, _getitem, (Pointer, types.Integer), (Pointer, types.SliceType)
     )
     frontend.overload(operator.setitem, _setitem, (Pointer, types.Integer, types.Any))
-    lowerings = frontend.lowerings
-    lowerings.lower("getiter", Walk)(_lower_start)
-    lowerings.lower("iternext", Walk)(
-        imputils.iternext_impl(imputils.RefType.UNTRACKED)(_lower_next)
-    )
+    lower, as_next = frontend.lowerings.lower, imputils.iternext_impl(imputils.RefType.UNTRACKED)
+    lower("getiter", Walk)(_lower_start)
+    lower("iternext", Walk)(as_next(_lower_next))
+    lower("getiter", Chain)(_lower_chain_start)
+    lower("iternext", Chain)(as_next(_lower_chain_next))

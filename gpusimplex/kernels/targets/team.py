@@ -107,6 +107,13 @@ def lines(count: int) -> Iterable[int]:
     return range(count)
 
 
+def chain(following: Ints, node: int) -> Iterable[int]:
+    """On the host: a linked list, up to NONE. Each link is read before the loop's body runs."""
+    while node != NONE:
+        node, current = int(following[node]), int(node)
+        yield current
+
+
 def across(length: int) -> Iterable[Index]:
     """Within `rows`: the packs of one row, shared within its group."""
     return packs(0, length)

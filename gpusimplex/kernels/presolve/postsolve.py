@@ -1,0 +1,146 @@
+"""From a basis of each smaller LP to one of the whole, by undoing the steps in reverse.
+
+The multipliers go back too, since their signs decide which variables become basic. A Farkas vector
+is treated as the multipliers of costs that are zero. It is a row of the inverse, so one basic
+variable has a factor in it: the *suspect*, whose row of the tableau refutes the whole LP.
+"""
+
+from ..codes import (
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    IN_DOUBT,
+    INF,
+    INFEASIBLE,
+    NONE,
+    OPTIMAL,
+    RUNNING,
+)
+from ..workspace import Bytes
+from . import matrix
+from .state import (
+    COLUMNS,
+    FORCING_ROW,
+    GONE,
+    ROWS,
+    SINGLETON_ROW,
+    SUBSTITUTED,
+    SUSPECT,
+    VERDICT,
+    Presolve,
+    at,
+    entry,
+)
+
+
+def undo(p: Presolve) -> None:
+    """The suspect is reported for the first member."""
+    suspect = p.report[SUSPECT]
+    for k in range(p.count):
+        states, status = p.out_basis[at(p, k, 0) :], _status(p, k)
+        share = 1.0 * (status == OPTIMAL and p.report[VERDICT] == RUNNING)  # of the costs
+        _take_answer(p, k, states, status, share)
+        for done in range(p.depth):
+            _undo_step(p, k, states, p.depth - 1 - done, share)
+        if k == 0 and status == INFEASIBLE:
+            suspect = _largest_basic_factor(p, states)
+    p.report[SUSPECT] = suspect
+
+
+def _status(p: Presolve, k: int) -> int:
+    if p.report[VERDICT] == INFEASIBLE:
+        return INFEASIBLE
+    return p.in_status[k] & (IN_DOUBT - 1) if p.report[COLUMNS] > 0 else OPTIMAL
+
+
+def _take_answer(p: Presolve, k: int, states: Bytes, status: int, share: float) -> None:
+    """Of the variables that are left. Where they were not solved for, the rows are basic."""
+    m, n = p.report[ROWS], p.report[COLUMNS]
+    is_solved = p.report[VERDICT] != INFEASIBLE and n > 0
+    for i in range(p.n, p.n + p.m):
+        states[i], p.dual[i] = BASIC, 0.0
+        if is_solved and p.length[i] != GONE:
+            states[i], place = p.in_basis[k * (n + m) + p.number[i]], k * m + p.number[i] - n
+            p.dual[i] = p.in_row_duals[place] if status == OPTIMAL else p.in_farkas[place]
+    if p.report[VERDICT] == INFEASIBLE:
+        p.dual[p.report[SUSPECT]] = 1.0 if p.refuting_side == AT_LOWER else -1.0
+    for j in range(p.n):
+        if p.length[j] != GONE:
+            p.dual[j] = _reduced_cost(p, k, j, share)
+            states[j] = p.in_basis[k * (n + m) + p.number[j]] if is_solved else _held_by(p.dual[j])
+
+
+def _held_by(dual: float) -> int:
+    return AT_UPPER if dual < 0.0 else AT_LOWER
+
+
+def _reduced_cost(p: Presolve, k: int, column: int, share: float) -> float:
+    d = share * p.cost[at(p, k, column)]
+    for node in matrix.line(p, column):
+        d -= entry(p, k, node) * p.dual[p.across[node]]
+    return d
+
+
+def _undo_step(p: Presolve, k: int, states: Bytes, step: int, share: float) -> None:
+    """A row that was dropped is basic already."""
+    kind, subject, side = p.step_kind[step], p.step_subject[step], p.step_side[step]
+    if kind < SUBSTITUTED:
+        p.dual[subject] = _reduced_cost(p, k, subject, share)
+        states[subject] = _held_by(p.dual[subject]) if side == NONE else side
+    elif kind == SUBSTITUTED:
+        _undo_substitution(p, k, states, subject, side, share)
+    elif kind == SINGLETON_ROW:
+        _undo_singleton(p, k, states, subject)
+    elif kind == FORCING_ROW:
+        _undo_forcing(p, k, states, subject, side)
+
+
+def _opposite_if(a: float, state: int) -> int:
+    """The other bound, if a is negative."""
+    return AT_UPPER - state if a < 0.0 and state <= AT_UPPER else state
+
+
+def _undo_substitution(
+    p: Presolve, k: int, states: Bytes, pivot: int, side: int, share: float
+) -> None:
+    """The rest of the row has stood for the column."""
+    column, row, a = matrix.owner(p, pivot), p.across[pivot], entry(p, k, pivot)
+    p.dual[column], j = -a * p.dual[row], at(p, k, column)
+    is_fixed = p.lower[j] == p.upper[j] and states[row] != BASIC
+    states[column] = _held_by(p.dual[column]) if is_fixed else _opposite_if(-a, states[row])
+    states[row] = side
+    p.dual[row] += (_reduced_cost(p, k, column, share) - p.dual[column]) / a
+
+
+def _undo_singleton(p: Presolve, k: int, states: Bytes, row: int) -> None:
+    """The row takes the place of a column that is held by the row's bound."""
+    column, a = p.across[p.first[row]], entry(p, k, p.first[row])
+    side = _held_by(p.dual[column]) if states[column] == BASIC else states[column]
+    if p.binds[at(p, k, row)] >> side & 1:
+        states[row], states[column] = _opposite_if(a, states[column]), BASIC
+        p.dual[row], p.dual[column] = p.dual[column] / a, 0.0
+
+
+def _undo_forcing(p: Presolve, k: int, states: Bytes, row: int, side: int) -> None:
+    """Its multiplier grows until each column is held where it is; the last of them is basic.
+
+    An equality's may have either sign, so its slack always leaves the basis.
+    """
+    sign, i = 1.0 if side == AT_LOWER else -1.0, at(p, k, row)
+    needed, last = -INF if p.lower[i] == p.upper[i] else 0.0, 1 * NONE
+    for node in matrix.line(p, row):
+        ratio = sign * p.dual[p.across[node]] / entry(p, k, node)
+        if ratio > needed:
+            needed, last = ratio, p.across[node]
+    if last != NONE:
+        for node in matrix.line(p, row):
+            p.dual[p.across[node]] -= sign * needed * entry(p, k, node)
+        states[row], states[last], p.dual[row], p.dual[last] = side, BASIC, sign * needed, 0.0
+
+
+def _largest_basic_factor(p: Presolve, states: Bytes) -> int:
+    largest, found = 0.0, 1 * NONE
+    for v in range(p.n + p.m):
+        if states[v] == BASIC and abs(p.dual[v]) > largest:
+            largest, found = abs(p.dual[v]), v
+    return found
