@@ -89,6 +89,9 @@ def cutting_planes(n: int, cuts: int) -> Times:
 LOOPS: dict[str, Callable[[], Times]] = {
     "control, 40 × 120": partial(control_loop, 4, 10),
     "control, 120 × 360": partial(control_loop, 6, 20),
+    "control, 300 × 900": partial(control_loop, 10, 30, 100),
+    "25 cuts in 3 variables": partial(cutting_planes, 3, 25),
+    "40 cuts in 5 variables": partial(cutting_planes, 5, 40),
     "100 cuts in 10 variables": partial(cutting_planes, 10, 100),
     "300 cuts in 40 variables": partial(cutting_planes, 40, 300),
 }

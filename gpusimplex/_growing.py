@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from itertools import count, islice
-from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,17 @@ import numpy as np
 from ._data import frames
 from ._data.arrays import Array, as_floats, compact, device_of, namespace
 from ._data.entries import Patched, base_of, beside
-from ._data.fields import DEFAULTS, FLOAT, dense, fit
+from ._data.fields import CORE_AXES, DEFAULTS, FLOAT, dense, fit
 from ._data.matrices import as_matrix
 from ._data.plain import as_plain
-from ._data.precision import fields_in_float32
+from ._data.precision import fields_in_float32, is_float32
 from ._data.sparse import Sparse, stacked
 from ._problem import Problem, axis_names, in_float32, revised, size_of, stored_fields, with_float32
 from .kernels.codes import AT_LOWER, BASIC
 
 _SPARE_ENTRIES = 1 << 12
-_FREE_ENTRIES = 400  # so few cost a call next to nothing
+_LEAST_SPARE = 48
+_FREE_ROW = {"A": 0.0, "row_lower": -np.inf, "row_upper": np.inf}
 
 
 def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Problem:
@@ -87,24 +87,37 @@ def _joined(name: str, old: Array, new: Array, axis: int, core: int) -> Array:
     return xp.broadcast_to(whole, batch + whole.shape[-core:])
 
 
-def plain_rows(
-    fields: Mapping[str, Any], A: Any, bounds: Mapping[str, Any]
-) -> dict[str, Any] | None:
-    """New rows of sound floats, if the fields that they join are one LP's, on the host."""
-    if type(old := fields["A"]) is not np.ndarray or old.ndim != 2:
+def plain_rows(n: int, A: Any, row_lower: Any, row_upper: Any) -> dict[str, np.ndarray] | None:
+    """New rows for all members, if they are sound floats. A default bound is left out."""
+    if type(A) is not np.ndarray or A.dtype is not FLOAT:
+        if frames.is_labelled(A) or is_float32(A):
+            return None
+        A = as_floats("A", A)
+    count = len(A) if A.ndim == 2 else 1
+    if not count or (rows := as_plain(A, (count, n)[-A.ndim :], False)) is None:
         return None
-    A = A if type(A) is np.ndarray and A.dtype is FLOAT else as_floats("A", A)
-    rows = A[None] if A.ndim == 1 else A
-    if rows.ndim != 2 or not len(rows):
-        return None
-    added = {"A": as_plain(rows, (len(rows), old.shape[1]), False)}
-    for name, value in bounds.items():
-        if type(value) is float and value == DEFAULTS[name]:  # as a spare row has it
-            continue
-        is_plain = type(fields[name]) is np.ndarray and fields[name].shape == old.shape[:1]
+    added = {"A": rows.reshape(count, n)}
+    for name, value in ("row_lower", row_lower), ("row_upper", row_upper):
         value = float(value) if isinstance(value, float) else value  # as NumPy's scalars are
-        added[name] = as_plain(value, rows.shape[:1], True) if is_plain else None
-    return None if NoneType in map(type, added.values()) else added
+        if type(value) is not float or value != DEFAULTS[name]:
+            if (bounds := as_plain(value, (count,), True)) is None:
+                return None
+            added[name] = bounds
+    return added
+
+
+def by_row(fields: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Copies of the fields that have rows, if all members share those as dense host arrays."""
+    own = {name: fields[name] for name in _FREE_ROW}
+    are_plain = all(type(a) is np.ndarray and a.ndim == CORE_AXES[k] for k, a in own.items())
+    return {name: array.copy() for name, array in own.items()} if are_plain else {}
+
+
+def with_free_rows(fields: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
+    longer = {k: np.empty((len(a) + count, *a.shape[1:])) for k, a in fields.items()}
+    for name, array in longer.items():
+        array[:-count], array[-count:] = fields[name], _FREE_ROW[name]
+    return longer
 
 
 def widened(c: Any, n: int) -> Any:
@@ -116,7 +129,7 @@ def widened(c: Any, n: int) -> Any:
 
 def spare_count(m: int, n: int) -> int:
     """Free rows to keep in hand. Each slows a pivot a little, and running out costs a set-up."""
-    return min(max(32, _FREE_ENTRIES // max(n, 1)) + m // 4, _SPARE_ENTRIES // max(n, 1))
+    return min(_LEAST_SPARE + m // 4, _SPARE_ENTRIES // max(n, 1))
 
 
 def without_last_rows(problem: Problem, count: int) -> Problem:

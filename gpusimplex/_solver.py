@@ -30,12 +30,22 @@ from ._data.given_entries import uneven_lengths
 from ._data.matrices import as_matrix
 from ._data.precision import is_float32
 from ._data.sparse import Sparse
-from ._growing import grown, plain_rows, resized_basis, spare_count, widened, without_last_rows
+from ._growing import (
+    by_row,
+    grown,
+    plain_rows,
+    resized_basis,
+    spare_count,
+    widened,
+    with_free_rows,
+    without_last_rows,
+)
 from ._lexicographic import for_face, go_on
 from ._options import BackendName, Keywords, Options, parse
 from ._planner import placement, route
 from ._planner.repeats import shared_form
 from ._planner.route import Memory, Resident
+from ._planner.starts import Starts
 from ._problem import (
     Fields,
     Problem,
@@ -90,6 +100,7 @@ class Solver:
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
         self._memory, self._is_basis_given = Memory(), False  # a given one is no mere offer
         self._replaceable: dict[str, Array] = {}  # of the session's inputs, as far as is known
+        self._rows: dict[str, np.ndarray] = {}  # see `_own_rows`; empty once that is out of date
         self._read_A: tuple[Field, Field] = None, None  # the problem's, and as a batch had it
         self._lock = threading.Lock()
 
@@ -128,18 +139,24 @@ class Solver:
             if self._is_staged:
                 began = time.perf_counter()
                 self._whole().replace(**changed_fields)  # which may refuse
-            if self._spare and (basis is not None or not _BY_ROW.isdisjoint(changed_fields)):
+            has_spare_room = self._spare or self._rows
+            if has_spare_room and (basis is not None or not _BY_ROW.isdisjoint(changed_fields)):
                 self._drop_spare_rows()
-            before = self._problem, self._changes
+            before, starts = (self._problem, self._changes), self._memory.starts
+            is_cold = starts and starts.cold_calls_left and changed_fields and basis is None
             try:
                 resident = self._memory.resident
-                if basis is None and resident and self._takes_as_they_are(changed_fields):
+                if is_cold:
+                    result = self._routed(self._taken(changed_fields), None, is_cold=True)
+                elif basis is None and resident and self._takes_as_they_are(changed_fields):
                     result = resident.run()
                 else:
                     result = self._solve_changed(changed_fields, basis)
             except BaseException:
                 self._problem, self._changes, self._memory = *before, Memory()
                 raise
+            if starts and changed_fields and self._memory.starts:
+                (starts.note_cold if is_cold else starts.note_warm)(result.iterations)
             resident, self._is_basis_given = self._memory.resident, False
             self._basis = resident.keep_bases(result) if resident else copied(result.basis)
             if "basis" not in self._options.outputs:
@@ -174,14 +191,18 @@ class Solver:
         return True
 
     def _solve_changed(self, changes: Mapping[str, Any], basis: Any) -> Result:
+        fields = self._taken(changes)
+        if basis is None and (resident := self._updated(fields)):
+            return resident.run()
+        return self._routed(fields, basis)
+
+    def _taken(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """Copies of them."""
         if "integer" in changes:
             raise TypeError("a Solver keeps its problem's `integer`: make another to change it")
         if in_float32(self._problem) or any(map(is_float32, changes.values())):
             self._take_for_float32(float32_after(self._problem, changes))
-        fields = {name: _own(name, value) for name, value in changes.items()}
-        if basis is None and (resident := self._updated(fields)):
-            return resident.run()
-        return self._routed(fields, basis)
+        return {name: _own(name, value) for name, value in changes.items()}
 
     def _take_for_float32(self, fields: frozenset[str]) -> None:
         if fields != in_float32(self._problem):
@@ -196,26 +217,39 @@ class Solver:
     ) -> None:
         """Append one row, or (..., k, n) rows. They join the bases as basic."""
         with self._lock:
-            fields: dict[str, Any] = stored_fields(self._problem) | self._changes
-            bounds = {"row_lower": row_lower, "row_upper": row_upper}
-            is_named = self._problem.row_names is not None or is_labelled(A)
-            is_narrow = any(map(is_float32, (A, row_lower, row_upper)))
-            is_simple = self._options.has_default_methods and not (is_named or is_narrow)
-            if not is_simple or (added := plain_rows(fields, A, bounds)) is None:
-                self._grow(-2, A, bounds)
+            rows = self._rows = self._rows or self._own_rows()
+            if not (added := rows and plain_rows(rows["A"].shape[1], A, row_lower, row_upper)):
+                self._grow(-2, A, {"row_lower": row_lower, "row_upper": row_upper})
                 return
             if (count := len(added["A"])) > self._spare:
-                m, n = size_of(self._problem)
-                room = count + spare_count(m - self._spare + count, n)
-                self._grow(-2, np.zeros((room, n)), {"row_lower": -inf, "row_upper": inf})
-                self._spare, fields = room, stored_fields(self._problem)
-            first = len(fields["A"]) - self._spare
-            for name, rows in added.items():
-                added[name] = whole = fields[name].copy()
-                whole[first : first + count] = rows
-            self._spare -= count
-            if self._updated(added) is None:
-                self._changes, self._memory.resident = self._changes | added, None
+                rows = self._make_room(count)
+            first, resident = len(rows["A"]) - self._spare, self._memory.resident
+            for name, new in added.items():
+                rows[name][first : first + count] = new
+                if resident:
+                    resident.session.update(name, rows[name])
+            self._changes, self._spare = self._changes | rows, self._spare - count
+
+    def _own_rows(self) -> dict[str, np.ndarray]:
+        """The fields that `add_rows` may write into, which become those of a session that stays."""
+        is_simple = self._options.has_default_methods and self._problem.row_names is None
+        rows = by_row(stored_fields(self._problem) | self._changes) if is_simple else {}
+        if rows and self._spare and self._updated(rows) is None:
+            self._memory.resident = None
+        return rows
+
+    def _make_room(self, count: int) -> dict[str, np.ndarray]:
+        """For so many rows, and some to spare."""
+        (m, n), memory = self._rows["A"].shape, self._memory
+        more = count - self._spare + spare_count(m - self._spare + count, n)
+        rows = self._rows = with_free_rows(self._rows, more)
+        self._changes, self._spare, self._replaceable = self._changes | rows, self._spare + more, {}
+        if self._basis is not None:
+            self._basis = resized_basis(to_host(self._basis), (m, n), (m + more, n))
+        memory.resident = memory.resident and memory.resident.for_larger_lp(
+            **rows, basis=self._basis
+        )
+        return rows
 
     def add_columns(
         self, A: ArrayLike, c: ArrayLike, lower: ArrayLike = 0, upper: ArrayLike = inf
@@ -236,6 +270,7 @@ class Solver:
         self._resize(grown(self._current(), axis, A, vectors))
 
     def _drop_spare_rows(self) -> None:
+        self._rows = {}
         if self._spare:
             self._resize(without_last_rows(self._current(), self._spare))
 
@@ -243,7 +278,7 @@ class Solver:
         if self._basis is not None:
             sizes = size_of(self._problem), size_of(problem)
             self._basis = resized_basis(to_host(self._basis), *sizes)
-        self._problem, self._spare, self._memory.resident = problem, 0, None
+        self._problem, self._spare, self._rows, self._memory.resident = problem, 0, {}, None
 
     def _current(self) -> Problem:
         if self._changes:
@@ -282,10 +317,11 @@ class Solver:
         self._changes = self._changes | fields
         return resident
 
-    def _routed(self, fields: dict[str, Any], basis: Any) -> Result:
+    def _routed(self, fields: dict[str, Any], basis: Any, is_cold: bool = False) -> Result:
         problem = self._changed(self._current(), fields) if fields else self._current()
         memory, shape = self._memory, problem.batch_shape
-        last = self._basis if basis is None and size_of(problem) == size_of(self._problem) else None
+        goes_on = basis is None and not is_cold and size_of(problem) == size_of(self._problem)
+        last = self._basis if goes_on else None
         if last is not None and "basis" not in self._options.outputs:
             last = to_host(last)  # it has stayed where it was found
         memory.bases = last if last is not None and broadcasts_to(last.shape[:-1], shape) else None
@@ -293,7 +329,12 @@ class Solver:
             basis, memory.bases = memory.bases, None
         batch = Batch.of(problem, basis, A=self._shared_A(problem))
         (result,) = route.solve([batch], self._options, memory)
-        self._problem, self._replaceable, memory.bases = problem, {}, None
+        may_start_cold = memory.model.is_factored and self._options.max_iterations is None
+        if shape or not may_start_cold or result.iterations is None:
+            memory.starts = None
+        elif basis is None and last is None and not is_cold:
+            memory.starts = Starts(result.iterations)
+        self._problem, self._replaceable, self._rows, memory.bases = problem, {}, {}, None
         return result
 
     def _shared_A(self, problem: Problem) -> Field:

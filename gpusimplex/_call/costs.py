@@ -20,6 +20,7 @@ LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
 LEAST_PRESOLVED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
 LEAST_PRESOLVED_WORK, LEAST_SAVED_BY_PRESOLVE = 1.2e6, 8e5
+WARM_PIVOT = 1.3  # its cost beside one of a cold solve, whose early pivots are very sparse
 PIVOTS_OF_PRESOLVE = 50  # that take about as long as its steps and their undoing
 FACTORED_IN_BATCH = 3  # many members repay a trial of sparse factors at a third of the entries
 LEAST_IN_LOCKSTEP = 200  # members
@@ -37,6 +38,13 @@ _CACHED_TABLEAU = 250_000  # entries; a larger one comes from main memory
 _PROCESSORS, _THREADS_PER_PROCESSOR = 100, 512
 _ISSUE, _GRID_BARRIER, _BYTE = 6.0, 3000.0, 0.1  # in one warp, for all, and over the bus
 _ISSUES_PER_PIVOT, _ISSUES_PER_ENTRY, _BARRIERS_PER_PIVOT = 1000, 8, 70
+
+
+def is_small(size: Size, members: int) -> bool:
+    """Whether a batch is too small for presolve, several shared bases or a shortcut to pay."""
+    entries = size[0] * size[1]
+    is_light = 0 < members * entries <= SMALL_BATCH_ENTRIES
+    return members < LEAST_FOR_MANY_BASES and is_light and entries < LEAST_PRESOLVED_ENTRIES
 
 
 def cold(size: Size, reduced: Size | None = None) -> float:

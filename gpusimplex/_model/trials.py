@@ -21,7 +21,6 @@ from .presolve.lps import LPs
 _LEAST_FOR_TYPICAL = 8  # members; among fewer the first is the seed, which saves solving it again
 _TRIED_SHARE, _MOST_TRIED = 8, 8  # one member in so many is tried, up to that number
 _LONGEST = 2.0  # of a trial, beside a cold solve
-_WARM_PIVOT = 1.3  # its cost beside one of a cold solve, whose early pivots are very sparse
 _SAMPLE = 5
 _OF_TRIAL = "status", "iterations", "basis"
 
@@ -84,7 +83,7 @@ def run(
         _, pivots, _ = trial(seed)
     finished = pivots[pivots < limit]
     warm = float(finished.mean()) if 2 * len(finished) >= count else math.inf
-    is_shared = _WARM_PIVOT * warm <= cold or given is not None
+    is_shared = costs.WARM_PIVOT * warm <= cold or given is not None
     seeded, suits_presolve = batch if is_first else None, seed.is_presolved and not is_shared
     return Trial(seed.basis, seeded, is_shared, warm, cold, seed.suspect, suits_presolve)
 

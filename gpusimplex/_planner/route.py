@@ -10,6 +10,7 @@ A batch with ragged entries takes steps 2 to 4 in groups.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from .. import _trace
 from .._backends.interface import FaultyBackendError, Session
@@ -20,6 +21,7 @@ from .._call.monitor import Monitor
 from .._data.arrays import Array, copied, is_on_device
 from .._data.fields import CORE_AXES, check_if_shared
 from .._data.warn import warn_caller
+from .._model.inverses import variant_for
 from .._model.model import Model
 from .._options import OUTPUTS, Options
 from .._plan import Plan, Step
@@ -32,6 +34,7 @@ from .._stages.screening import SCREENING
 from .._stages.sifting import SIFTING
 from .._stages.stage import Call, Shortcut
 from . import placement, ragged
+from .starts import Starts
 
 SHORTCUTS = PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP
 
@@ -44,6 +47,7 @@ class Memory:
         self.bases: Array = None  # the last ones
         self.batch: Batch | None = None  # that they were found for, if it has few members
         self.resident: Resident | None = None
+        self.starts: Starts | None = None  # of one sparse LP, once it has been solved cold
 
 
 def solve(
@@ -159,6 +163,19 @@ class Resident:
         self._block: Array = None  # the last outputs, if they came from `run_at_once`
         if self._is_quick:
             self._result = result_maker(session.record, call.backend.name, ALL_LEAN, self._plan)
+
+    def for_larger_lp(self, **fields: Array) -> "Resident | None":
+        """With those fields, a basis among them, if it is one LP and no shortcut would take it."""
+        old, size = self.call, fields["A"].shape
+        if old.batch.shape or not self._is_quick or not costs.is_small(size, 1):
+            return None
+        batch = replace(old.batch, size=size, fields=old.batch.fields | fields)
+        call = Call(batch, old.answers.wanted, self._backend, old.monitor)
+        call.model.variant = variant_for(batch, False, self._backend, old.options)
+        call.is_prepared = True
+        session = simplex.open_session(call)
+        session.update("basis", fields["basis"])
+        return Resident(call, session, self._plan.reason)
 
     def run(self, check_shared: bool = True, warns: bool = True) -> Result:
         self._block = self.session.run_at_once() if self._is_quick else None

@@ -36,7 +36,7 @@ def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
     if not options.is_plain or (key := _key(problem, options)) is None:
         return None
     if (buffers := _idle.pop(key, None)) is None:  # no other thread has them meanwhile
-        if not _is_small(batch := Batch.of(problem)):
+        if not costs.is_small((batch := Batch.of(problem)).size, batch.count):
             return None
         buffers = _Buffers(batch, Monitor(options))
     result = buffers.resident.run(False, warns) if buffers.load(problem) else None
@@ -109,10 +109,3 @@ def _key(problem: Problem, options: Options) -> object | None:
             return None
         key.append(array.shape)
     return tuple(key)
-
-
-def _is_small(batch: Batch) -> bool:
-    """Whether the batch is too small for presolve, several shared bases or a shortcut to pay."""
-    entries, is_few = batch.size[0] * batch.size[1], batch.count < costs.LEAST_FOR_MANY_BASES
-    is_light = 0 < batch.count * entries <= costs.SMALL_BATCH_ENTRIES
-    return is_few and is_light and entries < costs.LEAST_PRESOLVED_ENTRIES

@@ -222,3 +222,34 @@ def test_entries_that_are_overwritten_are_not_kept():
         assert solver.solve(upper=gs.Entries(places, values)).x == pytest.approx(expected)
         sizes.append(len(pickle.dumps(solver)))
     assert sizes[-1] == sizes[5]
+
+
+@pytest.mark.parametrize("backend", ["numpy", "cpu"])
+def test_cuts_that_outgrow_their_room_between_other_changes(backend):
+    rng = np.random.default_rng(6)
+    solver = gs.Solver(gs.Problem(rng.standard_normal(4), np.zeros((0, 4)), -1, 1, -2, 2), backend)
+    result, rows, kept = solver.solve(), [], []
+    for step in range(130):
+        rows.append(normal := result.x / np.linalg.norm(result.x))
+        solver.add_rows(normal, row_upper=1.0)
+        result = solver.solve(**{"c": rng.standard_normal(4)} if step % 7 == 6 else {})
+        if step % 20 == 0:
+            kept.append((solver.problem, result))
+    assert_array_equal(solver.problem.A, rows)
+    for problem, result in kept:  # later rows have changed neither
+        assert_array_equal(problem.A, rows[: len(problem.A)])
+        assert is_right(problem, result, gs.solve).all()
+
+
+def test_a_sparse_lp_starts_cold_for_as_long_as_its_last_basis_is_no_help():
+    rng = np.random.default_rng(0)
+    lp, _ = sequences.controller(rng, 10, 20)
+    solver, state, are_cold = gs.Solver(gs.Problem(**lp)), 0.0, []
+    for size in [1.0] * 30 + [1e-6] * 30:
+        state = rng.standard_normal(10) * size + (state if size < 1 else 0.0)
+        rhs = np.append(state, np.zeros(190))
+        result = checked(solver, row_lower=rhs, row_upper=rhs)
+        are_cold.append("cold" in result.plan.steps[-1].note)
+    assert sum(are_cold[:30]) > 15 and not any(are_cold[-10:])
+    assert solver.solve().iterations == 0
+    assert solver.solve(c=np.tile(lp["c"], (2, 1))).status.tolist() == [0, 0]
