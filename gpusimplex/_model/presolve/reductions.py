@@ -20,7 +20,6 @@ NAMES = {
     state.REDUNDANT_ROW: "redundant rows",
     state.FORCING_ROW: "forcing rows",
 }
-_VERDICTS = {codes.INFEASIBLE: "an infeasible row", codes.UNBOUNDED: "an unbounded column"}
 _INTS_BY_VARIABLE = "first", "length", "waiting", "step_subject", "number"
 _BYTES_BY_VARIABLE = "is_waiting", "step_kind", "step_side"
 _INTS_BY_NODE = "following", "preceding", "across"
@@ -35,16 +34,14 @@ def of_rows_and_columns(lps: LPs, backend: Backend, monitor: Monitor) -> Reducti
     while p["report"][state.WAITING] and not monitor.is_late():
         run(state.REDUCE)
     report = p["report"].tolist()
-    (m, n, nonzeros), verdict = report[: state.WAITING], report[state.VERDICT]
-    is_smaller = costs.repays_undoing(lps.A.shape, p["nonzeros"], (m, n), nonzeros, p["count"])
-    if (
-        report[state.WAITING]
-        or verdict == codes.INVALID
-        or not (is_smaller or verdict in _VERDICTS)
-    ):
+    (m, n, nonzeros), is_refuted = (
+        report[: state.WAITING],
+        report[state.VERDICT] == codes.INFEASIBLE,
+    )
+    pays = costs.repays_undoing(lps.A.shape, p["nonzeros"], (m, n), nonzeros, p["count"])
+    if report[state.WAITING] or report[state.VERDICT] == codes.INVALID or not (pays or is_refuted):
         return None
     names = [name for kind, name in NAMES.items() if report[state.TAKEN + kind]]
-    names += [_VERDICTS[verdict]] if verdict in _VERDICTS else []
 
     def undo(found: Found) -> Start:
         bases = np.empty(p["cost"].shape, np.int8)
@@ -52,8 +49,8 @@ def of_rows_and_columns(lps: LPs, backend: Backend, monitor: Monitor) -> Reducti
         run(state.UNDO, out_basis=bases, **given)
         return Start(bases, int(p["report"][state.SUSPECT]))
 
-    if verdict == codes.INFEASIBLE or n == 0:
-        return Reduction(None, names, undo)
+    if is_refuted or n == 0:
+        return Reduction(None, names + ["an infeasible row"] * is_refuted, undo)
     places, values = np.empty(nonzeros, np.int64), np.empty((len(lps.values), nonzeros))
     vectors = {f"out_{name}": np.empty((p["count"], n + m)) for name in ("cost", "lower", "upper")}
     run(state.WRITE, out_places=places, out_value=values, **vectors)

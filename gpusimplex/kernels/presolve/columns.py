@@ -1,13 +1,13 @@
 """Columns that can be fixed: by their bounds, or because no row and no cost minds one direction."""
 
-from ..codes import AT_LOWER, AT_UPPER, AT_ZERO, INF, NONE, RUNNING, UNBOUNDED
+from ..codes import AT_LOWER, AT_UPPER, AT_ZERO, INF, NONE
 from . import matrix, steps, substitution
-from .state import DOMINATED, FIXED, GONE, SUSPECT, VERDICT, Presolve, at, entry
+from .state import DOMINATED, FIXED, Presolve, at, entry
 
 # What may hold for a column. The first three are that it may as well rest on that side.
 _RESTS_BELOW, _RESTS_ABOVE, _RESTS_AT_ZERO = 1 << AT_LOWER, 1 << AT_UPPER, 1 << AT_ZERO
-_IS_FIXED, _IS_RAY = 16, 32
-_ALL = 63
+_IS_FIXED = 16
+_ALL = 31
 
 
 def examine(p: Presolve, column: int) -> None:
@@ -21,8 +21,6 @@ def examine(p: Presolve, column: int) -> None:
         steps.fix_column(p, DOMINATED, column, AT_LOWER if facts & _RESTS_BELOW else AT_UPPER)
     elif facts & _RESTS_AT_ZERO:
         steps.fix_column(p, DOMINATED, column, AT_ZERO)
-    elif facts & _IS_RAY and p.report[VERDICT] == RUNNING:
-        _seek_feasibility(p, column)
     elif p.value_step == 0:
         substitution.examine(p, column)
 
@@ -38,17 +36,6 @@ def _facts(p: Presolve, member: int, column: int) -> int:
         may_rise &= not (is_held_down if a > 0.0 else is_held_up)
         if not (may_fall or may_rise):
             break
-    is_endless = (may_fall and not has_lower) or (may_rise and not has_upper)
     facts = _RESTS_BELOW * (may_fall and has_lower) | _RESTS_ABOVE * (may_rise and has_upper)
     facts |= _RESTS_AT_ZERO * (may_fall and may_rise and not (has_lower or has_upper))
-    return facts | _IS_FIXED * (p.lower[j] == p.upper[j]) | _IS_RAY * (is_endless and cost != 0.0)
-
-
-def _seek_feasibility(p: Presolve, column: int) -> None:
-    """That column is a ray of every member, so any feasible basis will do: the costs go."""
-    p.report[VERDICT], p.report[SUSPECT] = UNBOUNDED, column
-    for j in range(p.n):
-        for k in range(p.count):
-            p.cost[at(p, k, j)] = 0.0
-        if p.length[j] != GONE:
-            matrix.revisit(p, j)
+    return facts | _IS_FIXED * (p.lower[j] == p.upper[j])

@@ -14,7 +14,6 @@ from ..codes import (
     INFEASIBLE,
     NONE,
     OPTIMAL,
-    RUNNING,
 )
 from ..workspace import Bytes
 from . import matrix
@@ -35,16 +34,14 @@ from .state import (
 
 def undo(p: Presolve) -> None:
     """The suspect is reported for the first member."""
-    suspect = p.report[SUSPECT]
     for k in range(p.count):
         states, status = p.out_basis[at(p, k, 0) :], _status(p, k)
-        share = 1.0 * (status == OPTIMAL and p.report[VERDICT] == RUNNING)  # of the costs
+        share = 1.0 * (status == OPTIMAL)  # of the costs
         _take_answer(p, k, states, status, share)
         for done in range(p.depth):
             _undo_step(p, k, states, p.depth - 1 - done, share)
         if k == 0 and status == INFEASIBLE:
-            suspect = _largest_basic_factor(p, states)
-    p.report[SUSPECT] = suspect
+            p.report[SUSPECT] = _largest_basic_factor(p, states)
 
 
 def _status(p: Presolve, k: int) -> int:
@@ -63,7 +60,7 @@ def _take_answer(p: Presolve, k: int, states: Bytes, status: int, share: float) 
             states[i], place = p.in_basis[k * (n + m) + p.number[i]], k * m + p.number[i] - n
             p.dual[i] = p.in_row_duals[place] if status == OPTIMAL else p.in_farkas[place]
     if p.report[VERDICT] == INFEASIBLE:
-        p.dual[p.report[SUSPECT]] = 1.0 if p.refuting_side == AT_LOWER else -1.0
+        p.dual[p.refuted_row] = 1.0 if p.refuting_side == AT_LOWER else -1.0
     for j in range(p.n):
         if p.length[j] != GONE:
             p.dual[j] = _reduced_cost(p, k, j, share)

@@ -3,7 +3,7 @@
 from ..codes import AT_LOWER, AT_UPPER, INF, INFEASIBLE, NONE
 from ..targets import team
 from . import matrix, steps
-from .state import FIXED, FORCING_ROW, REDUNDANT_ROW, SUSPECT, VERDICT, Presolve, at, entry
+from .state import FIXED, FORCING_ROW, REDUNDANT_ROW, VERDICT, Presolve, at, entry
 
 # What may hold for a row's lower bound; and shifted by _OF_UPPER, for its upper one.
 _IS_IDLE, _FORCES, _REFUTES = 1, 2, 4
@@ -22,7 +22,7 @@ def examine(p: Presolve, row: int) -> None:
     of_lower, of_upper = facts & _ALL >> _OF_UPPER, facts >> _OF_UPPER
     either, length = of_lower | of_upper, p.length[row]
     if either & _REFUTES:
-        p.report[VERDICT], p.report[SUSPECT] = INFEASIBLE, row
+        p.report[VERDICT], p.refuted_row = INFEASIBLE, row
         p.refuting_side = AT_LOWER if of_lower & _REFUTES else AT_UPPER
     elif length == 0 or (of_lower & of_upper & _IS_IDLE and not either & _FORCES):
         steps.drop_row(p, REDUNDANT_ROW, row, NONE)

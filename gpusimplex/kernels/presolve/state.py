@@ -63,7 +63,8 @@ class Presolve:
     step_side: Bytes  # a code of a basis array, or NONE
     step_subject: Ints  # a variable, or the node of a pivot
     binds: Bytes  # [member, variable]: of a singleton row, the bounds that it gave to its column
-    refuting_side: int  # of the row that no member can satisfy, the bound that it cannot reach
+    refuted_row: int  # one that no member can satisfy
+    refuting_side: int  # the bound that it cannot reach
 
     # smaller.py
     number: Ints  # [variable]: in the smaller LP
