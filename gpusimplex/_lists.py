@@ -46,25 +46,26 @@ class Group:
     def split(self, result: Result) -> list[Result]:
         if not self.runs:
             return [labelled(result, self.problem)]
-        arrays, width, results = arrays_of(result), size_of(self.problem)[1], []
-        arrays["_left_at"] = left_at(result)
+        arrays = arrays_of(result) | {"_left_at": left_at(result)}
         if result.pivots is not None:
             arrays["pivots"] = result.pivots
-        for run, m, n, shape in self.runs:
-            lengths = dict.fromkeys(_BY_COLUMN, n) | dict.fromkeys(_BY_ROW, m) | {"basis": n + m}
-            if (basis := arrays.get("basis")) is not None:
-                basis[run, n : n + m] = basis[run, width : width + m]
-            batch = (run.stop - run.start) // math.prod(shape), *shape
-            own = {
-                name: array[run, :k].reshape(*batch, k)
-                if (k := lengths.get(name)) is not None
-                else array[run].reshape(batch)
-                for name, array in arrays.items()
-            }
-            results += each_of(own, result)
+        results = each_of([self._part(arrays, *run) for run in self.runs], result)
         for at, problem in self.named:
             labelled(results[at], problem)
         return results
+
+    def _part(
+        self, arrays: dict[str, Any], run: slice, m: int, n: int, shape: tuple[int, ...]
+    ) -> dict[str, Any]:
+        """One run's arrays without their padding, with an axis for its problems."""
+        lengths = dict.fromkeys(_BY_COLUMN, n) | dict.fromkeys(_BY_ROW, m) | {"basis": n + m}
+        if (basis := arrays.get("basis")) is not None and (width := size_of(self.problem)[1]) > n:
+            basis[run, n : n + m] = basis[run, width : width + m]
+        own = {k: a[run, : lengths[k]] if k in lengths else a[run] for k, a in arrays.items()}
+        if not shape:
+            return own
+        batch = (run.stop - run.start) // math.prod(shape), *shape
+        return {name: array.reshape(batch + array.shape[1:]) for name, array in own.items()}
 
 
 def grouped(given: Any, options: Options) -> list[Group]:

@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import struct
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import repeat
@@ -235,14 +235,19 @@ def labelled(result: Result, problem: Problem) -> Result:
     return result
 
 
-def each_of(parts: Mapping[str, Any], whole: Result) -> list[Result]:
-    """A result for each item of those fields on the host, which include "_left_at"."""
-    known, count = _known(parts, whole.backend, None, whole.plan), len(parts["status"])
+def each_of(runs: Sequence[Mapping[str, Any]], whole: Result) -> list[Result]:
+    """A result for each item of each run's fields, which are on the host and include "_left_at"."""
+    known = _known(runs[0], whole.backend, None, whole.plan)
+    return [result for parts in runs for result in _each_of_run(parts, known)]
+
+
+def _each_of_run(parts: Mapping[str, Any], known: dict[str, Any]) -> list[Result]:
+    count = len(parts["status"])
     columns = {name: parts[name] for name in ("_left_at", "pivots") if name in parts}
     if parts["status"].ndim == 1:  # of single LPs
         columns |= {k: parts[k].tolist() for k in (*_PER_LP, "_left_at") if k in parts}
         columns["status"] = map(_STATUSES.__getitem__, columns["status"])
-    known |= dict.fromkeys(["_whole", *columns])  # so that a copy need not grow
+    known = known | dict.fromkeys(["_whole", *columns])  # so that a copy need not grow
     members = [known.copy() for _ in range(count)]
     for name, column in (*columns.items(), ("_whole", zip(repeat(parts), range(count)))):
         for fields, value in zip(members, column, strict=True):

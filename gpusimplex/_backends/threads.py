@@ -24,6 +24,7 @@ from ..kernels import codes
 
 # Nanoseconds: by the rough figure,
 _INLINE, _FIRST_RANGE, _LONGEST_ROUGH_RANGE = 1e6, 3e5, 2e8
+_LONGEST_ROUGH_LP = 5e7  # on the caller's thread; a degenerate one may take ten times its figure
 # and by the clock.
 _SHORTEST_RANGE, _LONGEST_RANGE, _THREAD_START = 2e5, 2e7, 1.5e5
 _LEAST_PACE = 1 / 64  # of the rough figure, until the clock has run for as long as a thread's start
@@ -75,26 +76,28 @@ def run(
     # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
     is_watched = monitor.deadline < math.inf
     is_foreseeable = not is_watched and monitor.options.pricing == "auto"
-    if is_foreseeable and is_inline(sessions):
+    if is_foreseeable and is_inline(sessions, monitor.options.threads == 1):
         for session in sessions:
             session.solve_range(0, session.count)
             monitor.advance(session.count)
     elif work := sum(session.count * session.nanoseconds_per_lp for session in sessions):
-        is_quick = all(session.hardest < _LONGEST_RANGE for session in sessions)
+        is_quick = all(session.hardest < _LONGEST_ROUGH_LP for session in sessions)
         caller_works = is_foreseeable and is_quick or not (is_watched or is_parallel)
         threads = _thread_count(sessions, monitor) if is_parallel else 1
         _Crew(_Ranges(sessions, work, threads), monitor).run(caller_works)
     return [session.end() for session in sessions]
 
 
-def is_inline(sessions: Sequence[HostWork]) -> bool:
+def is_inline(sessions: Sequence[HostWork], is_alone: bool = False) -> bool:
     """Whether the caller's thread should solve them without a pause, and without help."""
-    work = at_worst = members = 0.0
+    work = at_worst = members = staged = 0.0
     for session in sessions:
         work += session.count * session.nanoseconds_per_lp
         at_worst += session.count * session.hardest
-        members += session.count
-    return (work < _INLINE or members == 1) and at_worst < _LONGEST_ROUGH_RANGE
+        members, staged = members + session.count, staged + session.count * session.staged_bytes
+    is_quick = all(session.hardest < _LONGEST_ROUGH_LP for session in sessions)
+    needs_no_help = is_quick and (members == 1 or (is_alone and staged <= _STAGED_BYTES))
+    return (work < _INLINE or needs_no_help) and at_worst < _LONGEST_ROUGH_RANGE
 
 
 def _thread_count(sessions: Sequence[HostWork], monitor: Monitor) -> int:
@@ -128,7 +131,7 @@ class _Ranges:
             share = max(self._left / (2 * self.threads - 1), _SHORTEST_RANGE / pace)
             learning = max(_FIRST_RANGE, 3 * self._done)
             count = min(share, learning, _LONGEST_RANGE / pace) / session.nanoseconds_per_lp
-            if session.hardest < _LONGEST_RANGE:  # or else the caller only watches
+            if session.hardest < _LONGEST_ROUGH_LP:  # or else the caller only watches
                 count = min(count, _LONGEST_ROUGH_RANGE / session.hardest)
             count = min(count, _STAGED_BYTES / (session.staged_bytes or 1e-9))
             last = min(first + max(1, int(count)), session.count)

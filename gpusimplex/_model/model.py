@@ -232,6 +232,8 @@ class Model:
         room = shared_bases.CACHE_BYTES
         if self.reduced:
             room = 0 if batch.varies("c") else _REDUCED_BASES_BYTES
+        if self.share < 1.0:  # a sample would be of members that screening gives the typical answer
+            room = 0
         count = shared_bases.seed_count(batch, pending, (self.reduced or batch).size, room)
         self.bases, seeds = None, self._seeds(batch, count, backend, monitor)
         if "basis" in batch.fields and not batch.varies("basis"):
