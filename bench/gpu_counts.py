@@ -23,6 +23,7 @@ from .report import publish, table
 
 # LPs; otherwise 200. What screening and sifting save depends on the size, so those two are whole.
 SAMPLE = {"dense-50": 16, "dense-100": 6, "knockouts": None, "dea": None}
+_DECIDING = "issues", "transactions"
 
 
 def emulate(name: str, model: Model = A100) -> dict:
@@ -90,8 +91,28 @@ def thread_row(m: int, n: int, is_shared: bool) -> list[object]:
         limits = mock.patch.object(CudaBackend, "lockstep_limits", return_value=(0, most))
         with emulated_cuda(A100, count_accesses=True) as log, limits:
             gs.solve(on_device(problem), "cuda")
-        row += [f"{_counts(log)[kind] // 256:,}" for kind in ("issues", "transactions")]
+        row += [f"{_counts(log)[kind] // 256:,}" for kind in _DECIDING]
     return row
+
+
+def pooled_row(name: str, count: int) -> list[object]:
+    """By bunching's last launch, with the pool that so many members give; and then by teams."""
+    problem, launches = gs.Problem(**workloads.make(name))[:count], []
+    run = CudaBackend.run_blocks
+
+    def counted(*arguments: Any) -> None:
+        before = _counts(log)
+        run(*arguments)
+        launches.append({kind: now - before[kind] for kind, now in _counts(log).items()})
+
+    worth = mock.patch.object(CudaBackend, "cores_for_bunching", return_value=1.0)
+    counting = mock.patch.object(CudaBackend, "run_blocks", counted)
+    with emulated_cuda(A100, count_accesses=True) as log, worth, counting:
+        result = gs.solve(on_device(problem), "cuda")
+    share, teams = result.passes["fit"] / count, emulate(name)
+    own = (launches[-1][kind] // count for kind in _DECIDING)
+    numbers = (f"{number:,}" for number in (*own, *map(teams.get, _DECIDING)))
+    return [f"{workloads.label(name)}, by bunching, which settles {share:.0%}", *numbers]
 
 
 def main() -> None:
@@ -107,6 +128,7 @@ def main() -> None:
     publish("gpu.md", "counts", text)
     shapes = [(*size, False) for size in ((3, 2), (5, 5), (6, 6), (10, 10), (20, 20))]
     of_threads = [thread_row(*shape) for shape in (*shapes, (4, 4, True), (12, 2, True))]
+    of_threads += [pooled_row("lands", 20_000), pooled_row("polytope", 20_000)]
     head = ["LPs", "thread: issues", "transactions", "team: issues", "transactions"]
     publish("gpu.md", "threads", table(head, of_threads))
 

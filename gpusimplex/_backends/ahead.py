@@ -24,6 +24,7 @@ ON_CPU = PRESOLVED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, *_SMALL
 ON_GPU = (
     (SPARSE, SPLIT_BLOCK),
     (LOCKSTEP, THREAD),
+    (BUNCHING, THREAD),
     *((PRESOLVED, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
     *((AUXILIARY, team) for team in TEAMS.values() if team != QUAD),
     *((TABLEAU, team) for team in TEAMS.values() if team not in (SPLIT_BLOCK, GRID)),

@@ -84,7 +84,7 @@ class BlockJob:
         what varies among them; NaN for the rest."""
         first, sizes = self.base.copy(), np.full(len(self.base), np.nan)
         for values, place in self.subset(flat).sources:
-            values = np.atleast_2d(values)
+            values = np.atleast_2d(to_host(values))
             varying = np.flatnonzero((values != values[0]).any(axis=0))
             own = np.abs(values[:, varying])
             sizes[place + varying] = np.where(own < INFINITE_BOUND, own, 0.0).mean(axis=0)
@@ -147,9 +147,9 @@ def shared_part(batch: Batch) -> np.ndarray:
     """A, with zeros where the members have entries of their own."""
     given = batch.fields["A"]
     if not isinstance(given, Patched):
-        return dense(given).reshape(batch.size)
-    A = dense(given.base).copy()
-    A.flat[given.index] = 0.0
+        return to_host(dense(given)).reshape(batch.size)
+    A = to_host(dense(given.base)).copy()
+    A.flat[to_host(given.index)] = 0.0
     return A
 
 

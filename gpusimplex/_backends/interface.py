@@ -55,13 +55,17 @@ class Session:
 class Backend(Protocol):
     name: str
     pack: int  # how many numbers its kernel handles at once
-    has_blocks: bool  # whether `run_blocks` takes a job of bunching
+    has_blocks: bool  # whether `run_blocks` takes host data
     least_factored_entries: int  # of a sparse A, from which its LU factors beat a dense inverse
     skips_settled: bool  # whether it heeds `Launch.pending`
 
     def lockstep_limits(self, is_shared: bool) -> tuple[int, int]:
         """The fewest members, and the most entries of A, for which it beats the simplex kernel."""
         return 0, 0
+
+    def cores_for_bunching(self) -> float:
+        """The CPU cores that its simplex kernel is worth; 0 if it does not bunch."""
+        return float(self.has_blocks)
 
     def zeros(self, length: int, dtype: type) -> Array:
         """An array that its kernel can write, and read in later launches."""

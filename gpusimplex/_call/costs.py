@@ -28,6 +28,7 @@ SHARED_LOCKSTEP_ENTRIES = 100  # of a shared A; beyond these, shared bases save 
 # On a GPU, where lockstep has an LP for each thread: the fewest members for each SM, which is a
 # warp for each of its schedulers; and the most entries of an A that is not shared.
 THREADS_PER_PROCESSOR, THREAD_ENTRIES = 128, 25
+CORES_PER_PROCESSOR = 2.5  # that an SM is worth, on small LPs from shared bases
 LOCKSTEP_COLUMNS = 32  # beyond these the bound flips of the simplex stage save too many pivots
 LEAST_SCREENED_VARIABLES = 200_000  # of all members
 SMALL_BATCH_ENTRIES = 200_000  # of A, times the members: up to this, a call keeps its buffers

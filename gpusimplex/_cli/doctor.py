@@ -80,7 +80,7 @@ def _examine(name: BackendName, devices: list[int] | None, all_teams: bool) -> b
         if all_teams and isinstance(backend, CudaBackend):
             for variant, team in ahead.ON_GPU:
                 if variant.has_lanes:
-                    selftest.check_lockstep(backend)
+                    selftest.check_blocks(backend, variant)
                 else:
                     selftest.check(backend, variant, team)
         rate = _lps_per_second(name, devices)

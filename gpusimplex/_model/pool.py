@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from .._backends.blocks import LANES, BlockJob
+from .._backends.blocks import BlockJob
 from .._call import costs
 from .._data.fields import as_bounds
 from ..kernels import codes
+from ..kernels.bunching.block import BASES_IN_PACK
 from ..kernels.proof.answer import NOISE
 
 _MOST_ENTRIES = 1 << 22  # of the tables that are built at once
@@ -122,24 +123,24 @@ class Pool:
             moving_sign=sign,
         )
 
-    def job(self) -> BlockJob:
-        """With the fields of `Block` under the heading of the pool."""
+    def job(self, lanes: int) -> BlockJob:
+        """With the fields of `Block` under the heading of the pool, for packs of so many lanes."""
         tables = {k: np.concatenate([part[k] for part in self._parts]) for k in self._parts[0]}
         places, first_basic = self._job.places, self._job.fields["first_basic"]
         first = places["primal"] if self._costs_vary else places["dual"] + first_basic
         tables["steady_place"] = at = np.argsort(tables["steady"] == 0.0, axis=1, stable=True)
         tables["steady"] = np.take_along_axis(tables["steady"], at, axis=1)
         at += first
-        bases, fields = _filling(len(self), LANES), dict[str, Any]()
+        bases, fields = _filling(len(self), BASES_IN_PACK), dict[str, Any]()
         for part in "steady", "moving":
             is_used = tables[part].reshape(*tables[part].shape[:2], -1).any(axis=(0, 2))
-            entries = _filling(1 + int(np.flatnonzero(is_used).max(initial=0)), LANES)
+            entries = _filling(1 + int(np.flatnonzero(is_used).max(initial=0)), lanes)
             fields[f"{part}_count"] = len(entries)
             for name in (name for name in tables if name.startswith(part)):
                 tables[name] = tables[name].take(bases, axis=0).take(entries, axis=1)
-            tables[f"{part}_place"] = (LANES * tables[f"{part}_place"]).astype(np.int32)
+            tables[f"{part}_place"] = (lanes * tables[f"{part}_place"]).astype(np.int32)
         tables["objective_bound"] = (
-            tables["objective_bound"][bases].reshape(-1, LANES, len(self._sizes)).mT
+            tables["objective_bound"][bases].reshape(-1, BASES_IN_PACK, len(self._sizes)).mT
         )
         tables["moving"] = np.moveaxis(tables["moving"], 2, 0)
         tables["feature_place"] = self.features.astype(np.int32)

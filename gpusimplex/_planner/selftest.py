@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._backends.blocks import LOCKSTEP, BlockJob, block_job
+from .._backends.blocks import BUNCHING, BlockJob, block_job
 from .._backends.cuda import CudaBackend
 from .._backends.cuda.device import Gpu
 from .._backends.interface import Backend, FaultyBackendError
@@ -17,6 +17,7 @@ from .._data.sparse import Sparse
 from .._model.elimination import Edges
 from .._model.matrix import SharedMatrix
 from .._model.model import Model
+from .._model.pool import Pool
 from .._options import OUTPUTS, Options
 from .._problem import Problem
 from .._result import Status
@@ -30,6 +31,10 @@ _KNOWN = (  # c, row_lower, row_upper, status, objective
     ([-1, -5], [-np.inf, 8], [4, np.inf], Status.OPTIMAL, -20),
     ([1, 1], [-np.inf, 8], [1, np.inf], Status.INFEASIBLE, np.nan),
     ([-1, 0], [1, 1], [np.inf] * 2, Status.UNBOUNDED, np.nan),
+)
+_POOLED = (  # c, x, basis, objective
+    ([-7.0, -6], [8 / 7, 5 / 7], [1, 1, 2, 2], -86 / 7),
+    ([-1.0, -5], [0, 1], [0, 1, 1, 2], -5),
 )
 _MOST_ENTRIES = 100_000
 _PLAIN_SHARED_BYTES = 48 << 10  # more has to be asked for
@@ -74,16 +79,21 @@ def check(
     _compare(outputs, expected)
 
 
-def check_lockstep(backend: CudaBackend) -> None:
-    problem, *expected = known_lps(2, 2)
-    batch = Batch.of(problem)
+def check_blocks(backend: CudaBackend, variant: Variant) -> None:
+    """The same for lockstep; or for bunching, with a pool of two bases."""
+    monitor, (problem, *expected) = Monitor(Options()), known_lps(2, 2)
+    if variant == BUNCHING:
+        c, x, bases, objective = map(np.array, zip(*_POOLED, strict=True))
+        problem, expected = Problem(c, _CORE, row_upper=[3, 4]), [0 * objective, objective]
+    job = block_job(batch := Batch.of(problem), monitor.options.tolerance, variant)
+    if variant == BUNCHING:
+        pool, bases = Pool(job, problem.A, np.arange(batch.count)), bases.astype(np.int8)
+        pool.add({"x": x, "basis": bases}, dict(zip(pool.keys(bases), range(len(c)), strict=True)))
+        job = pool.job(backend.pack)
     answers = Answers(batch, OUTPUTS)
     with backend.gpus[0].current():
         answers.allocate(backend.cupy)
-    monitor = Monitor(Options())
-    backend.run_blocks(
-        block_job(batch, monitor.options.tolerance, LOCKSTEP), answers.arrays, monitor
-    )
+    backend.run_blocks(job, answers.arrays, monitor)
     _compare(answers.arrays, expected)
 
 
@@ -96,7 +106,7 @@ def _compare(outputs: Outputs, expected: list[np.ndarray]) -> None:
 def require_sound(gpu: Gpu, launch: Launch | BlockJob) -> None:
     """Once for each kernel and each way of using it, at the launch's own size or near it."""
     if isinstance(launch, BlockJob):
-        _once(gpu, launch.variant, check_lockstep)
+        _once(gpu, launch.variant, lambda backend: check_blocks(backend, launch.variant))
         return
     placed, (m, n) = gpu.plan(launch), launch.reduced_size or launch.size
     is_sharing = bool(launch.method.shared_count or launch.method.publishing)

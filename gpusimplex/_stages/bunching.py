@@ -13,6 +13,7 @@ from .._backends.blocks import BlockJob, block_job, is_readable, shared_part
 from .._call import costs
 from .._call.batch import Batch
 from .._call.sampling import VECTORS, likely_kinds, spread_over
+from .._data.arrays import to_host
 from .._model.pool import Pool
 from .._result import Pass
 from ..kernels import codes
@@ -28,12 +29,13 @@ _TOO_MANY_BASES = "too few members have the same optimal basis"
 
 def estimate(call: Call) -> str | None:
     batch, pending = call.batch, call.answers.pending
-    if pending * (lean := costs.without_pivots(batch.size)) <= 10 * costs.LAUNCH:
+    lean, cores = costs.without_pivots(batch.size), call.backend.cores_for_bunching()
+    if pending * lean <= 10 * costs.LAUNCH * max(cores, 1):
         return "too few members"
     if not (batch.is_one_sided and is_readable(batch)):
         return "it needs a shared A, under either new costs or new bounds in the same places"
-    if not call.backend.has_blocks:
-        return "only the CPU has its kernel"
+    if not cores:
+        return "it needs the CPU, or data that are on a GPU"
     sample = _first_sample(batch)
     own = (batch.members(name, sample) for name in VECTORS if batch.varies(name))
     features = sum(int((members != members[0]).any(axis=0).sum()) for members in own)
@@ -49,15 +51,13 @@ def estimate(call: Call) -> str | None:
 
 def run(call: Call) -> Outcome:
     call.monitor.note("learning the pool of bases")
-    call.batch = call.batch.on_host()
+    call.batch = call.batch.on_host() if call.backend.has_blocks else call.batch
     job = _learn(call)
     call.monitor.note("")
     if isinstance(job, str):
         call.model.pool = None
         return Outcome(job)
-    call.answers.allocate()
-    call.backend.run_blocks(job, call.answers.arrays, call.monitor.without_progress())
-    call.answers.settle_all_but(call.answers.flat()["status"] == codes.RUNNING, Pass.FIT)
+    call.settle_in_blocks(job, Pass.FIT)
     return Outcome(f"a pool of {len(call.model.pool or ()):,} bases", pivots=0)
 
 
@@ -70,7 +70,10 @@ def _learn(call: Call) -> BlockJob | str:
         return _TOO_MANY_FEATURES
     if call.model.pool:
         pool.inherit(call.model.pool)
-    if len(pool) and 2 * len(unserved := _missed(call, pool.job(), missed)) < first:
+    if (
+        len(pool)
+        and 2 * len(unserved := _missed(call, pool.job(call.backend.pack), missed)) < first
+    ):
         missed = unserved
     else:
         pool.clear()
@@ -85,7 +88,7 @@ def _learn(call: Call) -> BlockJob | str:
         pool.add(answers, {key: bases[key] for key, count in counts.items() if count > least})
         if not len(pool) or call.monitor.is_late():
             return "no basis repays its tables"
-        job = pool.job()
+        job = pool.job(call.backend.pack)
         if taken > first and _GROWTH * taken > batch.count / 4:
             return job
         sample = spread_over(batch, taken, taken := _GROWTH * taken)
@@ -101,9 +104,9 @@ def _first_sample(batch: Batch) -> np.ndarray:
 
 
 def _missed(call: Call, job: BlockJob, sample: np.ndarray) -> np.ndarray:
-    outputs = {"status": np.empty(len(sample), np.int8)}
+    outputs = {"status": call.backend.zeros(len(sample), np.int8)}
     call.backend.run_blocks(job.subset(sample), outputs, call.monitor.without_progress())
-    return sample[outputs["status"] != codes.OPTIMAL]
+    return sample[to_host(outputs["status"]) != codes.OPTIMAL]
 
 
 def _solve(
@@ -111,6 +114,7 @@ def _solve(
 ) -> tuple[dict[str, np.ndarray], Counter[bytes], dict[bytes, int]]:
     """Returns their answers, how many have each optimal basis, and one member that has it."""
     answers = call.backend.solve(call.launch(call.batch.subset(members), pool.needs), call.monitor)
+    answers = {name: to_host(array) for name, array in answers.items()}
     optimal = np.flatnonzero(answers["status"] == codes.OPTIMAL)
     keys = pool.keys(answers["basis"][optimal])
     return answers, Counter(keys), dict(zip(keys, optimal.tolist(), strict=True))

@@ -5,14 +5,11 @@ It leaves any trouble to the simplex stage, which then begins afresh.
 
 import math
 
-import numpy as np
-
 from .._backends.blocks import LOCKSTEP as KERNEL
 from .._backends.blocks import block_job, is_readable
 from .._call import costs
-from .._data.arrays import device_of, is_on_device, namespace, to_host
+from .._data.arrays import is_on_device
 from .._result import Pass
-from ..kernels import codes
 from .stage import Call, Outcome, Shortcut
 
 
@@ -31,16 +28,11 @@ def estimate(call: Call) -> str | None:
 
 
 def run(call: Call) -> Outcome:
-    answers, job = call.answers, block_job(call.batch, call.options.tolerance, KERNEL)
-    with device_of(like := call.backend.zeros(0, np.int8)):
-        answers.allocate(namespace(like))
-    call.backend.run_blocks(job, answers.arrays, call.monitor.without_progress())
-    flat = answers.flat()
-    answers.settle_all_but(is_pending := to_host(flat["status"]) == codes.RUNNING, Pass.LEAN)
-    if (iterations := flat.get("iterations")) is None or is_on_device(iterations):
+    call.settle_in_blocks(block_job(call.batch, call.options.tolerance, KERNEL), Pass.LEAN)
+    if (iterations := call.answers.flat().get("iterations")) is None or is_on_device(iterations):
         return Outcome("from the slack basis")
-    if answers.pending:
-        iterations[is_pending] = 0
+    if call.answers.pending:
+        iterations[call.answers.is_pending] = 0
     return Outcome("from the slack basis", int(iterations.sum()))
 
 

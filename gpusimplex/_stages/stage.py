@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._backends.blocks import BlockJob
 from .._backends.interface import Backend
 from .._backends.launch import Launch, Method
 from .._call.answers import Answers
 from .._call.batch import Batch
 from .._call.monitor import Monitor
-from .._data.arrays import Array
+from .._data.arrays import Array, device_of, namespace, to_host
 from .._model.model import Model
 from .._options import OUTPUTS
 from .._plan import Step
+from .._result import Pass
 from ..kernels import codes
 
 
@@ -52,6 +54,13 @@ class Call:
     def launch(self, batch: Batch, wanted: tuple[str, ...]) -> Launch:
         method = Method.of(self.options, self.suspect)
         return self.prepared().launch(batch, method, wanted)
+
+    def settle_in_blocks(self, job: BlockJob, by: Pass) -> None:
+        """Run a job of bunching or lockstep on all members. Its outputs stay where it runs."""
+        with device_of(like := self.backend.zeros(0, np.int8)):
+            self.answers.allocate(namespace(like))
+        self.backend.run_blocks(job, self.answers.arrays, self.monitor.without_progress())
+        self.answers.settle_all_but(to_host(self.answers.flat()["status"]) == codes.RUNNING, by)
 
     def pending_part(self) -> "Call":
         """A call for a copy of the pending members. `Answers.absorb` takes its answers back."""

@@ -1,4 +1,4 @@
-"""Screening, sifting and lockstep with the pivots on the device."""
+"""Screening, sifting, bunching and lockstep on the device."""
 
 import numpy as np
 import pytest
@@ -6,10 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import workloads
+from gpusimplex._backends.blocks import BUNCHING
 from gpusimplex._backends.cpu import CpuBackend
-from gpusimplex._backends.cuda import lockstep
+from gpusimplex._backends.cuda import CudaBackend, lockstep
 from gpusimplex._call import costs
 from gpusimplex._data.arrays import is_on_device, to_host
+from gpusimplex._planner import selftest
 from gpusimplex._result import ARRAY_FIELDS, assemble
 from gpusimplex._stages import sifting
 
@@ -76,3 +78,34 @@ def test_host_data_are_streamed_rather_than_pivoted_in_lockstep():
     with emulated_cuda():
         result = gs.solve(small_integers(np.random.default_rng(0), 300, 2, 2), "cuda")
     assert step(result, "lockstep").settled is None
+
+
+@pytest.mark.parametrize("kind", ["bounds", "costs", "entries"])
+def test_bunching_gives_each_thread_an_lp(monkeypatch, kind):
+    monkeypatch.setattr(costs, "CORES_PER_PROCESSOR", 1e-3)
+    monkeypatch.setattr(costs, "LAUNCH", 1e4)
+    rng = np.random.default_rng(0)
+    problem, change = gs.Problem(**workloads.make("lands"))[:1500], {}
+    if kind == "costs":
+        problem = problem[0].replace(
+            c=-problem.c * rng.uniform(0.8, 1.2, (1500, 12)), maximize=True
+        )
+    elif kind == "entries":  # some have no optimum
+        problem, change = problem[0], {"row_lower": {6: rng.uniform(0, 8, 1500)}}
+    with emulated_cuda() as log:
+        found = gs.solve(on_device(problem).replace(**change), "cuda")
+        assert is_on_device(found.x)
+        result = fetched(found)
+        selftest.check_blocks(CudaBackend(None, False, False), BUNCHING)
+    assert step(found, "bunching").settled > 500
+    assert "gpusimplex_bunching_thread" in [name for _, name, *_ in log.launches]
+    assert is_proven(problem := problem.replace(**change), result).all()
+    assert_array_equal(result.status, (expected := gs.solve(problem)).status)
+    assert_allclose(result.objective, expected.objective, 1e-7, 1e-9)
+
+
+def test_a_gpu_learns_no_pool_for_a_batch_that_it_solves_as_soon(monkeypatch):
+    monkeypatch.setattr(costs, "LAUNCH", 1e4)
+    with emulated_cuda():
+        result = gs.solve(on_device(gs.Problem(**workloads.make("lands"))[:200]), "cuda")
+    assert step(result, "bunching").note == "not run: too few members"

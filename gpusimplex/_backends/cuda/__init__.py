@@ -115,6 +115,11 @@ class CudaBackend(Backend):
         least = costs.THREADS_PER_PROCESSOR * self.gpus[0].limits["MultiProcessorCount"]
         return least, costs.THREAD_ENTRIES if self._on_device and not is_shared else 0
 
+    def cores_for_bunching(self) -> float:
+        """As with lockstep, host data would take longer to arrive than to solve."""
+        processors = self.gpus[0].limits["MultiProcessorCount"]
+        return costs.CORES_PER_PROCESSOR * processors * self._on_device
+
     def run_blocks(self, job: BlockJob, outputs: dict[str, Array], monitor: Monitor) -> None:
         if self.test is not None:
             with monitor.clock_stopped():

@@ -1,4 +1,4 @@
-"""A job of lockstep on a GPU, with an LP for each thread. The outputs are on that device."""
+"""A job of bunching or lockstep on a GPU, with an LP for each thread. Its outputs are there too."""
 
 import math
 

@@ -11,6 +11,8 @@ from ..workspace import Bytes, Floats, Ints, Longs
 Packs: TypeAlias = Annotated[Any, "a pack for each place"]
 OnePack: TypeAlias = Annotated[Any, "one pack"]
 
+BASES_IN_PACK = 8  # of the pool's table of bounds, on any target
+
 
 class Block:
     """Compiled targets derive its layout from these annotations: a word for each."""
@@ -55,7 +57,7 @@ class Block:
     objective_bound: Floats  # [pack of bases, term, basis]
     steady_count: int  # an answer's entries that are the same wherever it fits, in whole packs
     steady: Floats  # [basis, steady_count]
-    steady_place: Ints  # likewise: into one lane of `data`
+    steady_place: Ints  # likewise: into one lane of `data`, times the team's WIDTH
     moving_count: int  # its other entries that are not zero
     moving: Floats  # [term, basis, moving_count]
     moving_place: Ints  # [basis, moving_count]

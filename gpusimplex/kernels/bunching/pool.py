@@ -11,7 +11,7 @@ from ..targets import lanes as team
 from ..targets.team import Pack
 from ..workspace import Floats
 from . import given
-from .block import Block
+from .block import BASES_IN_PACK, Block
 
 _NO_BOUND = 1e150  # an answer that depends on such a feature is too large to pass
 
@@ -43,8 +43,8 @@ def _most_promising(lp: Block) -> Pack:
         feature = given.bound(lp.data[lp.feature_place[f]])
         lp.features[f] = team.smaller(team.larger(feature, -_NO_BOUND), _NO_BOUND)
     best, chosen = team.spread(-INF), team.spread(0.0)
-    for b in team.walk(0, lp.pool_size, team.WIDTH):
-        line = 2 * b // team.WIDTH  # a little at a time, or the arithmetic would wait for it
+    for b in team.walk(0, lp.pool_size, BASES_IN_PACK):
+        line = 2 * b // BASES_IN_PACK  # a little at a time, or the arithmetic would wait for it
         if line < max(lp.m, lp.n):
             given.fetch_outputs(lp, line)
             given.fetch_outputs(lp, line + 1)
@@ -56,11 +56,11 @@ def _most_promising(lp: Block) -> Pack:
 
 @inlined
 def _best_of_four(lp: Block, table: Floats) -> Pack:
-    constants = table[team.WIDTH * lp.feature_count :]
+    constants = table[BASES_IN_PACK * lp.feature_count :]
     s0, s1 = team.spread(constants[0]), team.spread(constants[1])
     s2, s3 = team.spread(constants[2]), team.spread(constants[3])
     for f in range(lp.feature_count):
-        feature, slopes = lp.features[f], table[team.WIDTH * f :]
+        feature, slopes = lp.features[f], table[BASES_IN_PACK * f :]
         s0, s1 = s0 + slopes[0] * feature, s1 + slopes[1] * feature
         s2, s3 = s2 + slopes[2] * feature, s3 + slopes[3] * feature
     return team.larger(team.larger(s3, s2), team.larger(s1, s0))
@@ -68,15 +68,17 @@ def _best_of_four(lp: Block, table: Floats) -> Pack:
 
 @inlined
 def _best_in_pack(lp: Block, first: int, lane: int) -> int:
-    """Here a pack holds the bounds that neighbouring bases give, for one member."""
-    table, features = (
-        lp.objective_bound[first * (lp.feature_count + 1) :],
-        team.lane_of(lp.features, lane),
-    )
-    objective_bounds = table[team.members(team.WIDTH * lp.feature_count)]
-    for f in team.walk(0, team.WIDTH * lp.feature_count, team.WIDTH):
-        objective_bounds += features[f] * table[team.members(f)]
-    return first + team.place_of_largest(objective_bounds)
+    """Here the lanes hold the bounds that neighbouring bases give, for one member."""
+    features, top, best = team.lane_of(lp.features, lane), -INF, 0
+    for b in team.walk(0, BASES_IN_PACK, team.WIDTH):
+        table = lp.objective_bound[first * (lp.feature_count + 1) + b :]
+        bounds = table[team.members(BASES_IN_PACK * lp.feature_count)]
+        for f in range(lp.feature_count):
+            bounds += features[team.WIDTH * f] * table[team.members(BASES_IN_PACK * f)]
+        place = team.place_of_largest(bounds)
+        if b == 0 or team.entry(bounds, place) > top:
+            top, best = team.entry(bounds, place), b + place
+    return first + best
 
 
 @inlined

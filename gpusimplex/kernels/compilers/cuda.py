@@ -32,7 +32,7 @@ _OPTIONS = (
 _ALWAYS_UNROLLED = {"_eliminate_column"}
 _UNROLLED = _ALWAYS_UNROLLED | {"_add_to_column", "_dot", "copy"}  # see `is_compact`
 # What is hoisted out of these would hold a register throughout, or be spilled.
-_OUTER_LOOPS = {"_take_turns", "lockstep_kernel", "optimise", "primal_simplex", "dual_simplex"}
+_OUTER_LOOPS = {"_take_turns", "thread_kernel", "optimise", "primal_simplex", "dual_simplex"}
 
 
 def _hint_loops(function: Any, hints: list[str]) -> None:
@@ -96,7 +96,7 @@ def compile_ptx(variant: Variant, team: Team, entry_name: str) -> str:
     }
     collector, machine = Collector(partial(_annotate, team), _TRIPLE), _machine()
     if variant.has_lanes:
-        source: Any = cuda_entry.lockstep_kernel
+        source: Any = cuda_entry.thread_kernel
         target, arguments = "cuda_lanes", (memory.Pointer(types.int64), *[types.int64] * 3)
     else:
         job = fields.JobByValue(workspace, 1 + variant.presolved)

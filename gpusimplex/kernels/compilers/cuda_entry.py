@@ -3,9 +3,9 @@
 from typing import Any
 
 from .. import driver
+from ..bunching import driver as block_driver
 from ..codes import IS_PAUSED, NEXT_LP
 from ..layout import SAVED_WORDS
-from ..lockstep import driver as lockstep
 from ..targets import cuda as team
 from ..targets import fields, memory, nvptx
 from ..targets.cuda_teams import HEADER_BYTES, WARP
@@ -57,12 +57,12 @@ def kernel(
         lp.saved_state[_HAS_PAUSED] = has_paused
 
 
-def lockstep_kernel(words: Longs, first: int, last: int, step: int) -> None:
+def thread_kernel(words: Longs, first: int, last: int, step: int) -> None:
     """A block is one warp, with `step` bytes of workspace. Its threads take neighbouring LPs."""
     lane, warp = nvptx.thread_index(), nvptx.block_index()
     lp = of_thread(words, warp * step + 8 * lane)
     for index in memory.walk(first + warp * WARP + lane, last, nvptx.block_count() * WARP):
-        lockstep.settle(lp, index)
+        block_driver.settle(lp, index)
 
 
 def _take_turns(lp: LP, index: int, last: int) -> bool:

@@ -1,4 +1,4 @@
-"""The team of lockstep on a GPU: one thread, whose LP is its own. See lanes.py for the names."""
+"""The team of bunching and lockstep on a GPU: a thread with an LP of its own. See lanes.py."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -25,9 +25,34 @@ def packs(first: int, last: int) -> Iterable[int]:
 whole_packs = packs
 
 
+def list_nonzeros(found: Ints, vector: Any, length: int) -> int:
+    """Every place counts as used: with lists of their own, a warp's threads would read apart."""
+    return length
+
+
 def listed(found: Ints, length: int) -> Iterable[int]:
-    """Lockstep takes every place for used."""
     return walk(0, length, 1)
+
+
+def fill(vector: Any, length: int, number: float) -> None:
+    for v in range(length):
+        vector[v] = number
+
+
+def entry(pack: float, lane: int) -> float:
+    return pack
+
+
+def place_of_largest(pack: float) -> int:
+    return 0
+
+
+def scatter(vector: Any, places: Ints, at: int, number: float) -> None:
+    vector[places[at]] = number
+
+
+def prefetch_line(vector: Floats) -> None:
+    """Other warps run while one waits."""
 
 
 def lane_of(vector: Any, lane: int) -> Any:
@@ -39,4 +64,4 @@ def read_members(out: Any, source: Floats, length: int) -> None:
         out[v] = source[v]
 
 
-write_members = read_members
+write_members = copy_bytes = read_members

@@ -25,7 +25,7 @@ class Team:
         return max(self.lanes, WARP)
 
 
-THREAD = Team("thread", 1, 1)  # for lockstep, and so not among the TEAMS
+THREAD = Team("thread", 1, 1)  # for bunching and lockstep, and so not among the TEAMS
 QUAD = Team("quad", 4, 1, 2)
 TILE = Team("tile", 8, 1, 2)
 ONE_WARP = Team("warp", WARP, 4, 2)
