@@ -8,7 +8,7 @@ import gpusimplex as gs
 from bench import workloads
 from gpusimplex._backends.blocks import BUNCHING
 from gpusimplex._backends.cpu import CpuBackend
-from gpusimplex._backends.cuda import CudaBackend, lockstep
+from gpusimplex._backends.cuda import CudaBackend, blocks
 from gpusimplex._call import costs
 from gpusimplex._data.arrays import is_on_device, to_host
 from gpusimplex._planner import selftest
@@ -51,7 +51,7 @@ def fetched(result):
 
 @pytest.mark.parametrize("kind", ["own", "rescaled", "entries", "broadcast"])
 def test_lockstep_gives_each_thread_an_lp(monkeypatch, kind):
-    monkeypatch.setattr(lockstep, "_LPS_PER_THREAD", 1)  # for several launches
+    monkeypatch.setattr(blocks, "_LPS_PER_THREAD", 1)  # for several launches
     rng = np.random.default_rng(0)
     problem = small_integers(rng, 1301, 4, 4, shared=kind == "entries")
     problem = rescaled(rng, problem[:300], 6) if kind == "rescaled" else problem

@@ -12,7 +12,7 @@ from ..blocks import BlockJob
 from ..cpu import CpuBackend
 from ..interface import Backend
 from ..launch import Launch
-from . import linker, lockstep, plan
+from . import blocks, linker, plan
 from .device import Gpu
 from .launcher import upload
 from .session import CudaSession
@@ -124,7 +124,7 @@ class CudaBackend(Backend):
         if self.test is not None:
             with monitor.clock_stopped():
                 self.test(self.gpus[0], job)
-        lockstep.run(self.gpus[0], job, outputs, monitor)
+        blocks.run(self.gpus[0], job, outputs, monitor)
 
     def open(self, launch: Launch) -> CudaSession:
         if self.test is not None:
