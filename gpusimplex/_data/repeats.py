@@ -1,6 +1,7 @@
 """Noticing that the members of a batch have one A, or one but for a few entries."""
 
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
@@ -33,23 +34,24 @@ def without_repeats(
     rows, columns = _marked_lines(sample[-1] != sample[0], n)
     if rows > most_rows and columns > 2 * most_columns:
         return A
-    varies = (sample != sample[0]).any(axis=0)
+    varies = (sample[1:] != sample[0]).any(axis=0)
     base = sample[0].copy()
     base[varies] = median(sample[:, varies])
     if not np.isfinite(base).all():
         return A
     with device_of(A):
+        marks = cache(partial(compare, flat, base))
         if is_on_device(A):
             varies = to_host((flat != beside(base, A)).any(axis=0))
-        else:
-            anywhere = np.bitwise_or.reduce(marks := compare(flat, base))
+        elif len(sample) < len(flat):
+            anywhere = np.bitwise_or.reduce(marks())
             varies = np.unpackbits(anywhere, count=m * n, bitorder="little").view(bool)
         shared = beside(base.reshape(m, n), A)
         if not len(index := np.flatnonzero(varies)):
             return shared
         rows, columns = _marked_lines(varies, n)
         if rows > most_rows and columns > most_columns:
-            return A if is_on_device(A) else _with_own_places(A, base, marks, most_columns)
+            return A if is_on_device(A) else _with_own_places(A, base, marks(), most_columns)
         return Patched(shared, 2, index, flat[:, index].reshape(*A.shape[:-2], -1))
 
 

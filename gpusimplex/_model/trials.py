@@ -17,9 +17,11 @@ from ..kernels.codes import AT_LOWER, BASIC, IN_DOUBT, INFEASIBLE, NONE, OPTIMAL
 from .pattern import Pattern
 from .presolve import Stack
 from .presolve.lps import LPs
+from .presolve.reductions import REFUTED
 
 _LEAST_FOR_TYPICAL = 8  # members; among fewer the first is the seed, which saves solving it again
 _TRIED_SHARE, _MOST_TRIED = 8, 8  # one member in so many is tried, up to that number
+_SHORTEST = 30  # pivots of a trial, which take about as long as its launch
 _LONGEST = 2.0  # of a trial, beside a cold solve
 _SAMPLE = 5
 _OF_TRIAL = "status", "iterations", "basis"
@@ -58,13 +60,15 @@ def run(
     method, is_first = Method.of(monitor.options), pending == batch.count < _LEAST_FOR_TYPICAL
     if given is None:
         typical = batch.subset(np.zeros(1, int)) if is_first else _typical(batch, pattern)
-        seed = _solve_cold(typical, pattern, backend, monitor, _has_all_costs(typical, batch))
+        may_presolve = is_first or _has_all_costs(typical, batch)
+        seed = _solve_cold(typical, pattern, backend, monitor, may_presolve)
     else:
         seed = _Seed(to_host(given), 0, False)
     # Without an optimum its pivots say nothing of a member's.
     cold = seed.pivots if seed.is_optimal else max(seed.pivots, 2 * min(batch.size))
     # A small batch cannot afford a long trial, and has little to gain from one.
-    limit = min(int(min(0.1 + pending / 24, _LONGEST) * cold) + 1, method.max_iterations)
+    affordable = max(min(0.1 + pending / 24, _LONGEST) * cold, min(_SHORTEST, cold))
+    limit = min(int(affordable) + 1, method.max_iterations)
     count = min(max(pending // _TRIED_SHARE, 1), _MOST_TRIED)
     tried = batch.subset(np.maximum(sampling.spread_over(batch, 1, 1 + count), 1))
 
@@ -76,10 +80,8 @@ def run(
     status, pivots, bases = trial(seed)
     if given is None and not seed.is_optimal and (is_optimal := status == OPTIMAL).any():
         # An optimal basis is the nearer start, even for members that have no optimum.
-        seed, is_first = (
-            _Seed(bases[is_optimal.argmax()], cold, True, NONE, seed.is_presolved),
-            False,
-        )
+        seed = _Seed(bases[is_optimal.argmax()], cold, True, is_presolved=seed.is_presolved)
+        is_first = False
         _, pivots, _ = trial(seed)
     finished = pivots[pivots < limit]
     warm = float(finished.mean()) if 2 * len(finished) >= count else math.inf
@@ -101,7 +103,8 @@ def _has_all_costs(seed: Batch, batch: Batch) -> bool:
     """Whether the seed has a cost wherever a sample of the members has one.
 
     If not, as in flux variability, they need primal pivots all over the model. Presolve would
-    leave the slacks of many equalities basic, where they block those.
+    leave the slacks of many equalities basic, where they block those. Only a few members lose
+    less by that than the seed gains.
     """
     if not batch.varies("c"):
         return True
@@ -112,16 +115,18 @@ def _has_all_costs(seed: Batch, batch: Batch) -> bool:
 def _solve_cold(
     seed: Batch, pattern: Pattern, backend: Backend, monitor: Monitor, may_presolve: bool
 ) -> _Seed:
+    """Where presolve refutes it at once, pivots still find the members a far better start."""
+
     def solve(lp: Batch, wanted: tuple[str, ...], own: Pattern | None = None) -> Outputs:
         method, own = Method.of(monitor.options, suspect), own or Pattern(lp.fields["A"])
         return backend.solve(own.launch(lp, SPARSE, method, wanted), monitor)
 
     earlier, suspect, is_presolved = 0, NONE, False
-    may_presolve = may_presolve and costs.repays_presolve(seed.size, pattern.nonzeros)
-    if may_presolve and (stack := Stack(LPs.of(seed, pattern), 1, backend, monitor)).names:
-        (bases, suspect), (earlier,) = stack.solve(solve)
-        seed, is_presolved = seed.with_fields(basis=bases), True
-        earlier += costs.PIVOTS_OF_PRESOLVE
+    if may_presolve and costs.repays_presolve(seed.size, pattern.nonzeros):
+        stack = Stack(LPs.of(seed, pattern), 1, backend, monitor)
+        if is_presolved := bool(stack.names) and REFUTED not in stack.names:
+            (bases, suspect), (pivots,) = stack.solve(solve)
+            seed, earlier = seed.with_fields(basis=bases), pivots + costs.PIVOTS_OF_PRESOLVE
     outputs = solve(seed, wanted := (*_OF_TRIAL, "farkas"), pattern)
     (status,), (pivots,), (basis,), (y,) = (to_host(outputs[name]) for name in wanted)
     found = _Seed(basis, int(earlier + pivots), status % IN_DOUBT == OPTIMAL, NONE, is_presolved)

@@ -45,12 +45,14 @@ def run(call: Call) -> Outcome:
     per_member = sum(batch.size) + pattern.nonzeros * batch.varies("A")
     step = -(-batch.count // -(-batch.count * per_member // _ENTRIES_AT_ONCE))
     call.monitor.note("presolving")
-    starts, pivots = list[Start](), list[np.ndarray]()
-    for first in range(0, batch.count, step):
+    trial = call.model.trial  # its seed may be the first member, which is then solved
+    starts = [Start(trial.basis[None])] if trial and trial.seeded is batch else []
+    pivots = [np.zeros(solved := len(starts), np.int64)]
+    for first in range(solved, batch.count, step):
         members = np.arange(first, min(first + step, batch.count))
-        part = batch if step == batch.count else batch.subset(members)
+        part = batch if len(members) == batch.count else batch.subset(members)
         stack = Stack(LPs.of(part, pattern), part.count, call.backend, call.monitor)
-        if not starts and not stack.names:
+        if first == solved and not stack.names:
             call.monitor.note("")
             return Outcome("no step removes enough")
         start, taken = stack.solve(partial(_lean_pass, call))

@@ -20,6 +20,7 @@ NAMES = {
     state.REDUNDANT_ROW: "redundant rows",
     state.FORCING_ROW: "forcing rows",
 }
+REFUTED = "an infeasible row"
 _INTS_BY_VARIABLE = "first", "length", "waiting", "step_subject", "number"
 _BYTES_BY_VARIABLE = "is_waiting", "step_kind", "step_side"
 _INTS_BY_NODE = "following", "preceding", "across"
@@ -50,7 +51,7 @@ def of_rows_and_columns(lps: LPs, backend: Backend, monitor: Monitor) -> Reducti
         return Start(bases, int(p["report"][state.SUSPECT]))
 
     if is_refuted or n == 0:
-        return Reduction(None, names + ["an infeasible row"] * is_refuted, undo)
+        return Reduction(None, names + [REFUTED] * is_refuted, undo)
     places, values = np.empty(nonzeros, np.int64), np.empty((len(lps.values), nonzeros))
     vectors = {f"out_{name}": np.empty((p["count"], n + m)) for name in ("cost", "lower", "upper")}
     run(state.WRITE, out_places=places, out_value=values, **vectors)
