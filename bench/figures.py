@@ -18,7 +18,7 @@ from scipy import optimize
 import gpusimplex as gs
 from gpusimplex._backends import cpu_code
 
-from . import against, compare, peers, workloads
+from . import against, calls, compare, peers, workloads
 from .report import machine, publish, table
 
 FIRST_ANSWER = "import gpusimplex as gs; gs.solve(gs.Problem([-1, -1], [[1, 2]], row_upper=1))"
@@ -207,10 +207,29 @@ def solvers() -> Iterator[tuple[str, str]]:
     )
 
 
+def lockstep() -> Iterator[tuple[str, str]]:
+    """Sorted by their pivots, a block's members finish together, as if refilling were free."""
+    ratios = []
+    for name in "dense-3x2", "dense-5", "dense-10":
+        problem = gs.Problem(**workloads.make(name))
+        ordered = problem[np.argsort(gs.solve(problem).iterations)]
+        given, busy = best(
+            *(partial(gs.solve, p, threads=1) for p in (problem, ordered)), rounds=15
+        )
+        ratios.append(f"{name} {given / busy:.2f}")
+    yield "lockstep's speed-up if no lane were ever idle", ", ".join(ratios)
+    makers = calls.solve_boxes, calls.solve_padded_boxes
+    listed, padded = best(*(make(np.random.default_rng(0))[0] for make in makers), rounds=50)
+    yield (
+        "a list of 500 batches of six LPs, with building the problems",
+        f"{listed * 1e3:.1f} ms, {listed / padded:.1f} times one padded batch's",
+    )
+
+
 def main() -> None:
     rows = []
     groups = memory, instruction_sets, latency, one_large_lp, as_entries, solvers, adapter, training
-    for group in groups:
+    for group in *groups, lockstep:
         for row in group():
             print(*row, sep=": ", flush=True)
             rows.append(row)

@@ -20,7 +20,7 @@ from .report import machine, publish, table
 from .workloads import Batch
 
 COUNTS = 1, 16, 512
-SAMPLE = 8  # members that a peer solves after the first
+SAMPLE = 15  # members that a peer solves after the first
 LONGEST = 2.0  # seconds; a batch that would take more is timed on its first members
 
 
@@ -46,7 +46,7 @@ def peer_seconds(batch: Batch) -> tuple[float, float]:
 def own_seconds(batch: Batch, count: int) -> float:
     first = {k: v[:count] if k != "A" and v.ndim > 1 else v for k, v in batch.items()}
     fields, times = next(peers.members(batch, 1)) if count == 1 else first, []
-    while len(times) < 3 and sum(times) < 0.1:
+    while len(times) < 3 and sum(times[1:]) < 0.1:
         began = perf_counter()
         gs.solve(gs.Problem(**fields), "cpu", threads=1)
         times.append(perf_counter() - began)

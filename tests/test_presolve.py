@@ -17,7 +17,7 @@ from gpusimplex._model.pattern import Pattern
 from gpusimplex._model.presolve.lps import LPs
 from gpusimplex._options import DEFAULT
 from gpusimplex._result import arrays_of
-from gpusimplex.kernels.presolve import driver
+from gpusimplex.kernels.presolve import driver, state
 
 from . import presolvable
 from .cases import solve_and_check, step
@@ -130,3 +130,13 @@ def test_members_that_share_no_basis_are_presolved_together():
     result = solve_and_check(gs.Problem(job["c"], A, *sides, lower=-np.inf))
     assert step(result, "presolve").note == "to 80 × 1,600, by singleton rows"
     assert step(result, "simplex").pivots == 0
+
+
+def test_presolve_hears_the_clock_between_its_spells_of_work(monkeypatch):
+    tasks, run = [], driver.run
+    monkeypatch.setattr(driver, "run", lambda p, task: (run(p, task), tasks.append(task)))
+    monkeypatch.setattr(driver, "_WORK_AT_ONCE", 1)
+    with presolvable.always():
+        problem = presolvable.chains(np.random.default_rng(0), 1)
+        assert gs.solve(problem, "numpy", time_limit=0).status == gs.Status.LIMIT
+    assert state.LOAD in tasks and state.REDUCE not in tasks

@@ -16,7 +16,7 @@ DENSEST = 0.2  # and so is one with a greater share of nonzeros
 @dataclass(frozen=True, eq=False)
 class Sparse:
     shape: tuple[int, int]
-    places: np.ndarray  # row × columns + column: ascending, and without repeats
+    places: np.ndarray  # row × columns + column, in int64: ascending, and without repeats
     values: np.ndarray
     ndim: ClassVar[int] = 2
 

@@ -242,7 +242,7 @@ class Model:
         if start is not None:
             start = self.reduced.basis(start) if self.reduced else start
             seeds = replace(seeds, batch=seeds.batch.with_fields(basis=start))
-        if bases := shared_bases.find(seeds, batch.varies("c"), backend, monitor):
+        if bases := shared_bases.find(seeds, batch, backend, monitor):
             if self.reduced:
                 bases.tables["shared_cost"] = seeds.inputs["c"][0].copy()
             self.adopt(bases, batch, pending, backend)

@@ -7,7 +7,9 @@ feasible), and an LP starts from the basis whose bound is tightest.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,7 @@ from .objective_bounds import tightest_bound
 MOST_BASES = 64
 CACHE_BYTES = 1 << 20  # the bases together should stay in a core's cache
 HARMLESS_PIVOTS = 50
+_HARMLESS_TO_FEW = 200  # where a doubt now and then costs less than inverting afresh every time
 _MOST_ROUNDS = 10
 _BY_SLOT = "variable", "side", "weight", "d", "value", "lower", "upper"
 _NOT_FLOATS = dict(
@@ -68,11 +71,14 @@ def publishing(seeds: Launch, backend: Backend) -> Launch:
     return replace(seeds, tables=arrays, method=method)
 
 
-def find(seeds: Launch, costs_vary: bool, backend: Backend, monitor: Monitor) -> SharedBases | None:
+def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> SharedBases | None:
     """None if the seeds are invalid, or time runs out."""
     seeds = publishing(seeds, backend)
     monitor.note("finding shared bases")
-    outputs = _solve_in_turn(seeds, backend, monitor)
+    harmless = HARMLESS_PIVOTS if batch.count >= costs.LEAST_FOR_MANY_BASES else _HARMLESS_TO_FEW
+    outputs = _solve_in_turn(
+        seeds, partial(_solve, harmless=harmless, backend=backend, monitor=monitor)
+    )
     monitor.note("")
     if outputs is None:
         return None
@@ -81,7 +87,9 @@ def find(seeds: Launch, costs_vary: bool, backend: Backend, monitor: Monitor) ->
     if seeds.count == 1:
         return SharedBases(seeds.tables, sizes, pivots=pivots)
     scale = to_host(seeds.tables["shared_scale"])
-    found = tightest_bound(seeds.inputs, outputs, scale, sizes, seeds.batch.sense, costs_vary)
+    found = tightest_bound(
+        seeds.inputs, outputs, scale, sizes, seeds.batch.sense, batch.varies("c")
+    )
     tables = seeds.tables | found | {"feature_count": (count := len(found["feature_place"]))}
     for name in "feature_place", "feature_centre":
         tables[name] = np.append(found[name], np.zeros(-count % backend.pack, found[name].dtype))
@@ -124,20 +132,20 @@ def with_rows(old: SharedBases, seeds: Launch, backend: Backend) -> SharedBases:
     return old._replace(tables=tables, sizes=after)
 
 
-def _solve_in_turn(seeds: Launch, backend: Backend, monitor: Monitor) -> Outputs | None:
+def _solve_in_turn(seeds: Launch, solve: Callable[[Launch], Outputs | None]) -> Outputs | None:
     """The typical member, and then the others from its basis if that repays another launch."""
     if seeds.count == 1 or seeds.count * seeds.nanoseconds_per_lp < costs.LAUNCH:
-        return _solve(seeds, backend, monitor)
+        return solve(seeds)
     typical, others = map(seeds.batch.subset, np.split(np.arange(seeds.count), [1]))
-    if (first := _solve(replace(seeds, batch=typical), backend, monitor)) is None:
+    if (first := solve(replace(seeds, batch=typical))) is None:
         return None
     others.fields.pop("basis", None)
     method = seeds.method._replace(shared_count=1, first_published=1)
-    rest = _solve(replace(seeds, batch=others, method=method), backend, monitor)
+    rest = solve(replace(seeds, batch=others, method=method))
     return rest and {name: np.concatenate([first[name], rest[name]]) for name in rest}
 
 
-def _solve(seeds: Launch, backend: Backend, monitor: Monitor) -> Outputs | None:
+def _solve(seeds: Launch, harmless: int, backend: Backend, monitor: Monitor) -> Outputs | None:
     """Many pivots leave a tableau too inexact to share, so the basis is then inverted afresh."""
     total = 0
     for _ in range(_MOST_ROUNDS):
@@ -150,7 +158,7 @@ def _solve(seeds: Launch, backend: Backend, monitor: Monitor) -> Outputs | None:
             return None
         gave_up = unsettled and codes.NUMERICAL in outputs["status"]
         pivots, total = int(outputs["iterations"].max()), total + outputs["iterations"]
-        if pivots <= (0 if gave_up else HARMLESS_PIVOTS) or pivots >= seeds.method.max_iterations:
+        if pivots <= (0 if gave_up else harmless) or pivots >= seeds.method.max_iterations:
             break
         seeds = replace(seeds, batch=seeds.batch.with_fields(basis=outputs["basis"]))
     return outputs | {"iterations": total}

@@ -129,6 +129,12 @@ def test_idle_memory_is_limited():
         assert 0 < sum(map(len, memory._idle.values())) <= memory._MOST_IDLE_BYTES
 
 
+def test_a_smaller_workspace_takes_the_room_of_a_larger_one():
+    memory._idle.clear()
+    address = memory.for_touching(40 << 20).ctypes.data
+    assert memory.for_touching(20 << 20).ctypes.data == address
+
+
 def test_a_member_at_a_limit_is_unsettled():
     problem = gs.Problem([[-1.0, -1], [1, 1]], [[1, 2], [2, 1]], row_upper=1)
     result = gs.solve(problem, max_iterations=0)

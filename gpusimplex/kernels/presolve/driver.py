@@ -24,14 +24,13 @@ def run(p: Presolve, task: int) -> None:
 
 def _is_valid(p: Presolve) -> bool:
     """Whether the numbers are finite, and the bounds admit some. The simplex stage says if not."""
-    zero, is_valid = 0.0, True
+    is_valid = True
     for k in range(p.count):
         for place in range(at(p, k, 0), at(p, k + 1, 0)):
-            zero += 0.0 * p.cost[place]
-            is_valid &= p.upper[place] - p.lower[place] >= 0.0
+            is_valid &= abs(p.cost[place]) < INF and p.upper[place] - p.lower[place] >= 0.0
         for t in range(p.nonzeros if k == 0 or p.value_step > 0 else 0):
             is_valid &= abs(entry(p, k, 2 * t)) < INF
-    return is_valid and zero == 0.0
+    return is_valid
 
 
 def _reduce(p: Presolve) -> None:

@@ -83,9 +83,10 @@ def subtract(p: Presolve, row: int, column: int, amount: float) -> None:
                 _unlink(p, node ^ 1)
                 p.report[ENTRIES] -= 1
             return
-    p.value[p.used] = -amount
-    _insert(p, p.used, row, column)
-    p.used += 1
+    if amount != 0.0:  # it may have underflowed
+        p.value[p.used] = -amount
+        _insert(p, p.used, row, column)
+        p.used += 1
 
 
 @inlined

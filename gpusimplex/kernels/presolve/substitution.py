@@ -94,10 +94,8 @@ def _has_room(p: Presolve, pivot: int) -> bool:
 
 def _is_implied_free(p: Presolve, column: int) -> bool:
     for k in range(p.count):
-        j = at(p, k, column)
-        if not (
-            _is_held(p, k, column, 1.0, p.lower[j]) and _is_held(p, k, column, -1.0, -p.upper[j])
-        ):
+        lower, upper = p.lower[at(p, k, column)], p.upper[at(p, k, column)]
+        if not (_is_held(p, k, column, 1.0, lower) and _is_held(p, k, column, -1.0, -upper)):
             return False
     return True
 
