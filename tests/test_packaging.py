@@ -114,10 +114,10 @@ print(cpu_code.own_target().cpu, len(cpu_link._loaded), "numba" in sys.modules)
 @pytest.mark.slow
 def test_a_wheel_compiles_nothing(tmp_path):
     installed = install(tmp_path)
-    assert run_installed(installed, EVERY_PATH).split()[1:] == ["8", "False"]
+    assert run_installed(installed, EVERY_PATH).split()[1:] == ["9", "False"]
     if cpu_code.own_target().cpu in (cpu_code.AVX512, cpu_code.AVX2):
         printed = run_installed(installed, EVERY_PATH, NUMBA_CPU_NAME=cpu_code.AVX2)
-        assert printed.split() == [cpu_code.AVX2, "8", "False"]
+        assert printed.split() == [cpu_code.AVX2, "9", "False"]
 
     origin = (
         "from gpusimplex._backends import blocks as b, cpu_code as c; print(c.origin(b.BUNCHING))"
@@ -143,7 +143,7 @@ def test_a_build_that_ships_no_kernels_says_so(tmp_path):
 @pytest.mark.slow
 def test_compile_builds_for_all_methods_and_for_absent_gpus(monkeypatch, capsys):
     assert main(["compile"]) == 0
-    assert "14 of 14" in capsys.readouterr().out
+    assert "15 of 15" in capsys.readouterr().out
     monkeypatch.setattr(ahead, "ON_GPU", [(TABLEAU, TEAMS["warp"])])
     assert main(["compile", "--defaults", "--gpu", "sm_80", "8.0"]) == 0
     assert "cuda-tableau-warp is ready" in capsys.readouterr().out
