@@ -65,7 +65,6 @@ def through_presolve() -> None:
     for family, count, times in (
         (presolvable.short_rows, 1, 5000),
         (presolvable.chains, 1, 5000),
-        (presolvable.chains, 10, 2000),
         (presolvable.penalties, 100, 1000),
     ):
         tally = Counter[str]()

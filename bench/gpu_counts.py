@@ -108,8 +108,8 @@ def pooled_row(name: str, count: int) -> list[object]:
     worth = mock.patch.object(CudaBackend, "cores_for_bunching", return_value=1.0)
     counting = mock.patch.object(CudaBackend, "run_blocks", counted)
     with emulated_cuda(A100, count_accesses=True) as log, worth, counting:
-        result = gs.solve(on_device(problem), "cuda")
-    share, teams = result.passes["fit"] / count, emulate(name)
+        share = gs.solve(on_device(problem), "cuda").passes["fit"] / count
+    teams = emulate(name)
     own = (launches[-1][kind] // count for kind in _DECIDING)
     numbers = (f"{number:,}" for number in (*own, *map(teams.get, _DECIDING)))
     return [f"{workloads.label(name)}, by bunching, which settles {share:.0%}", *numbers]
