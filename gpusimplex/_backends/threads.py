@@ -24,7 +24,7 @@ from ..kernels import codes
 
 # Nanoseconds: by the rough figure,
 _INLINE, _FIRST_RANGE, _LONGEST_ROUGH_RANGE = 1e6, 3e5, 2e8
-_LONGEST_ROUGH_LP = 5e7  # on the caller's thread; a degenerate one may take ten times its figure
+_LONGEST_ROUGH_LP = 2e7  # on the caller's thread; a degenerate one may take 20 times its figure
 # and by the clock.
 _SHORTEST_RANGE, _LONGEST_RANGE, _THREAD_START = 2e5, 2e7, 1.5e5
 _LEAST_PACE = 1 / 64  # of the rough figure, until the clock has run for as long as a thread's start

@@ -47,7 +47,7 @@ def test_a_helper_that_fails_fails_the_call():
         threads.run([Failing(1000, 1e7)], Monitor(parse(threads=2)), True)
 
 
-@pytest.mark.parametrize("hardest", [1e6, 1e9])
+@pytest.mark.parametrize("hardest", [1e6, 3e7, 1e9])
 def test_the_caller_takes_no_range_that_could_keep_it_from_signals(hardest):
     """However quick the members so far have been, the next may start far from their optima."""
     taken = []
@@ -61,4 +61,4 @@ def test_the_caller_takes_no_range_that_could_keep_it_from_signals(hardest):
                 taken.append(last - first)
 
     threads.run([Deceptive(5000, 100.0, 8)], Monitor(parse(threads=1)), True)
-    assert max(taken, default=0) * hardest <= 2e8
+    assert max(taken, default=0) * hardest <= (2e8 if hardest < 2e7 else 0)
