@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 
 import gpusimplex as gs
-from gpusimplex._backends.cuda import CudaBackend, kernels
+from gpusimplex._backends.cuda import CudaBackend, blocks, kernels
 from gpusimplex.kernels.targets.cuda_teams import WARP
 from tests.cuda.arrays import on_device
 from tests.emulator import A100, RTX_4090, Model, emulated_cuda
@@ -72,12 +72,17 @@ def rows(name: str, model: Model) -> tuple[list[object], list[object]]:
     found = emulate(name, model)
     placed, team = found["plan"], found["plan"].team
     cubin = kernels.cubin(found["variant"], team, model.capability)
-    blocks = model.blocks_per_processor(team.threads, cubin.registers, placed.shared_bytes)
+    resident = model.blocks_per_processor(team.threads, cubin.registers, placed.shared_bytes)
     kernel = team.name, found["variant"], code_bytes(cubin.image) // 1000, *cubin[1:]
     kinds = "instructions", "issues", "fp64_issues", "barriers", "transactions", "bank_conflicts"
     counts = (f"{found[kind]:,}" for kind in ("set-up", *kinds))
     return (
-        [workloads.label(name), *kernel, f"{placed.shared_step:,}", blocks * team.threads // WARP],
+        [
+            workloads.label(name),
+            *kernel,
+            f"{placed.shared_step:,}",
+            resident * team.threads // WARP,
+        ],
         [workloads.label(name), f"{found['pivots']:.1f}", *counts],
     )
 
@@ -107,7 +112,8 @@ def pooled_row(name: str, count: int) -> list[object]:
 
     worth = mock.patch.object(CudaBackend, "cores_for_bunching", return_value=1.0)
     counting = mock.patch.object(CudaBackend, "run_blocks", counted)
-    with emulated_cuda(A100, count_accesses=True) as log, worth, counting:
+    short = mock.patch.object(blocks, "_LPS_PER_THREAD", 1)  # or the emulator cannot count them
+    with emulated_cuda(A100, count_accesses=True) as log, worth, counting, short:
         share = gs.solve(on_device(problem), "cuda").passes["fit"] / count
     teams = emulate(name)
     own = (launches[-1][kind] // count for kind in _DECIDING)

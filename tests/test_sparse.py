@@ -10,7 +10,12 @@ from scipy import sparse
 import gpusimplex as gs
 from bench import jobs, peers, workloads
 from gpusimplex._backends import launch
+from gpusimplex._backends.cpu import CpuBackend
+from gpusimplex._call.batch import Batch
+from gpusimplex._call.monitor import Monitor
 from gpusimplex._data.sparse import Sparse
+from gpusimplex._model.pattern import Pattern
+from gpusimplex._options import Options
 from gpusimplex._result import ARRAY_FIELDS
 
 from . import presolvable
@@ -256,3 +261,20 @@ def test_an_optimal_member_takes_the_place_of_an_infeasible_seed():
     assert is_proven(problem, result).all() and set(result.status) == {0, 2}
     alone = gs.solve(problem[0], "cpu").iterations
     assert result.iterations[result.status == 0].mean() < alone / 4
+
+
+def test_a_session_that_runs_again_keeps_nothing_of_the_last_run():
+    """Its ranges hand on the costs that they have loaded, but only within one run."""
+    job = jobs.losses(np.random.default_rng(0), count=3)
+    problem = jobs.problem(job)[0].replace(upper=job["upper"] * np.array([[1.0], [0.8], [0.6]]))
+    batch, backend, monitor = Batch.of(problem), CpuBackend(), Monitor(Options())
+    method = launch.Method.of(monitor.options)
+    session = backend.open_untimed(Pattern(problem.A).launch(batch, launch.SPARSE, method), monitor)
+    for c in problem.c, problem.c[::-1].copy():
+        session.update("c", c)
+        session.begin()
+        for first in 2, 1, 0:
+            session.solve_range(first, first + 1)
+        found = session.end()
+        assert not found["status"].any()
+        assert_allclose(found["objective"], gs.solve(problem.replace(c=c)).objective)

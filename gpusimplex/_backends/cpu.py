@@ -13,7 +13,7 @@ from .._call.memory import for_touching
 from .._call.monitor import Monitor
 from .._data.arrays import is_contiguous
 from ..kernels.codes import INVALID_COUNT, STOP, UNSETTLED_COUNT
-from ..kernels.layout import JOB_WORDS, MATRICES, element_type
+from ..kernels.layout import HAS_SAVED, JOB_WORDS, MATRICES, element_type
 from ..kernels.presolve.state import PRESOLVE_WORDS
 from . import cpu_code, cpu_link, threads
 from .blocks import BlockJob
@@ -65,6 +65,8 @@ class CpuSession(HostSession):
 
     def begin(self) -> None:
         """Small outputs are parts of one block, which is quicker to copy than they are to make."""
+        for workspace in self.idle_workspaces if self.launch.variant.inverse == "lu" else ():
+            self._array_in(workspace, "saved_state")[HAS_SAVED] = 0  # the data may be new
         if self._block is None:
             super().begin()
         else:
@@ -97,7 +99,10 @@ class CpuSession(HostSession):
         return memory, (address(memory) + 63) & -64  # on a cache line
 
     def workspace_array(self, name: str) -> np.ndarray:
-        (memory, start), (offset, length) = self.idle_workspaces[0], self.layout.places[name]
+        return self._array_in(self.idle_workspaces[0], name)
+
+    def _array_in(self, workspace: tuple[np.ndarray, int], name: str) -> np.ndarray:
+        (memory, start), (offset, length) = workspace, self.layout.places[name]
         return np.ndarray(
             length, element_type(MATRICES[name]), memory, start - address(memory) + offset
         )

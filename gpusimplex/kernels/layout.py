@@ -18,7 +18,8 @@ _ELEMENT_TYPES: dict[object, type] = {
     Bytes: np.int8,
 }
 _ETAS_BETWEEN_REINVERSIONS = 64
-SAVED_WORDS = 2 * len(State.__annotations__) + 1  # with a reduced LP's, and whether it has paused
+HAS_SAVED = 2 * len(State.__annotations__)  # of saved_state: the flag after the two LPs' words
+SAVED_WORDS = HAS_SAVED + 1
 
 # Arrays that begin where another does: parts of one whole, or never needed at once.
 _OVERLAYS = {

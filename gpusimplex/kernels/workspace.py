@@ -299,7 +299,7 @@ class Matrices:
     kept_inverse: Longs  # whether there is one, and three fields of its `State`
 
     # compilers/
-    saved_state: Longs  # `State`, while paused, and whether it is
+    saved_state: Longs  # `State`, while paused or between ranges, and whether it is there
 
     # sparse/. By variable, a row going by its slack's number.
     order: Ints

@@ -10,7 +10,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from .. import differences, driver
 from ..bunching import driver as block_driver
 from ..bunching.block import Block
-from ..codes import STOP
+from ..codes import SPARSE, STOP
+from ..layout import HAS_SAVED
 from ..presolve import driver as presolve_driver
 from ..presolve.state import Presolve
 from ..targets import fields, memory, simd
@@ -24,10 +25,17 @@ _open_workspace = fields.opener(fields.Workspace())
 
 
 def _solve_range(job: Bytes, workspace: Bytes, first: int, last: int) -> None:
+    """A sparse LP's range goes on from the last in this workspace, and so keeps its factors."""
     lp = _open_workspace(job, workspace, workspace, workspace)
     lp.loaded = 0
+    for word in range(HAS_SAVED if SPARSE and first > 0 and lp.saved_state[HAS_SAVED] else 0):
+        fields.state_words(lp)[word] = lp.saved_state[word]
     for index in range(first, last):
         driver.solve(lp, index)
+    if SPARSE:
+        for word in range(HAS_SAVED):
+            lp.saved_state[word] = fields.state_words(lp)[word]
+        lp.saved_state[HAS_SAVED] = 1
 
 
 def _settle_blocks(lp: Block, first: int, last: int) -> None:

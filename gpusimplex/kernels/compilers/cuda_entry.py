@@ -5,7 +5,7 @@ from typing import Any
 from .. import driver
 from ..bunching import driver as block_driver
 from ..codes import IS_PAUSED, NEXT_LP
-from ..layout import SAVED_WORDS
+from ..layout import HAS_SAVED
 from ..targets import cuda as team
 from ..targets import fields, memory, nvptx
 from ..targets.cuda_teams import HEADER_BYTES, WARP
@@ -17,8 +17,6 @@ LANES = WARP
 IS_GRID = False
 SHARED_TIERS = 2
 _open_workspace = fields.opener(fields.Workspace())
-
-_HAS_PAUSED = SAVED_WORDS - 1
 
 
 def kernel(
@@ -44,9 +42,9 @@ def kernel(
         _take_turns(lp, first + number, last)
         return
     if not lp.resume:
-        for word in range(_HAS_PAUSED):
+        for word in range(HAS_SAVED):
             fields.state_words(lp)[word] = 0
-    elif lp.saved_state[_HAS_PAUSED]:
+    elif lp.saved_state[HAS_SAVED]:
         _restore(lp, near, own, shared_step)
     else:
         return
@@ -54,7 +52,7 @@ def kernel(
     if has_paused:
         _save(lp, near, own, shared_step)
     if team.is_leader():
-        lp.saved_state[_HAS_PAUSED] = has_paused
+        lp.saved_state[HAS_SAVED] = has_paused
 
 
 def thread_kernel(words: Longs, first: int, last: int, step: int) -> None:
@@ -92,13 +90,13 @@ def _save(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
         nvptx.copy_word(own, near, word)
     if team.is_leader():
         team.increment(lp.control[IS_PAUSED:])
-        for word in range(_HAS_PAUSED):
+        for word in range(HAS_SAVED):
             lp.saved_state[word] = fields.state_words(lp)[word]
 
 
 def _restore(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
     for word in team.each(0, size >> 3):
         nvptx.copy_word(near, own, word)
-    for word in range(_HAS_PAUSED):
+    for word in range(HAS_SAVED):
         fields.state_words(lp)[word] = lp.saved_state[word]
     team.sync()
