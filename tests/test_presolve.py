@@ -115,6 +115,21 @@ def test_penalties_on_rows_are_solved_as_the_dual():
     assert result.iterations.sum() == step(result, "presolve").pivots
 
 
+def test_members_share_a_basis_where_boxed_penalties_rule_the_dual_out():
+    rng = np.random.default_rng(0)
+    job = jobs.quantile(rng, 400, count=1)
+    job["c"] = job["c"][0] * rng.uniform(0.999, 1.001, (16, job["c"].size))
+    result = solve_and_check(jobs.problem(job).replace(upper=1e3))
+    assert step(result, "presolve").note == "not run: the members can share a basis"
+
+
+@pytest.mark.usefixtures("data")
+def test_cold_members_are_not_presolved_where_their_seed_took_few_pivots():
+    result = solve_and_check(jobs.problem(jobs.make("ssn"))[:7])
+    assert step(result, "presolve").note == "not run: their seed gained too little by it"
+    assert step(result, "simplex").note == "from a cold start"
+
+
 def test_a_member_with_a_nan_is_invalid_alone():
     job = jobs.quantile(np.random.default_rng(0), 300, count=5)
     job["c"][2, 77] = np.nan

@@ -32,7 +32,7 @@ class _Seed(NamedTuple):
     pivots: int
     is_optimal: bool
     suspect: int = NONE
-    is_presolved: bool = False
+    repays_presolve: bool = False
 
 
 class Trial(NamedTuple):
@@ -80,13 +80,13 @@ def run(
     status, pivots, bases = trial(seed)
     if given is None and not seed.is_optimal and (is_optimal := status == OPTIMAL).any():
         # An optimal basis is the nearer start, even for members that have no optimum.
-        seed = _Seed(bases[is_optimal.argmax()], cold, True, is_presolved=seed.is_presolved)
+        seed = _Seed(bases[is_optimal.argmax()], cold, True, repays_presolve=seed.repays_presolve)
         is_first = False
         _, pivots, _ = trial(seed)
     finished = pivots[pivots < limit]
     warm = float(finished.mean()) if 2 * len(finished) >= count else math.inf
     is_shared = costs.WARM_PIVOT * warm <= cold or given is not None
-    seeded, suits_presolve = batch if is_first else None, seed.is_presolved and not is_shared
+    seeded, suits_presolve = batch if is_first else None, seed.repays_presolve and not is_shared
     return Trial(seed.basis, seeded, is_shared, warm, cold, seed.suspect, suits_presolve)
 
 
@@ -121,15 +121,17 @@ def _solve_cold(
         method, own = Method.of(monitor.options, suspect), own or Pattern(lp.fields["A"])
         return backend.solve(own.launch(lp, SPARSE, method, wanted), monitor)
 
-    earlier, suspect, is_presolved = 0, NONE, False
+    earlier, suspect, repays_presolve = 0, NONE, False
     if may_presolve and costs.repays_presolve(seed.size, pattern.nonzeros):
         stack = Stack(LPs.of(seed, pattern), 1, backend, monitor)
-        if is_presolved := bool(stack.names) and REFUTED not in stack.names:
+        if stack.names and REFUTED not in stack.names:
             (bases, suspect), (pivots,) = stack.solve(solve)
+            per_row = (1 + pivots) / (1 + stack.size[0])  # the whole LP would take about as many
+            repays_presolve = costs.repays_presolve(seed.size, pattern.nonzeros, per_row)
             seed, earlier = seed.with_fields(basis=bases), pivots + costs.PIVOTS_OF_PRESOLVE
     outputs = solve(seed, wanted := (*_OF_TRIAL, "farkas"), pattern)
     (status,), (pivots,), (basis,), (y,) = (to_host(outputs[name]) for name in wanted)
-    found = _Seed(basis, int(earlier + pivots), status % IN_DOUBT == OPTIMAL, NONE, is_presolved)
+    found = _Seed(basis, int(earlier + pivots), status % IN_DOUBT == OPTIMAL, NONE, repays_presolve)
     if status % IN_DOUBT != INFEASIBLE or not y.any():
         return found
     # A Farkas vector is a row of the inverse, in which one basic variable has a factor.

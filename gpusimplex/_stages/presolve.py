@@ -25,11 +25,22 @@ def estimate(call: Call) -> str | None:
         return "A is small or dense"
     if call.last_bases is not None or call.options.max_iterations is not None:
         return "the pivots are to go on from where they were"
-    if dual.may_pay((pattern := model.pattern(batch)).A, call.backend, call.monitor):
+    if _takes_dual(call):
         return None
-    if not costs.repays_presolve(batch.size, pattern.nonzeros):
+    if not costs.repays_presolve(batch.size, model.pattern(batch).nonzeros):
         return "its steps would take longer than the pivots that they save"
-    return None if batch.count == 1 or _start_cold(call) else "the members can share a basis"
+    if batch.count == 1 or _start_cold(call):
+        return None
+    is_cold = model.trial and not model.trial.is_shared
+    return "their seed gained too little by it" if is_cold else "the members can share a basis"
+
+
+def _takes_dual(call: Call) -> bool:
+    """By the bounds of the first member."""
+    pattern = call.model.pattern(call.batch)
+    if not dual.may_pay(pattern.A, call.backend, call.monitor):
+        return False
+    return dual.has_few_boxes(LPs.of(call.batch.subset(np.zeros(1, int)), pattern))
 
 
 def _start_cold(call: Call) -> bool:

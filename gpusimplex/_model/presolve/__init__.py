@@ -24,15 +24,16 @@ class Stack:
     """The steps that are worth taking for so many members, and the LPs that they leave."""
 
     def __init__(self, lps: LPs, count: int, backend: Backend, monitor: Monitor) -> None:
-        self._dual = dual.of_penalties(lps) if dual.may_pay(lps.A, backend, monitor) else None
+        takes_dual = dual.may_pay(lps.A, backend, monitor) and dual.has_few_boxes(lps)
+        self._dual = dual.of_penalties(lps) if takes_dual else None
         lps = (self._dual and self._dual.lps) or lps
         self._rest = reductions.of_rows_and_columns(lps, backend, monitor)
         self._lps, self._count = self._rest.lps if self._rest else lps, count
         self.names = [name for step in (self._dual, self._rest) if step for name in step.names]
+        self.size = self._lps.A.shape if self._lps else (0, 0)
 
     def __str__(self) -> str:
-        size = self._lps.A.shape if self._lps else (0, 0)
-        return "to {:,} × {:,}, by ".format(*size) + ", ".join(self.names)
+        return "to {:,} × {:,}, by ".format(*self.size) + ", ".join(self.names)
 
     def solve(
         self, lean_pass: Callable[[Batch, tuple[str, ...]], Outputs]

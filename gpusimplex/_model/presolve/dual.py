@@ -37,14 +37,21 @@ def may_pay(A: Sparse, backend: Backend, monitor: Monitor) -> bool:
     )
 
 
+def has_few_boxes(lps: LPs) -> bool:
+    """A column with two bounds has a row in the dual that is no singleton."""
+    m, n = lps.A.shape
+    return _SHRINKING * int(np.count_nonzero(_is_boxed(lps)[:, :n].any(axis=0))) <= m
+
+
+def _is_boxed(lps: LPs) -> np.ndarray:
+    return (lps.lower > -np.inf) & (lps.upper < np.inf) & (lps.lower != lps.upper)
+
+
 @np.errstate(all="ignore")  # bad data are found when the members are solved
-def of_penalties(lps: LPs) -> Reduction | None:
+def of_penalties(lps: LPs) -> Reduction:
     m, n = lps.A.shape
     has_lower, has_upper, is_fixed = lps.lower > -np.inf, lps.upper < np.inf, lps.lower == lps.upper
-    is_boxed = has_lower & has_upper & ~is_fixed
-    boxed = np.flatnonzero(is_boxed.any(axis=0))
-    if _SHRINKING * np.count_nonzero(boxed < n) > m:  # their rows would not be singletons
-        return None
+    boxed = np.flatnonzero((is_boxed := _is_boxed(lps)).any(axis=0))
     anchor = np.where(has_lower, lps.lower, np.where(has_upper, lps.upper, 0.0))
     least = np.where(is_fixed | (has_upper & ~has_lower), -np.inf, 0.0)
     most = np.where(has_lower, np.inf, 0.0)
