@@ -21,6 +21,7 @@ from .workloads import Batch
 
 COUNTS = 1, 16, 512
 SAMPLE = 15  # members that a peer solves after the first
+ROUNDS = 5
 LONGEST = 2.0  # seconds; a batch that would take more is timed on its first members
 
 
@@ -53,12 +54,22 @@ def own_seconds(batch: Batch, count: int) -> float:
     return min(times)
 
 
-def ratios(batch: Batch) -> list[float]:
+def one_round(batch: Batch) -> list[np.ndarray]:
+    """The peer's seconds for each member at each count, and ours."""
     (first, further), own = peer_seconds(batch), [own_seconds(batch, n) for n in COUNTS[:2]]
     count = int(np.clip(LONGEST * COUNTS[1] / own[1], 64, COUNTS[2]))
     own.append(own_seconds(batch, count))
-    counts = *COUNTS[:2], count
-    return [(first + (n - 1) * further) / seconds for n, seconds in zip(counts, own, strict=True)]
+    counts = np.array([*COUNTS[:2], count])
+    return [(first + (counts - 1) * further) / counts, own / counts]
+
+
+def ratios(batch: Batch) -> np.ndarray:
+    """One burst of noise outlasts a short round, so those are repeated."""
+    began, rounds = perf_counter(), [one_round(batch)]
+    while len(rounds) < ROUNDS and perf_counter() - began < LONGEST:
+        rounds.append(one_round(batch))
+    peer, own = np.min(rounds, axis=0)
+    return peer / own
 
 
 def main() -> None:
