@@ -29,6 +29,7 @@ def always():
     changes += [(sparse, "LEAST_ENTRIES", 0), (sparse, "DENSEST", 1.0), (pattern, "DENSEST", 1.0)]
     changes += [(costs, "LEAST_PRESOLVED_WORK", 0), (costs, "SMALL_BATCH_ENTRIES", 0)]
     changes += [(costs, "LEAST_SAVED_BY_PRESOLVE", -np.inf), (dual, "_LEAST_ROWS", 0)]
+    changes += [(costs, "LEAST_TRIED_WORK", 0)]
     with ExitStack() as stack:
         for change in changes:
             stack.enter_context(mock.patch.object(*change))

@@ -120,6 +120,21 @@ def test_sharing_that_does_not_pay_is_given_up():
         assert result.iterations[-1] == gs.solve(problem[-1]).iterations
 
 
+def test_two_brief_solves_are_not_worth_a_trial():
+    problem = jobs.problem(jobs.losses(np.random.default_rng(0), count=3))
+    assert step(solve_and_check(problem[:2]), "simplex").note == "from a cold start"
+    assert step(solve_and_check(problem), "simplex").note == "from shared bases"
+
+
+@pytest.mark.parametrize("name", ["sctap1", "scsd6"])
+def test_a_few_members_share_a_basis_that_halves_their_pivots(data, name):
+    model = gs.read(data / "netlib" / f"{name}.mps.gz")
+    factors = np.random.default_rng(0).uniform(0.95, 1.05, (7, len(model.c)))
+    for count in 4, 7:
+        result = solve_and_check(model.replace(c=model.c * factors[:count]))
+        assert step(result, "simplex").note == "from shared bases"
+
+
 def test_repeated_unsorted_and_zero_entries_change_nothing():
     clean, _ = store()
     A, rng = sparse.coo_array(jobs._levels(300)), np.random.default_rng(0)

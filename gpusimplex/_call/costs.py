@@ -20,6 +20,7 @@ LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
 LEAST_PRESOLVED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
 LEAST_PRESOLVED_WORK, LEAST_SAVED_BY_PRESOLVE = 5.5e5, 4e5
+LEAST_TRIED_WORK = 5.5e5  # as long as the launches of a seed and a trial
 WARM_PIVOT = 1.3  # its cost beside one of a cold solve, whose early pivots are very sparse
 PIVOTS_OF_PRESOLVE = 50  # that take about as long as its steps and their undoing
 FACTORED_IN_BATCH = 3  # many members repay a trial of sparse factors at a third of the entries
@@ -70,9 +71,14 @@ def factored(size: Size, nonzeros: int, pivots: float, refactors: bool = False) 
     return per_member + pivots * (500 + 2 * sum(size) + 0.7 * nonzeros)
 
 
-def repays_presolve(size: Size, nonzeros: int, pivots_per_row: float = 1.0) -> bool:
-    """Whether a cold solve is long enough, beside the steps of presolve."""
-    return factored(size, nonzeros, pivots_per_row * size[0]) > LEAST_PRESOLVED_WORK
+def repays_presolve(size: Size, nonzeros: int, pivots: float | None = None) -> bool:
+    """Whether a cold solve is long enough. Unless they are known, it has a pivot for each row."""
+    return factored(size, nonzeros, pivots or size[0]) > LEAST_PRESOLVED_WORK
+
+
+def repays_trial(size: Size, nonzeros: int, members: int) -> bool:
+    """By the cold solves that a shared basis may save."""
+    return (members - 1) * factored(size, nonzeros, size[0]) > LEAST_TRIED_WORK
 
 
 def repays_undoing(size: Size, nonzeros: int, smaller: Size, left: int, members: int) -> bool:

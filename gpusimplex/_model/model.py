@@ -171,11 +171,12 @@ class Model:
         """Whether a sparse model's members repay a dense tableau of their reduced LP."""
         options, given = monitor.options, batch.fields.get("basis")
         has_own_bases = start is not None or (given is not None and batch.varies("basis"))
-        if pending < 2 or has_own_bases or not options.may_share or options.needs_all_methods:
+        if has_own_bases or not options.may_share or options.needs_all_methods:
             return False
         if given is not None and options.inverse == "lu":
             return False
-        pattern = self.pattern(batch)
+        if not costs.repays_trial(batch.size, (pattern := self.pattern(batch)).nonzeros, pending):
+            return False
         monitor.note("finding shared bases")
         self.trial = trial = trials.run(batch, pending, pattern, backend, monitor, _first(given))
         monitor.note("")

@@ -23,6 +23,7 @@ _LEAST_FOR_TYPICAL = 8  # members; among fewer the first is the seed, which save
 _TRIED_SHARE, _MOST_TRIED = 8, 8  # one member in so many is tried, up to that number
 _SHORTEST = 30  # pivots of a trial, which take about as long as its launch
 _LONGEST = 2.0  # of a trial, beside a cold solve
+_MOST_WASTED = 0.2  # by a seed and a trial that come to nothing, beside the members' cold solves
 _SAMPLE = 5
 _OF_TRIAL = "status", "iterations", "basis"
 
@@ -66,10 +67,10 @@ def run(
         seed = _Seed(to_host(given), 0, False)
     # Without an optimum its pivots say nothing of a member's.
     cold = seed.pivots if seed.is_optimal else max(seed.pivots, 2 * min(batch.size))
-    # A small batch cannot afford a long trial, and has little to gain from one.
-    affordable = max(min(0.1 + pending / 24, _LONGEST) * cold, min(_SHORTEST, cold))
-    limit = min(int(affordable) + 1, method.max_iterations)
     count = min(max(pending // _TRIED_SHARE, 1), _MOST_TRIED)
+    spare = (_MOST_WASTED * pending - (not is_first)) / (costs.WARM_PIVOT * count)
+    affordable = max(min(spare, _LONGEST) * cold, min(_SHORTEST, cold))
+    limit = min(int(affordable) + 1, method.max_iterations)
     tried = batch.subset(np.maximum(sampling.spread_over(batch, 1, 1 + count), 1))
 
     def trial(start: _Seed) -> list[np.ndarray]:
@@ -126,9 +127,10 @@ def _solve_cold(
         stack = Stack(LPs.of(seed, pattern), 1, backend, monitor)
         if stack.names and REFUTED not in stack.names:
             (bases, suspect), (pivots,) = stack.solve(solve)
-            per_row = (1 + pivots) / (1 + stack.size[0])  # the whole LP would take about as many
-            repays_presolve = costs.repays_presolve(seed.size, pattern.nonzeros, per_row)
-            seed, earlier = seed.with_fields(basis=bases), pivots + costs.PIVOTS_OF_PRESOLVE
+            whole = (1 + pivots) * seed.size[0] / (1 + stack.size[0])  # at as many for each row
+            repays_presolve = costs.repays_presolve(seed.size, pattern.nonzeros, whole)
+            earlier = pivots + repays_presolve * costs.PIVOTS_OF_PRESOLVE
+            seed = seed.with_fields(basis=bases)
     outputs = solve(seed, wanted := (*_OF_TRIAL, "farkas"), pattern)
     (status,), (pivots,), (basis,), (y,) = (to_host(outputs[name]) for name in wanted)
     found = _Seed(basis, int(earlier + pivots), status % IN_DOUBT == OPTIMAL, NONE, repays_presolve)
