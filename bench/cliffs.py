@@ -20,7 +20,7 @@ from .report import machine, publish, table
 
 COUNTS = np.array([2, 3, 4, 7, 8, 15, 16, 30, 64, 100, 199, 200, 400, 1000])
 LONGEST_LOOP = 16
-ROUNDS = 3
+ROUNDS = 9
 MOMENTS = 0.002, 0.02, 0.2  # seconds into a call
 solve = partial(gs.solve, backend="cpu", threads=1)
 

@@ -130,6 +130,13 @@ def test_cold_members_are_not_presolved_where_their_seed_took_few_pivots():
     assert step(result, "simplex").note == "from a cold start"
 
 
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize("count", [2, 4, 15])
+def test_members_never_start_cold_and_whole_where_presolve_saves_most_pivots(count):
+    result = solve_and_check(jobs.problem(jobs.make("bounds-as-rows"))[:count])
+    assert step(result, "simplex").note != "from a cold start"
+
+
 def test_a_member_with_a_nan_is_invalid_alone():
     job = jobs.quantile(np.random.default_rng(0), 300, count=5)
     job["c"][2, 77] = np.nan

@@ -71,9 +71,9 @@ def factored(size: Size, nonzeros: int, pivots: float, refactors: bool = False) 
     return per_member + pivots * (500 + 2 * sum(size) + 0.7 * nonzeros)
 
 
-def repays_presolve(size: Size, nonzeros: int, pivots: float | None = None) -> bool:
-    """Whether a cold solve is long enough. Unless they are known, it has a pivot for each row."""
-    return factored(size, nonzeros, pivots or size[0]) > LEAST_PRESOLVED_WORK
+def repays_presolve(size: Size, nonzeros: int, pivots_per_row: float = 1.0) -> bool:
+    """Whether a cold solve is long enough, beside the steps of presolve."""
+    return factored(size, nonzeros, pivots_per_row * size[0]) > LEAST_PRESOLVED_WORK
 
 
 def repays_trial(size: Size, nonzeros: int, members: int) -> bool:

@@ -24,6 +24,7 @@ _TRIED_SHARE, _MOST_TRIED = 8, 8  # one member in so many is tried, up to that n
 _SHORTEST = 30  # pivots of a trial, which take about as long as its launch
 _LONGEST = 2.0  # of a trial, beside a cold solve
 _MOST_WASTED = 0.2  # by a seed and a trial that come to nothing, beside the members' cold solves
+_LEAST_PER_ROW = 0.25  # pivots of a whole LP; fewer after presolve may be to the credit of presolve
 _SAMPLE = 5
 _OF_TRIAL = "status", "iterations", "basis"
 
@@ -127,8 +128,8 @@ def _solve_cold(
         stack = Stack(LPs.of(seed, pattern), 1, backend, monitor)
         if stack.names and REFUTED not in stack.names:
             (bases, suspect), (pivots,) = stack.solve(solve)
-            whole = (1 + pivots) * seed.size[0] / (1 + stack.size[0])  # at as many for each row
-            repays_presolve = costs.repays_presolve(seed.size, pattern.nonzeros, whole)
+            per_row = max(float(pivots) / (1 + stack.size[0]), _LEAST_PER_ROW)
+            repays_presolve = costs.repays_presolve(seed.size, pattern.nonzeros, per_row)
             earlier = pivots + repays_presolve * costs.PIVOTS_OF_PRESOLVE
             seed = seed.with_fields(basis=bases)
     outputs = solve(seed, wanted := (*_OF_TRIAL, "farkas"), pattern)
