@@ -69,8 +69,8 @@ def run(
     # Without an optimum its pivots say nothing of a member's.
     cold = seed.pivots if seed.is_optimal else max(seed.pivots, 2 * min(batch.size))
     count = min(max(pending // _TRIED_SHARE, 1), _MOST_TRIED)
-    spare = (_MOST_WASTED * pending - (not is_first)) / (costs.WARM_PIVOT * count)
-    affordable = max(min(spare, _LONGEST) * cold, min(_SHORTEST, cold))
+    spare = _MOST_WASTED * pending - (pending >= _LEAST_FOR_TYPICAL)  # solves, less the seed's
+    affordable = max(min(spare / (costs.WARM_PIVOT * count), _LONGEST) * cold, min(_SHORTEST, cold))
     limit = min(int(affordable) + 1, method.max_iterations)
     tried = batch.subset(np.maximum(sampling.spread_over(batch, 1, 1 + count), 1))
 
