@@ -44,7 +44,7 @@ class Trial(NamedTuple):
     warm_pivots: float  # of a member; infinite if the trial was cut short
     cold_pivots: int
     suspect: int  # as in `Job`
-    suits_presolve: bool  # whether members that start cold are to be presolved, as the seed was
+    repays_presolve: bool  # whether a member that starts cold does, going by the seed
 
     def started(self, batch: Batch) -> Batch:
         """With start bases. For the slack basis the kernel makes a crash."""
@@ -88,8 +88,8 @@ def run(
     finished = pivots[pivots < limit]
     warm = float(finished.mean()) if 2 * len(finished) >= count else math.inf
     is_shared = costs.WARM_PIVOT * warm <= cold or given is not None
-    seeded, suits_presolve = batch if is_first else None, seed.repays_presolve and not is_shared
-    return Trial(seed.basis, seeded, is_shared, warm, cold, seed.suspect, suits_presolve)
+    seeded = batch if is_first else None
+    return Trial(seed.basis, seeded, is_shared, warm, cold, seed.suspect, seed.repays_presolve)
 
 
 def _typical(batch: Batch, pattern: Pattern) -> Batch:

@@ -13,6 +13,7 @@ from .._call.answers import Outputs
 from .._call.batch import Batch
 from .._model.presolve import Stack, dual
 from .._model.presolve.lps import LPs, Start
+from .._model.trials import Trial
 from . import screening, sifting, simplex
 from .stage import Call, Outcome, Shortcut
 
@@ -25,14 +26,14 @@ def estimate(call: Call) -> str | None:
         return "A is small or dense"
     if call.last_bases is not None or call.options.max_iterations is not None:
         return "the pivots are to go on from where they were"
-    if _takes_dual(call):
+    repays = costs.repays_presolve(batch.size, model.pattern(batch).nonzeros)
+    if (repays and batch.count == 1) or _takes_dual(call):
         return None
-    if not costs.repays_presolve(batch.size, model.pattern(batch).nonzeros):
+    if not repays:
         return "its steps would take longer than the pivots that they save"
-    if batch.count == 1 or _start_cold(call):
-        return None
-    is_cold = model.trial and not model.trial.is_shared
-    return "their seed gained too little by it" if is_cold else "the members can share a basis"
+    if (trial := _trial(call)) is None or trial.is_shared:
+        return "the members can share a basis"
+    return None if trial.repays_presolve else "their seed gained too little by it"
 
 
 def _takes_dual(call: Call) -> bool:
@@ -43,12 +44,12 @@ def _takes_dual(call: Call) -> bool:
     return dual.has_few_boxes(LPs.of(call.batch.subset(np.zeros(1, int)), pattern))
 
 
-def _start_cold(call: Call) -> bool:
-    """By the model's trial, which must wait if screening or sifting may settle most members."""
+def _trial(call: Call) -> Trial | None:
+    """Of a factored model. It must wait if screening or sifting may settle most members."""
     if screening.why_not(call.batch) is None or sifting.estimate(call) is None:
-        return False
+        return None
     model = call.prepared()
-    return model.is_factored and bool(model.trial and model.trial.suits_presolve)
+    return model.trial if model.is_factored else None
 
 
 def run(call: Call) -> Outcome:
