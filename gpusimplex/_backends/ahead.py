@@ -1,9 +1,12 @@
 """Compiling ahead of time: which kernels there are, and building them on all cores.
 
-The package's build runs this module, to ship those of the default methods.
+The package's build runs this module, to ship those of the default methods. Its arguments are the
+architectures of any GPUs to ship them for.
 """
 
+import re
 import shutil
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
@@ -14,7 +17,7 @@ from ..kernels.layout import INVERSES
 from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, THREAD, Team
 from . import cache, cpu_code, differences
 from .blocks import BUNCHING, LOCKSTEP
-from .cuda import kernels
+from .cuda import check_can_compile, kernels
 from .launch import AUXILIARY, CAREFUL, PRESOLVE, PRESOLVED, SPARSE, TABLEAU
 from .threads import available_cores
 
@@ -38,7 +41,7 @@ Job = Callable[[], str]  # builds something, and gives its name
 
 def for_cpu(variant: Variant) -> str:
     cpu_code.object_code(variant, target := cpu_code.own_target())
-    return cpu_code.name_of(variant, target)
+    return cpu_code.key_of(variant, target).name
 
 
 def for_gpus(variant: Variant, team: Team, capabilities: Sequence[int]) -> str:
@@ -70,14 +73,31 @@ def run(work: Sequence[Job]) -> Iterator[str]:
             pool.shutdown(cancel_futures=True)
 
 
-def _ship(variant: Variant) -> str:
+def capability_of(text: str) -> int:
+    if not (found := re.fullmatch(r"(?:sm_?)?(\d{1,2})\.?(\d)", text.lower())):
+        raise ValueError(f"{text!r} is no architecture, such as sm_80 or 8.9")
+    return int(found[1] + found[2])
+
+
+def _ship_for_cpus(variant: Variant) -> str:
     for target in cpu_code.shipped_targets():
-        path = cache.path_of(cache.SHIPPED, cpu_code.name_of(variant, target))
-        cache.store(path, cpu_code.object_code(variant, target))
+        cache.ship(cpu_code.key_of(variant, target), cpu_code.object_code(variant, target))
     return str(variant)
 
 
-if __name__ == "__main__":
+def _ship_for_gpus(variant: Variant, team: Team, capabilities: Sequence[int]) -> str:
+    kernels.ship(variant, team, capabilities)
+    return f"cuda-{variant}-{team.name}"
+
+
+def _ship(capabilities: Sequence[int]) -> None:
+    for capability in capabilities:
+        check_can_compile(capability, f"sm_{capability}")
     shutil.rmtree(cache.SHIPPED, ignore_errors=True)
     cache.SHIPPED.mkdir()
-    print("Shipping the kernels", *run([partial(_ship, variant) for variant in ON_CPU]))
+    work: list[Job] = [partial(_ship_for_gpus, *k, capabilities) for k in ON_GPU if capabilities]
+    print("Shipping the kernels", *run(work + [partial(_ship_for_cpus, v) for v in ON_CPU]))
+
+
+if __name__ == "__main__":
+    _ship([*map(capability_of, sys.argv[1:])])

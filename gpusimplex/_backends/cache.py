@@ -1,6 +1,7 @@
 """Compiled kernels on disk: those that came with the package, and those of this machine.
 
-Both are named for all of the kernel's source, so one that does not match it is never found.
+Both are named for all of the source that shapes them, so one that does not match is never found.
+Only this machine's are named for the compilers too: a shipped kernel needs none.
 """
 
 import gc
@@ -14,17 +15,25 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from .. import kernels
 
 SHIPPED = Path(__file__).with_name("shipped")
 BUILD_LOG = SHIPPED / "failed.log"  # which setup.py leaves if it cannot ship them
 PATIENCE = 300.0  # seconds that a solve waits for a compiler in another process
+MISSING = "compiled on first use"
 _DIGEST_BYTES = 32
 _OWN_FILE = re.compile(r"(?P<name>.+)-[0-9a-f]{24}\.(bin|lock)")
 _DAY = 86_400
 # Unused for so long, a file is stale: if it has just been compiled anew, and otherwise.
 _SUPERSEDED_SECONDS, _FORGOTTEN_SECONDS = 7 * _DAY, 30 * _DAY
+
+
+class Key(NamedTuple):
+    name: str
+    recipe: str = ""  # stands for the code outside kernels/ that shapes it; see `digest_of`
+    toolchain: str = ""  # the compilers' versions
 
 
 def directory() -> Path:
@@ -47,15 +56,22 @@ def _source_digest() -> bytes:
     return digest.digest()
 
 
+@cache
+def digest_of(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+@cache
 def compiler_versions() -> str:
     from importlib.metadata import version
 
     return f"{version('llvmlite')} {version('numba')}"
 
 
-def path_of(folder: Path, name: str, toolchain: str = "") -> Path:
-    key = hashlib.sha256(_source_digest() + toolchain.encode()).hexdigest()[:24]
-    return folder / f"{name}-{key}.bin"
+def path_of(folder: Path, key: Key) -> Path:
+    details = key.recipe + ("" if folder == SHIPPED else key.toolchain)
+    digest = hashlib.sha256(_source_digest() + details.encode()).hexdigest()[:24]
+    return folder / f"{key.name}-{digest}.bin"
 
 
 def load(path: Path) -> bytes | None:
@@ -79,14 +95,21 @@ def _checksum(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
-def origin(name: str, toolchain: str) -> str:
-    """Where `fetch` would get it."""
-    return "cached" if load(path_of(directory(), name, toolchain)) else "compiled on first use"
+def origin(key: Key) -> str:
+    """Say where `fetch` would get the kernel."""
+    places = {"shipped": SHIPPED, "cached": directory()}
+    return next((word for word, folder in places.items() if load(path_of(folder, key))), MISSING)
 
 
-def fetch(name: str, toolchain: str, build: Callable[[], bytes]) -> bytes:
-    """The cached bytes, or those of `build`. A damaged or read-only cache costs only time."""
-    path = path_of(directory(), name, toolchain)
+def ship(key: Key, content: bytes) -> None:
+    store(path_of(SHIPPED, key), content)
+
+
+def fetch(key: Key, build: Callable[[], bytes]) -> bytes:
+    """The shipped or cached bytes, or those of `build`. A faulty cache costs only time."""
+    if (content := load(path_of(SHIPPED, key))) is not None:
+        return content
+    name, path = key.name, path_of(directory(), key)
     if (content := load(path)) is not None:
         with suppress(OSError):
             os.utime(path)  # it is in use

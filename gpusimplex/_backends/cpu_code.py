@@ -59,16 +59,9 @@ def _triple() -> str:
     return str(llvm.get_process_triple())
 
 
-def name_of(variant: Variant, target: Target) -> str:
-    return f"cpu-{variant}-{target.cpu}"
-
-
-def _toolchain(target: Target) -> str:
-    return f"{_triple()} {target.features} {cache.compiler_versions()}"
-
-
-def _shipped(variant: Variant, target: Target) -> bytes | None:
-    return cache.load(cache.path_of(cache.SHIPPED, name_of(variant, target)))
+def key_of(variant: Variant, target: Target) -> cache.Key:
+    toolchain = f"{_triple()} {target.features} {cache.compiler_versions()}"
+    return cache.Key(f"cpu-{variant}-{target.cpu}", cache.digest_of(__file__), toolchain)
 
 
 def build_failure() -> str | None:
@@ -82,9 +75,7 @@ def build_failure() -> str | None:
 
 
 def origin(variant: Variant) -> str:
-    target = own_target()
-    name = name_of(variant, target)
-    return "shipped" if _shipped(variant, target) else cache.origin(name, _toolchain(target))
+    return cache.origin(key_of(variant, own_target()))
 
 
 def object_code(variant: Variant, target: Target) -> bytes:
@@ -94,9 +85,7 @@ def object_code(variant: Variant, target: Target) -> bytes:
         machine = target.machine()
         return machine.emit_object(optimised_module(variant, machine, target.has_avx512, ENTRY))
 
-    return _shipped(variant, target) or cache.fetch(
-        name_of(variant, target), _toolchain(target), build
-    )
+    return cache.fetch(key_of(variant, target), build)
 
 
 def is_at_hand() -> bool:

@@ -1,7 +1,6 @@
 """Compile kernels ahead of time, on all cores, so that no later solve has to wait."""
 
 import argparse
-import re
 
 from .._backends import ahead, cache
 from .._backends.cuda import check_can_compile
@@ -20,9 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _capability(text: str) -> int:
-    if not (found := re.fullmatch(r"(?:sm_?)?(\d{1,2})\.?(\d)", text.lower())):
-        raise argparse.ArgumentTypeError(f"{text!r} is no architecture, such as sm_80 or 8.9")
-    return int(found[1] + found[2])
+    try:
+        return ahead.capability_of(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -49,9 +49,10 @@ class Program:
         sources = [
             path.read_text(encoding="utf-8") for path in sorted(HERE.glob("*.*")) if path.is_file()
         ]
-        key = sha256("".join([ptx, *sources]).encode()).hexdigest()
+        digest = sha256("".join([ptx, *sources]).encode()).hexdigest()
+        key = kernel_cache.Key(f"emulated-{digest[:8]}", digest)
         with tempfile.NamedTemporaryFile(suffix=".so") as file:
-            file.write(kernel_cache.fetch(f"emulated-{key[:8]}", key, lambda: _build(ptx)))
+            file.write(kernel_cache.fetch(key, lambda: _build(ptx)))
             file.flush()
             self.library = ctypes.PyDLL(file.name)  # holds the GIL: the runtime is not re-entrant
         parameters = re.search(r"\.entry \S+?\((.*?)\)", ptx, re.DOTALL)[1]

@@ -9,6 +9,7 @@ import filelock
 import pytest
 
 from gpusimplex._backends import cache
+from gpusimplex._backends.cache import Key
 
 
 @pytest.fixture(autouse=True)
@@ -20,21 +21,21 @@ def folder(tmp_path, monkeypatch):
     "damage", [lambda data: data[:-1], lambda data: b"", lambda data: data[:-1] + b"?"]
 )
 def test_a_damaged_cache_is_rebuilt(tmp_path, damage):
-    assert cache.fetch("k", "tools", lambda: b"first") == b"first"
-    assert cache.fetch("k", "tools", lambda: b"second") == b"first"
+    assert cache.fetch(Key("k", toolchain="tools"), lambda: b"first") == b"first"
+    assert cache.fetch(Key("k", toolchain="tools"), lambda: b"second") == b"first"
     (path,) = tmp_path.iterdir()
     path.write_bytes(damage(path.read_bytes()))
-    assert cache.fetch("k", "tools", lambda: b"third") == b"third"
-    assert cache.fetch("k", "newer tools", lambda: b"fourth") == b"fourth"
+    assert cache.fetch(Key("k", toolchain="tools"), lambda: b"third") == b"third"
+    assert cache.fetch(Key("k", toolchain="newer tools"), lambda: b"fourth") == b"fourth"
 
 
 def test_a_compile_is_announced_truthfully(tmp_path, monkeypatch, capsys):
     for _ in range(2):
-        cache.fetch("cpu", "tools", lambda: b"code")
+        cache.fetch(Key("cpu", toolchain="tools"), lambda: b"code")
     assert capsys.readouterr().err.count("compiling the cpu kernel, once") == 1
     (tmp_path / "file").touch()
     monkeypatch.setenv("GPUSIMPLEX_CACHE", str(tmp_path / "file" / "cache"))
-    assert cache.fetch("cpu", "tools", lambda: b"code") == b"code"
+    assert cache.fetch(Key("cpu", toolchain="tools"), lambda: b"code") == b"code"
     said = capsys.readouterr().err
     assert "compiling the cpu kernel. It cannot be cached" in said and "once" not in said
 
@@ -43,7 +44,8 @@ def test_processes_that_start_together_build_once():
     code = """
 import os, time
 from gpusimplex._backends import cache
-print(cache.fetch("k", "", lambda: time.sleep(1) or str(os.getpid()).encode()))
+from gpusimplex._backends.cache import Key
+print(cache.fetch(Key("k"), lambda: time.sleep(1) or str(os.getpid()).encode()))
 """
     started = [subprocess.Popen([sys.executable, "-c", code], stdout=-1) for _ in range(4)]
     assert len({process.communicate()[0] for process in started}) == 1
@@ -56,22 +58,22 @@ def test_files_that_are_long_unused_are_pruned(tmp_path):
         os.utime(path, (time.time() - days * 86_400,) * 2)
         return path.name
 
-    cache.fetch("used", "", lambda: b"code")
+    cache.fetch(Key("used"), lambda: b"code")
     kept = {
-        aged(cache.path_of(tmp_path, "used"), 99),
-        aged(cache.path_of(tmp_path, "k", "another version"), 2),
-        aged(cache.path_of(tmp_path, "other"), 10),
+        aged(cache.path_of(tmp_path, Key("used")), 99),
+        aged(cache.path_of(tmp_path, Key("k", "another version")), 2),
+        aged(cache.path_of(tmp_path, Key("other")), 10),
         aged(tmp_path / "notes.bin", 99),
-        cache.path_of(tmp_path, "k").name,
+        cache.path_of(tmp_path, Key("k")).name,
     }
-    aged(cache.path_of(tmp_path, "k", "an old version"), 10)
-    aged(cache.path_of(tmp_path, "forgotten"), 40)
-    cache.fetch("used", "", None)
-    cache.fetch("k", "", lambda: b"code")
+    aged(cache.path_of(tmp_path, Key("k", "an old version")), 10)
+    aged(cache.path_of(tmp_path, Key("forgotten")), 40)
+    cache.fetch(Key("used"), None)
+    cache.fetch(Key("k"), lambda: b"code")
     assert {path.name for path in tmp_path.iterdir()} == kept
 
 
 def test_the_wait_for_another_process_has_an_end(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "PATIENCE", 0.05)
-    with filelock.FileLock(cache.path_of(tmp_path, "k").with_suffix(".lock")):
-        assert cache.fetch("k", "", lambda: b"code") == b"code"
+    with filelock.FileLock(cache.path_of(tmp_path, Key("k")).with_suffix(".lock")):
+        assert cache.fetch(Key("k"), lambda: b"code") == b"code"

@@ -2,17 +2,18 @@
 
 import re
 import tempfile
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...kernels import compilers
 from ...kernels.compilers.specialise import Variant
-from ...kernels.targets.cuda_teams import GRID, WARP, Team
+from ...kernels.targets.cuda_teams import GRID, Team
 from .. import cache
 from . import child, linker
 
-_REDUX_CAPABILITY = 80  # before which a warp's reduction of integers has to be spelled out
-_REDUX = re.compile(r"redux\.sync\.(\S+) (%\w+), (%\w+), (\S+);")
+OLDEST_CUDA = 12  # its cubins load on the drivers of every later release too
 
 
 class Cubin(NamedTuple):
@@ -25,52 +26,69 @@ def entry_name(variant: Variant, team: Team) -> str:
     return f"gpusimplex_{str(variant).replace('-', '_')}_{team.name}"
 
 
-def ptx(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> str:
-    """One compile serves every architecture."""
+def _ptx_key(variant: Variant, team: Team) -> cache.Key:
+    name = f"ptx-{variant}-{team.name}"
+    return cache.Key(name, entry_name(variant, team), cache.compiler_versions())
 
+
+def _portable_ptx(variant: Variant, team: Team, seconds: float | None = None) -> bytes:
     def build() -> bytes:
         arguments = variant, team, entry_name(variant, team)
         text = child.call(f"{compilers.__name__}.cuda", "compile_ptx", *arguments, seconds=seconds)
         return str(text).encode()
 
-    text = cache.fetch(f"ptx-{variant}-{team.name}", cache.compiler_versions(), build).decode()
-    text = re.sub(r"\.target sm_\d+", f".target sm_{min(capability, _REDUX_CAPABILITY)}", text)
-    if capability >= _REDUX_CAPABILITY and team.lanes >= WARP:  # a warp's tiles would take turns
-        return text
-    return _REDUX.sub(lambda redux: _as_shuffles(*redux.groups(), lanes=team.lanes), text)
+    return cache.fetch(_ptx_key(variant, team), build)
 
 
-def _as_shuffles(operation: str, target: str, source: str, mask: str, *, lanes: int) -> str:
-    steps = ""
-    for distance in (distance for distance in (16, 8, 4, 2, 1) if distance < lanes):
-        steps += f"shfl.sync.bfly.b32 %other, {source}, {distance}, 31, {mask};\n"
-        steps += f"{operation} {target}, {source}, %other;\n"
-        source = target
-    return f"{{\n.reg .b32 %other;\n{steps} }}"
+def ptx(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> str:
+    """One compile serves every architecture."""
+    return linker.retargeted(_portable_ptx(variant, team, seconds).decode(), capability, team.lanes)
 
 
-def _cubin_name(variant: Variant, team: Team, capability: int) -> str:
-    return f"sm{capability}-{variant}-{team.name}"
+def _own_cuda() -> int:
+    return (linker.version() or (OLDEST_CUDA,))[0]
 
 
-def _toolchain() -> str:
-    return f"{cache.compiler_versions()} {linker.version()}"
+def _cubin_key(variant: Variant, team: Team, capability: int, cuda: int) -> cache.Key:
+    recipe = f"{entry_name(variant, team)} {cache.digest_of(linker.__file__)}"
+    toolchain = f"{cache.compiler_versions()} {linker.version()}"
+    return cache.Key(f"sm{capability}-cuda{cuda}-{variant}-{team.name}", recipe, toolchain)
+
+
+def _best_key(variant: Variant, team: Team, capability: int) -> cache.Key:
+    """The newest cubin at hand that the card can run; or if there is none, the one to build.
+
+    A card runs the code of its own generation up to its own minor version.
+    """
+    keys = [
+        _cubin_key(variant, team, older, cuda)
+        for older in range(capability, capability // 10 * 10 - 1, -1)
+        for cuda in range(_own_cuda(), OLDEST_CUDA - 1, -1)
+    ]
+    return next((key for key in keys if cache.origin(key) != cache.MISSING), keys[0])
 
 
 def origin(variant: Variant, team: Team, capability: int) -> str:
-    return cache.origin(_cubin_name(variant, team, capability), _toolchain())
+    return cache.origin(_best_key(variant, team, capability))
+
+
+def _link(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> bytes:
+    source = ptx(variant, team, capability, seconds)
+    return bytes(child.call(linker.__name__, "link", source, capability, seconds=seconds))
+
+
+def ship(variant: Variant, team: Team, capabilities: Sequence[int]) -> None:
+    """Put the PTX into the package, and a cubin for each of those architectures."""
+    cache.ship(_ptx_key(variant, team), _portable_ptx(variant, team))
+    for capability in capabilities:
+        key = _cubin_key(variant, team, capability, _own_cuda())
+        cache.ship(key, cache.fetch(key, partial(_link, variant, team, capability)))
 
 
 def cubin(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> Cubin:
     """`seconds` limits each of the two steps of a compile."""
-
-    def build() -> bytes:
-        source = ptx(variant, team, capability, seconds)
-        image, report = child.call(linker.__name__, "link", source, capability, seconds=seconds)
-        return bytes(report + b"\0" + image)
-
-    stored = cache.fetch(_cubin_name(variant, team, capability), _toolchain(), build)
-    report, _, image = stored.partition(b"\0")
+    build = partial(_link, variant, team, capability, seconds)
+    report, _, image = cache.fetch(_best_key(variant, team, capability), build).partition(b"\0")
     name = entry_name(variant, team).encode()
     registers = re.search(name + rb".*?[Uu]sed (\d+) registers", report, re.DOTALL)
     spills = re.findall(rb"(\d+) bytes spill stores", report)

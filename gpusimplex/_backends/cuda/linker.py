@@ -13,10 +13,12 @@ from ctypes import byref, c_char_p, c_size_t, c_uint, c_void_p
 from functools import cache
 from importlib import metadata
 
-from ...kernels.targets.cuda_teams import MOST_REGISTERS
+from ...kernels.targets.cuda_teams import MOST_REGISTERS, WARP
 
 _PTX, _LIBRARY = 2, 6  # nvJitLinkInputType
 _SUFFIXES = {"cupy-cuda13x": "", "cupy-cuda12x": "-cu12"}  # of the wheels that go with each
+_REDUX_CAPABILITY = 80  # before which a warp's reduction of integers has to be spelled out
+_REDUX = re.compile(r"redux\.sync\.(\S+) (%\w+), (%\w+), (\S+);")
 
 
 def _files(package: str) -> Iterator[metadata.PackagePath]:
@@ -25,8 +27,10 @@ def _files(package: str) -> Iterator[metadata.PackagePath]:
 
 
 def _in_wheel(package: str, pattern: str) -> str | None:
-    suffix = next((end for cupy, end in _SUFFIXES.items() if any(_files(cupy))), "")
-    found = (file for file in _files(package + suffix) if re.fullmatch(pattern, file.name))
+    """A package's build has no CuPy, and takes whichever wheel is there."""
+    suffixes = [end for cupy, end in _SUFFIXES.items() if any(_files(cupy))] or _SUFFIXES.values()
+    files = (file for suffix in suffixes for file in _files(package + suffix))
+    found = (file for file in files if re.fullmatch(pattern, file.name))
     return next((str(file.locate()) for file in found), None)
 
 
@@ -60,8 +64,25 @@ def version() -> tuple[int, int] | None:
     return major.value, minor.value
 
 
-def link(ptx: str, capability: int) -> tuple[bytes, bytes]:
-    """The cubin and the assembler's report. A driver too old for the PTX still loads this."""
+def retargeted(ptx: str, capability: int, lanes: int) -> str:
+    """Adapt the PTX of a team of so many lanes to one architecture."""
+    ptx = re.sub(r"\.target sm_\d+", f".target sm_{min(capability, _REDUX_CAPABILITY)}", ptx)
+    if capability >= _REDUX_CAPABILITY and lanes >= WARP:  # a warp's tiles would take turns
+        return ptx
+    return _REDUX.sub(lambda redux: _as_shuffles(*redux.groups(), lanes=lanes), ptx)
+
+
+def _as_shuffles(operation: str, target: str, source: str, mask: str, *, lanes: int) -> str:
+    steps = ""
+    for distance in (distance for distance in (16, 8, 4, 2, 1) if distance < lanes):
+        steps += f"shfl.sync.bfly.b32 %other, {source}, {distance}, 31, {mask};\n"
+        steps += f"{operation} {target}, {source}, %other;\n"
+        source = target
+    return f"{{\n.reg .b32 %other;\n{steps} }}"
+
+
+def link(ptx: str, capability: int) -> bytes:
+    """The assembler's report, a NUL and the cubin, which a driver too old for the PTX can load."""
     library, handle = _library(), c_void_p()
 
     def call(step: str, *arguments: object) -> None:
@@ -83,6 +104,6 @@ def link(ptx: str, capability: int) -> tuple[bytes, bytes]:
         if "cudaCGSynchronize" in ptx:
             call("AddFile", handle, _LIBRARY, os.fsencode(_device_runtime()))
         call("Complete", handle)
-        return fetch("LinkedCubin"), fetch("InfoLog").rstrip(b"\0")
+        return fetch("InfoLog").rstrip(b"\0") + b"\0" + fetch("LinkedCubin")
     finally:
         library.nvJitLinkDestroy(byref(handle))
