@@ -8,11 +8,12 @@ from unittest import mock
 import numpy as np
 
 import gpusimplex as gs
-from bench import peers
 from gpusimplex._backends.cuda import plan
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from .certificates import is_right
+from .emulator import is_emulating
+from .optional import peers
 
 FIELDS = "c", "A", "row_lower", "row_upper", "lower", "upper"
 
@@ -32,6 +33,11 @@ ILL_SCALED = _load("ill_scaled.json")
 def hard_problem(name):
     keys = "c", "A_ub", "b_ub", "A_eq", "b_eq", "bounds"
     return gs.Problem.from_linprog(*((HARD | ILL_SCALED)[name][key] for key in keys))
+
+
+def is_native(backend):
+    """Whether it runs machine code on real hardware, and so can be given large batches."""
+    return backend == "cpu" or (backend == "cuda" and not is_emulating())
 
 
 def solve_and_check(problem, backend="cpu", **options):

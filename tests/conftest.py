@@ -9,8 +9,10 @@ from gpusimplex._call import costs
 
 from .emulator import emulated_cuda
 
+_ON_CUDA = [pytest.param(name, marks=getattr(pytest.mark, name)) for name in ("emulated", "gpu")]
 
-@pytest.fixture(params=["numpy", "cpu", "emulated", "gpu"])
+
+@pytest.fixture(params=["numpy", "cpu", *_ON_CUDA])
 def backend(request):
     """The name of each backend in turn; "cuda" twice, emulated and on a real GPU."""
     with ExitStack() as stack:

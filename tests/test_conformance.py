@@ -5,10 +5,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from bench import peers, workloads
+from bench import workloads
 
-from .cases import check_hard_cases, index, solve_and_check
+from .cases import check_hard_cases, index, is_native, solve_and_check
 from .generators import dense, rescaled, small_integers
+from .optional import peers
 
 INF = np.inf
 
@@ -21,7 +22,7 @@ def test_hard_cases(backend):
 def test_random_lps_are_proven(backend, shared):
     rng, seen = np.random.default_rng(1), set()
     for m, n in (1, 1), (3, 7), (9, 5), (13, 17):
-        problem = small_integers(rng, 3000 if backend == "cpu" else 14, m, n, shared)
+        problem = small_integers(rng, 3000 if is_native(backend) else 14, m, n, shared)
         result = solve_and_check(problem, backend)
         assert_array_equal(
             solve_and_check(rescaled(rng, problem, 6), backend).status, result.status
@@ -35,10 +36,10 @@ def test_random_lps_are_proven(backend, shared):
 def test_reference_batches_agree_with_highs(backend, name):
     batch = workloads.make(name)
     problem, total = gs.Problem(**batch), peers.size(batch)
-    chosen = np.linspace(0, total - 1, 60 if backend == "cpu" else 4).astype(int)
+    chosen = np.linspace(0, total - 1, 60 if is_native(backend) else 4).astype(int)
     result = (
-        solve_and_check(problem, "cpu")[chosen]
-        if backend == "cpu"
+        solve_and_check(problem, backend)[chosen]
+        if is_native(backend)
         else solve_and_check(problem[chosen], backend)
     )
     sample = {key: getattr(problem[chosen], key) for key in batch}
@@ -121,7 +122,7 @@ def test_huge_finite_bounds_cost_no_accuracy(backend):
 @pytest.mark.parametrize("shared", [False, True])
 def test_rounding_dust_in_place_of_zeros_changes_no_verdict(backend, shared):
     rng = np.random.default_rng(9)
-    clean = small_integers(rng, 2000 if backend == "cpu" else 20, 5, 6, shared)
+    clean = small_integers(rng, 2000 if is_native(backend) else 20, 5, 6, shared)
     dusty = solve_and_check(
         clean.replace(A=clean.A + 6e-17 * rng.normal(size=clean.A.shape)), backend
     )
@@ -159,7 +160,7 @@ def test_limits_keep_the_finished(backend):
 @pytest.mark.parametrize("shared", [False, True])
 def test_warm_starts(backend, shared):
     rng = np.random.default_rng(5)
-    problem = small_integers(rng, 500 if backend == "cpu" else 12, 6, 7, shared)
+    problem = small_integers(rng, 500 if is_native(backend) else 12, 6, 7, shared)
     cold = gs.solve(problem, backend)
     warm = solve_and_check(problem, backend, basis=cold.basis)
     assert not warm.iterations[cold.status == 0].any()
@@ -177,7 +178,7 @@ def test_warm_starts(backend, shared):
 
 @pytest.mark.parametrize("varying", [("c",), ("row_upper",), ("c", "row_upper")])
 def test_shared_bases_save_pivots(backend, varying):
-    rng, count = np.random.default_rng(6), 300 if backend == "cpu" else 12
+    rng, count = np.random.default_rng(6), 300 if is_native(backend) else 12
     problem = dense(rng, 11, 12)
     changes = {
         name: getattr(problem, name) + 0.03 * rng.random((count, getattr(problem, name).size))

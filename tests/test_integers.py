@@ -3,7 +3,6 @@
 import itertools
 import pickle
 
-import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,8 +16,10 @@ from gpusimplex._cli import main
 from gpusimplex._planner import trees
 from gpusimplex._result import arrays_of
 
+from .cases import is_native
 from .certificates import is_proven
 from .generators import small_integers
+from .optional import highspy
 
 INF = np.inf
 PACKING = gs.Problem(
@@ -70,7 +71,7 @@ def test_tiny_problems_agree_with_enumeration(seed, most_nodes, monkeypatch):
 
 @pytest.mark.parametrize("name", integers.JOBS)
 def test_jobs_agree_with_highs(backend, name):
-    job = integers.JOBS[name](np.random.default_rng(1), 30 if backend == "cpu" else 1)
+    job = integers.JOBS[name](np.random.default_rng(1), 30 if is_native(backend) else 1)
     result = gs.solve(gs.Problem(**job), backend, gap=0)
     assert_allclose(result.objective, integers.highs(job, range(len(job["c"])), 0.0)[1], 1e-9, 1e-7)
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from bench import peers, workloads
+from bench import workloads
 from gpusimplex._backends.numpy import kernel
 from gpusimplex._call import costs
 from gpusimplex._call.monitor import Monitor
@@ -16,10 +16,11 @@ from gpusimplex._model.model import Model
 from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex.kernels.compilers.specialise import Variant
 
-from .cases import on_team, solve_and_check
+from .cases import is_native, on_team, solve_and_check
 from .certificates import is_right
 from .emulator import emulated_cuda
 from .generators import dense, rescaled, small_integers
+from .optional import peers
 
 INF = np.inf
 SIDES = ("lower", "upper"), ("row_lower", "row_upper")
@@ -78,8 +79,8 @@ def model(rng, count, m, n, varying):
 @pytest.mark.parametrize("varying", KINDS, ids="-".join)
 def test_random_models_are_proven(backend, always, no_lockstep, varying):
     rng, seen, passes = np.random.default_rng(0), set(), []
-    for m, n in rng.integers(4, 12, (150 if backend == "cpu" else 4, 2)):
-        problem = model(rng, 200 if backend == "cpu" else 6, m, n, varying)
+    for m, n in rng.integers(4, 12, (150 if is_native(backend) else 4, 2)):
+        problem = model(rng, 200 if is_native(backend) else 6, m, n, varying)
         result = solve_and_check(problem, backend)
         alone = gs.solve(problem, algorithm="dual")
         assert_array_equal(result.status, alone.status)
@@ -87,14 +88,14 @@ def test_random_models_are_proven(backend, always, no_lockstep, varying):
         seen.update(result.status.tolist())
         passes.append(result.passes["lean"] / result.status.size)
     assert len(always) > len(passes) / 2 and np.mean(passes) > 0.99
-    assert seen == {0, 2, 3} or backend != "cpu"
+    assert seen == {0, 2, 3} or not is_native(backend)
 
 
 @pytest.mark.parametrize("varying", KINDS, ids="-".join)
 def test_bases_are_those_of_the_callers_lp(backend, always, varying):
     rng = np.random.default_rng(1)
-    for _ in range(60 if backend == "cpu" else 2):
-        problem = model(rng, 40 if backend == "cpu" else 5, 7, 9, varying)
+    for _ in range(60 if is_native(backend) else 2):
+        problem = model(rng, 40 if is_native(backend) else 5, 7, 9, varying)
         result = gs.solve(problem, backend)
         optimal = result.status == 0
         assert (np.sum(result.basis == 1, axis=1) == 7).all()

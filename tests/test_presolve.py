@@ -20,7 +20,7 @@ from gpusimplex._result import arrays_of
 from gpusimplex.kernels.presolve import driver, state
 
 from . import presolvable
-from .cases import solve_and_check, step
+from .cases import is_native, solve_and_check, step
 from .certificates import is_right
 
 FAMILIES = presolvable.short_rows, presolvable.chains, presolvable.penalties
@@ -28,13 +28,15 @@ FAMILIES = presolvable.short_rows, presolvable.chains, presolvable.penalties
 
 def test_the_fuzz_reaches_each_step_and_each_verdict(backend):
     rng, found = np.random.default_rng(0), Counter()
-    for _ in range(400 if backend == "cpu" else 4):
-        for family, count in zip(FAMILIES, (1, 1, 20 if backend == "cpu" else 2), strict=True):
+    for _ in range(400 if is_native(backend) else 4):
+        for family, count in zip(FAMILIES, (1, 1, 20 if is_native(backend) else 2), strict=True):
             found += presolvable.tally(family(rng, count), backend)
     assert not any(found[fault] for fault in presolvable.FAULTS)
-    least = 20 if backend == "cpu" else 1
+    least = 20 if is_native(backend) else 1
     assert all(found[name] >= least for name in presolve.STEPS)
-    assert backend != "cpu" or min(found[k] for k in ("OPTIMAL", "INFEASIBLE", "UNBOUNDED")) > 20
+    assert (
+        not is_native(backend) or min(found[k] for k in ("OPTIMAL", "INFEASIBLE", "UNBOUNDED")) > 20
+    )
 
 
 def presolved(problem, backend=CpuBackend):

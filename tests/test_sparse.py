@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import gpusimplex as gs
-from bench import jobs, peers, workloads
+from bench import jobs, workloads
 from gpusimplex._backends import launch
 from gpusimplex._backends.cpu import CpuBackend
 from gpusimplex._call.batch import Batch
@@ -19,9 +19,10 @@ from gpusimplex._options import Options
 from gpusimplex._result import ARRAY_FIELDS
 
 from . import presolvable
-from .cases import solve_and_check, step
+from .cases import is_native, solve_and_check, step
 from .certificates import is_proven, is_right
 from .generators import dense, small_integers
+from .optional import peers
 
 
 @pytest.fixture
@@ -63,8 +64,8 @@ def test_a_year_of_hours_is_never_dense(never_dense):
 
 @pytest.mark.parametrize("form", ["shared", "own", "entries", "given basis"])
 def test_small_degenerate_lps(backend, form):
-    rng, count = np.random.default_rng(0), 300 if backend == "cpu" else 3
-    for m, n in rng.integers(1, 14, (30 if backend == "cpu" else 2, 2)):
+    rng, count = np.random.default_rng(0), 300 if is_native(backend) else 3
+    for m, n in rng.integers(1, 14, (30 if is_native(backend) else 2, 2)):
         problem = small_integers(rng, count, m, n, shared=form != "own")
         if form == "entries":
             places = rng.integers(m, size=(count, 2)), rng.integers(n, size=(count, 2))

@@ -1,7 +1,6 @@
 """Live models of other tools: each gives that tool's optimum, and sweeps by its own names."""
 
 import cobra
-import highspy
 import linopy
 import numpy as np
 import pandas as pd
@@ -13,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from gpusimplex._data.sparse import Sparse
 from gpusimplex._problem import stored_fields
+
+from ..optional import highspy
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*legacy")  # of linopy's next semantics
 GOODS = ["desk", "stool", "shelf"]

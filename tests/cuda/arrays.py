@@ -1,5 +1,8 @@
 """Device arrays as CuPy and other libraries hand them over."""
 
+from gpusimplex._data.arrays import to_host
+from gpusimplex._result import arrays_of, assemble
+
 from ..cases import FIELDS
 
 
@@ -7,6 +10,12 @@ def on_device(problem, wrap=lambda array: array):
     import cupy
 
     return problem.replace(**{name: wrap(cupy.asarray(getattr(problem, name))) for name in FIELDS})
+
+
+def fetched(result):
+    """The same result, with its arrays on the host."""
+    arrays = {name: to_host(array) for name, array in arrays_of(result).items()}
+    return assemble(arrays, result.backend, None, result._left_at, result.plan)
 
 
 class Foreign:

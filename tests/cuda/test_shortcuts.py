@@ -10,16 +10,16 @@ from gpusimplex._backends.blocks import BUNCHING
 from gpusimplex._backends.cpu import CpuBackend
 from gpusimplex._backends.cuda import CudaBackend, blocks
 from gpusimplex._call import costs
-from gpusimplex._data.arrays import is_on_device, to_host
+from gpusimplex._data.arrays import is_on_device
 from gpusimplex._planner import selftest
-from gpusimplex._result import ARRAY_FIELDS, assemble
+from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex._stages import sifting
 
 from ..cases import step
 from ..certificates import is_proven
 from ..emulator import emulated_cuda
 from ..generators import rescaled, small_integers
-from .arrays import on_device
+from .arrays import fetched, on_device
 
 
 @pytest.mark.parametrize("is_resident", [False, True], ids=["host arrays", "device arrays"])
@@ -42,11 +42,6 @@ def test_a_shortcut_on_the_device(monkeypatch, name, stage, is_resident):
             assert is_proven(problem, result).all()
             assert_array_equal(result.status, expected.status)
             assert_allclose(result.objective, expected.objective, 1e-7, 1e-9)
-
-
-def fetched(result):
-    arrays = {field: to_host(getattr(result, field)) for field in ARRAY_FIELDS}
-    return assemble(arrays, "cuda", None, None, None)
 
 
 @pytest.mark.parametrize("kind", ["own", "rescaled", "entries", "broadcast"])

@@ -14,7 +14,21 @@ from . import cupy as stand_in
 from .device import A100, LARGE, RTX_4090, SMALL, Gpu, Log, Model
 from .program import EmulationError
 
-__all__ = ["A100", "LARGE", "RTX_4090", "SMALL", "EmulationError", "Log", "Model", "emulated_cuda"]
+__all__ = [
+    "A100",
+    "LARGE",
+    "RTX_4090",
+    "SMALL",
+    "EmulationError",
+    "Log",
+    "Model",
+    "emulated_cuda",
+    "is_emulating",
+]
+
+
+def is_emulating():
+    return stand_in._machine is not None
 
 
 @contextmanager

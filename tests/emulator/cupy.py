@@ -48,14 +48,21 @@ class Stream:
     def __init__(self, non_blocking=False):
         self._queue = Queue(Device().id)
 
-    def __enter__(self):
+    def use(self):
+        """It leaves alone the stack that `with` keeps, as `_BaseStream.use` does."""
         if self._queue.device != Device().id:
             raise RuntimeError("this stream was created on another device")
-        _gpu().streams.append(self)
+        _gpu().stream = self
+        return self
+
+    def __enter__(self):
+        get_current_stream()
+        _gpu().streams.append(self.use())
         return self
 
     def __exit__(self, *exception):
         _gpu().streams.pop()
+        _gpu().stream = _gpu().streams[-1]
 
     def synchronize(self):
         self._queue.synchronize()
@@ -63,8 +70,9 @@ class Stream:
 
 def get_current_stream():
     if not _gpu().streams:
-        _gpu().streams.append(Stream())
-    return _gpu().streams[-1]
+        _gpu().streams.append(default := Stream())
+        _gpu().stream = _gpu().stream or default
+    return _gpu().stream
 
 
 def _is_pinned(array):

@@ -78,7 +78,7 @@ class Gpu:
     def __init__(self, model, log):
         self.model, self.log = model, log
         self.allocations = weakref.WeakValueDictionary()
-        self.streams = []  # made current, innermost last
+        self.stream, self.streams = None, []  # the current one; the default and those of `with`
 
     def free_bytes(self):
         return self.model.memory - sum(block.nbytes for block in self.allocations.values())

@@ -15,7 +15,7 @@ from gpusimplex._options import Options
 from gpusimplex._result import ARRAY_FIELDS
 
 from .. import ill_scaled
-from ..cases import FIELDS, solve_and_check
+from ..cases import FIELDS, is_native, solve_and_check
 from ..emulator import emulated_cuda
 from ..generators import dense, small_integers
 
@@ -97,7 +97,7 @@ def test_bad_entries(changes, error, message):
 
 def test_entries_solve_as_their_dense_form_does(backend):
     rng = np.random.default_rng(0)
-    for _ in range(20 if backend == "cpu" else 2):
+    for _ in range(20 if is_native(backend) else 2):
         problem = scenarios(rng)
         result, expected = solve_and_check(problem, backend), gs.solve(densely(problem))
         assert_array_equal(result.status, expected.status)

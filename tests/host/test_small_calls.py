@@ -16,7 +16,7 @@ from gpusimplex._options import Options
 from gpusimplex._planner import small_calls
 from gpusimplex._result import ARRAY_FIELDS
 
-from ..cases import solve_and_check
+from ..cases import is_native, solve_and_check
 from ..certificates import is_right
 from ..generators import dense, small_integers
 
@@ -76,7 +76,7 @@ def test_shared_crossed_bounds_give_no_shared_basis(count):
 
 def test_a_list_of_mixed_sizes(backend):
     rng = np.random.default_rng(3)
-    sizes = rng.integers(0, 12, (300 if backend == "cpu" else 25, 2))
+    sizes = rng.integers(0, 12, (300 if is_native(backend) else 25, 2))
     problems = [small_integers(rng, 1, m, n)[0].replace(offset=float(m)) for m, n in sizes]
     problems.insert(3, dense(rng, 3, 3, 2))
     results = gs.solve(problems, backend)

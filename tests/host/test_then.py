@@ -12,7 +12,7 @@ import gpusimplex as gs
 from bench import jobs
 from gpusimplex._data.arrays import is_on_device, to_host
 
-from ..cases import step
+from ..cases import is_native, step
 from ..cuda.arrays import on_device
 from ..emulator import emulated_cuda
 from ..generators import small_integers
@@ -42,7 +42,7 @@ def pinned(lp, objectives):
 
 @pytest.mark.parametrize("shared", [False, True])
 def test_three_objectives_with_ties_and_all_verdicts(backend, shared):
-    rng, count = np.random.default_rng(3), 250 if backend == "cpu" else 20
+    rng, count = np.random.default_rng(3), 250 if is_native(backend) else 20
     problem = small_integers(rng, count, 4, 7, shared)
     first, second, third = rng.integers(-2, 3, (3, count, 7)) * (rng.random((3, count, 7)) < 0.3)
     problem = problem.replace(c=first, maximize=False)

@@ -1,4 +1,3 @@
-import highspy
 import numpy as np
 import pytest
 
@@ -6,6 +5,7 @@ import gpusimplex as gs
 from gpusimplex._problem import attributes_of
 
 from ..generators import rescaled, small_integers
+from ..optional import highspy
 
 INF = np.inf
 SUFFIXES = [".mps", ".lp", ".mps.gz", ".lp.gz"]

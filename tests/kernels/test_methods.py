@@ -10,7 +10,7 @@ from gpusimplex._backends.numpy import kernel
 from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.layout import INVERSES
 
-from ..cases import HARD, check_hard_cases, hard_problem, index, on_team, solve_and_check
+from ..cases import HARD, check_hard_cases, hard_problem, index, is_native, on_team, solve_and_check
 from ..generators import dense, rescaled, small_integers
 
 INF = np.inf
@@ -50,7 +50,7 @@ def test_method_is_right(backend, options):
     check_hard_cases(backend, **options)
     rng = np.random.default_rng(0)
     for m, n, shared in (4, 6, False), (9, 7, True), (10, 11, False):
-        problem = small_integers(rng, 2000 if backend == "cpu" else 5, m, n, shared)
+        problem = small_integers(rng, 2000 if is_native(backend) else 5, m, n, shared)
         result = solve_and_check(problem, backend, **options)
         assert_allclose(result.objective, gs.solve(problem).objective, atol=1e-9)
         if "pricing" not in options:  # a named rule may forgo scaling

@@ -41,8 +41,13 @@ class Channel:
 
     @contextmanager
     def active(self) -> Iterator[Any]:
-        with self.gpu.current(), self.stream or self.gpu.cupy.cuda.get_current_stream() as stream:
-            yield stream
+        """Leaving CuPy's `with stream` would drop a stream that the caller had set by `use`."""
+        with self.gpu.current():
+            callers = self.gpu.cupy.cuda.get_current_stream()
+            try:
+                yield (self.stream or callers).use()
+            finally:
+                callers.use()
 
     def submit(self, first: int, last: int, stop: bool, resume: bool = False) -> None:
         self.range = first, last
