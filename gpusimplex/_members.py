@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ._call.batch import Batch
-from ._data.arrays import device_of, is_on_device, namespace, to_host
-from ._data.entries import Patched, base_of, beside
+from ._data.arrays import Array, is_on_device, namespace, to_host
+from ._data.entries import Patched, base_of
 from ._data.fields import BOUNDS, CORE_AXES, as_bounds, members_of, select
 from ._data.sparse import Sparse
+from ._data.transfers import all_to_device, all_to_host
 from ._model.pattern import Pattern
 from ._model.presolve.lps import LPs
 from ._options import Options
@@ -33,18 +34,29 @@ Solve = Callable[[Problem, Options], Result]  # for the batches that a caller de
 
 
 def on_host(problem: Problem) -> Problem:
+    fields = {k: v for k, v in stored_fields(problem).items() if type(v) is not np.ndarray}
+    parts = {(k, at): part for k, field in fields.items() for at, part in enumerate(_parts(field))}
+    parts = {
+        key: a if isinstance(a, Sparse) else to_host(a) for key, a in all_to_host(parts).items()
+    }
     moved: dict[str, Any] = {
-        name: field.with_parts(*(_moved(part) for part, _ in field.parts()))
+        name: field.with_parts(*(parts[key] for key in parts if key[0] == name))
         if isinstance(field, Patched)
-        else _moved(field)
-        for name, field in stored_fields(problem).items()
-        if type(field) is not np.ndarray
+        else parts[name, 0]
+        for name, field in fields.items()
     }
     return revised(problem, **moved)
 
 
-def _moved(array: Any) -> Any:
-    return array if isinstance(array, Sparse) else to_host(array)
+def _parts(field: Any) -> list[Any]:
+    return [part for part, _ in field.parts()] if isinstance(field, Patched) else [field]
+
+
+def device_arrays(problem: Problem) -> list[Array]:
+    if problem._plain:
+        return []
+    fields = [*stored_fields(problem).values(), *(own.c for own in later_objectives(problem))]
+    return [*filter(is_on_device, chain(*map(_parts, fields)))]
 
 
 def first_stage(problem: Problem) -> Problem:
@@ -118,12 +130,11 @@ def with_bounds(problem: Problem, lower: np.ndarray, upper: np.ndarray, **others
 
 def delivered(arrays: dict[str, Any], problem: Problem) -> dict[str, Any]:
     """Host arrays, on the device where some of that problem's are, if any."""
-    fields = [*stored_fields(problem).values(), *(own.c for own in later_objectives(problem))]
-    parts = [[part for part, _ in f.parts()] if isinstance(f, Patched) else [f] for f in fields]
-    if (like := next(filter(is_on_device, chain(*parts)), None)) is None:
+    if not (homes := device_arrays(problem)):
         return arrays
-    with device_of(like):
-        return {name: beside(array, like) for name, array in arrays.items()}
+    on_host = {name: np.asarray(a) for name, a in arrays.items() if not is_on_device(a)}
+    with homes[0].device:
+        return arrays | all_to_device(namespace(homes[0]), on_host)
 
 
 def noticed(problem: Problem, options: Options) -> Problem:

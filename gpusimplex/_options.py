@@ -108,10 +108,10 @@ class Options:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether a small call runs on the CPU, by the default methods, unwatched and cold."""
+        """Whether a small call runs compiled, by the default methods, unwatched and cold."""
         is_unwatched = self.time_limit is None and not self.progress
-        is_on_cpu = self.backend in ("auto", "cpu") and self.devices is None
-        return self.has_default_methods and is_unwatched and is_on_cpu and self.basis is None
+        is_placed = self.devices is not None or self.backend == "numpy"
+        return self.has_default_methods and is_unwatched and not is_placed and self.basis is None
 
 
 _NAMES = tuple(field.name for field in fields(Options))

@@ -11,12 +11,13 @@ import numpy as np
 
 from . import _integers, _lexicographic, _members
 from ._call.batch import Batch
+from ._data.arrays import as_array, to_host
 from ._lists import grouped
 from ._members import noticed
 from ._options import DEFAULT, BackendName, Keywords, Options, parse
-from ._planner import route, small_calls
-from ._problem import Problem, takes_several_calls, with_later
-from ._result import Result, Status, count_statuses, labelled
+from ._planner import placement, route, small_calls
+from ._problem import Problem, size_of, takes_several_calls, with_later
+from ._result import Result, Status, arrays_of, count_statuses, labelled
 
 
 @overload
@@ -55,13 +56,17 @@ def solve(
     if isinstance(problem, Problem):
         return solve_batch(problem, checked)
     groups, by_place = grouped(problem, checked), dict[int, Result]()
-    for group in filter(lambda group: takes_several_calls(group.problem), groups):
+    for group in filter(lambda group: _goes_alone(group.problem, checked), groups):
         by_place[group.places[0]] = solve_batch(group.problem, replace(checked, basis=group.basis))
     groups = [group for group in groups if group.places[0] not in by_place]
     batches = [Batch.of(noticed(group.problem, checked), group.basis) for group in groups]
     for group, result in zip(groups, route.solve(batches, checked), strict=True):
         by_place.update(zip(group.places, group.split(result), strict=True))
     return list(map(by_place.__getitem__, range(len(by_place))))
+
+
+def _goes_alone(problem: Problem, options: Options) -> bool:
+    return takes_several_calls(problem) or _crosses(problem, options)
 
 
 def solve_batch(
@@ -76,10 +81,35 @@ def solve_batch(
         return found
     if problem._later:
         return _solve_in_stages(problem, options, warns)
+    if _members.device_arrays(problem):
+        if _crosses(problem, options):
+            return _solve_on_host(problem, options, warns)
+        if memory is None and (result := small_calls.solve_on_device(problem, options, warns)):
+            return labelled(result, problem)
     problem = noticed(problem, options) if problem.batch_shape else problem
     if (result := small_calls.solve(problem, options, warns)) is None:
         (result,) = route.solve([Batch.of(problem, options.basis)], options, memory, warns)
     return labelled(result, problem)
+
+
+def _crosses(problem: Problem, options: Options) -> bool:
+    """Whether the problem is on a GPU, but the CPU would have the answers back there sooner."""
+    if options.backend != "auto" or options.devices is not None:
+        return False
+    homes = {array.device.id for array in _members.device_arrays(problem)}
+    count = math.prod(problem.batch_shape)
+    return len(homes) == 1 and placement.is_host_quicker(size_of(problem), count, options)
+
+
+def _solve_on_host(problem: Problem, options: Options, warns: bool) -> Result:
+    basis = None if options.basis is None else to_host(as_array("basis", options.basis))
+    on_cpu = options if basis is None else replace(options, basis=basis)
+    result = solve_batch(_members.on_host(problem), on_cpu, warns)
+    arrays = {k: v for k, v in arrays_of(result).items() if isinstance(v, np.ndarray)}
+    vars(result).update(_members.delivered(arrays, problem))
+    assert result.plan is not None
+    result.plan = replace(result.plan, reason=placement.CROSSED)
+    return result
 
 
 def _solve_in_stages(problem: Problem, options: Options, warns: bool) -> Result:

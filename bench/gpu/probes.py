@@ -118,6 +118,7 @@ def steered(variant: Variant, team: Team) -> Iterator[dict[str, Any]]:
         return team if launch.variant == variant else choose(launch, limits)
 
     changes: list[tuple[Any, str, Any]] = [(plan, "choose_team", choose_team)]
+    changes += [(costs, "SMALL_BATCH_ENTRIES", 0)]
     most = 1 << 30 if variant == LOCKSTEP else 0
     changes += [(CudaBackend, "lockstep_limits", lambda *_, **__: (0, most))]
     changes += [(CudaBackend, "cores_for_bunching", lambda _: float(variant == BUNCHING))]

@@ -67,6 +67,10 @@ class Backend(Protocol):
         """The CPU cores that its simplex kernel is worth; 0 if it does not bunch."""
         return float(self.has_blocks)
 
+    def keeps_factors(self, size: tuple[int, int]) -> bool:
+        """Whether the LU factors of a shared basis serve from one member to the next."""
+        return True
+
     def zeros(self, length: int, dtype: type) -> Array:
         """An array that its kernel can write, and read in later launches."""
 
@@ -78,6 +82,14 @@ class Backend(Protocol):
 
     def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:
         """The lean kernel that is fastest here."""
+
+    def expect(self, work: Callable[[], Launch | Variant]) -> None:
+        """Note a kernel that the call will need, to compile it alongside any earlier one."""
+        return
+
+    def release(self) -> None:
+        """Give back the memory that a call has left idle."""
+        return
 
     def open(self, launch: Launch) -> Session: ...
 

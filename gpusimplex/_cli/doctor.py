@@ -10,14 +10,15 @@ import numpy as np
 
 from .. import __version__
 from .._backends import ahead, cache, cpu_code, cpu_link
-from .._backends.cuda import CudaBackend, CudaUnavailableError, import_cupy, kernels
+from .._backends.cuda import CudaBackend, CudaUnavailableError, gpu, import_cupy, kernels
+from .._backends.launch import AUXILIARY
 from .._backends.threads import available_cores
 from .._options import BackendName, parse
 from .._planner import placement, selftest
 from .._problem import Problem
 from .._result import Status
 from .._solve import solve
-from ..kernels.compilers.specialise import Variant
+from ..kernels.targets.cuda_teams import ONE_WARP
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "nvidia-nv", "nvidia-cuda")
 _TIMED_LPS: dict[BackendName, int] = {"numpy": 10, "cpu": 10_000, "cuda": 10_000}
@@ -43,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         cpu_link.check_installed()
         print(f"CPU kernels, for {cpu_code.own_target().cpu}:")
         _list_origins({str(v): cpu_code.origin(v) for v in (*ahead.ON_CPU, *ahead.OTHER_METHODS)})
-    failures = sum(not _examine(name, None, False) for name in ("numpy", "cpu"))
+    failures = sum(not _examine(name, None) for name in ("numpy", "cpu"))
     try:
         cupy = import_cupy()
     except CudaUnavailableError as error:
@@ -63,7 +64,9 @@ def run(arguments: argparse.Namespace) -> int:
         )
         capability = int(device.compute_capability)
         _list_origins({f"{v}-{t.name}": kernels.origin(v, t, capability) for v, t in ahead.ON_GPU})
-        failures += not _examine("cuda", [number], arguments.all_teams)
+        failures += not _examine("cuda", [number])
+        if arguments.all_teams:
+            failures += _examine_each_kernel(number)
     return int(failures > 0)
 
 
@@ -72,17 +75,14 @@ def _list_origins(origins: dict[str, str]) -> None:
         print(f"  {origin}: {', '.join(name for name in origins if origins[name] == origin)}")
 
 
-def _examine(name: BackendName, devices: list[int] | None, all_teams: bool) -> bool:
+def _examine(name: BackendName, devices: list[int] | None) -> bool:
     label = f"{name}:{devices[0]}" if devices else name
     try:
         backend, _ = placement.choose(parse(backend=name, devices=devices), [])
-        selftest.check(backend, Variant())
-        if all_teams and isinstance(backend, CudaBackend):
-            for variant, team in ahead.ON_GPU:
-                if variant.has_lanes:
-                    selftest.check_blocks(backend, variant)
-                else:
-                    selftest.check(backend, variant, team)
+        if isinstance(backend, CudaBackend):
+            selftest.check_apart(backend.gpus[0], AUXILIARY, ONE_WARP)
+        else:
+            selftest.check(backend, AUXILIARY)
         rate = _lps_per_second(name, devices)
     except ImportError as error:
         print(f"{label}: not available. {error}")
@@ -92,6 +92,19 @@ def _examine(name: BackendName, devices: list[int] | None, all_teams: bool) -> b
         return False
     print(f"{label}: known LPs ok; {rate:,.0f} LPs per second (20 × 20, from host memory)")
     return True
+
+
+def _examine_each_kernel(number: int) -> int:
+    """Return how many of them fail."""
+    failures = 0
+    for variant, team in ahead.ON_GPU:
+        try:
+            selftest.check_apart(gpu(import_cupy(), number), variant, team)
+        except Exception as error:  # the report is for whatever goes wrong
+            print(f"cuda:{number}: {variant}-{team.name} FAILED. {error}")
+            failures += 1
+    print(f"cuda:{number}: {len(ahead.ON_GPU) - failures} of {len(ahead.ON_GPU)} kernels ok")
+    return failures
 
 
 def _lps_per_second(name: BackendName, devices: list[int] | None) -> float:

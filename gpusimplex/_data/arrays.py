@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -38,13 +39,13 @@ def namespace(array: Array) -> ModuleType:
     """CuPy for a device array. NumPy's functions also serve Dask's arrays."""
     if not is_on_device(array):
         return np
-    try:
-        import cupy
-    except ImportError as error:
-        raise ImportError(
-            "arrays on a GPU need CuPy: install gpusimplex with its extra cuda12 or cuda13"
-        ) from error
+    import cupy
+
     return cupy
+
+
+def _has_cupy() -> bool:
+    return sys.modules["cupy"] is not None if "cupy" in sys.modules else bool(find_spec("cupy"))
 
 
 def to_host(array: Array) -> np.ndarray:
@@ -95,7 +96,9 @@ def as_array(name: str, value: Any) -> Array:
         value = value.detach()
         value = value.double() if value.is_floating_point() else value
     if is_on_device(value):
-        return _as_cupy(value)
+        if _has_cupy():
+            return _as_cupy(value)
+        value = value.cpu() if hasattr(value, "cpu") else value  # the CPU can still solve it
     if hasattr(value, "toarray"):  # SciPy's sparse matrices
         check_dense_size(int(np.prod(value.shape[:-1])), value.shape[-1], name)
         return value.toarray()

@@ -182,7 +182,8 @@ class Model:
         monitor.note("")
         sizes, members = (batch.size, pattern.nonzeros), self.share * pending
         pivots = trial.warm_pivots if trial.is_shared else trial.cold_pivots
-        sparse = members * costs.factored(*sizes, pivots, batch.varies("A"))
+        refactors = batch.varies("A") or not backend.keeps_factors(batch.size)
+        sparse = members * costs.factored(*sizes, pivots, refactors)
         is_brief = pending < costs.LEAST_SHARING_BATCH or sparse < costs.tabulated(
             (0, 0), *sizes, 0, 0
         )
@@ -243,6 +244,10 @@ class Model:
         if start is not None:
             start = self.reduced.basis(start) if self.reduced else start
             seeds = replace(seeds, batch=seeds.batch.with_fields(basis=start))
+        if self.reduced:
+            backend.expect(
+                partial(self._reduced_launch, batch, seeds.method._replace(shared_count=1))
+            )
         if bases := shared_bases.find(seeds, batch, backend, monitor):
             if self.reduced:
                 bases.tables["shared_cost"] = seeds.inputs["c"][0].copy()
@@ -306,11 +311,18 @@ class Model:
             shares_bounds=int(has_one_A and unchanged.issuperset(BOUNDS)),
         )
         tables = self.bases.tables | {"keepable": keepable_bits(batch)}
-        if (reduced := self.reduced) is None:
+        if self.reduced is None:
             return Launch(batch, self.variant, method, wanted, tables, team=self._team)
-        method = method._replace(extra_count=reduced.extra_count)
         # Its products with A are among the factors.
-        tables = {k: v for k, v in tables.items() if not k.endswith(("_A", "_At"))} | reduced.tables
+        tables = {k: v for k, v in tables.items() if not k.endswith(("_A", "_At"))}
+        return self._reduced_launch(batch, method, wanted, **tables)
+
+    def _reduced_launch(
+        self, batch: Batch, method: Method, wanted: tuple[str, ...] = (), **tables: Array
+    ) -> Launch:
+        reduced = self.reduced
+        assert reduced is not None
+        method, tables = method._replace(extra_count=reduced.extra_count), tables | reduced.tables
         batch = reduced.on_terms(batch)
         return Launch(batch, self.variant, method, wanted, tables, reduced.size, self._team)
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,6 +25,7 @@ from .._stages import screening
 _CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
 _COUNTED_ENTRIES = 1 << 18  # of A, about, from which its nonzeros are estimated
 _ASKED = "it was asked for"
+CROSSED = "copying so little from the GPU and back is quicker than solving it there"
 
 
 def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tuple[Backend, str]:
@@ -52,6 +54,11 @@ def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tu
         _warn_once(f"Numba cannot be imported ({error}), so the far slower NumPy backend is used")
         return _NUMPY, "Numba cannot be imported"
     return _CPU, reason
+
+
+def is_host_quicker(size: costs.Size, count: int, options: Options) -> bool:
+    """Whether device data should be solved on the CPU, with the copies there and back."""
+    return costs.is_small(size, count)
 
 
 def _gpu_should_win(options: Options, batches: Sequence[Batch]) -> bool:
@@ -109,9 +116,11 @@ def _home_device(options: Options, batches: Sequence[Batch]) -> int | None:
 
 
 def _cuda(options: Options, home: int | None, keep: bool, is_asked: bool) -> Backend | None:
-    from .._backends.cuda import CudaBackend, CudaUnavailableError
+    from .._backends.cuda import CudaBackend, CudaUnavailableError, driver
     from . import selftest
 
+    if not (is_asked or "cupy" in sys.modules or driver.has_gpu()):
+        return None
     numbers = options.devices if home is None else [home]
     if options.backend == "cuda":
         return CudaBackend(numbers, home is not None, keep)

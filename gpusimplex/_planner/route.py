@@ -73,6 +73,7 @@ def _solve(
             if ragged.is_ragged(call.batch):
                 ragged.settle_in_groups(call, _settle)
         sessions = _settle([call for call in calls if call.answers.is_pending is None])
+    backend.release()
     if warns:
         report_invalid(calls, check_shared=memory is not None)
     results = [_result(call, reason) for call in calls]

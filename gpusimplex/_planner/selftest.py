@@ -1,13 +1,20 @@
-"""LPs with known answers, by which a kernel is tried before it is trusted."""
+"""LPs with known answers, by which a kernel is tried before it is trusted.
 
-from collections.abc import Callable
+A GPU's kernel is tried in a child process. An illegal address would spoil the caller's CUDA context
+for good, PyTorch's too, and a kernel that hangs would be deaf to Ctrl-C.
+"""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from .._backends import cache
 from .._backends.blocks import BUNCHING, BlockJob, block_job
-from .._backends.cuda import CudaBackend
+from .._backends.cuda import CudaBackend, child, import_cupy, kernels
 from .._backends.cuda.device import Gpu
-from .._backends.interface import Backend, FaultyBackendError
+from .._backends.interface import Backend
 from .._backends.launch import Launch, Method
 from .._call.answers import Answers, Outputs
 from .._call.batch import Batch
@@ -22,7 +29,7 @@ from .._options import OUTPUTS, Options
 from .._problem import Problem
 from .._result import Status
 from ..kernels.compilers.specialise import Variant
-from ..kernels.targets.cuda_teams import GRID, Team
+from ..kernels.targets.cuda_teams import GRID, THREAD, Team
 
 _CORE = [[2.0, 1.0], [1.0, 4.0]]
 _KNOWN = (  # c, row_lower, row_upper, status, objective
@@ -37,6 +44,8 @@ _POOLED = (  # c, x, basis, objective
     ([-1.0, -5], [0, 1], [0, 1, 1, 2], -5),
 )
 _MOST_ENTRIES = 100_000
+_GRID_SIZE = 40, 40  # for ten blocks
+_PATIENCE = 120.0  # seconds, within which the child may have to compile a kernel again
 _PLAIN_SHARED_BYTES = 48 << 10  # more has to be asked for
 
 
@@ -103,30 +112,61 @@ def _compare(outputs: Outputs, expected: list[np.ndarray]) -> None:
         raise RuntimeError(f"known LPs came out as {found}, not {expected}")
 
 
+def check_on_gpu(number: int, variant: Variant, team: Team, *details: Any) -> None:
+    """`details` are the size and `is_sharing`, as for `check`."""
+    backend = CudaBackend([number], on_device=False, keep=False)
+    if team == THREAD:
+        check_blocks(backend, variant)
+    else:  # a grid's workspace is the same at any size, but its blocks grow in number with the rows
+        check(backend, variant, team, *([_GRID_SIZE, *details[1:]] if team == GRID else details))
+
+
+def check_apart(gpu: Gpu, variant: Variant, team: Team, *details: Any) -> None:
+    """Raise if `check_on_gpu` fails in a child process, or does not end."""
+    gpu.kernel(variant, team)  # it compiles here, where the caller hears of it
+    arguments: Any = gpu.number, variant, team, *details
+    if not child.call(__name__, "_check_if_admitted", *arguments, seconds=_PATIENCE):
+        check_on_gpu(*arguments)
+
+
+def _check_if_admitted(number: int, *arguments: Any) -> bool:
+    """False if the card takes no further process, as when it is exclusive or its memory is full."""
+    cupy = import_cupy()
+    try:
+        with cupy.cuda.Device(number):
+            cupy.empty(1)
+    except (RuntimeError, MemoryError):
+        return False
+    check_on_gpu(number, *arguments)
+    return True
+
+
 def require_sound(gpu: Gpu, launch: Launch | BlockJob) -> None:
     """Once for each kernel and each way of using it, at the launch's own size or near it."""
     if isinstance(launch, BlockJob):
-        _once(gpu, launch.variant, lambda backend: check_blocks(backend, launch.variant))
+        _once(gpu, "", launch.variant, THREAD)
         return
     placed, (m, n) = gpu.plan(launch), launch.reduced_size or launch.size
     is_sharing = bool(launch.method.shared_count or launch.method.publishing)
-    key = launch.variant, placed.team, is_sharing, placed.shared_bytes > _PLAIN_SHARED_BYTES
+    way = "-sharing" * is_sharing + "-large" * (placed.shared_bytes > _PLAIN_SHARED_BYTES)
     most = max(2, _MOST_ENTRIES // max(m, n, 1))
-    if placed.team == GRID:  # whose workspace is the same at any size
-        m = n = 40
     size = (max(2, min(m, most)), max(2, n)) if m < n else (max(2, m), max(2, min(n, most)))
-    _once(gpu, key, lambda backend: check(backend, launch.variant, placed.team, size, is_sharing))
+    _once(gpu, way, launch.variant, placed.team, size, is_sharing)
 
 
-def _once(gpu: Gpu, key: object, test: Callable[[CudaBackend], None]) -> None:
-    if key in gpu.tested:
+def _once(gpu: Gpu, way: str, variant: Variant, team: Team, *details: Any) -> None:
+    """A pass is noted on disk, and holds while the cubin, the card and the driver are the same."""
+    if (variant, team, way) in gpu.tested:
         return
-    try:
-        test(CudaBackend([gpu.number], on_device=False, keep=False))
-    except Exception as error:  # whatever went wrong, the CPU can still answer
-        gpu.is_faulty = True
-        raise FaultyBackendError(
-            f"GPU {gpu.number} failed its self-test ({type(error).__name__}: {error}), so the CPU "
-            "is used. `gpusimplex doctor` gives a report."
-        ) from error
-    gpu.tested.add(key)
+    cubin = kernels.best_key(variant, team, gpu.capability)
+    note = cache.Key(f"tested-{cubin.name}{way}", cubin.recipe, cubin.toolchain + gpu.identity)
+    if cache.load(path := cache.path_of(_folder_of_notes(), note)) is None:
+        check_apart(gpu, variant, team, *details)
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            cache.store(path, b"")
+    gpu.tested.add((variant, team, way))
+
+
+def _folder_of_notes() -> Path:
+    return cache.directory()

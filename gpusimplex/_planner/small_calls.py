@@ -4,7 +4,10 @@ Only buffers are kept. Each call copies all of its data in and starts afresh, so
 depend on the calls before it.
 """
 
+import math
+import sys
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -13,12 +16,14 @@ from .._backends.launch import Launch, Method
 from .._call import costs, sampling
 from .._call.batch import Batch
 from .._call.monitor import Monitor
-from .._data.arrays import median
+from .._data.arrays import Array, is_on_device, median
+from .._data.entries import Patched
 from .._data.fields import core_shapes
+from .._data.sparse import Sparse
 from .._model import shared_bases
 from .._model.inverses import variant_for
 from .._options import Options
-from .._problem import Problem, attributes_of, in_float32, stored_fields
+from .._problem import Problem, attributes_of, in_float32, size_of, stored_fields
 from .._result import Result
 from .._stages import simplex
 from .._stages.stage import Call
@@ -28,33 +33,84 @@ from .route import Resident
 
 _MOST_IDLE = 32
 
-_idle: dict[object, "_Buffers"] = {}
+_idle: dict[object, "_Buffers | _DeviceBuffers"] = {}
 
 
 def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
     """None if the call is not small and plain, or its shared basis needs more care."""
-    if not options.is_plain or (key := _key(problem, options)) is None:
+    if not options.is_plain or options.backend == "cuda" or (key := _key(problem, options)) is None:
         return None
     if (buffers := _idle.pop(key, None)) is None:  # no other thread has them meanwhile
         if not costs.is_small((batch := Batch.of(problem)).size, batch.count):
             return None
         buffers = _Buffers(batch, Monitor(options))
     result = buffers.resident.run(False, warns) if buffers.load(problem) else None
+    _keep(key, buffers)
+    return result
+
+
+def solve_on_device(problem: Problem, options: Options, warns: bool) -> Result | None:
+    """The same for backend="cuda", where some of the problem's arrays are on a GPU."""
+    is_small = costs.is_small(size_of(problem), math.prod(problem.batch_shape))
+    if not (is_small and options.is_plain and options.backend == "cuda"):
+        return None
+    fields = stored_fields(problem)
+    if any(isinstance(field, Patched | Sparse) for field in fields.values()):
+        return None
+    places = [(a.shape, is_on_device(a) and a.device.id) for a in fields.values()]
+    key = options, problem.maximize, in_float32(problem), sys.modules["cupy"], repr(places)
+    buffers = _idle.pop(key, None) or _DeviceBuffers(problem, Monitor(options))
+    buffers.load(problem)
+    result = buffers.resident.run(True, warns)
+    _keep(key, buffers)
+    return result
+
+
+def _keep(key: object, buffers: "_Buffers | _DeviceBuffers") -> None:
     if len(_idle) >= _MOST_IDLE:
         _idle.clear()
     _idle[key] = buffers
-    return result
+
+
+class _DeviceBuffers:
+    """All members start cold: each has a team at once, so a seed would only delay them."""
+
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        batch, fields, options = Batch.of(problem), stored_fields(problem), monitor.options
+        backend, reason = placement.choose(options, [batch], keep=True)
+        self._from_host = [name for name, array in fields.items() if not is_on_device(array)]
+        self._staged = backend.zeros(sum(fields[k].size for k in self._from_host), np.float64)
+        self._fields = _cut(self._staged, {name: fields[name] for name in self._from_host})
+        on_device = {name: array for name, array in fields.items() if is_on_device(array)}
+        whole = backend.zeros(sum(array.size for array in on_device.values()), np.float64)
+        self._fields |= _cut(whole, on_device)
+        call = Call(replace(batch, fields=self._fields), options.outputs, backend, monitor)
+        call.model.variant = variant_for(call.batch, False, backend, options)
+        call.is_prepared = True
+        self.resident = Resident(call, simplex.open_session(call), reason)
+
+    def load(self, problem: Problem) -> bool:
+        fields = stored_fields(problem)
+        with self._staged.device:
+            self._staged.set(np.frombuffer(b"".join(fields[k].tobytes() for k in self._from_host)))
+            for name in fields.keys() - self._from_host:
+                self._fields[name][...] = fields[name]
+        return True
+
+
+def _cut(whole: Array, like: dict[str, Array]) -> dict[str, Array]:
+    """Cut a flat array into views that have the shapes of those arrays."""
+    ends = accumulate(array.size for array in like.values())
+    parts = zip(like.items(), ends, strict=True)
+    return {
+        name: whole[end - array.size : end].reshape(array.shape) for (name, array), end in parts
+    }
 
 
 class _Buffers:
     def __init__(self, batch: Batch, monitor: Monitor) -> None:
-        whole, self._fields = np.zeros(sum(array.size for array in batch.arrays())), {}
-        self._bytes = whole.data.cast("B")
-        for name, array in batch.fields.items():
-            self._fields[name], whole = (
-                whole[: array.size].reshape(array.shape),
-                whole[array.size :],
-            )
+        whole = np.zeros(sum(array.size for array in batch.arrays()))
+        self._fields, self._bytes = _cut(whole, batch.fields), whole.data.cast("B")
         batch, options = replace(batch, fields=self._fields), monitor.options
         backend, reason = placement.choose(options, [batch])
         call = Call(batch, options.outputs, backend, monitor)

@@ -9,6 +9,7 @@ from collections import Counter
 
 import numpy as np
 
+from .._backends.blocks import BUNCHING as KERNEL
 from .._backends.blocks import BlockJob, block_job, is_readable, shared_part
 from .._call import costs
 from .._call.batch import Batch
@@ -41,6 +42,7 @@ def estimate(call: Call) -> str | None:
     features = sum(int((members != members[0]).any(axis=0).sum()) for members in own)
     if _LEAST_GAIN * costs.proposed(batch.size, batch.varies("c"), features) > lean:
         return _TOO_MANY_FEATURES
+    call.backend.expect(lambda: KERNEL)
     if (bases := call.prepared().bases) is None:
         return "no shared basis was found"
     are_distinct = bases.distinct == bases.seed_count > 1

@@ -4,11 +4,14 @@ It leaves any trouble to the simplex stage, which then begins afresh.
 """
 
 import math
+from functools import partial
 
 from .._backends.blocks import LOCKSTEP as KERNEL
 from .._backends.blocks import block_job, is_readable
+from .._backends.launch import Launch, Method
 from .._call import costs
 from .._data.arrays import is_on_device
+from .._model.inverses import variant_for
 from .._result import Pass
 from .stage import Call, Outcome, Shortcut
 
@@ -28,12 +31,18 @@ def estimate(call: Call) -> str | None:
 
 
 def run(call: Call) -> Outcome:
+    call.backend.expect(partial(_for_those_left, call))
     call.settle_in_blocks(block_job(call.batch, call.options.tolerance, KERNEL), Pass.LEAN)
     if (iterations := call.answers.flat().get("iterations")) is None or is_on_device(iterations):
         return Outcome("from the slack basis")
     if call.answers.pending:
         iterations[call.answers.is_pending] = 0
     return Outcome("from the slack basis", int(iterations.sum()))
+
+
+def _for_those_left(call: Call) -> Launch:
+    variant = variant_for(call.batch, False, call.backend, call.options)
+    return Launch(call.batch, variant, Method.of(call.options))
 
 
 LOCKSTEP = Shortcut("lockstep", estimate, run)

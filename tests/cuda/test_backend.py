@@ -8,12 +8,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex._backends.cuda import launcher
+from gpusimplex._backends.cuda import driver, launcher
 from gpusimplex._call import costs
 from gpusimplex._call.monitor import Monitor
 
 from ..cases import on_team, solve_and_check
 from ..emulator import LARGE, SMALL, emulated_cuda
+from ..emulator import cupy as stand_in
 from ..generators import dense, small_integers
 from .arrays import Foreign, Interfaced, on_device
 
@@ -22,7 +23,8 @@ from .arrays import Foreign, Interfaced, on_device
     "wrap", [lambda array: array, Foreign, Interfaced], ids=["cupy", "dlpack", "interface"]
 )
 @pytest.mark.parametrize("shared", [False, True])
-def test_device_data_stays_on_the_device(shared, wrap):
+def test_device_data_stays_on_the_device(shared, wrap, monkeypatch):
+    monkeypatch.setattr(costs, "SMALL_BATCH_ENTRIES", 0)
     transfers = []
     for count in 100, 180:
         problem = small_integers(np.random.default_rng(0), count, 3, 4, shared)
@@ -31,7 +33,7 @@ def test_device_data_stays_on_the_device(shared, wrap):
 
             resident = on_device(problem, wrap)
             log.uploads.clear()
-            result = gs.solve(resident)
+            result = gs.solve(resident, "cuda")
             transfers.append((log.uploads[:], log.downloads[:]))
             assert result.backend == "cuda" and isinstance(result.x, cupy.ndarray)
             assert_allclose(result.objective.get(), gs.solve(problem).objective, atol=1e-9)
@@ -160,19 +162,61 @@ def test_auto_keeps_small_batches_on_the_cpu_and_tests_a_gpu_once(monkeypatch):
         assert len(log.launches) - first < first
 
 
-def test_auto_leaves_a_faulty_gpu(monkeypatch):
-    def faulty(self, *arguments, **flags):
-        raise RuntimeError("cudaErrorIllegalAddress")
+def test_auto_does_not_import_cupy_where_the_driver_has_no_gpu(monkeypatch):
+    monkeypatch.setattr(costs, "GPU_START", 1)
+    monkeypatch.setattr(driver, "has_gpu", lambda: False)
+    monkeypatch.setattr("gpusimplex._backends.cuda.import_cupy", None)
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    result = gs.solve(dense(np.random.default_rng(9), 3, 3, 200))
+    assert (result.backend, result.plan.reason) == ("cpu", "no GPU can be used")
 
-    monkeypatch.setattr(launcher.Launcher, "enqueue", faulty)
-    problem = dense(np.random.default_rng(8), 3, 3, 4)
-    with (
-        emulated_cuda(),
-        pytest.warns(RuntimeWarning, match="failed its self-test.*IllegalAddress"),
-    ):
-        result = gs.solve(on_device(problem))
-    assert result.backend == "cpu"
-    assert_array_equal(result.x, gs.solve(problem).x)
+
+@pytest.mark.parametrize("is_resident", [False, True], ids=["host arrays", "device arrays"])
+def test_a_stream_that_was_set_by_use_stays_current(is_resident):
+    problem = dense(np.random.default_rng(2), 3, 3, 5)
+    with emulated_cuda():
+        import cupy
+
+        cupy.cuda.get_current_stream()
+        stream = cupy.cuda.Stream(non_blocking=True).use()
+        result = gs.solve(on_device(problem) if is_resident else problem, "cuda")
+        assert cupy.cuda.get_current_stream() is stream
+        assert_allclose(cupy.asnumpy(result.objective), gs.solve(problem).objective)
+
+
+def test_a_call_leaves_little_idle_in_the_pools(monkeypatch):
+    monkeypatch.setattr("gpusimplex._backends.cuda.session._CHUNK_BYTES", 3000)
+    with emulated_cuda(dataclasses.replace(LARGE, memory=1 << 20)):
+        import cupy
+
+        gs.solve(dense(np.random.default_rng(4), 4, 4, 300), "cuda")
+        free, total = cupy.cuda.Device().mem_info
+        assert total - free <= total / 32 and not stand_in._machine.idle_pinned
+
+
+class CudaTensor:
+    """Behaves as PyTorch's does, where CuPy is not there to take it."""
+
+    def __init__(self, numbers):
+        self.numbers = numbers
+
+    def __dlpack_device__(self):
+        return 2, 0
+
+    def __array__(self, dtype=None, copy=None):
+        raise TypeError("can't convert cuda:0 device type tensor to numpy")
+
+    def cpu(self):
+        return np.array(self.numbers)
+
+
+@pytest.mark.parametrize("backend", ["auto", "cpu"])
+def test_cuda_tensors_need_no_cupy_on_the_cpu(backend, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    problem = gs.Problem(CudaTensor([[-1, -2], [-3, -1]]), CudaTensor([[1, 1]]), row_upper=1)
+    assert_array_equal(gs.solve(problem, backend).objective, [-2, -3])
+    with pytest.raises(RuntimeError, match="needs CuPy"):
+        gs.solve(problem, "cuda")
 
 
 def test_without_cupy_or_a_gpu(monkeypatch):

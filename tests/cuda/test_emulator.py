@@ -83,6 +83,34 @@ def test_faults_are_caught(old, new, message):
         run(EXCHANGE.replace(old, new))
 
 
+def result_of(steps):
+    """What lane 0 has in %r5 after those instructions."""
+    return int(run(EXCHANGE.replace("ld.param", f"{steps}\nld.param"))[0][0])
+
+
+def test_registers_and_stacks_start_with_garbage():
+    assert result_of("mov.u32 %r5, %r9;") == 0xA5A5A5FF
+    stack = ".local .align 8 .b8 __local_depot0[8];\nld.local.u32 %r5, [__local_depot0];"
+    assert result_of(stack) == 0xFFFFFFFF
+
+
+@pytest.mark.parametrize(
+    ("number", "kind", "expected"),
+    [(1e30, "s32", 2**31 - 1), (-1e30, "s32", 2**31), (np.nan, "s32", 2**31), (-2.5, "u32", 0)],
+)
+def test_casts_saturate(number, kind, expected):
+    bits = np.float64(number).view(np.uint64)
+    assert result_of(f"cvt.rzi.{kind}.f64 %r5, 0d{bits:016X};") == expected
+
+
+def test_a_barrier_of_part_of_a_warp_counts_as_five_instructions():
+    def issues(mask, first_lane):
+        steps = f"and.b32 %r6, %r1, {first_lane};\nshl.b32 %r6, {mask}, %r6;\n"
+        return run(EXCHANGE.replace("ret;", f"{steps}bar.warp.sync %r6;\nret;"))[1].issues
+
+    assert issues(15, 28) - issues(-1, 0) == 2 * 4  # warps, further instructions
+
+
 def test_blocks_race_with_each_other_and_launches_have_limits():
     with pytest.raises(EmulationError, match="race in global memory"):
         run(EXCHANGE, blocks=2)

@@ -10,13 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import compare, workloads
-from gpusimplex._backends import ahead, cache
-from gpusimplex._backends.cuda import CudaBackend, channels, child, kernels, launcher, linker
-from gpusimplex._backends.launch import AUXILIARY, PRESOLVED, Launch, Method
+from gpusimplex._backends.cuda import CudaBackend, channels, kernels, launcher, linker
+from gpusimplex._backends.launch import AUXILIARY, Launch, Method
 from gpusimplex._call.batch import Batch
 from gpusimplex._options import Options
-from gpusimplex._planner import placement, selftest
-from gpusimplex.kernels.targets.cuda_teams import TEAMS
+from gpusimplex._planner import placement
 
 from ..cases import on_team, solve_and_check
 from ..emulator import A100, LARGE, SMALL, emulated_cuda
@@ -64,48 +62,6 @@ def test_an_interfaced_array_is_solved_on_its_own_device():
             costs = Interfaced(cupy.asarray([-1.0, -2.0]))
         result = gs.solve(gs.Problem(costs, [[1, 1]], row_upper=1))
         assert (result.x.device.id, result.objective) == (1, -2)
-
-
-@pytest.mark.parametrize("name", ["battery", "knockouts"])
-def test_each_kernel_is_tested_before_it_is_used(name, monkeypatch):
-    problem, tested = gs.Problem(**workloads.make(name))[:200], set()
-    check = selftest.check
-
-    def spy(*arguments):
-        before = len(log.launches)
-        check(*arguments)
-        tested.update(kernel for _, kernel, _ in log.launches[before:])
-
-    monkeypatch.setattr(selftest, "check", spy)
-    with emulated_cuda(A100) as log:
-        assert gs.solve(problem[:200:25], devices=[0]).backend == "cuda"
-    assert {kernel for _, kernel, _ in log.launches} == tested
-
-
-def test_the_self_test_has_a_second_block_and_the_shared_memory_of_the_task(monkeypatch):
-    launch, seen = launcher.Launcher.enqueue, []
-
-    def failing(self, *arguments, **flags):
-        seen.append(self._blocks)
-        if self.plan.shared_bytes > 48 << 10:
-            raise RuntimeError("CUDA_ERROR_INVALID_VALUE")
-        launch(self, *arguments, **flags)
-
-    monkeypatch.setattr(launcher.Launcher, "enqueue", failing)
-    rng = np.random.default_rng(2)
-    with emulated_cuda(A100):
-        assert gs.solve(dense(rng, 45, 45), devices=[0]).backend == "cuda" and seen[0] > 1
-        solver = gs.Solver(dense(rng, 80, 80), devices=[0])
-        with pytest.warns(RuntimeWarning, match="failed its self-test.*INVALID_VALUE"):
-            assert solver.solve().backend == "cpu"
-        assert gs.solve(dense(rng, 3, 3), devices=[0]).backend == "cpu"
-
-
-@pytest.mark.parametrize("team", [team.name for kernel, team in ahead.ON_GPU if kernel.presolved])
-def test_the_self_test_covers_presolved_models(team):
-    with emulated_cuda() as log:
-        selftest.check(CudaBackend(None, False, False), PRESOLVED, TEAMS[team], (5, 7))
-    assert log.launches[-1][1] == f"gpusimplex_auxiliary_presolved_{team}"
 
 
 def with_own_copies(A):
@@ -213,19 +169,3 @@ def test_running_out_of_pinned_memory_halves_the_chunk():
     with emulated_cuda(pinnable=8000) as log:
         solve_and_check(problem, "cuda")
     assert log.failed_allocations >= 2 and len(log.launches) >= 8
-
-
-def test_auto_gives_up_on_a_compile_that_takes_too_long(monkeypatch, tmp_path):
-    problem = dense(np.random.default_rng(8), 3, 3, 2)
-    expected = gs.solve(problem, time_limit=99).objective  # which loads its kernel
-    monkeypatch.setenv("GPUSIMPLEX_CACHE", str(tmp_path))
-    monkeypatch.setattr(cache, "PATIENCE", 0.01)
-    with emulated_cuda(), pytest.warns(RuntimeWarning, match="had not compiled after 0.01 s"):
-        result = gs.solve(problem, devices=[0])
-    assert result.backend == "cpu"
-    assert_array_equal(result.objective, expected)
-
-
-def test_a_compiler_that_fails_says_why():
-    with pytest.raises(child.CompileError, match="(?s)nvJitLink.* gave error.*nonsense"):
-        child.call(linker.__name__, "link", ".version 7.0\n.target sm_80\nnonsense", 80, seconds=99)

@@ -26,11 +26,12 @@ from .arrays import fetched, on_device
 @pytest.mark.parametrize("name, stage", [("knockouts", "screening"), ("dea", "sifting")])
 def test_a_shortcut_on_the_device(monkeypatch, name, stage, is_resident):
     monkeypatch.setattr(costs, "LEAST_SCREENED_VARIABLES", 0)
-    monkeypatch.setattr(sifting, "_LEAST_ENTRIES", {True: 0})
+    monkeypatch.setattr(sifting, "_LEAST_ENTRIES", {False: np.inf, True: 0})
     problem = gs.Problem(**workloads.make(name))
     problem = problem[::15] if name == "knockouts" else problem[::7]
     problem = problem.replace(A=np.array(problem.A))
     expected = gs.solve(problem)
+    least = 0.2 if workloads.real_file(name) else 0.1  # the stand-in has fewer idle reactions
     monkeypatch.setattr(CpuBackend, "open", None)  # no pivots on the host
     with emulated_cuda():
         solver = gs.Solver(on_device(problem) if is_resident else problem, "cuda")
@@ -38,7 +39,7 @@ def test_a_shortcut_on_the_device(monkeypatch, name, stage, is_resident):
             arrays = {field: getattr(found, field) for field in ARRAY_FIELDS}
             assert {is_on_device(array) for array in arrays.values()} == {is_resident}
             result = fetched(found)
-            assert step(found, stage).settled > 0.2 * len(result.status)
+            assert step(found, stage).settled > least * len(result.status)
             assert is_proven(problem, result).all()
             assert_array_equal(result.status, expected.status)
             assert_allclose(result.objective, expected.objective, 1e-7, 1e-9)

@@ -5,7 +5,7 @@ import pytest
 
 import gpusimplex as gs
 from bench import gpu_counts
-from gpusimplex._backends.cuda import kernels, launcher
+from gpusimplex._backends.cuda import CudaBackend, kernels, launcher
 from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
@@ -13,6 +13,7 @@ from ..cases import check_hard_cases, on_team, solve_and_check
 from ..emulator import A100, LARGE, SMALL, emulated_cuda
 from ..generators import dense, rescaled, small_integers
 from ..precompile import DEFAULT_KERNELS, LINKED
+from .arrays import on_device
 
 
 @pytest.mark.parametrize(("variant", "team", "capability"), LINKED, ids=str)
@@ -83,6 +84,18 @@ def test_dense_250_on_the_grid_pauses_and_resumes():
 def test_instruction_budget(name, instructions, issues):
     found = gpu_counts.emulate(name)
     assert found["instructions"] <= instructions and found["issues"] <= issues
+
+
+def test_a_team_that_may_pause_is_known_to_factor_each_member(monkeypatch):
+    problem = dense(np.random.default_rng(3), 12, 12)
+    problem = problem.replace(c=np.tile(problem.c, (16, 1)))
+    basis, issues = gs.solve(problem[0]).basis, {}
+    for entries in 0, 1000:
+        monkeypatch.setattr(launcher, "_PAUSING_ENTRIES", entries)
+        with emulated_cuda(LARGE.with_two_blocks()) as log:
+            gs.solve(on_device(problem), "cuda", inverse="lu", basis=basis)
+            issues[CudaBackend(None, True, False).keeps_factors((12, 12))] = log.counts.issues
+    assert issues[False] > 1.5 * issues[True]
 
 
 def test_a_workspace_beyond_32_bit_indices_is_refused():

@@ -4,6 +4,7 @@ Its behaviour follows the source of CuPy 14.2, whose functions the comments name
 """
 
 import re
+import weakref
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -41,12 +42,13 @@ class Device:
         _machine.current.pop()
 
     attributes = property(lambda self: _machine.gpus[self.id].model.attributes)
+    mem_info = property(lambda self: _machine.gpus[self.id].memory_info())
     compute_capability = property(lambda self: str(_machine.gpus[self.id].model.capability))
 
 
 class Stream:
     def __init__(self, non_blocking=False):
-        self._queue = Queue(Device().id)
+        self._queue = Queue(Device().id, _gpu())
 
     def use(self):
         """It leaves alone the stack that `with` keeps, as `_BaseStream.use` does."""
@@ -79,15 +81,30 @@ def _is_pinned(array):
     return any(np.may_share_memory(array, block) for block in _machine.pinned.values())
 
 
+class MemoryPointer:
+    def __init__(self, block, ptr, device):
+        self._block, self.ptr, self.device = block, ptr, device
+
+    def __add__(self, offset):
+        return MemoryPointer(self._block, self.ptr + offset, self.device)
+
+
+def _array(data, device):
+    array = object.__new__(ndarray)
+    array._data, array.device = data, device
+    return array
+
+
 class ndarray:
-    def __init__(self, data, device):
-        self._data, self.device = data, device
+    def __init__(self, shape, dtype, memptr):
+        offset = memptr.ptr - memptr._block.ctypes.data
+        self._data, self.device = np.ndarray(shape, dtype, memptr._block, offset), memptr.device
 
     shape, ndim, size, nbytes, strides, dtype, flags = (
         property(lambda self, name=name: getattr(self._data, name))
         for name in ("shape", "ndim", "size", "nbytes", "strides", "dtype", "flags")
     )
-    data = property(lambda self: SimpleNamespace(ptr=self._data.ctypes.data))
+    data = property(lambda self: MemoryPointer(self._data, self._data.ctypes.data, self.device))
 
     def __array__(self, *arguments, **keywords):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
@@ -110,7 +127,7 @@ class ndarray:
         index = tuple(part.get() if isinstance(part, ndarray) else part for part in index)
         if any(isinstance(part, np.ndarray | list) for part in index):
             return self._computed(lambda data: data[index])
-        return ndarray(self._data[index if ... in index else (*index, ...)], self.device)
+        return _array(self._data[index if ... in index else (*index, ...)], self.device)
 
     def __setitem__(self, index, value):
         _enqueue(lambda: self._data.__setitem__(index, value._data), self, value)
@@ -129,13 +146,16 @@ class ndarray:
         view = self._data.reshape(shape)
         if view.size and not np.may_share_memory(view, self._data):
             raise ValueError("this reshape would copy")
-        return ndarray(view, self.device)
+        return _array(view, self.device)
+
+    def ravel(self):
+        return (self if self.flags.c_contiguous else self.copy()).reshape(-1)
 
     def view(self, dtype):
-        return ndarray(self._data.view(dtype), self.device)
+        return _array(self._data.view(dtype), self.device)
 
     def copy(self):
-        return self._computed(np.asarray)
+        return self._computed(np.asarray, np.empty(self.shape, self.dtype))
 
     def astype(self, dtype, copy=True):
         if not copy and self.dtype == dtype:
@@ -215,7 +235,7 @@ def _operand(value):
 
 
 def empty(shape, dtype=float):
-    return ndarray(_gpu().allocate(shape, dtype), Device())
+    return _array(_gpu().allocate(shape, dtype), Device())
 
 
 def zeros(shape, dtype=float):
@@ -239,6 +259,24 @@ def asarray(a, blocking=False):
     return array
 
 
+class MemoryPool:
+    """It keeps the blocks of arrays that are gone, as CuPy's does."""
+
+    def free_bytes(self):
+        return sum(_gpu().idle_blocks)
+
+    def free_all_blocks(self):
+        _gpu().idle_blocks.clear()
+
+
+def get_default_memory_pool():
+    return MemoryPool()
+
+
+def get_default_pinned_memory_pool():
+    return SimpleNamespace(free_all_blocks=_machine.idle_pinned.clear)
+
+
 def _pointer_attributes(ptr):
     for number, gpu in enumerate(_machine.gpus):
         if any(0 <= ptr - block.ctypes.data < block.nbytes for block in gpu.allocations.values()):
@@ -251,7 +289,7 @@ def asnumpy(a):
 
 
 def broadcast_to(array, shape):
-    return ndarray(np.broadcast_to(array._data, shape), array.device)
+    return _array(np.broadcast_to(array._data, shape), array.device)
 
 
 def concatenate(tup, axis=0):
@@ -281,6 +319,7 @@ def empty_pinned(shape, dtype=float):
         _machine.log.failed_allocations += 1
         raise CUDARuntimeError(2)  # as `PinnedMemoryPool.malloc` lets through
     _machine.pinned[id(array)] = array
+    weakref.finalize(array, _machine.idle_pinned.append, array.nbytes)
     return array
 
 
@@ -376,6 +415,8 @@ def modules():
         concatenate,
         flatnonzero,
         from_dlpack,
+        get_default_memory_pool,
+        get_default_pinned_memory_pool,
         RawModule,
     )
     return {

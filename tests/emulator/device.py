@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .program import POISON, Counts
+from .program import POISON, Counts, EmulationError
 
 
 class OutOfMemoryError(MemoryError):
@@ -66,12 +66,18 @@ class Log:
 
 
 class Queue:
-    def __init__(self, device):
-        self.device, self.pending = device, []
+    def __init__(self, device, gpu):
+        self.device, self.pending, self._faults = device, [], gpu.faults
 
     def synchronize(self):
-        while self.pending:
-            self.pending.pop(0)()
+        """A kernel's fault is sticky: it spoils its process's context for good."""
+        try:
+            while self.pending and not self._faults:
+                self.pending.pop(0)()
+        except EmulationError as error:
+            self._faults.append(str(error))
+        if self._faults:
+            raise EmulationError(self._faults[0])
 
 
 class Gpu:
@@ -79,6 +85,11 @@ class Gpu:
         self.model, self.log = model, log
         self.allocations = weakref.WeakValueDictionary()
         self.stream, self.streams = None, []  # the current one; the default and those of `with`
+        self.faults, self.idle_blocks = [], []  # their messages; their sizes in CuPy's pool
+
+    def memory_info(self):
+        """The bytes that another library could have, and all."""
+        return self.free_bytes() - sum(self.idle_blocks), self.model.memory
 
     def free_bytes(self):
         return self.model.memory - sum(block.nbytes for block in self.allocations.values())
@@ -92,4 +103,9 @@ class Gpu:
         start = -raw.ctypes.data % 256
         block = np.frombuffer(memoryview(raw).cast("B")[start : start + size], np.uint8)
         self.allocations[id(block)] = block
+        if size in self.idle_blocks:
+            self.idle_blocks.remove(size)
+        elif self.memory_info()[0] < 0:
+            self.idle_blocks.clear()
+        weakref.finalize(block, self.idle_blocks.append, size)
         return block.view(dtype).reshape(shape)

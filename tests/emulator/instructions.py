@@ -119,6 +119,8 @@ def _convert(match, operands, line):
     value = operand(operands[1], source)
     if rounding in ROUNDINGS:
         value = f"{ROUNDINGS[rounding]}({value})"
+    if source == "f64" != target:
+        value = f"saturated({value}, {target[1:]}, {int(target[0] == 's')})"
     wide = target if target == "f64" else f"{target[0]}64"
     return f"{operand(operands[0], wide)} = ({target}){value};"
 

@@ -154,9 +154,18 @@ u64 atomic_add(u64 address, u64 term, int line) {
 
 /* Lanes. */
 
+/* Where a warp's lanes have different masks, the machine code of a barrier first finds the lanes
+ * that have the same one: MATCH.ANY, REDUX.OR, VOTEU and a branch. */
+static void count_mask_matching(int line) {
+    static u64 last_run[MOST_LINES];
+    counts->issues += 4 * (last_run[line] != warp_run);
+    last_run[line] = warp_run;
+}
+
 void barrier(int kind, u32 mask, int line) {
     Lane *lane = &lanes[me];
     if (kind <= SHUFFLE && !(mask >> me % 32 & 1)) fail("lane %u is not in its own mask at PTX line %d", me, line);
+    if (kind == WARP_BARRIER && ~mask) count_mask_matching(line);
     lane->waits_at = kind, lane->mask = mask, lane->line = line;
     if (!__builtin_setjmp(lane->resume)) jump(scheduler);
 }

@@ -50,7 +50,7 @@ def translate(ptx):
 
 def _body(body, line):
     registers = sorted(set(re.findall(r"%(\w+)\b(?![.<])", body)))
-    lines, uncounted, fp64, seen = [f"Register r_{name};" for name in registers], 0, 0, 0
+    lines, uncounted, fp64, seen = [f"Register r_{name} = GARBAGE;" for name in registers], 0, 0, 0
     for piece in PIECE.finditer(body):
         line += body.count("\n", seen, seen := piece.start(piece.lastgroup))
         text = " ".join((piece["statement"] or "").split())
@@ -65,7 +65,8 @@ def _body(body, line):
         elif piece["label"] or piece["brace"]:
             lines.append(piece["brace"] or f"{piece['label']}:;")
         elif variable := VARIABLE.fullmatch(text):
-            lines.append(f"_Alignas(16) char {variable[1]}[{variable[2] or 8}];")
+            name, size = variable[1], variable[2] or 8
+            lines.append(f"_Alignas(16) char {name}[{size}]; memset({name}, GARBAGE.u8, {size});")
         elif not text.startswith((".reg", ".pragma")):
             raise UnknownInstruction(f"{text} at PTX line {line}")
     return "\n".join(lines)

@@ -8,13 +8,14 @@ from ..._call import costs
 from ..._call.monitor import Monitor
 from ..._data.arrays import Array, to_host
 from ...kernels.compilers.specialise import Variant
+from ...kernels.targets.cuda_teams import SPLIT_BLOCK
 from ..blocks import BlockJob
 from ..cpu import CpuBackend
-from ..interface import Backend
+from ..interface import Backend, FaultyBackendError
 from ..launch import Launch
-from . import blocks, linker, plan
+from . import blocks, kernels, linker, plan
 from .device import Gpu
-from .launcher import upload
+from .launcher import may_pause, upload
 from .session import CudaSession
 
 _INSTALL = (
@@ -94,6 +95,7 @@ class CudaBackend(Backend):
         ]
         self._on_device, self._keep = on_device, keep
         self.test: Callable[[Gpu, Launch | BlockJob], None] | None = None  # of a kernel, before use
+        self._expected: list[Callable[[], Launch | Variant]] = []
 
     def zeros(self, length: int, dtype: type) -> Array:
         with self.gpus[0].current():
@@ -101,7 +103,7 @@ class CudaBackend(Backend):
 
     def delivered(self, array: Array) -> Array:
         with self.gpus[0].current():
-            return upload(self.gpus[0], array) if self._on_device else to_host(array)
+            return upload(self.gpus[0], {0: array})[0] if self._on_device else to_host(array)
 
     def host(self) -> CpuBackend:
         return CpuBackend()
@@ -120,16 +122,45 @@ class CudaBackend(Backend):
         processors = self.gpus[0].limits["MultiProcessorCount"]
         return costs.CORES_PER_PROCESSOR * processors * self._on_device
 
+    def keeps_factors(self, size: tuple[int, int]) -> bool:
+        """A team that may pause has one LP in a launch, and begins each launch afresh."""
+        return not may_pause(SPLIT_BLOCK, size)
+
+    def expect(self, work: Callable[[], Launch | Variant]) -> None:
+        self._expected.append(work)
+
+    def release(self) -> None:
+        self._expected.clear()
+        for each in self.gpus:
+            each.release_idle_memory()
+
+    def _get_ready(self, gpu: Gpu, work: Launch | BlockJob) -> None:
+        """Load its kernel, which compiles alongside those that are expected, and test it."""
+        own = gpu.kernel_for(work.variant if isinstance(work, BlockJob) else work)
+        try:
+            if self._expected and gpu.lacks(*own):
+                others = (gpu.kernel_for(make()) for make in self._expected)
+                kernels.compile_together({own, *others}, gpu.capability)
+            gpu.kernel(*own)
+            if self.test is not None:
+                self.test(gpu, work)
+        except Exception as error:
+            if self.test is None:
+                raise
+            gpu.is_faulty = True  # whatever went wrong, the CPU can still answer
+            raise FaultyBackendError(
+                f"GPU {gpu.number} failed its self-test ({error}), so the CPU is used. "
+                "`gpusimplex doctor` gives a report."
+            ) from error
+
     def run_blocks(self, job: BlockJob, outputs: dict[str, Array], monitor: Monitor) -> None:
-        if self.test is not None:
-            with monitor.clock_stopped():
-                self.test(self.gpus[0], job)
+        with monitor.clock_stopped():
+            self._get_ready(self.gpus[0], job)
         blocks.run(self.gpus[0], job, outputs, monitor)
 
     def open(self, launch: Launch) -> CudaSession:
-        if self.test is not None:
-            for each in self.gpus:
-                self.test(each, launch)
+        for each in self.gpus:
+            self._get_ready(each, launch)
         return CudaSession(self.gpus, launch, self._on_device, self._keep)
 
     def run(self, sessions: Sequence[CudaSession], monitor: Monitor) -> list[dict[str, Array]]:

@@ -25,19 +25,21 @@ def run(gpu: Gpu, job: BlockJob, outputs: Outputs, monitor: Monitor) -> None:
     with gpu.current():
         outputs["status"].fill(codes.RUNNING)  # for those that a limit keeps it from
         memory = gpu.cupy.empty((warps, len(lane), WARP))
-        memory[...] = upload(gpu, lane[:, None])
-        fields = job.fields_for(outputs)
-        fields |= {k: upload(gpu, v) for k, v in fields.items() if isinstance(v, np.ndarray)}
+        fields = job.fields_for(outputs) | {"lane": lane[:, None]}
+        fields |= upload(gpu, {k: v for k, v in fields.items() if isinstance(v, np.ndarray)})
+        memory[...] = fields.pop("lane")
         fields |= {name: address(memory) + 8 * WARP * place for name, place in places.items()}
         words, step = np.zeros(len(BLOCK_WORDS), np.int64), warps * WARP * _LPS_PER_THREAD
+        header = gpu.cupy.empty(len(words) + len(job.sources), np.int64)
+        fields["source_address"] = address(header) + words.nbytes
         for first in range(0, count, step):
             if monitor.is_late():
                 return
             last = min(first + step, count)
-            parts = [upload(gpu, part) for part in job.parts(first, last)]
+            parts = upload(gpu, dict(enumerate(job.parts(first, last)))).values()
             starts = [address(part) - 8 * first * part.shape[-1] for part in parts]
-            fields["source_address"] = upload(gpu, np.array(starts, np.int64))
             write_words(words, BLOCK_WORDS, fields, address)
-            arguments = upload(gpu, words), *map(np.int64, (first, last, WARP * lane.nbytes))
+            header.set(np.append(words, np.array(starts, np.int64)))
+            arguments = header, *map(np.int64, (first, last, WARP * lane.nbytes))
             kernel((warps,), (WARP,), arguments)
             gpu.cupy.cuda.get_current_stream().synchronize()  # to hear Ctrl-C and the clock

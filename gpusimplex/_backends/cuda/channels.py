@@ -25,6 +25,8 @@ _BYTES_PER_THREAD, _MOST_THREADS = 1 << 20, 8  # beyond so many, memory is the l
 class Channel:
     """Works on arrays that are whole on the device; by default in whatever stream is current."""
 
+    pinned_bytes = 0
+
     def __init__(
         self,
         gpu: Gpu,
@@ -94,6 +96,7 @@ class StreamedChannel(Channel):
                     shape = self.launcher.lps_per_launch, size
                     pinned = None if field[4:] in PROOFS else cupyx.empty_pinned(shape, dtype)
                     self._buffers[field] = gpu.cupy.empty(shape, dtype), pinned
+                    self.pinned_bytes += 0 if pinned is None else pinned.nbytes
 
     def _enqueue(self, first: int, last: int, stop: bool, resume: bool) -> None:
         addresses = {name: address(array) for name, array in self.resident.items()}

@@ -1,6 +1,7 @@
-"""Running a compiler in a process of its own, which can time out and cannot crash the caller."""
+"""Running a function in a process of its own, which can time out and cannot crash the caller."""
 
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
@@ -16,8 +17,8 @@ pathlib.Path(result).write_bytes(pickle.dumps(value))
 """
 
 
-class CompileError(RuntimeError):
-    """A compiler failed, or did not finish in time."""
+class ChildError(RuntimeError):
+    """The process failed. One that does not finish in time raises TimeoutError."""
 
 
 def call(module: str, function: str, *arguments: object, seconds: float | None) -> Any:
@@ -28,11 +29,10 @@ def call(module: str, function: str, *arguments: object, seconds: float | None) 
         try:
             done = subprocess.run(command, input=request, capture_output=True, timeout=seconds)
         except subprocess.TimeoutExpired:
-            raise CompileError(
-                f"a CUDA kernel had not compiled after {seconds:g} s. "
-                "`gpusimplex compile --gpu ARCH` compiles ahead of time, with no time limit"
-            ) from None
+            raise TimeoutError(f"it had not finished after {seconds:g} s") from None
         if done.returncode != 0:
-            said = done.stderr.decode(errors="replace").rpartition("\n    raise ")[2].strip()[:2000]
-            raise CompileError(f"a CUDA kernel did not compile (code {done.returncode}): {said}")
+            said = done.stderr.decode(errors="replace")
+            # After the traceback's last indented line comes the exception.
+            cause = re.split(r"\n  File .*(?:\n    .*)*\n(?! )", said)[-1].strip()[:2000]
+            raise ChildError(cause or f"its process ended with code {done.returncode}")
         return pickle.loads(result.read_bytes())

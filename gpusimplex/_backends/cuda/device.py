@@ -5,16 +5,20 @@ from functools import cached_property
 from typing import Any
 
 from ...kernels.compilers.specialise import Variant
-from ...kernels.targets.cuda_teams import GRID, Team
+from ...kernels.targets.cuda_teams import GRID, THREAD, Team
+from .. import cache
 from ..launch import Launch
 from . import kernels, plan
 from .plan import Placement
+
+_MOST_IDLE_SHARE = 1 / 32  # of the card's memory. Allocating afresh takes milliseconds
 
 
 class Gpu:
     def __init__(self, cupy: Any, number: int) -> None:
         self.cupy, self.number = cupy, number
         self.limits: dict[str, int] = self.current().attributes
+        self.capability = int(self.current().compute_capability)
         self._kernels: dict[tuple[Variant, Team], Any] = {}
         self._loading = threading.Lock()
         self.tested: set[object] = set()  # the self-test's notes
@@ -32,6 +36,34 @@ class Gpu:
 
     def plan(self, launch: Launch) -> Placement:
         return plan.place(plan.choose_team(launch, self.limits), launch, self.limits)
+
+    def kernel_for(self, work: Launch | Variant) -> tuple[Variant, Team]:
+        """A variant alone is one that gives each thread an LP."""
+        if isinstance(work, Variant):
+            return work, THREAD
+        return work.variant, plan.choose_team(work, self.limits)
+
+    def lacks(self, variant: Variant, team: Team) -> bool:
+        """Whether that kernel would have to be compiled."""
+        is_loaded = (variant, team) in self._kernels
+        return not is_loaded and kernels.origin(variant, team, self.capability) == cache.MISSING
+
+    def release_idle_memory(self) -> None:
+        """CuPy's pool never gives memory back, so that PyTorch could find none."""
+        with self.current():
+            pool = self.cupy.get_default_memory_pool()
+            if pool.free_bytes() > _MOST_IDLE_SHARE * self._bytes:
+                pool.free_all_blocks()
+
+    @cached_property
+    def identity(self) -> str:
+        """The card's model and the driver's release."""
+        runtime = self.cupy.cuda.runtime
+        return f"{runtime.getDeviceProperties(self.number)['name']} {runtime.driverGetVersion()}"
+
+    @cached_property
+    def _bytes(self) -> int:
+        return int(self.current().mem_info[1])
 
     def kernel(self, variant: Variant, team: Team) -> Any:
         with self._loading, self.current() as device:

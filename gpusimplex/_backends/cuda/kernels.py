@@ -2,7 +2,8 @@
 
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from ...kernels import compilers
 from ...kernels.compilers.specialise import Variant
 from ...kernels.targets.cuda_teams import GRID, Team
 from .. import cache
+from ..threads import available_cores
 from . import child, linker
 
 OLDEST_CUDA = 12  # its cubins load on the drivers of every later release too
@@ -20,6 +22,22 @@ class Cubin(NamedTuple):
     image: bytes
     registers: int
     spill_bytes: int  # stored, in the kernel and all that it calls
+
+
+class CompileError(RuntimeError):
+    """A compiler failed, or did not finish in time."""
+
+
+def _compile(module: str, function: str, *arguments: object, seconds: float | None) -> Any:
+    try:
+        return child.call(module, function, *arguments, seconds=seconds)
+    except TimeoutError:
+        raise CompileError(
+            f"a CUDA kernel had not compiled after {seconds:g} s. "
+            "`gpusimplex compile --gpu ARCH` compiles ahead of time, with no time limit"
+        ) from None
+    except child.ChildError as error:
+        raise CompileError(f"a CUDA kernel did not compile: {error}") from None
 
 
 def entry_name(variant: Variant, team: Team) -> str:
@@ -34,7 +52,7 @@ def _ptx_key(variant: Variant, team: Team) -> cache.Key:
 def _portable_ptx(variant: Variant, team: Team, seconds: float | None = None) -> bytes:
     def build() -> bytes:
         arguments = variant, team, entry_name(variant, team)
-        text = child.call(f"{compilers.__name__}.cuda", "compile_ptx", *arguments, seconds=seconds)
+        text = _compile(f"{compilers.__name__}.cuda", "compile_ptx", *arguments, seconds=seconds)
         return str(text).encode()
 
     return cache.fetch(_ptx_key(variant, team), build)
@@ -55,7 +73,7 @@ def _cubin_key(variant: Variant, team: Team, capability: int, cuda: int) -> cach
     return cache.Key(f"sm{capability}-cuda{cuda}-{variant}-{team.name}", recipe, toolchain)
 
 
-def _best_key(variant: Variant, team: Team, capability: int) -> cache.Key:
+def best_key(variant: Variant, team: Team, capability: int) -> cache.Key:
     """The newest cubin at hand that the card can run; or if there is none, the one to build.
 
     A card runs the code of its own generation up to its own minor version.
@@ -69,12 +87,12 @@ def _best_key(variant: Variant, team: Team, capability: int) -> cache.Key:
 
 
 def origin(variant: Variant, team: Team, capability: int) -> str:
-    return cache.origin(_best_key(variant, team, capability))
+    return cache.origin(best_key(variant, team, capability))
 
 
 def _link(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> bytes:
     source = ptx(variant, team, capability, seconds)
-    return bytes(child.call(linker.__name__, "link", source, capability, seconds=seconds))
+    return bytes(_compile(linker.__name__, "link", source, capability, seconds=seconds))
 
 
 def ship(variant: Variant, team: Team, capabilities: Sequence[int]) -> None:
@@ -88,11 +106,22 @@ def ship(variant: Variant, team: Team, capabilities: Sequence[int]) -> None:
 def cubin(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> Cubin:
     """`seconds` limits each of the two steps of a compile."""
     build = partial(_link, variant, team, capability, seconds)
-    report, _, image = cache.fetch(_best_key(variant, team, capability), build).partition(b"\0")
+    report, _, image = cache.fetch(best_key(variant, team, capability), build).partition(b"\0")
     name = entry_name(variant, team).encode()
     registers = re.search(name + rb".*?[Uu]sed (\d+) registers", report, re.DOTALL)
     spills = re.findall(rb"(\d+) bytes spill stores", report)
     return Cubin(image, int(registers[1]) if registers else -1, sum(map(int, spills)))
+
+
+def compile_together(wanted: Collection[tuple[Variant, Team]], capability: int) -> None:
+    """Each compiler is a process, so a thread only waits for it."""
+    with ThreadPoolExecutor(min(len(wanted), available_cores())) as pool:
+        list(
+            pool.map(
+                partial(cubin, capability=capability, seconds=cache.PATIENCE),
+                *zip(*wanted, strict=True),
+            )
+        )
 
 
 def load(cupy: Any, variant: Variant, team: Team, device: Any) -> Any:

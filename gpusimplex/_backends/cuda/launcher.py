@@ -1,14 +1,16 @@
 """Running a launch's kernel on one stream, a range of LPs at a time."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..._data.arrays import Array, is_on_device, to_device, to_host
+from ..._data.arrays import Array, is_on_device, to_host
 from ..._data.size import TooLargeError, gigabytes
+from ..._data.transfers import all_to_device
 from ...kernels import codes
 from ...kernels.layout import HOT
-from ...kernels.targets.cuda_teams import BLOCK, GRID, SPLIT_BLOCK, WARP
+from ...kernels.targets.cuda_teams import BLOCK, GRID, SPLIT_BLOCK, WARP, Team
 from ..job import job_words
 from ..launch import Launch
 from .device import Gpu
@@ -19,6 +21,10 @@ _ENTRIES_PER_LAUNCH = {GRID: 2e9, SPLIT_BLOCK: 2e7}
 _MOST_PIVOTS_PER_LAUNCH = 500
 _MOST_WORKSPACE_BYTES = 8 << 31  # an index has 32 bits
 _PAUSING_ENTRIES = 200 * 200  # of A, from which one LP may outlast a block's launch
+
+
+def may_pause(team: Team, size: tuple[int, int]) -> bool:
+    return team == GRID or (team == SPLIT_BLOCK and size[0] * size[1] >= _PAUSING_ENTRIES)
 
 
 class Launcher:
@@ -43,7 +49,7 @@ class Launcher:
         enough = (
             gpu.limits["MultiProcessorCount"] * _LAUNCH_NANOSECONDS // launch.nanoseconds_per_lp
         )
-        if team == GRID or (team == SPLIT_BLOCK and m * n >= _PAUSING_ENTRIES):
+        if may_pause(team, (m, n)):
             pivots = min(
                 _MOST_PIVOTS_PER_LAUNCH,
                 _ENTRIES_PER_LAUNCH[team] // max(launch.nonzeros * WARP or m * n, 1),
@@ -83,8 +89,7 @@ def address(array: Array) -> int:
     return int(array.data.ptr)
 
 
-def upload(gpu: Gpu, array: Any) -> Array:
-    """The array on this GPU, which must be the current device."""
-    if is_on_device(array) and array.device.id == gpu.number:
-        return array
-    return to_device(gpu.cupy, to_host(array))
+def upload(gpu: Gpu, arrays: Mapping[Any, Array]) -> dict[Any, Array]:
+    """Return the arrays on this GPU, which must be the current device."""
+    away = {k: a for k, a in arrays.items() if not (is_on_device(a) and a.device.id == gpu.number)}
+    return dict(arrays) | all_to_device(gpu.cupy, {key: to_host(a) for key, a in away.items()})

@@ -46,7 +46,7 @@ class CudaSession(Session):
         for channel in self._channels:
             if self._resides or name not in streamed_inputs(self.launch):
                 with channel.gpu.current():
-                    channel.resident[f"in_{name}"] = upload(channel.gpu, array)
+                    channel.resident |= upload(channel.gpu, {f"in_{name}": array})
 
     def start_from_last_basis(self, copy: Array) -> Array:
         is_there = self._resides and not self.on_device and not self.unsettled_count
@@ -57,16 +57,12 @@ class CudaSession(Session):
     def run(self, monitor: Monitor) -> dict[str, Array]:
         outputs = self._prepare()
         self.invalid_count = self.unsettled_count = 0
-        for channel in self._channels:
-            channel.outputs = outputs
         try:
-            self._pump(monitor)
+            self._pump(monitor, outputs)
         finally:
-            for channel in self._channels:
-                channel.drain()
-                channel.outputs = {}
+            self._drain()
             if not self._keep:
-                self._channels = []
+                self._close()
         if self.on_device or not self._resides:
             return outputs
         self._last_basis = outputs.get("basis")
@@ -79,6 +75,18 @@ class CudaSession(Session):
                 results[name] = untouched_zeros(outputs[name].shape, np.float64)
                 fetch_proofs(name, results[name], outputs[name], results["status"].ravel())
         return results
+
+    def _drain(self) -> None:
+        for channel in self._channels:
+            channel.drain()
+            channel.outputs = {}
+
+    def _close(self) -> None:
+        """Pinned memory is kept for the next call only if its chunks were of the usual size."""
+        is_large = any(channel.pinned_bytes > _CHUNK_BYTES for channel in self._channels)
+        self._channels = []
+        if is_large:
+            self.gpus[0].cupy.get_default_pinned_memory_pool().free_all_blocks()
 
     def _prepare(self) -> dict[str, Array]:
         """Allocate. Out of memory, stream rather than reside, and then halve the chunk."""
@@ -125,15 +133,17 @@ class CudaSession(Session):
         channels: list[Channel] = []
         for gpu in self.gpus[:1] if self._resides else self.gpus:
             with gpu.current():
-                resident = {name: upload(gpu, array) for name, array in whole.items()}
+                resident = upload(gpu, whole)
             if self._resides:
                 return [Channel(gpu, launch, resident, self._most_lps)]
             for stream in gpu.streams:
                 channels.append(StreamedChannel(gpu, launch, resident, self._most_lps, stream))
         return channels[::2] + channels[1::2]  # so that the GPUs alternate
 
-    def _pump(self, monitor: Monitor) -> None:
+    def _pump(self, monitor: Monitor, outputs: dict[str, Array]) -> None:
         """Keep every channel busy. Between launches the host hears Ctrl-C and reads the clock."""
+        for channel in self._channels:
+            channel.outputs = outputs
         idle, busy, first = deque(self._channels), deque[Channel](), 0
         while first < self.launch.count or busy:
             while idle and first < self.launch.count:
