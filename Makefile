@@ -1,22 +1,35 @@
 # Each target sets up .venv with what it needs.
 PYTHON ?= python3
-# The tests compile the CUDA kernels even where there is no GPU. CUDA=cuda12 suits an older driver.
+# `make test-all` compiles the CUDA kernels even where there is no GPU. CUDA=cuda12 suits an older
+# driver, or a Python for which CuPy has no wheel for CUDA 13.
 CUDA ?= cuda13
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
+BEYOND_CPU := emulated or gpu or jax or torch or wheel
 
-.PHONY: demo check test oldest lint bench
+.PHONY: demo check test test-all test-rest oldest lint bench
 
 demo: .venv/.has-core
 	$(BIN)/gpusimplex demo
 
-# Without the emulated GPU, the packaging and the longest tests.
-check: .venv/.has-test-$(CUDA)
+# The CPU's tests. They need no CuPy, PyTorch, JAX, C compiler or data.
+test: .venv/.has-oracles
 	$(BIN)/python -m tests.precompile --cpu
-	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow" -k "not (cuda or emulated or device)"
+	$(PYTEST) -m "not ($(BEYOND_CPU))"
 
-test: .venv/.has-test-$(CUDA)
+# The same, without the longest.
+check: .venv/.has-oracles
+	$(BIN)/python -m tests.precompile --cpu
+	$(PYTEST) -m "not (slow or $(BEYOND_CPU))"
+
+test-all: .venv/.has-all-$(CUDA)
 	$(BIN)/python -m tests.precompile
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(PYTEST)
+
+# What `make test` leaves out, and the tests that read the data folder.
+test-rest: .venv/.has-all-$(CUDA)
+	$(BIN)/python -m tests.precompile
+	$(PYTEST) -m "data or $(BEYOND_CPU)"
 
 # The tests on the oldest release of each dependency that the bounds allow. It needs uv.
 oldest:
@@ -34,13 +47,18 @@ lint: .venv/.has-lint
 bench: .venv/.has-bench
 	$(BIN)/python -m bench.compare
 
-EXTRAS_test-$(CUDA) := [test,$(CUDA)]
+EXTRAS_test := [test]
+EXTRAS_all-$(CUDA) := [test-all,$(CUDA)]
 EXTRAS_lint := [lint]
 EXTRAS_bench := [bench]
 
 .PRECIOUS: .venv/.has-%
 .venv/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	touch $@
+
+.venv/.has-oracles: .venv/.has-test
+	$(BIN)/python -m tests.install
 	touch $@
 
 $(BIN)/python:

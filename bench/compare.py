@@ -1,12 +1,10 @@
 """Time the reference batches beside HiGHS, GLPK, DAQP and SciPy, and check the answers.
 
-python -m bench.compare [--backend cuda] [--seed N] [--docs] [NAME ...]
+python -m bench.compare [--seed N] [--docs] [NAME ...]
 """
 
 import argparse
-import io
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -15,8 +13,6 @@ from time import perf_counter
 import numpy as np
 
 import gpusimplex as gs
-from gpusimplex._cli import main as cli
-from gpusimplex._data.arrays import to_device
 
 from . import jobs, peers, workloads
 from .report import DOCS, machine, replace_section, table
@@ -78,43 +74,19 @@ def peer_microseconds(
     return (seconds[0, 0] / total + seconds[:, 1:].mean()) * 1e6
 
 
-def resident_seconds(batch: workloads.Batch) -> float:
-    """With the data on the device already, and the results left there."""
-    import cupy
-
-    fields = {name: to_device(cupy, array) for name, array in batch.items()}
-    began = perf_counter()
-    gs.solve(gs.Problem(**fields), "cuda")
-    cupy.cuda.get_current_stream().synchronize()
-    return perf_counter() - began
-
-
-def write_report(text: str, path: Path) -> None:
-    with redirect_stdout(io.StringIO()) as doctor:
-        cli(["doctor"])
-    path.write_text(
-        f"# gpusimplex on a GPU\n\n{text}\n\n```\n{doctor.getvalue()}```\n", encoding="utf-8"
-    )
-    print(f"\nThe report is in {path}. Please send it in.")
-
-
-def measure(name: str, backend: str, seed: int) -> dict[str, float]:
+def measure(name: str, seed: int) -> dict[str, float]:
     """Each solver's best microseconds per LP over rounds in which they take turns."""
     batch = jobs.make(name, seed)
     total, is_small = peers.size(batch), name in workloads.NAMES
-    gs.solve(jobs.problem(batch), backend)  # compiles
+    gs.solve(jobs.problem(batch), "cpu")  # compiles
     is_reference = is_small or name in workloads.MODELS
     rivals = peers_for(is_small) if is_reference else best_ways(batch)
     first = {peer: peer_microseconds(run, batch, 0) for peer, run in rivals.items()}
     best = dict.fromkeys(["gpusimplex", *rivals], np.inf)
     for turn in range(ROUNDS):
         began = perf_counter()
-        result = gs.solve(jobs.problem(batch), backend, threads=1)
+        result = gs.solve(jobs.problem(batch), "cpu", threads=1)
         best["gpusimplex"] = min(best["gpusimplex"], (perf_counter() - began) / total * 1e6)
-        if backend == "cuda" and is_reference:
-            best["resident"] = min(
-                best.get("resident", np.inf), resident_seconds(batch) / total * 1e6
-            )
         for peer, run in rivals.items():
             if turn > 0 and best[peer] > FAR_BEHIND and best[peer] > min(map(best.get, rivals)):
                 continue
@@ -151,45 +123,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(ALL))
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--backend", default="cpu", choices=["cpu", "cuda"])
     parser.add_argument("--docs", action="store_true", help="rewrite the table and the chart")
-    parser.add_argument("--report", type=Path, default="gpu-report.md", help="for cuda")
     arguments = parser.parse_args()
-    rows, ratios, is_cuda = [], {}, arguments.backend == "cuda"
-    for name in arguments.names or [name for name in ALL if not (is_cuda and name in jobs.JOBS)]:
-        times = measure(name, arguments.backend, arguments.seed)
+    rows, ratios = [], {}
+    for name in arguments.names or ALL:
+        times = measure(name, arguments.seed)
         own, best = times["gpusimplex"], {}
         for peer in *RANKED, "SciPy":
             best[peer] = min(
                 (t for way, t in times.items() if way.startswith(peer)), default=np.inf
             )
         ratio = ratios[workloads.label(name)] = min(best[peer] for peer in RANKED) / own
-        others = (f"{float(f'{t:.3g}'):,g}" if t < np.inf else "" for t in best.values())
-        rows.append(
-            [
-                workloads.label(name),
-                f"{times['pivots']:.1f}",
-                *(
-                    f"{float(f'{times[way]:.3g}'):,g}"
-                    for way in ("gpusimplex", "resident")
-                    if way in times
-                ),
-                *others,
-                f"{ratio:.1f}×",
-            ]
-        )
+        figures = (f"{float(f'{t:.3g}'):,g}" if t < np.inf else "" for t in (own, *best.values()))
+        rows.append([workloads.label(name), f"{times['pivots']:.1f}", *figures, f"{ratio:.1f}×"])
         print(*rows[-1], sep="\t", flush=True)
-    solvers = (
-        *(["cuda, host data", "cuda, device data"] if is_cuda else ["gpusimplex"]),
-        *RANKED,
-        "SciPy",
-    )
+    solvers = "gpusimplex", *RANKED, "SciPy"
     head = ["batch", "pivots", *(f"{solver} µs" for solver in solvers), "ratio"]
     text = f"{table(head, rows)}\n\n{machine()}"
     print(f"\n{text}")
-    if is_cuda:
-        write_report(text, arguments.report)
-    elif arguments.docs:
+    if arguments.docs:
         replace_section(DOCS / "performance.md", "batches", text)
         draw(ratios, DOCS / "benchmark.png")
 

@@ -6,14 +6,13 @@ python -m bench.integers [--docs]
 from collections.abc import Iterable
 from time import perf_counter
 
-import highspy
 import numpy as np
-import swiglpk as glpk
 from numpy.random import Generator
 
 import gpusimplex as gs
 
 from . import peers, workloads
+from .peers import glpk, highspy
 from .report import machine, publish, table
 from .workloads import Batch, spelled_out
 

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
-import daqp
-import highspy
 import numpy as np
-import swiglpk as glpk
 from scipy import optimize, sparse
+
+from .optional import optional
+
+daqp, highspy, glpk = map(optional, ("daqp", "highspy", "swiglpk"))
 
 Batch = dict[str, np.ndarray]
 Timing = tuple[np.ndarray, np.ndarray]
@@ -71,7 +72,7 @@ def _mostly_new(old: Batch | None, new: Batch) -> bool:
     return old is None or (old["A"] is not new["A"] and np.mean(old["A"] != new["A"]) > 0.1)
 
 
-def highs_model(lp: Batch) -> highspy.HighsLp:
+def highs_model(lp: Batch) -> "highspy.HighsLp":
     model, matrix = highspy.HighsLp(), sparse.csc_array(lp["A"])
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_, model.col_lower_, model.col_upper_ = lp["c"], lp["lower"], lp["upper"]
@@ -81,7 +82,7 @@ def highs_model(lp: Batch) -> highspy.HighsLp:
     return model
 
 
-def highs_solver(dual: bool = True, presolve: bool = False) -> highspy.Highs:
+def highs_solver(dual: bool = True, presolve: bool = False) -> "highspy.Highs":
     solver = highspy.Highs()
     for option in ("output_flag", False), ("solver", "simplex"):
         solver.setOptionValue(*option)
@@ -118,7 +119,7 @@ def highs(
     return seconds, objectives
 
 
-def _highs_edits(solver: highspy.Highs, old: Batch, lp: Batch) -> list[tuple]:
+def _highs_edits(solver: "highspy.Highs", old: Batch, lp: Batch) -> list[tuple]:
     calls = [(solver.changeCoeff, i, j, lp["A"][i, j]) for i, j in _changed_entries(old, lp)]
     for function, names in (
         (solver.changeColsCost, ["c"]),

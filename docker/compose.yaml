@@ -12,13 +12,9 @@ services:
     <<: *gpu
     build: { context: .., dockerfile: docker/Dockerfile.gpu }
     command: [demo, --backend, cuda]
-  tests:
+  checks:
     <<: *gpu
-    build: &checks { context: .., dockerfile: docker/Dockerfile.gpu, target: checks }
-  benchmark:
-    <<: *gpu
-    build: *checks
-    command: [bench.compare, --backend, cuda]
+    build: { context: .., dockerfile: docker/Dockerfile.gpu, target: checks }
   cpu:
     build: { context: .., dockerfile: docker/Dockerfile.cpu }
     volumes: [kernels:/home/solver/.cache]

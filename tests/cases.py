@@ -8,12 +8,12 @@ from unittest import mock
 import numpy as np
 
 import gpusimplex as gs
+from bench import peers
 from gpusimplex._backends.cuda import plan
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
 from .certificates import is_right
 from .emulator import is_emulating
-from .optional import peers
 
 FIELDS = "c", "A", "row_lower", "row_upper", "lower", "upper"
 

@@ -1,5 +1,7 @@
 import os
+import re
 from contextlib import ExitStack
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -7,7 +9,46 @@ import pytest
 from gpusimplex._backends.cuda import CudaUnavailableError, import_cupy
 from gpusimplex._call import costs
 
+from . import emulator
 from .emulator import emulated_cuda
+
+# Packages that may be absent: they have no wheel on some Pythons or systems, or are large.
+_OPTIONAL = (
+    "cobra cvxpy daqp dask distributed highspy jax linopy matplotlib pulp pyarrow pyomo "
+    "swiglpk torch"
+)
+
+
+def _skip_if_absent(report, path):
+    """Turn a failure for want of an optional package into a skip that names it."""
+    for name in re.findall(r"No module named '(\w+)", report.longreprtext if report.failed else ""):
+        if name in _OPTIONAL.split() and not find_spec(name):
+            report.outcome, report.longrepr = "skipped", (str(path), 1, f"{name} is not installed")
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _skip_if_absent((yield), collector.path)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return _skip_if_absent((yield), item.path)
+
+
+def pytest_itemcollected(item):
+    if "data" in item.fixturenames:
+        item.add_marker("data")
+    if item.path.parent.name == "cuda":
+        item.add_marker("emulated")
+
+
+@pytest.fixture(autouse=True)
+def _only_marked_tests_emulate(request, monkeypatch):
+    if not request.node.get_closest_marker("emulated"):
+        monkeypatch.setattr(emulator, "_process", lambda *_: pytest.fail("mark it `emulated`"))
+
 
 _ON_CUDA = [pytest.param(name, marks=getattr(pytest.mark, name)) for name in ("emulated", "gpu")]
 

@@ -1,4 +1,4 @@
-"""Fill the kernel cache on all cores with what the tests use; with --cpu, only for `make check`."""
+"""Fill the kernel cache on all cores with what the tests use; with --cpu, only for `make test`."""
 
 import sys
 from functools import partial
@@ -36,8 +36,9 @@ def _for_the_wheel(variant):
 if __name__ == "__main__":
     on_gpu = [(v, SPLIT_BLOCK if v.inverse == "lu" else ONE_WARP) for v in ahead.OTHER_METHODS]
     on_gpu += ahead.ON_GPU
-    jobs = [] if "--cpu" in sys.argv else [partial(_cuda, *kernel) for kernel in on_gpu]
+    is_all = "--cpu" not in sys.argv
+    jobs = [partial(_cuda, *kernel) for kernel in on_gpu if is_all]
     jobs += [partial(ahead.for_cpu, variant) for variant in ahead.OTHER_METHODS]
-    jobs += [partial(_for_the_wheel, variant) for variant in ahead.ON_CPU]
+    jobs += [partial(_for_the_wheel if is_all else ahead.for_cpu, v) for v in ahead.ON_CPU]
     for done, name in enumerate(ahead.run(jobs), start=1):
         print(f"{done} of {len(jobs)}: {name} is ready", flush=True)

@@ -13,6 +13,8 @@ from gpusimplex._stages import bunching
 from .cases import solve_and_check
 from .generators import rescaled, small_integers
 
+pytestmark = pytest.mark.data
+
 
 def check(problem):
     """Proven, with the verdicts and optima of the lean pass alone, and with optimal bases."""

@@ -5,11 +5,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from bench import workloads
+from bench import peers, workloads
 
 from .cases import check_hard_cases, index, is_native, solve_and_check
 from .generators import dense, rescaled, small_integers
-from .optional import peers
+
+pytestmark = pytest.mark.data
 
 INF = np.inf
 

@@ -17,9 +17,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
-)
+def marked(path):
+    """The file as a test's parameter, with the marks for what it imports."""
+    needs = {"torch": "torch", "jax": "jax", "cupy": "emulated"}
+    text = path.read_text(encoding="utf-8")
+    marks = [getattr(pytest.mark, mark) for name, mark in needs.items() if f"import {name}" in text]
+    return pytest.param(path, marks=marks, id=path.stem)
+
+
+@pytest.mark.parametrize("script", [*map(marked, sorted((ROOT / "examples").glob("*.py")))])
 @pytest.mark.slow
 def test_example(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -40,13 +46,9 @@ def test_the_flux_example_agrees_with_cobrapy():
     assert example["growth"] == pytest.approx(expected, abs=1e-7, nan_ok=True)
 
 
-def pages_with_code():
-    for page in PAGES:
-        if "```python" in (text := page.read_text(encoding="utf-8")):
-            yield pytest.param(page, marks=[pytest.mark.torch] * ("import torch" in text))
-
-
-@pytest.mark.parametrize("page", list(pages_with_code()), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "page", [marked(page) for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
+)
 def test_page(page, tmp_path, monkeypatch, capsys):
     """A named block is a file; an `output` block is what the code before it prints."""
     monkeypatch.chdir(tmp_path)

@@ -11,6 +11,7 @@ from scipy import optimize, sparse
 
 import gpusimplex as gs
 from bench import integers
+from bench.peers import highspy
 from gpusimplex import _branching, _members
 from gpusimplex._cli import main
 from gpusimplex._planner import trees
@@ -19,7 +20,8 @@ from gpusimplex._result import arrays_of
 from .cases import is_native
 from .certificates import is_proven
 from .generators import small_integers
-from .optional import highspy
+
+pytestmark = pytest.mark.data
 
 INF = np.inf
 PACKING = gs.Problem(

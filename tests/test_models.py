@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from bench import workloads
+from bench import peers, workloads
 from gpusimplex._backends.numpy import kernel
 from gpusimplex._call import costs
 from gpusimplex._call.monitor import Monitor
@@ -20,7 +20,8 @@ from .cases import is_native, on_team, solve_and_check
 from .certificates import is_right
 from .emulator import emulated_cuda
 from .generators import dense, rescaled, small_integers
-from .optional import peers
+
+pytestmark = pytest.mark.data
 
 INF = np.inf
 SIDES = ("lower", "upper"), ("row_lower", "row_upper")
@@ -140,6 +141,7 @@ def test_nominal_dispatch_is_the_published_one(data, prepared, name, published):
 
 
 @pytest.mark.parametrize("on_device", [False, True])
+@pytest.mark.emulated
 def test_a_power_batch_on_cuda(always, on_device):
     batch = workloads.make("power-118")
     problem = gs.Problem(**batch)[:8]

@@ -111,7 +111,7 @@ print(cpu_code.own_target().cpu, len(cpu_link._loaded), "numba" in sys.modules)
 """
 
 
-@pytest.mark.slow
+@pytest.mark.wheel
 def test_a_wheel_compiles_nothing(tmp_path):
     installed = install(tmp_path)
     assert run_installed(installed, EVERY_PATH).split()[1:] == ["9", "False"]
@@ -128,7 +128,7 @@ def test_a_wheel_compiles_nothing(tmp_path):
     assert run_installed(installed, origin) == "compiled on first use\n"
 
 
-@pytest.mark.slow
+@pytest.mark.wheel
 def test_a_build_that_ships_no_kernels_says_so(tmp_path):
     site = install(tmp_path, sabotage="raise IndexError('no compiler today')")
     shutil.copy(ROOT / "gpusimplex/_backends/ahead.py", site / "gpusimplex/_backends")
@@ -140,7 +140,8 @@ def test_a_build_that_ships_no_kernels_says_so(tmp_path):
         assert b"build could not compile its kernels" in done.stdout + done.stderr
 
 
-@pytest.mark.slow
+@pytest.mark.wheel
+@pytest.mark.emulated
 def test_compile_builds_for_all_methods_and_for_absent_gpus(monkeypatch, capsys):
     assert main(["compile"]) == 0
     assert "15 of 15" in capsys.readouterr().out

@@ -21,6 +21,8 @@ from .emulator import emulated_cuda
 from .generators import rescaled, small_integers
 from .oracle import exact_answer
 
+pytestmark = pytest.mark.data
+
 INF = np.inf
 SLIVER = hard_problem("parallel-faces-1e-10")
 
@@ -183,6 +185,7 @@ def test_later_passes_are_bit_identical_for_any_threads():
     )
 
 
+@pytest.mark.emulated
 def test_members_on_a_device_get_the_later_passes():
     problem = mixed_batch()
     with emulated_cuda():

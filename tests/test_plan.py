@@ -13,6 +13,8 @@ from .cases import solve_and_check, step
 from .certificates import is_right
 from .generators import dense, rescaled, small_integers
 
+pytestmark = pytest.mark.data
+
 STAGES = {"lands": "bunching", "polytope": "bunching", "dea": "sifting", "knockouts": "screening"}
 
 

@@ -23,6 +23,8 @@ from . import presolvable
 from .cases import is_native, solve_and_check, step
 from .certificates import is_right
 
+pytestmark = pytest.mark.data
+
 FAMILIES = presolvable.short_rows, presolvable.chains, presolvable.penalties
 
 

@@ -12,6 +12,8 @@ from .cases import solve_and_check, step
 from .generators import dense, rescaled, small_integers
 from .test_bunching import check
 
+pytestmark = pytest.mark.data
+
 INF = np.inf
 
 

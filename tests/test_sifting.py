@@ -11,6 +11,8 @@ from gpusimplex._stages import sifting
 from .cases import solve_and_check, step
 from .test_bunching import check
 
+pytestmark = pytest.mark.data
+
 
 def sifted(result):
     """The share of the members that sifting has settled."""

@@ -8,6 +8,8 @@ from bench import workloads
 
 from .test_plan import check
 
+pytestmark = pytest.mark.data
+
 COUNTS = {"lands": 30_000, "battery": 300, "knockouts": 1500, "dea": 1026, "paths": 300}
 
 

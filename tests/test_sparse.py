@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import gpusimplex as gs
-from bench import jobs, workloads
+from bench import jobs, peers, workloads
 from gpusimplex._backends import launch
 from gpusimplex._backends.cpu import CpuBackend
 from gpusimplex._call.batch import Batch
@@ -22,7 +22,8 @@ from . import presolvable
 from .cases import is_native, solve_and_check, step
 from .certificates import is_proven, is_right
 from .generators import dense, small_integers
-from .optional import peers
+
+pytestmark = pytest.mark.data
 
 
 @pytest.fixture

@@ -15,13 +15,34 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.14"]
+        python: ["3.11", "3.14"] # the newest that PyTorch and CuPy for CUDA 13 have wheels for
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
+
+  cpu-tests:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.15"
+      - run: make demo test
+
+  images:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - run: docker build -f docker/Dockerfile.cpu -t gpusimplex-cpu .
+      - run: docker run --rm gpusimplex-cpu | grep 225.6294
+      - run: docker build -f docker/Dockerfile.gpu --build-arg GPUS=90 -t gpusimplex .
+      - run: docker build -f docker/Dockerfile.gpu --build-arg GPUS=90 --target checks .
+      - run: docker run --rm gpusimplex doctor | grep -A1 'for sm_90' | grep shipped
 
   oldest-dependencies:
     runs-on: ubuntu-latest
@@ -40,7 +61,7 @@ jobs:
       fail-fast: false
       matrix:
         system: [ubuntu-latest, ubuntu-24.04-arm, windows-latest, macos-latest]
-        python: ["3.11", "3.14"]
+        python: ["3.11", "3.15"]
     defaults:
       run:
         shell: bash

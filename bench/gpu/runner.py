@@ -135,10 +135,11 @@ def _prepare(is_emulated: bool) -> str:
     origins.update(map(cpu_code.origin, ahead.ON_CPU))
     if cache.MISSING in origins:
         print(f"Compiling {origins[cache.MISSING]} kernels first...", flush=True)
-        list(ahead.run(ahead.jobs(False, [capability])))
+        only_ptx = [partial(kernels.ptx, *k, capability) for k in ahead.ON_GPU if is_emulated]
+        list(ahead.run([*only_ptx, *ahead.jobs(False, [] if is_emulated else [capability])]))
     card = f"{name}, sm_{capability}, CUDA driver {driver // 1000}.{driver % 1000 // 10}"
     found = ", ".join(f"{count} {origin}" for origin, count in origins.items())
-    return f"{card}. Kernels: {found}. {machine()}"
+    return f"{card}. Kernels: {found}. {'Nothing is timed.' if is_emulated else machine()}"
 
 
 def _cell(value: Any) -> str:

@@ -44,6 +44,9 @@ def run(arguments: argparse.Namespace) -> int:
         cpu_link.check_installed()
         print(f"CPU kernels, for {cpu_code.own_target().cpu}:")
         _list_origins({str(v): cpu_code.origin(v) for v in (*ahead.ON_CPU, *ahead.OTHER_METHODS)})
+    for capability in kernels.shipped_capabilities():
+        print(f"CUDA kernels, for sm_{capability}:")
+        _list_gpu_origins(capability)
     failures = sum(not _examine(name, None) for name in ("numpy", "cpu"))
     try:
         cupy = import_cupy()
@@ -62,8 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
             f"{limits['MultiProcessorCount']} SMs, "
             f"{limits['MaxSharedMemoryPerBlockOptin'] // 1024} KB of shared memory per block"
         )
-        capability = int(device.compute_capability)
-        _list_origins({f"{v}-{t.name}": kernels.origin(v, t, capability) for v, t in ahead.ON_GPU})
+        _list_gpu_origins(int(device.compute_capability))
         failures += not _examine("cuda", [number])
         if arguments.all_teams:
             failures += _examine_each_kernel(number)
@@ -73,6 +75,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _list_origins(origins: dict[str, str]) -> None:
     for origin in dict.fromkeys(origins.values()):
         print(f"  {origin}: {', '.join(name for name in origins if origins[name] == origin)}")
+
+
+def _list_gpu_origins(capability: int) -> None:
+    _list_origins({f"{v}-{t.name}": kernels.origin(v, t, capability) for v, t in ahead.ON_GPU})
 
 
 def _examine(name: BackendName, devices: list[int] | None) -> bool:

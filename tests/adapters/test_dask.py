@@ -110,6 +110,7 @@ def test_one_warning_for_invalid_lps(client):
     assert result.status.tolist() == [5] + [0] * 7 + [5]
 
 
+@pytest.mark.emulated
 def test_a_worker_with_a_gpu_uses_it():
     arrays = {"c": np.ones((2, 1)), "A": np.ones((1, 1)), "offset": np.zeros(())}
     with emulated_cuda():

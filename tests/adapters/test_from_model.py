@@ -1,7 +1,5 @@
 """Live models of other tools: each gives that tool's optimum, and sweeps by its own names."""
 
-import cobra
-import linopy
 import numpy as np
 import pandas as pd
 import pulp
@@ -10,10 +8,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
+from bench.optional import optional
 from gpusimplex._data.sparse import Sparse
 from gpusimplex._problem import stored_fields
 
-from ..optional import highspy
+cobra, highspy, linopy = map(optional, ("cobra", "highspy", "linopy"))
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*legacy")  # of linopy's next semantics
 GOODS = ["desk", "stool", "shelf"]

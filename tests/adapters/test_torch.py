@@ -10,6 +10,8 @@ import gpusimplex as gs
 import gpusimplex.torch as gst
 from bench import workloads
 
+pytestmark = pytest.mark.torch
+
 SIMPLEX = gs.Problem(0.0, np.ones((1, 3)), 1.0, 1.0)
 
 

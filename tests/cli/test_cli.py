@@ -42,6 +42,7 @@ def test_later_passes_are_named(capsys):
     assert "passes: 1 careful): OPTIMAL, objective 2" in capsys.readouterr().out
 
 
+@pytest.mark.emulated
 def test_doctor(capsys, monkeypatch):
     monkeypatch.setattr(
         "gpusimplex._cli.doctor._TIMED_LPS", dict.fromkeys(["numpy", "cpu", "cuda"], 3)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from bench import compare, workloads
+from bench import workloads
 from gpusimplex._backends.cuda import CudaBackend, channels, kernels, launcher, linker
 from gpusimplex._backends.launch import AUXILIARY, Launch, Method
 from gpusimplex._call.batch import Batch
@@ -141,20 +141,6 @@ def test_auto_allows_for_what_a_shared_matrix_saves(name):
     problem = gs.Problem(**workloads.make(name))
     for options in Options(threads=8), Options(threads=8, pricing="dantzig"):
         assert placement._gpu_should_win(options, [Batch.of(problem)]) == (not options.may_share)
-
-
-def test_the_benchmark_writes_a_report(monkeypatch, tmp_path):
-    batch = workloads.dense(np.random.default_rng(6), 3, 3, 40)
-    monkeypatch.setattr(workloads, "make", lambda *_: batch)
-    monkeypatch.setattr(compare, "ROUNDS", 1)
-    monkeypatch.setattr("gpusimplex._cli.doctor._TIMED_LPS", dict(numpy=2, cpu=2, cuda=2))
-    path = tmp_path / "report.md"
-    monkeypatch.setattr(sys, "argv", ["", "--backend", "cuda", "--report", str(path), "dense-5"])
-    with emulated_cuda():
-        compare.main()
-    assert "cuda, device data µs" in path.read_text(
-        encoding="utf-8"
-    ) and "emulated GPU" in path.read_text(encoding="utf-8")
 
 
 def test_more_lps_than_a_kernel_can_count_are_refused():

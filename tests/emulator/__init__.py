@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from types import ModuleType, SimpleNamespace
 from unittest import mock
 
-from gpusimplex._backends.cuda import child
+from gpusimplex._backends.cuda import child, linker
 from gpusimplex._planner import selftest
 
 from . import cupy as stand_in
@@ -49,6 +49,7 @@ def emulated_cuda(*models, count_accesses=False, edit_ptx=lambda ptx: ptx, pinna
     with (
         TemporaryDirectory() as notes,
         mock.patch.object(selftest, "_folder_of_notes", partial(Path, notes)),
+        mock.patch.object(linker, "version", lambda found=linker.version(): found or (13, 0)),
         mock.patch.object(child, "call", call_in_child),
         mock.patch.object(stand_in.kernels, "cubin", stand_in.unlinked_cubin),
         process(),

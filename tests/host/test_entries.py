@@ -161,6 +161,7 @@ def test_memory_follows_the_entries():
     assert peak < 10_000 * 400 * 8 / 10, "a tenth of one dense field"
 
 
+@pytest.mark.emulated
 def test_only_the_entries_and_the_outputs_asked_for_cross_to_a_device():
     model, traffic = dense(np.random.default_rng(6), 4, 9), []
     for count in 40, 80:
@@ -171,6 +172,7 @@ def test_only_the_entries_and_the_outputs_asked_for_cross_to_a_device():
     assert np.subtract(*traffic[::-1]).tolist() == [40 * 4, 40 * 9]
 
 
+@pytest.mark.emulated
 def test_entries_on_a_device():
     with emulated_cuda():
         import cupy

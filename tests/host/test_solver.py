@@ -15,6 +15,8 @@ from ..cases import highs
 from ..certificates import is_right
 from ..generators import dense, small_integers
 
+pytestmark = pytest.mark.data
+
 TINY = gs.Problem([-1, -1], [[1, 2]], row_upper=1)
 
 

@@ -17,6 +17,8 @@ from ..cuda.arrays import on_device
 from ..emulator import emulated_cuda
 from ..generators import small_integers
 
+pytestmark = pytest.mark.data
+
 INF, NAN = np.inf, np.nan
 # Every point between (1, 3, 0) and (3, 1, 0) is optimal, and so is any z.
 TIED = gs.Problem(
@@ -113,6 +115,7 @@ def test_a_solver_keeps_them_through_changes_rows_columns_and_pickles(backend):
     assert solver.problem.batch_shape == (2,)
 
 
+@pytest.mark.emulated
 def test_device_arrays_give_device_results():
     with emulated_cuda():
         import cupy

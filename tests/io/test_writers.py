@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
+from bench.peers import highspy
 from gpusimplex._problem import attributes_of
 
 from ..generators import rescaled, small_integers
-from ..optional import highspy
 
 INF = np.inf
 SUFFIXES = [".mps", ".lp", ".mps.gz", ".lp.gz"]

@@ -13,6 +13,8 @@ from gpusimplex.kernels.layout import INVERSES
 from ..cases import HARD, check_hard_cases, hard_problem, index, is_native, on_team, solve_and_check
 from ..generators import dense, rescaled, small_integers
 
+pytestmark = pytest.mark.data
+
 INF = np.inf
 TEXTBOOK = dict(algorithm="primal", pricing="dantzig", trace=True)
 METHODS = [

@@ -90,6 +90,11 @@ def origin(variant: Variant, team: Team, capability: int) -> str:
     return cache.origin(best_key(variant, team, capability))
 
 
+def shipped_capabilities() -> list[int]:
+    names = (path.name for path in cache.SHIPPED.glob("sm*"))
+    return sorted({int(name.removeprefix("sm").partition("-")[0]) for name in names})
+
+
 def _link(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> bytes:
     source = ptx(variant, team, capability, seconds)
     return bytes(_compile(linker.__name__, "link", source, capability, seconds=seconds))
