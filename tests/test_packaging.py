@@ -141,6 +141,14 @@ def test_a_build_that_ships_no_kernels_says_so(tmp_path):
 
 
 @pytest.mark.wheel
+def test_a_build_for_an_unknown_gpu_fails(tmp_path, monkeypatch, capfd):
+    monkeypatch.setenv("GPUSIMPLEX_GPUS", "90 hopper")
+    with pytest.raises(subprocess.CalledProcessError):
+        install(tmp_path)
+    assert "'hopper' is no architecture" in capfd.readouterr().err
+
+
+@pytest.mark.wheel
 @pytest.mark.emulated
 def test_compile_builds_for_all_methods_and_for_absent_gpus(monkeypatch, capsys):
     assert main(["compile"]) == 0

@@ -108,9 +108,11 @@ def test_factors_that_outgrow_their_room_go_to_the_careful_pass(monkeypatch):
 
 def test_threads_and_ranges_change_no_bit():
     for job in jobs.losses(np.random.default_rng(0), count=300), jobs.make("bounds-as-rows"):
-        one, three = (gs.solve(jobs.problem(job), threads=threads) for threads in (1, 3))
+        for inverse in "auto", "lu":  # for a generated stand-in, "auto" may take no factors
+            one, three = (gs.solve(jobs.problem(job), inverse=inverse, threads=k) for k in (1, 3))
+            for name in ARRAY_FIELDS:
+                assert getattr(one, name).tobytes() == getattr(three, name).tobytes()
         assert "lu inverse" in step(one, "model").note
-        assert all(getattr(one, k).tobytes() == getattr(three, k).tobytes() for k in ARRAY_FIELDS)
 
 
 def test_sharing_that_does_not_pay_is_given_up():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import workloads
-from gpusimplex._backends.cuda import CudaBackend, channels, kernels, launcher, linker
+from gpusimplex._backends.cuda import CudaBackend, kernels, launcher, linker, staging
 from gpusimplex._backends.launch import AUXILIARY, Launch, Method
 from gpusimplex._call.batch import Batch
 from gpusimplex._options import Options
@@ -110,8 +110,8 @@ def test_blocks_pause_and_resume(monkeypatch, size, shared):
 
 
 def test_chunks_are_staged_on_threads_and_only_proofs_that_exist_come_back(monkeypatch):
-    monkeypatch.setattr(channels, "_BYTES_PER_THREAD", 64)
-    monkeypatch.setattr(channels, "available_cores", lambda: 3)
+    monkeypatch.setattr(staging, "_LEAST_PIECE_BYTES", 64)
+    monkeypatch.setattr(staging, "available_cores", lambda: 3)
     problem = dense(np.random.default_rng(5), 4, 4, 100)
     limits = problem.row_upper.copy()
     limits[7] = -1e3

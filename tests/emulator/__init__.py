@@ -49,7 +49,7 @@ def emulated_cuda(*models, count_accesses=False, edit_ptx=lambda ptx: ptx, pinna
     with (
         TemporaryDirectory() as notes,
         mock.patch.object(selftest, "_folder_of_notes", partial(Path, notes)),
-        mock.patch.object(linker, "version", lambda found=linker.version(): found or (13, 0)),
+        mock.patch.object(linker, "version", return_value=linker.version() or (13, 0)),
         mock.patch.object(child, "call", call_in_child),
         mock.patch.object(stand_in.kernels, "cubin", stand_in.unlinked_cubin),
         process(),

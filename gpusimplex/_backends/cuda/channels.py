@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,13 +12,12 @@ from ..._call.batch import INPUT_AXES
 from ..._data.arrays import Array
 from ...kernels import codes
 from ..launch import Launch
-from ..threads import available_cores
+from . import staging
 from .device import Gpu
 from .launcher import Launcher, address
 
 # Outputs that the kernel writes only for LPs of one status.
 PROOFS = {"farkas": codes.INFEASIBLE, "ray": codes.UNBOUNDED}
-_BYTES_PER_THREAD, _MOST_THREADS = 1 << 20, 8  # beyond so many, memory is the limit
 
 
 class Channel:
@@ -100,24 +98,31 @@ class StreamedChannel(Channel):
 
     def _enqueue(self, first: int, last: int, stop: bool, resume: bool) -> None:
         addresses = {name: address(array) for name, array in self.resident.items()}
-        for field, (on_device, pinned) in self._buffers.items():
+        for field, (on_device, _) in self._buffers.items():
             addresses[field] = address(on_device) - first * on_device.strides[0]
-            side, _, name = field.partition("_")
-            if side == "in" and not (stop or resume):
-                members = self.launch.chunk(name, first, last)
-                _copy_on_threads(pinned[: last - first].reshape(members.shape), members)
-                on_device[: last - first].set(pinned[: last - first])
-            elif side == "out" and name in SELDOM_WRITTEN and not resume:
+            if field.removeprefix("out_") in SELDOM_WRITTEN and not resume:
                 on_device[: last - first].fill(0)
+        if not (stop or resume):
+            self._send(first, last)
         self.launcher.enqueue(addresses, first, last, stop=stop, resume=resume)
         for field, (on_device, pinned) in self._buffers.items():
             if field.startswith("out_") and pinned is not None:
                 on_device[: last - first].get(out=pinned[: last - first], blocking=False)
 
+    def _send(self, first: int, last: int) -> None:
+        buffers = {k[3:]: pair for k, pair in self._buffers.items() if k.startswith("in_")}
+        copies = []
+        for name, (_, pinned) in buffers.items():
+            members = self.launch.chunk(name, first, last)
+            copies.append((pinned[: last - first].reshape(members.shape), members))
+        staging.copy_all(copies)
+        for on_device, pinned in buffers.values():
+            on_device[: last - first].set(pinned[: last - first])
+
     def collect(self) -> np.ndarray:
         control = super().collect()
         if self.range is not None and not control[codes.IS_PAUSED]:
-            first, last = self.range
+            (first, last), copies = self.range, []
             status = self._buffers["out_status"][1][: last - first, 0]
             for name, output in ((k, v) for k, v in self.outputs.items() if v.size):
                 on_device, pinned = self._buffers[f"out_{name}"]
@@ -126,7 +131,8 @@ class StreamedChannel(Channel):
                     with self.active():
                         fetch_proofs(name, own, on_device[: last - first], status)
                 else:
-                    _copy_on_threads(own, pinned[: last - first])
+                    copies.append((own, pinned[: last - first]))
+            staging.copy_all(copies)
         return control
 
 
@@ -136,16 +142,6 @@ def fetch_proofs(name: str, zeros: np.ndarray, on_device: Array, status: np.ndar
     if len(members) and zeros.size:
         shape = len(status), zeros.shape[-1]
         zeros.reshape(shape)[members] = on_device.reshape(shape)[members].get()
-
-
-def _copy_on_threads(target: np.ndarray, source: np.ndarray) -> None:
-    """One thread's copy would take several times as long as the kernel."""
-    threads = min(available_cores(), _MOST_THREADS, len(source), source.nbytes // _BYTES_PER_THREAD)
-    if threads <= 1:
-        np.copyto(target, source)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(np.copyto, np.array_split(target, threads), np.array_split(source, threads)))
 
 
 def streamed_inputs(launch: Launch) -> list[str]:
