@@ -13,7 +13,7 @@ from . import _members
 from ._call.answers import Outputs
 from ._data.arrays import to_host
 from ._members import Solve
-from ._options import OUTPUTS, Options
+from ._options import OUTPUTS, Options, with_time_left
 from ._plan import Plan, Step
 from ._problem import Problem, in_float32, later_objectives, with_float32, with_later
 from ._result import OF_OPTIMUM, Result, Status, arrays_of, assemble, labelled, left_at
@@ -64,9 +64,7 @@ def go_on(problem: Problem, first: Result, options: Options, solve: Solve, began
         offset = np.broadcast_to(0.0, np.broadcast_shapes(stage.batch_shape, last.batch_shape))
         stage, start = _members.on_host(stage.replace(offset=offset)), time.perf_counter()
         own = for_face(options) if number < len(later) else _for_last(options)
-        if own.time_limit is not None:
-            own = replace(own, time_limit=max(0.0, began + own.time_limit - start))
-        last = solve(stage, replace(own, basis=to_host(last.basis)))
+        last = solve(stage, replace(with_time_left(own, began), basis=to_host(last.basis)))
         found = {name: to_host(array) for name, array in arrays_of(last).items()}
         is_reached = arrays["status"] == Status.OPTIMAL
         _take(arrays, found, is_reached, is_held)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._call.batch import Batch
-from ._data.arrays import Array, is_on_device, namespace, to_host
+from ._data.arrays import is_on_device, namespace, to_host
 from ._data.entries import Patched, base_of
 from ._data.fields import BOUNDS, CORE_AXES, as_bounds, members_of, select
 from ._data.sparse import Sparse
@@ -34,29 +34,36 @@ Solve = Callable[[Problem, Options], Result]  # for the batches that a caller de
 
 
 def on_host(problem: Problem) -> Problem:
-    fields = {k: v for k, v in stored_fields(problem).items() if type(v) is not np.ndarray}
-    parts = {(k, at): part for k, field in fields.items() for at, part in enumerate(_parts(field))}
-    parts = {
-        key: a if isinstance(a, Sparse) else to_host(a) for key, a in all_to_host(parts).items()
-    }
-    moved: dict[str, Any] = {
-        name: field.with_parts(*(parts[key] for key in parts if key[0] == name))
-        if isinstance(field, Patched)
-        else parts[name, 0]
-        for name, field in fields.items()
-    }
+    fields = {k: v for k, v in _fields_and_costs(problem).items() if type(v) is not np.ndarray}
+    parts = all_to_host({(k, at): a for k in fields for at, a in enumerate(_parts(fields[k]))})
+    moved: dict[Any, Any] = {}
+    for name, field in fields.items():
+        own = [
+            a if isinstance(a, Sparse) else to_host(a) for (k, _), a in parts.items() if k == name
+        ]
+        moved[name] = field.with_parts(*own) if isinstance(field, Patched) else own[0]
+    if later := later_objectives(problem):
+        stages = (own._replace(c=moved.pop(at, own.c)) for at, own in enumerate(later))
+        problem = with_later(problem, stages)
     return revised(problem, **moved)
+
+
+def _fields_and_costs(problem: Problem) -> dict[Any, Any]:
+    """The stored fields by name, and the costs of `then` by number."""
+    return {**stored_fields(problem), **dict(enumerate(own.c for own in later_objectives(problem)))}
 
 
 def _parts(field: Any) -> list[Any]:
     return [part for part, _ in field.parts()] if isinstance(field, Patched) else [field]
 
 
-def device_arrays(problem: Problem) -> list[Array]:
+def homes(problem: Problem) -> tuple[int, ...]:
+    """The numbers of the GPUs that hold some of its arrays."""
     if problem._plain:
-        return []
-    fields = [*stored_fields(problem).values(), *(own.c for own in later_objectives(problem))]
-    return [*filter(is_on_device, chain(*map(_parts, fields)))]
+        return ()
+    fields = [f for f in _fields_and_costs(problem).values() if type(f) is not np.ndarray]
+    arrays = filter(is_on_device, chain(*map(_parts, fields)))
+    return tuple(sorted({array.device.id for array in arrays})) if fields else ()
 
 
 def first_stage(problem: Problem) -> Problem:
@@ -130,11 +137,13 @@ def with_bounds(problem: Problem, lower: np.ndarray, upper: np.ndarray, **others
 
 def delivered(arrays: dict[str, Any], problem: Problem) -> dict[str, Any]:
     """Host arrays, on the device where some of that problem's are, if any."""
-    if not (homes := device_arrays(problem)):
+    if not (numbers := homes(problem)):
         return arrays
+    import cupy
+
     on_host = {name: np.asarray(a) for name, a in arrays.items() if not is_on_device(a)}
-    with homes[0].device:
-        return arrays | all_to_device(namespace(homes[0]), on_host)
+    with cupy.cuda.Device(numbers[0]):
+        return arrays | all_to_device(cupy, on_host)
 
 
 def noticed(problem: Problem, options: Options) -> Problem:

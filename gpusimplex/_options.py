@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from numbers import Integral, Real
+from time import perf_counter
 from typing import Any, Literal, TypeAlias, TypedDict, get_args
 
 import numpy as np
@@ -144,6 +145,13 @@ def _parse(**keywords: Any) -> Options:
 
 
 _parse_once = lru_cache(maxsize=64, typed=True)(_parse)
+
+
+def with_time_left(options: Options, began: float) -> Options:
+    """Return the options for a further part of a call that began at that `perf_counter`."""
+    if options.time_limit is None:
+        return options
+    return replace(options, time_limit=max(0.0, began + options.time_limit - perf_counter()))
 
 
 def _outputs(asked: Any) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -12,9 +13,9 @@ import numpy as np
 from . import _integers, _lexicographic, _members
 from ._call.batch import Batch
 from ._data.arrays import as_array, to_host
-from ._lists import grouped
+from ._lists import Group, grouped
 from ._members import noticed
-from ._options import DEFAULT, BackendName, Keywords, Options, parse
+from ._options import DEFAULT, BackendName, Keywords, Options, parse, with_time_left
 from ._planner import placement, route, small_calls
 from ._problem import Problem, size_of, takes_several_calls, with_later
 from ._result import Result, Status, arrays_of, count_statuses, labelled
@@ -55,18 +56,27 @@ def solve(
     checked = DEFAULT if backend == "auto" and not options else parse(backend=backend, **options)
     if isinstance(problem, Problem):
         return solve_batch(problem, checked)
-    groups, by_place = grouped(problem, checked), dict[int, Result]()
-    for group in filter(lambda group: _goes_alone(group.problem, checked), groups):
-        by_place[group.places[0]] = solve_batch(group.problem, replace(checked, basis=group.basis))
-    groups = [group for group in groups if group.places[0] not in by_place]
-    batches = [Batch.of(noticed(group.problem, checked), group.basis) for group in groups]
-    for group, result in zip(groups, route.solve(batches, checked), strict=True):
-        by_place.update(zip(group.places, group.split(result), strict=True))
+    return _solve_list(grouped(problem, checked), checked)
+
+
+def _solve_list(groups: list[Group], options: Options) -> list[Result]:
+    """Groups share a call if they are in the same place, and so are their results."""
+    began, by_place = time.perf_counter(), dict[int, Result]()
+    by_home = defaultdict[tuple[int, ...], list[Group]](list)
+    for group in groups:
+        home = _members.homes(group.problem)
+        if takes_several_calls(group.problem) or (home and _crosses(group.problem, home, options)):
+            own = with_time_left(options, began)
+            own = own if options.basis is None else replace(own, basis=group.basis)
+            by_place[group.places[0]] = solve_batch(group.problem, own)
+        else:
+            by_home[home].append(group)
+    for alike in by_home.values():
+        batches = [Batch.of(noticed(group.problem, options), group.basis) for group in alike]
+        results = route.solve(batches, with_time_left(options, began))
+        for group, result in zip(alike, results, strict=True):
+            by_place.update(zip(group.places, group.split(result), strict=True))
     return list(map(by_place.__getitem__, range(len(by_place))))
-
-
-def _goes_alone(problem: Problem, options: Options) -> bool:
-    return takes_several_calls(problem) or _crosses(problem, options)
 
 
 def solve_batch(
@@ -79,26 +89,22 @@ def solve_batch(
         if warns and (count := count_statuses(found).get(Status.INVALID)):
             route.warn_invalid(count, math.prod(problem.batch_shape))
         return found
+    if (home := _members.homes(problem)) and _crosses(problem, home, options):
+        return _solve_on_host(problem, options, warns)
     if problem._later:
         return _solve_in_stages(problem, options, warns)
-    if _members.device_arrays(problem):
-        if _crosses(problem, options):
-            return _solve_on_host(problem, options, warns)
-        if memory is None and (result := small_calls.solve_on_device(problem, options, warns)):
-            return labelled(result, problem)
+    if home and (result := small_calls.solve_on_device(problem, options, warns)):
+        return labelled(result, problem)
     problem = noticed(problem, options) if problem.batch_shape else problem
     if (result := small_calls.solve(problem, options, warns)) is None:
         (result,) = route.solve([Batch.of(problem, options.basis)], options, memory, warns)
     return labelled(result, problem)
 
 
-def _crosses(problem: Problem, options: Options) -> bool:
-    """Whether the problem is on a GPU, but the CPU would have the answers back there sooner."""
-    if options.backend != "auto" or options.devices is not None:
-        return False
-    homes = {array.device.id for array in _members.device_arrays(problem)}
-    count = math.prod(problem.batch_shape)
-    return len(homes) == 1 and placement.is_host_quicker(size_of(problem), count, options)
+def _crosses(problem: Problem, home: tuple[int, ...], options: Options) -> bool:
+    """Whether the problem is on one GPU, but the CPU would have the answers back there sooner."""
+    is_free = options.backend == "auto" and options.devices is None and len(home) == 1
+    return is_free and placement.is_host_quicker(size_of(problem), math.prod(problem.batch_shape))
 
 
 def _solve_on_host(problem: Problem, options: Options, warns: bool) -> Result:

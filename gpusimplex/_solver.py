@@ -41,7 +41,7 @@ from ._growing import (
     without_last_rows,
 )
 from ._lexicographic import for_face, go_on
-from ._options import BackendName, Keywords, Options, parse
+from ._options import BackendName, Keywords, Options, parse, with_time_left
 from ._planner import placement, route
 from ._planner.repeats import shared_form
 from ._planner.route import Memory, Resident
@@ -125,9 +125,7 @@ class Solver:
     def _go_on(self, first: Result, began: float) -> Result:
         if self._later:
             return go_on(self._whole(), first, self._asked, solve_batch, began)
-        own = replace(self._asked, basis=first.basis)
-        if own.time_limit is not None:
-            own = replace(own, time_limit=max(0.0, began + own.time_limit - time.perf_counter()))
+        own = replace(with_time_left(self._asked, began), basis=first.basis)
         return solve_batch(self._whole(), own, warns=False)
 
     def solve(self, *, basis: Any = None, **changed_fields: Unpack[Fields]) -> Result:

@@ -30,7 +30,7 @@ def test_a_crash_or_a_hang_stops_no_other_check(tmp_path):
     assert verdicts.pop("demo") == "ok"
     assert all(said in verdicts[code] for code, said in outcomes.items())
     report = (tmp_path / "stage1.md").read_text(encoding="utf-8")
-    assert "| 1,234 |" in report and "1 of 4 are ok" in report
+    assert "| 1,234 |" in report and "1 ok, 0 skipped, 3 FAILED" in report
 
 
 @pytest.mark.parametrize("field", ["objective", "x", "row_duals"])

@@ -18,7 +18,7 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from gpusimplex._backends import ahead, cache, cpu_code
-from gpusimplex._backends.cuda import CudaUnavailableError, import_cupy, kernels
+from gpusimplex._backends.cuda import import_cupy, kernels
 from gpusimplex._backends.threads import available_cores
 from tests.emulator import LARGE, emulated_cuda
 
@@ -125,13 +125,18 @@ def _outcomes(stage: int, checks: Sequence[Check], is_emulated: bool) -> Iterato
     yield from (run(check) for check in checks if check.name in is_alone)
 
 
+def _ptx_origin(*kernel: Any) -> str:
+    return cache.origin(kernels.ptx_key(*kernel))
+
+
 def _prepare(is_emulated: bool) -> str:
     """Compile what was not shipped, and describe the card and where its kernels came from."""
     with _gpu(is_emulated):
         cupy = import_cupy()
         capability, runtime = int(cupy.cuda.Device().compute_capability), cupy.cuda.runtime
         name, driver = runtime.getDeviceProperties(0)["name"].decode(), runtime.driverGetVersion()
-    origins = Counter(kernels.origin(*kernel, capability) for kernel in ahead.ON_GPU)
+    origin = _ptx_origin if is_emulated else partial(kernels.origin, capability=capability)
+    origins = Counter(origin(*kernel) for kernel in ahead.ON_GPU)
     origins.update(map(cpu_code.origin, ahead.ON_CPU))
     if cache.MISSING in origins:
         print(f"Compiling {origins[cache.MISSING]} kernels first...", flush=True)
@@ -157,17 +162,14 @@ def _report(heading: str, outcomes: Sequence[Outcome]) -> str:
         head = [*dict.fromkeys(key for row in rows for key in row if key not in ("table", "plan"))]
         parts += [f"## {title}", table(head, ([_cell(r.get(k, "")) for k in head] for r in rows))]
     others = [(outcome.name, outcome.verdict) for outcome in outcomes if outcome.verdict != "ok"]
-    parts += ["## Checks", f"{len(outcomes) - len(others)} of {len(outcomes)} are ok."]
+    counts = Counter(outcome.verdict.partition(":")[0] for outcome in outcomes)
+    parts += ["## Checks", ", ".join(f"{counts[k]} {k}" for k in ("ok", "skipped", "FAILED")) + "."]
     return "\n\n".join(parts + [table(("check", "outcome"), others)] * bool(others)) + "\n"
 
 
 def run_stage(stage: int, checks: Sequence[Check], folder: Path, is_emulated: bool) -> int:
-    """Return 1 if a check failed, and 2 if there is no GPU."""
-    try:
-        heading = f"# Stage {stage}\n\n{_prepare(is_emulated)}"
-    except CudaUnavailableError as error:
-        print(error, file=sys.stderr)
-        return 2
+    """Return 1 if a check failed, and otherwise 0."""
+    heading = f"# Stage {stage}\n\n{_prepare(is_emulated)}"
     folder.mkdir(parents=True, exist_ok=True)
     done: dict[str, Outcome] = {}
     with (folder / f"stage{stage}.jsonl").open("w", encoding="utf-8") as records:

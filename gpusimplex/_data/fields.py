@@ -13,6 +13,7 @@ from .arrays import (
     as_array,
     as_floats,
     compact,
+    device_of,
     is_lazy,
     is_on_device,
     namespace,
@@ -93,6 +94,10 @@ def fit(name: str, value: Any, m: int, n: int) -> Array:
         # One LP's data is small enough to own. A batch is only viewed.
         array = array.copy() if array.ndim == len(core) else array.view()
         array.flags.writeable = False
+    elif is_on_device(array) and array.ndim == len(core):
+        with array.device:
+            array = array.copy()
+            namespace(array).cuda.get_current_stream().synchronize()  # so any stream may read it
     return array
 
 
@@ -146,7 +151,8 @@ def select(array: Array, core: int, batch_shape: tuple[int, ...], index: Any) ->
     shape = batch_shape + tuple(array.shape[array.ndim - core :])
     if array.shape != shape:
         array = namespace(array).broadcast_to(array, shape)
-    return array[index + (slice(None),) * core]
+    with device_of(array):
+        return array[index + (slice(None),) * core]
 
 
 def checked_index(batch_shape: tuple[int, ...], index: Any) -> tuple[Any, ...]:

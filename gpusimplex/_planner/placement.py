@@ -56,7 +56,7 @@ def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tu
     return _CPU, reason
 
 
-def is_host_quicker(size: costs.Size, count: int, options: Options) -> bool:
+def is_host_quicker(size: costs.Size, count: int) -> bool:
     """Whether device data should be solved on the CPU, with the copies there and back."""
     return costs.is_small(size, count)
 

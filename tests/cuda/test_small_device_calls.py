@@ -77,3 +77,44 @@ def test_bad_data_are_reported_and_leave_nothing_behind(backend):
             result = gs.solve(resident.replace(c=cupy.asarray([[1, np.nan], [3, 1]])), backend)
         assert_array_equal(result.status.get(), [5, 0])
         assert_allclose(gs.solve(resident, backend).objective.get(), [-4, -4])
+
+
+@BACKENDS
+def test_a_field_without_batch_axes_is_copied(backend):
+    with emulated_cuda():
+        import cupy
+
+        costs = cupy.asarray([-1.0, -2.0])
+        problem = gs.Problem(costs, [[1, 1]], row_upper=3)
+        costs.fill(-99)
+        with cupy.cuda.Stream(non_blocking=True):
+            assert gs.solve(problem, backend).objective == -6
+
+
+@BACKENDS
+@pytest.mark.parametrize("count", [2, 200])
+def test_each_result_of_a_list_is_where_its_problem_is(backend, count):
+    host = gs.Problem([-1, -2], [[1, 1]], row_upper=3)
+    with emulated_cuda(SMALL, SMALL):
+        import cupy
+
+        problems = [host, host]
+        for number in 1, 0:
+            with cupy.cuda.Device(number):
+                problems.append(host.replace(c=cupy.asarray([[-1.0, -2.0]] * count, blocking=True)))
+        results = gs.solve(problems, backend)
+        assert [is_on_device(r.x) and 1 + r.x.device.id for r in results] == [False, False, 2, 1]
+        assert_array_equal(fetched(results[2][[0, 1]]).objective, [-6, -6])
+
+
+def test_further_objectives_cross_with_the_rest():
+    with emulated_cuda() as log:
+        import cupy
+
+        first = gs.Problem(cupy.asarray([[-1.0, -1.0]] * 2), [[1, 1]], row_upper=3)
+        problem = first.then(cupy.asarray([[1.0, 2.0], [2.0, 1.0]]))
+        log.uploads.clear(), log.downloads.clear()
+        result = gs.solve(problem)
+        assert len(log.uploads) == len(log.downloads) == 1
+        assert_allclose(result.x.get(), [[3, 0], [0, 3]])
+        assert_allclose(result.objectives.get(), [[-3, 3]] * 2)

@@ -109,6 +109,9 @@ class ndarray:
     def __array__(self, *arguments, **keywords):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
+    def __reduce__(self):
+        return asarray, (self.get(),)
+
     def __dlpack_device__(self):
         return 2, self.device.id
 

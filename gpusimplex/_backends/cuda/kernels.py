@@ -44,7 +44,7 @@ def entry_name(variant: Variant, team: Team) -> str:
     return f"gpusimplex_{str(variant).replace('-', '_')}_{team.name}"
 
 
-def _ptx_key(variant: Variant, team: Team) -> cache.Key:
+def ptx_key(variant: Variant, team: Team) -> cache.Key:
     name = f"ptx-{variant}-{team.name}"
     return cache.Key(name, entry_name(variant, team), cache.compiler_versions())
 
@@ -55,7 +55,7 @@ def _portable_ptx(variant: Variant, team: Team, seconds: float | None = None) ->
         text = _compile(f"{compilers.__name__}.cuda", "compile_ptx", *arguments, seconds=seconds)
         return str(text).encode()
 
-    return cache.fetch(_ptx_key(variant, team), build)
+    return cache.fetch(ptx_key(variant, team), build)
 
 
 def ptx(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> str:
@@ -102,7 +102,7 @@ def _link(variant: Variant, team: Team, capability: int, seconds: float | None =
 
 def ship(variant: Variant, team: Team, capabilities: Sequence[int]) -> None:
     """Put the PTX into the package, and a cubin for each of those architectures."""
-    cache.ship(_ptx_key(variant, team), _portable_ptx(variant, team))
+    cache.ship(ptx_key(variant, team), _portable_ptx(variant, team))
     for capability in capabilities:
         key = _cubin_key(variant, team, capability, _own_cuda())
         cache.ship(key, cache.fetch(key, partial(_link, variant, team, capability)))
