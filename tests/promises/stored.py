@@ -1,7 +1,7 @@
 """Makes the files that a release lets users store.
 
 `python -m tests.promises.stored FOLDER`, run on a release, records them and its public surface.
-With `--additions` it records what version 1 gained after its first release.
+With `--additions` or `--second-additions` it records what version 1 gained in a later release.
 """
 
 import json
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 
 import gpusimplex as gs
 from gpusimplex._cli import main
@@ -59,6 +60,18 @@ def solver():
     return grown
 
 
+def later_problems():
+    """A sparse A of a size that stays so, ragged entries, integers, and a further objective."""
+    chain = scipy.sparse.eye_array(120) + scipy.sparse.eye_array(120, k=1)
+    limits = np.repeat([[1.0], [2.0]], 120, axis=1)
+    return {
+        "sparse": gs.Problem(np.ones(120), chain, row_upper=limits, maximize=True),
+        "ragged": model().replace(upper=gs.Entries([[1], [], [0, 1]], 1.0)),
+        "integer": model().replace(row_upper=[13.5, 12, INF], integer=["bread", "2nd"]),
+        "then": model().replace(c={"2nd": 0.0}).then({"2nd": [1.0, -1.0]}),
+    }
+
+
 def write_results(source, target, names=RESULT_FILES):
     for name in names:
         inputs = [str(source / "model.lp"), "--scenarios", str(source / "scenarios.csv")]
@@ -90,10 +103,21 @@ def record_additions(folder):
     record_surface(folder)
 
 
+def record_second_additions(folder):
+    write_results(Path(__file__).with_name("version_1"), folder, ["results.parquet"])
+    objects = {"conflict": gs.conflict(batch())}
+    for name, problem in later_problems().items():
+        (kept := gs.Solver(problem)).solve()
+        objects[name] = problem, gs.solve(problem), kept
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
+    record_surface(folder)
+
+
 def record_surface(folder):
     lines = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in surface().items())
     (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    (record_additions if "--additions" in sys.argv else record)(Path(sys.argv[1]))
+    recorders = {"--additions": record_additions, "--second-additions": record_second_additions}
+    recorders.get(sys.argv[-1], record)(Path(sys.argv[1]))

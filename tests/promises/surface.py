@@ -10,7 +10,7 @@ from unittest import mock
 
 from gpusimplex._cli import main
 
-MODULES = "gpusimplex", "gpusimplex.cvxpy", "gpusimplex.dask", "gpusimplex.torch"
+MODULES = "gpusimplex", *(f"gpusimplex.{name}" for name in ("cobra", "cvxpy", "dask", "torch"))
 
 
 def _parameters(function):

@@ -1,7 +1,7 @@
 """Programs written against a release keep working, and what they stored keeps opening.
 
-version_1/ was recorded at ac78a7c by stored.py, and version_1_additions/ at 3ebe553. Their files
-never change.
+version_1/ was recorded at ac78a7c by stored.py, version_1_additions/ at 3ebe553, and
+version_1_second_additions/ at 4ca6851. Their files never change.
 """
 
 import csv
@@ -22,10 +22,12 @@ from .surface import surface
 
 RELEASED = Path(__file__).parent / "version_1"
 ADDITIONS = RELEASED.with_name("version_1_additions")
-SURFACE, LATER_SURFACE = (
-    json.loads((folder / "surface.json").read_bytes()) for folder in (RELEASED, ADDITIONS)
-)
-PROBLEM_FIELDS = [name for name, _, _ in SURFACE["gpusimplex.Problem"]["parameters"]]
+SECOND_ADDITIONS = RELEASED.with_name("version_1_second_additions")
+SURFACES = [
+    json.loads((folder / "surface.json").read_bytes())
+    for folder in (RELEASED, ADDITIONS, SECOND_ADDITIONS)
+]
+PROBLEM_FIELDS = [name for name, _, _ in SURFACES[0]["gpusimplex.Problem"]["parameters"]]
 
 
 def assert_same_problem(found, expected):
@@ -35,7 +37,7 @@ def assert_same_problem(found, expected):
 
 
 @pytest.mark.torch
-@pytest.mark.parametrize(("name", "old"), [*SURFACE.items(), *LATER_SURFACE.items()])
+@pytest.mark.parametrize(("name", "old"), [item for old in SURFACES for item in old.items()])
 def test_the_released_surface_stands(name, old):
     new = surface()[name]
     assert set(old["members"]) <= set(new["members"])
@@ -101,11 +103,43 @@ def test_a_pickled_solver_goes_on():
     assert (solver.solve().objective, solver.problem.A.shape) == (pytest.approx(32.5), (5, 5))
 
 
+@pytest.mark.parametrize(
+    ("name", "objectives"),
+    [
+        ("sparse", [[60], [120]]),
+        ("ragged", [[19.5], [39.5], [11.5]]),
+        ("integer", [38.25]),
+        ("then", [[37.5, 2], [37.5, 0]]),
+    ],
+)
+def test_pickles_of_the_later_kinds_of_problem_open_whole(name, objectives):
+    problem, result, solver = pickle.loads((SECOND_ADDITIONS / "objects.pickle").read_bytes())[name]
+    expected = stored.later_problems()[name]
+    for old in problem, solver.problem:
+        assert_same_problem(old, expected)
+        assert_array_equal(old.integer, expected.integer)
+    for found in result, gs.solve(problem), solver.solve():
+        assert_allclose(found.objectives, objectives)
+    assert str(result.plan).startswith("On cpu: ") and result.plan.steps[-1].stage
+    assert (result.nodes is None) == (name != "integer")
+
+
+def test_a_pickled_conflict_opens_whole():
+    old = pickle.loads((SECOND_ADDITIONS / "objects.pickle").read_bytes())["conflict"]
+    assert repr(old) == "Conflict(batch_shape=(3,), 1 infeasible)"
+    assert "row oven <= -1" in str(old[1]) and str(old[1]) == str(gs.conflict(stored.batch())[1])
+
+
 def contents(path):
     """A result file's labels and numbers, in order."""
     if path.suffix == ".xlsx":
         (sheet,) = openpyxl.load_workbook(path)
         return [part for row in sheet for cell in row for part in (cell.data_type, cell.value)]
+    if path.suffix == ".parquet":
+        from pyarrow import parquet
+
+        table = parquet.read_table(path)
+        return [*map(str, table.schema), *(x for own in table.columns for x in own.to_pylist())]
     if path.suffix == ".npz":
         with np.load(path) as arrays:
             return [x for name, a in arrays.items() for x in (name, *a.shape, *a.ravel().tolist())]
@@ -127,7 +161,11 @@ def contents(path):
 
 @pytest.mark.parametrize(
     "path",
-    [*(RELEASED / name for name in stored.RESULT_FILES), ADDITIONS / "results.xlsx"],
+    [
+        *(RELEASED / name for name in stored.RESULT_FILES),
+        ADDITIONS / "results.xlsx",
+        SECOND_ADDITIONS / "results.parquet",
+    ],
     ids=lambda path: path.name,
 )
 def test_result_files_keep_their_form(tmp_path, path):
