@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import scipy.sparse
 from scipy import sparse
 
 import gpusimplex as gs
@@ -166,3 +167,16 @@ def test_presolve_hears_the_clock_between_its_spells_of_work(monkeypatch):
         problem = presolvable.chains(np.random.default_rng(0), 1)
         assert gs.solve(problem, "numpy", time_limit=0).status == gs.Status.LIMIT
     assert state.LOAD in tasks and state.REDUCE not in tasks
+
+
+@pytest.mark.parametrize("count", [2, 3, 7])
+@pytest.mark.parametrize("takes_dual", [False, True])
+def test_members_that_differ_only_in_the_offset_each_get_a_whole_basis(count, takes_dual):
+    rng, m = np.random.default_rng(0), 400
+    fitted, slack = scipy.sparse.csr_array(rng.normal(size=(m, 3))), scipy.sparse.eye_array(m)
+    y, free = rng.normal(size=m), np.repeat([-np.inf, 0], [3, 2 * m])
+    lp = gs.Problem(1.0 * (free == 0), scipy.sparse.hstack([fitted, slack, -slack]), y, y, free)
+    lp = lp if takes_dual else jobs.problem(jobs.make("one-genome"))
+    alone, result = gs.solve(lp), gs.solve(lp.replace(offset=np.arange(count)))
+    np.testing.assert_allclose(result.objective, alone.objective + np.arange(count))
+    assert result.iterations.max() <= alone.iterations

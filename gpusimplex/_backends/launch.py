@@ -12,7 +12,7 @@ from .._call.answers import Kinds, Outputs, output_kinds, wanted_bits
 from .._call.batch import INPUT_AXES, Batch, as_input
 from .._data.arrays import Array, member_range
 from .._data.entries import Patched, base_of, joined
-from .._data.fields import CORE_AXES, dense
+from .._data.fields import CORE_AXES, broadcasts_to, core_shapes, dense
 from .._data.sparse import Sparse
 from .._options import OUTPUTS, UNLIMITED, Options
 from ..kernels import codes, layout
@@ -176,12 +176,20 @@ class Launch:
         room = (1 << 19 if pack > 1 else 1 << 16) + 4 * self.nonzeros
         return min(8 * min(self.size) ** 2, room + self.variant.careful * _CAREFUL_FILL)
 
+    @property
+    def _A_length(self) -> int | None:
+        """The numbers of A that the kernel reads, unless they are the terms of a presolve."""
+        return (
+            None if self.reduced_size else self.nonzeros if self.pattern else math.prod(self.size)
+        )
+
     def job_fields(self) -> dict[str, Any]:
         """All of `Job` but its sizes, the inputs, the outputs and the control words."""
-        shapes = [(k, a.shape) for k, a in self.inputs.items()] if self.batch.shape else ()
+        shapes = [(name, array.shape) for name, array in self.inputs.items()]
+        _check_shapes(self.batch.shape, self.size, self._A_length, *shapes)
         fields = self.method._asdict() | self._entries | self.tables
         fields.update(
-            _addressing(self.batch.shape, self.wanted, *shapes),
+            _addressing(self.batch.shape, self.wanted, *(shapes if self.batch.shape else ())),
             sense=self.batch.sense,
             in_float32=self.batch.in_float32,
             has_basis=int("basis" in self.inputs),
@@ -189,6 +197,23 @@ class Launch:
             pivots_per_launch=UNLIMITED,
         )
         return fields
+
+
+@lru_cache(maxsize=256)
+def _check_shapes(
+    shape: tuple[int, ...], size: tuple[int, int], A_length: int | None, *shapes: Any
+) -> None:
+    """Refuse an input that is not as long as the kernel takes it to be: no kernel has bounds."""
+    lengths: dict[str, Any] = {name: math.prod(core) for name, core in core_shapes(*size).items()}
+    lengths |= {"A": A_length, "basis": sum(size), "entries": dict(shapes).get("places", [0])[-1]}
+    for name, own in shapes:
+        axes = len(own) - INPUT_AXES[name]
+        is_whole = axes >= 0 and lengths.get(name) in (None, math.prod(own[axes:]))
+        if not (is_whole and (math.prod(own[:axes]) == 1 or broadcasts_to(own[:axes], shape))):
+            raise RuntimeError(
+                f"a fault in gpusimplex: {name} of shape {own} was to be launched with "
+                f"a batch of shape {shape} and LPs of size {size}. Please report it."
+            )
 
 
 @lru_cache(maxsize=256)

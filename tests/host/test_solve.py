@@ -15,6 +15,9 @@ from numpy.testing import assert_array_equal
 import gpusimplex as gs
 from gpusimplex._backends import cpu
 from gpusimplex._call import memory
+from gpusimplex._call.batch import Batch
+from gpusimplex._options import parse
+from gpusimplex._planner import route
 from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex.kernels import codes
 
@@ -157,3 +160,19 @@ problem = gs.Problem(np.random.default_rng(0).normal(size=(30_000, 4)), np.ones(
 result = gs.solve(problem)
 """
     assert subprocess.run([sys.executable, "-c", program]).returncode == 7
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        dict(basis=np.zeros((3, 1), np.int8)),
+        dict(basis=np.zeros((2, 3), np.int8)),
+        dict(c=np.zeros(1)),
+        dict(A=np.zeros((3, 1, 1))),
+    ],
+    ids=["short bases", "too few bases", "c", "A"],
+)
+def test_no_kernel_is_launched_on_an_input_that_is_too_short(backend, fields):
+    batch = Batch.of(gs.Problem(np.ones((3, 2)), [[1, 1]])).with_fields(**fields)
+    with pytest.raises(RuntimeError, match=f"{min(fields)} of shape"):
+        route.solve([batch], parse(backend=backend))

@@ -29,6 +29,7 @@ class Stack:
         lps = (self._dual and self._dual.lps) or lps
         self._rest = reductions.of_rows_and_columns(lps, backend, monitor)
         self._lps, self._count = self._rest.lps if self._rest else lps, count
+        self._distinct = max(map(len, lps[1:]))  # 1 if the members differ only in the offset
         self.names = [name for step in (self._dual, self._rest) if step for name in step.names]
         self.size = self._lps.A.shape if self._lps else (0, 0)
 
@@ -39,9 +40,11 @@ class Stack:
         self, lean_pass: Callable[[Batch, tuple[str, ...]], Outputs]
     ) -> tuple[Start, np.ndarray]:
         """The start for the whole LPs, and the pivots that each has taken to find it."""
-        found, pivots = Found(), np.zeros(self._count, np.int64)
+        found, pivots = Found(), np.zeros(self._distinct, np.int64)
         if self._lps:
-            outputs = lean_pass(self._lps.batch(self._count), ("iterations", *FOUND))
+            outputs = lean_pass(self._lps.batch(self._distinct), ("iterations", *FOUND))
             found, pivots = {k: to_host(outputs[k]) for k in FOUND}, to_host(outputs["iterations"])
         start = self._rest.undo(found) if self._rest else Start(found["basis"])
-        return (self._dual.undo({"basis": start.bases}) if self._dual else start), pivots
+        start = self._dual.undo({"basis": start.bases}) if self._dual else start
+        bases = np.broadcast_to(start.bases, (self._count, start.bases.shape[-1]))
+        return start._replace(bases=bases), np.broadcast_to(pivots, self._count)
