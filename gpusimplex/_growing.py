@@ -9,7 +9,7 @@ import numpy as np
 from ._data import frames
 from ._data.arrays import Array, as_floats, compact, device_of, namespace
 from ._data.entries import Patched, base_of, beside
-from ._data.fields import CORE_AXES, DEFAULTS, FLOAT, dense, fit
+from ._data.fields import CORE_AXES, DEFAULTS, FLOAT, check_if_shared, dense, fit
 from ._data.matrices import as_matrix
 from ._data.plain import as_plain
 from ._data.precision import fields_in_float32, is_float32
@@ -39,13 +39,18 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
         raise ValueError(f"A has shape {A.shape}, but new {what} must be ({length},) or {wanted}")
     k = lines.shape[axis]
     fields: dict[str, Any] = {"A": _grown_matrix(stored_fields(problem)["A"], lines, axis)}
-    for name, value in vectors.items():
-        fields[name] = _joined(name, getattr(problem, name), fit(name, value, k, k), -1, 1)
+    added = {name: fit(name, value, k, k) for name, value in vectors.items()}
+    for name, array in added.items():
+        fields[name] = _joined(name, getattr(problem, name), array, -1, 1)
     field, prefix = ("row_names", "r") if axis == -2 else ("column_names", "x")
     if (names := getattr(problem, field)) is not None:
         free = (name for at in count(len(names)) if (name := f"{prefix}{at}") not in names)
         fields[field] = (*names, *islice(free, k))
-    return with_float32(revised(problem, **fields), narrow)
+    larger = revised(problem, **fields)
+    for name, array in (added | {"A": lines}).items():
+        if array.ndim == CORE_AXES[name]:  # it is no longer shared if it has joined members' own
+            check_if_shared(name, array, ())
+    return with_float32(larger, narrow)
 
 
 def _grown_matrix(old: Any, lines: Any, axis: int) -> Any:

@@ -140,34 +140,39 @@ class Solver:
             has_spare_room = self._spare or self._rows
             if has_spare_room and (basis is not None or not _BY_ROW.isdisjoint(changed_fields)):
                 self._drop_spare_rows()
-            before, starts = (self._problem, self._changes), self._memory.starts
-            is_cold = starts and starts.cold_calls_left and changed_fields and basis is None
+            before = self._problem, self._changes, self._basis, self._is_basis_given
             try:
-                resident = self._memory.resident
-                if is_cold:
-                    result = self._routed(self._taken(changed_fields), None, is_cold=True)
-                elif basis is None and resident and self._takes_as_they_are(changed_fields):
-                    result = resident.run()
-                else:
-                    result = self._solve_changed(changed_fields, basis)
+                result = self._solve_first_stage(changed_fields, basis)
+                if self._is_staged:
+                    return self._go_on(result, began)
+                if "_indexes" in (problem := self._problem).__dict__:
+                    return labelled(result, self._current())
+                is_named = problem.row_names or problem.column_names
+                return labelled(result, problem) if is_named else result
             except BaseException:
-                self._problem, self._changes, self._memory = *before, Memory()
+                self._problem, self._changes, self._basis, self._is_basis_given = before
+                self._memory = Memory()
                 raise
-            if starts and changed_fields and self._memory.starts:
-                (starts.note_cold if is_cold else starts.note_warm)(result.iterations)
-            resident, self._is_basis_given = self._memory.resident, False
-            self._basis = resident.keep_bases(result) if resident else copied(result.basis)
-            if "basis" not in self._options.outputs:
-                result.basis = None
-            for name in ("row_duals", "farkas", "basis") if self._spare else ():
-                if (array := getattr(result, name)) is not None:
-                    setattr(result, name, array[..., : -self._spare])
-            if self._is_staged:
-                return self._go_on(result, began)
-            if "_indexes" in (problem := self._problem).__dict__:
-                return labelled(result, self._current())
-            is_named = problem.row_names or problem.column_names
-            return labelled(result, problem) if is_named else result
+
+    def _solve_first_stage(self, changes: Mapping[str, Any], basis: Any) -> Result:
+        """Solve the LP itself, before any further objective or branching, and keep its bases."""
+        starts, resident = self._memory.starts, self._memory.resident
+        if is_cold := starts and starts.cold_calls_left and changes and basis is None:
+            result = self._routed(self._taken(changes), None, is_cold=True)
+        elif basis is None and resident and self._takes_as_they_are(changes):
+            result = resident.run()
+        else:
+            result = self._solve_changed(changes, basis)
+        if starts and changes and self._memory.starts:
+            (starts.note_cold if is_cold else starts.note_warm)(result.iterations)
+        resident, self._is_basis_given = self._memory.resident, False
+        self._basis = resident.keep_bases(result) if resident else copied(result.basis)
+        if "basis" not in self._options.outputs:
+            result.basis = None
+        for name in ("row_duals", "farkas", "basis") if self._spare else ():
+            if (array := getattr(result, name)) is not None:
+                setattr(result, name, array[..., : -self._spare])
+        return result
 
     def _takes_as_they_are(self, fields: Mapping[str, Any]) -> bool:
         """Put them into the last call's session, if it has had arrays just like them."""
@@ -259,13 +264,17 @@ class Solver:
         with self._lock:
             self._grow(-1, A, {"c": c, "lower": lower, "upper": upper})
             n = size_of(self._problem)[1]
-            self._later = tuple(own._replace(c=widened(own.c, n)) for own in self._later)
             if self._integer is not None:
                 self._integer = np.pad(self._integer, (0, n - len(self._integer)))
 
     def _grow(self, axis: int, A: ArrayLike, vectors: dict[str, Any]) -> None:
         self._drop_spare_rows()
-        self._resize(grown(self._current(), axis, A, vectors))
+        larger = grown(self._current(), axis, A, vectors)
+        n = size_of(larger)[1]
+        later = tuple(own._replace(c=widened(own.c, n)) for own in self._later)
+        with_later(larger, later)  # which may refuse the new batch axes
+        self._resize(larger)
+        self._later = later
 
     def _drop_spare_rows(self) -> None:
         self._rows = {}
@@ -317,9 +326,11 @@ class Solver:
 
     def _routed(self, fields: dict[str, Any], basis: Any, is_cold: bool = False) -> Result:
         problem = self._changed(self._current(), fields) if fields else self._current()
+        if is_empty := 0 in problem.batch_shape:  # it has no member to try the kept model on
+            self._memory = Memory()
         memory, shape = self._memory, problem.batch_shape
         goes_on = basis is None and not is_cold and size_of(problem) == size_of(self._problem)
-        last = self._basis if goes_on else None
+        last = self._basis if goes_on and not is_empty else None
         if last is not None and "basis" not in self._options.outputs:
             last = to_host(last)  # it has stayed where it was found
         memory.bases = last if last is not None and broadcasts_to(last.shape[:-1], shape) else None
@@ -348,7 +359,8 @@ def _is_replaceable(name: str, problem: Problem, resident: Resident) -> bool:
     if name not in CORE_AXES or (name == "A" and resident.call.model.holds_A):
         return False
     field, stored = resident.call.batch.fields[name], stored_fields(problem)[name]
-    return not isinstance(field, Patched) and field.shape == stored.shape and is_contiguous(field)
+    is_array = not isinstance(field, Patched | Sparse)
+    return is_array and field.shape == stored.shape and is_contiguous(field)
 
 
 def _own(name: str, value: Any) -> Any:

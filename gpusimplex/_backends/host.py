@@ -43,6 +43,8 @@ class HostSession(HostWork, Session):
         self.fields = host_fields(launch)
         self.fields["control"] = self.control
         self._buffers: dict[str, np.ndarray] = {}
+        # An LP that starts on a shared basis has no A of its own in the workspace to go on with.
+        self._keeps_inverse = int(launch.count == 1 and not launch.method.shared_count)
 
     def troubles(self) -> tuple[int, int]:
         return self.control.item(codes.INVALID_COUNT), self.control.item(codes.UNSETTLED_COUNT)
@@ -71,12 +73,12 @@ class HostSession(HostWork, Session):
         last = self.fields["out_basis"] if copy is None else copy
         if (own := self._buffers.get("basis")) is not None:
             own[...] = last
-            if self.count == 1 and not self.fields["goes_on"]:
+            if self._keeps_inverse and not self.fields["goes_on"]:
                 self._set_goes_on(1)
             return own
         self._buffers["basis"] = own = to_host(last).copy()
         self.launch.start_from(own)
-        self.set_fields(self.launch.job_fields() | dict(in_basis=own, goes_on=int(self.count == 1)))
+        self.set_fields(self.launch.job_fields() | dict(in_basis=own, goes_on=self._keeps_inverse))
         return own
 
     def begin(self) -> None:

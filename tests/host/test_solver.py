@@ -2,9 +2,11 @@
 
 import copy
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
@@ -255,3 +257,48 @@ def test_a_sparse_lp_starts_cold_for_as_long_as_its_last_basis_is_no_help():
     assert sum(are_cold[:30]) > 15 and not any(are_cold[-10:])
     assert solver.solve().iterations == 0
     assert solver.solve(c=np.tile(lp["c"], (2, 1))).status.tolist() == [0, 0]
+
+
+def test_one_lp_after_a_batch_does_not_go_on_from_an_inverse_that_it_lacks(backend):
+    solver = gs.Solver(gs.Problem([1], [[1]], row_lower=[[1], [2], [3], [4]]), backend)
+    solver.solve()
+    assert [solver.solve(row_lower=[least]).objective for least in range(5, 9)] == [5, 6, 7, 8]
+
+
+def test_a_sparse_matrix_that_is_too_small_for_factors_can_be_replaced():
+    A = scipy.sparse.eye_array(100)
+    solver = gs.Solver(gs.Problem(-np.ones(100), A, row_upper=1.0))
+    assert [solver.solve(A=k * A).objective for k in (1, 2, 4)] == [-100, -50, -25]
+
+
+def test_a_batch_may_be_empty_at_any_time():
+    solver = gs.Solver(gs.Problem(np.ones((0, 2)), [[1, 1]], 1))
+    for count in 0, 0, 4, 0, 3:
+        solver.add_rows([1.0, 0.0], 0.0)
+        assert solver.solve(c=np.ones((count, 2))).objective.tolist() == [1] * count
+
+
+@pytest.mark.parametrize("kind", ["then", "integer"])
+def test_a_call_that_is_interrupted_after_its_first_stage_changes_nothing(kind, monkeypatch):
+    problem = gs.Problem([1, 1], [[2, 2]], row_upper=4, maximize=True)
+    solver = gs.Solver(problem.then([1, 0]) if kind == "then" else problem.replace(integer=True))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("gpusimplex._solver.solve_batch", mock.Mock(side_effect=KeyboardInterrupt))
+        solver.solve(row_upper=np.ones((3, 1)))
+    assert solver.problem.row_upper == [4] and solver.solve().objective == 2
+
+
+def test_lines_that_would_spoil_every_later_call_are_refused():
+    staged = gs.Solver(gs.Problem([1, 1], [[1, 1]], row_upper=4).then({0: [1, -1, 1]}))
+    own = gs.Solver(gs.Problem(np.ones((3, 2)), np.ones((3, 1, 2)), row_upper=np.ones((3, 1))))
+    for message, call in (
+        ("given to then", lambda: staged.add_rows([1, 0], row_upper=[[1], [2]])),
+        ("given to then", lambda: staged.add_columns([1], c=[[1], [2]])),
+        (r"A\[0, 0\] is NaN", lambda: own.add_rows([np.nan, 1], 0, 1)),
+        ("row_upper.* is NaN", lambda: own.add_rows([1, 1], 0, np.nan)),
+        ("c.* is inf", lambda: own.add_columns([1], c=np.inf)),
+    ):
+        with pytest.raises(ValueError, match=message):
+            call()
+    for solver in staged, own:
+        assert solver.solve().x.tolist() == [[0, 0]] * 3
