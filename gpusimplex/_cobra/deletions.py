@@ -125,8 +125,11 @@ def _pairs(known: Any, lists: Sequence[Ids]) -> tuple[np.ndarray, np.ndarray]:
     """Positions in `known`, ascending by `_key`. A single deletion is paired with itself."""
     positions = [np.arange(len(known))]
     for given in lists:
-        own = (known.index(known.get_by_id(getattr(each, "id", each))) for each in given or ())
-        positions.append(positions[-1] if given is None else np.fromiter(own, int))
+        if given is None:
+            positions.append(positions[-1])
+            continue
+        own = (known.index(known.get_by_id(getattr(each, "id", each))) for each in given)
+        positions.append(np.fromiter(own, int))
     first = positions[1][:, None] if lists[1:] else positions[1]
     return np.divmod(np.unique(_key(first, positions[-1], len(known))), max(len(known), 1))
 

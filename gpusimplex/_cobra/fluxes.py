@@ -1,14 +1,14 @@
 """The range of each flux near the optimum, and the least total flux."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cobra
 import numpy as np
 import pandas as pd
 
-from .. import Entries, Problem
+from .. import Entries, Problem, Status
 from .network import Network, checked, cutoff, refusal
 
 _OPEN = 1000.0  # COBRApy's bound on an open exchange
@@ -38,7 +38,7 @@ def flux_ranges(
     network: Network, reactions: Sequence[Any], fraction: float, pfba_factor: float | None = None
 ) -> np.ndarray:
     """(reactions, 2)."""
-    costs = Entries(network.columns(reactions)[:, None], [[1.0, -1.0], [-1.0, 1.0]])
+    costs = _each_way(network, reactions)
     if fraction == 1.0 and pfba_factor is None and network.problem.integer is None:
         values = network.optimum(network.problem.then(costs, maximize=False)).objectives[..., 1]
     else:
@@ -48,6 +48,11 @@ def flux_ranges(
         problem = problem.replace(c=0.0, offset=0.0, maximize=False)
         values = network.optimum(problem.replace(c=costs)).objective
     return values * [1.0, -1.0] + 0.0
+
+
+def _each_way(network: Network, reactions: Sequence[Any]) -> Entries:
+    """Return the costs that minimise and that maximise each flux, as a batch (reactions, 2)."""
+    return Entries(network.columns(reactions)[:, None], [[1.0, -1.0], [-1.0, 1.0]])
 
 
 def _within_total(network: Network, problem: Problem, factor: float) -> Problem:
@@ -68,8 +73,16 @@ def find_blocked_reactions(
     with model:
         for reaction in model.exchanges if open_exchanges else ():
             reaction.bounds = min(reaction.lower_bound, -_OPEN), max(reaction.upper_bound, _OPEN)
-        ranges = flux_variability_analysis(model, reaction_list, None, 0.0, None, processes)
-    return list(ranges.index[(ranges.abs() < least).all(axis=1)])
+        network, reactions = Network(model, threads=processes), _chosen(model, reaction_list)
+    problem = network.problem
+    gain = network.optimum(problem).objective * (1.0 if problem.maximize else -1.0)
+    if gain > -least:  # COBRApy keeps the objective no worse than zero, which not every model can
+        problem = network.near_optimum(problem, 0.0 if gain > 0.0 else 1.0)
+    problem = problem.replace(c=0.0, offset=0.0, maximize=False)
+    extremes = network.solve(problem.replace(c=_each_way(network, reactions)))
+    checked(extremes[extremes.status != Status.UNBOUNDED])
+    is_blocked = (abs(extremes.objective) < least).all(axis=1)  # an unbounded flux is NaN
+    return [reactions[at].id for at in np.flatnonzero(is_blocked)]
 
 
 def pfba(
@@ -93,4 +106,7 @@ def pfba(
 
 
 def _chosen(model: Any, given: Any) -> list[Any]:
-    return list(model.reactions if given is None else model.reactions.get_by_any(given))
+    if given is None:
+        return list(model.reactions)
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    return model.reactions.get_by_any(list(given) if is_several else given)

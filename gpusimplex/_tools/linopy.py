@@ -18,8 +18,9 @@ def read(model: Any) -> Parts:
             parts.columns[label] = variable(own, bounds[0], bounds[1], is_integer)
     parts.costs = _terms(model.objective.expression)
     for name, block in model.constraints.items():
-        numbers = {}
-        for own, label, sign, rhs in _members(name, block.labels, block.sign, block.rhs):
+        numbers, has_variable = {}, (block.vars != _MASKED).any(block.term_dim)
+        labels = block.labels.where(has_variable, _MASKED)  # as linopy drops such a row
+        for own, label, sign, rhs in _members(name, labels, block.sign, block.rhs):
             numbers[label] = len(parts.rows)
             parts.add_row(own, None if "<" in sign else rhs, None if ">" in sign else rhs)
         parts.entries += [(numbers[i], j, factor) for i, j, factor in _terms(block, "labels")]

@@ -1,5 +1,6 @@
 """A model's columns and rows, as they are gathered from a tool."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable
 from math import inf
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.sparse import Sparse
+from .._data.warn import warn_caller
 
 Terms = Iterable[tuple[Hashable, Any]]  # columns' keys, and their coefficients
 
@@ -63,10 +65,28 @@ class Parts:
             upper=upper,
             offset=float(self.offset),
             maximize=self.maximize,
-            row_names=row_names,
-            column_names=column_names,
+            row_names=_distinct(row_names, "row"),
+            column_names=_distinct(column_names, "column"),
             integer=integer if any(integer) else None,
         )
+
+
+def _distinct(names: tuple[str, ...], kind: str) -> list[str]:
+    """Number the repeats of a name, as the reader of LP files does."""
+    taken, uses, distinct = set(names), Counter[str](), []
+    for name in names:
+        uses[name] += 1
+        if uses[name] > 1:
+            while f"{name}_{uses[name]}" in taken:
+                uses[name] += 1
+            taken.add(name := f"{name}_{uses[name]}")
+        distinct.append(name)
+    if repeated := next((name for name, count in uses.items() if count > 1), None):
+        warn_caller(
+            f"the {kind} name {repeated!r} is repeated; all such {kind}s are kept, "
+            f"as {repeated}, {repeated}_2 and so on"
+        )
+    return distinct
 
 
 def _transposed(records: Iterable[tuple[Any, ...]], width: int) -> list[tuple[Any, ...]]:

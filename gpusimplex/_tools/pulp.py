@@ -1,6 +1,6 @@
 """A PuLP `LpProblem`."""
 
-from itertools import count
+import warnings
 from typing import Any
 
 from .parts import Parts, refusal, variable
@@ -17,11 +17,17 @@ def read(model: Any) -> Parts:
         parts.columns[column.name] = variable(column.name, *bounds, column.cat == "Integer")
     if model.objective is not None:
         parts.costs, parts.offset = _terms(model.objective), model.objective.constant
-    unnamed = (f"_C{number}" for number in count(1))  # as PuLP calls them
-    rows = model.constraints  # a dict, before PuLP 3.3
-    for name, row in ((own.name, own) for own in rows()) if callable(rows) else rows.items():
-        parts.add_row(name or next(unnamed), row.getLb(), row.getUb(), _terms(row))
+    for name, row in _named_rows(model.constraints):
+        parts.add_row(name, row.getLb(), row.getUb(), _terms(row))
     return parts
+
+
+def _named_rows(rows: Any) -> list[tuple[str, Any]]:
+    """Before PuLP 4, only its deprecated mapping knows a name such as `_C2`."""
+    if not hasattr(rows, "items"):
+        return [(row.name, row) for row in rows()]
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return list(rows.items())
 
 
 def _terms(expression: Any) -> list[Any]:

@@ -159,3 +159,26 @@ def test_refusals_and_errors(textbook):
             with pytest.raises(cobra.exceptions.Infeasible):
                 function(model)
         assert np.isnan(ours.single_gene_deletion(model).growth).all()
+
+
+@pytest.mark.parametrize("kind", [np.array, tuple, iter])
+def test_ids_may_come_in_any_iterable(textbook, kind):
+    for function, ids in (
+        (ours.single_gene_deletion, ["b0008", "b0114"]),
+        (ours.double_reaction_deletion, ["PGI", "FUM"]),
+        (ours.flux_variability_analysis, ["PGI", "FUM"]),
+    ):
+        assert_frame_equal(function(textbook, kind(ids)), function(textbook, ids))
+
+
+def test_blocked_reactions_under_an_objective_that_cannot_be_zero(textbook):
+    expected, model = theirs.find_blocked_reactions(textbook, processes=1), textbook.copy()
+    model.objective, model.objective_direction = "ATPM", "min"
+    assert ours.find_blocked_reactions(model) == expected and len(expected) == 8
+
+
+def test_a_flux_without_limit_is_not_blocked(textbook):
+    expected, model = theirs.find_blocked_reactions(textbook, processes=1), textbook.copy()
+    for reaction in model.reactions.get_by_any(["FRD7", "SUCDi"]):  # which form a cycle
+        reaction.upper_bound = np.inf
+    assert ours.find_blocked_reactions(model) == expected

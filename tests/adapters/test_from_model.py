@@ -190,3 +190,39 @@ def test_what_is_not_linear_is_refused_by_name():
             gs.Problem.from_model(model)
     with pytest.raises(TypeError, match="not ndarray"):
         gs.Problem.from_model(np.eye(2))
+
+
+@pytest.mark.filterwarnings("ignore:(?s).*absent slots")
+def test_linopy_rows_without_a_variable_are_dropped_as_linopy_drops_them():
+    model, plants = linopy.Model(), pd.Index(["north", "closed", "south"], name="plant")
+    output = model.add_variables(0, 3, [plants], "x", mask=pd.Series([True, False, True], plants))
+    model.add_constraints(output >= 1.5, name="least")
+    model.add_objective(output.sum())
+    problem = gs.Problem.from_model(model)
+    assert problem.row_names == ("least[north]", "least[south]")
+    model.solve("highs", output_flag=False)
+    assert gs.solve(problem).objective == pytest.approx(model.objective.value) == 3
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:pulp")
+def test_pulp_rows_keep_their_names_after_one_is_deleted():
+    model = pulp.LpProblem("caps", pulp.LpMaximize)
+    if not hasattr(model.constraints, "items"):
+        pytest.skip("this PuLP cannot delete a row")
+    model += (x := pulp.LpVariable("x", 0))
+    for limit in 2, 5, 7:
+        model += x <= limit
+    del model.constraints["_C1"]
+    problem = gs.Problem.from_model(model)
+    assert dict(zip(problem.row_names, problem.row_upper, strict=True)) == {"_C2": 5, "_C3": 7}
+
+
+def test_repeated_names_are_numbered():
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    for least, name in enumerate(["floor", "floor", "floor_2", "floor"]):
+        highs.addConstr(highs.addVariable(0, 5, 1, name="x") >= least, name=name)
+    with pytest.warns(UserWarning, match="name '(floor|x)' is repeated") as caught:
+        problem = gs.Problem.from_model(highs)
+    assert problem.row_names == ("floor", "floor_3", "floor_2", "floor_4") and len(caught) == 2
+    assert problem.column_names == ("x", "x_2", "x_3", "x_4") and gs.solve(problem).objective == 6
