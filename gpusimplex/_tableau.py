@@ -18,6 +18,7 @@ from .kernels.codes import BASIC
 
 CANCELLED = 1e-11  # an entry this small beside its terms is zero
 _ENTRIES_AT_ONCE = 1 << 20
+_AGREEMENT = 1e-4  # two computations of a true entry differ by less than this share
 
 Lines = Iterator[tuple[slice, np.ndarray]]  # some of S or of R, and for each member their lines
 
@@ -66,8 +67,7 @@ class DenseTableau(Tableau):
         lp, is_real, self._A = self.members, self.is_real[..., None], A
         self._rows, self._columns = A[lp, self.R] * is_real, A.mT[lp, self.S] * is_real
         Q = np.where(is_real.mT & is_real, self._columns.mT[lp, self.R], np.eye(self.S.shape[1]))
-        W = np.linalg.inv(Q)
-        self._W = _without_noise(W, np.abs(W) @ np.abs(Q) @ np.abs(W))
+        self._W = _inverse(Q)
 
     def activity(self, x: np.ndarray) -> np.ndarray:
         return np.einsum("bij,bj->bi", self._A, x)
@@ -108,6 +108,24 @@ class SparseTableau(Tableau):
             terms = A.values * x[:, A.columns]
             rows = _without_noise(*(sums(A.rows, t, A.shape[0]) for t in (terms, np.abs(terms))))
             yield part, np.hstack([x[:, self.S[0]], rows])[None]
+
+
+def _inverse(Q: np.ndarray) -> np.ndarray:
+    """Invert each Q, with exact zeros where the inverse has them.
+
+    Elimination leaves noise in such a place. Where terms have cancelled it is small beside them,
+    but elsewhere its terms are noise too. It then comes out differently from the transpose of a
+    multiple of Q, whose pivots and roundings are others, whereas a true entry comes out the same.
+    """
+    W, other = _refined_inverse(Q), np.pi * _refined_inverse(np.pi * Q.mT).mT
+    W = np.where(np.abs(W - other) > _AGREEMENT * np.abs(W), 0.0, W)
+    return _without_noise(W, np.abs(W) @ np.abs(Q) @ np.abs(W))
+
+
+def _refined_inverse(Q: np.ndarray) -> np.ndarray:
+    """A step of Newton's method makes small entries as accurate as large ones, in any units."""
+    W = np.linalg.inv(Q)
+    return W + W @ (np.eye(Q.shape[-1]) - Q @ W)
 
 
 def _without_noise(numbers: np.ndarray, sizes: np.ndarray) -> np.ndarray:
