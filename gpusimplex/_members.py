@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from ._problem import (
 from ._result import Result, arrays_of
 
 _ENTRIES_AT_ONCE = 1 << 21
+_FIELDS, _ON_HOST = itemgetter(*CORE_AXES), {np.ndarray}
 
 Solve = Callable[[Problem, Options], Result]  # for the batches that a caller derives
 
@@ -59,11 +61,10 @@ def _parts(field: Any) -> list[Any]:
 
 def homes(problem: Problem) -> tuple[int, ...]:
     """The numbers of the GPUs that hold some of its arrays."""
-    if problem._plain:
-        return ()
-    fields = [f for f in _fields_and_costs(problem).values() if type(f) is not np.ndarray]
-    arrays = filter(is_on_device, chain(*map(_parts, fields)))
-    return tuple(sorted({array.device.id for array in arrays})) if fields else ()
+    if problem._plain or (not problem._later and {*map(type, _FIELDS(vars(problem)))} == _ON_HOST):
+        return ()  # at once, for the loops that solve one small LP at a time
+    arrays = filter(is_on_device, chain(*map(_parts, _fields_and_costs(problem).values())))
+    return tuple(sorted({array.device.id for array in arrays}))
 
 
 def first_stage(problem: Problem) -> Problem:

@@ -11,14 +11,17 @@ from typing import Unpack, overload
 import numpy as np
 
 from . import _integers, _lexicographic, _members
+from ._call import costs
 from ._call.batch import Batch
 from ._data.arrays import as_array, to_host
 from ._lists import Group, grouped
 from ._members import noticed
 from ._options import DEFAULT, BackendName, Keywords, Options, parse, with_time_left
-from ._planner import placement, route, small_calls
+from ._planner import route, small_calls
 from ._problem import Problem, size_of, takes_several_calls, with_later
 from ._result import Result, Status, arrays_of, count_statuses, labelled
+
+_CROSSED = "so small a call is quicker here than on the GPU that has its data"
 
 
 @overload
@@ -104,7 +107,7 @@ def solve_batch(
 def _crosses(problem: Problem, home: tuple[int, ...], options: Options) -> bool:
     """Whether the problem is on one GPU, but the CPU would have the answers back there sooner."""
     is_free = options.backend == "auto" and options.devices is None and len(home) == 1
-    return is_free and placement.is_host_quicker(size_of(problem), math.prod(problem.batch_shape))
+    return is_free and costs.is_small(size_of(problem), math.prod(problem.batch_shape))
 
 
 def _solve_on_host(problem: Problem, options: Options, warns: bool) -> Result:
@@ -114,7 +117,7 @@ def _solve_on_host(problem: Problem, options: Options, warns: bool) -> Result:
     arrays = {k: v for k, v in arrays_of(result).items() if isinstance(v, np.ndarray)}
     vars(result).update(_members.delivered(arrays, problem))
     assert result.plan is not None
-    result.plan = replace(result.plan, reason=placement.CROSSED)
+    result.plan = replace(result.plan, reason=_CROSSED)
     return result
 
 

@@ -25,7 +25,6 @@ from .._stages import screening
 _CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
 _COUNTED_ENTRIES = 1 << 18  # of A, about, from which its nonzeros are estimated
 _ASKED = "it was asked for"
-CROSSED = "copying so little from the GPU and back is quicker than solving it there"
 
 
 def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tuple[Backend, str]:
@@ -54,11 +53,6 @@ def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tu
         _warn_once(f"Numba cannot be imported ({error}), so the far slower NumPy backend is used")
         return _NUMPY, "Numba cannot be imported"
     return _CPU, reason
-
-
-def is_host_quicker(size: costs.Size, count: int) -> bool:
-    """Whether device data should be solved on the CPU, with the copies there and back."""
-    return costs.is_small(size, count)
 
 
 def _gpu_should_win(options: Options, batches: Sequence[Batch]) -> bool:
