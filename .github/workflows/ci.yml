@@ -15,7 +15,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.14"] # the newest that PyTorch and CuPy for CUDA 13 have wheels for
+        python: ["3.11", "3.14"] # CuPy for CUDA 13 has no wheel for a newer one
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
