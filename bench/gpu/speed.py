@@ -31,9 +31,14 @@ _ONE_THREAD_SHARE = 10  # one thread is timed on this part of a filling batch
 
 
 def batch(name: str, count: int | None = None) -> gs.Problem:
-    """Make a reference batch, with its members repeated up to `count`."""
+    """Make a reference batch, or `count` of its members, repeated as need be and shuffled.
+
+    In order, a sample at even steps could find one A throughout, and have all members compared.
+    """
     problem = gs.Problem(**workloads.make(name))
-    return problem if count is None else problem[np.arange(count) % problem.batch_shape[0]]
+    if count is None:
+        return problem
+    return problem[np.random.default_rng(0).permutation(count) % problem.batch_shape[0]]
 
 
 def reference(names: Sequence[str]) -> Iterator[Row]:

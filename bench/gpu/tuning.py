@@ -29,7 +29,7 @@ from .speed import FILLING, batch
 _DISTINCT_ENTRIES = 1 << 21  # of A, in the random members; the others repeat them
 _SQUARE = 3, 5, 7, 10, 12, 16, 20, 25, 30, 40, 50, 70, 100, 140
 _OBLONG = (3, 2), (12, 2), (20, 3), (200, 4), (4, 30), (10, 100), (60, 20)
-_LARGE = (150, 1), (250, 1), (250, 16), (250, 64), (250, 512), (500, 1), (500, 16), (1000, 1)
+_LARGE = (150, 1), (250, 1), (250, 16), (250, 64), (250, 512), (500, 1), (500, 16)
 _METRICS = {
     "sm__warps_active.avg.per_cycle_active": "warps per SM",
     "smsp__thread_inst_executed_per_inst_executed.ratio": "active threads",
@@ -69,7 +69,7 @@ def _suits(problem: gs.Problem, variant: Variant, team: Team, count: int) -> boo
     if team == THREAD:
         return m * n <= 400 and n <= 32
     if team == GRID:
-        return count <= 64
+        return count <= 2
     placed = plan.place(team, Launch(Batch.of(problem), variant, Method.of(Options())), limits)
     fits = placed.shared_bytes <= limits["MaxSharedMemoryPerBlockOptin"]
     return fits and m * n <= 250 * team.lanes ** (2 if team.is_wide else 1)

@@ -1,6 +1,7 @@
 """The one cost model: rough nanoseconds, for the choice of stages, of chunks and of a backend.
 
-The figures for a core come from the tables in docs/. Those for a GPU are guesses from its counts.
+The figures for a core come from the tables in docs/. A GPU's limits were measured on an H100, and
+its times are estimates from its counts.
 All are functions of sizes alone, so that no choice depends on the clock or on the threads.
 """
 
@@ -26,14 +27,14 @@ PIVOTS_OF_PRESOLVE = 50  # that take about as long as its steps and their undoin
 FACTORED_IN_BATCH = 3  # many members repay a trial of sparse factors at a third of the entries
 LEAST_IN_LOCKSTEP = 200  # members
 SHARED_LOCKSTEP_ENTRIES = 100  # of a shared A; beyond these, shared bases save too many pivots
-# On a GPU, where lockstep has an LP for each thread: the fewest members for each SM, which is a
-# warp for each of its schedulers; and the most entries of an A that is not shared.
-THREADS_PER_PROCESSOR, THREAD_ENTRIES = 128, 25
+# On a GPU, where lockstep has an LP for each thread: the fewest members for each SM that repay the
+# host's further work, and the most entries of an A that is not shared.
+THREADS_PER_PROCESSOR, THREAD_ENTRIES = 2048, 9
 CORES_PER_PROCESSOR = 2.5  # that an SM is worth, on small LPs from shared bases
 LOCKSTEP_COLUMNS = 32  # beyond these the bound flips of the simplex stage save too many pivots
 LEAST_SCREENED_VARIABLES = 200_000  # of all members
 SMALL_BATCH_ENTRIES = 200_000  # of A, times the members: up to this, a call keeps its buffers
-GRID_ENTRIES = 250 * 250  # of A, from which a few LPs are solved in turn by a GPU's whole grid
+GRID_ENTRIES = 80_000  # of A: an LP with k times as many takes a whole grid 1/k of a block's time
 WARP_ENTRIES = 40 * 40  # beyond which the products have work for a block
 
 _CACHED_TABLEAU = 250_000  # entries; a larger one comes from main memory

@@ -77,7 +77,7 @@ def _is_for_factors(batch: Batch) -> bool:
     entries = math.prod(batch.size)
     if entries < _CPU.least_factored_entries or not seems_sparse(batch.fields["A"]):
         return False
-    return is_own or entries >= _NUMPY.least_factored_entries
+    return is_own or entries >= _NUMPY.least_factored_entries / costs.FACTORED_IN_BATCH
 
 
 def work_share(batch: Batch, options: Options) -> float:

@@ -75,7 +75,9 @@ def test_a_compiler_that_fails_says_why():
         kernels._compile(linker.__name__, "link", ptx, 80, seconds=99)
 
 
-@pytest.mark.parametrize(("name", "count"), [("power-118", 300), ("dense-5", 300), ("lands", 900)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("power-118", 300), ("dense-3x2", 5000), ("lands", 900)]
+)
 def test_the_kernels_of_a_call_compile_side_by_side(monkeypatch, name, count):
     """Each compile waits until another has begun."""
     monkeypatch.setattr(kernels, "available_cores", lambda: 2)

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
@@ -141,6 +142,13 @@ def test_auto_allows_for_what_a_shared_matrix_saves(name):
     problem = gs.Problem(**workloads.make(name))
     for options in Options(threads=8), Options(threads=8, pricing="dantzig"):
         assert placement._gpu_should_win(options, [Batch.of(problem)]) == (not options.may_share)
+
+
+def test_auto_keeps_on_the_cpu_a_model_that_a_gpu_would_factor():
+    A = scipy.sparse.eye_array(1800, 2500)
+    batch = Batch.of(gs.Problem(np.random.default_rng(0).random((5000, 2500)), A))
+    assert placement._is_for_factors(batch)
+    assert not placement._gpu_should_win(Options(threads=1), [batch])
 
 
 def test_more_lps_than_a_kernel_can_count_are_refused():

@@ -48,6 +48,7 @@ def test_a_shortcut_on_the_device(monkeypatch, name, stage, is_resident):
 @pytest.mark.parametrize("kind", ["own", "rescaled", "entries", "broadcast"])
 def test_lockstep_gives_each_thread_an_lp(monkeypatch, kind):
     monkeypatch.setattr(blocks, "_LPS_PER_THREAD", 1)  # for several launches
+    monkeypatch.setattr(CudaBackend, "lockstep_limits", lambda *_, **__: (0, 16))
     rng = np.random.default_rng(0)
     problem = small_integers(rng, 1301, 4, 4, shared=kind == "entries")
     problem = rescaled(rng, problem[:300], 6) if kind == "rescaled" else problem
@@ -70,7 +71,8 @@ def test_lockstep_gives_each_thread_an_lp(monkeypatch, kind):
     assert_allclose(result.objective, expected.objective, 1e-7, 1e-9)
 
 
-def test_host_data_are_streamed_rather_than_pivoted_in_lockstep():
+def test_host_data_are_streamed_rather_than_pivoted_in_lockstep(monkeypatch):
+    monkeypatch.setattr(costs, "THREADS_PER_PROCESSOR", 1)
     with emulated_cuda():
         result = gs.solve(small_integers(np.random.default_rng(0), 300, 2, 2), "cuda")
     assert step(result, "lockstep").settled is None

@@ -5,7 +5,10 @@ import pytest
 
 import gpusimplex as gs
 from bench import gpu_counts
-from gpusimplex._backends.cuda import CudaBackend, kernels, launcher
+from gpusimplex._backends.cuda import CudaBackend, kernels, launcher, plan
+from gpusimplex._backends.launch import Launch, Method
+from gpusimplex._call.batch import Batch
+from gpusimplex._options import Options
 from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.targets.cuda_teams import TEAMS
 
@@ -53,6 +56,7 @@ def test_team_conforms(variant, team, model):
     [
         (LARGE, (5, 5), "tableau_quad"),
         (SMALL, (5, 5), "tableau_tile"),
+        (LARGE, (20, 3), "tableau_tile"),
         (LARGE, (27, 29), "tableau_warp"),
         (SMALL, (27, 29), "tableau_split_warp"),
         (LARGE, (55, 57), "tableau_block"),
@@ -66,9 +70,23 @@ def test_the_team_suits_the_size(model, size, team):
     assert log.launches[-1][1] == f"gpusimplex_{team}"
 
 
+@pytest.mark.parametrize(
+    ("side", "count", "team"),
+    [(250, 1, "split_block"), (500, 1, "grid"), (500, 3, "grid"), (500, 16, "split_block")],
+)
+def test_the_grid_takes_only_so_many_lps_as_it_solves_sooner_in_turn(side, count, team):
+    batch = Batch.of(gs.Problem(np.ones((count, side)), np.ones((side, side))))
+    launch = Launch(batch, Variant(), Method.of(Options()))
+    assert plan.choose_team(launch, LARGE.attributes | {"MultiProcessorCount": 132}).name == team
+
+
 def test_dense_250_on_the_grid_pauses_and_resumes():
     problem = dense(np.random.default_rng(2), 250, 250)
-    with emulated_cuda(SMALL.with_two_blocks()) as log, pytest.MonkeyPatch.context() as patch:
+    with (
+        emulated_cuda(SMALL.with_two_blocks()) as log,
+        pytest.MonkeyPatch.context() as patch,
+        on_team("grid"),
+    ):
         patch.setattr(launcher, "_MOST_PIVOTS_PER_LAUNCH", 100)
         result = solve_and_check(problem, "cuda")
     assert result.objective == pytest.approx(gs.solve(problem).objective, rel=1e-9)

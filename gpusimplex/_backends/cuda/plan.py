@@ -19,7 +19,7 @@ from ...kernels.targets.cuda_teams import (
 )
 from ..launch import TABLEAU, Launch
 
-_TINY = 12  # rows and columns, up to which a warp would be mostly idle
+_TINY = 16 * 16  # entries of A, up to which a warp would be mostly idle
 _WARPS = 16  # per SM, which is all that their registers allow
 _HUGE_ENTRIES = 1000 * 1000  # of A, from which the grid takes any number of LPs in turn
 _RESERVED_BYTES = 1024  # of shared memory, by the system, for each block
@@ -52,9 +52,8 @@ def choose_team(launch: Launch, limits: Mapping[str, int]) -> Team:
     if launch.variant.inverse == "lu":  # whose vectors are long, and whose factors are far
         return SPLIT_BLOCK
     (m, n), method = launch.reduced_size or launch.size, launch.method
-    is_few = launch.count <= max(1, limits["MultiProcessorCount"] // 8)
-    is_large = m * n >= (GRID_ENTRIES if is_few else _HUGE_ENTRIES) and not launch.reduced_size
-    if limits["CooperativeLaunch"] and is_large:
+    is_large = m * n >= min(max(launch.count, 1) * GRID_ENTRIES, _HUGE_ENTRIES)
+    if limits["CooperativeLaunch"] and is_large and not launch.reduced_size:
         return GRID
 
     def fits(team: Team, warps: int) -> bool:
@@ -63,7 +62,7 @@ def choose_team(launch: Launch, limits: Mapping[str, int]) -> Team:
 
     if launch.variant == TABLEAU and fits(QUAD, _WARPS):
         return QUAD
-    if max(m, n) <= _TINY and fits(TILE, _WARPS // 2):
+    if m * n <= _TINY and fits(TILE, _WARPS // 2):
         return TILE
     # Shared bases are found by the kernel that will use them, which saves compiling another.
     is_shared = method.shared_count or (method.publishing and m * n < LEAST_PRESOLVED_ENTRIES)
