@@ -21,7 +21,7 @@ from ._planner import route, small_calls
 from ._problem import Problem, size_of, takes_several_calls, with_later
 from ._result import Result, Status, arrays_of, count_statuses, labelled
 
-_CROSSED = "so small a call is quicker here than on the GPU that has its data"
+_CROSSED = "the call is small, so its data were copied from the GPU"
 
 
 @overload
@@ -105,7 +105,7 @@ def solve_batch(
 
 
 def _crosses(problem: Problem, home: tuple[int, ...], options: Options) -> bool:
-    """Whether the problem is on one GPU, but the CPU would have the answers back there sooner."""
+    """Whether "auto" takes a problem on one GPU to the CPU, and so needs no CUDA kernel."""
     is_free = options.backend == "auto" and options.devices is None and len(home) == 1
     return is_free and costs.is_small(size_of(problem), math.prod(problem.batch_shape))
 

@@ -12,6 +12,13 @@ _LARGEST_PACKED = 1 << 18  # bytes; packing a larger array would take longer tha
 _ALIGNMENT = 32  # a sector of device memory
 
 
+def cut(whole: Array, like: Mapping[Any, Array]) -> dict[Any, Array]:
+    """Cut a flat array into views that have the shapes of those arrays."""
+    ends = accumulate(array.size for array in like.values())
+    parts = zip(like.items(), ends, strict=True)
+    return {key: whole[end - array.size : end].reshape(array.shape) for (key, array), end in parts}
+
+
 def all_to_host(arrays: Mapping[Any, Array]) -> dict[Any, Array]:
     """Bring over those that are on a GPU. Axes that only repeat their data go on doing so."""
     own = {key: compact(a, a.ndim) for key, a in arrays.items() if is_on_device(a)}
@@ -24,11 +31,8 @@ def all_to_host(arrays: Mapping[Any, Array]) -> dict[Any, Array]:
         with (first := own[keys[0]]).device:
             flat = [own[key].ravel() for key in keys]
             whole = to_host(namespace(first).concatenate(flat) if keys[1:] else flat[0])
-        for key, end in zip(keys, accumulate(part.size for part in flat), strict=True):
-            part, shape = (
-                whole[end - own[key].size : end].reshape(own[key].shape),
-                arrays[key].shape,
-            )
+        for key, part in cut(whole, {key: own[key] for key in keys}).items():
+            shape = arrays[key].shape
             found[key] = part if part.shape == shape else np.broadcast_to(part, shape)
     return found
 

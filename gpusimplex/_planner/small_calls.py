@@ -7,7 +7,7 @@ depend on the calls before it.
 import math
 import sys
 from dataclasses import replace
-from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from .._backends.launch import Launch, Method
 from .._call import costs, sampling
 from .._call.batch import Batch
 from .._call.monitor import Monitor
-from .._data.arrays import Array, is_on_device, median
+from .._data.arrays import is_on_device, median
 from .._data.entries import Patched
 from .._data.fields import core_shapes
 from .._data.sparse import Sparse
+from .._data.transfers import cut
 from .._model import shared_bases
 from .._model.inverses import variant_for
 from .._options import Options
@@ -33,7 +34,7 @@ from .route import Resident
 
 _MOST_IDLE = 32
 
-_idle: dict[object, "_Buffers | _DeviceBuffers"] = {}
+_idle: dict[object, Any] = {}  # each key's `_Buffers` or `_DeviceBuffers`
 
 
 def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
@@ -80,37 +81,27 @@ class _DeviceBuffers:
         backend, reason = placement.choose(options, [batch], keep=True)
         self._from_host = [name for name, array in fields.items() if not is_on_device(array)]
         self._staged = backend.zeros(sum(fields[k].size for k in self._from_host), np.float64)
-        self._fields = _cut(self._staged, {name: fields[name] for name in self._from_host})
+        self._fields = cut(self._staged, {name: fields[name] for name in self._from_host})
         on_device = {name: array for name, array in fields.items() if is_on_device(array)}
         whole = backend.zeros(sum(array.size for array in on_device.values()), np.float64)
-        self._fields |= _cut(whole, on_device)
+        self._fields |= cut(whole, on_device)
         call = Call(replace(batch, fields=self._fields), options.outputs, backend, monitor)
         call.model.variant = variant_for(call.batch, False, backend, options)
         call.is_prepared = True
         self.resident = Resident(call, simplex.open_session(call), reason)
 
-    def load(self, problem: Problem) -> bool:
+    def load(self, problem: Problem) -> None:
         fields = stored_fields(problem)
         with self._staged.device:
             self._staged.set(np.frombuffer(b"".join(fields[k].tobytes() for k in self._from_host)))
             for name in fields.keys() - self._from_host:
                 self._fields[name][...] = fields[name]
-        return True
-
-
-def _cut(whole: Array, like: dict[str, Array]) -> dict[str, Array]:
-    """Cut a flat array into views that have the shapes of those arrays."""
-    ends = accumulate(array.size for array in like.values())
-    parts = zip(like.items(), ends, strict=True)
-    return {
-        name: whole[end - array.size : end].reshape(array.shape) for (name, array), end in parts
-    }
 
 
 class _Buffers:
     def __init__(self, batch: Batch, monitor: Monitor) -> None:
         whole = np.zeros(sum(array.size for array in batch.arrays()))
-        self._fields, self._bytes = _cut(whole, batch.fields), whole.data.cast("B")
+        self._fields, self._bytes = cut(whole, batch.fields), whole.data.cast("B")
         batch, options = replace(batch, fields=self._fields), monitor.options
         backend, reason = placement.choose(options, [batch])
         call = Call(batch, options.outputs, backend, monitor)
