@@ -62,7 +62,7 @@ class Canonical:
         found, inner_ids = {}, self._chain.compose_var_id_map()
         for variable in self.problem.variables():
             (inner,), columns, matrix = inner_ids.get(variable.id, [variable.id]), slice(0), None
-            if variable.size:
+            if variable.size and inner in self.program.var_id_to_col:
                 first, stored = self.program.var_id_to_col[inner], self.program.id_to_var[inner]
                 columns = slice(first, first + stored.size)
                 if stored.size != variable.size or variable.attributes["sparsity"]:
@@ -72,12 +72,15 @@ class Canonical:
         return found
 
     def values(self, x: np.ndarray) -> dict[Any, np.ndarray]:
-        return {
-            own: _shaped(
-                x[..., columns] if matrix is None else times(x[..., columns], matrix), own.shape
-            )
-            for own, (columns, matrix) in self._of_variables.items()
-        }
+        found = {}
+        for own, (columns, matrix) in self._of_variables.items():
+            if columns.stop:
+                part = x[..., columns] if matrix is None else times(x[..., columns], matrix)
+            else:  # it is in no row, and any value will do that its attributes allow
+                some = as_array("", own.project(np.zeros(own.shape))).ravel(order="F")
+                part = some + 0.0 * x.sum(axis=-1, keepdims=True)
+            found[own] = _shaped(part, own.shape)
+        return found
 
     @cached_property
     def _of_constraints(self) -> dict[Any, tuple[np.ndarray, np.ndarray]]:
@@ -114,7 +117,7 @@ def _check(problem: Any) -> None:
     if not problem.is_dpp():
         raise ValueError(
             "the problem is not DPP, so its data are not affine in its parameters; "
-            "replace a product or quotient of parameters by a parameter of its own"
+            "write each term as a function of parameters alone, times one of variables alone"
         )
     if not problem.variables():
         raise ValueError("the problem has no variables")

@@ -1,17 +1,26 @@
-"""Constants such as a norm or a root of numbers, for which CVXPY would make cones."""
+"""Functions of numbers or parameters alone, for which CVXPY would make cones or refuse."""
 
+from collections.abc import Callable
 from typing import Any
 
 import cvxpy as cp
 
 
 def folded(problem: Any) -> Any:
-    """An equal problem with their values in place, and the same variables and constraints' ids."""
+    """An equal problem with their values in place, and the same variables and constraints' ids.
+
+    A function of parameters is computed member by member, so only where CVXPY cannot do without.
+    """
+    own = _folded(problem, _is_curved)
+    return own if own.is_dpp() else _folded(problem, _is_not_affine)
+
+
+def _folded(problem: Any, is_folded: Callable[[Any], bool]) -> Any:
     done: dict[int, Any] = {}
 
     def fold(node: Any) -> Any:
         if id(node) not in done:
-            if isinstance(node, cp.atoms.atom.Atom) and node.is_constant() and _is_curved(node):
+            if isinstance(node, cp.atoms.atom.Atom) and node.is_constant() and is_folded(node):
                 done[id(node)] = _value_of(node)
             else:
                 parts = [*map(fold, node.args)]
@@ -23,6 +32,13 @@ def folded(problem: Any) -> Any:
     if all(done[id(old)] is old for old in olds):
         return problem  # which may have kept its canonical form
     return cp.Problem(objective, constraints)
+
+
+def _is_not_affine(atom: Any) -> bool:
+    """In its parameters."""
+    with cp.utilities.scopes.dpp_scope():
+        is_affine = atom.is_affine()
+    return not atom.variables() and (not is_affine or _is_curved(atom))
 
 
 def _is_curved(atom: Any) -> bool:

@@ -83,7 +83,7 @@ def _check_attributes(name: str, parameter: Any, array: np.ndarray) -> None:
 
 @contextmanager
 def _assigned(values: dict[Any, Any]) -> Iterator[None]:
-    """The parameters have those values for a while."""
+    """The parameters or variables have those values for a while."""
     before = {parameter: dict(vars(parameter)) for parameter in values}
     try:
         for parameter, value in values.items():
@@ -98,6 +98,10 @@ def _assigned(values: dict[Any, Any]) -> Iterator[None]:
 
 
 def any_values(problem: Any) -> AbstractContextManager[None]:
-    """CVXPY will not canonicalise a problem whose parameters have no values."""
+    """CVXPY will not canonicalise a problem whose parameters have no values.
+
+    It also reads the variables' values from an earlier solve, on which some of its atoms fail.
+    """
     unset = (p for p in problem.parameters() if is_callback(p) or p.value is None)
-    return _assigned({p: p.project(np.ones(p.shape)) for p in unset})
+    values = {p: p.project(np.ones(p.shape)) for p in unset}
+    return _assigned(values | dict.fromkeys(problem.variables()))

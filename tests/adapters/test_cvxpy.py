@@ -72,7 +72,7 @@ x, p, positive = cp.Variable(2), cp.Parameter(name="p"), cp.Parameter(nonneg=Tru
     [
         (p * cp.sum(x) + cp.sum_squares(x), {p: [1]}, "not a linear program"),
         (cp.norm2(x - p), {p: [1]}, "not a linear program"),
-        (p * p * cp.sum(x), {p: [1]}, "not DPP"),
+        (p * (p * cp.sum(x)), {p: [1]}, "not DPP"),
         (p * cp.sum(x), {}, "p has no value"),
         (cp.sum(x), {p: [1]}, "not a parameter of this problem"),
         (positive * cp.norm1(x), {positive: [1, -1]}, "declared nonneg"),
@@ -219,3 +219,39 @@ def test_terms_that_are_linear_after_all(term):
         assert solution[constraints[1]][member] == pytest.approx(
             constraints[1].dual_value, abs=1e-5
         )
+
+
+def test_after_a_solve_by_cvxpy():
+    x, budget = cp.Variable(4), cp.Parameter(value=4.0)
+    problem = cp.Problem(cp.Minimize(cp.cvar(x, 0.5)), [cp.sum(x) == budget])
+    problem.solve(cp.CLARABEL)
+    before = x.value.copy()
+    assert_allclose(adapter.solve(problem, {budget: [4, 8]}).objective, [1, 2])
+    assert_array_equal(x.value, before)
+
+
+def test_a_variable_that_is_only_in_empty_rows():
+    x, y, least = cp.Variable(3, bounds=[2, 5]), cp.Variable(), cp.Parameter()
+    rows = [np.zeros((0, 3)) @ x <= np.zeros(0), y >= least, y <= 2]
+    solution = adapter.solve(cp.Problem(cp.Minimize(y), rows), {least: [1, 3]})
+    assert ((solution[x][0] >= 2) & (solution[x][0] <= 5)).all() and np.isnan(solution[x][1]).all()
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda r, s: 1 / (1 + r),
+        lambda r, s: r * s,
+        lambda r, s: s / r + r,
+        lambda r, s: -cp.abs(r - s),
+        lambda r, s: cp.sqrt(r * s),
+    ],
+)
+def test_any_function_of_parameters_alone(function):
+    x, r, s = cp.Variable(), cp.Parameter(nonneg=True), cp.Parameter(nonneg=True, value=3.0)
+    value = function(r, s)
+    solution = adapter.solve(cp.Problem(cp.Minimize(x), [x >= value]), {r: [0.25, 1]})
+    expected = [function(cp.Constant(rate), cp.Constant(3.0)).value for rate in (0.25, 1)]
+    assert_allclose(solution.objective, expected)
+    priced = adapter.solve(cp.Problem(cp.Minimize(value * x), [x == 2]), {r: [0.25, 1]})
+    assert_allclose(priced.objective / 2, expected)
