@@ -9,6 +9,7 @@ from ._data import titles
 from ._data.entries import base_of
 from ._data.fields import as_bounds
 from ._data.sparse import Sparse
+from ._data.warn import warn_caller
 from ._problem import (
     Problem,
     labels_of,
@@ -128,6 +129,9 @@ def ranging(problem: Problem, result: Result) -> Ranging:
         with np.errstate(divide="ignore", invalid="ignore"):
             for whole, part in zip(ranges, _ranges(lps, tableau, problem.maximize), strict=True):
                 whole[members] = part
+    if lost := np.count_nonzero(np.isnan(np.hstack(ranges)[optimal]).any(axis=1)):
+        message = f"some ranges of {lost} optimal LPs are NaN: their bases are nearly singular"
+        warn_caller(message, RuntimeWarning)
     found = Ranging(*(part.reshape(*problem.batch_shape, part.shape[-1]) for part in ranges[:4]))
     found._origin = problem, {name: answers[name] for name in NEEDED} | {"activity": ranges[4]}
     return found
@@ -152,8 +156,8 @@ def _interval(
 
 def _intervals(lines: Lines, fall: np.ndarray, rise: np.ndarray, count: int) -> np.ndarray:
     steps = np.zeros((2, len(fall), count))
-    for part, rates in lines:
-        steps[..., part] = _interval(rates, fall, rise)
+    for part, places, rates in lines:
+        steps[..., part] = _interval(rates, fall[:, places], rise[:, places])
     return steps
 
 

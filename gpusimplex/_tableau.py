@@ -1,7 +1,6 @@
 """Rows and columns of the tableau at a given basis, for ranging and for gradients.
 
-With the columns S basic and the rows R not, they follow from Q = A[R, S]. A sparse Q is left to the
-solver: where the basic variables are free and the others fixed, the basis is optimal at once.
+With the columns S basic and the rows R not, they follow from the inverse of Q = A[R, S].
 """
 
 from collections.abc import Iterator
@@ -9,34 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from ._data.entries import Entries
 from ._data.sparse import Sparse, sums
 from ._options import parse
-from ._problem import Problem, size_of
+from ._problem import Problem
 from ._solve import solve_batch
+from ._sparse_inverse import AGREEMENT, inverse_columns
 from .kernels.codes import BASIC
 
 CANCELLED = 1e-11  # an entry this small beside its terms is zero
 _ENTRIES_AT_ONCE = 1 << 20
-_AGREEMENT = 1e-4  # two computations of a true entry differ by less than this share
 
-Lines = Iterator[tuple[slice, np.ndarray]]  # some of S or of R, and for each member their lines
+# Some of S or of R, the places where their lines may not be zero, and for each member those lines.
+Lines = Iterator[tuple[slice | np.ndarray, slice | np.ndarray, np.ndarray]]
 
 
 def duals(A: Any, basis: np.ndarray, c: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The row duals and reduced costs that the bases have under those costs."""
-    result = _solve(_pinned(A, basis).replace(c=c), basis, "row_duals reduced_costs")
-    return result.row_duals, result.reduced_costs
+    """The row duals and reduced costs that the bases have under those costs.
 
-
-def _pinned(A: Any, basis: np.ndarray) -> Problem:
+    Where the basic variables are free and the others fixed, a basis is optimal at once.
+    """
     n, reach = A.shape[-1], np.where(basis == BASIC, np.inf, 0.0)
-    return Problem(0.0, A, -reach[..., n:], reach[..., n:], -reach[..., :n], reach[..., :n])
-
-
-def _solve(problem: Problem, basis: np.ndarray, outputs: str) -> Any:
-    options = parse(inverse="lu", basis=basis, outputs=outputs.split())
-    return solve_batch(problem, options, warns=False)
+    pinned = Problem(0.0, A, -reach[..., n:], reach[..., n:], -reach[..., :n], reach[..., :n])
+    options = parse(inverse="lu", basis=basis, outputs=("row_duals", "reduced_costs"))
+    result = solve_batch(pinned.replace(c=c), options, warns=False)
+    return result.row_duals, result.reduced_costs
 
 
 class Tableau:
@@ -73,10 +68,12 @@ class DenseTableau(Tableau):
         return np.einsum("bij,bj->bi", self._A, x)
 
     def rows(self) -> Lines:
-        yield slice(None), np.concatenate([-_product(self._W, self._rows), self._W], axis=2)
+        lines = np.concatenate([-_product(self._W, self._rows), self._W], axis=2)
+        yield slice(None), slice(None), lines
 
     def columns(self) -> Lines:
-        yield slice(None), np.concatenate([self._W.mT, _product(self._W.mT, self._columns)], axis=2)
+        lines = np.concatenate([self._W.mT, _product(self._W.mT, self._columns)], axis=2)
+        yield slice(None), slice(None), lines
 
 
 class SparseTableau(Tableau):
@@ -84,30 +81,36 @@ class SparseTableau(Tableau):
 
     def __init__(self, A: Sparse, basis: np.ndarray) -> None:
         super().__init__(basis, A.shape)
-        self._A, self._basis, self._pinned = A, basis[0], _pinned(A, basis[0])
+        self._A, self._S, self._R = A, self.S[self.is_real], self.R[self.is_real]
+        self._Q = A.part(self._R, self._S)
 
     def activity(self, x: np.ndarray) -> np.ndarray:
         return self._A.dot(x[0])[None]
 
-    def _parts(self) -> Iterator[slice]:
-        step = 1 + _ENTRIES_AT_ONCE // (sum(size_of(self._pinned)) + len(self._A.places))
-        count = int(self.is_real.sum())
-        return (slice(first, min(first + step, count)) for first in range(0, count, step))
-
     def rows(self) -> Lines:
-        for part in self._parts():
-            units = self._pinned.replace(c=Entries(self.S[0, part, None], 1.0))
-            result = _solve(units, self._basis, "row_duals reduced_costs")
-            yield part, np.hstack([result.reduced_costs, result.row_duals[:, self.R[0]]])[None]
+        n = self._A.shape[1]
+        for own, of_R, W, columns, product in _products(self._Q.transposed(), self._A, self._R):
+            yield own, np.append(columns, n + of_R), np.hstack([-product, W])[None]
 
     def columns(self) -> Lines:
-        A = self._A.where(self._basis[self._A.shape[1] + self._A.rows] == BASIC)
-        for part in self._parts():
-            one = Entries(self.R[0, part, None], 1.0)
-            x = _solve(self._pinned.replace(row_lower=one, row_upper=one), self._basis, "x").x
-            terms = A.values * x[:, A.columns]
-            rows = _without_noise(*(sums(A.rows, t, A.shape[0]) for t in (terms, np.abs(terms))))
-            yield part, np.hstack([x[:, self.S[0]], rows])[None]
+        k = self.S.shape[1]
+        for own, of_S, W, rows, product in _products(self._Q, self._A.transposed(), self._S):
+            yield own, np.append(of_S, k + rows), np.hstack([W, product])[None]
+
+
+def _products(Q: Sparse, A: Sparse, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """Yield each block of Q's inverse, and the places and lines of its product with A[rows]."""
+    every = np.arange(A.shape[1])
+    for own, reached, W in inverse_columns(Q):
+        is_used = W.any(axis=0)
+        reached, W = reached[is_used], W[:, is_used]
+        part = A.part(rows[reached], every)
+        places, at = np.unique(part.columns, return_inverse=True)
+        step = 1 + _ENTRIES_AT_ONCE // (1 + len(at))
+        for some in (slice(first, first + step) for first in range(0, len(own), step)):
+            terms = part.values * W[some][:, part.rows]
+            product = _without_noise(*(sums(at, t, len(places)) for t in (terms, np.abs(terms))))
+            yield own[some], reached, W[some], places, product
 
 
 def _inverse(Q: np.ndarray) -> np.ndarray:
@@ -118,7 +121,7 @@ def _inverse(Q: np.ndarray) -> np.ndarray:
     multiple of Q, whose pivots and roundings are others, whereas a true entry comes out the same.
     """
     W, other = _refined_inverse(Q), np.pi * _refined_inverse(np.pi * Q.mT).mT
-    W = np.where(np.abs(W - other) > _AGREEMENT * np.abs(W), 0.0, W)
+    W = np.where(np.abs(W - other) > AGREEMENT * np.abs(W), 0.0, W)
     return _without_noise(W, np.abs(W) @ np.abs(Q) @ np.abs(W))
 
 

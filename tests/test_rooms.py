@@ -42,6 +42,7 @@ ROOMS = [
         "_solve",
         "_solver",
         "_linprog",
+        "_sparse_inverse",
         "_tableau",
         "_ranging",
         "_branching",

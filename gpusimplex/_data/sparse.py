@@ -72,6 +72,19 @@ class Sparse:
         places = n * (np.cumsum(is_kept) - 1)[part.rows] + part.columns
         return Sparse((int(is_kept.sum()), n), places, part.values)
 
+    def part(self, rows: np.ndarray, columns: np.ndarray) -> "Sparse":
+        """Return A[rows][:, columns], for positions that ascend, in the time of those rows."""
+        firsts, ends = (np.searchsorted(self.places, (rows + k) * self.shape[1]) for k in (0, 1))
+        row = np.repeat(np.arange(len(rows)), ends - firsts)
+        entries = np.arange(len(row)) + (ends - np.cumsum(ends - firsts))[row]
+        column = np.searchsorted(columns, own := self.columns[entries])
+        is_kept = np.append(columns, -1)[column] == own
+        places = (row * len(columns) + column)[is_kept]
+        return Sparse((len(rows), len(columns)), places, self.values[entries[is_kept]])
+
+    def transposed(self) -> "Sparse":
+        return Sparse.of_entries(self.shape[::-1], self.columns, self.rows, self.values)
+
     def __getitem__(self, at: tuple[int, int]) -> float:
         return self.row(at[0]).get(at[1], 0.0)
 

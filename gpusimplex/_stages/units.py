@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.sparse import sums
+from .._data.sparse import Sparse, sums
 from ..kernels.codes import DUST
 
 _NATURAL_DUST = 1e-13
@@ -77,6 +77,14 @@ def natural_units(matrix: Matrices, bounds: np.ndarray) -> Units:
             has_changed |= is_cleared.any(axis=tuple(range(1, mask.ndim)))
         members = members[has_changed]
     return Units(np.rint(bits).clip(-_MOST_BITS, _MOST_BITS).astype(int), is_dust, is_dust_bound)
+
+
+def units_of_matrix(A: Sparse) -> np.ndarray:
+    """Those of its columns and then of its rows, if no entry is dust."""
+    (m, n), logs = A.shape, np.log2(np.abs(A.values))[None]
+    matrix, none = Matrices((m + 1, n), A.rows, A.columns, logs), np.zeros((1, 1, n + m + 1))
+    bits = _fit(matrix, none, np.ones(logs.shape, bool), none)[0, :-1]
+    return np.exp2(np.rint(bits).clip(-_MOST_BITS, _MOST_BITS))
 
 
 def _is_tiny(sizes: np.ndarray) -> np.ndarray:
