@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ._data import frames
-from ._data.arrays import Array, as_floats, compact, device_of, namespace
-from ._data.entries import Patched, base_of, beside
+from ._data.arrays import Array, compact, device_of, namespace, to_host
+from ._data.entries import Patched, base_of, beside, joined
 from ._data.fields import CORE_AXES, DEFAULTS, FLOAT, check_if_shared, dense, fit
 from ._data.matrices import as_matrix
 from ._data.plain import as_plain
 from ._data.precision import fields_in_float32, is_float32
-from ._data.sparse import Sparse, stacked
+from ._data.sparse import LEAST_ENTRIES, Sparse, stacked
 from ._problem import Problem, axis_names, in_float32, revised, size_of, stored_fields, with_float32
 from .kernels.codes import AT_LOWER, BASIC
 
@@ -31,13 +31,17 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
         names = [None, columns] if axis == -2 else [rows, None]
         is_one = getattr(A, "ndim", 2) == 1
         A = frames.aligned("A", A, [names[0] or names[1]] if is_one else names, 0.0)[0]
-    A, (m, n) = as_matrix("A", A), size_of(problem)
+    is_sparse, A, (m, n) = hasattr(A, "tocoo"), as_matrix("A", A), size_of(problem)
     what, length = ("rows", n) if axis == -2 else ("columns", m)
     lines = (A[None] if axis == -2 else A[:, None]) if A.ndim == 1 else A
     if lines.ndim < 2 or lines.shape[-3 - axis] != length:
         wanted = f"(..., k, {n})" if axis == -2 else f"(..., {m}, k)"
         raise ValueError(f"A has shape {A.shape}, but new {what} must be ({length},) or {wanted}")
     k = lines.shape[axis]
+    if (
+        is_sparse and type(lines) is np.ndarray and lines.ndim == 2
+    ):  # small, but the whole may not be
+        lines = Sparse.of(lines)
     fields: dict[str, Any] = {"A": _grown_matrix(stored_fields(problem)["A"], lines, axis)}
     added = {name: fit(name, value, k, k) for name, value in vectors.items()}
     for name, array in added.items():
@@ -54,19 +58,42 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
 
 
 def _grown_matrix(old: Any, lines: Any, axis: int) -> Any:
-    """A sparse one stays so, and keeps its entries, unless each member gets lines of its own."""
-    if not isinstance(base := base_of(old), Sparse) or lines.ndim > 2:
+    """If either part is sparse, so is the whole, with entries for what the members do not share."""
+    if not any(isinstance(base_of(part), Sparse) for part in (old, lines)):
         return _joined("A", dense(old), dense(lines), axis, 2)
-    whole = stacked([base, lines], axis)
-    if not isinstance(old, Patched):
-        return whole
-    rows, columns = np.divmod(old.index, base.shape[1])
-    return Patched(whole, 2, rows * whole.shape[1] + columns, old.values)
+    _common_batch("A", old, lines, 2)
+    parts = _on_shared_base(old), _on_shared_base(lines)
+    whole, index, values = stacked([*map(base_of, parts)], axis), [], []
+    for part, first in zip(parts, (0, old.shape[axis]), strict=True):
+        if isinstance(part, Patched):
+            rows, columns = np.divmod(part.index, part.shape[-1])
+            index.append(rows * whole.shape[1] + columns + first * (whole.shape[1], 1)[axis])
+            values.append(part.values)
+    return Patched(whole, 2, joined(index), joined(values)) if index else whole
+
+
+def _on_shared_base(A: Any) -> Any:
+    if base_of(A).ndim == 2:
+        return A
+    A, none = dense(A), Sparse(A.shape[-2:], np.zeros(0, int), np.zeros(0))
+    with device_of(A):
+        places = np.flatnonzero(to_host((A != 0.0).any(axis=tuple(range(A.ndim - 2)))))
+        return Patched(none, 2, places, A[(..., *np.divmod(places, max(A.shape[-1], 1)))])
+
+
+def _common_batch(name: str, old: Array, new: Array, core: int) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(old.shape[:-core], new.shape[:-core])
+    except ValueError:
+        raise ValueError(
+            f"the batch axes of {name}, {old.shape[:-core]}, and of what is added to it, "
+            f"{new.shape[:-core]}, do not broadcast together"
+        ) from None
 
 
 def _by_labels(axis: int, A: Any, vectors: Mapping[str, Any]) -> dict[str, Any]:
     """In the order of the new rows or columns of a labelled A."""
-    own = frames.core_labels(A, 2)[axis] if getattr(A, "ndim", 0) > 1 else ()
+    own = frames.core_labels(A, 2)[axis] if len(getattr(A, "shape", ())) > 1 else ()
     return {
         name: frames.aligned(name, value, [own], DEFAULTS.get(name))[0]
         if own and frames.is_labelled(value)
@@ -78,13 +105,7 @@ def _by_labels(axis: int, A: Any, vectors: Mapping[str, Any]) -> dict[str, Any]:
 def _joined(name: str, old: Array, new: Array, axis: int, core: int) -> Array:
     if type(old) is type(new) is np.ndarray and old.ndim == new.ndim == core:
         return np.concatenate([old, new], axis)
-    try:
-        batch = np.broadcast_shapes(old.shape[:-core], new.shape[:-core])
-    except ValueError:
-        raise ValueError(
-            f"the batch axes of {name}, {old.shape[:-core]}, and of what is added to it, "
-            f"{new.shape[:-core]}, do not broadcast together"
-        ) from None
+    batch = _common_batch(name, old, new, core)
     parts = [compact(beside(part, old, new), part.ndim - core) for part in (old, new)]
     xp, varying = namespace(parts[0]), np.broadcast_shapes(*(part.shape[:-core] for part in parts))
     with device_of(parts[0]):
@@ -92,12 +113,21 @@ def _joined(name: str, old: Array, new: Array, axis: int, core: int) -> Array:
     return xp.broadcast_to(whole, batch + whole.shape[-core:])
 
 
-def plain_rows(n: int, A: Any, row_lower: Any, row_upper: Any) -> dict[str, np.ndarray] | None:
-    """New rows for all members, if they are sound floats. A default bound is left out."""
+def plain_rows(
+    size: tuple[int, ...], A: Any, row_lower: Any, row_upper: Any
+) -> dict[str, np.ndarray] | None:
+    """New rows for all members of a dense A, if they are sound. A default bound is left out."""
+    m, n = size
     if type(A) is not np.ndarray or A.dtype is not FLOAT:
-        if frames.is_labelled(A) or is_float32(A):
+        if (
+            frames.is_labelled(A)
+            or is_float32(A)
+            or (hasattr(A, "tocoo") and m * n >= LEAST_ENTRIES)
+        ):
             return None
-        A = as_floats("A", A)
+        A = as_matrix("A", A)
+    if type(A) is not np.ndarray:
+        return None
     count = len(A) if A.ndim == 2 else 1
     if not count or (rows := as_plain(A, (count, n)[-A.ndim :], False)) is None:
         return None

@@ -221,7 +221,7 @@ class Solver:
         """Append one row, or (..., k, n) rows. They join the bases as basic."""
         with self._lock:
             rows = self._rows = self._rows or self._own_rows()
-            if not (added := rows and plain_rows(rows["A"].shape[1], A, row_lower, row_upper)):
+            if not (added := rows and plain_rows(rows["A"].shape, A, row_lower, row_upper)):
                 self._grow(-2, A, {"row_lower": row_lower, "row_upper": row_upper})
                 return
             if (count := len(added["A"])) > self._spare:

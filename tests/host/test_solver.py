@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import sequences
 from gpusimplex._data.fields import CORE_AXES
+from gpusimplex._data.sparse import Sparse
+from gpusimplex._problem import stored_fields
 
 from ..cases import highs
 from ..certificates import is_right
@@ -302,3 +304,27 @@ def test_lines_that_would_spoil_every_later_call_are_refused():
             call()
     for solver in staged, own:
         assert solver.solve().x.tolist() == [[0, 0]] * 3
+
+
+@pytest.mark.parametrize("step", [1, 50])
+def test_sparse_rows_keep_a_small_master_sparse(step):
+    n, rows = 500, scipy.sparse.eye_array(100, 500, format="csr")
+    solver = gs.Solver(gs.Problem(np.ones(n), scipy.sparse.csr_array((1, n)), row_upper=1))
+    for first in range(0, 100, step):
+        solver.add_rows(rows[first : first + step], row_lower=0.5)
+        assert solver.solve().objective == pytest.approx(0.5 * (first + step))
+    assert isinstance(stored_fields(solver.problem)["A"], Sparse)
+
+
+def test_lines_of_each_member_keep_a_sparse_model_sparse():
+    rng, A = np.random.default_rng(0), scipy.sparse.eye_array(200, format="csr")
+    solver = gs.Solver(gs.Problem(-np.ones(200), A, row_upper=1).replace(A={(0, 1): [1, 2, 3]}))
+    rows, columns = rng.random((3, 2, 200)), rng.random((3, 202, 1))
+    expected = np.concatenate([np.concatenate([solver.problem.A, rows], 1), columns], 2)
+    solver.add_rows(rows, row_upper=20), solver.add_columns(columns, -1)
+    rows[:] = 0
+    assert isinstance(stored_fields(solver.problem)["A"].base, Sparse)
+    assert_array_equal(solver.problem.A, expected)
+    assert_allclose(
+        solver.solve().objective, gs.solve(solver.problem.replace(A=expected)).objective
+    )
