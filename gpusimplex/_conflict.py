@@ -71,18 +71,22 @@ def conflict(
     *,
     threads: int | None = None,
     tolerance: float = Options.tolerance,
+    feasibility_tolerance: float | None = None,
 ) -> Conflict:
     """For each infeasible LP of a batch, an irreducible set of its row and column bounds."""
     if not isinstance(problem, Problem):
         raise TypeError(f"conflict takes a Problem, not {type(problem).__name__}")
     refuse_integers(problem, "conflict")
-    options = parse(backend=backend, threads=threads, tolerance=tolerance, outputs=("farkas",))
+    tolerances = dict(tolerance=tolerance, feasibility_tolerance=feasibility_tolerance)
+    options = parse(backend=backend, threads=threads, outputs=("farkas",), **tolerances)
     problem, (m, n) = _members.first_stage(_members.on_host(problem)), size_of(problem)
     answers = _members.flattened(solve_batch(problem, options))
     codes = np.zeros((math.prod(problem.batch_shape), n + m), np.int8)
     doubts = np.count_nonzero(np.isin(answers["status"], (Status.LIMIT, Status.NUMERICAL)))
     for members, part in _members.slices(problem, answers["status"] == Status.INFEASIBLE):
-        found = _Filter(part, answers["farkas"][members], options)
+        found = _Filter(
+            _members.without_residues(part, options), answers["farkas"][members], options
+        )
         codes[members], doubts = found.codes(), doubts + np.count_nonzero(found.is_in_doubt)
     if doubts:
         message = f"the conflicts of {doubts} LPs may be missing or reducible: a solve gave up"

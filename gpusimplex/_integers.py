@@ -62,6 +62,7 @@ class _Work:
         self.left_at, self.plans = np.full(self.count, Pass.LEAN, np.int8), list[Plan | None]()
 
     def settle(self, members: np.ndarray, lps: Problem, bases: np.ndarray | None) -> None:
+        lps = _members.without_residues(lps, self._options)
         lower, upper = (as_bounds(side[..., self._columns]) for side in (lps.lower, lps.upper))
         lower, upper = np.ceil(lower - _ROUNDING_OF_BOUND), np.floor(upper + _ROUNDING_OF_BOUND)
         lps = within(lps, self._columns, lower + 0.0, upper + 0.0)
@@ -76,14 +77,15 @@ class _Work:
         self._take(members, trees, -1.0 if lps.maximize else 1.0)
         if len(rest := np.flatnonzero(~(trees.is_optimal | trees.is_exhausted))):
             search = self._search(lps[rest])
-            pivots = trees.outputs["iterations"][rest] if "iterations" in trees.outputs else 0
+            pivots = trees.outputs["iterations"][rest]
             search.go_on_from(trees.best[rest], trees.point[rest], trees.nodes[rest], pivots)
             self._branch(members[rest], search, None if bases is None else bases[rest])
 
     def _take(self, members: np.ndarray, trees: Trees, sense: float) -> None:
         bound = sense * np.minimum(trees.best, trees.least_dropped)
-        for name, array in (trees.outputs | {"bound": bound, "nodes": trees.nodes}).items():
-            self.arrays[name][members] = array
+        found = trees.outputs | {"bound": bound, "nodes": trees.nodes}
+        for name in found.keys() & self.arrays.keys():
+            self.arrays[name][members] = found[name]
         blanks: dict[str, Any] = dict.fromkeys(OF_OPTIMUM, np.nan)
         blanks |= {"status": Status.INFEASIBLE, "basis": self._slacks}
         for name in blanks.keys() & self.arrays.keys():

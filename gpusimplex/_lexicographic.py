@@ -57,6 +57,8 @@ def go_on(problem: Problem, first: Result, options: Options, solve: Solve, began
     arrays = {name: to_host(array) for name, array in arrays_of(first).items()}
     objectives, passed, steps = [arrays.get("objective", np.nan)], left_at(first), list[Step]()
     stage, is_held = _members.on_host(with_later(problem, ())), np.zeros(1, bool)
+    # A face has a point, but only within the rounding that the stage before has allowed for.
+    options = replace(options, feasibility_tolerance=max(options.feasibility, options.tolerance))
     for number, (c, maximize, is_float32) in enumerate(later, start=1):
         stage, is_held = optimal_face(stage, last), is_held | _has_multiplier(last)
         narrow = in_float32(stage) - {"c"} | ({"c"} if is_float32 else set())
@@ -70,7 +72,8 @@ def go_on(problem: Problem, first: Result, options: Options, solve: Solve, began
         _take(arrays, found, is_reached, is_held)
         objectives.append(np.where(is_reached, found.get("objective", np.nan), np.nan))
         passed = np.maximum(passed, left_at(last) * is_reached)
-        pivots = int(found["iterations"].sum()) if "iterations" in found else None
+        assert last.plan is not None
+        pivots = sum(step.pivots or 0 for step in last.plan.steps)
         note = f"objective {number + 1}, from the last one's basis"
         steps.append(Step("then", note, None, pivots, time.perf_counter() - start))
     kept = {k: _finished(k, arrays, shape) for k in options.outputs}

@@ -218,6 +218,8 @@ def solve_options(options: dict[str, Any]) -> dict[str, Any]:
         chosen["max_iterations"] = int(limit)
     if tolerances := [options[name] for name in _TOLERANCES if options.get(name) is not None]:
         chosen["tolerance"] = min(tolerances)
+    if (absolute := options.get("primal_feasibility_tolerance", options.get("tol"))) is not None:
+        chosen["feasibility_tolerance"] = absolute
     return chosen
 
 

@@ -28,6 +28,7 @@ from ._problem import (
     with_later,
 )
 from ._result import Result, arrays_of
+from ._stages.residues import cleared_bounds
 
 _ENTRIES_AT_ONCE = 1 << 21
 _FIELDS, _ON_HOST = itemgetter(*CORE_AXES), {np.ndarray}
@@ -122,6 +123,12 @@ def slices(
         members = wanted[first : first + step]
         part = batch[np.unravel_index(members, batch.batch_shape)]
         yield members, revised(part, offset=np.broadcast_to(part.offset, members.shape))
+
+
+def without_residues(problem: Problem, options: Options) -> Problem:
+    """Of one of those slices."""
+    bounds = cleared_bounds(Batch.of(problem), options)
+    return revised(problem, **bounds) if bounds else problem
 
 
 def as_lps(problem: Problem) -> LPs:

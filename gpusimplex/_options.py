@@ -19,7 +19,18 @@ Start: TypeAlias = Literal["auto", "two-phase", "big-m"]
 Pricing: TypeAlias = Literal["auto", "steepest-edge", "dantzig", "bland"]
 RatioTest: TypeAlias = Literal["auto", "harris", "lexicographic"]
 Output: TypeAlias = Literal[
-    "status", "objective", "iterations", "x", "row_duals", "reduced_costs", "farkas", "ray", "basis"
+    "status",
+    "objective",
+    "iterations",
+    "x",
+    "row_duals",
+    "reduced_costs",
+    "farkas",
+    "ray",
+    "basis",
+    "objectives",
+    "bound",
+    "nodes",
 ]
 
 CHOICES: dict[str, tuple[str, ...]] = {
@@ -31,7 +42,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "ratio_test": get_args(RatioTest),
 }
 UNLIMITED = 2**62
-OUTPUTS: tuple[str, ...] = get_args(Output)
+OUTPUTS: tuple[str, ...] = get_args(Output)[:-3]  # those of the kernel; the others follow from them
 
 
 class Keywords(TypedDict, total=False):
@@ -43,6 +54,7 @@ class Keywords(TypedDict, total=False):
     max_iterations: int | None
     time_limit: float | None
     tolerance: float
+    feasibility_tolerance: float | None
     progress: bool
     algorithm: Algorithm
     inverse: Inverse
@@ -78,6 +90,12 @@ class Options:
     outputs: tuple[str, ...] = OUTPUTS  # in that order
     gap: float = 1e-6
     max_nodes: int = 100_000
+    feasibility_tolerance: float | None = None
+
+    @cached_property
+    def feasibility(self) -> float:
+        """As in the kernel's `Job`."""
+        return float(self.feasibility_tolerance or 0.0)
 
     @cached_property
     def is_primal(self) -> bool:
@@ -141,6 +159,8 @@ def _parse(**keywords: Any) -> Options:
     options = Options(**keywords)
     _check_numbers(options)
     _check_combination(options)
+    if 0.0 < options.feasibility < options.tolerance:  # which would let a row miss by more
+        return replace(options, tolerance=options.feasibility)
     return options
 
 
@@ -156,9 +176,11 @@ def with_time_left(options: Options, began: float) -> Options:
 
 def _outputs(asked: Any) -> tuple[str, ...]:
     names = [asked] if isinstance(asked, str) or not isinstance(asked, Iterable) else list(asked)
+    known = get_args(Output)
     for name in names:
-        if not (isinstance(name, str) and name in OUTPUTS):
-            raise ValueError(f"unknown output {name!r}; the outputs are {', '.join(OUTPUTS)}")
+        if not (isinstance(name, str) and name in known):
+            raise ValueError(f"unknown output {name!r}; the outputs are {', '.join(known)}")
+    names += ["objective"] * ("objectives" in names)
     return tuple(name for name in OUTPUTS if name in ("status", *names))
 
 
@@ -180,6 +202,10 @@ def _check_numbers(options: Options) -> None:
     tolerance, seconds, devices = options.tolerance, options.time_limit, options.devices
     if not (isinstance(tolerance, float | Real) and 0 < tolerance < 1):
         raise ValueError(f"tolerance must be a number between 0 and 1, not {tolerance!r}")
+    absolute = options.feasibility_tolerance
+    is_number = isinstance(absolute, float | Real) and not isinstance(absolute, bool)
+    if absolute is not None and not (is_number and 0 < absolute < math.inf):
+        raise ValueError(f"feasibility_tolerance must be a positive number, not {absolute!r}")
     if seconds is not None and not (isinstance(seconds, float | Real) and 0 <= seconds <= math.inf):
         raise ValueError(f"time_limit must be a number of seconds, not {seconds!r}")
     if devices is not None:

@@ -1,8 +1,10 @@
 """`Result.plan`: where a call ran, by which stages, and why."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 
 class Step(NamedTuple):
@@ -33,6 +35,12 @@ class Plan:
 
 def _line(*cells: str) -> str:
     return "{:<10}{:>10}{:>12}{:>9}  {}".format(*cells).rstrip()
+
+
+def with_pivots(plan: Plan, iterations: Any) -> Plan:
+    """For a plan of one step. Iterations that are on a device are not fetched."""
+    pivots = int(iterations.sum()) if isinstance(iterations, np.ndarray) else None
+    return replace(plan, steps=(plan.steps[0]._replace(pivots=pivots),))
 
 
 def summed(steps: Iterable[Step]) -> tuple[Step, ...]:

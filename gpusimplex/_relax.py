@@ -11,13 +11,12 @@ import numpy as np
 
 from . import _members
 from ._data.arrays import to_host
-from ._data.entries import base_of
 from ._data.fields import as_bounds
 from ._data.sparse import Sparse
 from ._growing import grown
 from ._lexicographic import optimal_face
 from ._options import BackendName, Keywords, Options, parse
-from ._problem import Problem, refuse_integers, revised, size_of, stored_fields
+from ._problem import Problem, refuse_integers, revised, size_of
 from ._result import Result, Status
 from ._solve import solve_batch
 
@@ -36,6 +35,7 @@ def relax(
     refuse_integers(problem, "relax")
     last = parse(backend=backend, **options)
     inner = Options(last.backend, last.threads, last.devices, tolerance=last.tolerance)
+    inner = replace(inner, feasibility_tolerance=last.feasibility_tolerance)
     problem, shape = _members.on_host(problem), (*problem.batch_shape, size_of(problem)[0])
     prices = _weights(problem, weights)
     sides = np.stack([np.broadcast_to(a, shape) for a in (problem.row_lower, problem.row_upper)])
@@ -94,6 +94,4 @@ def _give(problem: Problem) -> Sparse | np.ndarray:
     """[I, -I]."""
     m = size_of(problem)[0]
     places = (np.arange(m)[:, None] * (2 * m + 1) + [0, m]).ravel()
-    columns = Sparse((m, 2 * m), places, np.tile([1.0, -1.0], m))
-    is_sparse = isinstance(base_of(stored_fields(problem)["A"]), Sparse)
-    return columns if is_sparse else columns.dense()
+    return Sparse((m, 2 * m), places, np.tile([1.0, -1.0], m)).or_dense()

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import EnumType, IntEnum
 from itertools import repeat
 from typing import Any
 
@@ -13,11 +13,18 @@ from ._data import titles
 from ._data.arrays import Array, is_lazy, to_host
 from ._data.fields import checked_index, select
 from ._data.labels import Labels, select_labels
-from ._plan import Plan
+from ._plan import Plan, with_pivots
 from ._problem import Problem, labels_of
 
 
-class Status(IntEnum):
+class _Codes(EnumType):
+    """NumPy probes an operand's type and drops any error. If that ran Python code, as it does for
+    an enum of Python 3.11, a Ctrl-C would be lost with it."""
+
+    __getattr__ = type.__getattribute__
+
+
+class Status(IntEnum, metaclass=_Codes):
     """How the solve of one LP ended. The first five are SciPy's codes."""
 
     OPTIMAL = 0
@@ -34,7 +41,7 @@ class Status(IntEnum):
         return cupy.asarray(np.int8(self))
 
 
-class Pass(IntEnum):
+class Pass(IntEnum, metaclass=_Codes):
     """Which pass a member left at."""
 
     FIT = 0
@@ -107,8 +114,9 @@ class Result:
                 self.bound, self.nodes = float(to_host(self.bound)), int(to_host(self.nodes))
 
     def __getstate__(self) -> dict[str, Any]:
-        fields = vars(self) | {name: getattr(self, name) for name in ARRAY_FIELDS}
+        fields = vars(self) | {name: getattr(self, name) for name in (*ARRAY_FIELDS, "plan")}
         fields.pop("_whole", None)
+        fields.pop("_kept_plan", None)
         return fields
 
     @property
@@ -191,6 +199,17 @@ class _Deferred:
         return result.__dict__.setdefault(self._name, arrays[self._name][index])
 
 
+class _DeferredPlan:
+    """That of a call in kept buffers, whose pivots are added up when it is first read."""
+
+    def __get__(self, result: Result | None, owner: type) -> Plan | None:
+        if result is None or (plan := result.__dict__.get("_kept_plan")) is None:
+            return None
+        counted = with_pivots(plan, result.__dict__["_whole"][0]["iterations"])
+        return result.__dict__.setdefault("plan", counted)
+
+
+Result.plan = _DeferredPlan()  # type: ignore[assignment]
 for _name in ARRAY_FIELDS:  # only now, or the dataclass would take them for defaults
     setattr(Result, _name, _Deferred(_name))
 
@@ -204,14 +223,16 @@ def _known(
 
 
 def result_maker(
-    record: np.dtype, backend: str, left_at: Array, plan: Plan
+    record: np.dtype, asked: tuple[str, ...], backend: str, left_at: Array, plan: Plan
 ) -> Callable[[Array], Result]:
     """`assemble` for call after call, each of which gives the bytes of such a record of outputs."""
-    known = _known(names := record.names or (), backend, left_at, plan)
-    scalars = [name for name in names if not record[name].shape]  # of a single LP; they come first
+    known = _known((*asked, "plan"), backend, left_at, None) | {"_kept_plan": plan}
+    scalars = [k for k in record.names or () if not record[k].shape]  # of one LP; they come first
     unpack = struct.Struct("".join(record[name].char for name in scalars)).unpack_from
     known |= dict.fromkeys(["_whole", *scalars])  # so that a copy need not grow
-    has_objective, has_iterations = "objective" in scalars, "iterations" in scalars
+    has_objective, has_iterations = (
+        k in scalars and k in asked for k in ("objective", "iterations")
+    )
 
     def make(block: Array) -> Result:
         result = object.__new__(Result)

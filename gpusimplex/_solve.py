@@ -44,6 +44,7 @@ def solve(
     max_iterations   pivots per LP, after which its status is LIMIT
     time_limit       seconds for the call, after which the unfinished LPs get LIMIT
     tolerance        on feasibility and on the duality gap; 1e-7
+    feasibility_tolerance   by how much a row may miss its bounds, where the LP is else infeasible
     progress         show a progress bar
     outputs          the fields of the result to compute, beside `status`; by default all
     gap              with integer columns, how far from the bound an optimum may be, relatively

@@ -13,9 +13,11 @@ from .._call.batch import Batch
 from .._data.arrays import Array, contiguous, member_range, namespace, take_members, to_host
 from .._data.entries import Patched, base_of
 from .._data.fields import BOUNDS, CORE_AXES, dense
+from .._options import Options
 from ..kernels.bunching.block import BLOCK_WORDS
 from ..kernels.codes import INFINITE_BOUND
 from ..kernels.compilers.specialise import Variant
+from .lengths import check_block
 
 BUNCHING, LOCKSTEP = Variant(entry="bunching"), Variant(entry="lockstep")
 LANES = 8  # members in a block, and so the fewest in a job
@@ -68,6 +70,7 @@ class BlockJob:
         lengths = np.array([values.shape[-1] for values, _ in self.sources], np.int64)
         places = np.array([place for _, place in self.sources], np.int64)
         of_sources = dict(source_count=len(places), source_length=lengths, source_place=places)
+        check_block(self.fields | written, math.prod(self.batch_shape))
         return self.fields | written | of_sources | {"wanted": wanted_bits(outputs)}
 
     def parts(self, first: int, last: int) -> list[Array]:
@@ -105,7 +108,7 @@ def is_readable(batch: Batch, variant: Variant = BUNCHING) -> bool:
     return batch.count >= LANES and math.prod(batch.size) <= _MOST_ENTRIES
 
 
-def block_job(batch: Batch, tolerance: float, variant: Variant = BUNCHING) -> BlockJob:
+def block_job(batch: Batch, options: Options, variant: Variant = BUNCHING) -> BlockJob:
     """Lockstep reads A like any vector."""
     (m, n), names = batch.size, [k for k in CORE_AXES if k != "A" or variant == LOCKSTEP]
     first_basic, slots = _padded(n), _padded(n) + _padded(m)
@@ -124,7 +127,8 @@ def block_job(batch: Batch, tolerance: float, variant: Variant = BUNCHING) -> Bl
         else:
             sources.append((array.reshape(*axes, math.prod(array.shape[len(axes) :])), place))
     none = np.zeros(0, np.int32)
-    fields: dict[str, Any] = dict(sense=batch.sense, tolerance=float(tolerance), m=m, n=n)
+    fields: dict[str, Any] = dict(sense=batch.sense, m=m, n=n)
+    fields |= dict(tolerance=float(options.tolerance), feasibility=options.feasibility)
     fields |= dict(first_basic=first_basic, entry_from=none, entry_place=none)
     fields |= dict(bounds_vary=int(any(map(batch.varies, BOUNDS))), in_float32=batch.in_float32)
     nanoseconds = costs.in_lockstep(batch.size)

@@ -13,6 +13,7 @@ from ..kernels.compilers.specialise import Variant
 from ..kernels.presolve.state import INDEX
 from .blocks import BlockJob
 from .launch import Launch
+from .lengths import check_presolve
 
 _BY_ENTRY = "entry_column", "column_row", "column_term"
 
@@ -104,13 +105,23 @@ class Backend(Protocol):
         """On the host: runs a task of kernels/presolve, after setting any further fields."""
         raise TypeError(f"backend {self.name!r} leaves presolve to its host")
 
+    def checked_presolver(self, fields: dict[str, Any]) -> Callable[..., None]:
+        """The host's `presolver`, which checks the arrays before each task."""
+        run = self.host().presolver(fields)
+
+        def checked(task: int, **further: Any) -> None:
+            check_presolve(fields | further)
+            run(task, **further)
+
+        return checked
+
     def index_of(self, A: Sparse) -> dict[str, np.ndarray]:
         """The fields of `Job` that list its entries by rows and by columns."""
         if not A.index:
             (m, n), count = A.shape, len(A.places)
             own = dict(zip(_BY_ENTRY, np.empty((len(_BY_ENTRY), count), np.int32), strict=True))
             own |= dict(row_start=np.empty(m + 1, np.int32), column_start=np.zeros(n + 2, np.int32))
-            self.host().presolver(dict(own, m=m, n=n, nonzeros=count, places=A.places))(INDEX)
+            self.checked_presolver(dict(own, m=m, n=n, nonzeros=count, places=A.places))(INDEX)
             A.index.update(own)
         return A.index
 
@@ -119,6 +130,7 @@ class Backend(Protocol):
         with monitor.clock_stopped():
             if launch.pattern is not None:
                 launch.tables |= self.index_of(launch.pattern)
+            launch.check_tables(self.pack)
             return self.open(launch)
 
     def solve(self, launch: Launch, monitor: Monitor) -> Outputs:

@@ -12,12 +12,13 @@ from .._call.answers import Kinds, Outputs, output_kinds, wanted_bits
 from .._call.batch import INPUT_AXES, Batch, as_input
 from .._data.arrays import Array, member_range
 from .._data.entries import Patched, base_of, joined
-from .._data.fields import CORE_AXES, broadcasts_to, core_shapes, dense
+from .._data.fields import CORE_AXES, dense
 from .._data.sparse import Sparse
 from .._options import OUTPUTS, UNLIMITED, Options
 from ..kernels import codes, layout
 from ..kernels.compilers.specialise import Variant
 from ..kernels.targets.cuda_teams import Team
+from .lengths import check_inputs, check_job
 
 AUXILIARY, TABLEAU = Variant(), Variant("tableau")
 PRESOLVED = Variant(presolved=True)
@@ -33,6 +34,7 @@ class Method(NamedTuple):
 
     tolerance: float
     max_iterations: int = UNLIMITED
+    feasibility: float = 0.0
     algorithm: int = codes.AUTO
     start: int = codes.TWO_PHASE
     pricing: int = codes.STEEPEST_EDGE
@@ -61,6 +63,7 @@ class Method(NamedTuple):
         return Method(
             tolerance=float(options.tolerance),
             max_iterations=UNLIMITED if limit is None else min(int(limit), UNLIMITED),
+            feasibility=options.feasibility,
             algorithm=codes.PRIMAL if options.is_primal else algorithm,
             start=codes.BIG_M if options.start == "big-m" else codes.TWO_PHASE,
             pricing=rules.get(options.pricing, codes.STEEPEST_EDGE),
@@ -177,16 +180,22 @@ class Launch:
         return min(8 * min(self.size) ** 2, room + self.variant.careful * _CAREFUL_FILL)
 
     @property
-    def _A_length(self) -> int | None:
-        """The numbers of A that the kernel reads, unless they are the terms of a presolve."""
-        return (
-            None if self.reduced_size else self.nonzeros if self.pattern else math.prod(self.size)
-        )
+    def _A_length(self) -> int:
+        """The numbers of A that the kernel reads: of a presolved model, its first terms."""
+        if self.reduced_size:
+            tables: dict[str, Any] = self.tables
+            return int(tables["slice_start"][tables["level_start"][2]])
+        return self.nonzeros if self.pattern else math.prod(self.size)
+
+    def check_tables(self, pack: int) -> None:
+        if self.tables or self.earlier:
+            earlier = {f"out_{name}": array for name, array in self.earlier.items()}
+            check_job(self.method._asdict() | self.tables | earlier, self.layout(pack), self.count)
 
     def job_fields(self) -> dict[str, Any]:
         """All of `Job` but its sizes, the inputs, the outputs and the control words."""
         shapes = [(name, array.shape) for name, array in self.inputs.items()]
-        _check_shapes(self.batch.shape, self.size, self._A_length, *shapes)
+        check_inputs(self.batch.shape, self.size, self._A_length, *shapes)
         fields = self.method._asdict() | self._entries | self.tables
         fields.update(
             _addressing(self.batch.shape, self.wanted, *(shapes if self.batch.shape else ())),
@@ -197,23 +206,6 @@ class Launch:
             pivots_per_launch=UNLIMITED,
         )
         return fields
-
-
-@lru_cache(maxsize=256)
-def _check_shapes(
-    shape: tuple[int, ...], size: tuple[int, int], A_length: int | None, *shapes: Any
-) -> None:
-    """Refuse an input that is not as long as the kernel takes it to be: no kernel has bounds."""
-    lengths: dict[str, Any] = {name: math.prod(core) for name, core in core_shapes(*size).items()}
-    lengths |= {"A": A_length, "basis": sum(size), "entries": dict(shapes).get("places", [0])[-1]}
-    for name, own in shapes:
-        axes = len(own) - INPUT_AXES[name]
-        is_whole = axes >= 0 and lengths.get(name) in (None, math.prod(own[axes:]))
-        if not (is_whole and (math.prod(own[:axes]) == 1 or broadcasts_to(own[:axes], shape))):
-            raise RuntimeError(
-                f"a fault in gpusimplex: {name} of shape {own} was to be launched with "
-                f"a batch of shape {shape} and LPs of size {size}. Please report it."
-            )
 
 
 @lru_cache(maxsize=256)

@@ -15,7 +15,8 @@ from .summary import LINES_SHOWN, printable
 
 class Conflicts:
     def __init__(self, options: dict[str, Any]) -> None:
-        self._options = {k: options[k] for k in ("backend", "threads", "tolerance") if k in options}
+        taken = "backend", "threads", "tolerance", "feasibility_tolerance"
+        self._options = {k: options[k] for k in taken if k in options}
         self._counts = Counter[bytes]()
         self._firsts: dict[bytes, tuple[str, list[str]]] = {}  # an id, and its conflict's lines
 

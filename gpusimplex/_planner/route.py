@@ -24,7 +24,7 @@ from .._data.warn import warn_caller
 from .._model.inverses import variant_for
 from .._model.model import Model
 from .._options import OUTPUTS, Options
-from .._plan import Plan, Step
+from .._plan import Plan, Step, with_pivots
 from .._result import Result, assemble, result_maker
 from .._stages import careful, simplex
 from .._stages.bunching import BUNCHING
@@ -163,7 +163,9 @@ class Resident:
         self._is_quick = session.is_quick and is_unwatched and options.pricing == "auto"
         self._block: Array = None  # the last outputs, if they came from `run_at_once`
         if self._is_quick:
-            self._result = result_maker(session.record, call.backend.name, ALL_LEAN, self._plan)
+            self._result = result_maker(
+                session.record, call.asked, call.backend.name, ALL_LEAN, self._plan
+            )
 
     def for_larger_lp(self, **fields: Array) -> "Resident | None":
         """With those fields, a basis among them, if it is one LP and no shortcut would take it."""
@@ -171,7 +173,7 @@ class Resident:
         if old.batch.shape or not self._is_quick or not costs.is_small(size, 1):
             return None
         batch = replace(old.batch, size=size, fields=old.batch.fields | fields)
-        call = Call(batch, old.answers.wanted, self._backend, old.monitor)
+        call = Call(batch, old.asked, self._backend, old.monitor)
         call.model.variant = variant_for(batch, False, self._backend, old.options)
         call.is_prepared = True
         session = simplex.open_session(call)
@@ -187,7 +189,9 @@ class Resident:
             arrays = session.end() if self._is_quick else self._backend.run([session], monitor)[0]
             if any(session.troubles()) or monitor.options.trace:
                 return self._settled(arrays, monitor, check_shared, warns)
-            return assemble(arrays, self._backend.name, None, ALL_LEAN, self._plan)
+            asked = {name: arrays[name] for name in self.call.asked}
+            plan = with_pivots(self._plan, arrays["iterations"])
+            return assemble(asked, self._backend.name, None, ALL_LEAN, plan)
 
     def keep_bases(self, result: Result) -> Array:
         """Start the next run from the bases of the last one's result, and return a copy of them."""

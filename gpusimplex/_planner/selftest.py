@@ -94,7 +94,7 @@ def check_blocks(backend: CudaBackend, variant: Variant) -> None:
     if variant == BUNCHING:
         c, x, bases, objective = map(np.array, zip(*_POOLED, strict=True))
         problem, expected = Problem(c, _CORE, row_upper=[3, 4]), [0 * objective, objective]
-    job = block_job(batch := Batch.of(problem), monitor.options.tolerance, variant)
+    job = block_job(batch := Batch.of(problem), monitor.options, variant)
     if variant == BUNCHING:
         pool, bases = Pool(job, problem.A, np.arange(batch.count)), bases.astype(np.int8)
         pool.add({"x": x, "basis": bases}, dict(zip(pool.keys(bases), range(len(c)), strict=True)))

@@ -49,7 +49,7 @@ def search_trees(
     wanted = tuple(name for name in options.outputs if name not in SELDOM_WRITTEN)
     with Monitor(options).expect(batch.count) as monitor:
         call = Call(batch, wanted, backend, monitor)
-        launch = call.launch(batch, wanted)
+        launch = call.launch(batch, call.answers.wanted)
         room = min(4 * len(columns) + 256, _MOST_WAITING_BOUNDS // len(columns))
         search: dict[str, Any] = dict(
             integer_count=len(columns), integers=columns.astype(np.int32), gap=float(options.gap)
@@ -67,7 +67,7 @@ def search_trees(
     is_ended = is_last != 0.0
     is_optimal = is_ended & (best < np.inf) & (outputs["status"] == codes.OPTIMAL)
     is_exhausted = is_ended & (best == np.inf)
-    pivots = int(outputs["iterations"].sum()) if "iterations" in outputs else None
+    pivots = int(outputs["iterations"].sum())
     call.record(
         "trees",
         f"{int(nodes.sum()):,} nodes",

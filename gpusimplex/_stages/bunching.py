@@ -67,7 +67,7 @@ def _learn(call: Call) -> BlockJob | str:
     """The job with its pool, or why no pool pays."""
     batch, lean = call.batch, costs.without_pivots(call.batch.size)
     first = len(missed := _first_sample(batch))
-    pool = Pool(block_job(batch, call.options.tolerance), shared_part(batch), missed)
+    pool = Pool(block_job(batch, call.options), shared_part(batch), missed)
     if _LEAST_GAIN * pool.nanoseconds_per_lp() > lean:
         return _TOO_MANY_FEATURES
     if call.model.pool:

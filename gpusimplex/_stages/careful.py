@@ -117,7 +117,9 @@ def _careful_launch(
     call: Call, batch: Batch, pattern: Pattern, matrix: Matrices, units: Units
 ) -> Launch:
     lean, is_warm = Method.of(call.options), call.model.shared_count or "basis" in call.batch.fields
-    method = Method(lean.tolerance, lean.max_iterations, began_warm=int(bool(is_warm)))
+    method = Method(
+        lean.tolerance, lean.max_iterations, lean.feasibility, began_warm=int(bool(is_warm))
+    )
     launch = pattern.launch(batch, CAREFUL, method)
     dust = np.where(units.is_dust, np.abs(matrix.values), 0.0)[:, : pattern.nonzeros]
     launch.tables |= {"units": np.ldexp(1.0, units.bits[:, :-1]), "dust": dust.copy()}

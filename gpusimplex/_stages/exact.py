@@ -17,6 +17,7 @@ from ..kernels import codes
 from ..kernels.compilers.specialise import specialise
 from ..kernels.proof import verification
 from ..kernels.workspace import LP
+from . import residues
 from .exact_simplex import Blur, ExactSimplex, LimitError, OutOfBudgetError
 from .units import Units
 
@@ -53,6 +54,10 @@ def settle(
     if monitor.is_late():
         outputs["status"][...] = codes.LIMIT
         return
+    # The careful pass may have cleared a residue, and a proof that hangs on it overturns nothing.
+    lp.nudges = lp.is_cleared = 0
+    lp.is_cleared = int(not (residues.kernel().may_be(lp) and residues.kernel().clear(lp)))
+    kernel().optimality.given.locate(lp, lp.index)
     lp.has_answer = int(outputs["status"]) >= codes.IN_DOUBT
     most_iterations = lp.max_iterations - int(outputs["iterations"])
     lp.scale = np.ldexp(1.0, units.bits)

@@ -32,8 +32,8 @@ def estimate(call: Call) -> str | None:
 
 def run(call: Call) -> Outcome:
     call.backend.expect(partial(_for_those_left, call))
-    call.settle_in_blocks(block_job(call.batch, call.options.tolerance, KERNEL), Pass.LEAN)
-    if (iterations := call.answers.flat().get("iterations")) is None or is_on_device(iterations):
+    call.settle_in_blocks(block_job(call.batch, call.options, KERNEL), Pass.LEAN)
+    if is_on_device(iterations := call.answers.flat()["iterations"]):
         return Outcome("from the slack basis")
     if call.answers.pending:
         iterations[call.answers.is_pending] = 0

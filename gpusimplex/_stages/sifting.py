@@ -70,7 +70,7 @@ def run(call: Call) -> Outcome:
         return Outcome(f"the members need too many of the {lines}")
     flat = answers.flat()
     answers.settle_all_but(is_pending := flat["status"] == codes.RUNNING, Pass.LEAN)
-    pivots = int(flat["iterations"][~is_pending].sum()) if "iterations" in flat else None
+    pivots = int(flat["iterations"][~is_pending].sum())
     answers.arrays = {name: call.backend.delivered(array) for name, array in answers.arrays.items()}
     return Outcome(f"on {len(rounds.part.lines):,} of {max(call.batch.size):,} {lines}", pivots)
 
@@ -110,7 +110,7 @@ class _Rounds:
         return bool(np.mean(answers["status"] == codes.OPTIMAL) > _LEAST_OPTIMAL)
 
     def settle(self) -> None:
-        batch, job = self._batch, block_job(self._batch, self._call.options.tolerance)
+        batch, job = self._batch, block_job(self._batch, self._call.options)
         self._call.answers.allocate()
         flat = {k: v for k, v in self._call.answers.flat().items() if k not in SELDOM_WRITTEN}
         slices = -(-batch.count * max(batch.size) // _ENTRIES_AT_ONCE)
@@ -135,8 +135,7 @@ class _Rounds:
         first_row = job.places["dual"] + job.fields["first_basic"] - n
         job = job.with_source(answers["row_duals"], first_row + variables[variables >= n])
         self._call.backend.host().run_blocks(job, outputs, self._monitor)
-        if "iterations" in outputs:
-            outputs["iterations"][...] = answers["iterations"]
+        outputs["iterations"][...] = answers["iterations"]
         if "basis" in outputs:
             outputs["basis"][:, variables] = answers["basis"]
 

@@ -77,16 +77,15 @@ def take(call: Call, session: Session, arrays: Outputs) -> None:
     answers.arrays = _with_whole_trace(call, session, arrays) if call.options.trace else arrays
     answers.invalid_count, answers.doubted_count = session.troubles()
     pivots, start = None, "shared bases" if call.model.shared_count else "a cold start"
-    if type(iterations := arrays.get("iterations")) is np.ndarray:
+    if type(iterations := arrays["iterations"]) is np.ndarray:
         earlier = call.steps if session.launch.earlier else ()
         pivots = int(iterations.sum()) - sum(step.pivots or 0 for step in earlier)
     if "basis" in call.batch.fields:
         start = "the given bases" if call.last_bases is None else "the last bases"
     if call.earlier_pivots is not None:
         start = "the bases of presolve"
-        if iterations is not None:
-            with device_of(iterations):
-                iterations += beside(call.earlier_pivots, iterations)
+        with device_of(iterations):
+            iterations += beside(call.earlier_pivots, iterations)
     call.record("simplex", f"from {start}", answers.pending, pivots)
     answers.pending = 0
 

@@ -37,7 +37,8 @@ class Call:
         self.batch, self.backend, self.monitor = batch, backend, monitor
         self.model, self.last_bases, self.last_batch = model or Model(), last_bases, last_batch
         self.options, self.asked = monitor.options, wanted
-        self.answers = Answers(batch, OUTPUTS if self.options.trace else wanted)
+        needed = OUTPUTS if self.options.trace else (*wanted, "iterations")  # for the plan
+        self.answers = Answers(batch, tuple(name for name in OUTPUTS if name in needed))
         self.steps: list[Step] = []
         self.earlier_pivots: np.ndarray | None = None  # of each member, if presolve gave its basis
         self.suspect = codes.NONE  # as in `Job`, for those bases

@@ -35,7 +35,8 @@ def solve(whole: LP, index: int) -> bool:
     lp = team.reduced_lp(whole) if PRESOLVED else whole
     if not lp.resume:
         given.locate(whole, index)
-        lp.iterations = lp.attempt = whole.has_answer = whole.nudges = 0
+        lp.iterations = lp.attempt = whole.has_answer = 0
+        whole.nudges = whole.is_cleared = whole.is_strict = 0
         lp.stage, whole.grain = UNLOADED, 0.0
     lp.pause_at = lp.iterations + lp.pivots_per_launch
     if CAREFUL:
@@ -49,7 +50,7 @@ def solve(whole: LP, index: int) -> bool:
 
 def _solve_located(lp: LP) -> bool:
     if REINVERTS:  # the careful pass would cost a large model far more than refining here
-        verdict = phases.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
+        verdict = retries.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
         if verdict == RUNNING:
             return retries.solve_from_here(lp)
     else:
@@ -67,7 +68,7 @@ def _solve_lean(lp: LP) -> int:
     """An inverse that was kept has gathered rounding error, so a doubt brings a fresh one."""
     while True:
         was_kept = kept.is_there(lp)
-        verdict = phases.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
+        verdict = retries.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
         verdict = _optimise_and_check(lp, verdict)
         kept.leave(lp, verdict < NUMERICAL and lp.stage != UNLOADED and verdict != LIMIT)
         if not was_kept or verdict < NUMERICAL or verdict == INVALID:

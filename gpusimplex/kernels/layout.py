@@ -149,7 +149,7 @@ def plan(
         lengths |= {"penalty": 0, "tilt": 0}
     if reduced_size is None:
         lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data, "tree": tree}
-        lengths["nudged"] = 3 * shape.slots
+        lengths["nudged"] = 5 * shape.slots
         if inverse == "lu":
             sizes["factor_capacity"] = capacity = 3 * nonzeros + 4 * shape.slots + fill
             lengths |= _for_factoring(shape, nonzeros, capacity)
@@ -163,7 +163,7 @@ def plan(
     checked |= {
         "saved_state": SAVED_WORDS,
         "starts": INPUTS,
-        "nudged": 3 * whole.slots,
+        "nudged": 5 * whole.slots,
         "tree": tree,
     }
     return _lay_out((shape, lengths, sizes), (whole, checked, {}))

@@ -24,7 +24,7 @@ from .codes import (
     UNSCALED,
     WANTS_ITERATIONS,
 )
-from .proof import answer, output, rounded, verification
+from .proof import answer, data, output, residues, rounded, verification
 from .simplex import limits, phases, snapping, solution
 from .start import basis, loading
 from .targets import team
@@ -39,7 +39,9 @@ def solve(lp: LP) -> None:
     lp.has_answer = lp.out_status[lp.index] >= IN_DOUBT
     for start in range(STARTS):
         scaling = NATURAL if start < 2 else EQUILIBRATED if start == 2 else UNSCALED
-        verdict = phases.begin(lp, scaling, start > 0)
+        verdict = begin(lp, scaling, start > 0)
+        if verdict == NUMERICAL:  # that scaling overflows
+            continue
         if verdict != RUNNING:
             output.write(lp, verdict)
             return
@@ -50,6 +52,22 @@ def solve(lp: LP) -> None:
         if lp.has_answer and (start >= 2 or grade == FRAGILE or not lp.began_warm):
             break
     _pass_on(lp)
+
+
+def begin(lp: LP, scaling: int, cold: bool) -> int:
+    """RUNNING, or what the caller's data say of an LP that will not load.
+
+    Bounds that cross by a little may hold a residue, which only the host clears.
+    """
+    whole, gap = slots.whole(lp), lp.tolerance + lp.feasibility
+    while True:
+        verdict = phases.begin(lp, scaling, cold)
+        if verdict == NUMERICAL:
+            verdict = data.verdict(whole, gap)
+        if not ON_HOST or verdict != NUMERICAL or gap == 0.0:
+            return verdict
+        residues.clear(whole)
+        whole.loaded, gap = 0, 0.0
 
 
 def solve_from_here(lp: LP) -> bool:
@@ -94,6 +112,12 @@ def prepare_again(lp: LP, verdict: int, attempt: int, reinvert: bool) -> bool:
     if rounded.nudge(whole, verdict):
         loading.reload_vectors(lp)
         attempt, reinvert = lp.attempt, False
+    elif ON_HOST and (verdict == INFEASIBLE or limits.is_tightest(lp)) and residues.may_be(whole):
+        residues.clear(whole)
+        loading.reload_vectors(lp)
+        attempt, reinvert = lp.attempt, False
+    elif ON_HOST and verdict == INFEASIBLE and lp.feasibility > 0.0 and not whole.is_strict:
+        whole.is_strict, attempt, reinvert = 1, lp.attempt, False
     elif lp.attempt + 1 >= limits.attempts(verdict):
         return False
     elif verdict == OPTIMAL:

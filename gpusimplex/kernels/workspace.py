@@ -40,6 +40,7 @@ class Job:
 
     sense: float  # -1 to maximise
     tolerance: float
+    feasibility: float  # a row's bounds may be moved by this much to make the LP feasible
     in_float32: int  # the bits COST, MATRIX and ROW_LOWER (for any bound), for data given so
     max_iterations: int
     algorithm: int
@@ -290,7 +291,8 @@ class Matrices:
     column_place: Ints
 
     # proof/rounded.py
-    nudged: Floats  # by variable: lower bounds of rows and the costs, upper bounds, and their moves
+    # By variable: the costs with the rows' lower bounds, and with their upper bounds; their moves.
+    nudged: Floats  # Then the lower and the upper bounds: the columns' own, the rows' at first.
 
     # tree.py
     tree: Floats
@@ -412,6 +414,8 @@ class State:
     # proof/
     objective: float
     nudges: int  # of the member's data, so far
+    is_cleared: int  # of residues
+    is_strict: int  # `feasibility` has not sufficed
     grain: float  # a row may miss its bound by this much
     value_size: float  # what the noise in a scaled value is relative to
     multiplier_size: float

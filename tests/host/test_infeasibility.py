@@ -159,3 +159,12 @@ def test_empty_batches_and_lps_without_rows():
     ):
         assert gs.conflict(problem).columns.shape == (*problem.batch_shape, problem.c.shape[-1])
         assert np.all(gs.relax(problem)[1].status == gs.Status.INFEASIBLE)
+
+
+@pytest.mark.parametrize("batch", [(), (2,)])
+def test_relax_of_a_tall_dense_lp(batch):
+    A = np.random.default_rng(0).standard_normal((*batch, 8000, 2))
+    A[..., 0, :] = 1.0
+    relaxed, result = gs.relax(gs.Problem([0, 0], A, row_upper=np.append(-1.0, [50.0] * 7999)))
+    assert np.all(result.status == 0)
+    assert_allclose(relaxed.row_upper[..., 0], 0, atol=1e-9)

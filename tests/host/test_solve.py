@@ -7,13 +7,15 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex._backends import cpu
+from gpusimplex._backends import cpu, lengths
 from gpusimplex._call import memory
 from gpusimplex._call.batch import Batch
 from gpusimplex._options import parse
@@ -176,3 +178,31 @@ def test_no_kernel_is_launched_on_an_input_that_is_too_short(backend, fields):
     batch = Batch.of(gs.Problem(np.ones((3, 2)), [[1, 1]])).with_fields(**fields)
     with pytest.raises(RuntimeError, match=f"{min(fields)} of shape"):
         route.solve([batch], parse(backend=backend))
+
+
+def test_numpy_runs_no_python_on_a_status():
+    """It would drop a KeyboardInterrupt that was raised there."""
+    codes, status, calls = np.zeros(3, np.int8), gs.Status.LIMIT, []
+    sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code.co_name))
+    try:
+        codes[codes != status] = status
+        np.maximum(codes, status)
+    finally:
+        sys.setprofile(None)
+    assert not calls
+
+
+def test_no_kernel_is_launched_on_a_table_that_is_too_short(monkeypatch):
+    monkeypatch.setattr(lengths, "_check", check := mock.Mock(wraps=lengths._check))
+    rng = np.random.default_rng(0)
+    gs.solve(gs.Problem([-1, -1], [[1, 2], [3, 1]], row_upper=1 + rng.random((50_000, 2))))
+    A = scipy.sparse.hstack([rng.random((400, 3)), scipy.sparse.eye(400), -scipy.sparse.eye(400)])
+    gs.solve(gs.Problem(np.arange(803) > 2, A, b := rng.random(400), b))
+    seen = set()
+    for (fields, least), _ in list(check.call_args_list):
+        for names, length in least.items():
+            for name in fields.keys() & names.split() if length else ():
+                seen.add(name)
+                with pytest.raises(RuntimeError, match=f"{name} has {length - 1} entries"):
+                    check({name: np.zeros(length - 1)}, least)
+    assert seen >= {"shared_T", "steady", "out_x", "row_start", "binds", "in_basis"}

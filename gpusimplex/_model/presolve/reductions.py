@@ -30,7 +30,7 @@ def of_rows_and_columns(lps: LPs, backend: Backend, monitor: Monitor) -> Reducti
     """None unless they remove enough to pay for a further solve."""
     p = _fields(lps)
     with monitor.clock_stopped():
-        run = backend.host().presolver(p)
+        run = backend.checked_presolver(p)
     run(state.LOAD)
     while p["report"][state.WAITING] and not monitor.is_late():
         run(state.REDUCE)

@@ -25,6 +25,7 @@ def grade_farkas(lp: Any) -> Pack:
     given.multiply_transposed(lp)
     worst, margin, size = team.spread(SURE), team.spread(0.0), team.spread(0.0)
     bend, length, leftovers = team.spread(0.0), team.spread(0.0), team.spread(0.0)
+    slight = team.spread(0.0)
     for j in team.packs(0, lp.n):
         factor, dust = -lp.product[j], given.dust_in(lp, lp.leeway, j)
         leftover = _rounding_of_A(lp) * lp.size[j]
@@ -33,17 +34,33 @@ def grade_farkas(lp: Any) -> Pack:
         of_sum = _grade_zero(abs(factor) - dust - leftover, lp.size[j])
         worst = team.larger(team.where(is_open, of_sum, 1.0 * SURE), worst)
         is_zero = is_open | (abs(factor) <= 0.1 * ROUNDING * lp.size[j] + 0.5 * dust)
-        margin += team.tally(team.where(is_zero, 0.0, factor * bound))
+        term = team.where(is_zero, 0.0, factor * bound)
+        margin, slight = margin + team.tally(term), slight + _of_slight_bound(lp, term, factor)
         size += team.tally(team.where(is_zero, 0.0, (abs(factor) + lp.size[j]) * abs(bound)))
         bend += lp.size[j] * abs(lp.primal[j])
         leftovers += team.count((abs(factor) > CANCELLED * lp.size[j]) & (abs(factor) <= leftover))
     for i in team.packs(0, lp.m):
         term = least_term(y[i], lp.given_row_lower[i], lp.given_row_upper[i])
-        margin += team.tally(term)
+        margin, slight = margin + team.tally(term), slight + _of_slight_bound(lp, term, y[i])
         size, length = size + team.tally(abs(term)), length + abs(y[i])
     bend *= team.where(team.largest(leftovers) > 0.0, SINGLE / ROUNDING, 1.0)
-    of_margin = _grade_margin(lp, ROW_LOWER, margin, size, bend, length)
+    # Until they have been tried, residues or the absolute tolerance may account for the margin.
+    doubtful = team.tally(ROUNDING * bend) + slight * (1.0 - lp.is_cleared)
+    doubtful += team.tally(lp.feasibility * (1.0 - lp.is_strict) * length)
+    of_margin = _grade_margin(lp, ROW_LOWER, margin, size, doubtful, length)
     return team.larger(team.largest(worst), of_margin)
+
+
+def is_slight(lp: Any, size: Pack) -> Pack:
+    """Whether a bound so far from zero could be a residue; see residues.py."""
+    return (size > 0.0) & (size <= 0.5 * lp.tolerance)
+
+
+def _of_slight_bound(lp: LP, term: Pack, factor: Pack) -> Pack:
+    """The term, factor × bound, if it adds to the margin and its bound is slight."""
+    return team.tally(
+        team.where((term > 0.0) & (term <= 0.5 * lp.tolerance * abs(factor)), term, 0.0)
+    )
 
 
 @rarely
@@ -66,7 +83,8 @@ def grade_ray(lp: Any) -> Pack:
         meets = _meets_bound(rates[i], lp.given_row_lower[i], lp.given_row_upper[i])
         of_sum = _grade_zero(abs(rates[i]) - dust - _rounding_of_A(lp) * sizes[i], sizes[i])
         worst = team.larger(team.where(meets, of_sum, 1.0 * SURE), worst)
-    return team.larger(team.largest(worst), _grade_margin(lp, COST, gain, size, bend, length))
+    of_margin = _grade_margin(lp, COST, gain, size, ROUNDING * bend, length)
+    return team.larger(team.largest(worst), of_margin)
 
 
 def _meets_bound(rate: Pack, lower: Pack, upper: Pack) -> Pack:
@@ -93,9 +111,9 @@ def precision(lp: LP, vector: int) -> float:
 
 
 def _grade_margin(
-    lp: LP, vector: int, margins: Pack, sizes: Pack, bends: Pack, lengths: Pack
+    lp: LP, vector: int, margins: Pack, sizes: Pack, doubtful: Pack, lengths: Pack
 ) -> Pack:
-    """A sure margin is more than the rounding of the costs, or of the bounds, can account for.
+    """A sure margin exceeds its `doubtful` part by more than the rounding of the costs, or bounds.
 
     That of doubles is also absolute: a margin need not beat it, but to overturn an earlier answer.
     """
@@ -103,5 +121,5 @@ def _grade_margin(
     needed = precision(lp, vector) * size
     if not (is_in_float32(lp, vector) or lp.has_answer):
         needed = team.larger(team.smaller(needed, lp.tolerance * length), SHARPNESS * needed)
-    grade = team.where(margin > needed + ROUNDING * team.total(bends), 1.0 * SURE, 1.0 * DOUBTED)
+    grade = team.where(margin > needed + team.total(doubtful), 1.0 * SURE, 1.0 * DOUBTED)
     return team.where(margin > 0.1 * ROUNDING * size, grade, 1.0 * REFUTED)

@@ -3,20 +3,11 @@
 Masses that should balance do so only to seven digits, which makes the LP infeasible. Each row of
 that proof then has its bounds *nudged* by the same small part of its size, just enough to void the
 proof, and the simplex goes on. The costs along a ray are treated alike. From then on the member is
-solved and checked with its nudged data.
+solved and checked with its nudged data. Beyond their rounding, rows may use up `lp.feasibility`.
 """
 
 from .. import slots
-from ..codes import (
-    COST,
-    INF,
-    INFEASIBLE,
-    MATRIX,
-    PRESOLVED,
-    ROW_LOWER,
-    SPARSE,
-    UNBOUNDED,
-)
+from ..codes import COST, INF, INFEASIBLE, MATRIX, ON_HOST, ROW_LOWER, UNBOUNDED
 from ..start import given
 from ..targets import rarely, team
 from ..workspace import LP, Floats
@@ -24,43 +15,79 @@ from .certificates import CANCELLED, is_in_float32, precision
 from .optimality import SUM_ERROR, least_term
 
 _MORE_NUDGES = 4  # than rows
+_OVERSHOOT = 1.0 + 1e-9  # so that the rounding of a bound that was moved leaves no margin
 
 
 @rarely
 def nudge(lp: LP, verdict: int) -> bool:
     """After the check has doubted this verdict's proof. False if rounding cannot account for it."""
-    if (verdict != INFEASIBLE and verdict != UNBOUNDED) or lp.nudges > lp.m + _MORE_NUDGES:
+    most = (lp.m + _MORE_NUDGES) * (8 if lp.feasibility > 0.0 else 1)
+    if (verdict != INFEASIBLE and verdict != UNBOUNDED) or lp.nudges > most:
         return False
-    if lp.nudges == 0:
-        _copy_data(lp)
+    copy_data(lp)
     if verdict == INFEASIBLE:  # on a GPU the two proofs may lie in different kinds of memory
-        margin, farkas = _infeasibility(lp), lp.dual[lp.first_basic :]
-        has_moved = margin > 0.0 and _share_out(
-            lp, ROW_LOWER, farkas, lp.first_basic, lp.m, -margin
-        )
+        has_moved = _nudge_rows(lp)
     else:
         gain = _gain(lp)
         has_moved = gain > 0.0 and _share_out(lp, COST, lp.primal, 0, lp.n, lp.sense * gain)
-    if not has_moved:
+    if has_moved:
+        adopt_copy(lp)
+    return has_moved
+
+
+def _nudge_rows(lp: LP) -> bool:
+    y = lp.dual[lp.first_basic :]
+    margin, allowed = _infeasibility(lp)
+    if 0.0 < margin <= allowed and _share_out(lp, ROW_LOWER, y, lp.first_basic, lp.m, -margin):
+        return True
+    return ON_HOST and margin > 0.0 and lp.feasibility > 0.0 and _use_tolerance(lp, margin)
+
+
+def _use_tolerance(lp: LP, margin: float) -> bool:
+    """Move the rows in proportion to what each has left of `feasibility`, if that is enough.
+
+    An equality moves to and fro between two proofs, so later moves go further than they must.
+    """
+    y, first, sizes = lp.dual[lp.first_basic :], lp.first_basic, lp.size[lp.first_basic :]
+    lower, upper = lp.nudged[first:], lp.nudged[lp.slots + first :]
+    at_first_lower, at_first_upper = (
+        lp.nudged[3 * lp.slots + first :],
+        lp.nudged[4 * lp.slots + first :],
+    )
+    for i in team.packs(0, lp.m):
+        used = team.where(y[i] > 0.0, at_first_lower[i] - lower[i], upper[i] - at_first_upper[i])
+        sizes[i] = team.where(y[i] != 0.0, team.larger(lp.feasibility - used, 0.0), 0.0)
+    part = margin / _weight(y, sizes, lp.m)
+    if not part <= 1.0:
         return False
-    lp.given_c, lp.given_row_lower = lp.nudged, lp.nudged[lp.first_basic :]
-    lp.given_row_upper = lp.nudged[lp.slots + lp.first_basic :]
-    lp.nudges += 1
+    _move(lp, y, first, lp.m, -team.smaller(part * (_OVERSHOOT if lp.nudges < lp.m else 2.0), 1.0))
     return True
 
 
-def _copy_data(lp: LP) -> None:
+def adopt_copy(lp: LP) -> None:
+    lp.given_c, lp.given_row_lower = lp.nudged, lp.nudged[lp.first_basic :]
+    lp.given_row_upper = lp.nudged[lp.slots + lp.first_basic :]
+    lp.nudges += 1
+
+
+def copy_data(lp: LP) -> None:
+    """The costs and the rows' bounds, unless the member has its own already."""
+    if lp.nudges > 0:
+        return
     lower, upper, moved = lp.nudged, lp.nudged[lp.slots :], lp.nudged[2 * lp.slots :]
     for j in team.packs(0, lp.n):
         lower[j] = upper[j] = lp.given_c[j]
     for i in team.packs(0, lp.m):
         lower[lp.first_basic :][i] = lp.given_row_lower[i]
         upper[lp.first_basic :][i] = lp.given_row_upper[i]
+        if ON_HOST:
+            lower[3 * lp.slots + lp.first_basic :][i] = lp.given_row_lower[i]
+            upper[3 * lp.slots + lp.first_basic :][i] = lp.given_row_upper[i]
     slots.fill(moved, 0, lp.slots, 0.0)
 
 
-def _infeasibility(lp: LP) -> float:
-    """The Farkas vector's margin, or 0 if it is more than rounding. Sets the rows' lp.size.
+def _infeasibility(lp: LP) -> tuple[float, float]:
+    """The Farkas vector's margin, and how much may be rounding. Sets the rows' lp.size.
 
     Where rounding has made dependent rows independent, yᵀA has *leftovers* in place of zeros. In
     doubles only equalities are taken for dependent: two inequalities may be meant as a thin wedge.
@@ -86,7 +113,7 @@ def _infeasibility(lp: LP) -> float:
     total, allowed = team.total(margin), precision(lp, ROW_LOWER) * team.total(data)
     if team.total(leftovers) > 0.0:
         allowed += limit * team.total(bend)
-    return total if total <= allowed else 0.0
+    return total, allowed
 
 
 def _gain(lp: LP) -> float:
@@ -103,18 +130,30 @@ def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amoun
 
     False, with nothing moved, if some datum would leave its precision.
     """
-    sizes, lower, upper = lp.size[first:], lp.nudged[first:], lp.nudged[lp.slots + first :]
-    moved, weight = lp.nudged[2 * lp.slots + first :], team.spread(0.0)
-    for v in team.packs(0, count):
-        weight += abs(proof[v]) * sizes[v]
-    total, too_far = team.total(weight), team.spread(0.0)
-    part, most = amount / total, INF if is_in_float32(lp, vector) else 0.5 * lp.tolerance
+    sizes, moved, too_far = lp.size[first:], lp.nudged[2 * lp.slots + first :], team.spread(0.0)
+    part = amount / _weight(proof, sizes, count)
+    most = INF if is_in_float32(lp, vector) else 0.5 * lp.tolerance
     for v in team.packs(0, count):
         distance = moved[v] + abs(part) * sizes[v]
         is_near = distance <= team.smaller(precision(lp, vector) * sizes[v], most)
         too_far += team.count((proof[v] != 0.0) & ~is_near)
     if team.total(too_far) > 0.0:
         return False
+    _move(lp, proof, first, count, part)
+    return True
+
+
+def _weight(proof: Floats, sizes: Floats, count: int) -> float:
+    weight = team.spread(0.0)
+    for v in team.packs(0, count):
+        weight += abs(proof[v]) * sizes[v]
+    return team.total(weight)
+
+
+def _move(lp: LP, proof: Floats, first: int, count: int, part: float) -> None:
+    """Each datum of the proof by that part of its lp.size."""
+    sizes, lower, upper = lp.size[first:], lp.nudged[first:], lp.nudged[lp.slots + first :]
+    moved = lp.nudged[2 * lp.slots + first :]
     for v in team.packs(0, count):
         low, high, entry = lower[v], upper[v], proof[v]
         step = team.where(entry == 0.0, 0.0, team.where(entry > 0.0, part, -part) * sizes[v])
@@ -122,7 +161,6 @@ def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amoun
         upper[v] = team.where((low == high) | (step > 0.0), high + step, high)
         moved[v] += abs(step)
     team.sync()
-    return True
 
 
 @rarely
@@ -132,10 +170,8 @@ def grain(lp: LP) -> float:
     With only 0 and ±1 in A, as in a network, all rows are in one unit and a value is a sum of
     bounds. The tail of a distribution is then lost in the rounding of its bulk, to no effect.
     """
-    length = lp.slice_start[lp.level_start[2]] if PRESOLVED else lp.m * lp.n
-    length = lp.nonzeros if SPARSE else length
     others, largest = team.spread(0.0), team.spread(0.0)
-    for t in team.packs(0, length):
+    for t in team.packs(0, given.length_of_A(lp)):
         size = abs(lp.given_A[t])
         others += team.count((size != 0.0) & (size != 1.0))
     for i in team.packs(0, lp.m):

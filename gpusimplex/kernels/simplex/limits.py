@@ -42,6 +42,10 @@ def least_pivot(lp: Any) -> float:
     return 2.0 * SINGLE if lp.in_float32 >> MATRIX & 1 else PIVOT_TOLERANCE
 
 
+def is_tightest(lp: LP) -> bool:
+    return lp.attempt >= _ATTEMPTS - 1
+
+
 def is_extra(lp: LP) -> bool:
     return SPARSE and lp.attempt >= _ATTEMPTS
 

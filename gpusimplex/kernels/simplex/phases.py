@@ -45,16 +45,18 @@ MOST_ROUNDS = 50  # plus one per ten pivots
 
 
 def begin(lp: LP, scaling: int, cold: bool) -> int:
-    """Load the LP and put it on its first basis. RUNNING, unless that settles it."""
+    """Load the LP and put it on its first basis. RUNNING, or NUMERICAL if it will not load."""
     lp.stage, lp.attempt = UNLOADED, 0
-    verdict = LIMIT if lp.control[STOP] else loading.load(lp, scaling)
-    if verdict == RUNNING:
-        loading.choose_first_basis(lp, cold)
-        if SPARSE:
-            first_solution.take(lp)
-        limits.begin_attempt(lp)
-        lp.stage = CHOOSING
-    return verdict
+    if lp.control[STOP]:
+        return LIMIT
+    if not loading.load(lp, scaling):
+        return NUMERICAL
+    loading.choose_first_basis(lp, cold)
+    if SPARSE:
+        first_solution.take(lp)
+    limits.begin_attempt(lp)
+    lp.stage = CHOOSING
+    return RUNNING
 
 
 def try_again(lp: LP, attempt: int, reinvert: bool) -> None:

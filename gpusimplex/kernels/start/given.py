@@ -98,6 +98,13 @@ def _own_copy(lp: LP, which: int, base: Floats, length: int, room: Floats) -> tu
     return room, room[length:]
 
 
+def length_of_A(lp: LP) -> int:
+    """The numbers in lp.given_A."""
+    if PRESOLVED:
+        return lp.slice_start[lp.level_start[2]]
+    return lp.nonzeros if SPARSE else lp.m * lp.n
+
+
 def bound(number: Pack) -> Pack:
     """The bound that a number stands for."""
     return team.where(abs(number) >= INFINITE_BOUND, number * INF, number)

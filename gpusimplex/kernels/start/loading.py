@@ -1,33 +1,18 @@
 """Reading one LP into the workspace, and putting it on its first basis."""
 
 from .. import slots
-from ..codes import (
-    BASIS,
-    COST,
-    INF,
-    INFEASIBLE,
-    INVALID,
-    LOWER,
-    MATRIX,
-    PRESOLVED,
-    ROW_LOWER,
-    RUNNING,
-    SPARSE,
-)
+from ..codes import BASIS, COST, INF, LOWER, MATRIX, PRESOLVED, ROW_LOWER, SPARSE
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 from . import basis, factored, given, kept, presolve, scaling, shared
 
-EMPTY = 1e300
 
-
-def load(lp: LP, kind: int) -> int:
-    """On that kind of scaling. RUNNING, or the verdict if the data alone settle it."""
+def load(lp: LP, kind: int) -> bool:
+    """On that kind of scaling. False if a scaled number is not finite, or two bounds cross."""
     if PRESOLVED:
         whole = team.whole_of(lp)
         whole.scale = lp.model_scale
-        verdict = _load_vectors(whole)
-        return presolve.load_reduced_lp(lp) if verdict == RUNNING else verdict
+        return _load_vectors(whole) and presolve.load_reduced_lp(lp)
     if kept.is_there(lp):
         kept.take_up(lp)
     elif SPARSE and lp.loaded >> MATRIX & 1:
@@ -35,17 +20,16 @@ def load(lp: LP, kind: int) -> int:
     elif not SPARSE and lp.shared_count > 0:
         lp.A, lp.scale = lp.shared_A, lp.shared_scale
     elif not scaling.scale_matrix(lp, kind):
-        return INVALID
+        return False
     return _load_vectors(lp)
 
 
 @rarely
 def reload_vectors(lp: LP) -> None:
-    """After a change to the member's costs or bounds, which the next member must not inherit."""
+    """After a nudge of the member's costs or bounds."""
     whole = slots.whole(lp)
     whole.loaded = 0
     _load_vectors(whole)
-    whole.loaded = 0
     if PRESOLVED:
         presolve.load_vectors(lp)
 
@@ -77,8 +61,8 @@ def choose_first_basis(lp: LP, cold: bool) -> None:
         presolve.evict_touched_columns(lp)
 
 
-def _load_vectors(lp: LP) -> int:
-    """What all members share is loaded for a team's first one only."""
+def _load_vectors(lp: LP) -> bool:
+    """What all members share is loaded for a team's first one only, unless that has nudged it."""
     if not lp.loaded >> COST & 1:
         lp.largest_cost = _load_costs(lp)
     if not lp.loaded >> LOWER & 1:
@@ -87,12 +71,12 @@ def _load_vectors(lp: LP) -> int:
         lower, upper = lp.given_row_lower, lp.given_row_upper
         lp.largest_row_bound = _load_bounds(lp, lower, upper, lp.first_basic, lp.m)
     lp.loaded = lp.loaded | lp.keepable & ~(1 << BASIS) if SPARSE else lp.keepable
+    if lp.nudges > 0:
+        lp.loaded = 0
     given.prefetch_next(lp)
     largest_bound = team.larger(lp.largest_bound, lp.largest_row_bound)
     lp.primal_unit, lp.dual_unit = _unit(largest_bound), _unit(lp.largest_cost)
-    if not lp.largest_cost + largest_bound + 0.0 * lp.given_offset < INF:
-        return INVALID
-    return INFEASIBLE if largest_bound == EMPTY else RUNNING
+    return lp.largest_cost + largest_bound + 0.0 * lp.given_offset < INF
 
 
 def _load_costs(lp: LP) -> float:
@@ -106,7 +90,7 @@ def _load_costs(lp: LP) -> float:
 
 
 def _load_bounds(lp: LP, lower: Floats, upper: Floats, first: int, count: int) -> float:
-    """Returns the largest finite one; but EMPTY if a pair admits no value, and INF for a NaN."""
+    """Returns the largest finite one; but INF for a NaN, or a pair that admits no value."""
     scale, true_lower, true_upper = lp.scale[first:], lp.true_lower[first:], lp.true_upper[first:]
     largest = team.spread(0.0)
     for v in team.packs(0, count):
@@ -118,16 +102,7 @@ def _load_bounds(lp: LP, lower: Floats, upper: Floats, first: int, count: int) -
             team.where(low > -INF, abs(low), 0.0), team.where(high < INF, abs(high), 0.0)
         )
         largest = team.larger(team.where(low <= high, size, INF), largest)
-    top = team.largest(largest)
-    return top if top < INF else _fault(true_lower, true_upper, count)
-
-
-@rarely
-def _fault(lower: Floats, upper: Floats, count: int) -> float:
-    fault = team.spread(EMPTY)
-    for v in team.packs(0, count):
-        fault = team.where((lower[v] <= INF) & (upper[v] <= INF), fault, INF)
-    return team.largest(fault)
+    return team.largest(largest)
 
 
 def _unit(largest: float) -> float:

@@ -6,7 +6,7 @@ reduced costs, and the live rows have their bounds less the shift. The reduced L
 """
 
 from .. import factors, slots
-from ..codes import AT_LOWER, AT_UPPER, BASIC, INF, INVALID, NONE, RUNNING
+from ..codes import AT_LOWER, AT_UPPER, BASIC, INF, NONE
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Bytes
@@ -15,18 +15,18 @@ _OWN_PIVOT = 1e-3  # a column's own stand-in replaces it unless its pivot is thi
 _SINGULAR = 1e-9
 
 
-def load_reduced_lp(lp: LP) -> int:
-    """After the whole's vectors. RUNNING, or INVALID for an entry of A that is not finite."""
+def load_reduced_lp(lp: LP) -> bool:
+    """After the whole's vectors. False if an entry of A is not finite."""
     whole = team.whole_of(lp)
     lp.scale, lp.primal_unit, lp.dual_unit = lp.shared_scale, whole.primal_unit, whole.dual_unit
     load_vectors(lp)
     for e in range(lp.extra_count):
         if not abs(lp.cost[slots.first_extra(lp) + e]) < INF:
-            return INVALID
+            return False
         _load_extra_column(lp, e)
     if lp.has_basis:
         _load_basis(lp)
-    return RUNNING
+    return True
 
 
 def load_vectors(lp: LP) -> None:

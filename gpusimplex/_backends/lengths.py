@@ -1,0 +1,128 @@
+"""How much of each array a kernel reads or writes. No kernel has bounds, so all is checked here."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from .._call.answers import output_kinds
+from .._call.batch import INPUT_AXES
+from .._data.fields import broadcasts_to, core_shapes
+from ..kernels import codes
+from ..kernels.bunching.block import BASES_IN_PACK
+from ..kernels.layout import Layout
+from ..kernels.presolve import state
+
+Fields = Mapping[str, Any]
+
+
+def _refuse(what: str) -> None:
+    raise RuntimeError(f"a fault in gpusimplex: {what}. Please report it.")
+
+
+def _check(fields: Fields, least: Mapping[str, int]) -> None:
+    """Each key of `least` is the names of some arrays, of which those among the fields count."""
+    for names, length in least.items():
+        for name in fields.keys() & names.split():
+            if fields[name].size < length:
+                _refuse(f"{name} has {fields[name].size} entries, of which a kernel needs {length}")
+
+
+def _of_outputs(count: int, m: int, n: int) -> dict[str, int]:
+    return {f"out_{k}": count * math.prod(core) for k, (core, _) in output_kinds(m, n).items()}
+
+
+@lru_cache(maxsize=256)
+def check_inputs(shape: tuple[int, ...], size: tuple[int, int], of_A: int, *shapes: Any) -> None:
+    """Check the (name, shape) of each input of the simplex kernel, for a batch of that shape."""
+    lengths: dict[str, Any] = {name: math.prod(core) for name, core in core_shapes(*size).items()}
+    lengths |= {"A": of_A, "basis": sum(size), "entries": dict(shapes).get("places", [0])[-1]}
+    for name, own in shapes:
+        axes = len(own) - INPUT_AXES[name]
+        is_whole = axes >= 0 and lengths.get(name) in (None, math.prod(own[axes:]))
+        if not (is_whole and (math.prod(own[:axes]) == 1 or broadcasts_to(own[:axes], shape))):
+            _refuse(
+                f"{name} of shape {own} was to be launched with a batch of shape {shape} and "
+                f"LPs of size {size}"
+            )
+
+
+def check_job(job: Fields, layout: Layout, count: int) -> None:
+    """Check its other arrays: a model's tables, and the outputs that it goes on with."""
+    m, n, slots = (layout.sizes[name] for name in ("m", "n", "slots"))
+    live, nonzeros = (layout.live or layout).sizes, job.get("nonzeros", 0)
+    by_rows, by_columns = live["m"] * live["n_stride"], live["n"] * live["m_stride"]
+    bases = max(job["shared_count"], job["publishing"] * (job["first_published"] + count))
+    features, integers = job.get("feature_count", 0), job.get("integer_count", 0)
+    least = _of_outputs(count, m, n) | {
+        "shared_scale": live["slots"],
+        "shared_A": by_rows,
+        "shared_At": by_columns,
+        "shared_T": bases * by_rows,
+        "shared_Tt": bases * by_columns,
+        "shared_variable shared_side shared_weight shared_d": bases * live["slots"],
+        "shared_value shared_lower shared_upper": bases * live["slots"],
+        "feature_place feature_centre": features,
+        "objective_bound": (features + 1) * job["shared_count"],
+        "candidates": job["shared_count"],
+        "row_start": m + 1,
+        "column_start": n + 1,
+        "entry_column column_row column_term": nonzeros,
+        "model_scale is_held row_sign": slots,
+        "whole_variable live_variable": live["m"] + live["n"] - job["extra_count"],
+        "shared_cost": live["n"],
+        "integers free_way": integers,
+        "out_search": count * (codes.POINT + integers),
+        "units": count * (n + m),
+        "dust": count * nonzeros,
+    }
+    if "level_start" in job:
+        slices = job["level_start"][job["level_end"]]
+        least |= {"line_target": slices, "term_source term_value": job["slice_start"][slices]}
+    _check(job, least)
+
+
+def check_block(block: Fields, count: int) -> None:
+    """Check the tables and the outputs of bunching or lockstep."""
+    m, n, bases = block["m"], block["n"], block.get("pool_size", 0)
+    terms, moving = block.get("feature_count", 0) + 1, block.get("moving_count", 0)
+    least = _of_outputs(count, m, n) | {
+        "entry_from entry_place": block.get("entry_count", 0),
+        "own_row own_column": block.get("own_count", 0),
+        "feature_place": terms - 1,
+        "objective_bound": terms * bases,
+        "steady_place": block.get("steady_count", 0),
+        "fixed": block.get("fixed_count", 0),
+    }
+    used = max(bases - BASES_IN_PACK + 1, 0)  # the others may only pad a pack
+    least |= {"steady": used * block.get("steady_count", 0), "states": used * (n + m)}
+    least |= {
+        "moving": terms * used * moving,
+        "moving_place moving_noise moving_sign": used * moving,
+    }
+    if "line_start" in block:
+        least["term_source term_value"] = block["line_start"][m if block["lines_are_rows"] else n]
+    _check(block, least)
+
+
+def check_presolve(p: Fields) -> None:
+    """Check the arrays for the next task of kernels/presolve."""
+    m, n, nonzeros = p["m"], p["n"], p["nonzeros"]
+    least = {"places entry_column column_row column_term": nonzeros}
+    least |= {"row_start": m + 1, "column_start": n + 2}
+    if "report" in p:
+        count, room, is_shared = p["count"], p["room"], not p["value_step"]
+        rows, columns, entries = p["report"][: state.WAITING].tolist()
+        least |= {
+            "report": state.REPORT_WORDS,
+            "value": room * (1 if is_shared else count),
+            "cost lower upper binds out_basis": count * (n + m),
+            "first length waiting is_waiting step_kind step_side step_subject number dual": n + m,
+            "following preceding across": 2 * room,
+            "out_places": entries,
+            "out_value": entries * (1 if is_shared else count),
+            "out_cost out_lower out_upper in_basis": count * (columns + rows),
+            "in_status": count,
+            "in_row_duals in_farkas": count * rows,
+        }
+    _check(p, least)
