@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from .._io.grid import Grid
 from .._io.layout import Answers
 from .._io.scenarios import Scenarios
 from .._io.table import as_labels
-from .._io.text import replacing
 from .._result import Status
 
 ENDINGS = ".png", ".svg", ".pdf"
@@ -29,7 +28,7 @@ class _Points(NamedTuple):
 
 @contextmanager
 def writer(
-    path: Path, heading: str, jobs: Sequence[Scenarios]
+    path: Path, heading: str, jobs: Sequence[Scenarios], file: IO[bytes]
 ) -> Iterator[Callable[[Answers], None]]:
     try:
         import matplotlib
@@ -50,14 +49,13 @@ def writer(
             points = _Points(result.status[own], result.objective[own], values[:, own])
             series.setdefault(label, []).append(points)
 
-    with replacing(path) as file:
-        yield add
-        # Labels are text: a $ starts no formula, and an SVG file holds them as they are.
-        with matplotlib.rc_context(
-            {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}
-        ):
-            picture = figure({k: _joined(v) for k, v in series.items()}, titles, heading)
-            picture.savefig(file, format=path.suffix[1:].lower(), dpi=120)
+    yield add
+    # Labels are text: a $ starts no formula, and an SVG file holds them as they are.
+    with matplotlib.rc_context(
+        {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}
+    ):
+        picture = figure({k: _joined(v) for k, v in series.items()}, titles, heading)
+        picture.savefig(file, format=path.suffix[1:].lower(), dpi=120)
 
 
 def _axes_of(jobs: Sequence[Scenarios]) -> tuple[list[str], bool]:

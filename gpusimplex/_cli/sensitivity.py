@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from .._io import table_writers
 from .._io.layout import Answers, Layout
 from .._io.scenarios import Scenarios
 from .._io.table import Column, as_list
-from .._io.text import replacing
 from .._problem import size_of, takes_several_calls
 from .._ranging import REPORT, ranging, report
 from .summary import cell, print_table
@@ -34,17 +34,13 @@ class Report:
         return [*leading, *report(ranging(chunk.problem, result)).values()]
 
     @contextmanager
-    def writer(self, path: Path | None) -> Iterator[Callable[[Answers], None]]:
-        """Without a path, it keeps the first lines for `show`."""
-        if path is None:
-            yield self._keep
-            return
+    def writer(self, path: Path, file: IO[bytes]) -> Iterator[Callable[[Answers], None]]:
         table_writers.check_room(path, self._count, len(self._titles))
-        table = table_writers.WRITERS[path.suffix.lower()]
-        with replacing(path) as file, table(file, self._titles) as add:
+        with table_writers.WRITERS[path.suffix.lower()](file, self._titles) as add:
             yield lambda answers: add(self._columns(answers))
 
-    def _keep(self, answers: Answers) -> None:
+    def keep(self, answers: Answers) -> None:
+        """The first lines, for `show`."""
         if room := 1 + _LINES_SHOWN - len(self._lines):
             columns = (as_list(column[:room]) for column in self._columns(answers))
             self._lines += ([*map(cell, row)] for row in zip(*columns, strict=True))

@@ -10,6 +10,7 @@ from time import monotonic
 from typing import Any
 
 from .._io import read, results, table_writers
+from .._io.drafts import Writer, replacing
 from .._io.grid import Grid
 from .._io.layout import Answers, Layout
 from .._io.scenario_table import ScenarioTable
@@ -29,6 +30,7 @@ _NUMBERS = {
     "max_iterations": (int, "pivots per LP"),
     "time_limit": (float, "seconds for all the solving"),
     "tolerance": (float, "on feasibility and the duality gap; 1e-7 by default"),
+    "feasibility_tolerance": (float, "by how much a row may miss its bounds, if it has to"),
     "gap": (float, "with --integers, the relative gap at which to stop; 1e-6 by default"),
     "max_nodes": (int, "with --integers, nodes per model or scenario"),
     "auxiliary_limit": (int, "the order of Q at which the basis becomes the artificial one"),
@@ -83,13 +85,17 @@ def run(arguments: argparse.Namespace) -> int:
         layout = Layout(jobs, arguments.duals, arguments.only)
         report = sensitivity.Report(jobs, layout) if arguments.sensitivity else None
         listeners: list[Listener] = [_print_traces] if arguments.trace else []
+        writers = dict[Path, Writer]()
         if path := written.get("results"):
             table_writers.check_room(path, sum(job.count for job in jobs), len(layout.titles))
-            listeners.append(stack.enter_context(results.writer(path, layout)))
-        if report:
-            listeners.append(stack.enter_context(report.writer(written.get("report"))))
-        if path := written.get("plot"):  # it is drawn before any file takes its place
-            listeners.append(stack.enter_context(plot.writer(path, ", ".join(labels), jobs)))
+            writers[path] = partial(results.writer, path, layout)
+        if report and (path := written.get("report")):
+            writers[path] = partial(report.writer, path)
+        elif report:
+            listeners.append(report.keep)
+        if path := written.get("plot"):
+            writers[path] = partial(plot.writer, path, ", ".join(labels), jobs)
+        listeners += stack.enter_context(replacing(writers))
         options["outputs"] = {*layout.outputs, *(NEEDED if report else ())}
         sweep = _Sweep(options, arguments.progress, bool(report))
         summaries = [(Summary(job, layout), Conflicts(options)) for job in jobs]

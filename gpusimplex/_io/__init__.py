@@ -4,15 +4,17 @@ import io
 import os
 import re
 import warnings
+from contextlib import nullcontext
 from pathlib import Path, PurePath
 from typing import IO, Literal, get_args
 
 from .._problem import Problem, refuse_later, stored_fields
 from . import writers
+from .drafts import replacing
 from .lp_reader import read_lp
 from .mps_reader import read_mps
 from .packing import inner_name, packed
-from .text import FileError, as_source, name_of, opened, read_text, replacing
+from .text import FileError, as_source, name_of, opened, read_text
 
 File = str | os.PathLike[str] | IO[str] | IO[bytes]
 Format = Literal["mps", "fixed-mps", "lp"]
@@ -65,8 +67,8 @@ def write(problem: Problem, path: File, *, format: Format | None = None) -> None
     lines = writers.lp_lines(problem) if kind == "lp" else writers.mps_lines(problem, kind != "mps")
     text = "\n".join(lines) + "\n"
     if isinstance(target, Path):
-        with replacing(target) as file:
-            file.write(packed(text.encode(), target.name))
+        with replacing({target: lambda file: nullcontext(file.write)}) as (add,):
+            add(packed(text.encode(), target.name))
     else:
         is_text = isinstance(target, io.TextIOBase) or hasattr(target, "encoding")
         target.write(text if is_text else text.encode())  # type: ignore[arg-type]

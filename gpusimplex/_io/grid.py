@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Grid(Scenarios):
 
     def __init__(self, inner: Scenarios, texts: Sequence[str]) -> None:
         super().__init__(inner.model)
-        self.inner, self.is_bare, self.axes = inner, False, list[np.ndarray]()
+        self.inner, self.is_bare, self.axes = inner, False, list[np.ndarray | _Range]()
         self.varied = list(inner.varied)
         headers = Headers(inner.model[0] if inner.model.batch_shape else inner.model)
         for text in texts:
@@ -40,7 +41,7 @@ class Grid(Scenarios):
         if not header or header.lower() == "id":
             raise ValueError(f"expected {_FORMS}")
         places, axis = headers.places(header), _values(values)
-        if places[0][0] in ("c", "A") and np.isinf(axis).any():
+        if places[0][0] in ("c", "A") and isinstance(axis, np.ndarray) and np.isinf(axis).any():
             raise ValueError("a coefficient must be finite")
         for other, taken in self.varied:
             if {*places} & {*taken}:
@@ -67,7 +68,27 @@ class Grid(Scenarios):
                 )
 
 
-def _values(text: str) -> np.ndarray:
+@dataclass
+class _Range:
+    """Evenly spaced values, which are computed when they are asked for."""
+
+    start: float
+    stop: float
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, at: np.ndarray) -> np.ndarray:
+        values = self.start + at * ((self.stop - self.start) / max(self.count - 1, 1))
+        # To 15 digits, so that 0.1:0.5:5 has 0.3 and not 0.30000000000000004.
+        size = max(abs(self.start), abs(self.stop)) or 1.0
+        if 0 <= (decimals := 14 - math.floor(math.log10(size))) <= 22:
+            values = values.round(decimals) + 0.0
+        return np.where(at == 0, self.start, np.where(at == self.count - 1, self.stop, values))
+
+
+def _values(text: str) -> np.ndarray | _Range:
     if ":" not in text:
         return np.array([*map(_number, text.split(","))])
     if len(parts := text.split(":")) != 3:
@@ -79,11 +100,7 @@ def _values(text: str) -> np.ndarray:
         raise ValueError(
             f"the count must be a whole number from 2 to {_MOST_VALUES:,}, not {parts[2]}"
         )
-    values = np.linspace(start, stop, int(count))
-    # To 15 digits, so that 0.1:0.5:5 has 0.3 and not 0.30000000000000004.
-    if 0 <= (decimals := 14 - math.floor(math.log10(max(abs(start), abs(stop)) or 1.0))) <= 22:
-        values[1:-1] = values[1:-1].round(decimals) + 0.0
-    return values
+    return _Range(start, stop, int(count))
 
 
 def _number(text: str) -> float:

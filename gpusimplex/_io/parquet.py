@@ -31,7 +31,7 @@ def is_parquet(file: IO[bytes]) -> bool:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (library().ArrowException, OSError) as error:
+    except (library().ArrowException, OSError, UnicodeError) as error:
         raise FileError(path, None, f"this is no readable Parquet file ({error})") from None
 
 
@@ -40,24 +40,60 @@ def read_table(file: IO[bytes], path: Path) -> Table:
     with _reading(path):
         source = pa.parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
         schema = source.schema_arrow
-        index = json.loads((schema.metadata or {}).get(b"pandas", b"{}")).get("index_columns", [])
-    # pandas stores only the ends of a RangeIndex, which another program may have outdated.
-    ranges = [range(own["start"], own["stop"], own["step"]) for own in index if type(own) is dict]
-    ranges = [own for own in ranges if len(own) == source.metadata.num_rows]
+    index, ranges = _index_of_pandas(schema, source.metadata.num_rows, path)
 
     def blocks(most: int) -> Iterator[Block]:
         first = 0
         with _reading(path):
             for rows in source.iter_batches(most, use_threads=False):
+                rows.validate(full=True)
                 at = np.arange(first, first := first + len(rows))
                 more = [_array(own.start + own.step * at) for own in ranges]
-                yield _Block(range(first - len(rows) + 1, first + 1), [*rows.columns, *more])
+                columns = [*map(_for_taking, rows.columns), *more]
+                yield _Block(range(first - len(rows) + 1, first + 1), columns)
 
     header = [name.strip() for name in schema.names] + [""] * len(ranges)
     of_index = [schema.get_field_index(name) for name in index if name in schema.names]
     texts = frozenset(at for at, kind in enumerate(schema.types) if not _holds_numbers(kind))
     of_index += range(len(schema), len(header))
     return Table(path, header, blocks, index=of_index, count=source.metadata.num_rows, texts=texts)
+
+
+def _index_of_pandas(schema: Any, count: int, path: Path) -> tuple[list[Any], list[range]]:
+    """Its parts, and those of them that are ranges."""
+    try:
+        index = [
+            *json.loads((schema.metadata or {}).get(b"pandas", b"{}")).get("index_columns", [])
+        ]
+        ranges = [
+            range(own["start"], own["stop"], own["step"]) for own in index if type(own) is dict
+        ]
+        # pandas stores only the ends of a RangeIndex, which another program may have outdated.
+        return index, [own for own in ranges if len(own) == count]
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
+        raise FileError(path, None, f"its metadata for pandas are damaged ({error})") from None
+
+
+def _for_taking(column: Any) -> Any:
+    """Arrow cannot pick rows of some types, such as views of strings. Those become text."""
+    try:
+        column.take(_array(np.zeros(1, int)))
+    except library().ArrowNotImplementedError:
+        return _as_texts(column)
+    return column
+
+
+def _as_texts(column: Any) -> Any:
+    import pyarrow.compute
+
+    pa, array = library(), _decoded(column)
+    try:
+        texts = array.cast("string")
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # such as lists, or bytes
+        return pa.array([None if v is None else str(v) for v in array.to_pylist()], "string")
+    if pa.types.is_timestamp(array.type):
+        return pyarrow.compute.replace_substring_regex(texts, r"( 00:00:00)?(\.0+)?$", "")
+    return texts
 
 
 def _holds_numbers(kind: Any) -> bool:
@@ -89,20 +125,8 @@ class _Block(Block):
     def __init__(self, lines: range, columns: Sequence[Any]) -> None:
         super().__init__(lines, columns, _Numbers(columns))
 
-    def _texts(self, column: int) -> Any:
-        import pyarrow.compute
-
-        pa, array = library(), _decoded(self.columns[column])
-        try:
-            texts = array.cast("string")
-        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # such as lists, or bytes
-            return pa.array([None if v is None else str(v) for v in array.to_pylist()], "string")
-        if pa.types.is_timestamp(array.type):
-            return pyarrow.compute.replace_substring_regex(texts, r"( 00:00:00)?(\.0+)?$", "")
-        return texts
-
     def cells(self, column: int) -> list[str]:
-        return [(cell or "").strip() for cell in self._texts(column).to_pylist()]
+        return [(cell or "").strip() for cell in _as_texts(self.columns[column]).to_pylist()]
 
     def written(self, column: int) -> list[str]:
         return [] if _holds_numbers(self.columns[column].type) else self.cells(column)
@@ -110,7 +134,7 @@ class _Block(Block):
     def labels(self, column: int) -> Column | None:
         import pyarrow.compute
 
-        texts = self._texts(column)
+        texts = _as_texts(self.columns[column])
         shortest = pyarrow.compute.min(pyarrow.compute.binary_length(texts), skip_nulls=False)
         return texts if shortest.as_py() else None
 

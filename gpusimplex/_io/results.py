@@ -16,7 +16,6 @@ from .._data.titles import REDUCED_COST
 from . import table_writers
 from .layout import NAME_KEYS, STATUSES, VECTORS, Answers, Layout
 from .table import Column, as_labels, as_list
-from .text import replacing
 
 FORMAT_VERSION = 1
 ENDINGS = (*table_writers.WRITERS, ".json", ".npz")
@@ -36,19 +35,17 @@ def check_destination(path: Path, endings: Sequence[str], others: Sequence[Path 
 
 
 @contextmanager
-def writer(path: Path, layout: Layout) -> Iterator[Callable[[Answers], None]]:
-    ending = path.suffix.lower()
-    with replacing(path) as file:
-        if ending not in table_writers.WRITERS:
-            yield from (_json if ending == ".json" else _npz)(file, layout)
-            return
-        with table_writers.WRITERS[ending](file, layout.titles) as add:
-            yield lambda answers: add(
-                [
-                    *layout.leading(answers),
-                    *chain(*(answers.vector(*own).T for own in layout.names.items())),
-                ]
-            )
+def writer(path: Path, layout: Layout, file: IO[bytes]) -> Iterator[Callable[[Answers], None]]:
+    if (ending := path.suffix.lower()) not in table_writers.WRITERS:
+        yield from (_json if ending == ".json" else _npz)(file, layout)
+        return
+    with table_writers.WRITERS[ending](file, layout.titles) as add:
+        yield lambda answers: add(
+            [
+                *layout.leading(answers),
+                *chain(*(answers.vector(*own).T for own in layout.names.items())),
+            ]
+        )
 
 
 def _npz(file: IO[bytes], layout: Layout) -> Iterator[Callable[[Answers], None]]:

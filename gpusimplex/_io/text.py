@@ -1,9 +1,8 @@
-"""Users' text files: decoding what people save, and writing without ever leaving half a file."""
+"""Users' text files: opening them, and decoding what people save."""
 
 import codecs
 import os
 import re
-import secrets
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,6 +16,7 @@ from .encodings import decode, evident
 from .packing import PackingError, unpacked
 
 _SPOOLED_BYTES = 1 << 24
+_LONGEST_LINE = 1 << 26  # of a table, in characters: enough for a million columns
 _PARSING_OVERHEAD = 20  # bytes of memory per byte of text
 
 
@@ -126,14 +126,17 @@ def _texts(file: IO[bytes], path: Path, encoding: str | None) -> Iterator[str]:
 
 
 def _lines(texts: Iterable[str], path: Path) -> Iterator[str]:
-    rest = ""
+    pieces, held, number = list[str](), "", 1  # of the line that has not ended
     for text in texts:
-        text = rest + text
-        *lines, rest = _plain(text.removesuffix("\r")).split("\n")  # a \n may follow that
-        rest += "\r" * text.endswith("\r")
-        _check_size(path, len(rest), physical_memory() // _PARSING_OVERHEAD)
+        text, held = held + text, "\r" * text.endswith("\r")  # a \n may follow that
+        *lines, rest = _plain(text.removesuffix(held)).split("\n")
+        if lines:
+            lines[0], pieces, number = "".join([*pieces, lines[0]]), [], number + len(lines)
+        pieces.append(rest)
+        if sum(map(len, pieces)) > _LONGEST_LINE:
+            raise FileError(path, number, f"this line has over {_LONGEST_LINE:,} characters")
         yield from lines
-    yield rest.rstrip("\r\x1a")
+    yield "".join(pieces).rstrip("\x1a")
 
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)")
@@ -144,28 +147,3 @@ def plain_number(text: str) -> str | None:
     """The text as Python spells that number, or None. Takes Fortran's 1D3 and a typeset minus."""
     text = text.lower().translate(_SPELLINGS)
     return text if _NUMBER.fullmatch(text) else None
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole."""
-    path = path.resolve()  # write through a link, not over it
-    if path.exists() and not path.is_file() and not path.is_dir():  # a device or a pipe
-        with path.open("wb") as file:
-            yield file
-        return
-    draft = path.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if path.is_file():
-            draft.chmod(path.stat().st_mode)
-        draft.replace(path)
-    except OSError as error:
-        if error.filename not in (None, str(draft)):  # it is of some other file
-            raise
-        raise type(error)(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)

@@ -1,6 +1,8 @@
 """Grids, carried inputs, chosen columns, streamed tables, reports and pictures."""
 
+import errno
 import gzip
+import io
 import json
 import os
 import pickle
@@ -22,6 +24,7 @@ from pandas.testing import assert_frame_equal
 
 import gpusimplex as gs
 from gpusimplex._cli import main, plot
+from gpusimplex._io import packing, text
 
 DATA = Path(__file__).parents[1] / "data"
 BAKERY = gs.read(DATA / "dialects" / "bakery.lp")
@@ -337,3 +340,95 @@ def test_missing_libraries_name_their_extras(monkeypatch, capsys):
     ):
         monkeypatch.setitem(sys.modules, module, None)
         assert run(f"bakery.lp {flags}") == 2 and f"extra `{extra}`" in capsys.readouterr().err
+
+
+def test_a_line_is_limited_and_may_span_blocks(capsys, monkeypatch):
+    monkeypatch.setattr(packing, "_BLOCK_BYTES", 5)
+    monkeypatch.setattr(text, "_LONGEST_LINE", 40)
+    for end in "\n", "\r\n", "\r":
+        Path("t.csv").write_text(end.join(["id,rhs:oven", "a" * 20 + ",14", "b,4"]), newline="")
+        assert run("bakery.lp --scenarios t.csv -o o.csv") == 0
+        assert pd.read_csv("o.csv").objective.tolist() == [36, 12]
+    Path("t.csv").write_text("id,rhs:oven\n" + " " * 100)
+    assert run("bakery.lp --scenarios t.csv") == 2
+    assert "t.csv, line 2: this line has over 40" in capsys.readouterr().err
+
+
+def test_the_values_of_a_grid_are_not_held(capsys):
+    tracemalloc.start()
+    code = run("bakery.lp --vary rhs:oven=0:1:100000000 --vary rhs:flour=0:1:100000000")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert code == 2 and "too many" in capsys.readouterr().err and peak < 1e7
+
+
+@pytest.mark.parametrize(
+    "name", ["o.csv", "o.json", "o.npz", "o.xlsx", "o.parquet", "s.csv", "p.png"]
+)
+@pytest.mark.parametrize("count", [2, 2000])
+def test_a_full_disk_names_its_file_and_leaves_none(name, count, capsys, monkeypatch):
+    import matplotlib  # noqa: F401
+    import pyarrow  # noqa: F401
+
+    class Full(io.FileIO):
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    names = [name if name[0] == own[0] else own for own in ("o.csv", "s.csv", "p.png")]
+    drafts, usual = iter(names), Path.open
+
+    def opened(path, mode="r", **ways):
+        is_full = mode == "xb" and next(drafts) == name
+        return io.BufferedWriter(Full(path, "x")) if is_full else usual(path, mode, **ways)
+
+    Path(names[0]).write_text("as it was")
+    before = set(os.listdir())
+    monkeypatch.setattr(Path, "open", opened)
+    outputs = "-o {} --sensitivity {} --plot {}".format(*names)
+    assert run(f"bakery.lp --vary rhs:oven=0:14:{count} {outputs}") == 2
+    assert f"error: {name}: No space" in capsys.readouterr().err
+    assert set(os.listdir()) == before and Path(names[0]).read_text() == "as it was"
+
+
+@pytest.mark.parametrize("output", ["o.csv", "o.parquet"])
+def test_views_of_strings_under_a_grid(output):
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    views = {"id": ["a", "b"], "note": ["x", None]}
+    table = {k: pa.array(v, pa.string_view()) for k, v in views.items()} | {"rhs:oven": [4.0, 5]}
+    table["tags"] = pa.array([["u"], []], pa.list_(pa.string_view()))
+    pq.write_table(pa.table(table), "t.parquet")
+    command = "--scenarios t.parquet --inputs --vary cost:cake=1,2 --sensitivity s.csv"
+    assert run(f"bakery.lp {command} -o {output}") == 0
+    found = (pd.read_csv if output == "o.csv" else pd.read_parquet)(output).fillna("")
+    assert found.id.tolist() == [*"aabb"] and found.note.tolist() == ["x", "x", "", ""]
+
+
+@pytest.mark.parametrize(
+    "metadata",
+    [b"{x", b"\xff", b"[]", b'{"index_columns": 3}', b'{"index_columns": [{"start": 0}]}'],
+)
+def test_damaged_metadata_name_the_file(metadata, capsys):
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    pq.write_table(pa.table({"rhs:oven": [4.0]}, metadata={"pandas": metadata}), "t.parquet")
+    assert run("bakery.lp --scenarios t.parquet") == 2
+    assert "t.parquet: its metadata" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["t.parquet", "t.xlsx"])
+@pytest.mark.filterwarnings("ignore")
+def test_any_damaged_byte_is_read_or_names_the_file(name, capsys):
+    if name == "t.parquet":
+        import pyarrow  # noqa: F401
+
+        DAYS.to_parquet(name, compression=None)
+    else:
+        DAYS.to_excel(name, index=False)
+    whole, rng = Path(name).read_bytes(), np.random.default_rng(0)
+    for at in rng.integers(4, len(whole), 150):
+        Path(name).write_bytes(whole[:at] + bytes([whole[at] ^ 0x85]) + whole[at + 1 :])
+        code = run(f"bakery.lp --scenarios {name} --inputs")
+        assert name in capsys.readouterr().err or code != 2
