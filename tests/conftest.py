@@ -14,8 +14,8 @@ from .emulator import emulated_cuda
 
 # Packages that may be absent: they have no wheel on some Pythons or systems, or are large.
 _OPTIONAL = (
-    "cobra cvxpy daqp dask distributed highspy jax linopy matplotlib pulp pyarrow pyomo "
-    "swiglpk torch"
+    "cobra cvxpy daqp dask distributed highspy jax linopy matplotlib narwhals polars pulp "
+    "pyarrow pyomo swiglpk torch"
 )
 
 

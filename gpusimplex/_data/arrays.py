@@ -17,6 +17,7 @@ Array: TypeAlias = Any
 
 _DLPACK_CUDA, _DLPACK_CUDA_MANAGED = 2, 13
 _PLAIN_ITEMS = frozenset((float, int, bool, np.float64, np.ndarray))
+_NO_BOUND = {"lower": -np.inf, "row_lower": -np.inf, "upper": np.inf, "row_upper": np.inf}
 
 
 def is_lazy(array: Array) -> bool:
@@ -130,7 +131,10 @@ def _unmasked(name: str, items: Sequence[Any]) -> Sequence[Any]:
 
 
 def as_floats(name: str, value: Any) -> Array:
-    """The same, as float64. Axes that only repeat their data go on doing so."""
+    """The same, as float64. Axes that only repeat their data go on doing so.
+
+    `name` may be a field's, or an entry's such as upper['x']. As a bound, None is none.
+    """
     array = as_array(name, value)
     if array.dtype == np.float64:
         return array
@@ -139,6 +143,8 @@ def as_floats(name: str, value: Any) -> Array:
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     if is_lazy(array):
         return array.astype(np.float64)
+    if array.dtype == object and (infinity := _NO_BOUND.get(name.partition("[")[0])):
+        array = np.where(np.equal(array, np.array(None)), infinity, array)
     try:
         with device_of(array):
             converted = compact(array, array.ndim).astype(np.float64)

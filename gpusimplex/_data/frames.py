@@ -1,4 +1,4 @@
-"""The labels of pandas and xarray inputs: they place numbers by name, and name the batch."""
+"""The labels of frames and xarray inputs: they place numbers by name, and name the batch."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import Array, as_floats, is_xarray, to_host
 from .entries import Entries
 from .labels import nearest
+from .tables import column_names, is_table
 from .warn import warn_caller
 
 Names = Sequence[str] | None
@@ -21,7 +22,9 @@ def is_labelled(value: Any) -> bool:
     if type(value) in (list, tuple, dict):
         items = value.values() if type(value) is dict else value[:1]
         return any(hasattr(item, "axes") for item in items)
-    return (hasattr(value, "axes") and hasattr(value, "isna")) or is_xarray(value)
+    return (
+        (hasattr(value, "axes") and hasattr(value, "isna")) or is_xarray(value) or is_table(value)
+    )
 
 
 def aligned(
@@ -78,10 +81,10 @@ def _as_frame(value: Any, axes: Sequence[Names]) -> Any:
 
 
 def _labels_of(value: Any) -> list[Any]:
-    """For each axis a pandas index, or None."""
+    """For each axis a pandas index, a list, or None."""
     if is_xarray(value):
         return [getattr(value, "indexes", {}).get(dimension) for dimension in value.dims]
-    return list(getattr(value, "axes", ()))
+    return [None, column_names(value)] if is_table(value) else list(getattr(value, "axes", ()))
 
 
 def _texts(labels: Any) -> list[str]:

@@ -12,6 +12,7 @@ from .entries import Entries, Patched, base_of, joined, patch
 from .fields import batch_axes
 from .labels import Axis
 from .ragged import Lists, Ragged, stacked
+from .warn import warn_caller
 
 _LISTS = frozenset((list, tuple, range, np.ndarray))
 
@@ -92,6 +93,11 @@ def _resolve(field: str, parts: list[Any], axes: list[Axis]) -> tuple[Array, Arr
             + ", ".join(map(str, shapes))
         ) from None
     index = places[0] if len(axes) == 1 else places[0] * len(axes[1].names) + places[1]
+    if index.shape[-1:] in ((), (1,)) and k[0] > 1:
+        warn_caller(
+            f"the {k[0]} values along the last axis go to one entry of {field}, and the last of "
+            f"them wins. For one value in each member, give them the shape {(*values.shape, 1)}"
+        )
     if type(values) is np.ndarray and values.ndim <= 1:  # as for a field, one LP's data is owned
         values = values.copy()
     return (

@@ -7,6 +7,7 @@ from typing import Any
 from ..kernels.codes import COST, MATRIX, ROW_LOWER
 from .entries import Entries
 from .fields import CORE_AXES, FLOAT
+from .tables import column_types, is_table
 
 _BITS = {"c": 1 << COST, "A": 1 << MATRIX, "offset": 0}
 _NEVER = frozenset((float, int, type(None)))
@@ -24,6 +25,8 @@ def is_float32(value: Any) -> bool:
         return any(map(is_float32, value.values()))
     if isinstance(value, list | tuple):  # one item stands for all of its type
         return any(map(is_float32, dict(zip(map(type, value), value, strict=True)).values()))
+    if is_table(value):
+        return any(map(_is_narrow, column_types(value)))
     kinds = [value.dtype] if hasattr(value, "dtype") else getattr(value, "dtypes", ())
     return any(map(_is_narrow, kinds))
 

@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -276,3 +277,55 @@ def test_a_member_whose_matrix_loses_rank_has_no_dual_on_a_basic_row(parts):
     is_basic = (result.basis[:, 300:] == 1) & (result.status == 0)[:, None]
     assert is_basic.any() and abs(result.row_duals[is_basic]).max() < 1e-9
     assert parts > 1 or result.passes["lean"] == 120
+
+
+def test_none_is_no_bound():
+    inf = np.inf
+    lp = gs.Problem([1, 1], np.eye(2), None, [None, 4], [None, 1], None)
+    assert_array_equal([lp.row_lower, lp.row_upper], [[-inf, -inf], [inf, 4]])
+    assert_array_equal([lp.lower, lp.upper], [[-inf, 1], [inf, inf]])
+    assert_array_equal(lp.replace(lower={1: [None, 2]}).lower[:, 1], [-inf, 2])
+    assert lp.replace(row_upper=gs.Entries([1], None)).row_upper[1] == inf
+    solver = gs.Solver(lp)
+    assert solver.solve(lower=0).objective == 0 and solver.solve(lower=None).status == 3
+    solver.add_rows([1.0, 1.0], 2, None), solver.add_columns([0, 0, 1], 1, None, None)
+    assert solver.solve().objective == 2 and solver.problem.lower[2] == -inf
+    with pytest.raises(ValueError, match="c\\[0\\] is NaN"):
+        lp.replace(c=[None, 1])
+
+
+@pytest.mark.parametrize(
+    ("name", "index"), [("upper", 1), ("upper", [1]), ("c", [[0], [1], [0]]), ("A", (0, 1))]
+)
+def test_values_that_broadcast_onto_one_place_get_a_warning(name, index):
+    lp, values = gs.Problem([1, 1], np.eye(2)), np.array([4.0, 5, 6])
+    with pytest.warns(UserWarning, match=r"go to one entry.*the shape \(3, 1\)"):
+        lp.replace(**{name: gs.Entries(index, values)})
+    with warnings.catch_warnings(action="error"):
+        assert lp.replace(**{name: gs.Entries(index, values[:, None])}).batch_shape == (3,)
+
+
+def test_every_array_of_a_result_can_be_asked_for():
+    lp = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+    result = gs.solve(lp.then({0: 1}), outputs="objectives")
+    assert_allclose(result.objectives, [36, 2])
+    assert result.x is None
+    assert gs.solve(lp.replace(integer=True), outputs=["bound", "nodes"]).bound == 36
+
+
+@pytest.mark.parametrize("count", [1, 8, 5000])
+@pytest.mark.parametrize("change", [{}, {"integer": True}, {"then": {0: 1}}])
+def test_the_plan_has_the_pivots_whatever_the_outputs(count, change):
+    rng = np.random.default_rng(0)
+    lp = gs.Problem(-rng.random((count, 4)), rng.random((count, 3, 4)), row_upper=5)
+    lp = lp.then(change["then"]) if "then" in change else lp.replace(**change)
+
+    def pivots(result):
+        return [step.pivots for step in pickle.loads(pickle.dumps(result)).plan.steps]
+
+    whole, bare = gs.solve(lp), gs.solve(lp, outputs="objective")
+    assert bare.iterations is None and pivots(bare) == pivots(whole) and any(pivots(bare))
+    solvers = gs.Solver(lp), gs.Solver(lp, outputs="objective")
+    for c in lp.c, lp.c[..., ::-1].copy():
+        whole, bare = (solver.solve(c=c) for solver in solvers)
+        assert bare.iterations is None and pivots(bare) == pivots(whole)

@@ -1,5 +1,6 @@
 """pandas and xarray inputs go by their labels, and results come back with them."""
 
+import importlib
 import pickle
 
 import numpy as np
@@ -9,6 +10,8 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
+from gpusimplex._data import tables
+from gpusimplex._problem import in_float32
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -164,3 +167,40 @@ def test_the_index_outlasts_a_change_of_form():
     grown = gs.generate_columns(costs, lambda duals: (np.ones_like(duals), 0.5))[1]
     for result in gs.solve(problem), gs.solve(costs.replace(c={0: 2.0})), grown:
         assert list(result.to_frame().index) == list("abcdef")
+
+
+@pytest.fixture(params=["polars", "pyarrow"])
+def table(request):
+    """What makes a frame of a dict."""
+    library = importlib.import_module(request.param)
+    return library.DataFrame if request.param == "polars" else library.table
+
+
+def test_other_frames_go_by_label(table):
+    prices = {"cake": [5.0, 9, 1], "bread": [3, 3, 3]}
+    for given in table(prices), table({"cake": prices["cake"]}):
+        assert_array_equal(gs.solve(BAKERY.replace(c=given)).objective, [36, 63, 12])
+        assert_array_equal(gs.Solver(BAKERY).solve(c=given).objective, [36, 63, 12])
+    unnamed = gs.Problem(
+        table(prices), table({"bread": [1, 3], "cake": [2, 1]}), row_upper=[14, 12]
+    )
+    assert_array_equal(unnamed.c[1], [3, 9])
+    (solver := gs.Solver(BAKERY)).add_rows(table({"cake": [1.0]}), row_upper=1)
+    assert_array_equal(solver.problem.A[2], [0, 1])
+    solver.add_columns(
+        table({"pie": [1, 1, 0], "tart": [2, 2, 0]}), table({"tart": [7], "pie": [4]})
+    )
+    assert_array_equal(solver.problem.c, [[3, 5, 4, 7]])
+    with pytest.warns(UserWarning, match="'cakes' is none of the problem's names"):
+        BAKERY.replace(c=table({"bread": [1], "cakes": [2]}))
+
+
+def test_other_frames_in_float32(table):
+    limits = table({"oven": np.float32([14, 4])})
+    assert in_float32(BAKERY.replace(row_upper=limits)) == {"row_upper"}
+
+
+def test_other_frames_without_narwhals(table, monkeypatch):
+    monkeypatch.setattr(tables, "find_spec", lambda name: None)
+    with pytest.warns(UserWarning, match="read by position.*`frames`"):
+        assert_array_equal(BAKERY.replace(c=table({"cake": [5], "bread": [3]})).c, [[5, 3]])
