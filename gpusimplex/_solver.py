@@ -30,6 +30,7 @@ from ._data.given_entries import uneven_lengths
 from ._data.matrices import as_matrix
 from ._data.precision import is_float32
 from ._data.sparse import Sparse
+from ._forcing import takes
 from ._growing import (
     by_row,
     grown,
@@ -236,7 +237,11 @@ class Solver:
     def _own_rows(self) -> dict[str, np.ndarray]:
         """The fields that `add_rows` may write into, which become those of a session that stays."""
         is_simple = self._options.has_default_methods and self._problem.row_names is None
-        rows = by_row(stored_fields(self._problem) | self._changes) if is_simple else {}
+        rows = (
+            by_row(stored_fields(self._problem) | self._changes)
+            if is_simple and takes("spare_rows")
+            else {}
+        )
         if rows and self._spare and self._updated(rows) is None:
             self._memory.resident = None
         return rows
@@ -339,7 +344,7 @@ class Solver:
         batch = Batch.of(problem, basis, A=self._shared_A(problem))
         (result,) = route.solve([batch], self._options, memory)
         may_start_cold = memory.model.is_factored and self._options.max_iterations is None
-        if shape or not may_start_cold or result.iterations is None:
+        if shape or not may_start_cold or result.iterations is None or not takes("cold_starts"):
             memory.starts = None
         elif basis is None and last is None and not is_cold:
             memory.starts = Starts(result.iterations)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from gpusimplex._backends.cuda import CudaUnavailableError, import_cupy
-from gpusimplex._call import costs
+from gpusimplex._forcing import forcing
 
 from . import emulator
 from .emulator import emulated_cuda
@@ -75,12 +75,19 @@ def data():
 
 
 @pytest.fixture
-def tableaus(monkeypatch):
-    """A sparse model gets the dense tableau of its reduced LP, however few its members."""
-    monkeypatch.setattr(costs, "tabulated", lambda *sizes: 0.0)
+def force():
+    """What switches mechanisms on or off until the test ends, as in force(lockstep=False)."""
+    with ExitStack() as stack:
+        yield lambda **choices: stack.enter_context(forcing(choices))
 
 
 @pytest.fixture
-def no_lockstep(monkeypatch):
+def tableaus(force):
+    """A model gets the dense tableau of its condensed LP, however few its members."""
+    force(condensing=True)
+
+
+@pytest.fixture
+def no_lockstep(force):
     """Small LPs reach the simplex stage, however many they are."""
-    monkeypatch.setattr(costs, "LOCKSTEP_COLUMNS", 0)
+    force(lockstep=False)

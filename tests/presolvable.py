@@ -1,39 +1,22 @@
 """Small LPs on which each step of presolve applies, and a way to have it taken however small."""
 
 from collections import Counter
-from contextlib import ExitStack, contextmanager
-from unittest import mock
 
 import numpy as np
 
 import gpusimplex as gs
-from gpusimplex._backends.cpu import CpuBackend
-from gpusimplex._backends.cuda import CudaBackend
-from gpusimplex._backends.numpy import NumpyBackend
-from gpusimplex._call import costs
-from gpusimplex._data import sparse
-from gpusimplex._model import pattern, presolve
-from gpusimplex._model.presolve import dual
+from gpusimplex._forcing import forcing
+from gpusimplex._model import presolve
 
 from .cases import step
 from .certificates import is_right
 from .generators import small_integers
 
 
-@contextmanager
 def always():
     """Every A is sparse, and every step is taken that removes anything."""
-    changes = [
-        (kind, "least_factored_entries", 0) for kind in (CpuBackend, NumpyBackend, CudaBackend)
-    ]
-    changes += [(sparse, "LEAST_ENTRIES", 0), (sparse, "DENSEST", 1.0), (pattern, "DENSEST", 1.0)]
-    changes += [(costs, "LEAST_PRESOLVED_WORK", 0), (costs, "SMALL_BATCH_ENTRIES", 0)]
-    changes += [(costs, "LEAST_SAVED_BY_PRESOLVE", -np.inf), (dual, "_LEAST_ROWS", 0)]
-    changes += [(costs, "LEAST_TRIED_WORK", 0)]
-    with ExitStack() as stack:
-        for change in changes:
-            stack.enter_context(mock.patch.object(*change))
-        yield
+    on = dict.fromkeys(("factors", "presolve", "dual", "shared_basis"), True)
+    return forcing(on | {"kept_buffers": False})
 
 
 def _with_matrix(rng, A, count, equalities):

@@ -91,9 +91,8 @@ def lots(rng, count, periods=130):
 
 
 @pytest.mark.parametrize(("count", "model"), [(3, "lu inverse"), (300, "presolved")])
-def test_trees_of_a_sparse_model(count, model, monkeypatch):
-    if model == "presolved":
-        monkeypatch.setattr("gpusimplex._call.costs.tabulated", lambda *sizes: 0.0)
+def test_trees_of_a_sparse_model(count, model, force):
+    force(condensing=model == "presolved")
     problem = lots(np.random.default_rng(count), count)
     result, other = (gs.solve(problem, threads=threads, gap=0) for threads in (1, 3))
     steps = {step.stage: step for step in result.plan.steps}

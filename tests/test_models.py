@@ -9,9 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import peers, workloads
 from gpusimplex._backends.numpy import kernel
-from gpusimplex._call import costs
 from gpusimplex._call.monitor import Monitor
-from gpusimplex._model import matrix
 from gpusimplex._model.model import Model
 from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex.kernels.compilers.specialise import Variant
@@ -29,7 +27,7 @@ KINDS = [("c",), ("bounds",), ("c", "bounds"), ("A",), ("A", "own", "bounds", "c
 
 
 @pytest.fixture
-def prepared(monkeypatch, tableaus):
+def condensed(monkeypatch):
     """The sizes of the reduced LPs, for each presolve that has given one."""
     sizes, presolve = [], Model.presolve
 
@@ -42,12 +40,14 @@ def prepared(monkeypatch, tableaus):
 
 
 @pytest.fixture
-def always(monkeypatch, prepared):
-    """Every batch that can be prepared is, however small or dense."""
-    monkeypatch.setattr(costs, "LEAST_PRESOLVED_ENTRIES", 0)
-    monkeypatch.setattr(costs, "presolve", lambda nonzeros: 0)
-    monkeypatch.setattr(matrix, "_LEAST_VARYING_ENTRIES", 0)
-    monkeypatch.setattr(matrix, "_DENSEST", 1.0)
+def prepared(condensed, tableaus):
+    return condensed
+
+
+@pytest.fixture
+def always(force, prepared):
+    """Every batch that can be condensed is, however small or dense."""
+    force(extra_columns=True, kept_buffers=False)
     with on_team("tile"):
         yield prepared
 
@@ -201,19 +201,18 @@ def test_line_outages_keep_the_benefits_of_a_shared_matrix(prepared):
 
 
 @pytest.mark.parametrize(("change", "is_prepared"), [(0.05, True), (5.0, False)])
-def test_many_columns_that_change_wholly_are_solved_cold(prepared, change, is_prepared):
+def test_many_columns_that_change_wholly_are_solved_cold(condensed, change, is_prepared):
     rng = np.random.default_rng(0)
     lp = dense(rng, 40, 40)
     A = np.tile(lp.A, (400, 1, 1))
     A[..., :8] += change * lp.A.std() * rng.standard_normal((400, 40, 8))
     solve_and_check(lp.replace(A=A))
-    assert bool(prepared) == is_prepared
+    assert bool(condensed) == is_prepared
 
 
 def test_a_shared_tableau_is_exact_enough_for_every_member(prepared, monkeypatch):
     """After hundreds of pivots it would not be, and each member would have to refine."""
     problem = gs.Problem(**workloads.make("power-300"))[::100]
-    monkeypatch.setattr(costs, "presolve", lambda nonzeros: 0)
     monkeypatch.setattr(kernel(Variant(presolved=True)).phases, "try_again", None)
     assert solve_and_check(problem, "numpy").passes["lean"] == 40 and prepared
 

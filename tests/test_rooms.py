@@ -26,7 +26,7 @@ ROOMS = [
     ],
     ["kernels.lockstep"],
     ["kernels.compilers"],
-    ["_data"],
+    ["_data", "_forcing"],
     ["_tools"],
     ["_problem", "_result", "_options", "_plan"],
     ["_call"],

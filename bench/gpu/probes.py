@@ -13,13 +13,11 @@ import gpusimplex as gs
 from gpusimplex._backends.blocks import BUNCHING, LOCKSTEP
 from gpusimplex._backends.cuda import CudaBackend, plan
 from gpusimplex._backends.cuda.device import Gpu
-from gpusimplex._call import costs
-from gpusimplex._model import matrix
+from gpusimplex._forcing import forcing
 from gpusimplex.kernels.compilers.specialise import Variant
 from gpusimplex.kernels.targets.cuda_teams import Team
 from tests.certificates import is_right
 from tests.cuda.arrays import fetched
-from tests.emulator import is_emulating
 
 _ROUNDS, _LEAST_ROUNDS, _ENOUGH_SECONDS = 9, 3, 0.3
 # The members whose certificates are checked: at least so many, with about so many entries of A.
@@ -118,15 +116,13 @@ def steered(variant: Variant, team: Team) -> Iterator[dict[str, Any]]:
         return team if launch.variant == variant else choose(launch, limits)
 
     changes: list[tuple[Any, str, Any]] = [(plan, "choose_team", choose_team)]
-    changes += [(costs, "SMALL_BATCH_ENTRIES", 0)]
     most = 1 << 30 if variant == LOCKSTEP else 0
     changes += [(CudaBackend, "lockstep_limits", lambda *_, **__: (0, most))]
-    changes += [(CudaBackend, "cores_for_bunching", lambda _: float(variant == BUNCHING))]
-    changes += [(costs, "LAUNCH", 1e4)] * (variant == BUNCHING and is_emulating())
-    if variant.presolved:
-        changes += [(costs, "LEAST_PRESOLVED_ENTRIES", 0), (costs, "presolve", lambda _: 0)]
-        changes += [(matrix, "_DENSEST", 1.0)]
-    with ExitStack() as stack:
+    forced = {"kept_buffers": False, "bunching": variant == BUNCHING}
+    with (
+        forcing(forced | ({"condensing": True} if variant.presolved else {})),
+        ExitStack() as stack,
+    ):
         for change in changes:
             stack.enter_context(mock.patch.object(*change))
         yield {} if variant.has_lanes or variant.presolved else {"inverse": variant.inverse}

@@ -9,6 +9,7 @@ from .._call.answers import allocate
 from .._call.memory import check_fits, physical_memory
 from .._call.monitor import Monitor
 from .._data.arrays import Array, to_host
+from .._forcing import takes
 from ..kernels import codes
 from ..kernels.compilers.specialise import Variant
 from . import threads
@@ -44,7 +45,9 @@ class HostSession(HostWork, Session):
         self.fields["control"] = self.control
         self._buffers: dict[str, np.ndarray] = {}
         # An LP that starts on a shared basis has no A of its own in the workspace to go on with.
-        self._keeps_inverse = int(launch.count == 1 and not launch.method.shared_count)
+        self._keeps_inverse = int(
+            launch.count == 1 and not launch.method.shared_count and takes("kept_inverse")
+        )
 
     def troubles(self) -> tuple[int, int]:
         return self.control.item(codes.INVALID_COUNT), self.control.item(codes.UNSETTLED_COUNT)

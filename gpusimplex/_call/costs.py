@@ -7,6 +7,7 @@ All are functions of sizes alone, so that no choice depends on the clock or on t
 
 import math
 
+from .._forcing import takes
 from ..kernels.targets.cuda_teams import BLOCK, WARP
 
 Size = tuple[int, int]
@@ -74,18 +75,21 @@ def factored(size: Size, nonzeros: int, pivots: float, refactors: bool = False) 
 
 def repays_presolve(size: Size, nonzeros: int, pivots_per_row: float = 1.0) -> bool:
     """Whether a cold solve is long enough, beside the steps of presolve."""
-    return factored(size, nonzeros, pivots_per_row * size[0]) > LEAST_PRESOLVED_WORK
+    work = factored(size, nonzeros, pivots_per_row * size[0])
+    return takes("presolve", work > LEAST_PRESOLVED_WORK)
 
 
 def repays_trial(size: Size, nonzeros: int, members: int) -> bool:
     """By the cold solves that a shared basis may save."""
-    return (members - 1) * factored(size, nonzeros, size[0]) > LEAST_TRIED_WORK
+    work = (members - 1) * factored(size, nonzeros, size[0])
+    return members > 1 and takes("shared_basis", work > LEAST_TRIED_WORK)
 
 
 def repays_undoing(size: Size, nonzeros: int, smaller: Size, left: int, members: int) -> bool:
     """Whether solving that smaller LP first saves more than a further launch and its factors."""
     saved = factored(size, nonzeros, size[0]) - factored(smaller, left, smaller[0])
-    return members * (saved - factored(size, nonzeros, 0, True)) > LEAST_SAVED_BY_PRESOLVE
+    saved -= factored(size, nonzeros, 0, True)
+    return takes("presolve", members * saved > LEAST_SAVED_BY_PRESOLVE)
 
 
 def _factoring(size: Size, nonzeros: int) -> float:

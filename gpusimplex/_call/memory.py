@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from .._data.size import TooLargeError, gigabytes
+from .._forcing import takes
 from . import cgroups
 
 _HUGE_PAGE = 2 << 20
@@ -31,7 +32,7 @@ def for_filling(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     Fresh pages can cost a fifth of a call, so those of a result that was dropped are used again.
     """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    if size < _LARGE:
+    if size < _LARGE or not takes("reused_pages"):
         return np.empty(shape, dtype)
     length = (size // _HUGE_PAGE + 2) * _HUGE_PAGE
     room = _take_idle(lambda room: len(room) == length) or np.empty(length, np.uint8).data

@@ -16,6 +16,7 @@ from .._call.batch import Batch
 from .._data.arrays import median, take_members, to_host
 from .._data.entries import Patched
 from .._data.sparse import Sparse
+from .._forcing import takes
 from .._options import Options
 from .elimination import Edges
 from .pattern import Pattern
@@ -34,7 +35,8 @@ def most_extra_columns(size: tuple[int, int], count: int, options: Options) -> i
     """How many columns may differ in a member, if the rest of A is to be worth sharing."""
     m, n = size
     repays = count * m * n * min(m, n) > 4 * costs.presolve(0)
-    is_worthwhile = m * n >= _LEAST_VARYING_ENTRIES and repays and _has_kernel(options)
+    is_worthwhile = takes("extra_columns", m * n >= _LEAST_VARYING_ENTRIES and repays)
+    is_worthwhile = is_worthwhile and _has_kernel(options)
     return max(1, min(m, n) // 4) if is_worthwhile else 0
 
 
@@ -55,15 +57,17 @@ def shared_matrix(
         most = most_extra_columns(batch.size, pending, options)
         if given.base.ndim > 2 or touched.shape[-1] > most:
             return None
-    elif batch.varies("A") or m * n < costs.LEAST_PRESOLVED_ENTRIES or not _has_kernel(options):
+    elif batch.varies("A") or not _has_kernel(options):
+        return None
+    if not takes("condensing", bool(touched.size) or m * n >= costs.LEAST_PRESOLVED_ENTRIES):
         return None
     A = _typical(batch, pattern().A)
-    is_sparse = is_known_to_pay or len(A.places) <= _DENSEST * m * n
+    is_sparse = takes("condensing", is_known_to_pay or len(A.places) <= _DENSEST * m * n)
     saving = costs.saved_by_presolve(batch.size, pending) - costs.presolve(len(A.places))
-    pays = is_known_to_pay or (is_sparse and saving > 0.0)
+    pays = takes("condensing", is_known_to_pay or (is_sparse and saving > 0.0))
     if not (pays or touched.size) or not np.isfinite(A.values).all():
         return None
-    if not pays and _is_upheaval(batch, A, touched.shape[-1]):
+    if not pays and takes("upheaval") and _is_upheaval(batch, A, touched.shape[-1]):
         return None
     return SharedMatrix(Edges.of(A), is_sparse)
 

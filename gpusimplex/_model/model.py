@@ -15,6 +15,7 @@ from .._data.arrays import Array, to_host
 from .._data.entries import Patched, base_of
 from .._data.fields import BOUNDS
 from .._data.size import MAX_DENSE_ENTRIES
+from .._forcing import takes
 from .._options import Options
 from ..kernels import codes
 from ..kernels.targets.cuda_teams import Team
@@ -90,11 +91,11 @@ class Model:
         entries = batch.size[0] * batch.size[1]
         is_many = batch.count >= costs.LEAST_FOR_MANY_BASES
         least = backend.least_factored_entries / (costs.FACTORED_IN_BATCH if is_many else 1)
-        if options.inverse != "auto" or entries < least:
+        if options.inverse != "auto" or not takes("factors", entries >= least):
             return options.inverse == "lu"
         if options.needs_all_methods or options.pricing != "auto":
             return entries > MAX_DENSE_ENTRIES and options.auxiliary_limit is None
-        return seems_sparse(batch.fields["A"]) and self.pattern(batch).is_sparse
+        return takes("factors", seems_sparse(batch.fields["A"]) and self.pattern(batch).is_sparse)
 
     def admits(self, batch: Batch, backend: Backend) -> bool:
         """Whether the presolve and the shared bases are valid for that batch."""
@@ -144,6 +145,7 @@ class Model:
         self.reduced = self.bases = self.pool = self.trial = None
         options, self._count = monitor.options, pending
         may_share = pending >= costs.LEAST_SHARING_BATCH and options.may_share and all(batch.size)
+        may_share = may_share and takes("shared_basis")
         is_sparse = self.may_factor(batch, backend, options)
         if self._tableau_pays(batch, pending, backend, monitor, start) if is_sparse else may_share:
             pattern = partial(self.pattern, batch)
@@ -184,23 +186,23 @@ class Model:
         pivots = trial.warm_pivots if trial.is_shared else trial.cold_pivots
         refactors = batch.varies("A") or not backend.keeps_factors(batch.size)
         sparse = members * costs.factored(*sizes, pivots, refactors)
-        is_brief = pending < costs.LEAST_SHARING_BATCH or sparse < costs.tabulated(
-            (0, 0), *sizes, 0, 0
-        )
-        if options.inverse == "lu" or is_brief:
+        is_long = takes("condensing", sparse >= costs.tabulated((0, 0), *sizes, 0, 0))
+        if options.inverse == "lu" or pending < costs.LEAST_SHARING_BATCH or not is_long:
             return False
         (m, n), extra = batch.size, touched_columns(some := trial_members(batch)).shape[-1]
         roles = assumed_roles(some)
         reduced = max(m - int(roles.is_free.sum()), 1), max(n - int(roles.is_fixed.sum()), 1)
         dense = costs.tabulated(reduced, *sizes, trial.warm_pivots + 2 * extra, members)
-        return dense < sparse and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
+        return takes("condensing", dense < sparse) and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
 
     def _take_further_rows(self, batch: Batch, backend: Backend, monitor: Monitor) -> bool:
         """Extend a presolved model, if the batch's A is its own with rows added."""
         if not (self.bases and self.reduced) or (backend.name, batch.sense) != self._setting:
             return False
-        if base_of(batch.fields["A"]) is self._A or not (
-            reduced := self.reduced.with_rows(batch, backend.pack)
+        if (
+            base_of(batch.fields["A"]) is self._A
+            or not takes("further_rows")
+            or not (reduced := self.reduced.with_rows(batch, backend.pack))
         ):
             return False
         self.reduced, self.pool, shared = reduced, None, self._shared
@@ -279,6 +281,8 @@ class Model:
     def _is_stale(self, batch: Batch, pending: int, backend: Backend, monitor: Monitor) -> bool:
         """Whether new shared bases would save more pivots than it takes to find them."""
         assert self.bases is not None
+        if not takes("fresh_bases"):
+            return False
         if self._first_trial is None:
             self._first_trial = self.mean_pivots(self._tried, backend, monitor)
         now = self.mean_pivots(trial_members(batch), backend, monitor)

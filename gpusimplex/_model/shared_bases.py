@@ -22,6 +22,7 @@ from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import Array, device_of, to_host
 from .._data.entries import beside
+from .._forcing import takes
 from ..kernels import codes
 from .objective_bounds import tightest_bound
 
@@ -46,7 +47,8 @@ class SharedBases(NamedTuple):
 
 def seed_count(batch: Batch, pending: int, size: tuple[int, int], room: int) -> int:
     """For LPs of that size, whose bases may take `room` bytes."""
-    if pending < costs.LEAST_FOR_MANY_BASES or "basis" in batch.fields or not batch.is_one_sided:
+    is_many = takes("several_bases", pending >= costs.LEAST_FOR_MANY_BASES)
+    if not is_many or "basis" in batch.fields or not batch.is_one_sided:
         return 1
     return max(1, min(MOST_BASES, math.isqrt(pending), room // (16 * math.prod(size))))
 

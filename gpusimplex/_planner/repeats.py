@@ -8,6 +8,7 @@ from .._call.batch import Field
 from .._call.costs import LEAST_SHARING_BATCH
 from .._data.entries import Patched
 from .._data.repeats import without_repeats
+from .._forcing import takes
 from .._model.matrix import most_extra_columns
 from .._options import Options
 from .._stages import sifting
@@ -15,7 +16,7 @@ from .._stages import sifting
 
 def shared_form(A: Field, shape: tuple[int, ...], options: Options) -> Field:
     """An A that is shared, or shared but for some entries, if its copies allow that; or else A."""
-    if isinstance(A, Patched) or A.ndim == 2 or not options.may_share:
+    if isinstance(A, Patched) or A.ndim == 2 or not (options.may_share and takes("equal_matrices")):
         return A
     (m, n), count = A.shape[-2:], math.prod(shape)
     if count < LEAST_SHARING_BATCH or not (A.size and hasattr(A, "flags") and A.flags.c_contiguous):

@@ -21,6 +21,7 @@ from .._call.monitor import Monitor
 from .._data.arrays import Array, copied, is_on_device
 from .._data.fields import CORE_AXES, check_if_shared
 from .._data.warn import warn_caller
+from .._forcing import takes
 from .._model.inverses import variant_for
 from .._model.model import Model
 from .._options import OUTPUTS, Options
@@ -148,7 +149,8 @@ def _may_stay(call: Call) -> bool:
     is_many = call.batch.count >= costs.LEAST_FOR_MANY_BASES
     is_routed = call.model.reduced or (call.model.shared_count and is_many)
     is_on_host = call.backend.host() is call.backend
-    return call.answers.is_pending is None and not (is_routed and is_on_host)
+    may_stay = call.answers.is_pending is None and not (is_routed and is_on_host)
+    return may_stay and takes("kept_session")
 
 
 class Resident:

@@ -21,6 +21,7 @@ from .._data.entries import Patched
 from .._data.fields import core_shapes
 from .._data.sparse import Sparse
 from .._data.transfers import cut
+from .._forcing import takes
 from .._model import shared_bases
 from .._model.inverses import variant_for
 from .._options import Options
@@ -39,7 +40,8 @@ _idle: dict[object, Any] = {}  # each key's `_Buffers` or `_DeviceBuffers`
 
 def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
     """None if the call is not small and plain, or its shared basis needs more care."""
-    if not options.is_plain or options.backend == "cuda" or (key := _key(problem, options)) is None:
+    is_plain = options.is_plain and options.backend != "cuda" and takes("kept_buffers")
+    if not is_plain or (key := _key(problem, options)) is None:
         return None
     if (buffers := _idle.pop(key, None)) is None:  # no other thread has them meanwhile
         if not costs.is_small((batch := Batch.of(problem)).size, batch.count):
@@ -53,7 +55,7 @@ def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
 def solve_on_device(problem: Problem, options: Options, warns: bool) -> Result | None:
     """The same for backend="cuda", where some of the problem's arrays are on a GPU."""
     is_small = costs.is_small(size_of(problem), math.prod(problem.batch_shape))
-    if not (is_small and options.is_plain and options.backend == "cuda"):
+    if not (is_small and options.is_plain and options.backend == "cuda" and takes("kept_buffers")):
         return None
     fields = stored_fields(problem)
     if any(isinstance(field, Patched | Sparse) for field in fields.values()):
@@ -106,6 +108,7 @@ class _Buffers:
         backend, reason = placement.choose(options, [batch])
         call = Call(batch, options.outputs, backend, monitor)
         is_shared = batch.count >= costs.LEAST_SHARING_BATCH and not batch.varies("A")
+        is_shared = is_shared and takes("shared_basis")
         call.model.variant, call.is_prepared = variant_for(batch, is_shared, backend, options), True
         self._backend, self._seeds = backend, self._open_seeds(call) if is_shared else []
         self.resident = Resident(call, simplex.open_session(call), reason)

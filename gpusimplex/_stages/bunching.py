@@ -15,6 +15,7 @@ from .._call import costs
 from .._call.batch import Batch
 from .._call.sampling import VECTORS, likely_kinds, spread_over
 from .._data.arrays import to_host
+from .._forcing import takes
 from .._model.pool import Pool
 from .._result import Pass
 from ..kernels import codes
@@ -31,7 +32,7 @@ _TOO_MANY_BASES = "too few members have the same optimal basis"
 def estimate(call: Call) -> str | None:
     batch, pending = call.batch, call.answers.pending
     lean, cores = costs.without_pivots(batch.size), call.backend.cores_for_bunching()
-    if pending * lean <= 10 * costs.LAUNCH * max(cores, 1):
+    if not takes("bunching", pending * lean > 10 * costs.LAUNCH * max(cores, 1)):
         return "too few members"
     if not (batch.is_one_sided and is_readable(batch)):
         return "it needs a shared A, under either new costs or new bounds in the same places"

@@ -11,6 +11,7 @@ from .._backends.blocks import block_job, is_readable
 from .._backends.launch import Launch, Method
 from .._call import costs
 from .._data.arrays import is_on_device
+from .._forcing import takes
 from .._model.inverses import variant_for
 from .._result import Pass
 from .stage import Call, Outcome, Shortcut
@@ -21,7 +22,7 @@ def estimate(call: Call) -> str | None:
     least, most = call.backend.lockstep_limits(is_shared=not batch.varies("A"))
     if not most:
         return "it needs the CPU, or members that have their own A on a GPU"
-    if call.answers.pending < least:
+    if not takes("lockstep", call.answers.pending >= least):
         return "too few members"
     if not 0 < math.prod(batch.size) <= most or batch.size[1] > costs.LOCKSTEP_COLUMNS:
         return "the LPs are too large"

@@ -15,6 +15,7 @@ from .._data.arrays import device_of, is_on_device, namespace, to_host
 from .._data.entries import beside
 from .._data.fields import BOUNDS
 from .._data.sparse import sums
+from .._forcing import takes
 from .._options import OUTPUTS
 from .._result import Pass
 from ..kernels import codes
@@ -30,7 +31,7 @@ _NEEDED = "x", "row_duals", "reduced_costs", "basis"
 
 
 def why_not(batch: Batch) -> str | None:
-    if batch.count * sum(batch.size) < costs.LEAST_SCREENED_VARIABLES:
+    if not takes("screening", batch.count * sum(batch.size) >= costs.LEAST_SCREENED_VARIABLES):
         return "too few members"
     if batch.varies("c") or batch.varies("A") or not changes.are_few(batch):
         return "the members differ by more than a few bounds each"

@@ -14,6 +14,7 @@ from .._backends.launch import Launch, Method
 from .._call import sampling
 from .._call.answers import SELDOM_WRITTEN, output_kinds
 from .._data.arrays import take_members, to_host
+from .._forcing import takes
 from .._model.inverses import variant_for
 from .._result import Pass
 from ..kernels import codes
@@ -43,8 +44,8 @@ Answers = dict[str, np.ndarray]
 def may_pay(size: tuple[int, int], count: int, A_varies: bool) -> bool:
     short, long = sorted(size)
     is_lopsided = short > 0 and long >= max(_LEAST_LINES, _LEAST_ASPECT * short)
-    is_many = count >= 4 * _SAMPLE[0] and count * short * long >= _LEAST_ENTRIES[A_varies]
-    return is_lopsided and is_many
+    is_large = count * short * long >= _LEAST_ENTRIES[A_varies]
+    return is_lopsided and count >= 4 * _SAMPLE[0] and takes("sifting", is_large)
 
 
 def estimate(call: Call) -> str | None:
@@ -146,7 +147,7 @@ class _Rounds:
         if basis is None and outer.last_bases is not None:
             last = to_host(take_members(outer.last_bases, 1, self._batch.shape, members))
             call.last_bases = last[..., variables]
-        elif basis is None and batch.varies("A"):
+        elif basis is None and batch.varies("A") and takes("nearest_member"):
             basis = self._bases[:, variables][self._nearest_solved(members)]
         if basis is not None:
             call.batch = batch.with_fields(basis=basis)

@@ -11,6 +11,7 @@ from .._call.answers import Outputs
 from .._call.monitor import Monitor
 from .._data.arrays import device_of, to_host
 from .._data.entries import beside
+from .._forcing import takes
 from .._model.model import trial_members
 from ..kernels import codes
 from .stage import Call
@@ -45,6 +46,8 @@ def _are_last_bases_nearer(call: Call) -> bool:
     model = call.prepared()
     is_limited = call.options.max_iterations is not None  # its calls must go on from each other
     if not model.shared_count or is_limited or not call.options.has_default_methods:
+        return True
+    if not takes("shared_for_last"):
         return True
     if call.answers.pending < costs.LEAST_FOR_MANY_BASES:
         before, now = call.last_batch, call.batch

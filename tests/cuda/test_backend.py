@@ -23,8 +23,8 @@ from .arrays import Foreign, Interfaced, on_device
     "wrap", [lambda array: array, Foreign, Interfaced], ids=["cupy", "dlpack", "interface"]
 )
 @pytest.mark.parametrize("shared", [False, True])
-def test_device_data_stays_on_the_device(shared, wrap, monkeypatch):
-    monkeypatch.setattr(costs, "SMALL_BATCH_ENTRIES", 0)
+def test_device_data_stays_on_the_device(shared, wrap, force):
+    force(kept_buffers=False)
     transfers = []
     for count in 100, 180:
         problem = small_integers(np.random.default_rng(0), count, 3, 4, shared)

@@ -10,7 +10,6 @@ from gpusimplex._backends import cache
 from gpusimplex._backends.cuda import kernels, linker
 from gpusimplex._backends.cuda.device import Gpu
 from gpusimplex._backends.launch import PRESOLVED, TABLEAU
-from gpusimplex._call import costs
 from gpusimplex.kernels.targets.cuda_teams import ONE_WARP
 
 from ..emulator import emulated_cuda
@@ -78,12 +77,10 @@ def test_a_compiler_that_fails_says_why():
 @pytest.mark.parametrize(
     ("name", "count"), [("power-118", 300), ("dense-3x2", 5000), ("lands", 900)]
 )
-def test_the_kernels_of_a_call_compile_side_by_side(monkeypatch, name, count):
+def test_the_kernels_of_a_call_compile_side_by_side(force, monkeypatch, name, count):
     """Each compile waits until another has begun."""
     monkeypatch.setattr(kernels, "available_cores", lambda: 2)
-    monkeypatch.setattr(costs, "presolve", lambda nonzeros: 0)
-    monkeypatch.setattr(costs, "CORES_PER_PROCESSOR", 1e-3)
-    monkeypatch.setattr(costs, "LAUNCH", 1e4)
+    force(condensing=name == "power-118", bunching=name == "lands")
     both, compiled = threading.Barrier(2, timeout=60), []
 
     def cubin(variant, team, capability, seconds):

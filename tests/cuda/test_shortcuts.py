@@ -13,7 +13,6 @@ from gpusimplex._call import costs
 from gpusimplex._data.arrays import is_on_device
 from gpusimplex._planner import selftest
 from gpusimplex._result import ARRAY_FIELDS
-from gpusimplex._stages import sifting
 
 from ..cases import step
 from ..certificates import is_proven
@@ -24,9 +23,8 @@ from .arrays import fetched, on_device
 
 @pytest.mark.parametrize("is_resident", [False, True], ids=["host arrays", "device arrays"])
 @pytest.mark.parametrize("name, stage", [("knockouts", "screening"), ("dea", "sifting")])
-def test_a_shortcut_on_the_device(monkeypatch, name, stage, is_resident):
-    monkeypatch.setattr(costs, "LEAST_SCREENED_VARIABLES", 0)
-    monkeypatch.setattr(sifting, "_LEAST_ENTRIES", {False: np.inf, True: 0})
+def test_a_shortcut_on_the_device(force, monkeypatch, name, stage, is_resident):
+    force(**{stage: True})
     problem = gs.Problem(**workloads.make(name))
     problem = problem[::15] if name == "knockouts" else problem[::7]
     problem = problem.replace(A=np.array(problem.A))
@@ -71,17 +69,16 @@ def test_lockstep_gives_each_thread_an_lp(monkeypatch, kind):
     assert_allclose(result.objective, expected.objective, 1e-7, 1e-9)
 
 
-def test_host_data_are_streamed_rather_than_pivoted_in_lockstep(monkeypatch):
-    monkeypatch.setattr(costs, "THREADS_PER_PROCESSOR", 1)
+def test_host_data_are_streamed_rather_than_pivoted_in_lockstep(force):
+    force(lockstep=True)
     with emulated_cuda():
         result = gs.solve(small_integers(np.random.default_rng(0), 300, 2, 2), "cuda")
     assert step(result, "lockstep").settled is None
 
 
 @pytest.mark.parametrize("kind", ["bounds", "costs", "entries"])
-def test_bunching_gives_each_thread_an_lp(monkeypatch, kind):
-    monkeypatch.setattr(costs, "CORES_PER_PROCESSOR", 1e-3)
-    monkeypatch.setattr(costs, "LAUNCH", 1e4)
+def test_bunching_gives_each_thread_an_lp(force, kind):
+    force(bunching=True)
     rng = np.random.default_rng(0)
     problem, change = gs.Problem(**workloads.make("lands"))[:1500], {}
     if kind == "costs":

@@ -16,6 +16,7 @@ import numpy as np
 from ..._backends.interface import Backend
 from ..._call.monitor import Monitor
 from ..._data.sparse import Sparse
+from ..._forcing import takes
 from ...kernels.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from .lps import Found, LPs, Reduction, Start, side_by_side
 
@@ -25,7 +26,7 @@ _SHRINKING = 3  # the dual has at most one row for so many
 
 
 def may_pay(A: Sparse, backend: Backend, monitor: Monitor) -> bool:
-    if (m := A.shape[0]) < _LEAST_ROWS:
+    if not takes("dual", (m := A.shape[0]) >= _LEAST_ROWS):
         return False
     with monitor.clock_stopped():
         index = backend.index_of(A)
