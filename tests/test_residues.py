@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import gpusimplex as gs
 
+from .certificates import is_proven
 from .generators import rescaled, small_integers
 
 HOURS = 6
@@ -165,6 +166,37 @@ def test_the_tolerance_is_absolute(backend, size, shared):
     assert_allclose(result.objective[is_feasible], plain.objective[is_feasible], atol=1e-9)
     rows = (batch.A @ result.x[..., None])[..., 0]
     assert not (np.maximum(batch.row_lower - rows, rows - batch.row_upper) > tolerance + 1e-9).any()
+
+
+@pytest.mark.parametrize("size", [(2, 1), (3, 1), (4, 2), (7, 4)])
+def test_equalities_that_nearly_agree(size):
+    rng, count, tolerance = np.random.default_rng(size), 300, 1e-3
+    A = rng.integers(-2, 3, (count, *size)) * 10.0 ** rng.integers(-2, 3, (count, size[0], 1))
+    b = (A @ rng.integers(0, 2, (count, size[1], 1)))[..., 0]
+    b += tolerance * rng.uniform(-1.5, 1.5, b.shape)
+    c, upper = rng.integers(-2, 3, (count, size[1])), np.where(rng.random(b.shape) < 0.7, b, inf)
+    batch = gs.Problem(c, A, b, upper, upper=1)
+    least = np.array([_least_violation(lp) for lp in batch])
+    is_clear = np.abs(least - tolerance) > 1e-6
+    for problem in batch, batch.then(1.0):
+        result = gs.solve(problem, feasibility_tolerance=tolerance)
+        assert_array_equal(result.status[is_clear], 2 * (least > tolerance)[is_clear])
+        assert is_proven(batch, result)[result.status == 2].all()
+    corners = np.array([*np.ndindex(*[2] * size[1])]).T
+    misses = np.maximum(b[..., None] - A @ corners, A @ corners - upper[..., None]).max(axis=1)
+    whole = gs.solve(batch.replace(integer=True), feasibility_tolerance=tolerance)
+    assert_array_equal(whole.status, 2 * (misses.min(axis=1) > tolerance))
+
+
+@pytest.mark.parametrize("condensing", [False, True])
+def test_the_tolerance_in_a_sparse_model(force, condensing):
+    force(factors=True, condensing=condensing, kept_buffers=False)
+    A, rng = sp.vstack([sp.eye(150), 10 * sp.eye(150)]), np.random.default_rng(0)
+    b = np.repeat([1.0, 10.0], 150) + rng.uniform(-1e-3, 1e-3, (12, 300))
+    b[::3, 0] += 0.01
+    result = gs.solve(gs.Problem(np.ones(150), A, b, b), feasibility_tolerance=1.1e-3)
+    assert result.status.tolist() == [2, 0, 0] * 4 and not result.passes["unsettled"]
+    assert np.nanmax(np.abs(result.x @ A.T - b)) <= 1.1e-3
 
 
 def test_the_tolerance_on_other_paths():

@@ -128,7 +128,7 @@ def block_job(batch: Batch, options: Options, variant: Variant = BUNCHING) -> Bl
             sources.append((array.reshape(*axes, math.prod(array.shape[len(axes) :])), place))
     none = np.zeros(0, np.int32)
     fields: dict[str, Any] = dict(sense=batch.sense, m=m, n=n)
-    fields |= dict(tolerance=float(options.tolerance), feasibility=options.feasibility)
+    fields |= dict(tolerance=float(options.tolerance), allowance=options.feasibility)
     fields |= dict(first_basic=first_basic, entry_from=none, entry_place=none)
     fields |= dict(bounds_vary=int(any(map(batch.varies, BOUNDS))), in_float32=batch.in_float32)
     nanoseconds = costs.in_lockstep(batch.size)

@@ -55,7 +55,7 @@ def settle(
         outputs["status"][...] = codes.LIMIT
         return
     # The careful pass may have cleared a residue, and a proof that hangs on it overturns nothing.
-    lp.nudges = lp.is_cleared = 0
+    lp.nudges, lp.is_cleared, lp.allowance = 0, 0, lp.feasibility
     lp.is_cleared = int(not (residues.kernel().may_be(lp) and residues.kernel().clear(lp)))
     kernel().optimality.given.locate(lp, lp.index)
     lp.has_answer = int(outputs["status"]) >= codes.IN_DOUBT

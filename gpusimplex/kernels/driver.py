@@ -36,7 +36,8 @@ def solve(whole: LP, index: int) -> bool:
     if not lp.resume:
         given.locate(whole, index)
         lp.iterations = lp.attempt = whole.has_answer = 0
-        whole.nudges = whole.is_cleared = whole.is_strict = 0
+        whole.nudges = whole.is_cleared = 0
+        whole.allowance = lp.feasibility
         lp.stage, whole.grain = UNLOADED, 0.0
     lp.pause_at = lp.iterations + lp.pivots_per_launch
     if CAREFUL:

@@ -116,8 +116,6 @@ def prepare_again(lp: LP, verdict: int, attempt: int, reinvert: bool) -> bool:
         residues.clear(whole)
         loading.reload_vectors(lp)
         attempt, reinvert = lp.attempt, False
-    elif ON_HOST and verdict == INFEASIBLE and lp.feasibility > 0.0 and not whole.is_strict:
-        whole.is_strict, attempt, reinvert = 1, lp.attempt, False
     elif lp.attempt + 1 >= limits.attempts(verdict):
         return False
     elif verdict == OPTIMAL:

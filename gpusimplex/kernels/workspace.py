@@ -415,7 +415,7 @@ class State:
     objective: float
     nudges: int  # of the member's data, so far
     is_cleared: int  # of residues
-    is_strict: int  # `feasibility` has not sufficed
+    allowance: float  # a proof of infeasibility is in doubt unless it holds with rows this far out
     grain: float  # a row may miss its bound by this much
     value_size: float  # what the noise in a scaled value is relative to
     multiplier_size: float

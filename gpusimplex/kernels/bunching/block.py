@@ -22,13 +22,12 @@ class Block:
     first_basic: int  # where the rows begin in a vector by variable
     sense: float
     tolerance: float
-    feasibility: float
+    allowance: float
     primal_unit: float  # both 0: an objective has no size but its own
     dual_unit: float
     grain: float  # 0
     has_answer: int  # 0
     is_cleared: int  # 0
-    is_strict: int  # 0
     in_float32: int
     control: Longs
 

@@ -46,7 +46,7 @@ def grade_farkas(lp: Any) -> Pack:
     bend *= team.where(team.largest(leftovers) > 0.0, SINGLE / ROUNDING, 1.0)
     # Until they have been tried, residues or the absolute tolerance may account for the margin.
     doubtful = team.tally(ROUNDING * bend) + slight * (1.0 - lp.is_cleared)
-    doubtful += team.tally(lp.feasibility * (1.0 - lp.is_strict) * length)
+    doubtful += team.tally(lp.allowance * length)
     of_margin = _grade_margin(lp, ROW_LOWER, margin, size, doubtful, length)
     return team.larger(team.largest(worst), of_margin)
 

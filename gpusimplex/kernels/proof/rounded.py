@@ -7,7 +7,7 @@ solved and checked with its nudged data. Beyond their rounding, rows may use up 
 """
 
 from .. import slots
-from ..codes import COST, INF, INFEASIBLE, MATRIX, ON_HOST, ROW_LOWER, UNBOUNDED
+from ..codes import COST, INF, INFEASIBLE, MATRIX, ON_HOST, PRESOLVED, ROW_LOWER, UNBOUNDED
 from ..start import given
 from ..targets import rarely, team
 from ..workspace import LP, Floats
@@ -21,7 +21,7 @@ _OVERSHOOT = 1.0 + 1e-9  # so that the rounding of a bound that was moved leaves
 @rarely
 def nudge(lp: LP, verdict: int) -> bool:
     """After the check has doubted this verdict's proof. False if rounding cannot account for it."""
-    most = (lp.m + _MORE_NUDGES) * (8 if lp.feasibility > 0.0 else 1)
+    most = (lp.m + _MORE_NUDGES) * (32 if lp.feasibility > 0.0 else 1)
     if (verdict != INFEASIBLE and verdict != UNBOUNDED) or lp.nudges > most:
         return False
     copy_data(lp)
@@ -40,27 +40,31 @@ def _nudge_rows(lp: LP) -> bool:
     margin, allowed = _infeasibility(lp)
     if 0.0 < margin <= allowed and _share_out(lp, ROW_LOWER, y, lp.first_basic, lp.m, -margin):
         return True
-    return ON_HOST and margin > 0.0 and lp.feasibility > 0.0 and _use_tolerance(lp, margin)
+    may_widen = ON_HOST and not PRESOLVED and lp.allowance > 0.0  # a reduced LP has no equalities
+    return may_widen and margin > 0.0 and _widen(lp, margin)
 
 
-def _use_tolerance(lp: LP, margin: float) -> bool:
-    """Move the rows in proportion to what each has left of `feasibility`, if that is enough.
+def _widen(lp: LP, margin: float) -> bool:
+    """Widen the rows in proportion to what each has left of `feasibility`, if that is enough.
 
-    An equality moves to and fro between two proofs, so later moves go further than they must.
+    Equalities become ranges, so that no proof comes twice. If it is not enough, the proof is to be
+    checked again with no allowance.
     """
-    y, first, sizes = lp.dual[lp.first_basic :], lp.first_basic, lp.size[lp.first_basic :]
+    first, y, left = lp.first_basic, lp.dual[lp.first_basic :], lp.size[lp.first_basic :]
     lower, upper = lp.nudged[first:], lp.nudged[lp.slots + first :]
-    at_first_lower, at_first_upper = (
-        lp.nudged[3 * lp.slots + first :],
-        lp.nudged[4 * lp.slots + first :],
-    )
+    given_lower, given_upper = lower[3 * lp.slots :], upper[3 * lp.slots :]
     for i in team.packs(0, lp.m):
-        used = team.where(y[i] > 0.0, at_first_lower[i] - lower[i], upper[i] - at_first_upper[i])
-        sizes[i] = team.where(y[i] != 0.0, team.larger(lp.feasibility - used, 0.0), 0.0)
-    part = margin / _weight(y, sizes, lp.m)
+        used = team.where(y[i] > 0.0, given_lower[i] - lower[i], upper[i] - given_upper[i])
+        left[i] = team.where(y[i] != 0.0, team.larger(lp.feasibility - used, 0.0), 0.0)
+    part = _OVERSHOOT * margin / _weight(y, left, lp.m)
     if not part <= 1.0:
-        return False
-    _move(lp, y, first, lp.m, -team.smaller(part * (_OVERSHOOT if lp.nudges < lp.m else 2.0), 1.0))
+        lp.allowance = 0.0
+        return True
+    for i in team.packs(0, lp.m):
+        lower[i] -= team.where(y[i] > 0.0, part * left[i], 0.0)
+        upper[i] += team.where(y[i] < 0.0, part * left[i], 0.0)
+    lp.movable_end = first
+    team.sync()
     return True
 
 
@@ -130,7 +134,8 @@ def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amoun
 
     False, with nothing moved, if some datum would leave its precision.
     """
-    sizes, moved, too_far = lp.size[first:], lp.nudged[2 * lp.slots + first :], team.spread(0.0)
+    sizes, lower, upper = lp.size[first:], lp.nudged[first:], lp.nudged[lp.slots + first :]
+    moved, too_far = lp.nudged[2 * lp.slots + first :], team.spread(0.0)
     part = amount / _weight(proof, sizes, count)
     most = INF if is_in_float32(lp, vector) else 0.5 * lp.tolerance
     for v in team.packs(0, count):
@@ -139,7 +144,13 @@ def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amoun
         too_far += team.count((proof[v] != 0.0) & ~is_near)
     if team.total(too_far) > 0.0:
         return False
-    _move(lp, proof, first, count, part)
+    for v in team.packs(0, count):
+        low, high, entry = lower[v], upper[v], proof[v]
+        step = team.where(entry == 0.0, 0.0, team.where(entry > 0.0, part, -part) * sizes[v])
+        lower[v] = team.where((low == high) | (step < 0.0), low + step, low)
+        upper[v] = team.where((low == high) | (step > 0.0), high + step, high)
+        moved[v] += abs(step)
+    team.sync()
     return True
 
 
@@ -148,19 +159,6 @@ def _weight(proof: Floats, sizes: Floats, count: int) -> float:
     for v in team.packs(0, count):
         weight += abs(proof[v]) * sizes[v]
     return team.total(weight)
-
-
-def _move(lp: LP, proof: Floats, first: int, count: int, part: float) -> None:
-    """Each datum of the proof by that part of its lp.size."""
-    sizes, lower, upper = lp.size[first:], lp.nudged[first:], lp.nudged[lp.slots + first :]
-    moved = lp.nudged[2 * lp.slots + first :]
-    for v in team.packs(0, count):
-        low, high, entry = lower[v], upper[v], proof[v]
-        step = team.where(entry == 0.0, 0.0, team.where(entry > 0.0, part, -part) * sizes[v])
-        lower[v] = team.where((low == high) | (step < 0.0), low + step, low)
-        upper[v] = team.where((low == high) | (step > 0.0), high + step, high)
-        moved[v] += abs(step)
-    team.sync()
 
 
 @rarely
