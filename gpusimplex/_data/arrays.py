@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .size import check_dense_size
+from .tables import is_table, numbers_of
 from .warn import warn_caller
 
 Array: TypeAlias = Any
@@ -108,6 +109,8 @@ def as_array(name: str, value: Any) -> Array:
     if hasattr(value, "isna"):  # pandas, whose missing values need not be NaN
         array = value.to_numpy()
         return np.where(value.isna(), np.nan, array) if array.dtype == object else array
+    if is_table(value):
+        return numbers_of(value)
     if isinstance(value, dict):
         raise TypeError(f"{name} must be an array: only `replace` takes entries to change")
     try:
@@ -143,7 +146,8 @@ def as_floats(name: str, value: Any) -> Array:
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     if is_lazy(array):
         return array.astype(np.float64)
-    if array.dtype == object and (infinity := _NO_BOUND.get(name.partition("[")[0])):
+    is_plain = value is None or isinstance(value, list | tuple | np.ndarray)  # a null is missing
+    if array.dtype == object and is_plain and (infinity := _NO_BOUND.get(name.partition("[")[0])):
         array = np.where(np.equal(array, np.array(None)), infinity, array)
     try:
         with device_of(array):

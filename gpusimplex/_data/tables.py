@@ -3,6 +3,8 @@
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+
 from .warn import warn_caller
 
 
@@ -11,10 +13,18 @@ def is_table(value: Any) -> bool:
     return has_columns and not hasattr(value, "axes")  # as those of pandas have
 
 
-def _schema(table: Any) -> dict[str, Any]:
+def _frame(table: Any) -> Any:
+    """Return it as a frame of Narwhals, without any index that pandas has saved in it."""
     import narwhals
 
-    return dict(narwhals.from_native(table).collect_schema())
+    frame = narwhals.from_native(table, eager_only=True, pass_through=True)
+    frame = narwhals.from_arrow(table, backend="pyarrow") if frame is table else frame
+    saved = getattr(getattr(table, "schema", None), "pandas_metadata", None) or {}
+    return frame.drop([own for own in saved.get("index_columns", ()) if own in frame.columns])
+
+
+def numbers_of(table: Any) -> np.ndarray:
+    return _frame(table).to_numpy() if find_spec("narwhals") else np.asarray(table)
 
 
 def column_names(table: Any) -> list[str] | None:
@@ -23,8 +33,8 @@ def column_names(table: Any) -> list[str] | None:
             "this frame is read by position: to go by its labels, install the extra `frames`"
         )
         return None
-    return [*_schema(table)]
+    return _frame(table).columns
 
 
 def column_types(table: Any) -> list[Any]:
-    return [*_schema(table).values()] if find_spec("narwhals") else getattr(table, "dtypes", [])
+    return _frame(table).schema.dtypes() if find_spec("narwhals") else getattr(table, "dtypes", [])

@@ -38,7 +38,9 @@ def _reading(path: Path) -> Iterator[None]:
 def read_table(file: IO[bytes], path: Path) -> Table:
     pa = library()
     with _reading(path):
-        source = pa.parquet.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+        source = pa.parquet.ParquetFile(
+            file, buffer_size=_BUFFER_BYTES, pre_buffer=False, page_checksum_verification=True
+        )
         schema = source.schema_arrow
     index, ranges = _index_of_pandas(schema, source.metadata.num_rows, path)
 

@@ -432,3 +432,13 @@ def test_any_damaged_byte_is_read_or_names_the_file(name, capsys):
         Path(name).write_bytes(whole[:at] + bytes([whole[at] ^ 0x85]) + whole[at + 1 :])
         code = run(f"bakery.lp --scenarios {name} --inputs")
         assert name in capsys.readouterr().err or code != 2
+
+
+def test_checksums_of_parquet_pages_are_verified(capsys):
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    ways = dict(compression=None, write_page_checksum=True, write_statistics=False)
+    pq.write_table(pa.table({"rhs:oven": [4.125]}), path := Path("t.parquet"), **ways)
+    path.write_bytes(path.read_bytes().replace(*(np.float64(v).tobytes() for v in (4.125, 8))))
+    assert run("bakery.lp --scenarios t.parquet") == 2 and "t.parquet" in capsys.readouterr().err

@@ -2,6 +2,7 @@
 
 import importlib
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -204,3 +205,15 @@ def test_other_frames_without_narwhals(table, monkeypatch):
     monkeypatch.setattr(tables, "find_spec", lambda name: None)
     with pytest.warns(UserWarning, match="read by position.*`frames`"):
         assert_array_equal(BAKERY.replace(c=table({"cake": [5], "bread": [3]})).c, [[5, 3]])
+
+
+def test_a_null_in_a_frame_is_missing_and_not_infinite(table):
+    limits = BAKERY.replace(row_upper=table({"oven": [Decimal(14), None]})).row_upper
+    assert_array_equal(limits, [[14, 12], [np.nan, 12]])
+
+
+def test_a_record_batch_and_a_saved_index():
+    import pyarrow as pa
+
+    for kind in pa.Table, pa.RecordBatch:
+        assert_array_equal(BAKERY.replace(c=kind.from_pandas(PRICES[["cake"]])).c[:, 1], [5, 9, 1])
