@@ -124,7 +124,9 @@ def test_a_wheel_compiles_nothing(tmp_path):
     )
     assert run_installed(installed, origin) == "shipped\n"
     with (installed / "gpusimplex/kernels/codes.py").open("a", encoding="utf-8") as file:
-        file.write("# changed\n")
+        print("# A comment.", file=file, flush=True)
+        assert run_installed(installed, origin) == "shipped\n"
+        print("CHANGED = True", file=file)
     assert run_installed(installed, origin) == "compiled on first use\n"
 
 

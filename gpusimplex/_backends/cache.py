@@ -1,6 +1,6 @@
 """Compiled kernels on disk: those that came with the package, and those of this machine.
 
-Both are named for all of the source that shapes them, so one that does not match is never found.
+Both are named for all of the code that shapes them, so one that does not match is never found.
 Only this machine's are named for the compilers too: a shipped kernel needs none.
 """
 
@@ -25,6 +25,10 @@ PATIENCE = 300.0  # seconds that a solve waits for a compiler in another process
 MISSING = "compiled on first use"
 _DIGEST_BYTES = 32
 _OWN_FILE = re.compile(r"(?P<name>.+)-[0-9a-f]{24}\.(bin|lock)")
+# A docstring after a colon, a comment, or a string, which is kept.
+_PROSE = re.compile(
+    r'''(?s):\n *""".*?"""|#[^\n]*|""".*?"""|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*\''''
+)
 _DAY = 86_400
 # Unused for so long, a file is stale: if it has just been compiled anew, and otherwise.
 _SUPERSEDED_SECONDS, _FORGOTTEN_SECONDS = 7 * _DAY, 30 * _DAY
@@ -39,8 +43,9 @@ class Key(NamedTuple):
 def directory() -> Path:
     if chosen := os.environ.get("GPUSIMPLEX_CACHE"):
         return Path(chosen)
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return Path(base or os.path.expanduser("~/.cache")) / "gpusimplex"
+    import platformdirs
+
+    return platformdirs.user_cache_path("gpusimplex", appauthor=False)
 
 
 def check_writable() -> None:
@@ -48,17 +53,23 @@ def check_writable() -> None:
     tempfile.TemporaryFile(dir=directory()).close()
 
 
+def without_prose(source: str) -> str:
+    """Strip comments, docstrings and empty lines. Unlike a syntax tree, this is quick to get, and
+    the same in every version of Python."""
+    code = _PROSE.sub(lambda found: {":": ":", "#": ""}.get(found[0][0], found[0]), ":\n" + source)
+    return "\n".join(filter(None, map(str.rstrip, code[1:].split("\n"))))
+
+
 @cache
 def _source_digest() -> bytes:
-    digest = hashlib.sha256()
-    for path in sorted(Path(kernels.__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.digest()
+    paths = sorted(Path(kernels.__file__).parent.rglob("*.py"))
+    return "".join(digest_of(str(path)) for path in paths).encode()
 
 
 @cache
 def digest_of(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    code = without_prose(Path(path).read_text(encoding="utf-8"))
+    return hashlib.sha256(code.encode()).hexdigest()
 
 
 @cache

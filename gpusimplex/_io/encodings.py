@@ -1,21 +1,15 @@
 """Which encoding a user's file is in."""
 
-import codecs
 import re
 from itertools import islice
 
-from .code_pages import by_likelihood
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WESTERN = "cp1252"
-# Western text has its accents among plain letters, and has little use for some of its signs.
+_CODE_PAGES = _WESTERN, "cp1251", "gb18030", "cp932", "cp949"
+_WIDE = "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"
+# chardet takes a few Western accents, as in "Malmö", for Cyrillic. Western text has them among
+# plain letters, and has little use for some of its signs.
 _FOREIGN = re.compile(
-    rb"[\x80-\xff]{3}|(?<![A-Za-z])[\xb0-\xff][\x80-\xff](?![A-Za-z])|[\x81-\x83\x86-\x89\x8d\x8f\x90]"
+    rb"[\x80-\xff]{3}|(?<![A-Za-z])[\xb0-\xff][\x80-\xff](?![A-Za-z])|[\x81-\x83\x86-\x89\x8d\x8f\x90\x9d]"
 )
 _LINE = re.compile(rb"(?m)^.*[\x80-\xff].*\n?")
 _SAMPLED_LINES = 500
@@ -40,25 +34,23 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
         line = text.count("\n", 0, next(_STRAY.finditer(text)).start()) + 1
         text = _STRAY.sub(lambda at: bytes([ord(at[0]) & 255]).decode(_WESTERN, "replace"), text)
         return text, f"this is UTF-8 but for stray bytes, from line {line} on, read as {_WESTERN}"
-    for guess in _guesses(data):
-        try:
-            return data.decode(guess), f"this is not UTF-8, and is guessed to be {guess}"
-        except UnicodeDecodeError:
-            continue
-    raise ValueError("the encoding cannot be told: give it, as with --encoding")
+    # Only the lines that are not ASCII tell anything, and the first of them may come late.
+    lines = islice(_LINE.finditer(data.replace(b"\r", b"\n")), _SAMPLED_LINES)
+    sample = b"".join(line[0] for line in lines)
+    if (guess := _detected(sample, _CODE_PAGES) if _FOREIGN.search(sample) else _WESTERN) is None:
+        raise ValueError("the encoding cannot be told: give it, as with --encoding")
+    return decode(data, guess)[0], f"this is not UTF-8, and is guessed to be {guess}"
 
 
 def evident(data: bytes) -> str | None:
-    head = data[:200]
-    if marked := next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None):
-        return marked
-    if 3 * head.count(0) > len(head):  # UTF-16 with no mark
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return None
+    """Return the encoding if it is UTF-16 or UTF-32, which alone have zeros in text."""
+    return _detected(head, _WIDE) if b"\0" in (head := data[:4096]) else None
 
 
-def _guesses(data: bytes) -> list[str]:
-    """The likeliest first."""
-    lines = islice(_LINE.finditer(data.replace(b"\r", b"\n")), _SAMPLED_LINES)
-    sample = b"".join(line[0] for line in lines)
-    return [_WESTERN] * (not _FOREIGN.search(sample)) + by_likelihood(sample)
+def _detected(sample: bytes, among: tuple[str, ...]) -> str | None:
+    import chardet
+
+    found = chardet.detect(
+        sample, include_encodings=among, no_match_encoding=among[0], compat_names=False
+    )
+    return found["encoding"]

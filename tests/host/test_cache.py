@@ -1,9 +1,13 @@
 """The kernel cache: damage, what it says, sharing and pruning."""
 
+import ast
+import io
 import os
 import subprocess
 import sys
 import time
+import tokenize
+from pathlib import Path
 
 import filelock
 import pytest
@@ -77,3 +81,29 @@ def test_the_wait_for_another_process_has_an_end(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "PATIENCE", 0.05)
     with filelock.FileLock(cache.path_of(tmp_path, Key("k")).with_suffix(".lock")):
         assert cache.fetch(Key("k"), lambda: b"code") == b"code"
+
+
+def _tokens(source):
+    """Without comments, docstrings and layout."""
+    docstrings = {
+        n.lineno
+        for n in ast.walk(ast.parse(source))
+        if isinstance(n, ast.Expr)
+        and isinstance(n.value, ast.Constant)
+        and n.value.value is not ...
+    }
+    tokens = tokenize.generate_tokens(io.StringIO(source).readline)
+    code = (t for t in tokens if t.type != tokenize.COMMENT and t.start[0] not in docstrings)
+    return "".join("".join(t.string for t in code).split())
+
+
+def test_a_key_stands_for_all_of_the_code_and_none_of_the_prose():
+    paths = list(Path(cache.kernels.__file__).parent.rglob("*.py"))
+    assert len(paths) > 90
+    for source in (path.read_text(encoding="utf-8") for path in paths):
+        assert "".join(cache.without_prose(source).split()) == _tokens(source)
+    plain = 'def f():\n    return "# kept"\n'
+    explained = (
+        '"""Why."""\n\n\ndef f():\n    """It\'s so."""\n    # "And\n    return "# kept"  # so\n'
+    )
+    assert cache.without_prose(explained) == cache.without_prose(plain) == plain.strip()

@@ -16,6 +16,7 @@ import gpusimplex as gs
 from gpusimplex._cli import main
 from gpusimplex._data import size
 from gpusimplex._io import lp_reader, workbook
+from gpusimplex._io.encodings import decode
 
 from .tables import read_table
 
@@ -104,6 +105,7 @@ def test_the_sample_tables():
         ("cp932", "春,夏,秋"),
         ("cp949", "봄,여름,가을"),
         ("cp1252", "créée,Ääni,à"),
+        ("cp1252", "café,Malmö,Århus"),
         ("cp1252", "año,Größe,5 €"),
     ],
 )
@@ -252,3 +254,8 @@ def test_names_as_gurobi_writes_them(name, optimum):
 def test_words_that_look_like_sums(tmp_path, text, columns, doubts):
     columns = columns or " ".join(word for word in text.split(" | ")[1].split() if len(word) > 1)
     assert columns_and_warnings(tmp_path / "m.lp", text) == (columns, doubts)
+
+
+def test_a_first_accent_that_comes_late():
+    text, guess = decode(b"plain,1\n" * 100_000 + "Größe,2\n".encode("cp1252"), None)
+    assert text.endswith("Größe,2\n") and "cp1252" in guess
