@@ -41,7 +41,8 @@ oldest:
 lint: .venv/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy gpusimplex
+	$(BIN)/mypy gpusimplex kernels/gpusimplex_kernels
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/hadolint docker/Dockerfile.*
 
 bench: .venv/.has-bench

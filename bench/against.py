@@ -91,7 +91,8 @@ def main() -> None:
         archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
         shutil.copytree(ROOT / "bench", Path(earlier, "bench"), dirs_exist_ok=True)
-        with workers((Path(earlier), {}), (ROOT, {})) as both:
+        places = ((at, {"PYTHONPATH": str(at / "kernels")}) for at in (Path(earlier), ROOT))
+        with workers(*places) as both:
             rows = [measure(name, both) for name in arguments.names or NAMES]
     head = ["batch or call", f"{arguments.commit} µs", "now µs", "speed-up", "its median"]
     print(f"{table(head, rows)}\n\n{machine()}")

@@ -9,7 +9,7 @@ import numpy as np
 
 import gpusimplex as gs
 from gpusimplex._backends.cpu import PACK
-from gpusimplex.kernels.layout import INVERSES, plan
+from gpusimplex_kernels.layout import INVERSES, plan
 
 from . import workloads
 from .report import machine, publish, table

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
-from gpusimplex.kernels.layout import INVERSES
+from gpusimplex_kernels.layout import INVERSES
 
 from . import peers, workloads
 

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels.codes import REDUCED_COST_MARGIN
+
 from . import _members
 from ._call.answers import Outputs
 from ._data.entries import Entries
@@ -19,7 +21,6 @@ from ._options import Options
 from ._plan import Plan, Step
 from ._problem import Problem, revised, size_of
 from ._result import OF_OPTIMUM, Pass, Result, Status, arrays_of, left_at
-from .kernels.codes import REDUCED_COST_MARGIN
 
 _OF_NODE = "status", "objective", "iterations", "x", "reduced_costs", "basis"
 _LEAST_IN_ROUND, _MOST_OF_MEMBER = 128, 16  # parents: a few members each take several

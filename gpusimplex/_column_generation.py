@@ -8,6 +8,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from . import _members
 from ._data.arrays import as_floats, to_host
 from ._options import BackendName, Keywords, check_count, parse
@@ -23,7 +25,6 @@ from ._problem import (
 )
 from ._result import Result, Status, assemble, labelled, left_at
 from ._solve import solve
-from .kernels import codes
 
 # A Farkas vector is handed over this much larger than the costs. The usual test of a reduced cost
 # then picks columns that break the proof, as big-M would, with no special case in the oracle.

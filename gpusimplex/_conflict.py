@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.proof.certificates import SURELY_CANCELLED
+
 from . import _members
 from ._data.fields import checked_index
 from ._data.sparse import sums
@@ -19,7 +21,6 @@ from ._options import BackendName, Options, parse
 from ._problem import Problem, names_of, refuse_integers, size_of
 from ._result import Status
 from ._solve import solve_batch
-from .kernels.proof.certificates import SURELY_CANCELLED
 
 _LOWER, _UPPER, _CROSSED = -1, 1, 2
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.codes import AT_LOWER, BASIC
+
 from ._data import frames
 from ._data.arrays import Array, compact, device_of, namespace, to_host
 from ._data.entries import Patched, base_of, beside, joined
@@ -15,7 +17,6 @@ from ._data.plain import as_plain
 from ._data.precision import fields_in_float32, is_float32
 from ._data.sparse import LEAST_ENTRIES, Sparse, stacked
 from ._problem import Problem, axis_names, in_float32, revised, size_of, stored_fields, with_float32
-from .kernels.codes import AT_LOWER, BASIC
 
 _SPARE_ENTRIES = 1 << 12
 _LEAST_SPARE = 48

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.codes import AT_LOWER, BASIC
+
 from . import _members
 from ._branching import Search, free_way, within
 from ._call.answers import allocate, output_kinds
@@ -20,7 +22,6 @@ from ._plan import Plan, merged
 from ._planner.trees import Trees, search_trees
 from ._problem import Problem, revised, size_of
 from ._result import OF_OPTIMUM, Pass, Result, Status, assemble, labelled
-from .kernels.codes import AT_LOWER, BASIC
 
 SEARCH_KINDS: dict[str, Any] = {"bound": ((), np.float64), "nodes": ((), np.int64)}
 _ROUNDING_OF_BOUND = 1e-9  # so that 0.3 / 0.1 admits 3

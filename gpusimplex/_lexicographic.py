@@ -9,6 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusimplex_kernels.codes import AT_LOWER, AT_UPPER, BASIC
+
 from . import _members
 from ._call.answers import Outputs
 from ._data.arrays import to_host
@@ -17,7 +19,6 @@ from ._options import OUTPUTS, Options, with_time_left
 from ._plan import Plan, Step
 from ._problem import Problem, in_float32, later_objectives, with_float32, with_later
 from ._result import OF_OPTIMUM, Result, Status, arrays_of, assemble, labelled, left_at
-from .kernels.codes import AT_LOWER, AT_UPPER, BASIC
 
 _OF_FACE = "row_duals", "reduced_costs", "basis"
 _OF_LAST = "status", "x", "ray", "basis"

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.codes import AT_LOWER, BASIC
+
 from ._call.batch import check_basis
 from ._call.costs import LEAST_IN_LOCKSTEP, LEAST_SHARING_BATCH
 from ._data.arrays import is_on_device
@@ -21,7 +23,6 @@ from ._data.fields import CORE_AXES, core_shapes
 from ._options import Options
 from ._problem import Problem, in_float32, numbers_of, size_of, with_float32
 from ._result import Result, arrays_of, each_of, labelled, left_at
-from .kernels.codes import AT_LOWER, BASIC
 
 _STEP = 8  # of padded sizes; a CPU's kernel works in such packs anyway
 _LARGEST_PADDED = 128  # beyond so many rows or columns, an LP is worth a launch of its own

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from . import _members
 from ._data import titles
 from ._data.entries import base_of
@@ -21,7 +23,6 @@ from ._problem import (
 )
 from ._result import Result, Status
 from ._tableau import CANCELLED, DenseTableau, Lines, SparseTableau, Tableau
-from .kernels import codes
 
 _ENTRIES_AT_ONCE = 1 << 21
 NEEDED = "x", "row_duals", "reduced_costs", "basis"

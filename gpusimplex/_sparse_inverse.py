@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.codes import AT_LOWER, BASIC
+
 from ._data.entries import Entries
 from ._data.sparse import Sparse
 from ._options import parse
 from ._problem import Problem
 from ._solve import solve_batch
 from ._stages.units import units_of_matrix
-from .kernels.codes import AT_LOWER, BASIC
 
 AGREEMENT = 1e-4  # two computations of a true entry differ by less than this share
 _ENTRIES_AT_ONCE = 1 << 20

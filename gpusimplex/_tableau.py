@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.codes import BASIC
+
 from ._data.sparse import Sparse, sums
 from ._options import parse
 from ._problem import Problem
 from ._solve import solve_batch
 from ._sparse_inverse import AGREEMENT, inverse_columns
-from .kernels.codes import BASIC
 
 CANCELLED = 1e-11  # an entry this small beside its terms is zero
 _ENTRIES_AT_ONCE = 1 << 20

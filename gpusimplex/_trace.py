@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from ._call.batch import Batch
 from ._data.arrays import Array, take_members, to_host
 from ._data.fields import CORE_AXES, dense
-from .kernels import codes
 
 _RECORD = np.dtype(
     [("phase", np.int8), ("entering", np.int64), ("leaving", np.int64), ("objective", np.float64)]

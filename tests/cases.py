@@ -10,7 +10,7 @@ import numpy as np
 import gpusimplex as gs
 from bench import peers
 from gpusimplex._backends.cuda import plan
-from gpusimplex.kernels.targets.cuda_teams import TEAMS
+from gpusimplex_kernels.targets.cuda_teams import TEAMS
 
 from .certificates import is_right
 from .emulator import is_emulating

@@ -6,7 +6,7 @@ from functools import partial
 from gpusimplex._backends import ahead, cpu_code
 from gpusimplex._backends.cuda import kernels
 from gpusimplex._backends.launch import AUXILIARY, TABLEAU
-from gpusimplex.kernels.targets.cuda_teams import ONE_WARP, SPLIT_BLOCK
+from gpusimplex_kernels.targets.cuda_teams import ONE_WARP, SPLIT_BLOCK
 
 from .emulator.program import program
 

@@ -12,7 +12,7 @@ from gpusimplex._backends.numpy import kernel
 from gpusimplex._call.monitor import Monitor
 from gpusimplex._model.model import Model
 from gpusimplex._result import ARRAY_FIELDS
-from gpusimplex.kernels.compilers.specialise import Variant
+from gpusimplex_kernels.compilers.specialise import Variant
 
 from .cases import is_native, on_team, solve_and_check
 from .certificates import is_right

@@ -12,7 +12,7 @@ from gpusimplex._backends import ahead, cpu_code
 from gpusimplex._backends.cuda import kernels
 from gpusimplex._backends.launch import TABLEAU
 from gpusimplex._cli import main
-from gpusimplex.kernels.targets.cuda_teams import TEAMS
+from gpusimplex_kernels.targets.cuda_teams import TEAMS
 
 ROOT = Path(__file__).parents[1]
 SOLVE = (
@@ -30,14 +30,16 @@ def python(code, **environment):
 
 
 def test_a_checkout_needs_no_symbolic_links():
-    folders = "gpusimplex", "tests", "bench", "examples", "docs"
+    folders = "gpusimplex", "kernels", "tests", "bench", "examples", "docs"
     assert not [path for name in folders for path in (ROOT / name).rglob("*") if path.is_symlink()]
 
 
 def test_text_files_are_opened_with_an_encoding():
     """The default is not UTF-8 on Windows."""
     sources = (
-        path for name in ("gpusimplex", "tests", "bench") for path in (ROOT / name).rglob("*.py")
+        path
+        for name in ("gpusimplex", "kernels", "tests", "bench")
+        for path in (ROOT / name).rglob("*.py")
     )
     unnamed = [
         f"{path}:{node.lineno}"
@@ -51,7 +53,7 @@ def test_text_files_are_opened_with_an_encoding():
 
 
 def test_importing_probes_nothing():
-    heavy = "{'numba', 'llvmlite', 'cupy', 'scipy', 'tqdm', 'pandas', 'filelock'}"
+    heavy = "{'numba', 'llvmlite', 'cupy', 'scipy', 'tqdm', 'pandas', 'filelock', 'chardet'}"
     assert python(f"import sys, gpusimplex; print({heavy} & set(sys.modules))").stdout == "set()\n"
 
 
@@ -71,7 +73,8 @@ def test_without_numba_numpy_answers():
 def install(folder, sabotage=""):
     """A wheel, built from a copy of the source and unpacked outside it."""
     source, site = folder / "source", folder / "site"
-    shutil.copytree(ROOT / "gpusimplex", source / "gpusimplex")
+    for name in "gpusimplex", "kernels":
+        shutil.copytree(ROOT / name, source / name)
     for name in "pyproject.toml", "setup.py", "README.md":
         shutil.copy(ROOT / name, source)
     if sabotage:
@@ -123,7 +126,7 @@ def test_a_wheel_compiles_nothing(tmp_path):
         "from gpusimplex._backends import blocks as b, cpu_code as c; print(c.origin(b.BUNCHING))"
     )
     assert run_installed(installed, origin) == "shipped\n"
-    with (installed / "gpusimplex/kernels/codes.py").open("a", encoding="utf-8") as file:
+    with (installed / "gpusimplex_kernels/codes.py").open("a", encoding="utf-8") as file:
         print("# A comment.", file=file, flush=True)
         assert run_installed(installed, origin) == "shipped\n"
         print("CHANGED = True", file=file)

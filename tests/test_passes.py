@@ -12,8 +12,8 @@ from gpusimplex._call.monitor import Monitor
 from gpusimplex._result import ARRAY_FIELDS
 from gpusimplex._stages import exact, exact_simplex
 from gpusimplex._stages.rational import Tableau
-from gpusimplex.kernels import codes
-from gpusimplex.kernels.compilers.specialise import Variant
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.compilers.specialise import Variant
 
 from . import ill_scaled
 from .cases import FIELDS, ILL_SCALED, hard_problem, solve_and_check

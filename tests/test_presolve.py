@@ -18,7 +18,7 @@ from gpusimplex._model.pattern import Pattern
 from gpusimplex._model.presolve.lps import LPs
 from gpusimplex._options import DEFAULT
 from gpusimplex._result import arrays_of
-from gpusimplex.kernels.presolve import driver, state
+from gpusimplex_kernels.presolve import driver, state
 
 from . import presolvable
 from .cases import is_native, solve_and_check, step

@@ -14,8 +14,8 @@ from gpusimplex._backends.blocks import BUNCHING, LOCKSTEP
 from gpusimplex._backends.cuda import CudaBackend, plan
 from gpusimplex._backends.cuda.device import Gpu
 from gpusimplex._forcing import forcing
-from gpusimplex.kernels.compilers.specialise import Variant
-from gpusimplex.kernels.targets.cuda_teams import Team
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.cuda_teams import Team
 from tests.certificates import is_right
 from tests.cuda.arrays import fetched
 

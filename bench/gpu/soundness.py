@@ -12,7 +12,7 @@ import pytest
 
 from gpusimplex._backends import ahead, cache
 from gpusimplex._backends.launch import TABLEAU
-from gpusimplex.kernels.targets.cuda_teams import ONE_WARP
+from gpusimplex_kernels.targets.cuda_teams import ONE_WARP
 
 from . import ROOT
 from .probes import name_of

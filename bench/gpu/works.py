@@ -22,8 +22,8 @@ from gpusimplex._call.batch import Batch
 from gpusimplex._cli import demo, main
 from gpusimplex._options import Options
 from gpusimplex._result import ARRAY_FIELDS
-from gpusimplex.kernels.compilers.specialise import Variant
-from gpusimplex.kernels.targets.cuda_teams import GRID, SPLIT_BLOCK, Team
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.cuda_teams import GRID, SPLIT_BLOCK, Team
 from tests.cuda.arrays import fetched, on_device
 from tests.emulator import is_emulating
 from tests.generators import dense, small_integers

@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.layout import INVERSES
+from gpusimplex_kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, THREAD, Team
+
 from .._call.memory import physical_memory
-from ..kernels.compilers.specialise import Variant
-from ..kernels.layout import INVERSES
-from ..kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, THREAD, Team
 from . import cache, cpu_code, differences
 from .blocks import BUNCHING, LOCKSTEP
 from .cuda import check_can_compile, kernels

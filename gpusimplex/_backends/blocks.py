@@ -7,6 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.bunching.block import BLOCK_WORDS
+from gpusimplex_kernels.codes import INFINITE_BOUND
+from gpusimplex_kernels.compilers.specialise import Variant
+
 from .._call import costs
 from .._call.answers import Outputs, wanted_bits
 from .._call.batch import Batch
@@ -14,9 +18,6 @@ from .._data.arrays import Array, contiguous, member_range, namespace, take_memb
 from .._data.entries import Patched, base_of
 from .._data.fields import BOUNDS, CORE_AXES, dense
 from .._options import Options
-from ..kernels.bunching.block import BLOCK_WORDS
-from ..kernels.codes import INFINITE_BOUND
-from ..kernels.compilers.specialise import Variant
 from .lengths import check_block
 
 BUNCHING, LOCKSTEP = Variant(entry="bunching"), Variant(entry="lockstep")

@@ -17,7 +17,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import kernels
+import gpusimplex_kernels as kernels
 
 SHIPPED = Path(__file__).with_name("shipped")
 BUILD_LOG = SHIPPED / "failed.log"  # which setup.py leaves if it cannot ship them

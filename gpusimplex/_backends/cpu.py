@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.codes import INVALID_COUNT, STOP, UNSETTLED_COUNT
+from gpusimplex_kernels.layout import HAS_SAVED, JOB_WORDS, MATRICES, element_type
+from gpusimplex_kernels.presolve.state import PRESOLVE_WORDS
+
 from .._call import costs
 from .._call.answers import output_kinds
 from .._call.memory import for_touching
 from .._call.monitor import Monitor
 from .._data.arrays import is_contiguous
-from ..kernels.codes import INVALID_COUNT, STOP, UNSETTLED_COUNT
-from ..kernels.layout import HAS_SAVED, JOB_WORDS, MATRICES, element_type
-from ..kernels.presolve.state import PRESOLVE_WORDS
 from . import cpu_code, cpu_link, threads
 from .blocks import BlockJob
 from .cpu_blocks import BlockWork

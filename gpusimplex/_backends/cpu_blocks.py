@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.bunching.block import BLOCK_WORDS
+
 from .._data.arrays import is_contiguous
-from ..kernels import codes
-from ..kernels.bunching.block import BLOCK_WORDS
 from .blocks import LANES, BlockJob
 from .host import aligned_zeros
 from .job import address, write_words

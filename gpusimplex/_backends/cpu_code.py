@@ -4,7 +4,8 @@ import functools
 import os
 from typing import Any, NamedTuple
 
-from ..kernels.compilers.specialise import Variant
+from gpusimplex_kernels.compilers.specialise import Variant
+
 from . import cache
 
 ENTRY = "gpusimplex_solve"
@@ -80,7 +81,7 @@ def origin(variant: Variant) -> str:
 
 def object_code(variant: Variant, target: Target) -> bytes:
     def build() -> bytes:
-        from ..kernels.compilers.cpu import optimised_module
+        from gpusimplex_kernels.compilers.cpu import optimised_module
 
         machine = target.machine()
         return machine.emit_object(optimised_module(variant, machine, target.has_avx512, ENTRY))

@@ -11,8 +11,9 @@ import threading
 from collections.abc import Callable
 from importlib.util import find_spec
 
+from gpusimplex_kernels.compilers.specialise import Variant
+
 from .._data.warn import warn_caller
-from ..kernels.compilers.specialise import Variant
 from . import cpu_code
 
 _DISCARDED = ctypes.c_int64()

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from gpusimplex_kernels.compilers.specialise import Variant
+
 from .._call.monitor import Monitor
 from .._data import repeats
 from .._data.arrays import is_contiguous
 from .._options import Options
-from ..kernels.compilers.specialise import Variant
 from . import cpu_link, threads
 from .job import address
 

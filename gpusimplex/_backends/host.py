@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.compilers.specialise import Variant
+
 from .._call.answers import allocate
 from .._call.memory import check_fits, physical_memory
 from .._call.monitor import Monitor
 from .._data.arrays import Array, to_host
 from .._forcing import takes
-from ..kernels import codes
-from ..kernels.compilers.specialise import Variant
 from . import threads
 from .interface import Backend, Session
 from .job import address

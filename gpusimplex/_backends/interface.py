@@ -5,12 +5,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.presolve.state import INDEX
+
 from .._call.answers import Outputs
 from .._call.monitor import Monitor
 from .._data.arrays import Array
 from .._data.sparse import Sparse
-from ..kernels.compilers.specialise import Variant
-from ..kernels.presolve.state import INDEX
 from .blocks import BlockJob
 from .launch import Launch
 from .lengths import check_presolve

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.layout import JOB_WORDS, Layout
+
 from .._data.arrays import Array
-from ..kernels.layout import JOB_WORDS, Layout
 
 _HEADER, _pointer_at = object.__basicsize__, ctypes.c_size_t.from_address
 

@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels import codes, layout
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.cuda_teams import Team
+
 from .._call import costs
 from .._call.answers import Kinds, Outputs, output_kinds, wanted_bits
 from .._call.batch import INPUT_AXES, Batch, as_input
@@ -15,9 +19,6 @@ from .._data.entries import Patched, base_of, joined
 from .._data.fields import CORE_AXES, dense
 from .._data.sparse import Sparse
 from .._options import OUTPUTS, UNLIMITED, Options
-from ..kernels import codes, layout
-from ..kernels.compilers.specialise import Variant
-from ..kernels.targets.cuda_teams import Team
 from .lengths import check_inputs, check_job
 
 AUXILIARY, TABLEAU = Variant(), Variant("tableau")

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.bunching.block import BASES_IN_PACK
+from gpusimplex_kernels.layout import Layout
+from gpusimplex_kernels.presolve import state
+
 from .._call.answers import output_kinds
 from .._call.batch import INPUT_AXES
 from .._data.fields import broadcasts_to, core_shapes
-from ..kernels import codes
-from ..kernels.bunching.block import BASES_IN_PACK
-from ..kernels.layout import Layout
-from ..kernels.presolve import state
 
 Fields = Mapping[str, Any]
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels import driver
+from gpusimplex_kernels.compilers.plain import make_workspace, set_fields
+from gpusimplex_kernels.compilers.specialise import Variant, specialise
+from gpusimplex_kernels.presolve import driver as presolve
+from gpusimplex_kernels.presolve.state import PRESOLVE_WORDS, Presolve
+
 from .._data.arrays import contiguous
-from ..kernels import driver
-from ..kernels.compilers.plain import make_workspace, set_fields
-from ..kernels.compilers.specialise import Variant, specialise
-from ..kernels.presolve import driver as presolve
-from ..kernels.presolve.state import PRESOLVE_WORDS, Presolve
 from .host import HostBackend, HostSession
 from .launch import Launch
 

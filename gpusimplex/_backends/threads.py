@@ -16,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._call import cgroups
 from .._call.memory import physical_memory
 from .._call.monitor import Monitor
 from .._data.arrays import Array
-from ..kernels import codes
 
 # Nanoseconds: by the rough figure,
 _INLINE, _FIRST_RANGE, _LONGEST_ROUGH_RANGE = 1e6, 3e5, 2e8

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._data.arrays import (
     Array,
     as_array,
@@ -23,7 +25,6 @@ from .._data.fields import BOUNDS, CORE_AXES, broadcasts_to, dense, members_of
 from .._data.precision import as_bits
 from .._data.sparse import Sparse
 from .._problem import Problem, in_float32, size_of, stored_fields
-from ..kernels import codes
 
 # Beside the problem's fields: start bases, entries, and the columns of A that entries touch.
 INPUT_AXES = CORE_AXES | dict.fromkeys(("basis", "places", "entries", "touched"), 1)

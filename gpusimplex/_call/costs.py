@@ -7,8 +7,9 @@ All are functions of sizes alone, so that no choice depends on the clock or on t
 
 import math
 
+from gpusimplex_kernels.targets.cuda_teams import BLOCK, WARP
+
 from .._forcing import takes
-from ..kernels.targets.cuda_teams import BLOCK, WARP
 
 Size = tuple[int, int]
 

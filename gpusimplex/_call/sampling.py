@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._data.arrays import median
 from .._data.fields import BOUNDS
-from ..kernels import codes
 from .batch import Batch
 
 VECTORS = ("c", *BOUNDS)

@@ -8,6 +8,8 @@ from time import perf_counter
 
 import numpy as np
 
+from gpusimplex_kernels.targets.cuda_teams import ONE_WARP
+
 from .. import __version__
 from .._backends import ahead, cache, cpu_code, cpu_link
 from .._backends.cuda import CudaBackend, CudaUnavailableError, gpu, import_cupy, kernels
@@ -18,7 +20,6 @@ from .._planner import placement, selftest
 from .._problem import Problem
 from .._result import Status
 from .._solve import solve
-from ..kernels.targets.cuda_teams import ONE_WARP
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "nvidia-nv", "nvidia-cuda")
 _TIMED_LPS: dict[BackendName, int] = {"numpy": 10, "cpu": 10_000, "cuda": 10_000}

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.codes import INFINITE_BOUND
+from gpusimplex_kernels.codes import INFINITE_BOUND
+
 from .arrays import (
     Array,
     as_array,

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
-from ..kernels.codes import COST, MATRIX, ROW_LOWER
+from gpusimplex_kernels.codes import COST, MATRIX, ROW_LOWER
+
 from .entries import Entries
 from .fields import CORE_AXES, FLOAT
 from .tables import column_types, is_table

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels.codes import INFINITE_BOUND
+
 from .._data.entries import Entries
 from .._data.fields import as_bounds
 from .._data.size import MAX_NONZEROS, check_size
 from .._data.sparse import Sparse
 from .._problem import Problem, with_member_names
-from ..kernels.codes import INFINITE_BOUND
 from .text import FileError, plain_number
 
 # A comment that starts so holds what the format itself cannot say; see writers.py.

@@ -11,11 +11,12 @@ from decimal import Decimal
 from math import inf, isinf
 from typing import NamedTuple
 
+from gpusimplex_kernels.codes import INFINITE_BOUND
+
 from .._data.arrays import to_host
 from .._data.fields import BOUNDS
 from .._data.sparse import Sparse
 from .._problem import Problem, names_of, stored_fields
-from ..kernels.codes import INFINITE_BOUND
 from .lp_reader import INFINITIES, KEYWORDS, bracket_depth
 from .model import NOTE
 from .mps_reader import EXACT

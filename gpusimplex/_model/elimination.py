@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._backends.host import HostSession
 from .._backends.interface import Backend
 from .._backends.launch import SPARSE, Method
 from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.sparse import Sparse
-from ..kernels import codes
 from .pattern import Pattern
 
 

@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpusimplex_kernels.codes import DUST
+
 from .._data.sparse import Sparse
-from ..kernels.codes import DUST
 from .elimination import Edges, Factors
 from .factors import Step, product, substitution, sweep_block
 from .roles import Roles

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from gpusimplex_kernels.compilers.specialise import Variant
+
 from .._backends.interface import Backend
 from .._call.batch import Batch
 from .._call.costs import LEAST_SHARING_BATCH, SMALL_BATCH_ENTRIES, Size
 from .._data.fields import BOUNDS, CORE_AXES, as_bounds
 from .._options import Options
-from ..kernels.compilers.specialise import Variant
 
 _TABLEAU_SIDE = 100  # with so many rows, the tableau is the faster at any shape
 _SHARED_TABLEAU_ENTRIES = 2000  # beyond this, copying a shared tableau costs more than it saves

@@ -6,6 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.targets.cuda_teams import Team
+
 from .._backends.interface import Backend
 from .._backends.launch import AUXILIARY, PRESOLVED, SPARSE, Launch, Method
 from .._call import costs, sampling
@@ -17,8 +20,6 @@ from .._data.fields import BOUNDS
 from .._data.size import MAX_DENSE_ENTRIES
 from .._forcing import takes
 from .._options import Options
-from ..kernels import codes
-from ..kernels.targets.cuda_teams import Team
 from . import shared_bases, trials
 from .elimination import eliminate
 from .first_basis import FirstBasis

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels import codes
+from gpusimplex_kernels import codes
 
 
 def tightest_bound(

@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.compilers.specialise import Variant
+
 from .._backends.launch import Launch, Method
 from .._call import costs
 from .._call.batch import Batch, Field
@@ -12,8 +15,6 @@ from .._data.entries import Patched, base_of
 from .._data.fields import BOUNDS
 from .._data.sparse import DENSEST, Sparse, is_worth_keeping
 from .._options import OUTPUTS
-from ..kernels import codes
-from ..kernels.compilers.specialise import Variant
 
 _SAMPLED_ROWS = 16
 _LOADED = {

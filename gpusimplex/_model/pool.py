@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.bunching.block import BASES_IN_PACK
+from gpusimplex_kernels.proof.answer import NOISE
+
 from .._backends.blocks import BlockJob
 from .._call import costs
 from .._data.fields import as_bounds
-from ..kernels import codes
-from ..kernels.bunching.block import BASES_IN_PACK
-from ..kernels.proof.answer import NOISE
 
 _MOST_ENTRIES = 1 << 22  # of the tables that are built at once
 

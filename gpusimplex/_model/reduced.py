@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._call.batch import Batch, as_input
 from .._data.arrays import Array, to_host
 from .._data.entries import Patched, joined
 from .._data.fields import BOUNDS, as_bounds
 from .._data.sparse import Sparse
-from ..kernels import codes
 from .elimination import Edges
 from .factors import tabulate
 from .first_basis import FirstBasis

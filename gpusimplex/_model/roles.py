@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels.codes import INFINITE_BOUND
+
 from .._call.batch import Batch
 from .._data.arrays import Array, device_of, is_on_device, namespace, to_host
 from .._data.entries import Patched, base_of, beside
-from ..kernels.codes import INFINITE_BOUND
 
 _ENTRIES_AT_ONCE = 1 << 15  # so that the three passes over them find them in the cache
 

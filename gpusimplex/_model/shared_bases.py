@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._backends.interface import Backend
 from .._backends.launch import Launch
 from .._call import costs
@@ -23,7 +25,6 @@ from .._call.monitor import Monitor
 from .._data.arrays import Array, device_of, to_host
 from .._data.entries import beside
 from .._forcing import takes
-from ..kernels import codes
 from .objective_bounds import tightest_bound
 
 MOST_BASES = 64

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels.codes import AT_LOWER, BASIC, IN_DOUBT, INFEASIBLE, NONE, OPTIMAL
+
 from .._backends.interface import Backend
 from .._backends.launch import SPARSE, Method
 from .._call import costs, sampling
@@ -13,7 +15,6 @@ from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._data.arrays import Array, median, to_host
 from .._data.sparse import Sparse
-from ..kernels.codes import AT_LOWER, BASIC, IN_DOUBT, INFEASIBLE, NONE, OPTIMAL
 from .pattern import Pattern
 from .presolve import Stack
 from .presolve.lps import LPs

@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.cuda_teams import GRID, THREAD, Team
+
 from .._backends import cache
 from .._backends.blocks import BUNCHING, BlockJob, block_job
 from .._backends.cuda import CudaBackend, child, import_cupy, kernels
@@ -28,8 +31,6 @@ from .._model.pool import Pool
 from .._options import OUTPUTS, Options
 from .._problem import Problem
 from .._result import Status
-from ..kernels.compilers.specialise import Variant
-from ..kernels.targets.cuda_teams import GRID, THREAD, Team
 
 _CORE = [[2.0, 1.0], [1.0, 4.0]]
 _KNOWN = (  # c, row_lower, row_upper, status, objective

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._backends.interface import Session
 from .._backends.launch import Launch, Method
 from .._call import costs, sampling
@@ -29,7 +31,6 @@ from .._problem import Problem, attributes_of, in_float32, size_of, stored_field
 from .._result import Result
 from .._stages import simplex
 from .._stages.stage import Call
-from ..kernels import codes
 from . import placement
 from .route import Resident
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._call.answers import SELDOM_WRITTEN, Outputs
 from .._call.batch import Batch
 from .._call.monitor import Monitor
 from .._options import Options
 from .._plan import Plan
 from .._stages.stage import Call
-from ..kernels import codes
 from . import placement
 
 MOST_NODES = 4000  # beyond these, rounds share a tree among threads and have room for it

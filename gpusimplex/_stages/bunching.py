@@ -9,6 +9,8 @@ from collections import Counter
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._backends.blocks import BUNCHING as KERNEL
 from .._backends.blocks import BlockJob, block_job, is_readable, shared_part
 from .._call import costs
@@ -18,7 +20,6 @@ from .._data.arrays import to_host
 from .._forcing import takes
 from .._model.pool import Pool
 from .._result import Pass
-from ..kernels import codes
 from .stage import Call, Outcome, Shortcut
 
 _FIRST_SAMPLE = 64, 256  # a hundredth of the batch, within these limits

@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.compilers.plain import make_workspace
+
 from .._backends.host import host_fields
 from .._backends.launch import CAREFUL, Launch, Method
 from .._call.batch import Batch
@@ -16,8 +19,6 @@ from .._model.presolve.lps import LPs, side_by_side
 from .._options import OUTPUTS
 from .._plan import Step
 from .._result import Pass
-from ..kernels import codes
-from ..kernels.compilers.plain import make_workspace
 from . import exact
 from .stage import Call
 from .units import Matrices, Units, natural_units

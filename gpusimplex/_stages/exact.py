@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.compilers.specialise import specialise
+from gpusimplex_kernels.proof import verification
+from gpusimplex_kernels.workspace import LP
+
 from .._backends.launch import CAREFUL
 from .._call.monitor import Monitor
-from ..kernels import codes
-from ..kernels.compilers.specialise import specialise
-from ..kernels.proof import verification
-from ..kernels.workspace import LP
 from . import residues
 from .exact_simplex import Blur, ExactSimplex, LimitError, OutOfBudgetError
 from .units import Units

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._call.monitor import Monitor
-from ..kernels import codes
 from .rational import Tableau
 
 BUDGET = 5e6  # of `Tableau.effort`, per LP

@@ -9,6 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.compilers.plain import make_workspace
+from gpusimplex_kernels.compilers.specialise import specialise
+from gpusimplex_kernels.proof import residues
+
 from .._backends.host import host_fields
 from .._backends.launch import SPARSE, Method
 from .._backends.numpy import NumpyBackend
@@ -16,9 +20,6 @@ from .._call.batch import Batch
 from .._data.fields import BOUNDS, dense
 from .._model.pattern import Pattern
 from .._options import Options
-from ..kernels.compilers.plain import make_workspace
-from ..kernels.compilers.specialise import specialise
-from ..kernels.proof import residues
 
 
 @cache

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._backends.blocks import shared_part
 from .._call.batch import Batch
 from .._data.arrays import take_members
 from .._data.entries import Patched, base_of
 from .._data.fields import CORE_AXES, dense
-from ..kernels import codes
 
 _TERMS_AT_ONCE = 1 << 18  # of a product; with more, BLAS would wake its threads
 _VIOLATION = 1e-12  # of a sum's size; what is smaller would pass the check

@@ -8,6 +8,8 @@ parent's check stands for the member's.
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._call import costs
 from .._call.answers import SELDOM_WRITTEN, Outputs, bytes_per_lp
 from .._call.batch import Batch
@@ -18,7 +20,6 @@ from .._data.sparse import sums
 from .._forcing import takes
 from .._options import OUTPUTS
 from .._result import Pass
-from ..kernels import codes
 from . import changes
 from .changes import SIDES, Changes
 from .stage import Call, Outcome, Shortcut

@@ -9,6 +9,8 @@ round. A Solver begins with the set of its last call.
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._backends.blocks import LANES, BlockJob, block_job, is_readable
 from .._backends.launch import Launch, Method
 from .._call import sampling
@@ -17,7 +19,6 @@ from .._data.arrays import take_members, to_host
 from .._forcing import takes
 from .._model.inverses import variant_for
 from .._result import Pass
-from ..kernels import codes
 from . import bunching, simplex
 from .restriction import Restriction
 from .stage import Call, Outcome, Shortcut

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._backends.interface import Session
 from .._call import costs, sampling
 from .._call.answers import Outputs
@@ -13,7 +15,6 @@ from .._data.arrays import device_of, to_host
 from .._data.entries import beside
 from .._forcing import takes
 from .._model.model import trial_members
-from ..kernels import codes
 from .stage import Call
 
 _FIRST_TRACE_CAPACITY = 32

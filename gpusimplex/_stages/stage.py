@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from .._backends.blocks import BlockJob
 from .._backends.interface import Backend
 from .._backends.launch import Launch, Method
@@ -17,7 +19,6 @@ from .._model.model import Model
 from .._options import OUTPUTS
 from .._plan import Step
 from .._result import Pass
-from ..kernels import codes
 
 
 class Call:

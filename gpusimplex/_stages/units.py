@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels.codes import DUST
+
 from .._data.sparse import Sparse, sums
-from ..kernels.codes import DUST
 
 _NATURAL_DUST = 1e-13
 _VECTOR_WEIGHT = 0.1  # of a cost or bound beside an entry of A, whose scaling matters most

@@ -5,11 +5,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from gpusimplex_kernels.codes import BASIC
+
 from .. import _tableau
 from .._data.entries import base_of
 from .._data.fields import dense
 from .._data.sparse import Sparse
-from ..kernels.codes import BASIC
 from .tensors import as_tensor
 
 

@@ -10,11 +10,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from gpusimplex_kernels.codes import AT_LOWER, AT_UPPER, OPTIMAL
+
 from .._data.fields import BOUNDS, CORE_AXES
 from .._options import Options
 from .._problem import Problem, in_float32, stored_fields, with_float32
 from .._solve import solve_batch
-from ..kernels.codes import AT_LOWER, AT_UPPER, OPTIMAL
 from .basis import duals_of_basis
 from .tensors import as_tensor, quick, readable
 

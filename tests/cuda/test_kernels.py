@@ -10,7 +10,7 @@ from gpusimplex._backends import cache
 from gpusimplex._backends.cuda import kernels, linker
 from gpusimplex._backends.cuda.device import Gpu
 from gpusimplex._backends.launch import PRESOLVED, TABLEAU
-from gpusimplex.kernels.targets.cuda_teams import ONE_WARP
+from gpusimplex_kernels.targets.cuda_teams import ONE_WARP
 
 from ..emulator import emulated_cuda
 from .arrays import on_device

@@ -13,7 +13,7 @@ from gpusimplex._backends.cuda import CudaBackend, child, launcher
 from gpusimplex._backends.launch import AUXILIARY, PRESOLVED, TABLEAU
 from gpusimplex._cli import main
 from gpusimplex._planner import selftest
-from gpusimplex.kernels.targets.cuda_teams import GRID, TEAMS
+from gpusimplex_kernels.targets.cuda_teams import GRID, TEAMS
 
 from ..emulator import A100, emulated_cuda
 from ..generators import dense

@@ -9,8 +9,8 @@ from gpusimplex._backends.cuda import CudaBackend, kernels, launcher, plan
 from gpusimplex._backends.launch import Launch, Method
 from gpusimplex._call.batch import Batch
 from gpusimplex._options import Options
-from gpusimplex.kernels.compilers.specialise import Variant
-from gpusimplex.kernels.targets.cuda_teams import TEAMS
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.cuda_teams import TEAMS
 
 from ..cases import check_hard_cases, on_team, solve_and_check
 from ..emulator import A100, LARGE, SMALL, emulated_cuda

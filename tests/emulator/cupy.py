@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from gpusimplex._backends.cuda import kernels
-from gpusimplex.kernels.targets.cuda_teams import MOST_REGISTERS
+from gpusimplex_kernels.targets.cuda_teams import MOST_REGISTERS
 
 from .device import OutOfMemoryError, Queue
 from .program import EmulationError, program

@@ -21,7 +21,7 @@ from gpusimplex._call.batch import Batch
 from gpusimplex._options import parse
 from gpusimplex._planner import route
 from gpusimplex._result import ARRAY_FIELDS
-from gpusimplex.kernels import codes
+from gpusimplex_kernels import codes
 
 from ..generators import dense, small_integers
 

@@ -7,8 +7,8 @@ import pytest
 import gpusimplex as gs
 from gpusimplex._backends import cpu, cpu_code
 from gpusimplex._backends.numpy import NumpyBackend
-from gpusimplex.kernels.compilers.specialise import Variant
-from gpusimplex.kernels.targets.arithmetic import WIDTH
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.arithmetic import WIDTH
 
 from ..generators import dense
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import gpusimplex as gs
 from gpusimplex._backends.numpy import kernel
-from gpusimplex.kernels.compilers.specialise import Variant
-from gpusimplex.kernels.layout import INVERSES
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.layout import INVERSES
 
 from ..generators import dense
 

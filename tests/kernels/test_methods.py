@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import workloads
 from gpusimplex._backends.numpy import kernel
-from gpusimplex.kernels.compilers.specialise import Variant
-from gpusimplex.kernels.layout import INVERSES
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.layout import INVERSES
 
 from ..cases import HARD, check_hard_cases, hard_problem, index, is_native, on_team, solve_and_check
 from ..generators import dense, rescaled, small_integers

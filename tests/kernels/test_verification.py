@@ -12,8 +12,8 @@ import gpusimplex as gs
 from gpusimplex._backends.launch import CAREFUL
 from gpusimplex._backends.numpy import kernel
 from gpusimplex._stages.exact_simplex import ExactSimplex
-from gpusimplex.kernels import codes
-from gpusimplex.kernels.compilers.specialise import Variant
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.compilers.specialise import Variant
 
 from ..cases import index, solve_and_check
 from ..certificates import is_proven

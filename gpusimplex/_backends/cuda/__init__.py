@@ -4,11 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.cuda_teams import SPLIT_BLOCK
+
 from ..._call import costs
 from ..._call.monitor import Monitor
 from ..._data.arrays import Array, to_host
-from ...kernels.compilers.specialise import Variant
-from ...kernels.targets.cuda_teams import SPLIT_BLOCK
 from ..blocks import BlockJob
 from ..cpu import CpuBackend
 from ..interface import Backend, FaultyBackendError

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.bunching.block import BLOCK_WORDS
+from gpusimplex_kernels.targets.cuda_teams import THREAD, WARP
+
 from ..._call.answers import Outputs
 from ..._call.monitor import Monitor
-from ...kernels import codes
-from ...kernels.bunching.block import BLOCK_WORDS
-from ...kernels.targets.cuda_teams import THREAD, WARP
 from ..blocks import BlockJob
 from ..job import write_words
 from .device import Gpu

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+
 from ..._call.answers import SELDOM_WRITTEN
 from ..._call.batch import INPUT_AXES
 from ..._data.arrays import Array
-from ...kernels import codes
 from ..launch import Launch
 from . import staging
 from .device import Gpu

@@ -4,8 +4,9 @@ import threading
 from functools import cached_property
 from typing import Any
 
-from ...kernels.compilers.specialise import Variant
-from ...kernels.targets.cuda_teams import GRID, THREAD, Team
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.cuda_teams import GRID, THREAD, Team
+
 from .. import cache
 from ..launch import Launch
 from . import kernels, plan

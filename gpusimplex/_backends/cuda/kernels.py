@@ -8,9 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...kernels import compilers
-from ...kernels.compilers.specialise import Variant
-from ...kernels.targets.cuda_teams import GRID, Team
+from gpusimplex_kernels import compilers
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.cuda_teams import GRID, Team
+
 from .. import cache
 from ..threads import available_cores
 from . import child, linker

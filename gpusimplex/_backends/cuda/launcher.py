@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.layout import HOT
+from gpusimplex_kernels.targets.cuda_teams import BLOCK, GRID, SPLIT_BLOCK, WARP, Team
+
 from ..._data.arrays import Array, is_on_device, to_host
 from ..._data.size import TooLargeError, gigabytes
 from ..._data.transfers import all_to_device
-from ...kernels import codes
-from ...kernels.layout import HOT
-from ...kernels.targets.cuda_teams import BLOCK, GRID, SPLIT_BLOCK, WARP, Team
 from ..job import job_words
 from ..launch import Launch
 from .device import Gpu

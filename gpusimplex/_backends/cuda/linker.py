@@ -13,7 +13,7 @@ from ctypes import byref, c_char_p, c_size_t, c_uint, c_void_p
 from functools import cache
 from importlib import metadata
 
-from ...kernels.targets.cuda_teams import MOST_REGISTERS, WARP
+from gpusimplex_kernels.targets.cuda_teams import MOST_REGISTERS, WARP
 
 _PTX, _LIBRARY = 2, 6  # nvJitLinkInputType
 _SUFFIXES = {"cupy-cuda13x": "", "cupy-cuda12x": "-cu12"}  # of the wheels that go with each

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..._call.costs import GRID_ENTRIES, LEAST_PRESOLVED_ENTRIES, WARP_ENTRIES
-from ...kernels.layout import COLD, WARM, Layout, plan
-from ...kernels.targets.cuda_teams import (
+from gpusimplex_kernels.layout import COLD, WARM, Layout, plan
+from gpusimplex_kernels.targets.cuda_teams import (
     GRID,
     HEADER_BYTES,
     ONE_BLOCK,
@@ -17,6 +16,8 @@ from ...kernels.targets.cuda_teams import (
     WARP,
     Team,
 )
+
+from ..._call.costs import GRID_ENTRIES, LEAST_PRESOLVED_ENTRIES, WARP_ENTRIES
 from ..launch import TABLEAU, Launch
 
 _TINY = 16 * 16  # entries of A, up to which a warp would be mostly idle

@@ -13,11 +13,12 @@ multiplier w ≥ 0, for the upper. With d the columns' multipliers, and y the ro
 
 import numpy as np
 
+from gpusimplex_kernels.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
+
 from ..._backends.interface import Backend
 from ..._call.monitor import Monitor
 from ..._data.sparse import Sparse
 from ..._forcing import takes
-from ...kernels.codes import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from .lps import Found, LPs, Reduction, Start, side_by_side
 
 NAME = "the dual"

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusimplex_kernels.codes import INFINITE_BOUND, NONE
+
 from ..._call.batch import Batch, Field
 from ..._data.entries import Patched
 from ..._data.fields import BOUNDS, dense
 from ..._data.sparse import Sparse, is_worth_keeping, sums
-from ...kernels.codes import INFINITE_BOUND, NONE
 from ..pattern import Pattern
 
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.presolve import state
+
 from ..._backends.interface import Backend
 from ..._call import costs
 from ..._call.monitor import Monitor
 from ..._data.sparse import Sparse
-from ...kernels import codes
-from ...kernels.presolve import state
 from .lps import Found, LPs, Reduction, Start
 
 NAMES = {
