@@ -42,7 +42,7 @@ lint: .venv/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy gpusimplex kernels/gpusimplex_kernels
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/hadolint docker/Dockerfile.*
 
 bench: .venv/.has-bench

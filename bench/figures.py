@@ -16,7 +16,7 @@ import numpy as np
 from scipy import optimize
 
 import gpusimplex as gs
-from gpusimplex._backends import cpu_code
+from gpusimplex._backends.cpu import code as cpu_code
 
 from . import against, calls, compare, peers, workloads
 from .report import machine, publish, table

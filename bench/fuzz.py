@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 import gpusimplex as gs
-from gpusimplex._model.presolve import STEPS
+from gpusimplex._engine.reductions.presolve import STEPS
 from tests import far_bounds, presolvable
 from tests.certificates import is_right
 from tests.generators import rescaled, small_integers

@@ -11,8 +11,8 @@ from time import perf_counter
 import numpy as np
 
 import gpusimplex as gs
-from gpusimplex._forcing import MECHANISMS, forcing
-from gpusimplex._planner import small_calls
+from gpusimplex._core.forcing import MECHANISMS, forcing
+from gpusimplex._engine import small_calls
 
 from . import calls, jobs, sequences, workloads
 from .report import machine, publish, table

@@ -1,17 +1,18 @@
 """Solve thousands to millions of small linear programs at once, on a GPU or a CPU."""
 
-from ._column_generation import generate_columns
-from ._conflict import Conflict, conflict
-from ._data.entries import Entries
+from . import _aliases  # noqa: F401
+from ._adapters.scipy.linprog import linprog
+from ._adapters.scipy.milp import milp
+from ._analysis.column_generation import generate_columns
+from ._analysis.conflict import Conflict, conflict
+from ._analysis.ranging import Ranging, ranging
+from ._analysis.relax import relax
+from ._core.data.entries import Entries
+from ._core.problem import Problem
+from ._core.result import Result, Status
+from ._engine.solve import solve
+from ._engine.solver import Solver
 from ._io import read, write
-from ._linprog import linprog
-from ._milp import milp
-from ._problem import Problem
-from ._ranging import Ranging, ranging
-from ._relax import relax
-from ._result import Result, Status
-from ._solve import solve
-from ._solver import Solver
 
 __version__ = "0.1.0"
 

@@ -9,7 +9,7 @@ try:
 except ImportError as _error:
     raise ImportError("gpusimplex.cobra needs COBRApy: install the extra `cobra`") from _error
 
-from ._cobra.deletions import (
+from ._adapters.cobra.deletions import (
     double_gene_deletion,
     double_reaction_deletion,
     find_essential_genes,
@@ -17,8 +17,8 @@ from ._cobra.deletions import (
     single_gene_deletion,
     single_reaction_deletion,
 )
-from ._cobra.envelope import production_envelope
-from ._cobra.fluxes import find_blocked_reactions, flux_variability_analysis, pfba
+from ._adapters.cobra.envelope import production_envelope
+from ._adapters.cobra.fluxes import find_blocked_reactions, flux_variability_analysis, pfba
 
 __all__ = [
     "double_gene_deletion",

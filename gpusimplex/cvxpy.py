@@ -8,21 +8,22 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _solve, _solver
-from ._data.precision import is_float32
-from ._options import BackendName, Keywords, parse
-from ._plan import Plan
-from ._problem import Problem, in_float32, stored_fields
-from ._result import Result
+from ._core.data.precision import is_float32
+from ._core.options import BackendName, Keywords, parse
+from ._core.plan import Plan
+from ._core.problem import Problem, in_float32, stored_fields
+from ._core.result import Result
+from ._engine import solve as _solve
+from ._engine import solver as _solver
 
 try:
     import cvxpy as _cp
 except ImportError as _error:
     raise ImportError("gpusimplex.cvxpy needs CVXPY: install the extra `cvxpy`") from _error
 
-from ._cvxpy.canonical import Canonical
-from ._cvxpy.parameters import is_callback, values_of
-from ._cvxpy.template import Template
+from ._adapters.cvxpy.canonical import Canonical
+from ._adapters.cvxpy.parameters import is_callback, values_of
+from ._adapters.cvxpy.template import Template
 
 __all__ = ["Solution", "Solver", "solve"]
 

@@ -7,21 +7,18 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from . import _solve
 from ._backends.cuda import import_cupy
-from ._call.answers import output_kinds
-from ._call.batch import check_basis
-from ._call.monitor import Monitor
-from ._data.arrays import compact, is_lazy, to_host
-from ._data.entries import Patched, base_of, patch
-from ._data.fields import CORE_AXES
-from ._data.ragged import Lists, Ragged, with_lists
-from ._data.sparse import Sparse
-from ._integers import SEARCH_KINDS
-from ._options import BackendName, Keywords, check_count, parse
-from ._plan import Plan, merged
-from ._planner import route
-from ._problem import (
+from ._core.call.answers import output_kinds
+from ._core.call.batch import check_basis
+from ._core.call.monitor import Monitor
+from ._core.data.arrays import compact, is_lazy, to_host
+from ._core.data.entries import Patched, base_of, patch
+from ._core.data.fields import CORE_AXES
+from ._core.data.ragged import Lists, Ragged, with_lists
+from ._core.data.sparse import Sparse
+from ._core.options import BackendName, Keywords, check_count, parse
+from ._core.plan import Plan, merged
+from ._core.problem import (
     Objective,
     Problem,
     in_float32,
@@ -32,7 +29,10 @@ from ._problem import (
     with_float32,
     with_later,
 )
-from ._result import Result, Status, arrays_of, assemble, labelled, left_at
+from ._core.result import Result, Status, arrays_of, assemble, labelled, left_at
+from ._engine import route
+from ._engine import solve as _solve
+from ._engine.search.integers import SEARCH_KINDS
 
 try:
     import dask as _dask

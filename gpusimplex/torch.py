@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._data.fields import CORE_AXES, broadcasts_to
-from ._data.precision import fields_in_float32
-from ._options import BackendName, parse
-from ._problem import Problem, refuse_later
+from ._core.data.fields import CORE_AXES, broadcasts_to
+from ._core.data.precision import fields_in_float32
+from ._core.options import BackendName, parse
+from ._core.problem import Problem, refuse_later
 
 try:
     import torch as _pytorch
@@ -16,8 +16,8 @@ try:
 except ImportError as _error:
     raise ImportError("gpusimplex.torch needs PyTorch: install the extra `torch`") from _error
 
-from ._torch.optimum import OUTPUTS, Optimum, Task
-from ._torch.tensors import dtype_for
+from ._adapters.derivatives.optimum import OUTPUTS, Optimum, Task
+from ._adapters.derivatives.tensors import dtype_for
 
 __all__ = ["Solution", "perturbed", "solve", "spo_plus"]
 

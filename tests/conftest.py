@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from gpusimplex._backends.cuda import CudaUnavailableError, import_cupy
-from gpusimplex._forcing import forcing
+from gpusimplex._core.forcing import forcing
 
 from . import emulator
 from .emulator import emulated_cuda

@@ -3,7 +3,8 @@
 import sys
 from functools import partial
 
-from gpusimplex._backends import ahead, cpu_code
+from gpusimplex._backends import ahead
+from gpusimplex._backends.cpu import code as cpu_code
 from gpusimplex._backends.cuda import kernels
 from gpusimplex._backends.launch import AUXILIARY, TABLEAU
 from gpusimplex_kernels.targets.cuda_teams import ONE_WARP, SPLIT_BLOCK

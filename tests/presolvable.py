@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 import gpusimplex as gs
-from gpusimplex._forcing import forcing
-from gpusimplex._model import presolve
+from gpusimplex._core.forcing import forcing
+from gpusimplex._engine.reductions import presolve
 
 from .cases import step
 from .certificates import is_right

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import workloads
-from gpusimplex._model import pool
-from gpusimplex._result import ARRAY_FIELDS
-from gpusimplex._stages import bunching
+from gpusimplex._core.result import ARRAY_FIELDS
+from gpusimplex._engine.stages import bunching
+from gpusimplex._engine.starts import pool
 
 from .cases import solve_and_check
 from .generators import rescaled, small_integers

@@ -12,10 +12,10 @@ from scipy import optimize, sparse
 import gpusimplex as gs
 from bench import integers
 from bench.peers import highspy
-from gpusimplex import _branching, _members
 from gpusimplex._cli import main
-from gpusimplex._planner import trees
-from gpusimplex._result import arrays_of
+from gpusimplex._core.result import arrays_of
+from gpusimplex._engine import subsets
+from gpusimplex._engine.search import branching, trees
 
 from .cases import is_native
 from .certificates import is_proven
@@ -45,8 +45,8 @@ def enumerated(problem, points):
 @pytest.mark.parametrize("seed", range(12))
 def test_tiny_problems_agree_with_enumeration(seed, most_nodes, monkeypatch):
     monkeypatch.setattr(trees, "MOST_NODES", most_nodes)
-    monkeypatch.setattr(_members, "_ENTRIES_AT_ONCE", 5000)
-    monkeypatch.setattr(_branching, "_POOL_BYTES", 1 << 27 * (seed % 2))
+    monkeypatch.setattr(subsets, "_ENTRIES_AT_ONCE", 5000)
+    monkeypatch.setattr(branching, "_POOL_BYTES", 1 << 27 * (seed % 2))
     rng = np.random.default_rng(seed)
     problem, mask = small_integers(rng, 400, 4, 5, seed % 3 == 0), rng.permutation(5) < 3
     shift = rng.integers(-3, 4, (400, 4)) / 4

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._core.result import ARRAY_FIELDS
 
 from .cases import HARD, hard_problem, solve_and_check
 from .certificates import is_right

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import peers, workloads
 from gpusimplex._backends.numpy import kernel
-from gpusimplex._call.monitor import Monitor
-from gpusimplex._model.model import Model
-from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._core.call.monitor import Monitor
+from gpusimplex._core.result import ARRAY_FIELDS
+from gpusimplex._engine.model import Model
 from gpusimplex_kernels.compilers.specialise import Variant
 
 from .cases import is_native, on_team, solve_and_check

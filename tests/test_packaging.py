@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from gpusimplex._backends import ahead, cpu_code
+from gpusimplex._backends import ahead
+from gpusimplex._backends.cpu import code as cpu_code
 from gpusimplex._backends.cuda import kernels
 from gpusimplex._backends.launch import TABLEAU
 from gpusimplex._cli import main

@@ -8,10 +8,10 @@ import gpusimplex as gs
 from bench import workloads
 from gpusimplex._backends.launch import CAREFUL
 from gpusimplex._backends.numpy import kernel
-from gpusimplex._call.monitor import Monitor
-from gpusimplex._result import ARRAY_FIELDS
-from gpusimplex._stages import exact, exact_simplex
-from gpusimplex._stages.rational import Tableau
+from gpusimplex._core.call.monitor import Monitor
+from gpusimplex._core.result import ARRAY_FIELDS
+from gpusimplex._engine.stages import exact, exact_simplex
+from gpusimplex._engine.stages.rational import Tableau
 from gpusimplex_kernels import codes
 from gpusimplex_kernels.compilers.specialise import Variant
 

@@ -11,13 +11,13 @@ import gpusimplex as gs
 from bench import jobs
 from gpusimplex._backends.cpu import CpuBackend
 from gpusimplex._backends.numpy import NumpyBackend
-from gpusimplex._call.batch import Batch
-from gpusimplex._call.monitor import Monitor
-from gpusimplex._model import presolve
-from gpusimplex._model.pattern import Pattern
-from gpusimplex._model.presolve.lps import LPs
-from gpusimplex._options import DEFAULT
-from gpusimplex._result import arrays_of
+from gpusimplex._core.call.batch import Batch
+from gpusimplex._core.call.monitor import Monitor
+from gpusimplex._core.options import DEFAULT
+from gpusimplex._core.result import arrays_of
+from gpusimplex._engine.pattern import Pattern
+from gpusimplex._engine.reductions import presolve
+from gpusimplex._engine.reductions.presolve.lps import LPs
 from gpusimplex_kernels.presolve import driver, state
 
 from . import presolvable

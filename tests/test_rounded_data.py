@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpusimplex as gs
-from gpusimplex._problem import in_float32
+from gpusimplex._core.problem import in_float32
 
 from .cases import highs, solve_and_check
 from .certificates import is_proven

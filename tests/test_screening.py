@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import workloads
-from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._core.result import ARRAY_FIELDS
 
 from .cases import solve_and_check, step
 from .generators import dense, rescaled, small_integers

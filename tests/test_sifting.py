@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
 from bench import workloads
-from gpusimplex._stages import sifting
+from gpusimplex._engine.stages import sifting
 
 from .cases import solve_and_check, step
 from .test_bunching import check

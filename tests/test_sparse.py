@@ -11,12 +11,12 @@ import gpusimplex as gs
 from bench import jobs, peers, workloads
 from gpusimplex._backends import launch
 from gpusimplex._backends.cpu import CpuBackend
-from gpusimplex._call.batch import Batch
-from gpusimplex._call.monitor import Monitor
-from gpusimplex._data.sparse import Sparse
-from gpusimplex._model.pattern import Pattern
-from gpusimplex._options import Options
-from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._core.call.batch import Batch
+from gpusimplex._core.call.monitor import Monitor
+from gpusimplex._core.data.sparse import Sparse
+from gpusimplex._core.options import Options
+from gpusimplex._core.result import ARRAY_FIELDS
+from gpusimplex._engine.pattern import Pattern
 
 from . import presolvable
 from .cases import is_native, solve_and_check, step
@@ -165,7 +165,7 @@ def test_a_bad_entry_is_named(value, word):
 
 
 def test_too_many_nonzeros_are_refused(monkeypatch):
-    monkeypatch.setattr("gpusimplex._data.size.MAX_NONZEROS", 1000)
+    monkeypatch.setattr("gpusimplex._core.data.size.MAX_NONZEROS", 1000)
     with pytest.raises(MemoryError, match="with 1,199 nonzeros.*limits are"):
         gs.Problem(0.0, jobs._levels(300))
 

@@ -13,7 +13,7 @@ import gpusimplex as gs
 from gpusimplex._backends.blocks import BUNCHING, LOCKSTEP
 from gpusimplex._backends.cuda import CudaBackend, plan
 from gpusimplex._backends.cuda.device import Gpu
-from gpusimplex._forcing import forcing
+from gpusimplex._core.forcing import forcing
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import Team
 from tests.certificates import is_right

@@ -17,7 +17,8 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple
 
-from gpusimplex._backends import ahead, cache, cpu_code
+from gpusimplex._backends import ahead, cache
+from gpusimplex._backends.cpu import code as cpu_code
 from gpusimplex._backends.cuda import import_cupy, kernels
 from gpusimplex._backends.threads import available_cores
 from tests.emulator import LARGE, emulated_cuda

@@ -14,8 +14,8 @@ from gpusimplex._backends import ahead
 from gpusimplex._backends.blocks import BUNCHING, LOCKSTEP
 from gpusimplex._backends.cuda import plan
 from gpusimplex._backends.launch import Launch, Method
-from gpusimplex._call.batch import Batch
-from gpusimplex._options import Options
+from gpusimplex._core.call.batch import Batch
+from gpusimplex._core.options import Options
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import GRID, THREAD, Team
 from tests.cuda.arrays import on_device

@@ -18,10 +18,10 @@ from gpusimplex._backends.blocks import BUNCHING
 from gpusimplex._backends.cuda import launcher, plan
 from gpusimplex._backends.cuda.device import Gpu
 from gpusimplex._backends.launch import Launch, Method
-from gpusimplex._call.batch import Batch
 from gpusimplex._cli import demo, main
-from gpusimplex._options import Options
-from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._core.call.batch import Batch
+from gpusimplex._core.options import Options
+from gpusimplex._core.result import ARRAY_FIELDS
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import GRID, SPLIT_BLOCK, Team
 from tests.cuda.arrays import fetched, on_device

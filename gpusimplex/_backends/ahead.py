@@ -15,9 +15,10 @@ from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.layout import INVERSES
 from gpusimplex_kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, THREAD, Team
 
-from .._call.memory import physical_memory
-from . import cache, cpu_code, differences
+from .._core.call.memory import physical_memory
+from . import cache, differences
 from .blocks import BUNCHING, LOCKSTEP
+from .cpu import code as cpu_code
 from .cuda import check_can_compile, kernels
 from .launch import AUXILIARY, CAREFUL, PRESOLVE, PRESOLVED, SPARSE, TABLEAU
 from .threads import available_cores

@@ -11,13 +11,13 @@ from gpusimplex_kernels.bunching.block import BLOCK_WORDS
 from gpusimplex_kernels.codes import INFINITE_BOUND
 from gpusimplex_kernels.compilers.specialise import Variant
 
-from .._call import costs
-from .._call.answers import Outputs, wanted_bits
-from .._call.batch import Batch
-from .._data.arrays import Array, contiguous, member_range, namespace, take_members, to_host
-from .._data.entries import Patched, base_of
-from .._data.fields import BOUNDS, CORE_AXES, dense
-from .._options import Options
+from .._core.call import costs
+from .._core.call.answers import Outputs, wanted_bits
+from .._core.call.batch import Batch
+from .._core.data.arrays import Array, contiguous, member_range, namespace, take_members, to_host
+from .._core.data.entries import Patched, base_of
+from .._core.data.fields import BOUNDS, CORE_AXES, dense
+from .._core.options import Options
 from .lengths import check_block
 
 BUNCHING, LOCKSTEP = Variant(entry="bunching"), Variant(entry="lockstep")

@@ -4,11 +4,12 @@ import numpy as np
 
 from gpusimplex_kernels.compilers.specialise import Variant
 
-from .._call.monitor import Monitor
-from .._data import repeats
-from .._data.arrays import is_contiguous
-from .._options import Options
-from . import cpu_link, threads
+from .._core.call.monitor import Monitor
+from .._core.data import repeats
+from .._core.data.arrays import is_contiguous
+from .._core.options import Options
+from . import threads
+from .cpu import link as cpu_link
 from .job import address
 
 VARIANT = Variant(entry="differences")

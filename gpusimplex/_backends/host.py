@@ -8,11 +8,11 @@ import numpy as np
 from gpusimplex_kernels import codes
 from gpusimplex_kernels.compilers.specialise import Variant
 
-from .._call.answers import allocate
-from .._call.memory import check_fits, physical_memory
-from .._call.monitor import Monitor
-from .._data.arrays import Array, to_host
-from .._forcing import takes
+from .._core.call.answers import allocate
+from .._core.call.memory import check_fits, physical_memory
+from .._core.call.monitor import Monitor
+from .._core.data.arrays import Array, to_host
+from .._core.forcing import takes
 from . import threads
 from .interface import Backend, Session
 from .job import address

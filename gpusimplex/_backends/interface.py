@@ -8,10 +8,10 @@ import numpy as np
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.presolve.state import INDEX
 
-from .._call.answers import Outputs
-from .._call.monitor import Monitor
-from .._data.arrays import Array
-from .._data.sparse import Sparse
+from .._core.call.answers import Outputs
+from .._core.call.monitor import Monitor
+from .._core.data.arrays import Array
+from .._core.data.sparse import Sparse
 from .blocks import BlockJob
 from .launch import Launch
 from .lengths import check_presolve

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusimplex_kernels.layout import JOB_WORDS, Layout
 
-from .._data.arrays import Array
+from .._core.data.arrays import Array
 
 _HEADER, _pointer_at = object.__basicsize__, ctypes.c_size_t.from_address
 

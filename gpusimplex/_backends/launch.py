@@ -11,14 +11,14 @@ from gpusimplex_kernels import codes, layout
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import Team
 
-from .._call import costs
-from .._call.answers import Kinds, Outputs, output_kinds, wanted_bits
-from .._call.batch import INPUT_AXES, Batch, as_input
-from .._data.arrays import Array, member_range
-from .._data.entries import Patched, base_of, joined
-from .._data.fields import CORE_AXES, dense
-from .._data.sparse import Sparse
-from .._options import OUTPUTS, UNLIMITED, Options
+from .._core.call import costs
+from .._core.call.answers import Kinds, Outputs, output_kinds, wanted_bits
+from .._core.call.batch import INPUT_AXES, Batch, as_input
+from .._core.data.arrays import Array, member_range
+from .._core.data.entries import Patched, base_of, joined
+from .._core.data.fields import CORE_AXES, dense
+from .._core.data.sparse import Sparse
+from .._core.options import OUTPUTS, UNLIMITED, Options
 from .lengths import check_inputs, check_job
 
 AUXILIARY, TABLEAU = Variant(), Variant("tableau")

@@ -10,9 +10,9 @@ from gpusimplex_kernels.bunching.block import BASES_IN_PACK
 from gpusimplex_kernels.layout import Layout
 from gpusimplex_kernels.presolve import state
 
-from .._call.answers import output_kinds
-from .._call.batch import INPUT_AXES
-from .._data.fields import broadcasts_to, core_shapes
+from .._core.call.answers import output_kinds
+from .._core.call.batch import INPUT_AXES
+from .._core.data.fields import broadcasts_to, core_shapes
 
 Fields = Mapping[str, Any]
 

@@ -12,7 +12,7 @@ from gpusimplex_kernels.compilers.specialise import Variant, specialise
 from gpusimplex_kernels.presolve import driver as presolve
 from gpusimplex_kernels.presolve.state import PRESOLVE_WORDS, Presolve
 
-from .._data.arrays import contiguous
+from .._core.data.arrays import contiguous
 from .host import HostBackend, HostSession
 from .launch import Launch
 

@@ -18,10 +18,10 @@ import numpy as np
 
 from gpusimplex_kernels import codes
 
-from .._call import cgroups
-from .._call.memory import physical_memory
-from .._call.monitor import Monitor
-from .._data.arrays import Array
+from .._core.call import cgroups
+from .._core.call.memory import physical_memory
+from .._core.call.monitor import Monitor
+from .._core.data.arrays import Array
 
 # Nanoseconds: by the rough figure,
 _INLINE, _FIRST_RANGE, _LONGEST_ROUGH_RANGE = 1e6, 3e5, 2e8

@@ -6,12 +6,12 @@ from time import perf_counter
 
 import numpy as np
 
-from .._call.batch import Batch
-from .._options import CHOICES, parse
-from .._planner import placement
-from .._problem import Problem
-from .._result import Status, describe_passes
-from .._solve import solve
+from .._core.call.batch import Batch
+from .._core.options import CHOICES, parse
+from .._core.problem import Problem
+from .._core.result import Status, describe_passes
+from .._engine import placement
+from .._engine.solve import solve
 
 INVESTMENT = 97.56  # the cost of the capacities below, which are the optimal first stage
 

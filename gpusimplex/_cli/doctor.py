@@ -11,15 +11,17 @@ import numpy as np
 from gpusimplex_kernels.targets.cuda_teams import ONE_WARP
 
 from .. import __version__
-from .._backends import ahead, cache, cpu_code, cpu_link
+from .._backends import ahead, cache
+from .._backends.cpu import code as cpu_code
+from .._backends.cpu import link as cpu_link
 from .._backends.cuda import CudaBackend, CudaUnavailableError, gpu, import_cupy, kernels
 from .._backends.launch import AUXILIARY
 from .._backends.threads import available_cores
-from .._options import BackendName, parse
-from .._planner import placement, selftest
-from .._problem import Problem
-from .._result import Status
-from .._solve import solve
+from .._core.options import BackendName, parse
+from .._core.problem import Problem
+from .._core.result import Status
+from .._engine import placement, selftest
+from .._engine.solve import solve
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "cupy", "nvidia-nv", "nvidia-cuda")
 _TIMED_LPS: dict[BackendName, int] = {"numpy": 10, "cpu": 10_000, "cuda": 10_000}

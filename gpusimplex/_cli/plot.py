@@ -7,11 +7,11 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from .._io.grid import Grid
-from .._io.layout import Answers
-from .._io.scenarios import Scenarios
+from .._core.result import Status
+from .._io.results.layout import Answers
+from .._io.scenarios.chunks import Scenarios
+from .._io.scenarios.grid import Grid
 from .._io.table import as_labels
-from .._result import Status
 
 ENDINGS = ".png", ".svg", ".pdf"
 _MOST_LINES = 10

@@ -7,12 +7,12 @@ from typing import IO
 
 import numpy as np
 
-from .._io import table_writers
-from .._io.layout import Answers, Layout
-from .._io.scenarios import Scenarios
+from .._analysis.ranging import REPORT, ranging, report
+from .._core.problem import size_of, takes_several_calls
+from .._io.results import table_writers
+from .._io.results.layout import Answers, Layout
+from .._io.scenarios.chunks import Scenarios
 from .._io.table import Column, as_list
-from .._problem import size_of, takes_several_calls
-from .._ranging import REPORT, ranging, report
 from .summary import cell, print_table
 
 _LINES_SHOWN = 200

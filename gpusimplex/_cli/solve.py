@@ -9,18 +9,19 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from .._io import read, results, table_writers
+from .._analysis.ranging import NEEDED
+from .._core.options import CHOICES, parse
+from .._core.problem import names_of, size_of
+from .._engine.solve import solve
+from .._io import read
 from .._io.drafts import Writer, replacing
-from .._io.grid import Grid
-from .._io.layout import Answers, Layout
-from .._io.scenario_table import ScenarioTable
-from .._io.scenarios import Scenarios
+from .._io.results import formats, table_writers
+from .._io.results.layout import Answers, Layout
+from .._io.scenarios.chunks import Scenarios
+from .._io.scenarios.grid import Grid
+from .._io.scenarios.scenario_table import ScenarioTable
 from .._io.table import as_labels
 from .._io.text import opened
-from .._options import CHOICES, parse
-from .._problem import names_of, size_of
-from .._ranging import NEEDED
-from .._solve import solve
 from . import plot, sensitivity
 from .summary import Summary
 from .why import Conflicts
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="of the text files, such as cp1251")
     add("--decimal", choices=["point", "comma"], help="the table's decimal mark")
     add = parser.add_argument_group("output").add_argument
-    add("-o", "--output", type=Path, metavar="FILE", help=", ".join(results.ENDINGS))
+    add("-o", "--output", type=Path, metavar="FILE", help=", ".join(formats.ENDINGS))
     add("--duals", action="store_true", help="add row duals and reduced costs")
     add("--inputs", action="store_true", help="add the table's own columns")
     names = "beside id, status and objective, just these columns; * stands for any text"
@@ -88,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
         writers = dict[Path, Writer]()
         if path := written.get("results"):
             table_writers.check_room(path, sum(job.count for job in jobs), len(layout.titles))
-            writers[path] = partial(results.writer, path, layout)
+            writers[path] = partial(formats.writer, path, layout)
         if report and (path := written.get("report")):
             writers[path] = partial(report.writer, path)
         elif report:
@@ -118,12 +119,12 @@ def _destinations(arguments: argparse.Namespace) -> dict[str, Path]:
         paths["report"], paths["results"] = arguments.output, None
     paths = {what: path for what, path in paths.items() if path is not None}
     endings = {
-        "results": results.ENDINGS,
+        "results": formats.ENDINGS,
         "report": (*table_writers.WRITERS,),
         "plot": plot.ENDINGS,
     }
     for what, path in paths.items():
-        results.check_destination(path, endings[what], [*arguments.models, arguments.scenarios])
+        formats.check_destination(path, endings[what], [*arguments.models, arguments.scenarios])
     if len({path.resolve() for path in paths.values()}) < len(paths):
         raise ValueError(f"{arguments.output} cannot hold both the results and the report")
     return paths

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._io.layout import Answers, Layout
-from .._io.scenarios import Scenarios
+from .._core.plan import Plan, merged
+from .._core.problem import size_of
+from .._core.result import Status, count_statuses, describe_passes
+from .._io.results.layout import Answers, Layout
+from .._io.scenarios.chunks import Scenarios
 from .._io.table import as_labels, as_list
-from .._plan import Plan, merged
-from .._problem import size_of
-from .._result import Status, count_statuses, describe_passes
 
 LINES_SHOWN = 20
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._conflict import conflict
-from .._io.layout import Answers
+from .._analysis.conflict import conflict
+from .._core.problem import with_later
+from .._core.result import Status
+from .._io.results.layout import Answers
 from .._io.table import as_labels
-from .._problem import with_later
-from .._result import Status
 from .summary import LINES_SHOWN, printable
 
 

@@ -8,11 +8,11 @@ from contextlib import nullcontext
 from pathlib import Path, PurePath
 from typing import IO, Literal, get_args
 
-from .._problem import Problem, refuse_later, stored_fields
-from . import writers
+from .._core.problem import Problem, refuse_later, stored_fields
 from .drafts import replacing
-from .lp_reader import read_lp
-from .mps_reader import read_mps
+from .models import writers
+from .models.lp_reader import read_lp
+from .models.mps_reader import read_mps
 from .packing import inner_name, packed
 from .text import FileError, as_source, name_of, opened, read_text
 

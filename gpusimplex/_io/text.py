@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any, cast
 
-from .._call.memory import TooLargeError, physical_memory
+from .._core.call.memory import TooLargeError, physical_memory
 from .encodings import decode, evident
 from .packing import PackingError, unpacked
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 import gpusimplex.dask as adapter
-from gpusimplex._data import ragged
+from gpusimplex._core.data import ragged
 
 from .. import ill_scaled
 from ..emulator import emulated_cuda

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench.optional import optional
-from gpusimplex._data.sparse import Sparse
-from gpusimplex._problem import stored_fields
+from gpusimplex._core.data.sparse import Sparse
+from gpusimplex._core.problem import stored_fields
 
 cobra, highspy, linopy = map(optional, ("cobra", "highspy", "linopy"))
 

@@ -148,7 +148,7 @@ def test_an_interrupted_write_leaves_the_old_file(monkeypatch):
         raise KeyboardInterrupt
 
     Path("out.csv").write_text("old", encoding="utf-8")
-    monkeypatch.setattr("gpusimplex._io.table_writers._rows", interrupted)
+    monkeypatch.setattr("gpusimplex._io.results.table_writers._rows", interrupted)
     assert run("solve a.lp -o out.csv") == 130
     assert Path("out.csv").read_text(encoding="utf-8") == "old" and len(list(Path().iterdir())) == 4
 

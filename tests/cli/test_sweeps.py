@@ -238,7 +238,7 @@ def test_the_index_and_the_types_of_parquet(capsys):
 @pytest.fixture
 def small_chunks(monkeypatch):
     monkeypatch.setattr("gpusimplex._cli.solve._MOST_AT_ONCE", 2)
-    monkeypatch.setattr("gpusimplex._io.scenario_table._SURVEYED_ROWS", 3)
+    monkeypatch.setattr("gpusimplex._io.scenarios.scenario_table._SURVEYED_ROWS", 3)
     monkeypatch.setattr("gpusimplex._io.packing._BLOCK_BYTES", 7)
 
 
@@ -269,7 +269,7 @@ def test_a_table_from_a_pipe():
 
 def test_memory_does_not_grow_with_the_table(monkeypatch):
     monkeypatch.setattr("gpusimplex._cli.solve._MOST_AT_ONCE", 500)
-    monkeypatch.setattr("gpusimplex._io.scenario_table._SURVEYED_ROWS", 500)
+    monkeypatch.setattr("gpusimplex._io.scenarios.scenario_table._SURVEYED_ROWS", 500)
     monkeypatch.setattr("gpusimplex._io.packing._BLOCK_BYTES", 4096)
     peaks = []
     for count in 1000, 5000, 50_000:

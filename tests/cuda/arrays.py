@@ -1,7 +1,7 @@
 """Device arrays as CuPy and other libraries hand them over."""
 
-from gpusimplex._data.arrays import to_host
-from gpusimplex._result import arrays_of, assemble
+from gpusimplex._core.data.arrays import to_host
+from gpusimplex._core.result import arrays_of, assemble
 
 from ..cases import FIELDS
 

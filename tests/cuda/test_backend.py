@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._backends.cuda import driver, launcher
-from gpusimplex._call import costs
-from gpusimplex._call.monitor import Monitor
+from gpusimplex._core.call import costs
+from gpusimplex._core.call.monitor import Monitor
 
 from ..cases import on_team, solve_and_check
 from ..emulator import LARGE, SMALL, emulated_cuda

@@ -13,9 +13,9 @@ import gpusimplex as gs
 from bench import workloads
 from gpusimplex._backends.cuda import CudaBackend, kernels, launcher, linker, staging
 from gpusimplex._backends.launch import AUXILIARY, Launch, Method
-from gpusimplex._call.batch import Batch
-from gpusimplex._options import Options
-from gpusimplex._planner import placement
+from gpusimplex._core.call.batch import Batch
+from gpusimplex._core.options import Options
+from gpusimplex._engine import placement
 
 from ..cases import on_team, solve_and_check
 from ..emulator import A100, LARGE, SMALL, emulated_cuda

@@ -12,7 +12,7 @@ from gpusimplex._backends import ahead, cache
 from gpusimplex._backends.cuda import CudaBackend, child, launcher
 from gpusimplex._backends.launch import AUXILIARY, PRESOLVED, TABLEAU
 from gpusimplex._cli import main
-from gpusimplex._planner import selftest
+from gpusimplex._engine import selftest
 from gpusimplex_kernels.targets.cuda_teams import GRID, TEAMS
 
 from ..emulator import A100, emulated_cuda

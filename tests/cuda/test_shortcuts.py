@@ -9,10 +9,10 @@ from bench import workloads
 from gpusimplex._backends.blocks import BUNCHING
 from gpusimplex._backends.cpu import CpuBackend
 from gpusimplex._backends.cuda import CudaBackend, blocks
-from gpusimplex._call import costs
-from gpusimplex._data.arrays import is_on_device
-from gpusimplex._planner import selftest
-from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._core.call import costs
+from gpusimplex._core.data.arrays import is_on_device
+from gpusimplex._core.result import ARRAY_FIELDS
+from gpusimplex._engine import selftest
 
 from ..cases import step
 from ..certificates import is_proven

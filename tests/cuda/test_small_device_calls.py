@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex._data.arrays import is_on_device
-from gpusimplex._result import arrays_of
+from gpusimplex._core.data.arrays import is_on_device
+from gpusimplex._core.result import arrays_of
 
 from ..certificates import is_right
 from ..emulator import SMALL, emulated_cuda

@@ -7,8 +7,8 @@ import gpusimplex as gs
 from bench import gpu_counts
 from gpusimplex._backends.cuda import CudaBackend, kernels, launcher, plan
 from gpusimplex._backends.launch import Launch, Method
-from gpusimplex._call.batch import Batch
-from gpusimplex._options import Options
+from gpusimplex._core.call.batch import Batch
+from gpusimplex._core.options import Options
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import TEAMS
 

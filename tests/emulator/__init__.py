@@ -15,7 +15,7 @@ from types import ModuleType, SimpleNamespace
 from unittest import mock
 
 from gpusimplex._backends.cuda import child, linker
-from gpusimplex._planner import selftest
+from gpusimplex._engine import selftest
 
 from . import cupy as stand_in
 from .device import A100, LARGE, RTX_4090, SMALL, Gpu, Log, Model

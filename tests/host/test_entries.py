@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._backends import differences
-from gpusimplex._data import repeats
-from gpusimplex._data.entries import Patched
-from gpusimplex._options import Options
-from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._core.data import repeats
+from gpusimplex._core.data.entries import Patched
+from gpusimplex._core.options import Options
+from gpusimplex._core.result import ARRAY_FIELDS
 
 from .. import ill_scaled
 from ..cases import FIELDS, is_native, solve_and_check

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, sparse
 
 import gpusimplex as gs
-from gpusimplex import _members
+from gpusimplex._engine import subsets
 
 from ..generators import rescaled, small_integers
 
@@ -52,7 +52,7 @@ def batches(kind):
 
 @pytest.mark.parametrize("kind", ["own", "shared", "sparse", "entries"])
 def test_each_conflict_is_infeasible_and_irreducible(kind, monkeypatch):
-    monkeypatch.setattr(_members, "_ENTRIES_AT_ONCE", 700)
+    monkeypatch.setattr(subsets, "_ENTRIES_AT_ONCE", 700)
     problem = batches(kind)
     found, is_infeasible = gs.conflict(problem), gs.solve(problem).status == gs.Status.INFEASIBLE
     every = np.hstack([found.columns, found.rows])
@@ -94,7 +94,7 @@ def test_a_conflict_prints_names_and_numbers(backend):
 
 @pytest.mark.parametrize("kind", ["own", "shared", "sparse", "entries"])
 def test_no_relaxation_is_smaller_and_none_as_small_is_better(kind, monkeypatch):
-    monkeypatch.setattr(_members, "_ENTRIES_AT_ONCE", 700)
+    monkeypatch.setattr(subsets, "_ENTRIES_AT_ONCE", 700)
     problem, weights = batches(kind), np.random.default_rng(0).integers(1, 3, (120, 7))
     (relaxed, result), before = gs.relax(problem, weights), gs.solve(problem)
     with np.errstate(invalid="ignore"):

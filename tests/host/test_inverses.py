@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
-from gpusimplex._planner import small_calls
+from gpusimplex._engine import small_calls
 
 from ..cases import solve_and_check, step
 

@@ -11,8 +11,8 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex._data import tables
-from gpusimplex._problem import in_float32
+from gpusimplex._core.data import tables
+from gpusimplex._core.problem import in_float32
 
 pytestmark = pytest.mark.filterwarnings("error")
 

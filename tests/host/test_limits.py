@@ -9,7 +9,7 @@ import pytest
 
 import gpusimplex as gs
 from gpusimplex._backends import threads
-from gpusimplex._call import cgroups, memory
+from gpusimplex._core.call import cgroups, memory
 
 V2 = "30 20 0:26 {root} {folder} rw,nosuid shared:4 - cgroup2 cgroup2 rw"
 V1 = (
@@ -86,13 +86,13 @@ def test_a_failed_mapping_is_a_memory_error(monkeypatch):
 
 def test_the_problems_of_a_list_share_one_time_limit(monkeypatch):
     limits, solve, clock = [], gs._solve.solve_batch, iter(range(99))
-    monkeypatch.setattr("gpusimplex._solve.time", SimpleNamespace(perf_counter=lambda: 0))
-    monkeypatch.setattr("gpusimplex._options.perf_counter", lambda: 40 * next(clock))
+    monkeypatch.setattr("gpusimplex._engine.solve.time", SimpleNamespace(perf_counter=lambda: 0))
+    monkeypatch.setattr("gpusimplex._core.options.perf_counter", lambda: 40 * next(clock))
 
     def spy(problem, options, *others, **keywords):
         limits.extend([options.time_limit] * (problem.integer is not None))
         return solve(problem, options, *others, **keywords)
 
-    monkeypatch.setattr("gpusimplex._solve.solve_batch", spy)
+    monkeypatch.setattr("gpusimplex._engine.solve.solve_batch", spy)
     gs.solve([gs.Problem([-1], [[2]], row_upper=3, integer=True)] * 4, time_limit=100)
     assert limits == [100, 60, 20, 0]

@@ -10,8 +10,8 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex._data import ragged
-from gpusimplex._problem import stored_fields
+from gpusimplex._core.data import ragged
+from gpusimplex._core.problem import stored_fields
 
 from ..generators import dense
 from .test_entries import BAKERY, densely

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import gpusimplex as gs
-from gpusimplex import _sparse_inverse
-from gpusimplex._data.sparse import Sparse
+from gpusimplex._analysis import sparse_inverse
+from gpusimplex._core.data.sparse import Sparse
 
 from ..cases import highs
 from ..generators import dense, small_integers
@@ -170,14 +170,14 @@ def _shuffled_blocks(n):
 
 @pytest.mark.parametrize("model", [_with_a_budget, _shuffled_blocks])
 def test_sparse_ranging_follows_the_nonzeros(model, monkeypatch):
-    sizes, solved = [], _sparse_inverse._solved
+    sizes, solved = [], sparse_inverse._solved
 
     def counted(Q, b):
         sizes.append((x := solved(Q, b)).size)
         return x
 
-    monkeypatch.setattr(_sparse_inverse, "_solved", counted)
-    monkeypatch.setattr(_sparse_inverse, "_ENTRIES_AT_ONCE", 1 << 13)
+    monkeypatch.setattr(sparse_inverse, "_solved", counted)
+    monkeypatch.setattr(sparse_inverse, "_ENTRIES_AT_ONCE", 1 << 13)
     work = []
     for n in 4000, 400:
         ranges = gs.ranging(problem := model(n), result := gs.solve(problem))

@@ -10,11 +10,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from gpusimplex._data.fields import CORE_AXES
-from gpusimplex._lists import grouped
-from gpusimplex._options import Options
-from gpusimplex._planner import small_calls
-from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._core.data.fields import CORE_AXES
+from gpusimplex._core.options import Options
+from gpusimplex._core.result import ARRAY_FIELDS
+from gpusimplex._engine import small_calls
+from gpusimplex._engine.lists import grouped
 
 from ..cases import is_native, solve_and_check
 from ..certificates import is_right

@@ -16,11 +16,11 @@ from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._backends import cpu, lengths
-from gpusimplex._call import memory
-from gpusimplex._call.batch import Batch
-from gpusimplex._options import parse
-from gpusimplex._planner import route
-from gpusimplex._result import ARRAY_FIELDS
+from gpusimplex._core.call import memory
+from gpusimplex._core.call.batch import Batch
+from gpusimplex._core.options import parse
+from gpusimplex._core.result import ARRAY_FIELDS
+from gpusimplex._engine import route
 from gpusimplex_kernels import codes
 
 from ..generators import dense, small_integers

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from bench import sequences
-from gpusimplex._data.fields import CORE_AXES
-from gpusimplex._data.sparse import Sparse
-from gpusimplex._problem import stored_fields
+from gpusimplex._core.data.fields import CORE_AXES
+from gpusimplex._core.data.sparse import Sparse
+from gpusimplex._core.problem import stored_fields
 
 from ..cases import highs
 from ..certificates import is_right
@@ -285,7 +285,9 @@ def test_a_call_that_is_interrupted_after_its_first_stage_changes_nothing(kind, 
     problem = gs.Problem([1, 1], [[2, 2]], row_upper=4, maximize=True)
     solver = gs.Solver(problem.then([1, 0]) if kind == "then" else problem.replace(integer=True))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("gpusimplex._solver.solve_batch", mock.Mock(side_effect=KeyboardInterrupt))
+        patch.setattr(
+            "gpusimplex._engine.solver.solve_batch", mock.Mock(side_effect=KeyboardInterrupt)
+        )
         solver.solve(row_upper=np.ones((3, 1)))
     assert solver.problem.row_upper == [4] and solver.solve().objective == 2
 

@@ -10,7 +10,7 @@ from scipy import optimize
 
 import gpusimplex as gs
 from bench import jobs
-from gpusimplex._data.arrays import is_on_device, to_host
+from gpusimplex._core.data.arrays import is_on_device, to_host
 
 from ..cases import is_native, step
 from ..cuda.arrays import on_device

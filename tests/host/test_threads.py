@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from gpusimplex._backends import threads
-from gpusimplex._call.monitor import Monitor
-from gpusimplex._options import parse
+from gpusimplex._core.call.monitor import Monitor
+from gpusimplex._core.options import parse
 
 
 class Counting(threads.HostWork):

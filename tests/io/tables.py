@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from gpusimplex._io.scenario_table import ScenarioTable
+from gpusimplex._io.scenarios.scenario_table import ScenarioTable
 from gpusimplex._io.table import as_labels
 from gpusimplex._io.text import opened
 

@@ -14,9 +14,10 @@ import xlsxwriter
 
 import gpusimplex as gs
 from gpusimplex._cli import main
-from gpusimplex._data import size
-from gpusimplex._io import lp_reader, workbook
+from gpusimplex._core.data import size
+from gpusimplex._io import workbook
 from gpusimplex._io.encodings import decode
+from gpusimplex._io.models import lp_reader
 
 from .tables import read_table
 

@@ -3,7 +3,7 @@ import pytest
 
 import gpusimplex as gs
 from bench.peers import highspy
-from gpusimplex._problem import attributes_of
+from gpusimplex._core.problem import attributes_of
 
 from ..generators import rescaled, small_integers
 

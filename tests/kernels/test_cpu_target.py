@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import gpusimplex as gs
-from gpusimplex._backends import cpu, cpu_code
+from gpusimplex._backends import cpu
+from gpusimplex._backends.cpu import code as cpu_code
 from gpusimplex._backends.numpy import NumpyBackend
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.arithmetic import WIDTH

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 import gpusimplex as gs
 from gpusimplex._backends.launch import CAREFUL
 from gpusimplex._backends.numpy import kernel
-from gpusimplex._stages.exact_simplex import ExactSimplex
+from gpusimplex._engine.stages.exact_simplex import ExactSimplex
 from gpusimplex_kernels import codes
 from gpusimplex_kernels.compilers.specialise import Variant
 

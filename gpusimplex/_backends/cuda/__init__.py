@@ -7,9 +7,9 @@ from typing import Any
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import SPLIT_BLOCK
 
-from ..._call import costs
-from ..._call.monitor import Monitor
-from ..._data.arrays import Array, to_host
+from ..._core.call import costs
+from ..._core.call.monitor import Monitor
+from ..._core.data.arrays import Array, to_host
 from ..blocks import BlockJob
 from ..cpu import CpuBackend
 from ..interface import Backend, FaultyBackendError

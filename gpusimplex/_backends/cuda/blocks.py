@@ -8,8 +8,8 @@ from gpusimplex_kernels import codes
 from gpusimplex_kernels.bunching.block import BLOCK_WORDS
 from gpusimplex_kernels.targets.cuda_teams import THREAD, WARP
 
-from ..._call.answers import Outputs
-from ..._call.monitor import Monitor
+from ..._core.call.answers import Outputs
+from ..._core.call.monitor import Monitor
 from ..blocks import BlockJob
 from ..job import write_words
 from .device import Gpu

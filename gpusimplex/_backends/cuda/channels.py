@@ -9,9 +9,9 @@ import numpy as np
 
 from gpusimplex_kernels import codes
 
-from ..._call.answers import SELDOM_WRITTEN
-from ..._call.batch import INPUT_AXES
-from ..._data.arrays import Array
+from ..._core.call.answers import SELDOM_WRITTEN
+from ..._core.call.batch import INPUT_AXES
+from ..._core.data.arrays import Array
 from ..launch import Launch
 from . import staging
 from .device import Gpu

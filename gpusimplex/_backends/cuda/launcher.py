@@ -9,9 +9,9 @@ from gpusimplex_kernels import codes
 from gpusimplex_kernels.layout import HOT
 from gpusimplex_kernels.targets.cuda_teams import BLOCK, GRID, SPLIT_BLOCK, WARP, Team
 
-from ..._data.arrays import Array, is_on_device, to_host
-from ..._data.size import TooLargeError, gigabytes
-from ..._data.transfers import all_to_device
+from ..._core.data.arrays import Array, is_on_device, to_host
+from ..._core.data.size import TooLargeError, gigabytes
+from ..._core.data.transfers import all_to_device
 from ..job import job_words
 from ..launch import Launch
 from .device import Gpu

@@ -17,7 +17,7 @@ from gpusimplex_kernels.targets.cuda_teams import (
     Team,
 )
 
-from ..._call.costs import GRID_ENTRIES, LEAST_PRESOLVED_ENTRIES, WARP_ENTRIES
+from ..._core.call.costs import GRID_ENTRIES, LEAST_PRESOLVED_ENTRIES, WARP_ENTRIES
 from ..launch import TABLEAU, Launch
 
 _TINY = 16 * 16  # entries of A, up to which a warp would be mostly idle

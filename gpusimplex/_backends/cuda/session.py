@@ -7,11 +7,11 @@ import numpy as np
 
 from gpusimplex_kernels import codes
 
-from ..._call.answers import allocate, bytes_per_lp
-from ..._call.memory import physical_memory, untouched_zeros
-from ..._call.monitor import Monitor
-from ..._data.arrays import Array, to_host
-from ..._data.size import TooLargeError
+from ..._core.call.answers import allocate, bytes_per_lp
+from ..._core.call.memory import physical_memory, untouched_zeros
+from ..._core.call.monitor import Monitor
+from ..._core.data.arrays import Array, to_host
+from ..._core.data.size import TooLargeError
 from ..interface import Session
 from ..launch import Launch
 from .channels import PROOFS, Channel, StreamedChannel, fetch_proofs, streamed_inputs

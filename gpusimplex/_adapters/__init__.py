@@ -1,0 +1,1 @@
+"""The parts of the interfaces to other tools."""

@@ -1,0 +1,179 @@
+"""Knocking out genes and reactions, alone and in pairs."""
+
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import Entries
+from .network import STATUSES, Network, refusal
+
+_Loss = frozenset[Any]  # reactions
+Ids = Iterable[Any] | None  # or the genes or reactions themselves
+
+
+def single_gene_deletion(
+    model: Any,
+    gene_list: Ids = None,
+    method: str = "fba",
+    solution: Any = None,
+    processes: int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The growth without each gene."""
+    return _deletions(_network(model, method, processes, options), model.genes, gene_list)
+
+
+def single_reaction_deletion(
+    model: Any,
+    reaction_list: Ids = None,
+    method: str = "fba",
+    solution: Any = None,
+    processes: int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The growth without each reaction."""
+    return _deletions(_network(model, method, processes, options), model.reactions, reaction_list)
+
+
+def double_gene_deletion(
+    model: Any,
+    gene_list1: Ids = None,
+    gene_list2: Ids = None,
+    method: str = "fba",
+    solution: Any = None,
+    processes: int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The growth without each pair of a gene of the first list and one of the second."""
+    network = _network(model, method, processes, options)
+    return _deletions(network, model.genes, gene_list1, gene_list2)
+
+
+def double_reaction_deletion(
+    model: Any,
+    reaction_list1: Ids = None,
+    reaction_list2: Ids = None,
+    method: str = "fba",
+    solution: Any = None,
+    processes: int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The growth without each pair of a reaction of the first list and one of the second."""
+    network = _network(model, method, processes, options)
+    return _deletions(network, model.reactions, reaction_list1, reaction_list2)
+
+
+def find_essential_genes(
+    model: Any, threshold: float | None = None, processes: int | None = None
+) -> set[Any]:
+    """Those without which the growth is below the threshold; by default 1% of the optimum."""
+    return _essential(Network(model, threads=processes), model.genes, threshold)
+
+
+def find_essential_reactions(
+    model: Any, threshold: float | None = None, processes: int | None = None
+) -> set[Any]:
+    """Those without which the growth is below the threshold; by default 1% of the optimum."""
+    return _essential(Network(model, threads=processes), model.reactions, threshold)
+
+
+def _essential(network: Network, known: Any, threshold: float | None) -> set[Any]:
+    least = 0.01 * network.optimum(network.problem).objective if threshold is None else threshold
+    table = _deletions(network, known, None)
+    return {known.get_by_id(name) for (name,) in table.ids[~(table.growth >= least)]}
+
+
+def _network(model: Any, method: str, processes: int | None, options: dict[str, Any]) -> Network:
+    if method != "fba":
+        raise refusal(f"the method {method!r}")
+    network = Network(model, **{"threads": processes} | options)
+    if "moma_old_objective" in model.variables:
+        raise refusal("MOMA, which has been added to this model")
+    return network
+
+
+def _deletions(network: Network, known: Any, *lists: Ids) -> pd.DataFrame:
+    """Of the `known` genes or reactions. Deletions that lose the same reactions are one LP."""
+    first, second = _pairs(known, lists)
+    is_of_genes = known is network.model.genes
+    alone = _losses_by_gene(known) if is_of_genes else [frozenset([each]) for each in known]
+    kinds: dict[_Loss, int] = {}
+    kind = np.array([kinds.setdefault(loss, len(kinds)) for loss in alone], int)
+    one, other = kind[first], kind[second]
+    if is_of_genes and lists[1:]:
+        for at, loss in _joint_losses(known, alone, first, second).items():
+            one[at] = other[at] = kinds.setdefault(loss, len(kinds))
+    cases, case = np.unique(_key(one, other, len(kinds)), return_inverse=True)
+    result = _without(network, list(kinds), *np.divmod(cases, max(len(kinds), 1)))
+    names = np.array([each.id for each in known], object)
+    ids = pd.Series(
+        [{*pair} for pair in zip(names[first], names[second], strict=True)], dtype=object
+    )
+    growth, status = result.objective[case], STATUSES[result.status[case]]
+    return pd.DataFrame({"ids": ids, "growth": growth, "status": status})
+
+
+def _key(one: Any, other: Any, count: int) -> Any:
+    """Of pairs in either order."""
+    return np.minimum(one, other) * count + np.maximum(one, other)
+
+
+def _pairs(known: Any, lists: Sequence[Ids]) -> tuple[np.ndarray, np.ndarray]:
+    """Positions in `known`, ascending by `_key`. A single deletion is paired with itself."""
+    positions = [np.arange(len(known))]
+    for given in lists:
+        if given is None:
+            positions.append(positions[-1])
+            continue
+        own = (known.index(known.get_by_id(getattr(each, "id", each))) for each in given)
+        positions.append(np.fromiter(own, int))
+    first = positions[1][:, None] if lists[1:] else positions[1]
+    return np.divmod(np.unique(_key(first, positions[-1], len(known))), max(len(known), 1))
+
+
+def _lost(genes: Sequence[Any], reactions: Iterable[Any]) -> _Loss:
+    """Those of the reactions that need these genes, beside any that are knocked out already."""
+    names = {gene.id for gene in genes}
+    return frozenset(
+        reaction
+        for reaction in reactions
+        if not reaction.gpr.eval(names | {g.id for g in reaction.genes if not g.functional})
+    )
+
+
+def _losses_by_gene(genes: Any) -> list[_Loss]:
+    return [_lost([gene], gene.reactions) for gene in genes]
+
+
+def _joint_losses(
+    genes: Any, alone: list[_Loss], first: np.ndarray, second: np.ndarray
+) -> dict[int, _Loss]:
+    """By position, the pairs that lose more than each of their genes does: isozymes."""
+    keys, losses = _key(first, second, len(genes)), {}
+    rules = {reaction.genes for gene in genes for reaction in gene.reactions}
+    for i, j in {
+        pair for rule in rules for pair in combinations(sorted(map(genes.index, rule)), 2)
+    }:
+        at = int(np.searchsorted(keys, key := i * len(genes) + j))
+        if at < len(keys) and keys[at] == key:
+            shared = (genes[i].reactions & genes[j].reactions) - (both := alone[i] | alone[j])
+            if more := _lost([genes[i], genes[j]], shared):
+                losses[at] = both | more
+    return losses
+
+
+def _without(network: Network, losses: list[_Loss], one: np.ndarray, other: np.ndarray) -> Any:
+    """The result for each pair of those losses. Only bounds that are not zero need an entry."""
+    changes, pairs = dict[str, Any](), list(zip(one.tolist(), other.tolist(), strict=True))
+    columns = [np.sort(network.columns(loss), axis=None) for loss in losses]
+    for side in "lower", "upper":
+        bounds = getattr(network.problem, side)
+        places = [own[bounds[own] != 0.0].tolist() for own in columns]
+        if any(places) and pairs:
+            lists = [places[i] + places[j] if i != j else places[i] for i, j in pairs]
+            changes[side] = Entries(lists, 0.0)
+    offset = np.full(len(pairs), network.problem.offset)
+    return network.solve(network.problem.replace(offset=offset, **changes))

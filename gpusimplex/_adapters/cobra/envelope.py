@@ -1,0 +1,82 @@
+"""The least and the greatest objective over a grid of other fluxes, with their yields."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import Entries, Status
+from .fluxes import flux_ranges
+from .network import Network, cutoff
+
+
+def production_envelope(
+    model: Any,
+    reactions: Any,
+    objective: Any = None,
+    carbon_sources: Any = None,
+    points: int = 20,
+    threshold: float | None = None,
+) -> pd.DataFrame:
+    """With `points` values of each of those fluxes. The objective must be one reaction."""
+    network, least = Network(model, objective), cutoff(model, threshold)
+    if len(network.objective_reactions) != 1:
+        raise ValueError("yields need an objective of one reaction")
+    reactions = model.reactions.get_by_any(reactions)
+    if carbon_sources is None:
+        sources = _carbon_sources(network if objective is None else Network(model))
+    else:
+        sources = model.reactions.get_by_any(carbon_sources)
+    ranges = flux_ranges(network, reactions, 0.0)
+    lowest, highest = np.where(np.abs(ranges) < least, 0.0, ranges).T
+    axes = np.linspace(lowest, highest, points, axis=1)
+    grid = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, len(axes))
+    parts = np.stack([grid.clip(min=0.0), (-grid).clip(min=0.0)], -1).reshape(len(grid), -1)
+    held = Entries(network.columns(reactions).ravel(), parts)
+    table: dict[str, Any] = {"carbon_source": ", ".join(source.id for source in sources)}
+    for end in "minimum", "maximum":
+        problem = network.problem.replace(lower=held, upper=held, maximize=end == "maximum")
+        result = network.solve(problem, "x")
+        made, taken = result.objective, network.net(result.x, sources)
+        table[f"flux_{end}"] = np.where(np.abs(made) < least, 0.0, made)
+        for name, content in ("carbon", _carbon), ("mass", _mass):
+            table[f"{name}_yield_{end}"] = _yield(content, network, made, sources, taken)
+    return pd.DataFrame(table | dict(zip((r.id for r in reactions), grid.T, strict=True)))
+
+
+def _carbon(reaction: Any) -> list[float]:
+    return [factor * part.elements.get("C", 0) for part, factor in reaction.metabolites.items()]
+
+
+def _mass(reaction: Any) -> list[float]:
+    """It is defined only for an exchange."""
+    if len(reaction.metabolites) != 1:
+        return [np.nan]
+    return [factor * (part.formula_weight or 0.0) for part, factor in reaction.metabolites.items()]
+
+
+def _produced(flux: np.ndarray, contents: Sequence[float]) -> np.ndarray:
+    return np.multiply.outer(flux, contents).clip(min=0.0).sum(axis=-1)
+
+
+def _yield(
+    content: Callable[[Any], list[float]],
+    network: Network,
+    made: np.ndarray,
+    sources: Sequence[Any],
+    taken: np.ndarray,
+) -> np.ndarray:
+    """What the objective's reaction consumes, over what the sources bring in."""
+    (product,) = network.objective_reactions
+    brought = sum(map(_produced, taken.T, map(content, sources)), np.zeros(len(made)))
+    return _produced(-made, content(product)) / np.where(brought > 0.0, brought, np.nan)
+
+
+def _carbon_sources(network: Network) -> list[Any]:
+    """The exchanges of the medium that bring in carbon at the optimum."""
+    if (result := network.solve(network.problem, "x")).status != Status.OPTIMAL:
+        return []
+    medium = network.model.reactions.get_by_any(list(network.model.medium))
+    fluxes = network.net(result.x, medium)
+    return [r for r, flux in zip(medium, fluxes, strict=True) if _produced(flux, _carbon(r)) > 0.0]

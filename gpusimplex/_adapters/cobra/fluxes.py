@@ -1,0 +1,112 @@
+"""The range of each flux near the optimum, and the least total flux."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import cobra
+import numpy as np
+import pandas as pd
+
+from ... import Entries, Problem, Status
+from .network import Network, checked, cutoff, refusal
+
+_OPEN = 1000.0  # COBRApy's bound on an open exchange
+
+
+def flux_variability_analysis(
+    model: Any,
+    reaction_list: Any = None,
+    loopless: str | bool | None = None,
+    fraction_of_optimum: float = 1.0,
+    pfba_factor: float | None = None,
+    processes: int | None = None,
+) -> pd.DataFrame:
+    """Each flux's `minimum` and `maximum`, while the objective keeps that fraction of its optimum.
+
+    With `pfba_factor`, the total flux may be at most so many times the least.
+    """
+    if loopless:
+        raise refusal("loopless flux variability")
+    network = Network(model, threads=processes)
+    reactions = _chosen(model, reaction_list)
+    ranges = flux_ranges(network, reactions, fraction_of_optimum, pfba_factor)
+    return pd.DataFrame(ranges, [reaction.id for reaction in reactions], ["minimum", "maximum"])
+
+
+def flux_ranges(
+    network: Network, reactions: Sequence[Any], fraction: float, pfba_factor: float | None = None
+) -> np.ndarray:
+    """(reactions, 2)."""
+    costs = _each_way(network, reactions)
+    if fraction == 1.0 and pfba_factor is None and network.problem.integer is None:
+        values = network.optimum(network.problem.then(costs, maximize=False)).objectives[..., 1]
+    else:
+        problem = network.near_optimum(network.problem, fraction)
+        if pfba_factor is not None:
+            problem = _within_total(network, problem, pfba_factor)
+        problem = problem.replace(c=0.0, offset=0.0, maximize=False)
+        values = network.optimum(problem.replace(c=costs)).objective
+    return values * [1.0, -1.0] + 0.0
+
+
+def _each_way(network: Network, reactions: Sequence[Any]) -> Entries:
+    """Return the costs that minimise and that maximise each flux, as a batch (reactions, 2)."""
+    return Entries(network.columns(reactions)[:, None], [[1.0, -1.0], [-1.0, 1.0]])
+
+
+def _within_total(network: Network, problem: Problem, factor: float) -> Problem:
+    if factor < 1.0:
+        warnings.warn("a pfba_factor below 1 leaves no feasible fluxes", stacklevel=4)
+    return network.near_optimum(network.least_flux(problem), factor)
+
+
+def find_blocked_reactions(
+    model: Any,
+    reaction_list: Any = None,
+    zero_cutoff: float | None = None,
+    open_exchanges: bool = False,
+    processes: int | None = None,
+) -> list[str]:
+    """The ids of the reactions that can carry no flux."""
+    least = cutoff(model, zero_cutoff)
+    with model:
+        for reaction in model.exchanges if open_exchanges else ():
+            reaction.bounds = min(reaction.lower_bound, -_OPEN), max(reaction.upper_bound, _OPEN)
+        network, reactions = Network(model, threads=processes), _chosen(model, reaction_list)
+    problem = network.problem
+    gain = network.optimum(problem).objective * (1.0 if problem.maximize else -1.0)
+    if gain > -least:  # COBRApy keeps the objective no worse than zero, which not every model can
+        problem = network.near_optimum(problem, 0.0 if gain > 0.0 else 1.0)
+    problem = problem.replace(c=0.0, offset=0.0, maximize=False)
+    extremes = network.solve(problem.replace(c=_each_way(network, reactions)))
+    checked(extremes[extremes.status != Status.UNBOUNDED])
+    is_blocked = (abs(extremes.objective) < least).all(axis=1)  # an unbounded flux is NaN
+    return [reactions[at].id for at in np.flatnonzero(is_blocked)]
+
+
+def pfba(
+    model: Any, fraction_of_optimum: float = 1.0, objective: Any = None, reactions: Any = None
+) -> cobra.Solution:
+    """The fluxes of least total that keep that fraction of the optimum."""
+    network, reactions = Network(model, objective), _chosen(model, reactions)
+    if objective is None and model.objective.name == "_pfba_objective":
+        raise ValueError("the model already has the objective of pFBA")
+    problem = network.least_flux(network.near_optimum(network.problem, fraction_of_optimum))
+    result = checked(network.solve(problem, "x", "row_duals", "reduced_costs"))
+    scale = 1.0 if problem.integer is None else np.nan  # COBRApy gives no duals with integers
+    ids, duals = [r.id for r in reactions], pd.Series(scale * result.row_duals, problem.row_names)
+    return cobra.Solution(
+        result.objective,
+        "optimal",
+        pd.Series(network.net(result.x, reactions), ids, name="fluxes"),
+        pd.Series(scale * network.net(result.reduced_costs, reactions), ids, name="reduced_costs"),
+        duals[[metabolite.id for metabolite in model.metabolites]].rename("shadow_prices"),
+    )
+
+
+def _chosen(model: Any, given: Any) -> list[Any]:
+    if given is None:
+        return list(model.reactions)
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    return model.reactions.get_by_any(list(given) if is_several else given)

@@ -1,0 +1,216 @@
+"""Delayed column generation, for a batch of master problems at once."""
+
+import inspect
+import math
+from collections.abc import Callable
+from time import monotonic
+from typing import Any, Unpack
+
+import numpy as np
+
+from gpusimplex_kernels import codes
+
+from .._core.data.arrays import as_floats, to_host
+from .._core.options import BackendName, Keywords, check_count, parse
+from .._core.plan import Plan, merged
+from .._core.problem import (
+    Problem,
+    in_float32,
+    refuse_integers,
+    refuse_later,
+    revised,
+    size_of,
+    with_float32,
+)
+from .._core.result import Result, Status, assemble, labelled, left_at
+from .._engine import subsets
+from .._engine.solve import solve
+
+# A Farkas vector is handed over this much larger than the costs. The usual test of a reduced cost
+# then picks columns that break the proof, as big-M would, with no special case in the oracle.
+_FARKAS_WEIGHT = 2.0**20
+
+
+def generate_columns(
+    problem: Problem,
+    oracle: Callable[..., Any],
+    backend: BackendName = "auto",
+    *,
+    max_rounds: int = 1000,
+    **options: Unpack[Keywords],
+) -> tuple[Problem, Result]:
+    """Solve, ask the oracle for better columns, and solve again from the last basis.
+
+    `oracle(duals)` gets the row duals of the u unfinished members, (u, m). If it has parameters
+    named `members` or `infeasible`, it also gets their flat positions in the batch, and which of
+    them are priced with a Farkas vector. It returns None, or `(columns, costs)` of shapes (u, m)
+    and (u,), or (u, m, q) and (u, q). For a single LP there is no axis u.
+
+    A new column is bounded by 0 and +inf. It is kept for a member only if it improves that
+    member, which is finished once none does. Where others get a column and it does not, it gets
+    an empty one that is fixed at zero.
+
+    Returns the grown problem and its result. A member that would still grow after `max_rounds`
+    rounds of new columns has status LIMIT. The other options are those of `solve`.
+    """
+    if not isinstance(problem, Problem) or not callable(oracle):
+        raise TypeError("generate_columns takes a Problem and then a function")
+    refuse_later(problem, "generate_columns")
+    refuse_integers(problem, "generate_columns")
+    check_count("max_rounds", max_rounds, 0)
+    checked = parse(backend=backend, **options)
+    if checked.trace:
+        raise ValueError("trace records one solve, so it cannot go with generate_columns")
+    deadline = monotonic() + (math.inf if checked.time_limit is None else checked.time_limit)
+    problem = subsets.on_host(problem)
+    options["outputs"] = None  # the rounds need them all
+    result = solve(problem, backend, **options)
+    answers, plans = _flattened(result), [result.plan]
+    members = np.arange(len(answers["status"]))
+    for finished_rounds in range(max_rounds + 1):
+        members = members[np.isin(answers["status"][members], (Status.OPTIMAL, Status.INFEASIBLE))]
+        if not len(members):
+            break
+        columns, costs, improves = _price(problem, answers, members, oracle, checked.tolerance)
+        growing = members[improves.any(axis=1)]
+        if len(growing) and finished_rounds == max_rounds:
+            _mark_unfinished(answers, growing)
+        elif len(growing):
+            problem = _grow(problem, answers, members, columns, costs, improves)
+            again: Any = options | {"basis": answers["basis"][growing], "progress": False}
+            if checked.time_limit is not None:
+                again["time_limit"] = max(0.0, deadline - monotonic())
+            plans.append(_solve_members(problem, answers, growing, backend, again))
+        members = growing
+    shape = problem.batch_shape
+    arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in answers.items()}
+    wanted = {name: arrays[name] for name in checked.outputs}
+    whole = assemble(wanted, result.backend, None, arrays["_left_at"], merged(plans))
+    return problem, labelled(whole, problem)
+
+
+def _flattened(result: Result) -> dict[str, np.ndarray]:
+    return subsets.flattened(result) | {"_left_at": left_at(result).flatten()}
+
+
+def _price(
+    problem: Problem,
+    answers: dict[str, np.ndarray],
+    members: np.ndarray,
+    oracle: Callable[..., Any],
+    tolerance: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The oracle's columns (u, m, q) and costs (u, q), and which of them improve their member."""
+    sense = -1.0 if problem.maximize else 1.0
+    infeasible = answers["status"][members] == Status.INFEASIBLE
+    farkas = answers["farkas"][members]
+    largest_cost = np.abs(subsets.fields_of(problem, members)["c"]).max(axis=1, initial=1.0)
+    weight = sense * _FARKAS_WEIGHT * 2.0 ** np.ceil(np.log2(largest_cost))[:, None]
+    duals = np.where(infeasible[:, None], weight * farkas, answers["row_duals"][members])
+
+    one = slice(None) if problem.batch_shape else 0
+    offered = {"members": members.copy()[one], "infeasible": infeasible.copy()[one]}
+    wanted = inspect.signature(oracle).parameters
+    reply = oracle(duals.copy()[one], **{k: v for k, v in offered.items() if k in wanted})
+    columns, costs = _check_reply(reply, duals[one].shape)
+    columns = columns.reshape(*duals.shape, costs.shape[-1])
+    costs = costs.reshape(len(members), costs.shape[-1])
+
+    prices = np.where(infeasible[:, None], farkas, sense * duals)
+    gain = np.einsum("um,umq->uq", prices, columns) - np.where(
+        infeasible[:, None], 0.0, sense * costs
+    )
+    size = np.einsum("um,umq->uq", np.abs(prices), np.abs(columns))
+    # As in the kernel's check, a gain also counts if it is large beside the size of its own sum.
+    least = np.where(infeasible[:, None], 0.0, tolerance * np.minimum(size + np.abs(costs), 1.0))
+    return columns, costs, gain > least + 1e-10 * size
+
+
+def _check_reply(reply: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Columns of the duals' shape and one more axis, and their costs."""
+    if reply is None:
+        return np.empty((*shape, 0)), np.empty((*shape[:-1], 0))
+    if not isinstance(reply, tuple | list) or len(reply) != 2:
+        raise ValueError(
+            f"the oracle must return (columns, costs) or None, not {type(reply).__name__}"
+        )
+    names = "the oracle's columns", "the oracle's costs"
+    columns, costs = (to_host(as_floats(*named)) for named in zip(names, reply, strict=True))
+    if columns.shape[: len(shape)] != shape or columns.ndim > len(shape) + 1:
+        raise ValueError(
+            f"the oracle's columns have shape {columns.shape}, but must have the duals' shape, "
+            f"{shape}, with a further axis if there are several"
+        )
+    wanted = shape[:-1] + columns.shape[len(shape) :]
+    if costs.shape not in ((), wanted):
+        raise ValueError(
+            f"the oracle's costs have shape {costs.shape}, but its columns need {wanted}"
+        )
+    for name, array in zip(names, (columns, costs), strict=True):
+        if not np.isfinite(array).all():
+            index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+            raise ValueError(f"{name} hold a NaN or an infinity at {index}")
+    costs = np.broadcast_to(costs, wanted)
+    return (columns, costs) if columns.ndim > len(shape) else (columns[..., None], costs[..., None])
+
+
+def _grow(
+    problem: Problem,
+    answers: dict[str, np.ndarray],
+    members: np.ndarray,
+    columns: np.ndarray,
+    costs: np.ndarray,
+    improves: np.ndarray,
+) -> Problem:
+    """Append the columns to the problem, and to the answers as nonbasic at zero."""
+    used, n = improves.any(axis=0), size_of(problem)[1]
+    improves, added, count = improves[:, used], int(used.sum()), len(answers["status"])
+    new = {
+        "A": columns[..., used] * improves[:, None],
+        "c": costs[:, used] * improves,
+        "lower": np.zeros(improves.shape),
+        "upper": np.where(improves, np.inf, 0.0),
+    }
+    fields: dict[str, Any] = {}
+    for name, part in new.items():
+        padding = np.zeros((count, *part.shape[1:]))
+        padding[members] = part
+        padding = padding.reshape(problem.batch_shape + part.shape[1:])
+        old = np.broadcast_to(getattr(problem, name), (*padding.shape[:-1], n))
+        fields[name] = np.concatenate([old, padding], axis=-1)
+    if problem.column_names is not None:
+        names = (
+            f"generated{j}"
+            for j in range(n, 2 * n + added)
+            if f"generated{j}" not in problem.column_names
+        )
+        fields["column_names"] = (*problem.column_names, *(next(names) for _ in range(added)))
+
+    blank = np.where(answers["status"] == Status.OPTIMAL, 0.0, np.nan)[:, None]
+    fillers: dict[str, Any] = dict(x=blank, reduced_costs=blank, ray=0.0, basis=codes.AT_LOWER)
+    for name, filler in fillers.items():
+        answers[name] = np.insert(answers[name], [n] * added, filler, axis=1)
+    return revised(problem, **fields)
+
+
+def _solve_members(
+    problem: Problem,
+    answers: dict[str, np.ndarray],
+    members: np.ndarray,
+    backend: BackendName,
+    options: Any,
+) -> Plan | None:
+    batch = Problem(**subsets.fields_of(problem, members), maximize=problem.maximize)
+    result = solve(with_float32(batch, in_float32(problem)), backend, **options)
+    latest = _flattened(result)
+    latest["iterations"] += answers["iterations"][members]
+    latest["_left_at"] = np.maximum(latest["_left_at"], answers["_left_at"][members])
+    for name, array in latest.items():
+        answers[name][members] = array
+    return result.plan
+
+
+def _mark_unfinished(answers: dict[str, np.ndarray], members: np.ndarray) -> None:
+    answers["status"][members], answers["farkas"][members] = Status.LIMIT, 0.0
+    for name in "objective", "x", "row_duals", "reduced_costs":
+        answers[name][members] = np.nan

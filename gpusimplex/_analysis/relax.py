@@ -1,0 +1,97 @@
+"""The least weighted violation that makes an LP feasible, by an elastic LP.
+
+Each row gains a column for its shortfall and one for its excess. Their weighted sum is minimised,
+and then the true objective on that optimal face.
+"""
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from .._core.data.arrays import to_host
+from .._core.data.fields import as_bounds
+from .._core.data.sparse import Sparse
+from .._core.options import BackendName, Keywords, Options, parse
+from .._core.problem import Problem, refuse_integers, revised, size_of
+from .._core.result import Result, Status
+from .._engine import subsets
+from .._engine.growing import grown
+from .._engine.lexicographic import optimal_face
+from .._engine.solve import solve_batch
+
+
+def relax(
+    problem: Problem, weights: Any = 1.0, backend: BackendName = "auto", **options: Unpack[Keywords]
+) -> tuple[Problem, Result]:
+    """Move the row bounds of each infeasible LP by the least weighted sum, and solve the batch.
+
+    Among such moves it takes one that is best for the objective. `weights` takes all that `replace`
+    does for a row bound, and is 1 for a row that it does not name. An infinite one holds its row.
+    The options are those of `solve`, for the last solve.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"relax takes a Problem, not {type(problem).__name__}")
+    refuse_integers(problem, "relax")
+    last = parse(backend=backend, **options)
+    inner = Options(last.backend, last.threads, last.devices, tolerance=last.tolerance)
+    inner = replace(inner, feasibility_tolerance=last.feasibility_tolerance)
+    problem, shape = subsets.on_host(problem), (*problem.batch_shape, size_of(problem)[0])
+    prices = _weights(problem, weights)
+    sides = np.stack([np.broadcast_to(a, shape) for a in (problem.row_lower, problem.row_upper)])
+    first = subsets.first_stage(problem)
+    status = np.ravel(solve_batch(first, replace(inner, outputs=("status",)), False).status)
+    flat, prices = sides.reshape(2, len(status), shape[-1]), prices.reshape(len(status), shape[-1])
+    for members, part in subsets.slices(first, status == Status.INFEASIBLE):
+        activity, has_moved = _best_violation(part, prices[members], inner)
+        lower, upper = flat[:, members]
+        flat[0, members] = np.where(has_moved, np.minimum(lower, activity), lower)
+        flat[1, members] = np.where(has_moved, np.maximum(upper, activity), upper)
+    relaxed = revised(problem, row_lower=sides[0], row_upper=sides[1])
+    return relaxed, solve_batch(relaxed, last)
+
+
+def _weights(problem: Problem, weights: Any) -> np.ndarray:
+    """For each row of each member. They are read as a row bound is."""
+    try:
+        weighted = problem.replace(row_upper=1.0).replace(row_upper=weights)
+    except (TypeError, ValueError, LookupError) as error:
+        raise type(error)(str(error.args[0]).replace("row_upper", "weights")) from None
+    found, shape = as_bounds(to_host(weighted.row_upper)), problem.batch_shape
+    if not (found >= 0.0).all():
+        raise ValueError(f"weights must be zero or more, but one is {found[~(found >= 0.0)][0]}")
+    try:
+        return np.broadcast_to(found, (*shape, found.shape[-1]))
+    except ValueError:
+        raise ValueError(
+            f"the batch axes of weights, {found.shape[:-1]}, do not fit the problem's, {shape}"
+        ) from None
+
+
+def _best_violation(
+    problem: Problem, weights: np.ndarray, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's value, and whether its bounds give way to that."""
+    (m, n), lps = size_of(problem), subsets.as_lps(problem)
+    shape, is_soft = (len(weights), n + m), np.isfinite(weights)
+    lower, upper = (np.broadcast_to(side, shape) for side in (lps.lower, lps.upper))
+    # Between two bounds that cross, every value violates them by the same sum.
+    is_crossed = np.hstack([np.zeros((len(weights), n), bool), is_soft]) & (lower > upper)
+    is_crossed &= np.isfinite(lower) & np.isfinite(upper)
+    lower, upper = np.where(is_crossed, upper, lower), np.where(is_crossed, lower, upper)
+    ends = {"c": 0.0, "lower": 0.0, "upper": np.tile(np.where(is_soft, np.inf, 0.0), 2)}
+    elastic = grown(subsets.with_bounds(problem, lower, upper), -1, _give(problem), ends)
+    prices = np.hstack([np.zeros((len(weights), n)), np.tile(np.where(is_soft, weights, 0.0), 2)])
+    least = solve_batch(revised(elastic, c=prices, maximize=False), options)
+    best = solve_batch(optimal_face(elastic, least), replace(options, basis=least.basis))
+    is_relaxed = (least.status == Status.OPTIMAL)[:, None]
+    x = np.where(is_relaxed, np.where(np.isnan(best.x), least.x, best.x), 0.0)
+    has_moved = (x[:, n : n + m] > 0.0) | (x[:, n + m :] > 0.0) | is_crossed[:, n:]
+    return lps.times(x[:, :n]), has_moved & is_relaxed
+
+
+def _give(problem: Problem) -> Sparse | np.ndarray:
+    """[I, -I]."""
+    m = size_of(problem)[0]
+    places = (np.arange(m)[:, None] * (2 * m + 1) + [0, m]).ravel()
+    return Sparse((m, 2 * m), places, np.tile([1.0, -1.0], m)).or_dense()

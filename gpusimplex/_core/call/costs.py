@@ -1,0 +1,159 @@
+"""The one cost model: rough nanoseconds, for the choice of stages, of chunks and of a backend.
+
+The figures for a core come from the tables in docs/. A GPU's limits were measured on an H100, and
+its times are estimates from its counts.
+All are functions of sizes alone, so that no choice depends on the clock or on the threads.
+"""
+
+import math
+
+from gpusimplex_kernels.targets.cuda_teams import BLOCK, WARP
+
+from ..forcing import takes
+
+Size = tuple[int, int]
+
+LAUNCH = 1e6  # a further round of kernels, with the host's work around it
+GPU_START = 1e8  # less work than this per core is done before a GPU could be woken and fed
+GPU_MARGIN = 2.0  # by which a GPU must seem to win
+SCREENED_SHARE = 0.15  # of the members of a batch of knockouts: those that need pivots
+
+# Sizes from which something pays.
+LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
+LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
+LEAST_PRESOLVED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
+LEAST_PRESOLVED_WORK, LEAST_SAVED_BY_PRESOLVE = 5.5e5, 4e5
+LEAST_TRIED_WORK = 5.5e5  # as long as the launches of a seed and a trial
+WARM_PIVOT = 1.3  # its cost beside one of a cold solve, whose early pivots are very sparse
+PIVOTS_OF_PRESOLVE = 50  # that take about as long as its steps and their undoing
+FACTORED_IN_BATCH = 3  # many members repay a trial of sparse factors at a third of the entries
+LEAST_IN_LOCKSTEP = 200  # members
+SHARED_LOCKSTEP_ENTRIES = 100  # of a shared A; beyond these, shared bases save too many pivots
+# On a GPU, where lockstep has an LP for each thread: the fewest members for each SM that repay the
+# host's further work, and the most entries of an A that is not shared.
+THREADS_PER_PROCESSOR, THREAD_ENTRIES = 2048, 9
+CORES_PER_PROCESSOR = 2.5  # that an SM is worth, on small LPs from shared bases
+LOCKSTEP_COLUMNS = 32  # beyond these the bound flips of the simplex stage save too many pivots
+LEAST_SCREENED_VARIABLES = 200_000  # of all members
+SMALL_BATCH_ENTRIES = 200_000  # of A, times the members: up to this, a call keeps its buffers
+GRID_ENTRIES = 80_000  # of A: an LP with k times as many takes a whole grid 1/k of a block's time
+WARP_ENTRIES = 40 * 40  # beyond which the products have work for a block
+
+_CACHED_TABLEAU = 250_000  # entries; a larger one comes from main memory
+_PROCESSORS, _THREADS_PER_PROCESSOR = 100, 512
+_ISSUE, _GRID_BARRIER, _BYTE = 6.0, 3000.0, 0.1  # in one warp, for all, and over the bus
+_ISSUES_PER_PIVOT, _ISSUES_PER_ENTRY, _BARRIERS_PER_PIVOT = 1000, 8, 70
+
+
+def is_small(size: Size, members: int) -> bool:
+    """Whether a batch is too small for presolve, several shared bases or a shortcut to pay."""
+    entries = size[0] * size[1]
+    is_light = 0 < members * entries <= SMALL_BATCH_ENTRIES
+    return members < LEAST_FOR_MANY_BASES and is_light and entries < LEAST_PRESOLVED_ENTRIES
+
+
+def cold(size: Size, reduced: Size | None = None) -> float:
+    """One member from the slack basis, with pivots on the reduced LP if there is one."""
+    m, n = reduced or size
+    return 1000 + 30 * sum(size) + 0.5 * m * n * min(m, n)
+
+
+def usual(size: Size, reduced: Size | None) -> float:
+    """One member of a launch. A reduced LP starts from a shared basis."""
+    return 1000 + 30 * sum(size) + math.prod(reduced) if reduced else cold(size)
+
+
+def warm(size: Size, nonzeros: int) -> float:
+    """One member of a model, from a shared basis."""
+    return min(cold(size), 20.0 * sum(size) + 0.02 * nonzeros * min(size))
+
+
+def factored(size: Size, nonzeros: int, pivots: float, refactors: bool = False) -> float:
+    """One member on sparse LU factors, which may be its own."""
+    per_member = 1000 + 2 * nonzeros + 14 * sum(size) + refactors * _factoring(size, nonzeros)
+    return per_member + pivots * (500 + 2 * sum(size) + 0.7 * nonzeros)
+
+
+def repays_presolve(size: Size, nonzeros: int, pivots_per_row: float = 1.0) -> bool:
+    """Whether a cold solve is long enough, beside the steps of presolve."""
+    work = factored(size, nonzeros, pivots_per_row * size[0])
+    return takes("presolve", work > LEAST_PRESOLVED_WORK)
+
+
+def repays_trial(size: Size, nonzeros: int, members: int) -> bool:
+    """By the cold solves that a shared basis may save."""
+    work = (members - 1) * factored(size, nonzeros, size[0])
+    return members > 1 and takes("shared_basis", work > LEAST_TRIED_WORK)
+
+
+def repays_undoing(size: Size, nonzeros: int, smaller: Size, left: int, members: int) -> bool:
+    """Whether solving that smaller LP first saves more than a further launch and its factors."""
+    saved = factored(size, nonzeros, size[0]) - factored(smaller, left, smaller[0])
+    saved -= factored(size, nonzeros, 0, True)
+    return takes("presolve", members * saved > LEAST_SAVED_BY_PRESOLVE)
+
+
+def _factoring(size: Size, nonzeros: int) -> float:
+    return 8.0 * (nonzeros + 2 * size[0] + size[1])
+
+
+def best_order(size: Size, nonzeros: int) -> int:
+    """Of Q, at which factoring afresh costs as much as its cached columns have by then."""
+    return int(min(max(math.sqrt(50 * _factoring(size, nonzeros) / max(size[0], 1)), 48), 256))
+
+
+def tabulated(reduced: Size, size: Size, nonzeros: int, pivots: float, members: float) -> float:
+    """So many members on the dense tableau of their reduced LP, and making that."""
+    per_member = (
+        nonzeros
+        + 8 * sum(size)
+        + pivots * (300 + (1.2 + pivots / 80 + (pivots / 130) ** 2) * sum(reduced))
+    )
+    set_up = 6 * LAUNCH + 350 * nonzeros + 70 * math.prod(reduced)
+    return (set_up + members * per_member) * (1.5 if math.prod(reduced) > _CACHED_TABLEAU else 1.0)
+
+
+def without_pivots(size: Size) -> float:
+    """Loading, checking and writing one member in the simplex kernel."""
+    return 400.0 + 25.0 * sum(size)
+
+
+def checked_in_block(size: Size, nonzeros: int) -> float:
+    """The same in the bunching kernel."""
+    return 3.0 * sum(size) + 0.4 * nonzeros
+
+
+def in_lockstep(size: Size) -> float:
+    """One member of a block, from the slack basis."""
+    m, n = size
+    return 20 + 5 * (m + n) + (min(m, n) + 1) * (0.13 * m * n + 0.6 * (m + n))
+
+
+def proposed(size: Size, costs_vary: bool, features: int, bases: int = 0) -> float:
+    """One member's affine functions in a pool: a bound for each basis, and then an answer."""
+    return 0.06 * (bases + 4 * (min(size) if costs_vary else size[1])) * (features + 3)
+
+
+def pooled(size: Size, table_entries: int) -> float:
+    """Adding one basis to the pool."""
+    return 0.5 * min(size) ** 3 + 20.0 * table_entries
+
+
+def presolve(nonzeros: int) -> float:
+    return 3 * LAUNCH + 5e3 * nonzeros
+
+
+def saved_by_presolve(size: Size, members: int) -> float:
+    """The dense products of the members, and of finding a shared basis."""
+    return math.prod(size) * (members + min(size) / 4)
+
+
+def on_gpu(size: Size, members: int, share: float, crossing_bytes: int) -> float:
+    """For that share of the work of cold solves, or for the copies if they take longer."""
+    m, n = size
+    pivots, lanes = min(m, n) + 3, WARP if m * n <= WARP_ENTRIES else BLOCK
+    turns = math.ceil(members * lanes / (_PROCESSORS * _THREADS_PER_PROCESSOR))
+    solving = turns * pivots * _ISSUE * (_ISSUES_PER_PIVOT + _ISSUES_PER_ENTRY * m * n / lanes)
+    if m * n >= GRID_ENTRIES:
+        solving = min(solving, members * pivots * _BARRIERS_PER_PIVOT * _GRID_BARRIER)
+    return max(share * solving, _BYTE * crossing_bytes)

@@ -1,0 +1,192 @@
+"""A problem with further rows or columns, and its bases."""
+
+from collections.abc import Mapping
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from gpusimplex_kernels.codes import AT_LOWER, BASIC
+
+from .._core.data import frames
+from .._core.data.arrays import Array, compact, device_of, namespace, to_host
+from .._core.data.entries import Patched, base_of, beside, joined
+from .._core.data.fields import CORE_AXES, DEFAULTS, FLOAT, check_if_shared, dense, fit
+from .._core.data.matrices import as_matrix
+from .._core.data.plain import as_plain
+from .._core.data.precision import fields_in_float32, is_float32
+from .._core.data.sparse import LEAST_ENTRIES, Sparse, stacked
+from .._core.problem import (
+    Problem,
+    axis_names,
+    in_float32,
+    revised,
+    size_of,
+    stored_fields,
+    with_float32,
+)
+
+_SPARE_ENTRIES = 1 << 12
+_LEAST_SPARE = 48
+_FREE_ROW = {"A": 0.0, "row_lower": -np.inf, "row_upper": np.inf}
+
+
+def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Problem:
+    """`axis` is A's: -2 for rows, -1 for columns. `vectors` are those that grow with it."""
+    narrow = in_float32(problem) | fields_in_float32({"A": A, **vectors})
+    vectors = _by_labels(axis, A, vectors)
+    if frames.is_labelled(A):  # a name that it lacks has no entry
+        rows, columns = axis_names(problem)
+        names = [None, columns] if axis == -2 else [rows, None]
+        is_one = getattr(A, "ndim", 2) == 1
+        A = frames.aligned("A", A, [names[0] or names[1]] if is_one else names, 0.0)[0]
+    is_sparse, A, (m, n) = hasattr(A, "tocoo"), as_matrix("A", A), size_of(problem)
+    what, length = ("rows", n) if axis == -2 else ("columns", m)
+    lines = (A[None] if axis == -2 else A[:, None]) if A.ndim == 1 else A
+    if lines.ndim < 2 or lines.shape[-3 - axis] != length:
+        wanted = f"(..., k, {n})" if axis == -2 else f"(..., {m}, k)"
+        raise ValueError(f"A has shape {A.shape}, but new {what} must be ({length},) or {wanted}")
+    k = lines.shape[axis]
+    if (
+        is_sparse and type(lines) is np.ndarray and lines.ndim == 2
+    ):  # small, but the whole may not be
+        lines = Sparse.of(lines)
+    fields: dict[str, Any] = {"A": _grown_matrix(stored_fields(problem)["A"], lines, axis)}
+    added = {name: fit(name, value, k, k) for name, value in vectors.items()}
+    for name, array in added.items():
+        fields[name] = _joined(name, getattr(problem, name), array, -1, 1)
+    field, prefix = ("row_names", "r") if axis == -2 else ("column_names", "x")
+    if (names := getattr(problem, field)) is not None:
+        free = (name for at in count(len(names)) if (name := f"{prefix}{at}") not in names)
+        fields[field] = (*names, *islice(free, k))
+    larger = revised(problem, **fields)
+    for name, array in (added | {"A": lines}).items():
+        if array.ndim == CORE_AXES[name]:  # it is no longer shared if it has joined members' own
+            check_if_shared(name, array, ())
+    return with_float32(larger, narrow)
+
+
+def _grown_matrix(old: Any, lines: Any, axis: int) -> Any:
+    """If either part is sparse, so is the whole, with entries for what the members do not share."""
+    if not any(isinstance(base_of(part), Sparse) for part in (old, lines)):
+        return _joined("A", dense(old), dense(lines), axis, 2)
+    _common_batch("A", old, lines, 2)
+    parts = _on_shared_base(old), _on_shared_base(lines)
+    whole, index, values = stacked([*map(base_of, parts)], axis), [], []
+    for part, first in zip(parts, (0, old.shape[axis]), strict=True):
+        if isinstance(part, Patched):
+            rows, columns = np.divmod(part.index, part.shape[-1])
+            index.append(rows * whole.shape[1] + columns + first * (whole.shape[1], 1)[axis])
+            values.append(part.values)
+    return Patched(whole, 2, joined(index), joined(values)) if index else whole
+
+
+def _on_shared_base(A: Any) -> Any:
+    if base_of(A).ndim == 2:
+        return A
+    A, none = dense(A), Sparse(A.shape[-2:], np.zeros(0, int), np.zeros(0))
+    with device_of(A):
+        places = np.flatnonzero(to_host((A != 0.0).any(axis=tuple(range(A.ndim - 2)))))
+        return Patched(none, 2, places, A[(..., *np.divmod(places, max(A.shape[-1], 1)))])
+
+
+def _common_batch(name: str, old: Array, new: Array, core: int) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(old.shape[:-core], new.shape[:-core])
+    except ValueError:
+        raise ValueError(
+            f"the batch axes of {name}, {old.shape[:-core]}, and of what is added to it, "
+            f"{new.shape[:-core]}, do not broadcast together"
+        ) from None
+
+
+def _by_labels(axis: int, A: Any, vectors: Mapping[str, Any]) -> dict[str, Any]:
+    """In the order of the new rows or columns of a labelled A."""
+    own = frames.core_labels(A, 2)[axis] if len(getattr(A, "shape", ())) > 1 else ()
+    return {
+        name: frames.aligned(name, value, [own], DEFAULTS.get(name))[0]
+        if own and frames.is_labelled(value)
+        else value
+        for name, value in vectors.items()
+    }
+
+
+def _joined(name: str, old: Array, new: Array, axis: int, core: int) -> Array:
+    if type(old) is type(new) is np.ndarray and old.ndim == new.ndim == core:
+        return np.concatenate([old, new], axis)
+    batch = _common_batch(name, old, new, core)
+    parts = [compact(beside(part, old, new), part.ndim - core) for part in (old, new)]
+    xp, varying = namespace(parts[0]), np.broadcast_shapes(*(part.shape[:-core] for part in parts))
+    with device_of(parts[0]):
+        whole = xp.concatenate([xp.broadcast_to(p, varying + p.shape[-core:]) for p in parts], axis)
+    return xp.broadcast_to(whole, batch + whole.shape[-core:])
+
+
+def plain_rows(
+    size: tuple[int, ...], A: Any, row_lower: Any, row_upper: Any
+) -> dict[str, np.ndarray] | None:
+    """New rows for all members of a dense A, if they are sound. A default bound is left out."""
+    m, n = size
+    if type(A) is not np.ndarray or A.dtype is not FLOAT:
+        if (
+            frames.is_labelled(A)
+            or is_float32(A)
+            or (hasattr(A, "tocoo") and m * n >= LEAST_ENTRIES)
+        ):
+            return None
+        A = as_matrix("A", A)
+    if type(A) is not np.ndarray:
+        return None
+    count = len(A) if A.ndim == 2 else 1
+    if not count or (rows := as_plain(A, (count, n)[-A.ndim :], False)) is None:
+        return None
+    added = {"A": rows.reshape(count, n)}
+    for name, value in ("row_lower", row_lower), ("row_upper", row_upper):
+        value = float(value) if isinstance(value, float) else value  # as NumPy's scalars are
+        if type(value) is not float or value != DEFAULTS[name]:
+            if (bounds := as_plain(value, (count,), True)) is None:
+                return None
+            added[name] = bounds
+    return added
+
+
+def by_row(fields: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Copies of the fields that have rows, if all members share those as dense host arrays."""
+    own = {name: fields[name] for name in _FREE_ROW}
+    are_plain = all(type(a) is np.ndarray and a.ndim == CORE_AXES[k] for k, a in own.items())
+    return {name: array.copy() for name, array in own.items()} if are_plain else {}
+
+
+def with_free_rows(fields: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
+    longer = {k: np.empty((len(a) + count, *a.shape[1:])) for k, a in fields.items()}
+    for name, array in longer.items():
+        array[:-count], array[-count:] = fields[name], _FREE_ROW[name]
+    return longer
+
+
+def widened(c: Any, n: int) -> Any:
+    """With zeros up to that length."""
+    if isinstance(c, Patched):
+        return c.with_parts(widened(c.base, n), *(part for part, _ in c.parts()[1:]))
+    return _joined("c", c, np.zeros(n - c.shape[-1]), -1, 1)
+
+
+def spare_count(m: int, n: int) -> int:
+    """Free rows to keep in hand. Each slows a pivot a little, and running out costs a set-up."""
+    return min(_LEAST_SPARE + m // 4, _SPARE_ENTRIES // max(n, 1))
+
+
+def without_last_rows(problem: Problem, count: int) -> Problem:
+    if not count:
+        return problem
+    bounds = {name: getattr(problem, name)[..., :-count] for name in ("row_lower", "row_upper")}
+    return revised(problem, A=problem.A[..., :-count, :], **bounds)
+
+
+def resized_basis(basis: np.ndarray, before: tuple[int, int], after: tuple[int, int]) -> np.ndarray:
+    """New rows are basic, as are those that go, and new columns are at a bound."""
+    (m, n), (new_m, new_n) = before, after
+    states, kept = np.full((*basis.shape[:-1], new_n + new_m), BASIC, np.int8), min(m, new_m)
+    states[..., :n], states[..., n:new_n] = basis[..., :n], AT_LOWER
+    states[..., new_n : new_n + kept] = basis[..., n : n + kept]
+    return states

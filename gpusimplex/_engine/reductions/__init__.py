@@ -1,0 +1,1 @@
+"""Smaller LPs that stand for a batch's own."""

@@ -1,0 +1,162 @@
+"""Small calls, which loops make again and again: each leaves its sessions to the next of its shape.
+
+Only buffers are kept. Each call copies all of its data in and starts afresh, so an answer does not
+depend on the calls before it.
+"""
+
+import math
+import sys
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpusimplex_kernels import codes
+
+from .._backends.interface import Session
+from .._backends.launch import Launch, Method
+from .._core.call import costs, sampling
+from .._core.call.batch import Batch
+from .._core.call.monitor import Monitor
+from .._core.data.arrays import is_on_device, median
+from .._core.data.entries import Patched
+from .._core.data.fields import core_shapes
+from .._core.data.sparse import Sparse
+from .._core.data.transfers import cut
+from .._core.forcing import takes
+from .._core.options import Options
+from .._core.problem import Problem, attributes_of, in_float32, size_of, stored_fields
+from .._core.result import Result
+from . import placement
+from .inverses import variant_for
+from .route import Resident
+from .stages import simplex
+from .stages.stage import Call
+from .starts import shared_bases
+
+_MOST_IDLE = 32
+
+_idle: dict[object, Any] = {}  # each key's `_Buffers` or `_DeviceBuffers`
+
+
+def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
+    """None if the call is not small and plain, or its shared basis needs more care."""
+    is_plain = options.is_plain and options.backend != "cuda" and takes("kept_buffers")
+    if not is_plain or (key := _key(problem, options)) is None:
+        return None
+    if (buffers := _idle.pop(key, None)) is None:  # no other thread has them meanwhile
+        if not costs.is_small((batch := Batch.of(problem)).size, batch.count):
+            return None
+        buffers = _Buffers(batch, Monitor(options))
+    result = buffers.resident.run(False, warns) if buffers.load(problem) else None
+    _keep(key, buffers)
+    return result
+
+
+def solve_on_device(problem: Problem, options: Options, warns: bool) -> Result | None:
+    """The same for backend="cuda", where some of the problem's arrays are on a GPU."""
+    is_small = costs.is_small(size_of(problem), math.prod(problem.batch_shape))
+    if not (is_small and options.is_plain and options.backend == "cuda" and takes("kept_buffers")):
+        return None
+    fields = stored_fields(problem)
+    if any(isinstance(field, Patched | Sparse) for field in fields.values()):
+        return None
+    places = [(a.shape, is_on_device(a) and a.device.id) for a in fields.values()]
+    key = options, problem.maximize, in_float32(problem), sys.modules["cupy"], repr(places)
+    buffers = _idle.pop(key, None) or _DeviceBuffers(problem, Monitor(options))
+    buffers.load(problem)
+    result = buffers.resident.run(True, warns)
+    _keep(key, buffers)
+    return result
+
+
+def _keep(key: object, buffers: "_Buffers | _DeviceBuffers") -> None:
+    if len(_idle) >= _MOST_IDLE:
+        _idle.clear()
+    _idle[key] = buffers
+
+
+class _DeviceBuffers:
+    """All members start cold: each has a team at once, so a seed would only delay them."""
+
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        batch, fields, options = Batch.of(problem), stored_fields(problem), monitor.options
+        backend, reason = placement.choose(options, [batch], keep=True)
+        self._from_host = [name for name, array in fields.items() if not is_on_device(array)]
+        self._staged = backend.zeros(sum(fields[k].size for k in self._from_host), np.float64)
+        self._fields = cut(self._staged, {name: fields[name] for name in self._from_host})
+        on_device = {name: array for name, array in fields.items() if is_on_device(array)}
+        whole = backend.zeros(sum(array.size for array in on_device.values()), np.float64)
+        self._fields |= cut(whole, on_device)
+        call = Call(replace(batch, fields=self._fields), options.outputs, backend, monitor)
+        call.model.variant = variant_for(call.batch, False, backend, options)
+        call.is_prepared = True
+        self.resident = Resident(call, simplex.open_session(call), reason)
+
+    def load(self, problem: Problem) -> None:
+        fields = stored_fields(problem)
+        with self._staged.device:
+            self._staged.set(np.frombuffer(b"".join(fields[k].tobytes() for k in self._from_host)))
+            for name in fields.keys() - self._from_host:
+                self._fields[name][...] = fields[name]
+
+
+class _Buffers:
+    def __init__(self, batch: Batch, monitor: Monitor) -> None:
+        whole = np.zeros(sum(array.size for array in batch.arrays()))
+        self._fields, self._bytes = cut(whole, batch.fields), whole.data.cast("B")
+        batch, options = replace(batch, fields=self._fields), monitor.options
+        backend, reason = placement.choose(options, [batch])
+        call = Call(batch, options.outputs, backend, monitor)
+        is_shared = batch.count >= costs.LEAST_SHARING_BATCH and not batch.varies("A")
+        is_shared = is_shared and takes("shared_basis")
+        call.model.variant, call.is_prepared = variant_for(batch, is_shared, backend, options), True
+        self._backend, self._seeds = backend, self._open_seeds(call) if is_shared else []
+        self.resident = Resident(call, simplex.open_session(call), reason)
+
+    def _open_seeds(self, call: Call) -> list[Session]:
+        """The sessions that publish the typical member's basis: cold, and inverted afresh."""
+        batch, shapes = call.batch, core_shapes(*call.batch.size)
+        varying = {name: self._fields[name] for name in sampling.VECTORS if batch.varies(name)}
+        self._samples = {name: a.reshape(-1, a.shape[-1]) for name, a in varying.items()}
+        self._typical = {name: sample[0].copy() for name, sample in self._samples.items()}
+        fields = self._fields | self._typical
+        lp = batch.derived(1, {k: fields[k].reshape(shapes[k]) for k in ("A", *sampling.VECTORS)})
+        seed = Launch(
+            lp, call.model.variant, Method.of(call.options), ("status", "iterations", "basis")
+        )
+        seed = shared_bases.publishing(seed, call.backend)
+        bases = shared_bases.SharedBases(seed.tables, seed.layout(call.backend.pack).sizes)
+        call.model.adopt(bases, batch, batch.count, call.backend)
+        self._basis = np.zeros(sum(batch.size), np.int8)
+        again = replace(seed, batch=lp.with_fields(basis=self._basis))
+        return [call.backend.open_untimed(launch, call.monitor) for launch in (seed, again)]
+
+    def load(self, problem: Problem) -> bool:
+        """False if the typical member's basis needs more care than it gets here."""
+        if plain := problem._plain:
+            self._bytes[:] = b"".join(plain[1])
+            return True
+        fields = attributes_of(problem)
+        for name, buffer in self._fields.items():
+            buffer[...] = fields[name]
+        for name, sample in self._samples.items() if self._seeds else ():
+            self._typical[name][...] = median(sample)
+        for session in self._seeds:
+            (seed,) = self._backend.run([session], self.resident.call.monitor)
+            if seed["iterations"][0] <= shared_bases.HARMLESS_PIVOTS:
+                return bool(seed["status"][0] == codes.OPTIMAL)
+            self._basis[...] = seed["basis"][0]
+        return not self._seeds
+
+
+def _key(problem: Problem, options: Options) -> object | None:
+    """None unless the fields are whole host arrays."""
+    if plain := problem._plain:
+        return options, problem.maximize, in_float32(problem), plain[0]
+    key: list[object] = [options, problem.maximize, in_float32(problem)]
+    for array in stored_fields(problem).values():
+        if type(array) is not np.ndarray or not array.flags.c_contiguous:
+            return None
+        key.append(array.shape)
+    return tuple(key)

@@ -1,0 +1,85 @@
+"""Presolve: the members are solved in a smaller form, which gives the simplex stage their bases.
+
+A basis is then factored for each member. That pays beside a cold solve, or where the dual is taken.
+Where members share a basis only its seed is presolved; see starts/trials.py.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ..._core.call import costs
+from ..._core.call.answers import Outputs
+from ..._core.call.batch import Batch
+from ..reductions.presolve import Stack, dual
+from ..reductions.presolve.lps import LPs, Start
+from ..starts.trials import Trial
+from . import screening, sifting, simplex
+from .stage import Call, Outcome, Shortcut
+
+_ENTRIES_AT_ONCE = 1 << 21  # of the members of a slice: their variables, and their own values
+
+
+def estimate(call: Call) -> str | None:
+    batch, model = call.batch, call.model
+    if not model.may_factor(batch, call.backend, call.options):
+        return "A is small or dense"
+    if call.last_bases is not None or call.options.max_iterations is not None:
+        return "the pivots are to go on from where they were"
+    repays = costs.repays_presolve(batch.size, model.pattern(batch).nonzeros)
+    if (repays and batch.count == 1) or _takes_dual(call):
+        return None
+    if not repays:
+        return "its steps would take longer than the pivots that they save"
+    if (trial := _trial(call)) is None or trial.is_shared:
+        return "the members can share a basis"
+    return None if trial.repays_presolve else "their seed gained too little by it"
+
+
+def _takes_dual(call: Call) -> bool:
+    """By the bounds of the first member."""
+    pattern = call.model.pattern(call.batch)
+    if not dual.may_pay(pattern.A, call.backend, call.monitor):
+        return False
+    return dual.has_few_boxes(LPs.of(call.batch.subset(np.zeros(1, int)), pattern))
+
+
+def _trial(call: Call) -> Trial | None:
+    """Of a factored model. It must wait if screening or sifting may settle most members."""
+    if screening.why_not(call.batch) is None or sifting.estimate(call) is None:
+        return None
+    model = call.prepared()
+    return model.trial if model.is_factored else None
+
+
+def run(call: Call) -> Outcome:
+    batch, pattern = call.batch, call.model.pattern(call.batch)
+    per_member = sum(batch.size) + pattern.nonzeros * batch.varies("A")
+    step = -(-batch.count // -(-batch.count * per_member // _ENTRIES_AT_ONCE))
+    call.monitor.note("presolving")
+    trial = call.model.trial  # its seed may be the first member, which is then solved
+    starts = [Start(trial.basis[None])] if trial and trial.seeded is batch else []
+    pivots = [np.zeros(solved := len(starts), np.int64)]
+    for first in range(solved, batch.count, step):
+        members = np.arange(first, min(first + step, batch.count))
+        part = batch if len(members) == batch.count else batch.subset(members)
+        stack = Stack(LPs.of(part, pattern), part.count, call.backend, call.monitor)
+        if first == solved and not stack.names:
+            call.monitor.note("")
+            return Outcome("no step removes enough")
+        start, taken = stack.solve(partial(_lean_pass, call))
+        starts.append(start)
+        pivots.append(taken)
+    call.monitor.note("")
+    bases = np.concatenate([start.bases for start in starts]).reshape(*batch.shape, -1)
+    call.batch, call.suspect = batch.with_fields(basis=bases), starts[0].suspect
+    call.earlier_pivots = np.concatenate(pivots).reshape(batch.shape)
+    return Outcome(str(stack), int(call.earlier_pivots.sum()))
+
+
+def _lean_pass(call: Call, smaller: Batch, wanted: tuple[str, ...]) -> Outputs:
+    simplex.run([part := Call(smaller, wanted, call.backend, call.monitor.without_progress())])
+    return part.answers.arrays
+
+
+PRESOLVE = Shortcut("presolve", estimate, run)

@@ -1,0 +1,105 @@
+"""The lean pass: the simplex method for every member that is still pending."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gpusimplex_kernels import codes
+
+from ..._backends.interface import Session
+from ..._core.call import costs, sampling
+from ..._core.call.answers import Outputs
+from ..._core.call.monitor import Monitor
+from ..._core.data.arrays import device_of, to_host
+from ..._core.data.entries import beside
+from ..._core.forcing import takes
+from ..model import trial_members
+from .stage import Call
+
+_FIRST_TRACE_CAPACITY = 32
+_COMPARED = 16  # members
+
+
+def run(calls: Sequence[Call]) -> list[Session]:
+    """The calls have one backend and one monitor. Their members share the threads."""
+    sessions = list(map(open_session, calls))
+    outputs = calls[0].backend.run(sessions, calls[0].monitor) if calls else []
+    for call, session, arrays in zip(calls, sessions, outputs, strict=True):
+        take(call, session, arrays)
+    return sessions
+
+
+def open_session(call: Call) -> Session:
+    answers = call.answers
+    if call.last_bases is not None and _are_last_bases_nearer(call):
+        call.batch = call.batch.with_fields(basis=call.last_bases)
+    launch = call.launch(call.batch, answers.wanted)
+    if answers.is_pending is not None:
+        launch.earlier, launch.pending = answers.arrays, answers.pending
+    if call.options.trace:
+        launch.method = launch.method._replace(trace_capacity=_FIRST_TRACE_CAPACITY)
+    return call.backend.open_untimed(launch, call.monitor)
+
+
+def _are_last_bases_nearer(call: Call) -> bool:
+    """Whether they beat the shared bases: for many members by a trial, and for few by the data."""
+    model = call.prepared()
+    is_limited = call.options.max_iterations is not None  # its calls must go on from each other
+    if not model.shared_count or is_limited or not call.options.has_default_methods:
+        return True
+    if not takes("shared_for_last"):
+        return True
+    if call.answers.pending < costs.LEAST_FOR_MANY_BASES:
+        before, now = call.last_batch, call.batch
+        if (
+            not model.reduced
+            or before is None
+            or (before.shape, before.size) != (now.shape, now.size)
+        ):
+            return True
+        some = sampling.spread_over(now, 0, min(now.count, _COMPARED))
+        new, old = ({k: b.members(k, some) for k in sampling.VECTORS} for b in (now, before))
+        return _distance(new, old) <= _distance(new, model.typical)
+    warm = trial_members(call.batch.with_fields(basis=call.last_bases))
+    shared = replace(warm, fields={k: v for k, v in warm.fields.items() if k != "basis"})
+    from_last, from_shared = (
+        model.mean_pivots(m, call.backend, call.monitor) for m in (warm, shared)
+    )
+    return from_last <= from_shared
+
+
+def _distance(one: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> float:
+    """The sum of the relative differences."""
+    pairs = (np.clip(np.broadcast_arrays(one[k], other[k]), -codes.HUGE, codes.HUGE) for k in one)
+    return sum(float(np.nansum(abs(a - b) / (abs(a) + abs(b) + 1e-300))) for a, b in pairs)
+
+
+def take(call: Call, session: Session, arrays: Outputs) -> None:
+    """Put a run's outputs into the call's answers."""
+    answers = call.answers
+    answers.arrays = _with_whole_trace(call, session, arrays) if call.options.trace else arrays
+    answers.invalid_count, answers.doubted_count = session.troubles()
+    pivots, start = None, "shared bases" if call.model.shared_count else "a cold start"
+    if type(iterations := arrays["iterations"]) is np.ndarray:
+        earlier = call.steps if session.launch.earlier else ()
+        pivots = int(iterations.sum()) - sum(step.pivots or 0 for step in earlier)
+    if "basis" in call.batch.fields:
+        start = "the given bases" if call.last_bases is None else "the last bases"
+    if call.earlier_pivots is not None:
+        start = "the bases of presolve"
+        with device_of(iterations):
+            iterations += beside(call.earlier_pivots, iterations)
+    call.record("simplex", f"from {start}", answers.pending, pivots)
+    answers.pending = 0
+
+
+def _with_whole_trace(call: Call, session: Session, arrays: Outputs) -> Outputs:
+    """Solves are deterministic, so one that outran its trace is repeated with room for it."""
+    longest = int(to_host(arrays["iterations"]).max(initial=0))
+    if longest < session.launch.method.trace_capacity:
+        return arrays
+    launch = call.launch(call.batch, call.answers.wanted)
+    # The limit stands in for the clock, which may have run out.
+    launch.method = launch.method._replace(trace_capacity=longest + 1, max_iterations=longest)
+    return call.backend.solve(launch, Monitor(call.options))

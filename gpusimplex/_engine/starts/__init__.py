@@ -1,0 +1,1 @@
+"""The bases from which members start."""

@@ -1,0 +1,167 @@
+"""Artificial bases for a batch that shares A: the host's half of kernels/start/shared.py.
+
+The typical member stands for a sample. Where only the costs or only the bounds vary, further
+members give further bases; all these members are the *seeds*. Each basis bounds the optimum of
+every LP by a linear function of its data (a vertex stays feasible; a dual solution stays
+feasible), and an LP starts from the basis whose bound is tightest.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusimplex_kernels import codes
+
+from ..._backends.interface import Backend
+from ..._backends.launch import Launch
+from ..._core.call import costs
+from ..._core.call.answers import Outputs
+from ..._core.call.batch import Batch
+from ..._core.call.monitor import Monitor
+from ..._core.data.arrays import Array, device_of, to_host
+from ..._core.data.entries import beside
+from ..._core.forcing import takes
+from .objective_bounds import tightest_bound
+
+MOST_BASES = 64
+CACHE_BYTES = 1 << 20  # the bases together should stay in a core's cache
+HARMLESS_PIVOTS = 50
+_HARMLESS_TO_FEW = 200  # where a doubt now and then costs less than inverting afresh every time
+_MOST_ROUNDS = 10
+_BY_SLOT = "variable", "side", "weight", "d", "value", "lower", "upper"
+_NOT_FLOATS = dict(
+    shared_variable=np.int32, shared_zeros_of_A=np.int64, shared_zeros_of_At=np.int64
+)
+
+
+class SharedBases(NamedTuple):
+    tables: dict[str, Array]  # the fields of `Job` under that heading
+    sizes: dict[str, int]  # of the layout that they have
+    distinct: int = 1
+    seed_count: int = 1
+    pivots: int = 0  # about as many as would find them again
+
+
+def seed_count(batch: Batch, pending: int, size: tuple[int, int], room: int) -> int:
+    """For LPs of that size, whose bases may take `room` bytes."""
+    is_many = takes("several_bases", pending >= costs.LEAST_FOR_MANY_BASES)
+    if not is_many or "basis" in batch.fields or not batch.is_one_sided:
+        return 1
+    return max(1, min(MOST_BASES, math.isqrt(pending), room // (16 * math.prod(size))))
+
+
+def publishing(seeds: Launch, backend: Backend) -> Launch:
+    """The launch with arrays for its final bases: parts of one array, each on a cache line."""
+    sizes, count = seeds.layout(backend.pack).sizes, seeds.count
+    slots, first_basic = sizes["slots"], sizes["first_basic"]
+    by_rows, by_columns = (slots - first_basic) * sizes["n_stride"], first_basic * sizes["m_stride"]
+    lengths = dict.fromkeys(_BY_SLOT, count * slots)
+    lengths |= dict(scale=slots, A=by_rows, At=by_columns, T=count * by_rows, Tt=count * by_columns)
+    lengths["zeros_of_A"] = lengths["zeros_of_At"] = 8 * (
+        (by_rows // 32 + slots) // (8 * backend.pack) + 2
+    )
+    whole, arrays, start = backend.zeros(sum(lengths.values()), np.float64), {}, 0
+    for name, length in lengths.items():
+        arrays["shared_" + name] = whole[start : (start := start + length)]
+    for name, kind in _NOT_FLOATS.items():
+        arrays[name] = arrays[name].view(kind)
+    noise = seeds.method.shared_noise or 1e-15
+    method = seeds.method._replace(publishing=1, shared_noise=noise)
+    return replace(seeds, tables=arrays, method=method)
+
+
+def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> SharedBases | None:
+    """None if the seeds are invalid, or time runs out."""
+    seeds = publishing(seeds, backend)
+    monitor.note("finding shared bases")
+    harmless = HARMLESS_PIVOTS if batch.count >= costs.LEAST_FOR_MANY_BASES else _HARMLESS_TO_FEW
+    outputs = _solve_in_turn(
+        seeds, partial(_solve, harmless=harmless, backend=backend, monitor=monitor)
+    )
+    monitor.note("")
+    if outputs is None:
+        return None
+    pivots = int(outputs["iterations"].sum()) + seeds.count * min(seeds.size)
+    sizes = seeds.layout(backend.pack).sizes
+    if seeds.count == 1:
+        return SharedBases(seeds.tables, sizes, pivots=pivots)
+    scale = to_host(seeds.tables["shared_scale"])
+    found = tightest_bound(
+        seeds.inputs, outputs, scale, sizes, seeds.batch.sense, batch.varies("c")
+    )
+    tables = seeds.tables | found | {"feature_count": (count := len(found["feature_place"]))}
+    for name in "feature_place", "feature_centre":
+        tables[name] = np.append(found[name], np.zeros(-count % backend.pack, found[name].dtype))
+    return SharedBases(tables, sizes, len(found["candidates"]), seeds.count, pivots)
+
+
+def with_rows(old: SharedBases, seeds: Launch, backend: Backend) -> SharedBases:
+    """The bases for unscaled seeds that have further rows, which are basic in each.
+
+    Such a row of T is the row of A with the basic columns substituted. The published values and
+    bounds are not extended, so a launch must not say that it shares those.
+    """
+    count, before, after = old.seed_count, old.sizes, seeds.layout(backend.pack).sizes
+    (m, n), first, kept = seeds.size, after["first_basic"], before["first_basic"] + before["m"]
+
+    def table(name: str, *shape: int) -> np.ndarray:
+        return to_host(old.tables[f"shared_{name}"])[: count * math.prod(shape)].reshape(
+            count, *shape
+        )
+
+    new: dict[str, Array] = {name: np.zeros((count, after["slots"])) for name in _BY_SLOT}
+    new["variable"] = np.tile(np.arange(after["slots"], dtype=np.int32), (count, 1))
+    for name, array in new.items():
+        array[:, :kept] = table(name, before["slots"])[:, :kept]
+    T = new["T"] = np.zeros((count, after["slots"] - first, after["n_stride"]))
+    T[:, : before["m"]] = table("T", before["slots"] - first, before["n_stride"])[:, : before["m"]]
+    rows = np.pad(seeds.inputs["A"][before["m"] :], [(0, 0), (0, after["slots"] - n)])
+    by_slot = rows[:, new["variable"]].swapaxes(0, 1)
+    T[:, before["m"] : m, :n] = by_slot[..., :n] + by_slot[..., first:] @ T[..., :n]
+    new["weight"][:, kept:] = 1.0 + np.square(T[:, before["m"] :]).sum(axis=2)
+    new["Tt"] = np.zeros((count, first, after["m_stride"]))
+    new["Tt"][:, :n, :m], new["scale"] = T[:, :m, :n].mT, np.ones(after["slots"])
+    tables: dict[str, Array] = old.tables | publishing(seeds, backend).tables
+    for name, array in new.items():
+        with device_of(room := tables[f"shared_{name}"]):
+            room[: array.size] = beside(array.ravel(), room)
+    if "feature_place" in tables:  # into the costs and the bounds, end to end
+        vector, slot = np.divmod(tables["feature_place"], before["slots"])
+        tables["feature_place"] = vector * after["slots"] + slot
+    return old._replace(tables=tables, sizes=after)
+
+
+def _solve_in_turn(seeds: Launch, solve: Callable[[Launch], Outputs | None]) -> Outputs | None:
+    """The typical member, and then the others from its basis if that repays another launch."""
+    if seeds.count == 1 or seeds.count * seeds.nanoseconds_per_lp < costs.LAUNCH:
+        return solve(seeds)
+    typical, others = map(seeds.batch.subset, np.split(np.arange(seeds.count), [1]))
+    if (first := solve(replace(seeds, batch=typical))) is None:
+        return None
+    others.fields.pop("basis", None)
+    method = seeds.method._replace(shared_count=1, first_published=1)
+    rest = solve(replace(seeds, batch=others, method=method))
+    return rest and {name: np.concatenate([first[name], rest[name]]) for name in rest}
+
+
+def _solve(seeds: Launch, harmless: int, backend: Backend, monitor: Monitor) -> Outputs | None:
+    """Many pivots leave a tableau too inexact to share, so the basis is then inverted afresh."""
+    total = 0
+    for _ in range(_MOST_ROUNDS):
+        session = backend.open_untimed(seeds, monitor)
+        (outputs,) = backend.run([session], monitor.without_progress())
+        outputs = {name: to_host(array) for name, array in outputs.items()}
+        is_crossed = outputs["status"][0] == codes.INFEASIBLE and not outputs["farkas"][0].any()
+        invalid, unsettled = session.troubles()
+        if monitor.is_late() or invalid or is_crossed:
+            return None
+        gave_up = unsettled and codes.NUMERICAL in outputs["status"]
+        pivots, total = int(outputs["iterations"].max()), total + outputs["iterations"]
+        if pivots <= (0 if gave_up else harmless) or pivots >= seeds.method.max_iterations:
+            break
+        seeds = replace(seeds, batch=seeds.batch.with_fields(basis=outputs["basis"]))
+    return outputs | {"iterations": total}

@@ -1,0 +1,1 @@
+"""Tables and grids of scenarios, which come in chunks."""

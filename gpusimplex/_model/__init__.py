@@ -1,1 +1,0 @@
-"""What is learnt of the part that a batch's members share."""

@@ -1,1 +1,0 @@
-"""Where a call runs, and by which stages. route.py has the whole route."""
