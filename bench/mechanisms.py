@@ -17,7 +17,8 @@ from gpusimplex._engine import small_calls
 from . import calls, jobs, sequences, workloads
 from .report import machine, publish, table
 
-ROUNDS, ENOUGH_SECONDS = 5, 2.0
+ROUNDS, ENOUGH_SECONDS = 5, 1.0
+LEAST_GAIN = 1.1  # below this after two rounds, a job is not timed further
 TIME_LIMIT = 3.0  # of a call without a mechanism, whose gain is then at least what is shown
 Job = Callable[[], float]  # runs, and returns its seconds
 
@@ -44,11 +45,33 @@ def of_batch(batch: workloads.Batch) -> Job:
     return partial(timed, lambda: gs.solve(jobs.problem(batch), threads=1, time_limit=TIME_LIMIT))
 
 
+def redrawn(name: str, steps: int = 5) -> float:
+    """A Solver is given one part of a reference batch after another."""
+    batch = workloads.make(name)
+    varying = [k for k, v in batch.items() if v.ndim > 1 and k != "A"]
+    parts = [{k: batch[k][step::steps][:20_000] for k in varying} for step in range(steps)]
+    solver = gs.Solver(gs.Problem(**batch | parts[0]), threads=1)
+    solver.solve()
+    return timed(lambda: [solver.solve(**part) for part in parts[1:]])
+
+
+def with_uncertain_entries(name: str, count: int = 5000) -> Job:
+    """The first member of a reference batch, with two entries of A that vary by a fifth."""
+    lp, rng = gs.Problem(**workloads.make(name))[0], np.random.default_rng(0)
+    places = tuple(rng.choice(np.argwhere(lp.A), 2).T)
+    batch = lp.replace(A=gs.Entries(places, lp.A[places] * rng.uniform(0.8, 1.2, (count, 2))))
+    return partial(timed, lambda: gs.solve(batch, threads=1))
+
+
 def all_jobs() -> Iterator[tuple[str, Job]]:
     for name in *workloads.NAMES, *workloads.MODELS, *jobs.JOBS:
         yield workloads.label(name), of_batch(jobs.make(name))
+    for name in "polytope", "battery", "power-118":
+        yield f"{name}, in parts through a `Solver`", partial(redrawn, name)
+    for name in "battery", "power-118":
+        yield f"{name} with two uncertain entries", with_uncertain_entries(name)
     for name, make in calls.CALLS.items():
-        yield f"the call `{name}`", partial(timed, *make(np.random.default_rng(0)))
+        yield f"the call `{name}`", lambda make=make: timed(*make(np.random.default_rng(0)))
     for name, loop in sequences.LOOPS.items():
         yield name, lambda loop=loop: sum(own for own, _ in loop())
 
@@ -67,7 +90,9 @@ def gains(job: Job, mechanisms: set[str]) -> dict[str, float]:
         times = []
         while len(times) < ROUNDS and np.sum(times) < ENOUGH_SECONDS:
             times.append([_run(job, choices) for choices in ({name: False}, {})])
-        found[name] = float(np.divide(*np.min(times, axis=0)))
+            found[name] = float(np.divide(*np.min(times, axis=0)))
+            if len(times) > 1 and found[name] < LEAST_GAIN:
+                break
     return found
 
 

@@ -27,7 +27,7 @@ KINDS = [("c",), ("bounds",), ("c", "bounds"), ("A",), ("A", "own", "bounds", "c
 
 
 @pytest.fixture
-def condensed(monkeypatch):
+def prepared(monkeypatch, tableaus):
     """The sizes of the reduced LPs, for each presolve that has given one."""
     sizes, presolve = [], Model.presolve
 
@@ -37,11 +37,6 @@ def condensed(monkeypatch):
 
     monkeypatch.setattr(Model, "presolve", spy)
     return sizes
-
-
-@pytest.fixture
-def prepared(condensed, tableaus):
-    return condensed
 
 
 @pytest.fixture
@@ -198,16 +193,6 @@ def test_line_outages_keep_the_benefits_of_a_shared_matrix(prepared):
     assert len(prepared) == 1 and result.passes["lean"] == len(lines)
     assert_allclose(result.objective, cold.objective)
     assert result.iterations.mean() < cold.iterations.mean() / 10
-
-
-@pytest.mark.parametrize(("change", "is_prepared"), [(0.05, True), (5.0, False)])
-def test_many_columns_that_change_wholly_are_solved_cold(condensed, change, is_prepared):
-    rng = np.random.default_rng(0)
-    lp = dense(rng, 40, 40)
-    A = np.tile(lp.A, (400, 1, 1))
-    A[..., :8] += change * lp.A.std() * rng.standard_normal((400, 40, 8))
-    solve_and_check(lp.replace(A=A))
-    assert bool(condensed) == is_prepared
 
 
 def test_a_shared_tableau_is_exact_enough_for_every_member(prepared, monkeypatch):

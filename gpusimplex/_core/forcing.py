@@ -15,22 +15,17 @@ Mechanism = Literal[
     "several_bases",
     "condensing",
     "extra_columns",
-    "upheaval",
     "equal_matrices",
     "screening",
     "sifting",
-    "nearest_member",
     "bunching",
     "lockstep",
     "kept_buffers",
     "kept_session",
     "kept_inverse",
     "spare_rows",
-    "further_rows",
     "cold_starts",
-    "fresh_bases",
     "shared_for_last",
-    "reused_pages",
 ]
 MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)
 

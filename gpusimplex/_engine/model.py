@@ -37,7 +37,6 @@ _TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refi
 _REDUCED_BASES_BYTES = 16 << 20
 _TRIAL_SHARE, _MOST_ON_TRIAL = 32, 16  # one member in so many is tried, up to that number
 _OUTGROWN = 4  # a batch so many times as large may repay more preparation
-_TRIAL_ERROR = 0.1
 _LEAST_WARM_SEED_ENTRIES = 200_000
 _MOST_TABLEAU_ENTRIES = 8_000_000  # it is held several times over, and made without a pause
 
@@ -56,9 +55,6 @@ class Model:
         self._A: Array = None  # or its base
         self._shared: dict[str, np.ndarray] = {}  # the vectors that no member had of its own
         self._setting, self._count = ("", 0.0), 0  # the backend and the sense; the pending members
-        self.typical: dict[str, np.ndarray] = {}  # its typical member's vectors, if presolved
-        self._tried: Batch  # a few members, and their mean pivots once those are needed
-        self._first_trial: float | None = None
 
     def __str__(self) -> str:
         parts = [f"{self.variant.inverse} inverse"]
@@ -126,10 +122,8 @@ class Model:
             has_start = last is not None or (self.is_kept and is_few and self.shared_count)
             if has_start and self.may_factor(batch, backend, monitor.options):
                 return True
-        is_valid = self.admits(batch, backend) or self._take_further_rows(batch, backend, monitor)
-        if is_valid and (self.reduced or not is_outgrown):
-            goes_on = "basis" in batch.fields or (is_few and last is not None)
-            if goes_on or not (is_outgrown or self._is_stale(batch, pending, backend, monitor)):
+        if self.admits(batch, backend) and (self.reduced or not is_outgrown):
+            if "basis" in batch.fields or not is_outgrown:
                 return True
             self.find_bases(batch, pending, backend, monitor, start)
             if self.bases:
@@ -196,22 +190,6 @@ class Model:
         dense = costs.tabulated(reduced, *sizes, trial.warm_pivots + 2 * extra, members)
         return takes("condensing", dense < sparse) and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
 
-    def _take_further_rows(self, batch: Batch, backend: Backend, monitor: Monitor) -> bool:
-        """Extend a presolved model, if the batch's A is its own with rows added."""
-        if not (self.bases and self.reduced) or (backend.name, batch.sense) != self._setting:
-            return False
-        if (
-            base_of(batch.fields["A"]) is self._A
-            or not takes("further_rows")
-            or not (reduced := self.reduced.with_rows(batch, backend.pack))
-        ):
-            return False
-        self.reduced, self.pool, shared = reduced, None, self._shared
-        seeds = self._seeds(batch, self.bases.seed_count, backend, monitor)
-        self.adopt(shared_bases.with_rows(self.bases, seeds, backend), batch, self._count, backend)
-        self._shared = {name: vector for name, vector in shared.items() if name == "c"}
-        return True
-
     def presolve(
         self,
         batch: Batch,
@@ -261,7 +239,6 @@ class Model:
         if (reduced := self.reduced) is None:
             lps = batch.derived(count, members | {"A": batch.shared_A()})
             return Launch(lps, self.variant, method, team=self._team)
-        self.typical = {name: _first(vectors) for name, vectors in members.items()}
         method = method._replace(
             scaling=codes.UNSCALED,
             shared_noise=_TABLEAU_NOISE,
@@ -273,21 +250,9 @@ class Model:
 
     def adopt(self, bases: SharedBases, batch: Batch, pending: int, backend: Backend) -> None:
         self.bases, self._A, self._count = bases, base_of(batch.fields["A"]), pending
-        self._setting, self._first_trial = (backend.name, batch.sense), None
+        self._setting = backend.name, batch.sense
         shared = (name for name in sampling.VECTORS if not batch.varies(name))
         self._shared = {name: to_host(batch.fields[name]).flatten() for name in shared}
-        if self.is_kept:
-            self._tried = trial_members(batch)
-
-    def _is_stale(self, batch: Batch, pending: int, backend: Backend, monitor: Monitor) -> bool:
-        """Whether new shared bases would save more pivots than it takes to find them."""
-        assert self.bases is not None
-        if not takes("fresh_bases"):
-            return False
-        if self._first_trial is None:
-            self._first_trial = self.mean_pivots(self._tried, backend, monitor)
-        now = self.mean_pivots(trial_members(batch), backend, monitor)
-        return pending * (now - (1 - _TRIAL_ERROR) * self._first_trial) > self.bases.pivots
 
     def mean_pivots(self, members: Batch, backend: Backend, monitor: Monitor) -> float:
         """Their mean pivots, with the exchanges that set up their start bases if they have any."""

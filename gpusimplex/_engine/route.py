@@ -45,7 +45,6 @@ class Memory:
     def __init__(self, is_model_only: bool = False) -> None:
         self.model, self.is_model_only = Model(is_kept=True), is_model_only
         self.bases: Array = None  # the last ones
-        self.batch: Batch | None = None  # that they were found for, if it has few members
         self.resident: Resident | None = None
         self.starts: Starts | None = None  # of one sparse LP, once it has been solved cold
 
@@ -66,7 +65,7 @@ def _solve(
 ) -> list[Result]:
     backend, reason = placement.choose(options, batches, keep=memory is not None)
     wanted = tuple(k for k in OUTPUTS if k in options.outputs or (memory and k == "basis"))
-    kept = (memory.model, memory.bases, memory.batch) if memory else ()
+    kept = (memory.model, memory.bases) if memory else ()
     with Monitor(options).expect(sum(batch.count for batch in batches)) as monitor:
         calls = [Call(batch, wanted, backend, monitor, *kept) for batch in batches]
         for call in calls:
@@ -78,7 +77,6 @@ def _solve(
         report_invalid(calls, check_shared=memory is not None)
     results = [_result(call, reason) for call in calls]
     if memory and not memory.is_model_only:
-        memory.batch = batches[0] if batches[0].count < costs.LEAST_FOR_MANY_BASES else None
         memory.resident = Resident(calls[0], sessions[0], reason) if _may_stay(calls[0]) else None
     return results
 

@@ -126,7 +126,7 @@ class _Buffers:
             lp, call.model.variant, Method.of(call.options), ("status", "iterations", "basis")
         )
         seed = shared_bases.publishing(seed, call.backend)
-        bases = shared_bases.SharedBases(seed.tables, seed.layout(call.backend.pack).sizes)
+        bases = shared_bases.SharedBases(seed.tables)
         call.model.adopt(bases, batch, batch.count, call.backend)
         self._basis = np.zeros(sum(batch.size), np.int8)
         again = replace(seed, batch=lp.with_fields(basis=self._basis))

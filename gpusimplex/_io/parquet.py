@@ -142,26 +142,13 @@ class _Block(Block):
 
 
 def _array(column: Column) -> Any:
-    """With nulls for NaN. `pyarrow.array` would import pandas, which takes long."""
-    pa = library()
+    """With nulls for NaN."""
     if not isinstance(column, np.ndarray):
         return column
-    if column.dtype == object:
-        return _of_texts(column.tolist())
-    column, valid = np.ascontiguousarray(column), None
-    if column.dtype.kind == "f" and (is_null := np.isnan(column)).any():
-        valid = pa.py_buffer(np.packbits(~is_null, bitorder="little"))
-    buffers = [valid, pa.py_buffer(column)]
-    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), buffers)
-
-
-def _of_texts(texts: list[str]) -> Any:
-    pa, data = library(), "".join(texts).encode(errors="backslashreplace")
-    lengths = np.fromiter(map(len, texts), np.int32, len(texts))
-    if lengths.sum() != len(data):
-        lengths[:] = [len(text.encode(errors="backslashreplace")) for text in texts]
-    starts = np.append(np.int32(0), np.cumsum(lengths, dtype=np.int32))
-    return pa.StringArray.from_buffers(len(texts), pa.py_buffer(starts), pa.py_buffer(data))
+    if column.dtype == object:  # a name may hold what UTF-8 cannot
+        texts = [text.encode(errors="backslashreplace") for text in column.tolist()]
+        return library().array(texts, "string")
+    return library().array(column, from_pandas=True)
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """A container's or a cluster job's limits, from stand-ins for /proc and /sys."""
 
-import errno
-import mmap
 from math import inf
 from types import SimpleNamespace
 
@@ -73,15 +71,6 @@ def test_control_groups(tmp_path, monkeypatch, mounts, root, groups, files, core
 def test_a_quota_limits_the_threads(monkeypatch):
     monkeypatch.setattr(threads, "_cpu_quota", lambda: 0.5)
     assert threads.available_cores() == 1
-
-
-def test_a_failed_mapping_is_a_memory_error(monkeypatch):
-    def refuse(*arguments, **keywords):
-        raise OSError(errno.ENOMEM, "Cannot allocate memory")
-
-    monkeypatch.setattr(mmap, "mmap", refuse)
-    with pytest.raises(MemoryError, match="cannot allocate 8.0 GB"):
-        memory.untouched_zeros((10**9,), float)
 
 
 def test_the_problems_of_a_list_share_one_time_limit(monkeypatch):

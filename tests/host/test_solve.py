@@ -16,7 +16,6 @@ from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._backends import cpu, lengths
-from gpusimplex._core.call import memory
 from gpusimplex._core.call.batch import Batch
 from gpusimplex._core.options import parse
 from gpusimplex._core.result import ARRAY_FIELDS
@@ -114,30 +113,6 @@ def test_time_limit_keeps_the_finished():
 def test_progress(capsys):
     gs.solve(dense(np.random.default_rng(4), 9, 9, 3000), progress=True)
     assert "3000/3000" in capsys.readouterr().err
-
-
-def test_a_result_keeps_its_memory_while_any_view_of_it_lives():
-    costs = np.random.default_rng(0).uniform(1, 2, (40_000, 4))
-    problem = gs.Problem(costs, np.ones((1, 4)), row_lower=1)
-    view = gs.solve(problem).x[::2].T
-    kept, address = view.copy(), view.ctypes.data
-    other = gs.solve(problem.replace(row_lower=2), outputs="x").x
-    assert (view == kept).all() and other.ctypes.data != address
-    memory._idle.clear()
-    del view
-    assert gs.solve(problem, outputs="x").x.ctypes.data == address
-
-
-def test_idle_memory_is_limited():
-    for megabytes in 30, 31, 40, 100:
-        memory.for_filling((megabytes << 20,), np.int8)
-        assert 0 < sum(map(len, memory._idle.values())) <= memory._MOST_IDLE_BYTES
-
-
-def test_a_smaller_workspace_takes_the_room_of_a_larger_one():
-    memory._idle.clear()
-    address = memory.for_touching(40 << 20).ctypes.data
-    assert memory.for_touching(20 << 20).ctypes.data == address
 
 
 def test_a_member_at_a_limit_is_unsettled():

@@ -13,7 +13,6 @@ from gpusimplex_kernels.presolve.state import PRESOLVE_WORDS
 
 from ..._core.call import costs
 from ..._core.call.answers import output_kinds
-from ..._core.call.memory import for_touching
 from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import is_contiguous
 from .. import threads
@@ -95,7 +94,7 @@ class CpuSession(HostSession):
 
     def _new_workspace(self) -> tuple[np.ndarray, int]:
         if self.launch.nonzeros:  # most of it is room for the factors, and is never touched
-            memory = for_touching(self.workspace_bytes + 63)
+            memory = np.empty(self.workspace_bytes + 63, np.uint8)
             memory[: self.layout.places["factor_index"][0] + 63] = 0
         else:
             memory = np.zeros(self.workspace_bytes + 63, np.uint8)

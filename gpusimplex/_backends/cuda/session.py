@@ -8,7 +8,7 @@ import numpy as np
 from gpusimplex_kernels import codes
 
 from ..._core.call.answers import allocate, bytes_per_lp
-from ..._core.call.memory import physical_memory, untouched_zeros
+from ..._core.call.memory import physical_memory
 from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import Array, to_host
 from ..._core.data.size import TooLargeError
@@ -73,7 +73,7 @@ class CudaSession(Session):
                 k: v if k in stays else v.get() for k, v in outputs.items() if k not in PROOFS
             }
             for name in outputs.keys() & PROOFS.keys():
-                results[name] = untouched_zeros(outputs[name].shape, np.float64)
+                results[name] = np.zeros(outputs[name].shape, np.float64)
                 fetch_proofs(name, results[name], outputs[name], results["status"].ravel())
         return results
 

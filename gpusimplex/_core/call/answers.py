@@ -11,7 +11,7 @@ from ..data.entries import beside
 from ..options import OUTPUTS
 from ..result import Pass, Status
 from .batch import Batch
-from .memory import check_fits, for_filling, untouched_zeros
+from .memory import check_fits
 
 SELDOM_WRITTEN = ("farkas", "ray", "trace", "trace_basis")
 ALL_LEAN = np.array(Pass.LEAN, np.int8)
@@ -49,9 +49,8 @@ def allocate(shape: tuple[int, ...], kinds: Kinds, xp: Any = np) -> Outputs:
     if xp is np and (count := math.prod(shape)) > 1:
         advice = "Solve the batch in slices, or with gpusimplex.dask."
         check_fits(count * bytes_per_lp(kinds), "the results", advice)
-    zeros, empty = (untouched_zeros, for_filling) if xp is np else (xp.zeros, xp.empty)
     return {
-        name: (zeros if name in SELDOM_WRITTEN else empty)(shape + core, kind)
+        name: (xp.zeros if name in SELDOM_WRITTEN else xp.empty)(shape + core, kind)
         for name, (core, kind) in kinds.items()
     }
 

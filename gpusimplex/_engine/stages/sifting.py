@@ -34,7 +34,6 @@ _UNSEEN_PAIRS = 4  # of uses of one line, which so few LPs may lack by chance
 _STRAGGLERS = 8  # the sample takes no further round for one in so many
 _LEAST_OPTIMAL = 2 / 3  # of the sample
 _MOST_ROUNDS = 12
-_STARTS = 128  # the solved members among which another looks for the nearest
 _ENTRIES_AT_ONCE = 1 << 24  # of the members of a slice, by the whole's lines
 _KEPT = "status", "iterations", "x", "row_duals", "basis"
 _WANTED = *_KEPT, "farkas", "ray"
@@ -81,21 +80,19 @@ class _Rounds:
     def __init__(self, call: Call) -> None:
         self._call, self._batch = call, call.batch.on_host()
         self._monitor, self.part = call.monitor.without_progress(), Restriction(self._batch)
-        self._solved, self._bases = np.zeros(0, int), np.zeros(0, np.int8)  # on all lines
 
     def begin(self) -> bool:
         """From a few whole LPs, and then a sample. False if the set will not stay small."""
         call, batch, part, (m, n) = self._call, self._batch, self.part, self._batch.size
         sample = sampling.spread_over(batch, 1, 1 + int(np.clip(batch.count // 8, *_SAMPLE)))
-        self._solved = sample[: len(sample) // _WHOLE]
-        few = batch.subset(self._solved)
+        few = batch.subset(sample[: len(sample) // _WHOLE])
         variant, method = (
             variant_for(few, False, call.backend, call.options),
             Method.of(call.options),
         )
         launch = Launch(few, variant, method, ("status", "basis"))
-        self._bases = to_host(call.backend.solve(launch, self._monitor)["basis"])
-        is_used = self._bases != part.resting_basis
+        bases = to_host(call.backend.solve(launch, self._monitor)["basis"])
+        is_used = bases != part.resting_basis
         uses = (is_used[:, :n] if part.is_wide else is_used[:, n:]).sum(axis=0)
         part.add(np.flatnonzero(uses))
         likely = sampling.likely_kinds(uses, uses.sum(), _UNSEEN_PAIRS)
@@ -106,9 +103,6 @@ class _Rounds:
         part.add(kept[: None if len(np.union1d(kept, part.lines)) <= share * max(m, n) else 0])
         stragglers = len(sample) // _STRAGGLERS
         answers = self._in_rounds(sample, self._solve(sample), share, stragglers)
-        self._solved = sample[:_STARTS]
-        self._bases = np.tile(part.resting_basis, (len(self._solved), 1))
-        self._bases[:, part.variables()] = answers["basis"][:_STARTS]
         return bool(np.mean(answers["status"] == codes.OPTIMAL) > _LEAST_OPTIMAL)
 
     def settle(self) -> None:
@@ -148,8 +142,6 @@ class _Rounds:
         if basis is None and outer.last_bases is not None:
             last = to_host(take_members(outer.last_bases, 1, self._batch.shape, members))
             call.last_bases = last[..., variables]
-        elif basis is None and batch.varies("A") and takes("nearest_member"):
-            basis = self._bases[:, variables][self._nearest_solved(members)]
         if basis is not None:
             call.batch = batch.with_fields(basis=basis)
         elif bunching.estimate(call) is None:
@@ -158,17 +150,6 @@ class _Rounds:
         answers = {name: to_host(array) for name, array in call.answers.arrays.items()}
         answers["status"] %= codes.IN_DOUBT
         return answers
-
-    def _nearest_solved(self, members: np.ndarray) -> np.ndarray:
-        """The solved member whose entries of A are nearest each one's, in units of their spread."""
-        entries, shape = self._batch.fields["A"].values, self._batch.shape
-        own, known = (take_members(entries, 1, shape, flat) for flat in (members, self._solved))
-        with np.errstate(all="ignore"):  # any start will do for a member with a NaN
-            centre, spread = known.mean(axis=0), np.ptp(known, axis=0)
-            own, known = ((a - centre) / np.where(spread > 0.0, spread, 1.0) for a in (own, known))
-            halves = 0.5 * np.square(known).sum(axis=1)
-            parts = np.array_split(own, 1 + len(own) // _STARTS)  # too small to wake BLAS's threads
-            return np.concatenate([(part @ known.T - halves).argmax(axis=1) for part in parts])
 
     def _in_rounds(
         self, members: np.ndarray, answers: Answers, most_share: float, stragglers: int

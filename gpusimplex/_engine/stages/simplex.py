@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusimplex_kernels import codes
-
 from ..._backends.interface import Session
-from ..._core.call import costs, sampling
+from ..._core.call import costs
 from ..._core.call.answers import Outputs
 from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import device_of, to_host
@@ -18,7 +16,6 @@ from ..model import trial_members
 from .stage import Call
 
 _FIRST_TRACE_CAPACITY = 32
-_COMPARED = 16  # members
 
 
 def run(calls: Sequence[Call]) -> list[Session]:
@@ -43,36 +40,19 @@ def open_session(call: Call) -> Session:
 
 
 def _are_last_bases_nearer(call: Call) -> bool:
-    """Whether they beat the shared bases: for many members by a trial, and for few by the data."""
+    """Return whether the last bases beat the shared ones, by a trial if the members are many."""
     model = call.prepared()
     is_limited = call.options.max_iterations is not None  # its calls must go on from each other
     if not model.shared_count or is_limited or not call.options.has_default_methods:
         return True
-    if not takes("shared_for_last"):
+    if not takes("shared_for_last", call.answers.pending >= costs.LEAST_FOR_MANY_BASES):
         return True
-    if call.answers.pending < costs.LEAST_FOR_MANY_BASES:
-        before, now = call.last_batch, call.batch
-        if (
-            not model.reduced
-            or before is None
-            or (before.shape, before.size) != (now.shape, now.size)
-        ):
-            return True
-        some = sampling.spread_over(now, 0, min(now.count, _COMPARED))
-        new, old = ({k: b.members(k, some) for k in sampling.VECTORS} for b in (now, before))
-        return _distance(new, old) <= _distance(new, model.typical)
     warm = trial_members(call.batch.with_fields(basis=call.last_bases))
     shared = replace(warm, fields={k: v for k, v in warm.fields.items() if k != "basis"})
     from_last, from_shared = (
         model.mean_pivots(m, call.backend, call.monitor) for m in (warm, shared)
     )
     return from_last <= from_shared
-
-
-def _distance(one: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> float:
-    """The sum of the relative differences."""
-    pairs = (np.clip(np.broadcast_arrays(one[k], other[k]), -codes.HUGE, codes.HUGE) for k in one)
-    return sum(float(np.nansum(abs(a - b) / (abs(a) + abs(b) + 1e-300))) for a, b in pairs)
 
 
 def take(call: Call, session: Session, arrays: Outputs) -> None:

@@ -32,11 +32,10 @@ class Call:
         monitor: Monitor,
         model: Model | None = None,
         last_bases: Array = None,
-        last_batch: Batch | None = None,
     ) -> None:
-        """The last three are a Solver's. Unlike given bases, its last ones may go unused."""
+        """The last two are a Solver's. Unlike given bases, its last ones may go unused."""
         self.batch, self.backend, self.monitor = batch, backend, monitor
-        self.model, self.last_bases, self.last_batch = model or Model(), last_bases, last_batch
+        self.model, self.last_bases = model or Model(), last_bases
         self.options, self.asked = monitor.options, wanted
         needed = OUTPUTS if self.options.trace else (*wanted, "iterations")  # for the plan
         self.answers = Answers(batch, tuple(name for name in OUTPUTS if name in needed))

@@ -22,8 +22,7 @@ from ..._core.call import costs
 from ..._core.call.answers import Outputs
 from ..._core.call.batch import Batch
 from ..._core.call.monitor import Monitor
-from ..._core.data.arrays import Array, device_of, to_host
-from ..._core.data.entries import beside
+from ..._core.data.arrays import Array, to_host
 from ..._core.forcing import takes
 from .objective_bounds import tightest_bound
 
@@ -40,10 +39,8 @@ _NOT_FLOATS = dict(
 
 class SharedBases(NamedTuple):
     tables: dict[str, Array]  # the fields of `Job` under that heading
-    sizes: dict[str, int]  # of the layout that they have
     distinct: int = 1
     seed_count: int = 1
-    pivots: int = 0  # about as many as would find them again
 
 
 def seed_count(batch: Batch, pending: int, size: tuple[int, int], room: int) -> int:
@@ -85,10 +82,9 @@ def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> Sha
     monitor.note("")
     if outputs is None:
         return None
-    pivots = int(outputs["iterations"].sum()) + seeds.count * min(seeds.size)
-    sizes = seeds.layout(backend.pack).sizes
     if seeds.count == 1:
-        return SharedBases(seeds.tables, sizes, pivots=pivots)
+        return SharedBases(seeds.tables)
+    sizes = seeds.layout(backend.pack).sizes
     scale = to_host(seeds.tables["shared_scale"])
     found = tightest_bound(
         seeds.inputs, outputs, scale, sizes, seeds.batch.sense, batch.varies("c")
@@ -96,43 +92,7 @@ def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> Sha
     tables = seeds.tables | found | {"feature_count": (count := len(found["feature_place"]))}
     for name in "feature_place", "feature_centre":
         tables[name] = np.append(found[name], np.zeros(-count % backend.pack, found[name].dtype))
-    return SharedBases(tables, sizes, len(found["candidates"]), seeds.count, pivots)
-
-
-def with_rows(old: SharedBases, seeds: Launch, backend: Backend) -> SharedBases:
-    """The bases for unscaled seeds that have further rows, which are basic in each.
-
-    Such a row of T is the row of A with the basic columns substituted. The published values and
-    bounds are not extended, so a launch must not say that it shares those.
-    """
-    count, before, after = old.seed_count, old.sizes, seeds.layout(backend.pack).sizes
-    (m, n), first, kept = seeds.size, after["first_basic"], before["first_basic"] + before["m"]
-
-    def table(name: str, *shape: int) -> np.ndarray:
-        return to_host(old.tables[f"shared_{name}"])[: count * math.prod(shape)].reshape(
-            count, *shape
-        )
-
-    new: dict[str, Array] = {name: np.zeros((count, after["slots"])) for name in _BY_SLOT}
-    new["variable"] = np.tile(np.arange(after["slots"], dtype=np.int32), (count, 1))
-    for name, array in new.items():
-        array[:, :kept] = table(name, before["slots"])[:, :kept]
-    T = new["T"] = np.zeros((count, after["slots"] - first, after["n_stride"]))
-    T[:, : before["m"]] = table("T", before["slots"] - first, before["n_stride"])[:, : before["m"]]
-    rows = np.pad(seeds.inputs["A"][before["m"] :], [(0, 0), (0, after["slots"] - n)])
-    by_slot = rows[:, new["variable"]].swapaxes(0, 1)
-    T[:, before["m"] : m, :n] = by_slot[..., :n] + by_slot[..., first:] @ T[..., :n]
-    new["weight"][:, kept:] = 1.0 + np.square(T[:, before["m"] :]).sum(axis=2)
-    new["Tt"] = np.zeros((count, first, after["m_stride"]))
-    new["Tt"][:, :n, :m], new["scale"] = T[:, :m, :n].mT, np.ones(after["slots"])
-    tables: dict[str, Array] = old.tables | publishing(seeds, backend).tables
-    for name, array in new.items():
-        with device_of(room := tables[f"shared_{name}"]):
-            room[: array.size] = beside(array.ravel(), room)
-    if "feature_place" in tables:  # into the costs and the bounds, end to end
-        vector, slot = np.divmod(tables["feature_place"], before["slots"])
-        tables["feature_place"] = vector * after["slots"] + slot
-    return old._replace(tables=tables, sizes=after)
+    return SharedBases(tables, len(found["candidates"]), seeds.count)
 
 
 def _solve_in_turn(seeds: Launch, solve: Callable[[Launch], Outputs | None]) -> Outputs | None:
@@ -150,7 +110,6 @@ def _solve_in_turn(seeds: Launch, solve: Callable[[Launch], Outputs | None]) -> 
 
 def _solve(seeds: Launch, harmless: int, backend: Backend, monitor: Monitor) -> Outputs | None:
     """Many pivots leave a tableau too inexact to share, so the basis is then inverted afresh."""
-    total = 0
     for _ in range(_MOST_ROUNDS):
         session = backend.open_untimed(seeds, monitor)
         (outputs,) = backend.run([session], monitor.without_progress())
@@ -160,8 +119,8 @@ def _solve(seeds: Launch, harmless: int, backend: Backend, monitor: Monitor) -> 
         if monitor.is_late() or invalid or is_crossed:
             return None
         gave_up = unsettled and codes.NUMERICAL in outputs["status"]
-        pivots, total = int(outputs["iterations"].max()), total + outputs["iterations"]
+        pivots = int(outputs["iterations"].max())
         if pivots <= (0 if gave_up else harmless) or pivots >= seeds.method.max_iterations:
             break
         seeds = replace(seeds, batch=seeds.batch.with_fields(basis=outputs["basis"]))
-    return outputs | {"iterations": total}
+    return outputs

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
@@ -32,7 +32,7 @@ def read_table(file: IO[bytes], path: Path, rate: Rate, encoding: str | None) ->
     def blocks(most: int) -> Iterator[Block]:
         rest, line = islice(lines(), at + 1, None), at + 2
         while body := _some_lines(rest, most):
-            block, line = _plain_block(table, body, line) or _any_block(table, body, rest, line)
+            block, line = _block(table, body, rest, line)
             if block.lines:
                 yield block
 
@@ -49,20 +49,7 @@ def _some_lines(lines: Iterator[str], most: int) -> list[str]:
     return body
 
 
-def _plain_block(table: Table, body: list[str], line: int) -> tuple[Block, int] | None:
-    """The quick way, for lines with no quotes and no ragged or empty rows; and the next line."""
-    mark, rows = table.delimiter, body if body[-1] else body[:-1]
-    text = mark.join(rows)
-    is_even = {*map(str.count, rows, repeat(mark))} == {len(table.header) - 1}
-    if '"' in text or not is_even:
-        return None
-    columns = _columns(table, text.split(mark))
-    if not all(columns[0]) and not all(map(any, zip(*columns, strict=True))):
-        return None
-    return Block(range(line, line + len(rows)), columns), line + len(body)
-
-
-def _any_block(table: Table, body: list[str], rest: Iterator[str], first: int) -> tuple[Block, int]:
+def _block(table: Table, body: list[str], rest: Iterator[str], first: int) -> tuple[Block, int]:
     """Empty rows are skipped, and short ones filled. A quoted cell may go on into the `rest`."""
     path, width, line = table.path, len(table.header), first
     cells, lines, lone = [], [], []

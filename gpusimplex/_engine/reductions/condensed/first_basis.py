@@ -32,28 +32,18 @@ class FirstBasis:
         roles: Roles,
         is_sparse: bool,
         eliminate: Callable[[Sparse, np.ndarray], Factors],
-        earlier: "FirstBasis | None" = None,
     ) -> None:
-        """`earlier` is of the same A and roles but for further rows, and gives its factors."""
         m, n = self.size = size
-        self.A = A
         self.first_row, self.count = first_row, first_row + m
         self.variables = np.append(np.arange(n), first_row + np.arange(m))  # by public number
         is_fixed, is_free, is_zero = (self.by_variable(role, False) for role in roles)
         A = Edges(A.rows + first_row, A.columns, A.values)
-        self.scale = (
-            _scale(A, self.count) if earlier is None else earlier._scale_with(A, self.count)
-        )
+        self.scale = _scale(A, self.count)
         scaled = Edges(A.rows, A.columns, A.values * self.scale[A.columns] / self.scale[A.rows])
         is_pivot = is_fixed[A.rows] & ~is_fixed[A.columns] & (np.abs(scaled.values) > DUST)
-        self.factors: Factors
-        if earlier:
-            factors = earlier.factors
-        else:
-            rows, columns, values = scaled.where(is_pivot & is_sparse)
-            factors = eliminate(Sparse(size, (rows - first_row) * n + columns, values), is_free[:n])
-            factors = factors._replace(rows=factors.rows + first_row)
-        self.factors = factors
+        rows, columns, values = scaled.where(is_pivot & is_sparse)
+        factors = eliminate(Sparse(size, (rows - first_row) * n + columns, values), is_free[:n])
+        factors = factors._replace(rows=factors.rows + first_row)
 
         self.is_basic = self.by_variable(np.arange(n + m) >= n, False)
         self.is_basic[factors.rows], self.is_basic[factors.columns] = False, True
@@ -66,17 +56,6 @@ class FirstBasis:
         # The check's two products come first, so that their terms can have a member's own values.
         self.steps = {"A": product(A), "transposed": product(_transposed(A))}
         self.steps |= self._solves(scaled, factors)
-
-    @property
-    def rows_in_use(self) -> int:
-        """How many there are up to the last that has an entry. A Solver's spare ones follow."""
-        return int(self.A.rows.max(initial=-1)) + 1
-
-    def _scale_with(self, A: Edges, count: int) -> np.ndarray:
-        """Its scale, and for each further row the one that brings its largest entry near 1."""
-        used, largest = self.first_row + self.rows_in_use, np.zeros(count)
-        np.maximum.at(largest, A.rows, np.abs(A.values) * self.scale[A.columns])
-        return np.append(self.scale[:used], np.ldexp(1.0, np.frexp(largest[used:])[1]))
 
     def by_variable(self, values: np.ndarray, otherwise: float | bool) -> np.ndarray:
         """From public numbers, along the last axis."""

@@ -5,7 +5,6 @@ entries. Each column that a member changes is fixed at zero, and an *extra colum
 its place.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -23,7 +22,6 @@ from .elimination import Edges
 
 _DENSEST = 0.1  # the share of nonzeros up to which a matrix is sparse
 _LEAST_VARYING_ENTRIES = 200  # of an A with entries; below that a cold solve is as quick
-_UPHEAVAL_SAMPLE = 4
 
 
 class SharedMatrix(NamedTuple):
@@ -67,26 +65,7 @@ def shared_matrix(
     pays = takes("condensing", is_known_to_pay or (is_sparse and saving > 0.0))
     if not (pays or touched.size) or not np.isfinite(A.values).all():
         return None
-    if not pays and takes("upheaval") and _is_upheaval(batch, A, touched.shape[-1]):
-        return None
     return SharedMatrix(Edges.of(A), is_sparse)
-
-
-def _is_upheaval(batch: Batch, typical: Sparse, columns: int) -> bool:
-    """Whether members change so many columns by so much that a shared basis is of no help.
-
-    Each column counts by its relative change. The limit is where a cold solve measured as fast.
-    """
-    if columns <= (most := math.sqrt(sum(batch.size) / 12)):
-        return False
-    sample, total = sampling.spread_over(batch, 0, _UPHEAVAL_SAMPLE), 0.0
-    usual = typical.dense()
-    for member in sample[:, None]:
-        (own,) = batch.members("A", member)
-        with np.errstate(all="ignore"):
-            change, *sizes = (np.linalg.norm(A, axis=0) for A in (own - usual, own, usual))
-            total += np.nansum(np.minimum(change / np.maximum(*sizes), 1.0))
-    return total > most * len(sample)
 
 
 def _typical(batch: Batch, base: Sparse) -> Sparse:

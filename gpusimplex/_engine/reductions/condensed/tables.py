@@ -10,8 +10,6 @@ from ...._core.call.batch import Batch, as_input
 from ...._core.data.arrays import Array, to_host
 from ...._core.data.entries import Patched, joined
 from ...._core.data.fields import BOUNDS, as_bounds
-from ...._core.data.sparse import Sparse
-from .elimination import Edges
 from .factors import tabulate
 from .first_basis import FirstBasis
 from .matrix import touched_columns
@@ -76,24 +74,6 @@ class Reduced:
             if not (are_scattered and are_few and np.isin(A.index, self._places).all()):
                 return False
         return assumed_roles(batch).include(self.roles)
-
-    def with_rows(self, batch: Batch, pack: int) -> "Reduced | None":
-        """For a batch whose A is this one's with further rows, which become the last live ones."""
-        old, A = self.first, batch.fields["A"]
-        if self.extra_count or batch.varies("A") or batch.size[1] != old.size[1]:
-            return None
-        edges, used = Edges.of(Sparse.of(A)), old.size[1] + old.rows_in_use
-        is_same = all(map(np.array_equal, edges.where(edges.rows < old.rows_in_use), old.A))
-        roles, kept = roles_of(batch), Roles(*(role[:used] for role in self.roles))
-        if not (is_same and np.isfinite(edges.values).all()):
-            return None
-        if not Roles(*(role[:used] for role in roles)).include(kept):
-            return None
-        roles = Roles(*(np.append(a, b[used:]) for a, b in zip(kept, roles, strict=True)))
-        new = FirstBasis(edges, batch.size, old.first_row, roles, True, lambda *_: old.factors, old)
-        are_first = np.array_equal(new.rows[: len(old.rows)], old.rows)
-        is_whole = are_first and (old.rows < old.first_row + old.rows_in_use).all()
-        return Reduced(batch, new, roles, pack) if is_whole else None
 
     def on_terms(self, batch: Batch) -> Batch:
         """The batch with the kernel's A, and the live variables that its extra columns replace."""
