@@ -103,7 +103,7 @@ def sifted(rng):
     return problem.replace(**wide)
 
 
-def presolved(rng):
+def condensed(rng):
     """An entry of A varies too, and some rows are equalities."""
     fields, count = _model(rng, 12, 18, 0.2), 5000
     for side in "row_lower", "row_upper":
@@ -123,7 +123,7 @@ def far_costs(rng):
 
 FAMILIES = {
     kind.__name__: kind
-    for kind in (bunched, sharing_bases, screened, screened_by_rows, sifted, presolved, far_costs)
+    for kind in (bunched, sharing_bases, screened, screened_by_rows, sifted, condensed, far_costs)
 }
 
 

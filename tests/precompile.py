@@ -11,7 +11,7 @@ from gpusimplex_kernels.targets.cuda_teams import ONE_WARP, SPLIT_BLOCK
 
 from .emulator.program import program
 
-DEFAULT_KERNELS = [(v, t.name) for v, t in ahead.ON_GPU if not (v.presolved or v.has_lanes)]
+DEFAULT_KERNELS = [(v, t.name) for v, t in ahead.ON_GPU if not (v.condensed or v.has_lanes)]
 # Every architecture and every team.
 LINKED = [
     *(

@@ -90,9 +90,9 @@ def lots(rng, count, periods=130):
     return gs.Problem(c, A, *bounds, upper=np.where(is_set_up, 1, INF), integer=is_set_up)
 
 
-@pytest.mark.parametrize(("count", "model"), [(3, "lu inverse"), (300, "presolved")])
+@pytest.mark.parametrize(("count", "model"), [(3, "lu inverse"), (300, "condensed")])
 def test_trees_of_a_sparse_model(count, model, force):
-    force(condensing=model == "presolved")
+    force(condensing=model == "condensed")
     problem = lots(np.random.default_rng(count), count)
     result, other = (gs.solve(problem, threads=threads, gap=0) for threads in (1, 3))
     steps = {step.stage: step for step in result.plan.steps}

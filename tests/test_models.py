@@ -1,4 +1,4 @@
-"""Presolved models: pivoting on the reduced LP gives the caller's own LP's answer."""
+"""Condensed models: pivoting on the condensed LP gives the caller's own LP's answer."""
 
 import itertools
 
@@ -28,14 +28,14 @@ KINDS = [("c",), ("bounds",), ("c", "bounds"), ("A",), ("A", "own", "bounds", "c
 
 @pytest.fixture
 def prepared(monkeypatch, tableaus):
-    """The sizes of the reduced LPs, for each presolve that has given one."""
-    sizes, presolve = [], Model.presolve
+    """The sizes of the condensed LPs, for each attempt that has given one."""
+    sizes, condense = [], Model.condense
 
     def spy(self, *arguments):
-        presolve(self, *arguments)
-        sizes.extend([self.reduced.size] if self.reduced else [])
+        condense(self, *arguments)
+        sizes.extend([self.condensed.size] if self.condensed else [])
 
-    monkeypatch.setattr(Model, "presolve", spy)
+    monkeypatch.setattr(Model, "condense", spy)
     return sizes
 
 
@@ -97,7 +97,7 @@ def test_bases_are_those_of_the_callers_lp(backend, always, varying):
         assert (np.sum(result.basis == 1, axis=1) == 7).all()
         whole = solve_and_check(problem, basis=result.basis, inverse="tableau")
         assert not whole.iterations[optimal].any()
-        # The reduced LP has no place for an equality's slack, which a member of lower rank needs.
+        # The condensed LP has no place for an equality's slack, which a member of lower rank needs.
         is_equality = np.atleast_2d(problem.row_lower == problem.row_upper).all(axis=0)
         has_place = (result.basis[:, 9:][:, is_equality] != 1).all(axis=1) | ("A" not in varying)
         live = solve_and_check(problem, backend, basis=result.basis)
@@ -146,7 +146,7 @@ def test_a_power_batch_on_cuda(always, on_device):
         moved = problem.replace(row_lower=cupy.asarray(problem.row_lower)) if on_device else problem
         result = gs.solve(moved, "cuda")
         result = gs.Result(*(cupy.asnumpy(getattr(result, name)) for name in ARRAY_FIELDS), "cuda")
-    assert log.launches[-1][1] == "gpusimplex_auxiliary_presolved_split_block"
+    assert log.launches[-1][1] == "gpusimplex_auxiliary_condensed_split_block"
     assert is_right(problem, result, gs.solve).all()
     assert_allclose(result.objective, peers.highs(batch, 8, cold=True)[1], 1e-7)
 
@@ -198,7 +198,7 @@ def test_line_outages_keep_the_benefits_of_a_shared_matrix(prepared):
 def test_a_shared_tableau_is_exact_enough_for_every_member(prepared, monkeypatch):
     """After hundreds of pivots it would not be, and each member would have to refine."""
     problem = gs.Problem(**workloads.make("power-300"))[::100]
-    monkeypatch.setattr(kernel(Variant(presolved=True)).phases, "try_again", None)
+    monkeypatch.setattr(kernel(Variant(condensed=True)).phases, "try_again", None)
     assert solve_and_check(problem, "numpy").passes["lean"] == 40 and prepared
 
 
@@ -212,7 +212,7 @@ def test_a_large_dense_shared_tableau_is_exact_enough_too():
 @pytest.mark.parametrize("victim", ["value", "d", "Wt"])
 def test_a_damaged_live_part_recovers_in_the_lean_pass(always, monkeypatch, victim):
     problem = gs.Problem(**workloads.paths(np.random.default_rng(4), 5, 6))
-    expected, pivot = gs.solve(problem).objective, kernel(Variant(presolved=True)).phases.dual.pivot
+    expected, pivot = gs.solve(problem).objective, kernel(Variant(condensed=True)).phases.dual.pivot
     exchange, damaged = pivot.exchange, []
 
     def damaging_exchange(lp, *arguments):
@@ -254,7 +254,7 @@ def test_the_set_up_heeds_the_clock_and_shows_in_the_bar(monkeypatch, capsys):
     problem = gs.Problem(**workloads.make("paths"))
     gs.solve(problem, progress=True)
     shown = capsys.readouterr().err
-    assert "presolving" in shown and "finding shared bases" in shown
+    assert "condensing" in shown and "finding shared bases" in shown
     for looks in 0, 3:  # before the seed, and after it
         clock = itertools.count()
         monkeypatch.setattr(Monitor, "is_late", lambda _, c=clock, n=looks: next(c) >= n)

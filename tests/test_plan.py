@@ -76,7 +76,7 @@ def test_members_in_doubt_are_counted_once():
 def test_a_model_is_kept_through_entries_and_other_batch_sizes(tableaus):
     rng, base = np.random.default_rng(0), gs.Problem(**workloads.make("power-300"))
     solver = gs.Solver(base[:190])
-    assert "presolved" in step(check(solver), "model").note
+    assert "condensed" in step(check(solver), "model").note
     for members in slice(108, 113), slice(120, 121), 130, slice(140, 200):
         own = base[members]
         result = check(solver, row_lower=own.row_lower, row_upper=own.row_upper)
@@ -136,12 +136,12 @@ def test_many_members_start_from_whichever_is_nearer():
 
 
 @pytest.mark.parametrize("name, count", [("power-300", 190), ("power-118", 900), ("paths", 300)])
-def test_rows_added_to_a_presolved_model(tableaus, name, count):
+def test_rows_added_to_a_condensed_model(tableaus, name, count):
     """Each cuts off the first member's optimum. Some are equalities, and some come in a block."""
     rng, problem = np.random.default_rng(0), gs.Problem(**workloads.make(name))[:count]
     solver = gs.Solver(problem)
     result = solver.solve()
-    assert "presolved" in step(result, "model").note
+    assert "condensed" in step(result, "model").note
     for turn in range(12):
         x = result.x[np.argmin(result.status)]
         rows = rng.random((1 + 8 * (turn % 4 == 3), len(x))) * (rng.random(len(x)) < 0.05)

@@ -48,7 +48,7 @@ def test_float32_masses_balance(backend, total):
     assert_allclose(result.x @ problem.A.T, problem.row_upper, 1e-6)
 
 
-def test_float32_masses_in_a_presolved_model():
+def test_float32_masses_in_a_condensed_model():
     masses = histograms(600, 32)
     assert_quickly_optimal(
         gs.solve(transport(masses)), gs.solve(transport(balanced(masses))).objective

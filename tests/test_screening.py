@@ -65,7 +65,7 @@ def test_pairs_of_knockouts_whatever_the_threads_and_outputs():
 
 
 @pytest.mark.slow
-def test_a_presolved_model():
+def test_a_condensed_model():
     problem = workloads.double_knockouts(np.random.default_rng(0), 280)
     result = solve_and_check(problem)
     assert result.passes["fit"] > 0

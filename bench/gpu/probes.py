@@ -120,12 +120,12 @@ def steered(variant: Variant, team: Team) -> Iterator[dict[str, Any]]:
     changes += [(CudaBackend, "lockstep_limits", lambda *_, **__: (0, most))]
     forced = {"kept_buffers": False, "bunching": variant == BUNCHING}
     with (
-        forcing(forced | ({"condensing": True} if variant.presolved else {})),
+        forcing(forced | ({"condensing": True} if variant.condensed else {})),
         ExitStack() as stack,
     ):
         for change in changes:
             stack.enter_context(mock.patch.object(*change))
-        yield {} if variant.has_lanes or variant.presolved else {"inverse": variant.inverse}
+        yield {} if variant.has_lanes or variant.condensed else {"inverse": variant.inverse}
 
 
 def judge(problem: gs.Problem, found: gs.Result, expected: gs.Result | None = None) -> None:

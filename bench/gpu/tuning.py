@@ -64,7 +64,7 @@ def _suits(problem: gs.Problem, variant: Variant, team: Team, count: int) -> boo
     import cupy
 
     limits, (m, n) = cupy.cuda.Device().attributes, problem.A.shape[-2:]
-    if variant.presolved or variant.inverse == "lu" or variant == BUNCHING:
+    if variant.condensed or variant.inverse == "lu" or variant == BUNCHING:
         return False
     if team == THREAD:
         return m * n <= 400 and n <= 32

@@ -108,7 +108,7 @@ def one_kernel(variant: Variant, team: Team, is_small: bool = False) -> Iterator
     with few if is_small else nullcontext(), steered(variant, team) as options:
         warnings.filterwarnings("ignore", ".*hold a NaN")
         trial = _Trial(variant, team, options)
-        for is_shared in (True,) if variant.presolved or variant == BUNCHING else (False, True):
+        for is_shared in (True,) if variant.condensed or variant == BUNCHING else (False, True):
             result = trial.solve(problem := _mixed(rng, variant, count, is_shared))
             assert result.status[1] == gs.Status.INVALID
             if not variant.has_lanes:

@@ -20,17 +20,17 @@ from . import cache, differences
 from .blocks import BUNCHING, LOCKSTEP
 from .cpu import code as cpu_code
 from .cuda import check_can_compile, kernels
-from .launch import AUXILIARY, CAREFUL, PRESOLVE, PRESOLVED, SPARSE, TABLEAU
+from .launch import AUXILIARY, CAREFUL, CONDENSED, PRESOLVE, SPARSE, TABLEAU
 from .threads import available_cores
 
 # The longest to compile come first.
 _SMALL = LOCKSTEP, PRESOLVE, differences.VARIANT
-ON_CPU = PRESOLVED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, *_SMALL
+ON_CPU = CONDENSED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, *_SMALL
 ON_GPU = (
     (SPARSE, SPLIT_BLOCK),
     (LOCKSTEP, THREAD),
     (BUNCHING, THREAD),
-    *((PRESOLVED, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
+    *((CONDENSED, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
     *((AUXILIARY, team) for team in TEAMS.values() if team != QUAD),
     *((TABLEAU, team) for team in TEAMS.values() if team not in (SPLIT_BLOCK, GRID)),
 )

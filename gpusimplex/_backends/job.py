@@ -40,7 +40,7 @@ def write_words(
 def job_words(
     layout: Layout, fields: Mapping[str, Any], address: Callable[[Array], int]
 ) -> np.ndarray:
-    """A row for the LP, and one for its reduced LP if it has one. Fields not given are zero."""
+    """A row for the LP, and one for its condensed LP if it has one. Fields not given are zero."""
     words = layout.words.copy()
     write_words(words, JOB_WORDS, fields, address)
     return words

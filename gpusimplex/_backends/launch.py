@@ -22,7 +22,7 @@ from .._core.options import OUTPUTS, UNLIMITED, Options
 from .lengths import check_inputs, check_job
 
 AUXILIARY, TABLEAU = Variant(), Variant("tableau")
-PRESOLVED = Variant(presolved=True)
+CONDENSED = Variant(condensed=True)
 SPARSE = Variant("lu")
 CAREFUL = Variant("lu", careful=True)  # whatever methods the lean pass used
 PRESOLVE = Variant(entry="presolve")
@@ -84,7 +84,7 @@ class Launch:
     method: Method
     wanted: tuple[str, ...] = OUTPUTS
     tables: dict[str, Array | int] = field(default_factory=dict)  # a model's fields of `Job`
-    reduced_size: tuple[int, int] | None = None  # of the LP that is pivoted on, if not the whole
+    condensed_size: tuple[int, int] | None = None  # of the LP that is pivoted on, if not the whole
     team: Team | None = None  # on a GPU, in place of the one that suits its size
     earlier: Outputs = field(default_factory=dict)  # outputs to go on with, in place of new ones
     pending: int | None = None  # if so many of those are RUNNING, and the others are to be skipped
@@ -119,7 +119,7 @@ class Launch:
         share *= 1 + self.tables.get("node_limit", 0) / 100
         if self.variant.inverse == "lu":
             return share * costs.factored(self.size, self.nonzeros, min(self.size) / 8)
-        return share * costs.usual(self.size, self.reduced_size)
+        return share * costs.usual(self.size, self.condensed_size)
 
     @property
     def hardest(self) -> float:
@@ -127,7 +127,7 @@ class Launch:
         solves = 1 + self.tables.get("node_limit", 0) / 4
         if self.variant.inverse == "lu":
             return solves * costs.factored(self.size, self.nonzeros, 4 * self.size[0])
-        return solves * costs.cold(self.size, self.reduced_size)
+        return solves * costs.cold(self.size, self.condensed_size)
 
     @property
     def kinds(self) -> Kinds:
@@ -158,7 +158,7 @@ class Launch:
             auxiliary_limit=self.method.auxiliary_limit,
             shared_count=self.method.shared_count,
             own_data=self._entries["own_length"],
-            reduced_size=self.reduced_size,
+            condensed_size=self.condensed_size,
             extra_columns=self.method.extra_count,
             shared_tiers=shared_tiers,
             cached_entries=cached_entries,
@@ -182,8 +182,8 @@ class Launch:
 
     @property
     def _A_length(self) -> int:
-        """The numbers of A that the kernel reads: of a presolved model, its first terms."""
-        if self.reduced_size:
+        """The numbers of A that the kernel reads: of a condensed model, its first terms."""
+        if self.condensed_size:
             tables: dict[str, Any] = self.tables
             return int(tables["slice_start"][tables["level_start"][2]])
         return self.nonzeros if self.pattern else math.prod(self.size)

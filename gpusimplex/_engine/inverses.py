@@ -20,7 +20,7 @@ _FEW_ENTRIES = 400  # with no more, the tableau serves the primal simplex as wel
 def variant_for(
     batch: Batch, is_shared: bool, backend: Backend, options: Options, size: Size | None = None
 ) -> Variant:
-    """The kernel for a batch; or for the representatives' reduced LPs, if their `size` is given.
+    """The kernel for a batch; or for the representatives' condensed LPs, if their `size` is given.
 
     The two inverses that "auto" chooses from also have a build for the default methods alone.
     """

@@ -10,7 +10,7 @@ from gpusimplex_kernels import codes
 from gpusimplex_kernels.targets.cuda_teams import Team
 
 from .._backends.interface import Backend
-from .._backends.launch import AUXILIARY, PRESOLVED, SPARSE, Launch, Method
+from .._backends.launch import AUXILIARY, CONDENSED, SPARSE, Launch, Method
 from .._core.call import costs, sampling
 from .._core.call.batch import Batch
 from .._core.call.monitor import Monitor
@@ -26,15 +26,15 @@ from .reductions.condensed.elimination import eliminate
 from .reductions.condensed.first_basis import FirstBasis
 from .reductions.condensed.matrix import SharedMatrix, shared_matrix, touched_columns
 from .reductions.condensed.roles import Roles
-from .reductions.condensed.tables import Reduced, assumed_roles
+from .reductions.condensed.tables import Condensed, assumed_roles
 from .starts import shared_bases, trials
 from .starts.pool import Pool
 from .starts.shared_bases import SharedBases
 
 _TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refine
-# Under new bounds few of a reduced LP's bases differ, and only those are read. Under new costs
+# Under new bounds few of a condensed LP's bases differ, and only those are read. Under new costs
 # nearly all do, and none is much nearer than the typical one.
-_REDUCED_BASES_BYTES = 16 << 20
+_CONDENSED_BASES_BYTES = 16 << 20
 _TRIAL_SHARE, _MOST_ON_TRIAL = 32, 16  # one member in so many is tried, up to that number
 _OUTGROWN = 4  # a batch so many times as large may repay more preparation
 _LEAST_WARM_SEED_ENTRIES = 200_000
@@ -44,7 +44,7 @@ _MOST_TABLEAU_ENTRIES = 8_000_000  # it is held several times over, and made wit
 class Model:
     def __init__(self, team: Team | None = None, is_kept: bool = False) -> None:
         self.variant, self._team, self.is_kept = AUXILIARY, team, is_kept
-        self.reduced: Reduced | None = None
+        self.condensed: Condensed | None = None
         self.bases: SharedBases | None = None
         self.trial: trials.Trial | None = None  # of a sparse model
         self._pattern: Pattern | None = None
@@ -58,8 +58,8 @@ class Model:
 
     def __str__(self) -> str:
         parts = [f"{self.variant.inverse} inverse"]
-        if self.reduced:
-            parts.append("presolved to {:,} × {:,}".format(*self.reduced.size))
+        if self.condensed:
+            parts.append("condensed to {:,} × {:,}".format(*self.condensed.size))
         count = self.shared_count or "no"
         return ", ".join([*parts, f"{count} shared {'basis' if count == 1 else 'bases'}"])
 
@@ -95,10 +95,10 @@ class Model:
         return takes("factors", seems_sparse(batch.fields["A"]) and self.pattern(batch).is_sparse)
 
     def admits(self, batch: Batch, backend: Backend) -> bool:
-        """Whether the presolve and the shared bases are valid for that batch."""
+        """Whether the condensed LP and the shared bases are valid for that batch."""
         if not self._has_matrix_of(batch) or (backend.name, batch.sense) != self._setting:
             return False
-        return self.reduced.admits(batch) if self.reduced else not batch.varies("A")
+        return self.condensed.admits(batch) if self.condensed else not batch.varies("A")
 
     def _has_matrix_of(self, batch: Batch) -> bool:
         """By identity: a caller's array may have been overwritten, so its values prove nothing."""
@@ -122,7 +122,7 @@ class Model:
             has_start = last is not None or (self.is_kept and is_few and self.shared_count)
             if has_start and self.may_factor(batch, backend, monitor.options):
                 return True
-        if self.admits(batch, backend) and (self.reduced or not is_outgrown):
+        if self.admits(batch, backend) and (self.condensed or not is_outgrown):
             if "basis" in batch.fields or not is_outgrown:
                 return True
             self.find_bases(batch, pending, backend, monitor, start)
@@ -134,10 +134,10 @@ class Model:
     def _begin(
         self, batch: Batch, pending: int, backend: Backend, monitor: Monitor, start: Array
     ) -> None:
-        """Choose among sparse factors, a tableau of the reduced LP, and an inverse of the whole."""
+        """Choose among sparse factors, the condensed LP, and an inverse of the whole."""
         # Variables whose role has changed once stay live, so that it need not happen again.
-        roles = self.reduced.roles if self.reduced and self._has_matrix_of(batch) else None
-        self.reduced = self.bases = self.pool = self.trial = None
+        roles = self.condensed.roles if self.condensed and self._has_matrix_of(batch) else None
+        self.condensed = self.bases = self.pool = self.trial = None
         options, self._count = monitor.options, pending
         may_share = pending >= costs.LEAST_SHARING_BATCH and options.may_share and all(batch.size)
         may_share = may_share and takes("shared_basis")
@@ -145,15 +145,15 @@ class Model:
         if self._tableau_pays(batch, pending, backend, monitor, start) if is_sparse else may_share:
             pattern = partial(self.pattern, batch)
             if A := shared_matrix(batch, pending, options, pattern, is_known_to_pay=is_sparse):
-                self.presolve(batch, A, backend, monitor, roles)
-        if self.reduced:
+                self.condense(batch, A, backend, monitor, roles)
+        if self.condensed:
             # A small one's seed starts on the first basis, which leaves it less degenerate.
-            if self.trial and math.prod(self.reduced.size) > _LEAST_WARM_SEED_ENTRIES:
+            if self.trial and math.prod(self.condensed.size) > _LEAST_WARM_SEED_ENTRIES:
                 start = self.trial.basis
             self.find_bases(batch, pending, backend, monitor, start)
         if self.bases:
             return
-        self.reduced = None
+        self.condensed = None
         if is_sparse:
             self.variant = SPARSE._replace(all_methods=options.needs_all_methods)
         else:
@@ -165,7 +165,7 @@ class Model:
     def _tableau_pays(
         self, batch: Batch, pending: int, backend: Backend, monitor: Monitor, start: Array
     ) -> bool:
-        """Whether a sparse model's members repay a dense tableau of their reduced LP."""
+        """Whether a sparse model's members repay a dense tableau of their condensed LP."""
         options, given = monitor.options, batch.fields.get("basis")
         has_own_bases = start is not None or (given is not None and batch.varies("basis"))
         if has_own_bases or not options.may_share or options.needs_all_methods:
@@ -186,11 +186,11 @@ class Model:
             return False
         (m, n), extra = batch.size, touched_columns(some := trial_members(batch)).shape[-1]
         roles = assumed_roles(some)
-        reduced = max(m - int(roles.is_free.sum()), 1), max(n - int(roles.is_fixed.sum()), 1)
-        dense = costs.tabulated(reduced, *sizes, trial.warm_pivots + 2 * extra, members)
-        return takes("condensing", dense < sparse) and math.prod(reduced) <= _MOST_TABLEAU_ENTRIES
+        condensed = max(m - int(roles.is_free.sum()), 1), max(n - int(roles.is_fixed.sum()), 1)
+        dense = costs.tabulated(condensed, *sizes, trial.warm_pivots + 2 * extra, members)
+        return takes("condensing", dense < sparse) and math.prod(condensed) <= _MOST_TABLEAU_ENTRIES
 
-    def presolve(
+    def condense(
         self,
         batch: Batch,
         A: SharedMatrix,
@@ -198,7 +198,7 @@ class Model:
         monitor: Monitor,
         earlier: Roles | None = None,
     ) -> None:
-        monitor.note("presolving")
+        monitor.note("condensing")
         roles, n = assumed_roles(batch), batch.size[1]
         roles = roles if earlier is None else Roles(*map(np.logical_and, roles, earlier))
         first_row = n + -n % backend.pack
@@ -206,47 +206,47 @@ class Model:
         found = FirstBasis(A.edges, batch.size, first_row, roles, A.is_sparse, factor)
         monitor.note("")
         if len(found.rows) and len(found.columns) and not monitor.is_late():
-            self.reduced, self.variant = Reduced(batch, found, roles, backend.pack), PRESOLVED
+            self.condensed, self.variant = Condensed(batch, found, roles, backend.pack), CONDENSED
 
     def find_bases(
         self, batch: Batch, pending: int, backend: Backend, monitor: Monitor, start: Array = None
     ) -> None:
         """A basis that the caller has given to all members is the shared one, as it stands."""
         room = shared_bases.CACHE_BYTES
-        if self.reduced:
-            room = 0 if batch.varies("c") else _REDUCED_BASES_BYTES
+        if self.condensed:
+            room = 0 if batch.varies("c") else _CONDENSED_BASES_BYTES
         if self.share < 1.0:  # a sample would be of members that screening gives the typical answer
             room = 0
-        count = shared_bases.seed_count(batch, pending, (self.reduced or batch).size, room)
+        count = shared_bases.seed_count(batch, pending, (self.condensed or batch).size, room)
         self.bases, seeds = None, self._seeds(batch, count, backend, monitor)
         if "basis" in batch.fields and not batch.varies("basis"):
             start = _first(batch.fields["basis"])
             seeds.method = seeds.method._replace(max_iterations=0)
         if start is not None:
-            start = self.reduced.basis(start) if self.reduced else start
+            start = self.condensed.basis(start) if self.condensed else start
             seeds = replace(seeds, batch=seeds.batch.with_fields(basis=start))
-        if self.reduced:
+        if self.condensed:
             backend.expect(
-                partial(self._reduced_launch, batch, seeds.method._replace(shared_count=1))
+                partial(self._condensed_launch, batch, seeds.method._replace(shared_count=1))
             )
         if bases := shared_bases.find(seeds, batch, backend, monitor):
-            if self.reduced:
+            if self.condensed:
                 bases.tables["shared_cost"] = seeds.inputs["c"][0].copy()
             self.adopt(bases, batch, pending, backend)
 
     def _seeds(self, batch: Batch, count: int, backend: Backend, monitor: Monitor) -> Launch:
         members, method = sampling.representatives(batch, count), Method.of(monitor.options)
-        if (reduced := self.reduced) is None:
+        if (condensed := self.condensed) is None:
             lps = batch.derived(count, members | {"A": batch.shared_A()})
             return Launch(lps, self.variant, method, team=self._team)
         method = method._replace(
             scaling=codes.UNSCALED,
             shared_noise=_TABLEAU_NOISE,
             keeps_doubts=1,
-            extra_count=reduced.extra_count,
+            extra_count=condensed.extra_count,
         )
-        variant = variant_for(batch, False, backend, monitor.options, reduced.size)
-        return Launch(reduced.lps(batch, members, count), variant, method)
+        variant = variant_for(batch, False, backend, monitor.options, condensed.size)
+        return Launch(condensed.lps(batch, members, count), variant, method)
 
     def adopt(self, bases: SharedBases, batch: Batch, pending: int, backend: Backend) -> None:
         self.bases, self._A, self._count = bases, base_of(batch.fields["A"]), pending
@@ -281,20 +281,23 @@ class Model:
             shares_bounds=int(has_one_A and unchanged.issuperset(BOUNDS)),
         )
         tables = self.bases.tables | {"keepable": keepable_bits(batch)}
-        if self.reduced is None:
+        if self.condensed is None:
             return Launch(batch, self.variant, method, wanted, tables, team=self._team)
         # Its products with A are among the factors.
         tables = {k: v for k, v in tables.items() if not k.endswith(("_A", "_At"))}
-        return self._reduced_launch(batch, method, wanted, **tables)
+        return self._condensed_launch(batch, method, wanted, **tables)
 
-    def _reduced_launch(
+    def _condensed_launch(
         self, batch: Batch, method: Method, wanted: tuple[str, ...] = (), **tables: Array
     ) -> Launch:
-        reduced = self.reduced
-        assert reduced is not None
-        method, tables = method._replace(extra_count=reduced.extra_count), tables | reduced.tables
-        batch = reduced.on_terms(batch)
-        return Launch(batch, self.variant, method, wanted, tables, reduced.size, self._team)
+        condensed = self.condensed
+        assert condensed is not None
+        method, tables = (
+            method._replace(extra_count=condensed.extra_count),
+            tables | condensed.tables,
+        )
+        batch = condensed.on_terms(batch)
+        return Launch(batch, self.variant, method, wanted, tables, condensed.size, self._team)
 
     def _is_unchanged(self, batch: Batch, name: str) -> bool:
         given = batch.fields[name]

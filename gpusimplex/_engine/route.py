@@ -141,10 +141,10 @@ def _result(call: Call, reason: str) -> Result:
 def _may_stay(call: Call) -> bool:
     """Whether a Solver's next call should only put its data into the same session.
 
-    On the host, a presolved model or a large batch with shared bases is worth routing afresh.
+    On the host, a condensed model or a large batch with shared bases is worth routing afresh.
     """
     is_many = call.batch.count >= costs.LEAST_FOR_MANY_BASES
-    is_routed = call.model.reduced or (call.model.shared_count and is_many)
+    is_routed = call.model.condensed or (call.model.shared_count and is_many)
     is_on_host = call.backend.host() is call.backend
     may_stay = call.answers.is_pending is None and not (is_routed and is_on_host)
     return may_stay and takes("kept_session")

@@ -77,11 +77,11 @@ def check(
     (problem, *expected), monitor = known_lps(*size), Monitor(Options())
     batch, model = Batch.of(problem), Model(team)
     model.variant = variant
-    if variant.presolved:
-        model.presolve(
+    if variant.condensed:
+        model.condense(
             batch, SharedMatrix(Edges.of(Sparse.of(problem.A)), is_sparse=True), backend, monitor
         )
-    if (is_sharing or variant.presolved) and not model.is_factored:
+    if (is_sharing or variant.condensed) and not model.is_factored:
         model.find_bases(batch, batch.count, backend, monitor)
         if model.bases is None:
             raise RuntimeError("known LPs gave no shared basis")
@@ -147,7 +147,7 @@ def require_sound(gpu: Gpu, launch: Launch | BlockJob) -> None:
     if isinstance(launch, BlockJob):
         _once(gpu, "", launch.variant, THREAD)
         return
-    placed, (m, n) = gpu.plan(launch), launch.reduced_size or launch.size
+    placed, (m, n) = gpu.plan(launch), launch.condensed_size or launch.size
     is_sharing = bool(launch.method.shared_count or launch.method.publishing)
     way = "-sharing" * is_sharing + "-large" * (placed.shared_bytes > _PLAIN_SHARED_BYTES)
     most = max(2, _MOST_ENTRIES // max(m, n, 1))

@@ -189,7 +189,9 @@ class Solver:
         for name, array in copies.items():
             resident.session.update(name, array)
             resident.call.batch.fields[name] = array
-        if (reduced := resident.call.model.reduced) and not reduced.admits(resident.call.batch):
+        if (condensed := resident.call.model.condensed) and not condensed.admits(
+            resident.call.batch
+        ):
             return False
         self._changes = self._changes | copies
         return True
@@ -324,7 +326,7 @@ class Solver:
                 return None
             resident.session.update(name, array)
             batch.fields[name] = array
-        if model.reduced and not model.reduced.admits(batch):
+        if model.condensed and not model.condensed.admits(batch):
             return None
         self._changes = self._changes | fields
         return resident

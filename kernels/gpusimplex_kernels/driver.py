@@ -4,6 +4,7 @@ from . import retries, tree
 from .codes import (
     ALL_METHODS,
     CAREFUL,
+    CONDENSED,
     IN_DOUBT,
     INFEASIBLE,
     INVALID,
@@ -12,7 +13,6 @@ from .codes import (
     ON_HOST,
     OPTIMAL,
     PAUSED,
-    PRESOLVED,
     REFUTED,
     REINVERTS,
     RUNNING,
@@ -32,7 +32,7 @@ def solve(whole: LP, index: int) -> bool:
     """Solve member `index`, or go on with it if lp.resume. False if it has paused."""
     if ON_HOST and not CAREFUL and whole.has_earlier and whole.out_status[index] != RUNNING:
         return True
-    lp = team.reduced_lp(whole) if PRESOLVED else whole
+    lp = team.condensed_lp(whole) if CONDENSED else whole
     if not lp.resume:
         given.locate(whole, index)
         lp.iterations = lp.attempt = whole.has_answer = 0
@@ -59,7 +59,7 @@ def _solve_located(lp: LP) -> bool:
     if verdict == PAUSED:
         return False
     output.write(lp, verdict)
-    if not (PRESOLVED or SPARSE) and lp.publishing and lp.stage != UNLOADED:
+    if not (CONDENSED or SPARSE) and lp.publishing and lp.stage != UNLOADED:
         solution.restore_bounds(lp)
         shared.publish_basis(lp)
     return True

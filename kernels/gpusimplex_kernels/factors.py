@@ -1,4 +1,4 @@
-"""A presolved model's sparse solves with its first basis, which are products with its tableau.
+"""A condensed model's sparse solves with its first basis, which are products with its tableau.
 
 The host has written them as *lines*, z[target] += Σ value × z[source], in *levels* within which no
 line depends on another. A *slice* is a pack of lines.

@@ -75,7 +75,7 @@ class Layout:
     places: dict[str, tuple[int, int]]
     words: np.ndarray  # the part of a compiled kernel's jobs that this fixes; a row for `live` too
     ends: tuple[int, ...]  # of the tiers, in bytes
-    live: "Layout | None" = None  # of a model's reduced LP, which comes first in each tier
+    live: "Layout | None" = None  # of a model's condensed LP, which comes first in each tier
 
     def for_size(self, m: int, n: int) -> "Layout":
         """For an LP with the same number of packs."""
@@ -111,7 +111,7 @@ def plan(
     auxiliary_limit: int = 0,
     shared_count: int = 0,
     own_data: int = 0,
-    reduced_size: tuple[int, int] | None = None,
+    condensed_size: tuple[int, int] | None = None,
     extra_columns: int = 0,
     shared_tiers: int = 0,
     cached_entries: int = CACHED_ENTRIES,
@@ -125,7 +125,7 @@ def plan(
     so many `nonzeros`, and its factors room for so much `fill`. `tree` is the length of that array.
     """
     if (
-        reduced_size is None and inverse != "lu" and (m % pack or n % pack)
+        condensed_size is None and inverse != "lu" and (m % pack or n % pack)
     ):  # a growing LP soon finds that one again
         padded = _Shape(m, n, pack).padded
         options = inverse, all_methods, auxiliary_limit, shared_count, own_data
@@ -133,7 +133,7 @@ def plan(
             padded(m), padded(n), pack, *options, cached_entries=cached_entries, tree=tree
         )
         return larger.for_size(m, n)
-    shape = _Shape(*(reduced_size or (m, n)), pack)
+    shape = _Shape(*(condensed_size or (m, n)), pack)
     lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit, cached_entries)
     lengths |= {
         "objective_bounds": shape.padded(shared_count),
@@ -147,7 +147,7 @@ def plan(
         lengths["own_A"] = 0
     if not all_methods:
         lengths |= {"penalty": 0, "tilt": 0}
-    if reduced_size is None:
+    if condensed_size is None:
         lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data, "tree": tree}
         lengths["nudged"] = 5 * shape.slots
         if inverse == "lu":
@@ -249,7 +249,7 @@ def _itemsizes(tier: int) -> list[tuple[str, int]]:
 
 
 def _lay_out(*parts: tuple[_Shape, dict[str, int], dict[str, int]], start: int = 0) -> Layout:
-    """Of (shape, lengths, sizes) for a reduced LP, if there is one, and for the whole."""
+    """Of (shape, lengths, sizes) for a condensed LP, if there is one, and for the whole."""
     offsets, end, ends = [dict[str, int]() for _ in parts], start, []
     for tier in TIERS:
         for own, (shape, lengths, _) in zip(offsets, parts, strict=True):

@@ -7,10 +7,10 @@ from .codes import (
     AT_LOWER,
     AT_UPPER,
     AT_ZERO,
+    CONDENSED,
     FAR_BOUND,
     INF,
     NONE,
-    PRESOLVED,
     SPARSE_VECTORS,
 )
 from .targets import team
@@ -59,8 +59,8 @@ def of_column(lp: LP) -> Iterable[Index]:
 
 
 def whole(lp: LP) -> LP:
-    """The LP that the caller gave, of which `lp` may be the reduced LP."""
-    return team.whole_of(lp) if PRESOLVED else lp
+    """The LP that the caller gave, of which `lp` may be the condensed LP."""
+    return team.whole_of(lp) if CONDENSED else lp
 
 
 def first_extra(lp: LP) -> int:
@@ -158,8 +158,8 @@ def near_bound(lower: Pack, upper: Pack) -> Pack:
 
 
 def has_offsets(lp: LP) -> bool:
-    """Whether some held variable of a presolved model is not zero."""
-    return PRESOLVED and (lp.has_offsets != 0 or whole(lp).nudges > 0)
+    """Whether some held variable of a condensed model is not zero."""
+    return CONDENSED and (lp.has_offsets != 0 or whole(lp).nudges > 0)
 
 
 def rest(lp: LP, sides: Floats, are_typical: bool) -> None:
@@ -176,7 +176,7 @@ def rest(lp: LP, sides: Floats, are_typical: bool) -> None:
             value = team.where(is_taken, value, near_bound(lower, upper))
         lp.value[j] = value
     team.sync()
-    if PRESOLVED and has_offsets(lp):  # the caller's zero lies elsewhere for a live row
+    if CONDENSED and has_offsets(lp):  # the caller's zero lies elsewhere for a live row
         for j in team.each(0, lp.n):
             is_between = (lp.lower[j] < lp.value[j]) & (lp.value[j] < lp.upper[j])
             lp.value[j] = team.where(is_between, -lp.shift[lp.variable[j]], lp.value[j])

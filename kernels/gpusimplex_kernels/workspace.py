@@ -8,8 +8,8 @@ Each variable sits in a *slot*. Slots 0..n-1 hold the nonbasic variables and slo
 memory. Variables are numbered by their slots in the slack basis. The slots that pad each part
 to whole SIMD packs hold inert variables, fixed at zero.
 
-A presolved model has two such objects: the *whole* LP, which is loaded and checked, and the
-*reduced* LP of its *live* variables, which is pivoted on. Their jobs differ only in their sizes.
+A condensed model has two such objects: the *whole* LP, which is loaded and checked, and the
+*condensed* LP of its *live* variables, which is pivoted on. Their jobs differ only in their sizes.
 
 Compiled targets derive their memory layout from the annotations below.
 """
@@ -136,12 +136,12 @@ class Job:
     column_term: Ints  # its place in in_A
     factor_capacity: int  # entries, of each of the four parts of factor_index
 
-    # A presolved model; see start/presolve.py. in_A then holds the values of its first terms.
+    # A condensed model; see start/condensed.py. in_A then holds the values of its first terms.
     model_scale: Floats  # [variable of the whole]
     is_held: Floats  # [variable of the whole]: fixed, and nonbasic in the first basis
     row_sign: Floats  # [variable of the whole]: +1 for a row that is basic in it, otherwise -1
     whole_variable: Ints  # for each live variable but the extra columns, its number in the whole
-    live_variable: Ints  # and in the reduced LP
+    live_variable: Ints  # and in the condensed LP
     live_columns: int  # so many of those, the first, are columns of the whole
     shared_cost: Floats  # [live variable], if shares_costs
     extra_count: int
@@ -186,8 +186,8 @@ class Vectors:
     true_upper: Floats
     costs_and_bounds: Floats  # those three, end to end
     own_scale: Floats
-    shift: Floats  # of a reduced LP: what the held variables add to each variable
-    states: Bytes  # of a reduced LP: its basis array
+    shift: Floats  # of a condensed LP: what the held variables add to each variable
+    states: Bytes  # of a condensed LP: its basis array
 
     # start/ sets these, simplex/ keeps them, and inverse/ moves them with their variable. By slot.
     variable: Ints
@@ -201,7 +201,7 @@ class Vectors:
     # inverse/. The auxiliary basis is Q = T[R, S].
     row: Floats  # M[leaving, :], in the nonbasic slots
     column: Floats  # M[:, entering], in the basic slots
-    busy: Ints  # of a reduced LP: the packs of that row, and of that column, that are not zero
+    busy: Ints  # of a condensed LP: the packs of that row, and of that column, that are not zero
     spare: Floats  # for use inside a product
     R: Ints
     S: Ints
@@ -280,7 +280,7 @@ class Matrices:
     own_T: Floats  # the LP's own artificial basis
     spare_rows: Floats
     W: Floats  # Q⁻¹, B⁻¹ or M
-    Wt: Floats  # of a reduced LP: Q⁻¹ transposed
+    Wt: Floats  # of a condensed LP: Q⁻¹ transposed
     C: Floats  # C[t] = T[:, S[t]]
     delayed_rows: Floats  # [pivot, n]
     delayed_columns: Floats  # [pivot, m]
@@ -356,7 +356,7 @@ class State:
     largest_row_bound: float
     primal_unit: float  # min(1, the largest finite bound), scaled
     dual_unit: float
-    stuck: int  # of a reduced LP: a changed column that could not leave the basis
+    stuck: int  # of a condensed LP: a changed column that could not leave the basis
     stuck_count: int
 
     # start/ sets these, and inverse/ keeps them
@@ -424,4 +424,4 @@ class State:
 class LP(Job, Vectors, Scratch, Matrices, State):
     """All of the above."""
 
-    other: "LP"  # on the NumPy target: the whole of a reduced LP, and the other way round
+    other: "LP"  # on the NumPy target: the whole of a condensed LP, and the other way round

@@ -9,7 +9,7 @@ from bench import workloads
 from gpusimplex._backends import cache
 from gpusimplex._backends.cuda import kernels, linker
 from gpusimplex._backends.cuda.device import Gpu
-from gpusimplex._backends.launch import PRESOLVED, TABLEAU
+from gpusimplex._backends.launch import CONDENSED, TABLEAU
 from gpusimplex_kernels.targets.cuda_teams import ONE_WARP
 
 from ..emulator import emulated_cuda
@@ -93,4 +93,4 @@ def test_the_kernels_of_a_call_compile_side_by_side(force, monkeypatch, name, co
         patch.setattr(kernels, "cubin", cubin)
         with pytest.raises(kernels.CompileError, match="enough"):
             gs.solve(on_device(gs.Problem(**workloads.make(name))[:count]), "cuda")
-    assert len(set(compiled)) == 2 and (PRESOLVED in compiled) == (name == "power-118")
+    assert len(set(compiled)) == 2 and (CONDENSED in compiled) == (name == "power-118")

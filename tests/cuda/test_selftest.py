@@ -10,7 +10,7 @@ import gpusimplex as gs
 from bench import workloads
 from gpusimplex._backends import ahead, cache
 from gpusimplex._backends.cuda import CudaBackend, child, launcher
-from gpusimplex._backends.launch import AUXILIARY, PRESOLVED, TABLEAU
+from gpusimplex._backends.launch import AUXILIARY, CONDENSED, TABLEAU
 from gpusimplex._cli import main
 from gpusimplex._engine import selftest
 from gpusimplex_kernels.targets.cuda_teams import GRID, TEAMS
@@ -112,11 +112,11 @@ def test_the_self_test_has_a_second_block_and_the_shared_memory_of_the_task(monk
         assert gs.solve(dense(rng, 3, 3), devices=[0]).backend == "cpu"
 
 
-@pytest.mark.parametrize("team", [team.name for kernel, team in ahead.ON_GPU if kernel.presolved])
-def test_the_self_test_covers_presolved_models(team):
+@pytest.mark.parametrize("team", [team.name for kernel, team in ahead.ON_GPU if kernel.condensed])
+def test_the_self_test_covers_condensed_models(team):
     with emulated_cuda() as log:
-        selftest.check(CudaBackend(None, False, False), PRESOLVED, TEAMS[team], (5, 7))
-    assert log.launches[-1][1] == f"gpusimplex_auxiliary_presolved_{team}"
+        selftest.check(CudaBackend(None, False, False), CONDENSED, TEAMS[team], (5, 7))
+    assert log.launches[-1][1] == f"gpusimplex_auxiliary_condensed_{team}"
 
 
 def test_auto_gives_up_on_a_compile_that_takes_too_long(monkeypatch, tmp_path):

@@ -31,7 +31,7 @@ def may_pause(team: Team, size: tuple[int, int]) -> bool:
 class Launcher:
     def __init__(self, gpu: Gpu, launch: Launch, most_lps: int) -> None:
         """Allocates for launches of up to `most_lps` LPs, on the current device and stream."""
-        cupy, (m, n) = gpu.cupy, launch.reduced_size or launch.size
+        cupy, (m, n) = gpu.cupy, launch.condensed_size or launch.size
         self.launch, self.plan = launch, gpu.plan(launch)
         if self.plan.layout.bytes >= _MOST_WORKSPACE_BYTES:
             raise TooLargeError(

@@ -17,7 +17,7 @@ from gpusimplex_kernels.targets.cuda_teams import (
     Team,
 )
 
-from ..._core.call.costs import GRID_ENTRIES, LEAST_PRESOLVED_ENTRIES, WARP_ENTRIES
+from ..._core.call.costs import GRID_ENTRIES, LEAST_CONDENSED_ENTRIES, WARP_ENTRIES
 from ..launch import TABLEAU, Launch
 
 _TINY = 16 * 16  # entries of A, up to which a warp would be mostly idle
@@ -52,9 +52,9 @@ def choose_team(launch: Launch, limits: Mapping[str, int]) -> Team:
         return launch.team
     if launch.variant.inverse == "lu":  # whose vectors are long, and whose factors are far
         return SPLIT_BLOCK
-    (m, n), method = launch.reduced_size or launch.size, launch.method
+    (m, n), method = launch.condensed_size or launch.size, launch.method
     is_large = m * n >= min(max(launch.count, 1) * GRID_ENTRIES, _HUGE_ENTRIES)
-    if limits["CooperativeLaunch"] and is_large and not launch.reduced_size:
+    if limits["CooperativeLaunch"] and is_large and not launch.condensed_size:
         return GRID
 
     def fits(team: Team, warps: int) -> bool:
@@ -66,7 +66,7 @@ def choose_team(launch: Launch, limits: Mapping[str, int]) -> Team:
     if m * n <= _TINY and fits(TILE, _WARPS // 2):
         return TILE
     # Shared bases are found by the kernel that will use them, which saves compiling another.
-    is_shared = method.shared_count or (method.publishing and m * n < LEAST_PRESOLVED_ENTRIES)
+    is_shared = method.shared_count or (method.publishing and m * n < LEAST_CONDENSED_ENTRIES)
     if fits(ONE_WARP, _WARPS if is_shared else _WARPS // 2):
         return ONE_WARP
     # From a shared basis only a corner of the matrices is touched, and the caches hold that.

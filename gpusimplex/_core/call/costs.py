@@ -21,7 +21,7 @@ SCREENED_SHARE = 0.15  # of the members of a batch of knockouts: those that need
 # Sizes from which something pays.
 LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
-LEAST_PRESOLVED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
+LEAST_CONDENSED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
 LEAST_PRESOLVED_WORK, LEAST_SAVED_BY_PRESOLVE = 5.5e5, 4e5
 LEAST_TRIED_WORK = 5.5e5  # as long as the launches of a seed and a trial
 WARM_PIVOT = 1.3  # its cost beside one of a cold solve, whose early pivots are very sparse
@@ -49,18 +49,18 @@ def is_small(size: Size, members: int) -> bool:
     """Whether a batch is too small for presolve, several shared bases or a shortcut to pay."""
     entries = size[0] * size[1]
     is_light = 0 < members * entries <= SMALL_BATCH_ENTRIES
-    return members < LEAST_FOR_MANY_BASES and is_light and entries < LEAST_PRESOLVED_ENTRIES
+    return members < LEAST_FOR_MANY_BASES and is_light and entries < LEAST_CONDENSED_ENTRIES
 
 
-def cold(size: Size, reduced: Size | None = None) -> float:
-    """One member from the slack basis, with pivots on the reduced LP if there is one."""
-    m, n = reduced or size
+def cold(size: Size, condensed: Size | None = None) -> float:
+    """One member from the slack basis, with pivots on the condensed LP if there is one."""
+    m, n = condensed or size
     return 1000 + 30 * sum(size) + 0.5 * m * n * min(m, n)
 
 
-def usual(size: Size, reduced: Size | None) -> float:
-    """One member of a launch. A reduced LP starts from a shared basis."""
-    return 1000 + 30 * sum(size) + math.prod(reduced) if reduced else cold(size)
+def usual(size: Size, condensed: Size | None) -> float:
+    """One member of a launch. A condensed LP starts from a shared basis."""
+    return 1000 + 30 * sum(size) + math.prod(condensed) if condensed else cold(size)
 
 
 def warm(size: Size, nonzeros: int) -> float:
@@ -102,15 +102,17 @@ def best_order(size: Size, nonzeros: int) -> int:
     return int(min(max(math.sqrt(50 * _factoring(size, nonzeros) / max(size[0], 1)), 48), 256))
 
 
-def tabulated(reduced: Size, size: Size, nonzeros: int, pivots: float, members: float) -> float:
-    """So many members on the dense tableau of their reduced LP, and making that."""
+def tabulated(condensed: Size, size: Size, nonzeros: int, pivots: float, members: float) -> float:
+    """So many members on the dense tableau of their condensed LP, and making that."""
     per_member = (
         nonzeros
         + 8 * sum(size)
-        + pivots * (300 + (1.2 + pivots / 80 + (pivots / 130) ** 2) * sum(reduced))
+        + pivots * (300 + (1.2 + pivots / 80 + (pivots / 130) ** 2) * sum(condensed))
     )
-    set_up = 6 * LAUNCH + 350 * nonzeros + 70 * math.prod(reduced)
-    return (set_up + members * per_member) * (1.5 if math.prod(reduced) > _CACHED_TABLEAU else 1.0)
+    set_up = 6 * LAUNCH + 350 * nonzeros + 70 * math.prod(condensed)
+    return (set_up + members * per_member) * (
+        1.5 if math.prod(condensed) > _CACHED_TABLEAU else 1.0
+    )
 
 
 def without_pivots(size: Size) -> float:
@@ -139,11 +141,11 @@ def pooled(size: Size, table_entries: int) -> float:
     return 0.5 * min(size) ** 3 + 20.0 * table_entries
 
 
-def presolve(nonzeros: int) -> float:
+def condensing(nonzeros: int) -> float:
     return 3 * LAUNCH + 5e3 * nonzeros
 
 
-def saved_by_presolve(size: Size, members: int) -> float:
+def saved_by_condensing(size: Size, members: int) -> float:
     """The dense products of the members, and of finding a shared basis."""
     return math.prod(size) * (members + min(size) / 4)
 

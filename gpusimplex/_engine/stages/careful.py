@@ -37,7 +37,7 @@ def run(call: Call) -> None:
     (m, n), answers, monitor = call.batch.size, call.answers, call.monitor
     status = to_host(answers.flat()["status"])
     doubted = unsettled = np.flatnonzero(_is_unsettled(status))
-    if (call.model.reduced or call.model.is_factored) and (m + 1) * n > exact.MOST_ENTRIES:
+    if (call.model.condensed or call.model.is_factored) and (m + 1) * n > exact.MOST_ENTRIES:
         # Refined already, and beyond the exact pass: doubles can do no more for these.
         fragile = unsettled[status[unsettled] // codes.IN_DOUBT == codes.FRAGILE]
         answers.put(fragile, {"status": status[fragile] % codes.IN_DOUBT})

@@ -83,8 +83,8 @@ def _add_entry(collector: Collector, lowered: Any, team: Team, name: str) -> Non
 
 @global_compiler_lock
 def compile_ptx(variant: Variant, team: Team, entry_name: str) -> str:
-    is_crowded = not team.shared_tiers or variant.presolved or variant.all_methods
-    workspace = fields.Workspace(team.shared_tiers, not variant.presolved, is_crowded)
+    is_crowded = not team.shared_tiers or variant.condensed or variant.all_methods
+    workspace = fields.Workspace(team.shared_tiers, not variant.condensed, is_crowded)
     constants = BUILTINS | {
         "abs": nvptx.fabs,
         "ON_HOST": False,
@@ -99,7 +99,7 @@ def compile_ptx(variant: Variant, team: Team, entry_name: str) -> str:
         source: Any = cuda_entry.thread_kernel
         target, arguments = "cuda_lanes", (memory.Pointer(types.int64), *[types.int64] * 3)
     else:
-        job = fields.JobByValue(workspace, 1 + variant.presolved)
+        job = fields.JobByValue(workspace, 1 + variant.condensed)
         source, target = cuda_entry.kernel, "cuda"
         arguments = job, memory.Pointer(types.int8), *[types.int64] * 5
     kernel = specialise(source, variant, target, constants, collector.convert).function

@@ -27,7 +27,7 @@ class Variant(NamedTuple):
     inverse: str = "auxiliary"
     all_methods: bool = False
     careful: bool = False
-    presolved: bool = False
+    condensed: bool = False
     entry: str = "solve"  # or another of compilers/cpu.py, which has no other choices
 
     @property
@@ -38,7 +38,7 @@ class Variant(NamedTuple):
     def __str__(self) -> str:
         if self.entry != "solve":
             return self.entry
-        marks = {"-all": self.all_methods, "-careful": self.careful, "-presolved": self.presolved}
+        marks = {"-all": self.all_methods, "-careful": self.careful, "-condensed": self.condensed}
         return self.inverse + "".join(mark for mark, is_set in marks.items() if is_set)
 
 
@@ -58,10 +58,10 @@ def specialise(
     switches = {
         "ALL_METHODS": variant.all_methods,
         "CAREFUL": variant.careful,
-        "REINVERTS": variant.careful or variant.presolved or is_sparse,
-        "PRESOLVED": variant.presolved,
+        "REINVERTS": variant.careful or variant.condensed or is_sparse,
+        "CONDENSED": variant.condensed,
         "SPARSE": is_sparse,
-        "SPARSE_VECTORS": variant.presolved or (is_sparse and is_lean),
+        "SPARSE_VECTORS": variant.condensed or (is_sparse and is_lean),
     }
     overrides = {**switches, **(constants or {})}
     replacements = {f"{_PACKAGE}.targets.team": f"{_PACKAGE}.targets.{team}"} | {

@@ -1,7 +1,7 @@
 """Products with T, the tableau of the artificial basis."""
 
 from .. import slots
-from ..codes import INF, PRESOLVED
+from ..codes import CONDENSED, INF
 from ..targets import team
 from ..workspace import LP, Floats
 from . import extra_columns
@@ -13,7 +13,7 @@ def copy_column(lp: LP, out: Floats, j: int) -> None:
     """out = T[:, j]."""
     if lp.has_transpose:
         column = lp.Tt[j * lp.m_stride :]
-        if PRESOLVED and j >= slots.first_extra(lp):
+        if CONDENSED and j >= slots.first_extra(lp):
             column = extra_columns.column(lp, j - slots.first_extra(lp))
         for i in team.whole_packs(0, lp.slots - lp.first_basic):
             out[i] = column[i]
@@ -27,7 +27,7 @@ def multiply(lp: LP, out: Floats, v: Floats) -> None:
     """out = T v."""
     if lp.has_transpose:
         team.combine(out, lp.Tt, lp.m_stride, v, lp.n, lp.m)
-        if PRESOLVED:
+        if CONDENSED:
             extra_columns.add_to_product(lp, out, v)
     else:
         multiply_by_rows(lp, out, lp.T, v)
@@ -36,14 +36,14 @@ def multiply(lp: LP, out: Floats, v: Floats) -> None:
 def multiply_transposed(lp: LP, out: Floats, u: Floats) -> None:
     """out = uᵀT."""
     team.combine(out, lp.T, lp.n_stride, u, lp.m, lp.n)
-    if PRESOLVED:
+    if CONDENSED:
         extra_columns.combine(lp, out, u)
 
 
 def subtract_rows(lp: LP, out: Floats, rho: Floats, count: int) -> None:
     """out = -rho T[R, :], for so many of R."""
     team.subtract_rows(out, lp.T, lp.n_stride, lp.R, rho, count, lp.n)
-    if PRESOLVED:
+    if CONDENSED:
         extra_columns.subtract_rows(lp, out, rho, count)
 
 

@@ -4,6 +4,7 @@ from .. import codes, slots
 from ..codes import (
     AT_LOWER,
     BASIC,
+    CONDENSED,
     IN_DOUBT,
     INFEASIBLE,
     INVALID,
@@ -12,12 +13,11 @@ from ..codes import (
     NUMERICAL,
     ON_HOST,
     OPTIMAL,
-    PRESOLVED,
     UNBOUNDED,
     UNLOADED,
     UNSETTLED_COUNT,
 )
-from ..start import basis, presolve
+from ..start import basis, condensed
 from ..targets import team
 from ..workspace import LP, Floats
 
@@ -88,8 +88,8 @@ def _write_basis(lp: LP, has_duals: bool) -> None:
     if lp.stage == UNLOADED:  # settled or stopped before it had a basis
         for v in team.each(0, whole.n + whole.m):
             states[v] = team.where(v < whole.n, AT_LOWER, BASIC)
-    elif PRESOLVED:
+    elif CONDENSED:
         basis.write(lp, lp.states)
-        presolve.write_basis(lp, states, has_duals)
+        condensed.write_basis(lp, states, has_duals)
     else:
         basis.write(lp, states)

@@ -1,8 +1,8 @@
-"""From the answer of a model's reduced LP to that of the whole. It stands in for answer.py."""
+"""From the answer of a model's condensed LP to that of the whole. It stands in for answer.py."""
 
 from .. import factors, slots
 from ..codes import NONE
-from ..start import presolve
+from ..start import condensed
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 from . import answer
@@ -26,7 +26,7 @@ def take_solution(lp: LP, noise: float) -> None:
 @rarely
 def _release_redundant_row(lp: LP) -> None:
     """Its slack counts as basic, so add as much of its identity as makes its multiplier zero."""
-    whole, row = team.whole_of(lp), presolve.redundant_row(lp, lp.stuck)
+    whole, row = team.whole_of(lp), condensed.redundant_row(lp, lp.stuck)
     if row != NONE:
         entry = whole.nodes[whole.first_basic + row]
         team.sync()  # every lane has read it

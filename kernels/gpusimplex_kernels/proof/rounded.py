@@ -7,7 +7,7 @@ solved and checked with its nudged data. Beyond their rounding, rows may use up 
 """
 
 from .. import slots
-from ..codes import COST, INF, INFEASIBLE, MATRIX, ON_HOST, PRESOLVED, ROW_LOWER, UNBOUNDED
+from ..codes import CONDENSED, COST, INF, INFEASIBLE, MATRIX, ON_HOST, ROW_LOWER, UNBOUNDED
 from ..start import given
 from ..targets import rarely, team
 from ..workspace import LP, Floats
@@ -40,7 +40,7 @@ def _nudge_rows(lp: LP) -> bool:
     margin, allowed = _infeasibility(lp)
     if 0.0 < margin <= allowed and _share_out(lp, ROW_LOWER, y, lp.first_basic, lp.m, -margin):
         return True
-    may_widen = ON_HOST and not PRESOLVED and lp.allowance > 0.0  # a reduced LP has no equalities
+    may_widen = ON_HOST and not CONDENSED and lp.allowance > 0.0  # a condensed LP has no equalities
     return may_widen and margin > 0.0 and _widen(lp, margin)
 
 

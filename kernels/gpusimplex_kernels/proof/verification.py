@@ -7,17 +7,17 @@ tests that do not depend on the units of the rows and columns.
 """
 
 from .. import slots
-from ..codes import DOUBTED, INFEASIBLE, OPTIMAL, PRESOLVED, REFUTED
+from ..codes import CONDENSED, DOUBTED, INFEASIBLE, OPTIMAL, REFUTED
 from ..workspace import LP
 from . import answer, certificates, optimality, postsolve
 
 
 def grade(lp: LP, verdict: int, noise: float) -> int:
     """Of the current basis's answer, less its entries that are so small as to be `noise`."""
-    whole, source = slots.whole(lp), postsolve if PRESOLVED else answer
+    whole, source = slots.whole(lp), postsolve if CONDENSED else answer
     source.take_solution(lp, noise)
     of_point = int(optimality.grade_point(whole))  # a nudge needs the rows' sizes too
-    if PRESOLVED and lp.stuck_count > 1:  # only the careful pass finds a basis for such an A
+    if CONDENSED and lp.stuck_count > 1:  # only the careful pass finds a basis for such an A
         of_point = max(of_point, DOUBTED)
     if verdict == INFEASIBLE:
         source.take_farkas(lp, noise)

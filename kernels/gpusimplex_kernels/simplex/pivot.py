@@ -1,7 +1,7 @@
 """The exchange of two variables, common to the primal and the dual simplex."""
 
 from .. import slots
-from ..codes import ALL_METHODS, FULL, PRESOLVED, RUNNING, SPARSE
+from ..codes import ALL_METHODS, CONDENSED, FULL, RUNNING, SPARSE
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..textbook import artificials, lexicographic, trace
@@ -17,7 +17,7 @@ def is_trustworthy(lp: LP, entering: int, leaving: int) -> bool:
     """Whether the inverse is still good enough for this pivot. A fresh one has to be."""
     element = lp.column[leaving]
     if not abs(element - lp.row[entering]) < DISAGREEMENT * abs(element):
-        is_fresh = lp.updates == 0 and (PRESOLVED or not lp.has_transpose)
+        is_fresh = lp.updates == 0 and (CONDENSED or not lp.has_transpose)
         return is_fresh and element * lp.row[entering] > 0.0
     if SPARSE:  # it is factored afresh about as often
         return True
@@ -61,7 +61,7 @@ def exchange(lp: LP, entering: int, leaving: int, step: float, bound: float, d: 
         went = artificials.retire_if_artificial(lp, leaving)
     is_final = lp.lower[leaving] == lp.upper[leaving]
     inverse.update(lp, entering, leaving)
-    if not (PRESOLVED or SPARSE) and lp.shared_count == 0:  # a piece of the next member's A
+    if not (CONDENSED or SPARSE) and lp.shared_count == 0:  # a piece of the next member's A
         team.prefetch(lp.given_A[lp.m * lp.n + 64 * lp.iterations :], 64)
     lp.updates += 1
     lp.iterations += 1

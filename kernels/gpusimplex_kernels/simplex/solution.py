@@ -1,7 +1,7 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
 from .. import factors, slots
-from ..codes import CAREFUL, INFEASIBLE, ON_HOST, PRESOLVED, REINVERTS, SPARSE, UNBOUNDED
+from ..codes import CAREFUL, CONDENSED, INFEASIBLE, ON_HOST, REINVERTS, SPARSE, UNBOUNDED
 from ..inverse import representation as inverse
 from ..sparse import matrix
 from ..targets import rarely, team
@@ -65,7 +65,7 @@ def residual(lp: LP, z: Floats) -> float:
     """For z by slot, leave A x - y in the slacks' slots of lp.residual; return its largest."""
     team.sync()
     slots.scatter(lp, lp.by_variable, z)
-    if PRESOLVED:
+    if CONDENSED:
         factors.ftran(lp, lp.by_variable, 0.0, lp.level_btran)
         factors.gather_rows(lp, lp.product)
     elif SPARSE:
@@ -102,7 +102,7 @@ def _refine_values(lp: LP, z: Floats) -> None:
 def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
     """Make d = (share × c - Aᵀy, y) hold more exactly, leaving its basic entries as they are."""
     slots.scatter(lp, lp.by_variable, d)
-    if PRESOLVED:
+    if CONDENSED:
         factors.btran(lp, lp.by_variable, cost_share, lp.level_end)
         factors.gather_columns(lp, lp.product, cost_share)
     else:

@@ -8,7 +8,7 @@ finds no pivot stays nonbasic and a slack stays in its place, which repairs a si
 from typing import Any
 
 from .. import slots
-from ..codes import AT_LOWER, AT_UPPER, BASIC, NONE, PRESOLVED, STOP
+from ..codes import AT_LOWER, AT_UPPER, BASIC, CONDENSED, NONE, STOP
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Bytes, Floats, Ints
@@ -78,14 +78,14 @@ def write(lp: LP, states: Bytes) -> None:
 def reinvert(lp: LP) -> bool:
     """Rebuild the inverse. False if the basis had to be repaired, or time ran out.
 
-    A reduced LP starts again from its shared basis, and any other LP from A.
+    A condensed LP starts again from its shared basis, and any other LP from A.
     """
-    homes = lp.home if PRESOLVED else lp.variable
+    homes = lp.home if CONDENSED else lp.variable
     for s in team.each(0, lp.slots):
         is_basic, was_basic = s >= lp.first_basic, homes[s] >= lp.first_basic
         lp.misplaced[homes[s]] = team.where(is_basic != was_basic, 1.0, 0.0)
     send_all_home(lp, homes)
-    if PRESOLVED:
+    if CONDENSED:
         for s in slots.every(lp):
             lp.variable[s], lp.home[s] = lp.T_variable[s], team.position(s)
         team.sync()

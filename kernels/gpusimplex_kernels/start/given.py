@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ..codes import (
     BASIS,
     CAREFUL,
+    CONDENSED,
     COST,
     ENTRIES,
     INF,
@@ -14,7 +15,6 @@ from ..codes import (
     MATRIX,
     OFFSET,
     PLACES,
-    PRESOLVED,
     ROW_LOWER,
     ROW_UPPER,
     SPARSE,
@@ -41,7 +41,7 @@ def locate(lp: LP, index: int) -> None:
     lp.given_offset = lp.in_offset[at * steps[OFFSET]]
     if lp.has_basis:
         lp.given_basis = lp.in_basis[at * steps[BASIS] :]
-    if PRESOLVED and lp.extra_count > 0:
+    if CONDENSED and lp.extra_count > 0:
         lp.given_touched = lp.in_touched[at * steps[TOUCHED] :]
     if lp.patched:
         _apply_entries(lp, lp.in_places[at * steps[PLACES] :], lp.in_entries[at * steps[ENTRIES] :])
@@ -100,7 +100,7 @@ def _own_copy(lp: LP, which: int, base: Floats, length: int, room: Floats) -> tu
 
 def length_of_A(lp: LP) -> int:
     """The numbers in lp.given_A."""
-    if PRESOLVED:
+    if CONDENSED:
         return lp.slice_start[lp.level_start[2]]
     return lp.nonzeros if SPARSE else lp.m * lp.n
 
@@ -127,7 +127,7 @@ def used_rows(lp: LP) -> Iterable[Index]:
 
 def multiply(lp: LP) -> None:
     """For x = lp.primal: in the rows' places lp.product = A x, with its lp.size and lp.leeway."""
-    if PRESOLVED:
+    if CONDENSED:
         _multiply_sparse(lp, 0, lp.primal, lp.first_basic, lp.slots)
         return
     x, out, size = lp.primal, lp.product[lp.first_basic :], lp.size[lp.first_basic :]
@@ -145,7 +145,7 @@ def multiply(lp: LP) -> None:
 
 def multiply_transposed(lp: LP) -> None:
     """For y = lp.dual[rows]: in the columns' places lp.product = Aᵀy, likewise."""
-    if PRESOLVED:
+    if CONDENSED:
         _multiply_sparse(lp, 1, lp.dual, 0, lp.first_basic)
         return
     y = lp.dual[lp.first_basic :]

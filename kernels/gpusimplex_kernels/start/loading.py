@@ -1,18 +1,18 @@
 """Reading one LP into the workspace, and putting it on its first basis."""
 
 from .. import slots
-from ..codes import BASIS, COST, INF, LOWER, MATRIX, PRESOLVED, ROW_LOWER, SPARSE
+from ..codes import BASIS, CONDENSED, COST, INF, LOWER, MATRIX, ROW_LOWER, SPARSE
 from ..targets import rarely, team
 from ..workspace import LP, Floats
-from . import basis, factored, given, kept, presolve, scaling, shared
+from . import basis, condensed, factored, given, kept, scaling, shared
 
 
 def load(lp: LP, kind: int) -> bool:
     """On that kind of scaling. False if a scaled number is not finite, or two bounds cross."""
-    if PRESOLVED:
+    if CONDENSED:
         whole = team.whole_of(lp)
         whole.scale = lp.model_scale
-        return _load_vectors(whole) and presolve.load_reduced_lp(lp)
+        return _load_vectors(whole) and condensed.load_condensed_lp(lp)
     if kept.is_there(lp):
         kept.take_up(lp)
     elif SPARSE and lp.loaded >> MATRIX & 1:
@@ -30,16 +30,16 @@ def reload_vectors(lp: LP) -> None:
     whole = slots.whole(lp)
     whole.loaded = 0
     _load_vectors(whole)
-    if PRESOLVED:
-        presolve.load_vectors(lp)
+    if CONDENSED:
+        condensed.load_vectors(lp)
 
 
 def reload_bounds(lp: LP) -> None:
     """After a change to the columns' bounds, which still admit a value and are not `keepable`."""
     whole = slots.whole(lp)
     whole.largest_bound = _load_bounds(whole, whole.given_lower, whole.given_upper, 0, whole.n)
-    if PRESOLVED:
-        presolve.load_vectors(lp)
+    if CONDENSED:
+        condensed.load_vectors(lp)
 
 
 def choose_first_basis(lp: LP, cold: bool) -> None:
@@ -50,15 +50,15 @@ def choose_first_basis(lp: LP, cold: bool) -> None:
     if SPARSE:
         factored.adopt_first_basis(lp, cold)
         return
-    if PRESOLVED or lp.warm:
+    if CONDENSED or lp.warm:
         shared.adopt_best_basis(lp)
     else:
         basis.adopt_slack_basis(lp)
     if lp.has_basis and not cold:
         basis.adopt_given_basis(lp)
         lp.warm, lp.costs_altered, lp.values_current = True, 1, 0
-    if PRESOLVED:
-        presolve.evict_touched_columns(lp)
+    if CONDENSED:
+        condensed.evict_touched_columns(lp)
 
 
 def _load_vectors(lp: LP) -> bool:

@@ -5,7 +5,7 @@ Every LP then starts from the most promising of them, and its Q holds only the d
 """
 
 from .. import slots
-from ..codes import INF, NONE, PRESOLVED, STOP
+from ..codes import CONDENSED, INF, NONE, STOP
 from ..inverse import edge_weights, extra_columns
 from ..inverse import representation as inverse
 from ..targets import rarely, team
@@ -36,7 +36,7 @@ def adopt_best_basis(lp: LP) -> None:
     team.sync()
     if not shares_bounds:
         slots.rest(lp, lp.shared_side[first:], True)
-    if PRESOLVED:
+    if CONDENSED:
         extra_columns.express(lp)
         lp.costs_altered = lp.costs_altered or lp.extra_count > 0
     else:

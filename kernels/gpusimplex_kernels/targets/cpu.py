@@ -52,7 +52,7 @@ from .cpu_matrices import (
     sweep_back,
     transpose,
 )
-from .fields import reduced_lp, whole_of
+from .fields import condensed_lp, whole_of
 from .memory import chain, increment
 from .simd import (
     gather,

@@ -51,7 +51,7 @@ from .cuda_matrices import (
     sweep_back,
     transpose,
 )
-from .fields import reduced_lp, whole_of
+from .fields import condensed_lp, whole_of
 from .memory import increment
 from .nvptx import floor, key, rough_inverse, sqrt
 from .team import end_of_pack, gather, list_nonzero_packs, padded, prefetch, scatter

@@ -199,7 +199,7 @@ def _stack_words(builder: Any, count: int) -> Any:
 
 
 def _make_workspace(kind: Workspace, builder: Any, *pointers: Any) -> Any:
-    """`lp`, with its `State` and its reduced LP's on the stack of the calling function."""
+    """`lp`, with its `State` and its condensed LP's on the stack of the calling function."""
     count = 2 * len(State.__annotations__)
     if is_for_gpu(builder):  # an address that escapes keeps its object out of the few registers
         state = _stack_words(builder, count)
@@ -228,7 +228,7 @@ def _neighbour(distance: int) -> Operation:
     return Operation(lambda lp: (lp, emit))
 
 
-reduced_lp, whole_of = _neighbour(1), _neighbour(-1)
+condensed_lp, whole_of = _neighbour(1), _neighbour(-1)
 
 
 @Operation

@@ -48,7 +48,7 @@ def prefetch(vector: Floats, count: int) -> None:
     """So many of its numbers, if it has them, will be read before long."""
 
 
-def reduced_lp(whole: LP) -> LP:
+def condensed_lp(whole: LP) -> LP:
     return whole.other
 
 

@@ -1,8 +1,8 @@
-"""The reduced LP of a shared A: the host's half of kernels/start/presolve.py.
+"""The condensed LP of a shared A: the host's half of kernels/start/condensed.py.
 
 The *first basis* has a column in place of the slack of each equality. Its nonbasic variables
 that are fixed in every member never move, and its free basic ones never block. The rest are
-*live*: the columns and the rows of the *reduced* LP, whose matrix is their part of the tableau.
+*live*: the columns and the rows of the *condensed* LP, whose matrix is their part of the tableau.
 """
 
 from collections.abc import Callable
@@ -95,8 +95,8 @@ class FirstBasis:
             "back_to_live": product(_transposed(sources.where(is_live[sources.columns]))),
         }
 
-    def reduced_lps(self, members: dict[str, np.ndarray], sense: float) -> dict[str, np.ndarray]:
-        """The reduced LPs of a few members, scaled, as minimisations."""
+    def condensed_lps(self, members: dict[str, np.ndarray], sense: float) -> dict[str, np.ndarray]:
+        """The condensed LPs of a few members, scaled, as minimisations."""
         lower, upper = (
             self.by_variable(np.hstack([members[side], members[f"row_{side}"]]), 0.0) / self.scale
             for side in ("lower", "upper")

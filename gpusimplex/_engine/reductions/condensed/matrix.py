@@ -1,4 +1,4 @@
-"""Whether a batch's A is worth presolving, and its typical nonzeros if so.
+"""Whether a batch's A is worth condensing, and its typical nonzeros if so.
 
 That holds for a shared A that is large and sparse, and for one that is shared but for a few
 entries. Each column that a member changes is fixed at zero, and an *extra column* of its own takes
@@ -32,7 +32,7 @@ class SharedMatrix(NamedTuple):
 def most_extra_columns(size: tuple[int, int], count: int, options: Options) -> int:
     """How many columns may differ in a member, if the rest of A is to be worth sharing."""
     m, n = size
-    repays = count * m * n * min(m, n) > 4 * costs.presolve(0)
+    repays = count * m * n * min(m, n) > 4 * costs.condensing(0)
     is_worthwhile = takes("extra_columns", m * n >= _LEAST_VARYING_ENTRIES and repays)
     is_worthwhile = is_worthwhile and _has_kernel(options)
     return max(1, min(m, n) // 4) if is_worthwhile else 0
@@ -49,7 +49,7 @@ def shared_matrix(
     pattern: Callable[[], Pattern],
     is_known_to_pay: bool,
 ) -> SharedMatrix | None:
-    """None if presolve would not pay for so many of the members."""
+    """None if condensing would not pay for so many of the members."""
     (m, n), given, touched = batch.size, batch.fields["A"], touched_columns(batch)
     if isinstance(given, Patched):
         most = most_extra_columns(batch.size, pending, options)
@@ -57,11 +57,11 @@ def shared_matrix(
             return None
     elif batch.varies("A") or not _has_kernel(options):
         return None
-    if not takes("condensing", bool(touched.size) or m * n >= costs.LEAST_PRESOLVED_ENTRIES):
+    if not takes("condensing", bool(touched.size) or m * n >= costs.LEAST_CONDENSED_ENTRIES):
         return None
     A = _typical(batch, pattern().A)
     is_sparse = takes("condensing", is_known_to_pay or len(A.places) <= _DENSEST * m * n)
-    saving = costs.saved_by_presolve(batch.size, pending) - costs.presolve(len(A.places))
+    saving = costs.saved_by_condensing(batch.size, pending) - costs.condensing(len(A.places))
     pays = takes("condensing", is_known_to_pay or (is_sparse and saving > 0.0))
     if not (pays or touched.size) or not np.isfinite(A.values).all():
         return None

@@ -1,4 +1,4 @@
-"""A presolved model as the kernel reads it: the fields of `Job` under that heading."""
+"""A condensed model as the kernel reads it: the fields of `Job` under that heading."""
 
 from dataclasses import replace
 
@@ -26,7 +26,7 @@ def assumed_roles(batch: Batch) -> Roles:
     return roles
 
 
-class Reduced:
+class Condensed:
     def __init__(self, batch: Batch, first: FirstBasis, roles: Roles, pack: int) -> None:
         self.first, self.roles = first, roles
         self.extra_count = touched_columns(batch).shape[-1]
@@ -93,10 +93,10 @@ class Reduced:
         return replace(batch, fields=batch.fields | fields)
 
     def lps(self, batch: Batch, members: dict[str, np.ndarray], count: int) -> Batch:
-        """The reduced LPs of some members' vectors, with extra columns that are empty and fixed."""
+        """The condensed LPs of some members' vectors, with empty and fixed extra columns."""
         members = members | {name: as_bounds(members[name]) for name in BOUNDS}
         members = {name: np.broadcast_to(a, (count, a.shape[-1])) for name, a in members.items()}
-        lps = self.first.reduced_lps(members, batch.sense)
+        lps = self.first.condensed_lps(members, batch.sense)
         if any(map(batch.varies, BOUNDS)):  # a redundant equality shapes no basis, but is rounded
             is_empty = ~lps["A"].any(axis=1)
             lps["row_lower"][:, is_empty], lps["row_upper"][:, is_empty] = -np.inf, np.inf
@@ -106,7 +106,7 @@ class Reduced:
         return replace(batch.derived(count, fields), sense=1.0)
 
     def basis(self, whole: Array) -> np.ndarray:
-        """A basis array of the whole LP as one of the reduced LP."""
+        """A basis array of the whole LP as one of the condensed LP."""
         states = self.first.by_variable(to_host(whole), codes.AT_LOWER)
         columns = np.pad(states[self.first.columns], (0, self.extra_count))
         return np.concatenate([columns, states[self.first.rows]])

@@ -1,8 +1,8 @@
-"""From a member of a presolved model to its reduced LP, which is an LP of its own.
+"""From a member of a condensed model to its condensed LP, which is an LP of its own.
 
 In the model's first basis, z[basic] = T z[live] + shift, where the shift comes from the *held*
 variables: those that are nonbasic and fixed. So the live columns keep their bounds and have their
-reduced costs, and the live rows have their bounds less the shift. The reduced LP's A is that T.
+reduced costs, and the live rows have their bounds less the shift. The condensed LP's A is that T.
 """
 
 from .. import factors, slots
@@ -15,7 +15,7 @@ _OWN_PIVOT = 1e-3  # a column's own stand-in replaces it unless its pivot is thi
 _SINGULAR = 1e-9
 
 
-def load_reduced_lp(lp: LP) -> bool:
+def load_condensed_lp(lp: LP) -> bool:
     """After the whole's vectors. False if an entry of A is not finite."""
     whole = team.whole_of(lp)
     lp.scale, lp.primal_unit, lp.dual_unit = lp.shared_scale, whole.primal_unit, whole.dual_unit
