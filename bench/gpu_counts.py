@@ -15,7 +15,7 @@ import numpy as np
 import gpusimplex as gs
 from gpusimplex._backends.cuda import CudaBackend, blocks, kernels
 from gpusimplex_kernels.targets.cuda_teams import WARP
-from tests.cuda.arrays import on_device
+from tests.backends.cuda.arrays import on_device
 from tests.emulator import A100, RTX_4090, Model, emulated_cuda
 
 from . import workloads

@@ -16,8 +16,8 @@ from gpusimplex._backends.cuda.device import Gpu
 from gpusimplex._core.forcing import forcing
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import Team
+from tests.backends.cuda.arrays import fetched
 from tests.certificates import is_right
-from tests.cuda.arrays import fetched
 
 _ROUNDS, _LEAST_ROUNDS, _ENOUGH_SECONDS = 9, 3, 0.3
 # The members whose certificates are checked: at least so many, with about so many entries of A.

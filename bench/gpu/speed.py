@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import gpusimplex as gs
-from tests.cuda.arrays import on_device
+from tests.backends.cuda.arrays import on_device
 from tests.emulator import is_emulating
 
 from .. import workloads

@@ -18,7 +18,7 @@ from gpusimplex._core.call.batch import Batch
 from gpusimplex._core.options import Options
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import GRID, THREAD, Team
-from tests.cuda.arrays import on_device
+from tests.backends.cuda.arrays import on_device
 
 from .. import workloads
 from . import baseline

@@ -24,7 +24,7 @@ from gpusimplex._core.options import Options
 from gpusimplex._core.result import ARRAY_FIELDS
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import GRID, SPLIT_BLOCK, Team
-from tests.cuda.arrays import fetched, on_device
+from tests.backends.cuda.arrays import fetched, on_device
 from tests.emulator import is_emulating
 from tests.generators import dense, small_integers
 

@@ -12,9 +12,9 @@ import gpusimplex.dask as adapter
 from gpusimplex._core.data import ragged
 
 from .. import ill_scaled
+from ..core.test_ragged import sweep
 from ..emulator import emulated_cuda
 from ..generators import dense, small_integers
-from ..host.test_ragged import sweep
 
 
 @pytest.fixture(scope="module")

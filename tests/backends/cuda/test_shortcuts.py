@@ -14,10 +14,10 @@ from gpusimplex._core.data.arrays import is_on_device
 from gpusimplex._core.result import ARRAY_FIELDS
 from gpusimplex._engine import selftest
 
-from ..cases import step
-from ..certificates import is_proven
-from ..emulator import emulated_cuda
-from ..generators import rescaled, small_integers
+from ...cases import step
+from ...certificates import is_proven
+from ...emulator import emulated_cuda
+from ...generators import rescaled, small_integers
 from .arrays import fetched, on_device
 
 

@@ -8,7 +8,7 @@ import gpusimplex as gs
 from bench import workloads
 from gpusimplex._engine.stages import sifting
 
-from .cases import solve_and_check, step
+from ..cases import solve_and_check, step
 from .test_bunching import check
 
 pytestmark = pytest.mark.data

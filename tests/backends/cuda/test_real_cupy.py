@@ -17,9 +17,9 @@ from gpusimplex._core.call.batch import Batch
 from gpusimplex._core.options import Options
 from gpusimplex._engine import placement
 
-from ..cases import on_team, solve_and_check
-from ..emulator import A100, LARGE, SMALL, emulated_cuda
-from ..generators import dense, small_integers
+from ...cases import on_team, solve_and_check
+from ...emulator import A100, LARGE, SMALL, emulated_cuda
+from ...generators import dense, small_integers
 from .arrays import Interfaced, on_device
 
 

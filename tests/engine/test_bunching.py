@@ -10,8 +10,8 @@ from gpusimplex._core.result import ARRAY_FIELDS
 from gpusimplex._engine.stages import bunching
 from gpusimplex._engine.starts import pool
 
-from .cases import solve_and_check
-from .generators import rescaled, small_integers
+from ..cases import solve_and_check
+from ..generators import rescaled, small_integers
 
 pytestmark = pytest.mark.data
 

@@ -12,7 +12,7 @@ from gpusimplex._backends.cuda.device import Gpu
 from gpusimplex._backends.launch import CONDENSED, TABLEAU
 from gpusimplex_kernels.targets.cuda_teams import ONE_WARP
 
-from ..emulator import emulated_cuda
+from ...emulator import emulated_cuda
 from .arrays import on_device
 
 KERNEL = TABLEAU, ONE_WARP

@@ -17,9 +17,9 @@ from gpusimplex._core.result import arrays_of
 from gpusimplex._engine import subsets
 from gpusimplex._engine.search import branching, trees
 
-from .cases import is_native
-from .certificates import is_proven
-from .generators import small_integers
+from ..cases import is_native
+from ..certificates import is_proven
+from ..generators import small_integers
 
 pytestmark = pytest.mark.data
 

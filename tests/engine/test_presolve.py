@@ -20,9 +20,9 @@ from gpusimplex._engine.reductions import presolve
 from gpusimplex._engine.reductions.presolve.lps import LPs
 from gpusimplex_kernels.presolve import driver, state
 
-from . import presolvable
-from .cases import is_native, solve_and_check, step
-from .certificates import is_right
+from .. import presolvable
+from ..cases import is_native, solve_and_check, step
+from ..certificates import is_right
 
 pytestmark = pytest.mark.data
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 
-from . import far_bounds
-from .cases import solve_and_check
+from .. import far_bounds
+from ..cases import solve_and_check
 
 INF = np.inf
 

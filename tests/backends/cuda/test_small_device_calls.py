@@ -8,9 +8,9 @@ import gpusimplex as gs
 from gpusimplex._core.data.arrays import is_on_device
 from gpusimplex._core.result import arrays_of
 
-from ..certificates import is_right
-from ..emulator import SMALL, emulated_cuda
-from ..generators import dense, small_integers
+from ...certificates import is_right
+from ...emulator import SMALL, emulated_cuda
+from ...generators import dense, small_integers
 from .arrays import fetched, on_device
 
 BACKENDS = pytest.mark.parametrize("backend", ["auto", "cuda"])

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench import workloads
 
-from .cases import step
-from .certificates import is_right
-from .generators import dense, rescaled, small_integers
+from ..cases import step
+from ..certificates import is_right
+from ..generators import dense, rescaled, small_integers
 
 pytestmark = pytest.mark.data
 

@@ -14,10 +14,10 @@ from gpusimplex._core.result import ARRAY_FIELDS
 from gpusimplex._engine.model import Model
 from gpusimplex_kernels.compilers.specialise import Variant
 
-from .cases import is_native, on_team, solve_and_check
-from .certificates import is_right
-from .emulator import emulated_cuda
-from .generators import dense, rescaled, small_integers
+from ..cases import is_native, on_team, solve_and_check
+from ..certificates import is_right
+from ..emulator import emulated_cuda
+from ..generators import dense, rescaled, small_integers
 
 pytestmark = pytest.mark.data
 

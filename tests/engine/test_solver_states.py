@@ -1,6 +1,6 @@
 """A Solver under any sequence of calls, beside plain arrays that are solved afresh at each step.
 
-For a longer search: `python -m tests.host.test_solver_states STEPS SEED`.
+For a longer search: `python -m tests.engine.test_solver_states STEPS SEED`.
 """
 
 import copy

@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 import gpusimplex as gs
 
-from .certificates import is_proven
-from .generators import rescaled, small_integers
+from ..certificates import is_proven
+from ..generators import rescaled, small_integers
 
 HOURS = 6
 PRICES = np.array([30.0, 50, 20, 80, 10, 60])

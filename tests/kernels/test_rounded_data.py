@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 import gpusimplex as gs
 from gpusimplex._core.problem import in_float32
 
-from .cases import highs, solve_and_check
-from .certificates import is_proven
+from ..cases import highs, solve_and_check
+from ..certificates import is_proven
 
 INF, SINGLE = np.inf, np.float32
 

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from gpusimplex._core.result import ARRAY_FIELDS
 
-from .cases import HARD, hard_problem, solve_and_check
-from .certificates import is_right
-from .generators import dense, rescaled, small_integers
+from ..cases import HARD, hard_problem, solve_and_check
+from ..certificates import is_right
+from ..generators import dense, rescaled, small_integers
 
 INF = np.inf
 

@@ -15,8 +15,8 @@ from gpusimplex._cli import main
 from gpusimplex._engine import selftest
 from gpusimplex_kernels.targets.cuda_teams import GRID, TEAMS
 
-from ..emulator import A100, emulated_cuda
-from ..generators import dense
+from ...emulator import A100, emulated_cuda
+from ...generators import dense
 from .arrays import on_device
 
 PROBLEM = dense(np.random.default_rng(8), 3, 3, 4)

@@ -12,10 +12,10 @@ from gpusimplex._core.options import Options
 from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import TEAMS
 
-from ..cases import check_hard_cases, on_team, solve_and_check
-from ..emulator import A100, LARGE, SMALL, emulated_cuda
-from ..generators import dense, rescaled, small_integers
-from ..precompile import DEFAULT_KERNELS, LINKED
+from ...cases import check_hard_cases, on_team, solve_and_check
+from ...emulator import A100, LARGE, SMALL, emulated_cuda
+from ...generators import dense, rescaled, small_integers
+from ...precompile import DEFAULT_KERNELS, LINKED
 from .arrays import on_device
 
 

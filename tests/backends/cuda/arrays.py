@@ -3,7 +3,7 @@
 from gpusimplex._core.data.arrays import to_host
 from gpusimplex._core.result import arrays_of, assemble
 
-from ..cases import FIELDS
+from ...cases import FIELDS
 
 
 def on_device(problem, wrap=lambda array: array):

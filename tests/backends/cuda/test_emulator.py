@@ -13,13 +13,13 @@ import pytest
 
 import gpusimplex as gs
 
-from ..cases import on_team
-from ..emulator import SMALL, EmulationError, emulated_cuda
-from ..emulator import cupy as stand_in
-from ..emulator.instructions import UnknownInstruction
-from ..emulator.program import POISON, Counts, Program
-from ..emulator.translate import translate
-from ..generators import dense
+from ...cases import on_team
+from ...emulator import SMALL, EmulationError, emulated_cuda
+from ...emulator import cupy as stand_in
+from ...emulator.instructions import UnknownInstruction
+from ...emulator.program import POISON, Counts, Program
+from ...emulator.translate import translate
+from ...generators import dense
 
 # Each lane puts its number in shared memory, and then writes out its neighbour's.
 EXCHANGE = """

@@ -18,10 +18,10 @@ from gpusimplex._core.options import Options
 from gpusimplex._core.result import ARRAY_FIELDS
 from gpusimplex._engine.pattern import Pattern
 
-from . import presolvable
-from .cases import is_native, solve_and_check, step
-from .certificates import is_proven, is_right
-from .generators import dense, small_integers
+from .. import presolvable
+from ..cases import is_native, solve_and_check, step
+from ..certificates import is_proven, is_right
+from ..generators import dense, small_integers
 
 pytestmark = pytest.mark.data
 

@@ -8,8 +8,8 @@ import gpusimplex as gs
 from bench import workloads
 from gpusimplex._core.result import ARRAY_FIELDS
 
-from .cases import solve_and_check, step
-from .generators import dense, rescaled, small_integers
+from ..cases import solve_and_check, step
+from ..generators import dense, rescaled, small_integers
 from .test_bunching import check
 
 pytestmark = pytest.mark.data

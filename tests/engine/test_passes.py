@@ -15,11 +15,11 @@ from gpusimplex._engine.stages.rational import Tableau
 from gpusimplex_kernels import codes
 from gpusimplex_kernels.compilers.specialise import Variant
 
-from . import ill_scaled
-from .cases import FIELDS, ILL_SCALED, hard_problem, solve_and_check
-from .emulator import emulated_cuda
-from .generators import rescaled, small_integers
-from .oracle import exact_answer
+from .. import ill_scaled
+from ..cases import FIELDS, ILL_SCALED, hard_problem, solve_and_check
+from ..emulator import emulated_cuda
+from ..generators import rescaled, small_integers
+from ..oracle import exact_answer
 
 pytestmark = pytest.mark.data
 

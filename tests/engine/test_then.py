@@ -12,8 +12,8 @@ import gpusimplex as gs
 from bench import jobs
 from gpusimplex._core.data.arrays import is_on_device, to_host
 
+from ..backends.cuda.arrays import on_device
 from ..cases import is_native, step
-from ..cuda.arrays import on_device
 from ..emulator import emulated_cuda
 from ..generators import small_integers
 

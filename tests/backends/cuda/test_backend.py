@@ -12,10 +12,10 @@ from gpusimplex._backends.cuda import driver, launcher
 from gpusimplex._core.call import costs
 from gpusimplex._core.call.monitor import Monitor
 
-from ..cases import on_team, solve_and_check
-from ..emulator import LARGE, SMALL, emulated_cuda
-from ..emulator import cupy as stand_in
-from ..generators import dense, small_integers
+from ...cases import on_team, solve_and_check
+from ...emulator import LARGE, SMALL, emulated_cuda
+from ...emulator import cupy as stand_in
+from ...generators import dense, small_integers
 from .arrays import Foreign, Interfaced, on_device
 
 
