@@ -1,6 +1,7 @@
 """The places at which any member's A has an entry, as the sparse kernels read them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -76,6 +77,15 @@ class Pattern:
         method = method._replace(auxiliary_limit=method.auxiliary_limit or order)
         own = batch.with_fields(A=self.values(batch.fields["A"]))
         return Launch(own, variant, method, wanted, tables, pattern=self.A)
+
+
+PatternOf = Callable[[], Pattern]  # finds a batch's pattern when it is first needed
+
+
+def pattern_of(batch: Batch, known: Pattern | None) -> Pattern:
+    """Return the known one if it is of the same base of A and has every place."""
+    A = batch.fields["A"]
+    return known if known and base_of(A) is known.base and known.covers(A) else Pattern(A)
 
 
 def keepable_bits(batch: Batch) -> int:

@@ -8,7 +8,6 @@ from .._core.call.batch import Batch
 from .._core.data.arrays import device_of, namespace
 from .._core.data.ragged import Ragged, is_worth_padding
 from .._core.plan import summed
-from .model import Model
 from .stages.stage import Call
 
 
@@ -17,13 +16,13 @@ def is_ragged(batch: Batch) -> bool:
 
 
 def settle_in_groups(call: Call, settle: Callable[[list[Call]], object]) -> None:
-    """The groups take turns with one model, the largest first."""
+    """Each group goes on from what the last has learnt, and the largest is the first."""
     answers, steps = call.answers, []
-    call.model = call.model if call.model.is_kept else Model(is_kept=True)
     answers.pivots = np.empty(call.batch.shape, object) if call.options.trace else None
     for members in sorted(_groups(call.batch), key=len, reverse=True):
         part = call.part(members)
         settle([part])
+        call.learnt = part.learnt
         if not answers.arrays:
             with device_of(status := part.answers.arrays["status"]):
                 answers.allocate(namespace(status))

@@ -2,70 +2,71 @@
 
 1. `placement` chooses the backend.
 2. Each shortcut that may pay settles what it can of the members that are pending.
-3. The simplex stage solves the rest, from the model's shared bases or from a Solver's last ones.
+3. The simplex stage solves the rest, in the representation and from the start of the chain.
 4. Members whose answers are in doubt go through the careful stage, and then the exact one.
 
-The model is prepared when a stage first needs it. Each step goes into `result.plan`.
+The chain is chosen when a stage first needs it. Each step goes into `result.plan`.
 A batch with ragged entries takes steps 2 to 4 in groups.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Any
 
 from .._backends.interface import FaultyBackendError, Session
-from .._core.call import costs
-from .._core.call.answers import ALL_LEAN, Answers, Outputs
+from .._core.call.answers import ALL_LEAN
 from .._core.call.batch import Batch
 from .._core.call.monitor import Monitor
-from .._core.data.arrays import Array, copied, is_on_device
+from .._core.data.arrays import Array, is_on_device
 from .._core.data.fields import CORE_AXES, check_if_shared
 from .._core.data.warn import warn_caller
-from .._core.forcing import takes
 from .._core.options import OUTPUTS, Options
-from .._core.plan import Plan, Step, with_pivots
-from .._core.result import Result, assemble, result_maker
+from .._core.plan import Plan, Step
+from .._core.result import Result, assemble
 from . import placement, ragged, trace
-from .inverses import variant_for
-from .model import Model
 from .stages import careful, simplex
 from .stages.bunching import BUNCHING
 from .stages.lockstep import LOCKSTEP
 from .stages.presolve import PRESOLVE
 from .stages.screening import SCREENING
 from .stages.sifting import SIFTING
-from .stages.stage import Call, Shortcut
-from .starts.cold import Starts
+from .stages.stage import Call, Learnt, Shortcut
 
 SHORTCUTS = PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP
 
 
-class Memory:
-    """What a Solver brings to a call, and gets back from it. Branching keeps only the model."""
-
-    def __init__(self, is_model_only: bool = False) -> None:
-        self.model, self.is_model_only = Model(is_kept=True), is_model_only
-        self.bases: Array = None  # the last ones
-        self.resident: Resident | None = None
-        self.starts: Starts | None = None  # of one sparse LP, once it has been solved cold
-
-
-def solve(
-    batches: Sequence[Batch], options: Options, memory: Memory | None = None, warns: bool = True
-) -> list[Result]:
+def solve(batches: Sequence[Batch], options: Options, warns: bool = True) -> list[Result]:
     """Without `warns`, INVALID members are left for the caller to report."""
+    calls, _, reason = _run(batches, options)
+    if warns:
+        report_invalid(calls, check_shared=False)
+    return [result_of(call, reason) for call in calls]
+
+
+def go_on(
+    batch: Batch, options: Options, learnt: Learnt, last_bases: Array = None, warns: bool = True
+) -> tuple[Result, Call, list[Session]]:
+    """Solve a batch with what earlier calls have learnt. The result always has the bases."""
+    (call,), sessions, reason = _run([batch], options, learnt, last_bases)
+    if warns:
+        report_invalid([call], check_shared=True)
+    return result_of(call, reason), call, sessions
+
+
+def _run(
+    batches: Sequence[Batch], options: Options, *kept: Any
+) -> tuple[list[Call], list[Session], str]:
     try:
-        return _solve(batches, options, memory, warns)
+        return _run_once(batches, options, *kept)
     except FaultyBackendError as error:  # a kernel has failed its self-test
         warn_caller(str(error), RuntimeWarning)
-    return _solve(batches, options, memory, warns)
+    return _run_once(batches, options, *kept)
 
 
-def _solve(
-    batches: Sequence[Batch], options: Options, memory: Memory | None, warns: bool
-) -> list[Result]:
-    backend, reason = placement.choose(options, batches, keep=memory is not None)
-    wanted = tuple(k for k in OUTPUTS if k in options.outputs or (memory and k == "basis"))
-    kept = (memory.model, memory.bases) if memory else ()
+def _run_once(
+    batches: Sequence[Batch], options: Options, *kept: Any
+) -> tuple[list[Call], list[Session], str]:
+    backend, reason = placement.choose(options, batches, keep=bool(kept))
+    wanted = tuple(k for k in OUTPUTS if k in options.outputs or (kept and k == "basis"))
     with Monitor(options).expect(sum(batch.count for batch in batches)) as monitor:
         calls = [Call(batch, wanted, backend, monitor, *kept) for batch in batches]
         for call in calls:
@@ -73,12 +74,7 @@ def _solve(
                 ragged.settle_in_groups(call, _settle)
         sessions = _settle([call for call in calls if call.answers.is_pending is None])
     backend.release()
-    if warns:
-        report_invalid(calls, check_shared=memory is not None)
-    results = [_result(call, reason) for call in calls]
-    if memory and not memory.is_model_only:
-        memory.resident = Resident(calls[0], sessions[0], reason) if _may_stay(calls[0]) else None
-    return results
+    return calls, sessions, reason
 
 
 def _settle(calls: Sequence[Call]) -> list[Session]:
@@ -101,8 +97,8 @@ def _try(shortcut: Shortcut, call: Call) -> None:
         return
     part = call if answers.is_pending is None else call.pending_part()
     note, pivots = shortcut.run(part)
-    if part is not call and part.answers.is_pending is not None:
-        answers.absorb(part.answers)
+    if part is not call:
+        call.absorb(part)
     call.record(shortcut.name, note, before - answers.pending, pivots)
 
 
@@ -118,97 +114,24 @@ def _settle_the_rest(calls: Sequence[Call]) -> list[Session]:
             pairs.append((call, call.pending_part()))
     sessions = simplex.run([part for _, part in pairs])
     for call, part in pairs:
-        _settle_doubts(part)
+        settle_doubts(part)
         if part is not call:
-            call.answers.absorb(part.answers)
+            call.absorb(part)
     return sessions
 
 
-def _settle_doubts(call: Call) -> None:
+def settle_doubts(call: Call) -> None:
     if call.options.trace:  # of the lean pass
         call.answers.pivots = trace.collect(call.batch, call.answers.arrays)
     if call.answers.doubted_count or call.options.trace:
         careful.run(call)
 
 
-def _result(call: Call, reason: str) -> Result:
+def result_of(call: Call, reason: str) -> Result:
     answers, name = call.answers, call.backend.name
     arrays = {output: answers.arrays[output] for output in call.asked}
     left_at = answers.left_at.reshape(call.batch.shape) if answers.left_at.ndim else ALL_LEAN
     return assemble(arrays, name, answers.pivots, left_at, Plan(name, reason, tuple(call.steps)))
-
-
-def _may_stay(call: Call) -> bool:
-    """Whether a Solver's next call should only put its data into the same session.
-
-    On the host, a condensed model or a large batch with shared bases is worth routing afresh.
-    """
-    is_many = call.batch.count >= costs.LEAST_FOR_MANY_BASES
-    is_routed = call.model.condensed or (call.model.shared_count and is_many)
-    is_on_host = call.backend.host() is call.backend
-    may_stay = call.answers.is_pending is None and not (is_routed and is_on_host)
-    return may_stay and takes("kept_session")
-
-
-class Resident:
-    """The session of a call that took no shortcut, to be run again on new data of its shapes."""
-
-    def __init__(self, call: Call, session: Session, reason: str) -> None:
-        self.call, self.session, self._backend = call, session, call.backend
-        call.answers, call.steps = Answers(call.batch, call.answers.wanted), []
-        step = Step("simplex", f"in kept buffers: {call.model}", call.batch.count)
-        self._plan, options = Plan(call.backend.name, reason, (step,)), call.options
-        is_unwatched = options.time_limit is None and not options.progress
-        self._is_quick = session.is_quick and is_unwatched and options.pricing == "auto"
-        self._block: Array = None  # the last outputs, if they came from `run_at_once`
-        if self._is_quick:
-            self._result = result_maker(
-                session.record, call.asked, call.backend.name, ALL_LEAN, self._plan
-            )
-
-    def for_larger_lp(self, **fields: Array) -> "Resident | None":
-        """With those fields, a basis among them, if it is one LP and no shortcut would take it."""
-        old, size = self.call, fields["A"].shape
-        if old.batch.shape or not self._is_quick or not costs.is_small(size, 1):
-            return None
-        batch = replace(old.batch, size=size, fields=old.batch.fields | fields)
-        call = Call(batch, old.asked, self._backend, old.monitor)
-        call.model.variant = variant_for(batch, False, self._backend, old.options)
-        call.is_prepared = True
-        session = simplex.open_session(call)
-        session.update("basis", fields["basis"])
-        return Resident(call, session, self._plan.reason)
-
-    def run(self, check_shared: bool = True, warns: bool = True) -> Result:
-        self._block = self.session.run_at_once() if self._is_quick else None
-        if self._block is not None:
-            return self._result(self._block)
-        with Monitor(self.call.options).expect(self.call.batch.count) as monitor:
-            session = self.session
-            arrays = session.end() if self._is_quick else self._backend.run([session], monitor)[0]
-            if any(session.troubles()) or monitor.options.trace:
-                return self._settled(arrays, monitor, check_shared, warns)
-            asked = {name: arrays[name] for name in self.call.asked}
-            plan = with_pivots(self._plan, arrays["iterations"])
-            return assemble(asked, self._backend.name, None, ALL_LEAN, plan)
-
-    def keep_bases(self, result: Result) -> Array:
-        """Start the next run from the bases of the last one's result, and return a copy of them."""
-        copy = copied(result.basis) if self._block is None else None
-        kept = self.call.batch.fields["basis"] = self.session.start_from_last_basis(copy)
-        return kept
-
-    def _settled(
-        self, arrays: Outputs, monitor: Monitor, check_shared: bool, warns: bool
-    ) -> Result:
-        kept = self.call
-        call = Call(kept.batch, kept.asked, self._backend, monitor, kept.model)
-        call.is_prepared, call.last_bases = True, kept.batch.fields.get("basis")
-        simplex.take(call, self.session, arrays)
-        _settle_doubts(call)
-        if warns:
-            report_invalid([call], check_shared)
-        return _result(call, self._plan.reason)
 
 
 def report_invalid(calls: Sequence[Call], check_shared: bool) -> None:

@@ -5,6 +5,7 @@ for good, PyTorch's too, and a kernel that hangs would be deaf to Ctrl-C.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,12 @@ from .._core.data.sparse import Sparse
 from .._core.options import OUTPUTS, Options
 from .._core.problem import Problem
 from .._core.result import Status
-from .model import Model
+from .chain import Chain, Request, shared_bases_for
+from .pattern import Pattern
 from .reductions.condensed.elimination import Edges
 from .reductions.condensed.matrix import SharedMatrix
+from .reductions.condensed.tables import condense
+from .representations import Condensed, Dense, Factored
 from .starts.pool import Pool
 
 _CORE = [[2.0, 1.0], [1.0, 4.0]]
@@ -75,17 +79,17 @@ def check(
 ) -> None:
     """Raise unless the backend gets every known LP right."""
     (problem, *expected), monitor = known_lps(*size), Monitor(Options())
-    batch, model = Batch.of(problem), Model(team)
-    model.variant = variant
-    if variant.condensed:
-        model.condense(
-            batch, SharedMatrix(Edges.of(Sparse.of(problem.A)), is_sparse=True), backend, monitor
-        )
-    if (is_sharing or variant.condensed) and not model.is_factored:
-        model.find_bases(batch, batch.count, backend, monitor)
-        if model.bases is None:
+    batch, form = Batch.of(problem), Dense(variant, team)
+    request = Request(batch, batch.count, backend, monitor, lambda: Pattern(batch.fields["A"]))
+    chain = Chain(Factored(variant, request.pattern()) if variant.inverse == "lu" else form)
+    if variant.condensed or (is_sharing and variant.inverse != "lu"):
+        A = SharedMatrix(Edges.of(Sparse.of(problem.A)), is_sparse=True)
+        lp = condense(batch, A, backend, monitor) if variant.condensed else None
+        shared = Condensed(lp) if lp else form
+        if not (chain := Chain(shared, shared_bases_for(request, shared, None))).start:
             raise RuntimeError("known LPs gave no shared basis")
-    outputs = backend.solve(model.launch(batch, Method.of(monitor.options), OUTPUTS), monitor)
+    launch = chain.launch(batch, Method.of(monitor.options), OUTPUTS)
+    outputs = backend.solve(replace(launch, team=team), monitor)
     _compare(outputs, expected)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from gpusimplex_kernels import codes
 
 from .._backends.interface import Session
-from .._backends.launch import Launch, Method
+from .._backends.launch import Method
 from .._core.call import costs, sampling
 from .._core.call.batch import Batch
 from .._core.call.monitor import Monitor
@@ -28,8 +28,10 @@ from .._core.options import Options
 from .._core.problem import Problem, attributes_of, in_float32, size_of, stored_fields
 from .._core.result import Result
 from . import placement
+from .chain import Chain
 from .inverses import variant_for
-from .route import Resident
+from .representations import Dense
+from .resident import Resident
 from .stages import simplex
 from .stages.stage import Call
 from .starts import shared_bases
@@ -88,9 +90,9 @@ class _DeviceBuffers:
         on_device = {name: array for name, array in fields.items() if is_on_device(array)}
         whole = backend.zeros(sum(array.size for array in on_device.values()), np.float64)
         self._fields |= cut(whole, on_device)
-        call = Call(replace(batch, fields=self._fields), options.outputs, backend, monitor)
-        call.model.variant = variant_for(call.batch, False, backend, options)
-        call.is_prepared = True
+        batch = replace(batch, fields=self._fields)
+        chain = Chain(Dense(variant_for(batch, False, backend, options)))
+        call = Call(batch, options.outputs, backend, monitor, chain=chain)
         self.resident = Resident(call, simplex.open_session(call), reason)
 
     def load(self, problem: Problem) -> None:
@@ -107,30 +109,28 @@ class _Buffers:
         self._fields, self._bytes = cut(whole, batch.fields), whole.data.cast("B")
         batch, options = replace(batch, fields=self._fields), monitor.options
         backend, reason = placement.choose(options, [batch])
-        call = Call(batch, options.outputs, backend, monitor)
         is_shared = batch.count >= costs.LEAST_SHARING_BATCH and not batch.varies("A")
         is_shared = is_shared and takes("shared_basis")
-        call.model.variant, call.is_prepared = variant_for(batch, is_shared, backend, options), True
-        self._backend, self._seeds = backend, self._open_seeds(call) if is_shared else []
+        dense = Dense(variant_for(batch, is_shared, backend, options))
+        self._backend, self._seeds = backend, list[Session]()
+        bases = self._open_seeds(batch, dense, monitor) if is_shared else None
+        call = Call(batch, options.outputs, backend, monitor, chain=Chain(dense, bases))
         self.resident = Resident(call, simplex.open_session(call), reason)
 
-    def _open_seeds(self, call: Call) -> list[Session]:
-        """The sessions that publish the typical member's basis: cold, and inverted afresh."""
-        batch, shapes = call.batch, core_shapes(*call.batch.size)
+    def _open_seeds(self, batch: Batch, dense: Dense, monitor: Monitor) -> shared_bases.SharedBases:
+        """Open the sessions that publish the typical member's basis: cold, and inverted afresh."""
+        backend, shapes = self._backend, core_shapes(*batch.size)
         varying = {name: self._fields[name] for name in sampling.VECTORS if batch.varies(name)}
         self._samples = {name: a.reshape(-1, a.shape[-1]) for name, a in varying.items()}
         self._typical = {name: sample[0].copy() for name, sample in self._samples.items()}
         fields = self._fields | self._typical
         lp = batch.derived(1, {k: fields[k].reshape(shapes[k]) for k in ("A", *sampling.VECTORS)})
-        seed = Launch(
-            lp, call.model.variant, Method.of(call.options), ("status", "iterations", "basis")
-        )
-        seed = shared_bases.publishing(seed, call.backend)
-        bases = shared_bases.SharedBases(seed.tables)
-        call.model.adopt(bases, batch, batch.count, call.backend)
+        seed = dense.launch(lp, Method.of(monitor.options), ("status", "iterations", "basis"), {})
+        seed = shared_bases.publishing(seed, backend)
         self._basis = np.zeros(sum(batch.size), np.int8)
         again = replace(seed, batch=lp.with_fields(basis=self._basis))
-        return [call.backend.open_untimed(launch, call.monitor) for launch in (seed, again)]
+        self._seeds = [backend.open_untimed(launch, monitor) for launch in (seed, again)]
+        return shared_bases.SharedBases.of(seed.tables, batch, backend)
 
     def load(self, problem: Problem) -> bool:
         """False if the typical member's basis needs more care than it gets here."""

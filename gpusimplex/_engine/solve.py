@@ -19,6 +19,7 @@ from .._core.result import Result, Status, arrays_of, count_statuses, labelled
 from . import lexicographic, route, small_calls, subsets
 from .lists import Group, grouped
 from .search import integers
+from .stages.stage import NOTHING
 from .subsets import noticed
 
 _CROSSED = "the call is small, so its data were copied from the GPU"
@@ -83,13 +84,10 @@ def _solve_list(groups: list[Group], options: Options) -> list[Result]:
     return list(map(by_place.__getitem__, range(len(by_place))))
 
 
-def solve_batch(
-    problem: Problem, options: Options, warns: bool = True, memory: route.Memory | None = None
-) -> Result:
+def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Result:
     """Without `warns`, INVALID members are left for the caller to report."""
     if problem.integer is not None:
-        solve_lps = partial(solve_batch, warns=False, memory=route.Memory(is_model_only=True))
-        found = integers.solve(problem, options, solve_lps)
+        found = integers.solve(problem, options, _solver_of_nodes())
         if warns and (count := count_statuses(found).get(Status.INVALID)):
             route.warn_invalid(count, math.prod(problem.batch_shape))
         return found
@@ -101,8 +99,25 @@ def solve_batch(
         return labelled(result, problem)
     problem = noticed(problem, options) if problem.batch_shape else problem
     if (result := small_calls.solve(problem, options, warns)) is None:
-        (result,) = route.solve([Batch.of(problem, options.basis)], options, memory, warns)
+        (result,) = route.solve([Batch.of(problem, options.basis)], options, warns)
     return labelled(result, problem)
+
+
+def _solver_of_nodes() -> subsets.Solve:
+    """Return a solver for one branch and bound, whose batches learn from each other."""
+    learnt = NOTHING
+
+    def solve_nodes(lps: Problem, options: Options) -> Result:
+        nonlocal learnt
+        lps = noticed(lps, options)
+        if (result := small_calls.solve(lps, options, False)) is None:
+            result, call, _ = route.go_on(
+                Batch.of(lps, options.basis), options, learnt, warns=False
+            )
+            learnt = call.learnt
+        return result
+
+    return solve_nodes
 
 
 def _crosses(problem: Problem, home: tuple[int, ...], options: Options) -> bool:

@@ -59,8 +59,10 @@ from .growing import (
 )
 from .lexicographic import for_face, go_on
 from .repeats import shared_form
-from .route import Memory, Resident
+from .representations import Condensed, Dense, Factored
+from .resident import Resident, may_stay
 from .solve import solve_batch
+from .stages.stage import NOTHING
 from .starts.cold import Starts
 
 _BY_ROW = {"A", "row_lower", "row_upper", "row_names"}
@@ -99,11 +101,18 @@ class Solver:
             self._problem = revised(with_later(self._problem, ()), integer=None)
             self._options = for_face(self._asked)
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
-        self._memory, self._is_basis_given = Memory(), False  # a given one is no mere offer
+        self._is_basis_given = False  # a given one is no mere offer
+        self._forget()
         self._replaceable: dict[str, Array] = {}  # of the session's inputs, as far as is known
         self._rows: dict[str, np.ndarray] = {}  # see `_own_rows`; empty once that is out of date
         self._read_A: tuple[Field, Field] = None, None  # the problem's, and as a batch had it
         self._lock = threading.Lock()
+
+    def _forget(self) -> None:
+        """Drop all that only saves time."""
+        self._learnt = NOTHING
+        self._resident: Resident | None = None
+        self._starts: Starts | None = None  # of one sparse LP, once it has been solved cold
 
     def __repr__(self) -> str:
         start = "no basis" if self._basis is None else "with a basis"
@@ -152,21 +161,19 @@ class Solver:
                 return labelled(result, problem) if is_named else result
             except BaseException:
                 self._problem, self._changes, self._basis, self._is_basis_given = before
-                self._memory = Memory()
+                self._forget()
                 raise
 
     def _solve_first_stage(self, changes: Mapping[str, Any], basis: Any) -> Result:
         """Solve the LP itself, before any further objective or branching, and keep its bases."""
-        starts, resident = self._memory.starts, self._memory.resident
+        starts = self._starts
         if is_cold := starts and starts.cold_calls_left and changes and basis is None:
             result = self._routed(self._taken(changes), None, is_cold=True)
-        elif basis is None and resident and self._takes_as_they_are(changes):
-            result = resident.run()
         else:
             result = self._solve_changed(changes, basis)
-        if starts and changes and self._memory.starts:
+        if starts and changes and self._starts:
             (starts.note_cold if is_cold else starts.note_warm)(result.iterations)
-        resident, self._is_basis_given = self._memory.resident, False
+        resident, self._is_basis_given = self._resident, False
         self._basis = resident.keep_bases(result) if resident else copied(result.basis)
         if "basis" not in self._options.outputs:
             result.basis = None
@@ -174,27 +181,6 @@ class Solver:
             if (array := getattr(result, name)) is not None:
                 setattr(result, name, array[..., : -self._spare])
         return result
-
-    def _takes_as_they_are(self, fields: Mapping[str, Any]) -> bool:
-        """Put them into the last call's session, if it has had arrays just like them."""
-        resident, copies = self._memory.resident, {}
-        assert resident is not None
-        for name, value in fields.items():
-            old = self._replaceable.get(name)
-            if not (type(value) is np.ndarray is type(old) and value.dtype is FLOAT):
-                return False
-            if value.shape != old.shape or 0 in value.strides or self._problem._in_float32:
-                return False
-            copies[name] = value.copy()
-        for name, array in copies.items():
-            resident.session.update(name, array)
-            resident.call.batch.fields[name] = array
-        if (condensed := resident.call.model.condensed) and not condensed.admits(
-            resident.call.batch
-        ):
-            return False
-        self._changes = self._changes | copies
-        return True
 
     def _solve_changed(self, changes: Mapping[str, Any], basis: Any) -> Result:
         fields = self._taken(changes)
@@ -212,7 +198,7 @@ class Solver:
 
     def _take_for_float32(self, fields: frozenset[str]) -> None:
         if fields != in_float32(self._problem):
-            self._problem, self._memory.resident = with_float32(self._problem, fields), None
+            self._problem, self._resident = with_float32(self._problem, fields), None
 
     def _changed(self, problem: Problem, fields: dict[str, Any]) -> Problem:
         """The fields are copies in float64, and it has been noted how they were given."""
@@ -229,7 +215,7 @@ class Solver:
                 return
             if (count := len(added["A"])) > self._spare:
                 rows = self._make_room(count)
-            first, resident = len(rows["A"]) - self._spare, self._memory.resident
+            first, resident = len(rows["A"]) - self._spare, self._resident
             for name, new in added.items():
                 rows[name][first : first + count] = new
                 if resident:
@@ -245,20 +231,18 @@ class Solver:
             else {}
         )
         if rows and self._spare and self._updated(rows) is None:
-            self._memory.resident = None
+            self._resident = None
         return rows
 
     def _make_room(self, count: int) -> dict[str, np.ndarray]:
         """For so many rows, and some to spare."""
-        (m, n), memory = self._rows["A"].shape, self._memory
+        m, n = self._rows["A"].shape
         more = count - self._spare + spare_count(m - self._spare + count, n)
         rows = self._rows = with_free_rows(self._rows, more)
         self._changes, self._spare, self._replaceable = self._changes | rows, self._spare + more, {}
         if self._basis is not None:
             self._basis = resized_basis(to_host(self._basis), (m, n), (m + more, n))
-        memory.resident = memory.resident and memory.resident.for_larger_lp(
-            **rows, basis=self._basis
-        )
+        self._resident = self._resident and self._resident.for_larger_lp(**rows, basis=self._basis)
         return rows
 
     def add_columns(
@@ -292,7 +276,7 @@ class Solver:
         if self._basis is not None:
             sizes = size_of(self._problem), size_of(problem)
             self._basis = resized_basis(to_host(self._basis), *sizes)
-        self._problem, self._spare, self._rows, self._memory.resident = problem, 0, {}, None
+        self._problem, self._spare, self._rows, self._resident = problem, 0, {}, None
 
     def _current(self) -> Problem:
         if self._changes:
@@ -301,9 +285,9 @@ class Solver:
 
     def _updated(self, fields: dict[str, Any]) -> Resident | None:
         """The last call's session with the changes, if they keep its shapes and places."""
-        if (resident := self._memory.resident) is None:
+        if (resident := self._resident) is None:
             return None
-        batch, model = resident.call.batch, resident.call.model
+        batch, form = resident.call.batch, resident.call.chain().representation
         for name, array in fields.items():
             if name not in self._replaceable:
                 if not _is_replaceable(name, self._problem, resident):
@@ -326,7 +310,7 @@ class Solver:
                 return None
             resident.session.update(name, array)
             batch.fields[name] = array
-        if model.condensed and not model.condensed.admits(batch):
+        if type(form) is Condensed and not form.admits(batch):
             return None
         self._changes = self._changes | fields
         return resident
@@ -334,24 +318,34 @@ class Solver:
     def _routed(self, fields: dict[str, Any], basis: Any, is_cold: bool = False) -> Result:
         problem = self._changed(self._current(), fields) if fields else self._current()
         if is_empty := 0 in problem.batch_shape:  # it has no member to try the kept model on
-            self._memory = Memory()
-        memory, shape = self._memory, problem.batch_shape
+            self._forget()
         goes_on = basis is None and not is_cold and size_of(problem) == size_of(self._problem)
         last = self._basis if goes_on and not is_empty else None
         if last is not None and "basis" not in self._options.outputs:
             last = to_host(last)  # it has stayed where it was found
-        memory.bases = last if last is not None and broadcasts_to(last.shape[:-1], shape) else None
+        is_first = basis is None and last is None and not is_cold
+        if last is not None and not broadcasts_to(last.shape[:-1], problem.batch_shape):
+            last = None
         if self._is_basis_given and basis is None:
-            basis, memory.bases = memory.bases, None
+            basis, last = last, None
         batch = Batch.of(problem, basis, A=self._shared_A(problem))
-        (result,) = route.solve([batch], self._options, memory)
-        may_start_cold = memory.model.is_factored and self._options.max_iterations is None
-        if shape or not may_start_cold or result.iterations is None or not takes("cold_starts"):
-            memory.starts = None
-        elif basis is None and last is None and not is_cold:
-            memory.starts = Starts(result.iterations)
-        self._problem, self._replaceable, self._rows, memory.bases = problem, {}, {}, None
+        result, call, sessions = route.go_on(batch, self._options, self._learnt, last)
+        assert result.plan is not None
+        self._resident = Resident(call, sessions[0], result.plan.reason) if may_stay(call) else None
+        self._problem, self._learnt, self._replaceable, self._rows = problem, call.learnt, {}, {}
+        if not self._may_start_cold(result):
+            self._starts = None
+        elif is_first:
+            self._starts = Starts(result.iterations)
         return result
+
+    def _may_start_cold(self, result: Result) -> bool:
+        chain, is_counted = self._learnt.chain, result.iterations is not None
+        is_one_sparse_lp = (
+            chain and type(chain.representation) is Factored and not result.batch_shape
+        )
+        is_free = self._options.max_iterations is None and takes("cold_starts")
+        return bool(is_one_sparse_lp and is_counted and is_free)
 
     def _shared_A(self, problem: Problem) -> Field:
         """One object for as long as the problem's A is, since the model goes by its identity."""
@@ -363,7 +357,8 @@ class Solver:
 
 def _is_replaceable(name: str, problem: Problem, resident: Resident) -> bool:
     """Whether the kernel reads the field as it stands, and nothing has been prepared from it."""
-    if name not in CORE_AXES or (name == "A" and resident.call.model.holds_A):
+    form, start = resident.call.chain()[:2]
+    if name not in CORE_AXES or (name == "A" and (start or type(form) is not Dense)):
         return False
     field, stored = resident.call.batch.fields[name], stored_fields(problem)[name]
     is_array = not isinstance(field, Patched | Sparse)

@@ -346,10 +346,10 @@ def test_a_line_is_limited_and_may_span_blocks(capsys, monkeypatch):
     monkeypatch.setattr(packing, "_BLOCK_BYTES", 5)
     monkeypatch.setattr(text, "_LONGEST_LINE", 40)
     for end in "\n", "\r\n", "\r":
-        Path("t.csv").write_text(end.join(["id,rhs:oven", "a" * 20 + ",14", "b,4"]), newline="")
+        Path("t.csv").write_bytes(end.join(["id,rhs:oven", "a" * 20 + ",14", "b,4"]).encode())
         assert run("bakery.lp --scenarios t.csv -o o.csv") == 0
         assert pd.read_csv("o.csv").objective.tolist() == [36, 12]
-    Path("t.csv").write_text("id,rhs:oven\n" + " " * 100)
+    Path("t.csv").write_bytes(b"id,rhs:oven\n" + b" " * 100)
     assert run("bakery.lp --scenarios t.csv") == 2
     assert "t.csv, line 2: this line has over 40" in capsys.readouterr().err
 
@@ -381,13 +381,13 @@ def test_a_full_disk_names_its_file_and_leaves_none(name, count, capsys, monkeyp
         is_full = mode == "xb" and next(drafts) == name
         return io.BufferedWriter(Full(path, "x")) if is_full else usual(path, mode, **ways)
 
-    Path(names[0]).write_text("as it was")
+    Path(names[0]).write_bytes(b"as it was")
     before = set(os.listdir())
     monkeypatch.setattr(Path, "open", opened)
     outputs = "-o {} --sensitivity {} --plot {}".format(*names)
     assert run(f"bakery.lp --vary rhs:oven=0:14:{count} {outputs}") == 2
     assert f"error: {name}: No space" in capsys.readouterr().err
-    assert set(os.listdir()) == before and Path(names[0]).read_text() == "as it was"
+    assert set(os.listdir()) == before and Path(names[0]).read_bytes() == b"as it was"
 
 
 @pytest.mark.parametrize("output", ["o.csv", "o.parquet"])

@@ -11,7 +11,7 @@ from bench import peers, workloads
 from gpusimplex._backends.numpy import kernel
 from gpusimplex._core.call.monitor import Monitor
 from gpusimplex._core.result import ARRAY_FIELDS
-from gpusimplex._engine.model import Model
+from gpusimplex._engine import chain
 from gpusimplex_kernels.compilers.specialise import Variant
 
 from ..cases import is_native, on_team, solve_and_check
@@ -29,13 +29,13 @@ KINDS = [("c",), ("bounds",), ("c", "bounds"), ("A",), ("A", "own", "bounds", "c
 @pytest.fixture
 def prepared(monkeypatch, tableaus):
     """The sizes of the condensed LPs, for each attempt that has given one."""
-    sizes, condense = [], Model.condense
+    sizes, condense = [], chain.condense
 
-    def spy(self, *arguments):
-        condense(self, *arguments)
-        sizes.extend([self.condensed.size] if self.condensed else [])
+    def spy(*arguments):
+        sizes.extend([lp.size] if (lp := condense(*arguments)) else [])
+        return lp
 
-    monkeypatch.setattr(Model, "condense", spy)
+    monkeypatch.setattr(chain, "condense", spy)
     return sizes
 
 

@@ -80,7 +80,7 @@ def test_a_kept_inverse_serves_any_change(backend, size):
 
 def test_a_damaged_inverse_is_replaced_within_the_lean_pass():
     solver = gs.Solver(dense(np.random.default_rng(0), 20, 20))
-    first, session = solver.solve(), solver._memory.resident.session
+    first, session = solver.solve(), solver._resident.session
     memory, address = session.idle_workspaces[0]
     offset, length = session.layout.places["W"]
     start = address - memory.ctypes.data + offset

@@ -20,6 +20,7 @@ from ..._core.data.arrays import to_host
 from ..._core.forcing import takes
 from ..._core.result import Pass
 from ..starts.pool import Pool
+from ..starts.shared_bases import SharedBases
 from .stage import Call, Outcome, Shortcut
 
 _FIRST_SAMPLE = 64, 256  # a hundredth of the batch, within these limits
@@ -45,7 +46,7 @@ def estimate(call: Call) -> str | None:
     if _LEAST_GAIN * costs.proposed(batch.size, batch.varies("c"), features) > lean:
         return _TOO_MANY_FEATURES
     call.backend.expect(lambda: KERNEL)
-    if (bases := call.prepared().bases) is None:
+    if not isinstance(bases := call.chain().start, SharedBases):
         return "no shared basis was found"
     are_distinct = bases.distinct == bases.seed_count > 1
     if are_distinct and bases.seed_count**2 * _MEMBERS_PER_BASIS > pending:  # see `likely_kinds`
@@ -59,10 +60,10 @@ def run(call: Call) -> Outcome:
     job = _learn(call)
     call.monitor.note("")
     if isinstance(job, str):
-        call.model.pool = None
+        call.learnt = call.learnt._replace(pool=None)
         return Outcome(job)
     call.settle_in_blocks(job, Pass.FIT)
-    return Outcome(f"a pool of {len(call.model.pool or ()):,} bases", pivots=0)
+    return Outcome(f"a pool of {len(call.learnt.pool or ()):,} bases", pivots=0)
 
 
 def _learn(call: Call) -> BlockJob | str:
@@ -72,8 +73,8 @@ def _learn(call: Call) -> BlockJob | str:
     pool = Pool(block_job(batch, call.options), shared_part(batch), missed)
     if _LEAST_GAIN * pool.nanoseconds_per_lp() > lean:
         return _TOO_MANY_FEATURES
-    if call.model.pool:
-        pool.inherit(call.model.pool)
+    if call.learnt.pool:
+        pool.inherit(call.learnt.pool)
     if (
         len(pool)
         and 2 * len(unserved := _missed(call, pool.job(call.backend.pack), missed)) < first
@@ -81,7 +82,7 @@ def _learn(call: Call) -> BlockJob | str:
         missed = unserved
     else:
         pool.clear()
-    call.model.pool, taken = pool, first
+    call.learnt, taken = call.learnt._replace(pool=pool), first
     while True:
         answers, counts, bases = _solve(call, missed, pool)
         kinds = likely_kinds(np.fromiter(counts.values(), int), taken)

@@ -19,6 +19,7 @@ from ..._core.plan import Step
 from ..._core.result import Pass
 from ..pattern import Pattern
 from ..reductions.presolve.lps import LPs, side_by_side
+from ..representations import Dense
 from . import exact
 from .stage import Call
 from .units import Matrices, Units, natural_units
@@ -37,7 +38,7 @@ def run(call: Call) -> None:
     (m, n), answers, monitor = call.batch.size, call.answers, call.monitor
     status = to_host(answers.flat()["status"])
     doubted = unsettled = np.flatnonzero(_is_unsettled(status))
-    if (call.model.condensed or call.model.is_factored) and (m + 1) * n > exact.MOST_ENTRIES:
+    if not isinstance(call.chain().representation, Dense) and (m + 1) * n > exact.MOST_ENTRIES:
         # Refined already, and beyond the exact pass: doubles can do no more for these.
         fragile = unsettled[status[unsettled] // codes.IN_DOUBT == codes.FRAGILE]
         answers.put(fragile, {"status": status[fragile] % codes.IN_DOUBT})
@@ -117,7 +118,10 @@ def _with_objective(lps: LPs, count: int) -> tuple[Matrices, np.ndarray]:
 def _careful_launch(
     call: Call, batch: Batch, pattern: Pattern, matrix: Matrices, units: Units
 ) -> Launch:
-    lean, is_warm = Method.of(call.options), call.model.shared_count or "basis" in call.batch.fields
+    lean, is_warm = (
+        Method.of(call.options),
+        call.chain().shared_count or "basis" in call.batch.fields,
+    )
     method = Method(
         lean.tolerance, lean.max_iterations, lean.feasibility, began_warm=int(bool(is_warm))
     )

@@ -21,12 +21,12 @@ _ENTRIES_AT_ONCE = 1 << 21  # of the members of a slice: their variables, and th
 
 
 def estimate(call: Call) -> str | None:
-    batch, model = call.batch, call.model
-    if not model.may_factor(batch, call.backend, call.options):
+    batch = call.batch
+    if not call.request().suits_factors():
         return "A is small or dense"
     if call.last_bases is not None or call.options.max_iterations is not None:
         return "the pivots are to go on from where they were"
-    repays = costs.repays_presolve(batch.size, model.pattern(batch).nonzeros)
+    repays = costs.repays_presolve(batch.size, call.pattern().nonzeros)
     if (repays and batch.count == 1) or _takes_dual(call):
         return None
     if not repays:
@@ -38,7 +38,7 @@ def estimate(call: Call) -> str | None:
 
 def _takes_dual(call: Call) -> bool:
     """By the bounds of the first member."""
-    pattern = call.model.pattern(call.batch)
+    pattern = call.pattern()
     if not dual.may_pay(pattern.A, call.backend, call.monitor):
         return False
     return dual.has_few_boxes(LPs.of(call.batch.subset(np.zeros(1, int)), pattern))
@@ -48,17 +48,18 @@ def _trial(call: Call) -> Trial | None:
     """Of a factored model. It must wait if screening or sifting may settle most members."""
     if screening.why_not(call.batch) is None or sifting.estimate(call) is None:
         return None
-    model = call.prepared()
-    return model.trial if model.is_factored else None
+    return start if isinstance(start := call.chain().start, Trial) else None
 
 
 def run(call: Call) -> Outcome:
-    batch, pattern = call.batch, call.model.pattern(call.batch)
+    batch, pattern = call.batch, call.pattern()
     per_member = sum(batch.size) + pattern.nonzeros * batch.varies("A")
     step = -(-batch.count // -(-batch.count * per_member // _ENTRIES_AT_ONCE))
     call.monitor.note("presolving")
-    trial = call.model.trial  # its seed may be the first member, which is then solved
-    starts = [Start(trial.basis[None])] if trial and trial.seeded is batch else []
+    trial = call.learnt.chain and call.learnt.chain.start  # its seed may be the first member
+    starts = (
+        [Start(trial.basis[None])] if isinstance(trial, Trial) and trial.seeded is batch else []
+    )
     pivots = [np.zeros(solved := len(starts), np.int64)]
     for first in range(solved, batch.count, step):
         members = np.arange(first, min(first + step, batch.count))

@@ -42,8 +42,7 @@ def why_not(batch: Batch) -> str | None:
 def run(call: Call) -> Outcome:
     if not np.isfinite(offset := to_host(call.batch.fields["offset"])).all():
         return Outcome("an offset is not finite")
-    call.model.share = costs.SCREENED_SHARE
-    call.prepared()
+    call.chain(costs.SCREENED_SHARE)
     call.monitor.note("screening")
     family = _Family(call)
     family.find_parents()
@@ -96,7 +95,7 @@ class _Family:
         x, y, d, state = (to_host(outputs[name]) for name in _NEEDED)
         facts = dict(status=to_host(outputs["status"]), state=state, value=x)
         if self._has_rows:
-            A, is_basic = call.model.pattern(call.batch).A, state[:, n:] == codes.BASIC
+            A, is_basic = call.pattern().A, state[:, n:] == codes.BASIC
             terms = (A.values * row[A.columns] for row in x)
             value, size = np.array(
                 [sums(A.rows, np.array([t, abs(t)]), A.shape[0]) for t in terms]

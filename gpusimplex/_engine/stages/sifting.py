@@ -65,7 +65,7 @@ def run(call: Call) -> Outcome:
     if stays_small := rounds.begin():
         rounds.settle()
     call.monitor.note("")
-    call.model.sifted = rounds.part.lines[: None if stays_small else 0]
+    call.learnt = call.learnt._replace(sifted=rounds.part.lines[: None if stays_small else 0])
     lines = "columns" if rounds.part.is_wide else "rows"
     if not stays_small:
         return Outcome(f"the members need too many of the {lines}")
@@ -99,7 +99,7 @@ class _Rounds:
         share = _SAMPLE_SHARE[batch.varies("A")]
         if not 0 < max(len(part.lines), likely) <= share * max(m, n):
             return False
-        kept = call.model.sifted[call.model.sifted < max(m, n)]
+        kept = call.learnt.sifted[call.learnt.sifted < max(m, n)]
         part.add(kept[: None if len(np.union1d(kept, part.lines)) <= share * max(m, n) else 0])
         stragglers = len(sample) // _STRAGGLERS
         answers = self._in_rounds(sample, self._solve(sample), share, stragglers)
@@ -136,7 +136,7 @@ class _Rounds:
             outputs["basis"][:, variables] = answers["basis"]
 
     def _solve(self, members: np.ndarray, basis: np.ndarray | None = None) -> Answers:
-        """Solve those members on the set as it is, with a model of their own."""
+        """Solve those members on the set as it is, with a chain of their own."""
         outer, batch, variables = self._call, self.part.batch(members), self.part.variables()
         call = Call(batch, _WANTED, outer.backend, self._monitor)
         if basis is None and outer.last_bases is not None:

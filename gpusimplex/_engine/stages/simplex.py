@@ -1,18 +1,15 @@
 """The lean pass: the simplex method for every member that is still pending."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..._backends.interface import Session
-from ..._core.call import costs
 from ..._core.call.answers import Outputs
 from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import device_of, to_host
 from ..._core.data.entries import beside
-from ..._core.forcing import takes
-from ..model import trial_members
+from ..chain import starts_from_last
 from .stage import Call
 
 _FIRST_TRACE_CAPACITY = 32
@@ -29,7 +26,7 @@ def run(calls: Sequence[Call]) -> list[Session]:
 
 def open_session(call: Call) -> Session:
     answers = call.answers
-    if call.last_bases is not None and _are_last_bases_nearer(call):
+    if call.last_bases is not None and starts_from_last(call.request(), call.chain()):
         call.batch = call.batch.with_fields(basis=call.last_bases)
     launch = call.launch(call.batch, answers.wanted)
     if answers.is_pending is not None:
@@ -39,28 +36,12 @@ def open_session(call: Call) -> Session:
     return call.backend.open_untimed(launch, call.monitor)
 
 
-def _are_last_bases_nearer(call: Call) -> bool:
-    """Return whether the last bases beat the shared ones, by a trial if the members are many."""
-    model = call.prepared()
-    is_limited = call.options.max_iterations is not None  # its calls must go on from each other
-    if not model.shared_count or is_limited or not call.options.has_default_methods:
-        return True
-    if not takes("shared_for_last", call.answers.pending >= costs.LEAST_FOR_MANY_BASES):
-        return True
-    warm = trial_members(call.batch.with_fields(basis=call.last_bases))
-    shared = replace(warm, fields={k: v for k, v in warm.fields.items() if k != "basis"})
-    from_last, from_shared = (
-        model.mean_pivots(m, call.backend, call.monitor) for m in (warm, shared)
-    )
-    return from_last <= from_shared
-
-
 def take(call: Call, session: Session, arrays: Outputs) -> None:
     """Put a run's outputs into the call's answers."""
     answers = call.answers
     answers.arrays = _with_whole_trace(call, session, arrays) if call.options.trace else arrays
     answers.invalid_count, answers.doubted_count = session.troubles()
-    pivots, start = None, "shared bases" if call.model.shared_count else "a cold start"
+    pivots, start = None, "shared bases" if call.chain().shared_count else "a cold start"
     if type(iterations := arrays["iterations"]) is np.ndarray:
         earlier = call.steps if session.launch.earlier else ()
         pivots = int(iterations.sum()) - sum(step.pivots or 0 for step in earlier)

@@ -18,7 +18,21 @@ from ..._core.data.arrays import Array, device_of, namespace, to_host
 from ..._core.options import OUTPUTS
 from ..._core.plan import Step
 from ..._core.result import Pass
-from ..model import Model
+from ..chain import Chain, Request, chain_for
+from ..pattern import Pattern, pattern_of
+from ..starts.pool import Pool
+
+
+class Learnt(NamedTuple):
+    """What a call has found out about its model, and a Solver brings to its next call."""
+
+    pattern: Pattern | None = None
+    chain: Chain | None = None
+    pool: Pool | None = None  # of bunching, for that chain's A
+    sifted: np.ndarray = np.zeros(0, int)  # the rows or columns that sifting has kept
+
+
+NOTHING = Learnt()
 
 
 class Call:
@@ -30,31 +44,42 @@ class Call:
         wanted: tuple[str, ...],
         backend: Backend,
         monitor: Monitor,
-        model: Model | None = None,
+        learnt: Learnt = NOTHING,
         last_bases: Array = None,
+        chain: Chain | None = None,
     ) -> None:
-        """The last two are a Solver's. Unlike given bases, its last ones may go unused."""
+        """Unlike given bases, a Solver's last ones may go unused. A `chain` is taken as it is."""
         self.batch, self.backend, self.monitor = batch, backend, monitor
-        self.model, self.last_bases = model or Model(), last_bases
+        self.learnt, self.last_bases, self._chain = learnt, last_bases, chain
         self.options, self.asked = monitor.options, wanted
         needed = OUTPUTS if self.options.trace else (*wanted, "iterations")  # for the plan
         self.answers = Answers(batch, tuple(name for name in OUTPUTS if name in needed))
         self.steps: list[Step] = []
         self.earlier_pivots: np.ndarray | None = None  # of each member, if presolve gave its basis
         self.suspect = codes.NONE  # as in `Job`, for those bases
-        self.is_prepared, self._clock = False, perf_counter()
+        self._clock = perf_counter()
 
-    def prepared(self) -> Model:
-        """The model, which is prepared when a stage first needs it."""
-        if not self.is_prepared:
-            given = self.batch, self.answers.pending, self.backend, self.monitor, self.last_bases
-            is_kept, self.is_prepared = self.model.prepare(*given), True
-            self.record("model", f"kept: {self.model}" if is_kept else str(self.model))
-        return self.model
+    def pattern(self) -> Pattern:
+        self.learnt = self.learnt._replace(
+            pattern=(own := pattern_of(self.batch, self.learnt.pattern))
+        )
+        return own
+
+    def request(self, share: float = 1.0) -> Request:
+        given = self.batch, self.answers.pending, self.backend, self.monitor
+        return Request(*given, self.pattern, self.last_bases, share)
+
+    def chain(self, share: float = 1.0) -> Chain:
+        """Return the call's chain, which is chosen when a stage first needs it."""
+        if self._chain is None:
+            chain = self._chain = chain_for(self.request(share), self.learnt.chain)
+            pool = self.learnt.pool if chain.is_kept else None
+            self.learnt = self.learnt._replace(chain=chain, pool=pool)
+            self.record("model", str(chain))
+        return self._chain
 
     def launch(self, batch: Batch, wanted: tuple[str, ...]) -> Launch:
-        method = Method.of(self.options, self.suspect)
-        return self.prepared().launch(batch, method, wanted)
+        return self.chain().launch(batch, Method.of(self.options, self.suspect), wanted)
 
     def settle_in_blocks(self, job: BlockJob, by: Pass) -> None:
         """Run a job of bunching or lockstep on all members. Its outputs stay where it runs."""
@@ -64,19 +89,25 @@ class Call:
         self.answers.settle_all_but(to_host(self.answers.flat()["status"]) == codes.RUNNING, by)
 
     def pending_part(self) -> "Call":
-        """A call for a copy of the pending members. `Answers.absorb` takes its answers back."""
+        """A call for a copy of the pending members. `absorb` takes its answers back."""
         assert self.answers.is_pending is not None
         part = self.part(np.flatnonzero(self.answers.is_pending))
-        part.steps, part.is_prepared = self.steps, self.is_prepared
+        part.steps, part._chain = self.steps, self._chain
         return part
 
+    def absorb(self, part: "Call") -> None:
+        """Take back what its pending part has settled and learnt."""
+        self.learnt, self._chain = part.learnt, part._chain
+        if part.answers.is_pending is not None or not part.answers.pending:
+            self.answers.absorb(part.answers)
+
     def part(self, members: np.ndarray) -> "Call":
-        """A call for a copy of the members at those flat positions, with the same model."""
+        """A call for a copy of the members at those flat positions, which knows as much."""
         last = self.last_bases
         batch = self.batch if last is None else self.batch.with_fields(basis=last)
         batch = batch.subset(members)
         last = None if last is None else batch.fields.pop("basis")
-        return Call(batch, self.answers.wanted, self.backend, self.monitor, self.model, last)
+        return Call(batch, self.answers.wanted, self.backend, self.monitor, self.learnt, last)
 
     def record(
         self, stage: str, note: str, settled: int | None = None, pivots: int | None = None

@@ -17,13 +17,17 @@ import numpy as np
 from gpusimplex_kernels import codes
 
 from ..._backends.interface import Backend
-from ..._backends.launch import Launch
+from ..._backends.launch import Launch, Method
 from ..._core.call import costs
 from ..._core.call.answers import Outputs
 from ..._core.call.batch import Batch
 from ..._core.call.monitor import Monitor
+from ..._core.call.sampling import VECTORS
 from ..._core.data.arrays import Array, to_host
+from ..._core.data.entries import Patched, base_of
+from ..._core.data.fields import BOUNDS
 from ..._core.forcing import takes
+from ..pattern import keepable_bits
 from .objective_bounds import tightest_bound
 
 MOST_BASES = 64
@@ -39,8 +43,41 @@ _NOT_FLOATS = dict(
 
 class SharedBases(NamedTuple):
     tables: dict[str, Array]  # the fields of `Job` under that heading
+    # Of the batch that they were found for:
+    A: Array  # or its base
+    setting: tuple[str, float]  # the backend and the sense
+    vectors: dict[str, np.ndarray]  # those that no member had of its own
     distinct: int = 1
     seed_count: int = 1
+
+    @staticmethod
+    def of(tables: dict[str, Array], batch: Batch, backend: Backend, *counts: int) -> "SharedBases":
+        vectors = {k: to_host(batch.fields[k]).flatten() for k in VECTORS if not batch.varies(k)}
+        setting = backend.name, batch.sense
+        return SharedBases(tables, base_of(batch.fields["A"]), setting, vectors, *counts)
+
+    def have_matrix_of(self, batch: Batch) -> bool:
+        """By identity: a caller's array may have been overwritten, so its values prove nothing."""
+        return base_of(batch.fields["A"]) is self.A
+
+    def serve(self, batch: Batch, backend: Backend) -> bool:
+        return self.have_matrix_of(batch) and (backend.name, batch.sense) == self.setting
+
+    def applied(self, batch: Batch, method: Method) -> tuple[Batch, Method, dict[str, Array]]:
+        """Their reduced costs and values hold only for the data that they were found for."""
+        unchanged = {
+            name
+            for name, vector in self.vectors.items()
+            if not (batch.varies(name) or isinstance(batch.fields[name], Patched))
+            and (to_host(batch.fields[name]) == vector).all()
+        }
+        has_one_A = not isinstance(batch.fields["A"], Patched)
+        method = method._replace(
+            shared_count=self.distinct,
+            shares_costs=int("c" in unchanged),
+            shares_bounds=int(has_one_A and unchanged.issuperset(BOUNDS)),
+        )
+        return batch, method, self.tables | {"keepable": keepable_bits(batch)}
 
 
 def seed_count(batch: Batch, pending: int, size: tuple[int, int], room: int) -> int:
@@ -83,7 +120,7 @@ def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> Sha
     if outputs is None:
         return None
     if seeds.count == 1:
-        return SharedBases(seeds.tables)
+        return SharedBases.of(seeds.tables, batch, backend)
     sizes = seeds.layout(backend.pack).sizes
     scale = to_host(seeds.tables["shared_scale"])
     found = tightest_bound(
@@ -92,7 +129,7 @@ def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> Sha
     tables = seeds.tables | found | {"feature_count": (count := len(found["feature_place"]))}
     for name in "feature_place", "feature_centre":
         tables[name] = np.append(found[name], np.zeros(-count % backend.pack, found[name].dtype))
-    return SharedBases(tables, len(found["candidates"]), seeds.count)
+    return SharedBases.of(tables, batch, backend, len(found["candidates"]), seeds.count)
 
 
 def _solve_in_turn(seeds: Launch, solve: Callable[[Launch], Outputs | None]) -> Outputs | None:

@@ -47,13 +47,20 @@ class Trial(NamedTuple):
     suspect: int  # as in `Job`
     repays_presolve: bool  # whether a member that starts cold does, going by the seed
 
-    def started(self, batch: Batch) -> Batch:
-        """With start bases. For the slack basis the kernel makes a crash."""
-        if self.is_shared or self.seeded is not batch:
-            return batch.with_fields(basis=self.basis) if self.is_shared else batch
+    @property
+    def distinct(self) -> int:
+        """The number of bases that are shared."""
+        return int(self.is_shared)
+
+    def applied(self, batch: Batch, method: Method) -> tuple[Batch, Method, dict[str, Array]]:
+        """Give the members that have none a start. For the slack basis the kernel makes a crash."""
+        if "basis" in batch.fields or not (self.is_shared or self.seeded is batch):
+            return batch, method, {}
+        if self.is_shared:
+            return batch.with_fields(basis=self.basis), method._replace(suspect=self.suspect), {}
         slack = np.repeat(np.array([AT_LOWER, BASIC], np.int8), batch.size[::-1])
         bases = np.vstack([self.basis, np.tile(slack, (batch.count - 1, 1))])
-        return batch.with_fields(basis=bases.reshape(*batch.shape, -1))
+        return batch.with_fields(basis=bases.reshape(*batch.shape, -1)), method, {}
 
 
 def run(

@@ -5,7 +5,6 @@ entries. Each column that a member changes is fixed at zero, and an *extra colum
 its place.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from ...._core.data.entries import Patched
 from ...._core.data.sparse import Sparse
 from ...._core.forcing import takes
 from ...._core.options import Options
-from ...pattern import Pattern
+from ...pattern import PatternOf
 from .elimination import Edges
 
 _DENSEST = 0.1  # the share of nonzeros up to which a matrix is sparse
@@ -46,7 +45,7 @@ def shared_matrix(
     batch: Batch,
     pending: int,
     options: Options,
-    pattern: Callable[[], Pattern],
+    pattern: PatternOf,
     is_known_to_pay: bool,
 ) -> SharedMatrix | None:
     """None if condensing would not pay for so many of the members."""

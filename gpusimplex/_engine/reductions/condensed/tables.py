@@ -1,18 +1,22 @@
 """A condensed model as the kernel reads it: the fields of `Job` under that heading."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gpusimplex_kernels import codes
 
+from ...._backends.interface import Backend
 from ...._core.call.batch import Batch, as_input
+from ...._core.call.monitor import Monitor
 from ...._core.data.arrays import Array, to_host
 from ...._core.data.entries import Patched, joined
 from ...._core.data.fields import BOUNDS, as_bounds
+from .elimination import eliminate
 from .factors import tabulate
 from .first_basis import FirstBasis
-from .matrix import touched_columns
+from .matrix import SharedMatrix, touched_columns
 from .roles import Roles, roles_of
 
 _MARKS = "from_live", "from_held", "to_rows", "live_to_rows", "btran", "back_to_live", "end"
@@ -26,7 +30,7 @@ def assumed_roles(batch: Batch) -> Roles:
     return roles
 
 
-class Condensed:
+class CondensedLP:
     def __init__(self, batch: Batch, first: FirstBasis, roles: Roles, pack: int) -> None:
         self.first, self.roles = first, roles
         self.extra_count = touched_columns(batch).shape[-1]
@@ -110,3 +114,17 @@ class Condensed:
         states = self.first.by_variable(to_host(whole), codes.AT_LOWER)
         columns = np.pad(states[self.first.columns], (0, self.extra_count))
         return np.concatenate([columns, states[self.first.rows]])
+
+
+def condense(
+    batch: Batch, A: SharedMatrix, backend: Backend, monitor: Monitor, earlier: Roles | None = None
+) -> CondensedLP | None:
+    """Return None if no LP or no time is left. A variable that was live `earlier` stays so."""
+    monitor.note("condensing")
+    roles, n = assumed_roles(batch), batch.size[1]
+    roles = roles if earlier is None else Roles(*map(np.logical_and, roles, earlier))
+    factor = partial(eliminate, backend=backend, monitor=monitor)
+    first = FirstBasis(A.edges, batch.size, n + -n % backend.pack, roles, A.is_sparse, factor)
+    monitor.note("")
+    is_left = len(first.rows) and len(first.columns) and not monitor.is_late()
+    return CondensedLP(batch, first, roles, backend.pack) if is_left else None

@@ -1,0 +1,99 @@
+"""The three forms in which the simplex kernel holds an LP, of which a chain has one."""
+
+from typing import NamedTuple
+
+from gpusimplex_kernels import codes
+from gpusimplex_kernels.compilers.specialise import Variant
+from gpusimplex_kernels.targets.cuda_teams import Team
+
+from .._backends.interface import Backend
+from .._backends.launch import CONDENSED, Launch, Method
+from .._core.call import costs, sampling
+from .._core.call.batch import Batch
+from .._core.data.arrays import Array
+from .._core.data.size import MAX_DENSE_ENTRIES
+from .._core.forcing import takes
+from .._core.options import Options
+from .inverses import variant_for
+from .pattern import Pattern, PatternOf, pattern_of, seems_sparse
+from .reductions.condensed.tables import CondensedLP
+
+_TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refine
+
+Tables = dict[str, Array | int]
+Wanted = tuple[str, ...]
+
+
+class Dense(NamedTuple):
+    """An inverse or a tableau of the whole LP."""
+
+    variant: Variant
+    team: Team | None = None  # on a GPU, in place of the one that suits its size
+
+    def __str__(self) -> str:
+        return f"{self.variant.inverse} inverse"
+
+    def admits(self, batch: Batch) -> bool:
+        """Return whether shared bases that were found for the same base of A serve this batch."""
+        return not batch.varies("A")
+
+    def launch(self, batch: Batch, method: Method, wanted: Wanted, tables: Tables) -> Launch:
+        return Launch(batch, self.variant, method, wanted, tables, team=self.team)
+
+    def seeds(self, batch: Batch, count: int, backend: Backend, options: Options) -> Launch:
+        """Return the launch of the members whose bases the others are to share."""
+        lps = batch.derived(count, sampling.representatives(batch, count) | {"A": batch.shared_A()})
+        return Launch(lps, self.variant, Method.of(options), team=self.team)
+
+
+class Factored(NamedTuple):
+    """Sparse LU factors of a basis of the whole LP."""
+
+    variant: Variant
+    pattern: Pattern
+
+    def __str__(self) -> str:
+        return "lu inverse"
+
+    def launch(self, batch: Batch, method: Method, wanted: Wanted, tables: Tables) -> Launch:
+        return pattern_of(batch, self.pattern).launch(batch, self.variant, method, wanted)
+
+
+class Condensed(NamedTuple):
+    """A shared dense tableau of the variables that are neither fixed nor free."""
+
+    lp: CondensedLP
+
+    def __str__(self) -> str:
+        return "auxiliary inverse, condensed to {:,} × {:,}".format(*self.lp.size)
+
+    def admits(self, batch: Batch) -> bool:
+        return self.lp.admits(batch)
+
+    def launch(self, batch: Batch, method: Method, wanted: Wanted, tables: Tables) -> Launch:
+        # Its products with A are among the factors.
+        tables = {k: v for k, v in tables.items() if not k.endswith(("_A", "_At"))} | self.lp.tables
+        method = method._replace(extra_count=self.lp.extra_count)
+        return Launch(self.lp.on_terms(batch), CONDENSED, method, wanted, tables, self.lp.size)
+
+    def seeds(self, batch: Batch, count: int, backend: Backend, options: Options) -> Launch:
+        method = Method.of(options)._replace(
+            scaling=codes.UNSCALED,
+            shared_noise=_TABLEAU_NOISE,
+            keeps_doubts=1,
+            extra_count=self.lp.extra_count,
+        )
+        lps = self.lp.lps(batch, sampling.representatives(batch, count), count)
+        return Launch(lps, variant_for(batch, False, backend, options, self.lp.size), method)
+
+
+def suits_factors(batch: Batch, backend: Backend, options: Options, pattern: PatternOf) -> bool:
+    """Return whether A is large and sparse enough for LU factors, and the options allow them."""
+    entries = batch.size[0] * batch.size[1]
+    is_many = batch.count >= costs.LEAST_FOR_MANY_BASES
+    least = backend.least_factored_entries / (costs.FACTORED_IN_BATCH if is_many else 1)
+    if options.inverse != "auto" or not takes("factors", entries >= least):
+        return options.inverse == "lu"
+    if options.needs_all_methods or options.pricing != "auto":
+        return entries > MAX_DENSE_ENTRIES and options.auxiliary_limit is None
+    return takes("factors", seems_sparse(batch.fields["A"]) and pattern().is_sparse)
