@@ -294,11 +294,12 @@ class Solver:
                     return None
                 self._replaceable[name] = batch.fields[name]
             old = self._replaceable[name]
-            if type(array) is not np.ndarray and is_labelled(array):
-                return None
-            if isinstance(array, dict | Entries):
-                change: dict[str, Any] = {name: array}
-                array = fields[name] = stored_fields(self._current().replace(**change))[name]
+            if type(array) is not np.ndarray:
+                if is_labelled(array):
+                    return None
+                if isinstance(array, dict | Entries):
+                    change: dict[str, Any] = {name: array}
+                    array = fields[name] = stored_fields(self._current().replace(**change))[name]
             if type(array) is not type(old):
                 return None
             if array.shape != old.shape:
