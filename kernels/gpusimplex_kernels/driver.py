@@ -23,7 +23,7 @@ from .codes import (
 )
 from .proof import output
 from .simplex import limits, phases, solution
-from .start import given, kept, shared
+from .start import condensing, given, kept, shared
 from .targets import team
 from .workspace import LP
 
@@ -42,6 +42,9 @@ def solve(whole: LP, index: int) -> bool:
     lp.pause_at = lp.iterations + lp.pivots_per_launch
     if CAREFUL:
         retries.solve(lp)
+        return True
+    if ON_HOST and (SPARSE or CONDENSED) and not ALL_METHODS and lp.publishing:
+        condensing.publish(lp)
         return True
     while _solve_located(lp):
         if not (ON_HOST and not ALL_METHODS and lp.integer_count > 0 and tree.go_on(lp)):

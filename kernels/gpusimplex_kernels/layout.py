@@ -234,11 +234,15 @@ def _for_pivoting(
 
 def _for_factoring(shape: _Shape, nonzeros: int, capacity: int) -> dict[str, int]:
     lengths = dict.fromkeys((*_FOR_FACTORS, "nodes", "busy"), shape.slots)
-    lengths |= dict.fromkeys(("next_line", "previous_line", "factor_columns"), 3 * shape.slots + 16)
-    lengths |= dict.fromkeys(("factor_index", "factor_value"), 4 * capacity)
     rows = shape.padded(shape.m)
-    lengths |= {"pivot_row": rows, "pivot_value": rows, "factor_rows": 3 * rows + 16}
-    return lengths | {"factor_marks": 3, "own_A": shape.padded(nonzeros)}
+    for names, length in {
+        "next_line previous_line own_factor_columns": 3 * shape.slots + 16,
+        "own_factor_index own_factor_value": 4 * capacity,
+        "pivot_row pivot_value": rows,
+    }.items():
+        lengths |= dict.fromkeys(names.split(), length)
+    lengths |= {"own_factor_rows": 3 * rows + 16, "own_factor_marks": 3}
+    return lengths | {"own_A": shape.padded(nonzeros)}
 
 
 @cache

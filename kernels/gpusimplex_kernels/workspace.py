@@ -136,31 +136,28 @@ class Job:
     column_term: Ints  # its place in in_A
     factor_capacity: int  # entries, of each of the four parts of factor_index
 
-    # A condensed model; see start/condensed.py. in_A then holds the values of its first terms.
+    # A condensed LP; see start/condensed.py. The whole's A is then sparse.
     model_scale: Floats  # [variable of the whole]
+    first_slot: Ints  # [variable of the whole]: its slot in the first basis
+    first_slot_variable: Ints  # and the other way round
     is_held: Floats  # [variable of the whole]: fixed, and nonbasic in the first basis
-    row_sign: Floats  # [variable of the whole]: +1 for a row that is basic in it, otherwise -1
+    held_variable: Ints  # those, listed
+    held_count: int
     whole_variable: Ints  # for each live variable but the extra columns, its number in the whole
     live_variable: Ints  # and in the condensed LP
+    live_slot: Ints  # and its slot in the first basis
     live_columns: int  # so many of those, the first, are columns of the whole
     shared_cost: Floats  # [live variable], if shares_costs
     extra_count: int
     has_offsets: int  # some held variable is not zero
     has_dead_columns: int  # some column is basic and free
-
-    # Its sparse products and solves; see factors.py. Level 0 is A x, and level 1 Aᵀy.
-    level_start: Ints  # [level]: its first slice
-    slice_start: Ints  # [slice]: its first term
-    line_target: Ints
-    term_source: Ints
-    term_value: Floats
-    level_from_live: int  # where the solve for the basic columns begins
-    level_from_held: int  # or, if the live variables are zero, here
-    level_to_rows: int  # where it goes on to the basic rows
-    level_live_to_rows: int  # and there adds what the live variables give
-    level_btran: int  # where its transpose begins
-    level_back_to_live: int  # and goes on from the rows to the live columns
-    level_end: int
+    shared_factor_marks: Ints  # this and the next four: the factors of the first basis
+    shared_factor_rows: Ints
+    shared_factor_columns: Ints
+    shared_factor_index: Ints
+    shared_factor_value: Floats
+    condensed_At: Floats  # what start/condensing.py writes: the matrix, transposed
+    condensed_vectors: Floats  # [member]: its costs_and_bounds
 
     # Integer columns; see tree.py.
     integer_count: int
@@ -228,7 +225,7 @@ class Scratch:
 
     # Any folder
     product: Floats  # the result of a product with M or A
-    nodes: Floats  # [variable of the whole]: what FTRAN and BTRAN work on
+    nodes: Floats  # [slot of the whole]: what FTRAN and BTRAN work on
 
     # start/
     row_factor: Floats  # 1 / scale
@@ -319,11 +316,11 @@ class Matrices:
     previous_line: Ints
     pivot_row: Ints  # [pivot]
     pivot_value: Floats
-    factor_marks: Ints
-    factor_rows: Ints  # where each begins in the next two, which need not begin as zeros
-    factor_columns: Ints
-    factor_index: Ints
-    factor_value: Floats
+    own_factor_marks: Ints
+    own_factor_rows: Ints
+    own_factor_columns: Ints
+    own_factor_index: Ints  # this and the next need not begin as zeros
+    own_factor_value: Floats
 
 
 class State:
@@ -377,6 +374,13 @@ class State:
     eta_count: int
     eta_order: int
     pivot_weight: float  # of the edge that the current pivot creates
+
+    # sparse/: the LP's own factors, or the shared ones
+    factor_marks: Ints
+    factor_rows: Ints  # where each begins in the last two
+    factor_columns: Ints
+    factor_index: Ints
+    factor_value: Floats
 
     # sparse/, in the leader alone
     pivot_count: int

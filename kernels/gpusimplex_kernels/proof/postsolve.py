@@ -1,7 +1,8 @@
 """From the answer of a model's condensed LP to that of the whole. It stands in for answer.py."""
 
-from .. import factors, slots
+from .. import slots
 from ..codes import NONE
+from ..sparse import live
 from ..start import condensed
 from ..targets import rarely, team
 from ..workspace import LP, Floats
@@ -13,7 +14,7 @@ def take_solution(lp: LP, noise: float) -> None:
     answer.take_solution(lp, noise)
     whole.value_size, whole.multiplier_size = lp.value_size, lp.multiplier_size
     _postsolve_values(lp, lp.primal, 1.0)
-    answer.unscale_point(whole, whole.nodes, noise * lp.value_size)
+    answer.unscale_point(whole, whole.primal, noise * lp.value_size)
     if lp.stuck_count == 1:
         _release_redundant_row(lp)
     _postsolve_multipliers(lp, 1.0)
@@ -28,10 +29,10 @@ def _release_redundant_row(lp: LP) -> None:
     """Its slack counts as basic, so add as much of its identity as makes its multiplier zero."""
     whole, row = team.whole_of(lp), condensed.redundant_row(lp, lp.stuck)
     if row != NONE:
-        entry = whole.nodes[whole.first_basic + row]
+        entry = whole.nodes[lp.first_slot[row]]
         team.sync()  # every lane has read it
-        factors.btran(lp, lp.dual, 1.0, lp.level_back_to_live)
-        factor = whole.nodes[whole.first_basic + row] / entry
+        live.prices(lp, lp.dual, 1.0)
+        factor = whole.nodes[lp.first_slot[row]] / entry
         for v in slots.every(lp):
             lp.dual[v] -= factor * lp.by_variable[v]
         team.sync()
@@ -50,38 +51,38 @@ def take_ray(lp: LP, noise: float) -> None:
     whole = team.whole_of(lp)
     slots.scatter(lp, lp.primal, lp.proof)
     _postsolve_values(lp, lp.primal, 0.0)
-    for v in slots.every(whole):
-        whole.primal[v] = team.where(team.position(v) < whole.first_basic, whole.nodes[v], 0.0)
-    team.sync()
+    slots.fill(whole.primal, whole.first_basic, whole.slots, 0.0)
     answer.unscale_proof(whole, whole.primal, True, noise)
 
 
 def _postsolve_values(lp: LP, z: Floats, share: float) -> None:
-    """Into whole.nodes, for a point, which has all its share of the held variables, or a ray."""
+    """Put the columns' scaled values into whole.primal. The share is 1 for a point, 0 for a ray."""
     whole, first_extra = team.whole_of(lp), slots.first_extra(lp)
     if lp.has_dead_columns:
-        factors.ftran(lp, z, share, lp.level_to_rows)
-    else:
-        factors.hold(whole, share)
+        live.values(lp, z, share > 0.0)
+    for j in slots.nonbasic(whole):
+        if lp.has_dead_columns:
+            whole.primal[j] = team.gather(whole.nodes, lp.first_slot, j)
+        else:
+            whole.primal[j] = team.where(share * lp.is_held[j] > 0.0, whole.true_lower[j], 0.0)
+    team.sync()
     for t in team.each(0, lp.live_columns):
         v, own = lp.live_variable[t], lp.whole_variable[t]
         value = z[v]
-        if (
-            slots.has_offsets(lp) and share > 0.0
-        ):  # the shift must not round a variable off its bound
+        if share > 0.0 and slots.has_offsets(lp):  # the shift must not round it off its bound
             value = team.where(z[v] == lp.true_upper[v], whole.true_upper[own], z[v] + lp.shift[v])
             value = team.where(z[v] == lp.true_lower[v], whole.true_lower[own], value)
-        whole.nodes[own] = value
+        whole.primal[own] = value
     team.sync()
     for e in range(lp.extra_count):
-        if factors.touched_column(whole, e) != NONE:
-            slots.put(whole.nodes, factors.touched_column(whole, e), z[first_extra + e])
+        if live.touched_column(whole, e) != NONE:
+            slots.put(whole.primal, live.touched_column(whole, e), z[first_extra + e])
 
 
 def _postsolve_multipliers(lp: LP, cost_share: float) -> None:
-    """The rows', scaled. The check works out the columns' reduced costs from them."""
+    """Put the rows' scaled multipliers into whole.dual. The check works out the columns' own."""
     whole = team.whole_of(lp)
-    factors.btran(lp, lp.dual, cost_share, lp.level_back_to_live)
+    live.prices(lp, lp.dual, cost_share)
     for s in slots.basic(whole):
-        whole.dual[s] = -whole.row_sign[s] * whole.nodes[s]
+        whole.dual[s] = live.multiplier(whole, s)
     slots.fill(whole.dual, 0, whole.first_basic, 0.0)

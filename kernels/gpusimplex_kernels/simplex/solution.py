@@ -1,9 +1,9 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
-from .. import factors, slots
+from .. import slots
 from ..codes import CAREFUL, CONDENSED, INFEASIBLE, ON_HOST, REINVERTS, SPARSE, UNBOUNDED
 from ..inverse import representation as inverse
-from ..sparse import matrix
+from ..sparse import live, matrix
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 
@@ -66,8 +66,8 @@ def residual(lp: LP, z: Floats) -> float:
     team.sync()
     slots.scatter(lp, lp.by_variable, z)
     if CONDENSED:
-        factors.ftran(lp, lp.by_variable, 0.0, lp.level_btran)
-        factors.gather_rows(lp, lp.product)
+        live.values(lp, lp.by_variable, False)
+        live.gather_rows(lp, lp.product)
     elif SPARSE:
         matrix.multiply(lp, lp.A, lp.by_variable, lp.product, lp.nodes)
     else:
@@ -103,8 +103,8 @@ def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
     """Make d = (share × c - Aᵀy, y) hold more exactly, leaving its basic entries as they are."""
     slots.scatter(lp, lp.by_variable, d)
     if CONDENSED:
-        factors.btran(lp, lp.by_variable, cost_share, lp.level_end)
-        factors.gather_columns(lp, lp.product, cost_share)
+        live.prices(lp, lp.by_variable, cost_share)
+        live.gather_columns(lp, lp.product, cost_share)
     else:
         y = lp.by_variable[lp.first_basic :]
         if SPARSE:

@@ -18,6 +18,18 @@ _N, _L, _U = range(3)
 FIRST_PIVOT, _FIRST_OF_L, IS_CRAMPED = range(3)
 
 
+def use_own_factors(lp: LP) -> None:
+    lp.factor_rows, lp.factor_columns = lp.own_factor_rows, lp.own_factor_columns
+    lp.factor_index, lp.factor_value = lp.own_factor_index, lp.own_factor_value
+    lp.factor_marks = lp.own_factor_marks
+
+
+def use_shared_factors(lp: LP) -> None:
+    lp.factor_rows, lp.factor_columns = lp.shared_factor_rows, lp.shared_factor_columns
+    lp.factor_index, lp.factor_value = lp.shared_factor_index, lp.shared_factor_value
+    lp.factor_marks = lp.shared_factor_marks
+
+
 @rarely
 def factor(lp: LP, is_crash: bool) -> None:
     """Make a basis of the lines that lp.order marks as active, and give each variable lp.new_slot.

@@ -5,9 +5,10 @@ variables: those that are nonbasic and fixed. So the live columns keep their bou
 reduced costs, and the live rows have their bounds less the shift. The condensed LP's A is that T.
 """
 
-from .. import factors, slots
+from .. import slots
 from ..codes import AT_LOWER, AT_UPPER, BASIC, INF, NONE
 from ..inverse import representation as inverse
+from ..sparse import live
 from ..targets import rarely, team
 from ..workspace import LP, Bytes
 
@@ -44,13 +45,13 @@ def _count(lp: LP) -> int:
 def _load_costs(lp: LP) -> None:
     slots.fill(lp.cost, 0, lp.slots, 0.0)
     if not lp.shares_costs or lp.extra_count > 0:
-        factors.btran(lp, lp.cost, 1.0, lp.level_back_to_live if lp.shares_costs else lp.level_end)
+        live.prices(lp, lp.cost, 1.0)
     if lp.shares_costs:
         for j in team.packs(0, lp.n):
             lp.cost[team.padded(j)] = lp.shared_cost[j]
-        factors.price_extra_columns(lp, lp.cost, 1.0)
+        live.price_extra_columns(lp, lp.cost, 1.0)
     else:
-        factors.gather_columns(lp, lp.cost, 1.0)
+        live.gather_columns(lp, lp.cost, 1.0)
 
 
 def _load_bounds(lp: LP) -> None:
@@ -62,9 +63,9 @@ def _load_bounds(lp: LP) -> None:
         lp.true_lower[j] = lp.true_upper[j] = 0.0
     slots.fill(lp.shift, 0, lp.slots, 0.0)
     if slots.has_offsets(lp):
-        factors.hold(whole, 1.0)
-        factors.run(whole, lp.level_from_held, lp.level_live_to_rows)
-        factors.gather_rows(lp, lp.shift)
+        live.hold(lp, True)
+        live.solve(whole, 0.0)
+        live.gather_rows(lp, lp.shift)
         for s in slots.basic(lp):
             lp.true_lower[s] -= lp.shift[s]
             lp.true_upper[s] -= lp.shift[s]
@@ -73,10 +74,10 @@ def _load_bounds(lp: LP) -> None:
 
 def _load_extra_column(lp: LP, e: int) -> None:
     whole = team.whole_of(lp)
-    slots.fill(whole.nodes, 0, whole.slots, 0.0)
-    factors.add_extra_column(whole, e, 1.0)
-    factors.run(whole, lp.level_from_held, lp.level_live_to_rows)
-    factors.gather_rows(lp, lp.extra[e * lp.slots :])
+    live.hold(lp, False)
+    live.add_extra_column(whole, e, 1.0)
+    live.solve(whole, 0.0)
+    live.gather_rows(lp, lp.extra[e * lp.slots :])
 
 
 def _load_extra_bounds(lp: LP, e: int) -> None:
@@ -143,12 +144,12 @@ def write_basis(lp: LP, states: Bytes, has_duals: bool) -> None:
         states[slots.public_number(whole, lp.whole_variable[t])] = state
     team.sync()
     for e in range(lp.extra_count):
-        j = factors.touched_column(whole, e)
+        j = live.touched_column(whole, e)
         if j != NONE:
             if states[j] == BASIC:
                 row = redundant_row(lp, lp.live_variable[whole.given_touched[e]])
                 if row != NONE and team.is_leader():
-                    states[whole.n + row] = BASIC
+                    states[slots.public_number(whole, row)] = BASIC
             team.sync()
             if team.is_leader():
                 states[j] = lp.states[slots.first_extra(lp) + e]
@@ -168,10 +169,10 @@ def redundant_row(lp: LP, stuck: int) -> int:
     for j in team.each(0, lp.n):
         lp.by_variable[lp.variable[j]] = -lp.row[j]
     slots.put(lp.by_variable, stuck, 1.0)
-    factors.btran(lp, lp.by_variable, 0.0, lp.level_back_to_live)
+    live.prices(lp, lp.by_variable, 0.0)
     best, at = team.spread(0.0), team.spread(NONE)
-    for i in team.packs(0, whole.m):
-        best, at = team.keep_larger(best, at, abs(whole.nodes[whole.first_basic :][i]), i)
+    for s in slots.basic(whole):
+        best, at = team.keep_larger(best, at, abs(live.multiplier(whole, s)), s)
     return team.arg_largest(best, at)[1]
 
 

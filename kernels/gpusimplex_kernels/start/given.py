@@ -100,9 +100,7 @@ def _own_copy(lp: LP, which: int, base: Floats, length: int, room: Floats) -> tu
 
 def length_of_A(lp: LP) -> int:
     """The numbers in lp.given_A."""
-    if CONDENSED:
-        return lp.slice_start[lp.level_start[2]]
-    return lp.nonzeros if SPARSE else lp.m * lp.n
+    return lp.nonzeros if SPARSE or CONDENSED else lp.m * lp.n
 
 
 def bound(number: Pack) -> Pack:
@@ -127,13 +125,10 @@ def used_rows(lp: LP) -> Iterable[Index]:
 
 def multiply(lp: LP) -> None:
     """For x = lp.primal: in the rows' places lp.product = A x, with its lp.size and lp.leeway."""
-    if CONDENSED:
-        _multiply_sparse(lp, 0, lp.primal, lp.first_basic, lp.slots)
-        return
     x, out, size = lp.primal, lp.product[lp.first_basic :], lp.size[lp.first_basic :]
     if CAREFUL:
         matrix.multiply(lp, _dust(lp), x, lp.product, lp.leeway)
-    if SPARSE:
+    if SPARSE or CONDENSED:
         matrix.multiply(lp, lp.given_A, x, lp.product, lp.size)
     elif lp.shared_count > 0:
         team.surveyed_combine(
@@ -145,26 +140,16 @@ def multiply(lp: LP) -> None:
 
 def multiply_transposed(lp: LP) -> None:
     """For y = lp.dual[rows]: in the columns' places lp.product = Aᵀy, likewise."""
-    if CONDENSED:
-        _multiply_sparse(lp, 1, lp.dual, 0, lp.first_basic)
-        return
     y = lp.dual[lp.first_basic :]
     if CAREFUL:
         matrix.multiply_transposed(lp, _dust(lp), y, lp.product, lp.leeway)
-    if SPARSE:
+    if SPARSE or CONDENSED:
         matrix.multiply_transposed(lp, lp.given_A, y, lp.product, lp.size)
     elif lp.shared_count > 0:
         zeros = lp.shared_zeros_of_A
         team.surveyed_combine(zeros, lp.product, lp.size, lp.given_A, lp.n, y, lp.m, lp.n)
     else:
         team.sized_combine(lp.product, lp.size, lp.given_A, lp.n, y, lp.m, lp.n)
-
-
-def _multiply_sparse(lp: LP, level: int, v: Floats, first: int, last: int) -> None:
-    for s in team.whole_packs(first, last):  # an empty row or column has no line
-        lp.product[s] = lp.size[s] = 0.0
-    team.sync()
-    team.sized_lines(lp, lp.given_A, v, lp.level_start[level], lp.level_start[level + 1])
 
 
 def _dust(lp: LP) -> Floats:

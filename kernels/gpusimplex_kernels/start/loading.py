@@ -2,6 +2,7 @@
 
 from .. import slots
 from ..codes import BASIS, CONDENSED, COST, INF, LOWER, MATRIX, ROW_LOWER, SPARSE
+from ..sparse import lu
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 from . import basis, condensed, factored, given, kept, scaling, shared
@@ -12,6 +13,7 @@ def load(lp: LP, kind: int) -> bool:
     if CONDENSED:
         whole = team.whole_of(lp)
         whole.scale = lp.model_scale
+        lu.use_shared_factors(whole)
         return _load_vectors(whole) and condensed.load_condensed_lp(lp)
     if kept.is_there(lp):
         kept.take_up(lp)
@@ -48,6 +50,7 @@ def choose_first_basis(lp: LP, cold: bool) -> None:
         return
     lp.warm, lp.bounds_altered = lp.shared_count > 0 and not cold, 0
     if SPARSE:
+        lu.use_own_factors(lp)
         factored.adopt_first_basis(lp, cold)
         return
     if CONDENSED or lp.warm:

@@ -34,7 +34,6 @@ from .cpu_loops import (
 )
 from .cpu_matrices import (
     add_four_terms,
-    add_lines,
     add_multiples,
     combine,
     copy,
@@ -44,7 +43,6 @@ from .cpu_matrices import (
     rank_one,
     sized_combine,
     sized_dots,
-    sized_lines,
     subtract_rows,
     survey,
     surveyed_combine,

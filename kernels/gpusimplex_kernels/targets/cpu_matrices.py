@@ -9,12 +9,10 @@ from .simd import (
     bits,
     entry,
     four_totals,
-    gather,
     highest_bit,
     lowest_bit,
     partial_pack,
     position,
-    scatter_add,
     spread,
     transpose_block,
     whole_pack,
@@ -357,27 +355,6 @@ def _four(u: Floats, stride: int) -> tuple[float, float, float, float]:
 @inlined
 def _add_terms(entry: Pack, u: tuple[float, ...], v: tuple[Pack, ...]) -> Pack:
     return entry + u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3]
-
-
-def add_lines(lp: LP, z: Floats, first: int, last: int) -> None:
-    starts, sources, values = lp.slice_start, lp.term_source, lp.term_value
-    for at in walk(first, last, 1):
-        sums = spread(0.0)
-        for t in whole_packs(starts[at], starts[at + 1]):
-            sums += values[t] * gather(z, sources, t)
-        scatter_add(z, lp.line_target, whole_pack(at * WIDTH), sums)
-
-
-def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> None:
-    starts, sources = lp.slice_start, lp.term_source
-    for at in walk(first, last, 1):
-        sums = sizes = spread(0.0)
-        for t in whole_packs(starts[at], starts[at + 1]):
-            terms = values[t] * gather(v, sources, t)
-            sums, sizes = sums + terms, sizes + abs(terms)
-        if anywhere(sizes != 0.0):
-            scatter_add(lp.product, lp.line_target, whole_pack(at * WIDTH), sums)
-            scatter_add(lp.size, lp.line_target, whole_pack(at * WIDTH), sizes)
 
 
 def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:

@@ -33,7 +33,6 @@ from .cuda_loops import (
 )
 from .cuda_matrices import (
     add_four_terms,
-    add_lines,
     add_multiples,
     combine,
     copy,
@@ -43,7 +42,6 @@ from .cuda_matrices import (
     rank_one,
     sized_combine,
     sized_dots,
-    sized_lines,
     subtract_rows,
     survey,
     surveyed_combine,

@@ -367,28 +367,6 @@ def _add_to_column(
     return norm
 
 
-def add_lines(lp: LP, z: Floats, first: int, last: int) -> None:
-    starts, targets, sources, values = lp.slice_start, lp.line_target, lp.term_source, lp.term_value
-    for line in each(first, last):
-        result = z[targets[line]]
-        for t in walk(starts[line], starts[line + 1], 1):
-            result += values[t] * z[sources[t]]
-        z[targets[line]] = result
-    sync()
-
-
-def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> None:
-    starts, targets, sources = lp.slice_start, lp.line_target, lp.term_source
-    for line in each(first, last):
-        result = size = spread(0.0)
-        for t in walk(starts[line], starts[line + 1], 1):
-            term = values[t] * v[sources[t]]
-            result, size = result + term, size + abs(term)
-        lp.product[targets[line]] += result
-        lp.size[targets[line]] += size
-    sync()
-
-
 def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:
     sweep(lp, starts, z, out, 0, count, noise)
 

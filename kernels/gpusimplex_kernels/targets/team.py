@@ -398,27 +398,7 @@ def add_four_terms(
     norms[:width] += np.square(whole).sum(axis=0)
 
 
-# Sparse primitives, on slices first..last-1 of a job's table; see factors.py.
-
-
-def _terms(lp: LP, values: Floats, v: Floats, first: int, last: int) -> tuple[Floats, Ints]:
-    starts = lp.slice_start[first : last + 1]
-    terms = slice(starts[0], starts[-1])
-    return values[terms] * v[lp.term_source[terms]], starts[:-1] - starts[0]
-
-
-def add_lines(lp: LP, z: Floats, first: int, last: int) -> None:
-    """z[target] += Σ value × z[source]."""
-    if first < last:
-        z[lp.line_target[first:last]] += np.add.reduceat(*_terms(lp, lp.term_value, z, first, last))
-
-
-def sized_lines(lp: LP, values: Floats, v: Floats, first: int, last: int) -> None:
-    """lp.product[target] += Σ value × v[source], and lp.size the same of the terms' sizes."""
-    if first < last:
-        (terms, starts), targets = _terms(lp, values, v, first, last), lp.line_target[first:last]
-        lp.product[targets] += np.add.reduceat(terms, starts)
-        lp.size[targets] += np.add.reduceat(abs(terms), starts)
+# Sparse primitives, on the lines of LU factors.
 
 
 def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:
