@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._core.data.precision import is_float32
 from ._core.options import BackendName, Keywords, parse
 from ._core.plan import Plan
-from ._core.problem import Problem, in_float32, stored_fields
+from ._core.problem import Problem
 from ._core.result import Result
 from ._engine import solve as _solve
 from ._engine import solver as _solver
@@ -93,11 +93,11 @@ class Solver:
         with self._lock:
             batch, changes = self._form.batch(batches), dict[str, Any]()
             # A Solver would take fields that it is given anew for float64.
-            if self._last is None or in_float32(batch) or in_float32(self._last[0]):
+            if self._last is None or batch._in_float32 or self._last[0]._in_float32:
                 solver = _solver.Solver(batch, self._backend, **self._options)
             else:
-                old, solver = stored_fields(self._last[0]), self._last[1]
-                changes = {k: v for k, v in stored_fields(batch).items() if v is not old[k]}
+                old, solver = self._last[0]._fields, self._last[1]
+                changes = {k: v for k, v in batch._fields.items() if v is not old[k]}
             result, self._last = solver.solve(**changes), (batch, solver)
             return self._form.solution(result)
 

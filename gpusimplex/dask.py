@@ -18,17 +18,7 @@ from ._core.data.ragged import Lists, Ragged, with_lists
 from ._core.data.sparse import Sparse
 from ._core.options import BackendName, Keywords, check_count, parse
 from ._core.plan import Plan, merged
-from ._core.problem import (
-    Objective,
-    Problem,
-    in_float32,
-    later_objectives,
-    revised,
-    size_of,
-    stored_fields,
-    with_float32,
-    with_later,
-)
+from ._core.problem import Objective, Problem
 from ._core.result import Result, Status, arrays_of, assemble, labelled, left_at
 from ._engine import route
 from ._engine import solve as _solve
@@ -70,9 +60,9 @@ def solve(
         raise ValueError("trace is not available on a cluster: solve that member locally")
     if chunk_size is not None:
         check_count("chunk_size", chunk_size, 1)
-    arrays, later = _parts(problem), later_objectives(problem)
+    arrays, later = _parts(problem), problem._later
     if (basis := checked.basis) is not None:
-        length = sum(size_of(problem))
+        length = sum(problem._size)
         arrays["basis"] = (
             basis if is_lazy(basis) else check_basis(basis, problem.batch_shape, length)
         )
@@ -92,7 +82,7 @@ def solve(
             {name: parts[chunk] for name, parts in pieces.items()},
             own,
             problem.maximize,
-            in_float32(problem),
+            problem._in_float32,
             [own._replace(c=None) for own in later],
             settings,
             deadline,
@@ -119,10 +109,10 @@ def solve(
 
 def _kinds(problem: Problem, outputs: tuple[str, ...]) -> dict[str, Any]:
     """Of all the arrays that a chunk's result has."""
-    kinds: dict[str, Any] = dict(output_kinds(*size_of(problem), outputs))
+    kinds: dict[str, Any] = dict(output_kinds(*problem._size, outputs))
     if problem.integer is not None:
         kinds |= SEARCH_KINDS
-    if (later := later_objectives(problem)) and "objective" in kinds:
+    if (later := problem._later) and "objective" in kinds:
         kinds["_objectives"] = (1 + len(later),), np.float64
     return kinds
 
@@ -130,8 +120,8 @@ def _kinds(problem: Problem, outputs: tuple[str, ...]) -> dict[str, Any]:
 def _parts(problem: Problem) -> dict[str, Any]:
     """Its arrays. Entries travel as "FIELD.index" and "FIELD.values" beside their base,
     and ragged ones as "FIELD.lists" and "FIELD.which"."""
-    arrays, later = dict[str, Any](), enumerate(later_objectives(problem))
-    for name, field in (stored_fields(problem) | {f"then{k}": own.c for k, own in later}).items():
+    arrays, later = dict[str, Any](), enumerate(problem._later)
+    for name, field in (problem._fields | {f"then{k}": own.c for k, own in later}).items():
         if isinstance(field, Ragged):
             arrays[f"{name}.lists"], arrays[f"{name}.which"] = field.lists, field.which
         elif isinstance(field, Patched):
@@ -207,10 +197,10 @@ def _solve_chunk(
     for name in [part.removesuffix(".which") for part in arrays if part.endswith(".which")]:
         entries = arrays.pop(f"{name}.lists"), arrays.pop(f"{name}.which")
         arrays[name] = with_lists(arrays[name], _core_axes(name), *entries)
-    later = [own._replace(c=arrays.pop(f"then{k}")) for k, own in enumerate(later)]
-    problem = with_later(with_float32(Problem(**arrays, maximize=maximize), narrow), later)
+    stages = tuple(own._replace(c=arrays.pop(f"then{k}")) for k, own in enumerate(later))
+    problem = Problem(**arrays, maximize=maximize)._with(_in_float32=narrow, _later=stages)
     if problem.batch_shape != shape:
-        problem = revised(problem, offset=np.broadcast_to(to_host(problem.offset), shape))
+        problem = problem._revised(offset=np.broadcast_to(to_host(problem.offset), shape))
     result = _solve.solve_batch(problem, parse(**options), warns=False)  # the client warns, once
     on_host = {name: to_host(array) for name, array in arrays_of(result).items()}
     has_limit = (on_host["status"] == Status.LIMIT).any()

@@ -8,7 +8,7 @@ import numpy as np
 from ._core.data.fields import CORE_AXES, broadcasts_to
 from ._core.data.precision import fields_in_float32
 from ._core.options import BackendName, parse
-from ._core.problem import Problem, refuse_later
+from ._core.problem import Problem
 
 try:
     import torch as _pytorch
@@ -66,7 +66,7 @@ def _sorted_out(
     """The problem with the fields that are no tensors, the fields that are, and the options."""
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a gpusimplex.Problem, not {type(problem).__name__}")
-    refuse_later(problem, "gpusimplex.torch")
+    problem._refuse_later("gpusimplex.torch")
     tensors = {k: v for k, v in keywords.items() if k in CORE_AXES and isinstance(v, Tensor)}
     others = {k: v for k, v in keywords.items() if k in CORE_AXES and k not in tensors}
     options = {k: v for k, v in keywords.items() if k not in CORE_AXES}

@@ -13,15 +13,7 @@ from gpusimplex_kernels import codes
 from .._core.data.arrays import as_floats, to_host
 from .._core.options import BackendName, Keywords, check_count, parse
 from .._core.plan import Plan, merged
-from .._core.problem import (
-    Problem,
-    in_float32,
-    refuse_integers,
-    refuse_later,
-    revised,
-    size_of,
-    with_float32,
-)
+from .._core.problem import Problem
 from .._core.result import Result, Status, assemble, labelled, left_at
 from .._engine import subsets
 from .._engine.solve import solve
@@ -55,8 +47,8 @@ def generate_columns(
     """
     if not isinstance(problem, Problem) or not callable(oracle):
         raise TypeError("generate_columns takes a Problem and then a function")
-    refuse_later(problem, "generate_columns")
-    refuse_integers(problem, "generate_columns")
+    problem._refuse_later("generate_columns")
+    problem._refuse_integers("generate_columns")
     check_count("max_rounds", max_rounds, 0)
     checked = parse(backend=backend, **options)
     if checked.trace:
@@ -163,7 +155,7 @@ def _grow(
     improves: np.ndarray,
 ) -> Problem:
     """Append the columns to the problem, and to the answers as nonbasic at zero."""
-    used, n = improves.any(axis=0), size_of(problem)[1]
+    used, n = improves.any(axis=0), problem._size[1]
     improves, added, count = improves[:, used], int(used.sum()), len(answers["status"])
     new = {
         "A": columns[..., used] * improves[:, None],
@@ -190,7 +182,7 @@ def _grow(
     fillers: dict[str, Any] = dict(x=blank, reduced_costs=blank, ray=0.0, basis=codes.AT_LOWER)
     for name, filler in fillers.items():
         answers[name] = np.insert(answers[name], [n] * added, filler, axis=1)
-    return revised(problem, **fields)
+    return problem._revised(**fields)
 
 
 def _solve_members(
@@ -201,7 +193,7 @@ def _solve_members(
     options: Any,
 ) -> Plan | None:
     batch = Problem(**subsets.fields_of(problem, members), maximize=problem.maximize)
-    result = solve(with_float32(batch, in_float32(problem)), backend, **options)
+    result = solve(batch._with(_in_float32=problem._in_float32), backend, **options)
     latest = _flattened(result)
     latest["iterations"] += answers["iterations"][members]
     latest["_left_at"] = np.maximum(latest["_left_at"], answers["_left_at"][members])

@@ -17,7 +17,7 @@ from .._core.data.fields import checked_index
 from .._core.data.sparse import sums
 from .._core.data.warn import warn_caller
 from .._core.options import BackendName, Options, parse
-from .._core.problem import Problem, names_of, refuse_integers, size_of
+from .._core.problem import Problem
 from .._core.result import Status
 from .._engine import subsets
 from .._engine.solve import solve_batch
@@ -49,7 +49,7 @@ class Conflict:
     def __str__(self) -> str:
         if (lp := self._problem).batch_shape:
             return repr(self)
-        row_names, column_names = names_of(lp)
+        row_names, column_names = lp._names
         lines = _lines("row", self.rows, row_names, lp.row_lower, lp.row_upper)
         lines += _lines("column", self.columns, column_names, lp.lower, lp.upper)
         return "\n  ".join(["These cannot all hold:", *lines]) if lines else "There is no conflict."
@@ -77,10 +77,10 @@ def conflict(
     """For each infeasible LP of a batch, an irreducible set of its row and column bounds."""
     if not isinstance(problem, Problem):
         raise TypeError(f"conflict takes a Problem, not {type(problem).__name__}")
-    refuse_integers(problem, "conflict")
+    problem._refuse_integers("conflict")
     tolerances = dict(tolerance=tolerance, feasibility_tolerance=feasibility_tolerance)
     options = parse(backend=backend, threads=threads, outputs=("farkas",), **tolerances)
-    problem, (m, n) = subsets.first_stage(subsets.on_host(problem)), size_of(problem)
+    problem, (m, n) = subsets.first_stage(subsets.on_host(problem)), problem._size
     answers = subsets.flattened(solve_batch(problem, options))
     codes = np.zeros((math.prod(problem.batch_shape), n + m), np.int8)
     doubts = np.count_nonzero(np.isin(answers["status"], (Status.LIMIT, Status.NUMERICAL)))
@@ -101,7 +101,7 @@ class _Filter:
 
     def __init__(self, problem: Problem, farkas: np.ndarray, options: Options) -> None:
         self._problem, self._lps, self._options = problem, subsets.as_lps(problem), options
-        shape = len(farkas), sum(size_of(problem))
+        shape = len(farkas), sum(problem._size)
         bounds = (np.broadcast_to(side, shape) for side in (self._lps.lower, self._lps.upper))
         self._bounds = np.stack([*bounds])
         self._used = self._used_by(farkas, np.arange(len(farkas)))
@@ -115,7 +115,7 @@ class _Filter:
         )
         alone *= np.cumsum(alone != 0, axis=1) == 1
         self._used[:, alone.any(axis=1)] = False
-        is_column = np.arange(lower.shape[1]) < size_of(self._problem)[1]
+        is_column = np.arange(lower.shape[1]) < self._problem._size[1]
         self._filter(~is_column, in_force=is_column)
         self._filter(is_column, in_force=np.zeros_like(is_column))
         return alone + _LOWER * self._used[0] + _UPPER * self._used[1]
@@ -136,7 +136,7 @@ class _Filter:
 
     def _solve(self, members: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those LPs with only the kept bounds, and no costs."""
-        n, none = size_of(self._problem)[1], np.array([-np.inf, np.inf])[:, None, None]
+        n, none = self._problem._size[1], np.array([-np.inf, np.inf])[:, None, None]
         lower, upper = np.where(kept, self._bounds[:, members], none)
         lps = subsets.with_bounds(self._problem[members], lower, upper, c=np.zeros(n))
         result = solve_batch(lps, self._options)

@@ -11,15 +11,7 @@ from .._core.data.entries import base_of
 from .._core.data.fields import as_bounds
 from .._core.data.sparse import Sparse
 from .._core.data.warn import warn_caller
-from .._core.problem import (
-    Problem,
-    labels_of,
-    names_of,
-    refuse_integers,
-    refuse_later,
-    size_of,
-    stored_fields,
-)
+from .._core.problem import Problem
 from .._core.result import Result, Status
 from .._engine import subsets
 from .tableau import CANCELLED, DenseTableau, Lines, SparseTableau, Tableau
@@ -59,8 +51,8 @@ class Ranging(_Intervals):
         problem, index = self._origin[0], [columns.pop("kind"), columns.pop("name")]
         levels = ["kind", "name"]
         if problem.batch_shape:
-            members = titles.member_index(problem.batch_shape, labels_of(problem))
-            members = members.repeat(sum(size_of(problem)))
+            members = titles.member_index(problem.batch_shape, problem._labels)
+            members = members.repeat(sum(problem._size))
             index[:0] = map(members.get_level_values, range(members.nlevels))
             levels[:0] = members.names
         return pd.DataFrame(columns, pd.MultiIndex.from_arrays(index, names=levels))
@@ -71,7 +63,7 @@ def report(ranges: Ranging) -> dict[str, np.ndarray]:
     if ranges._origin is None:
         raise ValueError("these ranges were stored without their problem: call ranging again")
     problem, answers = ranges._origin
-    (rows, columns), (count, n) = names_of(problem), answers["x"].shape
+    (rows, columns), (count, n) = problem._names, answers["x"].shape
 
     def by_variable(*parts: np.ndarray) -> np.ndarray:
         whole = (np.broadcast_to(part, problem.batch_shape + part.shape[-1:]) for part in parts)
@@ -105,11 +97,11 @@ def ranging(problem: Problem, result: Result) -> Ranging:
     """For each LP, where each cost or right-hand side alone can go with the basis still optimal."""
     if not (isinstance(problem, Problem) and isinstance(result, Result)):
         raise TypeError("ranging takes a Problem and its Result")
-    refuse_later(problem, "ranging")
-    refuse_integers(problem, "ranging")
+    problem._refuse_later("ranging")
+    problem._refuse_integers("ranging")
     if missing := [name for name in NEEDED if getattr(result, name) is None]:
         raise ValueError(f"ranging needs the result's {', '.join(missing)}: add them to `outputs`")
-    m, n = size_of(problem)
+    m, n = problem._size
     if (result.batch_shape, result.x.shape[-1], result.row_duals.shape[-1]) != (
         problem.batch_shape,
         n,
@@ -120,7 +112,7 @@ def ranging(problem: Problem, result: Result) -> Ranging:
     count = len(answers["status"])
     ranges = [np.full((count, length), np.nan) for length in (n, n, m, m, m)]
     optimal = np.flatnonzero(answers["status"] == Status.OPTIMAL)
-    is_sparse = isinstance(base_of(stored_fields(problem)["A"]), Sparse)
+    is_sparse = isinstance(base_of(problem._fields["A"]), Sparse)
     step = 1 if is_sparse else max(1, _ENTRIES_AT_ONCE // max(m * n, m + n, 1))
     for first in range(0, len(optimal), step):
         members = optimal[first : first + step]

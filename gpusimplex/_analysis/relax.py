@@ -13,7 +13,7 @@ from .._core.data.arrays import to_host
 from .._core.data.fields import as_bounds
 from .._core.data.sparse import Sparse
 from .._core.options import BackendName, Keywords, Options, parse
-from .._core.problem import Problem, refuse_integers, revised, size_of
+from .._core.problem import Problem
 from .._core.result import Result, Status
 from .._engine import subsets
 from .._engine.growing import grown
@@ -32,11 +32,11 @@ def relax(
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"relax takes a Problem, not {type(problem).__name__}")
-    refuse_integers(problem, "relax")
+    problem._refuse_integers("relax")
     last = parse(backend=backend, **options)
     inner = Options(last.backend, last.threads, last.devices, tolerance=last.tolerance)
     inner = replace(inner, feasibility_tolerance=last.feasibility_tolerance)
-    problem, shape = subsets.on_host(problem), (*problem.batch_shape, size_of(problem)[0])
+    problem, shape = subsets.on_host(problem), (*problem.batch_shape, problem._size[0])
     prices = _weights(problem, weights)
     sides = np.stack([np.broadcast_to(a, shape) for a in (problem.row_lower, problem.row_upper)])
     first = subsets.first_stage(problem)
@@ -47,7 +47,7 @@ def relax(
         lower, upper = flat[:, members]
         flat[0, members] = np.where(has_moved, np.minimum(lower, activity), lower)
         flat[1, members] = np.where(has_moved, np.maximum(upper, activity), upper)
-    relaxed = revised(problem, row_lower=sides[0], row_upper=sides[1])
+    relaxed = problem._revised(row_lower=sides[0], row_upper=sides[1])
     return relaxed, solve_batch(relaxed, last)
 
 
@@ -72,7 +72,7 @@ def _best_violation(
     problem: Problem, weights: np.ndarray, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's value, and whether its bounds give way to that."""
-    (m, n), lps = size_of(problem), subsets.as_lps(problem)
+    (m, n), lps = problem._size, subsets.as_lps(problem)
     shape, is_soft = (len(weights), n + m), np.isfinite(weights)
     lower, upper = (np.broadcast_to(side, shape) for side in (lps.lower, lps.upper))
     # Between two bounds that cross, every value violates them by the same sum.
@@ -82,7 +82,7 @@ def _best_violation(
     ends = {"c": 0.0, "lower": 0.0, "upper": np.tile(np.where(is_soft, np.inf, 0.0), 2)}
     elastic = grown(subsets.with_bounds(problem, lower, upper), -1, _give(problem), ends)
     prices = np.hstack([np.zeros((len(weights), n)), np.tile(np.where(is_soft, weights, 0.0), 2)])
-    least = solve_batch(revised(elastic, c=prices, maximize=False), options)
+    least = solve_batch(elastic._revised(c=prices, maximize=False), options)
     best = solve_batch(optimal_face(elastic, least), replace(options, basis=least.basis))
     is_relaxed = (least.status == Status.OPTIMAL)[:, None]
     x = np.where(is_relaxed, np.where(np.isnan(best.x), least.x, best.x), 0.0)
@@ -92,6 +92,6 @@ def _best_violation(
 
 def _give(problem: Problem) -> Sparse | np.ndarray:
     """[I, -I]."""
-    m = size_of(problem)[0]
+    m = problem._size[0]
     places = (np.arange(m)[:, None] * (2 * m + 1) + [0, m]).ravel()
     return Sparse((m, 2 * m), places, np.tile([1.0, -1.0], m)).or_dense()

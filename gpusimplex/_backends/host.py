@@ -53,10 +53,6 @@ class HostSession(HostWork, Session):
     def troubles(self) -> tuple[int, int]:
         return self.control.item(codes.INVALID_COUNT), self.control.item(codes.UNSETTLED_COUNT)
 
-    def workspace_array(self, name: str) -> np.ndarray:
-        """As the run of one LP has left it."""
-        raise NotImplementedError
-
     def set_fields(self, fields: dict[str, Any]) -> None:
         self.fields.update(fields)
 

@@ -29,6 +29,8 @@ PRESOLVE = Variant(entry="presolve")
 _CAREFUL_FILL = 1 << 22
 _CRASH_LENGTH = 6
 
+Tables = dict[str, Array | int]  # fields of `Job` that belong to a model
+
 
 class Method(NamedTuple):
     """The fields of the kernel's `Job` that say how to pivot. kernels/workspace.py defines them."""
@@ -83,7 +85,7 @@ class Launch:
     variant: Variant
     method: Method
     wanted: tuple[str, ...] = OUTPUTS
-    tables: dict[str, Array | int] = field(default_factory=dict)  # a model's fields of `Job`
+    tables: Tables = field(default_factory=dict)
     condensed_size: tuple[int, int] | None = None  # of the LP that is pivoted on, if not the whole
     team: Team | None = None  # on a GPU, in place of the one that suits its size
     earlier: Outputs = field(default_factory=dict)  # outputs to go on with, in place of new ones
@@ -93,7 +95,7 @@ class Launch:
     def __post_init__(self) -> None:
         """The kernel copies the fields with entries to its workspace, and changes that copy."""
         self.size, self.count, self.inputs = self.batch.size, self.batch.count, {}
-        self.nonzeros = self.tables.get("nonzeros", 0)  # of a sparse A
+        self.nonzeros = len(self.pattern.places) if self.pattern else 0
         places, values, patched, length = [], [], 0, 0
         for name, given in self.batch.fields.items():
             if isinstance(given, Patched | Sparse):
@@ -180,26 +182,21 @@ class Launch:
         room = (1 << 19 if pack > 1 else 1 << 16) + 4 * self.nonzeros
         return min(8 * min(self.size) ** 2, room + self.variant.careful * _CAREFUL_FILL)
 
-    @property
-    def _A_length(self) -> int:
-        """The numbers of A that the kernel reads: of a condensed model, its first terms."""
-        if self.condensed_size:
-            tables: dict[str, Any] = self.tables
-            return int(tables["slice_start"][tables["level_start"][2]])
-        return self.nonzeros if self.pattern else math.prod(self.size)
-
     def check_tables(self, pack: int) -> None:
         if self.tables or self.earlier:
             earlier = {f"out_{name}": array for name, array in self.earlier.items()}
-            check_job(self.method._asdict() | self.tables | earlier, self.layout(pack), self.count)
+            job = self.method._asdict() | self.tables | earlier | {"nonzeros": self.nonzeros}
+            check_job(job, self.layout(pack), self.count)
 
     def job_fields(self) -> dict[str, Any]:
         """All of `Job` but its sizes, the inputs, the outputs and the control words."""
         shapes = [(name, array.shape) for name, array in self.inputs.items()]
-        check_inputs(self.batch.shape, self.size, self._A_length, *shapes)
+        of_A = self.nonzeros if self.pattern else math.prod(self.size)
+        check_inputs(self.batch.shape, self.size, of_A, *shapes)
         fields = self.method._asdict() | self._entries | self.tables
         fields.update(
             _addressing(self.batch.shape, self.wanted, *(shapes if self.batch.shape else ())),
+            nonzeros=self.nonzeros,
             sense=self.batch.sense,
             in_float32=self.batch.in_float32,
             has_basis=int("basis" in self.inputs),

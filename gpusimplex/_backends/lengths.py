@@ -69,17 +69,22 @@ def check_job(job: Fields, layout: Layout, count: int) -> None:
         "row_start": m + 1,
         "column_start": n + 1,
         "entry_column column_row column_term": nonzeros,
-        "model_scale is_held row_sign": slots,
-        "whole_variable live_variable": live["m"] + live["n"] - job["extra_count"],
+        "model_scale first_slot first_slot_variable is_held": slots,
+        "held_variable": job.get("held_count", 0),
+        "shared_factor_rows": 3 * (slots - layout.sizes["first_basic"] + 1),
+        "shared_factor_columns": 2 * slots - layout.sizes["first_basic"] + 1,
+        "condensed_At": live["m"] * live["n"],
+        "condensed_vectors": 3 * count * live["slots"],
+        "whole_variable live_variable live_slot": live["m"] + live["n"] - job["extra_count"],
         "shared_cost": live["n"],
         "integers free_way": integers,
         "out_search": count * (codes.POINT + integers),
         "units": count * (n + m),
         "dust": count * nonzeros,
     }
-    if "level_start" in job:
-        slices = job["level_start"][job["level_end"]]
-        least |= {"line_target": slices, "term_source term_value": job["slice_start"][slices]}
+    if "shared_factor_index" in job:
+        room = layout.places["own_factor_index"][1] or job["shared_factor_columns"][-1]
+        least["shared_factor_index shared_factor_value"] = room
     _check(job, least)
 
 

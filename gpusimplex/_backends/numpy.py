@@ -27,9 +27,6 @@ class NumpySession(HostSession):
         launch.inputs.update({name: contiguous(array) for name, array in launch.inputs.items()})
         super().__init__(launch, backend)
 
-    def workspace_array(self, name: str) -> np.ndarray:
-        return getattr(self.idle_workspaces[0], name)
-
     def solve_range(self, first: int, last: int) -> None:
         lp = self.take_workspace(lambda: make_workspace(self.layout, {}))
         for part in (lp, lp.other) if self.layout.live else (lp,):

@@ -8,7 +8,6 @@ from typing import IO
 import numpy as np
 
 from .._analysis.ranging import REPORT, ranging, report
-from .._core.problem import size_of, takes_several_calls
 from .._io.results import table_writers
 from .._io.results.layout import Answers, Layout
 from .._io.scenarios.chunks import Scenarios
@@ -20,16 +19,16 @@ _LINES_SHOWN = 200
 
 class Report:
     def __init__(self, jobs: Sequence[Scenarios], layout: Layout) -> None:
-        if any(takes_several_calls(job.model) for job in jobs):
+        if any(job.model._takes_several_calls for job in jobs):
             raise ValueError("--sensitivity takes one objective and no integer columns")
         inputs = [f"input:{name}" if name in REPORT else name for name in layout.inputs]
         self._layout, self._titles = layout, [*layout.label_titles, *inputs, *REPORT]
-        self._count = sum(job.count * sum(size_of(job.model)) for job in jobs)
+        self._count = sum(job.count * sum(job.model._size) for job in jobs)
         self._lines = [self._titles]
 
     def _columns(self, answers: Answers) -> list[Column]:
         _, chunk, result = answers
-        member = np.arange(len(chunk.ids)).repeat(sum(size_of(chunk.problem)))
+        member = np.arange(len(chunk.ids)).repeat(sum(chunk.problem._size))
         leading = (column.take(member) for column in self._layout.labels(answers) + chunk.inputs)
         return [*leading, *report(ranging(chunk.problem, result)).values()]
 

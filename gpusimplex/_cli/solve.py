@@ -11,7 +11,6 @@ from typing import Any
 
 from .._analysis.ranging import NEEDED
 from .._core.options import CHOICES, parse
-from .._core.problem import names_of, size_of
 from .._engine.solve import solve
 from .._io import read
 from .._io.drafts import Writer, replacing
@@ -157,7 +156,7 @@ class _Sweep:
     def run(self, label: str, job: Scenarios, listeners: Sequence[Listener]) -> None:
         from tqdm import tqdm
 
-        size = 64 * len(job.varied) + self._bytes_per_variable * sum(size_of(job.model)) + 64
+        size = 64 * len(job.varied) + self._bytes_per_variable * sum(job.model._size) + 64
         most, options = min(1 + _SLICE_BYTES // size, _MOST_AT_ONCE), dict(self._options)
         with ExitStack() as stack:
             bar = None
@@ -177,6 +176,6 @@ class _Sweep:
 
 
 def _print_traces(answers: Answers) -> None:
-    rows, columns = names_of(answers.chunk.problem)
+    rows, columns = answers.chunk.problem._names
     for name, pivots in zip(as_labels(answers.chunk.ids), answers.result.pivots, strict=True):
         print(f"Trace of {name}\n{pivots.describe(columns + rows)}\n")

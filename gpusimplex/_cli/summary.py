@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.plan import Plan, merged
-from .._core.problem import size_of
 from .._core.result import Status, count_statuses, describe_passes
 from .._io.results.layout import Answers, Layout
 from .._io.scenarios.chunks import Scenarios
@@ -54,7 +53,7 @@ class Summary:
             )
 
     def show(self, with_plan: bool) -> None:
-        (m, n), count, plan = size_of(self._job.model), self._job.count, merged(self._plans)
+        (m, n), count, plan = self._job.model._size, self._job.count, merged(self._plans)
         if with_plan:
             print(f"Plan of {self._model}\n{plan}\n")
         size, optimal = f"{m} rows × {n} columns, on {plan.backend}", self._statuses[Status.OPTIMAL]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .._analysis.conflict import conflict
-from .._core.problem import with_later
 from .._core.result import Status
 from .._io.results.layout import Answers
 from .._io.table import as_labels
@@ -24,7 +23,7 @@ class Conflicts:
         _, chunk, result = answers
         if not len(members := np.flatnonzero(result.status == Status.INFEASIBLE)):
             return
-        relaxed = with_later(chunk.problem, ()).replace(integer=None)
+        relaxed = chunk.problem._with(_later=()).replace(integer=None)
         found = conflict(relaxed[members], **self._options)
         for at, codes in enumerate(np.hstack([found.rows, found.columns])):
             self._counts[key := codes.tobytes()] += 1

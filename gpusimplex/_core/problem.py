@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .data import alignment, frames
+from .data import frames
+from .data.alignment import Remembered
 from .data.arrays import Array, as_floats, is_on_device
 from .data.entries import Entries, Patched, are_entries, base_of
 from .data.fields import (
@@ -16,8 +19,10 @@ from .data.fields import (
     CORE_AXES,
     DEFAULTS,
     FLOAT,
+    Field,
     axes_of,
     broadcast_batch,
+    broadcasts_to,
     check_if_shared,
     checked_index,
     core_shapes,
@@ -29,13 +34,15 @@ from .data.fields import (
 from .data.given_entries import with_entries
 from .data.labels import Axis, Labels, as_mask, select_labels
 from .data.matrices import as_matrix
-from .data.plain import Form, Numbers, as_arrays, as_bytes, as_plain, plain_batch
+from .data.plain import Plain, as_arrays, as_bytes, as_plain, plain_batch
 from .data.precision import fields_in_float32
 from .data.scipy_form import float32_fields, general_form
 from .data.size import check_dense_size
 from .data.sparse import Sparse
 
 _FIELDS = (*CORE_AXES, "maximize", "row_names", "column_names")
+_ATTRIBUTES = *_FIELDS[-3:], "integer", "batch_shape", "_in_float32", "_later"
+_PICKLED = "_indexes", "_dimensions", "_axis_labels"  # the parts of `Remembered`
 _ONLY_THOSE = dict.fromkeys(CORE_AXES, frames.AS_ENTRIES)
 
 _Change: TypeAlias = ArrayLike | Entries | Patched | Mapping[Any, ArrayLike]
@@ -72,7 +79,7 @@ class _Field:
         self._name = name
 
     def __get__(self, problem: "Problem | None", owner: type) -> Array:
-        return self if problem is None else dense(attributes_of(problem)[self._name])
+        return self if problem is None else dense(problem._fields[self._name])
 
     def __set__(self, problem: object, value: object) -> None:
         raise AttributeError("a Problem is immutable")
@@ -104,10 +111,11 @@ class Problem:
     column_names: tuple[str, ...] | None = None
     integer: np.ndarray | None = None  # a mask of the columns; None if there are none
     batch_shape: tuple[int, ...] = ()
-    _in_float32: frozenset[str] = frozenset()
+    # The rest of the record, which the package reads as it stands.
+    _in_float32: frozenset[str] = frozenset()  # the fields that were given so
     _later: tuple[Objective, ...] = ()
-    # A small LP's size and its numbers, until `attributes_of` makes the arrays.
-    _plain: tuple[tuple[int, int], Numbers, Form] | None = None
+    _remembered = Remembered()
+    _plain: Plain | None = None  # a small LP as it was given, if that was simply
 
     def __init__(
         self,
@@ -136,19 +144,18 @@ class Problem:
                 as_bytes(offset, (), False),
             )
             if type(maximize) is bool and all(numbers):
-                object.__setattr__(self, "_plain", (size, numbers, ()))
-                object.__setattr__(self, "maximize", maximize)
+                self.__dict__.update(_plain=(size, numbers, ()), maximize=maximize)
                 return
             values = c, A, row_lower, row_upper, lower, upper, offset
             if type(maximize) is bool and numbers[1] and (batch := plain_batch(values, numbers)):
-                own = self.__dict__
-                own["_plain"], own["batch_shape"] = (size, batch[1], batch[2]), batch[:1]
-                own["maximize"] = maximize
+                plain = size, batch[1], batch[2]
+                self.__dict__.update(_plain=plain, maximize=maximize, batch_shape=batch[:1])
                 return
         given = c, A, row_lower, row_upper, lower, upper, offset, maximize, row_names, column_names
         fields = dict(zip(_FIELDS, given, strict=True))
-        kept = {"_in_float32": fields_in_float32(fields)}
-        self._assemble(alignment.align(kept, fields, DEFAULTS), fields)
+        vars(self).update(_fields={}, _in_float32=fields_in_float32(fields))
+        vars(self)["_remembered"] = self._remembered.aligning(fields, (None, None), DEFAULTS)
+        self._assemble(fields)
         self._take_integer(integer)
 
     @classmethod
@@ -166,9 +173,7 @@ class Problem:
         `bounds` is one (lower, upper) pair or (..., n, 2), with None for no bound.
         """
         given = c, A_ub, b_ub, A_eq, b_eq, bounds
-        problem = cls(**general_form(*given))
-        vars(problem)["_in_float32"] = float32_fields(*given)
-        return problem
+        return cls(**general_form(*given))._with(_in_float32=float32_fields(*given))
 
     @classmethod
     def from_model(cls, model: Any) -> "Problem":
@@ -192,31 +197,20 @@ class Problem:
         if unknown := given.keys() - _FIELDS:
             known = ", ".join(Fields.__annotations__)
             raise TypeError(f"unknown field {min(unknown)!r}; the fields are {known}")
-        narrow = float32_after(self, given)
-        kept = alignment.align(attributes_of(self), given, _ONLY_THOSE)
+        narrow, names = self._float32_after(given), (self.row_names, self.column_names)
+        remembered = self._remembered.aligning(given, names, _ONLY_THOSE)
         changes = {
             name: given.pop(name)
             for name, value in list(given.items())
             if type(value) is not np.ndarray and CORE_AXES.get(name) and are_entries(value)
         }
-        problem = object.__new__(Problem)
-        problem._assemble(kept, given)
-        vars(problem)["_in_float32"] = narrow | self._in_float32.intersection(changes)
+        narrow |= self._in_float32.intersection(changes)
+        problem = self._with(_in_float32=narrow, _remembered=remembered)
+        problem._assemble(given)
         if changes:
-            patched = {name: problem._patched(name, entries) for name, entries in changes.items()}
-            problem._assemble(dict(vars(problem)), patched)
+            problem._assemble({name: problem._patched(name, own) for name, own in changes.items()})
         problem._take_integer(integer)
         return problem
-
-    def _take_integer(self, given: Any) -> None:
-        vars(self).pop("integer", None)
-        if (
-            given is not None
-            and (mask := as_mask(given, size_of(self)[1], axis_names(self)[1])).any()
-        ):
-            if self._later:
-                raise ValueError("`then` does not take integer columns")
-            vars(self)["integer"] = mask
 
     def then(self, c: _Change, maximize: bool | None = None) -> "Problem":
         """This problem with a further objective, which chooses among the optima of those before.
@@ -224,74 +218,36 @@ class Problem:
         `c` is all that `replace` takes, and entries apply to zeros. Without `maximize` the sense
         is that of the objective before.
         """
-        refuse_integers(self, "`then`")
+        self._refuse_integers("`then`")
         before = self._later[-1] if self._later else self
-        blank = revised(self, c=0.0, maximize=before.maximize if maximize is None else maximize)
-        alignment.rename(vars(blank), {"c": "the first c"})
-        stage = with_float32(blank, in_float32(blank) - {"c"}).replace(c=c)
-        added = Objective(vars(stage)["c"], stage.maximize, "c" in in_float32(stage))
-        problem = with_later(self, (*self._later, added))
-        vars(problem).update({k: vars(stage)[k] for k in alignment.REMEMBERED if k in vars(stage)})
-        names = {"the first c": "c", "c": f"objective {1 + len(problem._later)}"}
-        alignment.rename(vars(problem), names)
-        return problem
-
-    def _patched(self, name: str, changes: Entries | Mapping[Any, Any]) -> Array | Patched:
-        axes = axes_of(name, *map(Axis, ("row", "column"), names_of(self)))
-        return with_entries(name, vars(self)[name], changes, axes)
-
-    def _assemble(self, kept: dict[str, Any], changed: dict[str, Any]) -> None:
-        fields = vars(self)
-        fields |= kept | changed
-        if "A" in changed:
-            fields["A"] = _matrix(fields["A"], fields["c"])
-        m, n = size = fields["A"].shape[-2:]
-        if "A" in kept and kept["A"].shape[-2:] != size:
-            changed = changed | {k: resized(k, kept[k]) for k in _FIELDS if k not in changed}
-        unchecked = []
-        for name, core in core_shapes(m, n).items():
-            if name in changed:
-                value = fields[name] if name == "A" else changed[name]
-                if (array := as_plain(value, core, name in BOUNDS)) is None:
-                    array = fit(name, value, m, n)
-                    unchecked.append(name)
-                fields[name] = array
-        is_batch = unchecked or fields.get("batch_shape")
-        fields["batch_shape"] = _batch_shape(fields) if is_batch or self._later else ()
-        for name in unchecked:
-            if not is_on_device(fields[name]):  # those are checked where they are, when solved
-                check_if_shared(name, fields[name], fields["batch_shape"])
-        if type(sense := fields["maximize"]) is not bool:
-            if not isinstance(sense, np.bool_ | int):
-                raise TypeError(f"maximize must be True or False, not {sense!r}")
-            fields["maximize"] = bool(sense)
-        for name, count in ("row_names", m), ("column_names", n):
-            if changed.get(name) is not None:
-                fields[name] = _names(name, changed[name], count)
+        blank = self._revised(c=0.0, maximize=before.maximize if maximize is None else maximize)
+        remembered = blank._remembered.renamed({"c": "the first c"})
+        stage = blank._with(_remembered=remembered, _in_float32=frozenset()).replace(c=c)
+        added = Objective(stage._fields["c"], stage.maximize, "c" in stage._in_float32)
+        names = {"the first c": "c", "c": f"objective {2 + len(self._later)}"}
+        return self._with(
+            _later=(*self._later, added), _remembered=stage._remembered.renamed(names)
+        )
 
     def __getitem__(self, index: Any) -> "Problem":
         """Members of the batch, as NumPy would index its axes."""
-        index = checked_index(self.batch_shape, index)
-        fields = dict(attributes_of(self))
-        for name, core in CORE_AXES.items():
-            if fields[name].ndim > core:
-                part = select(fields[name], core, self.batch_shape, index)
-                fields[name] = fit(name, part, *size_of(self))
-        if self._later:
-            fields["_later"] = tuple(
-                own._replace(c=fit("c", select(own.c, 1, self.batch_shape, index), *size_of(self)))
-                if own.c.ndim > 1
-                else own
-                for own in self._later
+        index = checked_index(shape := self.batch_shape, index)
+
+        def part(name: str, field: Field) -> Field:
+            core = CORE_AXES[name]
+            has_members = field.ndim > core
+            return (
+                fit(name, select(field, core, shape, index), *self._size) if has_members else field
             )
-        fields["batch_shape"] = _batch_shape(fields)
-        fields.pop("_dimensions", None)
-        if "_indexes" in fields:
-            labels = select_labels(labels_of(self), self.batch_shape, index)
-            fields["_indexes"] = {} if labels.index is None else {"": labels.index}
-        problem = object.__new__(Problem)
-        vars(problem).update(fields)
-        return problem
+
+        members = select_labels(self._labels, shape, index).index
+        return self._with(
+            _fields={name: part(name, field) for name, field in self._fields.items()},
+            _later=tuple(own._replace(c=part("c", own.c)) for own in self._later),
+            _remembered=Remembered(
+                {} if members is None else {"": members}, {}, self._remembered.axes
+            ),
+        )
 
     def __iter__(self) -> Iterator["Problem"]:
         if not self.batch_shape:
@@ -299,7 +255,14 @@ class Problem:
         return (self[i] for i in range(self.batch_shape[0]))
 
     def __getstate__(self) -> dict[str, Any]:
-        return attributes_of(self)
+        """A pickle has the fields and what is remembered beside the other attributes."""
+        state = self._fields | dict(zip(_PICKLED, self._remembered, strict=True))
+        return state | {name: getattr(self, name) for name in _ATTRIBUTES}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        remembered = Remembered(*map(state.get, _PICKLED, Remembered()))
+        vars(self).update({name: state[name] for name in state.keys() & _ATTRIBUTES})
+        vars(self).update(_fields={name: state[name] for name in CORE_AXES}, _remembered=remembered)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Problem is immutable: use replace({name}=...)")
@@ -308,106 +271,127 @@ class Problem:
         raise AttributeError("a Problem is immutable")
 
     def __repr__(self) -> str:
-        m, n = size_of(self)
+        m, n = self._size
         batch = f", batch_shape={self.batch_shape}" if self.batch_shape else ""
         sense = "maximise" if self.maximize else "minimise"
         sense += "".join(f", then {'max' if own.maximize else 'min'}imise" for own in self._later)
         batch = batch if self.integer is None else f", {self.integer.sum()} integer{batch}"
         return f"Problem({sense}, {m} rows × {n} columns{batch})"
 
+    @cached_property
+    def _fields(self) -> dict[str, Field]:
+        """The numbers as they are stored. A plain problem that is only solved never needs them."""
+        assert self._plain is not None
+        return as_arrays(*self._plain[:2])
 
-def _batch_shape(fields: Mapping[str, Any]) -> tuple[int, ...]:
-    shape, n = broadcast_batch({name: fields[name] for name in CORE_AXES}), fields["A"].shape[-1]
-    for own in fields.get("_later", ()):
-        try:
-            shape = np.broadcast_shapes(shape, own.c.shape[:-1])
-        except ValueError:
-            n = -1
-        if own.c.shape[-1] != n:
-            raise ValueError(
-                f"the c given to then has shape {own.c.shape}, which does not fit a batch of "
-                f"shape {shape} with {fields['A'].shape[-1]} columns"
-            )
-    return shape
+    @property
+    def _size(self) -> tuple[int, int]:
+        return self._fields["A"].shape[-2:]
 
+    @property
+    def _names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Those of the rows and of the columns; r0, r1, ... and x0, x1, ... by default."""
+        m, n = self._size
+        rows = self.row_names or tuple(f"r{i}" for i in range(m))
+        return rows, self.column_names or tuple(f"x{j}" for j in range(n))
 
-def later_objectives(problem: Problem) -> tuple[Objective, ...]:
-    return problem._later
+    @property
+    def _axis_names(self) -> tuple[frames.Names, frames.Names]:
+        """The names by which inputs are placed along the rows and the columns."""
+        rows, columns = self._remembered.axes
+        return self.row_names or rows, self.column_names or columns
 
+    @property
+    def _labels(self) -> Labels:
+        indexes = self._remembered.indexes.values()
+        index = next((index for index in indexes if index.shape == self.batch_shape), None)
+        return Labels(self.row_names, self.column_names, index)
 
-def with_later(problem: Problem, later: Iterable[Objective]) -> Problem:
-    """Without any it is the first stage, which may have fewer batch axes."""
-    other = object.__new__(Problem)
-    vars(other).update(attributes_of(problem), _later=tuple(later))
-    vars(other)["batch_shape"] = _batch_shape(vars(other))
-    return other
+    @property
+    def _takes_several_calls(self) -> bool:
+        return bool(self._later) or self.integer is not None
 
+    def _with(self, **attributes: Any) -> "Problem":
+        """Return a copy with those attributes, which are taken unchecked."""
+        other = object.__new__(Problem)
+        vars(other).update(vars(self) | {"_fields": self._fields, "_plain": None} | attributes)
+        if "_later" in attributes:
+            vars(other)["batch_shape"] = other._broadcast_shape()
+        return other
 
-def takes_several_calls(problem: Problem) -> bool:
-    return bool(problem._later) or problem.integer is not None
+    def _revised(self, **fields: Any) -> "Problem":
+        """As `replace`, for the same data in another form: all that is known about them stays."""
+        other = self.replace(**fields)
+        remembered = self._remembered.fitted(other._size)
+        vars(other).update(_in_float32=self._in_float32, _remembered=remembered)
+        return other
 
+    def _float32_after(self, changes: Mapping[str, Any]) -> frozenset[str]:
+        """Return the fields that are in float32 once those changes are made."""
+        kept = (k for k in self._in_float32 if are_entries(changes.get(k, {})))
+        return fields_in_float32(changes).union(kept)
 
-def refuse_integers(problem: Problem, who: str) -> None:
-    if problem.integer is not None:
-        raise ValueError(
-            f"{who} does not take integer columns: relax them by replace(integer=None)"
-        )
+    def _refuse_integers(self, who: str) -> None:
+        if self.integer is not None:
+            advice = "relax them by replace(integer=None)"
+            raise ValueError(f"{who} does not take integer columns: {advice}")
 
+    def _refuse_later(self, who: str) -> None:
+        if self._later:
+            raise ValueError(f"{who} takes one objective, but this problem has more, from `then`")
 
-def refuse_later(problem: Problem, who: str) -> None:
-    if problem._later:
-        raise ValueError(f"{who} takes one objective, but this problem has more, from `then`")
+    def _take_integer(self, given: Any) -> None:
+        mask = None if given is None else as_mask(given, self._size[1], self._axis_names[1])
+        vars(self)["integer"] = mask if mask is not None and mask.any() else None
+        if self._later and self.integer is not None:
+            raise ValueError("`then` does not take integer columns")
 
+    def _patched(self, name: str, changes: Entries | Mapping[Any, Any]) -> Field:
+        axes = axes_of(name, *map(Axis, ("row", "column"), self._names))
+        return with_entries(name, self._fields[name], changes, axes)
 
-def revised(problem: Problem, **fields: Any) -> Problem:
-    """As `replace`, for the same data in another form: all that is known about them stays."""
-    known = {k: v for k, v in vars(problem).items() if k in (*alignment.REMEMBERED, "_in_float32")}
-    other = problem.replace(**fields)
-    labels = zip(known.pop("_axis_labels", (None, None)), size_of(other), strict=True)
-    vars(other).update(known)
-    if any(kept := [own if own and len(own) == length else None for own, length in labels]):
-        vars(other)["_axis_labels"] = kept
-    return other
+    def _assemble(self, changed: dict[str, Any]) -> None:
+        """Check those fields and take them, while this problem is being made."""
+        own, kept = vars(self), self._fields
+        fields: dict[str, Field] = dict.fromkeys(CORE_AXES) | kept
+        own["_fields"] = fields
+        if "A" in changed:
+            changed["A"] = _matrix(changed["A"], changed.get("c", fields["c"]))
+        m, n = size = (changed if "A" in changed else kept)["A"].shape[-2:]
+        if kept and kept["A"].shape[-2:] != size:
+            names = {"row_names": self.row_names, "column_names": self.column_names}
+            changed = names | {name: resized(name, field) for name, field in kept.items()} | changed
+        unchecked = []
+        for name, core in core_shapes(m, n).items():
+            if name in changed:
+                if (array := as_plain(changed[name], core, name in BOUNDS)) is None:
+                    array = fit(name, changed[name], m, n)
+                    unchecked.append(name)
+                fields[name] = array
+        if unchecked or self.batch_shape or self._later:
+            own["batch_shape"] = self._broadcast_shape()
+        for name in unchecked:
+            if not is_on_device(fields[name]):  # those are checked where they are, when solved
+                check_if_shared(name, fields[name], self.batch_shape)
+        if "maximize" in changed:
+            if not isinstance(sense := changed["maximize"], np.bool_ | int):
+                raise TypeError(f"maximize must be True or False, not {sense!r}")
+            own["maximize"] = bool(sense)
+        for name, count in ("row_names", m), ("column_names", n):
+            if name in changed:
+                own[name] = None if changed[name] is None else _names(name, changed[name], count)
 
-
-def in_float32(problem: Problem) -> frozenset[str]:
-    """The fields that were given so."""
-    return problem._in_float32
-
-
-def with_float32(problem: Problem, fields: Iterable[str]) -> Problem:
-    """With just those fields taken for given in float32."""
-    if (fields := frozenset(fields)) == problem._in_float32:
-        return problem
-    other = object.__new__(Problem)
-    vars(other).update(vars(problem), _in_float32=fields)
-    return other
-
-
-def float32_after(problem: Problem, changes: Mapping[str, Any]) -> frozenset[str]:
-    """The fields that are in float32 once those changes are made."""
-    kept = (k for k in problem._in_float32 if are_entries(changes.get(k, {})))
-    return fields_in_float32(changes).union(kept)
-
-
-def axis_names(problem: Problem) -> list[frames.Names]:
-    """By which inputs are placed along the rows and the columns."""
-    labels = vars(problem).get("_axis_labels", (None, None))
-    return [problem.row_names or labels[0], problem.column_names or labels[1]]
-
-
-def labels_of(problem: Problem) -> Labels:
-    fields = attributes_of(problem)
-    indexes = fields.get("_indexes", {}).values()
-    index = next((index for index in indexes if index.shape == fields["batch_shape"]), None)
-    return Labels(fields["row_names"], fields["column_names"], index)
-
-
-def with_member_names(problem: Problem, names: Iterable[str]) -> Problem:
-    """Of a batch of one axis. They serve as a pandas input's index does."""
-    other = object.__new__(Problem)
-    vars(other).update(attributes_of(problem), _indexes={"": np.array([*names], object)})
-    return other
+    def _broadcast_shape(self) -> tuple[int, ...]:
+        shape, n = broadcast_batch(self._fields), self._size[1]
+        for own in self._later:
+            with suppress(ValueError):
+                shape = np.broadcast_shapes(shape, own.c.shape[:-1])
+            if own.c.shape[-1] != n or not broadcasts_to(own.c.shape[:-1], shape):
+                raise ValueError(
+                    f"the c given to then has shape {own.c.shape}, which does not fit a batch of "
+                    f"shape {shape} with {n} columns"
+                )
+        return shape
 
 
 def _matrix(A: Any, c: Any) -> Array:
@@ -432,42 +416,3 @@ def _names(field: str, names: Iterable[str], count: int) -> tuple[str, ...]:
         repeated = next(name for name, times in Counter(listed).items() if times > 1)
         raise ValueError(f"{field} holds {repeated!r} more than once")
     return listed
-
-
-def attributes_of(problem: Problem) -> dict[str, Any]:
-    """As they are stored. A plain problem that is only solved in a list never needs them."""
-    fields = vars(problem)
-    if (plain := fields.get("_plain")) is not None:
-        fields.update(as_arrays(*plain[:2]), row_names=None, column_names=None)
-        fields.setdefault("batch_shape", ())
-        fields.pop("_plain", None)
-    return fields
-
-
-def numbers_of(problem: Problem) -> tuple[tuple[int, int], Numbers, Form] | None:
-    """Its size and its numbers, if they are whole arrays on the host, with one objective."""
-    if (plain := problem._plain) is not None:
-        return plain
-    arrays = stored_fields(problem).values()
-    if takes_several_calls(problem) or set(map(type, arrays)) != {np.ndarray}:
-        return None
-    return size_of(problem), (*arrays,), (*(array.shape for array in arrays),)
-
-
-def stored_fields(problem: Problem) -> dict[str, Any]:
-    """The numeric fields: arrays, `Sparse` or `Patched`."""
-    fields = attributes_of(problem)
-    return {name: fields[name] for name in CORE_AXES}
-
-
-def size_of(problem: Problem) -> tuple[int, int]:
-    return attributes_of(problem)["A"].shape[-2:]
-
-
-def names_of(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The names of the rows and of the columns; r0, r1, ... and x0, x1, ... by default."""
-    m, n = size_of(problem)
-    return (
-        problem.row_names or tuple(f"r{i}" for i in range(m)),
-        problem.column_names or tuple(f"x{j}" for j in range(n)),
-    )

@@ -14,7 +14,7 @@ from .data.arrays import Array, is_lazy, to_host
 from .data.fields import checked_index, select
 from .data.labels import Labels, select_labels
 from .plan import Plan, with_pivots
-from .problem import Problem, labels_of
+from .problem import Problem
 
 
 class _Codes(EnumType):
@@ -251,8 +251,8 @@ def result_maker(
 
 def labelled(result: Result, problem: Problem) -> Result:
     """With that problem's names and index, if it has any."""
-    if problem.column_names or problem.row_names or "_indexes" in problem.__dict__:
-        result._labels = labels_of(problem)
+    if problem.column_names or problem.row_names or problem._remembered.indexes:
+        result._labels = problem._labels
     return result
 
 

@@ -18,9 +18,9 @@ from .._core.data.arrays import Array, to_host
 from .._core.forcing import takes
 from .inverses import variant_for
 from .pattern import PatternOf
+from .reductions.condensed.lp import assumed_roles, condense
 from .reductions.condensed.matrix import shared_matrix, touched_columns
 from .reductions.condensed.roles import Roles
-from .reductions.condensed.tables import assumed_roles, condense
 from .representations import Condensed, Dense, Factored, Wanted, suits_factors
 from .starts import shared_bases, trials
 from .starts.shared_bases import SharedBases
@@ -194,7 +194,7 @@ def shared_bases_for(request: Request, form: Dense | Condensed, basis: Array) ->
     if request.share < 1.0:  # a sample would be of members that screening gives the typical answer
         room = 0
     count = shared_bases.seed_count(batch, pending, size, room)
-    seeds = form.seeds(batch, count, backend, monitor.options)
+    seeds = form.seeds(batch, count, backend, monitor)
     if "basis" in batch.fields and not batch.varies("basis"):
         basis, seeds.method = _first(batch.fields["basis"]), seeds.method._replace(max_iterations=0)
     further = {}

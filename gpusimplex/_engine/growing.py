@@ -16,15 +16,7 @@ from .._core.data.matrices import as_matrix
 from .._core.data.plain import as_plain
 from .._core.data.precision import fields_in_float32, is_float32
 from .._core.data.sparse import LEAST_ENTRIES, Sparse, stacked
-from .._core.problem import (
-    Problem,
-    axis_names,
-    in_float32,
-    revised,
-    size_of,
-    stored_fields,
-    with_float32,
-)
+from .._core.problem import Problem
 
 _SPARE_ENTRIES = 1 << 12
 _LEAST_SPARE = 48
@@ -33,14 +25,14 @@ _FREE_ROW = {"A": 0.0, "row_lower": -np.inf, "row_upper": np.inf}
 
 def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Problem:
     """`axis` is A's: -2 for rows, -1 for columns. `vectors` are those that grow with it."""
-    narrow = in_float32(problem) | fields_in_float32({"A": A, **vectors})
+    narrow = problem._in_float32 | fields_in_float32({"A": A, **vectors})
     vectors = _by_labels(axis, A, vectors)
     if frames.is_labelled(A):  # a name that it lacks has no entry
-        rows, columns = axis_names(problem)
+        rows, columns = problem._axis_names
         names = [None, columns] if axis == -2 else [rows, None]
         is_one = getattr(A, "ndim", 2) == 1
         A = frames.aligned("A", A, [names[0] or names[1]] if is_one else names, 0.0)[0]
-    is_sparse, A, (m, n) = hasattr(A, "tocoo"), as_matrix("A", A), size_of(problem)
+    is_sparse, A, (m, n) = hasattr(A, "tocoo"), as_matrix("A", A), problem._size
     what, length = ("rows", n) if axis == -2 else ("columns", m)
     lines = (A[None] if axis == -2 else A[:, None]) if A.ndim == 1 else A
     if lines.ndim < 2 or lines.shape[-3 - axis] != length:
@@ -51,7 +43,7 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
         is_sparse and type(lines) is np.ndarray and lines.ndim == 2
     ):  # small, but the whole may not be
         lines = Sparse.of(lines)
-    fields: dict[str, Any] = {"A": _grown_matrix(stored_fields(problem)["A"], lines, axis)}
+    fields: dict[str, Any] = {"A": _grown_matrix(problem._fields["A"], lines, axis)}
     added = {name: fit(name, value, k, k) for name, value in vectors.items()}
     for name, array in added.items():
         fields[name] = _joined(name, getattr(problem, name), array, -1, 1)
@@ -59,11 +51,11 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
     if (names := getattr(problem, field)) is not None:
         free = (name for at in count(len(names)) if (name := f"{prefix}{at}") not in names)
         fields[field] = (*names, *islice(free, k))
-    larger = revised(problem, **fields)
+    larger = problem._revised(**fields)
     for name, array in (added | {"A": lines}).items():
         if array.ndim == CORE_AXES[name]:  # it is no longer shared if it has joined members' own
             check_if_shared(name, array, ())
-    return with_float32(larger, narrow)
+    return larger._with(_in_float32=narrow)
 
 
 def _grown_matrix(old: Any, lines: Any, axis: int) -> Any:
@@ -180,7 +172,7 @@ def without_last_rows(problem: Problem, count: int) -> Problem:
     if not count:
         return problem
     bounds = {name: getattr(problem, name)[..., :-count] for name in ("row_lower", "row_upper")}
-    return revised(problem, A=problem.A[..., :-count, :], **bounds)
+    return problem._revised(A=problem.A[..., :-count, :], **bounds)
 
 
 def resized_basis(basis: np.ndarray, before: tuple[int, int], after: tuple[int, int]) -> np.ndarray:

@@ -15,7 +15,7 @@ from .._core.call.answers import Outputs
 from .._core.data.arrays import to_host
 from .._core.options import OUTPUTS, Options, with_time_left
 from .._core.plan import Plan, Step
-from .._core.problem import Problem, in_float32, later_objectives, with_float32, with_later
+from .._core.problem import Problem
 from .._core.result import OF_OPTIMUM, Result, Status, arrays_of, assemble, labelled, left_at
 from . import subsets
 from .subsets import Solve
@@ -54,16 +54,16 @@ def optimal_face(problem: Problem, result: Result) -> Problem:
 
 def go_on(problem: Problem, first: Result, options: Options, solve: Solve, began: float) -> Result:
     """From the result of the first stage, which has the outputs `for_face`."""
-    later, shape, last = later_objectives(problem), problem.batch_shape, first
+    later, shape, last = problem._later, problem.batch_shape, first
     arrays = {name: to_host(array) for name, array in arrays_of(first).items()}
     objectives, passed, steps = [arrays.get("objective", np.nan)], left_at(first), list[Step]()
-    stage, is_held = subsets.on_host(with_later(problem, ())), np.zeros(1, bool)
+    stage, is_held = subsets.on_host(problem._with(_later=())), np.zeros(1, bool)
     # A face has a point, but only within the rounding that the stage before has allowed for.
     options = replace(options, feasibility_tolerance=max(options.feasibility, options.tolerance))
     for number, (c, maximize, is_float32) in enumerate(later, start=1):
         stage, is_held = optimal_face(stage, last), is_held | _has_multiplier(last)
-        narrow = in_float32(stage) - {"c"} | ({"c"} if is_float32 else set())
-        stage = with_float32(stage.replace(c=c, maximize=maximize), narrow)
+        narrow = stage._in_float32 - {"c"} | ({"c"} if is_float32 else set())
+        stage = stage.replace(c=c, maximize=maximize)._with(_in_float32=narrow)
         offset = np.broadcast_to(0.0, np.broadcast_shapes(stage.batch_shape, last.batch_shape))
         stage, start = subsets.on_host(stage.replace(offset=offset)), time.perf_counter()
         own = for_face(options) if number < len(later) else _for_last(options)

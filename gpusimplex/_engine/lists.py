@@ -20,8 +20,9 @@ from .._core.call.batch import check_basis
 from .._core.call.costs import LEAST_IN_LOCKSTEP, LEAST_SHARING_BATCH
 from .._core.data.arrays import is_on_device
 from .._core.data.fields import CORE_AXES, core_shapes
+from .._core.data.plain import Plain
 from .._core.options import Options
-from .._core.problem import Problem, in_float32, numbers_of, size_of, with_float32
+from .._core.problem import Problem
 from .._core.result import Result, arrays_of, each_of, labelled, left_at
 
 _STEP = 8  # of padded sizes; a CPU's kernel works in such packs anyway
@@ -60,7 +61,7 @@ class Group:
     ) -> dict[str, Any]:
         """One run's arrays without their padding, with an axis for its problems."""
         lengths = dict.fromkeys(_BY_COLUMN, n) | dict.fromkeys(_BY_ROW, m) | {"basis": n + m}
-        if (basis := arrays.get("basis")) is not None and (width := size_of(self.problem)[1]) > n:
+        if (basis := arrays.get("basis")) is not None and (width := self.problem._size[1]) > n:
             basis[run, n : n + m] = basis[run, width : width + m]
         own = {k: a[run, : lengths[k]] if k in lengths else a[run] for k, a in arrays.items()}
         if not shape:
@@ -72,7 +73,7 @@ class Group:
 def grouped(given: Any, options: Options) -> list[Group]:
     problems = _as_list(given)
     bases = _basis_of_each(options.basis, problems)
-    groups, by_size, numbers = [], defaultdict(list), list(map(numbers_of, problems))
+    groups, by_size, numbers = [], defaultdict(list), list(map(_numbers_of, problems))
     by_shapes = defaultdict[tuple[Any, ...], list[int]](list)
     for place, (problem, own, basis) in enumerate(zip(problems, numbers, bases, strict=True)):
         kind = problem.maximize, problem._in_float32
@@ -98,6 +99,16 @@ def grouped(given: Any, options: Options) -> list[Group]:
     return groups + [_stack(sizes, problems, numbers, bases) for sizes in stacks.values()]
 
 
+def _numbers_of(problem: Problem) -> Plain | None:
+    """Return its size and its numbers, if they are whole arrays on the host, with one objective."""
+    if (plain := problem._plain) is not None:
+        return plain
+    arrays = problem._fields.values()
+    if problem._takes_several_calls or set(map(type, arrays)) != {np.ndarray}:
+        return None
+    return problem._size, (*arrays,), (*(array.shape for array in arrays),)
+
+
 def _may_pad(size: tuple[int, int], options: Options) -> bool:
     return options.has_default_methods and 0 < min(size) <= max(size) <= _LARGEST_PADDED
 
@@ -108,7 +119,7 @@ def _padded(size: tuple[int, int]) -> tuple[int, int]:
 
 def _named(problems: Iterable[Problem]) -> list[tuple[int, Problem]]:
     numbered = enumerate(problems)
-    return [(at, p) for at, p in numbered if p.column_names or p.row_names or "_indexes" in vars(p)]
+    return [(at, p) for at, p in numbered if p.column_names or p.row_names or p._remembered.indexes]
 
 
 def _stack_batches(
@@ -134,7 +145,7 @@ def _stack_batches(
             room[corner] = _end_to_end(buffers).reshape(len(own), *missing, *given)
     stack = Problem(**_without_repeats(fields), maximize=firsts[0].maximize)
     named = _named(map(problems.__getitem__, places))
-    return Group(places, with_float32(stack, in_float32(firsts[0])), None, runs, named)
+    return Group(places, stack._with(_in_float32=firsts[0]._in_float32), None, runs, named)
 
 
 def _seem_to_share(places: list[int], numbers: Sequence[Any]) -> bool:
@@ -172,7 +183,7 @@ def _stack(
         basis[np.hstack([is_column, is_row])] = np.concatenate([bases[place] for place in places])
     members = enumerate(map(problems.__getitem__, places))
     named = [(at, each) for at, each in members if each.column_names or each.row_names]
-    stack = with_float32(Problem(**fields, maximize=first.maximize), in_float32(first))
+    stack = Problem(**fields, maximize=first.maximize)._with(_in_float32=first._in_float32)
     return Group(places, stack, basis, runs, named)
 
 
@@ -222,6 +233,6 @@ def _basis_of_each(bases: Any, problems: Sequence[Problem]) -> list[Any]:
     if not hasattr(bases, "__len__") or len(bases) != len(problems):
         raise ValueError(f"basis must be a list with an entry for each of {len(problems)} problems")
     return [
-        None if basis is None else check_basis(basis, problem.batch_shape, sum(size_of(problem)))
+        None if basis is None else check_basis(basis, problem.batch_shape, sum(problem._size))
         for problem, basis in zip(problems, bases, strict=True)
     ]

@@ -72,7 +72,7 @@ class Pattern:
         has_one_basis = "basis" in batch.fields and not batch.varies("basis")
         keepable = keepable_bits(batch) | has_one_basis << codes.BASIS
         has_own_scale = variant.careful or batch.varies("A")
-        tables = {"nonzeros": self.nonzeros, "keepable": 0 if has_own_scale else keepable}
+        tables = {"keepable": 0 if has_own_scale else keepable}
         order = costs.best_order(batch.size, self.nonzeros)
         method = method._replace(auxiliary_limit=method.auxiliary_limit or order)
         own = batch.with_fields(A=self.values(batch.fields["A"]))

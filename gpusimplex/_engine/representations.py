@@ -7,20 +7,19 @@ from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import Team
 
 from .._backends.interface import Backend
-from .._backends.launch import CONDENSED, Launch, Method
+from .._backends.launch import Launch, Method, Tables
 from .._core.call import costs, sampling
 from .._core.call.batch import Batch
-from .._core.data.arrays import Array
+from .._core.call.monitor import Monitor
 from .._core.data.size import MAX_DENSE_ENTRIES
 from .._core.forcing import takes
 from .._core.options import Options
 from .inverses import variant_for
 from .pattern import Pattern, PatternOf, pattern_of, seems_sparse
-from .reductions.condensed.tables import CondensedLP
+from .reductions.condensed.lp import CondensedLP
 
 _TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refine
 
-Tables = dict[str, Array | int]
 Wanted = tuple[str, ...]
 
 
@@ -40,10 +39,10 @@ class Dense(NamedTuple):
     def launch(self, batch: Batch, method: Method, wanted: Wanted, tables: Tables) -> Launch:
         return Launch(batch, self.variant, method, wanted, tables, team=self.team)
 
-    def seeds(self, batch: Batch, count: int, backend: Backend, options: Options) -> Launch:
+    def seeds(self, batch: Batch, count: int, backend: Backend, monitor: Monitor) -> Launch:
         """Return the launch of the members whose bases the others are to share."""
         lps = batch.derived(count, sampling.representatives(batch, count) | {"A": batch.shared_A()})
-        return Launch(lps, self.variant, Method.of(options), team=self.team)
+        return Launch(lps, self.variant, Method.of(monitor.options), team=self.team)
 
 
 class Factored(NamedTuple):
@@ -71,20 +70,19 @@ class Condensed(NamedTuple):
         return self.lp.admits(batch)
 
     def launch(self, batch: Batch, method: Method, wanted: Wanted, tables: Tables) -> Launch:
-        # Its products with A are among the factors.
-        tables = {k: v for k, v in tables.items() if not k.endswith(("_A", "_At"))} | self.lp.tables
-        method = method._replace(extra_count=self.lp.extra_count)
-        return Launch(self.lp.on_terms(batch), CONDENSED, method, wanted, tables, self.lp.size)
+        # Its products with A are by the factors.
+        tables = {k: v for k, v in tables.items() if not k.endswith(("_A", "_At"))}
+        return self.lp.launch(batch, method, wanted, tables)
 
-    def seeds(self, batch: Batch, count: int, backend: Backend, options: Options) -> Launch:
-        method = Method.of(options)._replace(
+    def seeds(self, batch: Batch, count: int, backend: Backend, monitor: Monitor) -> Launch:
+        method = Method.of(monitor.options)._replace(
             scaling=codes.UNSCALED,
             shared_noise=_TABLEAU_NOISE,
             keeps_doubts=1,
             extra_count=self.lp.extra_count,
         )
-        lps = self.lp.lps(batch, sampling.representatives(batch, count), count)
-        return Launch(lps, variant_for(batch, False, backend, options, self.lp.size), method)
+        lps = self.lp.of_seeds(batch, count, backend.host(), monitor)
+        return Launch(lps, variant_for(batch, False, backend, monitor.options, lps.size), method)
 
 
 def suits_factors(batch: Batch, backend: Backend, options: Options, pattern: PatternOf) -> bool:

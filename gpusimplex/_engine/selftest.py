@@ -30,9 +30,8 @@ from .._core.problem import Problem
 from .._core.result import Status
 from .chain import Chain, Request, shared_bases_for
 from .pattern import Pattern
-from .reductions.condensed.elimination import Edges
+from .reductions.condensed.lp import condense
 from .reductions.condensed.matrix import SharedMatrix
-from .reductions.condensed.tables import condense
 from .representations import Condensed, Dense, Factored
 from .starts.pool import Pool
 
@@ -83,7 +82,7 @@ def check(
     request = Request(batch, batch.count, backend, monitor, lambda: Pattern(batch.fields["A"]))
     chain = Chain(Factored(variant, request.pattern()) if variant.inverse == "lu" else form)
     if variant.condensed or (is_sharing and variant.inverse != "lu"):
-        A = SharedMatrix(Edges.of(Sparse.of(problem.A)), is_sparse=True)
+        A = SharedMatrix(request.pattern(), Sparse.of(problem.A), is_sparse=True)
         lp = condense(batch, A, backend, monitor) if variant.condensed else None
         shared = Condensed(lp) if lp else form
         if not (chain := Chain(shared, shared_bases_for(request, shared, None))).start:

@@ -25,7 +25,7 @@ from .._core.data.sparse import Sparse
 from .._core.data.transfers import cut
 from .._core.forcing import takes
 from .._core.options import Options
-from .._core.problem import Problem, attributes_of, in_float32, size_of, stored_fields
+from .._core.problem import Problem
 from .._core.result import Result
 from . import placement
 from .chain import Chain
@@ -57,14 +57,14 @@ def solve(problem: Problem, options: Options, warns: bool) -> Result | None:
 
 def solve_on_device(problem: Problem, options: Options, warns: bool) -> Result | None:
     """The same for backend="cuda", where some of the problem's arrays are on a GPU."""
-    is_small = costs.is_small(size_of(problem), math.prod(problem.batch_shape))
+    is_small = costs.is_small(problem._size, math.prod(problem.batch_shape))
     if not (is_small and options.is_plain and options.backend == "cuda" and takes("kept_buffers")):
         return None
-    fields = stored_fields(problem)
+    fields = problem._fields
     if any(isinstance(field, Patched | Sparse) for field in fields.values()):
         return None
     places = [(a.shape, is_on_device(a) and a.device.id) for a in fields.values()]
-    key = options, problem.maximize, in_float32(problem), sys.modules["cupy"], repr(places)
+    key = options, problem.maximize, problem._in_float32, sys.modules["cupy"], repr(places)
     buffers = _idle.pop(key, None) or _DeviceBuffers(problem, Monitor(options))
     buffers.load(problem)
     result = buffers.resident.run(True, warns)
@@ -82,7 +82,7 @@ class _DeviceBuffers:
     """All members start cold: each has a team at once, so a seed would only delay them."""
 
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
-        batch, fields, options = Batch.of(problem), stored_fields(problem), monitor.options
+        batch, fields, options = Batch.of(problem), problem._fields, monitor.options
         backend, reason = placement.choose(options, [batch], keep=True)
         self._from_host = [name for name, array in fields.items() if not is_on_device(array)]
         self._staged = backend.zeros(sum(fields[k].size for k in self._from_host), np.float64)
@@ -96,7 +96,7 @@ class _DeviceBuffers:
         self.resident = Resident(call, simplex.open_session(call), reason)
 
     def load(self, problem: Problem) -> None:
-        fields = stored_fields(problem)
+        fields = problem._fields
         with self._staged.device:
             self._staged.set(np.frombuffer(b"".join(fields[k].tobytes() for k in self._from_host)))
             for name in fields.keys() - self._from_host:
@@ -137,7 +137,7 @@ class _Buffers:
         if plain := problem._plain:
             self._bytes[:] = b"".join(plain[1])
             return True
-        fields = attributes_of(problem)
+        fields = problem._fields
         for name, buffer in self._fields.items():
             buffer[...] = fields[name]
         for name, sample in self._samples.items() if self._seeds else ():
@@ -153,9 +153,9 @@ class _Buffers:
 def _key(problem: Problem, options: Options) -> object | None:
     """None unless the fields are whole host arrays."""
     if plain := problem._plain:
-        return options, problem.maximize, in_float32(problem), plain[0]
-    key: list[object] = [options, problem.maximize, in_float32(problem)]
-    for array in stored_fields(problem).values():
+        return options, problem.maximize, problem._in_float32, plain[0]
+    key: list[object] = [options, problem.maximize, problem._in_float32]
+    for array in problem._fields.values():
         if type(array) is not np.ndarray or not array.flags.c_contiguous:
             return None
         key.append(array.shape)

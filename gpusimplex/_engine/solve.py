@@ -14,7 +14,7 @@ from .._core.call import costs
 from .._core.call.batch import Batch
 from .._core.data.arrays import as_array, to_host
 from .._core.options import DEFAULT, BackendName, Keywords, Options, parse, with_time_left
-from .._core.problem import Problem, size_of, takes_several_calls, with_later
+from .._core.problem import Problem
 from .._core.result import Result, Status, arrays_of, count_statuses, labelled
 from . import lexicographic, route, small_calls, subsets
 from .lists import Group, grouped
@@ -70,7 +70,7 @@ def _solve_list(groups: list[Group], options: Options) -> list[Result]:
     by_home = defaultdict[tuple[int, ...], list[Group]](list)
     for group in groups:
         home = subsets.homes(group.problem)
-        if takes_several_calls(group.problem) or (home and _crosses(group.problem, home, options)):
+        if group.problem._takes_several_calls or (home and _crosses(group.problem, home, options)):
             own = with_time_left(options, began)
             own = own if options.basis is None else replace(own, basis=group.basis)
             by_place[group.places[0]] = solve_batch(group.problem, own)
@@ -123,7 +123,7 @@ def _solver_of_nodes() -> subsets.Solve:
 def _crosses(problem: Problem, home: tuple[int, ...], options: Options) -> bool:
     """Whether "auto" takes a problem on one GPU to the CPU, and so needs no CUDA kernel."""
     is_free = options.backend == "auto" and options.devices is None and len(home) == 1
-    return is_free and costs.is_small(size_of(problem), math.prod(problem.batch_shape))
+    return is_free and costs.is_small(problem._size, math.prod(problem.batch_shape))
 
 
 def _solve_on_host(problem: Problem, options: Options, warns: bool) -> Result:
@@ -140,6 +140,6 @@ def _solve_on_host(problem: Problem, options: Options, warns: bool) -> Result:
 def _solve_in_stages(problem: Problem, options: Options, warns: bool) -> Result:
     """A first stage that all members share is solved once, unless each has a basis for it."""
     began, has_bases = time.perf_counter(), np.ndim(options.basis) > 1
-    first = subsets.first_stage(problem) if has_bases else with_later(problem, ())
+    first = subsets.first_stage(problem) if has_bases else problem._with(_later=())
     result = solve_batch(first, lexicographic.for_face(options), warns)
     return lexicographic.go_on(problem, result, options, partial(solve_batch, warns=warns), began)

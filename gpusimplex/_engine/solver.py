@@ -32,19 +32,7 @@ from .._core.data.precision import is_float32
 from .._core.data.sparse import Sparse
 from .._core.forcing import takes
 from .._core.options import BackendName, Keywords, Options, parse, with_time_left
-from .._core.problem import (
-    Fields,
-    Problem,
-    float32_after,
-    in_float32,
-    later_objectives,
-    revised,
-    size_of,
-    stored_fields,
-    takes_several_calls,
-    with_float32,
-    with_later,
-)
+from .._core.problem import Fields, Problem
 from .._core.result import Result, labelled
 from . import placement, route
 from .growing import (
@@ -82,7 +70,7 @@ class Solver:
         if not isinstance(problem, Problem):
             raise TypeError(f"Solver takes a Problem, not {type(problem).__name__}")
         checked = parse(backend=backend, **options)
-        batch = Batch.of(with_later(problem, ()), checked.basis)
+        batch = Batch.of(problem._with(_later=()), checked.basis)
         placement.choose(checked, [batch], keep=True)  # which may refuse
         self.__setstate__((problem, 0, replace(checked, basis=None), batch.fields.get("basis")))
         self._is_basis_given = checked.basis is not None
@@ -95,10 +83,10 @@ class Solver:
     def __setstate__(self, state: _State) -> None:
         # The problem ends with so many free rows, which `add_rows` can fill in within one session.
         self._problem, self._spare, self._asked, self._basis = state
-        self._later, self._integer = later_objectives(self._problem), self._problem.integer
-        self._is_staged, self._options = takes_several_calls(self._problem), self._asked
+        self._later, self._integer = self._problem._later, self._problem.integer
+        self._is_staged, self._options = self._problem._takes_several_calls, self._asked
         if self._is_staged:  # all else that it keeps is of the first stage, or the relaxation
-            self._problem = revised(with_later(self._problem, ()), integer=None)
+            self._problem = self._problem._with(_later=())._revised(integer=None)
             self._options = for_face(self._asked)
         self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
         self._is_basis_given = False  # a given one is no mere offer
@@ -129,8 +117,8 @@ class Solver:
 
     def _restored(self, problem: Problem) -> Problem:
         if self._integer is not None:
-            return revised(problem, integer=self._integer)
-        return with_later(problem, self._later) if self._later else problem
+            return problem._revised(integer=self._integer)
+        return problem._with(_later=self._later) if self._later else problem
 
     def _go_on(self, first: Result, began: float) -> Result:
         if self._later:
@@ -192,17 +180,17 @@ class Solver:
         """Copies of them."""
         if "integer" in changes:
             raise TypeError("a Solver keeps its problem's `integer`: make another to change it")
-        if in_float32(self._problem) or any(map(is_float32, changes.values())):
-            self._take_for_float32(float32_after(self._problem, changes))
+        if self._problem._in_float32 or any(map(is_float32, changes.values())):
+            self._take_for_float32(self._problem._float32_after(changes))
         return {name: _own(name, value) for name, value in changes.items()}
 
     def _take_for_float32(self, fields: frozenset[str]) -> None:
-        if fields != in_float32(self._problem):
-            self._problem, self._resident = with_float32(self._problem, fields), None
+        if fields != self._problem._in_float32:
+            self._problem, self._resident = self._problem._with(_in_float32=fields), None
 
     def _changed(self, problem: Problem, fields: dict[str, Any]) -> Problem:
         """The fields are copies in float64, and it has been noted how they were given."""
-        return with_float32(problem.replace(**fields), in_float32(problem))
+        return problem.replace(**fields)._with(_in_float32=problem._in_float32)
 
     def add_rows(
         self, A: ArrayLike, row_lower: ArrayLike = -inf, row_upper: ArrayLike = inf
@@ -226,7 +214,7 @@ class Solver:
         """The fields that `add_rows` may write into, which become those of a session that stays."""
         is_simple = self._options.has_default_methods and self._problem.row_names is None
         rows = (
-            by_row(stored_fields(self._problem) | self._changes)
+            by_row(self._problem._fields | self._changes)
             if is_simple and takes("spare_rows")
             else {}
         )
@@ -254,16 +242,16 @@ class Solver:
         """
         with self._lock:
             self._grow(-1, A, {"c": c, "lower": lower, "upper": upper})
-            n = size_of(self._problem)[1]
+            n = self._problem._size[1]
             if self._integer is not None:
                 self._integer = np.pad(self._integer, (0, n - len(self._integer)))
 
     def _grow(self, axis: int, A: ArrayLike, vectors: dict[str, Any]) -> None:
         self._drop_spare_rows()
         larger = grown(self._current(), axis, A, vectors)
-        n = size_of(larger)[1]
+        n = larger._size[1]
         later = tuple(own._replace(c=widened(own.c, n)) for own in self._later)
-        with_later(larger, later)  # which may refuse the new batch axes
+        larger._with(_later=later)  # which may refuse the new batch axes
         self._resize(larger)
         self._later = later
 
@@ -274,7 +262,7 @@ class Solver:
 
     def _resize(self, problem: Problem) -> None:
         if self._basis is not None:
-            sizes = size_of(self._problem), size_of(problem)
+            sizes = self._problem._size, problem._size
             self._basis = resized_basis(to_host(self._basis), *sizes)
         self._problem, self._spare, self._rows, self._resident = problem, 0, {}, None
 
@@ -299,7 +287,7 @@ class Solver:
                     return None
                 if isinstance(array, dict | Entries):
                     change: dict[str, Any] = {name: array}
-                    array = fields[name] = stored_fields(self._current().replace(**change))[name]
+                    array = fields[name] = self._current().replace(**change)._fields[name]
             if type(array) is not type(old):
                 return None
             if array.shape != old.shape:
@@ -320,7 +308,7 @@ class Solver:
         problem = self._changed(self._current(), fields) if fields else self._current()
         if is_empty := 0 in problem.batch_shape:  # it has no member to try the kept model on
             self._forget()
-        goes_on = basis is None and not is_cold and size_of(problem) == size_of(self._problem)
+        goes_on = basis is None and not is_cold and problem._size == self._problem._size
         last = self._basis if goes_on and not is_empty else None
         if last is not None and "basis" not in self._options.outputs:
             last = to_host(last)  # it has stayed where it was found
@@ -350,7 +338,7 @@ class Solver:
 
     def _shared_A(self, problem: Problem) -> Field:
         """One object for as long as the problem's A is, since the model goes by its identity."""
-        if (A := stored_fields(problem)["A"]) is not self._read_A[0]:
+        if (A := problem._fields["A"]) is not self._read_A[0]:
             found = shared_form(A, problem.batch_shape, self._options)
             self._read_A = A, Batch.of(problem, A=found).fields["A"]
         return self._read_A[1]
@@ -361,7 +349,7 @@ def _is_replaceable(name: str, problem: Problem, resident: Resident) -> bool:
     form, start = resident.call.chain()[:2]
     if name not in CORE_AXES or (name == "A" and (start or type(form) is not Dense)):
         return False
-    field, stored = resident.call.batch.fields[name], stored_fields(problem)[name]
+    field, stored = resident.call.batch.fields[name], problem._fields[name]
     is_array = not isinstance(field, Patched | Sparse)
     return is_array and field.shape == stored.shape and is_contiguous(field)
 

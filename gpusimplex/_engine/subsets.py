@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import chain
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,7 @@ from .._core.data.fields import BOUNDS, CORE_AXES, as_bounds, members_of, select
 from .._core.data.sparse import Sparse
 from .._core.data.transfers import all_to_device, all_to_host
 from .._core.options import Options
-from .._core.problem import (
-    Problem,
-    attributes_of,
-    later_objectives,
-    revised,
-    size_of,
-    stored_fields,
-    with_later,
-)
+from .._core.problem import Problem
 from .._core.result import Result, arrays_of
 from .pattern import Pattern
 from .reductions.presolve.lps import LPs
@@ -31,7 +22,7 @@ from .repeats import shared_form
 from .stages.residues import cleared_bounds
 
 _ENTRIES_AT_ONCE = 1 << 21
-_FIELDS, _ON_HOST = itemgetter(*CORE_AXES), {np.ndarray}
+_ON_HOST = {np.ndarray}
 
 Solve = Callable[[Problem, Options], Result]  # for the batches that a caller derives
 
@@ -45,15 +36,15 @@ def on_host(problem: Problem) -> Problem:
             a if isinstance(a, Sparse) else to_host(a) for (k, _), a in parts.items() if k == name
         ]
         moved[name] = field.with_parts(*own) if isinstance(field, Patched) else own[0]
-    if later := later_objectives(problem):
-        stages = (own._replace(c=moved.pop(at, own.c)) for at, own in enumerate(later))
-        problem = with_later(problem, stages)
-    return revised(problem, **moved)
+    if later := problem._later:
+        stages = tuple(own._replace(c=moved.pop(at, own.c)) for at, own in enumerate(later))
+        problem = problem._with(_later=stages)
+    return problem._revised(**moved)
 
 
 def _fields_and_costs(problem: Problem) -> dict[Any, Any]:
     """The stored fields by name, and the costs of `then` by number."""
-    return {**stored_fields(problem), **dict(enumerate(own.c for own in later_objectives(problem)))}
+    return {**problem._fields, **dict(enumerate(own.c for own in problem._later))}
 
 
 def _parts(field: Any) -> list[Any]:
@@ -62,7 +53,9 @@ def _parts(field: Any) -> list[Any]:
 
 def homes(problem: Problem) -> tuple[int, ...]:
     """The numbers of the GPUs that hold some of its arrays."""
-    if problem._plain or (not problem._later and {*map(type, _FIELDS(vars(problem)))} == _ON_HOST):
+    if problem._plain or (
+        not problem._later and {*map(type, problem._fields.values())} == _ON_HOST
+    ):
         return ()  # at once, for the loops that solve one small LP at a time
     arrays = filter(is_on_device, chain(*map(_parts, _fields_and_costs(problem).values())))
     return tuple(sorted({array.device.id for array in arrays}))
@@ -70,7 +63,7 @@ def homes(problem: Problem) -> tuple[int, ...]:
 
 def first_stage(problem: Problem) -> Problem:
     """Without the objectives of `then`, but with all the batch axes."""
-    if (first := with_later(problem, ())).batch_shape == problem.batch_shape:
+    if (first := problem._with(_later=())).batch_shape == problem.batch_shape:
         return first
     return with_batch_shape(first, problem.batch_shape)
 
@@ -78,7 +71,7 @@ def first_stage(problem: Problem) -> Problem:
 def with_batch_shape(problem: Problem, shape: tuple[int, ...], **fields: Any) -> Problem:
     """With those fields. The offset carries the batch axes that no other field has."""
     offset = namespace(problem.offset).broadcast_to(problem.offset, shape)
-    return revised(problem, offset=offset, **fields)
+    return problem._revised(offset=offset, **fields)
 
 
 def fields_of(problem: Problem, members: np.ndarray) -> dict[str, Any]:
@@ -87,7 +80,7 @@ def fields_of(problem: Problem, members: np.ndarray) -> dict[str, Any]:
     A sparse A stays so, and is the first member's.
     """
     fields = {}
-    for name, field in stored_fields(problem).items():
+    for name, field in problem._fields.items():
         if isinstance(base_of(field), Sparse):
             index = np.unravel_index(members[0], problem.batch_shape) if field.ndim > 2 else ()
             fields[name] = select(field, 2, problem.batch_shape, index) if index else field
@@ -107,7 +100,7 @@ def flattened(result: Result) -> dict[str, np.ndarray]:
 
 def at_once(problem: Problem, shares_A: bool = False) -> int:
     """How many members' data to hold at one time. With `shares_A`, a shared A is not copied."""
-    A, (m, n) = base_of(stored_fields(problem)["A"]), size_of(problem)
+    A, (m, n) = base_of(problem._fields["A"]), problem._size
     entries = len(A.places) if isinstance(A, Sparse) else m * n
     entries = entries if A.ndim > 2 or not shares_A else 0
     return max(1, _ENTRIES_AT_ONCE // (entries + m + n + 1))
@@ -117,18 +110,18 @@ def slices(
     problem: Problem, is_wanted: np.ndarray, shares_A: bool = False
 ) -> Iterator[tuple[np.ndarray, Problem]]:
     """Those members, some at a time: their flat positions, and a batch of one axis."""
-    batch = problem if problem.batch_shape else revised(problem, offset=problem.offset[None])
+    batch = problem if problem.batch_shape else problem._revised(offset=problem.offset[None])
     wanted, step = np.flatnonzero(is_wanted), at_once(problem, shares_A)
     for first in range(0, len(wanted), step):
         members = wanted[first : first + step]
         part = batch[np.unravel_index(members, batch.batch_shape)]
-        yield members, revised(part, offset=np.broadcast_to(part.offset, members.shape))
+        yield members, part._revised(offset=np.broadcast_to(part.offset, members.shape))
 
 
 def without_residues(problem: Problem, options: Options) -> Problem:
     """Of one of those slices."""
     bounds = cleared_bounds(Batch.of(problem), options)
-    return revised(problem, **bounds) if bounds else problem
+    return problem._revised(**bounds) if bounds else problem
 
 
 def as_lps(problem: Problem) -> LPs:
@@ -138,9 +131,9 @@ def as_lps(problem: Problem) -> LPs:
 
 def with_bounds(problem: Problem, lower: np.ndarray, upper: np.ndarray, **others: Any) -> Problem:
     """They are by variable, with the columns first."""
-    n = size_of(problem)[1]
+    n = problem._size[1]
     rows = {"row_lower": lower[..., n:], "row_upper": upper[..., n:]}
-    return revised(problem, lower=lower[..., :n], upper=upper[..., :n], **rows, **others)
+    return problem._revised(lower=lower[..., :n], upper=upper[..., :n], **rows, **others)
 
 
 def delivered(arrays: dict[str, Any], problem: Problem) -> dict[str, Any]:
@@ -156,7 +149,7 @@ def delivered(arrays: dict[str, Any], problem: Problem) -> dict[str, Any]:
 
 def noticed(problem: Problem, options: Options) -> Problem:
     """The problem with its A in `shared_form`."""
-    A = attributes_of(problem)["A"]
+    A = problem._fields["A"]
     if A.ndim == 2 or (found := shared_form(A, problem.batch_shape, options)) is A:
         return problem
     return with_batch_shape(problem, problem.batch_shape, A=found)

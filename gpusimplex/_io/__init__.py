@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from pathlib import Path, PurePath
 from typing import IO, Literal, get_args
 
-from .._core.problem import Problem, refuse_later, stored_fields
+from .._core.problem import Problem
 from .drafts import replacing
 from .models import writers
 from .models.lp_reader import read_lp
@@ -51,7 +51,7 @@ def write(problem: Problem, path: File, *, format: Format | None = None) -> None
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"write takes a Problem and then a path, not {type(problem).__name__}")
-    refuse_later(problem, "write")
+    problem._refuse_later("write")
     path = name_of(target := as_source(path, "write"))
     if problem.batch_shape:
         raise ValueError(
@@ -63,7 +63,7 @@ def write(problem: Problem, path: File, *, format: Format | None = None) -> None
             f"cannot tell the format of {path}: end its name in .mps or .lp, "
             "or give format='mps', 'fixed-mps' or 'lp'"
         )
-    problem = problem.replace(**stored_fields(problem))  # checks them
+    problem = problem.replace(**problem._fields)  # checks them
     lines = writers.lp_lines(problem) if kind == "lp" else writers.mps_lines(problem, kind != "mps")
     text = "\n".join(lines) + "\n"
     if isinstance(target, Path):

@@ -99,7 +99,7 @@ def test_a_parameter_in_the_matrix_becomes_entries(monkeypatch):
         adapter._solve, "solve", lambda p, *a, **k: problems.append(p) or solve(p, *a, **k)
     )
     check(problem, {wear: np.array([0.2, 0.8, 4.0])})
-    assert vars(problems[0])["A"].values.shape == (3, 1)
+    assert problems[0]._fields["A"].values.shape == (3, 1)
 
 
 @pytest.mark.parametrize("sense", [cp.Minimize, cp.Maximize])

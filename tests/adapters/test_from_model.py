@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpusimplex as gs
 from bench.optional import optional
 from gpusimplex._core.data.sparse import Sparse
-from gpusimplex._core.problem import stored_fields
 
 cobra, highspy, linopy = map(optional, ("cobra", "highspy", "linopy"))
 
@@ -117,7 +116,7 @@ def test_a_large_model_stays_sparse():
     model.add_constraints(x + x.roll(day=1) >= 1, name="cover")
     model.add_objective(x.sum())
     problem = gs.Problem.from_model(model)
-    assert isinstance(stored_fields(problem)["A"], Sparse)
+    assert isinstance(problem._fields["A"], Sparse)
     assert problem.row_names[401] == "cover[south, 2024-01-02 00:00:00]"
     assert gs.solve(problem).objective == pytest.approx(400)
 

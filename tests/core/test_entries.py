@@ -124,7 +124,7 @@ def test_slices_pickles_traces_and_ranging():
     ):
         for name in FIELDS:
             assert_array_equal(getattr(problem[index], name), getattr(whole[index], name))
-    assert isinstance(vars(problem[1])["A"], Patched)
+    assert isinstance(problem[1]._fields["A"], Patched)
     assert_array_equal(pickle.loads(pickle.dumps(problem)).A, whole.A)
     result = gs.solve(problem, trace=True)
     assert (result.status == 0).any() and str(result.pivots[0, 0]).startswith("Start")

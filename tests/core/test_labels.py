@@ -12,7 +12,6 @@ from numpy.testing import assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._core.data import tables
-from gpusimplex._core.problem import in_float32
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -198,7 +197,7 @@ def test_other_frames_go_by_label(table):
 
 def test_other_frames_in_float32(table):
     limits = table({"oven": np.float32([14, 4])})
-    assert in_float32(BAKERY.replace(row_upper=limits)) == {"row_upper"}
+    assert BAKERY.replace(row_upper=limits)._in_float32 == {"row_upper"}
 
 
 def test_other_frames_without_narwhals(table, monkeypatch):

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._core.data import ragged
-from gpusimplex._core.problem import stored_fields
 
 from ..generators import dense
 from .test_entries import BAKERY, densely
@@ -67,14 +66,14 @@ def test_they_stack_in_order_on_any_field(form):
         problem = problem.replace(c=gs.Entries(*changes[-1]))
         assert_array_equal(problem.c, applied(base, *changes))
     alone = gs.Problem(base, np.ones((1, 8))).replace(c=gs.Entries(*changes[1]))
-    assert isinstance(stored_fields(alone)["c"], ragged.Ragged) == (form == "ragged")
+    assert isinstance(alone._fields["c"], ragged.Ragged) == (form == "ragged")
     assert_array_equal(alone.c, applied(base, changes[1]))
 
 
 def test_a_solve_is_that_of_the_dense_batch(form, backend):
     problem = sweep().replace(offset=[[0.0], [1.0]])
     found, expected = gs.solve(problem, backend), gs.solve(densely(problem), backend)
-    assert isinstance(stored_fields(problem)["A"], ragged.Ragged) == (form == "ragged")
+    assert isinstance(problem._fields["A"], ragged.Ragged) == (form == "ragged")
     assert sum(step.settled or 0 for step in found.plan.steps) >= 80
     assert_array_equal(found.status, expected.status)
     assert_allclose(found.x, expected.x, atol=1e-9)

@@ -13,7 +13,6 @@ import gpusimplex as gs
 from bench import sequences
 from gpusimplex._core.data.fields import CORE_AXES
 from gpusimplex._core.data.sparse import Sparse
-from gpusimplex._core.problem import stored_fields
 
 from ..cases import highs
 from ..certificates import is_right
@@ -315,7 +314,7 @@ def test_sparse_rows_keep_a_small_master_sparse(step):
     for first in range(0, 100, step):
         solver.add_rows(rows[first : first + step], row_lower=0.5)
         assert solver.solve().objective == pytest.approx(0.5 * (first + step))
-    assert isinstance(stored_fields(solver.problem)["A"], Sparse)
+    assert isinstance(solver.problem._fields["A"], Sparse)
 
 
 def test_lines_of_each_member_keep_a_sparse_model_sparse():
@@ -325,7 +324,7 @@ def test_lines_of_each_member_keep_a_sparse_model_sparse():
     expected = np.concatenate([np.concatenate([solver.problem.A, rows], 1), columns], 2)
     solver.add_rows(rows, row_upper=20), solver.add_columns(columns, -1)
     rows[:] = 0
-    assert isinstance(stored_fields(solver.problem)["A"].base, Sparse)
+    assert isinstance(solver.problem._fields["A"].base, Sparse)
     assert_array_equal(solver.problem.A, expected)
     assert_allclose(
         solver.solve().objective, gs.solve(solver.problem.replace(A=expected)).objective

@@ -3,7 +3,6 @@ import pytest
 
 import gpusimplex as gs
 from bench.peers import highspy
-from gpusimplex._core.problem import attributes_of
 
 from ..generators import rescaled, small_integers
 
@@ -12,8 +11,8 @@ SUFFIXES = [".mps", ".lp", ".mps.gz", ".lp.gz"]
 
 
 def assert_same(first, second):
-    for field, value in attributes_of(first).items():
-        if value is not None:
+    for field in *first._fields, "maximize", "row_names", "column_names", "integer":
+        if (value := getattr(first, field)) is not None:
             np.testing.assert_array_equal(getattr(second, field), value, field)
 
 

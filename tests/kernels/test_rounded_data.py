@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpusimplex as gs
-from gpusimplex._core.problem import in_float32
 
 from ..cases import highs, solve_and_check
 from ..certificates import is_proven
@@ -125,7 +124,7 @@ def test_float32_is_known_through_every_way_in():
     assert [result.status for result in results] == [0] * len(results)
 
     wide = dict(row_lower=b.astype(float), row_upper=b.astype(float))
-    assert not in_float32(problems[0].replace(**wide))
+    assert not problems[0].replace(**wide)._in_float32
     assert gs.solve(problems[0].replace(**wide)).status == solver.solve(**wide).status == 2
 
 

@@ -14,7 +14,7 @@ from ..._core.call import memory
 from ..._core.data.entries import Entries
 from ..._core.data.size import check_size
 from ..._core.data.sparse import Sparse
-from ..._core.problem import Problem, with_float32
+from ..._core.problem import Problem
 from .canonical import times
 
 _CONSTANT = -1  # CVXPY's id for the parameter that is always 1
@@ -114,4 +114,6 @@ class Template:
             if field.matrices
         }
         batch = self._shared.replace(offset=np.broadcast_to(offset[..., 0], shape), **changes)
-        return with_float32(batch, (k for k, f in self._fields.items() if f.parameters & {*narrow}))
+        return batch._with(
+            _in_float32=frozenset(k for k, f in self._fields.items() if f.parameters & {*narrow})
+        )

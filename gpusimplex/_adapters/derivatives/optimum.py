@@ -14,7 +14,7 @@ from gpusimplex_kernels.codes import AT_LOWER, AT_UPPER, OPTIMAL
 
 from ..._core.data.fields import BOUNDS, CORE_AXES
 from ..._core.options import Options
-from ..._core.problem import Problem, in_float32, stored_fields, with_float32
+from ..._core.problem import Problem
 from ..._engine.solve import solve_batch
 from .basis import duals_of_basis
 from .tensors import as_tensor, quick, readable
@@ -41,7 +41,7 @@ class Optimum(torch.autograd.Function):
     def forward(*inputs: Any) -> tuple[Tensor, ...]:
         task, *tensors = inputs
         batch = task.problem.replace(**dict(zip(task.names, map(readable, tensors), strict=True)))
-        result = solve_batch(with_float32(batch, in_float32(batch) | task.narrow), task.options)
+        result = solve_batch(batch._with(_in_float32=batch._in_float32 | task.narrow), task.options)
         return tuple(as_tensor(getattr(result, name)) for name in OUTPUTS)
 
     @staticmethod
@@ -104,7 +104,7 @@ def _gradients(
     weight = of_optimal(x.new_zeros(1) if by_objective is None else by_objective[..., None])
     x, y, d = of_optimal(x.detach()), weight * of_optimal(y), weight * of_optimal(d)
     if by_x is not None and set(wanted) - {"c", "offset"}:
-        A = stored_fields(ctx.task.problem)["A"] if A is None else A.detach()
+        A = ctx.task.problem._fields["A"] if A is None else A.detach()
         duals = duals_of_basis(A, basis, of_optimal(by_x))
         y, d = y + of_optimal(duals[0]), d + of_optimal(duals[1])
 

@@ -11,7 +11,7 @@ from ..._core.data.matrices import as_matrix
 from ..._core.data.plain import as_bytes
 from ..._core.data.scipy_form import float32_fields
 from ..._core.data.sparse import Sparse, stacked
-from ..._core.problem import Problem, with_float32
+from ..._core.problem import Problem
 from ..._core.result import Result, Status
 from ..._engine.solve import solve
 
@@ -99,7 +99,7 @@ def linprog(
     inequalities = lp.pop("inequalities")
     if integrality is not None:
         lp["integer"] = integer_mask(integrality, n)
-    problem = with_float32(Problem(**lp), narrow) if narrow else Problem(**lp)
+    problem = Problem(**lp)._with(_in_float32=narrow) if narrow else Problem(**lp)
     result = solve(problem, **(solve_options(options) if options else {}))
     report = _report(lp, result, inequalities)
     if options and options.get("disp"):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpusimplex_kernels.codes import INVALID_COUNT, STOP, UNSETTLED_COUNT
-from gpusimplex_kernels.layout import HAS_SAVED, JOB_WORDS, MATRICES, element_type
+from gpusimplex_kernels.layout import HAS_SAVED, JOB_WORDS
 from gpusimplex_kernels.presolve.state import PRESOLVE_WORDS
 
 from ..._core.call import costs
@@ -67,8 +67,9 @@ class CpuSession(HostSession):
 
     def begin(self) -> None:
         """Small outputs are parts of one block, which is quicker to copy than they are to make."""
-        for workspace in self.idle_workspaces if self.launch.variant.inverse == "lu" else ():
-            self._array_in(workspace, "saved_state")[HAS_SAVED] = 0  # the data may be new
+        for memory, start in self.idle_workspaces if self.launch.variant.inverse == "lu" else ():
+            flag = start - address(memory) + self.layout.places["saved_state"][0] + 8 * HAS_SAVED
+            memory[flag : flag + 8] = 0  # the data may be new
         if self._block is None:
             super().begin()
         else:
@@ -93,21 +94,12 @@ class CpuSession(HostSession):
         return block.copy()
 
     def _new_workspace(self) -> tuple[np.ndarray, int]:
-        if self.launch.nonzeros:  # most of it is room for the factors, and is never touched
+        if self.launch.variant.inverse == "lu":  # most of the factors' room is never touched
             memory = np.empty(self.workspace_bytes + 63, np.uint8)
-            memory[: self.layout.places["factor_index"][0] + 63] = 0
+            memory[: self.layout.places["own_factor_index"][0] + 63] = 0
         else:
             memory = np.zeros(self.workspace_bytes + 63, np.uint8)
         return memory, (address(memory) + 63) & -64  # on a cache line
-
-    def workspace_array(self, name: str) -> np.ndarray:
-        return self._array_in(self.idle_workspaces[0], name)
-
-    def _array_in(self, workspace: tuple[np.ndarray, int], name: str) -> np.ndarray:
-        (memory, start), (offset, length) = workspace, self.layout.places[name]
-        return np.ndarray(
-            length, element_type(MATRICES[name]), memory, start - address(memory) + offset
-        )
 
     def solve_range(self, first: int, last: int) -> None:
         memory, start = self.take_workspace(self._new_workspace)

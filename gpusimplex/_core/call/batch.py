@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -21,17 +21,15 @@ from ..data.arrays import (
     to_host,
 )
 from ..data.entries import Patched, patch
-from ..data.fields import BOUNDS, CORE_AXES, broadcasts_to, dense, members_of
+from ..data.fields import BOUNDS, CORE_AXES, Field, broadcasts_to, dense, members_of
 from ..data.precision import as_bits
 from ..data.sparse import Sparse
-from ..problem import Problem, in_float32, size_of, stored_fields
+from ..problem import Problem
 
 # Beside the problem's fields: start bases, entries, and the columns of A that entries touch.
 INPUT_AXES = CORE_AXES | dict.fromkeys(("basis", "places", "entries", "touched"), 1)
 _STAGED_BYTES = 1 << 20
 _CONTIGUOUS = 0x101  # NumPy's flags for C order and for alignment
-
-Field: TypeAlias = Any  # an array, `Sparse` or `Patched`
 
 
 @dataclass
@@ -49,10 +47,10 @@ class Batch:
     @staticmethod
     def of(problem: Problem, basis: Any = None, **others: Field) -> "Batch":
         """`others` stand in for the problem's fields of their names."""
-        shape, size, fields = problem.batch_shape, size_of(problem), stored_fields(problem) | others
+        shape, size, fields = problem.batch_shape, problem._size, problem._fields | others
         if basis is not None:
             fields["basis"] = check_basis(basis, shape, sum(size))
-        sense, narrow = -1.0 if problem.maximize else 1.0, as_bits(in_float32(problem))
+        sense, narrow = -1.0 if problem.maximize else 1.0, as_bits(problem._in_float32)
         return Batch(shape, size, {}, sense, narrow).with_fields(**fields)
 
     def with_fields(self, **fields: Field) -> "Batch":

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -31,6 +31,8 @@ CORE_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper"
 BOUNDS = ("row_lower", "row_upper", "lower", "upper")
 DEFAULTS = {"row_lower": -math.inf, "row_upper": math.inf, "lower": 0.0, "upper": math.inf}
 FLOAT = np.dtype(np.float64)
+
+Field: TypeAlias = Any  # an array, `Sparse` or `Patched`
 
 
 @lru_cache(maxsize=1024)

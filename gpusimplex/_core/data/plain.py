@@ -14,6 +14,7 @@ from .fields import FLOAT, core_shapes
 
 Numbers = tuple[Any, ...]  # by field: bytes, or the caller's contiguous array with a batch axis
 Form = tuple[object, ...]  # equal for problems of one size whose fields have the same shapes
+Plain = tuple[tuple[int, int], Numbers, Form]  # with the rows and columns first
 
 _LONGEST = 4096
 _TOP_BYTE = 7 if sys.byteorder == "little" else 0

@@ -17,7 +17,7 @@ from ..._core.call.answers import Outputs
 from ..._core.data.entries import Entries
 from ..._core.options import Options
 from ..._core.plan import Plan, Step
-from ..._core.problem import Problem, revised, size_of
+from ..._core.problem import Problem
 from ..._core.result import OF_OPTIMUM, Pass, Result, Status, arrays_of, left_at
 from .. import subsets
 from ..subsets import Solve
@@ -50,7 +50,7 @@ class _Nodes(NamedTuple):
 
 
 def within(lps: Problem, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Problem:
-    return revised(lps, lower=Entries(columns, lower), upper=Entries(columns, upper))
+    return lps._revised(lower=Entries(columns, lower), upper=Entries(columns, upper))
 
 
 class Search:
@@ -82,7 +82,7 @@ class Search:
         root = self._solved(lps, self._lower, self._upper, bases)
         self._root_status, self._basis, plan = root.status, root.basis.copy(), root.plan
         if (is_unbounded := root.status == Status.UNBOUNDED).any():
-            lps = revised(lps, c=np.where(is_unbounded[:, None], 0.0, lps.c))
+            lps = lps._revised(c=np.where(is_unbounded[:, None], 0.0, lps.c))
             root = self._solved(lps, self._lower, self._upper, root.basis)
         self._searched, costs = lps, self._sense * lps.c[..., self._columns]
         self._costs, lower, upper = np.broadcast_arrays(
@@ -264,7 +264,7 @@ class Search:
 
 def free_way(problem: Problem, columns: np.ndarray) -> np.ndarray:
     """-1 for those that can fall without nearing any row's bound, else +1 if they can rise so."""
-    lps, n = subsets.as_lps(problem), size_of(problem)[1]
+    lps, n = subsets.as_lps(problem), problem._size[1]
     sides = [np.isfinite(side[:, n:]).any(axis=0)[lps.A.rows] for side in (lps.lower, lps.upper)]
     signs = (lps.values > 0.0).any(axis=0), (lps.values < 0.0).any(axis=0)
     locks = (signs[0] & one | signs[1] & other for one, other in (sides, sides[::-1]))

@@ -16,7 +16,7 @@ from ..._core.data.arrays import to_host
 from ..._core.data.fields import as_bounds
 from ..._core.options import Options
 from ..._core.plan import Plan, merged
-from ..._core.problem import Problem, revised, size_of
+from ..._core.problem import Problem
 from ..._core.result import OF_OPTIMUM, Pass, Result, Status, assemble, labelled
 from .. import subsets
 from ..subsets import Solve, noticed
@@ -32,12 +32,12 @@ def solve(problem: Problem, options: Options, solve_lps: Solve) -> Result:
     if options.trace:
         raise ValueError("trace takes an LP, but this problem has integer columns")
     assert problem.integer is not None
-    shape, (m, n) = problem.batch_shape, size_of(problem)
+    shape, (m, n) = problem.batch_shape, problem._size
     work, bases = _Work(problem, options, solve_lps), options.basis
     if bases is not None:
         bases = np.broadcast_to(to_host(check_basis(bases, shape, n + m)), (*shape, n + m))
         bases = bases.reshape(work.count, n + m)
-    relaxed = subsets.on_host(revised(problem, integer=None))
+    relaxed = subsets.on_host(problem._revised(integer=None))
     with Monitor(options).expect(work.count) as monitor:
         for members, lps in subsets.slices(relaxed, np.ones(work.count, bool), shares_A=True):
             work.settle(members, lps, None if bases is None else bases[members])
@@ -57,9 +57,9 @@ class _Work:
         limit = np.inf if options.time_limit is None else options.time_limit
         self._deadline, self._columns = time.perf_counter() + limit, np.flatnonzero(problem.integer)
         self.count = math.prod(problem.batch_shape)
-        kinds = output_kinds(*size_of(problem), options.outputs) | SEARCH_KINDS
+        kinds = output_kinds(*problem._size, options.outputs) | SEARCH_KINDS
         self.arrays = allocate((self.count,), kinds)
-        self._slacks = np.repeat([AT_LOWER, BASIC], size_of(problem)[::-1])
+        self._slacks = np.repeat([AT_LOWER, BASIC], problem._size[::-1])
         self.left_at, self.plans = np.full(self.count, Pass.LEAN, np.int8), list[Plan | None]()
 
     def settle(self, members: np.ndarray, lps: Problem, bases: np.ndarray | None) -> None:

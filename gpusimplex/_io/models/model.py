@@ -15,7 +15,7 @@ from ..._core.data.entries import Entries
 from ..._core.data.fields import as_bounds
 from ..._core.data.size import MAX_NONZEROS, check_size
 from ..._core.data.sparse import Sparse
-from ..._core.problem import Problem, with_member_names
+from ..._core.problem import Problem
 from ..text import FileError, plain_number
 
 # A comment that starts so holds what the format itself cannot say; see writers.py.
@@ -206,7 +206,8 @@ class Model:
             ]
             fields[field] = Entries([[*each] for each in own], values)
         batch = problem.replace(offset=np.full(len(self.scenarios), problem.offset), **fields)
-        return with_member_names(batch, [name for name, _ in self.scenarios])
+        members = np.array([name for name, _ in self.scenarios], object)
+        return batch._with(_remembered=batch._remembered._replace(indexes={"": members}))
 
     def _true_names(self, kind: str, names: list[str]) -> list[str]:
         originals = {alias: name for noted, alias, name in self.notes if noted == kind}

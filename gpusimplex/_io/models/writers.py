@@ -16,7 +16,7 @@ from gpusimplex_kernels.codes import INFINITE_BOUND
 from ..._core.data.arrays import to_host
 from ..._core.data.fields import BOUNDS
 from ..._core.data.sparse import Sparse
-from ..._core.problem import Problem, names_of, stored_fields
+from ..._core.problem import Problem
 from .lp_reader import INFINITIES, KEYWORDS, bracket_depth
 from .model import NOTE
 from .mps_reader import EXACT
@@ -48,7 +48,7 @@ class _Sheet:
             [v * inf if abs(v) >= INFINITE_BOUND else v for v in to_host(bounds).tolist()]
             for bounds in (getattr(problem, name) for name in BOUNDS)
         )
-        row_names, column_names = names_of(problem)
+        row_names, column_names = problem._names
         self.notes: list[str] = []
         self._taken, self._serial = {*row_names, *column_names}, 0
         self.objective = self._fresh("obj") if "obj" in self._taken else "obj"
@@ -58,7 +58,7 @@ class _Sheet:
         mask = () if problem.integer is None else problem.integer
         self.integers = [name for name, is_set in zip(self.columns, mask, strict=False) if is_set]
         self.rows: list[_Row] = []
-        rows = map(Sparse.of(stored_fields(problem)["A"]).row, range(len(row_names)))
+        rows = map(Sparse.of(problem._fields["A"]).row, range(len(row_names)))
         for name, entries, low, high in zip(row_names, rows, row_lower, row_upper, strict=True):
             name = name if is_legal(name) else self._alias("row", name)
             if low != high and low > -inf and high < inf and must_split(low, high):

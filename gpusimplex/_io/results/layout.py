@@ -10,7 +10,7 @@ import numpy as np
 from ..._core.data import titles
 from ..._core.data.labels import nearest
 from ..._core.data.titles import DUAL, LEADING, REDUCED_COST, title
-from ..._core.problem import Problem, later_objectives, names_of
+from ..._core.problem import Problem
 from ..._core.result import STATUS_NAMES, Result
 from ..scenarios.chunks import Chunk, Scenarios
 from ..scenarios.headers import folded
@@ -47,7 +47,7 @@ class Answers(NamedTuple):
 
 
 def _names_in(model: Problem) -> dict[str, tuple[str, ...]]:
-    (rows, columns), count = names_of(model), len(later_objectives(model))
+    (rows, columns), count = model._names, len(model._later)
     later = tuple(map(str, range(2, 2 + count)))
     return {_LATER: later, "": columns, DUAL: rows, REDUCED_COST: columns}
 

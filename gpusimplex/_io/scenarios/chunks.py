@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.problem import Problem, labels_of
+from ..._core.problem import Problem
 from ..table import Column
 from .headers import Place
 
@@ -34,7 +34,7 @@ class Scenarios:
             return
         for first in range(0, self.count, most):
             part = self.model[first : first + most]
-            yield Chunk(part, labels_of(part).index, [], [])
+            yield Chunk(part, part._labels.index, [], [])
 
 
 def changed(model: Problem, count: int, values: Mapping[Place, np.ndarray]) -> Problem:

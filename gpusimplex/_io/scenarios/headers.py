@@ -6,7 +6,7 @@ import unicodedata
 
 import numpy as np
 
-from ..._core.problem import Problem, names_of
+from ..._core.problem import Problem
 
 # A header's kind, and the field that it sets.
 _OF_COLUMNS = {"cost": "c", "lower": "lower", "upper": "upper"}
@@ -48,7 +48,7 @@ class _Names:
 class Headers:
     def __init__(self, model: Problem) -> None:
         self.model = model
-        self.rows, self.columns = map(_Names, ("row", "column"), names_of(model))
+        self.rows, self.columns = map(_Names, ("row", "column"), model._names)
 
     @staticmethod
     def _parts(header: str) -> tuple[str, str]:

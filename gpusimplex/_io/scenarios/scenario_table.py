@@ -6,7 +6,7 @@ from typing import IO
 
 import numpy as np
 
-from ..._core.problem import Problem, stored_fields
+from ..._core.problem import Problem
 from .. import parquet, workbook
 from ..table import LONE_CELL, Block, Column, Table
 from ..text import FileError, warn
@@ -111,7 +111,7 @@ class ScenarioTable(Scenarios):
                         ~np.isnan(earlier) & ~np.isnan(values), "an earlier column sets this too"
                     )
                     changes[place] = np.fmax(earlier, values)
-        fields = stored_fields(self.model)
+        fields = self.model._fields
         return {
             (field, index): np.where(np.isnan(values), fields[field][index], values)
             for (field, index), values in changes.items()

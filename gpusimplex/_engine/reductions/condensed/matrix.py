@@ -16,15 +16,15 @@ from ...._core.data.entries import Patched
 from ...._core.data.sparse import Sparse
 from ...._core.forcing import takes
 from ...._core.options import Options
-from ...pattern import PatternOf
-from .elimination import Edges
+from ...pattern import Pattern, PatternOf
 
 _DENSEST = 0.1  # the share of nonzeros up to which a matrix is sparse
 _LEAST_VARYING_ENTRIES = 200  # of an A with entries; below that a cold solve is as quick
 
 
 class SharedMatrix(NamedTuple):
-    edges: Edges  # with an explicit zero where only some members have an entry
+    pattern: Pattern
+    typical: Sparse  # with an explicit zero where only some members have an entry
     is_sparse: bool
 
 
@@ -64,7 +64,7 @@ def shared_matrix(
     pays = takes("condensing", is_known_to_pay or (is_sparse and saving > 0.0))
     if not (pays or touched.size) or not np.isfinite(A.values).all():
         return None
-    return SharedMatrix(Edges.of(A), is_sparse)
+    return SharedMatrix(pattern(), A, is_sparse)
 
 
 def _typical(batch: Batch, base: Sparse) -> Sparse:
