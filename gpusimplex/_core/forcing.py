@@ -24,7 +24,6 @@ Mechanism = Literal[
     "kept_session",
     "kept_inverse",
     "spare_rows",
-    "cold_starts",
     "shared_for_last",
 ]
 MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)

@@ -18,9 +18,7 @@ from .._core.data.precision import fields_in_float32, is_float32
 from .._core.data.sparse import LEAST_ENTRIES, Sparse, stacked
 from .._core.problem import Problem
 
-_SPARE_ENTRIES = 1 << 12
-_LEAST_SPARE = 48
-_FREE_ROW = {"A": 0.0, "row_lower": -np.inf, "row_upper": np.inf}
+FREE_ROW = {"A": 0.0, "row_lower": -np.inf, "row_upper": np.inf}
 
 
 def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Problem:
@@ -51,11 +49,14 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
     if (names := getattr(problem, field)) is not None:
         free = (name for at in count(len(names)) if (name := f"{prefix}{at}") not in names)
         fields[field] = (*names, *islice(free, k))
-    larger = problem._revised(**fields)
+    larger = problem._with(_later=(), integer=None)._revised(**fields)
     for name, array in (added | {"A": lines}).items():
         if array.ndim == CORE_AXES[name]:  # it is no longer shared if it has joined members' own
             check_if_shared(name, array, ())
-    return larger._with(_in_float32=narrow)
+    n, mask = larger._size[1], problem.integer
+    later = tuple(own._replace(c=_widened(own.c, n)) for own in problem._later)
+    mask = None if mask is None else np.pad(mask, (0, n - len(mask)))
+    return larger._with(_in_float32=narrow, _later=later, integer=mask)
 
 
 def _grown_matrix(old: Any, lines: Any, axis: int) -> Any:
@@ -142,37 +143,11 @@ def plain_rows(
     return added
 
 
-def by_row(fields: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Copies of the fields that have rows, if all members share those as dense host arrays."""
-    own = {name: fields[name] for name in _FREE_ROW}
-    are_plain = all(type(a) is np.ndarray and a.ndim == CORE_AXES[k] for k, a in own.items())
-    return {name: array.copy() for name, array in own.items()} if are_plain else {}
-
-
-def with_free_rows(fields: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
-    longer = {k: np.empty((len(a) + count, *a.shape[1:])) for k, a in fields.items()}
-    for name, array in longer.items():
-        array[:-count], array[-count:] = fields[name], _FREE_ROW[name]
-    return longer
-
-
-def widened(c: Any, n: int) -> Any:
+def _widened(c: Any, n: int) -> Any:
     """With zeros up to that length."""
     if isinstance(c, Patched):
-        return c.with_parts(widened(c.base, n), *(part for part, _ in c.parts()[1:]))
+        return c.with_parts(_widened(c.base, n), *(part for part, _ in c.parts()[1:]))
     return _joined("c", c, np.zeros(n - c.shape[-1]), -1, 1)
-
-
-def spare_count(m: int, n: int) -> int:
-    """Free rows to keep in hand. Each slows a pivot a little, and running out costs a set-up."""
-    return min(_LEAST_SPARE + m // 4, _SPARE_ENTRIES // max(n, 1))
-
-
-def without_last_rows(problem: Problem, count: int) -> Problem:
-    if not count:
-        return problem
-    bounds = {name: getattr(problem, name)[..., :-count] for name in ("row_lower", "row_upper")}
-    return problem._revised(A=problem.A[..., :-count, :], **bounds)
 
 
 def resized_basis(basis: np.ndarray, before: tuple[int, int], after: tuple[int, int]) -> np.ndarray:

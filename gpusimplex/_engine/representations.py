@@ -8,14 +8,11 @@ from gpusimplex_kernels.targets.cuda_teams import Team
 
 from .._backends.interface import Backend
 from .._backends.launch import Launch, Method, Tables
-from .._core.call import costs, sampling
+from .._core.call import sampling
 from .._core.call.batch import Batch
 from .._core.call.monitor import Monitor
-from .._core.data.size import MAX_DENSE_ENTRIES
-from .._core.forcing import takes
-from .._core.options import Options
 from .inverses import variant_for
-from .pattern import Pattern, PatternOf, pattern_of, seems_sparse
+from .pattern import Pattern, pattern_of
 from .reductions.condensed.lp import CondensedLP
 
 _TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refine
@@ -85,13 +82,4 @@ class Condensed(NamedTuple):
         return Launch(lps, variant_for(batch, False, backend, monitor.options, lps.size), method)
 
 
-def suits_factors(batch: Batch, backend: Backend, options: Options, pattern: PatternOf) -> bool:
-    """Return whether A is large and sparse enough for LU factors, and the options allow them."""
-    entries = batch.size[0] * batch.size[1]
-    is_many = batch.count >= costs.LEAST_FOR_MANY_BASES
-    least = backend.least_factored_entries / (costs.FACTORED_IN_BATCH if is_many else 1)
-    if options.inverse != "auto" or not takes("factors", entries >= least):
-        return options.inverse == "lu"
-    if options.needs_all_methods or options.pricing != "auto":
-        return entries > MAX_DENSE_ENTRIES and options.auxiliary_limit is None
-    return takes("factors", seems_sparse(batch.fields["A"]) and pattern().is_sparse)
+Representation = Dense | Factored | Condensed

@@ -1,21 +1,36 @@
-"""A session that stays open, to be run again on new data of the same shapes."""
+"""The one way to repeat a call: its session stays open, and is run again on new data.
 
+A session may have *spare* rows, which are free until `with_rows` fills them in.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
-from .._backends.interface import Session
+import numpy as np
+
+from .._backends.interface import Backend, Session
 from .._core.call import costs
 from .._core.call.answers import ALL_LEAN, Answers, Outputs
+from .._core.call.batch import Batch
 from .._core.call.monitor import Monitor
-from .._core.data.arrays import Array, copied
+from .._core.data.arrays import Array, copied, is_contiguous
+from .._core.data.entries import Patched
+from .._core.data.fields import CORE_AXES, Field
+from .._core.data.sparse import Sparse
 from .._core.forcing import takes
 from .._core.plan import Plan, Step, with_pivots
 from .._core.result import Result, assemble, result_maker
 from .chain import Chain
+from .growing import FREE_ROW, plain_rows, resized_basis
 from .inverses import variant_for
 from .representations import Condensed, Dense
 from .route import report_invalid, result_of, settle_doubts
-from .stages import simplex
 from .stages.stage import Call
+from .starts.choice import Start
+
+# Each spare row slows a pivot a little, and running out of them costs a new session.
+_LEAST_SPARE_ROWS, _MOST_SPARE_ENTRIES = 48, 1 << 12
 
 
 def may_stay(call: Call) -> bool:
@@ -25,68 +40,138 @@ def may_stay(call: Call) -> bool:
     """
     if call.answers.is_pending is not None or not takes("kept_session"):
         return False
-    chain, is_many = call.chain(), call.batch.count >= costs.LEAST_FOR_MANY_BASES
-    is_routed = isinstance(chain.representation, Condensed) or (chain.shared_count and is_many)
+    (form, start, *_), is_many = call.chain(), call.batch.count >= costs.LEAST_FOR_MANY_BASES
+    is_routed = isinstance(form, Condensed) or (start.shared_count and is_many)
     return not (is_routed and call.backend.host() is call.backend)
 
 
 class Resident:
-    """The session of a call that took no shortcut, to be run again on new data of its shapes."""
-
-    def __init__(self, call: Call, session: Session, reason: str) -> None:
-        self.call, self.session, self._backend = call, session, call.backend
+    def __init__(
+        self, call: Call, session: Session, reason: str, given: Mapping[str, Field]
+    ) -> None:
+        """`given` are the fields as the problem stores them."""
+        self.call, self.session, self._form = call, session, call.chain().representation
         call.answers, call.steps = Answers(call.batch, call.answers.wanted), []
-        step = Step(
-            "simplex", f"in kept buffers: {call.chain()._replace(is_kept=False)}", call.batch.count
-        )
-        self._plan, options = Plan(call.backend.name, reason, (step,)), call.options
+        note = f"in kept buffers: {call.chain()._replace(is_kept=False)}"
+        self._plan = Plan(call.backend.name, reason, (Step("simplex", note, call.batch.count),))
+        self._fields, self._spare, self._is_grown = call.batch.fields, 0, False
+        # Those that the kernel reads as they were given, and from which nothing has been prepared.
+        self._inputs = {name for name in given if _is_read_whole(self._fields[name], given[name])}
+        if call.chain().start.offer or not isinstance(self._form, Dense):
+            self._inputs.discard("A")
+        options = call.options
         is_unwatched = options.time_limit is None and not options.progress
         self._is_quick = session.is_quick and is_unwatched and options.pricing == "auto"
+        is_simple = self._is_quick and options.has_default_methods and type(self._form) is Dense
+        are_shared = all(
+            type(given.get(k)) is np.ndarray and given[k].ndim == CORE_AXES[k] for k in FREE_ROW
+        )
+        self._takes_rows = is_simple and are_shared and takes("spare_rows")
         self._block: Array = None  # the last outputs, if they came from `run_at_once`
         if self._is_quick:
-            self._result = result_maker(
-                session.record, call.asked, call.backend.name, ALL_LEAN, self._plan
-            )
+            name = call.backend.name
+            self._result = result_maker(session.record, call.asked, name, ALL_LEAN, self._plan)
 
-    def for_larger_lp(self, **fields: Array) -> "Resident | None":
-        """With those fields, a basis among them, if it is one LP and no shortcut would take it."""
-        old, size = self.call, fields["A"].shape
-        if old.batch.shape or not self._is_quick or not costs.is_small(size, 1):
-            return None
-        batch = replace(old.batch, size=size, fields=old.batch.fields | fields)
-        chain = Chain(Dense(variant_for(batch, False, self._backend, old.options)))
-        call = Call(batch, old.asked, self._backend, old.monitor, chain=chain)
-        session = simplex.open_session(call)
-        session.update("basis", fields["basis"])
-        return Resident(call, session, self._plan.reason)
+    def update(self, fields: Mapping[str, Any]) -> bool:
+        """Put those fields in, or return False if they have other shapes or places."""
+        for name, array in fields.items():
+            if name not in self._inputs or type(array) is not type(old := self._fields[name]):
+                return False
+            if array.shape != old.shape or not array.flags.c_contiguous:  # it may now be shared
+                return False
+            self.session.update(name, array)
+            self._fields[name] = array
+        return type(self._form) is not Condensed or self._form.admits(self.call.batch)
 
     def run(self, check_shared: bool = True, warns: bool = True) -> Result:
         self._block = self.session.run_at_once() if self._is_quick else None
         if self._block is not None:
             return self._result(self._block)
-        with Monitor(self.call.options).expect(self.call.batch.count) as monitor:
-            session = self.session
-            arrays = session.end() if self._is_quick else self._backend.run([session], monitor)[0]
+        call, session = self.call, self.session
+        with Monitor(call.options).expect(call.batch.count) as monitor:
+            arrays = session.end() if self._is_quick else call.backend.run([session], monitor)[0]
             if any(session.troubles()) or monitor.options.trace:
                 return self._settled(arrays, monitor, check_shared, warns)
-            asked = {name: arrays[name] for name in self.call.asked}
-            plan = with_pivots(self._plan, arrays["iterations"])
-            return assemble(asked, self._backend.name, None, ALL_LEAN, plan)
-
-    def keep_bases(self, result: Result) -> Array:
-        """Start the next run from the bases of the last one's result, and return a copy of them."""
-        copy = copied(result.basis) if self._block is None else None
-        kept = self.call.batch.fields["basis"] = self.session.start_from_last_basis(copy)
-        return kept
+        asked = {name: arrays[name] for name in call.asked}
+        plan = with_pivots(self._plan, arrays["iterations"])
+        return assemble(asked, call.backend.name, None, ALL_LEAN, plan)
 
     def _settled(
         self, arrays: Outputs, monitor: Monitor, check_shared: bool, warns: bool
     ) -> Result:
-        kept = self.call
-        last = kept.batch.fields.get("basis")
-        call = Call(kept.batch, kept.asked, self._backend, monitor, kept.learnt, last, kept.chain())
-        simplex.take(call, self.session, arrays)
+        kept, last = self.call, self._fields.get("basis")
+        call = Call(kept.batch, kept.asked, kept.backend, monitor, kept.learnt, last, kept.chain())
+        call.take(self.session, arrays)
         settle_doubts(call)
         if warns:
             report_invalid([call], check_shared)
         return result_of(call, self._plan.reason)
+
+    def go_on_from(self, result: Result) -> Array:
+        """Start the next run from the last one's bases, and return a copy of them.
+
+        The result loses its spare rows.
+        """
+        copy = copied(result.basis) if self._block is None else None
+        bases = self._fields["basis"] = self.session.start_from_last_basis(copy)
+        if not self._spare:
+            return bases
+        for name in "row_duals", "farkas", "basis":
+            if (array := getattr(result, name)) is not None:
+                setattr(result, name, array[..., : -self._spare])
+        return bases[..., : -self._spare]
+
+    def with_rows(self, *given: Any) -> "tuple[Resident, dict[str, np.ndarray]] | None":
+        """Append the rows of `add_rows`, if they are plain and the session can take them.
+
+        Return the session that has them, and the fields that have grown, with the bases.
+        """
+        m, n = self.call.batch.size
+        first = m - self._spare
+        if not (self._takes_rows and (added := plain_rows((first, n), *given))):
+            return None
+        last, own = first + len(added["A"]), self
+        if last > m:
+            if self._is_grown and not costs.is_small((last, n), self.call.batch.count):
+                return None  # another route may serve by now
+            spare = min(_LEAST_SPARE_ROWS + last // 4, _MOST_SPARE_ENTRIES // max(n, 1))
+            own = self._with_room(last + spare)
+        for name, rows in added.items():
+            own._fields[name][first:last] = rows
+            own.session.update(name, own._fields[name])
+        own._spare = own.call.batch.size[0] - last
+        grown = {name: own._fields[name][:last] for name in FREE_ROW}
+        return own, grown | {"basis": own._fields["basis"][..., : n + last]}
+
+    def _with_room(self, rows: int) -> "Resident":
+        call, (m, n) = self.call, self.call.batch.size
+        longer = {"basis": resized_basis(self._fields["basis"], (m, n), (rows, n))}
+        for name, free in FREE_ROW.items():
+            longer[name] = np.full((rows, *self._fields[name].shape[1:]), free)
+            longer[name][:m] = self._fields[name]
+        batch = replace(call.batch, size=(rows, n), fields=self._fields | longer)
+        own = resident_for(
+            batch, call.asked, call.backend, self._plan.reason, call.monitor, Start()
+        )
+        own.session.update("basis", longer["basis"])
+        own._inputs, own._takes_rows, own._is_grown = self._inputs - FREE_ROW.keys(), True, True
+        return own
+
+
+def resident_for(
+    batch: Batch,
+    wanted: tuple[str, ...],
+    backend: Backend,
+    reason: str,
+    monitor: Monitor,
+    start: Start,
+) -> Resident:
+    """Open a session for a small batch, without the route: on a dense inverse, from that start."""
+    dense = Dense(variant_for(batch, start.offer is not None, backend, monitor.options))
+    call = Call(batch, wanted, backend, monitor, chain=Chain(dense, start))
+    return Resident(call, call.open(), reason, {})
+
+
+def _is_read_whole(field: Field, given: Field) -> bool:
+    is_array = not isinstance(field, Patched | Sparse)
+    return is_array and field.shape == given.shape and is_contiguous(field)

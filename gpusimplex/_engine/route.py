@@ -23,7 +23,7 @@ from .._core.options import OUTPUTS, Options
 from .._core.plan import Plan, Step
 from .._core.result import Result, assemble
 from . import placement, ragged, trace
-from .stages import careful, simplex
+from .stages import careful
 from .stages.bunching import BUNCHING
 from .stages.lockstep import LOCKSTEP
 from .stages.presolve import PRESOLVE
@@ -112,8 +112,10 @@ def _settle_the_rest(calls: Sequence[Call]) -> list[Session]:
         call.monitor.advance(call.batch.count - call.answers.pending)
         if call.answers.pending:
             pairs.append((call, call.pending_part()))
-    sessions = simplex.run([part for _, part in pairs])
-    for call, part in pairs:
+    sessions = [part.open() for _, part in pairs]
+    outputs = calls[0].backend.run(sessions, calls[0].monitor) if sessions else []  # the launch
+    for (call, part), session, arrays in zip(pairs, sessions, outputs, strict=True):
+        part.take(session, arrays)
         settle_doubts(part)
         if part is not call:
             call.absorb(part)

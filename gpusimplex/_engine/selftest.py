@@ -28,7 +28,9 @@ from .._core.data.sparse import Sparse
 from .._core.options import OUTPUTS, Options
 from .._core.problem import Problem
 from .._core.result import Status
-from .chain import Chain, Request, shared_bases_for
+from .chain import Chain, shared_bases_for
+from .request import Request
+from .starts.choice import Start
 from .pattern import Pattern
 from .reductions.condensed.lp import condense
 from .reductions.condensed.matrix import SharedMatrix
@@ -85,8 +87,9 @@ def check(
         A = SharedMatrix(request.pattern(), Sparse.of(problem.A), is_sparse=True)
         lp = condense(batch, A, backend, monitor) if variant.condensed else None
         shared = Condensed(lp) if lp else form
-        if not (chain := Chain(shared, shared_bases_for(request, shared, None))).start:
+        if not (bases := shared_bases_for(request, shared, None)):
             raise RuntimeError("known LPs gave no shared basis")
+        chain = Chain(shared, Start("shared", bases))
     launch = chain.launch(batch, Method.of(monitor.options), OUTPUTS)
     outputs = backend.solve(replace(launch, team=team), monitor)
     _compare(outputs, expected)

@@ -95,10 +95,10 @@ def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Resul
         return _solve_on_host(problem, options, warns)
     if problem._later:
         return _solve_in_stages(problem, options, warns)
-    if home and (result := small_calls.solve_on_device(problem, options, warns)):
+    if home and (result := small_calls.solve(problem, options, warns, on_gpu=True)):
         return labelled(result, problem)
     problem = noticed(problem, options) if problem.batch_shape else problem
-    if (result := small_calls.solve(problem, options, warns)) is None:
+    if home or (result := small_calls.solve(problem, options, warns)) is None:
         (result,) = route.solve([Batch.of(problem, options.basis)], options, warns)
     return labelled(result, problem)
 

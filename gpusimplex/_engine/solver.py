@@ -6,23 +6,13 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.call.batch import Batch, Field
-from .._core.data.arrays import (
-    Array,
-    as_floats,
-    compact,
-    copied,
-    device_of,
-    is_contiguous,
-    is_lazy,
-    namespace,
-    to_host,
-)
+from .._core.data.arrays import Array, as_floats, compact, copied, is_lazy, namespace, to_host
 from .._core.data.entries import Entries, Patched, are_entries
 from .._core.data.fields import CORE_AXES, FLOAT, broadcasts_to
 from .._core.data.frames import is_labelled
@@ -30,31 +20,35 @@ from .._core.data.given_entries import uneven_lengths
 from .._core.data.matrices import as_matrix
 from .._core.data.precision import is_float32
 from .._core.data.sparse import Sparse
-from .._core.forcing import takes
 from .._core.options import BackendName, Keywords, Options, parse, with_time_left
 from .._core.problem import Fields, Problem
 from .._core.result import Result, labelled
 from . import placement, route
-from .growing import (
-    by_row,
-    grown,
-    plain_rows,
-    resized_basis,
-    spare_count,
-    widened,
-    with_free_rows,
-    without_last_rows,
-)
+from .growing import FREE_ROW, grown, resized_basis
 from .lexicographic import for_face, go_on
 from .repeats import shared_form
-from .representations import Condensed, Dense, Factored
 from .resident import Resident, may_stay
 from .solve import solve_batch
-from .stages.stage import NOTHING
-from .starts.cold import Starts
+from .stages.stage import NOTHING, Learnt
 
-_BY_ROW = {"A", "row_lower", "row_upper", "row_names"}
-_State = tuple[Problem, int, Options, Array]
+_Stored = tuple[Problem, int, Options, Array]  # with the spare rows that the problem ends with
+
+
+class _State(NamedTuple):
+    """All that a Solver knows. A call replaces it whole, once nothing can fail."""
+
+    base: Problem
+    changes: dict[str, Array] = {}  # made in the resident session, and not yet in the base
+    bases: Array = None
+    are_given: bool = False  # and so no mere offer
+    learnt: Learnt = NOTHING
+    read_A: tuple[Field, Field] = None, None  # the problem's, and as a batch has had it
+
+    @property
+    def problem(self) -> Problem:
+        if not self.changes:
+            return self.base
+        return self.base.replace(**self.changes)._with(_in_float32=self.base._in_float32)
 
 
 class Solver:
@@ -72,59 +66,39 @@ class Solver:
         checked = parse(backend=backend, **options)
         batch = Batch.of(problem._with(_later=()), checked.basis)
         placement.choose(checked, [batch], keep=True)  # which may refuse
-        self.__setstate__((problem, 0, replace(checked, basis=None), batch.fields.get("basis")))
-        self._is_basis_given = checked.basis is not None
+        self.__setstate__((problem, 0, replace(checked, basis=None), None))
+        self._state = _State(problem, {}, batch.fields.get("basis"), checked.basis is not None)
 
-    def __getstate__(self) -> _State:
+    def __getstate__(self) -> _Stored:
         with self._lock:
-            basis = None if self._basis is None else to_host(self._basis).copy()
-            return self._restored(self._current()), self._spare, self._asked, basis
+            bases = self._state.bases
+            return self.problem, 0, self._asked, None if bases is None else to_host(bases).copy()
 
-    def __setstate__(self, state: _State) -> None:
-        # The problem ends with so many free rows, which `add_rows` can fill in within one session.
-        self._problem, self._spare, self._asked, self._basis = state
-        self._later, self._integer = self._problem._later, self._problem.integer
-        self._is_staged, self._options = self._problem._takes_several_calls, self._asked
-        if self._is_staged:  # all else that it keeps is of the first stage, or the relaxation
-            self._problem = self._problem._with(_later=())._revised(integer=None)
-            self._options = for_face(self._asked)
-        self._changes: dict[str, Array] = {}  # made in the session, and not yet in _problem
-        self._is_basis_given = False  # a given one is no mere offer
-        self._forget()
-        self._replaceable: dict[str, Array] = {}  # of the session's inputs, as far as is known
-        self._rows: dict[str, np.ndarray] = {}  # see `_own_rows`; empty once that is out of date
-        self._read_A: tuple[Field, Field] = None, None  # the problem's, and as a batch had it
-        self._lock = threading.Lock()
-
-    def _forget(self) -> None:
-        """Drop all that only saves time."""
-        self._learnt = NOTHING
-        self._resident: Resident | None = None
-        self._starts: Starts | None = None  # of one sparse LP, once it has been solved cold
+    def __setstate__(self, stored: _Stored) -> None:
+        problem, spare, self._asked, bases = stored
+        if spare:
+            rows = {name: getattr(problem, name)[:-spare] for name in FREE_ROW}
+            problem, bases = (
+                problem._revised(**rows),
+                None if bases is None else bases[..., :-spare],
+            )
+        self._state = _State(problem, {}, bases)
+        # What it keeps is of the first stage, or of the relaxation.
+        self._is_staged = problem._takes_several_calls
+        self._options = for_face(self._asked) if self._is_staged else self._asked
+        self._resident: Resident | None = (
+            None  # a call takes it out, and so one that raises drops it
+        )
+        self._lock = threading.RLock()
 
     def __repr__(self) -> str:
-        start = "no basis" if self._basis is None else "with a basis"
+        start = "no basis" if self._state.bases is None else "with a basis"
         return f"Solver({self.problem!r}, backend={self._options.backend!r}, {start})"
 
     @property
     def problem(self) -> Problem:
         """With all the changes so far."""
-        with self._lock:
-            return self._whole()
-
-    def _whole(self) -> Problem:
-        return self._restored(without_last_rows(self._current(), self._spare))
-
-    def _restored(self, problem: Problem) -> Problem:
-        if self._integer is not None:
-            return problem._revised(integer=self._integer)
-        return problem._with(_later=self._later) if self._later else problem
-
-    def _go_on(self, first: Result, began: float) -> Result:
-        if self._later:
-            return go_on(self._whole(), first, self._asked, solve_batch, began)
-        own = replace(with_time_left(self._asked, began), basis=first.basis)
-        return solve_batch(self._whole(), own, warns=False)
+        return self._state.problem
 
     def solve(self, *, basis: Any = None, **changed_fields: Unpack[Fields]) -> Result:
         """Change some of the problem's fields, for good, and solve from `basis` or the last bases.
@@ -132,106 +106,66 @@ class Solver:
         A call that raises changes nothing.
         """
         with self._lock:
+            began, old = self._is_staged and time.perf_counter(), self._state
+            resident, self._resident = self._resident if basis is None else None, None
+            problem, changes, resident = _changed(old, changed_fields, resident)
+            if resident:
+                result, learnt, read_A = resident.run(), old.learnt, old.read_A
+            else:
+                result, learnt, read_A, resident = self._routed(problem, basis)
+            bases = resident.go_on_from(result) if resident else copied(result.basis)
+            state = _State(problem, changes, bases, False, learnt, read_A)
             if self._is_staged:
-                began = time.perf_counter()
-                self._whole().replace(**changed_fields)  # which may refuse
-            has_spare_room = self._spare or self._rows
-            if has_spare_room and (basis is not None or not _BY_ROW.isdisjoint(changed_fields)):
-                self._drop_spare_rows()
-            before = self._problem, self._changes, self._basis, self._is_basis_given
-            try:
-                result = self._solve_first_stage(changed_fields, basis)
-                if self._is_staged:
-                    return self._go_on(result, began)
-                if "_indexes" in (problem := self._problem).__dict__:
-                    return labelled(result, self._current())
-                is_named = problem.row_names or problem.column_names
-                return labelled(result, problem) if is_named else result
-            except BaseException:
-                self._problem, self._changes, self._basis, self._is_basis_given = before
-                self._forget()
-                raise
+                result = self._further_stages(state.problem, result, began)
+            elif problem.row_names or problem.column_names or problem._remembered.indexes:
+                labelled(result, state.problem if problem._remembered.indexes else problem)
+            if "basis" not in self._asked.outputs:
+                result.basis = None
+            self._state, self._resident = state, resident
+            return result
 
-    def _solve_first_stage(self, changes: Mapping[str, Any], basis: Any) -> Result:
-        """Solve the LP itself, before any further objective or branching, and keep its bases."""
-        starts = self._starts
-        if is_cold := starts and starts.cold_calls_left and changes and basis is None:
-            result = self._routed(self._taken(changes), None, is_cold=True)
-        else:
-            result = self._solve_changed(changes, basis)
-        if starts and changes and self._starts:
-            (starts.note_cold if is_cold else starts.note_warm)(result.iterations)
-        resident, self._is_basis_given = self._resident, False
-        self._basis = resident.keep_bases(result) if resident else copied(result.basis)
-        if "basis" not in self._options.outputs:
-            result.basis = None
-        for name in ("row_duals", "farkas", "basis") if self._spare else ():
-            if (array := getattr(result, name)) is not None:
-                setattr(result, name, array[..., : -self._spare])
-        return result
+    def _routed(self, whole: Problem, basis: Any) -> tuple[Result, Learnt, Any, Resident | None]:
+        """Solve the LP itself, before any further objective or branching."""
+        old, problem = self._state, whole._with(_later=(), integer=None)
+        if 0 in problem.batch_shape:  # it has no member to try what has been learnt on
+            old = _State(problem)
+        last = old.bases if basis is None and problem._size == old.problem._size else None
+        if last is not None and not broadcasts_to(last.shape[:-1], problem.batch_shape):
+            last = None
+        if last is not None and "basis" not in self._options.outputs:
+            last = to_host(last)  # it has stayed where it was found
+        if old.are_given and basis is None:
+            basis, last = last, None
+        read_A = old.read_A  # one object while the problem's is, since a chain goes by its identity
+        if (A := problem._fields["A"]) is not read_A[0]:
+            found = shared_form(A, problem.batch_shape, self._options)
+            read_A = A, Batch.of(problem, A=found).fields["A"]
+        batch = Batch.of(problem, basis, A=read_A[1])
+        result, call, sessions = route.go_on(batch, self._options, old.learnt, last)
+        assert result.plan is not None
+        stays = may_stay(call) and Resident(call, sessions[0], result.plan.reason, problem._fields)
+        return result, call.learnt, read_A, stays or None
 
-    def _solve_changed(self, changes: Mapping[str, Any], basis: Any) -> Result:
-        fields = self._taken(changes)
-        if basis is None and (resident := self._updated(fields)):
-            return resident.run()
-        return self._routed(fields, basis)
-
-    def _taken(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """Copies of them."""
-        if "integer" in changes:
-            raise TypeError("a Solver keeps its problem's `integer`: make another to change it")
-        if self._problem._in_float32 or any(map(is_float32, changes.values())):
-            self._take_for_float32(self._problem._float32_after(changes))
-        return {name: _own(name, value) for name, value in changes.items()}
-
-    def _take_for_float32(self, fields: frozenset[str]) -> None:
-        if fields != self._problem._in_float32:
-            self._problem, self._resident = self._problem._with(_in_float32=fields), None
-
-    def _changed(self, problem: Problem, fields: dict[str, Any]) -> Problem:
-        """The fields are copies in float64, and it has been noted how they were given."""
-        return problem.replace(**fields)._with(_in_float32=problem._in_float32)
+    def _further_stages(self, problem: Problem, first: Result, began: float) -> Result:
+        if problem._later:
+            return go_on(problem, first, self._asked, solve_batch, began)
+        own = replace(with_time_left(self._asked, began), basis=first.basis)
+        return solve_batch(problem, own, warns=False)
 
     def add_rows(
         self, A: ArrayLike, row_lower: ArrayLike = -inf, row_upper: ArrayLike = inf
     ) -> None:
         """Append one row, or (..., k, n) rows. They join the bases as basic."""
         with self._lock:
-            rows = self._rows = self._rows or self._own_rows()
-            if not (added := rows and plain_rows(rows["A"].shape, A, row_lower, row_upper)):
+            old, resident, self._resident = self._state, self._resident, None
+            is_unnamed = old.base.row_names is None
+            if resident and is_unnamed and (found := resident.with_rows(A, row_lower, row_upper)):
+                resident, fields = found
+                bases = fields.pop("basis")
+                self._state = _State(old.base, old.changes | fields, bases, *old[3:])
+                self._resident = resident
+            else:
                 self._grow(-2, A, {"row_lower": row_lower, "row_upper": row_upper})
-                return
-            if (count := len(added["A"])) > self._spare:
-                rows = self._make_room(count)
-            first, resident = len(rows["A"]) - self._spare, self._resident
-            for name, new in added.items():
-                rows[name][first : first + count] = new
-                if resident:
-                    resident.session.update(name, rows[name])
-            self._changes, self._spare = self._changes | rows, self._spare - count
-
-    def _own_rows(self) -> dict[str, np.ndarray]:
-        """The fields that `add_rows` may write into, which become those of a session that stays."""
-        is_simple = self._options.has_default_methods and self._problem.row_names is None
-        rows = (
-            by_row(self._problem._fields | self._changes)
-            if is_simple and takes("spare_rows")
-            else {}
-        )
-        if rows and self._spare and self._updated(rows) is None:
-            self._resident = None
-        return rows
-
-    def _make_room(self, count: int) -> dict[str, np.ndarray]:
-        """For so many rows, and some to spare."""
-        m, n = self._rows["A"].shape
-        more = count - self._spare + spare_count(m - self._spare + count, n)
-        rows = self._rows = with_free_rows(self._rows, more)
-        self._changes, self._spare, self._replaceable = self._changes | rows, self._spare + more, {}
-        if self._basis is not None:
-            self._basis = resized_basis(to_host(self._basis), (m, n), (m + more, n))
-        self._resident = self._resident and self._resident.for_larger_lp(**rows, basis=self._basis)
-        return rows
 
     def add_columns(
         self, A: ArrayLike, c: ArrayLike, lower: ArrayLike = 0, upper: ArrayLike = inf
@@ -242,116 +176,31 @@ class Solver:
         """
         with self._lock:
             self._grow(-1, A, {"c": c, "lower": lower, "upper": upper})
-            n = self._problem._size[1]
-            if self._integer is not None:
-                self._integer = np.pad(self._integer, (0, n - len(self._integer)))
 
     def _grow(self, axis: int, A: ArrayLike, vectors: dict[str, Any]) -> None:
-        self._drop_spare_rows()
-        larger = grown(self._current(), axis, A, vectors)
-        n = larger._size[1]
-        later = tuple(own._replace(c=widened(own.c, n)) for own in self._later)
-        larger._with(_later=later)  # which may refuse the new batch axes
-        self._resize(larger)
-        self._later = later
-
-    def _drop_spare_rows(self) -> None:
-        self._rows = {}
-        if self._spare:
-            self._resize(without_last_rows(self._current(), self._spare))
-
-    def _resize(self, problem: Problem) -> None:
-        if self._basis is not None:
-            sizes = self._problem._size, problem._size
-            self._basis = resized_basis(to_host(self._basis), *sizes)
-        self._problem, self._spare, self._rows, self._resident = problem, 0, {}, None
-
-    def _current(self) -> Problem:
-        if self._changes:
-            self._problem, self._changes = self._changed(self._problem, self._changes), {}
-        return self._problem
-
-    def _updated(self, fields: dict[str, Any]) -> Resident | None:
-        """The last call's session with the changes, if they keep its shapes and places."""
-        if (resident := self._resident) is None:
-            return None
-        batch, form = resident.call.batch, resident.call.chain().representation
-        for name, array in fields.items():
-            if name not in self._replaceable:
-                if not _is_replaceable(name, self._problem, resident):
-                    return None
-                self._replaceable[name] = batch.fields[name]
-            old = self._replaceable[name]
-            if type(array) is not np.ndarray:
-                if is_labelled(array):
-                    return None
-                if isinstance(array, dict | Entries):
-                    change: dict[str, Any] = {name: array}
-                    array = fields[name] = self._current().replace(**change)._fields[name]
-            if type(array) is not type(old):
-                return None
-            if array.shape != old.shape:
-                if array.ndim > 0 or old.ndim > CORE_AXES[name] or name == "A":
-                    return None
-                with device_of(old):
-                    array = fields[name] = namespace(old).full(old.shape, array)
-            elif not array.flags.c_contiguous:  # it repeats, and may now be shared
-                return None
-            resident.session.update(name, array)
-            batch.fields[name] = array
-        if type(form) is Condensed and not form.admits(batch):
-            return None
-        self._changes = self._changes | fields
-        return resident
-
-    def _routed(self, fields: dict[str, Any], basis: Any, is_cold: bool = False) -> Result:
-        problem = self._changed(self._current(), fields) if fields else self._current()
-        if is_empty := 0 in problem.batch_shape:  # it has no member to try the kept model on
-            self._forget()
-        goes_on = basis is None and not is_cold and problem._size == self._problem._size
-        last = self._basis if goes_on and not is_empty else None
-        if last is not None and "basis" not in self._options.outputs:
-            last = to_host(last)  # it has stayed where it was found
-        is_first = basis is None and last is None and not is_cold
-        if last is not None and not broadcasts_to(last.shape[:-1], problem.batch_shape):
-            last = None
-        if self._is_basis_given and basis is None:
-            basis, last = last, None
-        batch = Batch.of(problem, basis, A=self._shared_A(problem))
-        result, call, sessions = route.go_on(batch, self._options, self._learnt, last)
-        assert result.plan is not None
-        self._resident = Resident(call, sessions[0], result.plan.reason) if may_stay(call) else None
-        self._problem, self._learnt, self._replaceable, self._rows = problem, call.learnt, {}, {}
-        if not self._may_start_cold(result):
-            self._starts = None
-        elif is_first:
-            self._starts = Starts(result.iterations)
-        return result
-
-    def _may_start_cold(self, result: Result) -> bool:
-        chain, is_counted = self._learnt.chain, result.iterations is not None
-        is_one_sparse_lp = (
-            chain and type(chain.representation) is Factored and not result.batch_shape
-        )
-        is_free = self._options.max_iterations is None and takes("cold_starts")
-        return bool(is_one_sparse_lp and is_counted and is_free)
-
-    def _shared_A(self, problem: Problem) -> Field:
-        """One object for as long as the problem's A is, since the model goes by its identity."""
-        if (A := problem._fields["A"]) is not self._read_A[0]:
-            found = shared_form(A, problem.batch_shape, self._options)
-            self._read_A = A, Batch.of(problem, A=found).fields["A"]
-        return self._read_A[1]
+        problem, bases, self._resident = self.problem, self._state.bases, None
+        larger = grown(problem, axis, A, vectors)
+        if bases is not None:
+            bases = resized_basis(to_host(bases), problem._size, larger._size)
+        self._state = self._state._replace(base=larger, changes={}, bases=bases)
 
 
-def _is_replaceable(name: str, problem: Problem, resident: Resident) -> bool:
-    """Whether the kernel reads the field as it stands, and nothing has been prepared from it."""
-    form, start = resident.call.chain()[:2]
-    if name not in CORE_AXES or (name == "A" and (start or type(form) is not Dense)):
-        return False
-    field, stored = resident.call.batch.fields[name], problem._fields[name]
-    is_array = not isinstance(field, Patched | Sparse)
-    return is_array and field.shape == stored.shape and is_contiguous(field)
+def _changed(
+    state: _State, given: Mapping[str, Any], resident: Resident | None
+) -> tuple[Problem, dict[str, Array], Resident | None]:
+    """Return the next state's base and changes, and the session if it has taken them."""
+    if "integer" in given:
+        raise TypeError("a Solver keeps its problem's `integer`: make another to change it")
+    narrow = state.base._in_float32
+    if narrow or any(map(is_float32, given.values())):
+        narrow = state.base._float32_after(given)
+        resident = resident if narrow == state.base._in_float32 else None
+    fields = {name: _own(name, value) for name, value in given.items()}
+    if resident and resident.update(fields):
+        return state.base, state.changes | fields, resident
+    problem = state.problem.replace(**fields)._with(_in_float32=narrow)
+    stored = {name: problem._fields.get(name) for name in fields}  # from scalars, labels or entries
+    return problem, {}, resident if resident and resident.update(stored) else None
 
 
 def _own(name: str, value: Any) -> Any:

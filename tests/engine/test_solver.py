@@ -246,16 +246,14 @@ def test_cuts_that_outgrow_their_room_between_other_changes(backend):
         assert is_right(problem, result, gs.solve).all()
 
 
-def test_a_sparse_lp_starts_cold_for_as_long_as_its_last_basis_is_no_help():
+def test_a_sparse_lp_follows_large_and_small_changes():
     rng = np.random.default_rng(0)
     lp, _ = sequences.controller(rng, 10, 20)
-    solver, state, are_cold = gs.Solver(gs.Problem(**lp)), 0.0, []
-    for size in [1.0] * 30 + [1e-6] * 30:
+    solver, state = gs.Solver(gs.Problem(**lp)), 0.0
+    for size in [1.0] * 10 + [1e-6] * 10:
         state = rng.standard_normal(10) * size + (state if size < 1 else 0.0)
         rhs = np.append(state, np.zeros(190))
-        result = checked(solver, row_lower=rhs, row_upper=rhs)
-        are_cold.append("cold" in result.plan.steps[-1].note)
-    assert sum(are_cold[:30]) > 15 and not any(are_cold[-10:])
+        checked(solver, row_lower=rhs, row_upper=rhs)
     assert solver.solve().iterations == 0
     assert solver.solve(c=np.tile(lp["c"], (2, 1))).status.tolist() == [0, 0]
 

@@ -13,6 +13,7 @@ from .batch import Batch
 VECTORS = ("c", *BOUNDS)
 _PAIRS = BOUNDS[:2], BOUNDS[2:]
 SAMPLE = 65
+_TRIAL_SHARE, _MOST_ON_TRIAL = 32, 16  # one member in so many is tried, up to that number
 
 
 def sample_of(batch: Batch, least: int = 0) -> np.ndarray:
@@ -22,6 +23,12 @@ def sample_of(batch: Batch, least: int = 0) -> np.ndarray:
 def spread_over(batch: Batch, first: int, last: int) -> np.ndarray:
     """Multiples of the golden ratio spread evenly, and fall in with no period of the batch."""
     return (np.arange(first, last) * 0.6180339887498949 % 1.0 * batch.count).astype(np.int64)
+
+
+def trial_members(batch: Batch) -> Batch:
+    """Return a few members, other than those that give the seeds."""
+    count = min(max(batch.count // _TRIAL_SHARE, 1), _MOST_ON_TRIAL)
+    return batch.subset(spread_over(batch, 2 * SAMPLE, 2 * SAMPLE + count))
 
 
 def likely_kinds(counts: np.ndarray, sampled: int, unseen_pairs: int = 0) -> float:

@@ -46,7 +46,7 @@ def estimate(call: Call) -> str | None:
     if _LEAST_GAIN * costs.proposed(batch.size, batch.varies("c"), features) > lean:
         return _TOO_MANY_FEATURES
     call.backend.expect(lambda: KERNEL)
-    if not isinstance(bases := call.chain().start, SharedBases):
+    if not isinstance(bases := call.chain().start.offer, SharedBases):
         return "no shared basis was found"
     are_distinct = bases.distinct == bases.seed_count > 1
     if are_distinct and bases.seed_count**2 * _MEMBERS_PER_BASIS > pending:  # see `likely_kinds`

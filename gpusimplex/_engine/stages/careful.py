@@ -120,11 +120,9 @@ def _careful_launch(
 ) -> Launch:
     lean, is_warm = (
         Method.of(call.options),
-        call.chain().shared_count or "basis" in call.batch.fields,
+        call.chain().start.shared_count or "basis" in call.batch.fields,
     )
-    method = Method(
-        lean.tolerance, lean.max_iterations, lean.feasibility, began_warm=int(bool(is_warm))
-    )
+    method = Method(*lean[:3], began_warm=int(bool(is_warm)))  # with its tolerances and its limit
     launch = pattern.launch(batch, CAREFUL, method)
     dust = np.where(units.is_dust, np.abs(matrix.values), 0.0)[:, : pattern.nonzeros]
     launch.tables |= {"units": np.ldexp(1.0, units.bits[:, :-1]), "dust": dust.copy()}

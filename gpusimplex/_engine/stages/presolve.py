@@ -1,7 +1,7 @@
 """Presolve: the members are solved in a smaller form, which gives the simplex stage their bases.
 
 A basis is then factored for each member. That pays beside a cold solve, or where the dual is taken.
-Where members share a basis only its seed is presolved; see starts/trials.py.
+Where members share a basis only its seed is presolved; see starts/seed.py.
 """
 
 from functools import partial
@@ -13,8 +13,8 @@ from ..._core.call.answers import Outputs
 from ..._core.call.batch import Batch
 from ..reductions.presolve import Stack, dual
 from ..reductions.presolve.lps import LPs, Start
-from ..starts.trials import Trial
-from . import screening, sifting, simplex
+from ..starts.seed import Seed
+from . import screening, sifting
 from .stage import Call, Outcome, Shortcut
 
 _ENTRIES_AT_ONCE = 1 << 21  # of the members of a slice: their variables, and their own values
@@ -31,9 +31,15 @@ def estimate(call: Call) -> str | None:
         return None
     if not repays:
         return "its steps would take longer than the pivots that they save"
-    if (trial := _trial(call)) is None or trial.is_shared:
+    # The chain must wait if screening or sifting may settle most members.
+    may_wait = screening.why_not(batch) is None or sifting.estimate(call) is None
+    if (
+        may_wait
+        or not isinstance(seed := call.chain().start.offer, Seed)
+        or call.chain().start.shared_count
+    ):
         return "the members can share a basis"
-    return None if trial.repays_presolve else "their seed gained too little by it"
+    return None if seed.repays_presolve else "their seed gained too little by it"
 
 
 def _takes_dual(call: Call) -> bool:
@@ -44,22 +50,13 @@ def _takes_dual(call: Call) -> bool:
     return dual.has_few_boxes(LPs.of(call.batch.subset(np.zeros(1, int)), pattern))
 
 
-def _trial(call: Call) -> Trial | None:
-    """Of a factored model. It must wait if screening or sifting may settle most members."""
-    if screening.why_not(call.batch) is None or sifting.estimate(call) is None:
-        return None
-    return start if isinstance(start := call.chain().start, Trial) else None
-
-
 def run(call: Call) -> Outcome:
     batch, pattern = call.batch, call.pattern()
     per_member = sum(batch.size) + pattern.nonzeros * batch.varies("A")
     step = -(-batch.count // -(-batch.count * per_member // _ENTRIES_AT_ONCE))
     call.monitor.note("presolving")
-    trial = call.learnt.chain and call.learnt.chain.start  # its seed may be the first member
-    starts = (
-        [Start(trial.basis[None])] if isinstance(trial, Trial) and trial.seeded is batch else []
-    )
+    seed = call.learnt.chain and call.learnt.chain.start.offer  # it may be the first member
+    starts = [Start(seed.basis[None])] if isinstance(seed, Seed) and seed.first_of is batch else []
     pivots = [np.zeros(solved := len(starts), np.int64)]
     for first in range(solved, batch.count, step):
         members = np.arange(first, min(first + step, batch.count))
@@ -79,8 +76,7 @@ def run(call: Call) -> Outcome:
 
 
 def _lean_pass(call: Call, smaller: Batch, wanted: tuple[str, ...]) -> Outputs:
-    simplex.run([part := Call(smaller, wanted, call.backend, call.monitor.without_progress())])
-    return part.answers.arrays
+    return Call(smaller, wanted, call.backend, call.monitor.without_progress()).lean_pass()
 
 
 PRESOLVE = Shortcut("presolve", estimate, run)

@@ -19,7 +19,7 @@ from ..._core.data.arrays import take_members, to_host
 from ..._core.forcing import takes
 from ..._core.result import Pass
 from ..inverses import variant_for
-from . import bunching, simplex
+from . import bunching
 from .restriction import Restriction
 from .stage import Call, Outcome, Shortcut
 
@@ -146,8 +146,7 @@ class _Rounds:
             call.batch = batch.with_fields(basis=basis)
         elif bunching.estimate(call) is None:
             bunching.run(call)
-        simplex.run([call])
-        answers = {name: to_host(array) for name, array in call.answers.arrays.items()}
+        answers = {name: to_host(array) for name, array in call.lean_pass().items()}
         answers["status"] %= codes.IN_DOUBT
         return answers
 

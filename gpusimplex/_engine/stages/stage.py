@@ -9,18 +9,22 @@ import numpy as np
 from gpusimplex_kernels import codes
 
 from ..._backends.blocks import BlockJob
-from ..._backends.interface import Backend
+from ..._backends.interface import Backend, Session
 from ..._backends.launch import Launch, Method
-from ..._core.call.answers import Answers
+from ..._core.call.answers import Answers, Outputs
 from ..._core.call.batch import Batch
 from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import Array, device_of, namespace, to_host
+from ..._core.data.entries import beside
 from ..._core.options import OUTPUTS
 from ..._core.plan import Step
 from ..._core.result import Pass
-from ..chain import Chain, Request, chain_for
+from ..chain import Chain, chain_for
+from ..request import Request
 from ..pattern import Pattern, pattern_of
 from ..starts.pool import Pool
+
+_FIRST_TRACE_CAPACITY = 32
 
 
 class Learnt(NamedTuple):
@@ -72,7 +76,9 @@ class Call:
     def chain(self, share: float = 1.0) -> Chain:
         """Return the call's chain, which is chosen when a stage first needs it."""
         if self._chain is None:
+            self.monitor.note("preparing the model")
             chain = self._chain = chain_for(self.request(share), self.learnt.chain)
+            self.monitor.note("")
             pool = self.learnt.pool if chain.is_kept else None
             self.learnt = self.learnt._replace(chain=chain, pool=pool)
             self.record("model", str(chain))
@@ -80,6 +86,51 @@ class Call:
 
     def launch(self, batch: Batch, wanted: tuple[str, ...]) -> Launch:
         return self.chain().launch(batch, Method.of(self.options, self.suspect), wanted)
+
+    def open(self) -> Session:
+        """Open the lean pass, which is the simplex method for every member that is pending."""
+        if self.chain().start.kind == "last":
+            self.batch = self.batch.with_fields(basis=self.last_bases)
+        launch = self.launch(self.batch, self.answers.wanted)
+        if self.answers.is_pending is not None:
+            launch.earlier, launch.pending = self.answers.arrays, self.answers.pending
+        if self.options.trace:
+            launch.method = launch.method._replace(trace_capacity=_FIRST_TRACE_CAPACITY)
+        return self.backend.open_untimed(launch, self.monitor)
+
+    def take(self, session: Session, arrays: Outputs) -> None:
+        """Put the outputs of that pass into the answers."""
+        answers = self.answers
+        answers.arrays = self._with_whole_trace(session, arrays) if self.options.trace else arrays
+        answers.invalid_count, answers.doubted_count = session.troubles()
+        pivots, start = None, "shared bases" if self.chain().start.shared_count else "a cold start"
+        if type(iterations := arrays["iterations"]) is np.ndarray:
+            earlier = self.steps if session.launch.earlier else ()
+            pivots = int(iterations.sum()) - sum(step.pivots or 0 for step in earlier)
+        if "basis" in self.batch.fields:
+            start = "the given bases" if self.last_bases is None else "the last bases"
+        if self.earlier_pivots is not None:
+            start = "the bases of presolve"
+            with device_of(iterations):
+                iterations += beside(self.earlier_pivots, iterations)
+        self.record("simplex", f"from {start}", answers.pending, pivots)
+        answers.pending = 0
+
+    def _with_whole_trace(self, session: Session, arrays: Outputs) -> Outputs:
+        """Solves are deterministic, so one that outran its trace is repeated with room for it."""
+        longest = int(to_host(arrays["iterations"]).max(initial=0))
+        if longest < session.launch.method.trace_capacity:
+            return arrays
+        launch = self.launch(self.batch, self.answers.wanted)
+        # The limit stands in for the clock, which may have run out.
+        launch.method = launch.method._replace(trace_capacity=longest + 1, max_iterations=longest)
+        return self.backend.solve(launch, Monitor(self.options))
+
+    def lean_pass(self) -> Outputs:
+        """Run that pass alone, for a smaller batch that a shortcut has derived."""
+        session = self.open()
+        self.take(session, self.backend.run([session], self.monitor)[0])
+        return self.answers.arrays
 
     def settle_in_blocks(self, job: BlockJob, by: Pass) -> None:
         """Run a job of bunching or lockstep on all members. Its outputs stay where it runs."""

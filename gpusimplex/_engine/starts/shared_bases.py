@@ -63,7 +63,7 @@ class SharedBases(NamedTuple):
     def serve(self, batch: Batch, backend: Backend) -> bool:
         return self.have_matrix_of(batch) and (backend.name, batch.sense) == self.setting
 
-    def applied(self, batch: Batch, method: Method) -> tuple[Batch, Method, dict[str, Array]]:
+    def applied(self, batch: Batch, method: Method) -> tuple[Method, dict[str, Array]]:
         """Their reduced costs and values hold only for the data that they were found for."""
         unchanged = {
             name
@@ -77,7 +77,7 @@ class SharedBases(NamedTuple):
             shares_costs=int("c" in unchanged),
             shares_bounds=int(has_one_A and unchanged.issuperset(BOUNDS)),
         )
-        return batch, method, self.tables | {"keepable": keepable_bits(batch)}
+        return method, self.tables | {"keepable": keepable_bits(batch)}
 
 
 def seed_count(batch: Batch, pending: int, size: tuple[int, int], room: int) -> int:
@@ -111,12 +111,10 @@ def publishing(seeds: Launch, backend: Backend) -> Launch:
 def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> SharedBases | None:
     """None if the seeds are invalid, or time runs out."""
     seeds = publishing(seeds, backend)
-    monitor.note("finding shared bases")
     harmless = HARMLESS_PIVOTS if batch.count >= costs.LEAST_FOR_MANY_BASES else _HARMLESS_TO_FEW
     outputs = _solve_in_turn(
         seeds, partial(_solve, harmless=harmless, backend=backend, monitor=monitor)
     )
-    monitor.note("")
     if outputs is None:
         return None
     if seeds.count == 1:

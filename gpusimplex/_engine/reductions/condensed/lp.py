@@ -126,10 +126,8 @@ def condense(
     batch: Batch, A: SharedMatrix, backend: Backend, monitor: Monitor, earlier: Roles | None = None
 ) -> CondensedLP | None:
     """Return None if no LP or no time is left. A variable that was live `earlier` stays so."""
-    monitor.note("condensing")
     roles = assumed_roles(batch)
     roles = roles if earlier is None else Roles(*map(np.logical_and, roles, earlier))
     first = first_basis(A, roles, backend.host(), monitor)
-    monitor.note("")
     lp = first and CondensedLP(batch, A, first, roles, backend)
     return None if lp is None or lp.is_empty else lp

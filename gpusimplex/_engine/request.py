@@ -1,0 +1,47 @@
+"""All that the choice of a chain goes by."""
+
+from typing import NamedTuple
+
+from .._backends.interface import Backend
+from .._core.call import costs
+from .._core.call.batch import Batch
+from .._core.call.monitor import Monitor
+from .._core.data.arrays import Array
+from .._core.data.size import MAX_DENSE_ENTRIES
+from .._core.forcing import takes
+from .pattern import PatternOf, seems_sparse
+
+
+class Request(NamedTuple):
+    batch: Batch
+    pending: int  # of its members
+    backend: Backend
+    monitor: Monitor
+    pattern: PatternOf
+    last_bases: Array = None  # a Solver's
+    share: float = 1.0  # of the pending members, those that are expected to need pivots
+
+    @property
+    def is_few(self) -> bool:
+        return self.pending < costs.LEAST_FOR_MANY_BASES
+
+    @property
+    def seed_basis(self) -> Array:
+        """For few members the seed starts from a last basis. For many it starts cold, which in a
+        degenerate model gives a basis that suits more of them."""
+        return first_of(self.last_bases) if self.is_few else None
+
+    def suits_factors(self) -> bool:
+        """Return whether A is large and sparse enough for LU factors, if the options allow."""
+        batch, options = self.batch, self.monitor.options
+        entries, is_many = batch.size[0] * batch.size[1], batch.count >= costs.LEAST_FOR_MANY_BASES
+        least = self.backend.least_factored_entries / (costs.FACTORED_IN_BATCH if is_many else 1)
+        if options.inverse != "auto" or not takes("factors", entries >= least):
+            return options.inverse == "lu"
+        if options.needs_all_methods or options.pricing != "auto":
+            return entries > MAX_DENSE_ENTRIES and options.auxiliary_limit is None
+        return takes("factors", seems_sparse(batch.fields["A"]) and self.pattern().is_sparse)
+
+
+def first_of(bases: Array) -> Array:
+    return None if bases is None else bases[(0,) * (bases.ndim - 1)]
