@@ -55,21 +55,11 @@ def redrawn(name: str, steps: int = 5) -> float:
     return timed(lambda: [solver.solve(**part) for part in parts[1:]])
 
 
-def with_uncertain_entries(name: str, count: int = 5000) -> Job:
-    """The first member of a reference batch, with two entries of A that vary by a fifth."""
-    lp, rng = gs.Problem(**workloads.make(name))[0], np.random.default_rng(0)
-    places = tuple(rng.choice(np.argwhere(lp.A), 2).T)
-    batch = lp.replace(A=gs.Entries(places, lp.A[places] * rng.uniform(0.8, 1.2, (count, 2))))
-    return partial(timed, lambda: gs.solve(batch, threads=1))
-
-
 def all_jobs() -> Iterator[tuple[str, Job]]:
     for name in *workloads.NAMES, *workloads.MODELS, *jobs.JOBS:
         yield workloads.label(name), of_batch(jobs.make(name))
     for name in "polytope", "battery", "power-118":
         yield f"{name}, in parts through a `Solver`", partial(redrawn, name)
-    for name in "battery", "power-118":
-        yield f"{name} with two uncertain entries", with_uncertain_entries(name)
     for name, make in calls.CALLS.items():
         yield f"the call `{name}`", lambda make=make: timed(*make(np.random.default_rng(0)))
     for name, loop in sequences.LOOPS.items():

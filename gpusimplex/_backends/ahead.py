@@ -16,7 +16,7 @@ from gpusimplex_kernels.layout import INVERSES
 from gpusimplex_kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS, THREAD, Team
 
 from .._core.call.memory import physical_memory
-from . import cache, differences
+from . import cache
 from .blocks import BUNCHING, LOCKSTEP
 from .cpu import code as cpu_code
 from .cuda import check_can_compile, kernels
@@ -24,8 +24,7 @@ from .launch import AUXILIARY, CAREFUL, CONDENSED, PRESOLVE, SPARSE, TABLEAU
 from .threads import available_cores
 
 # The longest to compile come first.
-_SMALL = LOCKSTEP, PRESOLVE, differences.VARIANT
-ON_CPU = CONDENSED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, *_SMALL
+ON_CPU = CONDENSED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, LOCKSTEP, PRESOLVE
 ON_GPU = (
     (SPARSE, SPLIT_BLOCK),
     (LOCKSTEP, THREAD),

@@ -54,7 +54,6 @@ class Method(NamedTuple):
     shared_count: int = 0
     shares_costs: int = 0
     shares_bounds: int = 0
-    extra_count: int = 0
     began_warm: int = 0
     crash_length: int = 0
     suspect: int = codes.NONE
@@ -161,7 +160,6 @@ class Launch:
             shared_count=self.method.shared_count,
             own_data=self._entries["own_length"],
             condensed_size=self.condensed_size,
-            extra_columns=self.method.extra_count,
             shared_tiers=shared_tiers,
             cached_entries=cached_entries,
             nonzeros=self.nonzeros,

@@ -75,7 +75,7 @@ def check_job(job: Fields, layout: Layout, count: int) -> None:
         "shared_factor_columns": 2 * slots - layout.sizes["first_basic"] + 1,
         "condensed_At": live["m"] * live["n"],
         "condensed_vectors": 3 * count * live["slots"],
-        "whole_variable live_variable live_slot": live["m"] + live["n"] - job["extra_count"],
+        "whole_variable live_variable live_slot": live["m"] + live["n"],
         "shared_cost": live["n"],
         "integers free_way": integers,
         "out_search": count * (codes.POINT + integers),

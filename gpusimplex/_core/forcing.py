@@ -14,7 +14,6 @@ Mechanism = Literal[
     "shared_basis",
     "several_bases",
     "condensing",
-    "extra_columns",
     "equal_matrices",
     "screening",
     "sifting",

@@ -12,12 +12,11 @@ from typing import NamedTuple
 from .._backends.launch import SPARSE, Launch, Method
 from .._core.call import costs, sampling
 from .._core.call.batch import Batch
-from .._core.data.arrays import Array
+from .._core.data.arrays import Array, to_host
 from .._core.forcing import takes
 from .inverses import variant_for
-from .reductions.condensed.lp import assumed_roles, condense
-from .reductions.condensed.matrix import shared_matrix, touched_columns
-from .reductions.condensed.roles import Roles
+from .reductions.condensed.lp import condense
+from .reductions.condensed.roles import roles_of
 from .representations import Condensed, Dense, Factored, Representation, Wanted
 from .request import Request, first_of
 from .starts import shared_bases
@@ -28,6 +27,7 @@ from .starts.shared_bases import SharedBases
 # Under new bounds few of a condensed LP's bases differ, and only those are read. Under new costs
 # nearly all do, and none is much nearer than the typical one.
 _CONDENSED_BASES_BYTES = 16 << 20
+_DENSEST = 0.1  # the share of nonzeros up to which a smaller A is condensed
 _OUTGROWN = 4  # a batch so many times as large may repay more preparation
 _LEAST_WARM_SEED_ENTRIES = 200_000
 _MOST_TABLEAU_ENTRIES = 8_000_000  # it is held several times over, and made without a pause
@@ -54,21 +54,16 @@ def chain_for(request: Request, earlier: Chain | None = None) -> Chain:
     if earlier and (chain := _going_on(request, earlier)):
         return chain
     batch, pending, options = request.batch, request.pending, request.monitor.options
-    roles = _roles_to_keep(batch, earlier)
     if request.suits_factors():
-        factored = Factored(
-            SPARSE._replace(all_methods=options.needs_all_methods), request.pattern()
-        )
-        start = choose(request, factored, seed := seed_for(request))
-        pays = seed is not None and _condensing_pays(request, start, seed)
-        if pays and (chain := _condensed(request, start.offer, roles)):
-            return chain
-        return Chain(factored, start, pending)
-    may_share = pending >= costs.LEAST_SHARING_BATCH and options.may_share and all(batch.size)
-    may_share = may_share and takes("shared_basis")
-    if may_share and (chain := _condensed(request, None, roles)):
+        variant = SPARSE._replace(all_methods=options.needs_all_methods)
+        start = choose(request, form := Factored(variant, request.pattern()), seed_for(request))
+        if isinstance(seed := start.offer, Seed) and _beats_factors(request, start, seed):
+            return _condensed(request, earlier, seed) or Chain(form, start, pending)
+        return Chain(form, start, pending)
+    is_shared = pending >= costs.LEAST_SHARING_BATCH and options.may_share and all(batch.size)
+    is_shared = is_shared and not batch.varies("A") and takes("shared_basis")
+    if is_shared and _beats_dense(request) and (chain := _condensed(request, earlier)):
         return chain
-    is_shared = may_share and not batch.varies("A")
     dense = Dense(variant_for(batch, is_shared, request.backend, options))
     bases = shared_bases_for(request, dense, request.seed_basis) if is_shared else None
     return Chain(dense, choose(request, dense, bases), pending)
@@ -79,17 +74,15 @@ def _going_on(request: Request, earlier: Chain) -> Chain | None:
     has_own_starts = "basis" in batch.fields and members >= costs.LEAST_FOR_MANY_BASES
     is_outgrown = not (request.is_few or has_own_starts) and request.pending > _OUTGROWN * members
     if isinstance(form, Factored):
-        fits = (
-            isinstance(offer, Seed) and len(offer.basis) == sum(batch.size) and start.shared_count
-        )
+        fits = isinstance(offer, Seed) and len(offer.basis) == sum(batch.size)
+        fits = fits and start.kind != "cold"
         has_start = request.last_bases is not None or (request.is_few and fits)
         if is_outgrown or not (has_start and request.suits_factors()):
             return None
         form, offer = form._replace(pattern=request.pattern()), offer if fits else None
-        start = (
-            Start("shared", offer) if request.last_bases is None else choose(request, form, offer)
-        )
-        return Chain(form, start, members, True)
+        if request.last_bases is None:
+            return Chain(form, Start("shared", offer), members, True)
+        return Chain(form, choose(request, form, offer), members, True)
     if not (isinstance(offer, SharedBases) and offer.serve(batch, request.backend)):
         return None
     if (is_outgrown and isinstance(form, Dense)) or not form.admits(batch):
@@ -100,44 +93,45 @@ def _going_on(request: Request, earlier: Chain) -> Chain | None:
     return bases and Chain(form, choose(request, form, bases), request.pending)
 
 
-def _roles_to_keep(batch: Batch, earlier: Chain | None) -> Roles | None:
-    """A variable whose role has changed once stays live, so that it need not happen again."""
-    match earlier:
-        case Chain(Condensed(lp), Start(offer=SharedBases() as bases)) if bases.have_matrix_of(
-            batch
-        ):
-            return lp.roles
-    return None
-
-
-def _condensing_pays(request: Request, start: Start, seed: Seed) -> bool:
-    """Return whether a sparse model's members repay a dense tableau, by a sample's pivots."""
+def _beats_factors(request: Request, start: Start, seed: Seed) -> bool:
+    """Return whether a sparse model's members repay a condensed LP, by a sample's pivots."""
     batch, pending, backend, monitor = request[:4]
+    if monitor.options.inverse == "lu" or pending < costs.LEAST_SHARING_BATCH or batch.varies("A"):
+        return False
     sizes, members = (batch.size, request.pattern().nonzeros), request.share * pending
     pivots = seed.pivots if start.kind == "cold" else start.pivots
-    refactors = batch.varies("A") or not backend.keeps_factors(batch.size)
-    sparse = members * costs.factored(*sizes, pivots, refactors)
-    is_long = takes("condensing", sparse >= costs.tabulated((0, 0), *sizes, 0, 0))
-    if monitor.options.inverse == "lu" or pending < costs.LEAST_SHARING_BATCH or not is_long:
+    sparse = members * costs.factored(*sizes, pivots, not backend.keeps_factors(batch.size))
+    if not takes("condensing", sparse >= costs.tabulated((0, 0), *sizes, 0, 0)):
         return False
-    (m, n), extra = batch.size, touched_columns(some := sampling.trial_members(batch)).shape[-1]
-    roles = assumed_roles(some)
+    (m, n), roles = batch.size, roles_of(sampling.trial_members(batch))
     size = max(m - int(roles.is_free.sum()), 1), max(n - int(roles.is_fixed.sum()), 1)
-    dense = costs.tabulated(size, *sizes, start.pivots + 2 * extra, members)
+    dense = costs.tabulated(size, *sizes, start.pivots, members)
     return takes("condensing", dense < sparse) and math.prod(size) <= _MOST_TABLEAU_ENTRIES
 
 
-def _condensed(
-    request: Request, seed: SharedBases | Seed | None, roles: Roles | None
-) -> Chain | None:
-    """Condense the LP, if that may pay and leaves something. A seed has shown that it pays."""
+def _beats_dense(request: Request) -> bool:
+    """Return whether a smaller shared A is sparse enough, and its batch large enough, for one."""
+    size, options = request.batch.size, request.monitor.options
+    has_kernel = not options.needs_all_methods and options.inverse in ("auto", "auxiliary")
+    if not (has_kernel and takes("condensing", math.prod(size) >= costs.LEAST_CONDENSED_ENTRIES)):
+        return False
+    nonzeros = request.pattern().nonzeros
+    repays = costs.saved_by_condensing(size, request.pending) > costs.condensing(nonzeros)
+    return takes("condensing", repays and nonzeros <= _DENSEST * math.prod(size))
+
+
+def _condensed(request: Request, earlier: Chain | None, seed: Seed | None = None) -> Chain | None:
+    """Condense the LP, if that leaves something."""
     batch, pending, backend, monitor = request[:4]
-    A = shared_matrix(batch, pending, monitor.options, request.pattern, seed is not None)
-    if not (lp := A and condense(batch, A, backend, monitor, roles)):
+    roles = None  # a variable whose role has changed once stays live, so that it need not again
+    match earlier:
+        case Chain(Condensed(kept), Start(offer=SharedBases() as old)) if old.have_matrix_of(batch):
+            roles = kept.roles
+    if not (lp := condense(batch, request.pattern(), backend, monitor, roles)):
         return None
     # A small one's seed starts on the first basis, which leaves it less degenerate.
     is_large = math.prod(lp.size) > _LEAST_WARM_SEED_ENTRIES
-    basis = seed.basis if isinstance(seed, Seed) and is_large else request.seed_basis
+    basis = seed.basis if seed and is_large else request.seed_basis
     bases = shared_bases_for(request, form := Condensed(lp), basis)
     return bases and Chain(form, choose(request, form, bases), pending)
 
@@ -153,13 +147,11 @@ def shared_bases_for(request: Request, form: Dense | Condensed, basis: Array) ->
     count = shared_bases.seed_count(batch, pending, size, room)
     seeds = form.seeds(batch, count, backend, monitor)
     if "basis" in batch.fields and not batch.varies("basis"):
-        basis, seeds.method = (
-            first_of(batch.fields["basis"]),
-            seeds.method._replace(max_iterations=0),
-        )
+        basis = first_of(batch.fields["basis"])
+        seeds.method = seeds.method._replace(max_iterations=0)
     further = {}
     if isinstance(form, Condensed):
-        basis = None if basis is None else form.lp.basis(basis)
+        basis = None if basis is None else to_host(basis)[form.lp.live]
         further["shared_cost"] = seeds.inputs["c"][0].copy()
         backend.expect(partial(form.launch, batch, seeds.method._replace(shared_count=1), (), {}))
     if basis is not None:

@@ -1,27 +1,51 @@
 """Taking a batch whose members have copies of one A for a batch that shares it."""
 
 import math
-from functools import partial
 
-from .._backends.differences import differences
-from .._core.call.batch import Field
+import numpy as np
+
 from .._core.call.costs import LEAST_SHARING_BATCH
-from .._core.data.entries import Patched
-from .._core.data.repeats import without_repeats
+from .._core.data.arrays import Array, device_of, is_on_device, to_host
+from .._core.data.entries import Patched, beside
+from .._core.data.fields import Field
 from .._core.forcing import takes
 from .._core.options import Options
-from .reductions.condensed.matrix import most_extra_columns
 from .stages import sifting
+
+_SAMPLE = 5
+_ENTRIES_AT_ONCE = 1 << 18
 
 
 def shared_form(A: Field, shape: tuple[int, ...], options: Options) -> Field:
-    """An A that is shared, or shared but for some entries, if its copies allow that; or else A."""
+    """Return the one A that all members have; or if there is none, A as it is.
+
+    Where sifting may pay, they may differ in a few lines that join its set, which become entries.
+    """
     if isinstance(A, Patched) or A.ndim == 2 or not (options.may_share and takes("equal_matrices")):
         return A
     (m, n), count = A.shape[-2:], math.prod(shape)
     if count < LEAST_SHARING_BATCH or not (A.size and hasattr(A, "flags") and A.flags.c_contiguous):
         return A
-    most_rows, most_columns = 0, most_extra_columns((m, n), count, options)
-    if sifting.may_pay((m, n), count, A_varies=True) and options.has_default_methods:
-        most_rows, most_columns = (n, most_columns) if m > n else (0, m)  # lines that join the set
-    return without_repeats(A, most_columns, most_rows, partial(differences, options))
+    may_sift = sifting.may_pay((m, n), count, A_varies=True) and options.has_default_methods
+    return without_repeats(A, min(m, n) * may_sift)
+
+
+def without_repeats(A: Array, most_lines: int) -> Field:
+    """The copies may differ in so many columns if A is wide, and else in so many rows."""
+    m, n = A.shape[-2:]
+    flat = A.reshape(-1, m * n)
+    first = to_host(flat[0])
+    step = len(flat) if is_on_device(A) else 1 + _ENTRIES_AT_ONCE // (m * n)
+    parts = (flat[at : at + step] for at in range(0, len(flat), step))
+    varies = np.zeros(m * n, bool)
+    with device_of(A):
+        shared = beside(first.copy(), A)
+        for part in flat[:: -(-len(flat) // _SAMPLE)], *parts:  # a sample refuses most batches
+            varies |= to_host((part != shared).any(axis=0))
+            if varies.reshape(m, n).any(axis=int(m > n)).sum() > most_lines:
+                return A
+        if not np.isfinite(first).all():
+            return A
+        if not len(index := np.flatnonzero(varies)):
+            return shared.reshape(m, n)
+        return Patched(shared.reshape(m, n), 2, index, flat[:, index].reshape(*A.shape[:-2], -1))

@@ -14,6 +14,7 @@ from .._core.call.monitor import Monitor
 from .inverses import variant_for
 from .pattern import Pattern, pattern_of
 from .reductions.condensed.lp import CondensedLP
+from .reductions.condensed.roles import roles_of
 
 _TABLEAU_NOISE = 1e-11  # a member that misses a true entry this small will refine
 
@@ -64,7 +65,7 @@ class Condensed(NamedTuple):
         return "auxiliary inverse, condensed to {:,} × {:,}".format(*self.lp.size)
 
     def admits(self, batch: Batch) -> bool:
-        return self.lp.admits(batch)
+        return not batch.varies("A") and roles_of(batch).include(self.lp.roles)
 
     def launch(self, batch: Batch, method: Method, wanted: Wanted, tables: Tables) -> Launch:
         # Its products with A are by the factors.
@@ -72,12 +73,8 @@ class Condensed(NamedTuple):
         return self.lp.launch(batch, method, wanted, tables)
 
     def seeds(self, batch: Batch, count: int, backend: Backend, monitor: Monitor) -> Launch:
-        method = Method.of(monitor.options)._replace(
-            scaling=codes.UNSCALED,
-            shared_noise=_TABLEAU_NOISE,
-            keeps_doubts=1,
-            extra_count=self.lp.extra_count,
-        )
+        method = Method.of(monitor.options)._replace(scaling=codes.UNSCALED, keeps_doubts=1)
+        method = method._replace(shared_noise=_TABLEAU_NOISE)
         lps = self.lp.of_seeds(batch, count, backend.host(), monitor)
         return Launch(lps, variant_for(batch, False, backend, monitor.options, lps.size), method)
 

@@ -24,17 +24,15 @@ from .._core.call.answers import Answers, Outputs
 from .._core.call.batch import Batch
 from .._core.call.monitor import Monitor
 from .._core.data.arrays import to_host
-from .._core.data.sparse import Sparse
 from .._core.options import OUTPUTS, Options
 from .._core.problem import Problem
 from .._core.result import Status
 from .chain import Chain, shared_bases_for
-from .request import Request
-from .starts.choice import Start
 from .pattern import Pattern
 from .reductions.condensed.lp import condense
-from .reductions.condensed.matrix import SharedMatrix
 from .representations import Condensed, Dense, Factored
+from .request import Request
+from .starts.choice import Start
 from .starts.pool import Pool
 
 _CORE = [[2.0, 1.0], [1.0, 4.0]]
@@ -84,8 +82,7 @@ def check(
     request = Request(batch, batch.count, backend, monitor, lambda: Pattern(batch.fields["A"]))
     chain = Chain(Factored(variant, request.pattern()) if variant.inverse == "lu" else form)
     if variant.condensed or (is_sharing and variant.inverse != "lu"):
-        A = SharedMatrix(request.pattern(), Sparse.of(problem.A), is_sparse=True)
-        lp = condense(batch, A, backend, monitor) if variant.condensed else None
+        lp = condense(batch, request.pattern(), backend, monitor) if variant.condensed else None
         shared = Condensed(lp) if lp else form
         if not (bases := shared_bases_for(request, shared, None)):
             raise RuntimeError("known LPs gave no shared basis")

@@ -33,9 +33,9 @@ TWO_PHASE, BIG_M = 1, 2
 STEEPEST_EDGE, DANTZIG, BLAND = 0, 1, 2
 
 # The inputs that may vary over a batch, in the order of `Job.steps`.
-INPUTS = 11
+INPUTS = 10
 COST, MATRIX, ROW_LOWER, ROW_UPPER, LOWER, UPPER, OFFSET = range(7)
-BASIS, PLACES, ENTRIES, TOUCHED = range(7, INPUTS)
+BASIS, PLACES, ENTRIES = range(7, INPUTS)
 
 # The bits of `Job.wanted`, in the order of the outputs.
 (

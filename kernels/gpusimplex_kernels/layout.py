@@ -46,7 +46,7 @@ _HOT = "value lower upper d row"  # each pivot passes over these several times
 _FOR_FACTORS = list(MATRICES)[list(MATRICES).index("order") :]
 _COLD = (  # no pivot of the default methods reads these, but as a shared A is read
     "cost true_lower true_upper own_scale shift states penalty tilt "
-    "own_A own_data starts objective_bounds extra own_T spare_rows kept_inverse saved_state "
+    "own_A own_data starts objective_bounds own_T spare_rows kept_inverse saved_state "
     "nudged tree"
 )
 TIER = {
@@ -112,7 +112,6 @@ def plan(
     shared_count: int = 0,
     own_data: int = 0,
     condensed_size: tuple[int, int] | None = None,
-    extra_columns: int = 0,
     shared_tiers: int = 0,
     cached_entries: int = CACHED_ENTRIES,
     nonzeros: int = 0,
@@ -142,7 +141,6 @@ def plan(
         "tree": 0,
         "starts": INPUTS,
     }
-    lengths["extra"] = extra_columns * shape.slots
     if shared_count:
         lengths["own_A"] = 0
     if not all_methods:

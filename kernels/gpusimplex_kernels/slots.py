@@ -63,11 +63,6 @@ def whole(lp: LP) -> LP:
     return team.whole_of(lp) if CONDENSED else lp
 
 
-def first_extra(lp: LP) -> int:
-    """The variable of the first extra column, which is also its slot in the artificial basis."""
-    return lp.n - lp.extra_count
-
-
 def slot_of(lp: LP, variable: int) -> int:
     found = team.spread(NONE)
     for s in every(lp):

@@ -78,7 +78,6 @@ class Job:
     # Each member's own entries; see start/given.py.
     in_places: Ints  # [entry]: into own_data
     in_entries: Floats
-    in_touched: Ints  # [extra column]: which live variable it stands in for, or NONE
     entry_count: int
     patched: int  # a bit for each input that has entries
     own_length: int  # of own_data
@@ -143,12 +142,11 @@ class Job:
     is_held: Floats  # [variable of the whole]: fixed, and nonbasic in the first basis
     held_variable: Ints  # those, listed
     held_count: int
-    whole_variable: Ints  # for each live variable but the extra columns, its number in the whole
+    whole_variable: Ints  # for each live variable, its number in the whole
     live_variable: Ints  # and in the condensed LP
     live_slot: Ints  # and its slot in the first basis
     live_columns: int  # so many of those, the first, are columns of the whole
     shared_cost: Floats  # [live variable], if shares_costs
-    extra_count: int
     has_offsets: int  # some held variable is not zero
     has_dead_columns: int  # some column is basic and free
     shared_factor_marks: Ints  # this and the next four: the factors of the first basis
@@ -271,7 +269,6 @@ class Matrices:
     starts: Longs  # [input]: of this member
     own_data: Floats  # the inputs that have entries, end to end
     objective_bounds: Floats  # [shared basis]
-    extra: Floats  # [extra column, slot]: its column of T
 
     # inverse/
     own_T: Floats  # the LP's own artificial basis
@@ -344,7 +341,6 @@ class State:
     given_upper: Floats
     given_offset: float
     given_basis: Bytes
-    given_touched: Ints
     scale: Floats  # [variable]: unscaled value = scale × scaled value; powers of two
     A: Floats  # scaled
     loaded: int  # those of `keepable` that are loaded; the entry point clears it
@@ -353,8 +349,6 @@ class State:
     largest_row_bound: float
     primal_unit: float  # min(1, the largest finite bound), scaled
     dual_unit: float
-    stuck: int  # of a condensed LP: a changed column that could not leave the basis
-    stuck_count: int
 
     # start/ sets these, and inverse/ keeps them
     T: Floats  # the tableau of the artificial basis

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.data
 
 INF = np.inf
 SIDES = ("lower", "upper"), ("row_lower", "row_upper")
-KINDS = [("c",), ("bounds",), ("c", "bounds"), ("A",), ("A", "own", "bounds", "c")]
+KINDS = [("c",), ("bounds",), ("c", "bounds")]
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def prepared(monkeypatch, tableaus):
 @pytest.fixture
 def always(force, prepared):
     """Every batch that can be condensed is, however small or dense."""
-    force(extra_columns=True, kept_buffers=False)
+    force(kept_buffers=False)
     with on_team("tile"):
         yield prepared
 
@@ -64,12 +64,7 @@ def model(rng, count, m, n, varying):
         name: a if ("c" if name == "c" else "bounds") in varying else a[0]
         for name, a in fields.items()
     }
-    problem = problem.replace(**kept, offset=np.zeros(count))
-    if "A" in varying:
-        columns = rng.integers(n, size=(count, 1) if "own" in varying else 1)
-        entries = (rng.integers(m, size=3), columns), rng.integers(-3, 4, (count, 3))
-        problem = problem.replace(A=gs.Entries(*entries))
-    return problem
+    return problem.replace(**kept, offset=np.zeros(count))
 
 
 @pytest.mark.parametrize("varying", KINDS, ids="-".join)
@@ -97,18 +92,15 @@ def test_bases_are_those_of_the_callers_lp(backend, always, varying):
         assert (np.sum(result.basis == 1, axis=1) == 7).all()
         whole = solve_and_check(problem, basis=result.basis, inverse="tableau")
         assert not whole.iterations[optimal].any()
-        # The condensed LP has no place for an equality's slack, which a member of lower rank needs.
-        is_equality = np.atleast_2d(problem.row_lower == problem.row_upper).all(axis=0)
-        has_place = (result.basis[:, 9:][:, is_equality] != 1).all(axis=1) | ("A" not in varying)
         live = solve_and_check(problem, backend, basis=result.basis)
-        assert not live.iterations[optimal & has_place].any()
+        assert not live.iterations[optimal].any()
         junk = solve_and_check(problem, backend, basis=rng.integers(0, 4, 16))
         assert_allclose(junk.objective, result.objective, atol=1e-9)
 
 
 def test_models_in_other_units(always):
     rng = np.random.default_rng(2)
-    for varying in KINDS[:3] * 20:
+    for varying in KINDS * 20:
         problem = model(rng, 50, 8, 10, varying)
         plain, restated = gs.solve(problem), solve_and_check(rescaled(rng, problem, 9))
         assert_array_equal(restated.status, plain.status)
@@ -181,7 +173,7 @@ def test_one_unlike_member_is_not_overlooked(prepared):
         assert not np.isclose(result.objective[member], gs.solve(problem[member]).objective, 1e-9)
 
 
-def test_line_outages_keep_the_benefits_of_a_shared_matrix(prepared):
+def test_line_outages_share_a_basis():
     grid = gs.Problem(**workloads.make("power-118"))[0]
     lines = np.arange(118, len(grid.A))
     A = np.tile(grid.A, (len(lines), 1, 1))
@@ -190,7 +182,7 @@ def test_line_outages_keep_the_benefits_of_a_shared_matrix(prepared):
         member[line] = 0.0
     outages = grid.replace(A=A)
     result, cold = solve_and_check(outages), gs.solve(outages, inverse="tableau")
-    assert len(prepared) == 1 and result.passes["lean"] == len(lines)
+    assert result.passes["lean"] == len(lines)
     assert_allclose(result.objective, cold.objective)
     assert result.iterations.mean() < cold.iterations.mean() / 10
 
@@ -254,7 +246,7 @@ def test_the_set_up_heeds_the_clock_and_shows_in_the_bar(monkeypatch, capsys):
     problem = gs.Problem(**workloads.make("paths"))
     gs.solve(problem, progress=True)
     shown = capsys.readouterr().err
-    assert "condensing" in shown and "finding shared bases" in shown
+    assert "preparing the model" in shown
     for looks in 0, 3:  # before the seed, and after it
         clock = itertools.count()
         monkeypatch.setattr(Monitor, "is_late", lambda _, c=clock, n=looks: next(c) >= n)

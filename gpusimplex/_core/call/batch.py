@@ -26,8 +26,8 @@ from ..data.precision import as_bits
 from ..data.sparse import Sparse
 from ..problem import Problem
 
-# Beside the problem's fields: start bases, entries, and the columns of A that entries touch.
-INPUT_AXES = CORE_AXES | dict.fromkeys(("basis", "places", "entries", "touched"), 1)
+# Beside the problem's fields: start bases, and entries.
+INPUT_AXES = CORE_AXES | dict.fromkeys(("basis", "places", "entries"), 1)
 _STAGED_BYTES = 1 << 20
 _CONTIGUOUS = 0x101  # NumPy's flags for C order and for alignment
 

@@ -71,11 +71,10 @@ class SharedBases(NamedTuple):
             if not (batch.varies(name) or isinstance(batch.fields[name], Patched))
             and (to_host(batch.fields[name]) == vector).all()
         }
-        has_one_A = not isinstance(batch.fields["A"], Patched)
         method = method._replace(
             shared_count=self.distinct,
             shares_costs=int("c" in unchanged),
-            shares_bounds=int(has_one_A and unchanged.issuperset(BOUNDS)),
+            shares_bounds=int(unchanged.issuperset(BOUNDS)),
         )
         return method, self.tables | {"keepable": keepable_bits(batch)}
 

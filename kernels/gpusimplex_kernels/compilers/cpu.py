@@ -7,7 +7,7 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
-from .. import differences, driver
+from .. import driver
 from ..bunching import driver as block_driver
 from ..bunching.block import Block
 from ..codes import SPARSE, STOP
@@ -50,7 +50,6 @@ _ENTRIES: dict[str, Any] = dict(
     solve=_solve_range,
     bunching=_settle_blocks,
     lockstep=_settle_blocks,
-    differences=differences.mark,
     presolve=presolve_driver.run,
 )
 _STRUCTURES: dict[type, Any] = {Block: block.BLOCK, Presolve: record.RECORD}

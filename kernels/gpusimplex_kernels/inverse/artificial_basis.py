@@ -1,10 +1,8 @@
 """Products with T, the tableau of the artificial basis."""
 
-from .. import slots
-from ..codes import CONDENSED, INF
+from ..codes import INF
 from ..targets import team
 from ..workspace import LP, Floats
-from . import extra_columns
 
 _GATHERING = 10  # gathering a column of T costs about as much as using this many in dot products
 
@@ -13,8 +11,6 @@ def copy_column(lp: LP, out: Floats, j: int) -> None:
     """out = T[:, j]."""
     if lp.has_transpose:
         column = lp.Tt[j * lp.m_stride :]
-        if CONDENSED and j >= slots.first_extra(lp):
-            column = extra_columns.column(lp, j - slots.first_extra(lp))
         for i in team.whole_packs(0, lp.slots - lp.first_basic):
             out[i] = column[i]
     else:
@@ -27,8 +23,6 @@ def multiply(lp: LP, out: Floats, v: Floats) -> None:
     """out = T v."""
     if lp.has_transpose:
         team.combine(out, lp.Tt, lp.m_stride, v, lp.n, lp.m)
-        if CONDENSED:
-            extra_columns.add_to_product(lp, out, v)
     else:
         multiply_by_rows(lp, out, lp.T, v)
 
@@ -36,15 +30,11 @@ def multiply(lp: LP, out: Floats, v: Floats) -> None:
 def multiply_transposed(lp: LP, out: Floats, u: Floats) -> None:
     """out = uᵀT."""
     team.combine(out, lp.T, lp.n_stride, u, lp.m, lp.n)
-    if CONDENSED:
-        extra_columns.combine(lp, out, u)
 
 
 def subtract_rows(lp: LP, out: Floats, rho: Floats, count: int) -> None:
     """out = -rho T[R, :], for so many of R."""
     team.subtract_rows(out, lp.T, lp.n_stride, lp.R, rho, count, lp.n)
-    if CONDENSED:
-        extra_columns.subtract_rows(lp, out, rho, count)
 
 
 def multiply_by_rows(lp: LP, out: Floats, matrix: Floats, v: Floats) -> None:

@@ -1,9 +1,7 @@
 """From the answer of a model's condensed LP to that of the whole. It stands in for answer.py."""
 
 from .. import slots
-from ..codes import NONE
 from ..sparse import live
-from ..start import condensed
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 from . import answer
@@ -15,27 +13,11 @@ def take_solution(lp: LP, noise: float) -> None:
     whole.value_size, whole.multiplier_size = lp.value_size, lp.multiplier_size
     _postsolve_values(lp, lp.primal, 1.0)
     answer.unscale_point(whole, whole.primal, noise * lp.value_size)
-    if lp.stuck_count == 1:
-        _release_redundant_row(lp)
     _postsolve_multipliers(lp, 1.0)
     for s in slots.basic(whole):
         y = team.where(abs(whole.dual[s]) < noise * lp.multiplier_size, 0.0, whole.dual[s])
         whole.dual[s] = y * team.reciprocal(whole.scale[s])
     team.sync()
-
-
-@rarely
-def _release_redundant_row(lp: LP) -> None:
-    """Its slack counts as basic, so add as much of its identity as makes its multiplier zero."""
-    whole, row = team.whole_of(lp), condensed.redundant_row(lp, lp.stuck)
-    if row != NONE:
-        entry = whole.nodes[lp.first_slot[row]]
-        team.sync()  # every lane has read it
-        live.prices(lp, lp.dual, 1.0)
-        factor = whole.nodes[lp.first_slot[row]] / entry
-        for v in slots.every(lp):
-            lp.dual[v] -= factor * lp.by_variable[v]
-        team.sync()
 
 
 @rarely
@@ -57,7 +39,7 @@ def take_ray(lp: LP, noise: float) -> None:
 
 def _postsolve_values(lp: LP, z: Floats, share: float) -> None:
     """Put the columns' scaled values into whole.primal. The share is 1 for a point, 0 for a ray."""
-    whole, first_extra = team.whole_of(lp), slots.first_extra(lp)
+    whole = team.whole_of(lp)
     if lp.has_dead_columns:
         live.values(lp, z, share > 0.0)
     for j in slots.nonbasic(whole):
@@ -74,15 +56,12 @@ def _postsolve_values(lp: LP, z: Floats, share: float) -> None:
             value = team.where(z[v] == lp.true_lower[v], whole.true_lower[own], value)
         whole.primal[own] = value
     team.sync()
-    for e in range(lp.extra_count):
-        if live.touched_column(whole, e) != NONE:
-            slots.put(whole.primal, live.touched_column(whole, e), z[first_extra + e])
 
 
 def _postsolve_multipliers(lp: LP, cost_share: float) -> None:
     """Put the rows' scaled multipliers into whole.dual. The check works out the columns' own."""
     whole = team.whole_of(lp)
     live.prices(lp, lp.dual, cost_share)
-    for s in slots.basic(whole):
-        whole.dual[s] = live.multiplier(whole, s)
+    for s in slots.basic(whole):  # a slack is held just if it is nonbasic
+        whole.dual[s] = (2.0 * lp.is_held[s] - 1.0) * team.gather(whole.nodes, lp.first_slot, s)
     slots.fill(whole.dual, 0, whole.first_basic, 0.0)

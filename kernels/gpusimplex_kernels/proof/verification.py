@@ -7,7 +7,7 @@ tests that do not depend on the units of the rows and columns.
 """
 
 from .. import slots
-from ..codes import CONDENSED, DOUBTED, INFEASIBLE, OPTIMAL, REFUTED
+from ..codes import CONDENSED, INFEASIBLE, OPTIMAL, REFUTED
 from ..workspace import LP
 from . import answer, certificates, optimality, postsolve
 
@@ -17,8 +17,6 @@ def grade(lp: LP, verdict: int, noise: float) -> int:
     whole, source = slots.whole(lp), postsolve if CONDENSED else answer
     source.take_solution(lp, noise)
     of_point = int(optimality.grade_point(whole))  # a nudge needs the rows' sizes too
-    if CONDENSED and lp.stuck_count > 1:  # only the careful pass finds a basis for such an A
-        of_point = max(of_point, DOUBTED)
     if verdict == INFEASIBLE:
         source.take_farkas(lp, noise)
         return int(certificates.grade_farkas(whole))

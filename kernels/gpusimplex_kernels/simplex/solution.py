@@ -104,7 +104,7 @@ def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
     slots.scatter(lp, lp.by_variable, d)
     if CONDENSED:
         live.prices(lp, lp.by_variable, cost_share)
-        live.gather_columns(lp, lp.product, cost_share)
+        live.gather_columns(lp, lp.product)
     else:
         y = lp.by_variable[lp.first_basic :]
         if SPARSE:

@@ -32,7 +32,7 @@ def _publish_condensed_lp(lp: LP) -> None:
     """Each member writes its costs and bounds, and the first one the matrix as well."""
     whole, length = team.whole_of(lp), 3 * lp.slots
     team.copy(lp.condensed_vectors[whole.index * length :], lp.costs_and_bounds, length)
-    for j in range(slots.first_extra(lp) if whole.index == 0 else 0):
+    for j in range(lp.n if whole.index == 0 else 0):
         live.hold(lp, False)
         whole.nodes[lp.live_slot[j]] = 1.0
         live.solve(whole, _NOISE)

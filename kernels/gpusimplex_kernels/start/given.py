@@ -18,7 +18,6 @@ from ..codes import (
     ROW_LOWER,
     ROW_UPPER,
     SPARSE,
-    TOUCHED,
     UPPER,
 )
 from ..sparse import matrix
@@ -41,8 +40,6 @@ def locate(lp: LP, index: int) -> None:
     lp.given_offset = lp.in_offset[at * steps[OFFSET]]
     if lp.has_basis:
         lp.given_basis = lp.in_basis[at * steps[BASIS] :]
-    if CONDENSED and lp.extra_count > 0:
-        lp.given_touched = lp.in_touched[at * steps[TOUCHED] :]
     if lp.patched:
         _apply_entries(lp, lp.in_places[at * steps[PLACES] :], lp.in_entries[at * steps[ENTRIES] :])
 

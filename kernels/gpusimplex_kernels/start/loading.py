@@ -14,7 +14,10 @@ def load(lp: LP, kind: int) -> bool:
         whole = team.whole_of(lp)
         whole.scale = lp.model_scale
         lu.use_shared_factors(whole)
-        return _load_vectors(whole) and condensed.load_condensed_lp(lp)
+        is_loaded = _load_vectors(whole)
+        if is_loaded:
+            condensed.load(lp)
+        return is_loaded
     if kept.is_there(lp):
         kept.take_up(lp)
     elif SPARSE and lp.loaded >> MATRIX & 1:
@@ -60,8 +63,6 @@ def choose_first_basis(lp: LP, cold: bool) -> None:
     if lp.has_basis and not cold:
         basis.adopt_given_basis(lp)
         lp.warm, lp.costs_altered, lp.values_current = True, 1, 0
-    if CONDENSED:
-        condensed.evict_touched_columns(lp)
 
 
 def _load_vectors(lp: LP) -> bool:

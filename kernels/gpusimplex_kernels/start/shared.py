@@ -6,7 +6,7 @@ Every LP then starts from the most promising of them, and its Q holds only the d
 
 from .. import slots
 from ..codes import CONDENSED, INF, NONE, STOP
-from ..inverse import edge_weights, extra_columns
+from ..inverse import edge_weights
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..targets.team import Pack
@@ -36,10 +36,7 @@ def adopt_best_basis(lp: LP) -> None:
     team.sync()
     if not shares_bounds:
         slots.rest(lp, lp.shared_side[first:], True)
-    if CONDENSED:
-        extra_columns.express(lp)
-        lp.costs_altered = lp.costs_altered or lp.extra_count > 0
-    else:
+    if not CONDENSED:
         lp.movable_end = _movable_end(lp)
     inverse.reset(lp)
 
@@ -107,9 +104,9 @@ def _choose_homes(lp: LP, homes: Ints) -> None:
     """The slacks of equalities go behind the other nonbasic variables, out of the ratio test."""
     team.sync()
     if team.is_leader():
-        front, back = 0, slots.first_extra(lp) - 1
+        front, back = 0, lp.n - 1
         for s in range(lp.slots):
-            if s >= slots.first_extra(lp):
+            if s >= lp.n:
                 homes[s] = s
             elif lp.variable[s] >= lp.first_basic and lp.lower[s] == lp.upper[s]:
                 homes[s], back = back, back - 1

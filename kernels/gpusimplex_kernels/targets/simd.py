@@ -190,18 +190,13 @@ def gather(vector: Any, places: Any, index: Any) -> tuple[Any, Emit]:
     return NUMBERS, emit
 
 
-def _scatterer(adds: bool) -> Operation:
+@Operation
+def scatter(vector: Any, places: Any, index: Any, pack: Any) -> tuple[Any, Emit]:
     def emit(context: Any, builder: Any, base: Any, at: Any, first: Any, numbers: Any) -> None:
         for lane, address in _addresses(builder, base, at, first):
-            number = builder.extract_element(numbers, lane)
-            total = builder.fadd(builder.load(address), number) if adds else number
-            apart(builder.store(total, address), types.float64)
+            apart(builder.store(builder.extract_element(numbers, lane), address), types.float64)
 
-    return Operation(lambda vector, places, index, pack: (types.none, emit))
-
-
-scatter = _scatterer(adds=False)
-scatter_add = _scatterer(adds=True)  # vector[places[index]] += pack, where places may repeat
+    return types.none, emit
 
 
 @Operation

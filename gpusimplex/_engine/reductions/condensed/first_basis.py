@@ -14,10 +14,10 @@ from ...._backends.interface import Backend
 from ...._backends.launch import SPARSE, Method, Tables
 from ...._core.call.batch import Batch
 from ...._core.call.monitor import Monitor
-from .matrix import SharedMatrix
+from ...pattern import Pattern
 from .roles import Roles
 
-_PARTS = "marks", "rows", "columns", "index", "value"
+_PARTS = "factor_marks", "factor_rows", "factor_columns", "factor_index", "factor_value"
 
 
 def numbering(size: tuple[int, int], pack: int) -> tuple[np.ndarray, int, int]:
@@ -43,7 +43,7 @@ class FirstBasis(NamedTuple):
         _, own_first, own_slots = numbering(self.size, pack)
         height = own_slots - own_first
         kept = np.r_[:own_first, first_basic : first_basic + height]
-        marks, rows, columns, index, value = (self.published[f"shared_factor_{k}"] for k in _PARTS)
+        marks, rows, columns, index, value = (self.published[f"shared_{k}"] for k in _PARTS)
         rows = rows[: 3 * (slots - first_basic + 1)].reshape(3, -1)[:, : height + 1]
         columns = columns[np.r_[kept, slots : slots + height + 1]]
         by_row = np.concatenate([np.arange(part[0], part[-1]) for part in rows])
@@ -62,22 +62,16 @@ class FirstBasis(NamedTuple):
         return tables | dict(model_scale=scale, shared_factor_value=value[used])
 
 
-def first_basis(
-    A: SharedMatrix, roles: Roles, host: Backend, monitor: Monitor
-) -> FirstBasis | None:
+def first_basis(A: Pattern, roles: Roles, host: Backend, monitor: Monitor) -> FirstBasis | None:
     """Return None if A cannot be scaled, or time runs out."""
-    size, n = A.typical.shape, A.typical.shape[1]
+    size, n = A.A.shape, A.A.shape[1]
     lower, upper = np.where(roles.is_free, -np.inf, 0.0), np.where(roles.is_fixed, 0.0, np.inf)
-    fields = dict(c=np.zeros(n), A=A.typical, row_lower=lower[n:], row_upper=upper[n:])
+    fields = dict(c=np.zeros(n), A=A.A, row_lower=lower[n:], row_upper=upper[n:])
     lp = Batch((), size, fields | dict(lower=lower[:n], upper=upper[:n], offset=np.zeros(())))
-    method = Method(1e-7, publishing=1, crash_length=n * A.is_sparse)
-    launch = A.pattern.launch(lp, SPARSE, method, ("status",))
+    launch = A.launch(lp, SPARSE, Method(1e-7, publishing=1, crash_length=n), ("status",))
     layout = launch.layout(host.pack)
-    published = {
-        f"shared_factor_{k}": np.empty(layout.places[own][1], element_type(MATRICES[own]))
-        for k in _PARTS
-        for own in [f"own_factor_{k}"]
-    }
+    kinds = {k: (layout.places[f"own_{k}"][1], element_type(MATRICES[f"own_{k}"])) for k in _PARTS}
+    published = {f"shared_{name}": np.empty(*kind) for name, kind in kinds.items()}
     published["first_slot"] = np.zeros(layout.sizes["slots"], np.int32)
     published["model_scale"] = scale = np.zeros(layout.sizes["slots"])
     host.solve(replace(launch, tables=launch.tables | published), monitor)
