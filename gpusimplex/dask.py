@@ -1,6 +1,5 @@
 """Solve a batch on a dask.distributed cluster."""
 
-import itertools
 import math
 import time
 from typing import Any, Unpack
@@ -62,10 +61,8 @@ def solve(
         check_count("chunk_size", chunk_size, 1)
     arrays, later = _parts(problem), problem._later
     if (basis := checked.basis) is not None:
-        length = sum(problem._size)
-        arrays["basis"] = (
-            basis if is_lazy(basis) else check_basis(basis, problem.batch_shape, length)
-        )
+        form = problem.batch_shape, sum(problem._size)
+        arrays["basis"] = basis if is_lazy(basis) else check_basis(basis, *form)
     shape = problem.batch_shape or (1,)
     axis = int(np.argmax(shape))
     sizes = _chunk_sizes(arrays, shape, axis, chunk_size, sum(client.nthreads().values()))
@@ -73,20 +70,12 @@ def solve(
     settings["outputs"] = checked.outputs
     deadline = None if checked.time_limit is None else time.time() + checked.time_limit
 
-    pieces = {
-        name: _split(array, _core_axes(name), shape, axis, sizes) for name, array in arrays.items()
-    }
+    pieces = {k: _split(array, _core_axes(k), shape, axis, sizes) for k, array in arrays.items()}
     shapes = [(*shape[:axis], size, *shape[axis + 1 :]) for size in sizes]
+    stages = [own._replace(c=None) for own in later]
+    common = problem.maximize, problem._in_float32, stages, settings, deadline
     tasks = [
-        _dask.delayed(_solve_chunk)(
-            {name: parts[chunk] for name, parts in pieces.items()},
-            own,
-            problem.maximize,
-            problem._in_float32,
-            [own._replace(c=None) for own in later],
-            settings,
-            deadline,
-        )
+        _dask.delayed(_solve_chunk)({k: parts[chunk] for k, parts in pieces.items()}, own, *common)
         for chunk, own in enumerate(shapes)
     ]
     # Data that the scheduler holds outlives a worker, which scattered data does not.
@@ -167,9 +156,7 @@ def _split(
         chunks = tuple(sizes if at == own else -1 for at in range(array.ndim))
         pieces = list(array.rechunk(chunks).to_delayed(optimize_graph=False).ravel())
     else:
-        parts = (
-            [array] if own is None else np.split(array, list(itertools.accumulate(sizes))[:-1], own)
-        )
+        parts = [array] if own is None else np.split(array, np.cumsum(sizes)[:-1], own)
         pieces = [_dask.delayed(part, traverse=False) for part in parts]
     return pieces * len(sizes) if own is None else pieces
 

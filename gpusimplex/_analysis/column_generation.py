@@ -1,9 +1,9 @@
 """Delayed column generation, for a batch of master problems at once."""
 
 import inspect
-import math
 from collections.abc import Callable
-from time import monotonic
+from itertools import count
+from time import perf_counter
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from gpusimplex_kernels import codes
 
 from .._core.data.arrays import as_floats, to_host
-from .._core.options import BackendName, Keywords, check_count, parse
+from .._core.options import BackendName, Keywords, check_count, parse, with_time_left
 from .._core.plan import Plan, merged
 from .._core.problem import Problem
 from .._core.result import Result, Status, assemble, labelled, left_at
@@ -53,7 +53,7 @@ def generate_columns(
     checked = parse(backend=backend, **options)
     if checked.trace:
         raise ValueError("trace records one solve, so it cannot go with generate_columns")
-    deadline = monotonic() + (math.inf if checked.time_limit is None else checked.time_limit)
+    began = perf_counter()
     problem = subsets.on_host(problem)
     options["outputs"] = None  # the rounds need them all
     result = solve(problem, backend, **options)
@@ -70,8 +70,7 @@ def generate_columns(
         elif len(growing):
             problem = _grow(problem, answers, members, columns, costs, improves)
             again: Any = options | {"basis": answers["basis"][growing], "progress": False}
-            if checked.time_limit is not None:
-                again["time_limit"] = max(0.0, deadline - monotonic())
+            again["time_limit"] = with_time_left(checked, began).time_limit
             plans.append(_solve_members(problem, answers, growing, backend, again))
         members = growing
     shape = problem.batch_shape
@@ -109,9 +108,8 @@ def _price(
     costs = costs.reshape(len(members), costs.shape[-1])
 
     prices = np.where(infeasible[:, None], farkas, sense * duals)
-    gain = np.einsum("um,umq->uq", prices, columns) - np.where(
-        infeasible[:, None], 0.0, sense * costs
-    )
+    paid = np.where(infeasible[:, None], 0.0, sense * costs)
+    gain = np.einsum("um,umq->uq", prices, columns) - paid
     size = np.einsum("um,umq->uq", np.abs(prices), np.abs(columns))
     # As in the kernel's check, a gain also counts if it is large beside the size of its own sum.
     least = np.where(infeasible[:, None], 0.0, tolerance * np.minimum(size + np.abs(costs), 1.0))
@@ -156,7 +154,7 @@ def _grow(
 ) -> Problem:
     """Append the columns to the problem, and to the answers as nonbasic at zero."""
     used, n = improves.any(axis=0), problem._size[1]
-    improves, added, count = improves[:, used], int(used.sum()), len(answers["status"])
+    improves, added, total = improves[:, used], int(used.sum()), len(answers["status"])
     new = {
         "A": columns[..., used] * improves[:, None],
         "c": costs[:, used] * improves,
@@ -165,17 +163,13 @@ def _grow(
     }
     fields: dict[str, Any] = {}
     for name, part in new.items():
-        padding = np.zeros((count, *part.shape[1:]))
+        padding = np.zeros((total, *part.shape[1:]))
         padding[members] = part
         padding = padding.reshape(problem.batch_shape + part.shape[1:])
         old = np.broadcast_to(getattr(problem, name), (*padding.shape[:-1], n))
         fields[name] = np.concatenate([old, padding], axis=-1)
     if problem.column_names is not None:
-        names = (
-            f"generated{j}"
-            for j in range(n, 2 * n + added)
-            if f"generated{j}" not in problem.column_names
-        )
+        names = (name for j in count(n) if (name := f"generated{j}") not in problem.column_names)
         fields["column_names"] = (*problem.column_names, *(next(names) for _ in range(added)))
 
     blank = np.where(answers["status"] == Status.OPTIMAL, 0.0, np.nan)[:, None]

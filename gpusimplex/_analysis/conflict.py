@@ -85,9 +85,8 @@ def conflict(
     codes = np.zeros((math.prod(problem.batch_shape), n + m), np.int8)
     doubts = np.count_nonzero(np.isin(answers["status"], (Status.LIMIT, Status.NUMERICAL)))
     for members, part in subsets.slices(problem, answers["status"] == Status.INFEASIBLE):
-        found = _Filter(
-            subsets.without_residues(part, options), answers["farkas"][members], options
-        )
+        lps = subsets.without_residues(part, options)
+        found = _Filter(lps, answers["farkas"][members], options)
         codes[members], doubts = found.codes(), doubts + np.count_nonzero(found.is_in_doubt)
     if doubts:
         message = f"the conflicts of {doubts} LPs may be missing or reducible: a solve gave up"
@@ -110,9 +109,8 @@ class _Filter:
     def codes(self) -> np.ndarray:
         """As in `Conflict`, with the columns first."""
         lower, upper = self._bounds
-        alone = np.select(
-            [lower == np.inf, upper == -np.inf, lower > upper], [_LOWER, _UPPER, _CROSSED]
-        )
+        faults = [lower == np.inf, upper == -np.inf, lower > upper]
+        alone = np.select(faults, [_LOWER, _UPPER, _CROSSED])
         alone *= np.cumsum(alone != 0, axis=1) == 1
         self._used[:, alone.any(axis=1)] = False
         is_column = np.arange(lower.shape[1]) < self._problem._size[1]

@@ -73,10 +73,8 @@ def report(ranges: Ranging) -> dict[str, np.ndarray]:
     upper = as_bounds(by_variable(problem.upper, problem.row_upper))
     value, states = np.hstack([answers["x"], answers["activity"]]), answers["basis"]
     nearer = np.where(_is_at_upper(value, lower, upper, states), upper, lower)
-    is_active = ((states != codes.BASIC) & np.isfinite(nearer) | (lower == upper)) & ~np.isnan(
-        value
-    )
-    value = np.where(is_active, nearer, value)
+    is_active = (states != codes.BASIC) & np.isfinite(nearer) | (lower == upper)
+    value = np.where(is_active & ~np.isnan(value), nearer, value)
     given = np.hstack([by_variable(problem.c), np.where(np.isnan(value), np.nan, nearer)[:, n:]])
     duals = np.hstack([answers["reduced_costs"], answers["row_duals"]]) + 0.0
     numbers = value, lower, upper, np.abs(nearer - value), duals, given
@@ -102,11 +100,8 @@ def ranging(problem: Problem, result: Result) -> Ranging:
     if missing := [name for name in NEEDED if getattr(result, name) is None]:
         raise ValueError(f"ranging needs the result's {', '.join(missing)}: add them to `outputs`")
     m, n = problem._size
-    if (result.batch_shape, result.x.shape[-1], result.row_duals.shape[-1]) != (
-        problem.batch_shape,
-        n,
-        m,
-    ):
+    size = result.row_duals.shape[-1], result.x.shape[-1]
+    if result.batch_shape != problem.batch_shape or size != (m, n):
         raise ValueError(f"{result!r} is not a result of {problem!r}: their shapes differ")
     problem, answers = subsets.on_host(problem), subsets.flattened(result)
     count = len(answers["status"])

@@ -57,9 +57,7 @@ def jobs(all_methods: bool, capabilities: Sequence[int]) -> list[Job]:
         teams = {v: [SPLIT_BLOCK] if v.inverse == "lu" else TEAMS.values() for v in others}
         on_gpu += [(variant, team) for variant in others for team in teams[variant] if team != QUAD]
         on_gpu += [(TABLEAU, SPLIT_BLOCK), (TABLEAU, GRID)]
-    found: list[Job] = [
-        partial(for_gpus, *kernel, capabilities) for kernel in on_gpu if capabilities
-    ]
+    found: list[Job] = [partial(for_gpus, *own, capabilities) for own in on_gpu if capabilities]
     return found + [partial(for_cpu, variant) for variant in (*others, *ON_CPU)]
 
 

@@ -42,10 +42,8 @@ class BlockJob:
         fields, first = self.fields, len(self.base)
         if places is not None:
             moves = {"entry_from": first + np.arange(len(places)), "entry_place": places}
-            fields = fields | {
-                k: np.append(fields[k], v).astype(np.int32) for k, v in moves.items()
-            }
-            fields["entry_count"] = len(fields["entry_place"])
+            longer = {k: np.append(fields[k], v).astype(np.int32) for k, v in moves.items()}
+            fields = fields | longer | {"entry_count": len(longer["entry_place"])}
         base = np.append(self.base, np.zeros(_padded(values.shape[-1])))
         return replace(self, base=base, sources=(*self.sources, (values, first)), fields=fields)
 

@@ -47,9 +47,8 @@ class NumpyBackend(HostBackend):
 
         def take(given: dict[str, Any]) -> None:
             """A memoryview gives Python's own numbers, which are quicker than NumPy's."""
-            vars(p).update(
-                {k: v if type(v) is int else v.reshape(-1).data for k, v in given.items()}
-            )
+            for name, value in given.items():
+                setattr(p, name, value if type(value) is int else value.reshape(-1).data)
 
         def run(task: int, **further: Any) -> None:
             take(further)

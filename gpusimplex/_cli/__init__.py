@@ -1,9 +1,9 @@
 """The command line."""
 
-import argparse
 import os
 import sys
 import warnings
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,24 +20,13 @@ _EXIT_CODES = """exit codes:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    style: dict[str, Any] = {
-        "epilog": _EXIT_CODES,
-        "formatter_class": argparse.RawDescriptionHelpFormatter,
-    }
-    parser = argparse.ArgumentParser(
-        "gpusimplex", description="Solve many small LPs at once.", **style
-    )
+    style: dict[str, Any] = dict(epilog=_EXIT_CODES, formatter_class=RawDescriptionHelpFormatter)
+    parser = ArgumentParser("gpusimplex", description="Solve many small LPs at once.", **style)
     parser.add_argument("--version", action="version", version=f"gpusimplex {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {
-        "solve": solve,
-        "demo": demo,
-        "doctor": doctor,
-        "compile": compile,
-    }.items():
-        command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, **style
-        )
+    for name, module in dict(solve=solve, demo=demo, doctor=doctor, compile=compile).items():
+        text = module.__doc__
+        command = commands.add_parser(name, help=text, description=text, **style)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)

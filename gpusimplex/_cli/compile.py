@@ -7,14 +7,8 @@ from .._backends.cuda import check_can_compile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--gpu",
-        nargs="+",
-        type=_capability,
-        default=[],
-        metavar="ARCH",
-        help="also for these GPUs, such as sm_80 or 8.9; none need be present",
-    )
+    text = "also for these GPUs, such as sm_80 or 8.9; none need be present"
+    parser.add_argument("--gpu", nargs="+", type=_capability, default=[], metavar="ARCH", help=text)
     parser.add_argument("--defaults", action="store_true", help="only for the default methods")
 
 

@@ -24,9 +24,8 @@ def lands() -> Problem:
     by_plant, by_mode = np.repeat(np.eye(plants), modes, axis=1), np.tile(np.eye(modes), plants)
     levels = np.arange(100) * 0.04
     row_lower = np.full((100**modes, plants + modes), -np.inf)
-    row_lower[:, plants:] = np.stack(
-        np.meshgrid(*[levels] * modes, indexing="ij"), axis=-1
-    ).reshape(-1, modes)
+    grid = np.stack(np.meshgrid(*[levels] * modes, indexing="ij"), axis=-1)
+    row_lower[:, plants:] = grid.reshape(-1, modes)
     A, row_upper = np.vstack([by_plant, by_mode]), capacity + [np.inf] * modes
     return Problem(cost.ravel(), A, row_lower, row_upper, offset=INVESTMENT)
 

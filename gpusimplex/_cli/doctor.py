@@ -28,11 +28,8 @@ _TIMED_LPS: dict[BackendName, int] = {"numpy": 10, "cpu": 10_000, "cuda": 10_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--all-teams",
-        action="store_true",
-        help="check the default CUDA kernels; each compiles once",
-    )
+    text = "check the default CUDA kernels; each compiles once"
+    parser.add_argument("--all-teams", action="store_true", help=text)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -58,10 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
         return int(failures > 0)
     print(f"CUDA driver: {cupy.cuda.runtime.driverGetVersion()}")
     for number in range(cupy.cuda.runtime.getDeviceCount()):
-        device, name = (
-            cupy.cuda.Device(number),
-            cupy.cuda.runtime.getDeviceProperties(number)["name"],
-        )
+        device = cupy.cuda.Device(number)
+        name = cupy.cuda.runtime.getDeviceProperties(number)["name"]
         limits = device.attributes
         print(
             f"GPU {number}: {name.decode()}, sm_{device.compute_capability}, "

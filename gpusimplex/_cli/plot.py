@@ -39,9 +39,8 @@ def writer(
 
     def add(answers: Answers) -> None:
         model, chunk, result = answers
-        values = np.array(chunk.varied[len(chunk.varied) - len(titles) :]).reshape(
-            -1, len(chunk.ids)
-        )
+        last = chunk.varied[len(chunk.varied) - len(titles) :]
+        values = np.array(last).reshape(-1, len(chunk.ids))
         names = np.array(as_labels(chunk.ids) if has_series else [""])
         for name in dict.fromkeys(names.tolist()):
             own = names == name if has_series else slice(None)
@@ -51,9 +50,8 @@ def writer(
 
     yield add
     # Labels are text: a $ starts no formula, and an SVG file holds them as they are.
-    with matplotlib.rc_context(
-        {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}
-    ):
+    plain_text: Any = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}
+    with matplotlib.rc_context(plain_text):
         picture = figure({k: _joined(v) for k, v in series.items()}, titles, heading)
         picture.savefig(file, format=path.suffix[1:].lower(), dpi=120)
 
@@ -141,9 +139,8 @@ def _map(picture: Any, points: _Points, titles: list[str]) -> None:
     if is_grid:
         drawn = cells(points.objective)
     else:
-        drawn = axes.scatter(
-            x, y, 20 if len(x) <= _MOST_MARKS else 2, points.objective, rasterized=True
-        )
+        size = 20 if len(x) <= _MOST_MARKS else 2
+        drawn = axes.scatter(x, y, size, points.objective, rasterized=True)
     if not np.isnan(points.objective).all():
         picture.colorbar(drawn, label="objective")
     for name, members, marker, colour in _failures(points):
@@ -163,16 +160,14 @@ def _histogram(picture: Any, points: _Points) -> None:
     """Members that have no optimum get bars of their own."""
     failures = list(_failures(points))
     widths = [6, len(failures)] if failures else [1]
-    axes, *side = picture.subplots(1, len(widths), sharey=True, width_ratios=widths, squeeze=False)[
-        0
-    ]
+    grid = picture.subplots(1, len(widths), sharey=True, width_ratios=widths, squeeze=False)
+    axes, *side = grid[0]
     if len(optima := points.objective[points.status == Status.OPTIMAL]):
         least, most = optima.min(), optima.max()
         margin = 0.0 if most - least > 1e-9 * abs(most) else 0.01 * abs(most) or 1.0
         bins = int(np.clip(np.sqrt(len(optima)), 11, 61))
-        axes.hist(
-            optima, bins, range=(least - margin, most + margin), edgecolor="white", linewidth=0.3
-        )
+        ends = least - margin, most + margin
+        axes.hist(optima, bins, range=ends, edgecolor="white", linewidth=0.3)
     axes.set(xlabel="objective", ylabel="scenarios")
     axes.yaxis.get_major_locator().set_params(integer=True)
     for name, members, _, colour in failures:

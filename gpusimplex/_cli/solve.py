@@ -117,11 +117,7 @@ def _destinations(arguments: argparse.Namespace) -> dict[str, Path]:
     if paths["report"] is True:
         paths["report"], paths["results"] = arguments.output, None
     paths = {what: path for what, path in paths.items() if path is not None}
-    endings = {
-        "results": formats.ENDINGS,
-        "report": (*table_writers.WRITERS,),
-        "plot": plot.ENDINGS,
-    }
+    endings = dict(results=formats.ENDINGS, report=(*table_writers.WRITERS,), plot=plot.ENDINGS)
     for what, path in paths.items():
         formats.check_destination(path, endings[what], [*arguments.models, arguments.scenarios])
     if len({path.resolve() for path in paths.values()}) < len(paths):

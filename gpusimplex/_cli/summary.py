@@ -43,14 +43,12 @@ class Summary:
             return
         shown = slice(LINES_SHOWN - len(self._lines))
         titles, inputs = self._job.inputs, [as_list(column[shown]) for column in chunk.inputs]
-        rows = zip(
-            as_labels(chunk.ids[shown]), result.status, result.objective, *inputs, strict=False
-        )
+        names = as_labels(chunk.ids[shown])
+        rows = zip(names, result.status, result.objective, *inputs, strict=False)
         for name, status, value, *own in rows:
             given = [f"{k}={cell(v)}" * (v is not None) for k, v in zip(titles, own, strict=True)]
-            self._lines.append(
-                [name, *given[-4:], Status(status).name, "" if status else cell(value)]
-            )
+            outcome = Status(status).name, "" if status else cell(value)
+            self._lines.append([name, *given[-4:], *outcome])
 
     def show(self, with_plan: bool) -> None:
         (m, n), count, plan = self._job.model._size, self._job.count, merged(self._plans)
@@ -65,9 +63,7 @@ class Summary:
             for lines in self._vectors:
                 print_table(lines[:LINES_SHOWN], len(lines))
             return
-        tally = ", ".join(
-            f"{own:,} {status.name}" for status, own in sorted(self._statuses.items())
-        )
+        tally = ", ".join(f"{k:,} {status.name}" for status, k in sorted(self._statuses.items()))
         print(f"{self._model} ({size}), {count:,} scenarios: {tally}")
         print_table(self._lines, count)
         if optimal > 1:

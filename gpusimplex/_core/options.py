@@ -113,13 +113,9 @@ class Options:
 
     @cached_property
     def needs_all_methods(self) -> bool:
-        return (
-            self.algorithm != "auto"
-            or self.start != "auto"
-            or self.ratio_test == "lexicographic"
-            or self.auxiliary_limit is not None
-            or self.trace
-        )
+        names_phases = self.algorithm != "auto" or self.start != "auto"
+        has_rule = self.ratio_test == "lexicographic" or self.auxiliary_limit is not None
+        return names_phases or has_rule or self.trace
 
     @cached_property
     def has_default_methods(self) -> bool:
@@ -167,11 +163,12 @@ def _parse(**keywords: Any) -> Options:
 _parse_once = lru_cache(maxsize=64, typed=True)(_parse)
 
 
-def with_time_left(options: Options, began: float) -> Options:
+def with_time_left(options: Options, began: float, share: float = 1.0) -> Options:
     """Return the options for a further part of a call that began at that `perf_counter`."""
     if options.time_limit is None:
         return options
-    return replace(options, time_limit=max(0.0, began + options.time_limit - perf_counter()))
+    left = max(0.0, began + options.time_limit - perf_counter())
+    return replace(options, time_limit=share * left)
 
 
 def _outputs(asked: Any) -> tuple[str, ...]:

@@ -48,10 +48,8 @@ def summed(steps: Iterable[Step]) -> tuple[Step, ...]:
     totals = dict[str, Step]()
     for step in steps:
         old = totals.get(step.stage, Step(step.stage, step.note))
-        sums: list[Any] = [
-            None if a is b is None else (a or 0) + (b or 0)
-            for a, b in zip(old[2:], step[2:], strict=True)
-        ]
+        pairs = zip(old[2:], step[2:], strict=True)
+        sums: list[Any] = [None if a is b is None else (a or 0) + (b or 0) for a, b in pairs]
         has_run = step.settled is not None or step.seconds is not None
         totals[step.stage] = Step(step.stage, step.note if has_run else old.note, *sums)
     return tuple(totals.values())

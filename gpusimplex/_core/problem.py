@@ -199,11 +199,8 @@ class Problem:
             raise TypeError(f"unknown field {min(unknown)!r}; the fields are {known}")
         narrow, names = self._float32_after(given), (self.row_names, self.column_names)
         remembered = self._remembered.aligning(given, names, _ONLY_THOSE)
-        changes = {
-            name: given.pop(name)
-            for name, value in list(given.items())
-            if type(value) is not np.ndarray and CORE_AXES.get(name) and are_entries(value)
-        }
+        patched = [k for k, v in given.items() if CORE_AXES.get(k) and are_entries(v)]
+        changes = {name: given.pop(name) for name in patched}
         narrow |= self._in_float32.intersection(changes)
         problem = self._with(_in_float32=narrow, _remembered=remembered)
         problem._assemble(given)
@@ -225,29 +222,23 @@ class Problem:
         stage = blank._with(_remembered=remembered, _in_float32=frozenset()).replace(c=c)
         added = Objective(stage._fields["c"], stage.maximize, "c" in stage._in_float32)
         names = {"the first c": "c", "c": f"objective {2 + len(self._later)}"}
-        return self._with(
-            _later=(*self._later, added), _remembered=stage._remembered.renamed(names)
-        )
+        remembered = stage._remembered.renamed(names)
+        return self._with(_later=(*self._later, added), _remembered=remembered)
 
     def __getitem__(self, index: Any) -> "Problem":
         """Members of the batch, as NumPy would index its axes."""
         index = checked_index(shape := self.batch_shape, index)
 
         def part(name: str, field: Field) -> Field:
-            core = CORE_AXES[name]
-            has_members = field.ndim > core
-            return (
-                fit(name, select(field, core, shape, index), *self._size) if has_members else field
-            )
+            if field.ndim == CORE_AXES[name]:
+                return field
+            return fit(name, select(field, CORE_AXES[name], shape, index), *self._size)
 
         members = select_labels(self._labels, shape, index).index
-        return self._with(
-            _fields={name: part(name, field) for name, field in self._fields.items()},
-            _later=tuple(own._replace(c=part("c", own.c)) for own in self._later),
-            _remembered=Remembered(
-                {} if members is None else {"": members}, {}, self._remembered.axes
-            ),
-        )
+        remembered = Remembered({} if members is None else {"": members}, {}, self._remembered.axes)
+        fields = {name: part(name, field) for name, field in self._fields.items()}
+        later = tuple(own._replace(c=part("c", own.c)) for own in self._later)
+        return self._with(_fields=fields, _later=later, _remembered=remembered)
 
     def __iter__(self) -> Iterator["Problem"]:
         if not self.batch_shape:

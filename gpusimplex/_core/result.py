@@ -141,10 +141,8 @@ class Result:
         """Members of the batch, as NumPy would index its axes."""
         shape = self.batch_shape
         index = checked_index(shape, index)
-        parts = {
-            name: select(array, int(name in (*_VECTORS, "_objectives")), shape, index)
-            for name, array in arrays_of(self).items()
-        }
+        axes = dict.fromkeys((*_VECTORS, "_objectives"), 1)
+        parts = {k: select(a, axes.get(k, 0), shape, index) for k, a in arrays_of(self).items()}
         pivots = None if self.pivots is None else self.pivots[index]
         left_at = self._left_at if np.ndim(self._left_at) == 0 else self._left_at[index]
         result = assemble(parts, self.backend, pivots, left_at, self.plan)
@@ -156,9 +154,7 @@ class Result:
 
         Its index is that of a pandas input, and otherwise the members' places in the batch.
         """
-        arrays = {
-            name: to_host(getattr(self, name)) for name in titles.TABULATED & arrays_of(self).keys()
-        }
+        arrays = {k: to_host(a) for k, a in arrays_of(self).items() if k in titles.TABULATED}
         arrays["status"] = STATUS_NAMES.astype(object)[arrays["status"].ravel()]
         return titles.as_frame(arrays, self.batch_shape, self._labels, duals)
 
@@ -230,9 +226,7 @@ def result_maker(
     scalars = [k for k in record.names or () if not record[k].shape]  # of one LP; they come first
     unpack = struct.Struct("".join(record[name].char for name in scalars)).unpack_from
     known |= dict.fromkeys(["_whole", *scalars])  # so that a copy need not grow
-    has_objective, has_iterations = (
-        k in scalars and k in asked for k in ("objective", "iterations")
-    )
+    has_objective, has_iterations = (k in scalars and k in asked for k in _PER_LP[1:])
 
     def make(block: Array) -> Result:
         result = object.__new__(Result)

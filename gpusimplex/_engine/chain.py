@@ -20,7 +20,7 @@ from .reductions.condensed.roles import roles_of
 from .representations import Condensed, Dense, Factored, Representation, Wanted
 from .request import Request, first_of
 from .starts import shared_bases
-from .starts.choice import Start, choose
+from .starts.choice import COLD, Start, choose
 from .starts.seed import Seed, seed_for
 from .starts.shared_bases import SharedBases
 
@@ -35,7 +35,7 @@ _MOST_TABLEAU_ENTRIES = 8_000_000  # it is held several times over, and made wit
 
 class Chain(NamedTuple):
     representation: Representation
-    start: Start = Start()
+    start: Start = COLD
     members: int = 0  # that it was made for
     is_kept: bool = False  # from an earlier call
 

@@ -9,9 +9,9 @@ import numpy as np
 from gpusimplex_kernels.codes import AT_LOWER, BASIC
 
 from .._core.data import frames
-from .._core.data.arrays import Array, compact, device_of, namespace, to_host
-from .._core.data.entries import Patched, base_of, beside, joined
-from .._core.data.fields import CORE_AXES, DEFAULTS, FLOAT, check_if_shared, dense, fit
+from .._core.data.arrays import Array, device_of, to_host
+from .._core.data.entries import Patched, base_of, common_shape, joined
+from .._core.data.fields import CORE_AXES, DEFAULTS, FLOAT, batch_axes, check_if_shared, dense, fit
 from .._core.data.matrices import as_matrix
 from .._core.data.plain import as_plain
 from .._core.data.precision import fields_in_float32, is_float32
@@ -37,14 +37,13 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
         wanted = f"(..., k, {n})" if axis == -2 else f"(..., {m}, k)"
         raise ValueError(f"A has shape {A.shape}, but new {what} must be ({length},) or {wanted}")
     k = lines.shape[axis]
-    if (
-        is_sparse and type(lines) is np.ndarray and lines.ndim == 2
-    ):  # small, but the whole may not be
+    if is_sparse and type(lines) is np.ndarray and lines.ndim == 2:  # the whole may be large
         lines = Sparse.of(lines)
     fields: dict[str, Any] = {"A": _grown_matrix(problem._fields["A"], lines, axis)}
     added = {name: fit(name, value, k, k) for name, value in vectors.items()}
     for name, array in added.items():
-        fields[name] = _joined(name, getattr(problem, name), array, -1, 1)
+        _check_batch_axes(name, old := getattr(problem, name), array)
+        fields[name] = joined([old, array])
     field, prefix = ("row_names", "r") if axis == -2 else ("column_names", "x")
     if (names := getattr(problem, field)) is not None:
         free = (name for at in count(len(names)) if (name := f"{prefix}{at}") not in names)
@@ -61,9 +60,9 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
 
 def _grown_matrix(old: Any, lines: Any, axis: int) -> Any:
     """If either part is sparse, so is the whole, with entries for what the members do not share."""
+    _check_batch_axes("A", old, lines)
     if not any(isinstance(base_of(part), Sparse) for part in (old, lines)):
-        return _joined("A", dense(old), dense(lines), axis, 2)
-    _common_batch("A", old, lines, 2)
+        return joined([dense(old), dense(lines)], axis, 2)
     parts = _on_shared_base(old), _on_shared_base(lines)
     whole, index, values = stacked([*map(base_of, parts)], axis), [], []
     for part, first in zip(parts, (0, old.shape[axis]), strict=True):
@@ -83,36 +82,22 @@ def _on_shared_base(A: Any) -> Any:
         return Patched(none, 2, places, A[(..., *np.divmod(places, max(A.shape[-1], 1)))])
 
 
-def _common_batch(name: str, old: Array, new: Array, core: int) -> tuple[int, ...]:
+def _check_batch_axes(name: str, old: Array, new: Array) -> None:
     try:
-        return np.broadcast_shapes(old.shape[:-core], new.shape[:-core])
+        common_shape(shapes := [batch_axes(name, old), batch_axes(name, new)])
     except ValueError:
         raise ValueError(
-            f"the batch axes of {name}, {old.shape[:-core]}, and of what is added to it, "
-            f"{new.shape[:-core]}, do not broadcast together"
+            f"the batch axes of {name}, {shapes[0]}, and of what is added to it, {shapes[1]}, "
+            "do not broadcast together"
         ) from None
 
 
 def _by_labels(axis: int, A: Any, vectors: Mapping[str, Any]) -> dict[str, Any]:
     """In the order of the new rows or columns of a labelled A."""
     own = frames.core_labels(A, 2)[axis] if len(getattr(A, "shape", ())) > 1 else ()
-    return {
-        name: frames.aligned(name, value, [own], DEFAULTS.get(name))[0]
-        if own and frames.is_labelled(value)
-        else value
-        for name, value in vectors.items()
-    }
-
-
-def _joined(name: str, old: Array, new: Array, axis: int, core: int) -> Array:
-    if type(old) is type(new) is np.ndarray and old.ndim == new.ndim == core:
-        return np.concatenate([old, new], axis)
-    batch = _common_batch(name, old, new, core)
-    parts = [compact(beside(part, old, new), part.ndim - core) for part in (old, new)]
-    xp, varying = namespace(parts[0]), np.broadcast_shapes(*(part.shape[:-core] for part in parts))
-    with device_of(parts[0]):
-        whole = xp.concatenate([xp.broadcast_to(p, varying + p.shape[-core:]) for p in parts], axis)
-    return xp.broadcast_to(whole, batch + whole.shape[-core:])
+    labelled = {k: v for k, v in vectors.items() if own and frames.is_labelled(v)}
+    aligned = {k: frames.aligned(k, v, [own], DEFAULTS.get(k))[0] for k, v in labelled.items()}
+    return {**vectors, **aligned}
 
 
 def plain_rows(
@@ -121,11 +106,8 @@ def plain_rows(
     """New rows for all members of a dense A, if they are sound. A default bound is left out."""
     m, n = size
     if type(A) is not np.ndarray or A.dtype is not FLOAT:
-        if (
-            frames.is_labelled(A)
-            or is_float32(A)
-            or (hasattr(A, "tocoo") and m * n >= LEAST_ENTRIES)
-        ):
+        stays_sparse = hasattr(A, "tocoo") and m * n >= LEAST_ENTRIES
+        if frames.is_labelled(A) or is_float32(A) or stays_sparse:
             return None
         A = as_matrix("A", A)
     if type(A) is not np.ndarray:
@@ -147,7 +129,7 @@ def _widened(c: Any, n: int) -> Any:
     """With zeros up to that length."""
     if isinstance(c, Patched):
         return c.with_parts(_widened(c.base, n), *(part for part, _ in c.parts()[1:]))
-    return _joined("c", c, np.zeros(n - c.shape[-1]), -1, 1)
+    return joined([c, np.zeros(n - c.shape[-1])])
 
 
 def resized_basis(basis: np.ndarray, before: tuple[int, int], after: tuple[int, int]) -> np.ndarray:

@@ -13,6 +13,7 @@ from gpusimplex_kernels.codes import AT_LOWER, AT_UPPER, BASIC
 
 from .._core.call.answers import Outputs
 from .._core.data.arrays import to_host
+from .._core.data.entries import joined
 from .._core.options import OUTPUTS, Options, with_time_left
 from .._core.plan import Plan, Step
 from .._core.problem import Problem
@@ -39,15 +40,8 @@ def _has_multiplier(result: Result) -> np.ndarray:
 def optimal_face(problem: Problem, result: Result) -> Problem:
     """Of a problem on the host. A member that has no optimum stays as it is."""
     side = np.where(_has_multiplier(result), to_host(result.basis), BASIC)
-    lower, upper = (
-        np.concatenate(
-            [np.broadcast_to(a, (*side.shape[:-1], a.shape[-1])) for a in (columns, rows)], -1
-        )
-        for columns, rows in (
-            (problem.lower, problem.row_lower),
-            (problem.upper, problem.row_upper),
-        )
-    )
+    lower: np.ndarray = joined([problem.lower, problem.row_lower])
+    upper: np.ndarray = joined([problem.upper, problem.row_upper])
     held = np.where(side == AT_UPPER, upper, lower), np.where(side == AT_LOWER, lower, upper)
     return subsets.with_bounds(problem, *held)
 
@@ -84,9 +78,8 @@ def go_on(problem: Problem, first: Result, options: Options, solve: Solve, began
     kept = subsets.delivered(kept, problem)
     assert first.plan is not None
     plan = Plan(first.plan.backend, first.plan.reason, (*first.plan.steps, *steps))
-    return labelled(
-        assemble(kept, first.backend, None, np.broadcast_to(passed, shape), plan), problem
-    )
+    passed = np.broadcast_to(passed, shape)
+    return labelled(assemble(kept, first.backend, None, passed, plan), problem)
 
 
 def _for_last(options: Options) -> Options:
@@ -96,15 +89,13 @@ def _for_last(options: Options) -> Options:
 
 def _take(arrays: Outputs, found: Outputs, where: np.ndarray, is_held: np.ndarray) -> None:
     """A later stage's answers, for those members. Its LPs have a feasible point."""
-    found["status"] = np.where(
-        found["status"] == Status.INFEASIBLE, Status.NUMERICAL, found["status"]
-    )
+    is_refuted = found["status"] == Status.INFEASIBLE
+    found["status"] = np.where(is_refuted, Status.NUMERICAL, found["status"])
     if "iterations" in found:
         arrays["iterations"] = arrays["iterations"] + found["iterations"] * where
     if "basis" in found:  # the code of a variable that was held says nothing of its side
-        found["basis"] = np.where(
-            is_held & (found["basis"] != BASIC), arrays["basis"], found["basis"]
-        )
+        keeps_side = is_held & (found["basis"] != BASIC)
+        found["basis"] = np.where(keeps_side, arrays["basis"], found["basis"])
     for name in found.keys() & _OF_LAST:
         mask = where if name == "status" else where[..., None]
         arrays[name] = found[name] if where.all() else np.where(mask, found[name], arrays[name])

@@ -189,12 +189,8 @@ def _stack(
 
 def _without_repeats(fields: dict[str, np.ndarray]) -> dict[str, Any]:
     """What all members have alike is shared. The offset carries the batch axis."""
-    return {
-        name: own[0]
-        if name != "offset" and (own[-1] == own[0]).all() and (own == own[0]).all()
-        else own
-        for name, own in fields.items()
-    }
+    likely = [k for k, own in fields.items() if k != "offset" and (own[-1] == own[0]).all()]
+    return fields | {k: fields[k][0] for k in likely if (fields[k] == fields[k][0]).all()}
 
 
 def _stacked_matrices(buffers: Sequence[Any], runs: Sequence[Run], m: int, n: int) -> np.ndarray:
@@ -232,7 +228,5 @@ def _basis_of_each(bases: Any, problems: Sequence[Problem]) -> list[Any]:
         return [None] * len(problems)
     if not hasattr(bases, "__len__") or len(bases) != len(problems):
         raise ValueError(f"basis must be a list with an entry for each of {len(problems)} problems")
-    return [
-        None if basis is None else check_basis(basis, problem.batch_shape, sum(problem._size))
-        for problem, basis in zip(problems, bases, strict=True)
-    ]
+    pairs = zip(problems, bases, strict=True)
+    return [b if b is None else check_basis(b, p.batch_shape, sum(p._size)) for p, b in pairs]

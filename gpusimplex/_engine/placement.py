@@ -47,10 +47,8 @@ def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tu
         cpu_link.check_installed()
     except ImportError as error:
         if options.backend == "cpu":
-            message = (
-                f"backend='cpu' needs Numba ({error}): `pip install numba`, or use backend='numpy'"
-            )
-            raise ImportError(message) from error
+            advice = "`pip install numba`, or use backend='numpy'"
+            raise ImportError(f"backend='cpu' needs Numba ({error}): {advice}") from error
         _warn_once(f"Numba cannot be imported ({error}), so the far slower NumPy backend is used")
         return _NUMPY, "Numba cannot be imported"
     return _CPU, reason

@@ -27,7 +27,7 @@ from .inverses import variant_for
 from .representations import Condensed, Dense
 from .route import report_invalid, result_of, settle_doubts
 from .stages.stage import Call
-from .starts.choice import Start
+from .starts.choice import COLD, Start
 
 # Each spare row slows a pivot a little, and running out of them costs a new session.
 _LEAST_SPARE_ROWS, _MOST_SPARE_ENTRIES = 48, 1 << 12
@@ -63,9 +63,7 @@ class Resident:
         is_unwatched = options.time_limit is None and not options.progress
         self._is_quick = session.is_quick and is_unwatched and options.pricing == "auto"
         is_simple = self._is_quick and options.has_default_methods and type(self._form) is Dense
-        are_shared = all(
-            type(given.get(k)) is np.ndarray and given[k].ndim == CORE_AXES[k] for k in FREE_ROW
-        )
+        are_shared = all(k in self._inputs and given[k].ndim == CORE_AXES[k] for k in FREE_ROW)
         self._takes_rows = is_simple and are_shared and takes("spare_rows")
         self._block: Array = None  # the last outputs, if they came from `run_at_once`
         if self._is_quick:
@@ -150,9 +148,7 @@ class Resident:
             longer[name] = np.full((rows, *self._fields[name].shape[1:]), free)
             longer[name][:m] = self._fields[name]
         batch = replace(call.batch, size=(rows, n), fields=self._fields | longer)
-        own = resident_for(
-            batch, call.asked, call.backend, self._plan.reason, call.monitor, Start()
-        )
+        own = resident_for(batch, call.asked, call.backend, self._plan.reason, call.monitor)
         own.session.update("basis", longer["basis"])
         own._inputs, own._takes_rows, own._is_grown = self._inputs - FREE_ROW.keys(), True, True
         return own
@@ -164,7 +160,7 @@ def resident_for(
     backend: Backend,
     reason: str,
     monitor: Monitor,
-    start: Start,
+    start: Start = COLD,
 ) -> Resident:
     """Open a session for a small batch, without the route: on a dense inverse, from that start."""
     dense = Dense(variant_for(batch, start.offer is not None, backend, monitor.options))

@@ -29,7 +29,7 @@ from .inverses import variant_for
 from .representations import Dense
 from .resident import resident_for
 from .starts import shared_bases
-from .starts.choice import Start
+from .starts.choice import COLD, Start
 
 _MOST_IDLE = 32
 
@@ -77,16 +77,14 @@ class _Buffers:
         from_host = {name: array for name, array in given.items() if not is_on_device(array)}
         self._staged = backend.zeros(sum(array.size for array in from_host.values()), np.float64)
         self._bytes = None if on_gpu else self._staged.data.cast("B")
-        self._others = {
-            k: backend.zeros(given[k].size, np.float64) for k in given if k not in from_host
-        }
-        self._others = {k: array.reshape(given[k].shape) for k, array in self._others.items()}
+        others = ((name, array) for name, array in given.items() if name not in from_host)
+        self._others = {k: backend.zeros(a.size, np.float64).reshape(a.shape) for k, a in others}
         batch = replace(batch, fields=cut(self._staged, from_host) | self._others)
         # On a GPU each member has a team at once, so a seed would only delay them.
         is_shared = batch.count >= costs.LEAST_SHARING_BATCH and not (on_gpu or batch.varies("A"))
         self._seeds = list[Session]()
         is_shared = is_shared and takes("shared_basis")
-        start = self._open_seeds(batch, backend, monitor) if is_shared else Start()
+        start = self._open_seeds(batch, backend, monitor) if is_shared else COLD
         self.resident = resident_for(batch, options.outputs, backend, reason, monitor, start)
 
     def _open_seeds(self, batch: Batch, backend: Backend, monitor: Monitor) -> Start:

@@ -111,9 +111,8 @@ def _solver_of_nodes() -> subsets.Solve:
         nonlocal learnt
         lps = noticed(lps, options)
         if (result := small_calls.solve(lps, options, False)) is None:
-            result, call, _ = route.go_on(
-                Batch.of(lps, options.basis), options, learnt, warns=False
-            )
+            batch = Batch.of(lps, options.basis)
+            result, call, _ = route.go_on(batch, options, learnt, warns=False)
             learnt = call.learnt
         return result
 

@@ -78,17 +78,14 @@ class Solver:
         problem, spare, self._asked, bases = stored
         if spare:
             rows = {name: getattr(problem, name)[:-spare] for name in FREE_ROW}
-            problem, bases = (
-                problem._revised(**rows),
-                None if bases is None else bases[..., :-spare],
-            )
+            problem = problem._revised(**rows)
+            bases = None if bases is None else bases[..., :-spare]
         self._state = _State(problem, {}, bases)
         # What it keeps is of the first stage, or of the relaxation.
         self._is_staged = problem._takes_several_calls
         self._options = for_face(self._asked) if self._is_staged else self._asked
-        self._resident: Resident | None = (
-            None  # a call takes it out, and so one that raises drops it
-        )
+        # A call takes the session out, so that one which raises drops it.
+        self._resident: Resident | None = None
         self._lock = threading.RLock()
 
     def __repr__(self) -> str:

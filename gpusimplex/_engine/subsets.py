@@ -32,9 +32,7 @@ def on_host(problem: Problem) -> Problem:
     parts = all_to_host({(k, at): a for k in fields for at, a in enumerate(_parts(fields[k]))})
     moved: dict[Any, Any] = {}
     for name, field in fields.items():
-        own = [
-            a if isinstance(a, Sparse) else to_host(a) for (k, _), a in parts.items() if k == name
-        ]
+        own = [a if type(a) is Sparse else to_host(a) for (k, _), a in parts.items() if k == name]
         moved[name] = field.with_parts(*own) if isinstance(field, Patched) else own[0]
     if later := problem._later:
         stages = tuple(own._replace(c=moved.pop(at, own.c)) for at, own in enumerate(later))
@@ -53,9 +51,8 @@ def _parts(field: Any) -> list[Any]:
 
 def homes(problem: Problem) -> tuple[int, ...]:
     """The numbers of the GPUs that hold some of its arrays."""
-    if problem._plain or (
-        not problem._later and {*map(type, problem._fields.values())} == _ON_HOST
-    ):
+    is_simple = problem._plain or {*map(type, problem._fields.values())} == _ON_HOST
+    if is_simple and not problem._later:
         return ()  # at once, for the loops that solve one small LP at a time
     arrays = filter(is_on_device, chain(*map(_parts, _fields_and_costs(problem).values())))
     return tuple(sorted({array.device.id for array in arrays}))

@@ -51,9 +51,7 @@ class Pivots(np.recarray):
 
 def collect(batch: Batch, outputs: dict[str, Array]) -> Any:
     """`Pivots` for one LP, and an object array of them for a batch."""
-    words, bases, counts = (
-        to_host(outputs[name]) for name in ("trace", "trace_basis", "iterations")
-    )
+    words, bases, counts = (to_host(outputs[k]) for k in ("trace", "trace_basis", "iterations"))
     inputs = {name: to_host(dense(batch.fields[name])) for name in CORE_AXES}
     traces = np.empty(batch.shape, object)
     for flat, index in enumerate(np.ndindex(batch.shape)):
@@ -76,13 +74,9 @@ def _tableau(lp: dict[str, np.ndarray], basis: np.ndarray, labels: list[str]) ->
         return ""
     equations = np.hstack([lp["A"], -np.eye(m)])
     rates = -np.linalg.lstsq(equations[:, basic], equations[:, nonbasic], rcond=None)[0]
-    lower, upper = (
-        np.hstack([lp["lower"], lp["row_lower"]]),
-        np.hstack([lp["upper"], lp["row_upper"]]),
-    )
-    resting = np.select([basis == codes.AT_LOWER, basis == codes.AT_UPPER], [lower, upper])[
-        nonbasic
-    ]
+    lower, upper = (np.hstack([lp[side], lp[f"row_{side}"]]) for side in ("lower", "upper"))
+    sides = [basis == codes.AT_LOWER, basis == codes.AT_UPPER]
+    resting = np.select(sides, [lower, upper])[nonbasic]
     cost = np.hstack([lp["c"], np.zeros(m)])
     rates = np.vstack([rates, cost[nonbasic] + cost[basic] @ rates])
     values = rates @ resting + np.append(np.zeros(m), lp["offset"])
@@ -91,9 +85,8 @@ def _tableau(lp: dict[str, np.ndarray], basis: np.ndarray, labels: list[str]) ->
         return [f"{round(number, 10) + 0.0:.6g}" for number in row]
 
     table = [["", "value", *(labels[v] for v in nonbasic)], ["(at)", "", *numbers(resting)]]
-    for label, value, row in zip(
-        [*(labels[v] for v in basic), "objective"], values, rates, strict=True
-    ):
+    titles = [*(labels[v] for v in basic), "objective"]
+    for label, value, row in zip(titles, values, rates, strict=True):
         table.append([label, *numbers([value, *row])])
     widths = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
     return "\n".join("".join(map(str.rjust, row, widths)) for row in table)

@@ -8,6 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._core.data.warn import optional
 from .table import Block, Column, Table
 from .text import FileError
 
@@ -15,11 +16,7 @@ _BUFFER_BYTES = 1 << 18  # for each column, so that a large row group is not rea
 
 
 def library() -> Any:
-    try:
-        import pyarrow.parquet
-    except ImportError as error:
-        raise ImportError("Parquet files need pyarrow: install the extra `parquet`") from error
-    return pyarrow
+    return optional("pyarrow.parquet", "Parquet files need pyarrow: install the extra `parquet`")
 
 
 def is_parquet(file: IO[bytes]) -> bool:
@@ -64,12 +61,9 @@ def read_table(file: IO[bytes], path: Path) -> Table:
 def _index_of_pandas(schema: Any, count: int, path: Path) -> tuple[list[Any], list[range]]:
     """Its parts, and those of them that are ranges."""
     try:
-        index = [
-            *json.loads((schema.metadata or {}).get(b"pandas", b"{}")).get("index_columns", [])
-        ]
-        ranges = [
-            range(own["start"], own["stop"], own["step"]) for own in index if type(own) is dict
-        ]
+        saved = json.loads((schema.metadata or {}).get(b"pandas", b"{}"))
+        index = [*saved.get("index_columns", [])]
+        ranges = [range(at["start"], at["stop"], at["step"]) for at in index if type(at) is dict]
         # pandas stores only the ends of a RangeIndex, which another program may have outdated.
         return index, [own for own in ranges if len(own) == count]
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:

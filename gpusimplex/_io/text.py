@@ -52,9 +52,8 @@ def as_source(given: Any, method: str) -> Source:
 def name_of(source: Source) -> Path:
     if isinstance(source, Path):
         return source
-    return Path(
-        name if isinstance(name := getattr(source, "name", None), str) and name else "<file>"
-    )
+    name = getattr(source, "name", None)
+    return Path(name if isinstance(name, str) and name else "<file>")
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._core.data.warn import optional
 from .table import HEADER_WITHIN, Block, Rate, Table
 from .text import FileError, warn
 
@@ -25,11 +26,7 @@ _UNWRITABLE = re.compile("[\0-\b\v-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-
 
 
 def library() -> Any:
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise ImportError(".xlsx files need openpyxl: install the extra `excel`") from error
-    return openpyxl
+    return optional("openpyxl", ".xlsx files need openpyxl: install the extra `excel`")
 
 
 def is_workbook(file: IO[bytes]) -> bool:

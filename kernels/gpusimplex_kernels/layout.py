@@ -59,12 +59,8 @@ TIER = {
 _RECORDS = "", _HOT, f"{_HOT} weight proof product score move variable home"
 
 # Compiled kernels read a job as 8-byte words: its fields, then each array's byte offset.
-JOB_WORDS = {
-    name: word
-    for word, name in enumerate(
-        name for name in Job.__annotations__ | VECTORS | MATRICES if name not in STORAGE
-    )
-}
+_IN_JOB = [name for name in Job.__annotations__ | VECTORS | MATRICES if name not in STORAGE]
+JOB_WORDS = {name: word for word, name in enumerate(_IN_JOB)}
 
 
 @dataclass(frozen=True)
@@ -123,24 +119,15 @@ def plan(
     `shared_tiers` are those that a GPU's kernel knows to be in shared memory. A sparse A has
     so many `nonzeros`, and its factors room for so much `fill`. `tree` is the length of that array.
     """
-    if (
-        condensed_size is None and inverse != "lu" and (m % pack or n % pack)
-    ):  # a growing LP soon finds that one again
-        padded = _Shape(m, n, pack).padded
+    if condensed_size is None and inverse != "lu" and (m % pack or n % pack):
+        # A growing LP soon finds the layout of its padded size again.
+        padded = m + -m % pack, n + -n % pack
         options = inverse, all_methods, auxiliary_limit, shared_count, own_data
-        larger = plan(
-            padded(m), padded(n), pack, *options, cached_entries=cached_entries, tree=tree
-        )
+        larger = plan(*padded, pack, *options, cached_entries=cached_entries, tree=tree)
         return larger.for_size(m, n)
     shape = _Shape(*(condensed_size or (m, n)), pack)
     lengths, sizes = _for_pivoting(shape, inverse, auxiliary_limit, cached_entries)
-    lengths |= {
-        "objective_bounds": shape.padded(shared_count),
-        "nodes": 0,
-        "own_data": 0,
-        "tree": 0,
-        "starts": INPUTS,
-    }
+    lengths |= dict(objective_bounds=shape.padded(shared_count), starts=INPUTS, nodes=0)
     if shared_count:
         lengths["own_A"] = 0
     if not all_methods:
@@ -158,12 +145,7 @@ def plan(
     whole, checked = _Shape(m, n, pack), dict.fromkeys(TIER, 0) | {"own_data": own_data}
     for name in _FOR_CHECKING:
         checked[name] = checked[STORAGE.get(name, name)] = whole.slots
-    checked |= {
-        "saved_state": SAVED_WORDS,
-        "starts": INPUTS,
-        "nudged": 5 * whole.slots,
-        "tree": tree,
-    }
+    checked |= dict(saved_state=SAVED_WORDS, starts=INPUTS, nudged=5 * whole.slots, tree=tree)
     return _lay_out((shape, lengths, sizes), (whole, checked, {}))
 
 
@@ -233,14 +215,10 @@ def _for_pivoting(
 def _for_factoring(shape: _Shape, nonzeros: int, capacity: int) -> dict[str, int]:
     lengths = dict.fromkeys((*_FOR_FACTORS, "nodes", "busy"), shape.slots)
     rows = shape.padded(shape.m)
-    for names, length in {
-        "next_line previous_line own_factor_columns": 3 * shape.slots + 16,
-        "own_factor_index own_factor_value": 4 * capacity,
-        "pivot_row pivot_value": rows,
-    }.items():
-        lengths |= dict.fromkeys(names.split(), length)
-    lengths |= {"own_factor_rows": 3 * rows + 16, "own_factor_marks": 3}
-    return lengths | {"own_A": shape.padded(nonzeros)}
+    lengths |= dict.fromkeys(("next_line", "previous_line"), lines := 3 * shape.slots + 16)
+    lengths |= dict(own_factor_index=4 * capacity, own_factor_value=4 * capacity)
+    lengths |= dict(own_factor_rows=3 * rows + 16, own_factor_columns=lines, own_factor_marks=3)
+    return lengths | dict(pivot_row=rows, pivot_value=rows, own_A=shape.padded(nonzeros))
 
 
 @cache

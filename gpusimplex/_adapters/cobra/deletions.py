@@ -109,9 +109,7 @@ def _deletions(network: Network, known: Any, *lists: Ids) -> pd.DataFrame:
     cases, case = np.unique(_key(one, other, len(kinds)), return_inverse=True)
     result = _without(network, list(kinds), *np.divmod(cases, max(len(kinds), 1)))
     names = np.array([each.id for each in known], object)
-    ids = pd.Series(
-        [{*pair} for pair in zip(names[first], names[second], strict=True)], dtype=object
-    )
+    ids = pd.Series([*map(set, zip(names[first], names[second], strict=True))], dtype=object)
     growth, status = result.objective[case], STATUSES[result.status[case]]
     return pd.DataFrame({"ids": ids, "growth": growth, "status": status})
 
@@ -154,9 +152,8 @@ def _joint_losses(
     """By position, the pairs that lose more than each of their genes does: isozymes."""
     keys, losses = _key(first, second, len(genes)), {}
     rules = {reaction.genes for gene in genes for reaction in gene.reactions}
-    for i, j in {
-        pair for rule in rules for pair in combinations(sorted(map(genes.index, rule)), 2)
-    }:
+    places = (sorted(map(genes.index, rule)) for rule in rules)
+    for i, j in {pair for own in places for pair in combinations(own, 2)}:
         at = int(np.searchsorted(keys, key := i * len(genes) + j))
         if at < len(keys) and keys[at] == key:
             shared = (genes[i].reactions & genes[j].reactions) - (both := alone[i] | alone[j])

@@ -93,9 +93,8 @@ class Canonical:
         }
         x = {program.x.id: np.zeros(program.x.size)}
         traced = cp.reductions.Solution(cp.OPTIMAL, 0.0, x, rows, {})
-        for reduction, inverse in list(zip(self._chain.reductions, self._inverses, strict=True))[
-            -2::-1
-        ]:
+        steps = list(zip(self._chain.reductions, self._inverses, strict=True))
+        for reduction, inverse in steps[-2::-1]:
             traced = reduction.invert(traced, inverse)
         found = {}
         for constraint in self.problem.constraints:

@@ -73,10 +73,8 @@ def _check_attributes(name: str, parameter: Any, array: np.ndarray) -> None:
         else:
             members = array.reshape(-1, *parameter.shape)
             projections = (as_array(name, parameter.project(member)) for member in members)
-            holds = all(
-                np.allclose(*pair, equal_nan=True)
-                for pair in zip(projections, members, strict=True)
-            )
+            pairs = zip(projections, members, strict=True)
+            holds = all(np.allclose(*pair, equal_nan=True) for pair in pairs)
         if not holds:
             raise ValueError(f"{name} is declared {attribute}, and not all of its values are")
 

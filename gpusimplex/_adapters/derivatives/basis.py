@@ -22,10 +22,8 @@ def duals_of_basis(A: Any, basis: Tensor, costs: Tensor) -> tuple[Tensor, ...]:
     is_basic = basis == BASIC
     (m, n), batch = A.shape[-2:], costs.shape[:-1]
     k, A = min(m, n), A.expand(*batch, m, n)
-    S, R = (
-        marks.byte().argsort(stable=True)[..., :k]
-        for marks in (~is_basic[..., :n], is_basic[..., n:])
-    )
+    marks = ~is_basic[..., :n], is_basic[..., n:]
+    S, R = (each.byte().argsort(stable=True)[..., :k] for each in marks)
     is_used = is_basic.gather(-1, S)
     Q = A.take_along_dim(R[..., None], -2).take_along_dim(S[..., None, :], -1)
     identity = torch.eye(k, dtype=A.dtype, device=A.device)
@@ -48,12 +46,8 @@ class _SparseDuals(torch.autograd.Function):
     @staticmethod
     def vmap(info: Any, axes: Any, A: Any, *tensors: Tensor) -> Any:
         pairs = zip(tensors, axes[1:], strict=True)
-        return _SparseDuals.apply(
-            A, *(t[None] if at is None else t.movedim(at, 0) for t, at in pairs)
-        ), (
-            0,
-            0,
-        )
+        moved = (t[None] if at is None else t.movedim(at, 0) for t, at in pairs)
+        return _SparseDuals.apply(A, *moved), (0, 0)
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> Any:

@@ -5,6 +5,7 @@ gradient g by x, they are the duals that the basis has under the costs g.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import torch
@@ -73,12 +74,9 @@ class Optimum(torch.autograd.Function):
     @staticmethod
     @torch.compiler.disable
     def backward(ctx: Any, by_objective: Tensor | None, by_x: Tensor | None, *_: Any) -> Any:
-        wanted = [
-            k for k, needs in zip(ctx.tensors, ctx.needs_input_grad[1:], strict=True) if needs
-        ]
-        if ctx.task.problem.integer is not None and (
-            by_x is not None or {"lower", "upper"} & {*wanted}
-        ):
+        wanted = list(compress(ctx.tensors, ctx.needs_input_grad[1:]))
+        needs_basis = by_x is not None or {"lower", "upper"} & {*wanted}
+        if needs_basis and ctx.task.problem.integer is not None:
             raise NotImplementedError(
                 "with integer columns there are no derivatives of x, nor by the columns' bounds: "
                 "use spo_plus or perturbed"

@@ -20,16 +20,7 @@ _TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_toleranc
 # These tune SciPy's own solvers, and cannot change what the answer is.
 _IGNORED = {"presolve", "simplex_dual_edge_weight_strategy", "ipm_optimality_tolerance", "bland"}
 _IGNORED |= {"autoscale", "rr", "rr_method", "sparse", "pivot", "maxupdate", "mast"}
-_IGNORED |= {
-    "cholesky",
-    "lstsq",
-    "sym_pos",
-    "pc",
-    "ip",
-    "permc_spec",
-    "alpha0",
-    "beta",
-}
+_IGNORED |= {"cholesky", "lstsq", "sym_pos", "pc", "ip", "permc_spec", "alpha0", "beta"}
 _RENAMED = {"time_limit": "time_limit", "mip_rel_gap": "gap", "mip_max_nodes": "max_nodes"}
 _PLAIN = frozenset((float, int, type(None)))
 _ZERO = np.zeros(())  # NumPy converts a float anew each time

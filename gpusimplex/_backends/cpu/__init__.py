@@ -39,9 +39,8 @@ class CpuSession(HostSession):
     def __init__(self, launch: Launch, backend: HostBackend) -> None:
         super().__init__(launch, backend)
         self._kernel = cpu_link.load(launch.variant, 4)
-        self._strided = [
-            k for k, v in launch.inputs.items() if launch.count > 1 and not is_contiguous(v)
-        ]
+        inputs = launch.inputs if launch.count > 1 else {}
+        self._strided = [name for name, array in inputs.items() if not is_contiguous(array)]
         self.staged_bytes = sum(launch.inputs[k].nbytes // launch.count for k in self._strided)
         self._block: np.ndarray | None = None
         is_small = launch.count * sum(launch.size) <= _BLOCK_VARIABLES

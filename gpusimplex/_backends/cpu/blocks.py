@@ -35,9 +35,8 @@ class BlockWork(HostWork):
         sources, first = np.zeros(len(self._job.sources), np.int64), address(memory)
         fields = {name: first + 8 * LANES * place for name, place in self._places.items()}
         words = np.zeros(len(BLOCK_WORDS), np.int64)
-        write_words(
-            words, BLOCK_WORDS, self._fields | fields | {"source_address": sources}, address
-        )
+        fields["source_address"] = address(sources)
+        write_words(words, BLOCK_WORDS, self._fields | fields, address)
         return words, sources, memory
 
     def solve_range(self, first: int, last: int) -> None:

@@ -39,10 +39,8 @@ def import_cupy() -> Any:
         message = f"backend='cuda' needs CuPy, which cannot be imported: {_INSTALL}"
         raise CudaUnavailableError(message) from error
     except OSError as error:  # it makes its cache's folder when it is imported
-        message = (
-            f"CuPy cannot start ({error}): set CUPY_CACHE_DIR to a folder that can be written."
-        )
-        raise CudaUnavailableError(message) from error
+        advice = "set CUPY_CACHE_DIR to a folder that can be written"
+        raise CudaUnavailableError(f"CuPy cannot start ({error}): {advice}.") from error
     try:
         count, cause = cupy.cuda.runtime.getDeviceCount(), "none is visible"
     except RuntimeError as error:
@@ -91,9 +89,7 @@ class CudaBackend(Backend):
 
     def __init__(self, numbers: Sequence[int] | None, on_device: bool, keep: bool) -> None:
         self.cupy = import_cupy()
-        self.gpus = [
-            gpu(self.cupy, int(number)) for number in numbers or [self.cupy.cuda.Device().id]
-        ]
+        self.gpus = [gpu(self.cupy, int(k)) for k in numbers or [self.cupy.cuda.Device().id]]
         self._on_device, self._keep = on_device, keep
         self.test: Callable[[Gpu, Launch | BlockJob], None] | None = None  # of a kernel, before use
         self._expected: list[Callable[[], Launch | Variant]] = []

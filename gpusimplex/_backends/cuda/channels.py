@@ -147,8 +147,5 @@ def fetch_proofs(name: str, zeros: np.ndarray, on_device: Array, status: np.ndar
 
 def streamed_inputs(launch: Launch) -> list[str]:
     """Those with a member for each LP. The others are shared or smaller, and are uploaded whole."""
-    return [
-        name
-        for name, array in launch.inputs.items()
-        if array.size and math.prod(array.shape[: array.ndim - INPUT_AXES[name]]) == launch.count
-    ]
+    axes = {k: a.shape[: a.ndim - INPUT_AXES[k]] for k, a in launch.inputs.items() if a.size}
+    return [name for name, own in axes.items() if math.prod(own) == launch.count]

@@ -122,12 +122,8 @@ def cubin(variant: Variant, team: Team, capability: int, seconds: float | None =
 def compile_together(wanted: Collection[tuple[Variant, Team]], capability: int) -> None:
     """Each compiler is a process, so a thread only waits for it."""
     with ThreadPoolExecutor(min(len(wanted), available_cores())) as pool:
-        list(
-            pool.map(
-                partial(cubin, capability=capability, seconds=cache.PATIENCE),
-                *zip(*wanted, strict=True),
-            )
-        )
+        build = partial(cubin, capability=capability, seconds=cache.PATIENCE)
+        list(pool.map(build, *zip(*wanted, strict=True)))
 
 
 def load(cupy: Any, variant: Variant, team: Team, device: Any) -> Any:

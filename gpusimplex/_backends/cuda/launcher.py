@@ -47,14 +47,11 @@ class Launcher:
         else:
             self._blocks = min(resident, -(-most_lps // self.plan.teams_per_block))
             self._teams = self._blocks * self.plan.teams_per_block
-        enough = (
-            gpu.limits["MultiProcessorCount"] * _LAUNCH_NANOSECONDS // launch.nanoseconds_per_lp
-        )
+        processors = gpu.limits["MultiProcessorCount"]
+        enough = processors * _LAUNCH_NANOSECONDS // launch.nanoseconds_per_lp
         if may_pause(team, (m, n)):
-            pivots = min(
-                _MOST_PIVOTS_PER_LAUNCH,
-                _ENTRIES_PER_LAUNCH[team] // max(launch.nonzeros * WARP or m * n, 1),
-            )
+            entries = max(launch.nonzeros * WARP or m * n, 1)
+            pivots = min(_MOST_PIVOTS_PER_LAUNCH, _ENTRIES_PER_LAUNCH[team] // entries)
             self._settings["pivots_per_launch"], enough = max(1, int(pivots)), 0
         self.lps_per_launch = min(most_lps, max(self._teams, int(enough)))
         scratch = min(self._teams, most_lps) * self.plan.global_step + 8 * self._blocks

@@ -69,9 +69,8 @@ class CudaSession(Session):
         self._last_basis = outputs.get("basis")
         stays = () if "basis" in monitor.options.outputs or not self._keep else ("basis",)
         with self.gpus[0].current():
-            results = {
-                k: v if k in stays else v.get() for k, v in outputs.items() if k not in PROOFS
-            }
+            whole = ((name, array) for name, array in outputs.items() if name not in PROOFS)
+            results = {k: v if k in stays else v.get() for k, v in whole}
             for name in outputs.keys() & PROOFS.keys():
                 results[name] = np.zeros(outputs[name].shape, np.float64)
                 fetch_proofs(name, results[name], outputs[name], results["status"].ravel())
@@ -96,9 +95,8 @@ class CudaSession(Session):
             try:
                 self._channels = self._channels or self._open_channels()
                 with self.gpus[0].current():
-                    return allocate(
-                        self.launch.batch.shape, self.launch.kinds, cupy if self._resides else np
-                    )
+                    xp = cupy if self._resides else np
+                    return allocate(self.launch.batch.shape, self.launch.kinds, xp)
             except cupy.cuda.memory.OutOfMemoryError as error:
                 self._channels, reason = [], str(error)
             except cupy.cuda.runtime.CUDARuntimeError as error:  # as for pinned memory
@@ -119,9 +117,7 @@ class CudaSession(Session):
 
     def _open_channels(self) -> list[Channel]:
         launch, streamed = self.launch, [] if self._resides else streamed_inputs(self.launch)
-        whole = {
-            f"in_{name}": array for name, array in launch.inputs.items() if name not in streamed
-        }
+        whole = {f"in_{k}": array for k, array in launch.inputs.items() if k not in streamed}
         whole |= {name: table for name, table in launch.tables.items() if type(table) is not int}
         if not self._resides:
             per_lp = sum(launch.inputs[name].nbytes for name in streamed) // max(launch.count, 1)

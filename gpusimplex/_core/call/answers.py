@@ -49,10 +49,8 @@ def allocate(shape: tuple[int, ...], kinds: Kinds, xp: Any = np) -> Outputs:
     if xp is np and (count := math.prod(shape)) > 1:
         advice = "Solve the batch in slices, or with gpusimplex.dask."
         check_fits(count * bytes_per_lp(kinds), "the results", advice)
-    return {
-        name: (xp.zeros if name in SELDOM_WRITTEN else xp.empty)(shape + core, kind)
-        for name, (core, kind) in kinds.items()
-    }
+    makers = dict.fromkeys(SELDOM_WRITTEN, xp.zeros)
+    return {k: makers.get(k, xp.empty)(shape + core, kind) for k, (core, kind) in kinds.items()}
 
 
 class Answers:

@@ -54,7 +54,6 @@ def _groups(controller: str) -> Iterator[Path]:
         if group_path is not None and (is_version_1 or system[0] == "cgroup2"):
             root, folder = mount[3], Path(mount[4])
             yield folder
-            for part in (
-                group_path.relative_to(root).parts if group_path.is_relative_to(root) else ()
-            ):
+            is_below = group_path.is_relative_to(root)
+            for part in group_path.relative_to(root).parts if is_below else ():
                 yield (folder := folder / part)

@@ -104,15 +104,11 @@ def best_order(size: Size, nonzeros: int) -> int:
 
 def tabulated(condensed: Size, size: Size, nonzeros: int, pivots: float, members: float) -> float:
     """So many members on the dense tableau of their condensed LP, and making that."""
-    per_member = (
-        nonzeros
-        + 8 * sum(size)
-        + pivots * (300 + (1.2 + pivots / 80 + (pivots / 130) ** 2) * sum(condensed))
-    )
+    per_pivot = 300 + (1.2 + pivots / 80 + (pivots / 130) ** 2) * sum(condensed)
+    per_member = nonzeros + 8 * sum(size) + pivots * per_pivot
     set_up = 6 * LAUNCH + 350 * nonzeros + 70 * math.prod(condensed)
-    return (set_up + members * per_member) * (
-        1.5 if math.prod(condensed) > _CACHED_TABLEAU else 1.0
-    )
+    slowness = 1.5 if math.prod(condensed) > _CACHED_TABLEAU else 1.0
+    return slowness * (set_up + members * per_member)
 
 
 def without_pivots(size: Size) -> float:

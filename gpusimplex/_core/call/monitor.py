@@ -56,8 +56,5 @@ class Monitor:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def close(self) -> None:
         if self._bar is not None:
             self._bar.close()

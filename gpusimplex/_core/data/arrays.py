@@ -123,14 +123,8 @@ def _unmasked(name: str, items: Sequence[Any]) -> Sequence[Any]:
     """With NaN for what is masked, at any depth. NumPy would drop the masks."""
     if _PLAIN_ITEMS.issuperset(map(type, items)):
         return items
-    return [
-        _unmasked(name, item)
-        if isinstance(item, list | tuple)
-        else as_array(name, item)
-        if isinstance(item, np.ma.MaskedArray)
-        else item
-        for item in items
-    ]
+    items = [_unmasked(name, own) if isinstance(own, list | tuple) else own for own in items]
+    return [as_array(name, own) if isinstance(own, np.ma.MaskedArray) else own for own in items]
 
 
 def as_floats(name: str, value: Any) -> Array:
@@ -164,7 +158,7 @@ def device_of(array: Array) -> Any:
 
 def compact(array: Array, axes: int) -> Array:
     """A view in which those of the first `axes` axes that repeat their data have length 1."""
-    if not axes or 0 not in array.strides[:axes] or array.size == 0:
+    if not axes or 0 not in getattr(array, "strides", ())[:axes] or array.size == 0:
         return array
     return array[tuple(slice(None if stride else 1) for stride in array.strides[:axes])]
 

@@ -1,7 +1,7 @@
 """A field given as a base and the few entries in which each member differs from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from .arrays import (
     Array,
+    compact,
     device_of,
     is_lazy,
     is_on_device,
@@ -49,10 +50,7 @@ class Patched:
     @property
     def shape(self) -> tuple[int, ...]:
         batches = self.base.shape[: -self.core], self.index.shape[:-1], self.values.shape[:-1]
-        distinct = set(batches) - {()} or {()}  # NumPy takes a while over even equal shapes
-        return (
-            distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
-        ) + self.core_shape
+        return common_shape(batches) + self.core_shape
 
     @property
     def ndim(self) -> int:
@@ -88,9 +86,16 @@ class Patched:
         return beside(array, self.base, self.values)
 
 
+def common_shape(shapes: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
+    """As np.broadcast_shapes, which takes a while over even equal shapes."""
+    distinct = set(shapes) - {()} or {()}
+    return distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
+
+
 def are_entries(value: Any) -> bool:
     """Whether a value for `replace` changes only some of a field. SciPy's DOK matrix is a dict."""
-    return isinstance(value, Entries | Mapping) and not hasattr(value, "tocoo")
+    is_array = type(value) is np.ndarray  # which is quick to tell
+    return not is_array and isinstance(value, Entries | Mapping) and not hasattr(value, "tocoo")
 
 
 def base_of(field: Array | Patched) -> Array:
@@ -142,12 +147,13 @@ def beside(array: Array, *others: Array) -> Array:
         return to_device(namespace(home), np.asarray(array))
 
 
-def joined(arrays: list[Array]) -> Array:
-    """End to end along the last axis, with the other axes broadcast."""
-    if len(arrays) == 1:
-        return arrays[0]
-    batch = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-    arrays = [beside(array, *arrays) for array in arrays]
-    xp = namespace(arrays[0])
-    with device_of(arrays[0]):
-        return xp.concatenate([xp.broadcast_to(a, batch + a.shape[-1:]) for a in arrays], axis=-1)
+def joined(arrays: list[Array], axis: int = -1, core: int = 1) -> Array:
+    """Join them along one of their last `core` axes. Batch axes broadcast, and repeats stay so."""
+    if len(arrays) == 1 or all(type(a) is np.ndarray and a.ndim == core for a in arrays):
+        return np.concatenate(arrays, axis) if arrays[1:] else arrays[0]
+    batch = np.broadcast_shapes(*(array.shape[:-core] for array in arrays))
+    parts = [compact(beside(array, *arrays), array.ndim - core) for array in arrays]
+    xp, varying = namespace(parts[0]), np.broadcast_shapes(*(part.shape[:-core] for part in parts))
+    with device_of(parts[0]):
+        whole = xp.concatenate([xp.broadcast_to(p, varying + p.shape[-core:]) for p in parts], axis)
+    return whole if varying == batch else xp.broadcast_to(whole, batch + whole.shape[-core:])

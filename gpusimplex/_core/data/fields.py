@@ -21,7 +21,7 @@ from .arrays import (
     take_members,
     to_host,
 )
-from .entries import Patched, patch
+from .entries import Patched, common_shape, patch
 from .ragged import Ragged
 from .sparse import Sparse
 from .warn import warn_caller
@@ -106,10 +106,8 @@ def fit(name: str, value: Any, m: int, n: int) -> Array:
 
 def broadcast_batch(fields: Mapping[str, Array]) -> tuple[int, ...]:
     shapes = {k: batch_axes(k, array) for k, array in fields.items() if array.ndim > CORE_AXES[k]}
-    if len(distinct := set(shapes.values())) <= 1:
-        return distinct.pop() if distinct else ()
     try:
-        return np.broadcast_shapes(*distinct)
+        return common_shape(shapes.values())
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise ValueError(f"the batch axes do not broadcast together: {listed}") from None
@@ -132,9 +130,8 @@ def check_if_shared(name: str, array: Array, batch_shape: tuple[int, ...]) -> No
     is_bad = np.isnan(numbers) if name in BOUNDS else ~np.isfinite(numbers)
     if is_bad.any():
         first = is_bad.argmax()
-        index = np.unravel_index(
-            array.places[first] if isinstance(array, Sparse) else first, array.shape
-        )
+        at = array.places[first] if isinstance(array, Sparse) else first
+        index = np.unravel_index(at, array.shape)
         place = f"{name}[{', '.join(map(str, index))}]" if index else name
         value = "NaN" if np.isnan(numbers[first]) else numbers[first]
         rule = "a bound must be a number or ±inf" if name in BOUNDS else "it must be finite"
@@ -144,10 +141,7 @@ def check_if_shared(name: str, array: Array, batch_shape: tuple[int, ...]) -> No
 def select(array: Array, core: int, batch_shape: tuple[int, ...], index: Any) -> Array:
     """Index the batch axes of an array."""
     if isinstance(array, Patched):
-        parts = (
-            select(part, axes, batch_shape, index) if part.ndim > axes else part
-            for part, axes in array.parts()
-        )
+        parts = (select(a, k, batch_shape, index) if a.ndim > k else a for a, k in array.parts())
         own = array.with_parts(*parts)
         return own if isinstance(own, Ragged) else patch(own.base, core, own.index, own.values)
     index = index if isinstance(index, tuple) else (index,)

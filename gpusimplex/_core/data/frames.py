@@ -22,9 +22,8 @@ def is_labelled(value: Any) -> bool:
     if type(value) in (list, tuple, dict):
         items = value.values() if type(value) is dict else value[:1]
         return any(hasattr(item, "axes") for item in items)
-    return (
-        (hasattr(value, "axes") and hasattr(value, "isna")) or is_xarray(value) or is_table(value)
-    )
+    is_pandas = hasattr(value, "axes") and hasattr(value, "isna")
+    return is_pandas or is_xarray(value) or is_table(value)
 
 
 def aligned(
@@ -44,10 +43,8 @@ def aligned(
         return array, None
     has_warned = is_xarray(value)  # in `with_core_last`
     order = _order_of_axes(field, labels, array.shape, axes, has_warned)
-    array, labels = (
-        array.transpose(order) if order != sorted(order) else array,
-        [labels[at] for at in order],
-    )
+    array = array.transpose(order) if order != sorted(order) else array
+    labels = [labels[at] for at in order]
     batch, core = labels[: len(labels) - len(axes)], labels[len(labels) - len(axes) :]
     index = batch[0] if len(batch) == 1 else None
     places = [_places(field, own, names) for own, names in zip(core, axes, strict=True)]
@@ -134,11 +131,9 @@ def _places(field: str, labels: Any, names: Names) -> np.ndarray | None:
         return np.array([known[text] for text in texts])
     if known.keys() & texts:
         stranger = next((text for text in texts if text not in known), None)
-        why = (
-            "a label is repeated"
-            if stranger is None
-            else f"its label {stranger!r} is none of the problem's names{nearest(stranger, names)}"
-        )
+        why = "a label is repeated"
+        if stranger is not None:
+            why = f"its label {stranger!r} is none of the problem's names{nearest(stranger, names)}"
         warn_caller(f"{field} is read by position, as {why}")
     return None
 
@@ -147,31 +142,22 @@ def _placed(
     field: str, array: Array, places: list[Any], axes: Sequence[Names], missing: Any
 ) -> Array | Entries:
     core = array.shape[-len(axes) :]
-    shape = [
-        own if at is None else len(names or ())
-        for own, at, names in zip(core, places, axes, strict=True)
-    ]
+    sides = list(zip(core, places, axes, strict=True))
+    shape = [own if at is None else len(names or ()) for own, at, names in sides]
     if shape == list(core):
         for axis, at in enumerate(places, start=-len(axes)):
             if at is not None and (np.diff(at) < 0).any():
                 array = array[(..., np.argsort(at), *[slice(None)] * (-1 - axis))]
         return array
-    index = np.ix_(
-        *(np.arange(own) if at is None else at for own, at in zip(core, places, strict=True))
-    )
+    index = np.ix_(*(np.arange(own) if at is None else at for own, at, _ in sides))
     is_whole = (names is None or len(names) == own for names, own in zip(axes, shape, strict=True))
     if missing is AS_ENTRIES and all(is_whole):
         flat = tuple(part.ravel() for part in np.broadcast_arrays(*index))
-        return Entries(
-            flat if len(axes) > 1 else flat[0], array.reshape(*array.shape[: -len(axes)], -1)
-        )
+        values = array.reshape(*array.shape[: -len(axes)], -1)
+        return Entries(flat if len(axes) > 1 else flat[0], values)
     if missing is None or missing is AS_ENTRIES:
-        absent = (
-            name
-            for at, names in zip(places, axes, strict=True)
-            for place, name in enumerate(names or ())
-            if at is not None and place not in at
-        )
+        named = ((at, names or ()) for _, at, names in sides if at is not None)
+        absent = (name for at, names in named for k, name in enumerate(names) if k not in at)
         raise ValueError(f"{field} has no number for {next(absent)!r}")
     filled: Array = np.full((*array.shape[: -len(axes)], *shape), missing, float)
     filled[(..., *index)] = to_host(array)

@@ -100,10 +100,8 @@ def _resolve(field: str, parts: list[Any], axes: list[Axis]) -> tuple[Array, Arr
         )
     if type(values) is np.ndarray and values.ndim <= 1:  # as for a field, one LP's data is owned
         values = values.copy()
-    return (
-        np.broadcast_to(index, index.shape[:-1] + k),
-        namespace(values).broadcast_to(values, values.shape[:-1] + k),
-    )
+    values = namespace(values).broadcast_to(values, values.shape[:-1] + k)
+    return np.broadcast_to(index, index.shape[:-1] + k), values
 
 
 def _as_entries(field: str, changes: Mapping[Any, Any], axes: int) -> Entries:

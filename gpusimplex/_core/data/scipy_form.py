@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from . import frames
-from .arrays import Array, as_array, as_floats, compact, is_on_device, namespace
-from .entries import beside
+from .arrays import Array, as_array, as_floats, namespace
+from .entries import joined
 from .fields import dense
 from .matrices import as_matrix
 from .precision import is_float32
@@ -22,14 +22,10 @@ def general_form(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any
     A_ub, b_ub = _rows("ub", A_ub, b_ub, n)
     A_eq, b_eq = _rows("eq", A_eq, b_eq, n)
     lower, upper = _bounds(bounds, n)
-    return {
-        "c": c,
-        "A": _stack("A_ub and A_eq", A_ub, A_eq, 2),
-        "row_lower": _stack("b_ub and b_eq", np.full(b_ub.shape[-1], -np.inf), b_eq, 1),
-        "row_upper": _stack("b_ub and b_eq", b_ub, b_eq, 1),
-        "lower": lower,
-        "upper": upper,
-    }
+    A = _stack("A_ub and A_eq", A_ub, A_eq, 2)
+    no_bound = np.full(b_ub.shape[-1], -np.inf)
+    low, high = (_stack("b_ub and b_eq", b, b_eq, 1) for b in (no_bound, b_ub))
+    return dict(c=c, A=A, row_lower=low, row_upper=high, lower=lower, upper=upper)
 
 
 def float32_fields(
@@ -51,13 +47,8 @@ def _by_labels(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any) -> list[Any]:
         return frames.aligned(name, value, names)[0] if frames.is_labelled(value) else value
 
     (ub, of_ub), (eq, of_eq) = (frames.core_labels(A, 2) for A in (A_ub, A_eq))
-    return [
-        aligned("c", c, of_ub or of_eq),
-        A_ub,
-        aligned("b_ub", b_ub, ub),
-        aligned("A_eq", A_eq, (), of_ub),
-        aligned("b_eq", b_eq, eq),
-    ]
+    c, b_ub = aligned("c", c, of_ub or of_eq), aligned("b_ub", b_ub, ub)
+    return [c, A_ub, b_ub, aligned("A_eq", A_eq, (), of_ub), aligned("b_eq", b_eq, eq)]
 
 
 def _rows(kind: str, A: Any, b: Any, n: int) -> tuple[Array, Array]:
@@ -81,17 +72,10 @@ def _stack(names: str, top: Array, bottom: Array, core: int) -> Array:
             return part
     if Sparse in (type(top), type(bottom)) and top.ndim == bottom.ndim == 2:
         return stacked([top, bottom], -2)
-    top, bottom = dense(top), dense(bottom)
     try:
-        batch = np.broadcast_shapes(top.shape[:-core], bottom.shape[:-core])
+        return joined([dense(top), dense(bottom)], -core, core)
     except ValueError:
         raise ValueError(f"the batch axes of {names} do not broadcast together") from None
-    xp = namespace(top if is_on_device(top) else bottom)
-    parts = [compact(beside(part, top, bottom), part.ndim - core) for part in (top, bottom)]
-    varying = np.broadcast_shapes(*(part.shape[:-core] for part in parts))
-    parts = [xp.broadcast_to(part, varying + part.shape[-core:]) for part in parts]
-    whole = xp.concatenate(parts, axis=-core)
-    return xp.broadcast_to(whole, batch + whole.shape[-core:])
 
 
 def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:

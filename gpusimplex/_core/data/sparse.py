@@ -147,10 +147,8 @@ def stacked(parts: "list[np.ndarray | Sparse]", axis: int) -> "np.ndarray | Spar
         (A.rows + first * (axis == -2), A.columns + first * (axis == -1), A.values)
         for A, first in zip(matrices, ends, strict=True)
     ]
-    whole = Sparse.of_entries(
-        (shape[0], shape[1]), *map(np.concatenate, zip(*entries, strict=True))
-    )
-    return whole.or_dense()
+    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    return Sparse.of_entries((shape[0], shape[1]), rows, columns, values).or_dense()
 
 
 def sums(index: np.ndarray, terms: np.ndarray, length: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .labels import Labels
+from .warn import optional
 
 LEADING = ("id", "model", "status", "objective")
 DUAL, REDUCED_COST = "dual:", "reduced_cost:"
@@ -20,11 +21,7 @@ def title(prefix: str, name: str) -> str:
 
 
 def pandas() -> Any:
-    try:
-        import pandas
-    except ImportError as error:
-        raise ImportError("to_frame needs pandas: `pip install pandas`") from error
-    return pandas
+    return optional("pandas", "to_frame needs pandas: `pip install pandas`")
 
 
 def member_index(batch_shape: tuple[int, ...], labels: Labels) -> Any:

@@ -15,7 +15,7 @@ from gpusimplex_kernels.codes import REDUCED_COST_MARGIN
 
 from ..._core.call.answers import Outputs
 from ..._core.data.entries import Entries
-from ..._core.options import Options
+from ..._core.options import Options, with_time_left
 from ..._core.plan import Plan, Step
 from ..._core.problem import Problem
 from ..._core.result import OF_OPTIMUM, Pass, Result, Status, arrays_of, left_at
@@ -57,10 +57,10 @@ class Search:
     """For a batch of one axis, in which the bounds of the integer columns are integers."""
 
     def __init__(
-        self, lps: Problem, columns: np.ndarray, options: Options, solve: Solve, deadline: float
+        self, lps: Problem, columns: np.ndarray, options: Options, solve: Solve, began: float
     ) -> None:
         self._lps, self._columns, self._options, self._solve = lps, columns, options, solve
-        self._deadline = deadline
+        self._began = began
         (count,), self._sense = lps.batch_shape, -1.0 if lps.maximize else 1.0
         self._lower, self._upper = lps.lower[..., columns], lps.upper[..., columns]  # of the root
         self._point = np.zeros((count, len(columns)))  # the incumbent's integers
@@ -85,12 +85,10 @@ class Search:
             lps = lps._revised(c=np.where(is_unbounded[:, None], 0.0, lps.c))
             root = self._solved(lps, self._lower, self._upper, root.basis)
         self._searched, costs = lps, self._sense * lps.c[..., self._columns]
-        self._costs, lower, upper = np.broadcast_arrays(
-            costs, self._lower, self._upper, self._point
-        )[:3]
-        pool = self._survivors(
-            root, every, lower, upper, np.full(len(every), -np.inf), np.zeros_like(every)
-        )
+        whole = np.broadcast_arrays(costs, self._lower, self._upper, self._point)
+        self._costs, lower, upper, _ = whole
+        no_bound, depth = np.full(len(every), -np.inf), np.zeros_like(every)
+        pool = self._survivors(root, every, lower, upper, no_bound, depth)
         for turn in range(self._options.max_nodes):
             if not len(alive := self._unpruned(pool)):
                 break
@@ -110,11 +108,7 @@ class Search:
     def _solved(
         self, lps: Problem, lower: np.ndarray, upper: np.ndarray, bases: np.ndarray | None
     ) -> Result:
-        left = max(0.0, self._deadline - time.perf_counter())
-        limit = None if left == np.inf else left
-        own = replace(
-            self._options, basis=bases, progress=False, outputs=_OF_NODE, time_limit=limit
-        )
+        own = replace(with_time_left(self._options, self._began), basis=bases, outputs=_OF_NODE)
         return self._solve(within(lps, self._columns, lower, upper), own)
 
     def _children(self, parents: _Nodes) -> _Nodes:
@@ -210,7 +204,7 @@ class Search:
         """The nodes that the incumbents do not rule out, and that the limits leave room for."""
         is_dropped = pool.value >= self._cutoff()[pool.member]
         is_lost = self._nodes[pool.member] + 2 > self._options.max_nodes
-        is_lost |= time.perf_counter() >= self._deadline
+        is_lost |= with_time_left(self._options, self._began).time_limit == 0.0
         for least, mask in (self._least_dropped, is_dropped), (self._least_lost, is_lost):
             np.minimum.at(least, pool.member[mask], pool.value[mask])
         return np.flatnonzero(~(is_dropped | is_lost))
@@ -232,7 +226,7 @@ class Search:
 
     def answers(self) -> tuple[Outputs, np.ndarray]:
         """And the passes. They are the LP's with the integers fixed, or else the relaxation's."""
-        own = replace(self._options, basis=self._basis, progress=False)
+        own = replace(self._options, basis=self._basis, time_limit=None)
         has_point, is_unbounded = self._best < np.inf, self._root_status == Status.UNBOUNDED
         is_open = self._least_lost < self._cutoff()
         is_spared = is_open & ~has_point  # it has nothing to give: crossed bounds end it at once
@@ -241,9 +235,7 @@ class Search:
             np.where(is_fixed, self._point, np.where(is_spared[:, None], crossed, own_bounds))
             for crossed, own_bounds in ((1.0, self._lower), (0.0, self._upper))
         )
-        last = self._solve(
-            within(self._lps, self._columns, lower, upper), replace(own, time_limit=None)
-        )
+        last = self._solve(within(self._lps, self._columns, lower, upper), own)
         status = np.select(
             [self._root_status == Status.INVALID, has_point & is_unbounded, is_open, has_point],
             [Status.INVALID, Status.UNBOUNDED, self._trouble, Status.OPTIMAL],

@@ -14,7 +14,7 @@ from ..._core.call.batch import Batch, check_basis
 from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import to_host
 from ..._core.data.fields import as_bounds
-from ..._core.options import Options
+from ..._core.options import Options, with_time_left
 from ..._core.plan import Plan, merged
 from ..._core.problem import Problem
 from ..._core.result import OF_OPTIMUM, Pass, Result, Status, assemble, labelled
@@ -54,8 +54,7 @@ class _Work:
     def __init__(self, problem: Problem, options: Options, solve_lps: Solve) -> None:
         assert problem.integer is not None
         self._options, self._solve_lps = replace(options, basis=None, progress=False), solve_lps
-        limit = np.inf if options.time_limit is None else options.time_limit
-        self._deadline, self._columns = time.perf_counter() + limit, np.flatnonzero(problem.integer)
+        self._began, self._columns = time.perf_counter(), np.flatnonzero(problem.integer)
         self.count = math.prod(problem.batch_shape)
         kinds = output_kinds(*problem._size, options.outputs) | SEARCH_KINDS
         self.arrays = allocate((self.count,), kinds)
@@ -68,8 +67,7 @@ class _Work:
         lower, upper = np.ceil(lower - _ROUNDING_OF_BOUND), np.floor(upper + _ROUNDING_OF_BOUND)
         lps = within(lps, self._columns, lower + 0.0, upper + 0.0)
         # Half of the time is left for the rounds, which find the bounds.
-        half = max(0.0, self._deadline - time.perf_counter()) / 2
-        options = replace(self._options, time_limit=None if half == np.inf else half)
+        options = with_time_left(self._options, self._began, share=0.5)
         batch = Batch.of(noticed(lps, options), bases)
         trees = search_trees(batch, self._columns, free_way(lps, self._columns), options)
         if trees is None:
@@ -94,7 +92,7 @@ class _Work:
         self.plans.append(trees.plan)
 
     def _search(self, lps: Problem) -> Search:
-        return Search(lps, self._columns, self._options, self._solve_lps, self._deadline)
+        return Search(lps, self._columns, self._options, self._solve_lps, self._began)
 
     def _branch(self, members: np.ndarray, search: Search, bases: np.ndarray | None) -> None:
         self.plans.append(search.run(bases))

@@ -3,7 +3,6 @@
 It leaves large trees and any trouble to the rounds of `_branching`, with the incumbents found.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,24 +56,18 @@ def search_trees(
         )
         search |= dict(node_limit=limit, most_waiting=room, out_search=records, free_way=free_way)
         # Nothing that was found for the root's bounds holds for a node, or after one.
-        search["keepable"] = launch.tables.get("keepable", 0) & ~(
-            1 << codes.LOWER | 1 << codes.BASIS
-        )
-        launch = replace(
-            launch, tables=launch.tables | search, method=launch.method._replace(shares_bounds=0)
-        )
+        of_root = 1 << codes.LOWER | 1 << codes.BASIS
+        search["keepable"] = launch.tables.get("keepable", 0) & ~of_root
+        launch.tables |= search
+        launch.method = launch.method._replace(shares_bounds=0)
         outputs = backend.solve(launch, monitor)
     nodes, best, dropped, _, _, is_last = records.T[: codes.POINT]
     is_ended = is_last != 0.0
     is_optimal = is_ended & (best < np.inf) & (outputs["status"] == codes.OPTIMAL)
     is_exhausted = is_ended & (best == np.inf)
     pivots = int(outputs["iterations"].sum())
-    call.record(
-        "trees",
-        f"{int(nodes.sum()):,} nodes",
-        int(np.count_nonzero(is_optimal | is_exhausted)),
-        pivots,
-    )
+    settled = int(np.count_nonzero(is_optimal | is_exhausted))
+    call.record("trees", f"{int(nodes.sum()):,} nodes", settled, pivots)
     plan = Plan(backend.name, reason, tuple(call.steps))
     found = nodes.astype(np.int64), best, records[:, codes.POINT :], dropped
     return Trees(outputs, is_optimal, is_exhausted, *found, plan)

@@ -75,10 +75,8 @@ def _learn(call: Call) -> BlockJob | str:
         return _TOO_MANY_FEATURES
     if call.learnt.pool:
         pool.inherit(call.learnt.pool)
-    if (
-        len(pool)
-        and 2 * len(unserved := _missed(call, pool.job(call.backend.pack), missed)) < first
-    ):
+    unserved = _missed(call, pool.job(call.backend.pack), missed) if len(pool) else missed
+    if 2 * len(unserved) < first:
         missed = unserved
     else:
         pool.clear()

@@ -91,9 +91,8 @@ def _settle_members(call: Call, members: np.ndarray, answers: dict[str, np.ndarr
         pattern = Pattern(batch.fields["A"])
         matrix, bounds = _with_objective(LPs.of(batch, pattern), len(members))
         units = natural_units(matrix, bounds)
-        launch = _careful_launch(
-            call, batch.with_fields(basis=answers["basis"].copy()), pattern, matrix, units
-        )
+        batch = batch.with_fields(basis=answers["basis"].copy())
+        launch = _careful_launch(call, batch, pattern, matrix, units)
         launch.earlier = {name: array.copy() for name, array in answers.items()}
         answers |= call.backend.host().solve(launch, monitor)
         left_at[_is_unsettled(answers["status"])] = Pass.EXACT
@@ -118,11 +117,9 @@ def _with_objective(lps: LPs, count: int) -> tuple[Matrices, np.ndarray]:
 def _careful_launch(
     call: Call, batch: Batch, pattern: Pattern, matrix: Matrices, units: Units
 ) -> Launch:
-    lean, is_warm = (
-        Method.of(call.options),
-        call.chain().start.shared_count or "basis" in call.batch.fields,
-    )
-    method = Method(*lean[:3], began_warm=int(bool(is_warm)))  # with its tolerances and its limit
+    is_warm = call.chain().start.shared_count > 0 or "basis" in call.batch.fields
+    # Only the tolerances and the limit carry over.
+    method = Method(*Method.of(call.options)[:3], began_warm=int(is_warm))
     launch = pattern.launch(batch, CAREFUL, method)
     dust = np.where(units.is_dust, np.abs(matrix.values), 0.0)[:, : pattern.nonzeros]
     launch.tables |= {"units": np.ldexp(1.0, units.bits[:, :-1]), "dust": dust.copy()}

@@ -71,9 +71,8 @@ def changes_of(batch: Batch, typical: np.ndarray) -> Changes:
         for name, first, own in zip(names, (0, n), np.split(typical[side], [n]), strict=True):
             if batch.varies(name):
                 places, values = _differences(batch, name, own)
-                found.append(
-                    (side, places + first + (m + n - len(own)) * (places // len(own)), values)
-                )
+                places = places + first + (m + n - len(own)) * (places // len(own))
+                found.append((side, places, values))
     every = np.concatenate([places for _, places, _ in found])
     order = np.argsort(every, stable=True)  # which merges the sorted runs
     is_new = np.diff(every[order], prepend=-1) > 0

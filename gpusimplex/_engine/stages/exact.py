@@ -85,10 +85,8 @@ def _answers(
     units: Units,
 ) -> Iterator[tuple[Answer, int]]:
     """Those that pass the check, each better than the last."""
-    blur = Blur(
-        np.abs(matrix) * np.where(units.is_dust, 2.0, _BLUR),
-        np.where(units.is_dust_bound, 2.0 * np.abs(bounds), 0.0).max(axis=0),
-    )
+    of_bounds = np.where(units.is_dust_bound, 2.0 * np.abs(bounds), 0.0).max(axis=0)
+    blur = Blur(np.abs(matrix) * np.where(units.is_dust, 2.0, _BLUR), of_bounds)
     simplex.blur = blur
     simplex.adopt(lp.given_basis[: lp.n + lp.m])
     blurred = _solve(simplex, blur, blur)

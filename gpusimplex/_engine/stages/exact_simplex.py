@@ -134,10 +134,8 @@ class ExactSimplex:
         counts = (strays == 0.0) | (t.basic == t.basic[goal])
         rows = np.flatnonzero(counts & (rates != 0.0) & np.isfinite(ends))
         lengths = np.maximum(-t.distances(rows, ends[rows]) / rates[rows], 0.0)
-        length, own_end = (
-            lengths.min(initial=np.inf),
-            (self.upper if direction > 0 else self.lower)[v],
-        )
+        length = lengths.min(initial=np.inf)
+        own_end = (self.upper if direction > 0 else self.lower)[v]
         if np.isinf(length) and np.isinf(own_end):
             self.proof = self._by_variable(direction * (t.nonbasic == v), rates)
             return False

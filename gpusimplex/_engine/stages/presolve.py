@@ -13,6 +13,7 @@ from ..._core.call.answers import Outputs
 from ..._core.call.batch import Batch
 from ..reductions.presolve import Stack, dual
 from ..reductions.presolve.lps import LPs, Start
+from ..starts.choice import COLD
 from ..starts.seed import Seed
 from . import screening, sifting
 from .stage import Call, Outcome, Shortcut
@@ -33,11 +34,8 @@ def estimate(call: Call) -> str | None:
         return "its steps would take longer than the pivots that they save"
     # The chain must wait if screening or sifting may settle most members.
     may_wait = screening.why_not(batch) is None or sifting.estimate(call) is None
-    if (
-        may_wait
-        or not isinstance(seed := call.chain().start.offer, Seed)
-        or call.chain().start.shared_count
-    ):
+    start = COLD if may_wait else call.chain().start
+    if start.kind != "cold" or not isinstance(seed := start.offer, Seed):
         return "the members can share a basis"
     return None if seed.repays_presolve else "their seed gained too little by it"
 

@@ -86,11 +86,8 @@ class _Rounds:
         call, batch, part, (m, n) = self._call, self._batch, self.part, self._batch.size
         sample = sampling.spread_over(batch, 1, 1 + int(np.clip(batch.count // 8, *_SAMPLE)))
         few = batch.subset(sample[: len(sample) // _WHOLE])
-        variant, method = (
-            variant_for(few, False, call.backend, call.options),
-            Method.of(call.options),
-        )
-        launch = Launch(few, variant, method, ("status", "basis"))
+        variant = variant_for(few, False, call.backend, call.options)
+        launch = Launch(few, variant, Method.of(call.options), ("status", "basis"))
         bases = to_host(call.backend.solve(launch, self._monitor)["basis"])
         is_used = bases != part.resting_basis
         uses = (is_used[:, :n] if part.is_wide else is_used[:, n:]).sum(axis=0)
@@ -110,9 +107,8 @@ class _Rounds:
         self._call.answers.allocate()
         flat = {k: v for k, v in self._call.answers.flat().items() if k not in SELDOM_WRITTEN}
         slices = -(-batch.count * max(batch.size) // _ENTRIES_AT_ONCE)
-        for members in np.array_split(
-            np.arange(batch.count), min(slices, batch.count // _SAMPLE[0])
-        ):
+        slices = min(slices, batch.count // _SAMPLE[0])
+        for members in np.array_split(np.arange(batch.count), slices):
             own = {name: array[members[0] : members[-1] + 1] for name, array in flat.items()}
             self._confirm(job.subset(members), answers := self._solve(members), own)
             if len(missed := np.flatnonzero(own["status"] != codes.OPTIMAL)):
@@ -183,9 +179,7 @@ class _Rounds:
     def _merged(self, rounds: list[tuple[np.ndarray, Answers]]) -> Answers:
         count, (m, n) = len(rounds[0][0]), self.part.size
         kinds = output_kinds(m, n, _KEPT)
-        merged: Answers = {
-            name: np.zeros((count, *core), kind) for name, (core, kind) in kinds.items()
-        }
+        merged: Answers = {k: np.zeros((count, *core), kind) for k, (core, kind) in kinds.items()}
         for members, answers in rounds:
             merged["status"][members] = answers["status"]
             merged["iterations"][members] += answers["iterations"]

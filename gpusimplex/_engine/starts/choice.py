@@ -44,15 +44,16 @@ class Start(NamedTuple):
             method, tables = offer.applied(batch, method)
             return form.launch(batch, method, wanted, tables)
         if offer and "basis" not in batch.fields and self.kind != "cold":
-            batch, method = (
-                batch.with_fields(basis=offer.basis),
-                method._replace(suspect=offer.suspect),
-            )
+            batch = batch.with_fields(basis=offer.basis)
+            method = method._replace(suspect=offer.suspect)
         elif offer and offer.first_of is batch:  # that one member need not be solved again
             slack = np.repeat(np.array([AT_LOWER, BASIC], np.int8), batch.size[::-1])
             bases = np.vstack([offer.basis, np.tile(slack, (batch.count - 1, 1))])
             batch = batch.with_fields(basis=bases.reshape(*batch.shape, -1))
         return form.launch(batch, method, wanted, {})
+
+
+COLD = Start()
 
 
 def choose(request: Request, form: Representation, offer: SharedBases | Seed | None) -> Start:
@@ -61,7 +62,7 @@ def choose(request: Request, form: Representation, offer: SharedBases | Seed | N
     if request.last_bases is None:
         if isinstance(offer, Seed):
             return _against_cold(request, form, offer)
-        return shared if offer else Start()  # a shared tableau is never the worse start
+        return shared if offer else COLD  # a shared tableau is never the worse start
     last = Start("last", offer)
     is_limited = options.max_iterations is not None  # its calls must go on from each other
     has_choice = offer and options.has_default_methods and not is_limited

@@ -4,16 +4,15 @@ import numpy as np
 
 from gpusimplex_kernels import codes
 
+from ..._backends.launch import Launch
+from ..._core.call.answers import Outputs
+
 
 def tightest_bound(
-    members: dict[str, np.ndarray],
-    outputs: dict[str, np.ndarray],
-    scale: np.ndarray,
-    sizes: dict[str, int],
-    sense: float,
-    costs_vary: bool,
+    seeds: Launch, outputs: Outputs, scale: np.ndarray, sizes: dict[str, int], costs_vary: bool
 ) -> dict[str, np.ndarray]:
     """For each basis, the linear function of an LP's scaled data by which it is chosen."""
+    members, sense = seeds.inputs, seeds.batch.sense
     is_optimal = outputs["status"] % codes.IN_DOUBT == codes.OPTIMAL
 
     def by_variable(of_columns: np.ndarray, of_rows: np.ndarray | float) -> np.ndarray:
@@ -22,13 +21,8 @@ def tightest_bound(
         table[:, sizes["first_basic"] : sizes["first_basic"] + sizes["m"]] = of_rows
         return table
 
-    data = np.hstack(
-        [
-            by_variable(sense * members["c"], 0.0) * scale,
-            by_variable(members["lower"], members["row_lower"]) / scale,
-            by_variable(members["upper"], members["row_upper"]) / scale,
-        ]
-    )
+    lower, upper = (by_variable(members[k], members[f"row_{k}"]) for k in ("lower", "upper"))
+    data = np.hstack([by_variable(sense * members["c"], 0.0) * scale, lower / scale, upper / scale])
     x = by_variable(outputs["x"], 0.0) / scale
     d = sense * by_variable(outputs["reduced_costs"], outputs["row_duals"]) * scale
     slopes = np.hstack([x, np.maximum(d, 0.0), np.minimum(d, 0.0)])

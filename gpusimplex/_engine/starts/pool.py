@@ -146,12 +146,9 @@ class Pool:
         tables["moving"] = np.moveaxis(tables["moving"], 2, 0)
         tables["feature_place"] = self.features.astype(np.int32)
         tables["fixed"] = np.flatnonzero(self._is_fixed & self._costs_vary).astype(np.int32)
-        fields |= {name: np.ascontiguousarray(table) for name, table in tables.items()} | dict(
-            pool_size=len(bases),
-            feature_count=len(self.features),
-            fixed_count=len(tables["fixed"]),
-            points_vary=int(not self._costs_vary),
-        )
+        fields |= {name: np.ascontiguousarray(table) for name, table in tables.items()}
+        fields |= dict(pool_size=len(bases), feature_count=len(self.features))
+        fields |= dict(fixed_count=len(tables["fixed"]), points_vary=int(not self._costs_vary))
         cost = self.nanoseconds_per_lp()
         return replace(self._job, fields=self._job.fields | fields, nanoseconds_per_lp=cost)
 

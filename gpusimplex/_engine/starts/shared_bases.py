@@ -24,7 +24,7 @@ from ..._core.call.batch import Batch
 from ..._core.call.monitor import Monitor
 from ..._core.call.sampling import VECTORS
 from ..._core.data.arrays import Array, to_host
-from ..._core.data.entries import Patched, base_of
+from ..._core.data.entries import base_of
 from ..._core.data.fields import BOUNDS
 from ..._core.forcing import takes
 from ..pattern import keepable_bits
@@ -65,17 +65,10 @@ class SharedBases(NamedTuple):
 
     def applied(self, batch: Batch, method: Method) -> tuple[Method, dict[str, Array]]:
         """Their reduced costs and values hold only for the data that they were found for."""
-        unchanged = {
-            name
-            for name, vector in self.vectors.items()
-            if not (batch.varies(name) or isinstance(batch.fields[name], Patched))
-            and (to_host(batch.fields[name]) == vector).all()
-        }
-        method = method._replace(
-            shared_count=self.distinct,
-            shares_costs=int("c" in unchanged),
-            shares_bounds=int(unchanged.issuperset(BOUNDS)),
-        )
+        shared = [name for name in self.vectors if not batch.varies(name)]
+        same = {k for k in shared if (to_host(batch.fields[k]) == self.vectors[k]).all()}
+        method = method._replace(shared_count=self.distinct, shares_costs=int("c" in same))
+        method = method._replace(shares_bounds=int(same.issuperset(BOUNDS)))
         return method, self.tables | {"keepable": keepable_bits(batch)}
 
 
@@ -94,9 +87,8 @@ def publishing(seeds: Launch, backend: Backend) -> Launch:
     by_rows, by_columns = (slots - first_basic) * sizes["n_stride"], first_basic * sizes["m_stride"]
     lengths = dict.fromkeys(_BY_SLOT, count * slots)
     lengths |= dict(scale=slots, A=by_rows, At=by_columns, T=count * by_rows, Tt=count * by_columns)
-    lengths["zeros_of_A"] = lengths["zeros_of_At"] = 8 * (
-        (by_rows // 32 + slots) // (8 * backend.pack) + 2
-    )
+    lines = (by_rows // 32 + slots) // (8 * backend.pack) + 2
+    lengths["zeros_of_A"] = lengths["zeros_of_At"] = 8 * lines
     whole, arrays, start = backend.zeros(sum(lengths.values()), np.float64), {}, 0
     for name, length in lengths.items():
         arrays["shared_" + name] = whole[start : (start := start + length)]
@@ -111,18 +103,14 @@ def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> Sha
     """None if the seeds are invalid, or time runs out."""
     seeds = publishing(seeds, backend)
     harmless = HARMLESS_PIVOTS if batch.count >= costs.LEAST_FOR_MANY_BASES else _HARMLESS_TO_FEW
-    outputs = _solve_in_turn(
-        seeds, partial(_solve, harmless=harmless, backend=backend, monitor=monitor)
-    )
-    if outputs is None:
+    solve = partial(_solve, harmless=harmless, backend=backend, monitor=monitor)
+    if (outputs := _solve_in_turn(seeds, solve)) is None:
         return None
     if seeds.count == 1:
         return SharedBases.of(seeds.tables, batch, backend)
     sizes = seeds.layout(backend.pack).sizes
     scale = to_host(seeds.tables["shared_scale"])
-    found = tightest_bound(
-        seeds.inputs, outputs, scale, sizes, seeds.batch.sense, batch.varies("c")
-    )
+    found = tightest_bound(seeds, outputs, scale, sizes, batch.varies("c"))
     tables = seeds.tables | found | {"feature_count": (count := len(found["feature_place"]))}
     for name in "feature_place", "feature_centre":
         tables[name] = np.append(found[name], np.zeros(-count % backend.pack, found[name].dtype))

@@ -40,12 +40,12 @@ def writer(path: Path, layout: Layout, file: IO[bytes]) -> Iterator[Callable[[An
         yield from (_json if ending == ".json" else _npz)(file, layout)
         return
     with table_writers.WRITERS[ending](file, layout.titles) as add:
-        yield lambda answers: add(
-            [
-                *layout.leading(answers),
-                *chain(*(answers.vector(*own).T for own in layout.names.items())),
-            ]
-        )
+
+        def columns(answers: Answers) -> list[Column]:
+            vectors = (answers.vector(*own).T for own in layout.names.items())
+            return [*layout.leading(answers), *chain(*vectors)]
+
+        yield lambda answers: add(columns(answers))
 
 
 def _npz(file: IO[bytes], layout: Layout) -> Iterator[Callable[[Answers], None]]:
@@ -85,9 +85,8 @@ def _json(file: IO[bytes], layout: Layout) -> Iterator[Callable[[Answers], None]
         vectors = {prefix: answers.vector(prefix, names) for prefix, names in own.items()}
         inputs = zip(layout.inputs, map(as_list, chunk.inputs), strict=True)
         columns = {name: [*map(_for_json, cells)] for name, cells in inputs}
-        for row, (name, status) in enumerate(
-            zip(as_labels(chunk.ids), STATUSES[result.status], strict=True)
-        ):
+        labelled = zip(as_labels(chunk.ids), STATUSES[result.status], strict=True)
+        for row, (name, status) in enumerate(labelled):
             is_optimal = status == "OPTIMAL"
             record: dict[str, Any] = {"id": name, "model": answers.model}
             record |= {key: cells[row] for key, cells in columns.items()} | {"status": status}

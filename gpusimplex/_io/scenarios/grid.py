@@ -58,14 +58,11 @@ class Grid(Scenarios):
                 own = [axis[index] for axis, index in zip(self.axes, at, strict=True)]
                 pairs = zip(self._own, own, strict=True)
                 values = {place: each for (_, places), each in pairs for place in places}
-                yield Chunk(
-                    changed(
-                        self.model if self.inner.is_bare else outer.problem[row], len(flat), values
-                    ),
-                    flat + 1 if self.inner.is_bare else outer.ids.take(row),
-                    [column.take(row) for column in outer.inputs] + own,
-                    [column[row] for column in outer.varied] + own,
-                )
+                is_bare = self.inner.is_bare
+                problem = changed(self.model if is_bare else outer.problem[row], len(flat), values)
+                inputs = [column.take(row) for column in outer.inputs] + own
+                varied = [column[row] for column in outer.varied] + own
+                yield Chunk(problem, flat + 1 if is_bare else outer.ids.take(row), inputs, varied)
 
 
 @dataclass

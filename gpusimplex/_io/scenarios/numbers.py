@@ -39,9 +39,7 @@ def notation(delimiter: str, evidence: Sequence[str], decimal: str | None) -> No
     if decimal:
         return Notation(_MARKS[decimal], True)
     text = "\n".join(evidence)
-    first_seen = {
-        mark: at.start() for mark, shown in _AS_DECIMAL.items() if (at := shown.search(text))
-    }
+    first_seen = {k: at.start() for k, shown in _AS_DECIMAL.items() if (at := shown.search(text))}
     grouping = {_OTHER[mark] for mark, shown in _AS_GROUPING.items() if shown.search(text)}
     if first_seen or grouping:
         chosen = min(first_seen, key=first_seen.__getitem__) if first_seen else min(grouping)
@@ -112,9 +110,8 @@ def _number(cell: str, mark: str | None, may_group: bool) -> float:
     for other in ".," if mark is None else _OTHER[mark]:
         if other not in text:
             continue
-        if not re.fullmatch(
-            _GROUPED.format(f"[{other}]") + rf"+(?:[{_OTHER[other]}][0-9]*)?", text
-        ):
+        grouped = _GROUPED.format(f"[{other}]") + rf"+(?:[{_OTHER[other]}][0-9]*)?"
+        if not re.fullmatch(grouped, text):
             if plain_number(text.replace(",", ".")):
                 raise ValueError(
                     f"{cell!r} has {other!r} for a decimal mark, but the table has {mark!r}"

@@ -66,10 +66,8 @@ class Roles:
         return FileError(self._table.path, self._table.header_line, f"column {column + 1}: {cause}")
 
     def _warn(self, column: int, fate: str) -> None:
-        table = self._table
-        warn(
-            table.path, table.header_line, f"column {column + 1}, {table.header[column]!r}, {fate}"
-        )
+        note = f"column {column + 1}, {self._table.header[column]!r}, {fate}"
+        warn(self._table.path, self._table.header_line, note)
 
 
 def _is_unnamed(title: str) -> bool:

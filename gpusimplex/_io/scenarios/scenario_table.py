@@ -107,9 +107,8 @@ class ScenarioTable(Scenarios):
                 if place[0] in ("c", "A"):
                     refuse(np.isinf(values), "a coefficient must be finite")
                 if (earlier := changes.setdefault(place, values)) is not values:
-                    refuse(
-                        ~np.isnan(earlier) & ~np.isnan(values), "an earlier column sets this too"
-                    )
+                    is_twice = ~np.isnan(earlier) & ~np.isnan(values)
+                    refuse(is_twice, "an earlier column sets this too")
                     changes[place] = np.fmax(earlier, values)
         fields = self.model._fields
         return {

@@ -78,10 +78,8 @@ def _lowered(variant: Variant) -> tuple[bytes, str]:
 def optimised_module(variant: Variant, machine: Any, has_avx512: bool, entry_name: str) -> Any:
     """An LLVM module whose one export is the variant's entry, with Numba's calling convention."""
     bitcode, mangled_name = _lowered(variant)
-    whole, own = (
-        llvm.parse_bitcode(bitcode),
-        llvm.parse_assembly(str(simd.instruction_set(has_avx512))),
-    )
+    whole = llvm.parse_bitcode(bitcode)
+    own = llvm.parse_assembly(str(simd.instruction_set(has_avx512)))
     for module in whole, own:
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
     whole.link_in(own)

@@ -112,19 +112,15 @@ def exchange(lp: Block, entering: Pack, leaving: Pack, went: Variable, step: Pac
     for j in range(n):
         is_other = lp.number[j] != entering
         came, pivot = _either(lp, j, is_other, came), team.where(is_other, pivot, lp.line[j])
-        d, shifted_d = (
-            team.where(is_other, d, lp.d[j]),
-            team.where(is_other, shifted_d, lp.shifted_d[j]),
-        )
+        d = team.where(is_other, d, lp.d[j])
+        shifted_d = team.where(is_other, shifted_d, lp.shifted_d[j])
     factor = team.where(entering >= 0.0, 1.0 / pivot, 0.0)
     for j in range(n):
         is_it = lp.number[j] == entering
         lp.line[j] = entry = factor * team.where(is_it, -1.0, lp.line[j])
         lp.weight[j] = kept = team.where(is_it, 0.0, 1.0)
-        lp.d[j], lp.shifted_d[j] = (
-            kept * lp.d[j] - d * entry,
-            kept * lp.shifted_d[j] - shifted_d * entry,
-        )
+        lp.d[j] = kept * lp.d[j] - d * entry
+        lp.shifted_d[j] = kept * lp.shifted_d[j] - shifted_d * entry
         _put(lp, j, _either(lp, j, is_it, went))
     came = came[0], came[1] + step, came[2], came[3]
     for i in range(lp.m):

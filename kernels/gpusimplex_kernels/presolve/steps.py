@@ -41,10 +41,8 @@ def make_bounds_of(p: Presolve, row: int) -> None:
         a, i, j = entry(p, k, node), at(p, k, row), at(p, k, column)
         low, high = (p.lower[i], p.upper[i]) if a > 0.0 else (p.upper[i], p.lower[i])
         low, high = low / a, high / a
-        gives_lower, gives_upper = (
-            low >= p.lower[j] and low > -INF,
-            high <= p.upper[j] and high < INF,
-        )
+        gives_lower = low >= p.lower[j] and low > -INF
+        gives_upper = high <= p.upper[j] and high < INF
         p.binds[i] = int(gives_lower) << AT_LOWER | int(gives_upper) << AT_UPPER
         low = team.smaller(team.larger(low, p.lower[j]), p.upper[j])
         p.lower[j], p.upper[j] = low, team.larger(low, team.smaller(high, p.upper[j]))

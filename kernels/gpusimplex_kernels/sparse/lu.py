@@ -9,6 +9,7 @@ after elimination and divided by minus its pivot, gives its pivot's variable as 
 Each part is stored by rows and by columns, so that FTRAN and BTRAN both skip the zeros of a vector.
 """
 
+from ..codes import ON_HOST
 from ..targets import inlined, rarely, team
 from ..workspace import LP, Floats, Ints
 from . import markowitz, nucleus, pivots, singletons
@@ -116,10 +117,8 @@ def _store_row(lp: LP, row: int, own: int, factor: float, eliminated_from: int) 
 def _store(lp: LP, own: int, variable: int, entry: float, is_wanted: bool) -> None:
     """Without a branch: what is not wanted is overwritten by the next entry."""
     slot = lp.new_slot[variable]
-    part, step = (
-        int(slot >= lp.first_basic) + (slot > own),
-        is_wanted & (slot != own) & (entry != 0.0),
-    )
+    part = int(slot >= lp.first_basic) + (slot > own)
+    step = is_wanted & (slot != own) & (entry != 0.0)
     ends = _rows_of(lp, part)[own - lp.first_basic + 1 :]
     lp.factor_index[ends[0]], lp.factor_value[ends[0]] = slot, entry
     ends[0] += step
@@ -149,7 +148,19 @@ def add_column(lp: LP, y: Floats, slot: int) -> None:
 
 def add_columns(lp: LP, y: Floats, v: Floats) -> None:
     """y += N v."""
-    team.add_multiples(lp, _columns_of(lp, _N), v, y, lp.n, 0.0)
+    if ON_HOST:
+        team.add_multiples(lp, _columns_of(lp, _N), v, y, lp.n, 0.0)
+    else:
+        _add_dots(lp, _rows_of(lp, _N), v, y, lp.m, 0.0)
+
+
+def _add_dots(lp: LP, starts: Ints, v: Floats, out: Floats, count: int, noise: float) -> None:
+    """A GPU takes a product by the other orientation, in which its lanes need no barrier."""
+    for p in team.lines(count):
+        for t in range(starts[p], starts[p + 1]):
+            if abs(v[lp.factor_index[t]]) > noise:
+                out[p] += lp.factor_value[t] * v[lp.factor_index[t]]
+    team.sync()
 
 
 def ftran(lp: LP, y: Floats, noise: float) -> None:
@@ -164,4 +175,7 @@ def btran(lp: LP, out: Floats, noise: float) -> None:
     u = lp.nodes[lp.first_basic :]
     team.sweep(lp, _rows_of(lp, _U), u, lp.nodes, 0, lp.m, noise)
     team.sweep_back(lp, _rows_of(lp, _L), u, lp.nodes, lp.factor_marks[_FIRST_OF_L], lp.m, noise)
-    team.add_multiples(lp, _rows_of(lp, _N), u, out, lp.m, noise)
+    if ON_HOST:
+        team.add_multiples(lp, _rows_of(lp, _N), u, out, lp.m, noise)
+    else:
+        _add_dots(lp, _columns_of(lp, _N), u, out, lp.n, noise)

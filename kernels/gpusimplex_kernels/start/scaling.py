@@ -113,11 +113,8 @@ def _scale_geometrically(lp: LP) -> None:
         for j in team.packs(0, lp.n):
             low, high = team.spread(INF), team.spread(0.0)
             for i in range(lp.m):
-                size = (
-                    abs(lp.A[i * lp.n_stride :][j])
-                    * lp.scale[j]
-                    * lp.row_factor[lp.first_basic + i]
-                )
+                size = abs(lp.A[i * lp.n_stride :][j]) * lp.scale[j]
+                size *= lp.row_factor[lp.first_basic + i]
                 low = team.smaller(team.where(size > DUST, size, INF), low)
                 high = team.larger(size, high)
             lp.scale[j] *= team.reciprocal(unit(team.sqrt(low * high), 2.0, DUST))

@@ -77,12 +77,8 @@ def _combine_block(
 ) -> None:
     """`whole` packs and then one that may be partial, whose padding is read and dropped."""
     out, matrix, stride, u, first, terms = block
-    p0, p1, p2, tail = (
-        whole_pack(0),
-        whole_pack(WIDTH),
-        whole_pack(2 * WIDTH),
-        whole_pack(whole * WIDTH),
-    )
+    p0, p1, p2 = whole_pack(0), whole_pack(WIDTH), whole_pack(2 * WIDTH)
+    tail = whole_pack(whole * WIDTH)
     s0 = s1 = s2 = last = spread(0.0)
     if first > 0:
         last = out[tail]

@@ -33,7 +33,6 @@ from .cuda_loops import (
 )
 from .cuda_matrices import (
     add_four_terms,
-    add_multiples,
     combine,
     copy,
     dots,

@@ -367,10 +367,6 @@ def _add_to_column(
     return norm
 
 
-def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:
-    sweep(lp, starts, z, out, 0, count, noise)
-
-
 def sweep(
     lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
 ) -> None:

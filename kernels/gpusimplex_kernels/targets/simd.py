@@ -346,25 +346,13 @@ def declare(frontend: Registrar) -> None:
         mixed = (Simd, Simd), (Simd, types.Number), (types.Number, Simd), (Simd, types.Boolean)
         frontend.overload(function, _only_for(kind, define), *(mixed if arity == 2 else [(Simd,)]))
 
-    for name, instruction in {
-        "add": "fadd",
-        "sub": "fsub",
-        "mul": "fmul",
-        "truediv": "fdiv",
-    }.items():
+    for name, instruction in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():
         define = elementwise(
             lambda builder, a, b, op=instruction: getattr(builder, op)(a, b, flags=_CONTRACT)
         )
         overload(getattr(operator, name), NUMBERS, define)
         overload(getattr(operator, f"i{name}"), NUMBERS, define)
-    for name, test in {
-        "lt": "<",
-        "le": "<=",
-        "gt": ">",
-        "ge": ">=",
-        "eq": "==",
-        "ne": "!=",
-    }.items():
+    for name, test in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="!=").items():
         compare = ir.IRBuilder.fcmp_unordered if name == "ne" else ir.IRBuilder.fcmp_ordered
         define = elementwise(lambda builder, a, b, f=compare, op=test: f(builder, op, a, b), TRUTHS)
         overload(getattr(operator, name), NUMBERS, define)

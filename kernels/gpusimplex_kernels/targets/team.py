@@ -402,7 +402,7 @@ def add_four_terms(
 
 
 def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:
-    """out += Σ z[p] × line p of the factors, but for the z[p] up to `noise`; see sparse/lu.py."""
+    """On the host: out += Σ z[p] × line p of the factors, but for the z[p] up to `noise`."""
     for p in np.flatnonzero(abs(z[:count]) > noise).tolist():
         _add_line(lp, starts, p, z[p], out, noise)
 

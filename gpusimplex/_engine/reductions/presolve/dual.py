@@ -34,9 +34,8 @@ def may_pay(A: Sparse, backend: Backend, monitor: Monitor) -> bool:
     starts = index["column_start"][:-1]
     if _SHRINKING * np.count_nonzero((lengths := starts[1:] - starts[:-1]) > 1) > m:
         return False
-    return (
-        2 * int(np.count_nonzero(np.bincount(index["column_row"][starts[:-1][lengths == 1]]))) > m
-    )
+    penalised = np.bincount(index["column_row"][starts[:-1][lengths == 1]])
+    return 2 * int(np.count_nonzero(penalised)) > m
 
 
 def has_few_boxes(lps: LPs) -> bool:
@@ -57,10 +56,8 @@ def of_penalties(lps: LPs) -> Reduction:
     anchor = np.where(has_lower, lps.lower, np.where(has_upper, lps.upper, 0.0))
     least = np.where(is_fixed | (has_upper & ~has_lower), -np.inf, 0.0)
     most = np.where(has_lower, np.inf, 0.0)
-    of_y, spans = (
-        lps.times(anchor[:, :n]) - anchor[:, n:],
-        np.where(is_boxed, lps.upper - lps.lower, 0.0),
-    )
+    of_y = lps.times(anchor[:, :n]) - anchor[:, n:]
+    spans = np.where(is_boxed, lps.upper - lps.lower, 0.0)
     costs = of_y, (spans - side_by_side(np.zeros((1, n)), of_y))[:, boxed]
     of_w = np.where(is_boxed[:, boxed], np.inf, 0.0)
     lower = side_by_side(least[:, n:], np.zeros_like(of_w), lps.c - most[:, :n])

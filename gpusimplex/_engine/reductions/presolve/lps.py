@@ -26,9 +26,8 @@ class LPs(NamedTuple):
     @staticmethod
     def of(batch: Batch, pattern: Pattern) -> "LPs":
         every, (m, n) = np.arange(batch.count), batch.size
-        lower, upper = bounds = np.empty(
-            (2, batch.count if any(map(batch.varies, BOUNDS)) else 1, n + m)
-        )
+        count = batch.count if any(map(batch.varies, BOUNDS)) else 1
+        lower, upper = bounds = np.empty((2, count, n + m))
         row_lower, row_upper, lower[:, :n], upper[:, :n] = (batch.members(k, every) for k in BOUNDS)
         lower[:, n:], upper[:, n:] = row_lower, row_upper
         np.multiply(bounds, np.inf, out=bounds, where=abs(bounds) >= INFINITE_BOUND)

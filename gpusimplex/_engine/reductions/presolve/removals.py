@@ -36,10 +36,8 @@ def of_rows_and_columns(lps: LPs, backend: Backend, monitor: Monitor) -> Reducti
     while p["report"][state.WAITING] and not monitor.is_late():
         run(state.REDUCE)
     report = p["report"].tolist()
-    (m, n, nonzeros), is_refuted = (
-        report[: state.WAITING],
-        report[state.VERDICT] == codes.INFEASIBLE,
-    )
+    m, n, nonzeros = report[: state.WAITING]
+    is_refuted = report[state.VERDICT] == codes.INFEASIBLE
     pays = costs.repays_undoing(lps.A.shape, p["nonzeros"], (m, n), nonzeros, p["count"])
     if report[state.WAITING] or report[state.VERDICT] == codes.INVALID or not (pays or is_refuted):
         return None
@@ -57,9 +55,8 @@ def of_rows_and_columns(lps: LPs, backend: Backend, monitor: Monitor) -> Reducti
     vectors = {f"out_{name}": np.empty((p["count"], n + m)) for name in ("cost", "lower", "upper")}
     run(state.WRITE, out_places=places, out_value=values, **vectors)
     c, lower, upper = vectors.values()
-    return Reduction(
-        LPs(Sparse((m, n), places, values[0]), values, c[:, :n], lower, upper), names, undo
-    )
+    smaller = LPs(Sparse((m, n), places, values[0]), values, c[:, :n], lower, upper)
+    return Reduction(smaller, names, undo)
 
 
 def _fields(lps: LPs) -> dict[str, Any]:
@@ -69,11 +66,10 @@ def _fields(lps: LPs) -> dict[str, Any]:
     room = nonzeros + is_shared * (nonzeros + n)
     value, vectors = np.empty((len(lps.values), room)), np.zeros((3, count, n + m))
     value[:, :nonzeros], vectors[0, :, :n], vectors[1], vectors[2] = lps[1:]
-    p: dict[str, Any] = dict(
-        m=m, n=n, count=count, nonzeros=nonzeros, room=room, value_step=0 if is_shared else room
-    )
+    p: dict[str, Any] = dict(m=m, n=n, count=count, nonzeros=nonzeros, room=room)
     p |= dict(places=lps.A.places, value=value, cost=vectors[0], lower=vectors[1], upper=vectors[2])
     p |= dict(report=np.zeros(state.REPORT_WORDS, np.int64), dual=np.empty(n + m))
+    p["value_step"] = 0 if is_shared else room
     for names, length, kind in (
         (_INTS_BY_VARIABLE, n + m, np.int32),
         (_BYTES_BY_VARIABLE, n + m, np.int8),
