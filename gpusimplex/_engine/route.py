@@ -2,7 +2,7 @@
 
 1. `placement` chooses the backend.
 2. Each shortcut that may pay settles what it can of the members that are pending.
-3. The simplex stage solves the rest, in the representation and from the start of the chain.
+3. The simplex kernel is launched on the rest, with the chain's representation and start.
 4. Members whose answers are in doubt go through the careful stage, and then the exact one.
 
 The chain is chosen when a stage first needs it. Each step goes into `result.plan`.
