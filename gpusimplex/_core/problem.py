@@ -144,7 +144,8 @@ class Problem:
                 as_bytes(offset, (), False),
             )
             if type(maximize) is bool and all(numbers):
-                self.__dict__.update(_plain=(size, numbers, ()), maximize=maximize)
+                object.__setattr__(self, "_plain", (size, numbers, ()))  # quicker than by `vars`
+                object.__setattr__(self, "maximize", maximize)
                 return
             values = c, A, row_lower, row_upper, lower, upper, offset
             if type(maximize) is bool and numbers[1] and (batch := plain_batch(values, numbers)):

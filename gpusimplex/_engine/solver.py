@@ -18,7 +18,6 @@ from .._core.data.fields import CORE_AXES, FLOAT, broadcasts_to
 from .._core.data.frames import is_labelled
 from .._core.data.given_entries import uneven_lengths
 from .._core.data.matrices import as_matrix
-from .._core.data.precision import is_float32
 from .._core.data.sparse import Sparse
 from .._core.options import BackendName, Keywords, Options, parse, with_time_left
 from .._core.problem import Fields, Problem
@@ -188,11 +187,16 @@ def _changed(
     """Return the next state's base and changes, and the session if it has taken them."""
     if "integer" in given:
         raise TypeError("a Solver keeps its problem's `integer`: make another to change it")
-    narrow = state.base._in_float32
-    if narrow or any(map(is_float32, given.values())):
+    fields: dict[str, Any] = {}
+    narrow, are_plain = state.base._in_float32, True
+    for name, value in given.items():  # copies, since callers reuse their buffers
+        if type(value) is np.ndarray and value.dtype is FLOAT and 0 not in value.strides:
+            fields[name] = value.copy()
+        else:
+            fields[name], are_plain = _own(name, value), False
+    if narrow or not are_plain:
         narrow = state.base._float32_after(given)
         resident = resident if narrow == state.base._in_float32 else None
-    fields = {name: _own(name, value) for name, value in given.items()}
     if resident and resident.update(fields):
         return state.base, state.changes | fields, resident
     problem = state.problem.replace(**fields)._with(_in_float32=narrow)
@@ -201,9 +205,7 @@ def _changed(
 
 
 def _own(name: str, value: Any) -> Any:
-    """A private copy, since callers reuse their buffers."""
-    if type(value) is np.ndarray and value.dtype is FLOAT and 0 not in value.strides:
-        return value.copy()
+    """Return a private copy of a value in any form."""
     if name not in CORE_AXES or isinstance(value, Patched):  # which only an adapter gives
         return value
     if type(value) is not dict and is_labelled(value):

@@ -74,9 +74,9 @@ def test_a_quota_limits_the_threads(monkeypatch):
 
 
 def test_the_problems_of_a_list_share_one_time_limit(monkeypatch):
-    limits, solve, clock = [], gs._engine.solve.solve_batch, iter(range(99))
+    limits, solve = [], gs._engine.solve.solve_batch
     monkeypatch.setattr("gpusimplex._engine.solve.time", SimpleNamespace(perf_counter=lambda: 0))
-    monkeypatch.setattr("gpusimplex._core.options.perf_counter", lambda: 40 * next(clock))
+    monkeypatch.setattr("gpusimplex._core.options.perf_counter", lambda: 40 * len(limits))
 
     def spy(problem, options, *others, **keywords):
         limits.extend([options.time_limit] * (problem.integer is not None))
