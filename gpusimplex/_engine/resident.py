@@ -57,13 +57,14 @@ class Resident:
         self._fields, self._spare, self._is_grown = call.batch.fields, 0, False
         # Those that the kernel reads as they were given, and from which nothing has been prepared.
         self._inputs = {name for name in given if _is_read_whole(self._fields[name], given[name])}
+        on_host = {name for name in self._inputs if type(given[name]) is np.ndarray}
+        are_shared = all(k in on_host and given[k].ndim == CORE_AXES[k] for k in FREE_ROW)
         if call.chain().start.offer or not isinstance(self._form, Dense):
             self._inputs.discard("A")
         options = call.options
         is_unwatched = options.time_limit is None and not options.progress
         self._is_quick = session.is_quick and is_unwatched and options.pricing == "auto"
         is_simple = self._is_quick and options.has_default_methods and type(self._form) is Dense
-        are_shared = all(k in self._inputs and given[k].ndim == CORE_AXES[k] for k in FREE_ROW)
         self._takes_rows = is_simple and are_shared and takes("spare_rows")
         self._block: Array = None  # the last outputs, if they came from `run_at_once`
         if self._is_quick:

@@ -85,7 +85,7 @@ class Solver:
         self._options = for_face(self._asked) if self._is_staged else self._asked
         # A call takes the session out, so that one which raises drops it.
         self._resident: Resident | None = None
-        self._lock = threading.RLock()
+        self._lock = threading.Lock()
 
     def __repr__(self) -> str:
         start = "no basis" if self._state.bases is None else "with a basis"

@@ -13,6 +13,7 @@ _FOREIGN = re.compile(
 )
 _LINE = re.compile(rb"(?m)^.*[\x80-\xff].*\n?")
 _SAMPLED_LINES = 500
+_BYTES_PER_ZERO = 16  # with fewer zeros they are strays: even Chinese tables have digits and commas
 _STRAY = re.compile("[\udc80-\udcff]")  # as `surrogateescape` leaves a byte
 
 
@@ -43,8 +44,10 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
 
 
 def evident(data: bytes) -> str | None:
-    """Return the encoding if it is UTF-16 or UTF-32, which alone have zeros in text."""
-    return _detected(head, _WIDE) if b"\0" in (head := data[:4096]) else None
+    """Return the encoding if it is UTF-16 or UTF-32, which have a byte order mark or many zeros."""
+    head = data[:4096]
+    is_wide = head[:2] in (b"\xff\xfe", b"\xfe\xff") or _BYTES_PER_ZERO * head.count(0) > len(head)
+    return _detected(head, _WIDE) if is_wide else None
 
 
 def _detected(sample: bytes, among: tuple[str, ...]) -> str | None:

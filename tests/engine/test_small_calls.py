@@ -139,3 +139,10 @@ def test_a_result_whose_arrays_are_still_unread_is_whole_and_its_own():
                     getattr(other, name), getattr(expected, name), atol=1e-12
                 )
         assert result.x is result.x
+
+
+def test_plain_batches_of_one_size_keep_buffers_of_their_own():
+    rng = np.random.default_rng(4)
+    A, c, b = rng.random((3, 4)), -rng.random((9, 4)), 1 + rng.random((9, 3))
+    for fields in [(c[0], b[0]), (c, b[0]), (c[0], b), (c[:5], b[0]), (c, b), (c[:3], b[0])] * 2:
+        solve_and_check(gs.Problem(fields[0], A, row_upper=fields[1]))

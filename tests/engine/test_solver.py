@@ -327,3 +327,14 @@ def test_lines_of_each_member_keep_a_sparse_model_sparse():
     assert_allclose(
         solver.solve().objective, gs.solve(solver.problem.replace(A=expected)).objective
     )
+
+
+def test_a_small_batch_takes_cuts_in_its_session():
+    rng = np.random.default_rng(5)
+    solver = gs.Solver(dense(rng, 4, 4).replace(c=rng.standard_normal((6, 4))))
+    solver.solve()
+    for count in range(5, 70):
+        solver.add_rows(rng.standard_normal(4), row_upper=50.0 / count)
+        result = checked(solver)
+        assert result.row_duals.shape == (6, count) and result.basis.shape == (6, 4 + count)
+        assert "in kept buffers" in result.plan.steps[-1].note

@@ -196,6 +196,7 @@ def test_choices_come_with_a_warning(read, text, warning, field, value):
         ("", "the file is empty"),
         (gzip.compress(LP.encode(), mtime=0)[:-9], "gzip data are damaged"),
         (b"PK\3\4\0\0" + bytes(range(1, 99)), "zip data are damaged"),
+        (b"min x\nst\n limit: x >= 1 \\ stray \0\nend\n", "not a text file"),
         (b"7z\3\4\0\0" + bytes(range(1, 99)), "not a text file"),
     ],
 )
