@@ -254,7 +254,10 @@ class Problem:
     def __setstate__(self, state: dict[str, Any]) -> None:
         remembered = Remembered(*map(state.get, _PICKLED, Remembered()))
         vars(self).update({name: state[name] for name in state.keys() & _ATTRIBUTES})
-        vars(self).update(_fields={name: state[name] for name in CORE_AXES}, _remembered=remembered)
+        # A pickle gives writable arrays.
+        fields = {name: fit(name, state[name], *state["A"].shape[-2:]) for name in CORE_AXES}
+        mask = None if self.integer is None else np.broadcast_to(self.integer, len(self.integer))
+        vars(self).update(_fields=fields, _remembered=remembered, integer=mask)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Problem is immutable: use replace({name}=...)")

@@ -146,3 +146,10 @@ def test_plain_batches_of_one_size_keep_buffers_of_their_own():
     A, c, b = rng.random((3, 4)), -rng.random((9, 4)), 1 + rng.random((9, 3))
     for fields in [(c[0], b[0]), (c, b[0]), (c[0], b), (c[:5], b[0]), (c, b), (c[:3], b[0])] * 2:
         solve_and_check(gs.Problem(fields[0], A, row_upper=fields[1]))
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda own: pickle.loads(pickle.dumps(own))])
+def test_a_copy_of_a_problem_is_read_only_too(copied):
+    problem = copied(gs.Problem(**PLAIN | {"c": np.ones((4, 2))}, integer=[True, False]))
+    for name in *CORE_AXES, "integer":
+        assert not getattr(problem, name).flags.writeable
