@@ -103,7 +103,7 @@ EVERY_PATH = f"""
 import sys
 sys.path.append({str(ROOT)!r})
 from bench import workloads
-from gpusimplex._backends import cpu_code, cpu_link
+from gpusimplex._backends.cpu import code as cpu_code, link as cpu_link
 from tests.certificates import is_right
 counts = {{"dense-5": 999, "dense-50": 99, "lands": 40_000, "knockouts": 999, "power-118": 4000}}
 counts["dea"] = 999
@@ -118,14 +118,12 @@ print(cpu_code.own_target().cpu, len(cpu_link._loaded), "numba" in sys.modules)
 @pytest.mark.wheel
 def test_a_wheel_compiles_nothing(tmp_path):
     installed = install(tmp_path)
-    assert run_installed(installed, EVERY_PATH).split()[1:] == ["9", "False"]
+    assert run_installed(installed, EVERY_PATH).split()[1:] == ["8", "False"]
     if cpu_code.own_target().cpu in (cpu_code.AVX512, cpu_code.AVX2):
         printed = run_installed(installed, EVERY_PATH, NUMBA_CPU_NAME=cpu_code.AVX2)
-        assert printed.split() == [cpu_code.AVX2, "9", "False"]
+        assert printed.split() == [cpu_code.AVX2, "8", "False"]
 
-    origin = (
-        "from gpusimplex._backends import blocks as b, cpu_code as c; print(c.origin(b.BUNCHING))"
-    )
+    origin = "from gpusimplex._backends import blocks, cpu; print(cpu.code.origin(blocks.BUNCHING))"
     assert run_installed(installed, origin) == "shipped\n"
     with (installed / "gpusimplex_kernels/codes.py").open("a", encoding="utf-8") as file:
         print("# A comment.", file=file, flush=True)
@@ -158,7 +156,7 @@ def test_a_build_for_an_unknown_gpu_fails(tmp_path, monkeypatch, capfd):
 @pytest.mark.emulated
 def test_compile_builds_for_all_methods_and_for_absent_gpus(monkeypatch, capsys):
     assert main(["compile"]) == 0
-    assert "15 of 15" in capsys.readouterr().out
+    assert "14 of 14" in capsys.readouterr().out
     monkeypatch.setattr(ahead, "ON_GPU", [(TABLEAU, TEAMS["warp"])])
     assert main(["compile", "--defaults", "--gpu", "sm_80", "8.0"]) == 0
     assert "cuda-tableau-warp is ready" in capsys.readouterr().out

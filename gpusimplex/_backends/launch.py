@@ -177,7 +177,7 @@ class Launch:
         """The room for the fill-in of sparse factors. A CPU pays only for the part that it uses."""
         if self.variant.inverse != "lu":
             return 0
-        room = (1 << 19 if pack > 1 else 1 << 16) + 4 * self.nonzeros
+        room = min(64 * self.nonzeros, 1 << 19 if pack > 1 else 1 << 16) + 4 * self.nonzeros
         return min(8 * min(self.size) ** 2, room + self.variant.careful * _CAREFUL_FILL)
 
     def check_tables(self, pack: int) -> None:

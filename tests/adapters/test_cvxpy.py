@@ -230,6 +230,12 @@ def test_after_a_solve_by_cvxpy():
     assert_array_equal(x.value, before)
 
 
+def test_a_problem_without_parameters():
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.norm1(x - [1, 2, 3])), [cp.sum(x) <= 4])
+    assert adapter.solve(problem, {}).objective == pytest.approx(2.0)
+
+
 def test_a_variable_that_is_only_in_empty_rows():
     x, y, least = cp.Variable(3, bounds=[2, 5]), cp.Variable(), cp.Parameter()
     rows = [np.zeros((0, 3)) @ x <= np.zeros(0), y >= least, y <= 2]

@@ -165,7 +165,7 @@ def test_only_the_entries_and_the_outputs_asked_for_cross_to_a_device():
         with emulated_cuda() as log:
             gs.solve(problem, "cuda", outputs=("objective",))
         traffic.append((sum(log.uploads), sum(log.downloads)))
-    assert np.subtract(*traffic[::-1]).tolist() == [40 * 4, 40 * 9]
+    assert np.subtract(*traffic[::-1]).tolist() == [40 * 4, 40 * 17]  # with pivots, for the plan
 
 
 @pytest.mark.emulated

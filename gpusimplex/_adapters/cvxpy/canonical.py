@@ -27,9 +27,11 @@ class Canonical:
             raise ValueError("the problem has complex values; write it as a real linear program")
         self.problem, own = problem, folded(problem)
         _check(own)
+        # Without parameters CVXPY would choose a backend that gives no tensors.
+        how = dict(enforce_dpp=True, canon_backend=None if own.parameters() else "SCIPY")
         try:
             with any_values(own):
-                data, self._chain, self._inverses = own.get_problem_data(cp.SCIPY, enforce_dpp=True)
+                data, self._chain, self._inverses = own.get_problem_data(cp.SCIPY, **how)
         except cp.SolverError as error:
             raise ValueError(_NOT_LINEAR) from error
         self.program, self.parameters = data[cp.settings.PARAM_PROB], own.parameters()
