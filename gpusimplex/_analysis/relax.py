@@ -82,8 +82,10 @@ def _best_violation(
     ends = {"c": 0.0, "lower": 0.0, "upper": np.tile(np.where(is_soft, np.inf, 0.0), 2)}
     elastic = grown(subsets.with_bounds(problem, lower, upper), -1, _give(problem), ends)
     prices = np.hstack([np.zeros((len(weights), n)), np.tile(np.where(is_soft, weights, 0.0), 2)])
-    least = solve_batch(elastic._revised(c=prices, maximize=False), options)
-    best = solve_batch(optimal_face(elastic, least), replace(options, basis=least.basis))
+    least = solve_batch(priced := elastic._revised(c=prices, maximize=False), options)
+    face, _ = optimal_face(priced, least)
+    face = face._revised(c=elastic._fields["c"], maximize=elastic.maximize)
+    best = solve_batch(face, replace(options, basis=least.basis))
     is_relaxed = (least.status == Status.OPTIMAL)[:, None]
     x = np.where(is_relaxed, np.where(np.isnan(best.x), least.x, best.x), 0.0)
     has_moved = (x[:, n : n + m] > 0.0) | (x[:, n + m :] > 0.0) | is_crossed[:, n:]

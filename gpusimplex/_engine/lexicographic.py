@@ -14,6 +14,7 @@ from gpusimplex_kernels.codes import AT_LOWER, AT_UPPER, BASIC
 from .._core.call.answers import Outputs
 from .._core.data.arrays import to_host
 from .._core.data.entries import joined
+from .._core.data.sparse import sums
 from .._core.options import OUTPUTS, Options, with_time_left
 from .._core.plan import Plan, Step
 from .._core.problem import Problem
@@ -23,6 +24,8 @@ from .subsets import Solve
 
 _OF_FACE = "row_duals", "reduced_costs", "basis"
 _OF_LAST = "status", "x", "ray", "basis"
+_SLIGHT = 1e-8  # a member with no smaller multiplier, beside 1 or its largest, is not looked into
+_CANCELLED = 1e-10  # of the sum of the sizes of a column's terms
 
 
 def for_face(options: Options) -> Options:
@@ -32,18 +35,34 @@ def for_face(options: Options) -> Options:
     return replace(options, outputs=tuple(k for k in OUTPUTS if k in options.outputs + _OF_FACE))
 
 
-def _has_multiplier(result: Result) -> np.ndarray:
-    multipliers = np.concatenate([to_host(result.reduced_costs), to_host(result.row_duals)], -1)
-    return np.abs(multipliers) > 0.0
+def _has_multiplier(problem: Problem, result: Result) -> np.ndarray:
+    """Mark the variables that have one, other than a trace of the rounding in c = Aᵀy + d."""
+    sizes = np.abs(np.concatenate([to_host(result.reduced_costs), to_host(result.row_duals)], -1))
+    marks, n = sizes > 0.0, problem._size[1]
+    is_slight = marks & (sizes < _SLIGHT * sizes.max(axis=-1, keepdims=True, initial=1.0))
+    if not is_slight.any():
+        return marks
+    flat, flat_marks = (array.reshape(-1, sizes.shape[-1]) for array in (sizes, marks))
+    batch = subsets.with_batch_shape(problem, result.batch_shape)
+    for members, part in subsets.slices(batch, is_slight.any(axis=-1)):
+        A, values, c, *_ = subsets.as_lps(part)
+        terms = np.abs(values) * flat[members, n:][:, A.rows]
+        least = _CANCELLED * (np.abs(c) + sums(A.columns, terms, n))
+        flat_marks[members, :n] = flat[members, :n] > least
+        flat_marks[members, n:] = sums(A.rows, terms > least[:, A.columns], A.shape[0]) > 0
+    return marks
 
 
-def optimal_face(problem: Problem, result: Result) -> Problem:
-    """Of a problem on the host. A member that has no optimum stays as it is."""
-    side = np.where(_has_multiplier(result), to_host(result.basis), BASIC)
+def optimal_face(problem: Problem, result: Result) -> tuple[Problem, np.ndarray]:
+    """Return it for a problem on the host, with the variables that it holds at their bounds.
+
+    A member that has no optimum stays as it is.
+    """
+    side = np.where(is_held := _has_multiplier(problem, result), to_host(result.basis), BASIC)
     lower: np.ndarray = joined([problem.lower, problem.row_lower])
     upper: np.ndarray = joined([problem.upper, problem.row_upper])
     held = np.where(side == AT_UPPER, upper, lower), np.where(side == AT_LOWER, lower, upper)
-    return subsets.with_bounds(problem, *held)
+    return subsets.with_bounds(problem, *held), is_held
 
 
 def go_on(problem: Problem, first: Result, options: Options, solve: Solve, began: float) -> Result:
@@ -55,7 +74,8 @@ def go_on(problem: Problem, first: Result, options: Options, solve: Solve, began
     # A face has a point, but only within the rounding that the stage before has allowed for.
     options = replace(options, feasibility_tolerance=max(options.feasibility, options.tolerance))
     for number, (c, maximize, is_float32) in enumerate(later, start=1):
-        stage, is_held = optimal_face(stage, last), is_held | _has_multiplier(last)
+        stage, has_multiplier = optimal_face(stage, last)
+        is_held = is_held | has_multiplier
         narrow = stage._in_float32 - {"c"} | ({"c"} if is_float32 else set())
         stage = stage.replace(c=c, maximize=maximize)._with(_in_float32=narrow)
         offset = np.broadcast_to(0.0, np.broadcast_shapes(stage.batch_shape, last.batch_shape))

@@ -146,3 +146,13 @@ def test_flux_variability_at_the_optimum(data):
     cell, pinning = jobs.problem(jobs.one_genome(rng)), jobs.problem(jobs.variability_at_best(rng))
     result = gs.solve(cell.then(pinning.c), outputs=("objective",))
     assert_allclose(result.objectives[:, 1], gs.solve(pinning).objective, 1e-6, 1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
+@pytest.mark.parametrize("loss, chosen", [(3e-12, 1.0), (1e-9, 0.0)])
+def test_only_a_multiplier_beyond_rounding_holds_its_variable(unit, loss, chosen):
+    costs = unit * np.array([[1.0, 1.0 - loss], [1.0, 0.5]])
+    problem = gs.Problem(costs, [[1, 1]], row_upper=1, maximize=True).then([0, 1])
+    basis = [1, 0, 2]  # on the first column
+    assert_allclose(gs.solve(problem, basis=basis).objectives[:, 1], [chosen, 0])
+    assert gs.solve(problem[0], basis=basis).objectives[1] == chosen
