@@ -94,7 +94,10 @@ def _tokens(source):
     }
     tokens = tokenize.generate_tokens(io.StringIO(source).readline)
     code = (t for t in tokens if t.type != tokenize.COMMENT and t.start[0] not in docstrings)
-    return "".join("".join(t.string for t in code).split())
+    # From Python 3.12 on, the text between an f-string's fields has its braces unescaped.
+    middle, escapes = getattr(tokenize, "FSTRING_MIDDLE", None), {ord(b): 2 * b for b in "{}"}
+    texts = (t.string.translate(escapes) if t.type == middle else t.string for t in code)
+    return "".join("".join(texts).split())
 
 
 def test_a_key_stands_for_all_of_the_code_and_none_of_the_prose():
