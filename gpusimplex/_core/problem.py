@@ -115,7 +115,7 @@ class Problem:
     _in_float32: frozenset[str] = frozenset()  # the fields that were given so
     _later: tuple[Objective, ...] = ()
     _remembered = Remembered()
-    _plain: Plain | None = None  # a small LP as it was given, if that was simply
+    _plain: Plain | None = None  # the numbers of a small LP that was given as plain float64 arrays
 
     def __init__(
         self,

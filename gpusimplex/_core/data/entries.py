@@ -151,9 +151,9 @@ def joined(arrays: list[Array], axis: int = -1, core: int = 1) -> Array:
     """Join them along one of their last `core` axes. Batch axes broadcast, and repeats stay so."""
     if len(arrays) == 1 or all(type(a) is np.ndarray and a.ndim == core for a in arrays):
         return np.concatenate(arrays, axis) if arrays[1:] else arrays[0]
-    batch = np.broadcast_shapes(*(array.shape[:-core] for array in arrays))
+    batch = common_shape(array.shape[:-core] for array in arrays)
     parts = [compact(beside(array, *arrays), array.ndim - core) for array in arrays]
-    xp, varying = namespace(parts[0]), np.broadcast_shapes(*(part.shape[:-core] for part in parts))
+    xp, varying = namespace(parts[0]), common_shape(part.shape[:-core] for part in parts)
     with device_of(parts[0]):
         whole = xp.concatenate([xp.broadcast_to(p, varying + p.shape[-core:]) for p in parts], axis)
     return whole if varying == batch else xp.broadcast_to(whole, batch + whole.shape[-core:])

@@ -1,7 +1,7 @@
 """Several arrays in one copy over the bus, where a small copy costs as much as a large one."""
 
 from collections.abc import Mapping
-from itertools import accumulate, repeat
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,8 @@ def all_to_device(cupy: Any, arrays: Mapping[Any, np.ndarray]) -> dict[Any, Arra
     found = {key: to_device(cupy, a) for key, a in arrays.items() if a.nbytes > _LARGEST_PACKED}
     if small := {key: array for key, array in arrays.items() if key not in found}:
         sizes = [-(-array.nbytes // _ALIGNMENT) * _ALIGNMENT for array in small.values()]
-        parts = map(bytes.ljust, map(np.ndarray.tobytes, small.values()), sizes, repeat(b"\0"))
+        pairs = zip(small.values(), sizes, strict=True)
+        parts = (array.tobytes().ljust(size, b"\0") for array, size in pairs)
         whole = to_device(cupy, np.frombuffer(b"".join(parts), np.uint8))
         for (key, array), start in zip(small.items(), accumulate(sizes, initial=0), strict=False):
             found[key] = cupy.ndarray(array.shape, array.dtype, whole.data + start)

@@ -118,8 +118,8 @@ def _careful_launch(
     call: Call, batch: Batch, pattern: Pattern, matrix: Matrices, units: Units
 ) -> Launch:
     is_warm = call.chain().start.shared_count > 0 or "basis" in call.batch.fields
-    # Only the tolerances and the limit carry over.
-    method = Method(*Method.of(call.options)[:3], began_warm=int(is_warm))
+    lean = Method.of(call.options)
+    method = Method(lean.tolerance, lean.max_iterations, lean.feasibility, began_warm=int(is_warm))
     launch = pattern.launch(batch, CAREFUL, method)
     dust = np.where(units.is_dust, np.abs(matrix.values), 0.0)[:, : pattern.nonzeros]
     launch.tables |= {"units": np.ldexp(1.0, units.bits[:, :-1]), "dust": dust.copy()}
