@@ -20,8 +20,8 @@ from ..._core.options import OUTPUTS
 from ..._core.plan import Step
 from ..._core.result import Pass
 from ..chain import Chain, chain_for
-from ..request import Request
 from ..pattern import Pattern, pattern_of
+from ..request import Request
 from ..starts.pool import Pool
 
 _FIRST_TRACE_CAPACITY = 32
