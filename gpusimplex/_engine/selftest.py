@@ -32,8 +32,8 @@ from .pattern import Pattern
 from .reductions.condensed.lp import condense
 from .representations import Condensed, Dense, Factored
 from .request import Request
+from .starts.affine_pool import Pool
 from .starts.choice import Start
-from .starts.pool import Pool
 
 _CORE = [[2.0, 1.0], [1.0, 4.0]]
 _KNOWN = (  # c, row_lower, row_upper, status, objective

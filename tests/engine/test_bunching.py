@@ -8,7 +8,7 @@ import gpusimplex as gs
 from bench import workloads
 from gpusimplex._core.result import ARRAY_FIELDS
 from gpusimplex._engine.stages import bunching
-from gpusimplex._engine.starts import pool
+from gpusimplex._engine.starts import affine_pool as pool
 
 from ..cases import solve_and_check
 from ..generators import rescaled, small_integers

@@ -19,7 +19,7 @@ from ..._core.call.sampling import VECTORS, likely_kinds, spread_over
 from ..._core.data.arrays import to_host
 from ..._core.forcing import takes
 from ..._core.result import Pass
-from ..starts.pool import Pool
+from ..starts.affine_pool import Pool
 from ..starts.shared_bases import SharedBases
 from .stage import Call, Outcome, Shortcut
 

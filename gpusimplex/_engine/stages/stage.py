@@ -22,7 +22,7 @@ from ..._core.result import Pass
 from ..chain import Chain, chain_for
 from ..pattern import Pattern, pattern_of
 from ..request import Request
-from ..starts.pool import Pool
+from ..starts.affine_pool import Pool
 
 _FIRST_TRACE_CAPACITY = 32
 
