@@ -92,17 +92,23 @@ def highs_solver(dual: bool = True, presolve: bool = False) -> "highspy.Highs":
 
 
 def highs(
-    batch: Batch, chosen: Chosen, cold: bool = False, dual: bool = True, presolve: bool = False
+    batch: Batch,
+    chosen: Chosen,
+    cold: bool = False,
+    dual: bool = True,
+    presolve: bool = False,
+    always_warm: bool = False,
 ) -> Timing:
     """One live model, changed only where the data differ. Only HiGHS's calls are timed.
 
-    It presolves, if at all, where it has no basis.
+    It presolves, if at all, where it has no basis. `always_warm` keeps that under a new A too.
     """
     solver, old = highs_solver(dual, presolve), None
     seconds, objectives = _blank_timing(chosen)
     for i, lp in enumerate(members(batch, chosen)):
         if cold or _mostly_new(old, lp):
             calls = [(solver.passModel, highs_model(lp))]
+            calls += [(solver.setBasis, solver.getBasis())] if always_warm and i else []
         else:
             calls = _highs_edits(solver, old, lp)
         solver.setOptionValue("time_limit", solver.getRunTime() + _time_limit[-1])
@@ -166,11 +172,16 @@ def glpk_model(lp: Batch) -> object:
 
 
 def glpk_simplex(
-    batch: Batch, chosen: Chosen, dual: bool, cold: bool = False, presolve: bool = False
+    batch: Batch,
+    chosen: Chosen,
+    dual: bool,
+    cold: bool = False,
+    presolve: bool = False,
+    always_warm: bool = False,
 ) -> Timing:
     """One live model, warm-started. Only the time inside glp_simplex counts.
 
-    It presolves, if at all, where it has no basis.
+    It presolves, if at all, where it has no basis. `always_warm` keeps that under a new A too.
     """
     model, options = glpk_model(old := next(members(batch, 1))), glpk.glp_smcp()
     glpk.glp_init_smcp(options)
@@ -179,7 +190,7 @@ def glpk_simplex(
     seconds, objectives = _blank_timing(chosen)
     for i, lp in enumerate(members(batch, chosen)):
         _glpk_edit(model, old, lp)
-        if is_cold := cold or i == 0 or _mostly_new(old, lp):
+        if is_cold := cold or i == 0 or (_mostly_new(old, lp) and not always_warm):
             glpk.glp_std_basis(model)
         options.presolve = int(presolve and is_cold)
         for _ in range(2):  # an edit may leave the old basis singular

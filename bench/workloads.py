@@ -113,14 +113,17 @@ def _network(rng: Generator, m: int, n: int, density: float) -> Batch:
     return spelled_out(-np.eye(n)[-1], S, row_lower=0.0, row_upper=0.0, lower=lower, upper=1000.0)
 
 
-def knockouts(rng: Generator) -> Batch:
-    """The growth of a metabolic network of 95 reactions, with each pair of them switched off."""
+def core_metabolism(rng: Generator) -> Batch:
+    """One LP, the greatest growth of a metabolic network of 95 reactions."""
     if path := real_file("knockouts"):
         growth, S, lower, upper = (np.load(path)[key] for key in ("c", "S", "lb", "ub"))
-        cell = spelled_out(-growth, S, row_lower=0.0, row_upper=0.0, lower=lower, upper=upper)
-    else:
-        cell = _network(rng, 72, 95, 0.05)
-    return switched_off(cell, np.column_stack(np.triu_indices(95, 1)))
+        return spelled_out(-growth, S, row_lower=0.0, row_upper=0.0, lower=lower, upper=upper)
+    return _network(rng, 72, 95, 0.05)
+
+
+def knockouts(rng: Generator) -> Batch:
+    """That network with each pair of its reactions switched off."""
+    return switched_off(core_metabolism(rng), np.column_stack(np.triu_indices(95, 1)))
 
 
 def switched_off(cell: Batch, reactions: np.ndarray) -> Batch:

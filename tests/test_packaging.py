@@ -156,7 +156,7 @@ def test_a_build_for_an_unknown_gpu_fails(tmp_path, monkeypatch, capfd):
 @pytest.mark.emulated
 def test_compile_builds_for_all_methods_and_for_absent_gpus(monkeypatch, capsys):
     assert main(["compile"]) == 0
-    assert "14 of 14" in capsys.readouterr().out
+    assert "15 of 15" in capsys.readouterr().out
     monkeypatch.setattr(ahead, "ON_GPU", [(TABLEAU, TEAMS["warp"])])
     assert main(["compile", "--defaults", "--gpu", "sm_80", "8.0"]) == 0
     assert "cuda-tableau-warp is ready" in capsys.readouterr().out

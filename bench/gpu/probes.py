@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 
 import gpusimplex as gs
-from gpusimplex._backends.blocks import BUNCHING, LOCKSTEP
+from gpusimplex._backends.blocks import BUNCHING, FACTORED, LOCKSTEP
 from gpusimplex._backends.cuda import CudaBackend, plan
 from gpusimplex._backends.cuda.device import Gpu
 from gpusimplex._core.forcing import forcing
@@ -118,7 +118,8 @@ def steered(variant: Variant, team: Team) -> Iterator[dict[str, Any]]:
     changes: list[tuple[Any, str, Any]] = [(plan, "choose_team", choose_team)]
     most = 1 << 30 if variant == LOCKSTEP else 0
     changes += [(CudaBackend, "lockstep_limits", lambda *_, **__: (0, most))]
-    forced = {"kept_buffers": False, "bunching": variant == BUNCHING}
+    forced = {"kept_buffers": False, "bunching": variant in (BUNCHING, FACTORED)}
+    forced["pooled_factors"] = variant == FACTORED
     with (
         forcing(forced | ({"condensing": True} if variant.condensed else {})),
         ExitStack() as stack,

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
 from gpusimplex._backends import ahead
-from gpusimplex._backends.blocks import BUNCHING
+from gpusimplex._backends.blocks import BUNCHING, FACTORED
 from gpusimplex._backends.cuda import launcher, plan
 from gpusimplex._backends.cuda.device import Gpu
 from gpusimplex._backends.launch import Launch, Method
@@ -31,6 +31,7 @@ from tests.generators import dense, small_integers
 from .probes import Launched, judge, name_of, steered, watched
 from .runner import Check, Row, Skipped
 
+_POOLED = BUNCHING, FACTORED
 _LPS_PER_TEAM = 3
 _FEW_BLOCKS = 2  # of a launch that is emulated, or under the sanitizer
 _MOST_THREADS = 70_000  # that a card holds of these kernels at once
@@ -73,7 +74,7 @@ class _Trial:
 
 def _mixed(rng: np.random.Generator, variant: Variant, count: int, is_shared: bool) -> gs.Problem:
     """Make small LPs with all three verdicts, of which one holds a NaN."""
-    if variant == BUNCHING:
+    if variant in _POOLED:
         problem = demo.lands()[rng.integers(1_000_000, size=count)]
         demands = problem.row_lower.copy()
         demands[::50] *= 9
@@ -102,13 +103,13 @@ def one_kernel(variant: Variant, team: Team, is_small: bool = False) -> Iterator
     rng, is_small = np.random.default_rng(0), is_small or is_emulating()
     threads = _FEW_BLOCKS * team.threads if is_small else _MOST_THREADS
     count = max(12, _LPS_PER_TEAM * (1 if team == GRID else threads // team.lanes))
-    if variant == BUNCHING:
+    if variant in _POOLED:
         count = 1500 if is_emulating() else 30_000 if is_small else count
     few = mock.patch.object(Gpu, "resident_blocks", lambda *_: _FEW_BLOCKS)
     with few if is_small else nullcontext(), steered(variant, team) as options:
         warnings.filterwarnings("ignore", ".*hold a NaN")
         trial = _Trial(variant, team, options)
-        for is_shared in (True,) if variant.condensed or variant == BUNCHING else (False, True):
+        for is_shared in (True,) if variant.condensed or variant in _POOLED else (False, True):
             result = trial.solve(problem := _mixed(rng, variant, count, is_shared))
             assert result.status[1] == gs.Status.INVALID
             if not variant.has_lanes:

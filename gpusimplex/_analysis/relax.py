@@ -83,7 +83,7 @@ def _best_violation(
     elastic = grown(subsets.with_bounds(problem, lower, upper), -1, _give(problem), ends)
     prices = np.hstack([np.zeros((len(weights), n)), np.tile(np.where(is_soft, weights, 0.0), 2)])
     least = solve_batch(priced := elastic._revised(c=prices, maximize=False), options)
-    face, _ = optimal_face(priced, least)
+    face = optimal_face(priced, least)
     face = face._revised(c=elastic._fields["c"], maximize=elastic.maximize)
     best = solve_batch(face, replace(options, basis=least.basis))
     is_relaxed = (least.status == Status.OPTIMAL)[:, None]

@@ -17,17 +17,18 @@ from gpusimplex_kernels.targets.cuda_teams import GRID, QUAD, SPLIT_BLOCK, TEAMS
 
 from .._core.call.memory import physical_memory
 from . import cache
-from .blocks import BUNCHING, LOCKSTEP
+from .blocks import BUNCHING, FACTORED, LOCKSTEP
 from .cpu import code as cpu_code
 from .cuda import check_can_compile, kernels
 from .launch import AUXILIARY, CAREFUL, CONDENSED, PRESOLVE, SPARSE, TABLEAU
 from .threads import available_cores
 
 # The longest to compile come first.
-ON_CPU = CONDENSED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, BUNCHING, LOCKSTEP, PRESOLVE
+ON_CPU = CONDENSED, SPARSE, CAREFUL, AUXILIARY, TABLEAU, FACTORED, BUNCHING, LOCKSTEP, PRESOLVE
 ON_GPU = (
     (SPARSE, SPLIT_BLOCK),
     (LOCKSTEP, THREAD),
+    (FACTORED, THREAD),
     (BUNCHING, THREAD),
     *((CONDENSED, team) for team in TEAMS.values() if team not in (QUAD, GRID)),
     *((AUXILIARY, team) for team in TEAMS.values() if team != QUAD),

@@ -1,6 +1,6 @@
 """What the CPU and NumPy backends share: sessions in host memory."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,10 @@ from .launch import AUXILIARY, TABLEAU, Launch
 from .threads import HostWork
 
 
-def aligned_zeros(length: int, dtype: type) -> np.ndarray:
-    """On a cache line, so that no pack straddles two."""
+def aligned(make: Callable[..., np.ndarray], length: int, dtype: type) -> np.ndarray:
+    """Make an array on a cache line, so that no pack straddles two."""
     size = length * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw = make(size + 64, np.uint8)
     return np.ndarray(length, dtype, raw, -address(raw) % 64)
 
 
@@ -96,7 +96,7 @@ class HostBackend(Backend):
         return codes.CACHED_ENTRIES
 
     def zeros(self, length: int, dtype: type) -> Array:
-        return aligned_zeros(length, dtype)
+        return aligned(np.zeros, length, dtype)
 
     def delivered(self, array: Array) -> Array:
         return array

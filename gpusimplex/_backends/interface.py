@@ -1,6 +1,6 @@
 """What the stages need from a place where kernels run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +10,7 @@ from gpusimplex_kernels.presolve.state import INDEX
 
 from .._core.call.answers import Outputs
 from .._core.call.monitor import Monitor
-from .._core.data.arrays import Array
+from .._core.data.arrays import Array, to_host
 from .._core.data.sparse import Sparse
 from .blocks import BlockJob
 from .launch import Launch
@@ -75,6 +75,15 @@ class Backend(Protocol):
 
     def zeros(self, length: int, dtype: type) -> Array:
         """An array that its kernel can write, and read in later launches."""
+
+    @property
+    def place(self) -> object:
+        """A value that is equal for backends that can read each other's arrays."""
+        return self.name
+
+    def placed(self, arrays: Mapping[Any, Array]) -> dict[Any, Array]:
+        """Return the arrays where its kernels read them."""
+        return {key: to_host(array) for key, array in arrays.items()}
 
     def delivered(self, array: Array) -> Array:
         """The array where the caller gets the results."""

@@ -1,7 +1,7 @@
 """How much of each array a kernel reads or writes. No kernel has bounds, so all is checked here."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -79,6 +79,9 @@ def check_job(job: Fields, layout: Layout, count: int) -> None:
         "shared_cost": live["n"],
         "integers free_way": integers,
         "out_search": count * (codes.POINT + integers),
+        "listed_count": count,
+        "listed_factor": count * job.get("listed_room", 0),
+        "listed_variable": 2 * count * job.get("listed_room", 0),
         "units": count * (n + m),
         "dust": count * nonzeros,
     }
@@ -88,7 +91,7 @@ def check_job(job: Fields, layout: Layout, count: int) -> None:
     _check(job, least)
 
 
-def check_block(block: Fields, count: int) -> None:
+def check_block(block: Fields, count: int, factors: Sequence[Any] = ()) -> None:
     """Check the tables and the outputs of bunching or lockstep."""
     m, n, bases = block["m"], block["n"], block.get("pool_size", 0)
     terms, moving = block.get("feature_count", 0) + 1, block.get("moving_count", 0)
@@ -100,15 +103,30 @@ def check_block(block: Fields, count: int) -> None:
         "steady_place": block.get("steady_count", 0),
         "fixed": block.get("fixed_count", 0),
     }
+    least |= {"out_choice": count, "start_states": count * (n + m)}
     used = max(bases - BASES_IN_PACK + 1, 0)  # the others may only pad a pack
     least |= {"steady": used * block.get("steady_count", 0), "states": used * (n + m)}
     least |= {
         "moving": terms * used * moving,
         "moving_place moving_noise moving_sign": used * moving,
     }
+    if "member_at" in block:
+        later, positions = len(block.get("later_costs", ())), block["member_at"]
+        if positions.max() >= count or block["basis_at"].max() >= len(factors):
+            _refuse("a block was to have a member or a basis that does not exist")
+        least |= {"basis_at": len(positions), "term_count proof_of": len(factors)}
+        least |= {"states": len(factors) * (n + m), "scale inverse_scale": block["first_basic"] + m}
+        least |= {"source_row": block["source_count"] * len(positions)}
+        least |= {"proofs": (block["proof_of"].max() + 1) * m}
+        least |= {"later_costs": later * n, "out_later": later * count}
     if "line_start" in block:
         least["term_source term_value"] = block["line_start"][m if block["lines_are_rows"] else n]
     _check(block, least)
+
+
+def check_lanes(positions: int, lanes: int) -> None:
+    if positions < lanes:
+        _refuse(f"{positions} members were to fill a block of {lanes}")
 
 
 def check_presolve(p: Fields) -> None:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import inf
 from typing import Any, NamedTuple, TypeAlias, TypedDict, Unpack
 
@@ -287,8 +287,7 @@ class Problem:
     def _names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Those of the rows and of the columns; r0, r1, ... and x0, x1, ... by default."""
         m, n = self._size
-        rows = self.row_names or tuple(f"r{i}" for i in range(m))
-        return rows, self.column_names or tuple(f"x{j}" for j in range(n))
+        return self.row_names or _numbered("r", m), self.column_names or _numbered("x", n)
 
     @property
     def _axis_names(self) -> tuple[frames.Names, frames.Names]:
@@ -399,6 +398,11 @@ def _matrix(A: Any, c: Any) -> Array:
     if not isinstance(base_of(A), Sparse):
         check_dense_size(A.shape[-2], A.shape[-1], "A")
     return A
+
+
+@lru_cache(maxsize=4)
+def _numbered(prefix: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{prefix}{at}" for at in range(count))
 
 
 def _names(field: str, names: Iterable[str], count: int) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ from .._core.data.entries import base_of
 from .._core.data.sparse import Sparse
 from .._core.data.warn import warn_caller
 from .._core.options import Options
-from .pattern import seems_sparse
+from .request import is_for_factors
 from .stages import screening
 
 _CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
@@ -74,7 +74,7 @@ def _is_for_factors(batch: Batch) -> bool:
     """Whether the CPU's sparse factors would serve it, where a GPU has nothing to share."""
     is_own = batch.count < costs.LEAST_FOR_MANY_BASES or batch.varies("A")
     entries = math.prod(batch.size)
-    if entries < _CPU.least_factored_entries or not seems_sparse(batch.fields["A"]):
+    if not is_for_factors(batch, _CPU):
         return False
     return is_own or entries >= _NUMPY.least_factored_entries / costs.FACTORED_IN_BATCH
 
@@ -86,7 +86,7 @@ def work_share(batch: Batch, options: Options) -> float:
     if not is_shared or batch.count < costs.LEAST_SHARING_BATCH:
         return 1.0
     is_screened = options.has_default_methods and "basis" not in batch.fields
-    is_screened = is_screened and screening.why_not(batch) is None
+    is_screened = is_screened and screening.why_not(batch, batch.count) is None
     step = 1 + math.prod(batch.size) // _COUNTED_ENTRIES
     is_sparse = isinstance(A, Sparse)
     nonzeros = len(A.places) if is_sparse else step * int(np.count_nonzero(A[..., ::step, :]))

@@ -1,5 +1,6 @@
 """All that the choice of a chain goes by."""
 
+import math
 from typing import NamedTuple
 
 from .._backends.interface import Backend
@@ -45,3 +46,9 @@ class Request(NamedTuple):
 
 def first_of(bases: Array) -> Array:
     return None if bases is None else bases[(0,) * (bases.ndim - 1)]
+
+
+def is_for_factors(batch: Batch, backend: Backend) -> bool:
+    """Return whether A is large and seems sparse enough for that backend's LU factors."""
+    is_large = math.prod(batch.size) >= backend.least_factored_entries
+    return takes("factors", is_large) and seems_sparse(batch.fields["A"])

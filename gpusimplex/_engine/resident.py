@@ -26,6 +26,7 @@ from .growing import FREE_ROW, plain_rows, resized_basis
 from .inverses import variant_for
 from .representations import Condensed, Dense
 from .route import report_invalid, result_of, settle_doubts
+from .stages import recheck
 from .stages.stage import Call
 from .starts.choice import COLD, Start
 
@@ -42,7 +43,7 @@ def may_stay(call: Call) -> bool:
         return False
     (form, start, *_), is_many = call.chain(), call.batch.count >= costs.LEAST_FOR_MANY_BASES
     is_routed = isinstance(form, Condensed) or (start.shared_count and is_many)
-    return not (is_routed and call.backend.host() is call.backend)
+    return not (is_routed and call.backend.host() is call.backend or recheck.would_pay(call))
 
 
 class Resident:

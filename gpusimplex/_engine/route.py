@@ -23,15 +23,16 @@ from .._core.options import OUTPUTS, Options
 from .._core.plan import Plan, Step
 from .._core.result import Result, assemble
 from . import placement, ragged, trace
-from .stages import careful
+from .stages import careful, recheck
 from .stages.bunching import BUNCHING
 from .stages.lockstep import LOCKSTEP
 from .stages.presolve import PRESOLVE
+from .stages.recheck import RECHECK
 from .stages.screening import SCREENING
 from .stages.sifting import SIFTING
 from .stages.stage import Call, Learnt, Shortcut
 
-SHORTCUTS = PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP
+SHORTCUTS = RECHECK, PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP
 
 
 def solve(batches: Sequence[Batch], options: Options, warns: bool = True) -> list[Result]:
@@ -49,6 +50,7 @@ def go_on(
     (call,), sessions, reason = _run([batch], options, learnt, last_bases)
     if warns:
         report_invalid([call], check_shared=True)
+    recheck.remember(call)
     return result_of(call, reason), call, sessions
 
 
@@ -73,6 +75,8 @@ def _run_once(
             if ragged.is_ragged(call.batch):
                 ragged.settle_in_groups(call, _settle)
         sessions = _settle([call for call in calls if call.answers.is_pending is None])
+        for call in calls:
+            recheck.check_later(call)
     backend.release()
     return calls, sessions, reason
 
@@ -103,17 +107,23 @@ def _try(shortcut: Shortcut, call: Call) -> None:
 
 
 def _settle_the_rest(calls: Sequence[Call]) -> list[Session]:
-    """A backend that cannot skip the settled members is given a copy of the others."""
+    """A backend that cannot skip the settled members is given a copy of the others.
+
+    So is any backend after the recheck, since neighbours that have one basis share its factors.
+    """
     pairs = []
     for call in calls:
-        if call.answers.is_pending is None or (call.answers.pending and call.backend.skips_settled):
+        may_skip = call.backend.skips_settled and not call.rechecked
+        if call.answers.is_pending is None or (call.answers.pending and may_skip):
             pairs.append((call, call))
             continue
         call.monitor.advance(call.batch.count - call.answers.pending)
         if call.answers.pending:
             pairs.append((call, call.pending_part()))
-    sessions = [part.open() for _, part in pairs]
-    outputs = calls[0].backend.run(sessions, calls[0].monitor) if sessions else []  # the launch
+    if not (sessions := [part.open() for _, part in pairs]):
+        return []
+    _, first = pairs[0]  # its backend is that of all, since only a Solver's one call may change it
+    outputs = first.backend.run(sessions, first.monitor)  # the launch
     for (call, part), session, arrays in zip(pairs, sessions, outputs, strict=True):
         part.take(session, arrays)
         settle_doubts(part)
@@ -132,6 +142,8 @@ def settle_doubts(call: Call) -> None:
 def result_of(call: Call, reason: str) -> Result:
     answers, name = call.answers, call.backend.name
     arrays = {output: answers.arrays[output] for output in call.asked}
+    if answers.later is not None:
+        arrays["_objectives"] = answers.later.reshape(*call.batch.shape, answers.later.shape[1])
     left_at = answers.left_at.reshape(call.batch.shape) if answers.left_at.ndim else ALL_LEAN
     return assemble(arrays, name, answers.pivots, left_at, Plan(name, reason, tuple(call.steps)))
 

@@ -15,7 +15,7 @@ from gpusimplex_kernels.compilers.specialise import Variant
 from gpusimplex_kernels.targets.cuda_teams import GRID, THREAD, Team
 
 from .._backends import cache
-from .._backends.blocks import BUNCHING, BlockJob, block_job
+from .._backends.blocks import BUNCHING, LOCKSTEP, BlockJob, block_job
 from .._backends.cuda import CudaBackend, child, import_cupy, kernels
 from .._backends.cuda.device import Gpu
 from .._backends.interface import Backend
@@ -32,8 +32,9 @@ from .pattern import Pattern
 from .reductions.condensed.lp import condense
 from .representations import Condensed, Dense, Factored
 from .request import Request
-from .starts.affine_pool import Pool
+from .starts.affine_pool import AffinePool
 from .starts.choice import Start
+from .starts.factors import Factors
 
 _CORE = [[2.0, 1.0], [1.0, 4.0]]
 _KNOWN = (  # c, row_lower, row_upper, status, objective
@@ -93,16 +94,21 @@ def check(
 
 
 def check_blocks(backend: CudaBackend, variant: Variant) -> None:
-    """The same for lockstep; or for bunching, with a pool of two bases."""
+    """The same for lockstep; or for bunching, with a pool or the factors of two bases."""
     monitor, (problem, *expected) = Monitor(Options()), known_lps(2, 2)
-    if variant == BUNCHING:
-        c, x, bases, objective = map(np.array, zip(*_POOLED, strict=True))
+    c, x, bases, objective = map(np.array, zip(*_POOLED, strict=True))
+    if variant != LOCKSTEP:
         problem, expected = Problem(c, _CORE, row_upper=[3, 4]), [0 * objective, objective]
     job = block_job(batch := Batch.of(problem), monitor.options, variant)
+    members, bases = np.arange(batch.count), bases.astype(np.int8)
     if variant == BUNCHING:
-        pool, bases = Pool(job, problem.A, np.arange(batch.count)), bases.astype(np.int8)
-        pool.add({"x": x, "basis": bases}, dict(zip(pool.keys(bases), range(len(c)), strict=True)))
+        pool = AffinePool(job, members, problem.A)
+        pool.add({"x": x, "basis": bases}, dict(zip(pool.keys(bases), members, strict=True)))
         job = pool.job(backend.pack)
+    elif variant != LOCKSTEP:
+        factors = Factors.of(Pattern(problem.A), backend, None)
+        factors, _ = factors.including(bases, backend, monitor)
+        job = factors.job(job, bases).in_order(members, members, backend.pack)
     answers = Answers(batch, OUTPUTS)
     with backend.gpus[0].current():
         answers.allocate(backend.cupy)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core.call import costs
 from .._core.call.batch import Batch
-from .._core.data.arrays import as_array, to_host
+from .._core.data.arrays import Array, as_array, to_host
 from .._core.options import DEFAULT, BackendName, Keywords, Options, parse, with_time_left
 from .._core.problem import Problem
 from .._core.result import Result, Status, arrays_of, count_statuses, labelled
@@ -95,11 +95,19 @@ def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Resul
         return _solve_on_host(problem, options, warns)
     if problem._later:
         return _solve_in_stages(problem, options, warns)
+    return _solve_lps(problem, options, warns, home)
+
+
+def _solve_lps(
+    problem: Problem, options: Options, warns: bool, home: tuple[int, ...], later: Array = None
+) -> Result:
+    """Solve for one objective. `later` is as in `Batch`."""
     if home and (result := small_calls.solve(problem, options, warns, on_gpu=True)):
         return labelled(result, problem)
     problem = noticed(problem, options) if problem.batch_shape else problem
     if home or (result := small_calls.solve(problem, options, warns)) is None:
-        (result,) = route.solve([Batch.of(problem, options.basis)], options, warns)
+        batch = replace(Batch.of(problem, options.basis), later=later)
+        (result,) = route.solve([batch], options, warns)
     return labelled(result, problem)
 
 
@@ -140,5 +148,10 @@ def _solve_in_stages(problem: Problem, options: Options, warns: bool) -> Result:
     """A first stage that all members share is solved once, unless each has a basis for it."""
     began, has_bases = time.perf_counter(), np.ndim(options.basis) > 1
     first = subsets.first_stage(problem) if has_bases else problem._with(_later=())
-    result = solve_batch(first, lexicographic.for_face(options), warns)
-    return lexicographic.go_on(problem, result, options, partial(solve_batch, warns=warns), began)
+    later = lexicographic.shared_costs(problem)
+    own, home = lexicographic.for_first(first, options), subsets.homes(first)
+    result, solve_stage = (
+        _solve_lps(first, own, warns, home, later),
+        partial(solve_batch, warns=warns),
+    )
+    return lexicographic.go_on(problem, result, options, solve_stage, began)[0]

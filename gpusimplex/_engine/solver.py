@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._core.call.batch import Batch, Field
 from .._core.data.arrays import Array, as_floats, compact, copied, is_lazy, namespace, to_host
 from .._core.data.entries import Entries, Patched, are_entries
-from .._core.data.fields import CORE_AXES, FLOAT, broadcasts_to
+from .._core.data.fields import CORE_AXES, FLOAT, broadcasts_to, checked_index, select
 from .._core.data.frames import is_labelled
 from .._core.data.given_entries import uneven_lengths
 from .._core.data.matrices import as_matrix
@@ -24,9 +24,10 @@ from .._core.problem import Fields, Problem
 from .._core.result import Result, labelled
 from . import placement, route
 from .growing import FREE_ROW, grown, resized_basis
-from .lexicographic import for_face, go_on
+from .lexicographic import for_first, go_on, shared_costs
 from .repeats import shared_form
 from .resident import Resident, may_stay
+from .shrinking import kept_by, shrunk
 from .solve import solve_batch
 from .stages.stage import NOTHING, Learnt
 
@@ -80,16 +81,35 @@ class Solver:
             problem = problem._revised(**rows)
             bases = None if bases is None else bases[..., :-spare]
         self._state = _State(problem, {}, bases)
-        # What it keeps is of the first stage, or of the relaxation.
         self._is_staged = problem._takes_several_calls
-        self._options = for_face(self._asked) if self._is_staged else self._asked
+        self._options_for(problem)  # which may refuse
         # A call takes the session out, so that one which raises drops it.
         self._resident: Resident | None = None
         self._lock = threading.Lock()
 
+    def _options_for(self, problem: Problem) -> Options:
+        """Return those of the first stage, or of the relaxation."""
+        has_factors = self._state.learnt.factors is not None
+        return for_first(problem, self._asked, has_factors) if self._is_staged else self._asked
+
+    def __getitem__(self, index: Any) -> "Solver":
+        """Return an independent Solver of those members, with their bases. They may repeat."""
+        with self._lock:
+            state, problem = self._state, self.problem
+            if not problem.batch_shape:
+                raise IndexError("this Solver has a single LP, and no batch axes to index")
+            part, bases = problem[index], state.bases
+            if bases is not None:
+                shape = problem.batch_shape
+                bases = copied(select(bases, 1, shape, checked_index(shape, index)))
+        other = object.__new__(Solver)
+        other.__setstate__((part, 0, self._asked, None))
+        other._state = state._replace(base=part, changes={}, bases=bases)
+        return other
+
     def __repr__(self) -> str:
         start = "no basis" if self._state.bases is None else "with a basis"
-        return f"Solver({self.problem!r}, backend={self._options.backend!r}, {start})"
+        return f"Solver({self.problem!r}, backend={self._asked.backend!r}, {start})"
 
     @property
     def problem(self) -> Problem:
@@ -112,7 +132,8 @@ class Solver:
             bases = resident.go_on_from(result) if resident else copied(result.basis)
             state = _State(problem, changes, bases, False, learnt, read_A)
             if self._is_staged:
-                result = self._further_stages(state.problem, result, began)
+                result, last = self._further_stages(state.problem, result, began)
+                state = state if resident or last is None else state._replace(bases=last.copy())
             elif problem.row_names or problem.column_names or problem._remembered.indexes:
                 labelled(result, state.problem if problem._remembered.indexes else problem)
             if "basis" not in self._asked.outputs:
@@ -123,30 +144,34 @@ class Solver:
     def _routed(self, whole: Problem, basis: Any) -> tuple[Result, Learnt, Any, Resident | None]:
         """Solve the LP itself, before any further objective or branching."""
         old, problem = self._state, whole._with(_later=(), integer=None)
+        options = self._options_for(whole)
         if 0 in problem.batch_shape:  # it has no member to try what has been learnt on
             old = _State(problem)
         last = old.bases if basis is None and problem._size == old.problem._size else None
         if last is not None and not broadcasts_to(last.shape[:-1], problem.batch_shape):
             last = None
-        if last is not None and "basis" not in self._options.outputs:
+        if last is not None and "basis" not in options.outputs:
             last = to_host(last)  # it has stayed where it was found
         if old.are_given and basis is None:
             basis, last = last, None
         read_A = old.read_A  # one object while the problem's is, since a chain goes by its identity
         if (A := problem._fields["A"]) is not read_A[0]:
-            found = shared_form(A, problem.batch_shape, self._options)
+            found = shared_form(A, problem.batch_shape, options)
             read_A = A, Batch.of(problem, A=found).fields["A"]
-        batch = Batch.of(problem, basis, A=read_A[1])
-        result, call, sessions = route.go_on(batch, self._options, old.learnt, last)
+        batch = replace(Batch.of(problem, basis, A=read_A[1]), later=shared_costs(whole))
+        result, call, sessions = route.go_on(batch, options, old.learnt, last)
         assert result.plan is not None
         stays = may_stay(call) and Resident(call, sessions[0], result.plan.reason, problem._fields)
         return result, call.learnt, read_A, stays or None
 
-    def _further_stages(self, problem: Problem, first: Result, began: float) -> Result:
+    def _further_stages(
+        self, problem: Problem, first: Result, began: float
+    ) -> tuple[Result, Array]:
+        """Return the result, and any bases that are better to go on from than the first's."""
         if problem._later:
             return go_on(problem, first, self._asked, solve_batch, began)
         own = replace(with_time_left(self._asked, began), basis=first.basis)
-        return solve_batch(problem, own, warns=False)
+        return solve_batch(problem, own, warns=False), None
 
     def add_rows(
         self, A: ArrayLike, row_lower: ArrayLike = -inf, row_upper: ArrayLike = inf
@@ -172,6 +197,30 @@ class Solver:
         """
         with self._lock:
             self._grow(-1, A, {"c": c, "lower": lower, "upper": upper})
+
+    def remove_rows(self, index: Any) -> None:
+        """Remove the rows at those positions, of those names, or where that mask is true.
+
+        A basis stays optimal if they were basic in it, as old cuts are.
+        """
+        with self._lock:
+            self._shrink(-2, index)
+
+    def remove_columns(self, index: Any) -> None:
+        """Remove columns, as `remove_rows` does rows. Nonbasic ones at zero change no optimum."""
+        with self._lock:
+            self._shrink(-1, index)
+
+    def _shrink(self, axis: int, index: Any) -> None:
+        """A basis may then have too many or too few basic variables, which the kernel repairs."""
+        problem, bases = self.problem, self._state.bases
+        if (is_kept := kept_by(problem, axis, index)).all():
+            return
+        smaller, others = shrunk(problem, axis, is_kept), np.ones(problem._size[-3 - axis], bool)
+        if bases is not None:
+            parts = (others, is_kept) if axis == -2 else (is_kept, others)
+            bases = to_host(bases).compress(np.concatenate(parts), axis=-1)
+        self._state, self._resident = _State(smaller, {}, bases, self._state.are_given), None
 
     def _grow(self, axis: int, A: ArrayLike, vectors: dict[str, Any]) -> None:
         problem, bases, self._resident = self.problem, self._state.bases, None

@@ -60,6 +60,7 @@ TRACE_WORDS = 4  # phase, entering, leaving, objective
 INFINITE_BOUND = 1e20  # a bound of this magnitude is no bound
 FAR_BOUND = 1e7  # resting on a scaled bound beyond this would swamp the other values
 ROUNDING = 1e-14  # a sum this small beside the sum of its terms' sizes has no reliable sign
+TIED = 1e-10  # a multiplier below this part of the sizes of its terms holds no variable for `then`
 SINGLE = 1e-6  # data that were given in float32 are known to this part of themselves
 DUST = 1e-14  # a number below this, such as cos(π/2), may be rounding error in place of zero
 

@@ -23,7 +23,7 @@ from .codes import (
 )
 from .proof import output
 from .simplex import limits, phases, solution
-from .start import condensing, given, kept, shared
+from .start import condensing, given, kept, listing, shared
 from .targets import team
 from .workspace import LP
 
@@ -44,7 +44,10 @@ def solve(whole: LP, index: int) -> bool:
         retries.solve(lp)
         return True
     if ON_HOST and (SPARSE or CONDENSED) and not ALL_METHODS and lp.publishing:
-        condensing.publish(lp)
+        if SPARSE and lp.listed_room > 0:
+            listing.publish(lp)
+        else:
+            condensing.publish(lp)
         return True
     while _solve_located(lp):
         if not (ON_HOST and not ALL_METHODS and lp.integer_count > 0 and tree.go_on(lp)):

@@ -135,6 +135,12 @@ class Job:
     column_term: Ints  # its place in in_A
     factor_capacity: int  # entries, of each of the four parts of factor_index
 
+    # What start/listing.py writes, in a launch that only factors the given bases.
+    listed_room: int  # the most terms of one basis
+    listed_count: Longs  # [member]: its terms, or NONE
+    listed_factor: Floats  # [member, term]
+    listed_variable: Ints  # [member, term, 2]: the target and the source
+
     # A condensed LP; see start/condensed.py. The whole's A is then sparse.
     model_scale: Floats  # [variable of the whole]
     first_slot: Ints  # [variable of the whole]: its slot in the first basis

@@ -299,6 +299,12 @@ def concatenate(tup, axis=0):
     return tup[0]._computed(lambda _: np.concatenate([part._data for part in tup], axis))
 
 
+def einsum(subscripts, *operands):
+    like = np.einsum(subscripts, *(np.zeros(own.shape, own.dtype) for own in operands))
+    first, *others = operands
+    return first._computed(lambda a: np.einsum(subscripts, a, *(b._data for b in others)), like)
+
+
 def flatnonzero(a):
     """It waits for the stream, to learn the length."""
     get_current_stream().synchronize()
@@ -416,6 +422,7 @@ def modules():
         asnumpy,
         broadcast_to,
         concatenate,
+        einsum,
         flatnonzero,
         from_dlpack,
         get_default_memory_pool,

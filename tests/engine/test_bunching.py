@@ -8,7 +8,7 @@ import gpusimplex as gs
 from bench import workloads
 from gpusimplex._core.result import ARRAY_FIELDS
 from gpusimplex._engine.stages import bunching
-from gpusimplex._engine.starts import affine_pool as pool
+from gpusimplex._engine.starts import pool
 
 from ..cases import solve_and_check
 from ..generators import rescaled, small_integers
@@ -110,8 +110,8 @@ def test_a_wrong_proposal_fails_the_check(monkeypatch, name, table):
 def test_a_time_limit_stops_bunching(monkeypatch):
     learn = bunching._learn
 
-    def learn_until_late(call):
-        job, call.monitor.deadline = learn(call), 0.0
+    def learn_until_late(call, pool):
+        job, call.monitor.deadline = learn(call, pool), 0.0
         assert not isinstance(job, str)
         return job
 

@@ -153,7 +153,8 @@ def test_equalities_given_as_entries_stay_eliminated(prepared):
     assert prepared[0][1] < 30
 
 
-def test_one_unlike_member_is_not_overlooked(prepared):
+def test_one_unlike_member_is_not_overlooked(prepared, force):
+    force(bunching=False)
     """Among thousands, one frees a fixed variable, one bounds a free one, and one holds a NaN."""
     problem = gs.Problem(**workloads.make("power-118"))[:3000]
     base = gs.solve(problem[1234])
@@ -229,7 +230,8 @@ def test_threads_and_outputs_change_no_bit():
     assert gs.solve(problem, outputs="x").x.tobytes() == one.x.tobytes()
 
 
-def test_a_solver_prepares_again_only_when_roles_change(prepared):
+def test_a_solver_prepares_again_only_when_roles_change(prepared, force):
+    force(recheck=False)
     problem = gs.Problem(**workloads.make("power-118"))[:400]
     solver, counts = gs.Solver(problem), []
     loads = {name: 0.99 * getattr(problem, name) for name in SIDES[1]}

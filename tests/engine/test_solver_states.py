@@ -24,6 +24,7 @@ from hypothesis.stateful import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
+from gpusimplex._core.forcing import forcing
 
 from ..certificates import is_right
 
@@ -41,6 +42,8 @@ VALUES = {
 # A is kept sparse from 10,000 entries, and factored from 30,000.
 SIZES = (1, 1), (2, 3), (5, 4), (9, 12), (100, 110), (170, 190)
 FORMS = "shared", "own", "scalar", "list", "float32", "dict", "entries", "sparse"
+# The batches are too small for these to pay. They are forced on the Solver, and not on its judge.
+FORCED = {}, {}, dict(recheck=True), dict(bunching=True, pooled_factors=True, lockstep=True)
 STEPS_PER_RUN = 25
 
 names, shapes = st.sampled_from([*CORE_AXES]), st.sampled_from([(), (4,), (1,), (9,), (0,), (210,)])
@@ -66,9 +69,11 @@ class Solvers(RuleBasedStateMachine):
         size=st.sampled_from(SIZES),
         shape=shapes,
         varying=st.sets(names.filter(lambda name: name != "A"), min_size=1, max_size=2),
-        kind=st.sampled_from(["plain", "plain", "plain", "then", "integer"]),
+        kind=st.sampled_from(["plain", "plain", "plain", "then", "then", "integer"]),
+        forced=st.sampled_from(FORCED),
     )
-    def begin(self, number, size, shape, varying, kind):
+    def begin(self, number, size, shape, varying, kind, forced):
+        self.forced = forced
         self.rng, self.is_sparse = np.random.default_rng(number), size[0] > 50
         self.fields = {"A": np.zeros(size)}
         shape = self.affordable(shape)
@@ -80,7 +85,7 @@ class Solvers(RuleBasedStateMachine):
             self.integer = np.arange(size[1]) < 2
         A = scipy.sparse.csr_array(self.fields["A"]) if self.is_sparse else self.fields["A"]
         self.solver = gs.Solver(self.problem(A=A), threads=1)
-        self.check(self.solver.solve())
+        self.check(self.solve())
 
     @property
     def shape(self):
@@ -104,12 +109,17 @@ class Solvers(RuleBasedStateMachine):
         problem = gs.Problem(**self.fields | others, maximize=self.maximize, integer=self.integer)
         return problem if self.later is None else problem.then(self.later, maximize=False)
 
+    def solve(self, **changes):
+        with forcing(self.forced):
+            return self.solver.solve(**changes)
+
     def check(self, result):
         fresh = gs.solve(problem := self.problem(), threads=1)
         assert_array_equal(result.status, fresh.status)
         assert_allclose(result.objectives, fresh.objectives, 1e-6, 1e-8)
         if self.later is None and self.integer is None:
             assert is_right(problem, result, gs.solve).all()
+        steps.update(own.stage for own in result.plan.steps if own.settled)
         steps.update(gs.Status(status).name for status in np.unique(result.status))
 
     def change(self, name, form):
@@ -131,7 +141,7 @@ class Solvers(RuleBasedStateMachine):
         return {"list": new.tolist(), "float32": np.float32(new)}.get(form, new.copy()), new
 
     def apply(self, changes, **others):
-        result = self.solver.solve(**{name: pair[0] for name, pair in changes.items()}, **others)
+        result = self.solve(**{name: pair[0] for name, pair in changes.items()}, **others)
         self.fields |= {name: pair[1] for name, pair in changes.items()}
         return result
 
@@ -145,6 +155,12 @@ class Solvers(RuleBasedStateMachine):
             form = "own" if self.fields[name].ndim > CORE_AXES[name] else "shared"
             self.check(self.apply({name: self.change(name, form)}))
 
+    @rule(name=names.filter(lambda name: name != "A"), times=st.integers(1, 3))
+    def drift(self, name, times):
+        for _ in range(times):
+            new = self.fields[name] * self.rng.choice([1.0, 1.25], self.fields[name].shape)
+            self.check(self.apply({name: (new.copy(), new)}))
+
     @rule(shape=shapes, name=names.filter(lambda name: name != "A"))
     def resize_the_batch(self, shape, name):
         changes = {
@@ -156,12 +172,12 @@ class Solvers(RuleBasedStateMachine):
     @rule()
     def turn_round(self):
         self.maximize = not self.maximize
-        self.check(self.solver.solve(maximize=self.maximize))
+        self.check(self.solve(maximize=self.maximize))
 
     @rule()
     def start_from_any_basis(self):
         basis = self.rng.integers(4, size=sum(self.fields["A"].shape[-2:]))
-        self.check(self.solver.solve(basis=basis))
+        self.check(self.solve(basis=basis))
 
     def append(self, name, new, axis):
         old, core = self.fields[name], CORE_AXES[name]
@@ -178,7 +194,7 @@ class Solvers(RuleBasedStateMachine):
         self.append("A", A, -2), self.append("row_lower", lower, -1)
         self.append("row_upper", upper, -1)
         if solves:
-            self.check(self.solver.solve())
+            self.check(self.solve())
 
     @rule(count=st.integers(1, 2), is_own=st.booleans(), solves=st.booleans())
     def add_columns(self, count, is_own, solves):
@@ -192,7 +208,35 @@ class Solvers(RuleBasedStateMachine):
             None if own is None else np.pad(own, (0, count)) for own in (self.later, self.integer)
         )
         if solves:
-            self.check(self.solver.solve())
+            self.check(self.solve())
+
+    @rule(axis=st.sampled_from([-2, -1]), by_mask=st.booleans(), solves=st.booleans())
+    def remove_rows_or_columns(self, axis, by_mask, solves):
+        goes = self.rng.random(length := self.fields["A"].shape[axis]) < 2 / length
+        goes[self.rng.integers(length)] = False
+        remove = self.solver.remove_rows if axis == -2 else self.solver.remove_columns
+        remove(goes if by_mask else np.flatnonzero(goes))
+        self.fields["A"] = self.fields["A"].compress(~goes, axis)
+        for name in ("row_lower", "row_upper") if axis == -2 else ("c", "lower", "upper"):
+            self.fields[name] = self.fields[name][..., ~goes]
+        if axis == -1:
+            self.later, self.integer = (
+                None if own is None else own[~goes] for own in (self.later, self.integer)
+            )
+        if solves:
+            self.check(self.solve())
+
+    @precondition(lambda self: self.shape not in ((), (0,)))
+    @rule(shape=shapes, solves=st.booleans())
+    def go_on_with_some_members(self, shape, solves):
+        old, whole = self.solver, self.shape
+        self.solver = old[index := self.rng.integers(whole[0], size=self.affordable(shape))]
+        for name, array in self.fields.items():
+            if array.ndim > CORE_AXES[name]:
+                self.fields[name] = np.broadcast_to(array, whole + array.shape[1:])[index]
+        old.solve(c=self.values("c", ()))
+        if solves:
+            self.check(self.solve())
 
     @rule(by_pickle=st.booleans())
     def go_on_with_a_copy(self, by_pickle):
@@ -201,7 +245,7 @@ class Solvers(RuleBasedStateMachine):
         old.solve(c=self.values("c", ()))
 
     @precondition(lambda self: self.shape != (0,))
-    @rule(name=names, fault=st.sampled_from(["nan", "shape", "row", "column"]))
+    @rule(name=names, fault=st.sampled_from(["nan", "shape", "row", "column", "name"]))
     def be_refused(self, name, fault):
         (m, n), changes = self.fields["A"].shape[-2:], {"c": self.change("c", "own")[0]}
         with pytest.raises(ValueError):
@@ -209,6 +253,8 @@ class Solvers(RuleBasedStateMachine):
                 self.solver.add_rows(np.full(n, np.nan), 0, 1)
             elif fault == "column":
                 self.solver.add_columns(np.ones(m), c=np.nan)
+            elif fault == "name":
+                self.solver.remove_columns([0, "unknown"])
             elif fault == "nan":
                 self.solver.solve(**changes | {name: np.full_like(self.values(name, ()), np.nan)})
             else:
@@ -253,7 +299,9 @@ def search(count, number):
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_every_step_has_the_answers_of_a_fresh_solve():
     search(8000, 0)
-    assert min(steps["OPTIMAL"], steps["interrupted"]) > 50 and steps["INFEASIBLE"]
+    assert (
+        min(steps["OPTIMAL"], steps["interrupted"], steps["recheck"]) > 50 and steps["INFEASIBLE"]
+    )
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """Further objectives, judged by SciPy's HiGHS on an LP whose earlier optima are pinned by rows."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize
+from scipy import optimize, sparse
 
 import gpusimplex as gs
 from bench import jobs
@@ -156,3 +157,53 @@ def test_only_a_multiplier_beyond_rounding_holds_its_variable(unit, loss, chosen
     basis = [1, 0, 2]  # on the first column
     assert_allclose(gs.solve(problem, basis=basis).objectives[:, 1], [chosen, 0])
     assert gs.solve(problem[0], basis=basis).objectives[1] == chosen
+
+
+def test_costs_that_tie_to_the_digits_of_float32_leave_the_choice_to_the_next_objective():
+    problem = gs.Problem(np.float32([0.1, 0.2, 0.3]), [[1, 0, 1], [0, 1, 1]], row_lower=1)
+    for sense in 1, -1:
+        assert gs.solve(problem.then([0, 0, -sense])).x[2] == (sense > 0)
+
+
+def test_infeasible_members_take_no_further_pivots():
+    rng = np.random.default_rng(0)
+    problem = small_integers(rng, 150, 6, 8)
+    problem = problem[gs.solve(problem).status == gs.Status.INFEASIBLE]
+    result = gs.solve(problem.then(rng.random(8)).then(rng.random(8)))
+    assert sum(step.pivots or 0 for step in result.plan.steps) == result.iterations.sum()
+    assert_array_equal(result.iterations, gs.solve(problem).iterations)
+
+
+def test_entries_and_few_outputs_need_no_dense_array_of_the_whole_batch():
+    n, count = 1000, 6000
+    chain = sparse.eye_array(n - 1, n, k=1) - sparse.eye_array(n - 1, n)
+    limits = gs.Entries(np.arange(count)[:, None] % n, 1e6)
+    problem = gs.Problem(np.ones(n), chain, row_lower=1.0).replace(upper=limits).then({0: 1.0})
+    tracemalloc.start()
+    result = gs.solve(problem, outputs=("objective",))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert_array_equal(result.objectives, [[n * (n - 1) / 2, 0]] * count)
+    assert peak < 2 * 8 * n * count  # less than the members' lower and upper bounds
+
+
+@pytest.mark.parametrize("costs_vary", [False, True])
+def test_one_check_serves_all_stages_while_a_basis_stands(force, costs_vary):
+    force(recheck=True)
+    rng, skipped = np.random.default_rng(0), 0
+    for _ in range(15):
+        while (base := gs.solve(lp := small_integers(rng, 1, 4, 7)[0])).status != 0:
+            pass
+        costs = rng.integers(-2, 3, (3, 7)) * (rng.random((3, 7)) < 0.3)
+        lp = lp.replace(c=costs[0], maximize=False, lower=base.x - 2, upper=base.x + 2)
+        solver = gs.Solver(lp.then(costs[1], maximize=True).then(costs[2]))
+        for _ in range(3):
+            changes = {"upper": lp.upper + rng.integers(-1, 2, (10, 7)) * rng.random((10, 1)) / 2}
+            changes |= {"c": lp.c * rng.integers(-1, 9, (10, 1))} if costs_vary else {}
+            result = solver.solve(**changes)
+            for k, member in enumerate(lp.replace(**changes)):
+                status, values = pinned(member, [(member.c, 1), (costs[1], -1), (costs[2], -1)])
+                assert result.status[k] == status
+                assert_allclose(result.objectives[k], values, 1e-6, 1e-6)
+            skipped += not any(own.note.startswith("objective") for own in result.plan.steps)
+    assert skipped > 10

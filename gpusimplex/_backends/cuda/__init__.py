@@ -1,6 +1,6 @@
 """The kernel compiled to a cubin, and launched by CuPy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -98,9 +98,16 @@ class CudaBackend(Backend):
         with self.gpus[0].current():
             return self.cupy.zeros(length, dtype)
 
-    def delivered(self, array: Array) -> Array:
+    @property
+    def place(self) -> object:
+        return self.gpus[0]
+
+    def placed(self, arrays: Mapping[Any, Array]) -> dict[Any, Array]:
         with self.gpus[0].current():
-            return upload(self.gpus[0], {0: array})[0] if self._on_device else to_host(array)
+            return upload(self.gpus[0], arrays)
+
+    def delivered(self, array: Array) -> Array:
+        return self.placed({0: array})[0] if self._on_device else to_host(array)
 
     def host(self) -> CpuBackend:
         return CpuBackend()

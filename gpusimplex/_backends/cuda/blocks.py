@@ -1,7 +1,5 @@
 """A job of bunching or lockstep on a GPU, with an LP for each thread. Its outputs are there too."""
 
-import math
-
 import numpy as np
 
 from gpusimplex_kernels import codes
@@ -16,17 +14,20 @@ from .device import Gpu
 from .launcher import address, upload
 
 _LPS_PER_THREAD = 16  # in one launch, which bounds its time and the copies of strided data
+_WORKSPACE_BYTES = 2 << 30
 
 
 def run(gpu: Gpu, job: BlockJob, outputs: Outputs, monitor: Monitor) -> None:
     with monitor.clock_stopped():
         kernel = gpu.kernel(job.variant, THREAD)
-    count, (lane, places) = math.prod(job.batch_shape), job.workspace()
+    count, (lane, places) = job.length, job.workspace()
     warps = min(gpu.resident_blocks(job.variant, THREAD, 0), -(-count // WARP))
+    warps = min(warps, 1 + _WORKSPACE_BYTES // (WARP * lane.nbytes))
     with gpu.current():
         outputs["status"].fill(codes.RUNNING)  # for those that a limit keeps it from
         memory = gpu.cupy.empty((warps, len(lane), WARP))
         fields = job.fields_for(outputs) | {"lane": lane[:, None]}
+        fields["term_address"] = np.array([*map(address, job.terms)] or [0], np.int64)
         fields |= upload(gpu, {k: v for k, v in fields.items() if isinstance(v, np.ndarray)})
         memory[...] = fields.pop("lane")
         fields |= {name: address(memory) + 8 * WARP * place for name, place in places.items()}
@@ -37,8 +38,9 @@ def run(gpu: Gpu, job: BlockJob, outputs: Outputs, monitor: Monitor) -> None:
             if monitor.is_late():
                 return
             last = min(first + step, count)
-            parts = upload(gpu, dict(enumerate(job.parts(first, last)))).values()
-            starts = [address(part) - 8 * first * part.shape[-1] for part in parts]
+            if first == 0 or job.order is None:
+                parts = upload(gpu, dict(enumerate(job.parts(first, last)))).values()
+            starts = job.starts(map(address, parts), first)
             write_words(words, BLOCK_WORDS, fields, address)
             header.set(np.append(words, np.array(starts, np.int64)))
             arguments = header, *map(np.int64, (first, last, WARP * lane.nbytes))

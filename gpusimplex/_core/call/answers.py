@@ -61,6 +61,7 @@ class Answers:
         self.is_pending: np.ndarray | None = None  # by flat position, once a shortcut has run
         self.left_at = ALL_LEAN  # each member's `Pass` by flat position, or one for all
         self.pivots: Any = None  # `Result.pivots`
+        self.later: Array = None  # by flat position: the values of `Batch.later`, or NaN
         self.invalid_count = self.doubted_count = 0  # as the simplex stage reports them
 
     @property
@@ -101,10 +102,9 @@ class Answers:
             self.left_at = np.full(self._batch.count, self.left_at)
         self.left_at[members] = left_at
 
-    def absorb(self, part: "Answers") -> None:
-        """Take in the answers of a batch that consists of the pending members."""
+    def absorb(self, part: "Answers", members: np.ndarray) -> None:
+        """Take in the answers of a batch that consists of the pending members, in that order."""
         assert self.is_pending is not None
-        members = np.flatnonzero(self.is_pending)
         self.fill(members, part.arrays)
         self.mark(members, part.left_at)
         self.is_pending[members] = False if part.is_pending is None else part.is_pending

@@ -39,6 +39,8 @@ class Batch:
     fields: dict[str, Field]  # each as `_readable` leaves it
     sense: float = 1.0  # -1 to maximise
     in_float32: int = 0  # as in the kernel's `Job`
+    # The costs of `then`, to be minimised, if all members share them. A stage may prove them too.
+    later: np.ndarray | None = None
     count: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -55,7 +57,8 @@ class Batch:
 
     def with_fields(self, **fields: Field) -> "Batch":
         fields = {name: _readable(name, given, self.shape) for name, given in fields.items()}
-        return Batch(self.shape, self.size, self.fields | fields, self.sense, self.in_float32)
+        fields = self.fields | fields
+        return Batch(self.shape, self.size, fields, self.sense, self.in_float32, self.later)
 
     def derived(self, count: int, fields: dict[str, Field]) -> "Batch":
         """A batch of other LPs, with this one's sense and precision."""

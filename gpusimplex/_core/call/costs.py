@@ -14,6 +14,8 @@ from ..forcing import takes
 Size = tuple[int, int]
 
 LAUNCH = 1e6  # a further round of kernels, with the host's work around it
+RECHECK = 4e5  # the host's work around the one launch of that stage
+KEPT_BASIS, NEW_BASIS = 1500, 1e4  # and its work for each basis
 GPU_START = 1e8  # less work than this per core is done before a GPU could be woken and fed
 GPU_MARGIN = 2.0  # by which a GPU must seem to win
 SCREENED_SHARE = 0.15  # of the members of a batch of knockouts: those that need pivots
@@ -27,6 +29,7 @@ LEAST_TRIED_WORK = 5.5e5  # as long as the launches of a seed and a trial
 WARM_PIVOT = 1.3  # its cost beside one of a cold solve, whose early pivots are very sparse
 PIVOTS_OF_PRESOLVE = 50  # that take about as long as its steps and their undoing
 FACTORED_IN_BATCH = 3  # many members repay a trial of sparse factors at a third of the entries
+LEAST_SORTED_VARIABLES = 40  # smaller LPs are settled by a pool before they are sorted by basis
 LEAST_IN_LOCKSTEP = 200  # members
 SHARED_LOCKSTEP_ENTRIES = 100  # of a shared A; beyond these, shared bases save too many pivots
 # On a GPU, where lockstep has an LP for each thread: the fewest members for each SM that repay the
@@ -121,6 +124,16 @@ def checked_in_block(size: Size, nonzeros: int) -> float:
     return 3.0 * sum(size) + 0.4 * nonzeros
 
 
+def on_factors(size: Size, nonzeros: int, terms: int) -> float:
+    """The same for a lane whose block shares LU factors that have so many terms."""
+    return 1.5 * checked_in_block(size, nonzeros) + 0.2 * terms
+
+
+def listed(size: Size, nonzeros: int) -> float:
+    """Factoring a member's own basis, whose nucleus is seldom as small as a first basis's."""
+    return factored(size, nonzeros, 0) + 4.0 * _factoring(size, nonzeros)
+
+
 def in_lockstep(size: Size) -> float:
     """One member of a block, from the slack basis."""
     m, n = size
@@ -130,6 +143,11 @@ def in_lockstep(size: Size) -> float:
 def proposed(size: Size, costs_vary: bool, features: int, bases: int = 0) -> float:
     """One member's affine functions in a pool: a bound for each basis, and then an answer."""
     return 0.06 * (bases + 4 * (min(size) if costs_vary else size[1])) * (features + 3)
+
+
+def chosen(features: int, bases: int) -> float:
+    """Choosing a member's basis in a pool of factors, and sorting it in."""
+    return 30.0 + (1.0 + 0.06 * bases) * features
 
 
 def pooled(size: Size, table_entries: int) -> float:

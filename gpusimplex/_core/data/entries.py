@@ -105,6 +105,8 @@ def base_of(field: Array | Patched) -> Array:
 
 def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -> Array | Patched:
     """A field with further entries. One that has no batch axes, or is all entries, is an array."""
+    if isinstance(field, Patched) and _are_overwritten(field, index, values):
+        field = field.base
     if isinstance(field, Patched):
         index, values = joined([field.index, index]), joined([field.values, values])
         field = field.base
@@ -122,6 +124,12 @@ def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -
     if is_single and isinstance(field, Sparse):
         return field.with_entries(index, to_host(values))
     return patched.dense() if is_single else patched
+
+
+def _are_overwritten(field: Patched, index: np.ndarray, values: Array) -> bool:
+    """Return whether those entries replace all of its own, as in each step of a simulation."""
+    is_alike = index.shape == field.index.shape and values.shape == field.values.shape
+    return is_alike and np.array_equal(index, field.index)
 
 
 def _without_overwritten(index: np.ndarray, values: Array) -> tuple[np.ndarray, Array]:

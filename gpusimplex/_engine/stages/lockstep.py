@@ -4,10 +4,11 @@ It leaves any trouble to the simplex stage, which then begins afresh.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
+from ..._backends.blocks import LANES, block_job, is_readable
 from ..._backends.blocks import LOCKSTEP as KERNEL
-from ..._backends.blocks import block_job, is_readable
 from ..._backends.launch import Launch, Method
 from ..._core.call import costs
 from ..._core.data.arrays import is_on_device
@@ -16,29 +17,37 @@ from ..._core.result import Pass
 from ..inverses import variant_for
 from .stage import Call, Outcome, Shortcut
 
+_WARM = 8  # times as many members repay it from their last bases, against a kept session
+
 
 def estimate(call: Call) -> str | None:
     batch = call.batch
     least, most = call.backend.lockstep_limits(is_shared=not batch.varies("A"))
     if not most:
         return "it needs the CPU, or members that have their own A on a GPU"
-    if not takes("lockstep", call.answers.pending >= least):
+    least *= 1 if call.last_bases is None else _WARM
+    if call.answers.pending < LANES or not takes("lockstep", call.answers.pending >= least):
         return "too few members"
     if not 0 < math.prod(batch.size) <= most or batch.size[1] > costs.LOCKSTEP_COLUMNS:
         return "the LPs are too large"
-    if call.last_bases is not None or call.options.max_iterations is not None:
+    if call.options.max_iterations is not None:
         return "the pivots are to go on from where they were"
     return None if is_readable(batch, KERNEL) else "the members have entries in different places"
 
 
 def run(call: Call) -> Outcome:
     call.backend.expect(partial(_for_those_left, call))
-    call.settle_in_blocks(block_job(call.batch, call.options, KERNEL), Pass.LEAN)
+    job, start = block_job(call.batch, call.options, KERNEL), "from the slack basis"
+    if call.last_bases is not None:
+        bases = call.backend.placed({"start_states": call.flat_last_bases()})
+        job = replace(job, fields=job.fields | bases | {"has_start": 1})
+        start = "from the last bases"
+    call.settle_in_blocks(job, Pass.LEAN)
     if is_on_device(iterations := call.answers.flat()["iterations"]):
-        return Outcome("from the slack basis")
+        return Outcome(start)
     if call.answers.pending:
         iterations[call.answers.is_pending] = 0
-    return Outcome("from the slack basis", int(iterations.sum()))
+    return Outcome(start, int(iterations.sum()))
 
 
 def _for_those_left(call: Call) -> Launch:

@@ -33,7 +33,9 @@ def estimate(call: Call) -> str | None:
     if not repays:
         return "its steps would take longer than the pivots that they save"
     # The chain must wait if screening or sifting may settle most members.
-    may_wait = screening.why_not(batch) is None or sifting.estimate(call) is None
+    may_wait = (
+        screening.why_not(batch, call.answers.pending) is None or sifting.estimate(call) is None
+    )
     start = COLD if may_wait else call.chain().start
     if start.kind != "cold" or not isinstance(seed := start.offer, Seed):
         return "the members can share a basis"

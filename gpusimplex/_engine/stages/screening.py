@@ -31,8 +31,8 @@ _ANY = np.zeros(1, int)  # a member, for a field that all share
 _NEEDED = "x", "row_duals", "reduced_costs", "basis"
 
 
-def why_not(batch: Batch) -> str | None:
-    if not takes("screening", batch.count * sum(batch.size) >= costs.LEAST_SCREENED_VARIABLES):
+def why_not(batch: Batch, pending: int) -> str | None:
+    if not takes("screening", pending * sum(batch.size) >= costs.LEAST_SCREENED_VARIABLES):
         return "too few members"
     if batch.varies("c") or batch.varies("A") or not changes.are_few(batch):
         return "the members differ by more than a few bounds each"
@@ -182,4 +182,4 @@ class _Family:
         answers.settle_all_but(parent < 0, Pass.FIT)
 
 
-SCREENING = Shortcut("screening", lambda call: why_not(call.batch), run)
+SCREENING = Shortcut("screening", lambda call: why_not(call.batch, call.answers.pending), run)

@@ -14,7 +14,7 @@ from ..._backends.launch import Launch, Method
 from ..._core.call.answers import Answers, Outputs
 from ..._core.call.batch import Batch
 from ..._core.call.monitor import Monitor
-from ..._core.data.arrays import Array, device_of, namespace, to_host
+from ..._core.data.arrays import Array, contiguous, device_of, namespace, to_host
 from ..._core.data.entries import beside
 from ..._core.options import OUTPUTS
 from ..._core.plan import Step
@@ -22,7 +22,8 @@ from ..._core.result import Pass
 from ..chain import Chain, chain_for
 from ..pattern import Pattern, pattern_of
 from ..request import Request
-from ..starts.affine_pool import Pool
+from ..starts.affine_pool import AffinePool
+from ..starts.factors import Factors
 
 _FIRST_TRACE_CAPACITY = 32
 
@@ -32,11 +33,21 @@ class Learnt(NamedTuple):
 
     pattern: Pattern | None = None
     chain: Chain | None = None
-    pool: Pool | None = None  # of bunching, for that chain's A
+    pool: AffinePool | None = None  # of bunching, for that chain's A
     sifted: np.ndarray = np.zeros(0, int)  # the rows or columns that sifting has kept
+    factors: Factors | None = None  # of the bases that members share
+    steady_share: float = 0.5  # of the members: those that have kept their bases in the last call
 
 
 NOTHING = Learnt()
+
+
+class Rechecked(NamedTuple):
+    """What the recheck leaves to the later stages."""
+
+    share: float  # of the members that it tried: those that passed
+    order: np.ndarray  # of the others, in which those that have one last basis are neighbours
+    is_for_host: bool  # whether their pivots are better made there than on a GPU
 
 
 class Call:
@@ -61,13 +72,26 @@ class Call:
         self.steps: list[Step] = []
         self.earlier_pivots: np.ndarray | None = None  # of each member, if presolve gave its basis
         self.suspect = codes.NONE  # as in `Job`, for those bases
+        self.has_given_bases = "basis" in batch.fields
+        self.rechecked: Rechecked | None = None
+        self.last_part: Call | None = None  # that it has absorbed
         self._clock = perf_counter()
 
+    def flat_last_bases(self) -> Array:
+        """Return a row for each member, where they are."""
+        last, shape = self.last_bases, self.batch.shape
+        with device_of(last):
+            whole = contiguous(namespace(last).broadcast_to(last, (*shape, last.shape[-1])))
+        return whole.reshape(self.batch.count, last.shape[-1])
+
     def pattern(self) -> Pattern:
-        self.learnt = self.learnt._replace(
-            pattern=(own := pattern_of(self.batch, self.learnt.pattern))
-        )
+        own = pattern_of(self.batch, self.learnt.pattern)
+        self.learnt = self.learnt._replace(pattern=own)
         return own
+
+    def factors(self) -> Factors:
+        """Return those that are known of its A."""
+        return Factors.of(self.pattern(), self.backend, self.learnt.factors)
 
     def request(self, share: float = 1.0) -> Request:
         given = self.batch, self.answers.pending, self.backend, self.monitor
@@ -89,7 +113,7 @@ class Call:
 
     def open(self) -> Session:
         """Open the lean pass, which is the simplex method for every member that is pending."""
-        if self.chain().start.kind == "last":
+        if self.chain().start.kind == "last" and self.last_bases is not None:
             self.batch = self.batch.with_fields(basis=self.last_bases)
         launch = self.launch(self.batch, self.answers.wanted)
         if self.answers.is_pending is not None:
@@ -132,25 +156,39 @@ class Call:
         self.take(session, self.backend.run([session], self.monitor)[0])
         return self.answers.arrays
 
-    def settle_in_blocks(self, job: BlockJob, by: Pass) -> None:
-        """Run a job of bunching or lockstep on all members. Its outputs stay where it runs."""
-        with device_of(like := self.backend.zeros(0, np.int8)):
-            self.answers.allocate(namespace(like))
-        self.backend.run_blocks(job, self.answers.arrays, self.monitor.without_progress())
-        self.answers.settle_all_but(to_host(self.answers.flat()["status"]) == codes.RUNNING, by)
+    def settle_in_blocks(self, job: BlockJob, by: Pass, further: Outputs | None = None) -> None:
+        """Run a job of bunching or lockstep on the batch, which may write `further` outputs."""
+        answers, backend = self.answers, self.backend
+        with device_of(like := backend.zeros(0, np.int8)):
+            answers.allocate(namespace(like))
+        backend.run_blocks(job, answers.arrays | (further or {}), self.monitor.without_progress())
+        answers.arrays = {name: backend.delivered(a) for name, a in answers.arrays.items()}
+        answers.settle_all_but(to_host(answers.flat()["status"]) == codes.RUNNING, by)
+
+    def _pending_members(self) -> np.ndarray:
+        is_pending = self.answers.is_pending
+        assert is_pending is not None
+        if self.rechecked:
+            return self.rechecked.order[is_pending[self.rechecked.order]]
+        return np.flatnonzero(is_pending)
 
     def pending_part(self) -> "Call":
         """A call for a copy of the pending members. `absorb` takes its answers back."""
-        assert self.answers.is_pending is not None
-        part = self.part(np.flatnonzero(self.answers.is_pending))
+        part = self.part(self._pending_members())
         part.steps, part._chain = self.steps, self._chain
+        if self.rechecked:  # which keeps their proofs
+            part.answers.wanted = tuple(k for k in OUTPUTS if k in (*part.answers.wanted, "farkas"))
+        if self.rechecked and self.rechecked.is_for_host:
+            part.backend, part.batch = self.backend.host(), part.batch.on_host()
+            part.last_bases = to_host(part.last_bases)
         return part
 
     def absorb(self, part: "Call") -> None:
         """Take back what its pending part has settled and learnt."""
         self.learnt, self._chain = part.learnt, part._chain
         if part.answers.is_pending is not None or not part.answers.pending:
-            self.answers.absorb(part.answers)
+            self.answers.absorb(part.answers, self._pending_members())
+            self.last_part = part
 
     def part(self, members: np.ndarray) -> "Call":
         """A call for a copy of the members at those flat positions, which knows as much."""

@@ -40,6 +40,7 @@ class Block:
     entry_from: Ints  # [entry]: where in `data` it has been read to
     entry_place: Ints  # and where it belongs
     bounds_vary: int
+    costs_vary: int
     points_vary: int  # or else each point has passed the check already
 
     # A, in lines along its longer side. It has zeros where the members have entries of their own.
@@ -68,6 +69,26 @@ class Block:
     states: Bytes  # [basis]: its basis array
     fixed_count: int
     fixed: Ints  # the variables whose state goes by the sign of their multiplier
+
+    # Shared factors. The members come in the order of their bases, and fill whole blocks.
+    positions: int
+    member_at: Longs  # [position]: whose outputs it writes
+    source_row: Longs  # [source, position]: where its data are
+    basis_at: Ints  # [position]: into `states` and the next three
+    stretch: int  # positions that one thread takes in turn, and that may share their multipliers
+    term_count: Longs
+    term_address: Longs  # of its factors, which its variables follow; see factored/solves.py
+    proof_of: Ints  # a row of the next, or NONE
+    proofs: Floats  # [proof, m]: Farkas vectors
+    scale: Floats  # [variable]: as the simplex would scale it, to tell what is noise
+    inverse_scale: Floats
+    later_count: int  # the objectives of `Problem.then`
+    later_costs: Floats  # [objective, n], to be minimised
+    out_later: Floats  # [member, objective]
+    out_choice: Ints  # [member]: the pool's basis that it is to try
+
+    start_states: Bytes  # [member]: the basis array from which lockstep starts
+    has_start: int
 
     wanted: int
     out_status: Bytes
@@ -101,6 +122,16 @@ class Block:
     used_count: Longs  # of each
     objective: OnePack
 
+    # Shared factors.
+    priced: Longs  # [0]: one more than the basis whose multipliers are in `dual`, or 0
+    held: Ints  # the columns where those are not zero
+    turned: Ints  # and the variables where one pushes against the other bound than the basis's
+    held_count: Longs  # of each
+    pull: Packs  # [variable]; see factored/stages.py
+    pulled: Longs  # as `priced`
+    value_size: OnePack
+    multiplier_size: OnePack
+
     # Lockstep. The slots are as in workspace.py, without padding: n nonbasic, and then m basic.
     tableau: Packs  # by rows
     number: Packs  # [slot]: the slot itself
@@ -111,6 +142,7 @@ class Block:
     d: Packs
     line: Packs  # the pivot's row in the nonbasic slots, and its column in the basic ones
     weight: Packs  # of a row; for a column, 0 if it is the pivot's and otherwise 1
+    state: Packs  # [variable, without padding]: in the basis that it starts from
     shifted_d: Packs  # that the dual simplex keeps feasible
     verdict: OnePack
     blocked: OnePack  # the slot whose row or column proves it

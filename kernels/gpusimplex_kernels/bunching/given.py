@@ -70,6 +70,8 @@ def _along_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int) -> N
 @inlined
 def fetch_outputs(lp: Block, line: int) -> None:
     """A pack of those that have an entry for each line, so that writing will not wait for it."""
+    if lp.positions > 0:  # the block's members are no neighbours
+        return
     at = lp.first[0] * max(lp.m, lp.n) + team.WIDTH * line
     if lp.lines_are_rows:
         if lp.wanted & WANTS_ROW_DUALS:

@@ -2,6 +2,7 @@
 
 from .. import codes
 from ..codes import INF, REFUTED, SURE
+from ..targets import inlined
 from ..targets import lanes as team
 from ..targets.team import Pack
 from ..workspace import Floats, Ints
@@ -16,6 +17,22 @@ def load(lp: Block, first: int) -> None:
         length, source = lp.source_length[s], team.floats_at(lp.source_address[s])
         team.read_members(lp.data[lp.source_place[s] :], source[first * length :], length)
         team.prefetch(source[(first + 2 * team.WIDTH) * length :], team.WIDTH * length)
+    _place_entries(lp)
+
+
+def load_listed(lp: Block, first: int) -> None:
+    """The same for the members at those positions of an order."""
+    for s in range(lp.source_count):
+        length, source = lp.source_length[s], team.floats_at(lp.source_address[s])
+        rows = lp.source_row[s * lp.positions + first :]
+        team.read_listed(lp.data[lp.source_place[s] :], source, rows, length)
+        for lane in range(team.WIDTH, min(2 * team.WIDTH, lp.positions - first)):
+            team.prefetch(source[rows[lane] * length :], length)
+    _place_entries(lp)
+
+
+@inlined
+def _place_entries(lp: Block) -> None:
     for e in range(lp.entry_count):
         lp.data[lp.entry_place[e]] = lp.data[lp.entry_from[e]]
 

@@ -22,9 +22,7 @@ def propose(lp: Block) -> None:
         lp.primal[j] = team.spread(0.0)
     for i in given.used_rows(lp):
         lp.dual[lp.first_basic + i] = team.spread(0.0)
-    packs = _most_promising(lp)
-    for lane in range(team.WIDTH):
-        lp.chosen[lane] = _best_in_pack(lp, int(team.entry(packs, lane)), lane)
+    choose(lp)
     for lane in range(team.WIDTH):
         _propose_one(lp, lp.chosen[lane], lane)
     if lp.points_vary:
@@ -35,6 +33,14 @@ def propose(lp: Block) -> None:
             if team.anywhere((inside != x) | ~is_finite):
                 x = team.where(abs(inside - x) <= NOISE * abs(x), inside, x)
                 lp.primal[j] = team.where(is_finite, x, NAN)
+
+
+@inlined
+def choose(lp: Block) -> None:
+    """Set lp.chosen: for each member, the basis that gives the tightest bound."""
+    packs = _most_promising(lp)
+    for lane in range(team.WIDTH):
+        lp.chosen[lane] = _best_in_pack(lp, int(team.entry(packs, lane)), lane)
 
 
 def _most_promising(lp: Block) -> Pack:

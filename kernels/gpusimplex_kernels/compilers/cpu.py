@@ -49,6 +49,7 @@ def _settle_blocks(lp: Block, first: int, last: int) -> None:
 _ENTRIES: dict[str, Any] = dict(
     solve=_solve_range,
     bunching=_settle_blocks,
+    factored=_settle_blocks,
     lockstep=_settle_blocks,
     presolve=presolve_driver.run,
 )

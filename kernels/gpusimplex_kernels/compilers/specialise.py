@@ -33,7 +33,7 @@ class Variant(NamedTuple):
     @property
     def has_lanes(self) -> bool:
         """Whether each lane has an LP of its own."""
-        return self.entry in ("bunching", "lockstep")
+        return self.entry in ("bunching", "factored", "lockstep")
 
     def __str__(self) -> str:
         if self.entry != "solve":
@@ -55,13 +55,14 @@ def specialise(
     `convert` is given every global on its way in; it is where a compiler wraps functions.
     """
     is_sparse, is_lean = variant.inverse == "lu", not (variant.all_methods or variant.careful)
+    on_factors = variant.condensed or variant.entry == "factored"  # and so checked like them
     switches = {
         "ALL_METHODS": variant.all_methods,
         "CAREFUL": variant.careful,
-        "REINVERTS": variant.careful or variant.condensed or is_sparse,
+        "REINVERTS": variant.careful or on_factors or is_sparse,
         "CONDENSED": variant.condensed,
         "SPARSE": is_sparse,
-        "SPARSE_VECTORS": variant.condensed or (is_sparse and is_lean),
+        "SPARSE_VECTORS": on_factors or (is_sparse and is_lean),
     }
     overrides = {**switches, **(constants or {})}
     replacements = {f"{_PACKAGE}.targets.team": f"{_PACKAGE}.targets.{team}"} | {
@@ -70,7 +71,8 @@ def specialise(
     }
     if variant.has_lanes:
         replacements[f"{_PACKAGE}.targets.lanes"] = f"{_PACKAGE}.targets.{team}"
-        replacements[f"{_PACKAGE}.start.given"] = f"{_PACKAGE}.{variant.entry}.given"
+        products = "lockstep" if variant.entry == "lockstep" else "bunching"
+        replacements[f"{_PACKAGE}.start.given"] = f"{_PACKAGE}.{products}.given"
         replacements[f"{_PACKAGE}.bunching.driver"] = f"{_PACKAGE}.{variant.entry}.driver"
     modules: dict[str, ModuleType] = {}
     functions: dict[FunctionType, Any] = {}

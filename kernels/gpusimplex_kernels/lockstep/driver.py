@@ -15,13 +15,15 @@ from ..targets import lanes as team
 from ..targets import rarely
 from ..targets.team import Pack
 from ..workspace import Floats
-from . import simplex, tableau
+from . import simplex, tableau, warm
 
 
 def settle(lp: Any, first: int) -> None:
     """The members from `first` on, one in each lane."""
     members.load(lp, first)
     tableau.start(lp)
+    if lp.has_start:
+        warm.adopt_bases(lp, first)
     simplex.dual_simplex(lp)
     simplex.primal_simplex(lp)
     _take_solution(lp, first)

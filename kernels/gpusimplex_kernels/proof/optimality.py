@@ -19,7 +19,7 @@ from ..codes import (
 )
 from ..simplex.limits import AIM
 from ..start import given
-from ..targets import rarely, team
+from ..targets import inlined, rarely, team
 from ..targets.team import Index, Pack
 from ..workspace import LP
 
@@ -129,6 +129,13 @@ def _grade_sum(lp: LP, excess: Pack, allowed: Pack, size: Pack, target: Pack) ->
 
 def grade_duals(lp: Any) -> Pack:
     """c = Aᵀy + d, and the objectives agree."""
+    worst, unseen = grade_costs(lp)
+    return team.larger(worst, grade_gap(lp, unseen))
+
+
+@inlined
+def grade_costs(lp: Any) -> tuple[Pack, Pack]:
+    """Set d, and grade c = Aᵀy + d. Also return what its errors may hide of the objective."""
     given.multiply_transposed(lp)
     worst, unseen = team.spread(SURE), team.spread(0.0)
     for j in team.packs(0, lp.n):
@@ -153,7 +160,7 @@ def grade_duals(lp: Any) -> Pack:
             allowed += team.where(is_limited, lp.tolerance * size, 0.0)
         target = team.where(d == 0.0, c, 0.0)
         worst = team.larger(_grade_sum(lp, error, allowed, size, target), worst)
-    return team.larger(team.largest(worst), _grade_gap(lp, team.total_of_few(unseen)))
+    return team.largest(worst), team.total_of_few(unseen)
 
 
 def least_term(factor: Pack, lower: Pack, upper: Pack) -> Pack:
@@ -162,7 +169,7 @@ def least_term(factor: Pack, lower: Pack, upper: Pack) -> Pack:
     return factor * given.bound(bound)
 
 
-def _grade_gap(lp: LP, unseen: Pack) -> Pack:
+def grade_gap(lp: Any, unseen: Pack) -> Pack:
     """Rounding alone could move the objective by about ε |y|ᵀ|A||x|, which shows cancellation."""
     cost = gap = size = rounding = team.spread(0.0)
     for j in given.used_columns(lp):

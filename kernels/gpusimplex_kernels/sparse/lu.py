@@ -139,6 +139,27 @@ def _store_columns(lp: LP) -> None:
                 ends[index[t]], index[at], value[at] = at + 1, place, value[t]
 
 
+@rarely
+def list_terms(lp: LP, factors: Floats, variables: Ints, room: int) -> int:
+    """Write T as terms z[target] += factor × z[source], unscaled and in the order of an FTRAN.
+
+    Those of the basic slacks are left out. Return how many there are, which may exceed the room.
+    """
+    count, lower, upper = 0, _columns_of(lp, _L), _columns_of(lp, _U)
+    for line in range(lp.n + 2 * lp.m):
+        slot, starts = line if line < lp.n else lp.first_basic + line - lp.n, lower
+        if line >= lp.n + lp.m:
+            slot, starts = lp.first_basic + lp.n + 2 * lp.m - 1 - line, upper
+        source = lp.variable[slot]
+        for t in range(starts[slot], starts[slot + 1]):
+            target = lp.variable[lp.first_basic + lp.factor_index[t]]
+            if target < lp.n and count < room:
+                factors[count] = lp.factor_value[t] * lp.scale[target] / lp.scale[source]
+                variables[2 * count], variables[2 * count + 1] = target, source
+            count += target < lp.n
+    return count
+
+
 def add_column(lp: LP, y: Floats, slot: int) -> None:
     """y += N[:, slot]."""
     for t in team.each(lp.factor_columns[slot], lp.factor_columns[slot + 1]):

@@ -1,7 +1,7 @@
 """Changing the whole basis of a sparse LP, by factoring it."""
 
 from .. import slots
-from ..codes import BASIC, BASIS, FAR_BOUND, NONE
+from ..codes import BASIC, BASIS, FAR_BOUND, INPUTS, MATRIX, NONE, ON_HOST
 from ..inverse import representation as inverse
 from ..sparse import lu
 from ..sparse.pivots import ACTIVE, IDLE, PREFERRED
@@ -9,22 +9,30 @@ from ..targets import rarely, team
 from ..workspace import LP
 from . import basis
 
+_FACTORS = 4 << INPUTS  # a further bit of lp.loaded: they are those of the last given basis
+
 
 def adopt_first_basis(lp: LP, cold: bool) -> None:
-    """The factors of one that all members share serve a team until it has to factor another."""
+    """The factors of one that all members share serve a team until it has to factor another.
+
+    On the host, so do those of a member's own basis, if the next member has it too.
+    """
     is_given = lp.loaded >> BASIS & 1 != 0
     if not is_given:
         is_given = lp.has_basis != 0 and not cold and _mark_given_basis(lp)
-        if not is_given:
-            _mark_crash(lp)
-        _factor(lp, not is_given)
-        for v in team.each(0, lp.slots):
-            lp.first_variable[lp.new_slot[v]] = v
-        team.sync()
+        if not (ON_HOST and is_given and lp.loaded & _FACTORS and is_as_given(lp)):
+            if not is_given:
+                _mark_crash(lp)
+            _factor(lp, not is_given)
+            for v in team.each(0, lp.slots):
+                lp.first_variable[lp.new_slot[v]] = v
+            team.sync()
         slots.fill(lp.first_side, 0, lp.first_basic, 0.0)
         if is_given:
             basis.read_sides(lp, lp.first_side, lp.first_variable)
         lp.loaded |= lp.keepable & int(is_given) << BASIS
+        is_sound = ON_HOST and is_given and lp.keepable >> MATRIX & 1 and is_as_given(lp)
+        lp.loaded = lp.loaded & ~_FACTORS | (_FACTORS if is_sound else 0)
     for s in slots.every(lp):
         lp.variable[s], lp.home[s] = lp.first_variable[s], team.position(s)
         lp.lower[s] = team.gather(lp.true_lower, lp.first_variable, s)
@@ -35,6 +43,17 @@ def adopt_first_basis(lp: LP, cold: bool) -> None:
     lp.movable_end, lp.costs_altered, lp.warm = lp.first_basic, 1, is_given
     _reset(lp)
     slots.rest(lp, lp.first_side, False)
+
+
+@rarely
+def is_as_given(lp: LP) -> bool:
+    """Return whether the first basis has just the basic variables of the given one, unrepaired."""
+    differences = lp.factor_marks[lu.IS_CRAMPED]
+    for s in range(lp.n):
+        differences += lp.given_basis[slots.public_number(lp, lp.first_variable[s])] == BASIC
+    for s in range(lp.first_basic, lp.first_basic + lp.m):
+        differences += lp.given_basis[slots.public_number(lp, lp.first_variable[s])] != BASIC
+    return differences == 0
 
 
 def _mark_given_basis(lp: LP) -> bool:
@@ -90,7 +109,7 @@ def refactor(lp: LP) -> bool:
         v = lp.variable[s]
         lp.order[v] = team.where((s >= lp.first_basic) == (v < lp.first_basic), ACTIVE, IDLE)
     _factor(lp, False)
-    lp.loaded &= ~(1 << BASIS)
+    lp.loaded &= ~(1 << BASIS | _FACTORS)
     homes, changes = lp.degree, team.spread(0.0)
     for s in team.each(0, lp.slots):
         homes[s] = lp.new_slot[lp.variable[s]]

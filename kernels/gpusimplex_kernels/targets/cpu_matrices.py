@@ -250,7 +250,7 @@ def transpose(
     for i in walk(0, height, WIDTH):
         for j in walk(0, width, WIDTH):
             target, source = out[j * out_stride + i :], matrix[i * stride + j :]
-            transpose_block(target, out_stride, WIDTH, source, stride, WIDTH)
+            transpose_block(target, 0, out_stride, WIDTH, source, 0, stride, WIDTH)
 
 
 def eliminate(

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..workspace import Floats, Ints
+from ..workspace import Floats, Ints, Longs
 from .arithmetic import larger, peak, power_of_two, reciprocal, smaller, tally, where
 from .cuda_loops import anywhere, count, is_needed, position, spread
-from .memory import floats_at, walk
+from .memory import floats_at, ints_at, walk
 from .nvptx import rough_inverse
 from .team import padded, prefetch
 
@@ -65,3 +65,11 @@ def read_members(out: Any, source: Floats, length: int) -> None:
 
 
 write_members = copy_bytes = read_members
+
+
+def read_listed(out: Any, source: Floats, rows: Longs, length: int) -> None:
+    read_members(out, source[rows[0] * length :], length)
+
+
+def write_listed(out: Floats, rows: Longs, source: Any, length: int) -> None:
+    write_members(out[rows[0] * length :], source, length)

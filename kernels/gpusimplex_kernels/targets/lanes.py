@@ -6,10 +6,10 @@ So a loop goes over its places one by one, and a reduction has nothing left to d
 from collections.abc import Iterable
 from typing import Any
 
-from ..workspace import Floats, Ints
+from ..workspace import Floats, Ints, Longs
 from .arithmetic import WIDTH, larger, peak, power_of_two, reciprocal, smaller, tally, where
 from .cpu_loops import anywhere, count, place_of_largest, prefetch, whole_packs
-from .memory import address_of, copy_bytes, floats_at, walk
+from .memory import address_of, copy_bytes, floats_at, ints_at, walk
 from .simd import (
     entry,
     prefetch_line,
@@ -59,12 +59,23 @@ def lane_of(vector: Any, lane: int) -> Floats:
 def read_members(out: Any, source: Floats, length: int) -> None:
     """From a row for each member. `out` has room for a multiple of WIDTH."""
     for v in walk(0, length, WIDTH):
-        transpose_block(out[v:], WIDTH, WIDTH, source[v:], length, length - v)
+        transpose_block(out[v:], 0, WIDTH, WIDTH, source[v:], 0, length, length - v)
 
 
 def write_members(out: Floats, source: Any, length: int) -> None:
     whole = length & -WIDTH
     for v in walk(0, whole, WIDTH):
-        transpose_block(out[v:], length, WIDTH, source[v:], WIDTH, WIDTH)
+        transpose_block(out[v:], 0, length, WIDTH, source[v:], 0, WIDTH, WIDTH)
     if whole < length:
-        transpose_block(out[whole:], length, length - whole, source[whole:], WIDTH, WIDTH)
+        transpose_block(out[whole:], 0, length, length - whole, source[whole:], 0, WIDTH, WIDTH)
+
+
+def read_listed(out: Any, source: Floats, rows: Longs, length: int) -> None:
+    """Read each lane's vector from the row of the source that is listed for it."""
+    for v in walk(0, length, WIDTH):
+        transpose_block(out[v:], 0, WIDTH, WIDTH, source[v:], rows, length, length - v)
+
+
+def write_listed(out: Floats, rows: Longs, source: Any, length: int) -> None:
+    for v in walk(0, length, WIDTH):
+        transpose_block(out[v:], rows, length, length - v, source[v:], 0, WIDTH, WIDTH)

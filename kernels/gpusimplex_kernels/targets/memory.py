@@ -237,6 +237,11 @@ def floats_at(address: Any) -> tuple[Any, Emit]:
 
 
 @Operation
+def ints_at(address: Any) -> tuple[Any, Emit]:
+    return Pointer(types.int32), lambda _, builder, at: builder.inttoptr(at, I32.as_pointer())
+
+
+@Operation
 def copy_bytes(*arguments: Any) -> tuple[Any, Emit]:
     """(target, source, count)."""
     return types.none, lambda _, builder, to, at, count: cgutils.raw_memcpy(

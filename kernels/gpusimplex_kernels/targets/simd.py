@@ -212,18 +212,24 @@ def strided(vector: Any, stride: Any, index: Any) -> tuple[Any, Emit]:
     return NUMBERS, emit
 
 
+def _rows(builder: Any, base: Any, numbers: Any, stride: Any, length: Any) -> Iterator[Any]:
+    first, are_listed = builder.bitcast(base, F64.as_pointer()), numbers.type.is_pointer
+    for lane in map(I64, range(WIDTH)):
+        number = builder.load(builder.gep(numbers, [lane])) if are_listed else lane
+        row = builder.gep(first, [builder.mul(stride, number)])
+        yield row, _partial_index(builder, I64(0), length)
+
+
 @Operation
 def transpose_block(*arguments: Any) -> tuple[Any, Emit]:
-    """(out, its stride, the length of its rows, and the same of the source), for eight rows."""
+    """(out, its rows, its stride, their length, and the same of the source), for eight rows.
+
+    The rows are an array of their numbers, or 0 for the first eight.
+    """
 
     def emit(context: Any, builder: Any, *values: Any) -> None:
-        def rows(base: Any, stride: Any, length: Any) -> Iterator[tuple[Any, Any]]:
-            first = builder.bitcast(base, F64.as_pointer())
-            for lane in map(I64, range(WIDTH)):
-                row = builder.gep(first, [builder.mul(stride, lane)])
-                yield row, _partial_index(builder, I64(0), length)
-
-        packs = [_load(_FLOATS, INDEX)[1](context, builder, *row) for row in rows(*values[3:])]
+        sources = _rows(builder, *values[4:])
+        packs = [_load(_FLOATS, INDEX)[1](context, builder, *row) for row in sources]
         for distance in 1, 2, 4:  # swap the off-diagonal blocks of that size
             keeps = [WIDTH + lane - distance if lane & distance else lane for lane in range(WIDTH)]
             for a in (lane for lane in range(WIDTH) if not lane & distance):
@@ -231,7 +237,7 @@ def transpose_block(*arguments: Any) -> tuple[Any, Emit]:
                     builder.shuffle_vector(packs[a], packs[a + distance], _lanes(lanes))
                     for lanes in (keeps, [lane + distance for lane in keeps])
                 ]
-        for row, pack in zip(rows(*values[:3]), packs, strict=True):
+        for row, pack in zip(_rows(builder, *values[:4]), packs, strict=True):
             _store(_FLOATS, INDEX, NUMBERS)[1](context, builder, *row, pack)
 
     return types.none, emit

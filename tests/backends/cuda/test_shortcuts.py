@@ -1,12 +1,12 @@
-"""Screening, sifting, bunching and lockstep on the device."""
+"""The shortcuts on the device."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
-from bench import workloads
-from gpusimplex._backends.blocks import BUNCHING
+from bench import steps, workloads
+from gpusimplex._backends.blocks import BUNCHING, FACTORED
 from gpusimplex._backends.cpu import CpuBackend
 from gpusimplex._backends.cuda import CudaBackend, blocks
 from gpusimplex._core.call import costs
@@ -104,3 +104,34 @@ def test_a_gpu_learns_no_pool_for_a_batch_that_it_solves_as_soon(monkeypatch):
     with emulated_cuda():
         result = gs.solve(on_device(gs.Problem(**workloads.make("lands"))[:200]), "cuda")
     assert step(result, "bunching").note == "not run: too few members"
+
+
+@pytest.mark.parametrize("is_resident", [False, True], ids=["host arrays", "device arrays"])
+def test_an_ensemble_of_a_sparse_model_is_rechecked_on_the_device(is_resident):
+    job = steps.dispatch(np.random.default_rng(0), 118, 96, 3)
+    with emulated_cuda() as log:
+        import cupy
+
+        solver = gs.Solver(job.problem, "cuda")
+        for changes in job.changes:
+            given = {name: cupy.asarray(a) if is_resident else a for name, a in changes.items()}
+            log.launches.clear()
+            found = solver.solve(**given)
+            assert is_on_device(found.x) == is_resident
+            assert is_proven(job.problem.replace(**changes), fetched(found)).all()
+        assert step(found, "recheck").settled > 48
+        assert {name for _, name, *_ in log.launches} == {"gpusimplex_factored_thread"}
+        selftest.check_blocks(CudaBackend(None, False, False), FACTORED)
+
+
+def test_proofs_and_further_objectives_are_rechecked_on_the_device(force):
+    force(recheck=True)
+    limits = np.repeat([[4.0], [5.0], [-1.0]], 12, axis=0)
+    tied = gs.Problem([1, 1], [[1, 1]], row_upper=limits, upper=3, maximize=True)
+    with emulated_cuda():
+        solver = gs.Solver(on_device(tied).then({1: 1.0}), "cuda")
+        for _ in range(3):
+            found = solver.solve()
+        objectives = fetched(found).objectives
+    assert step(found, "recheck").settled == 36
+    assert_array_equal(objectives[::12], [[4, 3], [5, 3], [np.nan] * 2])
