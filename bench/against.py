@@ -12,32 +12,37 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 
-from . import calls, workloads
+from . import calls, jobs, steps, workloads
 from .report import machine, table
 
-ROUNDS = 25
+ROUNDS, LEAST_ROUNDS, ENOUGH_SECONDS = 25, 5, 10.0
 ROOT = Path(__file__).parents[1]
 OBJECTIVE_ONLY = "lands-objective"  # for a commit that has no `outputs`, the whole result
 NAMES = (*workloads.NAMES, OBJECTIVE_ONLY, *calls.CALLS)
 # Each version runs in a process of its own, in whose working folder it is found.
 WORKER = f"""
 import os, sys, time, numpy as np, gpusimplex as gs
-from bench import calls, workloads
+from bench import calls, jobs, steps
 if hasattr(os, "sched_setaffinity"):  # cores differ in what else they have to do
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 for name in map(str.strip, sys.stdin):
     if name in calls.CALLS:
         call, repeats = calls.CALLS[name](np.random.default_rng(0))
         count = repeats
+    elif name in steps.JOBS:
+        job, repeats = steps.make(name), 1
+        call = lambda: steps.stepped(job)
+        count = call()[..., 0].size
     elif name:
-        batch, repeats = workloads.make(name.removesuffix("-objective")), 1
+        batch, repeats = jobs.make(name.removesuffix("-objective")), 1
         has_outputs = name == {OBJECTIVE_ONLY!r} and "outputs " in gs.solve.__doc__
         options = dict(outputs=("objective",)) if has_outputs else dict()
-        call = lambda: gs.solve(gs.Problem(**batch), "cpu", threads=1, **options)
-        count = gs.Problem(**batch).batch_shape[0]
+        call = lambda: gs.solve(jobs.problem(batch), "cpu", threads=1, **options)
+        count = np.prod(jobs.problem(batch).batch_shape)
     began = time.perf_counter()
     for _ in range(repeats):
         call()
@@ -68,7 +73,10 @@ def workers(*places: tuple[Path, dict[str, str]]) -> Iterator[list[subprocess.Po
 def take_turns(name: str, rivals: list[subprocess.Popen], rounds: int) -> np.ndarray:
     for worker in rivals:
         microseconds(worker, name)  # compiles
-    return np.array([[microseconds(worker) for worker in rivals] for _ in range(rounds)])
+    began, times = perf_counter(), []
+    while len(times) < (rounds if perf_counter() - began < ENOUGH_SECONDS else LEAST_ROUNDS):
+        times.append([microseconds(worker) for worker in rivals])
+    return np.array(times)
 
 
 def measure(name: str, rivals: list[subprocess.Popen]) -> list[str]:
@@ -83,9 +91,8 @@ def measure(name: str, rivals: list[subprocess.Popen]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    parser.add_argument(
-        "names", nargs="*", metavar="NAME", help=", ".join(NAMES + workloads.MODELS)
-    )
+    known = ", ".join([*NAMES, *workloads.MODELS, *jobs.JOBS, *steps.JOBS])
+    parser.add_argument("names", nargs="*", metavar="NAME", help=known)
     arguments = parser.parse_intermixed_args()
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=ROOT)

@@ -14,11 +14,12 @@ import numpy as np
 
 import gpusimplex as gs
 from gpusimplex._backends.cuda import CudaBackend, blocks, kernels
+from gpusimplex._core.forcing import forcing
 from gpusimplex_kernels.targets.cuda_teams import WARP
 from tests.backends.cuda.arrays import on_device
 from tests.emulator import A100, RTX_4090, Model, emulated_cuda
 
-from . import workloads
+from . import steps, workloads
 from .report import publish, table
 
 # LPs; otherwise 200. What screening and sifting save depends on the size, so those two are whole.
@@ -121,6 +122,22 @@ def pooled_row(name: str, count: int) -> list[object]:
     return [f"{workloads.label(name)}, by bunching, which settles {share:.0%}", *numbers]
 
 
+def recheck_row(count: int = 256) -> list[object]:
+    """For a step of dispatch in which all members keep one basis; and then by teams."""
+    job = steps.dispatch(np.random.default_rng(0), count=1, steps=1)
+    drift = 1 + 1e-7 * np.arange(count)[:, None]
+    problem = job.problem.replace(**{name: drift * rows for name, rows in job.changes[0].items()})
+    row: list[object] = ["dispatch, by the recheck"]
+    for is_on in True, False:
+        members = count if is_on else 8
+        with emulated_cuda(A100, count_accesses=True) as log, forcing({"recheck": is_on}):
+            (solver := gs.Solver(problem[:members], "cuda", outputs=job.outputs)).solve()
+            before, result = _counts(log), solver.solve()
+        assert result.passes["fit" if is_on else "lean"] == members
+        row += [f"{(_counts(log)[kind] - before[kind]) // members:,}" for kind in _DECIDING]
+    return row
+
+
 def main() -> None:
     names = [name for name in sys.argv[1:] if name[0] != "-"] or workloads.NAMES
     model = RTX_4090 if "--rtx-4090" in sys.argv else A100
@@ -134,7 +151,7 @@ def main() -> None:
     publish("gpu.md", "counts", text)
     shapes = [(*size, False) for size in ((3, 2), (5, 5), (6, 6), (10, 10), (20, 20))]
     of_threads = [thread_row(*shape) for shape in (*shapes, (4, 4, True), (12, 2, True))]
-    of_threads += [pooled_row("lands", 20_000), pooled_row("polytope", 20_000)]
+    of_threads += [pooled_row("lands", 20_000), pooled_row("polytope", 20_000), recheck_row()]
     head = ["LPs", "thread: issues", "transactions", "team: issues", "transactions"]
     publish("gpu.md", "threads", table(head, of_threads))
 

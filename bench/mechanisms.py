@@ -14,7 +14,7 @@ import gpusimplex as gs
 from gpusimplex._core.forcing import MECHANISMS, forcing
 from gpusimplex._engine import small_calls
 
-from . import calls, jobs, sequences, workloads
+from . import calls, jobs, sequences, steps, workloads
 from .report import machine, publish, table
 
 ROUNDS, ENOUGH_SECONDS = 5, 1.0
@@ -45,11 +45,11 @@ def of_batch(batch: workloads.Batch) -> Job:
     return partial(timed, lambda: gs.solve(jobs.problem(batch), threads=1, time_limit=TIME_LIMIT))
 
 
-def redrawn(name: str, steps: int = 5) -> float:
+def redrawn(name: str, count: int = 5) -> float:
     """A Solver is given one part of a reference batch after another."""
     batch = workloads.make(name)
     varying = [k for k, v in batch.items() if v.ndim > 1 and k != "A"]
-    parts = [{k: batch[k][step::steps][:20_000] for k in varying} for step in range(steps)]
+    parts = [{k: batch[k][at::count][:20_000] for k in varying} for at in range(count)]
     solver = gs.Solver(gs.Problem(**batch | parts[0]), threads=1)
     solver.solve()
     return timed(lambda: [solver.solve(**part) for part in parts[1:]])
@@ -60,6 +60,8 @@ def all_jobs() -> Iterator[tuple[str, Job]]:
         yield workloads.label(name), of_batch(jobs.make(name))
     for name in "polytope", "battery", "power-118":
         yield f"{name}, in parts through a `Solver`", partial(redrawn, name)
+    for name in steps.available():
+        yield name, partial(timed, partial(steps.stepped, steps.make(name)))
     for name, make in calls.CALLS.items():
         yield f"the call `{name}`", lambda make=make: timed(*make(np.random.default_rng(0)))
     for name, loop in sequences.LOOPS.items():

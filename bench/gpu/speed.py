@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 
@@ -9,7 +10,7 @@ import gpusimplex as gs
 from tests.backends.cuda.arrays import on_device
 from tests.emulator import is_emulating
 
-from .. import workloads
+from .. import steps, workloads
 from .probes import judge, kernel_milliseconds, milliseconds
 from .runner import Check, Row
 
@@ -82,6 +83,26 @@ def small_calls() -> Iterator[Row]:
         yield {"table": "Small calls of 10 × 10", "LPs": count} | times
 
 
+def ensemble() -> Iterator[Row]:
+    """Step forecasts of a grid's loads, which are on the device, through a `Solver`."""
+    import cupy
+
+    sizes = (118, 64, 4) if is_emulating() else (300, 20_000, 6)
+    job = steps.dispatch(np.random.default_rng(0), *sizes)
+    there = [{name: cupy.asarray(rows) for name, rows in own.items()} for own in job.changes]
+    on_gpu, on_cpu = (gs.Solver(job.problem, backend) for backend in ("cuda", "cpu"))
+    for resident, changes in zip(there, job.changes, strict=True):
+        result = on_gpu.solve(**resident)
+        judge(job.problem.replace(**changes), result, on_cpu.solve(**changes))
+    assert isinstance(result.x, cupy.ndarray) and result.passes["fit"], result.plan
+    row = {"table": "An ensemble", "LPs": sizes[1], "plan": str(result.plan)}
+    ways = {"all threads, ms": (on_cpu, job.changes), "on the device": (on_gpu, there)}
+    for way, (solver, given) in ({} if is_emulating() else ways).items():
+        turns = cycle(given[-2:])
+        row[way] = milliseconds(lambda solver=solver, turns=turns: solver.solve(**next(turns)))
+    yield row
+
+
 def bus() -> Iterator[Row]:
     """Measure the ceiling for host data: copies between pinned memory and the device."""
     import cupy
@@ -102,5 +123,6 @@ _GROUPS = {
 CHECKS = [
     *(Check(group, partial(reference, names), 120, True) for group, names in _GROUPS.items()),
     Check("small calls", small_calls, 30, True),
+    Check("ensemble", ensemble, 60, True),
     Check("bus", bus, 30, True),
 ]
