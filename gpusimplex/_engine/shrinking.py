@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.data.arrays import Array, compact, device_of, namespace, to_host
+from .._core.data import frames
+from .._core.data.arrays import Array, as_array, compact, device_of, namespace, to_host
 from .._core.data.entries import Patched, beside
 from .._core.data.fields import dense
 from .._core.data.labels import Axis
@@ -17,13 +18,14 @@ _VECTORS = {-2: ("row_lower", "row_upper"), -1: ("c", "lower", "upper")}
 def kept_by(problem: Problem, axis: int, index: Any) -> np.ndarray:
     """Return a mask of the rows (for axis -2) or columns (for -1) that the index does not name."""
     what, names = ("row", "column")[axis], problem._axis_names[axis] or problem._names[axis]
+    index = index.to_series() if frames.is_xarray(index) and index.ndim == 1 else index
     if hasattr(index, "items") and all(isinstance(key, str) for key, _ in index.items()):
         index = [name for name, is_set in index.items() if is_set]  # a mask by name
     elif isinstance(index, set | frozenset):
         index = list(index)
     is_kept = np.ones(len(names), bool)
     if not isinstance(index, slice | list | tuple) or np.asarray(index).dtype == bool:
-        index = to_host(index)
+        index = to_host(as_array("the index", index))
     if isinstance(index, np.ndarray) and index.dtype == bool:
         if index.shape != is_kept.shape:
             raise IndexError(f"the problem has {len(names)} {what}s, but the mask {index.shape}")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
@@ -70,7 +71,8 @@ def test_a_bad_index_of_members_is_refused():
 @pytest.mark.parametrize(
     "index",
     [2, -1, "shelf", ["shelf"], [2, 2], {"shelf"}, slice(2, None), [False, False, True]]
-    + [pd.Series([True, False], ["shelf", "oven"]), np.array([2]), range(2, 3)],
+    + [pd.Series([True, False], ["shelf", "oven"]), np.array([2]), range(2, 3)]
+    + [xr.DataArray([True, False, False], {"row": ["shelf", "oven", "flour"]})],
 )
 def test_a_slack_row_and_an_idle_column_go_without_a_pivot(index):
     solver = gs.Solver(BAKERY)
@@ -130,7 +132,8 @@ def test_later_objectives_and_integers_lose_their_columns_too():
 
 @pytest.mark.parametrize(
     "index, named",
-    [(3, "3"), ([0, -4], "-4"), ("yeast", "yeast"), ([True], "mask"), (1.5, "float")],
+    [(3, "3"), ([0, -4], "-4"), ("yeast", "yeast"), ([True], "mask"), (1.5, "float")]
+    + [([0, True], "True"), (np.ma.array([0, 2], mask=[1, 0]), "float")],
 )
 @pytest.mark.parametrize("method", ["remove_rows", "remove_columns"])
 def test_a_bad_index_is_refused_by_name_and_changes_nothing(method, index, named):

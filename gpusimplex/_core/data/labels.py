@@ -44,7 +44,7 @@ class Axis:
     def find(self, field: str, labels: Any) -> np.ndarray:
         is_list = isinstance(labels, list | tuple)  # where names and positions may be mixed
         found = to_host(as_array(f"the index of {field}", labels))
-        if found.dtype.kind in "OUT":
+        if found.dtype.kind in "OUT" or (is_list and bool in map(type, labels)):
             found = np.array(labels, object) if is_list else found
             places = [self._find_one(field, label) for label in found.ravel().tolist()]
             found = np.reshape(places, found.shape)
