@@ -16,7 +16,7 @@ from time import perf_counter
 
 import numpy as np
 
-from . import calls, jobs, steps, workloads
+from . import calls, fields, jobs, steps, workloads
 from .report import machine, table
 
 ROUNDS, LEAST_ROUNDS, ENOUGH_SECONDS = 25, 5, 10.0
@@ -91,7 +91,7 @@ def measure(name: str, rivals: list[subprocess.Popen]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    known = ", ".join([*NAMES, *workloads.MODELS, *jobs.JOBS, *steps.JOBS])
+    known = ", ".join([*NAMES, *workloads.MODELS, *jobs.JOBS, *fields.JOBS, *steps.JOBS])
     parser.add_argument("names", nargs="*", metavar="NAME", help=known)
     arguments = parser.parse_intermixed_args()
     with tempfile.TemporaryDirectory() as earlier:

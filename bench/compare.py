@@ -14,12 +14,12 @@ import numpy as np
 
 import gpusimplex as gs
 
-from . import jobs, peers, workloads
+from . import fields, jobs, peers, workloads
 from .report import DOCS, machine, replace_section, table
 
 ROUNDS = 5
 RUNS = 10
-ALL = (*workloads.NAMES, *workloads.MODELS, *jobs.JOBS)
+ALL = (*workloads.NAMES, *workloads.MODELS, *jobs.JOBS, *fields.JOBS)
 PEER_SECONDS = 0.3  # per round; a peer solves as many members as fit
 FAR_BEHIND = 3e4  # microseconds per LP, beyond which a peer has only one round
 KEPT_WAYS = 2  # of each of HiGHS and GLPK, after all its ways have been tried on a job
@@ -101,16 +101,19 @@ def measure(name: str, seed: int) -> dict[str, float]:
 def draw(ratios: dict[str, float], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 7.2), layout="constrained")
+    figure = Figure(figsize=(7.5, 8.4), layout="constrained")
     axes = figure.subplots()
     for kind, color, names in (
         ("small LPs", "#2b6cb0", workloads.NAMES),
         ("scenarios of a model", "#c05621", workloads.MODELS),
-        ("ordinary jobs", "#2f855a", jobs.JOBS),
+        ("ordinary jobs", "#2f855a", [*jobs.JOBS, *fields.JOBS]),
     ):
         shown = [label for label in map(workloads.label, names) if label in ratios]
-        bars = axes.barh(shown, [ratios[label] for label in shown], color=color, label=kind)
-        axes.bar_label(bars, fmt=" %.1f×")
+        found = np.array([ratios[label] for label in shown])
+        bars = axes.barh(shown, found - 1, left=1, color=color, label=kind)
+        axes.bar_label(bars, [f" {ratio:.1f}×" for ratio in found])
+    axes.set_xscale("log")
+    axes.set_xticks(ticks := [1, 2, 5, 10, 20, 50], [f"{tick}×" for tick in ticks])
     axes.legend(frameon=False, loc="lower right")
     axes.invert_yaxis()
     axes.margins(x=0.08)

@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 
 import gpusimplex as gs
 
-from . import peers, workloads
+from . import fields, peers, workloads
 from .workloads import Batch, real_file, spelled_out
 
 
@@ -187,7 +187,7 @@ JOBS: dict[str, Callable[[Generator], Batch]] = {
 
 def make(name: str, seed: int = 0) -> Batch:
     """A job, or one of the reference batches."""
-    makers = JOBS | {"battery-year": battery_year}
+    makers = JOBS | fields.JOBS | {"battery-year": battery_year}
     return (
         makers[name](np.random.default_rng(seed)) if name in makers else workloads.make(name, seed)
     )

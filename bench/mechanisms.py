@@ -14,7 +14,7 @@ import gpusimplex as gs
 from gpusimplex._core.forcing import MECHANISMS, forcing
 from gpusimplex._engine import small_calls
 
-from . import calls, jobs, sequences, steps, workloads
+from . import calls, fields, jobs, sequences, steps, workloads
 from .report import machine, publish, table
 
 ROUNDS, ENOUGH_SECONDS = 5, 1.0
@@ -56,7 +56,7 @@ def redrawn(name: str, count: int = 5) -> float:
 
 
 def all_jobs() -> Iterator[tuple[str, Job]]:
-    for name in *workloads.NAMES, *workloads.MODELS, *jobs.JOBS:
+    for name in *workloads.NAMES, *workloads.MODELS, *jobs.JOBS, *fields.JOBS:
         yield workloads.label(name), of_batch(jobs.make(name))
     for name in "polytope", "battery", "power-118":
         yield f"{name}, in parts through a `Solver`", partial(redrawn, name)

@@ -30,6 +30,8 @@ REAL_FILES = {
     "storage-grid": "grid_118.npz",
     "losses": "dayahead_de_lu_2024.csv",
     "battery-year": "dayahead_de_lu_2024.csv",
+    "trend-filter": "dayahead_de_lu_2024.csv",
+    "contingencies": "grid_300.npz",
     "backtest": "returns_hangseng_weekly.csv",
     "20term": "stochastic_20term.npz",
     "ssn": "stochastic_ssn.npz",
@@ -80,13 +82,17 @@ def lands(rng: Generator) -> Batch:
     return spelled_out(problem.c, problem.A, row_lower=shuffled, row_upper=problem.row_upper)
 
 
+def hourly_prices(rng: Generator) -> np.ndarray:
+    """Of electricity, for a year."""
+    if path := real_file("battery"):
+        return np.loadtxt(path, delimiter=",", skiprows=1, usecols=2)
+    swing = np.sin(np.linspace(0, 4 * np.pi, 24) + rng.normal(0, 0.5, (366, 1)))
+    return (rng.normal(80, 25, (366, 1)) + rng.uniform(10, 60, (366, 1)) * swing).ravel()
+
+
 def battery_costs(rng: Generator, count: int, hours: int) -> np.ndarray:
     """Of hourly charge, discharge and level, under noisy spans of a year's prices."""
-    if path := real_file("battery"):
-        year = np.loadtxt(path, delimiter=",", skiprows=1, usecols=2)
-    else:
-        swing = np.sin(np.linspace(0, 4 * np.pi, 24) + rng.normal(0, 0.5, (366, 1)))
-        year = (rng.normal(80, 25, (366, 1)) + rng.uniform(10, 60, (366, 1)) * swing).ravel()
+    year = hourly_prices(rng)
     spans = np.resize(year, (len(year) // hours, hours))
     prices = spans[rng.integers(len(spans), size=count)] + rng.normal(0, 10, (count, hours))
     return np.hstack([prices, -prices, np.zeros_like(prices)])
@@ -156,8 +162,7 @@ def dea(rng: Generator) -> Batch:
 
 def power(rng: Generator, buses: int, count: int) -> Batch:
     """The cheapest dispatch on a DC grid, in outputs and angles. Member 0 has the nominal loads."""
-    path = real_file(f"power-{buses}")
-    grid = dict(np.load(path)) if path else _ring_grid(rng, buses)
+    grid = grid_of(rng, buses)
     lines, plants = len(grid["rating"]), len(grid["price"])
     ends = np.zeros((lines, buses))
     ends[np.arange(lines), grid["line_from"]], ends[np.arange(lines), grid["line_to"]] = 1.0, -1.0
@@ -177,6 +182,11 @@ def power(rng: Generator, buses: int, count: int) -> Batch:
         lower=np.append(grid["least_output"], -swing),
         upper=np.append(grid["most_output"], swing),
     )
+
+
+def grid_of(rng: Generator, buses: int) -> Batch:
+    path = real_file(f"power-{buses}")
+    return dict(np.load(path)) if path else _ring_grid(rng, buses)
 
 
 def _ring_grid(rng: Generator, buses: int) -> Batch:
