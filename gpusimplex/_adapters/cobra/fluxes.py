@@ -38,21 +38,33 @@ def flux_ranges(
     network: Network, reactions: Sequence[Any], fraction: float, pfba_factor: float | None = None
 ) -> np.ndarray:
     """(reactions, 2)."""
-    costs = _each_way(network, reactions)
-    if fraction == 1.0 and pfba_factor is None and network.problem.integer is None:
-        values = network.optimum(network.problem.then(costs, maximize=False)).objectives[..., 1]
+    problem = network.problem
+    if fraction == 1.0 and pfba_factor is None and problem.integer is None:
+        values, is_open, costs = _each_way(network, problem, reactions)
+        values[is_open] = network.optimum(problem.then(costs, maximize=False)).objectives[:, 1]
     else:
-        problem = network.near_optimum(network.problem, fraction)
+        problem = network.near_optimum(problem, fraction)
         if pfba_factor is not None:
             problem = _within_total(network, problem, pfba_factor)
+        values, is_open, costs = _each_way(network, problem, reactions)
         problem = problem.replace(c=0.0, offset=0.0, maximize=False)
-        values = network.optimum(problem.replace(c=costs)).objective
+        values[is_open] = network.optimum(problem.replace(c=costs)).objective
     return values * [1.0, -1.0] + 0.0
 
 
-def _each_way(network: Network, reactions: Sequence[Any]) -> Entries:
-    """Return the costs that minimise and that maximise each flux, as a batch (reactions, 2)."""
-    return Entries(network.columns(reactions)[:, None], [[1.0, -1.0], [-1.0, 1.0]])
+def _each_way(
+    network: Network, problem: Problem, reactions: Sequence[Any]
+) -> tuple[np.ndarray, np.ndarray, Entries]:
+    """Return each flux and its negative at the problem's optimum, as (reactions, 2).
+
+    One that is on its bound there can go no lower. Also return a mask of the others, and the costs
+    that minimise them.
+    """
+    x, columns = network.optimum(problem, "x").x, network.columns(reactions)
+    pairs = np.stack([columns, columns[:, ::-1]], axis=1)
+    values = x[pairs[..., 0]] - x[pairs[..., 1]]
+    is_open = values > problem.lower[pairs[..., 0]] - problem.upper[pairs[..., 1]]
+    return values, is_open, Entries(pairs[is_open], [1.0, -1.0])
 
 
 def _within_total(network: Network, problem: Problem, factor: float) -> Problem:
@@ -78,10 +90,11 @@ def find_blocked_reactions(
     gain = network.optimum(problem).objective * (1.0 if problem.maximize else -1.0)
     if gain > -least:  # COBRApy keeps the objective no worse than zero, which not every model can
         problem = network.near_optimum(problem, 0.0 if gain > 0.0 else 1.0)
-    problem = problem.replace(c=0.0, offset=0.0, maximize=False)
-    extremes = network.solve(problem.replace(c=_each_way(network, reactions)))
+    values, is_open, costs = _each_way(network, problem, reactions)
+    extremes = network.solve(problem.replace(c=0.0, offset=0.0, maximize=False).replace(c=costs))
     checked(extremes[extremes.status != Status.UNBOUNDED])
-    is_blocked = (abs(extremes.objective) < least).all(axis=1)  # an unbounded flux is NaN
+    values[is_open] = extremes.objective
+    is_blocked = (abs(values) < least).all(axis=1)  # an unbounded flux is NaN
     return [reactions[at].id for at in np.flatnonzero(is_blocked)]
 
 
