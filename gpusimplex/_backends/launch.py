@@ -57,6 +57,7 @@ class Method(NamedTuple):
     began_warm: int = 0
     crash_length: int = 0
     suspect: int = codes.NONE
+    farthest_start: float = math.inf
 
     @staticmethod
     def of(options: Options, suspect: int = codes.NONE) -> "Method":
@@ -145,7 +146,7 @@ class Launch:
     def start_from(self, bases: Array) -> None:
         """For a session that goes on. Its data may change from those of its shared bases."""
         self.inputs["basis"] = bases
-        self.method = self.method._replace(shares_costs=0, shares_bounds=0)
+        self.method = self.method._replace(shares_costs=0, shares_bounds=0, farthest_start=math.inf)
         self.tables["keepable"] = self.tables.get("keepable", 0) & ~(1 << codes.BASIS)
 
     def layout(
@@ -177,7 +178,7 @@ class Launch:
         """The room for the fill-in of sparse factors. A CPU pays only for the part that it uses."""
         if self.variant.inverse != "lu":
             return 0
-        room = min(64 * self.nonzeros, 1 << 19 if pack > 1 else 1 << 16) + 4 * self.nonzeros
+        room = min(32 * self.nonzeros, 1 << 19 if pack > 1 else 1 << 16) + 4 * self.nonzeros
         return min(8 * min(self.size) ** 2, room + self.variant.careful * _CAREFUL_FILL)
 
     def check_tables(self, pack: int) -> None:

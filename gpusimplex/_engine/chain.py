@@ -9,6 +9,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from .._backends.launch import SPARSE, Launch, Method
 from .._core.call import costs, sampling
 from .._core.call.batch import Batch
@@ -21,7 +23,7 @@ from .representations import Condensed, Dense, Factored, Representation, Wanted
 from .request import Request, first_of
 from .starts import shared_bases
 from .starts.choice import COLD, Start, choose
-from .starts.seed import Seed, seed_for
+from .starts.seed import Seed, dense_seed_for, seed_for
 from .starts.shared_bases import SharedBases
 
 # Under new bounds few of a condensed LP's bases differ, and only those are read. Under new costs
@@ -65,8 +67,11 @@ def chain_for(request: Request, earlier: Chain | None = None) -> Chain:
     if is_shared and _beats_dense(request) and (chain := _condensed(request, earlier)):
         return chain
     dense = Dense(variant_for(batch, is_shared, request.backend, options))
-    bases = shared_bases_for(request, dense, request.seed_basis) if is_shared else None
-    return Chain(dense, choose(request, dense, bases), pending)
+    if is_shared:
+        offer = shared_bases_for(request, dense, request.seed_basis)
+        return Chain(dense, choose(request, dense, offer), pending)
+    mean = dense_seed_for(request, dense) if batch.varies("A") else None
+    return Chain(dense, choose(request, dense, mean), pending)
 
 
 def _going_on(request: Request, earlier: Chain) -> Chain | None:
@@ -103,10 +108,18 @@ def _beats_factors(request: Request, start: Start, seed: Seed) -> bool:
     sparse = members * costs.factored(*sizes, pivots, not backend.keeps_factors(batch.size))
     if not takes("condensing", sparse >= costs.tabulated((0, 0), *sizes, 0, 0)):
         return False
-    (m, n), roles = batch.size, roles_of(sampling.trial_members(batch))
-    size = max(m - int(roles.is_free.sum()), 1), max(n - int(roles.is_fixed.sum()), 1)
+    sample = sampling.trial_members(batch)
+    size = _live_size(sample)
+    if size != _live_size(sample.subset(np.arange(-(-sample.count // 2)))):
+        size = _live_size(batch)  # each further member may bring further variables to life
     dense = costs.tabulated(size, *sizes, start.pivots, members)
+    dense *= costs.slowness_of_tableau(size, backend.host() is backend)
     return takes("condensing", dense < sparse) and math.prod(size) <= _MOST_TABLEAU_ENTRIES
+
+
+def _live_size(batch: Batch) -> costs.Size:
+    (m, n), roles = batch.size, roles_of(batch)
+    return max(m - int(roles.is_free.sum()), 1), max(n - int(roles.is_fixed.sum()), 1)
 
 
 def _beats_dense(request: Request) -> bool:

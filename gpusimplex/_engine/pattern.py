@@ -73,7 +73,7 @@ class Pattern:
         keepable = keepable_bits(batch) | has_one_basis << codes.BASIS
         has_own_scale = variant.careful or batch.varies("A")
         tables = {"keepable": 0 if has_own_scale else keepable}
-        order = costs.best_order(batch.size, self.nonzeros)
+        order = costs.most_order(batch.size, self.nonzeros)
         method = method._replace(auxiliary_limit=method.auxiliary_limit or order)
         own = batch.with_fields(A=self.values(batch.fields["A"]))
         return Launch(own, variant, method, wanted, tables, pattern=self.A)

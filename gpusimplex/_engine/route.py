@@ -26,13 +26,14 @@ from . import placement, ragged, trace
 from .stages import careful, recheck
 from .stages.bunching import BUNCHING
 from .stages.lockstep import LOCKSTEP
+from .stages.nearest import NEAREST
 from .stages.presolve import PRESOLVE
 from .stages.recheck import RECHECK
 from .stages.screening import SCREENING
 from .stages.sifting import SIFTING
 from .stages.stage import Call, Learnt, Shortcut
 
-SHORTCUTS = RECHECK, PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP
+SHORTCUTS = RECHECK, PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP, NEAREST
 
 
 def solve(batches: Sequence[Batch], options: Options, warns: bool = True) -> list[Result]:

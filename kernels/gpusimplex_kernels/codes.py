@@ -58,7 +58,11 @@ CACHED_ENTRIES, DELAYED_PIVOTS = 5000, 4  # see inverse/delayed.py
 TRACE_WORDS = 4  # phase, entering, leaving, objective
 
 INFINITE_BOUND = 1e20  # a bound of this magnitude is no bound
+# Sparse factors are made afresh once Q's order squared, times the length of its cached columns, is
+# so many times their size; but not below that order.
+FACTORING_WORK, LEAST_ORDER = 400, 48
 FAR_BOUND = 1e7  # resting on a scaled bound beyond this would swamp the other values
+ALIKE = 100.0  # as a ratio of two bounds
 ROUNDING = 1e-14  # a sum this small beside the sum of its terms' sizes has no reliable sign
 TIED = 1e-10  # a multiplier below this part of the sizes of its terms holds no variable for `then`
 SINGLE = 1e-6  # data that were given in float32 are known to this part of themselves

@@ -43,7 +43,7 @@ _NO_MATRICES = dict.fromkeys(MATRICES, 0)
 # The workspace has three tiers, end to end. A GPU keeps the first one or two in shared memory.
 HOT, WARM, COLD = TIERS = range(3)
 _HOT = "value lower upper d row"  # each pivot passes over these several times
-_FOR_FACTORS = list(MATRICES)[list(MATRICES).index("order") :]
+_FOR_FACTORS = list(MATRICES)[list(MATRICES).index("marks") :]
 _COLD = (  # no pivot of the default methods reads these, but as a shared A is read
     "cost true_lower true_upper own_scale shift states penalty tilt "
     "own_A own_data starts objective_bounds own_T spare_rows kept_inverse saved_state "
@@ -137,7 +137,7 @@ def plan(
         lengths["nudged"] = 5 * shape.slots
         if inverse == "lu":
             sizes["factor_capacity"] = capacity = 3 * nonzeros + 4 * shape.slots + fill
-            lengths |= _for_factoring(shape, nonzeros, capacity)
+            lengths |= _for_factoring(shape, nonzeros, capacity) | _for_marks(shape, lengths["C"])
         in_records, size = record(shared_tiers)
         lengths |= dict.fromkeys(in_records, 0)
         return _lay_out((shape, lengths, sizes), start=size * shape.slots)
@@ -219,6 +219,13 @@ def _for_factoring(shape: _Shape, nonzeros: int, capacity: int) -> dict[str, int
     lengths |= dict(own_factor_index=4 * capacity, own_factor_value=4 * capacity)
     lengths |= dict(own_factor_rows=3 * rows + 16, own_factor_columns=lines, own_factor_marks=3)
     return lengths | dict(pivot_row=rows, pivot_value=rows, own_A=shape.padded(nonzeros))
+
+
+def _for_marks(shape: _Shape, cached: int) -> dict[str, int]:
+    """Only a target with packs keeps marks. It reads 64 of them at once."""
+    lengths = dict.fromkeys(("marks", "sums_marks", "visited", "best_keys"), shape.slots)
+    lengths["C_marks"] = cached
+    return {name: (size // shape.pack + 64) * (shape.pack > 1) for name, size in lengths.items()}
 
 
 @cache

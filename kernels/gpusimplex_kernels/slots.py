@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from .codes import (
+    ALIKE,
     ALL_METHODS,
     AT_LOWER,
     AT_UPPER,
@@ -11,13 +12,12 @@ from .codes import (
     FAR_BOUND,
     INF,
     NONE,
+    SPARSE,
     SPARSE_VECTORS,
 )
 from .targets import team
 from .targets.team import Index, Pack
 from .workspace import LP, Floats
-
-_ALIKE = 100.0  # as a ratio of two bounds
 
 
 def nonbasic(lp: LP) -> Iterable[Index]:
@@ -56,6 +56,18 @@ def of_column(lp: LP) -> Iterable[Index]:
     if SPARSE_VECTORS:
         return team.listed_packs(lp.busy, lp.busy_in_column, lp.first_basic, lp.slots)
     return basic(lp)
+
+
+def mark(lp: LP, slot: Index, is_changed: Pack) -> None:
+    """On sparse factors, note that the pivot's row or column has an entry there, or that the
+    variable is to be priced again."""
+    if SPARSE:
+        team.mark(lp.marks, slot, is_changed)
+
+
+def mark_all(lp: LP) -> None:
+    if SPARSE:
+        team.mark_all(lp.marks, 0, lp.slots)
 
 
 def whole(lp: LP) -> LP:
@@ -117,6 +129,8 @@ def swap(lp: LP, s: int, t: int) -> None:
     lp.upper[s], lp.upper[t] = lp.upper[t], lp.upper[s]
     lp.d[s], lp.d[t] = lp.d[t], lp.d[s]
     lp.weight[s], lp.weight[t] = lp.weight[t], lp.weight[s]
+    mark(lp, s, True)
+    mark(lp, t, True)
 
 
 def violation(lp: LP, s: Index) -> Pack:
@@ -157,15 +171,15 @@ def has_offsets(lp: LP) -> bool:
     return CONDENSED and (lp.has_offsets != 0 or whole(lp).nudges > 0)
 
 
-def rest(lp: LP, sides: Floats, are_typical: bool) -> None:
+def rest(lp: LP, sides: Floats, farthest: float, are_typical: bool) -> None:
     """Put each nonbasic variable on the given side, or else on a near bound, or else at zero.
 
-    A typical member's side is not taken if this member's bound is far beyond that one's value.
+    A bound beyond `farthest` is not taken, unless it is like the typical member's value.
     """
     for j in nonbasic(lp):
         lower, upper = lp.lower[j], lp.upper[j]
         value = team.where(sides[j] < 0.0, lower, team.where(sides[j] > 0.0, upper, INF))
-        limit = FAR_BOUND + _ALIKE * abs(lp.value[j]) if are_typical else team.spread(INF)
+        limit = farthest + ALIKE * abs(lp.value[j]) if are_typical else team.spread(farthest)
         is_taken = abs(value) < limit
         if team.is_needed(~is_taken):
             value = team.where(is_taken, value, near_bound(lower, upper))

@@ -50,11 +50,10 @@ class Job:
     as_given: int  # no scaling or perturbation, for a textbook's pivots
     scaling: int  # of the lean pass
     auxiliary_limit: int  # 0 for none
-    crash_length: (
-        int  # the longest equality for which a crash takes a column with a cost; 0 for no crash
-    )
+    crash_length: int  # the longest equality in which a crash takes a column with a cost; or 0
     suspect: int  # a basic variable whose row has proved a sparse LP like these infeasible, or NONE
     has_basis: int
+    farthest_start: float  # a variable of that basis does not rest on a bound beyond this
     counts_start: int  # the exchanges that set up a given basis count as iterations
     goes_on: int  # the one LP has the A, the workspace and the basis of the last launch
     trace_capacity: int  # records per LP; 0 for no trace
@@ -202,7 +201,7 @@ class Vectors:
     # inverse/. The auxiliary basis is Q = T[R, S].
     row: Floats  # M[leaving, :], in the nonbasic slots
     column: Floats  # M[:, entering], in the basic slots
-    busy: Ints  # of a condensed LP: the packs of that row, and of that column, that are not zero
+    busy: Ints  # of a sparse model: the packs of that row, and of that column, that are not zero
     spare: Floats  # for use inside a product
     R: Ints
     S: Ints
@@ -229,7 +228,7 @@ class Scratch:
 
     # Any folder
     product: Floats  # the result of a product with M or A
-    nodes: Floats  # [slot of the whole]: what FTRAN and BTRAN work on
+    nodes: Floats  # [slot of the whole]: for factoring, and a condensed LP's FTRAN and BTRAN
 
     # start/
     row_factor: Floats  # 1 / scale
@@ -302,6 +301,14 @@ class Matrices:
 
     # compilers/
     saved_state: Longs  # `State`, while paused or between ranges, and whether it is there
+
+    # inverse/ on sparse factors. Vectors with marks, as targets/team.py explains those.
+    marks: Bytes  # of lp.row and lp.column; also where a variable is to be priced again
+    C_marks: Bytes
+    sums: Floats  # by slot: what the solves of a pivot work on
+    sums_marks: Bytes
+    visited: Ints  # some marked packs, listed
+    best_keys: Floats  # [pack]: what pricing has found there
 
     # sparse/. By variable, a row going by its slack's number.
     order: Ints

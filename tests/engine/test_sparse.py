@@ -81,7 +81,7 @@ def test_small_degenerate_lps(backend, form):
 
 
 def test_factoring_afresh(backend):
-    problem = dense(np.random.default_rng(0), 9, 12, 2)
+    problem = dense(np.random.default_rng(0), 12, 16, 2)
     result = solve_and_check(problem, backend, inverse="lu", auxiliary_limit=2)
     assert result.iterations.min() > 4 and result.passes["lean"] == 2
 

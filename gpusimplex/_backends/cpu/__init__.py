@@ -93,12 +93,15 @@ class CpuSession(HostSession):
         return block.copy()
 
     def _new_workspace(self) -> tuple[np.ndarray, int]:
-        if self.launch.variant.inverse == "lu":  # most of the factors' room is never touched
-            memory = np.empty(self.workspace_bytes + 63, np.uint8)
-            memory[: self.layout.places["own_factor_index"][0] + 63] = 0
-        else:
-            memory = np.zeros(self.workspace_bytes + 63, np.uint8)
-        return memory, (address(memory) + 63) & -64  # on a cache line
+        is_factored = self.launch.variant.inverse == "lu"
+        memory = (np.empty if is_factored else np.zeros)(self.workspace_bytes + 63, np.uint8)
+        start = (address(memory) + 63) & -64  # on a cache line
+        if is_factored:  # most of the room for the factors and for C is never touched
+            own, places = memory[start - address(memory) :], self.layout.places
+            (C, length), (marks, count) = places["C"], places["C_marks"]
+            own[:C] = own[C + 8 * length : places["own_factor_index"][0]] = 0
+            own[marks : marks + count] = 1  # so that each column is cleared when it is first used
+        return memory, start
 
     def solve_range(self, first: int, last: int) -> None:
         memory, start = self.take_workspace(self._new_workspace)

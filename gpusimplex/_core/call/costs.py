@@ -7,6 +7,7 @@ All are functions of sizes alone, so that no choice depends on the clock or on t
 
 import math
 
+from gpusimplex_kernels.codes import FACTORING_WORK, LEAST_ORDER
 from gpusimplex_kernels.targets.cuda_teams import BLOCK, WARP
 
 from ..forcing import takes
@@ -19,10 +20,12 @@ KEPT_BASIS, NEW_BASIS = 1500, 1e4  # and its work for each basis
 GPU_START = 1e8  # less work than this per core is done before a GPU could be woken and fed
 GPU_MARGIN = 2.0  # by which a GPU must seem to win
 SCREENED_SHARE = 0.15  # of the members of a batch of knockouts: those that need pivots
+SAVED_BY_NEAREST = 0.25  # of the pivots from a sparse model's seed
 
 # Sizes from which something pays.
 LEAST_SHARING_BATCH = 4  # a shared basis costs about two solves
 LEAST_FOR_MANY_BASES = 200  # members; fewer do not repay the table by which they choose
+LEAST_FOR_MEAN = 32  # members
 LEAST_CONDENSED_ENTRIES = 10_000  # of a shared A; below that its dense products are as quick
 LEAST_PRESOLVED_WORK, LEAST_SAVED_BY_PRESOLVE = 5.5e5, 4e5
 LEAST_TRIED_WORK = 5.5e5  # as long as the launches of a seed and a trial
@@ -89,6 +92,18 @@ def repays_trial(size: Size, nonzeros: int, members: int) -> bool:
     return members > 1 and takes("shared_basis", work > LEAST_TRIED_WORK)
 
 
+def repays_mean(size: Size, members: int) -> bool:
+    """Whether the cold solves of dense LPs are long, beside a seed and a trial that may fail."""
+    is_many = members >= LEAST_FOR_MEAN and members * cold(size) > 20 * LAUNCH
+    return members > 1 and takes("mean_basis", is_many)
+
+
+def repays_nearest(size: Size, nonzeros: int, pivots: float) -> bool:
+    """Whether the part of so many pivots that a nearer basis saves is more than its factors."""
+    saved = factored(size, nonzeros, SAVED_BY_NEAREST * pivots) - factored(size, nonzeros, 0)
+    return _factoring(size, nonzeros) < saved < math.inf
+
+
 def repays_undoing(size: Size, nonzeros: int, smaller: Size, left: int, members: int) -> bool:
     """Whether solving that smaller LP first saves more than a further launch and its factors."""
     saved = factored(size, nonzeros, size[0]) - factored(smaller, left, smaller[0])
@@ -100,9 +115,10 @@ def _factoring(size: Size, nonzeros: int) -> float:
     return 8.0 * (nonzeros + 2 * size[0] + size[1])
 
 
-def best_order(size: Size, nonzeros: int) -> int:
-    """Of Q, at which factoring afresh costs as much as its cached columns have by then."""
-    return int(min(max(math.sqrt(50 * _factoring(size, nonzeros) / max(size[0], 1)), 48), 256))
+def most_order(size: Size, nonzeros: int) -> int:
+    """Of Q, for sparse columns. With dense ones the kernel factors afresh at a third of that."""
+    dense = math.sqrt(FACTORING_WORK * (nonzeros + 2 * size[0] + size[1]) / max(size[0], 1))
+    return int(min(3 * max(dense, LEAST_ORDER), 256))
 
 
 def tabulated(condensed: Size, size: Size, nonzeros: int, pivots: float, members: float) -> float:
@@ -110,8 +126,12 @@ def tabulated(condensed: Size, size: Size, nonzeros: int, pivots: float, members
     per_pivot = 300 + (1.2 + pivots / 80 + (pivots / 130) ** 2) * sum(condensed)
     per_member = nonzeros + 8 * sum(size) + pivots * per_pivot
     set_up = 6 * LAUNCH + 350 * nonzeros + 70 * math.prod(condensed)
-    slowness = 1.5 if math.prod(condensed) > _CACHED_TABLEAU else 1.0
-    return slowness * (set_up + members * per_member)
+    return set_up + members * per_member
+
+
+def slowness_of_tableau(condensed: Size, is_on_host: bool) -> float:
+    """Beyond a cache. On the host it competes with factors that visit only their nonzeros."""
+    return 1.0 if math.prod(condensed) <= _CACHED_TABLEAU else 3.5 if is_on_host else 1.5
 
 
 def without_pivots(size: Size) -> float:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gpusimplex_kernels.codes import AT_LOWER, BASIC, OPTIMAL
+from gpusimplex_kernels.codes import AT_LOWER, BASIC, NONE, OPTIMAL
 
 from ..._backends.launch import Launch, Method
 from ..._core.call import costs, sampling
@@ -43,6 +43,8 @@ class Start(NamedTuple):
         if isinstance(offer := self.offer, SharedBases):
             method, tables = offer.applied(batch, method)
             return form.launch(batch, method, wanted, tables)
+        if offer and self.kind == "shared":
+            method = method._replace(farthest_start=offer.farthest)
         if offer and "basis" not in batch.fields and self.kind != "cold":
             batch = batch.with_fields(basis=offer.basis)
             method = method._replace(suspect=offer.suspect)
@@ -84,15 +86,15 @@ def _against_cold(request: Request, form: Representation, seed: Seed) -> Start:
     count = min(max(pending // _TRIED_SHARE, 1), _MOST_TRIED)
     spare = _MOST_WASTED * pending - (pending >= LEAST_FOR_TYPICAL)  # solves, less the seed's
     affordable = max(min(spare / (costs.WARM_PIVOT * count), _LONGEST) * cold, min(_SHORTEST, cold))
-    method = Method.of(request.monitor.options)
+    method = Method.of(request.monitor.options)._replace(counts_start=1)
     method = method._replace(max_iterations=min(int(affordable) + 1, method.max_iterations))
     members = batch.subset(np.maximum(sampling.spread_over(batch, 1, 1 + count), 1))
     is_given, start = "basis" in batch.fields, Start("shared", seed)
     status, pivots, bases = _tried(request, start.launch(form, members, method, _OF_TRIAL))
     if not (is_given or seed.is_optimal) and (is_optimal := status == OPTIMAL).any():
         # An optimal basis is the nearer start, even for members that have no optimum.
-        seed = Seed(bases[is_optimal.argmax()], cold, True, repays_presolve=seed.repays_presolve)
-        return _against_cold(request, form, seed)
+        seed = seed._replace(basis=bases[is_optimal.argmax()], is_optimal=True, suspect=NONE)
+        return _against_cold(request, form, seed._replace(first_of=None))
     finished = pivots[pivots < method.max_iterations]
     warm = float(finished.mean()) if 2 * len(finished) >= count else math.inf
     return Start("shared" if is_given or costs.WARM_PIVOT * warm <= cold else "cold", seed, warm)

@@ -1,10 +1,22 @@
-"""The basis that a sparse model's members may share: that of a typical LP, the *seed*."""
+"""The basis of a typical LP, the *seed*, for members that can share no tableau: those of a sparse
+model, and dense ones whose matrices are alike."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusimplex_kernels.codes import BASIC, IN_DOUBT, INFEASIBLE, NONE, OPTIMAL
+from gpusimplex_kernels.codes import (
+    ALIKE,
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    FAR_BOUND,
+    IN_DOUBT,
+    INFEASIBLE,
+    NONE,
+    OPTIMAL,
+)
 
 from ..._backends.interface import Backend
 from ..._backends.launch import SPARSE, Method
@@ -13,16 +25,19 @@ from ..._core.call.answers import Outputs
 from ..._core.call.batch import Batch
 from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import median, to_host
+from ..._core.data.fields import BOUNDS
 from ..._core.data.sparse import Sparse
 from ..pattern import Pattern
 from ..reductions.presolve import Stack
 from ..reductions.presolve.lps import LPs
 from ..reductions.presolve.removals import REFUTED
+from ..representations import Dense
 from ..request import Request, first_of
 
 LEAST_FOR_TYPICAL = 8  # members; among fewer the first is the seed, which saves solving it again
 _LEAST_PER_ROW = 0.25  # pivots of a whole LP; fewer after presolve may be to the credit of presolve
-_SAMPLE = 5
+_SAMPLE, _DENSE_SAMPLE = 5, 16
+_MOST_SPREAD = 0.5  # the variance of the entries of matrices that are alike, beside their squares
 
 
 class Seed(NamedTuple):
@@ -32,6 +47,7 @@ class Seed(NamedTuple):
     suspect: int = NONE  # as in `Job`
     repays_presolve: bool = False  # whether a member that starts cold does
     first_of: Batch | None = None  # the batch whose first member the seed is, if any
+    farthest: float = math.inf  # as `Job.farthest_start`
     distinct: int = 1  # as for `SharedBases`
 
 
@@ -53,7 +69,36 @@ def seed_for(request: Request) -> Seed | None:
     seed = _solve_cold(typical, pattern, backend, monitor, may_presolve)
     # Without an optimum its pivots say nothing of a member's.
     pivots = seed.pivots if seed.is_optimal else max(seed.pivots, 2 * min(batch.size))
-    return seed._replace(pivots=pivots, first_of=batch if is_first else None)
+    seed = seed._replace(pivots=pivots, farthest=_farthest(typical, seed.basis))
+    return seed._replace(first_of=batch if is_first else None)
+
+
+def dense_seed_for(request: Request, form: Dense) -> Seed | None:
+    """Solve the mean of members that each have their own A, if those are alike."""
+    batch, pending, backend, monitor = request[:4]
+    is_free = request.last_bases is None and "basis" not in batch.fields and all(batch.size)
+    if not (is_free and monitor.options.may_share and costs.repays_mean(batch.size, pending)):
+        return None
+    with np.errstate(all="ignore"):
+        sample = batch.members("A", sampling.spread_over(batch, 0, _DENSE_SAMPLE))
+        # By rows, since one in large units would otherwise speak for all.
+        spread = sample.var(axis=0).sum(axis=1) / np.square(sample).mean(axis=0).sum(axis=1)
+    if not (np.isfinite(sample).all() and np.nan_to_num(spread).mean() < _MOST_SPREAD):
+        return None
+    mean = batch.derived(1, sampling.representatives(batch, 1) | {"A": sample.mean(axis=0)})
+    wanted = "status", "iterations", "basis"
+    outputs = backend.solve(form.launch(mean, Method.of(monitor.options), wanted, {}), monitor)
+    (status,), (pivots,), (basis,) = (to_host(outputs[name]) for name in wanted)
+    seed = Seed(basis, int(pivots), True, farthest=_farthest(mean, basis))
+    return seed if status % IN_DOUBT == OPTIMAL else None
+
+
+def _farthest(seed: Batch, basis: np.ndarray) -> float:
+    """A member's bound that is far beyond those on which the seed rests would cost it digits."""
+    own = {name: seed.members(name, np.zeros(1, int)).ravel() for name in BOUNDS}
+    lower, upper = (np.append(own[side], own[f"row_{side}"]) for side in ("lower", "upper"))
+    resting = np.append(lower[basis == AT_LOWER], upper[basis == AT_UPPER])
+    return FAR_BOUND + ALIKE * float(np.abs(resting[np.isfinite(resting)]).max(initial=0.0))
 
 
 def _typical(batch: Batch, pattern: Pattern) -> Batch:

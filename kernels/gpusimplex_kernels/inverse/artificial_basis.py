@@ -19,6 +19,21 @@ def copy_column(lp: LP, out: Floats, j: int) -> None:
     team.sync()
 
 
+def cache_column(lp: LP, t: int, j: int) -> None:
+    copy_column(lp, lp.C[t * lp.m_stride :], j)
+
+
+def move_cached_column(lp: LP, target: int, source: int) -> None:
+    to, origin = lp.C[target * lp.m_stride :], lp.C[source * lp.m_stride :]
+    for i in team.packs(0, lp.m):
+        to[i] = origin[i]
+
+
+def combine_cached(lp: LP, y: Floats, w: Floats, count: int) -> None:
+    """y = T[:, S] w."""
+    team.combine(y, lp.C, lp.m_stride, w, count, lp.m)
+
+
 def multiply(lp: LP, out: Floats, v: Floats) -> None:
     """out = T v."""
     if lp.has_transpose:

@@ -31,11 +31,11 @@ def is_full(lp: LP) -> bool:
     return q.is_full(lp)
 
 
-def _drop_noise(lp: LP, vector: Floats) -> None:
+def drop_noise(lp: LP, vector: Floats, noise: float) -> None:
     """A model's products are quick for their zeros, which rounding error would soon fill."""
     if SPARSE_VECTORS:
         for t in team.packs(0, lp.k):
-            vector[team.padded(t)] = team.where(abs(vector[t]) > NOISE, vector[t], 0.0)
+            vector[team.padded(t)] = team.where(abs(vector[t]) > noise, vector[t], 0.0)
         team.sync()
 
 
@@ -49,7 +49,7 @@ def prepare_row(lp: LP, leaving: int) -> None:
             lp.rhs[u] = lp.C[u * lp.m_stride + leaving - lp.first_basic]
         team.sync()
         q.solve_transposed(lp, lp.rho, lp.rhs)
-    _drop_noise(lp, lp.rho)
+    drop_noise(lp, lp.rho, NOISE)
     if team.is_leader():  # row i of T is one more term of the sums over R
         lp.R[k], lp.rho[k] = leaving - lp.first_basic, -1.0 if t == NONE else 0.0
     team.sync()
@@ -59,7 +59,14 @@ def compute_row(lp: LP, leaving: int) -> None:
     prepare_row(lp, leaving)
     _expand_row(lp, lp.row, lp.rho, lp.k + 1)
     if SPARSE_VECTORS:
-        lp.busy_in_row = team.list_nonzero_packs(lp.busy, lp.row, 0, lp.first_basic)
+        lp.busy_in_row = _list_busy(lp, 0, lp.first_basic)
+
+
+def _list_busy(lp: LP, first: int, last: int) -> int:
+    """The pivot row and the pivot column are the two parts of one vector."""
+    if SPARSE:
+        return team.list_marked_nonzeros(lp.busy, lp.row, lp.marks, first, last)
+    return team.list_nonzero_packs(lp.busy, lp.row, first, last)
 
 
 def _expand_row(lp: LP, out: Floats, rho: Floats, count: int) -> None:
@@ -67,6 +74,7 @@ def _expand_row(lp: LP, out: Floats, rho: Floats, count: int) -> None:
     artificial_basis.subtract_rows(lp, out, rho, count)
     for t in team.each(0, lp.k):
         out[lp.S[t]] = rho[t]
+        slots.mark(lp, lp.S[t], rho[t] != 0.0)
     team.sync()
 
 
@@ -75,29 +83,30 @@ def compute_column(lp: LP, entering: int) -> None:
     k, r = lp.k, lp.pair[entering]
     if r != NONE:
         q.column(lp, lp.w, r)
-        _drop_noise(lp, lp.w)
+        drop_noise(lp, lp.w, NOISE)
     else:  # column q of T is one more term of the sums over S
         incoming = lp.C[k * lp.m_stride :]
-        artificial_basis.copy_column(lp, incoming, entering)
+        artificial_basis.cache_column(lp, k, entering)
         for t in team.each(0, k):
             lp.rhs[t] = -incoming[lp.R[t]]
         team.sync()
         q.solve(lp, lp.w, lp.rhs)
-        _drop_noise(lp, lp.w)
+        drop_noise(lp, lp.w, NOISE)
         if team.is_leader():
             lp.w[k] = 1.0
         team.sync()
     _expand_column(lp, lp.column, lp.w, k + (r == NONE))
     if SPARSE_VECTORS:
-        lp.busy_in_column = team.list_nonzero_packs(lp.busy, lp.column, lp.first_basic, lp.slots)
+        lp.busy_in_column = _list_busy(lp, lp.first_basic, lp.slots)
 
 
 def _expand_column(lp: LP, out: Floats, w: Floats, count: int) -> None:
     """w on x_S, and T[:, S] w on y."""
     y = out[lp.first_basic :]
-    team.combine(y, lp.C, lp.m_stride, w, count, lp.m)
+    artificial_basis.combine_cached(lp, y, w, count)
     for t in team.each(0, lp.k):
         y[lp.R[t]] = w[t]
+        slots.mark(lp, lp.first_basic + lp.R[t], w[t] != 0.0)
     team.sync()
 
 
@@ -157,7 +166,7 @@ def reweigh_rows(lp: LP, leaving: int) -> None:
         return
     q.solve(lp, lp.solution, lp.rho)
     _expand_column(lp, lp.product, lp.solution, lp.k)
-    edge_weights.update_rows(lp, leaving, own)
+    edge_weights.update_rows(lp, lp.product, leaving, own)
 
 
 def reweigh_columns(lp: LP, entering: int) -> None:
@@ -165,7 +174,7 @@ def reweigh_columns(lp: LP, entering: int) -> None:
     q.solve_transposed(lp, lp.solution, lp.w)
     _expand_row(lp, lp.product, lp.solution, lp.k)
     own = edge_weights.squared_norm(lp.w, lp.k) + (lp.pair[entering] == NONE)
-    edge_weights.update_columns(lp, entering, own)
+    edge_weights.update_columns(lp, lp.product, entering, own)
 
 
 def update(lp: LP, entering: int, leaving: int) -> None:
@@ -191,12 +200,6 @@ def _set_pair(lp: LP, t: int, row: int, column: int) -> None:
     lp.pair[lp.first_basic + row] = lp.pair[column] = t
 
 
-def _move_cached_column(lp: LP, target: int, source: int) -> None:
-    to, origin = lp.C[target * lp.m_stride :], lp.C[source * lp.m_stride :]
-    for i in team.packs(0, lp.m):
-        to[i] = origin[i]
-
-
 def _grow(lp: LP, entering: int, leaving: int, pivot: float) -> None:
     """An x enters and a y leaves."""
     q.grow(lp, leaving - lp.first_basic, pivot)
@@ -208,7 +211,7 @@ def _grow(lp: LP, entering: int, leaving: int, pivot: float) -> None:
 def _replace_column(lp: LP, entering: int, t: int, pivot: float) -> None:
     """An x enters and x_S[t] leaves."""
     q.replace_column(lp, t, pivot)
-    _move_cached_column(lp, t, lp.k)
+    artificial_basis.move_cached_column(lp, t, lp.k)
     if team.is_leader():
         slots.swap(lp, entering, lp.S[t])
         lp.pair[lp.S[t]] = NONE
@@ -228,8 +231,8 @@ def _shrink(lp: LP, t: int, r: int, pivot: float) -> None:
     """y_R[r] enters and x_S[t] leaves. Their partners become pair t, and the last pair r."""
     last = lp.k - 1
     q.shrink(lp, t, r, pivot)
-    _move_cached_column(lp, t, r)
-    _move_cached_column(lp, r, last)
+    artificial_basis.move_cached_column(lp, t, r)
+    artificial_basis.move_cached_column(lp, r, last)
     if team.is_leader():
         R, S, first_basic = lp.R, lp.S, lp.first_basic
         slots.swap(lp, first_basic + R[t], first_basic + R[r])

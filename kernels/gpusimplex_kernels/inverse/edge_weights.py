@@ -2,7 +2,7 @@
 
 For the dual simplex the framework is the basic variables of the artificial basis, and for the
 primal its nonbasic ones. Weights start at 1, which is exact on the artificial basis itself.
-A pivot turns edge s into e_s - ratio e_p. Given lp.product[s] = e_s · e_p and own = e_p · e_p,
+A pivot turns edge s into e_s - ratio e_p. Given products[s] = e_s · e_p and own = e_p · e_p,
 its new weight follows (Goldfarb and Reid).
 """
 
@@ -16,12 +16,12 @@ from ..workspace import LP, Floats
 LEAST_WEIGHT = 1e-4  # guards against cancellation, and against weights that began inexact
 
 
-def update_rows(lp: LP, leaving: int, own: float) -> None:
-    _update(lp, lp.column, slots.of_column(lp), leaving, own)
+def update_rows(lp: LP, products: Floats, leaving: int, own: float) -> None:
+    _update(lp, lp.column, slots.of_column(lp), products, leaving, own)
 
 
-def update_columns(lp: LP, entering: int, own: float) -> None:
-    _update(lp, lp.row, slots.of_row(lp), entering, own)
+def update_columns(lp: LP, products: Floats, entering: int, own: float) -> None:
+    _update(lp, lp.row, slots.of_row(lp), products, entering, own)
 
 
 def estimate_rows(lp: LP, leaving: int, own: float) -> None:
@@ -33,7 +33,7 @@ def estimate_columns(lp: LP, entering: int, own: float) -> None:
 
 
 def _estimate(lp: LP, line: Floats, places: Iterable[Index], at: int, own: float) -> None:
-    """As Devex does, without the products that lp.product takes."""
+    """As Devex does, without the products."""
     weight = own / (line[at] * line[at])
     for s in places:
         lp.weight[s] = team.larger(line[s] * line[s] * weight, lp.weight[s])
@@ -41,33 +41,25 @@ def _estimate(lp: LP, line: Floats, places: Iterable[Index], at: int, own: float
     team.sync()
 
 
-def _update(lp: LP, line: Floats, places: Iterable[Index], at: int, own: float) -> None:
+def _update(
+    lp: LP, line: Floats, places: Iterable[Index], products: Floats, at: int, own: float
+) -> None:
     inverse_pivot = 1.0 / line[at]
     for s in places:
         ratio = line[s] * inverse_pivot
-        weight = lp.weight[s] + ratio * (ratio * own - 2.0 * lp.product[s])
+        weight = lp.weight[s] + ratio * (ratio * own - 2.0 * products[s])
         lp.weight[s] = team.larger(weight, LEAST_WEIGHT)
     lp.pivot_weight = team.larger(own * inverse_pivot * inverse_pivot, LEAST_WEIGHT)
     team.sync()
 
 
 def restrict_column(lp: LP, entering: int) -> float:
-    """lp.edge = lp.column within the primal framework. Returns that edge's weight."""
+    """lp.edge = lp.column within the primal framework, in `slots.of_column`. Return its weight."""
     total = team.spread(0.0)
-    for s in slots.basic(lp):
+    for s in slots.of_column(lp):
         lp.edge[s] = team.where(lp.home[s] < lp.first_basic, lp.column[s], 0.0)
         total += lp.edge[s] * lp.edge[s]
     return team.total(total) + (lp.home[entering] < lp.first_basic)
-
-
-def restrict_row(lp: LP, leaving: int) -> float:
-    """lp.edge = lp.row within the dual framework. Returns that edge's weight."""
-    total = team.spread(0.0)
-    slots.fill(lp.edge, 0, lp.first_basic, 0.0)
-    for j in slots.of_row(lp):
-        lp.edge[j] = team.where(lp.home[j] >= lp.first_basic, lp.row[j], 0.0)
-        total += lp.edge[j] * lp.edge[j]
-    return team.total(total) + (lp.home[leaving] >= lp.first_basic)
 
 
 def squared_norm(vector: Floats, count: int) -> float:

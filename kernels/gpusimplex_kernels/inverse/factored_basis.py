@@ -4,7 +4,7 @@ from .. import slots
 from ..codes import SPARSE_VECTORS
 from ..sparse import lu
 from ..targets import team
-from ..workspace import LP, Floats
+from ..workspace import LP, Bytes, Floats
 
 _NOISE = 1e-14  # in a row or column of T; it would soon fill their zeros
 
@@ -13,23 +13,54 @@ def _noise() -> float:
     return _NOISE if SPARSE_VECTORS else 0.0
 
 
-def copy_column(lp: LP, out: Floats, j: int) -> None:
-    slots.fill(out, 0, lp.slots - lp.first_basic, 0.0)
-    lu.add_column(lp, out, j)
-    lu.ftran(lp, out, _noise())
+def _marks_of(lp: LP, t: int) -> Bytes:
+    return team.marks_from(lp.C_marks, t * lp.m_stride)
+
+
+def basic_marks(lp: LP, marks: Bytes) -> Bytes:
+    """Return those of the basic slots, by place among them."""
+    return team.marks_from(marks, lp.first_basic)
+
+
+def cache_column(lp: LP, t: int, j: int) -> None:
+    column, marks = lp.C[t * lp.m_stride :], _marks_of(lp, t)
+    team.clear(column, marks, 0, lp.m)
+    lu.add_column(lp, column, marks, j)
+    lu.ftran(lp, column, marks, _noise())
+
+
+def move_cached_column(lp: LP, target: int, source: int) -> None:
+    if target == source:
+        return
+    to, origin = lp.C[target * lp.m_stride :], lp.C[source * lp.m_stride :]
+    team.clear(to, _marks_of(lp, target), 0, lp.m)
+    for i in team.marked_packs(lp, _marks_of(lp, source), 0, lp.m):
+        to[i] = origin[i]
+        team.mark_pack(_marks_of(lp, target), i)
+
+
+def combine_cached(lp: LP, y: Floats, w: Floats, count: int) -> None:
+    """y is the basic part of lp.column."""
+    team.clear(y, basic_marks(lp, lp.marks), 0, lp.m)
+    team.add_cached(lp, y, basic_marks(lp, lp.marks), w, count)
 
 
 def multiply(lp: LP, out: Floats, v: Floats) -> None:
     slots.fill(out, 0, lp.slots - lp.first_basic, 0.0)
-    lu.add_columns(lp, out, v)
-    lu.ftran(lp, out, 0.0)
+    lu.add_columns(lp, out, None, v, None)
+    lu.ftran(lp, out, None, 0.0)
 
 
 def subtract_rows(lp: LP, out: Floats, rho: Floats, count: int) -> None:
-    slots.fill(lp.nodes, lp.first_basic, lp.slots, 0.0)
+    """`out` is lp.row."""
+    u, of_u = lp.sums[lp.first_basic :], basic_marks(lp, lp.sums_marks)
+    team.clear(u, of_u, 0, lp.m)
     for t in team.each(0, min(count, lp.k)):
-        lp.nodes[lp.first_basic + lp.R[t]] = -rho[t]
+        u[lp.R[t]] = -rho[t]
+        team.mark(of_u, lp.R[t], rho[t] != 0.0)
     if count > lp.k and rho[lp.k] != 0.0 and team.is_leader():  # or else it repeats one of them
-        lp.nodes[lp.first_basic + lp.R[lp.k]] = -rho[lp.k]
-    slots.fill(out, 0, lp.first_basic, 0.0)
-    lu.btran(lp, out, _noise())
+        u[lp.R[lp.k]] = -rho[lp.k]
+        team.mark(of_u, lp.R[lp.k], True)
+    team.clear(out, lp.marks, 0, lp.first_basic)
+    lu.btran(lp, lp.sums, lp.sums_marks, _noise())
+    lu.add_rows(lp, out, lp.marks, u, of_u, _noise())

@@ -76,13 +76,13 @@ def weigh_rows(lp: LP) -> None:
 def reweigh_rows(lp: LP, leaving: int) -> None:
     """The reference variables are the y, on which the rows of M are those of B⁻¹."""
     b.solve(lp, lp.product[lp.first_basic :], lp.rho)
-    edge_weights.update_rows(lp, leaving, edge_weights.squared_norm(lp.rho, lp.m))
+    edge_weights.update_rows(lp, lp.product, leaving, edge_weights.squared_norm(lp.rho, lp.m))
 
 
 def reweigh_columns(lp: LP, entering: int) -> None:
     own = edge_weights.restrict_column(lp, entering)
     apply_transposed(lp, lp.product, lp.edge)
-    edge_weights.update_columns(lp, entering, own)
+    edge_weights.update_columns(lp, lp.product, entering, own)
 
 
 def update(lp: LP, entering: int, leaving: int) -> None:

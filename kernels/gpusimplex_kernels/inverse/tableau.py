@@ -84,7 +84,7 @@ def reweigh_rows(lp: LP, leaving: int) -> None:
 def reweigh_columns(lp: LP, entering: int) -> None:
     own = edge_weights.restrict_column(lp, entering)
     apply_transposed(lp, lp.product, lp.edge)
-    edge_weights.update_columns(lp, entering, own)
+    edge_weights.update_columns(lp, lp.product, entering, own)
 
 
 def update(lp: LP, entering: int, leaving: int) -> None:

@@ -13,12 +13,14 @@ from ..codes import (
     STEEPEST_EDGE,
 )
 from ..inverse import representation as inverse
+from ..inverse import sparse_lu
 from ..targets import rarely, team
 from ..workspace import LP
 from . import dual_ratio, limits, pivot, pricing, stalling
 
 
 def dual_simplex(lp: LP) -> int:
+    slots.mark_all(lp)
     verdict = RUNNING
     while verdict == RUNNING:
         leaving = pricing.most_infeasible_row(lp)
@@ -57,13 +59,17 @@ def _iterate(lp: LP, leaving: int) -> int:
 
 def _flip_passed_bounds(lp: LP, direction: float, passed: float) -> None:
     """Variables whose reduced cost is about to change sign go to their other bound."""
-    slots.fill(lp.move, 0 if SPARSE_VECTORS else slots.movable_end(lp), lp.first_basic, 0.0)
+    if not SPARSE:
+        slots.fill(lp.move, 0 if SPARSE_VECTORS else slots.movable_end(lp), lp.first_basic, 0.0)
     for j in slots.movable(lp):
         other = team.where(direction * lp.row[j] > 0.0, lp.upper[j], lp.lower[j])
         target = team.where(lp.breakpoints[j] <= passed, other, lp.value[j])
         lp.move[j] = target - lp.value[j]
         lp.value[j] = target
     team.sync()
+    if SPARSE:
+        sparse_lu.move_basics(lp)
+        return
     inverse.apply(lp, lp.product, lp.move)
     for s in slots.basic(lp):
         lp.value[s] += lp.product[s]
@@ -75,6 +81,7 @@ def _forgive_or_refute(lp: LP, leaving: int, direction: float, bound: float) -> 
     """Nothing can mend this row. Unless its violation is negligible, it is the proof."""
     if slots.violation(lp, leaving) <= dual_ratio.negligible_violation(lp, leaving):
         slots.put(lp.value, leaving, bound)
+        slots.mark(lp, leaving, True)
         return RUNNING
     for j in slots.nonbasic(lp):
         lp.proof[j] = -direction * lp.row[j]

@@ -84,6 +84,8 @@ def optimise(lp: LP) -> int:
             elif SPARSE:  # the reduced costs may be perturbed, and are computed afresh at the end
                 solution.compute_values(lp)
                 lp.costs_altered = 1
+            if SPARSE and lp.last_stage != PRIMAL:
+                pricing.start_weights(lp)
         if lp.stage == CHOOSING:
             if lp.control[STOP]:
                 return LIMIT

@@ -1,7 +1,7 @@
 """The exchange of two variables, common to the primal and the dual simplex."""
 
 from .. import slots
-from ..codes import ALL_METHODS, CONDENSED, FULL, RUNNING, SPARSE
+from ..codes import ALL_METHODS, CONDENSED, FAR_BOUND, FULL, RUNNING, SPARSE
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..textbook import artificials, lexicographic, trace
@@ -38,6 +38,8 @@ def _has_drifted(lp: LP, entering: int) -> bool:
 def advance(lp: LP, step: float) -> None:
     """Move the basic variables as the entering one moves by `step`."""
     team.sync()  # every lane has computed the step
+    if abs(step) > FAR_BOUND and lp.warm and lp.rounds == 1:
+        lp.bounds_altered = 1  # coming in from a far bound costs the values their digits
     for s in slots.of_column(lp):
         lp.value[s] += step * lp.column[s]
 

@@ -1,8 +1,21 @@
 """Which variable to work on next: by steepest edge, or by Dantzig's or Bland's rule."""
 
+from collections.abc import Iterable
+
 from .. import slots
-from ..codes import ALL_METHODS, BLAND, HUGE, INF, NONE, PRIMAL, SPARSE, STEEPEST_EDGE
+from ..codes import (
+    ALL_METHODS,
+    BLAND,
+    HUGE,
+    INF,
+    NONE,
+    PRIMAL,
+    SPARSE,
+    SPARSE_VECTORS,
+    STEEPEST_EDGE,
+)
 from ..inverse import representation as inverse
+from ..inverse import sparse_lu
 from ..targets import rarely, team
 from ..targets.team import Index, Pack
 from ..workspace import LP, Floats
@@ -13,9 +26,9 @@ TIE = 1.0 - 1e-11  # scores this close count as equal, so that every inverse cho
 def most_infeasible_row(lp: LP) -> int:
     """The basic slot that the dual simplex should empty, or NONE if all are feasible."""
     best = team.spread(0.0)
-    for s in slots.basic(lp):
+    for s in _changed(lp, lp.first_basic, lp.slots):
         best = _score(lp, s, slots.violation(lp, s), lp.primal_tolerance, best)
-    leaving = team.place_of(team.largest(best))
+    leaving = _best(lp, best, lp.first_basic, lp.slots)
     return leaving if lp.rule == STEEPEST_EDGE else by_named_rule(lp, lp.first_basic, lp.slots)
 
 
@@ -34,9 +47,9 @@ def suspect_or(lp: LP, leaving: int) -> int:
 def most_attractive_column(lp: LP, d: Floats, tolerance: float) -> int:
     """The nonbasic slot that the primal simplex should move, or NONE if none lowers the cost."""
     best = team.spread(0.0)
-    for j in slots.nonbasic(lp):
+    for j in _changed(lp, 0, lp.first_basic):
         best = _score(lp, j, slots.gain(lp, j, d[j]), tolerance, best)
-    entering = team.place_of(team.largest(best))
+    entering = _best(lp, best, 0, lp.first_basic)
     return entering if lp.rule == STEEPEST_EDGE else by_named_rule(lp, 0, lp.first_basic)
 
 
@@ -46,7 +59,25 @@ def _score(lp: LP, s: Index, slope: Pack, tolerance: float, best: Pack) -> Pack:
         return best
     score = team.smaller(slope * slope * team.rough_inverse(lp.weight[s]), HUGE)
     lp.score[s] = team.where(slope > tolerance, score, 0.0)
-    return team.larger(team.where(slope > tolerance, team.key(score, s), 0.0), best)
+    key = team.where(slope > tolerance, team.key(score, s), 0.0)
+    if SPARSE and SPARSE_VECTORS:
+        return team.keep_key(lp.best_keys, s, key, best)
+    return team.larger(key, best)
+
+
+def _changed(lp: LP, first: int, last: int) -> Iterable[Index]:
+    """Return the slots to price. On sparse factors, they are those that the last pivot marked."""
+    if SPARSE and SPARSE_VECTORS:
+        if lp.rule != STEEPEST_EDGE:  # which reads all scores
+            slots.mark_all(lp)
+        return team.marked_packs(lp, lp.marks, first, last)
+    return team.whole_packs(first, last)
+
+
+def _best(lp: LP, best: Pack, first: int, last: int) -> int:
+    if SPARSE and SPARSE_VECTORS:
+        return team.place_of(team.largest_key(lp.best_keys, best, first, last))
+    return team.place_of(team.largest(best))
 
 
 @rarely
@@ -68,10 +99,9 @@ def lowest_variable(lp: LP, scores: Floats, first: int, last: int, threshold: fl
 
 def start_weights(lp: LP) -> None:
     """Under a named rule they stay 1."""
-    if SPARSE:  # the framework is this basis
-        for s in slots.every(lp):
-            lp.home[s] = team.position(s)
-    if lp.pricing == STEEPEST_EDGE and lp.stage != PRIMAL:
+    if SPARSE:
+        sparse_lu.begin_framework(lp)
+    elif lp.pricing == STEEPEST_EDGE and lp.stage != PRIMAL:
         inverse.weigh_rows(lp)
     else:
         slots.fill(lp.weight, 0, lp.slots, 1.0)

@@ -20,6 +20,7 @@ from . import limits, pivot, pricing, primal_ratio, stalling
 
 
 def primal_simplex(lp: LP) -> int:
+    slots.mark_all(lp)
     verdict = RUNNING
     while verdict == RUNNING:
         if ALL_METHODS and lp.artificials > 0:
@@ -40,6 +41,7 @@ def primal_simplex(lp: LP) -> int:
 
 def _iterate(lp: LP, entering: int, direction: float) -> int:
     inverse.compute_column(lp, entering)
+    slots.mark(lp, entering, True)  # should it flip, or lose its reduced cost
     leaving, length = primal_ratio.choose(lp, entering, direction)
     if length == INF:
         return _follow_ray(lp, entering, direction)

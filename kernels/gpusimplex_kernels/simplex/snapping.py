@@ -42,6 +42,7 @@ def _way_to_bound(lp: LP, s: Index) -> Pack:
 
 
 def _bear(lp: LP, slot: int, way: float) -> bool:
+    slots.mark_all(lp)  # the check has used that vector
     inverse.compute_row(lp, slot)
     best, at = team.spread(0.0), team.spread(NONE)
     for j in slots.nonbasic(lp):

@@ -1,7 +1,7 @@
 """The basic values and the reduced costs, computed afresh rather than updated."""
 
 from .. import slots
-from ..codes import CAREFUL, CONDENSED, INFEASIBLE, ON_HOST, REINVERTS, SPARSE, UNBOUNDED
+from ..codes import CAREFUL, CONDENSED, INF, INFEASIBLE, ON_HOST, REINVERTS, SPARSE, UNBOUNDED
 from ..inverse import representation as inverse
 from ..sparse import live, matrix
 from ..targets import rarely, team
@@ -56,7 +56,7 @@ def restore_bounds(lp: LP) -> None:
     team.sync()
     slots.gather(lp, lp.lower, lp.true_lower)
     slots.gather(lp, lp.upper, lp.true_upper)
-    slots.rest(lp, lp.side, False)
+    slots.rest(lp, lp.side, INF, False)
     lp.bounds_altered = 0
 
 

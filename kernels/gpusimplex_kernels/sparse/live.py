@@ -23,8 +23,8 @@ def hold(lp: LP, has_values: bool) -> None:
 
 def solve(whole: LP, noise: float) -> None:
     """Add to the basic variables what the nonbasic ones give them."""
-    lu.add_columns(whole, whole.nodes[whole.first_basic :], whole.nodes)
-    lu.ftran(whole, whole.nodes[whole.first_basic :], noise)
+    lu.add_columns(whole, whole.nodes[whole.first_basic :], None, whole.nodes, None)
+    lu.ftran(whole, whole.nodes[whole.first_basic :], None, noise)
 
 
 def values(lp: LP, x: Floats, has_values: bool) -> None:
@@ -46,7 +46,8 @@ def prices(lp: LP, y: Floats, cost_share: float) -> None:
     for i in team.each(0, lp.m):
         whole.nodes[rows[i]] -= y[lp.first_basic + i]
     team.sync()
-    lu.btran(whole, whole.nodes, 0.0)
+    lu.btran(whole, whole.nodes, None, 0.0)
+    lu.add_rows(whole, whole.nodes, None, whole.nodes[whole.first_basic :], None, 0.0)
 
 
 def gather_rows(lp: LP, out: Floats) -> None:

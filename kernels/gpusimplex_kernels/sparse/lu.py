@@ -11,7 +11,7 @@ Each part is stored by rows and by columns, so that FTRAN and BTRAN both skip th
 
 from ..codes import ON_HOST
 from ..targets import inlined, rarely, team
-from ..workspace import LP, Floats, Ints
+from ..workspace import LP, Bytes, Floats, Ints
 from . import markowitz, nucleus, pivots, singletons
 
 _N, _L, _U = range(3)
@@ -160,17 +160,18 @@ def list_terms(lp: LP, factors: Floats, variables: Ints, room: int) -> int:
     return count
 
 
-def add_column(lp: LP, y: Floats, slot: int) -> None:
+def add_column(lp: LP, y: Floats, marks: Bytes, slot: int) -> None:
     """y += N[:, slot]."""
     for t in team.each(lp.factor_columns[slot], lp.factor_columns[slot + 1]):
         y[lp.factor_index[t]] += lp.factor_value[t]
+        team.mark(marks, lp.factor_index[t], True)
     team.sync()
 
 
-def add_columns(lp: LP, y: Floats, v: Floats) -> None:
-    """y += N v."""
+def add_columns(lp: LP, y: Floats, of_y: Bytes | None, v: Floats, of_v: Bytes | None) -> None:
+    """y += N v. Each vector comes with its marks, or with None."""
     if ON_HOST:
-        team.add_multiples(lp, _columns_of(lp, _N), v, y, lp.n, 0.0)
+        team.add_multiples(lp, _columns_of(lp, _N), v, of_v, y, of_y, lp.n, 0.0)
     else:
         _add_dots(lp, _rows_of(lp, _N), v, y, lp.m, 0.0)
 
@@ -184,19 +185,25 @@ def _add_dots(lp: LP, starts: Ints, v: Floats, out: Floats, count: int, noise: f
     team.sync()
 
 
-def ftran(lp: LP, y: Floats, noise: float) -> None:
+def ftran(lp: LP, y: Floats, marks: Bytes | None, noise: float) -> None:
     """y = (I - U)⁻¹ (I - L)⁻¹ y, by place among the basic slots. It skips entries up to `noise`."""
     lower, upper = _columns_of(lp, _L)[lp.first_basic :], _columns_of(lp, _U)[lp.first_basic :]
-    team.sweep(lp, lower, y, y, lp.factor_marks[_FIRST_OF_L], lp.m, noise)
-    team.sweep_back(lp, upper, y, y, lp.factor_marks[FIRST_PIVOT], lp.m, noise)
+    team.sweep(lp, lower, y, marks, 0, lp.factor_marks[_FIRST_OF_L], noise)
+    team.sweep_back(lp, upper, y, marks, 0, lp.factor_marks[FIRST_PIVOT], noise)
 
 
-def btran(lp: LP, out: Floats, noise: float) -> None:
-    """out += uᵀT, for the u in the basic slots of lp.nodes."""
-    u = lp.nodes[lp.first_basic :]
-    team.sweep(lp, _rows_of(lp, _U), u, lp.nodes, 0, lp.m, noise)
-    team.sweep_back(lp, _rows_of(lp, _L), u, lp.nodes, lp.factor_marks[_FIRST_OF_L], lp.m, noise)
+def btran(lp: LP, u: Floats, marks: Bytes | None, noise: float) -> None:
+    """uᵀ = uᵀ (I - U)⁻¹ (I - L)⁻¹, in the basic slots. `add_rows` then gives uᵀT."""
+    first_of_l = lp.factor_marks[_FIRST_OF_L]
+    team.sweep(lp, _rows_of(lp, _U), u, marks, lp.first_basic, 0, noise)
+    team.sweep_back(lp, _rows_of(lp, _L), u, marks, lp.first_basic, first_of_l, noise)
+
+
+def add_rows(
+    lp: LP, out: Floats, of_out: Bytes | None, y: Floats, of_y: Bytes | None, noise: float
+) -> None:
+    """out += yᵀN, for a y by place among the basic slots."""
     if ON_HOST:
-        team.add_multiples(lp, _rows_of(lp, _N), u, out, lp.m, noise)
+        team.add_multiples(lp, _rows_of(lp, _N), y, of_y, out, of_out, lp.m, noise)
     else:
-        _add_dots(lp, _columns_of(lp, _N), u, out, lp.n, noise)
+        _add_dots(lp, _columns_of(lp, _N), y, out, lp.n, noise)

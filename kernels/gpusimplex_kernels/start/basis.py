@@ -8,7 +8,7 @@ finds no pivot stays nonbasic and a slack stays in its place, which repairs a si
 from typing import Any
 
 from .. import slots
-from ..codes import AT_LOWER, AT_UPPER, BASIC, CONDENSED, NONE, STOP
+from ..codes import AT_LOWER, AT_UPPER, BASIC, CONDENSED, INF, NONE, STOP
 from ..inverse import representation as inverse
 from ..targets import rarely, team
 from ..workspace import LP, Bytes, Floats, Ints
@@ -22,7 +22,7 @@ def adopt_slack_basis(lp: LP) -> None:
         lp.value[s] = lp.side[s] = lp.weight[s] = 0.0
         lp.d[s] = lp.cost[s]
     _use_slack_tableau(lp)
-    slots.rest(lp, lp.side, False)
+    slots.rest(lp, lp.side, INF, False)
     lp.costs_altered = lp.values_current = 0
 
 
@@ -52,7 +52,7 @@ def adopt_given_basis(lp: LP) -> None:
     _pivot_in(lp)
     slots.fill(lp.side, 0, lp.first_basic, 0.0)
     read_sides(lp, lp.side, lp.variable)
-    slots.rest(lp, lp.side, False)
+    slots.rest(lp, lp.side, lp.farthest_start, False)
 
 
 def read_sides(lp: LP, sides: Floats, variables: Ints) -> None:

@@ -42,7 +42,7 @@ def adopt_first_basis(lp: LP, cold: bool) -> None:
     lp.has_transpose = lp.rebased = lp.values_current = 0
     lp.movable_end, lp.costs_altered, lp.warm = lp.first_basic, 1, is_given
     _reset(lp)
-    slots.rest(lp, lp.first_side, False)
+    slots.rest(lp, lp.first_side, lp.farthest_start, False)
 
 
 @rarely

@@ -5,7 +5,7 @@ Every LP then starts from the most promising of them, and its Q holds only the d
 """
 
 from .. import slots
-from ..codes import CONDENSED, INF, NONE, STOP
+from ..codes import CONDENSED, FAR_BOUND, INF, NONE, STOP
 from ..inverse import edge_weights
 from ..inverse import representation as inverse
 from ..targets import rarely, team
@@ -35,7 +35,7 @@ def adopt_best_basis(lp: LP) -> None:
             lp.upper[s] = team.gather(upper, variables, s)
     team.sync()
     if not shares_bounds:
-        slots.rest(lp, lp.shared_side[first:], True)
+        slots.rest(lp, lp.shared_side[first:], FAR_BOUND, True)
     if not CONDENSED:
         lp.movable_end = _movable_end(lp)
     inverse.reset(lp)

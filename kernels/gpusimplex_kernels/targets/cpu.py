@@ -34,7 +34,6 @@ from .cpu_loops import (
 )
 from .cpu_matrices import (
     add_four_terms,
-    add_multiples,
     combine,
     copy,
     dots,
@@ -46,9 +45,23 @@ from .cpu_matrices import (
     subtract_rows,
     survey,
     surveyed_combine,
+    transpose,
+)
+from .cpu_sparse import (
+    add_cached,
+    add_multiples,
+    cached_dots,
+    clear,
+    keep_key,
+    largest_key,
+    list_marked_nonzeros,
+    mark,
+    mark_all,
+    mark_pack,
+    marked_packs,
+    marks_from,
     sweep,
     sweep_back,
-    transpose,
 )
 from .fields import condensed_lp, whole_of
 from .memory import chain, increment

@@ -1,6 +1,6 @@
 """The matrix primitives of the team on a CPU."""
 
-from ..workspace import LP, Floats, Ints, Longs
+from ..workspace import Floats, Ints, Longs
 from . import inlined
 from .arithmetic import WIDTH, where
 from .cpu_loops import anywhere, packs, whole_packs
@@ -9,7 +9,6 @@ from .simd import (
     bits,
     entry,
     four_totals,
-    highest_bit,
     lowest_bit,
     partial_pack,
     position,
@@ -21,6 +20,8 @@ from .team import Index, Pack
 
 # Below both of these, looking for zero rows takes longer than multiplying by them.
 _FEW_ROWS, _SHORT_ROWS = 12, 96
+# A matrix with its stride, the rows' factors, the first of up to 64 rows, and a bit for each.
+Rows = tuple[Floats, int, Floats, int, int]
 
 
 def combine(out: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int) -> None:
@@ -33,7 +34,7 @@ def subtract_rows(
     _combine(out, matrix, stride, chosen, u, height, width)
 
 
-def _nonzeros(u: Floats, first: int, last: int) -> int:
+def nonzero_bits(u: Floats, first: int, last: int) -> int:
     """A bit for each nonzero among at most 64 entries, so that loops can skip zeros unbranched."""
     found = 0
     for t in walk(first, last, WIDTH):
@@ -55,32 +56,38 @@ def _combine(
         if height <= _FEW_ROWS and width <= _SHORT_ROWS:
             terms = (1 << height) - 1
         else:
-            terms = _nonzeros(u, first, min(first + 64, height))
+            terms = nonzero_bits(u, first, min(first + 64, height))
         if first > 0 and terms == 0:
             continue
-        for j in walk(0, width, 4 * WIDTH):
-            block, left = (out[j:], matrix[j:], stride, u, first, terms), width - j
-            # Each call is inlined, which gives a loop with no branch for that many packs.
-            if left > 3 * WIDTH:
-                _combine_block(block, chosen, left, 3)
-            elif left > 2 * WIDTH:
-                _combine_block(block, chosen, left, 2)
-            elif left > WIDTH:
-                _combine_block(block, chosen, left, 1)
-            else:
-                _combine_block(block, chosen, left, 0)
+        combine_terms(out, (matrix, stride, u, first, terms), chosen, width, first > 0)
+
+
+@inlined
+def combine_terms(out: Floats, rows: Rows, chosen: Ints | None, width: int, adds: bool) -> None:
+    matrix, stride, u, first, terms = rows
+    for j in walk(0, width, 4 * WIDTH):
+        block, left = (matrix[j:], stride, u, first, terms), width - j
+        # Each call is inlined, which gives a loop with no branch for that many packs.
+        if left > 3 * WIDTH:
+            _combine_block(out[j:], block, chosen, left, adds, 3)
+        elif left > 2 * WIDTH:
+            _combine_block(out[j:], block, chosen, left, adds, 2)
+        elif left > WIDTH:
+            _combine_block(out[j:], block, chosen, left, adds, 1)
+        else:
+            _combine_block(out[j:], block, chosen, left, adds, 0)
 
 
 @inlined
 def _combine_block(
-    block: tuple[Floats, Floats, int, Floats, int, int], chosen: Ints | None, width: int, whole: int
+    out: Floats, rows: Rows, chosen: Ints | None, width: int, adds: bool, whole: int
 ) -> None:
     """`whole` packs and then one that may be partial, whose padding is read and dropped."""
-    out, matrix, stride, u, first, terms = block
+    matrix, stride, u, first, terms = rows
     p0, p1, p2 = whole_pack(0), whole_pack(WIDTH), whole_pack(2 * WIDTH)
     tail = whole_pack(whole * WIDTH)
     s0 = s1 = s2 = last = spread(0.0)
-    if first > 0:
+    if adds:
         last = out[tail]
         s0 = out[p0] if whole > 0 else s0
         s1 = out[p1] if whole > 1 else s1
@@ -168,7 +175,7 @@ def surveyed_combine(
 ) -> None:
     """Up to 64 rows at a time, in blocks of two packs."""
     for first in walk(0, max(height, 1), 64):
-        nonzeros = _nonzeros(u, first, min(first + 64, height))
+        nonzeros = nonzero_bits(u, first, min(first + 64, height))
         if first > 0 and nonzeros == 0:
             continue
         for j in walk(0, width, 2 * WIDTH):
@@ -230,7 +237,7 @@ def rank_one(
 ) -> None:
     """On whole packs: what this writes past `width` is padding, which nothing reads."""
     for first in walk(0, height, 64):
-        nonzeros = _nonzeros(u, first, min(first + 64, height))
+        nonzeros = nonzero_bits(u, first, min(first + 64, height))
         while nonzeros != 0:
             t = first + lowest_bit(nonzeros)
             nonzeros &= nonzeros - 1
@@ -269,7 +276,7 @@ def eliminate(
         products[i] = 0.0
     for rows_before in walk(0, height, 64):
         first = ((height - 1) & -64) - rows_before if backwards else rows_before
-        terms = _nonzeros(u, first, min(first + 64, height))
+        terms = nonzero_bits(u, first, min(first + 64, height))
         for before in walk(0, width, 4 * WIDTH):
             j = ((width - 1) & -4 * WIDTH) - before if backwards else before
             rows = matrix[first * stride + j :], stride, u[first:], terms
@@ -351,53 +358,3 @@ def _four(u: Floats, stride: int) -> tuple[float, float, float, float]:
 @inlined
 def _add_terms(entry: Pack, u: tuple[float, ...], v: tuple[Pack, ...]) -> Pack:
     return entry + u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3]
-
-
-def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:
-    for at in walk(0, count, WIDTH):
-        left = bits(abs(z[whole_pack(at)]) > noise)
-        while left != 0:
-            p, left = at + lowest_bit(left), left & (left - 1)
-            _add_line(lp, starts[p:], z[p], out)
-
-
-def sweep(
-    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
-) -> None:
-    """A pack of z at a time, from its first nonzero on. Reading it anew would stall each line."""
-    for at in walk(first & -WIDTH, last, WIDTH):
-        left = bits(abs(z[whole_pack(at)]) > noise)
-        if left != 0:
-            left = _lines(starts, at) & -(left & -left)
-            while left != 0:
-                p, left = at + lowest_bit(left), left & (left - 1)
-                if abs(z[p]) > noise:
-                    _add_line(lp, starts[p:], z[p], out)
-
-
-def sweep_back(
-    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
-) -> None:
-    for done in walk(first & -WIDTH, last, WIDTH):
-        at = (first & -WIDTH) + ((last - 1) & -WIDTH) - done
-        left = bits(abs(z[whole_pack(at)]) > noise)
-        if left != 0:
-            left = _lines(starts, at) & ((2 << highest_bit(left)) - 1)
-            while left != 0:
-                p = highest_bit(left)
-                left ^= 1 << p
-                if abs(z[at + p]) > noise:
-                    _add_line(lp, starts[at + p :], z[at + p], out)
-
-
-@inlined
-def _lines(starts: Ints, at: int) -> int:
-    """A bit for each line of that pack that is not empty."""
-    return bits(starts[1:][whole_pack(at)] > starts[whole_pack(at)])
-
-
-@inlined
-def _add_line(lp: LP, ends: Ints, factor: float, out: Floats) -> None:
-    index, value = lp.factor_index, lp.factor_value
-    for t in walk(ends[0], ends[1], 1):
-        out[index[t]] += factor * value[t]

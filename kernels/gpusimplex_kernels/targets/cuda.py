@@ -32,12 +32,18 @@ from .cuda_loops import (
     whole_packs,
 )
 from .cuda_matrices import (
+    add_cached,
     add_four_terms,
+    cached_dots,
+    clear,
     combine,
     copy,
     dots,
     eliminate,
     global_dots,
+    keep_key,
+    largest_key,
+    marked_packs,
     rank_one,
     sized_combine,
     sized_dots,
@@ -51,4 +57,16 @@ from .cuda_matrices import (
 from .fields import condensed_lp, whole_of
 from .memory import increment
 from .nvptx import floor, key, rough_inverse, sqrt
-from .team import end_of_pack, gather, list_nonzero_packs, padded, prefetch, scatter
+from .team import (
+    end_of_pack,
+    gather,
+    list_marked_nonzeros,
+    list_nonzero_packs,
+    mark,
+    mark_all,
+    mark_pack,
+    marks_from,
+    padded,
+    prefetch,
+    scatter,
+)

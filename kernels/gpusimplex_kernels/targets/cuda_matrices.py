@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from ..workspace import LP, Floats, Ints, Longs
+from ..workspace import LP, Bytes, Floats, Ints, Longs
+from .arithmetic import larger
 from .cuda_loops import (
     IS_GRID,
     LANES,
@@ -15,6 +16,7 @@ from .cuda_loops import (
     group_total,
     is_compact,
     lane,
+    largest,
     packs,
     rows,
     spread,
@@ -24,7 +26,7 @@ from .cuda_loops import (
 from .cuda_teams import WARP
 from .memory import from_near, walk
 from .nvptx import as_word, ballot, bit_count, fma, take_top_bit, thread_index, top_bit
-from .team import Pack
+from .team import Index, Pack
 
 GRID_SPLITS = 8
 _FEW_ROWS, _DENSE_ROWS = 8, 14
@@ -367,21 +369,51 @@ def _add_to_column(
     return norm
 
 
+def marked_packs(lp: LP, marks: Bytes, first: int, last: int) -> Iterable[Index]:
+    return packs(first, last)
+
+
+def clear(v: Floats, marks: Bytes, first: int, last: int) -> None:
+    sync()  # every lane has read it
+    for s in packs(first, last):
+        v[s] = 0.0
+    sync()
+
+
+def keep_key(keys: Floats, index: Index, key: Pack, best: Pack) -> Pack:
+    return larger(key, best)
+
+
+def largest_key(keys: Floats, best: Pack, first: int, last: int) -> float:
+    return largest(best)
+
+
+def add_cached(lp: LP, out: Floats, marks: Bytes, u: Floats, height: int) -> None:
+    combine(lp.spare, lp.C, lp.m_stride, u, height, lp.m)
+    for i in packs(0, lp.m):
+        out[i] += lp.spare[i]
+    sync()
+
+
+def cached_dots(lp: LP, out: Floats, v: Floats, marks: Bytes) -> None:
+    global_dots(out, lp.C, lp.m_stride, v, lp.k, lp.m)
+
+
 def sweep(
-    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+    lp: LP, starts: Ints, out: Floats, marks: Bytes | None, offset: int, first: int, noise: float
 ) -> None:
     """The lanes share each line."""
-    for p in range(first, last):
-        _add_line(lp, starts, p, z[p], out, noise)
+    for p in range(first, lp.m):
+        _add_line(lp, starts, p, out[offset + p], out, noise)
     sync()  # every lane has read z
 
 
 def sweep_back(
-    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+    lp: LP, starts: Ints, out: Floats, marks: Bytes | None, offset: int, first: int, noise: float
 ) -> None:
-    for done in range(first, last):
-        p = first + last - 1 - done
-        _add_line(lp, starts, p, z[p], out, noise)
+    for done in range(first, lp.m):
+        p = first + lp.m - 1 - done
+        _add_line(lp, starts, p, out[offset + p], out, noise)
     sync()  # every lane has read z
 
 

@@ -336,6 +336,29 @@ def highest_bit(number: Any) -> tuple[Any, Emit]:
     return types.int64, emit
 
 
+@Operation
+def bit_count(number: Any) -> tuple[Any, Emit]:
+    return types.int64, lambda _, builder, value: builder.ctpop(value)
+
+
+@Operation
+def byte_bits(vector: Any) -> tuple[Any, Emit]:
+    """A bit for each of its first 64 bytes that is not zero."""
+
+    def emit(context: Any, builder: Any, base: Any) -> Any:
+        kind = ir.VectorType(I8, 64)
+        loaded = apart(builder.load(builder.bitcast(base, kind.as_pointer()), align=1), types.int8)
+        return builder.bitcast(builder.icmp_signed("!=", loaded, kind(None)), I64)
+
+    return types.int64, emit
+
+
+@Operation
+def place(index: Any) -> tuple[Any, Emit]:
+    """The first of a pack's places."""
+    return types.int64, lambda _, builder, at: builder.extract_value(at, 0)
+
+
 def _only_for(kind: Simd, define: Define) -> Define:
     return lambda *arguments: define(*arguments) if kind in arguments else None
 

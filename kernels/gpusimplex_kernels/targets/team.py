@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..codes import NONE
-from ..workspace import LP, Floats, Ints, Longs
+from ..workspace import LP, Bytes, Floats, Ints, Longs
 
 Index: TypeAlias = Any  # an int, or what one of the loops below hands out
 Pack: TypeAlias = Any  # a number or truth value for each place of an index
@@ -398,30 +398,95 @@ def add_four_terms(
     norms[:width] += np.square(whole).sum(axis=0)
 
 
-# Sparse primitives, on the lines of LU factors.
+# Sparse primitives. A vector with *marks* is zero outside the packs that are marked. A target that
+# keeps no marks takes all for marked.
 
 
-def add_multiples(lp: LP, starts: Ints, z: Floats, out: Floats, count: int, noise: float) -> None:
-    """On the host: out += Σ z[p] × line p of the factors, but for the z[p] up to `noise`."""
+def marks_from(marks: Bytes, first: int) -> Bytes:
+    """Return those of vector[first:], where a pack begins."""
+    return marks
+
+
+def mark(marks: Bytes, at: Index, is_changed: Pack) -> None:
+    """Within `each`: mark the pack of that place."""
+
+
+def mark_pack(marks: Bytes, index: Index) -> None:
+    """Within a loop over packs."""
+
+
+def mark_all(marks: Bytes, first: int, last: int) -> None:
+    """After the vector has been used for something else."""
+
+
+def marked_packs(lp: LP, marks: Bytes, first: int, last: int) -> Iterable[Index]:
+    """They are listed in lp.visited, so such loops cannot be nested."""
+    return packs(first, last)
+
+
+def list_marked_nonzeros(found: Ints, v: Floats, marks: Bytes, first: int, last: int) -> int:
+    """As `list_nonzero_packs`. Just the listed ones stay marked."""
+    return last - first
+
+
+def clear(v: Floats, marks: Bytes, first: int, last: int) -> None:
+    """Set that range to zero, and unmark it."""
+    v[first:last] = 0.0
+
+
+def keep_key(keys: Floats, index: Index, key: Pack, best: Pack) -> Pack:
+    """One step of a search over marked packs, in which the others keep the keys that they had."""
+    return larger(key, best)
+
+
+def largest_key(keys: Floats, best: Pack, first: int, last: int) -> float:
+    """End that search."""
+    return largest(best)
+
+
+def add_cached(lp: LP, out: Floats, marks: Bytes, u: Floats, height: int) -> None:
+    """out += uᵀ C, for so many of the columns in lp.C."""
+    out[: lp.m] += u[:height] @ _matrix(lp.C, lp.m_stride, height, lp.m)
+
+
+def cached_dots(lp: LP, out: Floats, v: Floats, marks: Bytes) -> None:
+    """out = C v."""
+    dots(out, lp.C, lp.m_stride, v, lp.k, lp.m)
+
+
+def add_multiples(
+    lp: LP,
+    starts: Ints,
+    z: Floats,
+    of_z: Bytes | None,
+    out: Floats,
+    of_out: Bytes | None,
+    count: int,
+    noise: float,
+) -> None:
+    """On the host: out += Σ z[p] × line p of the LU factors, but for the z[p] up to `noise`.
+
+    Here and in the sweeps, a vector that has no marks is given None for them.
+    """
     for p in np.flatnonzero(abs(z[:count]) > noise).tolist():
         _add_line(lp, starts, p, z[p], out, noise)
 
 
 def sweep(
-    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+    lp: LP, starts: Ints, out: Floats, marks: Bytes | None, offset: int, first: int, noise: float
 ) -> None:
-    """The same in turn, where z is part of out. The lines outside the range must be empty."""
-    for p in range(first, last):
-        _add_line(lp, starts, p, z[p], out, noise)
+    """The same in turn for lines first..m-1, where z is out[offset:]. The others must be empty."""
+    for p in range(first, lp.m):
+        _add_line(lp, starts, p, out[offset + p], out, noise)
 
 
 def sweep_back(
-    lp: LP, starts: Ints, z: Floats, out: Floats, first: int, last: int, noise: float
+    lp: LP, starts: Ints, out: Floats, marks: Bytes | None, offset: int, first: int, noise: float
 ) -> None:
     """The same, from the last line to the first."""
-    for done in range(first, last):
-        p = first + last - 1 - done
-        _add_line(lp, starts, p, z[p], out, noise)
+    for done in range(first, lp.m):
+        p = first + lp.m - 1 - done
+        _add_line(lp, starts, p, out[offset + p], out, noise)
 
 
 def _add_line(lp: LP, starts: Ints, p: int, factor: float, out: Floats, noise: float) -> None:

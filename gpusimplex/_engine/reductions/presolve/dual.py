@@ -23,7 +23,7 @@ from .lps import Found, LPs, Reduction, Start, side_by_side
 
 NAME = "the dual"
 _LEAST_ROWS = 100
-_SHRINKING = 3  # the dual has at most one row for so many
+_SHRINKING = 1.5  # the dual has at most one row for so many
 
 
 def may_pay(A: Sparse, backend: Backend, monitor: Monitor) -> bool:
