@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import gpusimplex.cobra as ours
+from gpusimplex._adapters.cobra import network
 
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:cobra")
 
@@ -90,6 +91,23 @@ def test_essential_and_blocked(model):
 )
 def test_variability(model, keywords):
     assert_same(*both("flux_variability_analysis", model, **keywords))
+
+
+@pytest.mark.parametrize("fraction", [1.0, 0.9])
+def test_variability_skips_the_bounds_that_the_optimum_has_reached(textbook, monkeypatch, fraction):
+    counts, solve = [], network.solve
+
+    def counted(problem, **options):
+        counts.append(int(np.prod(problem.batch_shape)))
+        return solve(problem, **options)
+
+    monkeypatch.setattr(network, "solve", counted)
+    model = textbook.copy()
+    assert_same(*both("flux_variability_analysis", model, fraction_of_optimum=fraction))
+    assert len(model.reactions) < max(counts) < 2 * len(model.reactions) - 25
+    model.reactions.ATPM.bounds = 8.0, 8.0
+    assert_same(*both("flux_variability_analysis", model, ["ATPM"], fraction_of_optimum=fraction))
+    assert counts[-1] == 0
 
 
 def test_a_minimised_objective_and_integers(textbook):

@@ -78,6 +78,8 @@ def run(call: Call) -> Outcome:
             is_left[sample], solved = False, _Solved.of(batch, rounds)
     rest, step = np.flatnonzero(is_left), max(_ENTRIES_AT_ONCE // sum(batch.size), _LEAST_SLICE)
     for first in range(0, len(rest), step):
+        if call.monitor.is_late():
+            break
         call.monitor.note(f"{len(rest) - first:,} to go")
         _settle(call, rest[first : first + step], solved)
     call.monitor.note("")
