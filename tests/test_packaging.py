@@ -118,10 +118,10 @@ print(cpu_code.own_target().cpu, len(cpu_link._loaded), "numba" in sys.modules)
 @pytest.mark.wheel
 def test_a_wheel_compiles_nothing(tmp_path):
     installed = install(tmp_path)
-    assert run_installed(installed, EVERY_PATH).split()[1:] == ["8", "False"]
+    assert run_installed(installed, EVERY_PATH).split()[1:] == ["9", "False"]
     if cpu_code.own_target().cpu in (cpu_code.AVX512, cpu_code.AVX2):
         printed = run_installed(installed, EVERY_PATH, NUMBA_CPU_NAME=cpu_code.AVX2)
-        assert printed.split() == [cpu_code.AVX2, "8", "False"]
+        assert printed.split() == [cpu_code.AVX2, "9", "False"]
 
     origin = "from gpusimplex._backends import blocks, cpu; print(cpu.code.origin(blocks.BUNCHING))"
     assert run_installed(installed, origin) == "shipped\n"
