@@ -92,12 +92,15 @@ def battery_year(rng: Generator, count: int = 4) -> Batch:
     return spelled_out(c, _levels(366 * 24), row_lower=0.0, row_upper=0.0, upper=upper)
 
 
+def weekly_returns(rng: Generator) -> np.ndarray:
+    if path := real_file("backtest"):
+        return np.loadtxt(path, delimiter=",", skiprows=1)[:, 2:]
+    return rng.normal(0.003, 0.03, (290, 1)) + rng.normal(0.0, 0.03, (290, 31))
+
+
 def backtest(rng: Generator, window: int = 1000, count: int = 16) -> Batch:
     """The portfolio of least CVaR at 95%, on a window of returns that moves by a week at a time."""
-    if path := real_file("backtest"):
-        weeks = np.loadtxt(path, delimiter=",", skiprows=1)[:, 2:]
-    else:
-        weeks = rng.normal(0.003, 0.03, (290, 1)) + rng.normal(0.0, 0.03, (290, 31))
+    weeks = weekly_returns(rng)
     assets = weeks.shape[1]
     returns = rng.choice(weeks, window + count) + rng.normal(0, 0.01, (window + count, assets))
     shortfalls = np.hstack([np.zeros((window, assets)), np.ones((window, 1)), np.identity(window)])

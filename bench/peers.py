@@ -145,7 +145,7 @@ def _glpk_bounds(lower: float, upper: float) -> tuple[int, float, float]:
     return (glpk.GLP_FX if lower == upper else glpk.GLP_DB), lower, upper
 
 
-def _glpk_edit(model: object, old: Batch, lp: Batch) -> None:
+def glpk_edit(model: object, old: Batch, lp: Batch) -> None:
     for j in _changes(old, lp, "c").tolist():
         glpk.glp_set_obj_coef(model, j + 1, lp["c"][j])
     for j in _changes(old, lp, "lower", "upper").tolist():
@@ -167,7 +167,7 @@ def glpk_model(lp: Batch) -> object:
     glpk.glp_term_out(glpk.GLP_OFF)
     glpk.glp_add_rows(model := glpk.glp_create_prob(), lp["A"].shape[0])
     glpk.glp_add_cols(model, lp["A"].shape[1])
-    _glpk_edit(model, {k: None if k == "A" else np.full_like(v, np.nan) for k, v in lp.items()}, lp)
+    glpk_edit(model, {k: None if k == "A" else np.full_like(v, np.nan) for k, v in lp.items()}, lp)
     return model
 
 
@@ -189,7 +189,7 @@ def glpk_simplex(
     options.meth = glpk.GLP_DUALP if dual else glpk.GLP_PRIMAL
     seconds, objectives = _blank_timing(chosen)
     for i, lp in enumerate(members(batch, chosen)):
-        _glpk_edit(model, old, lp)
+        glpk_edit(model, old, lp)
         if is_cold := cold or i == 0 or (_mostly_new(old, lp) and not always_warm):
             glpk.glp_std_basis(model)
         options.presolve = int(presolve and is_cold)

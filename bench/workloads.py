@@ -33,6 +33,7 @@ REAL_FILES = {
     "trend-filter": "dayahead_de_lu_2024.csv",
     "contingencies": "grid_300.npz",
     "backtest": "returns_hangseng_weekly.csv",
+    "rebalancing": "returns_hangseng_weekly.csv",
     "20term": "stochastic_20term.npz",
     "ssn": "stochastic_ssn.npz",
 }

@@ -28,6 +28,7 @@ CAREFUL = Variant("lu", careful=True)  # whatever methods the lean pass used
 PRESOLVE = Variant(entry="presolve")
 _CAREFUL_FILL = 1 << 22
 _CRASH_LENGTH = 6
+_USUAL_NODES = 40  # of a tree
 
 Tables = dict[str, Array | int]  # fields of `Job` that belong to a model
 
@@ -118,7 +119,7 @@ class Launch:
     def nanoseconds_per_lp(self) -> float:
         """A rough figure for one CPU core, by which work is cut into chunks."""
         share = 1.0 if self.pending is None else 0.001 + self.pending / self.count
-        share *= 1 + self.tables.get("node_limit", 0) / 100
+        share *= 1 + min(self.tables.get("node_limit", 0), _USUAL_NODES)
         if self.variant.inverse == "lu":
             return share * costs.factored(self.size, self.nonzeros, min(self.size) / 8)
         return share * costs.usual(self.size, self.condensed_size)
@@ -165,14 +166,13 @@ class Launch:
             cached_entries=cached_entries,
             nonzeros=self.nonzeros,
             fill=self._fill(pack),
-            tree=self._tree_length,
+            tree=self._tree_lengths,
         )
 
     @property
-    def _tree_length(self) -> int:
-        if not (count := self.tables.get("integer_count", 0)):
-            return 0
-        return 2 * self.size[1] + self.tables["most_waiting"] * (1 + 2 * count)
+    def _tree_lengths(self) -> tuple[int, int] | None:
+        tables: dict[str, Any] = self.tables
+        return (tables["tree_length"], len(tables["term_column"])) if "integers" in tables else None
 
     def _fill(self, pack: int) -> int:
         """The room for the fill-in of sparse factors. A CPU pays only for the part that it uses."""

@@ -163,12 +163,11 @@ def _parse(**keywords: Any) -> Options:
 _parse_once = lru_cache(maxsize=64, typed=True)(_parse)
 
 
-def with_time_left(options: Options, began: float, share: float = 1.0) -> Options:
+def with_time_left(options: Options, began: float) -> Options:
     """Return the options for a further part of a call that began at that `perf_counter`."""
     if options.time_limit is None:
         return options
-    left = max(0.0, began + options.time_limit - perf_counter())
-    return replace(options, time_limit=share * left)
+    return replace(options, time_limit=max(0.0, began + options.time_limit - perf_counter()))
 
 
 def _outputs(asked: Any) -> tuple[str, ...]:

@@ -85,11 +85,11 @@ def _run_once(
 def _settle(calls: Sequence[Call]) -> list[Session]:
     for call in calls:
         for shortcut in SHORTCUTS:
-            _try(shortcut, call)
+            try_shortcut(shortcut, call)
     return _settle_the_rest(calls)
 
 
-def _try(shortcut: Shortcut, call: Call) -> None:
+def try_shortcut(shortcut: Shortcut, call: Call) -> None:
     answers, before = call.answers, call.answers.pending
     if call.earlier_pivots is not None:
         objection: str | None = "presolve has given each member its basis"

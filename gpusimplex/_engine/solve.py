@@ -19,7 +19,6 @@ from .._core.result import Result, Status, arrays_of, count_statuses, labelled
 from . import lexicographic, route, small_calls, subsets
 from .lists import Group, grouped
 from .search import integers
-from .stages.stage import NOTHING
 from .subsets import noticed
 
 _CROSSED = "the call is small, so its data were copied from the GPU"
@@ -87,7 +86,7 @@ def _solve_list(groups: list[Group], options: Options) -> list[Result]:
 def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Result:
     """Without `warns`, INVALID members are left for the caller to report."""
     if problem.integer is not None:
-        found = integers.solve(problem, options, _solver_of_nodes())
+        found = integers.solve(problem, options)
         if warns and (count := count_statuses(found).get(Status.INVALID)):
             route.warn_invalid(count, math.prod(problem.batch_shape))
         return found
@@ -109,22 +108,6 @@ def _solve_lps(
         batch = replace(Batch.of(problem, options.basis), later=later)
         (result,) = route.solve([batch], options, warns)
     return labelled(result, problem)
-
-
-def _solver_of_nodes() -> subsets.Solve:
-    """Return a solver for one branch and bound, whose batches learn from each other."""
-    learnt = NOTHING
-
-    def solve_nodes(lps: Problem, options: Options) -> Result:
-        nonlocal learnt
-        lps = noticed(lps, options)
-        if (result := small_calls.solve(lps, options, False)) is None:
-            batch = Batch.of(lps, options.basis)
-            result, call, _ = route.go_on(batch, options, learnt, warns=False)
-            learnt = call.learnt
-        return result
-
-    return solve_nodes
 
 
 def _crosses(problem: Problem, home: tuple[int, ...], options: Options) -> bool:

@@ -77,6 +77,12 @@ SPARSE = False  # A is sparse, and the artificial basis is its LU factors
 SPARSE_VECTORS = False  # skipping the packs of the pivot row and column that are zero
 ON_HOST = True  # where a workspace outlasts a launch, and code that seldom runs costs nothing
 
-# A member's record of its tree, which ends with the integers of its incumbent.
-NODES, BEST, LEAST_DROPPED, WAITING, IS_FRESH, IS_LAST, POINT = range(7)
-REDUCED_COST_MARGIN = 1e-6  # in fixing a column, for the error that the check allows
+# The words of `lp.search`, which is a member's record of its branch and bound; see tree/.
+NODES, PIVOTS, WAITING, CELLS = range(4)  # so many cells have been in use
+BEST, BOUND = 4, 5  # the incumbent's value, and the least of the nodes that were left unsearched
+CEILING, CUTOFF = 6, 7  # from which a point cannot beat the incumbent; or not by more than the gap
+STEP, GAINS, SAMPLES, CREDIT = range(8, 12)  # the objective's values are a STEP apart, if not 0
+IS_FRESH, TROUBLES = 12, 13  # the node has had a second start; the nodes that were NUMERICAL
+HOST_STATUS, HOST_VALUE, IS_UNWRITTEN = range(14, 17)  # the host's answer, and whether it is kept
+PLACE, SEARCH_WORDS = 17, 18  # of its tree in out_trees
+BLUR = 2.0  # by so many tolerances a checked objective may be wrong, relatively

@@ -1,6 +1,6 @@
 """The lean pass over one LP: load, optimise, check, and leave any trouble to the next pass."""
 
-from . import retries, tree
+from . import retries
 from .codes import (
     ALL_METHODS,
     CAREFUL,
@@ -25,6 +25,7 @@ from .proof import output
 from .simplex import limits, phases, solution
 from .start import condensing, given, kept, listing, shared
 from .targets import team
+from .tree import search
 from .workspace import LP
 
 
@@ -35,10 +36,8 @@ def solve(whole: LP, index: int) -> bool:
     lp = team.condensed_lp(whole) if CONDENSED else whole
     if not lp.resume:
         given.locate(whole, index)
-        lp.iterations = lp.attempt = whole.has_answer = 0
-        whole.nudges = whole.is_cleared = 0
-        whole.allowance = lp.feasibility
-        lp.stage, whole.grain = UNLOADED, 0.0
+        limits.begin_lp(lp)
+        lp.stage = UNLOADED
     lp.pause_at = lp.iterations + lp.pivots_per_launch
     if CAREFUL:
         retries.solve(lp)
@@ -49,8 +48,10 @@ def solve(whole: LP, index: int) -> bool:
         else:
             condensing.publish(lp)
         return True
+    if ON_HOST and lp.integer_count > 0 and not search.begin(lp):
+        return True
     while _solve_located(lp):
-        if not (ON_HOST and not ALL_METHODS and lp.integer_count > 0 and tree.go_on(lp)):
+        if not (ON_HOST and lp.integer_count > 0 and search.go_on(lp)):
             return True
     return False
 

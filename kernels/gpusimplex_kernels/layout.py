@@ -47,7 +47,8 @@ _FOR_FACTORS = list(MATRICES)[list(MATRICES).index("marks") :]
 _COLD = (  # no pivot of the default methods reads these, but as a shared A is read
     "cost true_lower true_upper own_scale shift states penalty tilt "
     "own_A own_data starts objective_bounds own_T spare_rows kept_inverse saved_state "
-    "nudged tree"
+    "nudged own_tree node_lower node_upper implied_lower implied_upper coefficient row_error "
+    "limit margin"
 )
 TIER = {
     name: HOT if host in _HOT.split() else COLD if host in _COLD.split() + _FOR_FACTORS else WARM
@@ -112,12 +113,13 @@ def plan(
     cached_entries: int = CACHED_ENTRIES,
     nonzeros: int = 0,
     fill: int = 0,
-    tree: int = 0,
+    tree: tuple[int, int] | None = None,
 ) -> Layout:
     """Lay out the workspace for a target that handles `pack` numbers at once.
 
     `shared_tiers` are those that a GPU's kernel knows to be in shared memory. A sparse A has
-    so many `nonzeros`, and its factors room for so much `fill`. `tree` is the length of that array.
+    so many `nonzeros`, and its factors room for so much `fill`. A search
+    with integers has the lengths of its `tree` and of its terms.
     """
     if condensed_size is None and inverse != "lu" and (m % pack or n % pack):
         # A growing LP soon finds the layout of its padded size again.
@@ -133,7 +135,8 @@ def plan(
     if not all_methods:
         lengths |= {"penalty": 0, "tilt": 0}
     if condensed_size is None:
-        lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data, "tree": tree}
+        lengths |= {"shift": 0, "states": 0, "busy": 0, "own_data": own_data}
+        lengths |= _for_trees(m, n, tree)
         lengths["nudged"] = 5 * shape.slots
         if inverse == "lu":
             sizes["factor_capacity"] = capacity = 3 * nonzeros + 4 * shape.slots + fill
@@ -145,7 +148,8 @@ def plan(
     whole, checked = _Shape(m, n, pack), dict.fromkeys(TIER, 0) | {"own_data": own_data}
     for name in _FOR_CHECKING:
         checked[name] = checked[STORAGE.get(name, name)] = whole.slots
-    checked |= dict(saved_state=SAVED_WORDS, starts=INPUTS, nudged=5 * whole.slots, tree=tree)
+    checked |= dict(saved_state=SAVED_WORDS, starts=INPUTS, nudged=5 * whole.slots)
+    checked |= _for_trees(m, n, tree)
     return _lay_out((shape, lengths, sizes), (whole, checked, {}))
 
 
@@ -219,6 +223,14 @@ def _for_factoring(shape: _Shape, nonzeros: int, capacity: int) -> dict[str, int
     lengths |= dict(own_factor_index=4 * capacity, own_factor_value=4 * capacity)
     lengths |= dict(own_factor_rows=3 * rows + 16, own_factor_columns=lines, own_factor_marks=3)
     return lengths | dict(pivot_row=rows, pivot_value=rows, own_A=shape.padded(nonzeros))
+
+
+def _for_trees(m: int, n: int, tree: tuple[int, int] | None) -> dict[str, int]:
+    if tree is None:
+        return {}
+    lengths = dict.fromkeys(("node_lower", "node_upper", "implied_lower", "implied_upper"), n)
+    lengths |= dict.fromkeys(("row_error", "limit", "margin"), 2 * m + 2)
+    return lengths | dict(zip(("own_tree", "coefficient"), tree, strict=True))
 
 
 def _for_marks(shape: _Shape, cached: int) -> dict[str, int]:

@@ -162,14 +162,22 @@ class Job:
     condensed_At: Floats  # what start/condensing.py writes: the matrix, transposed
     condensed_vectors: Floats  # [member]: its costs_and_bounds
 
-    # Integer columns; see tree.py.
+    # Integer columns; see tree/.
     integer_count: int
     integers: Ints
-    free_way: Ints  # -1 or +1 where such a column can fall or rise with no row minding, else 0
+    integer_place: Ints  # [column]: its place among those, or NONE
+    term_start: Ints  # this and the next four: as for a sparse A, but with the costs as row m
+    term_column: Ints
+    use_start: Ints
+    use_row: Ints
+    use_term: Ints
     gap: float
     node_limit: int
-    most_waiting: int
-    out_search: Floats  # [member, record]
+    cell_length: int
+    cell_count: int  # of each tree
+    tree_length: int  # of own_tree, in which a search begins; 0 in a launch that resumes them
+    out_search: Floats  # [member, word]
+    out_trees: Floats
 
     # The careful pass. Its outputs begin as the lean pass left them, and it rewrites in_basis.
     units: Floats  # [member, n + m]: the natural scale of each variable
@@ -293,8 +301,16 @@ class Matrices:
     # By variable: the costs with the rows' lower bounds, and with their upper bounds; their moves.
     nudged: Floats  # Then the lower and the upper bounds: the columns' own, the rows' at first.
 
-    # tree.py
-    tree: Floats
+    # tree/
+    own_tree: Floats
+    node_lower: Floats  # the columns' bounds, as the current node's LP has them
+    node_upper: Floats
+    implied_lower: Floats  # and as propagation has
+    implied_upper: Floats
+    coefficient: Floats  # [term]
+    row_error: Floats  # the part of a row's size to which it is known; 0 if it is whole
+    limit: Floats  # [side]
+    margin: Floats  # by how much its slack may shrink before it implies anything
 
     # start/kept.py
     kept_inverse: Longs  # whether there is one, and three fields of its `State`
@@ -421,6 +437,14 @@ class State:
 
     # textbook/
     artificials: int
+
+    # tree/
+    search: Floats  # this member's words of out_search
+    tree: Floats  # own_tree, or its part of out_trees
+    has_narrowed: int
+    cutoff: float  # the dual simplex may stop above this objective
+    next_look: int  # the iteration at which it next compares them
+    is_cut_off: int  # it has stopped: the answer is a bound, and its point is not feasible
 
     # proof/
     objective: float

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import sys
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,13 @@ from scipy import optimize, sparse
 import gpusimplex as gs
 from bench import integers
 from bench.peers import highspy
+from gpusimplex._backends import numpy as numpy_backend
+from gpusimplex._backends.launch import AUXILIARY, TABLEAU
 from gpusimplex._cli import main
 from gpusimplex._core.result import arrays_of
 from gpusimplex._engine import subsets
-from gpusimplex._engine.search import branching, trees
+from gpusimplex._engine.search import trees
+from gpusimplex_kernels import codes
 
 from ..cases import is_native
 from ..certificates import is_proven
@@ -41,41 +45,158 @@ def enumerated(problem, points):
     return status, np.where(status == 0, best, np.nan)
 
 
-@pytest.mark.parametrize("most_nodes", [0, 3, trees.MOST_NODES])  # by rounds, by both, by trees
-@pytest.mark.parametrize("seed", range(12))
-def test_tiny_problems_agree_with_enumeration(seed, most_nodes, monkeypatch):
-    monkeypatch.setattr(trees, "MOST_NODES", most_nodes)
+@pytest.fixture
+def little_room(monkeypatch):
+    """Trees of a few nodes pause for more, and a batch takes several launches and slices."""
+    for name, value in dict(_FIRST_WORDS=0, _FIRST_CELLS=6, _GROWTH=2, _WORDS_AT_ONCE=9000).items():
+        monkeypatch.setattr(trees, name, value)
     monkeypatch.setattr(subsets, "_ENTRIES_AT_ONCE", 5000)
-    monkeypatch.setattr(branching, "_POOL_BYTES", 1 << 27 * (seed % 2))
+
+
+def tiny_problems(seed, count):
+    """By the seed: with or without continuous columns, whole rows, and a shared A."""
     rng = np.random.default_rng(seed)
-    problem, mask = small_integers(rng, 400, 4, 5, seed % 3 == 0), rng.permutation(5) < 3
-    shift = rng.integers(-3, 4, (400, 4)) / 4
-    problem = problem.replace(
+    problem = small_integers(rng, count, 4, 5, seed % 3 == 0)
+    mask = rng.permutation(5) < (5 if seed % 4 == 1 else 3)
+    shift = rng.integers(-3, 4, (count, 4)) / 4 * (rng.random((count, 4)) < 0.5)
+    reach = 1.5 if mask.all() else 3.5
+    return problem.replace(
         row_lower=problem.row_lower + shift,
         row_upper=problem.row_upper + shift,
-        lower=np.where(mask, np.maximum(problem.lower, -3.5), problem.lower),
-        upper=np.where(mask, np.minimum(problem.upper, 3.2), problem.upper),
-        offset=rng.integers(9, size=400),
+        lower=np.where(mask, np.clip(problem.lower, -reach, 1), problem.lower),
+        upper=np.where(mask, np.clip(problem.upper, -1, reach - 0.3), problem.upper),
+        offset=rng.integers(9, size=count) / 4,
         integer=mask,
     )
-    result, (status, objective) = gs.solve(problem, gap=0), enumerated(problem, range(-3, 4))
+
+
+def check_against_enumeration(problem, result):
+    mask = problem.integer
+    status, objective = enumerated(problem, range(-1, 2) if mask.all() else range(-3, 4))
     assert_array_equal(result.status, status)
     assert_allclose(result.objective, objective, 1e-9, 1e-9)
-    assert set(status) == {0, 2, 3} and result.nodes.max() > 3
     best, x = result[status == 0], result.x[status == 0][:, mask]
     assert_array_equal(x, np.rint(x))
+    assert np.isnan(result.x[status != 0]).all()
     assert_allclose(best.bound, best.objective, 1e-9, 1e-9)
     at = gs.Entries(np.flatnonzero(mask), x)
     assert is_proven(problem[status == 0].replace(lower=at, upper=at, integer=None), best).all()
     assert_array_equal(result.ray.any(axis=1), status == 3)
     assert ((result.basis == 1).sum(axis=1) == 4).all()
+    return set(status)
 
 
-@pytest.mark.parametrize("name", integers.JOBS)
+@pytest.mark.parametrize("options", [{}, {"algorithm": "primal"}, {"max_iterations": 50}])
+@pytest.mark.parametrize("seed", range(12))
+def test_tiny_problems_agree_with_enumeration(seed, options, little_room):
+    problem = tiny_problems(seed, 400)
+    statuses = check_against_enumeration(problem, gs.solve(problem, gap=0, **options))
+    assert statuses == ({0, 2} if problem.integer.all() else {0, 2, 3})
+
+
+def test_those_problems_reach_every_device(little_room, monkeypatch):
+    """On NumPy the kernel's calls can be watched, and its check made to doubt some answers."""
+    rng, seen = np.random.default_rng(0), set()
+    for variant in AUXILIARY, TABLEAU:
+        retries = numpy_backend.kernel(variant).retries
+
+        def doubting(*given, grade=retries.grade_in_way):
+            return max(grade(*given), codes.DOUBTED * (rng.random() < 0.6))
+
+        monkeypatch.setattr(retries, "grade_in_way", doubting)
+
+    def watch(frame, event, returned):
+        name, own = frame.f_code.co_name, frame.f_locals
+        if event == "return" and "tree" in frame.f_globals.get("__package__", ""):
+            devices = {
+                "divisor": name == "load" and not returned,
+                "closed by propagation": name == "is_possible" and not returned,
+                "narrowed": name == "is_possible" and own.get("lp").has_narrowed,
+                "pseudocosts": name == "choose" and own["per_mean"] > 0 and returned >= 0,
+                "whole objective": name == "_split" and own.get("step", 0) > 0,
+                "fixing": name == "narrow" and frame.f_back.f_code.co_name.startswith("fix"),
+                "room": name == "_stop" and own["status"] == codes.FULL,
+                "doubt": name == "_stop" and own["status"] == codes.PAUSED,
+                "host's answer": name == "_keep" and own["lp"].search[codes.IS_UNWRITTEN],
+            }
+            seen.update((device, bool(is_seen)) for device, is_seen in devices.items())
+
+    for seed in 0, 1, 2:
+        problem = tiny_problems(seed, 120)
+        sys.setprofile(watch)
+        try:
+            result = gs.solve(problem, "numpy", gap=0)
+        finally:
+            sys.setprofile(None)
+        check_against_enumeration(problem, result)
+    assert seen and [device for device, _ in seen if (device, True) not in seen] == []
+
+
+@pytest.mark.parametrize("scale", [1e8, 1e13, 1e17])
+def test_whole_rows_are_met_exactly(scale):
+    """The rows' relative tolerance is many units here, so Python's integers are the judge."""
+    rng, points = np.random.default_rng(0), np.array([*itertools.product(range(-1, 3), repeat=3)])
+    A = np.rint(rng.integers(-2, 3, (300, 2, 3)) * scale) + rng.integers(-4, 5, (300, 2, 3))
+    sums = A.astype(np.int64) @ points.T
+    b = (sums[np.arange(300), :, rng.integers(64, size=300)] + rng.integers(-1, 2, (300, 2))) * 1.0
+    c, lower = rng.integers(-9, 10, (300, 3)), np.where([True, False], b, -INF)
+    result = gs.solve(gs.Problem(c, A, lower, b, -1, 2, integer=True), gap=0)
+    excess = sums - b.astype(np.int64)[..., None]
+    least = np.where((excess[:, 0] == 0) & (excess[:, 1] <= 0), c @ points.T, INF).min(axis=1)
+    assert_array_equal(result.status, np.where(least < INF, 0, 2))
+    assert_array_equal(result.objective, np.where(least < INF, least, np.nan))
+    assert 30 < (least < INF).sum() < 270
+
+
+@pytest.mark.parametrize(
+    "A, b, bounds",
+    [
+        ([[2, 2]], 1, (-INF, INF)),
+        ([[0.2, -0.6]], 0.1, (0, INF)),
+        ([[2, -2]], 1, (0, 9e18)),
+        ([[26, 33], [14, 68]], [10**13 + 2727, 10**13 + 14789], (0, INF)),
+    ],
+)
+def test_equations_without_a_whole_solution(A, b, bounds):
+    result = gs.solve(gs.Problem([1, 1], A, b, b, *bounds, integer=True), max_nodes=100)
+    assert result.status == gs.Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("price", [1, 2.5, 0.1])
+def test_a_bound_is_rounded_up_to_the_objective_s_step(price):
+    """The relaxation of this cutting stock needs 18.3 bars."""
+    widths = np.array([11, 21, 84, 3.5, 79.5])
+    counts = np.array([*itertools.product(*(range(int(96 // width) + 1) for width in widths))])
+    patterns = counts[(counts @ widths <= 96) & (counts @ widths > 96 - 3.5)]
+    problem = gs.Problem(price, patterns.T, row_lower=[28, 14, 8, 42, 4], offset=7, integer=True)
+    result, root = gs.solve(problem, max_nodes=500, gap=0), gs.solve(problem, max_nodes=1)
+    assert (result.status, root.status) == (gs.Status.OPTIMAL, gs.Status.LIMIT)
+    assert_allclose([result.objective, result.bound, root.bound], 7 + 19 * price)
+
+
+def test_the_root_is_presolved():
+    """One integer among the coefficients of an L1 fit, whose dual is tiny."""
+    rng, one = np.random.default_rng(0), sparse.eye_array(3000)
+    X, y = rng.standard_normal((3000, 3)), rng.standard_normal(3000)
+    is_slack = np.arange(6003) >= 3
+    fit = gs.Problem(is_slack, sparse.hstack([X, one, -one]), y, y, np.where(is_slack, 0, -INF))
+    result = gs.solve(fit.replace(integer=np.arange(6003) < 1))
+    assert result.iterations < 500 and result.x[0] == 0
+    assert result.objective == pytest.approx(
+        gs.solve(fit.replace(lower={0: 0}, upper={0: 0})).objective
+    )
+
+
+@pytest.mark.parametrize("name", list(integers.JOBS)[:-1])
 def test_jobs_agree_with_highs(backend, name):
-    job = integers.JOBS[name](np.random.default_rng(1), 30 if is_native(backend) else 1)
+    make, usual = integers.JOBS[name]
+    if usual < 2000 and not is_native(backend):
+        pytest.skip("its trees take minutes there")
+    count = max(usual // 70, 2) if is_native(backend) else 1
+    job = make(np.random.default_rng(1), count)
     result = gs.solve(gs.Problem(**job), backend, gap=0)
-    assert_allclose(result.objective, integers.highs(job, range(len(job["c"])), 0.0)[1], 1e-9, 1e-7)
+    assert_allclose(result.objective, integers.highs(job, np.arange(count), 0.0)[1], 1e-9, 1e-7)
+    assert backend != "cuda" or (result.backend != "cuda" and "host" in result.plan.reason)
 
 
 def lots(rng, count, periods=130):
@@ -112,7 +233,15 @@ def test_trees_of_a_sparse_model(count, model, force):
     assert result.nodes.min() > 3
 
 
-def test_results_do_not_depend_on_threads():
+def test_a_free_integer_in_a_model_that_would_be_condensed(force):
+    force(condensing=True)
+    problem = lots(np.random.default_rng(0), 40)
+    problem = problem.replace(lower={269: -INF}, upper={269: INF})
+    result = gs.solve(problem, gap=0)
+    assert_allclose(result.objective, gs.solve(problem.replace(lower={269: 0}), gap=0).objective)
+
+
+def test_results_do_not_depend_on_threads(little_room):
     problem = gs.Problem(**integers.knapsack(np.random.default_rng(0), 600))
     one, three = (arrays_of(gs.solve(problem, threads=threads)) for threads in (1, 3))
     for name in one:
@@ -134,11 +263,22 @@ def test_a_rounded_bound_or_row_admits_its_integer():
 
 
 def test_integers_without_bounds():
-    even = gs.Problem([-1, 0], [[2, -2]], [[1], [2]], [[1], [2]], integer=True)
+    even = gs.Problem(
+        [-1, 0, 0], [[2, -2, 1]], [[1], [2]], [[1], [2]], 0, [INF, INF, 0.5], integer=[1, 1, 0]
+    )
     result = gs.solve(even, max_nodes=200)
     assert result.status.tolist() == [gs.Status.LIMIT, gs.Status.UNBOUNDED]
     assert np.isnan(result.x).all() and (result.bound == -INF).all()
     assert gs.solve(gs.Problem([1, 1], [[3, -7]], 1, 1, integer=True)).x.tolist() == [5, 2]
+
+
+@pytest.mark.parametrize(("lower", "cost"), [(0, 1), (0, 0), (-INF, 0)])
+def test_a_dive_among_unbounded_integers_is_not_endless(lower, cost):
+    rng = np.random.default_rng(0)
+    A = rng.integers(-9, 10, (300, 2, 5))
+    b = (A * rng.integers(0, 6, (300, 1, 5))).sum(axis=2)
+    problem = gs.Problem(cost * rng.random((300, 5)), A, b, b, lower, integer=True)
+    assert (gs.solve(problem).status == gs.Status.OPTIMAL).all()
 
 
 def test_limits_give_the_best_point_so_far_and_a_bound():

@@ -29,6 +29,9 @@ class Monitor:
     def is_late(self) -> bool:
         return monotonic() >= self.deadline
 
+    def seconds_left(self) -> float | None:
+        return None if self.deadline == math.inf else max(self.deadline - monotonic(), 0.0)
+
     def advance(self, count: int) -> None:
         if self._bar is not None:
             self._bar.update(count)

@@ -1,101 +1,81 @@
-"""Integer columns: small trees are searched in one launch, and the others in rounds."""
+"""`solve` for a problem with integer columns."""
 
 import math
-import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpusimplex_kernels.codes import AT_LOWER, BASIC
-
-from ..._core.call.answers import allocate, output_kinds
+from ..._core.call.answers import Outputs, allocate, output_kinds
 from ..._core.call.batch import Batch, check_basis
 from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import to_host
+from ..._core.data.entries import Entries
 from ..._core.data.fields import as_bounds
-from ..._core.options import Options, with_time_left
-from ..._core.plan import Plan, merged
+from ..._core.options import Options
+from ..._core.plan import Plan, Step, summed
 from ..._core.problem import Problem
-from ..._core.result import OF_OPTIMUM, Pass, Result, Status, assemble, labelled
-from .. import subsets
-from ..subsets import Solve, noticed
-from .branching import Search, free_way, within
-from .trees import Trees, search_trees
+from ..._core.result import Result, Status, assemble, labelled
+from .. import placement, subsets
+from ..stages.stage import Call
+from .trees import Trees
 
 SEARCH_KINDS: dict[str, Any] = {"bound": ((), np.float64), "nodes": ((), np.int64)}
 _ROUNDING_OF_BOUND = 1e-9  # so that 0.3 / 0.1 admits 3
 
 
-def solve(problem: Problem, options: Options, solve_lps: Solve) -> Result:
-    """`solve_lps` is to leave INVALID members for the caller to report."""
+def solve(problem: Problem, options: Options) -> Result:
+    """INVALID members are left for the caller to report."""
     if options.trace:
         raise ValueError("trace takes an LP, but this problem has integer columns")
     assert problem.integer is not None
-    shape, (m, n) = problem.batch_shape, problem._size
-    work, bases = _Work(problem, options, solve_lps), options.basis
+    shape, (m, n), columns = problem.batch_shape, problem._size, np.flatnonzero(problem.integer)
+    count, bases, steps = math.prod(shape), options.basis, list[Step]()
     if bases is not None:
         bases = np.broadcast_to(to_host(check_basis(bases, shape, n + m)), (*shape, n + m))
-        bases = bases.reshape(work.count, n + m)
-    relaxed = subsets.on_host(problem._revised(integer=None))
-    with Monitor(options).expect(work.count) as monitor:
-        for members, lps in subsets.slices(relaxed, np.ones(work.count, bool), shares_A=True):
-            work.settle(members, lps, None if bases is None else bases[members])
+        bases = bases.reshape(count, n + m)
+    chosen, reason = placement.choose(options, [])
+    if (backend := chosen.host()) is not chosen or subsets.homes(problem):
+        reason = "integer columns are searched on the host"
+    on_host: dict[str, Any] = dict(backend=backend.name, devices=None)
+    own = replace(options, basis=None, progress=False, **on_host)
+    kinds = output_kinds(m, n, options.outputs) | SEARCH_KINDS | {"left_at": ((), np.int8)}
+    arrays, relaxed = allocate((count,), kinds), subsets.on_host(problem._revised(integer=None))
+    with Monitor(options).expect(count) as monitor:
+        quiet, wanted = monitor.without_progress(), tuple(options.outputs)
+        quiet.options = own
+
+        def search(lps: Problem, starts: np.ndarray | None) -> Outputs:
+            call = Call(Batch.of(subsets.noticed(lps, own), starts), wanted, backend, quiet)
+            call.steps = steps
+            return Trees(call, columns).solve()
+
+        for members, lps in subsets.slices(relaxed, np.ones(count, bool), shares_A=True):
+            lps = _with_whole_bounds(subsets.without_residues(lps, own), columns)
+            found = search(lps, None if bases is None else bases[members])
+            if len(rays := np.flatnonzero(found["status"] == Status.UNBOUNDED)):
+                _confirm_rays(found, rays, search(lps[rays]._revised(c=np.zeros(n)), None))
+            for name, array in arrays.items():
+                array[members] = found[name]
             monitor.advance(len(members))
-    arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in work.arrays.items()}
-    arrays, plan = subsets.delivered(arrays, problem), merged(work.plans)
-    left_at = work.left_at.reshape(shape)
-    return labelled(assemble(arrays, plan.backend, None, left_at, plan), problem)
+    arrays = {name: array.reshape(shape + array.shape[1:]) for name, array in arrays.items()}
+    plan, left_at = Plan(backend.name, reason, summed(steps)), arrays.pop("left_at")
+    arrays = subsets.delivered(arrays, problem)
+    return labelled(assemble(arrays, backend.name, None, left_at, plan), problem)
 
 
-class _Work:
-    """The answers of all members, by flat position."""
+def _with_whole_bounds(lps: Problem, columns: np.ndarray) -> Problem:
+    lower, upper = (as_bounds(side[..., columns]) for side in (lps.lower, lps.upper))
+    lower, upper = np.ceil(lower - _ROUNDING_OF_BOUND), np.floor(upper + _ROUNDING_OF_BOUND)
+    return lps._revised(lower=Entries(columns, lower + 0.0), upper=Entries(columns, upper + 0.0))
 
-    def __init__(self, problem: Problem, options: Options, solve_lps: Solve) -> None:
-        assert problem.integer is not None
-        self._options, self._solve_lps = replace(options, basis=None, progress=False), solve_lps
-        self._began, self._columns = time.perf_counter(), np.flatnonzero(problem.integer)
-        self.count = math.prod(problem.batch_shape)
-        kinds = output_kinds(*problem._size, options.outputs) | SEARCH_KINDS
-        self.arrays = allocate((self.count,), kinds)
-        self._slacks = np.repeat([AT_LOWER, BASIC], problem._size[::-1])
-        self.left_at, self.plans = np.full(self.count, Pass.LEAN, np.int8), list[Plan | None]()
 
-    def settle(self, members: np.ndarray, lps: Problem, bases: np.ndarray | None) -> None:
-        lps = subsets.without_residues(lps, self._options)
-        lower, upper = (as_bounds(side[..., self._columns]) for side in (lps.lower, lps.upper))
-        lower, upper = np.ceil(lower - _ROUNDING_OF_BOUND), np.floor(upper + _ROUNDING_OF_BOUND)
-        lps = within(lps, self._columns, lower + 0.0, upper + 0.0)
-        # Half of the time is left for the rounds, which find the bounds.
-        options = with_time_left(self._options, self._began, share=0.5)
-        batch = Batch.of(noticed(lps, options), bases)
-        trees = search_trees(batch, self._columns, free_way(lps, self._columns), options)
-        if trees is None:
-            self._branch(members, self._search(lps), bases)
-            return
-        self._take(members, trees, -1.0 if lps.maximize else 1.0)
-        if len(rest := np.flatnonzero(~(trees.is_optimal | trees.is_exhausted))):
-            search = self._search(lps[rest])
-            pivots = trees.outputs["iterations"][rest]
-            search.go_on_from(trees.best[rest], trees.point[rest], trees.nodes[rest], pivots)
-            self._branch(members[rest], search, None if bases is None else bases[rest])
-
-    def _take(self, members: np.ndarray, trees: Trees, sense: float) -> None:
-        bound = sense * np.minimum(trees.best, trees.least_dropped)
-        found = trees.outputs | {"bound": bound, "nodes": trees.nodes}
-        for name in found.keys() & self.arrays.keys():
-            self.arrays[name][members] = found[name]
-        blanks: dict[str, Any] = dict.fromkeys(OF_OPTIMUM, np.nan)
-        blanks |= {"status": Status.INFEASIBLE, "basis": self._slacks}
-        for name in blanks.keys() & self.arrays.keys():
-            self.arrays[name][members[trees.is_exhausted]] = blanks[name]
-        self.plans.append(trees.plan)
-
-    def _search(self, lps: Problem) -> Search:
-        return Search(lps, self._columns, self._options, self._solve_lps, self._began)
-
-    def _branch(self, members: np.ndarray, search: Search, bases: np.ndarray | None) -> None:
-        self.plans.append(search.run(bases))
-        found, self.left_at[members] = search.answers()
-        for name, array in self.arrays.items():
-            array[members] = found[name]
+def _confirm_rays(found: Outputs, members: np.ndarray, without_costs: Outputs) -> None:
+    """Where the relaxation is unbounded, all that is left to find is any integer point."""
+    status = without_costs["status"]
+    found["status"][members] = np.where(status == Status.OPTIMAL, Status.UNBOUNDED, status)
+    found["bound"][members] *= np.where(status == Status.INFEASIBLE, 1.0, -1.0)
+    for name in "nodes", "iterations":
+        found[name][members] += without_costs[name]
+    if "ray" in found:
+        found["ray"][members[status != Status.OPTIMAL]] = 0.0

@@ -108,8 +108,11 @@ class Call:
             self.record("model", str(chain))
         return self._chain
 
+    def method(self) -> Method:
+        return Method.of(self.options, self.suspect)
+
     def launch(self, batch: Batch, wanted: tuple[str, ...]) -> Launch:
-        return self.chain().launch(batch, Method.of(self.options, self.suspect), wanted)
+        return self.chain().launch(batch, self.method(), wanted)
 
     def open(self) -> Session:
         """Open the lean pass, which is the simplex method for every member that is pending."""

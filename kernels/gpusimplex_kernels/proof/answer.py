@@ -5,7 +5,7 @@ would fail any relative test, so they are dropped.
 """
 
 from .. import slots
-from ..codes import INF
+from ..codes import CONDENSED, INF, ON_HOST
 from ..targets import rarely, team
 from ..workspace import LP, Floats
 
@@ -39,7 +39,9 @@ def unscale_point(lp: LP, scaled: Floats, least: float) -> None:
     lower, upper, scale = lp.true_lower, lp.true_upper, lp.scale
     for j in slots.nonbasic(lp):
         x = team.where(abs(scaled[j]) < least, 0.0, scaled[j])
-        lp.primal[j] = team.smaller(upper[j], team.larger(lower[j], x)) * scale[j]
+        if not (ON_HOST and not CONDENSED and lp.is_cut_off):
+            x = team.smaller(upper[j], team.larger(lower[j], x))
+        lp.primal[j] = x * scale[j]
     team.sync()
 
 

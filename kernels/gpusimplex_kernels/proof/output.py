@@ -23,12 +23,15 @@ from ..workspace import LP, Floats
 
 
 def write(lp: LP, verdict: int) -> None:
-    """The verdict may be IN_DOUBT."""
-    whole, status = slots.whole(lp), verdict & (IN_DOUBT - 1)
+    """The verdict may be IN_DOUBT. A tree writes the vectors of the nodes that it keeps."""
     if team.is_leader():
-        _write_numbers(whole, verdict, lp.iterations)
-    if ON_HOST and lp.integer_count > 0 and not _is_last_node(whole):
-        return
+        _write_numbers(slots.whole(lp), verdict, lp.iterations)
+    if not (ON_HOST and lp.integer_count > 0):
+        write_vectors(lp, verdict & (IN_DOUBT - 1))
+
+
+def write_vectors(lp: LP, status: int) -> None:
+    whole = slots.whole(lp)
     m, n, y = whole.m, whole.n, whole.dual[whole.first_basic :]
     is_optimal = status == OPTIMAL
     if lp.wanted & codes.WANTS_X:
@@ -42,10 +45,6 @@ def write(lp: LP, verdict: int) -> None:
     if lp.wanted & codes.WANTS_BASIS:
         _write_basis(lp, is_optimal)
     team.sync()
-
-
-def _is_last_node(lp: LP) -> bool:
-    return lp.out_search[lp.index * (codes.POINT + lp.integer_count) + codes.IS_LAST] != 0.0
 
 
 def _write_proofs(lp: LP, status: int) -> None:

@@ -7,7 +7,7 @@ tests that do not depend on the units of the rows and columns.
 """
 
 from .. import slots
-from ..codes import CONDENSED, INFEASIBLE, OPTIMAL, REFUTED
+from ..codes import CONDENSED, INFEASIBLE, ON_HOST, OPTIMAL, REFUTED
 from ..workspace import LP
 from . import answer, certificates, optimality, postsolve
 
@@ -16,6 +16,8 @@ def grade(lp: LP, verdict: int, noise: float) -> int:
     """Of the current basis's answer, less its entries that are so small as to be `noise`."""
     whole, source = slots.whole(lp), postsolve if CONDENSED else answer
     source.take_solution(lp, noise)
+    if ON_HOST and lp.is_cut_off:
+        return int(optimality.grade_duals(whole))
     of_point = int(optimality.grade_point(whole))  # a nudge needs the rows' sizes too
     if verdict == INFEASIBLE:
         source.take_farkas(lp, noise)

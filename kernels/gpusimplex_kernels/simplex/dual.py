@@ -2,9 +2,13 @@
 
 from .. import slots
 from ..codes import (
+    CONDENSED,
+    DUAL,
     FAR_BOUND,
+    INF,
     INFEASIBLE,
     NONE,
+    ON_HOST,
     OPTIMAL,
     RUNNING,
     SPARSE,
@@ -16,7 +20,7 @@ from ..inverse import representation as inverse
 from ..inverse import sparse_lu
 from ..targets import rarely, team
 from ..workspace import LP
-from . import dual_ratio, limits, pivot, pricing, stalling
+from . import dual_ratio, limits, pivot, pricing, solution, stalling
 
 
 def dual_simplex(lp: LP) -> int:
@@ -26,12 +30,28 @@ def dual_simplex(lp: LP) -> int:
         leaving = pricing.most_infeasible_row(lp)
         if leaving == NONE:
             return OPTIMAL
+        if ON_HOST and not CONDENSED and lp.cutoff < INF and _is_cut_off(lp):
+            lp.is_cut_off = 1
+            return OPTIMAL
         if SPARSE and lp.iterations == 0 and lp.suspect != NONE:
             leaving = pricing.suspect_or(lp, leaving)
         verdict = limits.check(lp)
         if verdict == RUNNING:
             verdict = _iterate(lp, leaving)
     return verdict
+
+
+def _is_cut_off(lp: LP) -> bool:
+    """The basis is optimal without the bounds that it violates, so its objective is a bound.
+
+    Shifted costs are first put back, which may come to nothing, and so is tried ever more seldom.
+    """
+    if lp.iterations < lp.next_look or lp.attempt > 0 or lp.stage != DUAL:
+        return False
+    is_above = lp.sense * solution.objective(lp) > lp.cutoff
+    if lp.costs_shifted or not is_above:
+        lp.next_look = lp.iterations * (2 if is_above else 1) + (16 if SPARSE else 2)
+    return is_above
 
 
 def _iterate(lp: LP, leaving: int) -> int:

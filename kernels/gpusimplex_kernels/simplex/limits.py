@@ -9,6 +9,7 @@ from ..codes import (
     LIMIT,
     MATRIX,
     NUMERICAL,
+    ON_HOST,
     OPTIMAL,
     PAUSED,
     REINVERTS,
@@ -48,6 +49,15 @@ def is_tightest(lp: LP) -> bool:
 
 def is_extra(lp: LP) -> bool:
     return SPARSE and lp.attempt >= _ATTEMPTS
+
+
+def begin_lp(lp: LP) -> None:
+    """Forget the attempts on the last member, or on the last node of a tree."""
+    whole = slots.whole(lp)
+    lp.iterations = lp.attempt = whole.has_answer = whole.nudges = whole.is_cleared = 0
+    whole.allowance, whole.grain = lp.feasibility, 0.0
+    if ON_HOST:
+        lp.cutoff, lp.is_cut_off, lp.next_look = INF, 0, 0
 
 
 def begin_attempt(lp: LP) -> None:

@@ -19,6 +19,7 @@ from ..codes import (
     LIMIT,
     NONE,
     NUMERICAL,
+    ON_HOST,
     OPTIMAL,
     PAUSED,
     PRIMAL,
@@ -133,6 +134,8 @@ def _choose_algorithm(lp: LP) -> None:
     if lp.costs_altered:
         solution.compute_reduced_costs(lp)
     lp.costs_shifted = lp.artificials = lp.stalled = 0
+    if ON_HOST:
+        lp.is_cut_off = 0
     lp.rule, lp.pivot_weight = lp.pricing, 1.0
     previous = lp.last_stage if lp.rounds > 0 else AUTO
     lp.stage = lp.last_stage = _prepare_stage(lp)

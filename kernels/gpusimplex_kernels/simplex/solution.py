@@ -126,7 +126,6 @@ def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
 def objective(lp: LP) -> float:
     """The caller's objective at the current values."""
     total = team.spread(0.0)
-    slots.gather(lp, lp.by_slot, lp.cost)
     for s in slots.every(lp):
-        total += lp.by_slot[s] * lp.value[s]
+        total += team.gather(lp.cost, lp.variable, s) * lp.value[s]
     return lp.sense * team.total(total) + slots.whole(lp).given_offset

@@ -1,0 +1,1 @@
+"""Branch and bound within one member, on the host. All values are those of a minimisation."""
