@@ -17,17 +17,19 @@ import numpy as np
 from gpusimplex_kernels.codes import AT_LOWER, BASIC
 
 from .._core.call.batch import check_basis
-from .._core.call.costs import LEAST_IN_LOCKSTEP, LEAST_SHARING_BATCH
+from .._core.call.costs import LEAST_SHARING_BATCH
 from .._core.data.arrays import is_on_device
-from .._core.data.fields import CORE_AXES, core_shapes
+from .._core.data.entries import Patched
+from .._core.data.fields import CORE_AXES, core_shapes, dense
 from .._core.data.plain import Plain
+from .._core.data.sparse import Sparse
 from .._core.options import Options
 from .._core.problem import Problem
 from .._core.result import Result, arrays_of, each_of, labelled, left_at
 
 _STEP = 8  # of padded sizes; a CPU's kernel works in such packs anyway
 _LARGEST_PADDED = 128  # beyond so many rows or columns, an LP is worth a launch of its own
-_SMALL_ENTRIES = 20_000  # of all the A of a batch that is stacked
+_SMALL_ENTRIES = 50_000  # of all the A of a batch that is stacked
 _PADDING = {"c": 0.0, "row_lower": -inf, "row_upper": inf, "lower": 0.0, "upper": 0.0}
 _BY_COLUMN, _BY_ROW = ("x", "reduced_costs", "ray"), ("row_duals", "farkas")
 _A = list(CORE_AXES).index("A")
@@ -89,9 +91,7 @@ def grouped(given: Any, options: Options) -> list[Group]:
         stacks[_padded(size) if is_padded else size, is_padded, *rest][size] = places
     of_batches = defaultdict[object, list[list[int]]](list)
     for (size, shape, kind, _), places in by_shapes.items():
-        count = math.prod(shape)
-        is_small = 0 < count < LEAST_IN_LOCKSTEP and count * math.prod(size) <= _SMALL_ENTRIES
-        if is_small and _may_pad(size, options):
+        if _is_small(size, shape) and _may_pad(size, options):
             of_batches[_padded(size), kind].append(places)
         else:
             groups += [Group([place], problems[place], None) for place in places]
@@ -100,13 +100,27 @@ def grouped(given: Any, options: Options) -> list[Group]:
 
 
 def _numbers_of(problem: Problem) -> Plain | None:
-    """Return its size and its numbers, if they are whole arrays on the host, with one objective."""
+    """Return its size and its numbers, if it is on the host and has one objective.
+
+    Entries and sparse matrices are spelled out if that takes less time than a launch would.
+    """
     if (plain := problem._plain) is not None:
         return plain
-    arrays = problem._fields.values()
+    arrays = list(problem._fields.values())
+    if _is_small(problem._size, problem.batch_shape) and all(map(_is_on_host, arrays)):
+        arrays = list(map(dense, arrays))
     if problem._takes_several_calls or set(map(type, arrays)) != {np.ndarray}:
         return None
     return problem._size, (*arrays,), (*(array.shape for array in arrays),)
+
+
+def _is_on_host(field: Any) -> bool:
+    parts = [part for part, _ in field.parts()] if isinstance(field, Patched) else [field]
+    return {*map(type, parts)} <= {np.ndarray, Sparse}
+
+
+def _is_small(size: tuple[int, int], shape: tuple[int, ...]) -> bool:
+    return 0 < math.prod(shape) * math.prod(size) <= _SMALL_ENTRIES
 
 
 def _may_pad(size: tuple[int, int], options: Options) -> bool:

@@ -92,6 +92,9 @@ def test_a_list_of_small_batches_is_solved_in_a_few_launches():
         names = {"column_names": list("xyz")} if turn % 7 == 0 else {}
         c, b = rng.standard_normal((*shape, 3)), rng.uniform(-0.2, 1, m)
         problems.append(gs.Problem(c, A, -INF, b, -INF, maximize=turn % 5 == 0, **names))
+        if turn % 4 == 0:
+            rows = rng.integers(m, size=(*shape, 1))
+            problems[-1] = problems[-1].replace(row_upper=gs.Entries(rows, 2.0))
     results = gs.solve(problems)
     assert len({id(result.plan) for result in results}) <= 8
     assert {0, 2, 3} == {int(s) for result in results for s in result.status.flat}
