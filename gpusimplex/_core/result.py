@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import EnumType, IntEnum
 from itertools import repeat
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -149,14 +149,22 @@ class Result:
         result._labels = select_labels(self._labels, shape, index)
         return result
 
-    def to_frame(self, duals: bool = False) -> Any:
-        """A pandas DataFrame with a row for each member, and the columns of a CSV result.
+    def to_frame(
+        self, duals: bool = False, library: Literal["pandas", "polars", "pyarrow"] = "pandas"
+    ) -> Any:
+        """Return a table with a row for each member: its status, its objective and its `x`.
 
-        Its index is that of a pandas input, and otherwise the members' places in the batch.
+        Parameters
+        ----------
+        duals
+            Whether to add the row duals and the reduced costs.
+        library
+            Whose table to make. The index is that of a pandas input, and otherwise the members'
+            places in the batch. Polars and PyArrow have no index, and get it as the first columns.
         """
         arrays = {k: to_host(a) for k, a in arrays_of(self).items() if k in titles.TABULATED}
         arrays["status"] = STATUS_NAMES.astype(object)[arrays["status"].ravel()]
-        return titles.as_frame(arrays, self.batch_shape, self._labels, duals)
+        return titles.as_frame(arrays, self.batch_shape, self._labels, duals, library)
 
     def __iter__(self) -> Iterator["Result"]:
         if not self.batch_shape:

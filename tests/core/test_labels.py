@@ -216,3 +216,27 @@ def test_a_record_batch_and_a_saved_index():
 
     for kind in pa.Table, pa.RecordBatch:
         assert_array_equal(BAKERY.replace(c=kind.from_pandas(PRICES[["cake"]])).c[:, 1], [5, 9, 1])
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_other_libraries_get_the_index_as_columns(library):
+    pytest.importorskip(library)
+    limits = pd.DataFrame([[14, 12], [-1, 12]], pd.Index(["mon", "tue"], name="day"))
+    problem = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=limits.to_numpy(), maximize=True)
+    grid = problem.replace(c=[[[3, 5]], [[3, 9]]])
+    for batch, names in [
+        (problem.replace(row_upper=limits), ["day"]),
+        (problem.replace(row_upper=limits.rename_axis("status")), ["id"]),
+        (grid, ["id_0", "id_1"]),
+        (problem[0], ["id"]),
+        (problem[:0], ["id"]),
+    ]:
+        result = gs.solve(batch)
+        expected = result.to_frame(duals=True).rename_axis(names).reset_index()
+        found = result.to_frame(duals=True, library=library)
+        assert type(found).__module__.startswith(library)
+        columns = found.to_dict(as_series=False) if library == "polars" else found.to_pydict()
+        np.testing.assert_equal(columns, expected.to_dict("list"))
+        assert list(columns) == list(expected)
+    with pytest.raises(ValueError, match="library must be one of .* not 'numpy'"):
+        result.to_frame(library="numpy")

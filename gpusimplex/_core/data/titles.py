@@ -1,6 +1,7 @@
 """The titles of a table of results, in a file or a DataFrame."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .warn import optional
 LEADING = ("id", "model", "status", "objective")
 DUAL, REDUCED_COST = "dual:", "reduced_cost:"
 VECTORS = {"": "x", DUAL: "row_duals", REDUCED_COST: "reduced_costs"}  # by their titles' prefix
+_MAKERS = {"pandas": "DataFrame", "polars": "DataFrame", "pyarrow": "table"}
 TABULATED = {"status", "objective", *VECTORS.values()}
 
 
@@ -37,8 +39,14 @@ def member_index(batch_shape: tuple[int, ...], labels: Labels) -> Any:
 
 
 def as_frame(
-    arrays: dict[str, np.ndarray], batch_shape: tuple[int, ...], labels: Labels, duals: bool
+    arrays: dict[str, np.ndarray],
+    batch_shape: tuple[int, ...],
+    labels: Labels,
+    duals: bool,
+    library: str,
 ) -> Any:
+    if library not in _MAKERS:
+        raise ValueError(f"library must be one of {', '.join(map(repr, _MAKERS))}, not {library!r}")
     if duals and (absent := {"row_duals", "reduced_costs"} - arrays.keys()):
         raise ValueError(f"duals=True needs {' and '.join(sorted(absent))} among the `outputs`")
     count = len(arrays["status"])
@@ -49,4 +57,29 @@ def as_frame(
             values = arrays[field].reshape(count, arrays[field].shape[-1]).T
             for at, column in enumerate(values):
                 columns[title(prefix, names[at] if names else f"{letter}{at}")] = column
-    return pandas().DataFrame(columns, member_index(batch_shape, labels))
+    if library == "pandas":
+        return pandas().DataFrame(columns, member_index(batch_shape, labels))
+    module = optional(library, f"to_frame needs {library}: `pip install {library}`")
+    columns = _index_columns(batch_shape, labels, columns.keys()) | columns
+    plain = {k: a.tolist() if a.dtype == object and len(a) else a for k, a in columns.items()}
+    return getattr(module, _MAKERS[library])(
+        plain | ({} if count else {"status": np.array([], str)})
+    )
+
+
+def _index_columns(
+    batch_shape: tuple[int, ...], labels: Labels, taken: Collection[str]
+) -> dict[str, np.ndarray]:
+    """Return what pandas would have as the index, for a library whose tables have none."""
+    if hasattr(index := labels.index, "nlevels"):
+        names = list(index.names)
+        values = [index.get_level_values(level).to_numpy() for level in range(index.nlevels)]
+    elif index is not None:
+        names, values = [None], [index]
+    else:
+        values = [places.ravel() for places in np.indices(batch_shape or (1,))]
+        names = [None] * len(values)
+    usual = [f"id_{at}" for at in range(len(names))] if names[1:] else ["id"]
+    is_free = [name is not None and name not in taken and names.count(name) == 1 for name in names]
+    chosen = [str(a) if free else b for a, b, free in zip(names, usual, is_free, strict=True)]
+    return dict(zip(chosen, values, strict=True))
