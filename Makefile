@@ -34,7 +34,7 @@ test-rest: .venv/.has-all-$(CUDA)
 # The tests on the oldest release of each dependency that the bounds allow. It needs uv.
 oldest:
 	uv venv --clear --python $(PYTHON) build/oldest
-	uv pip install --python build/oldest --resolution lowest-direct --editable ".[test-without-torch,torch,$(CUDA)]" "jax>=0.4.35"
+	uv pip install --python build/oldest --resolution lowest-direct --editable ".[test-without-torch,jax,torch,$(CUDA)]"
 	build/oldest/bin/python -m tests.precompile
 	build/oldest/bin/python -m pytest -n auto --dist worksteal
 

@@ -1,6 +1,7 @@
 """LPs as a layer of a PyTorch model."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ try:
 except ImportError as _error:
     raise ImportError("gpusimplex.torch needs PyTorch: install the extra `torch`") from _error
 
-from ._adapters.derivatives.optimum import OUTPUTS, Optimum, Task
+from ._adapters.derivatives.optimum import Optimum, Task
+from ._adapters.derivatives.rules import OUTPUTS, sorted_out
 from ._adapters.derivatives.tensors import dtype_for
 
 __all__ = ["Solution", "perturbed", "solve", "spo_plus"]
@@ -50,8 +52,6 @@ def _solve(
     problem, tensors, options = _sorted_out(problem, keywords)
     if len(devices := {tensor.device for tensor in tensors.values()}) > 1:
         raise ValueError(f"the tensors are on different devices: {sorted(map(str, devices))}")
-    if "outputs" in options:
-        raise TypeError("gpusimplex.torch takes no `outputs`: the gradients need its own")
     device = devices.pop() if devices else _pytorch.device("cpu")
 
     task = Task(problem, tuple(tensors), narrow, parse(outputs=OUTPUTS, **options))
@@ -60,17 +60,7 @@ def _solve(
     return Solution(status.to(device, copy=True), *numbers)
 
 
-def _sorted_out(
-    problem: Problem, keywords: dict[str, Any]
-) -> tuple[Problem, dict[str, Any], dict[str, Any]]:
-    """The problem with the fields that are no tensors, the fields that are, and the options."""
-    if not isinstance(problem, Problem):
-        raise TypeError(f"expected a gpusimplex.Problem, not {type(problem).__name__}")
-    problem._refuse_later("gpusimplex.torch")
-    tensors = {k: v for k, v in keywords.items() if k in CORE_AXES and isinstance(v, Tensor)}
-    others = {k: v for k, v in keywords.items() if k in CORE_AXES and k not in tensors}
-    options = {k: v for k, v in keywords.items() if k not in CORE_AXES}
-    return problem.replace(**others) if others else problem, tensors, options
+_sorted_out = partial(sorted_out, "gpusimplex.torch", is_own=_pytorch.is_tensor)
 
 
 @_pytorch.compiler.disable

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpusimplex as gs
+from gpusimplex import polytope
 from gpusimplex._backends import ahead
 from gpusimplex._backends.blocks import BUNCHING, FACTORED
 from gpusimplex._backends.cuda import launcher, plan
@@ -28,6 +29,7 @@ from tests.backends.cuda.arrays import fetched, on_device
 from tests.emulator import is_emulating
 from tests.generators import dense, small_integers
 
+from ..polytopes import polytopes as polytopes_of
 from .probes import Launched, judge, name_of, steered, watched
 from .runner import Check, Row, Skipped
 
@@ -211,11 +213,38 @@ def jax() -> None:
         problem, expected = _late_data(count)
         result = gs.solve(problem.replace(c=late(problem.c, slow)), backend)
         assert_allclose(np.asarray(jax.dlpack.from_dlpack(result.objective)), expected.objective)
+        _jax_layer(jax, problem, backend)
+
+
+def _jax_layer(jax: Any, problem: gs.Problem, backend: str) -> None:
+    """Under `jit` the layer reads XLA's buffers. Its gradients are those of the CPU."""
+    from gpusimplex import jax as layer
+
+    def loss(limits: Any, backend: str) -> Any:
+        solution = layer.solve(problem, backend, row_upper=limits)
+        return solution.objective.sum() + solution.x.sum()
+
+    found = jax.jit(jax.grad(loss), static_argnums=1)(problem.row_upper, backend)
+    with jax.default_device(jax.devices("cpu")[0]):
+        expected = jax.grad(loss)(jax.numpy.asarray(problem.row_upper), "cpu")
+    assert found.device.platform == "gpu"
+    assert_allclose(found, expected, 1e-6, 1e-6)
+
+
+def polytopes() -> None:
+    """Arrays on the device give answers there, which are those of the CPU."""
+    import cupy
+
+    A, b, _ = polytopes_of(np.random.default_rng(0), 4 if is_emulating() else 3000, 20, 3)
+    for function in polytope.irredundant, polytope.is_empty:
+        found = function(cupy.asarray(A), cupy.asarray(b), backend="cuda")
+        assert (found.get() == function(A, b, backend="cpu")).all()
 
 
 CHECKS = [
     Check("pytorch", pytorch),
     Check("jax", jax),
+    Check("polytopes", polytopes),
     Check("demo", the_demo),
     Check("cupy streams", cupy_streams),
     *(Check(name_of(*kernel), partial(one_kernel, *kernel)) for kernel in ahead.ON_GPU),

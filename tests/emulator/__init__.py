@@ -17,6 +17,7 @@ from unittest import mock
 from gpusimplex._backends.cuda import child, linker
 from gpusimplex._engine import selftest
 
+from . import arithmetic
 from . import cupy as stand_in
 from .device import A100, LARGE, RTX_4090, SMALL, Gpu, Log, Model
 from .program import EmulationError
@@ -71,6 +72,7 @@ def _process(models, settings):
     for name, contents in stand_in.modules().items():
         sys.modules[name] = ModuleType(name)
         vars(sys.modules[name]).update(contents)
+    vars(sys.modules["cupy"]).update(arithmetic.FUNCTIONS)
     try:
         yield
     finally:

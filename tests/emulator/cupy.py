@@ -133,7 +133,13 @@ class ndarray:
         return _array(self._data[index if ... in index else (*index, ...)], self.device)
 
     def __setitem__(self, index, value):
-        _enqueue(lambda: self._data.__setitem__(index, value._data), self, value)
+        index = index if isinstance(index, tuple) else (index,)
+        index = tuple(part.get() if isinstance(part, ndarray) else part for part in index)
+        value, arrays = _operand(value), [value] * isinstance(value, ndarray)
+        _enqueue(lambda: self._data.__setitem__(index, value()), self, *arrays)
+
+    def __iter__(self):
+        return (self[at] for at in range(len(self)))
 
     def __len__(self):
         return len(self._data)
@@ -168,8 +174,8 @@ class ndarray:
     def min(self, axis=None):
         return self._computed(lambda data: data.min(axis))
 
-    def max(self, axis=None):
-        return self._computed(lambda data: data.max(axis))
+    def max(self, axis=None, keepdims=False):
+        return self._computed(lambda data: data.max(axis, keepdims=keepdims))
 
     def any(self, axis=None):
         return self._computed(lambda data: data.any(axis))

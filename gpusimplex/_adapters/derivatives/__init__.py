@@ -1,1 +1,1 @@
-"""The parts of `gpusimplex.torch`."""
+"""The parts of `gpusimplex.torch` and `gpusimplex.jax`. Only `rules` serves both."""

@@ -46,7 +46,7 @@ def namespace(array: Array) -> ModuleType:
     return cupy
 
 
-def _has_cupy() -> bool:
+def has_cupy() -> bool:
     return sys.modules["cupy"] is not None if "cupy" in sys.modules else bool(find_spec("cupy"))
 
 
@@ -98,7 +98,7 @@ def as_array(name: str, value: Any) -> Array:
         value = value.detach()
         value = value.double() if value.is_floating_point() else value
     if is_on_device(value):
-        if _has_cupy():
+        if has_cupy():
             return _as_cupy(value)
         value = value.cpu() if hasattr(value, "cpu") else value  # the CPU can still solve it
     if hasattr(value, "toarray"):  # SciPy's sparse matrices
