@@ -1,7 +1,17 @@
-"""The functions of `cobra.flux_analysis` that solve many LPs, with their signatures and tables.
+"""Flux analyses of COBRApy models, with their many LPs solved as one batch.
 
-They honour what the user has added to the model, and leave it unchanged. `processes` is the number
-of threads.
+These functions stand in for those of the same names in `cobra.flux_analysis`. They have the same
+signatures and return the same tables, so only the import has to change. They need the extra
+`cobra`.
+
+- They honour the variables, constraints and knockouts that you have added to the model, and leave
+  the model unchanged.
+- `processes` is the number of threads. The deletions also take the options of `gpusimplex.solve`.
+- MOMA, ROOM and loopless analyses raise `NotImplementedError`.
+- Where the optimum is not unique, pFBA's fluxes and duals and an envelope's yields may be those of
+  another optimum than COBRApy's.
+
+For any other batch of LPs over a model, convert it with `gpusimplex.Problem.from_model`.
 """
 
 try:

@@ -1,4 +1,18 @@
-"""Solve a parametrised CVXPY linear program for many values of its parameters at once."""
+"""Solve a parametrised CVXPY linear program for many values of its parameters at once.
+
+The problem is canonicalised once, and all the values are solved as one batch, in which a member is
+the LP for one set of values. Use `solve` for one call and `Solver` for many. Both leave the CVXPY
+objects unchanged, and need the extra `cvxpy`.
+
+The problem must be a linear program that follows CVXPY's rules for parameters (DPP):
+
+- Piecewise-linear atoms, such as `norm1` and `cummax`, are accepted.
+- So is any function of constants or parameters alone, such as ``norm(parameter)``. Where it is not
+  DPP, it is computed member by member.
+- A `CallbackParam` is evaluated for each member.
+- Variables may be integer or boolean, within the limits of `gpusimplex.Problem` on integers.
+- Anything else is refused with a `ValueError`.
+"""
 
 import threading
 from collections.abc import Iterable, Mapping
@@ -32,7 +46,27 @@ _OUTPUTS: Any = "objective", "x", "row_duals"
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """With the batch axes in front. `objective`, `values` and `duals` are NaN unless optimal."""
+    """The answers to a CVXPY problem for a batch of parameter values.
+
+    The arrays have the batch axes in front. `objective`, `values` and `duals` are NaN for a member
+    (one LP of the batch) that is not optimal. ``solution[variable]`` is short for
+    ``solution.values[variable]``, and ``solution[constraint]`` for ``solution.duals[constraint]``.
+
+    Attributes
+    ----------
+    status : ndarray
+        Each member's `gpusimplex.Status` code.
+    objective : ndarray
+        Each member's optimal value.
+    values : dict
+        For each variable, its values, with the variable's shape after the batch axes.
+    passes : dict
+        How many members each pass of the solver settled, as in `gpusimplex.Result`.
+    duals : dict
+        For each constraint, its duals, in the shape and with the signs of CVXPY's `dual_value`.
+    plan
+        How the call was routed, as in `gpusimplex.Result`.
+    """
 
     status: Any
     objective: Any
@@ -42,7 +76,7 @@ class Solution:
     plan: Plan | None = None  # as in `Result`
 
     def __getitem__(self, variable: Any) -> np.ndarray:
-        """A variable's values, or a constraint's duals in the shape and signs of `dual_value`."""
+        """Return a variable's values, or a constraint's duals as its `dual_value` has them."""
         is_constraint = isinstance(variable, _cp.Constraint)
         found = getattr(self, "duals", {}) if is_constraint else self.values
         if variable not in found:
@@ -53,15 +87,47 @@ class Solution:
 
 def solve(
     problem: Any,
-    batches: Mapping[Any, ArrayLike],
+    batches: "Mapping[Any, ArrayLike]",  # quoted, or else it prints as a long union
     backend: BackendName = "auto",
     **options: Unpack[Keywords],
 ) -> Solution:
-    """Canonicalise once, and solve for every value of the parameters.
+    """Solve a CVXPY linear program for every given value of its parameters.
 
-    Each batch has its parameter's shape after some batch axes, which broadcast together. Other
-    parameters keep their `value`. The CVXPY objects are left as they were. The options are those
-    of `gpusimplex.solve`; `outputs` needs "x" for the values and "row_duals" for the duals.
+    Parameters
+    ----------
+    problem
+        The `cvxpy.Problem`, which must be a DPP linear program. It is left unchanged.
+    batches
+        A dictionary from parameters to arrays of their values. Each array has its parameter's
+        shape after any batch axes, and the batch axes of all arrays broadcast together. A
+        parameter that is not given keeps its `value`.
+    backend
+        It is as in `gpusimplex.solve`.
+    **options
+        The options of `gpusimplex.solve`.
+
+    Returns
+    -------
+    Solution
+        The status, the objective, the variables' values and the constraints' duals of each member
+        (one LP of the batch).
+
+    Notes
+    -----
+    Only the entries of the LP that depend on a given parameter are stored for each member.
+
+    Only the outputs "objective", "x" and "row_duals" are computed, and `outputs` can leave out
+    more. The variables' values need "x", and the constraints' duals need "row_duals".
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import gpusimplex.cvxpy
+    >>> x, budget = cp.Variable(2, nonneg=True), cp.Parameter()
+    >>> problem = cp.Problem(cp.Maximize(cp.minimum(x[0], 2 * x[1])), [cp.sum(x) <= budget])
+    >>> solution = gpusimplex.cvxpy.solve(problem, {budget: [3, 6, -1]})
+    >>> print(solution.status, solution.objective, solution[x][1])
+    [0 0 2] [ 2.  4. nan] [4. 2.]
     """
     form = _Form(problem, batches)
     options.setdefault("outputs", _OUTPUTS)
@@ -69,9 +135,32 @@ def solve(
 
 
 class Solver:
-    """For many calls: it canonicalises once, and keeps its bases as `gpusimplex.Solver` does.
+    """A CVXPY linear program that is canonicalised once, to be solved for batch after batch.
 
-    `parameters` are those that `solve` may be given; by default all.
+    Each call starts from the last call's bases, as a `gpusimplex.Solver` does.
+
+    Parameters
+    ----------
+    problem
+        The `cvxpy.Problem`, which must be a DPP linear program. It is left unchanged.
+    parameters
+        The parameters for which a call may give values. By default it may give any.
+    backend
+        It is as in `gpusimplex.solve`.
+    **options
+        The options of `gpusimplex.solve`, which hold for every call.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import gpusimplex.cvxpy
+    >>> x, budget = cp.Variable(2, nonneg=True), cp.Parameter()
+    >>> problem = cp.Problem(cp.Maximize(cp.minimum(x[0], 2 * x[1])), [cp.sum(x) <= budget])
+    >>> solver = gpusimplex.cvxpy.Solver(problem, [budget])
+    >>> solver.solve({budget: [3, 6]}).objective
+    array([2., 4.])
+    >>> solver.solve({budget: [9, 12]}).objective
+    array([6., 8.])
     """
 
     def __init__(
@@ -88,8 +177,20 @@ class Solver:
         self._backend, self._options, self._lock = backend, options, threading.Lock()
         self._last: tuple[Problem, _solver.Solver] | None = None
 
-    def solve(self, batches: Mapping[Any, ArrayLike]) -> Solution:
-        """As the function `solve`. Any parameter that is not given has its present `value`."""
+    def solve(self, batches: "Mapping[Any, ArrayLike]") -> Solution:
+        """Solve for every given value of the parameters, starting from the last bases.
+
+        Parameters
+        ----------
+        batches
+            A dictionary from parameters to arrays of their values, as in `gpusimplex.cvxpy.solve`.
+            A parameter that is not given has its present `value`.
+
+        Returns
+        -------
+        Solution
+            The answers, with the batch axes in front.
+        """
         with self._lock:
             batch, changes = self._form.batch(batches), dict[str, Any]()
             # A Solver would take fields that it is given anew for float64.

@@ -1,4 +1,9 @@
-"""Solve a batch on a dask.distributed cluster."""
+"""Solve a batch of LPs on a `dask.distributed` cluster. This needs the extra `dask`.
+
+Each worker uses its GPU if it has one. For one worker per GPU, use the package dask-cuda:
+``Client(dask_cuda.LocalCUDACluster())`` on one machine, or ``dask cuda worker SCHEDULER`` on each
+of many. That has not been tried with real GPUs.
+"""
 
 import math
 import time
@@ -45,12 +50,55 @@ def solve(
     gather: bool = True,
     **options: Unpack[Keywords],
 ) -> Result:
-    """Solve a batch in chunks along its longest axis, each on some worker's GPU or CPU.
+    """Cut a batch into chunks along its longest axis, and solve them on a cluster's workers.
 
-    Fields may be Dask arrays, which go from worker to worker and never through the client.
-    `chunk_size` counts along that axis; by default it follows their chunks. With `gather=False`
-    the result's arrays are Dask arrays that stay on the cluster. The other options are those of
-    `gpusimplex.solve`, with one thread per chunk by default.
+    Parameters
+    ----------
+    problem
+        The batch. Its fields may be Dask arrays.
+    client
+        The cluster's `distributed.Client`.
+    backend
+        It is as in `gpusimplex.solve`, on each worker. By default a worker may use its GPU.
+    chunk_size
+        The length of a chunk along the longest batch axis. By default the chunks follow those of
+        the Dask arrays, if there are any.
+    gather
+        Whether to gather the result into NumPy arrays. If it is false, the result has Dask arrays,
+        which stay on the cluster.
+    **options
+        The options of `gpusimplex.solve`, except `trace`. Each chunk uses one thread by default,
+        and `time_limit` goes by the workers' clocks.
+
+    Returns
+    -------
+    Result
+        The result of the whole batch. Its `plan` adds up those of the chunks.
+
+    Notes
+    -----
+    Data that all the LPs share is sent once. `gpusimplex.Entries`, a sparse `A` and `outputs` work
+    as in `gpusimplex.solve`.
+
+    Fields that are Dask arrays never pass through the client. NumPy fields go through the
+    scheduler, so use Dask arrays for very large ones.
+
+    If a worker is lost, its chunks are solved again elsewhere.
+
+    Each chunk finds its own starting bases. So where an LP has several optima, this function may
+    return another one than a local solve does.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> from distributed import Client
+    >>> import gpusimplex.dask
+    >>> limits = da.arange(1, 1001, chunks=250)[:, None]
+    >>> batch = gs.Problem([-1, -2], [[1, 1]], row_upper=limits)
+    >>> local = dict(processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None)
+    >>> with Client(**local) as client:
+    ...     print(gpusimplex.dask.solve(batch, client).objective.mean())
+    -1001.0
     """
     if not isinstance(problem, Problem) or not isinstance(client, _distributed.Client):
         raise TypeError("gpusimplex.dask.solve takes a Problem and then a distributed.Client")

@@ -1,4 +1,20 @@
-"""LPs as a layer of a PyTorch model."""
+"""Use LPs as a differentiable layer of a PyTorch model. This needs the extra `torch`.
+
+`solve` differentiates the optimum with respect to the LP's data. The optimal `x` is piecewise
+constant in the costs, so to learn costs use `spo_plus` or `perturbed`. These conditions hold for
+all three functions:
+
+- A member (one LP of a batch) that is not optimal gives NaN, and a zero gradient.
+- An answer depends on no earlier call.
+- They work under `torch.func.grad`, `jacrev` and `vmap`, which makes one batch of its calls. Under
+  `torch.compile` each is a graph break, so ``fullgraph=True`` is refused.
+- Everything is computed in float64, and only the results are rounded. Data in float32 are taken to
+  be known only to float32's digits, as in `gpusimplex.Problem`.
+- CUDA tensors go to the CUDA backend through DLPack, and their results and gradients stay on the
+  device. A call with only a few small LPs is solved on the CPU in between, as is any call where
+  CuPy is not installed.
+- A problem with further objectives is refused, and so is the option `outputs`.
+"""
 
 import math
 from functools import partial
@@ -25,7 +41,21 @@ __all__ = ["Solution", "perturbed", "solve", "spo_plus"]
 
 
 class Solution(NamedTuple):
-    """With the batch axes in front. All but `status` are NaN unless optimal."""
+    """The tensors that `solve` returns, with the batch axes in front.
+
+    All but `status` are NaN for an LP that is not optimal.
+
+    Attributes
+    ----------
+    status : Tensor
+        Each LP's `gpusimplex.Status` code.
+    objective : Tensor
+        Each LP's optimal value. It is differentiable.
+    x : Tensor
+        The optimal points, of shape (..., n). They are differentiable.
+    row_duals : Tensor
+        The rows' duals, of shape (..., m). They have no gradient.
+    """
 
     status: Tensor
     objective: Tensor
@@ -35,11 +65,47 @@ class Solution(NamedTuple):
 
 @_pytorch.compiler.disable
 def solve(problem: Problem, backend: BackendName = "auto", **keywords: Any) -> Solution:
-    """Solve with tensors in place of some fields. Other keywords are options of `gpusimplex.solve`.
+    """Solve LPs with tensors in place of some of their data, so that gradients reach the tensors.
 
-    `objective` and `x` have exact gradients by every field, where the optimum is not degenerate.
-    That of x by c is zero, as x is piecewise constant in c: learn costs through `spo_plus` or
-    `perturbed`. A member that is not optimal has a zero gradient.
+    Parameters
+    ----------
+    problem
+        The LP or the batch, which supplies every field that is not given here.
+    backend
+        It is as in `gpusimplex.solve`.
+    **keywords
+        Tensors for any of the fields `c`, `A`, `row_lower`, `row_upper`, `lower`, `upper` and
+        `offset`, and options of `gpusimplex.solve`. The tensors may have batch axes, and must all
+        be on one device.
+
+    Returns
+    -------
+    Solution
+        `status`, `objective`, `x` and `row_duals`, on the tensors' device. The last three have the
+        tensors' dtype.
+
+    Notes
+    -----
+    `objective` and `x` have exact first derivatives with respect to every field, which come from
+    the duals and the basis. At a degenerate optimum they are those of the basis that was found. A
+    sparse `A` stays sparse in computing them. An LP that is not optimal has a zero gradient.
+
+    **The gradient of x with respect to c is zero**, since `x` is piecewise constant in the costs.
+    To learn costs, use `spo_plus` or `perturbed`.
+
+    With integer columns there are no derivatives of `x`, and none with respect to the columns'
+    bounds. Forward-mode derivatives are refused. A second derivative is either right or refused.
+
+    Examples
+    --------
+    >>> import torch
+    >>> import gpusimplex.torch
+    >>> bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], maximize=True)
+    >>> limits = torch.tensor([14.0, 12.0], requires_grad=True)
+    >>> out = gpusimplex.torch.solve(bakery, row_upper=limits)
+    >>> out.x[1].backward()
+    >>> print(out.objective.item(), limits.grad)
+    36.0 tensor([ 0.6000, -0.2000])
     """
     tensors = [value for name, value in keywords.items() if name in CORE_AXES]
     return _solve(problem, dtype_for(*tensors), frozenset(), backend=backend, **keywords)
@@ -67,11 +133,45 @@ _sorted_out = partial(sorted_out, "gpusimplex.torch", is_own=_pytorch.is_tensor)
 def spo_plus(
     problem: Problem, predicted: Tensor, true: Any, optima: Any = None, **options: Any
 ) -> Tensor:
-    """The SPO+ loss of Elmachtoub and Grigas, for each member.
+    """Return the SPO+ loss of Elmachtoub and Grigas, for training a model that predicts costs.
 
-    It is convex in the predicted costs, and bounds the regret of deciding by them. It is NaN where
-    the LP has no optimum under `true`, or under 2 × `predicted` - `true`. `optima` are the x that
-    are optimal under `true`, if they have been stored, which halves the solves.
+    The loss is convex in the predicted costs. It is an upper bound on the regret: what is lost,
+    under the true costs, by deciding on the predicted ones.
+
+    Parameters
+    ----------
+    problem
+        The LP or the batch, whose costs are replaced. It may have integer columns.
+    predicted
+        The predicted costs, of shape (..., n). The gradient is with respect to these.
+    true
+        The true costs, of shape (..., n).
+    optima
+        The `x` that are optimal under the true costs, if you have stored them. Giving them halves
+        the number of LPs that are solved.
+    **options
+        Tensors for other fields, which may have batch axes, and options of `gpusimplex.solve`.
+
+    Returns
+    -------
+    Tensor
+        The loss of each LP. It is NaN, with a zero gradient, where the LP has no optimum under
+        `true` or under ``2 * predicted - true``.
+
+    Notes
+    -----
+    Second derivatives with respect to the costs are right.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from gpusimplex.torch import spo_plus
+    >>> choose_one = gs.Problem(0, [[1, 1]], row_lower=1, row_upper=1)
+    >>> predicted = torch.tensor([2.0, 1.0], requires_grad=True)
+    >>> loss = spo_plus(choose_one, predicted, true=[1.0, 2.0])
+    >>> loss.backward()
+    >>> print(loss.item(), predicted.grad)
+    3.0 tensor([ 2., -2.])
     """
     dtype = dtype_for(predicted, *options.values())
     narrow = fields_in_float32({"c": (predicted, true)})
@@ -102,10 +202,49 @@ def perturbed(
     generator: _pytorch.Generator | None = None,
     **options: Any,
 ) -> Tensor:
-    """The mean x under costs c + sigma × Gaussian noise, after Berthet and others.
+    """Return the mean optimal x under Gaussian noise on the costs, after Berthet and others.
 
-    Its gradient is an unbiased estimate of that of the expected x, which is smooth in c. It is NaN
-    for a member of which some sample has no optimum.
+    The expected `x` under noise is smooth in the costs, unlike the optimal `x` itself. So any loss
+    of this mean can train a model that predicts costs.
+
+    Parameters
+    ----------
+    problem
+        The LP or the batch, whose costs are replaced. It may have integer columns.
+    c
+        The costs, of shape (..., n). The gradient is with respect to these.
+    sigma
+        The standard deviation of the noise on each cost. It must be positive.
+    samples
+        How many noisy copies of each LP are solved.
+    generator
+        The source of the noise. By default it is PyTorch's global generator.
+    **options
+        Tensors for other fields, which may have batch axes, and options of `gpusimplex.solve`.
+
+    Returns
+    -------
+    Tensor
+        The mean `x`, of shape (..., n). It is NaN, with a zero gradient, for an LP of which some
+        sample has no optimum.
+
+    Notes
+    -----
+    The gradient is an unbiased estimate of that of the expected `x`. Second derivatives with
+    respect to the costs are right too.
+
+    Examples
+    --------
+    Of two equal costs, each is the lower in about half of the samples:
+
+    >>> import torch
+    >>> from gpusimplex.torch import perturbed
+    >>> choose_one = gs.Problem(0, [[1, 1]], row_lower=1, row_upper=1)
+    >>> c = torch.tensor([1.0, 1.0], requires_grad=True)
+    >>> x = perturbed(choose_one, c, samples=2000, generator=torch.Generator().manual_seed(0))
+    >>> x[0].backward()
+    >>> print(x.detach().round(decimals=1), c.grad.sign())
+    tensor([0.5000, 0.5000]) tensor([-1.,  1.])
     """
     if not 0 < sigma < math.inf or samples < 1:
         raise ValueError(f"sigma and samples must be positive, not {sigma} and {samples}")

@@ -31,19 +31,64 @@ def generate_columns(
     max_rounds: int = 1000,
     **options: Unpack[Keywords],
 ) -> tuple[Problem, Result]:
-    """Solve, ask the oracle for better columns, and solve again from the last basis.
+    """Solve LPs that have too many columns to list, by delayed column generation.
 
-    `oracle(duals)` gets the row duals of the u unfinished members, (u, m). If it has parameters
-    named `members` or `infeasible`, it also gets their flat positions in the batch, and which of
-    them are priced with a Farkas vector. It returns None, or `(columns, costs)` of shapes (u, m)
-    and (u,), or (u, m, q) and (u, q). For a single LP there is no axis u.
+    Each round solves the master problems, hands their duals to your pricing function, and adds the
+    columns that it returns. The next round starts from the last bases. In a batch, each member (one
+    LP of the batch) gets its own columns, and is finished once no new column improves it.
 
-    A new column is bounded by 0 and +inf. It is kept for a member only if it improves that
-    member, which is finished once none does. Where others get a column and it does not, it gets
-    an empty one that is fixed at zero.
+    Parameters
+    ----------
+    problem
+        The master problem or a batch of them, with the first columns. It may be infeasible, but
+        may have neither integer columns nor further objectives.
+    oracle
+        The pricing function. ``oracle(duals)`` gets the row duals of the u unfinished members, of
+        shape (u, m). It returns None if it has no column, and otherwise ``(columns, costs)``.
+        Their shapes are (u, m) and (u,) for one column each, or (u, m, q) and (u, q) for q columns
+        each. The costs may also be one number. For a single LP there is no axis u.
+    backend
+        It is as in `solve`.
+    max_rounds
+        The most rounds in which columns are added.
+    **options
+        The options of `solve`, except `trace`.
 
-    Returns the grown problem and its result. A member that would still grow after `max_rounds`
-    rounds of new columns has status LIMIT. The other options are those of `solve`.
+    Returns
+    -------
+    grown : Problem
+        The problem with the new columns appended.
+    result : Result
+        Its result.
+
+    Notes
+    -----
+    A new column is bounded by 0 and +inf. A member keeps only the columns that improve it. In place
+    of the others it gets empty columns that are fixed at zero, so that all members have one size.
+
+    An infeasible master is priced with its Farkas vector in place of duals. The vector is signed
+    like the duals, and multiplied by at least 2²⁰ times the master's largest cost. The usual test
+    of reduced costs then finds the columns that break the proof of infeasibility.
+
+    The oracle can ask for more by the names of its parameters:
+
+    - With a parameter `members`, it also gets the members' flat positions in the batch.
+    - With a parameter `infeasible`, it also gets a mask of those priced with a Farkas vector.
+
+    A member that would still grow after `max_rounds` gets the status `LIMIT`. Solve the grown
+    problem to get its best solution so far.
+
+    Examples
+    --------
+    Cut as few rolls as possible to meet two sets of demands, where three patterns are possible:
+
+    >>> patterns = np.array([[2, 0], [1, 2], [0, 3]])
+    >>> def oracle(duals):
+    ...     return patterns[np.argmax(duals @ patterns.T, axis=-1)], 1.0
+    >>> master = gs.Problem(1.0, np.eye(2), row_lower=[[10, 20], [4, 0]])
+    >>> grown, result = gs.generate_columns(master, oracle)
+    >>> result.objective
+    array([10.,  2.])
     """
     if not isinstance(problem, Problem) or not callable(oracle):
         raise TypeError("generate_columns takes a Problem and then a function")

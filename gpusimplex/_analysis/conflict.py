@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpusimplex_kernels.proof.certificates import SURELY_CANCELLED
 
@@ -27,15 +28,23 @@ _LOWER, _UPPER, _CROSSED = -1, 1, 2
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Conflict:
-    """For each LP, bounds that cannot all hold, though they can without any one of them.
+    """For each LP, a set of bounds that cannot all hold, though they can without any one of them.
 
-    `rows` (..., m) and `columns` (..., n) are int8: -1 for the lower bound, +1 for the upper, 2 for
-    both where they cross, and 0 for no part. All are 0 for a feasible LP. Index it as the batch,
-    and print one LP's.
+    `conflict` returns this record. Index it as you would the batch, and print one LP's conflict to
+    read its bounds by name.
+
+    Attributes
+    ----------
+    rows : ndarray
+        An int8 code for each row, of shape (..., m). It is -1 if the lower bound is part of the
+        conflict, +1 if the upper bound is, 2 if both are because they cross, and 0 if neither is.
+        All codes are 0 for a feasible LP.
+    columns : ndarray
+        The same codes for the columns' bounds, of shape (..., n).
     """
 
-    rows: np.ndarray
-    columns: np.ndarray
+    rows: NDArray[np.int8]
+    columns: NDArray[np.int8]
     _problem: Problem = field(kw_only=True)
 
     def __getitem__(self, index: Any) -> "Conflict":
@@ -74,7 +83,51 @@ def conflict(
     tolerance: float = Options.tolerance,
     feasibility_tolerance: float | None = None,
 ) -> Conflict:
-    """For each infeasible LP of a batch, an irreducible set of its row and column bounds."""
+    """Explain why each infeasible LP is infeasible, by a set of bounds that contradict each other.
+
+    The set is an irreducible infeasible subsystem (IIS): its bounds on rows and columns cannot all
+    hold, though they can without any one of them.
+
+    Parameters
+    ----------
+    problem
+        The LP or the batch, which need not have been solved. It may have no integer columns.
+    backend, threads, tolerance, feasibility_tolerance
+        They are as in `solve`.
+
+    Returns
+    -------
+    Conflict
+        The bounds in each LP's conflict, as NumPy arrays whatever the backend. A feasible LP has
+        none.
+
+    See Also
+    --------
+    relax : Move the rows' bounds until the LP is feasible.
+
+    Notes
+    -----
+    No row of a conflict can be left out, even with all the columns' bounds in force. An LP may have
+    other conflicts too.
+
+    About one LP is solved for each bound in the conflict. If one of those solves gives up, a
+    `RuntimeWarning` says that some conflicts may be missing or reducible.
+
+    Examples
+    --------
+    >>> diet = gs.Problem([2, 3], [[4, 8], [2, 1]], row_lower=[40, -np.inf], upper=[9, 4])
+    >>> diet = diet.replace(row_names=["protein", "fat"], column_names=["bread", "beans"])
+    >>> found = gs.conflict(diet.replace(row_upper={"fat": [10, 5]}))
+    >>> print(found[0])
+    There is no conflict.
+    >>> print(found[1])
+    These cannot all hold:
+      row protein >= 40
+      row fat <= 5
+      column beans <= 4
+    >>> print(found.rows[1], found.columns[1])
+    [-1  1] [0 1]
+    """
     if not isinstance(problem, Problem):
         raise TypeError(f"conflict takes a Problem, not {type(problem).__name__}")
     problem._refuse_integers("conflict")

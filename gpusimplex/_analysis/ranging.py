@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpusimplex_kernels import codes
 
@@ -25,26 +26,60 @@ REPORT += ["cost_or_rhs", "range_lower", "range_upper"]
 
 
 class _Intervals(NamedTuple):
-    cost_lower: np.ndarray
-    cost_upper: np.ndarray
-    rhs_lower: np.ndarray
-    rhs_upper: np.ndarray
+    cost_lower: NDArray[np.float64]
+    cost_upper: NDArray[np.float64]
+    rhs_lower: NDArray[np.float64]
+    rhs_upper: NDArray[np.float64]
 
 
 class Ranging(_Intervals):
-    """Intervals with the batch axes in front; NaN for an LP that is not optimal.
+    """The intervals in which each cost and each right-hand side leaves the basis optimal.
 
-    A row's right-hand side is its active bound, and both bounds of an equality. For a row that
-    is not active it is the nearer bound.
+    `ranging` returns this named tuple. Each interval is for a change of that one number alone.
+    The arrays have the batch axes in front, and are NaN for an LP that is not optimal.
+
+    Attributes
+    ----------
+    cost_lower, cost_upper : ndarray
+        The least and the greatest value of each column's cost, of shape (..., n).
+    rhs_lower, rhs_upper : ndarray
+        The least and the greatest value of each row's right-hand side, of shape (..., m).
+
+    Notes
+    -----
+    A row's right-hand side is its active bound, which cannot pass the row's other bound. For an
+    equality it is both bounds together. For a row that is not active it is the nearer bound, which
+    can come as far as the row's value.
     """
 
     _origin: tuple[Problem, dict[str, np.ndarray]] | None = None  # with its flattened answers
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a line for each column and each row of each member.
+        """Return a sensitivity report, with a line for each column and each row of each LP.
 
-        Its index is the member, for a batch; the `kind`, "column" or "row"; and the `name`.
-        `slack` is the distance to the nearer bound, and `dual` a column's reduced cost.
+        Returns
+        -------
+        pandas.DataFrame
+            Its index has the levels `kind`, which is "column" or "row", and `name`. For a batch,
+            the member (one LP of the batch) comes before them. The columns are:
+
+            - `value`, `lower` and `upper`: the value at the optimum, and its bounds.
+            - `slack`: the distance to the nearer bound.
+            - `dual`: a row's dual, or a column's reduced cost.
+            - `cost_or_rhs`: a column's cost, or a row's right-hand side.
+            - `range_lower` and `range_upper`: how far that number can go under the same basis.
+
+        Examples
+        --------
+        >>> bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+        >>> bakery = bakery.replace(row_names=["oven", "flour"], column_names=["bread", "cake"])
+        >>> print(gs.ranging(bakery, gs.solve(bakery)).to_frame().to_string())
+                      value  lower  upper  slack  dual  cost_or_rhs  range_lower  range_upper
+        kind   name
+        column bread    2.0    0.0    inf    2.0   0.0          3.0          2.5         15.0
+               cake     6.0    0.0    inf    6.0   0.0          5.0          1.0          6.0
+        row    oven    14.0   -inf   14.0    0.0   2.4         14.0          4.0         24.0
+               flour   12.0   -inf   12.0    0.0   0.2         12.0          7.0         42.0
         """
         pd, columns = titles.pandas(), report(self)
         assert self._origin is not None
@@ -92,7 +127,42 @@ def _is_at_upper(
 
 
 def ranging(problem: Problem, result: Result) -> Ranging:
-    """For each LP, where each cost or right-hand side alone can go with the basis still optimal."""
+    """Find how far each cost and each right-hand side can move with the basis still optimal.
+
+    This is classical sensitivity analysis, for one LP or for every LP of a batch. Each interval is
+    for a change of that one number alone.
+
+    Parameters
+    ----------
+    problem
+        The LP or the batch. It may have neither integer columns nor further objectives.
+    result
+        What `solve` returned for it. It must have `x`, `row_duals`, `reduced_costs` and `basis`,
+        as it does unless `outputs` left them out.
+
+    Returns
+    -------
+    Ranging
+        The intervals, which are NaN for an LP that is not optimal. `Ranging.to_frame` gives them
+        as a report.
+
+    Notes
+    -----
+    The intervals are computed on the CPU and returned as NumPy arrays, whichever backend solved
+    the problem. For a sparse `A`, the time follows the nonzeros of the basis's inverse. Where a
+    basis is nearly singular some intervals may be NaN, with a `RuntimeWarning`.
+
+    `Ranging` says which of a row's two bounds counts as its right-hand side.
+
+    Examples
+    --------
+    >>> bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+    >>> ranges = gs.ranging(bakery, gs.solve(bakery))
+    >>> print(ranges.cost_lower, ranges.cost_upper)
+    [2.5 1. ] [15.  6.]
+    >>> print(ranges.rhs_lower, ranges.rhs_upper)
+    [4. 7.] [24. 42.]
+    """
     if not (isinstance(problem, Problem) and isinstance(result, Result)):
         raise TypeError("ranging takes a Problem and its Result")
     problem._refuse_later("ranging")

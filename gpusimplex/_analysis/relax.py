@@ -24,11 +24,48 @@ from .._engine.solve import solve_batch
 def relax(
     problem: Problem, weights: Any = 1.0, backend: BackendName = "auto", **options: Unpack[Keywords]
 ) -> tuple[Problem, Result]:
-    """Move the row bounds of each infeasible LP by the least weighted sum, and solve the batch.
+    """Make each infeasible LP feasible by moving its rows' bounds as little as possible.
 
-    Among such moves it takes one that is best for the objective. `weights` takes all that `replace`
-    does for a row bound, and is 1 for a row that it does not name. An infinite one holds its row.
-    The options are those of `solve`, for the last solve.
+    The weighted sum of the moves is minimised. Among the moves that reach that minimum, one is
+    taken that is best for the objective. A feasible LP is left as it is.
+
+    Parameters
+    ----------
+    problem
+        The LP or the batch. It may have no integer columns.
+    weights
+        The price of moving each row's bounds by one unit, which is zero or more. Give it in any
+        form that `Problem.replace` takes for a row bound, such as a number, an array or a
+        dictionary by name. A row that is not named has the weight 1, and a row with an infinite
+        weight does not move.
+    backend
+        It is as in `solve`.
+    **options
+        The options of `solve`, with which the relaxed problem is solved.
+
+    Returns
+    -------
+    relaxed : Problem
+        The problem with its rows' bounds moved.
+    result : Result
+        The result of solving it.
+
+    See Also
+    --------
+    conflict : Find the bounds that contradict each other.
+
+    Notes
+    -----
+    The columns' bounds never move. An LP stays infeasible if no permitted move can mend it. The
+    arrays that are returned are NumPy arrays, whatever the backend.
+
+    Examples
+    --------
+    >>> diet = gs.Problem([2, 3], [[4, 8], [2, 1]], row_lower=[40, -np.inf], upper=[9, 4])
+    >>> diet = diet.replace(row_names=["protein", "fat"], row_upper=[np.inf, 5])
+    >>> relaxed, result = gs.relax(diet, weights={"protein": 5})
+    >>> print(relaxed.row_upper, result.objective)
+    [inf  8.] 16.0
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"relax takes a Problem, not {type(problem).__name__}")

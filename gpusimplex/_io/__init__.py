@@ -23,11 +23,49 @@ _LOOKS_LIKE_MPS = re.compile(r"^\s*ROWS\s*$", re.IGNORECASE | re.MULTILINE)
 
 
 def read(path: File, *, encoding: str | None = None, integers: bool = False) -> Problem:
-    """Read an MPS (fixed or free) or CPLEX LP file, which may be compressed, or open already.
+    """Read a model from an MPS file, fixed or free, or from a CPLEX LP file.
 
-    Without `integers`, integer columns are read as continuous, with a warning. Gurobi's scenarios
-    give a batch. A fault in the file raises a `ValueError` that names the line and the cause. The
-    `encoding` is detected unless it is given.
+    Parameters
+    ----------
+    path
+        A path or an open file. The name's ending tells the format, or else the content does. The
+        file may be compressed by gzip, bzip2 or xz, or be the only one in a zip archive.
+    encoding
+        The text's encoding. By default UTF-8 and UTF-16 are recognised, and any other encoding is
+        guessed, with a warning.
+    integers
+        Whether to keep integer columns integer. By default they are read as continuous, with a
+        warning.
+
+    Returns
+    -------
+    Problem
+        The model, with the names of its rows and columns. A file with Gurobi's scenarios gives a
+        batch, with one LP for each scenario.
+
+    Raises
+    ------
+    ValueError
+        If the file has a fault, or a quadratic, semi-continuous, SOS or indicator part. The
+        message names the file, the line and the cause.
+
+    Notes
+    -----
+    A large `A` that is mostly zeros stays sparse. The manual's page on model files says how each
+    doubtful construct is read.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> text = '''Maximize
+    ...  profit: 3 bread + 5 cake
+    ... Subject To
+    ...  oven: bread + 2 cake <= 14
+    ...  flour: 3 bread + cake <= 12
+    ... End'''
+    >>> bakery = gs.read(StringIO(text))
+    >>> print(bakery.column_names, gs.solve(bakery).x)
+    ('bread', 'cake') [2. 6.]
     """
     source = as_source(path, "read")
     path, is_text = name_of(source), isinstance(source, io.TextIOBase)
@@ -44,10 +82,31 @@ def read(path: File, *, encoding: str | None = None, integers: bool = False) -> 
 
 
 def write(problem: Problem, path: File, *, format: Format | None = None) -> None:
-    """Write one LP so that `read` returns it exactly.
+    """Write one LP to an MPS or CPLEX LP file, from which `read` returns it exactly.
 
-    The format follows the name, .mps (free MPS) or .lp, and a further .gz, .bz2, .xz or .zip
-    compresses it. An open file is written to as it is.
+    Parameters
+    ----------
+    problem
+        One LP, without further objectives. To write one LP of a batch, give ``problem[i]``.
+    path
+        A path or an open file. A further ending .gz, .bz2, .xz or .zip compresses the file. An
+        open file is written to as it is.
+    format
+        "mps" for free MPS, "fixed-mps" or "lp". By default the name's ending, .mps or .lp, chooses
+        free MPS or LP. "fixed-mps" refuses a number that needs more than 12 characters.
+
+    Notes
+    -----
+    Rows and columns without names are called r0, r1, ... and x0, x1, and so on. A name that the
+    format cannot hold is replaced, and a row with two bounds is split where it has to be. Comments
+    in the file let `read` undo both. A sparse `A` is written without being made dense.
+
+    Examples
+    --------
+    >>> bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+    >>> gs.write(bakery, "bakery.mps.gz")
+    >>> print(gs.solve(gs.read("bakery.mps.gz")).objective)
+    36.0
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"write takes a Problem and then a path, not {type(problem).__name__}")

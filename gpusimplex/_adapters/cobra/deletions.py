@@ -22,7 +22,37 @@ def single_gene_deletion(
     processes: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The growth without each gene."""
+    """Compute the growth that is left when each gene in turn is knocked out.
+
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    gene_list
+        The genes, or their ids. By default all are taken.
+    method
+        Only "fba" is supported. MOMA and ROOM raise `NotImplementedError`.
+    solution
+        It is accepted as in COBRApy, and is not used.
+    processes
+        The number of CPU threads. By default all cores are used.
+    **options
+        The options of `gpusimplex.solve`, such as `backend`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        It has a row for each gene, with the columns `ids` (a set of the gene's id), `growth` and
+        `status`. The growth is the optimal objective, or NaN where there is no optimum.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import single_gene_deletion
+    >>> single_gene_deletion(load_model("textbook"), ["b4025"]).round(3)
+           ids  growth   status
+    0  {b4025}   0.863  optimal
+    """
     return _deletions(_network(model, method, processes, options), model.genes, gene_list)
 
 
@@ -34,7 +64,38 @@ def single_reaction_deletion(
     processes: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The growth without each reaction."""
+    """Compute the growth that is left when each reaction in turn is knocked out.
+
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    reaction_list
+        The reactions, or their ids. By default all are taken.
+    method
+        Only "fba" is supported. MOMA and ROOM raise `NotImplementedError`.
+    solution
+        It is accepted as in COBRApy, and is not used.
+    processes
+        The number of CPU threads. By default all cores are used.
+    **options
+        The options of `gpusimplex.solve`, such as `backend`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        It has a row for each reaction, with the columns `ids` (a set of the reaction's id),
+        `growth` and `status`. The growth is the optimal objective, or NaN where there is none.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import single_reaction_deletion
+    >>> single_reaction_deletion(load_model("textbook"), ["PGI", "TPI"]).round(3)
+         ids  growth   status
+    0  {PGI}   0.863  optimal
+    1  {TPI}   0.704  optimal
+    """
     return _deletions(_network(model, method, processes, options), model.reactions, reaction_list)
 
 
@@ -47,7 +108,39 @@ def double_gene_deletion(
     processes: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The growth without each pair of a gene of the first list and one of the second."""
+    """Compute the growth that is left when each pair of genes is knocked out.
+
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    gene_list1, gene_list2
+        The genes, or their ids. Each of the first list is paired with each of the second. By
+        default the first list has all genes, and the second is the same as the first.
+    method
+        Only "fba" is supported. MOMA and ROOM raise `NotImplementedError`.
+    solution
+        It is accepted as in COBRApy, and is not used.
+    processes
+        The number of CPU threads. By default all cores are used.
+    **options
+        The options of `gpusimplex.solve`, such as `backend`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        It has a row for each unordered pair, with the columns `ids` (a set of the genes' ids),
+        `growth` and `status`. A gene that is in both lists also has a row of its own. The growth
+        is the optimal objective, or NaN where there is no optimum.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import double_gene_deletion
+    >>> table = double_gene_deletion(load_model("textbook"), ["b1723"], ["b3916"])
+    >>> print(sorted(table.ids[0]), table.growth[0].round(3))
+    ['b1723', 'b3916'] 0.704
+    """
     network = _network(model, method, processes, options)
     return _deletions(network, model.genes, gene_list1, gene_list2)
 
@@ -61,7 +154,39 @@ def double_reaction_deletion(
     processes: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The growth without each pair of a reaction of the first list and one of the second."""
+    """Compute the growth that is left when each pair of reactions is knocked out.
+
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    reaction_list1, reaction_list2
+        The reactions, or their ids. Each of the first list is paired with each of the second. By
+        default the first list has all reactions, and the second is the same as the first.
+    method
+        Only "fba" is supported. MOMA and ROOM raise `NotImplementedError`.
+    solution
+        It is accepted as in COBRApy, and is not used.
+    processes
+        The number of CPU threads. By default all cores are used.
+    **options
+        The options of `gpusimplex.solve`, such as `backend`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        It has a row for each unordered pair, with the columns `ids` (a set of the reactions' ids),
+        `growth` and `status`. A reaction that is in both lists also has a row of its own. The
+        growth is the optimal objective, or NaN where there is no optimum.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import double_reaction_deletion
+    >>> table = double_reaction_deletion(load_model("textbook"), ["PFK"], ["TPI"])
+    >>> print(sorted(table.ids[0]), table.growth[0].round(3))
+    ['PFK', 'TPI'] 0.704
+    """
     network = _network(model, method, processes, options)
     return _deletions(network, model.reactions, reaction_list1, reaction_list2)
 
@@ -69,14 +194,60 @@ def double_reaction_deletion(
 def find_essential_genes(
     model: Any, threshold: float | None = None, processes: int | None = None
 ) -> set[Any]:
-    """Those without which the growth is below the threshold; by default 1% of the optimum."""
+    """Find the genes without which the model cannot grow.
+
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    threshold
+        A gene is essential if its knockout leaves less growth than this, or no optimum. By default
+        it is 1% of the model's optimum.
+    processes
+        The number of CPU threads. By default all cores are used.
+
+    Returns
+    -------
+    set of cobra.Gene
+        The essential genes.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import find_essential_genes
+    >>> sorted(gene.id for gene in find_essential_genes(load_model("textbook")))
+    ['b0720', 'b1136', 'b1779', 'b2415', 'b2416', 'b2779', 'b2926']
+    """
     return _essential(Network(model, threads=processes), model.genes, threshold)
 
 
 def find_essential_reactions(
     model: Any, threshold: float | None = None, processes: int | None = None
 ) -> set[Any]:
-    """Those without which the growth is below the threshold; by default 1% of the optimum."""
+    """Find the reactions without which the model cannot grow.
+
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    threshold
+        A reaction is essential if its knockout leaves less growth than this, or no optimum. By
+        default it is 1% of the model's optimum.
+    processes
+        The number of CPU threads. By default all cores are used.
+
+    Returns
+    -------
+    set of cobra.Reaction
+        The essential reactions.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import find_essential_reactions
+    >>> len(find_essential_reactions(load_model("textbook")))
+    18
+    """
     return _essential(Network(model, threads=processes), model.reactions, threshold)
 
 

@@ -19,7 +19,47 @@ def production_envelope(
     points: int = 20,
     threshold: float | None = None,
 ) -> pd.DataFrame:
-    """With `points` values of each of those fluxes. The objective must be one reaction."""
+    """Compute the least and the greatest objective over a grid of other reactions' fluxes.
+
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    reactions
+        The reactions, or their ids, whose fluxes are fixed at each point of the grid.
+    objective
+        The objective, in any form that `model.objective` takes. By default it is the model's own.
+        It must consist of one reaction.
+    carbon_sources
+        The reactions, or their ids, against which yields are measured. By default they are the
+        exchanges of the medium that bring in carbon at the model's optimum.
+    points
+        How many evenly spaced values each flux takes, from its least to its greatest.
+    threshold
+        A flux below this counts as zero. It is at least `model.tolerance`, which is the default.
+
+    Returns
+    -------
+    pandas.DataFrame
+        It has a row for each point of the grid. The columns are `carbon_source`; `flux_minimum`,
+        `carbon_yield_minimum` and `mass_yield_minimum`; the same three for the maximum; and the
+        flux of each of the `reactions`.
+
+    Notes
+    -----
+    Where the optimum is not unique, the yields may be those of another optimum than COBRApy's.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import production_envelope
+    >>> table = production_envelope(load_model("textbook"), ["EX_o2_e"], points=3)
+    >>> table[["EX_o2_e", "flux_maximum"]].round(2)
+       EX_o2_e  flux_maximum
+    0    -60.0          0.00
+    1    -30.0          0.69
+    2      0.0          0.21
+    """
     network, least = Network(model, objective), cutoff(model, threshold)
     if len(network.objective_reactions) != 1:
         raise ValueError("yields need an objective of one reaction")

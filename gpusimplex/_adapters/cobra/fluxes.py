@@ -22,9 +22,45 @@ def flux_variability_analysis(
     pfba_factor: float | None = None,
     processes: int | None = None,
 ) -> pd.DataFrame:
-    """Each flux's `minimum` and `maximum`, while the objective keeps that fraction of its optimum.
+    """Find the range of each flux while the objective stays at or near its optimum.
 
-    With `pfba_factor`, the total flux may be at most so many times the least.
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    reaction_list
+        The reactions, or their ids. By default all are taken.
+    loopless
+        It must be None or False. A loopless analysis raises `NotImplementedError`.
+    fraction_of_optimum
+        The objective must stay no worse than this fraction of its optimum.
+    pfba_factor
+        If it is given, the total absolute flux may be at most this many times the least possible.
+    processes
+        The number of CPU threads. By default all cores are used.
+
+    Returns
+    -------
+    pandas.DataFrame
+        It has the columns `minimum` and `maximum`, and is indexed by the reactions' ids.
+
+    Notes
+    -----
+    At the default fraction, the ranges are those of the exact optimal face. COBRApy's solver lets
+    growth slip by its tolerance, which can show in a flux, so its ranges may be slightly wider.
+
+    No LP is solved for an end of a range that is the reaction's bound, if the optimum has already
+    reached that bound.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import flux_variability_analysis
+    >>> cell = load_model("textbook")
+    >>> flux_variability_analysis(cell, ["PGI", "FRD7"], fraction_of_optimum=0.9).round(2)
+          minimum  maximum
+    PGI     -14.3     9.84
+    FRD7      0.0  1000.00
     """
     if loopless:
         raise refusal("loopless flux variability")
@@ -80,7 +116,38 @@ def find_blocked_reactions(
     open_exchanges: bool = False,
     processes: int | None = None,
 ) -> list[str]:
-    """The ids of the reactions that can carry no flux."""
+    """Find the reactions that can carry no flux.
+
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    reaction_list
+        The reactions to examine, or their ids. By default all are taken.
+    zero_cutoff
+        A flux below this counts as zero. It is at least `model.tolerance`, which is the default.
+    open_exchanges
+        Whether to widen the bounds of all exchange reactions to at least ±1000 for the analysis.
+    processes
+        The number of CPU threads. By default all cores are used.
+
+    Returns
+    -------
+    list of str
+        The ids of the blocked reactions.
+
+    Notes
+    -----
+    Unlike COBRApy's function, this also answers where the objective cannot reach zero, or where a
+    flux has no limit.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import find_blocked_reactions
+    >>> find_blocked_reactions(load_model("textbook"), ["PGI", "EX_fru_e", "FRUpts2"])
+    ['EX_fru_e', 'FRUpts2']
+    """
     least = cutoff(model, zero_cutoff)
     with model:
         for reaction in model.exchanges if open_exchanges else ():
@@ -101,7 +168,38 @@ def find_blocked_reactions(
 def pfba(
     model: Any, fraction_of_optimum: float = 1.0, objective: Any = None, reactions: Any = None
 ) -> cobra.Solution:
-    """The fluxes of least total that keep that fraction of the optimum."""
+    """Find the fluxes of least absolute sum that keep the objective optimal (parsimonious FBA).
+
+    Parameters
+    ----------
+    model
+        The `cobra.Model`.
+    fraction_of_optimum
+        The objective must stay no worse than this fraction of its optimum.
+    objective
+        The objective, in any form that `model.objective` takes. By default it is the model's own.
+    reactions
+        The reactions, or their ids, whose fluxes are returned. By default all are.
+
+    Returns
+    -------
+    cobra.Solution
+        Its `objective_value` is the total flux. Its reduced costs and shadow prices are NaN if the
+        model has integer variables.
+
+    Notes
+    -----
+    Where the optimum is not unique, the fluxes and duals may be those of another optimum than
+    COBRApy's.
+
+    Examples
+    --------
+    >>> from cobra.io import load_model
+    >>> from gpusimplex.cobra import pfba
+    >>> solution = pfba(load_model("textbook"))
+    >>> print(f"{solution.objective_value:.1f} {solution.fluxes['PGI']:.2f}")
+    518.4 4.86
+    """
     network, reactions = Network(model, objective), _chosen(model, reactions)
     if objective is None and model.objective.name == "_pfba_objective":
         raise ValueError("the model already has the objective of pFBA")

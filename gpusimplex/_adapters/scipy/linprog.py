@@ -66,9 +66,62 @@ def linprog(
     x0: Any = None,
     integrality: Any = None,
 ) -> Any:
-    """Minimise c·x subject to A_ub x <= b_ub, A_eq x = b_eq and bounds, as SciPy's `linprog` does.
+    """Solve one LP, as a drop-in replacement for `scipy.optimize.linprog`.
 
-    Every `method` runs this library's simplex. For a batch, use `Problem.from_linprog`.
+    It minimises c·x subject to ``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq`` and the bounds. It has
+    SciPy's signature, input forms, errors, status codes and result. For speed on many LPs, replace
+    the loop around `linprog` by one `Problem.from_linprog` with batch axes.
+
+    Parameters
+    ----------
+    c
+        The costs.
+    A_ub, b_ub
+        The inequalities. The matrix may be dense or sparse.
+    A_eq, b_eq
+        The equalities. The matrix may be dense or sparse.
+    bounds
+        One pair (lower, upper) for all variables, or a pair for each. None is no bound.
+    method
+        Any of SciPy's names. Every one of them runs this library's solver.
+    callback
+        It must be None. A callback raises `NotImplementedError`.
+    options
+        A dictionary of SciPy's options. The Notes say which of them apply.
+    x0
+        It is not used, and giving it warns.
+    integrality
+        1 for an integer variable and 0 for a continuous one, for all variables or for each. As in
+        SciPy, it counts only under the method "highs". The limits are those of `milp`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        It has SciPy's fields, among them `x`, `fun`, `status` and `success`, and the residuals and
+        marginals in `ineqlin`, `eqlin`, `lower` and `upper`. Where SciPy is not installed, it is a
+        dictionary with the same attributes.
+
+    Notes
+    -----
+    These options apply:
+
+    - `maxiter`, `time_limit`, `disp`, `mip_rel_gap` and `mip_max_nodes` are as in SciPy.
+    - The least of `tol`, `primal_feasibility_tolerance` and `dual_feasibility_tolerance` becomes
+      the `tolerance` of `solve`.
+    - `primal_feasibility_tolerance`, or else `tol`, also becomes its `feasibility_tolerance`.
+
+    Options that tune SciPy's own solvers are ignored, and unknown ones warn. The data must be in
+    host memory, not on a GPU. Semi-continuous variables are refused.
+
+    This function passes SciPy's `LinprogCommonTests`, except those of callbacks and of SciPy's own
+    iteration counts.
+
+    Examples
+    --------
+    >>> bounds = [(None, None), (-3, None)]
+    >>> result = gs.linprog([-1, 4], A_ub=[[-3, 1], [1, 2]], b_ub=[6, 4], bounds=bounds)
+    >>> print(result.fun, result.x, result.ineqlin.marginals)
+    -22.0 [10. -3.] [ 0. -1.]
     """
     if not isinstance(method, str) or method.lower() not in _METHODS:
         raise ValueError(f"Unknown solver {method!r}; the choices are {', '.join(_METHODS)}")

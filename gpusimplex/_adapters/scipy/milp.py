@@ -22,9 +22,45 @@ def milp(
     constraints: Any = None,
     options: dict[str, Any] | None = None,
 ) -> Any:
-    """Minimise c·x under `LinearConstraint`s and `Bounds`, or their tuples, as SciPy's `milp` does.
+    """Solve one small mixed-integer LP, as a drop-in replacement for `scipy.optimize.milp`.
 
-    For a batch, use `Problem(..., integer=...)`.
+    It minimises c·x subject to the constraints, the bounds and the integrality. For many such
+    problems, make one `Problem` with batch axes and give it `integer`.
+
+    Parameters
+    ----------
+    c
+        The costs, as a dense vector.
+    integrality
+        1 for an integer variable and 0 for a continuous one, for all variables or for each. By
+        default all are continuous.
+    bounds
+        A `scipy.optimize.Bounds`, or a tuple (lb, ub). By default the variables are nonnegative.
+    constraints
+        A `scipy.optimize.LinearConstraint`, a tuple (A, lb, ub), or a list of those.
+    options
+        A dictionary of SciPy's options. `node_limit`, `time_limit`, `mip_rel_gap` and `disp`
+        apply, and any others are treated as in `linprog`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        It has `x`, `fun`, `status`, `success`, `message`, `mip_node_count`, `mip_dual_bound` and
+        `mip_gap`. At a limit, `x` is the best point so far, or None if there is none.
+
+    Notes
+    -----
+    The method is branch and bound without cuts, on the CPU, and is meant for up to some dozens of
+    integer variables. A full MIP solver, such as HiGHS or SCIP, is faster where cuts would save
+    thousands of nodes. By default the search stops at a relative gap of 1e-6, or at 100,000 nodes.
+
+    The data must be in host memory, not on a GPU. Semi-continuous variables are refused.
+
+    Examples
+    --------
+    >>> result = gs.milp([-5, -4], integrality=1, constraints=([[6, 4], [1, 2]], -np.inf, [24, 6]))
+    >>> print(result.fun, result.x)
+    -20.0 [4. 0.]
     """
     if hasattr(c, "tocoo"):
         raise ValueError("c must be dense")
