@@ -30,7 +30,7 @@ from .workspace import LP
 
 
 def solve(whole: LP, index: int) -> bool:
-    """Solve member `index`, or go on with it if lp.resume. False if it has paused."""
+    """Solve member `index`, or go on with it if lp.resume. Return False if it has paused."""
     if ON_HOST and not CAREFUL and whole.has_earlier and whole.out_status[index] != RUNNING:
         return True
     lp = team.condensed_lp(whole) if CONDENSED else whole
@@ -73,7 +73,11 @@ def _solve_located(lp: LP) -> bool:
 
 
 def _solve_lean(lp: LP) -> int:
-    """An inverse that was kept has gathered rounding error, so a doubt brings a fresh one."""
+    """Solve the LP without reinversion, and return the verdict.
+
+    An inverse kept from the last launch has gathered rounding error, so if it leads to a failure or
+    a doubt, the LP is solved again with a fresh one.
+    """
     while True:
         was_kept = kept.is_there(lp)
         verdict = retries.begin(lp, lp.scaling, False) if lp.stage == UNLOADED else RUNNING
@@ -85,7 +89,10 @@ def _solve_lean(lp: LP) -> int:
 
 
 def _optimise_and_check(lp: LP, verdict: int) -> int:
-    """The usual cause of a doubt is rounded data, for which the host makes one more attempt."""
+    """Pivot to a verdict, check it, and return it with the check's grade added.
+
+    The usual cause of a doubt is rounded data, for which the host makes one more attempt.
+    """
     while True:
         if verdict == RUNNING:
             verdict = phases.optimise(lp)

@@ -75,7 +75,7 @@ class Layout:
     live: "Layout | None" = None  # of a model's condensed LP, which comes first in each tier
 
     def for_size(self, m: int, n: int) -> "Layout":
-        """For an LP with the same number of packs."""
+        """Return this layout for an m×n LP that has the same number of packs."""
         words = self.words.copy()
         words[0, JOB_WORDS["m"]], words[0, JOB_WORDS["n"]] = m, n
         return Layout(self.sizes | {"m": m, "n": n}, self.places, words, self.ends)
@@ -86,13 +86,13 @@ class Layout:
 
 
 def element_type(annotation: object) -> np.dtype:
-    """The dtype of `Floats`, `Ints` and their like."""
+    """Return the dtype of an array annotation such as `Floats` or `Ints`."""
     return np.dtype(_ELEMENT_TYPES[annotation])
 
 
 @cache
 def record(tiers: int) -> tuple[dict[str, int], int]:
-    """The byte offsets within a slot's record, and its size."""
+    """Return each array's byte offset in a slot's shared-memory record, and the record's size."""
     names = _RECORDS[tiers].split()
     ends = list(accumulate((element_type(VECTORS[name]).itemsize for name in names), initial=0))
     return dict(zip(names, ends, strict=False)), ends[-1]
@@ -117,9 +117,9 @@ def plan(
 ) -> Layout:
     """Lay out the workspace for a target that handles `pack` numbers at once.
 
-    `shared_tiers` are those that a GPU's kernel knows to be in shared memory. A sparse A has
-    so many `nonzeros`, and its factors room for so much `fill`. A search
-    with integers has the lengths of its `tree` and of its terms.
+    `shared_tiers` is the number of tiers that a GPU's kernel knows to be in shared memory. For a
+    sparse A, `nonzeros` counts its entries and `fill` is the room for fill-in in its factors. For
+    branch and bound, `tree` holds the length of the tree and the number of terms.
     """
     if condensed_size is None and inverse != "lu" and (m % pack or n % pack):
         # A growing LP soon finds the layout of its padded size again.
@@ -177,7 +177,7 @@ class _Shape:
 def _for_pivoting(
     shape: _Shape, inverse: str, auxiliary_limit: int, cached_entries: int
 ) -> tuple[dict[str, int], dict[str, int]]:
-    """The arrays' lengths, and the sizes that go with them."""
+    """Return the lengths of the arrays that pivots need, and the `Job` sizes that go with them."""
     m, n, stride = shape.m, shape.n, shape.stride
     k = min(m, n, auxiliary_limit or n) + 1  # one more, for the entering column
     short = shape.padded(k if inverse.startswith(("auxiliary", "lu")) else max(m, n))
@@ -234,7 +234,10 @@ def _for_trees(m: int, n: int, tree: tuple[int, int] | None) -> dict[str, int]:
 
 
 def _for_marks(shape: _Shape, cached: int) -> dict[str, int]:
-    """Only a target with packs keeps marks. It reads 64 of them at once."""
+    """Return the lengths of the arrays that hold an entry per pack, such as the marks.
+
+    Only a target with packs keeps marks. It reads 64 of them at once.
+    """
     lengths = dict.fromkeys(("marks", "sums_marks", "visited", "best_keys"), shape.slots)
     lengths["C_marks"] = cached
     return {name: (size // shape.pack + 64) * (shape.pack > 1) for name, size in lengths.items()}
@@ -242,13 +245,17 @@ def _for_marks(shape: _Shape, cached: int) -> dict[str, int]:
 
 @cache
 def _itemsizes(tier: int) -> list[tuple[str, int]]:
-    """Of the arrays that have storage of their own in that tier."""
+    """Return the name and item size of each array that has storage of its own in the tier."""
     own = ((k, kind) for k, kind in (VECTORS | MATRICES).items() if k not in STORAGE)
     return [(name, element_type(kind).itemsize) for name, kind in own if TIER[name] == tier]
 
 
 def _lay_out(*parts: tuple[_Shape, dict[str, int], dict[str, int]], start: int = 0) -> Layout:
-    """Of (shape, lengths, sizes) for a condensed LP, if there is one, and for the whole."""
+    """Assign every array its byte offset, tier by tier.
+
+    Each part is (shape, lengths, sizes): first the condensed LP's, if there is one, then the
+    whole's.
+    """
     offsets, end, ends = [dict[str, int]() for _ in parts], start, []
     for tier in TIERS:
         for own, (shape, lengths, _) in zip(offsets, parts, strict=True):

@@ -55,9 +55,10 @@ def solve(lp: LP) -> None:
 
 
 def begin(lp: LP, scaling: int, cold: bool) -> int:
-    """RUNNING, or what the caller's data say of an LP that will not load.
+    """Load the LP and set up its first basis; return RUNNING if that succeeds.
 
-    Bounds that cross by a little may hold a residue, which only the host clears.
+    If the LP will not load, return the verdict that the caller's data imply. Bounds that cross by a
+    little may do so by a rounding residue, which only the host clears.
     """
     whole, gap = slots.whole(lp), lp.tolerance + lp.feasibility
     while True:
@@ -71,7 +72,7 @@ def begin(lp: LP, scaling: int, cold: bool) -> int:
 
 
 def solve_from_here(lp: LP) -> bool:
-    """With one start only, which has been made. False if it has paused."""
+    """Make all attempts from the start that is already set up. Return False if it has paused."""
     grade = _tighten_until_sure(lp, True)
     if grade != SURE and grade != PAUSED:
         _pass_on(lp)
@@ -87,7 +88,10 @@ def _pass_on(lp: LP) -> None:
 
 
 def _tighten_until_sure(lp: LP, is_first: bool) -> int:
-    """The last attempt's grade, or PAUSED. A LIMIT is as final as what is SURE."""
+    """Solve with ever tighter tolerances until the answer passes the check or attempts run out.
+
+    Return the last attempt's grade, or PAUSED. A LIMIT is final, and so is returned as SURE.
+    """
     while True:
         verdict = phases.optimise(lp)
         if verdict == PAUSED:
@@ -107,7 +111,10 @@ def _tighten_until_sure(lp: LP, is_first: bool) -> int:
 
 
 def prepare_again(lp: LP, verdict: int, attempt: int, reinvert: bool) -> bool:
-    """After a doubt: nudge the data, or else begin that attempt. False if there is none left."""
+    """Prepare to solve again after a doubtful answer. Return False if no attempt is left.
+
+    Nudge the data or clear their residues where that may help, and otherwise begin `attempt`.
+    """
     whole = slots.whole(lp)
     if rounded.nudge(whole, verdict):
         loading.reload_vectors(lp)
@@ -138,12 +145,16 @@ def _keep_best(lp: LP, verdict: int, displaces: bool) -> int:
 
 
 def ways(lp: LP, verdict: int) -> int:
-    """Of taking an answer from the basis."""
+    """Return how many ways to try of reading an answer off the basis."""
     return _SNAPPED + (verdict != INFEASIBLE) if solution.refines(lp) else 1
 
 
 def grade_in_way(lp: LP, verdict: int, way: int) -> int:
-    """A failed check may have kept rounding error, or dropped a true entry: try both ways."""
+    """Read an answer off the basis in the given way, check it, and return its grade.
+
+    A failed check may have kept rounding error, or dropped a true entry, so the ways try both
+    smaller and larger thresholds for noise. The last way first snaps the vertex to its bounds.
+    """
     if ON_HOST and way == _SNAPPED:
         snapping.snap(lp)
     factor = 1e-3 if way == 1 else 1e3 if way == 2 else 1e-9 if way == 3 else 1.0 * (way != 4)

@@ -33,34 +33,39 @@ def every(lp: LP) -> Iterable[Index]:
 
 
 def of_row(lp: LP) -> Iterable[Index]:
-    """The nonbasic slots, or at least those where lp.row is not zero. A model's is mostly zero."""
+    """Iterate over the nonbasic slots, or at least over those where lp.row is not zero.
+
+    The pivot row of a sparse model is mostly zero.
+    """
     if SPARSE_VECTORS:
         return team.listed_packs(lp.busy, lp.busy_in_row, 0, lp.first_basic)
     return nonbasic(lp)
 
 
 def movable(lp: LP) -> Iterable[Index]:
-    """As `of_row`, but perhaps without slots whose variables are fixed."""
+    """Iterate over the slots that `of_row` does, but perhaps skip those of fixed variables."""
     if SPARSE_VECTORS or ALL_METHODS:
         return of_row(lp)
     return team.whole_packs(0, movable_end(lp))
 
 
 def movable_end(lp: LP) -> int:
-    """At least one pack, which spares a loop its first test."""
+    """Return the slot from which on all nonbasic variables are fixed.
+
+    At least one pack comes before it, which spares a loop its first test.
+    """
     return min(max(lp.movable_end, team.end_of_pack(0)), lp.first_basic)
 
 
 def of_column(lp: LP) -> Iterable[Index]:
-    """Likewise the basic slots, for lp.column."""
+    """Iterate over the basic slots, or at least over those where lp.column is not zero."""
     if SPARSE_VECTORS:
         return team.listed_packs(lp.busy, lp.busy_in_column, lp.first_basic, lp.slots)
     return basic(lp)
 
 
 def mark(lp: LP, slot: Index, is_changed: Pack) -> None:
-    """On sparse factors, note that the pivot's row or column has an entry there, or that the
-    variable is to be priced again."""
+    """On sparse factors, mark a slot as nonzero in the pivot row or column, or to be repriced."""
     if SPARSE:
         team.mark(lp.marks, slot, is_changed)
 
@@ -71,7 +76,7 @@ def mark_all(lp: LP) -> None:
 
 
 def whole(lp: LP) -> LP:
-    """The LP that the caller gave, of which `lp` may be the condensed LP."""
+    """Return the LP that the caller gave, of which `lp` may be the condensed LP."""
     return team.whole_of(lp) if CONDENSED else lp
 
 
@@ -83,7 +88,7 @@ def slot_of(lp: LP, variable: int) -> int:
 
 
 def public_number(lp: LP, variable: Pack) -> Pack:
-    """A variable's number without the padding: columns 0..n-1, slacks n..n+m-1."""
+    """Return a variable's number without the padding: columns 0..n-1, slacks n..n+m-1."""
     return team.where(variable < lp.first_basic, variable, variable - lp.first_basic + lp.n)
 
 
@@ -121,7 +126,7 @@ def scatter(lp: LP, by_variable: Floats, by_slot: Floats) -> None:
 
 
 def swap(lp: LP, s: int, t: int) -> None:
-    """Let two variables change slots. For the leader alone."""
+    """Swap the variables in two slots, with their data. Only the leader may call this."""
     lp.variable[s], lp.variable[t] = lp.variable[t], lp.variable[s]
     lp.home[s], lp.home[t] = lp.home[t], lp.home[s]
     lp.value[s], lp.value[t] = lp.value[t], lp.value[s]
@@ -134,40 +139,43 @@ def swap(lp: LP, s: int, t: int) -> None:
 
 
 def violation(lp: LP, s: Index) -> Pack:
-    """How far a variable lies outside its bounds; negative inside."""
+    """Return how far a variable lies outside its bounds; the result is negative inside them."""
     return team.larger(lp.lower[s] - lp.value[s], lp.value[s] - lp.upper[s])
 
 
 def room(lp: LP, s: Index, rising: Pack) -> Pack:
-    """How far a variable can go in the given direction."""
+    """Return how far a variable can move in the given direction before it meets a bound."""
     return team.where(rising, lp.upper[s] - lp.value[s], lp.value[s] - lp.lower[s])
 
 
 def gain(lp: LP, s: Index, d: Pack) -> Pack:
-    """The rate at which moving a nonbasic variable would lower the cost; 0 if it cannot."""
+    """Return the rate at which moving a nonbasic variable would lower the cost; 0 if it cannot."""
     return team.where(room(lp, s, d < 0.0) > 0.0, abs(d), 0.0)
 
 
 def side(lp: LP, s: Index) -> Pack:
-    """-1 for a variable on its lower bound, +1 on its upper, otherwise 0."""
+    """Return -1 for a variable on its lower bound, +1 for one on its upper, and otherwise 0."""
     on_upper = team.where(lp.value[s] == lp.upper[s], 1.0, 0.0)
     return team.where(lp.value[s] == lp.lower[s], -1.0, on_upper)
 
 
 def code(lp: LP, j: Index) -> Pack:
-    """Of a nonbasic variable in a basis array. A fixed one is on the bound that holds it."""
+    """Return a nonbasic variable's status, as a basis array has it.
+
+    A fixed variable is at its upper bound if its reduced cost is negative, and else at its lower.
+    """
     is_up = (lp.value[j] == lp.upper[j]) & ((lp.lower[j] < lp.upper[j]) | (lp.d[j] < 0.0))
     other = team.where(lp.value[j] == lp.lower[j], AT_LOWER, 1.0 * AT_ZERO)
     return team.where(is_up, AT_UPPER, other)
 
 
 def near_bound(lower: Pack, upper: Pack) -> Pack:
-    """Or else zero."""
+    """Return the lower bound, or else the upper, or 0 if both are beyond FAR_BOUND."""
     return team.where(lower > -FAR_BOUND, lower, team.where(upper < FAR_BOUND, upper, 0.0))
 
 
 def has_offsets(lp: LP) -> bool:
-    """Whether some held variable of a condensed model is not zero."""
+    """Return whether some held (fixed, nonbasic) variable of a condensed model may be nonzero."""
     return CONDENSED and (lp.has_offsets != 0 or whole(lp).nudges > 0)
 
 

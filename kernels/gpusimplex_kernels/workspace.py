@@ -26,7 +26,7 @@ Bytes: TypeAlias = NDArray[np.int8]
 
 
 class Job:
-    """One launch: read-only, and the same for all of its LPs."""
+    """The data of one launch, which are read-only and the same for all of its LPs."""
 
     m: int
     n: int
@@ -97,11 +97,11 @@ class Job:
     out_trace_basis: Bytes
 
     # The artificial bases of a batch that shares A; see start/shared.py.
-    publishing: int  # this launch makes them
-    first_published: int  # from this one on
+    publishing: int  # this launch makes the shared bases
+    first_published: int  # the number of the first basis that it makes
     shared_noise: float  # it takes smaller entries of T for rounding error, which hides its zeros
-    keeps_doubts: int  # about an optimum: A is a computed tableau, whose noise is no pivot
-    shared_count: int  # this launch chooses among so many
+    keeps_doubts: int  # do not retry a doubted optimum: A is a computed tableau, with noise
+    shared_count: int  # the number of shared bases among which this launch chooses
     shared_scale: Floats  # [variable]
     shared_A: Floats  # scaled
     shared_At: Floats  # unscaled, transposed
@@ -372,7 +372,7 @@ class State:
     given_basis: Bytes
     scale: Floats  # [variable]: unscaled value = scale × scaled value; powers of two
     A: Floats  # scaled
-    loaded: int  # those of `keepable` that are loaded; the entry point clears it
+    loaded: int  # the bits of `keepable` whose inputs are loaded; the entry point clears it
     largest_cost: float
     largest_bound: float
     largest_row_bound: float
@@ -392,7 +392,7 @@ class State:
     k: int  # the order of Q; for the whole tableau, its pivots since it was T
     is_borrowed: int  # W is still to be copied from Tt
     delayed: int  # pivots that W does not have yet
-    busy_in_row: int  # how many
+    busy_in_row: int  # how many packs `busy` lists for the pivot row
     busy_in_column: int
     eta_count: int
     eta_order: int
@@ -443,13 +443,13 @@ class State:
     tree: Floats  # own_tree, or its part of out_trees
     has_narrowed: int
     cutoff: float  # the dual simplex may stop above this objective
-    next_look: int  # the iteration at which it next compares them
+    next_look: int  # the iteration at which it next compares its objective with the cutoff
     is_cut_off: int  # it has stopped: the answer is a bound, and its point is not feasible
 
     # proof/
     objective: float
     nudges: int  # of the member's data, so far
-    is_cleared: int  # of residues
+    is_cleared: int  # the member's data have been cleared of rounding residues
     allowance: float  # a proof of infeasibility is in doubt unless it holds with rows this far out
     grain: float  # a row may miss its bound by this much
     value_size: float  # what the noise in a scaled value is relative to
@@ -457,6 +457,6 @@ class State:
 
 
 class LP(Job, Vectors, Scratch, Matrices, State):
-    """All of the above."""
+    """The whole workspace of one LP: its job, vectors, scratch vectors, matrices and scalars."""
 
     other: "LP"  # on the NumPy target: the whole of a condensed LP, and the other way round

@@ -15,7 +15,10 @@ BASES_IN_PACK = 8  # of the pool's table of bounds, on any target
 
 
 class Block:
-    """Compiled targets derive its layout from these annotations: a word for each."""
+    """The data and workspace of a block of members.
+
+    Compiled targets derive its layout from these annotations: a word for each.
+    """
 
     m: int
     n: int

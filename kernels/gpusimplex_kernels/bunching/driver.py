@@ -12,7 +12,7 @@ from .block import Block
 
 
 def settle(lp: Block, first: int) -> None:
-    """The members from `first` on, one in each lane."""
+    """Try to settle the block of members from `first` on, one in each lane, without pivots."""
     members.load(lp, first)
     if lp.pool_size > 0:
         pool.propose(lp)

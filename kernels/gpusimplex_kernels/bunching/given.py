@@ -21,7 +21,10 @@ __all__ = [
 
 
 def list_used(lp: Block) -> None:
-    """A basic solution is zero on most of the longer side."""
+    """List the columns where x is nonzero in some lane, and the rows where y is.
+
+    A basic solution is zero on most of A's longer side.
+    """
     y, rows = lp.dual[lp.first_basic :], lp.used[lp.first_basic :]
     lp.used_count[0] = team.list_nonzeros(lp.used, lp.primal, lp.n)
     lp.used_count[1] = team.list_nonzeros(rows, y, lp.m)
@@ -69,7 +72,10 @@ def _along_lines(lp: Block, out: Packs, sizes: Packs, v: Packs, lines: int) -> N
 
 @inlined
 def fetch_outputs(lp: Block, line: int) -> None:
-    """A pack of those that have an entry for each line, so that writing will not wait for it."""
+    """Prefetch one pack of each output that has an entry for each line of A.
+
+    Writing the answers then need not wait for memory.
+    """
     if lp.positions > 0:  # the block's members are no neighbours
         return
     at = lp.first[0] * max(lp.m, lp.n) + team.WIDTH * line

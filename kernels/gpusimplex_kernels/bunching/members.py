@@ -21,7 +21,7 @@ def load(lp: Block, first: int) -> None:
 
 
 def load_listed(lp: Block, first: int) -> None:
-    """The same for the members at those positions of an order."""
+    """Load the members at the positions from `first` on, in the order of lp.source_row."""
     for s in range(lp.source_count):
         length, source = lp.source_length[s], team.floats_at(lp.source_address[s])
         rows = lp.source_row[s * lp.positions + first :]
@@ -38,7 +38,10 @@ def _place_entries(lp: Block) -> None:
 
 
 def grade_data(lp: Block) -> Pack:
-    """The check takes for granted what the lean pass finds out on loading."""
+    """Grade each member REFUTED if its offset is not finite or its row bounds cross, else SURE.
+
+    The check takes these for granted, because the lean pass finds them out on loading.
+    """
     is_valid = abs(lp.given_offset) < INF
     if lp.bounds_vary:
         for i in range(lp.m):

@@ -17,7 +17,7 @@ _NO_BOUND = 1e150  # an answer that depends on such a feature is too large to pa
 
 
 def propose(lp: Block) -> None:
-    """Set lp.chosen, lp.primal and the rows of lp.dual."""
+    """Propose each member's answer from the pool: set lp.chosen, lp.primal and lp.dual's rows."""
     for j in given.used_columns(lp):  # by the last block
         lp.primal[j] = team.spread(0.0)
     for i in given.used_rows(lp):
@@ -44,7 +44,7 @@ def choose(lp: Block) -> None:
 
 
 def _most_promising(lp: Block) -> Pack:
-    """For each member, the first basis of the pack that holds its best."""
+    """Return, for each member, the first basis of the pack that holds its best basis."""
     for f in range(lp.feature_count):
         feature = given.bound(lp.data[lp.feature_place[f]])
         lp.features[f] = team.smaller(team.larger(feature, -_NO_BOUND), _NO_BOUND)
@@ -74,7 +74,10 @@ def _best_of_four(lp: Block, table: Floats) -> Pack:
 
 @inlined
 def _best_in_pack(lp: Block, first: int, lane: int) -> int:
-    """Here the lanes hold the bounds that neighbouring bases give, for one member."""
+    """Return the basis that gives one member the tightest bound, in the pack from `first` on.
+
+    Here the lanes hold the bounds of neighbouring bases, and not different members.
+    """
     features, top, best = team.lane_of(lp.features, lane), -INF, 0
     for b in team.walk(0, BASES_IN_PACK, team.WIDTH):
         table = lp.objective_bound[first * (lp.feature_count + 1) + b :]
@@ -89,7 +92,10 @@ def _best_in_pack(lp: Block, first: int, lane: int) -> int:
 
 @inlined
 def _propose_one(lp: Block, basis: int, lane: int) -> None:
-    """Here a pack holds entries of one member. Noise is dropped, and a multiplier's wrong sign."""
+    """Write the basis's answer for one member, without noise or multipliers of the wrong sign.
+
+    Here a pack holds several entries of that one member.
+    """
     data, features = team.lane_of(lp.data, lane), team.lane_of(lp.features, lane)
     for t in team.whole_packs(basis * lp.steady_count, (basis + 1) * lp.steady_count):
         team.scatter(data, lp.steady_place, t, lp.steady[t])

@@ -25,7 +25,11 @@ _open_workspace = fields.opener(fields.Workspace())
 
 
 def _solve_range(job: Bytes, workspace: Bytes, first: int, last: int) -> None:
-    """A sparse LP's range goes on from the last in this workspace, and so keeps its factors."""
+    """Solve the members from `first` up to `last`, in one thread's workspace.
+
+    For a sparse LP the state carries over from this workspace's last range, which keeps its
+    factors.
+    """
     lp = _open_workspace(job, workspace, workspace, workspace)
     lp.loaded = 0
     for word in range(HAS_SAVED if SPARSE and first > 0 and lp.saved_state[HAS_SAVED] else 0):
@@ -39,7 +43,10 @@ def _solve_range(job: Bytes, workspace: Bytes, first: int, last: int) -> None:
 
 
 def _settle_blocks(lp: Block, first: int, last: int) -> None:
-    """At least one whole block. The last may overlap the one before it."""
+    """Run the block driver over the members from `first` up to `last`.
+
+    They must fill at least one whole block. The last block may overlap the one before it.
+    """
     for index in memory.walk(first, last, WIDTH):
         if lp.control[STOP]:
             return
@@ -65,7 +72,7 @@ def _annotate(function: FunctionType, definition: Any) -> None:
 
 @lru_cache(maxsize=1)  # for the next instruction set
 def _lowered(variant: Variant) -> tuple[bytes, str]:
-    """Its bitcode, and the name of its entry."""
+    """Lower a variant to LLVM, and return its bitcode and the name of its entry."""
     collector = Collector(_annotate)
     source, team = _ENTRIES[variant.entry], "lanes" if variant.has_lanes else "cpu"
     entry = specialise(source, variant, team, BUILTINS, collector.convert).function
@@ -77,7 +84,10 @@ def _lowered(variant: Variant) -> tuple[bytes, str]:
 
 @global_compiler_lock
 def optimised_module(variant: Variant, machine: Any, has_avx512: bool, entry_name: str) -> Any:
-    """An LLVM module whose one export is the variant's entry, with Numba's calling convention."""
+    """Return an optimised LLVM module whose one export is the variant's entry.
+
+    The entry has Numba's calling convention.
+    """
     bitcode, mangled_name = _lowered(variant)
     whole = llvm.parse_bitcode(bitcode)
     own = llvm.parse_assembly(str(simd.instruction_set(has_avx512)))

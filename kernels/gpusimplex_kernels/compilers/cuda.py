@@ -56,7 +56,7 @@ def _annotate(team: Team, function: FunctionType, definition: Any) -> None:
 
 
 def _machine() -> Any:
-    """For the oldest architecture, in the first version of PTX that has `redux.sync`."""
+    """Return the target machine: sm_70, the oldest, with the first PTX that has `redux.sync`."""
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     for option in _OPTIONS:
@@ -65,7 +65,7 @@ def _machine() -> Any:
 
 
 def _add_entry(collector: Collector, lowered: Any, team: Team, name: str) -> None:
-    """The kernel proper, which calls the lowered function, and its launch bounds."""
+    """Add the CUDA entry point, which calls the lowered function, with its launch bounds."""
     context, module = collector.frontend.target_context, collector.create_ir_module(name)
     kind = ir.FunctionType(ir.VoidType(), map(context.get_value_type, lowered.signature.args))
     entry = ir.Function(module, kind, name)

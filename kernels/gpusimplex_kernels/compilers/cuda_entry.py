@@ -22,7 +22,9 @@ _open_workspace = fields.opener(fields.Workspace())
 def kernel(
     job: Any, scratch: Bytes, first: int, last: int, step: int, shared_step: int, hot_bytes: int
 ) -> None:
-    """A team has `step` bytes of scratch for its workspace, whose first `shared_step` bytes are in
+    """Find this team's workspace, and solve LPs until none is left or the launch pauses.
+
+    A team has `step` bytes of scratch for its workspace, whose first `shared_step` bytes are in
     shared memory instead. The grid's scratch ends with a word for each block.
     """
     within_block, per_block = (nvptx.thread_index() & (WARP - 1)) // LANES, max(WARP // LANES, 1)
@@ -56,7 +58,10 @@ def kernel(
 
 
 def thread_kernel(words: Longs, first: int, last: int, step: int) -> None:
-    """A block is one warp, with `step` bytes of workspace. Its threads take neighbouring LPs."""
+    """Run bunching or lockstep with one LP for each thread.
+
+    A block is one warp, with `step` bytes of workspace. Its threads take neighbouring LPs.
+    """
     lane, warp = nvptx.thread_index(), nvptx.block_index()
     lp = of_thread(words, warp * step + 8 * lane)
     for index in memory.walk(first + warp * WARP + lane, last, nvptx.block_count() * WARP):
@@ -64,7 +69,10 @@ def thread_kernel(words: Longs, first: int, last: int, step: int) -> None:
 
 
 def _take_turns(lp: LP, index: int, last: int) -> bool:
-    """False if it has paused. A launch in which that can happen has one LP for each team."""
+    """Solve LP `index`, then take others from the shared counter. Return False on a pause.
+
+    A launch that can pause has one LP for each team.
+    """
     if not lp.resume:
         lp.loaded, lp.peers = 0, -1
     while _has_work(lp, index < last):
@@ -77,14 +85,20 @@ def _take_turns(lp: LP, index: int, last: int) -> bool:
 
 
 def _has_work(lp: LP, has_lp: bool) -> bool:
-    """The tiles of a warp begin their LPs together, and so share most instructions."""
+    """Return `has_lp`, and note in lp.peers which lanes of the warp have an LP.
+
+    The tiles of a warp thus begin their LPs together, and share most instructions.
+    """
     if LANES < WARP:
         lp.peers = nvptx.ballot(lp.peers, has_lp)
     return has_lp
 
 
 def _save(lp: LP, near: Bytes, own: Bytes, size: int) -> None:
-    """What is in global memory stays put, and the `State` points to nothing else."""
+    """Save a paused team's shared memory and `State` to global memory.
+
+    What is in global memory stays where it is, and the `State` points to nothing else.
+    """
     team.sync()
     for word in team.each(0, size >> 3):
         nvptx.copy_word(own, near, word)

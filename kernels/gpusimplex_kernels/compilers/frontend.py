@@ -52,7 +52,7 @@ class Frontend:
         return definition and templates.signature(definition[0], *arguments)
 
     def converter(self, compile_function: Callable[..., tuple[Any, Emit]]) -> Callable[[Any], Any]:
-        """The `convert` of `specialise`: it makes functions and operations callable by Numba."""
+        """Return a `convert` for `specialise`, which lets Numba call functions and operations."""
 
         def convert(value: Any) -> Any:
             if isinstance(value, Operation):

@@ -28,7 +28,10 @@ def _frontend() -> Frontend:
 
 
 class _ShortPipeline(compiler.CompilerBase):
-    """Without Numba's passes for closures, arrays, literals and overloads, which kernels lack."""
+    """Numba's pipeline without the passes for closures, arrays, literals and overloads.
+
+    The kernels use none of those.
+    """
 
     def define_pipelines(self) -> list[Any]:
         manager = compiler_machinery.PassManager("kernel")
@@ -52,7 +55,7 @@ class _ShortPipeline(compiler.CompilerBase):
 
 
 class Collector:
-    """Stands in for Numba's code library, and only gathers the IR.
+    """A stand-in for Numba's code library, which only gathers the IR.
 
     `annotate` is given each function but the entry, with its definition in LLVM.
     """
@@ -76,7 +79,7 @@ class Collector:
         self.modules.append(module)
 
     def add_linking_library(self, library: Any) -> None:
-        """Numba offers its runtime, which the kernel has no use for."""
+        """Ignore the runtime library that Numba offers, as the kernel has no use for it."""
 
     def lower(self, function: FunctionType, arguments: tuple[Any, ...]) -> Any:
         flags: Any = compiler.Flags()
@@ -110,7 +113,10 @@ class Collector:
 
 
 def optimise(whole: Any, machine: Any, entry_name: str, unrolls: bool) -> None:
-    """Leave the entry as the module's one export. The loops are parallel already."""
+    """Optimise the module, and leave the entry as its one export.
+
+    LLVM's vectorisers are off, since the loops are parallel already.
+    """
     for symbol in (*whole.functions, *whole.global_variables):
         if symbol.name != entry_name and not symbol.is_declaration:
             symbol.linkage = "internal"

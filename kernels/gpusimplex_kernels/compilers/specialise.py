@@ -32,7 +32,7 @@ class Variant(NamedTuple):
 
     @property
     def has_lanes(self) -> bool:
-        """Whether each lane has an LP of its own."""
+        """Return whether each lane has an LP of its own."""
         return self.entry in ("bunching", "factored", "lockstep")
 
     def __str__(self) -> str:

@@ -17,7 +17,7 @@ from . import solves, stages
 
 
 def settle(lp: Block, first: int) -> None:
-    """The members at the positions from `first` on, one in each lane."""
+    """Try to settle the members at the positions from `first` on, one in each lane."""
     if lp.positions == 0:  # this launch only finds the basis that each member is to try
         members.load(lp, first)
         pool.choose(lp)
@@ -75,7 +75,7 @@ def _has_multipliers(lp: Block, basis: int, states: Bytes, is_feasible: Pack) ->
 
 
 def _list_turned(lp: Block, states: Bytes) -> None:
-    """List the variables whose codes may not be the shared basis's, should they be fixed."""
+    """List the variables that, if fixed, may need the other bound than the shared basis names."""
     count = 0
     for v in range(lp.n + lp.m):
         is_negative = lp.dual[_padded(lp, v)] < 0.0
@@ -91,7 +91,7 @@ def _padded(lp: Block, v: int) -> int:
 
 
 def _write_optima(lp: Block, first: int, states: Bytes) -> None:
-    """A later stage overwrites the outputs of the lanes that have failed."""
+    """Write every lane's answer. A later stage overwrites those of the lanes that have failed."""
     at = lp.member_at[first:]
     for lane in range(team.WIDTH):
         _write_numbers(lp, at[lane], team.entry(lp.objective, lane), states)
@@ -110,7 +110,7 @@ def _write_optima(lp: Block, first: int, states: Bytes) -> None:
 
 
 def _write_multipliers(lp: Block, out: Floats, at: Longs, first: int, count: int) -> None:
-    """They stay as they were, for the next block."""
+    """Write multipliers in the caller's sense, and leave lp.dual as it was for the next block."""
     if lp.sense < 0.0:
         members.apply_sense(lp, first, count)
     team.write_listed(out, at, lp.dual[first:], count)
@@ -149,7 +149,10 @@ def _try_proof(lp: Block, first: int, proof: int, states: Bytes, status: Pack) -
 
 
 def _are_valid(lp: Block) -> Pack:
-    """A proof reads only some of the data, and a NaN among the others makes a member INVALID."""
+    """Return whether each member's costs are finite, and its columns' bounds in order.
+
+    A proof reads only some of the data, and a NaN among the others makes a member INVALID.
+    """
     zero = team.spread(0.0)
     for j in range(lp.n):
         zero += 0.0 * lp.given_c[j] + team.count(~(lp.given_lower[j] <= lp.given_upper[j]))

@@ -16,7 +16,10 @@ from . import solves
 
 @rarely
 def find_pulls(lp: Block, basis: int) -> None:
-    """The reduced costs come from A itself, so nothing here trusts the factors."""
+    """Set lp.pull to each variable's first nonzero multiplier, taking the objectives in turn.
+
+    The reduced costs come from A itself, so nothing here trusts the factors.
+    """
     team.fill(lp.pull, lp.first_basic + lp.m, 0.0)
     for stage in range(lp.later_count + 1):
         solves.price(lp, basis, stage, TIED)
@@ -31,7 +34,10 @@ def find_pulls(lp: Block, basis: int) -> None:
 
 
 def _heeds_pulls(lp: Block) -> Pack:
-    """Return whether the point, whose A x the check has worked out, heeds all the pulls."""
+    """Return whether every variable with a pull lies on the bound that the pull pushes against.
+
+    The check must have computed A x.
+    """
     faults = team.spread(0.0)
     for j in range(lp.n):
         bound = team.where(lp.pull[j] > 0.0, lp.given_lower[j], lp.given_upper[j])

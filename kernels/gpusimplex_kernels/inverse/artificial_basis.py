@@ -8,7 +8,7 @@ _GATHERING = 10  # gathering a column of T costs about as much as using this man
 
 
 def copy_column(lp: LP, out: Floats, j: int) -> None:
-    """out = T[:, j]."""
+    """Set out = T[:, j]."""
     if lp.has_transpose:
         column = lp.Tt[j * lp.m_stride :]
         for i in team.whole_packs(0, lp.slots - lp.first_basic):
@@ -30,12 +30,12 @@ def move_cached_column(lp: LP, target: int, source: int) -> None:
 
 
 def combine_cached(lp: LP, y: Floats, w: Floats, count: int) -> None:
-    """y = T[:, S] w."""
+    """Set y = T[:, S] w, from the cached columns."""
     team.combine(y, lp.C, lp.m_stride, w, count, lp.m)
 
 
 def multiply(lp: LP, out: Floats, v: Floats) -> None:
-    """out = T v."""
+    """Set out = T v."""
     if lp.has_transpose:
         team.combine(out, lp.Tt, lp.m_stride, v, lp.n, lp.m)
     else:
@@ -43,17 +43,17 @@ def multiply(lp: LP, out: Floats, v: Floats) -> None:
 
 
 def multiply_transposed(lp: LP, out: Floats, u: Floats) -> None:
-    """out = uᵀT."""
+    """Set out = uᵀT."""
     team.combine(out, lp.T, lp.n_stride, u, lp.m, lp.n)
 
 
 def subtract_rows(lp: LP, out: Floats, rho: Floats, count: int) -> None:
-    """out = -rho T[R, :], for so many of R."""
+    """Set out = -rho T[R, :], over the first `count` rows of R."""
     team.subtract_rows(out, lp.T, lp.n_stride, lp.R, rho, count, lp.n)
 
 
 def multiply_by_rows(lp: LP, out: Floats, matrix: Floats, v: Floats) -> None:
-    """out = matrix v, for any m×n matrix that is stored by rows. v is often nearly zero."""
+    """Set out = matrix v, for any m×n matrix stored by rows. Often v has few nonzeros."""
     nonzeros = team.spread(0.0)
     for j in team.whole_packs(0, lp.first_basic):
         nonzeros += team.count(v[j] != 0.0)

@@ -32,7 +32,10 @@ def is_full(lp: LP) -> bool:
 
 
 def drop_noise(lp: LP, vector: Floats, noise: float) -> None:
-    """A model's products are quick for their zeros, which rounding error would soon fill."""
+    """Zero the entries of a sparse model's vector that are no larger than `noise`.
+
+    Its products are quick because they skip zeros, which rounding error would soon fill.
+    """
     if SPARSE_VECTORS:
         for t in team.packs(0, lp.k):
             vector[team.padded(t)] = team.where(abs(vector[t]) > noise, vector[t], 0.0)
@@ -40,7 +43,7 @@ def drop_noise(lp: LP, vector: Floats, noise: float) -> None:
 
 
 def prepare_row(lp: LP, leaving: int) -> None:
-    """rho = W[t, :] for x_S[t], and T[i, S] W for y_i."""
+    """Set rho = W[t, :] if x_S[t] leaves, and rho = T[i, S] W if y_i leaves."""
     k, t = lp.k, lp.pair[leaving]
     if t != NONE:
         q.row(lp, lp.rho, t)
@@ -63,14 +66,17 @@ def compute_row(lp: LP, leaving: int) -> None:
 
 
 def _list_busy(lp: LP, first: int, last: int) -> int:
-    """The pivot row and the pivot column are the two parts of one vector."""
+    """List the nonzero packs of the pivot row or column in lp.busy, and return their number.
+
+    The row and the column are the two parts of one vector, so the range of slots selects which.
+    """
     if SPARSE:
         return team.list_marked_nonzeros(lp.busy, lp.row, lp.marks, first, last)
     return team.list_nonzero_packs(lp.busy, lp.row, first, last)
 
 
 def _expand_row(lp: LP, out: Floats, rho: Floats, count: int) -> None:
-    """rho on y_R, and -rho T[R, :] on x."""
+    """Expand rho to a row of the tableau: rho on y_R, and -rho T[R, :] on x."""
     artificial_basis.subtract_rows(lp, out, rho, count)
     for t in team.each(0, lp.k):
         out[lp.S[t]] = rho[t]
@@ -79,7 +85,7 @@ def _expand_row(lp: LP, out: Floats, rho: Floats, count: int) -> None:
 
 
 def compute_column(lp: LP, entering: int) -> None:
-    """w = W[:, r] for y_R[r], and -W T[R, q] for x_q."""
+    """Compute the pivot column, from w = W[:, r] for y_R[r] or w = -W T[R, q] for x_q."""
     k, r = lp.k, lp.pair[entering]
     if r != NONE:
         q.column(lp, lp.w, r)
@@ -101,7 +107,7 @@ def compute_column(lp: LP, entering: int) -> None:
 
 
 def _expand_column(lp: LP, out: Floats, w: Floats, count: int) -> None:
-    """w on x_S, and T[:, S] w on y."""
+    """Expand w to a column of the tableau: w on x_S, and T[:, S] w on y."""
     y = out[lp.first_basic :]
     artificial_basis.combine_cached(lp, y, w, count)
     for t in team.each(0, lp.k):
@@ -159,7 +165,10 @@ def weigh_rows(lp: LP) -> None:
 
 
 def reweigh_rows(lp: LP, leaving: int) -> None:
-    """The reference variables are the y, on which the pivot row is rho."""
+    """Update the dual's steepest-edge weights for the coming pivot.
+
+    The reference variables are the y, on which the pivot row is rho.
+    """
     own = edge_weights.squared_norm(lp.rho, lp.k) + (lp.pair[leaving] == NONE)
     if SPARSE_VECTORS and lp.has_flipped_many:
         edge_weights.estimate_rows(lp, leaving, own)
@@ -170,7 +179,10 @@ def reweigh_rows(lp: LP, leaving: int) -> None:
 
 
 def reweigh_columns(lp: LP, entering: int) -> None:
-    """The reference variables are the x, on which the pivot column is w."""
+    """Update the primal's steepest-edge weights for the coming pivot.
+
+    The reference variables are the x, on which the pivot column is w.
+    """
     q.solve_transposed(lp, lp.solution, lp.w)
     _expand_row(lp, lp.product, lp.solution, lp.k)
     own = edge_weights.squared_norm(lp.w, lp.k) + (lp.pair[entering] == NONE)
@@ -201,7 +213,7 @@ def _set_pair(lp: LP, t: int, row: int, column: int) -> None:
 
 
 def _grow(lp: LP, entering: int, leaving: int, pivot: float) -> None:
-    """An x enters and a y leaves."""
+    """Add a row and a column to Q, as an x enters and a y leaves."""
     q.grow(lp, leaving - lp.first_basic, pivot)
     if team.is_leader():
         _set_pair(lp, lp.k, leaving - lp.first_basic, entering)
@@ -209,7 +221,7 @@ def _grow(lp: LP, entering: int, leaving: int, pivot: float) -> None:
 
 
 def _replace_column(lp: LP, entering: int, t: int, pivot: float) -> None:
-    """An x enters and x_S[t] leaves."""
+    """Replace column t of Q, as an x enters and x_S[t] leaves."""
     q.replace_column(lp, t, pivot)
     artificial_basis.move_cached_column(lp, t, lp.k)
     if team.is_leader():
@@ -219,7 +231,7 @@ def _replace_column(lp: LP, entering: int, t: int, pivot: float) -> None:
 
 
 def _replace_row(lp: LP, leaving: int, r: int, pivot: float) -> None:
-    """y_R[r] enters and a y leaves."""
+    """Replace row r of Q, as y_R[r] enters and a y leaves."""
     q.replace_row(lp, r, pivot)
     if team.is_leader():
         slots.swap(lp, leaving, lp.first_basic + lp.R[r])
@@ -228,7 +240,10 @@ def _replace_row(lp: LP, leaving: int, r: int, pivot: float) -> None:
 
 
 def _shrink(lp: LP, t: int, r: int, pivot: float) -> None:
-    """y_R[r] enters and x_S[t] leaves. Their partners become pair t, and the last pair r."""
+    """Remove row r and column t from Q, as y_R[r] enters and x_S[t] leaves.
+
+    Their partners become pair t, and the last pair becomes pair r.
+    """
     last = lp.k - 1
     q.shrink(lp, t, r, pivot)
     artificial_basis.move_cached_column(lp, t, r)

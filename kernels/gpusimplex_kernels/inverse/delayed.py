@@ -18,7 +18,7 @@ def is_large(lp: LP) -> bool:
 
 
 def takes_pivot(lp: LP) -> bool:
-    """Of lp.row."""
+    """Return whether to delay the pivot on lp.row, instead of applying it to W at once."""
     if not is_large(lp) or lp.delayed > 0:
         return is_large(lp)
     nonzeros = team.spread(0.0)
@@ -42,7 +42,7 @@ def add_to_column(lp: LP, out: Floats, j: int) -> None:
 
 
 def add_to_product(lp: LP, out: Floats, v: Floats, is_transposed: bool) -> None:
-    """Their part of M v, or of Mᵀv."""
+    """Add the delayed pivots' part of M v, or of Mᵀv, to `out`."""
     for p in range(lp.delayed if is_large(lp) else 0):
         row, column = lp.delayed_rows[p * lp.n_stride :], lp.delayed_columns[p * lp.m_stride :]
         inner, outer = (column, row) if is_transposed else (row, column)
@@ -57,7 +57,10 @@ def add_to_product(lp: LP, out: Floats, v: Floats, is_transposed: bool) -> None:
 
 @rarely
 def pivot(lp: LP, entering: int, i: int, column: Floats) -> None:
-    """With that row and that column of M cleared, a pivot is one more term. `column` is scaled."""
+    """Record a pivot as one more rank-one term, after clearing its row and column of M.
+
+    `column` is already divided by the pivot.
+    """
     for j in team.each(0, lp.n):
         lp.W[j * lp.m_stride + i] = 0.0
     for p in team.each(0, lp.delayed):
@@ -76,7 +79,7 @@ def pivot(lp: LP, entering: int, i: int, column: Floats) -> None:
 
 @rarely
 def catch_up(lp: LP, weights: Floats) -> None:
-    """Put the terms into W, and 1 + |row|² into the basic slots of `weights`."""
+    """Add the delayed terms to W, and put 1 + |row|² into the basic slots of `weights`."""
     length, stride, norms = lp.slots - lp.first_basic, lp.m_stride, weights[lp.first_basic :]
     slots.fill(lp.delayed_rows, lp.delayed * lp.n_stride, DELAYED_PIVOTS * lp.n_stride, 0.0)
     slots.fill(lp.delayed_columns, lp.delayed * stride, DELAYED_PIVOTS * stride, 0.0)

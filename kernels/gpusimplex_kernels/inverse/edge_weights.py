@@ -33,7 +33,7 @@ def estimate_columns(lp: LP, entering: int, own: float) -> None:
 
 
 def _estimate(lp: LP, line: Floats, places: Iterable[Index], at: int, own: float) -> None:
-    """As Devex does, without the products."""
+    """Update the weights approximately, as Devex does, without the products of edges."""
     weight = own / (line[at] * line[at])
     for s in places:
         lp.weight[s] = team.larger(line[s] * line[s] * weight, lp.weight[s])
@@ -54,7 +54,10 @@ def _update(
 
 
 def restrict_column(lp: LP, entering: int) -> float:
-    """lp.edge = lp.column within the primal framework, in `slots.of_column`. Return its weight."""
+    """Set lp.edge to the part of lp.column in the primal's framework, and return its weight.
+
+    Only the slots of `slots.of_column` are written.
+    """
     total = team.spread(0.0)
     for s in slots.of_column(lp):
         lp.edge[s] = team.where(lp.home[s] < lp.first_basic, lp.column[s], 0.0)
@@ -70,7 +73,7 @@ def squared_norm(vector: Floats, count: int) -> float:
 
 
 def measure_rows(lp: LP, weights: Floats, columns: Floats) -> None:
-    """By slot, 1 + |row|² for a tableau that is stored by columns."""
+    """Set each basic slot's weight to 1 + |row|², for a tableau that is stored by columns."""
     for i in team.whole_packs(0, lp.slots - lp.first_basic):
         total = team.spread(1.0)
         for j in range(lp.n):

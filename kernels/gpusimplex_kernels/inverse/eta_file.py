@@ -6,7 +6,7 @@ from ..workspace import LP, Floats
 
 
 def append(lp: LP, stride: int, code: int) -> Floats:
-    """Add an eta, all zero and still to be filled in. `code` is the caller's note on it."""
+    """Append an eta of zeros, and return it to be filled in. `code` goes into lp.eta_pivot."""
     eta = lp.etas[lp.eta_count * stride :]
     for i in team.packs(0, stride):
         eta[i] = 0.0
@@ -18,7 +18,7 @@ def append(lp: LP, stride: int, code: int) -> Floats:
 
 
 def spread(v: Floats, eta: Floats, pivot: int, length: int) -> None:
-    """v = E v, with eta as column `pivot` of E."""
+    """Set v = E v, where E is the identity with eta as column `pivot`."""
     factor = v[pivot]
     if factor != 0.0:
         slots.put(v, pivot, 0.0)
@@ -28,7 +28,7 @@ def spread(v: Floats, eta: Floats, pivot: int, length: int) -> None:
 
 
 def collect(v: Floats, eta: Floats, pivot: int, length: int) -> None:
-    """v = E v, with eta as row `pivot` of E."""
+    """Set v = E v, where E is the identity with eta as row `pivot`."""
     total = team.spread(0.0)
     for i in team.packs(0, length):
         total += eta[i] * v[i]

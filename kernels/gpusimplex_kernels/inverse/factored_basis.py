@@ -6,7 +6,7 @@ from ..sparse import lu
 from ..targets import team
 from ..workspace import LP, Bytes, Floats
 
-_NOISE = 1e-14  # in a row or column of T; it would soon fill their zeros
+_NOISE = 1e-14  # smaller entries of T's rows and columns are dropped, to keep them sparse
 
 
 def _noise() -> float:
@@ -18,7 +18,7 @@ def _marks_of(lp: LP, t: int) -> Bytes:
 
 
 def basic_marks(lp: LP, marks: Bytes) -> Bytes:
-    """Return those of the basic slots, by place among them."""
+    """Return the marks of the basic slots, indexed from the first of those slots."""
     return team.marks_from(marks, lp.first_basic)
 
 
@@ -40,7 +40,7 @@ def move_cached_column(lp: LP, target: int, source: int) -> None:
 
 
 def combine_cached(lp: LP, y: Floats, w: Floats, count: int) -> None:
-    """y is the basic part of lp.column."""
+    """Set y = T[:, S] w, with its marks. y must be the basic part of lp.column."""
     team.clear(y, basic_marks(lp, lp.marks), 0, lp.m)
     team.add_cached(lp, y, basic_marks(lp, lp.marks), w, count)
 
@@ -52,7 +52,7 @@ def multiply(lp: LP, out: Floats, v: Floats) -> None:
 
 
 def subtract_rows(lp: LP, out: Floats, rho: Floats, count: int) -> None:
-    """`out` is lp.row."""
+    """Set out = -rho T[R, :] by one BTRAN, with its marks. `out` must be lp.row."""
     u, of_u = lp.sums[lp.first_basic :], basic_marks(lp, lp.sums_marks)
     team.clear(u, of_u, 0, lp.m)
     for t in team.each(0, min(count, lp.k)):

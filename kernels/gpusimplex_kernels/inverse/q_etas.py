@@ -23,7 +23,10 @@ def is_full(lp: LP) -> bool:
 
 
 def _multiply(lp: LP, transposed: bool) -> None:
-    """eta_scratch = D eta_scratch, or Dᵀ. Both run from the newest eta inwards and out again."""
+    """Multiply lp.eta_scratch in place by D, or by Dᵀ.
+
+    Either product runs from the newest eta to the oldest, and back again.
+    """
     count = lp.eta_count
     for step in range(2 * count):
         inwards = step < count
@@ -74,7 +77,7 @@ def column(lp: LP, out: Floats, r: int) -> None:
 
 
 def _append(lp: LP, kind: int, place: int, v: Floats, factor: float, diagonal: float) -> None:
-    """An eta that is factor × v on the places in use, and `diagonal` on its own."""
+    """Append an eta that is factor × v on the places in use, and `diagonal` at `place`."""
     eta = eta_file.append(lp, lp.k_stride, place * KINDS + kind)
     places = lp.column_place if kind == RIGHT_ROW else lp.row_place
     for t in team.each(0, lp.k):
@@ -83,7 +86,7 @@ def _append(lp: LP, kind: int, place: int, v: Floats, factor: float, diagonal: f
 
 
 def grow(lp: LP, new_row: int, pivot: float) -> None:
-    """D = E₂ E₁ D, where E₁ holds Q's new row; equations (15) and (16)."""
+    """Add a row and a column to Q: D = E₂ E₁ D, with the new row in E₁; equations (15), (16)."""
     place = lp.eta_order
     for t in team.each(0, lp.k):
         lp.rhs[t] = lp.C[t * lp.m_stride + new_row]
@@ -95,17 +98,17 @@ def grow(lp: LP, new_row: int, pivot: float) -> None:
 
 
 def replace_column(lp: LP, t: int, pivot: float) -> None:
-    """D = E D; equation (12), in which w has the other sign."""
+    """Replace column t of Q: D = E D. This is equation (12), in which w has the other sign."""
     _append(lp, LEFT_COLUMN, lp.row_place[t], lp.w, -1.0 / pivot, -1.0 / pivot)
 
 
 def replace_row(lp: LP, r: int, pivot: float) -> None:
-    """D = D E; equation (14)."""
+    """Replace row r of Q: D = D E, by equation (14)."""
     _append(lp, RIGHT_ROW, lp.column_place[r], lp.rho, -1.0 / pivot, 1.0 / pivot)
 
 
 def shrink(lp: LP, t: int, r: int, pivot: float) -> None:
-    """D = T₂ D; equation (20)."""
+    """Remove row r and column t from Q: D = T₂ D, by equation (20)."""
     _append(lp, LEFT_COLUMN, lp.row_place[t], lp.w, -1.0 / pivot, 0.0)
     if team.is_leader():
         last = lp.k - 1

@@ -11,7 +11,7 @@ from ..workspace import LP, Floats
 
 
 def reset(lp: LP) -> None:
-    """An empty matrix needs nothing."""
+    """Do nothing, as an empty matrix needs no setting up."""
 
 
 def is_full(lp: LP) -> bool:

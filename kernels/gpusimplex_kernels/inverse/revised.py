@@ -20,7 +20,7 @@ def is_full(lp: LP) -> bool:
 
 
 def prepare_row(lp: LP, leaving: int) -> None:
-    """The update needs only the column."""
+    """Do nothing, as the update needs only the pivot column."""
 
 
 def compute_row(lp: LP, leaving: int) -> None:
@@ -34,7 +34,7 @@ def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
 
 
 def _price(lp: LP, out: Floats, prices: Floats) -> None:
-    """out = -Nᵀ prices."""
+    """Set out = -Nᵀ prices."""
     team.combine(lp.spare, lp.T, lp.n_stride, prices, lp.m, lp.n)
     of_slacks = lp.spare[lp.first_basic :]
     for i in team.packs(0, lp.m):
@@ -74,7 +74,10 @@ def weigh_rows(lp: LP) -> None:
 
 
 def reweigh_rows(lp: LP, leaving: int) -> None:
-    """The reference variables are the y, on which the rows of M are those of B⁻¹."""
+    """Update the dual's steepest-edge weights for the coming pivot.
+
+    The reference variables are the y, on which the rows of M are those of B⁻¹.
+    """
     b.solve(lp, lp.product[lp.first_basic :], lp.rho)
     edge_weights.update_rows(lp, lp.product, leaving, edge_weights.squared_norm(lp.rho, lp.m))
 
@@ -86,7 +89,7 @@ def reweigh_columns(lp: LP, entering: int) -> None:
 
 
 def update(lp: LP, entering: int, leaving: int) -> None:
-    """B⁻¹ = E B⁻¹, where E is the identity but for column `leaving`, which is w."""
+    """Pivot: B⁻¹ = E B⁻¹, where E is the identity but for column `leaving`, which is w."""
     at, column = leaving - lp.first_basic, lp.column[lp.first_basic :]
     factor = -1.0 / column[at]
     for i in team.packs(0, lp.m):

@@ -30,7 +30,10 @@ _ESTIMATED_PIVOTS = 50  # of the primal from a warm start, where exact weights d
 
 
 def is_full(lp: LP) -> bool:
-    """The length of the last column stands for that of the cached ones."""
+    """Return whether Q has reached its limit, or has grown so costly that refactoring pays.
+
+    The length of the last pivot column serves as an estimate for that of the cached columns.
+    """
     order = max(lp.k, lp.updates // _UPDATES_PER_ORDER)
     length = team.end_of_pack(0) * lp.busy_in_column if SPARSE_VECTORS else lp.m
     work = FACTORING_WORK * (1.0 * lp.nonzeros + 2 * lp.m + lp.n)
@@ -39,7 +42,7 @@ def is_full(lp: LP) -> bool:
 
 
 def reweigh_rows(lp: LP, leaving: int) -> None:
-    """As the auxiliary basis does."""
+    """Update the dual's steepest-edge weights as auxiliary.py does, on vectors with marks."""
     own = edge_weights.squared_norm(lp.rho, lp.k) + (lp.pair[leaving] == NONE)
     team.clear(lp.sums, lp.sums_marks, lp.first_basic, lp.slots)
     _add_entered(lp, lp.rho, NOISE)
@@ -47,7 +50,11 @@ def reweigh_rows(lp: LP, leaving: int) -> None:
 
 
 def reweigh_columns(lp: LP, entering: int) -> None:
-    """Exact updates cannot go on from estimates, so they begin in a new framework."""
+    """Update the primal's steepest-edge weights for the coming pivot.
+
+    The first pivots from a warm start only estimate them. Exact updates cannot go on from
+    estimates, so they then begin in a new reference framework.
+    """
     is_near = SPARSE_VECTORS and lp.warm and lp.rounds == 1
     if is_near and lp.iterations == _ESTIMATED_PIVOTS:
         begin_framework(lp)
@@ -73,7 +80,7 @@ def begin_framework(lp: LP) -> None:
 
 
 def move_basics(lp: LP) -> None:
-    """Move the basic variables as the nonbasic ones have by lp.move, within `slots.of_row`."""
+    """Update the basic values for the nonbasic variables' moves, in lp.move on `slots.of_row`."""
     y, of_y = lp.sums[lp.first_basic :], basic_marks(lp, lp.sums_marks)
     team.clear(y, of_y, 0, lp.m)
     for t in team.each(0, lp.k):  # set y_R aside, which leaves x
@@ -113,7 +120,7 @@ def apply_transposed(lp: LP, out: Floats, u: Floats) -> None:
 
 
 def _transpose_sums(lp: LP, noise: float) -> None:
-    """sums[nonbasic] = Mᵀ sums[basic]. With T[:, S] cached, that takes one BTRAN and not two."""
+    """Set sums[nonbasic] = Mᵀ sums[basic]. With T[:, S] cached, that takes only one BTRAN."""
     k, y, of_y = lp.k, lp.sums[lp.first_basic :], basic_marks(lp, lp.sums_marks)
     team.sync()
     for t in team.each(0, k):

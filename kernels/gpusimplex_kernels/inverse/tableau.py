@@ -12,7 +12,10 @@ from . import delayed, edge_weights
 
 
 def reset(lp: LP) -> None:
-    """A shared tableau is copied only when a pivot needs it, as many LPs take none."""
+    """Start from the tableau T of the artificial basis.
+
+    A shared tableau is copied only when a pivot needs it, as many LPs take none.
+    """
     lp.k, lp.delayed, lp.is_borrowed = 0, 0, lp.has_transpose
     if not lp.has_transpose:
         team.transpose(lp.W, lp.m_stride, lp.T, lp.n_stride, lp.m, lp.n)
@@ -78,7 +81,7 @@ def weigh_rows(lp: LP) -> None:
 
 
 def reweigh_rows(lp: LP, leaving: int) -> None:
-    """`update` does that."""
+    """Do nothing, as `update` also updates the dual's weights."""
 
 
 def reweigh_columns(lp: LP, entering: int) -> None:
@@ -88,7 +91,10 @@ def reweigh_columns(lp: LP, entering: int) -> None:
 
 
 def update(lp: LP, entering: int, leaving: int) -> None:
-    """M -= column row / pivot; then the row is -row / pivot, the column is column / pivot."""
+    """Pivot the tableau, and update the dual's steepest-edge weights.
+
+    M -= column row / pivot; then the row is -row / pivot, and the column is column / pivot.
+    """
     first, pivot = lp.first_basic, lp.column[leaving]
     factor, column, products = 1.0 / pivot, lp.column[first:], lp.product[first:]
     has_weights = lp.pricing == STEEPEST_EDGE and (lp.stage == DUAL or lp.stage == DUAL_PHASE_ONE)
@@ -123,7 +129,7 @@ def update(lp: LP, entering: int, leaving: int) -> None:
 
 
 def _reweigh(lp: LP, leaving: int) -> None:
-    """As in edge_weights.py, in the framework of all variables."""
+    """Update the dual's weights as edge_weights.py does, in the framework of all variables."""
     own = 1.0 + lp.product[leaving]
     for s in slots.basic(lp):
         ratio = lp.column[s]

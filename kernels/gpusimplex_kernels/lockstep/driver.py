@@ -19,7 +19,7 @@ from . import simplex, tableau, warm
 
 
 def settle(lp: Any, first: int) -> None:
-    """The members from `first` on, one in each lane."""
+    """Solve the block of members from `first` on, one in each lane, and write their answers."""
     members.load(lp, first)
     tableau.start(lp)
     if lp.has_start:
@@ -37,7 +37,10 @@ def settle(lp: Any, first: int) -> None:
 
 
 def _take_solution(lp: Any, first: int) -> None:
-    """As proof/answer.py does. The basis is written at once, since it is in the same order."""
+    """Read the point and the multipliers off the tableau, as proof/answer.py does.
+
+    The basis is written at once, since it is in the same order.
+    """
     values = multipliers = team.spread(0.0)
     for s in range(lp.n + lp.m):
         values = team.larger(abs(lp.value[s]), values)
@@ -58,7 +61,7 @@ def _take_solution(lp: Any, first: int) -> None:
 
 
 def _sort_lane(lp: Any, lane: int, member: int) -> None:
-    """From the order of its slots to that of its variables."""
+    """Reorder one lane's answer from slots to variables, and write its basis if that is wanted."""
     variable, code = team.lane_of(lp.variable, lane), team.lane_of(lp.weight, lane)
     value, d = team.lane_of(lp.value, lane), team.lane_of(lp.shifted_d, lane)
     primal, dual = team.lane_of(lp.primal, lane), team.lane_of(lp.dual, lane)
@@ -72,7 +75,10 @@ def _sort_lane(lp: Any, lane: int, member: int) -> None:
 
 @rarely
 def _prove_the_others(lp: Any, first: int, grade: Pack, of_point: Pack) -> Pack:
-    """Returns the grades, with those of the proofs. Those lanes' answers become NaN."""
+    """Check and write the proofs of the infeasible and unbounded lanes, and return all grades.
+
+    The points, multipliers and objectives of lanes that are not optimal become NaN.
+    """
     is_infeasible, is_unbounded = lp.verdict == INFEASIBLE, lp.verdict == UNBOUNDED
     y = lp.dual[lp.first_basic :]
     if team.anywhere(is_infeasible):
@@ -101,7 +107,10 @@ def _prove_the_others(lp: Any, first: int, grade: Pack, of_point: Pack) -> Pack:
 
 
 def _take_proof(lp: Any, out: Packs, first: int, count: int, is_meant: Pack, is_ray: bool) -> None:
-    """Of the variables from `first` on: the line that was fetched, and 1 for its own variable."""
+    """Build a Farkas vector or a ray in `out`, for `count` variables from `first` on.
+
+    It is the tableau row or column that was fetched, with ±1 for that line's own variable.
+    """
     own = tableau.entry_in(lp, lp.variable, lp.blocked, 0, lp.n + lp.m)
     line_first, line_last = (lp.n, lp.n + lp.m) if is_ray else (0, lp.n)
     largest, sign = team.spread(1.0), lp.direction * (1.0 if is_ray else -1.0)

@@ -1,4 +1,7 @@
-"""The lanes' tableaux. Each lane has a pivot of its own, and NONE for a slot changes no bit."""
+"""The tableaux of a block, one in each lane.
+
+Each lane has a pivot of its own. A lane whose slot is NONE is left exactly as it was.
+"""
 
 from .. import slots
 from ..bunching.block import Block, Packs
@@ -12,7 +15,7 @@ Variable = tuple[Pack, Pack, Pack, Pack]  # its number, its value and its bounds
 
 
 def start(lp: Block) -> None:
-    """On the slack basis, made dual feasible as simplex/dual.py does it."""
+    """Start each lane on the slack basis, made dual feasible as in simplex/dual.py."""
     is_valid = abs(lp.given_offset) < INF
     for j in range(lp.n):
         lower, upper = given.bound(lp.given_lower[j]), given.bound(lp.given_upper[j])
@@ -46,7 +49,7 @@ def _put(lp: Block, s: int, variable: Variable) -> None:
 
 @inlined
 def _either(lp: Block, s: int, is_other: Pack, other: Variable) -> Variable:
-    """The variable in that slot, or else the other."""
+    """Return `other` in the lanes where `is_other` holds, and elsewhere the variable in slot s."""
     return (
         team.where(is_other, other[0], lp.variable[s]),
         team.where(is_other, other[1], lp.value[s]),
@@ -93,7 +96,10 @@ def _fetch(
     numbers: Packs,
     slot: Pack,
 ) -> None:
-    """One of so many lines, two entries at a time. An odd last one is fetched twice."""
+    """Copy into `out` the row or column of the tableau that each lane's `slot` names.
+
+    It takes two entries at a time, so an odd last one is fetched twice.
+    """
     for t in team.walk(0, length, 2):
         u = min(t + 1, length - 1)
         one = other = team.spread(0.0)
@@ -106,7 +112,10 @@ def _fetch(
 
 @inlined
 def exchange(lp: Block, entering: Pack, leaving: Pack, went: Variable, step: Pack) -> None:
-    """As inverse/tableau.py. `went` is on its bound, and the entering variable moves by `step`."""
+    """Pivot each lane's tableau, as inverse/tableau.py does.
+
+    `went` is the leaving variable, already on its bound. The entering variable moves by `step`.
+    """
     n, zero = lp.n, team.spread(0.0)
     came, pivot, d, shifted_d = (zero, zero, zero, zero), zero, zero, zero
     for j in range(n):

@@ -9,7 +9,7 @@ from ..targets import lanes as team
 from ..targets.team import Pack
 from . import tableau
 
-_LEAST_PIVOT = 1e-6  # beside its column's largest entry; a column without one stays nonbasic
+_LEAST_PIVOT = 1e-6  # relative to its column's largest entry; a column without one stays nonbasic
 
 
 def adopt_bases(lp: Block, first: int) -> None:
@@ -26,7 +26,10 @@ def adopt_bases(lp: Block, first: int) -> None:
 
 
 def _pivot_in(lp: Block, j: int) -> None:
-    """Exchange it for a slack that is to be nonbasic. The two trade states, and nothing moves."""
+    """Pivot column j in for a slack that is to be nonbasic, in the lanes where j is to be basic.
+
+    The two trade their entries of lp.state, and no value changes.
+    """
     best, size, leaving, state = team.spread(0.0), team.spread(0.0), team.spread(NONE), lp.state[j]
     for s in range(lp.n, lp.n + lp.m):
         lp.line[s] = entry = lp.tableau[(s - lp.n) * lp.n + j]
@@ -44,7 +47,7 @@ def _pivot_in(lp: Block, j: int) -> None:
 
 
 def _rest(lp: Any, j: int) -> None:
-    """Move a nonbasic variable to its bound, and shift a cost that would move it on."""
+    """Move a nonbasic variable to its bound, and shift its cost if it is dual infeasible there."""
     lower, upper, d = lp.lower[j], lp.upper[j], lp.d[j]
     side: Pack = team.where(lp.state[j] == AT_UPPER, upper, lower)
     has_side = (lp.state[j] == AT_UPPER) | (lp.state[j] == AT_LOWER)

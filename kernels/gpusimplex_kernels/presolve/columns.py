@@ -1,4 +1,4 @@
-"""Columns that can be fixed: by their bounds, or because no row and no cost minds one direction."""
+"""Fixing columns whose bounds are equal, or that no row or cost keeps from moving one way."""
 
 from ..codes import AT_LOWER, AT_UPPER, AT_ZERO, INF, NONE
 from . import matrix, steps, substitution

@@ -23,7 +23,10 @@ def run(p: Presolve, task: int) -> None:
 
 
 def _is_valid(p: Presolve) -> bool:
-    """Whether the numbers are finite, and the bounds admit some. The simplex stage says if not."""
+    """Return whether the costs and A are finite, and every pair of bounds admits a value.
+
+    If not, it is left to the simplex stage to report that.
+    """
     is_valid = True
     for k in range(p.count):
         for place in range(at(p, k, 0), at(p, k + 1, 0)):
@@ -34,7 +37,7 @@ def _is_valid(p: Presolve) -> bool:
 
 
 def _reduce(p: Presolve) -> None:
-    """Go on for a while. It is done when nothing is left waiting."""
+    """Examine waiting variables for one share of work. Presolve is done when none is waiting."""
     pause_at, most = p.work + _WORK_AT_ONCE, _MOST_PASSES * p.count * (p.nonzeros + p.n + p.m)
     while p.report[WAITING] > 0 and p.work < pause_at:
         if p.work > most or p.report[VERDICT] == INFEASIBLE or p.report[VERDICT] == INVALID:

@@ -4,7 +4,10 @@ from .state import Presolve
 
 
 def write(p: Presolve) -> None:
-    """A counting sort. column_start begins as zeros, and has a place to spare."""
+    """Build the row and column indices of A, by a counting sort.
+
+    column_start must begin as zeros, and have a place to spare.
+    """
     t, ends = 0, p.column_start[1:]
     for i in range(p.m):
         p.row_start[i] = t

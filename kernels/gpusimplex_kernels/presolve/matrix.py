@@ -8,7 +8,10 @@ from .state import COLUMNS, ENTRIES, GONE, ROWS, WAITING, Presolve, difference
 
 
 def load(p: Presolve) -> None:
-    """The rows wait first. A shared A loses its explicit zeros."""
+    """Link A's entries into rows and columns, and queue all variables, the rows first.
+
+    A shared A loses its explicit zeros.
+    """
     for v in range(p.n + p.m):
         p.first[v], p.length[v], p.is_waiting[v] = NONE, 0, 1
         p.waiting[v] = p.n + v if v < p.m else v - p.m
@@ -24,7 +27,7 @@ def load(p: Presolve) -> None:
 
 @inlined
 def line(p: Presolve, variable: int) -> Iterable[int]:
-    """Its nodes. A loop may unlink the one that it is at."""
+    """Iterate over the nodes of a row or column. A loop may unlink the node that it is at."""
     p.work += 1 + max(p.length[variable], 0)
     return team.chain(p.following, p.first[variable])
 
@@ -64,7 +67,7 @@ def _unlink(p: Presolve, node: int) -> None:
 
 
 def remove(p: Presolve, variable: int) -> None:
-    """From the lines of the others."""
+    """Remove a row or column, by unlinking its entries from the lines that cross it."""
     for node in line(p, variable):
         _unlink(p, node ^ 1)
     p.report[ENTRIES] -= p.length[variable]
@@ -73,7 +76,10 @@ def remove(p: Presolve, variable: int) -> None:
 
 
 def subtract(p: Presolve, row: int, column: int, amount: float) -> None:
-    """From that entry of a shared A, which may be new or may cancel. There must be room."""
+    """Subtract `amount` from an entry of a shared A, which may create the entry or cancel it.
+
+    There must be room for a new entry.
+    """
     shorter, other = (row, column) if p.length[row] < p.length[column] else (column, row)
     for node in line(p, shorter):
         if p.across[node] == other:

@@ -33,7 +33,10 @@ from .state import (
 
 
 def undo(p: Presolve) -> None:
-    """The suspect is reported for the first member."""
+    """Undo the steps for every member, and write its basis for the whole LP.
+
+    If the first member is infeasible, report the basic variable whose row proves that.
+    """
     for k in range(p.count):
         states, status = p.out_basis[at(p, k, 0) :], _status(p, k)
         share = 1.0 * (status == OPTIMAL)  # of the costs
@@ -51,7 +54,10 @@ def _status(p: Presolve, k: int) -> int:
 
 
 def _take_answer(p: Presolve, k: int, states: Bytes, status: int, share: float) -> None:
-    """Of the variables that are left. Where they were not solved for, the rows are basic."""
+    """Read the states and multipliers of the remaining variables from the smaller LP's answer.
+
+    If no smaller LP was solved, the rows are basic.
+    """
     m, n = p.report[ROWS], p.report[COLUMNS]
     is_solved = p.report[VERDICT] != INFEASIBLE and n > 0
     for i in range(p.n, p.n + p.m):
@@ -79,7 +85,7 @@ def _reduced_cost(p: Presolve, k: int, column: int, share: float) -> float:
 
 
 def _undo_step(p: Presolve, k: int, states: Bytes, step: int, share: float) -> None:
-    """A row that was dropped is basic already."""
+    """Undo one step in member k's basis and multipliers. A redundant row is basic already."""
     kind, subject, side = p.step_kind[step], p.step_subject[step], p.step_side[step]
     if kind < SUBSTITUTED:
         p.dual[subject] = _reduced_cost(p, k, subject, share)
@@ -93,14 +99,14 @@ def _undo_step(p: Presolve, k: int, states: Bytes, step: int, share: float) -> N
 
 
 def _opposite_if(a: float, state: int) -> int:
-    """The other bound, if a is negative."""
+    """Return the state for the other bound if a is negative, and otherwise `state` itself."""
     return AT_UPPER - state if a < 0.0 and state <= AT_UPPER else state
 
 
 def _undo_substitution(
     p: Presolve, k: int, states: Bytes, pivot: int, side: int, share: float
 ) -> None:
-    """The rest of the row has stood for the column."""
+    """Restore a substituted column, which takes its state from the row that stood for it."""
     column, row, a = matrix.owner(p, pivot), p.across[pivot], entry(p, k, pivot)
     p.dual[column], j = -a * p.dual[row], at(p, k, column)
     is_fixed = p.lower[j] == p.upper[j] and states[row] != BASIC
@@ -110,7 +116,7 @@ def _undo_substitution(
 
 
 def _undo_singleton(p: Presolve, k: int, states: Bytes, row: int) -> None:
-    """The row takes the place of a column that is held by the row's bound."""
+    """Restore a singleton row. If its column rests on the row's bound, the column turns basic."""
     column, a = p.across[p.first[row]], entry(p, k, p.first[row])
     side = _held_by(p.dual[column]) if states[column] == BASIC else states[column]
     if p.binds[at(p, k, row)] >> side & 1:
@@ -119,9 +125,10 @@ def _undo_singleton(p: Presolve, k: int, states: Bytes, row: int) -> None:
 
 
 def _undo_forcing(p: Presolve, k: int, states: Bytes, row: int, side: int) -> None:
-    """Its multiplier grows until each column is held where it is; the last of them is basic.
+    """Restore a forcing row, with a multiplier that makes all of its columns dual feasible.
 
-    An equality's may have either sign, so its slack always leaves the basis.
+    The multiplier grows until that holds, and the last column to need it becomes basic. An
+    equality's may have either sign, so its slack always leaves the basis.
     """
     sign, i = 1.0 if side == AT_LOWER else -1.0, at(p, k, row)
     needed, last = -INF if p.lower[i] == p.upper[i] else 0.0, 1 * NONE

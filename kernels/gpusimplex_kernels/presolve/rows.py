@@ -10,7 +10,7 @@ _IS_IDLE, _FORCES, _REFUTES = 1, 2, 4
 _OF_UPPER = 4
 _ALL = 0x77
 
-_EQUAL = 1e-14  # of a difference, beside the size of its terms
+_EQUAL = 1e-14  # a difference this small relative to the size of its terms is zero
 _CLEAR = 1e-5  # a violation that the check will not take for rounding
 
 
@@ -35,7 +35,10 @@ def examine(p: Presolve, row: int) -> None:
 
 
 def extreme(p: Presolve, member: int, row: int, sign: float, without: int) -> tuple[float, float]:
-    """The most that sign × its terms but one node's can add up to, and the size of that sum."""
+    """Return the maximum of sign × the row's activity, and the size of that sum.
+
+    The term of node `without` is left out.
+    """
     most = size = 0.0
     for node in matrix.line(p, row):
         a, j = sign * entry(p, member, node), at(p, member, p.across[node])
@@ -70,7 +73,7 @@ def _has_no_zero(p: Presolve, row: int) -> bool:
 
 
 def _force(p: Presolve, row: int, side: int) -> None:
-    """It reaches that bound only with each of its columns on one of theirs."""
+    """Drop a forcing row, and fix each of its columns on the bound that the row forces."""
     steps.drop_row(p, FORCING_ROW, row, side)
     for node in matrix.line(p, row):
         rises = (entry(p, 0, node) > 0.0) == (side == AT_LOWER)

@@ -23,7 +23,7 @@ def write(p: Presolve) -> None:
 
 
 def _write_column(p: Presolve, j: int) -> None:
-    """Taking the columns in turn leaves each row's entries in order."""
+    """Write out column j's entries. Taking the columns in turn leaves each row's in order."""
     n, ends = p.report[COLUMNS], p.waiting
     for node in matrix.line(p, j):
         row = p.across[node]

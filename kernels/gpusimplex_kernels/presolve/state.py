@@ -19,11 +19,14 @@ ROWS, COLUMNS, ENTRIES, WAITING, VERDICT, SUSPECT, TAKEN = range(7)
 REPORT_WORDS = TAKEN + len(STEPS)
 
 GONE = -1  # in place of a line's length
-_CANCELLED = 1e-13  # of a difference, beside its terms
+_CANCELLED = 1e-13  # a difference this small relative to its terms is zero
 
 
 class Presolve:
-    """Compiled targets derive its layout from these annotations: a word for each."""
+    """The data and workspace of presolve, for a whole batch.
+
+    Compiled targets derive its layout from these annotations: a word for each.
+    """
 
     m: int
     n: int
@@ -98,5 +101,5 @@ def entry(p: Presolve, member: int, node: int) -> float:
 
 @inlined
 def difference(a: float, b: float) -> float:
-    """Zero if the two cancel. b is finite."""
+    """Return a - b, or exactly 0 if the two cancel to rounding error. b must be finite."""
     return 0.0 if abs(a - b) < _CANCELLED * abs(b) else a - b

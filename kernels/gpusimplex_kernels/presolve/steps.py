@@ -18,7 +18,10 @@ def drop_row(p: Presolve, kind: int, row: int, side: int) -> None:
 
 
 def fix_column(p: Presolve, kind: int, column: int, side: int) -> None:
-    """Its terms move into the rows' bounds. With NONE for a side, its two bounds are equal."""
+    """Fix a column on the given side, and move its terms into the rows' bounds.
+
+    The side is NONE if its two bounds are equal.
+    """
     for k in range(p.count):
         x = p.upper[at(p, k, column)] if side == AT_UPPER else p.lower[at(p, k, column)]
         if x != 0.0 and side != AT_ZERO:
@@ -34,7 +37,10 @@ def _shift(p: Presolve, place: int, amount: float) -> None:
 
 
 def make_bounds_of(p: Presolve, row: int) -> None:
-    """A singleton row bounds its column. Bounds that crossed would leave no basis to prove it."""
+    """Turn a singleton row into bounds on its column, and drop the row.
+
+    The new bounds are clipped to the old ones: if they crossed, no basis would prove infeasibility.
+    """
     node = p.first[row]
     column = p.across[node]
     for k in range(p.count):
@@ -51,9 +57,10 @@ def make_bounds_of(p: Presolve, row: int) -> None:
 
 
 def substitute(p: Presolve, pivot: int, side: int) -> None:
-    """Solve a row, which rests on that side, for the column that owns that node. A is shared.
+    """Eliminate a column by solving a row for it, at the node `pivot`. A must be shared.
 
-    The rest of the row stays, between the bounds that keep the column within its own.
+    The row rests on the bound `side`. The rest of the row stays, between the bounds that keep the
+    column within its own.
     """
     column, row, a = matrix.owner(p, pivot), p.across[pivot], entry(p, 0, pivot)
     _push(p, SUBSTITUTED, pivot, side)

@@ -1,4 +1,4 @@
-"""Columns that a row of a shared A can be solved for, and whose going takes that row along.
+"""Substituting out a column by a row of a shared A, where that removes the row as well.
 
 That holds for a doubleton equality, which is left a singleton; and for a column that is *implied
 free*, its rows keeping it within its bounds. Such a column that has one row and a cost presses that
@@ -10,13 +10,16 @@ from ..targets import team
 from . import matrix, rows, steps
 from .state import Presolve, at, entry
 
-_LEAST_PIVOT = 1e-2  # beside the largest entry of its row
+_LEAST_PIVOT = 1e-2  # relative to the largest entry of its row
 _LONGEST_COLUMN, _LONGEST_ROW = 8, 40  # unless the row is a doubleton, or the column a singleton
 _MOST_FILL = 3  # entries, beyond those that go
 
 
 def examine_doubleton(p: Presolve, row: int) -> None:
-    """The shorter column goes, if its entry is large enough."""
+    """If the row is a doubleton equality, substitute out one of its two columns.
+
+    The shorter column goes, if its entry is large enough.
+    """
     if p.value_step > 0 or not _is_equality(p, row):
         return
     one = p.first[row] ^ 1
@@ -29,7 +32,10 @@ def examine_doubleton(p: Presolve, row: int) -> None:
 
 
 def examine(p: Presolve, column: int) -> None:
-    """The pivot's size is tested last, since that takes longest."""
+    """Substitute out the column if it is implied free or a slack, and has a suitable pivot.
+
+    The pivot's size is tested last, since that takes longest.
+    """
     if p.length[column] > _LONGEST_COLUMN or _sparsest_pivot(p, column, False) == NONE:
         return
     is_free = _is_implied_free(p, column)
@@ -60,7 +66,7 @@ def _is_equality(p: Presolve, row: int) -> bool:
 
 
 def _is_slack(p: Presolve, column: int) -> bool:
-    """Whether it only turns an equality into a range."""
+    """Return whether the column is a singleton without cost, and so acts as its row's slack."""
     is_slack = p.length[column] == 1
     for k in range(p.count):
         is_slack &= p.cost[at(p, k, column)] == 0.0
@@ -68,7 +74,10 @@ def _is_slack(p: Presolve, column: int) -> bool:
 
 
 def _resting_side(p: Presolve, node: int) -> int:
-    """The bound on which that node's row rests in all members, if its column is free; or NONE."""
+    """Return the bound on which the node's row rests in all members if its column is free.
+
+    Return NONE if there is no such bound.
+    """
     column, row = matrix.owner(p, node), p.across[node]
     if _is_equality(p, row):
         return AT_LOWER
@@ -101,7 +110,7 @@ def _is_implied_free(p: Presolve, column: int) -> bool:
 
 
 def _is_held(p: Presolve, member: int, column: int, sign: float, least: float) -> bool:
-    """Whether one of its rows keeps sign × the column from falling below `least`."""
+    """Return whether one of the column's rows keeps sign × its value at or above `least`."""
     if least == -INF:
         return True
     for node in matrix.line(p, column):

@@ -13,7 +13,10 @@ NOISE = 1e-12  # of a scaled entry, relative to the largest
 
 
 def take_solution(lp: LP, noise: float) -> None:
-    """Values are clipped to their bounds, and multipliers of the wrong sign dropped."""
+    """Read the unscaled point and multipliers off the basis, into lp.primal and lp.dual.
+
+    Values are clipped to their bounds, and multipliers of the wrong sign are dropped.
+    """
     values, multipliers = team.spread(0.0), team.spread(0.0)
     for j in slots.nonbasic(lp):
         multipliers, lp.dual[j] = team.larger(abs(lp.d[j]), multipliers), 0.0
@@ -35,7 +38,10 @@ def take_solution(lp: LP, noise: float) -> None:
 
 
 def unscale_point(lp: LP, scaled: Floats, least: float) -> None:
-    """The columns; the rows' values follow from them."""
+    """Put the columns' unscaled values into lp.primal, zeroing those below `least`.
+
+    The rows' values follow from them.
+    """
     lower, upper, scale = lp.true_lower, lp.true_upper, lp.scale
     for j in slots.nonbasic(lp):
         x = team.where(abs(scaled[j]) < least, 0.0, scaled[j])
@@ -57,7 +63,10 @@ def take_ray(lp: LP, noise: float) -> None:
 
 @rarely
 def unscale_proof(lp: LP, out: Floats, is_ray: bool, noise: float) -> None:
-    """A proof by variable loses its noise, and is scaled by a power of two to a size near 1."""
+    """Unscale a ray or Farkas vector in place, and drop its noise and its wrong signs.
+
+    It is indexed by variable, and ends up scaled by a power of two to a size near 1.
+    """
     largest = team.spread(0.0)
     for v in slots.every(lp):
         largest = team.larger(abs(out[v]), largest)

@@ -20,7 +20,11 @@ SURELY_CANCELLED = 2e-14  # and raises no doubt below this
 
 @rarely
 def grade_farkas(lp: Any) -> Pack:
-    """With y = lp.dual[rows], y · r - yᵀA x is zero if r = A x, yet positive within the bounds."""
+    """Grade y = lp.dual[rows] as a proof of infeasibility.
+
+    y · r - yᵀA x is zero if r = A x, so y is a proof if that is positive for all r and x within
+    their bounds.
+    """
     y = lp.dual[lp.first_basic :]
     given.multiply_transposed(lp)
     worst, margin, size = team.spread(SURE), team.spread(0.0), team.spread(0.0)
@@ -52,12 +56,12 @@ def grade_farkas(lp: Any) -> Pack:
 
 
 def is_slight(lp: Any, size: Pack) -> Pack:
-    """Whether a bound so far from zero could be a residue; see residues.py."""
+    """Return whether a bound of this size is small enough to be a residue; see residues.py."""
     return (size > 0.0) & (size <= 0.5 * lp.tolerance)
 
 
 def _of_slight_bound(lp: LP, term: Pack, factor: Pack) -> Pack:
-    """The term, factor × bound, if it adds to the margin and its bound is slight."""
+    """Return the term factor × bound if it is positive and its bound is tiny, and otherwise 0."""
     return team.tally(
         team.where((term > 0.0) & (term <= 0.5 * lp.tolerance * abs(factor)), term, 0.0)
     )
@@ -65,7 +69,7 @@ def _of_slight_bound(lp: LP, term: Pack, factor: Pack) -> Pack:
 
 @rarely
 def grade_ray(lp: Any) -> Pack:
-    """Moving along r = lp.primal[columns] meets no bound, and lowers the cost."""
+    """Grade r = lp.primal[columns] as a ray, which must meet no bound and lower the cost."""
     given.multiply(lp)
     rates, sizes = lp.product[lp.first_basic :], lp.size[lp.first_basic :]
     blocked, gain, size = team.spread(0.0), team.spread(0.0), team.spread(0.0)
@@ -101,21 +105,23 @@ def _rounding_of_A(lp: LP) -> float:
 
 
 def is_in_float32(lp: LP, vector: int) -> bool:
-    """Whether the costs, or the bounds, or A were given so."""
+    """Return whether A, or the given vector (the costs or the bounds), came in float32."""
     return lp.in_float32 & (1 << vector | 1 << MATRIX) != 0
 
 
 def precision(lp: LP, vector: int) -> float:
-    """The part of themselves to which the costs, or the bounds, are known."""
+    """Return the relative precision to which the costs, or the bounds, are known."""
     return team.larger(SINGLE, lp.tolerance) if is_in_float32(lp, vector) else lp.tolerance
 
 
 def _grade_margin(
     lp: LP, vector: int, margins: Pack, sizes: Pack, doubtful: Pack, lengths: Pack
 ) -> Pack:
-    """A sure margin exceeds its `doubtful` part by more than the rounding of the costs, or bounds.
+    """Grade the margin by which a Farkas vector or a ray proves its verdict.
 
-    That of doubles is also absolute: a margin need not beat it, but to overturn an earlier answer.
+    A SURE margin exceeds its `doubtful` part by more than the precision of the costs, or of the
+    bounds. For doubles the tolerance is also absolute, and the margin need only beat the smaller of
+    the two, unless it is to overturn an earlier answer.
     """
     margin, size, length = team.total(margins), team.total(sizes), team.total(lengths)
     needed = precision(lp, vector) * size

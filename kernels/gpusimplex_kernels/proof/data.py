@@ -8,9 +8,10 @@ from ..workspace import LP, Floats
 
 @rarely
 def verdict(lp: LP, gap: float) -> int:
-    """Of an LP that could not be loaded. NUMERICAL if nothing is wrong with its own data.
+    """Return INVALID or INFEASIBLE if the data of an LP that would not load show that.
 
-    Bounds admit no value if they cross by more than `gap`.
+    Return NUMERICAL if nothing is wrong with them. Bounds admit no value if they cross by more than
+    `gap`.
     """
     faults = team.spread(0.0 if abs(lp.given_offset) < INF else 1.0)
     for j in team.packs(0, lp.n):
@@ -25,7 +26,7 @@ def verdict(lp: LP, gap: float) -> int:
 
 
 def _of_bounds(lower: Floats, upper: Floats, count: int, gap: float) -> float:
-    """INVALID for a NaN, INFEASIBLE for a pair that admits no value, and otherwise 0."""
+    """Return INVALID for a NaN, INFEASIBLE for a pair that admits no value, and otherwise 0."""
     worst = team.spread(0.0)
     for v in team.packs(0, count):
         low, high = given.bound(lower[v]), given.bound(upper[v])

@@ -1,6 +1,6 @@
 """The check of a feasible point x = lp.primal, and of multipliers (d, y) = lp.dual that prove it.
 
-The *size* of a sum is the sum of its terms' magnitudes. A residual beside the size of its own sum
+The *size* of a sum is the sum of its terms' magnitudes. A residual relative to its own sum's size
 is the same in any units. Bunching has another LP in each lane, so a grade is a `Pack`.
 """
 
@@ -33,7 +33,7 @@ FINEST = 1e-9  # however small the caller's tolerance, rounding below this part 
 
 
 def grade_point(lp: Any) -> Pack:
-    """x and A x lie within their bounds."""
+    """Grade primal feasibility: x and A x must lie within their bounds."""
     given.multiply(lp)
     worst = team.spread(SURE)
     for j in team.packs(0, lp.n):
@@ -64,7 +64,7 @@ def grade_point(lp: Any) -> Pack:
 
 
 def _row(lp: LP, i: Index) -> tuple[Pack, Pack, Pack]:
-    """How far it lies beyond its nearer bound, that bound, and its size."""
+    """Return how far row i lies beyond its nearer bound, that bound, and the row's size."""
     excess, bound = _excess(
         lp.product[lp.first_basic :][i], lp.given_row_lower[i], lp.given_row_upper[i]
     )
@@ -79,10 +79,11 @@ def _excess(value: Pack, lower: Pack, upper: Pack) -> tuple[Pack, Pack]:
 
 @rarely
 def is_swamped(lp: Any) -> Pack:
-    """Whether the rounding of far values may hide a violation of nearer bounds. After A x.
+    """Return whether the rounding of large values may hide a violation of small bounds.
 
-    A vertex has n active constraints. If no other comes within the rounding, the exact vertex is
-    feasible too. Otherwise that rounding must be small beside every active bound.
+    A x must have been computed. A vertex has n active constraints. If no other comes within the
+    rounding, the exact vertex is feasible too. Otherwise that rounding must be small relative to
+    every active bound.
     """
     errors = team.spread(0.0)
     for i in team.packs(0, lp.m):
@@ -108,18 +109,21 @@ def is_swamped(lp: Any) -> Pack:
 
 
 def _is_lost(lp: LP, excess: Pack, bound: Pack, blur: Pack) -> Pack:
-    """1 for an active bound, other than zero, whose seventh digit the blur reaches."""
+    """Return 1 for an active nonzero bound whose seventh digit the error `blur` reaches, else 0."""
     is_small = (bound != 0.0) & (blur > 10.0 * lp.tolerance * abs(bound))
     return team.where(is_small & (excess >= -REACH * blur), 1.0, 0.0)
 
 
 def _trace(lp: LP, size: Pack, largest: Pack) -> Pack:
-    """A model's sparse solves leave small terms with the rounding of the large ones before them."""
+    """Return the extra error that a sum from a sparse model's solves is allowed.
+
+    Those solves leave small terms with the rounding of the large ones before them.
+    """
     return team.smaller(ROUNDING * largest, lp.tolerance * size)
 
 
 def _grade_sum(lp: LP, excess: Pack, allowed: Pack, size: Pack, target: Pack) -> Pack:
-    """Of a sum that misses its target by `excess`, which is negative if it has room to spare."""
+    """Grade a sum that misses its target by `excess`, which is negative if it has room to spare."""
     beyond = excess - SUM_ERROR * size
     visible = team.where(abs(target) <= DUST, INF, LOST * abs(target))
     is_sound = (beyond <= allowed) & (excess + EPSILON * size <= visible)
@@ -128,7 +132,7 @@ def _grade_sum(lp: LP, excess: Pack, allowed: Pack, size: Pack, target: Pack) ->
 
 
 def grade_duals(lp: Any) -> Pack:
-    """c = Aᵀy + d, and the objectives agree."""
+    """Grade the multipliers: c = Aᵀy + d must hold, and the two objectives must agree."""
     worst, unseen = grade_costs(lp)
     return team.larger(worst, grade_gap(lp, unseen))
 
@@ -164,13 +168,18 @@ def grade_costs(lp: Any) -> tuple[Pack, Pack]:
 
 
 def least_term(factor: Pack, lower: Pack, upper: Pack) -> Pack:
-    """The least of factor × z between the bounds."""
+    """Return the minimum of factor × z for z between the bounds."""
     bound = team.where(factor > 0.0, lower, team.where(factor < 0.0, upper, 0.0))
     return factor * given.bound(bound)
 
 
 def grade_gap(lp: Any, unseen: Pack) -> Pack:
-    """Rounding alone could move the objective by about ε |y|ᵀ|A||x|, which shows cancellation."""
+    """Grade the duality gap, and set lp.objective.
+
+    Rounding alone could move the objective by about ε |y|ᵀ|A
+
+    x|, which shows cancellation.
+    """
     cost = gap = size = rounding = team.spread(0.0)
     for j in given.used_columns(lp):
         x = lp.primal[team.padded(j)]

@@ -23,7 +23,11 @@ from ..workspace import LP, Floats
 
 
 def write(lp: LP, verdict: int) -> None:
-    """The verdict may be IN_DOUBT. A tree writes the vectors of the nodes that it keeps."""
+    """Write the verdict, which may be IN_DOUBT, and the outputs that are wanted.
+
+    With integer columns the vectors are left to the search, which writes those of the nodes that it
+    keeps.
+    """
     if team.is_leader():
         _write_numbers(slots.whole(lp), verdict, lp.iterations)
     if not (ON_HOST and lp.integer_count > 0):
@@ -48,7 +52,10 @@ def write_vectors(lp: LP, status: int) -> None:
 
 
 def _write_proofs(lp: LP, status: int) -> None:
-    """Data that settle an LP by themselves leave none, and an earlier answer may have left one."""
+    """Write the Farkas vector or the ray, and erase any that an earlier answer has left.
+
+    An LP that its data settle by themselves has neither.
+    """
     whole = slots.whole(lp)
     m, n, y = whole.m, whole.n, whole.dual[whole.first_basic :]
     has_farkas, has_ray = status == INFEASIBLE and lp.stage != UNLOADED, status == UNBOUNDED

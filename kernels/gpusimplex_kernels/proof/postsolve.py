@@ -38,7 +38,7 @@ def take_ray(lp: LP, noise: float) -> None:
 
 
 def _postsolve_values(lp: LP, z: Floats, share: float) -> None:
-    """Put the columns' scaled values into whole.primal. The share is 1 for a point, 0 for a ray."""
+    """Put the columns' scaled values into whole.primal. `share` is 1 for a point, 0 for a ray."""
     whole = team.whole_of(lp)
     if lp.has_dead_columns:
         live.values(lp, z, share > 0.0)

@@ -23,7 +23,7 @@ _IF_GUESSED = 1e-3  # the largest residue then, as a part of the tolerance
 
 @rarely
 def may_be(lp: LP) -> bool:
-    """Whether the member has a slight bound that excludes zero, and has not been cleared."""
+    """Return whether the member has a tiny bound that excludes zero, and is not yet cleared."""
     count = _count_slight(lp, lp.given_lower, lp.given_upper, lp.n)
     count += _count_slight(lp, lp.given_row_lower, lp.given_row_upper, lp.m)
     return count > 0.0 and not lp.is_cleared
@@ -38,9 +38,9 @@ def _count_slight(lp: LP, lower: Floats, upper: Floats, length: int) -> float:
 
 @rarely
 def clear(lp: LP) -> bool:
-    """Make them zero, and close the bounds that cross within `feasibility`. False if none did.
+    """Set the residues to zero, and close the bounds that cross within `feasibility`.
 
-    This spoils the answer under test.
+    Return False if no bound has changed. This overwrites the answer under test.
     """
     lp.is_cleared = 1
     rounded.copy_data(lp)
@@ -62,7 +62,10 @@ def clear(lp: LP) -> bool:
 
 
 def _weigh(lp: LP, guesses: int) -> None:
-    """The part of its rows that a unit of each variable fills: in lp.dual[rows] and lp.size."""
+    """Compute the fraction of its rows' capacity that one unit of each variable fills.
+
+    The results are in lp.dual[rows] for the rows, and in lp.size for the columns.
+    """
     y = lp.dual[lp.first_basic :]
     for i in team.packs(0, lp.m):
         y[i] = _inverse(_extent(lp, lp.given_row_lower[i], lp.given_row_upper[i]))
@@ -81,7 +84,7 @@ def _weigh(lp: LP, guesses: int) -> None:
 
 
 def _extent(lp: LP, lower: Pack, upper: Pack) -> Pack:
-    """The larger of the finite bounds, or 0 if that is slight."""
+    """Return the larger magnitude of the finite bounds, or 0 if that could be a residue."""
     low, high = abs(given.bound(lower)), abs(given.bound(upper))
     size = team.larger(team.where(low < INF, low, 0.0), team.where(high < INF, high, 0.0))
     return team.where(is_slight(lp, size), 0.0, size)
@@ -92,7 +95,7 @@ def _inverse(size: Pack) -> Pack:
 
 
 def _clear(lp: LP, lower: Floats, upper: Floats, weight: Floats, length: int, most: float) -> float:
-    """Returns the number of pairs that it has changed."""
+    """Zero the residues and close the crossed pairs in these bounds; return how many changed."""
     count = team.spread(0.0)
     for v in team.packs(0, length):
         low, high = lower[v] + 0.0, upper[v] + 0.0

@@ -20,7 +20,10 @@ _OVERSHOOT = 1.0 + 1e-9  # so that the rounding of a bound that was moved leaves
 
 @rarely
 def nudge(lp: LP, verdict: int) -> bool:
-    """After the check has doubted this verdict's proof. False if rounding cannot account for it."""
+    """Move the data within their rounding, so as to void a proof that the check has doubted.
+
+    Return False if rounding cannot account for the proof.
+    """
     most = (lp.m + _MORE_NUDGES) * (32 if lp.feasibility > 0.0 else 1)
     if (verdict != INFEASIBLE and verdict != UNBOUNDED) or lp.nudges > most:
         return False
@@ -75,7 +78,7 @@ def adopt_copy(lp: LP) -> None:
 
 
 def copy_data(lp: LP) -> None:
-    """The costs and the rows' bounds, unless the member has its own already."""
+    """Copy the costs and the rows' bounds into lp.nudged, unless the member has its copy."""
     if lp.nudges > 0:
         return
     lower, upper, moved = lp.nudged, lp.nudged[lp.slots :], lp.nudged[2 * lp.slots :]
@@ -91,7 +94,7 @@ def copy_data(lp: LP) -> None:
 
 
 def _infeasibility(lp: LP) -> tuple[float, float]:
-    """The Farkas vector's margin, and how much may be rounding. Sets the rows' lp.size.
+    """Return the Farkas vector's margin, and how much may be rounding. Set the rows' lp.size.
 
     Where rounding has made dependent rows independent, yᵀA has *leftovers* in place of zeros. In
     doubles only equalities are taken for dependent: two inequalities may be meant as a thin wedge.
@@ -121,7 +124,7 @@ def _infeasibility(lp: LP) -> tuple[float, float]:
 
 
 def _gain(lp: LP) -> float:
-    """Along the ray. Sets the columns' lp.size."""
+    """Return the rate at which the cost falls along the ray. Set the columns' lp.size to |c|."""
     gain = team.spread(0.0)
     for j in team.packs(0, lp.n):
         gain -= lp.sense * lp.given_c[j] * lp.primal[j]
@@ -132,7 +135,7 @@ def _gain(lp: LP) -> float:
 def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amount: float) -> bool:
     """Move the data in proportion to lp.size, so that proof · data changes by `amount`.
 
-    False, with nothing moved, if some datum would leave its precision.
+    Return False, with nothing moved, if some number would move by more than its precision.
     """
     sizes, lower, upper = lp.size[first:], lp.nudged[first:], lp.nudged[lp.slots + first :]
     moved, too_far = lp.nudged[2 * lp.slots + first :], team.spread(0.0)
@@ -163,7 +166,7 @@ def _weight(proof: Floats, sizes: Floats, count: int) -> float:
 
 @rarely
 def grain(lp: LP) -> float:
-    """What a row may miss its bound by, however small that bound is.
+    """Return how far a row may miss its bound, however small that bound is.
 
     With only 0 and ±1 in A, as in a network, all rows are in one unit and a value is a sum of
     bounds. The tail of a distribution is then lost in the rounding of its bulk, to no effect.

@@ -13,7 +13,7 @@ from . import answer, certificates, optimality, postsolve
 
 
 def grade(lp: LP, verdict: int, noise: float) -> int:
-    """Of the current basis's answer, less its entries that are so small as to be `noise`."""
+    """Read the answer off the current basis, drop entries below `noise`, and return its grade."""
     whole, source = slots.whole(lp), postsolve if CONDENSED else answer
     source.take_solution(lp, noise)
     if ON_HOST and lp.is_cut_off:

@@ -42,9 +42,10 @@ def dual_simplex(lp: LP) -> int:
 
 
 def _is_cut_off(lp: LP) -> bool:
-    """The basis is optimal without the bounds that it violates, so its objective is a bound.
+    """Return whether the objective has passed the cutoff, so that the dual simplex may stop.
 
-    Shifted costs are first put back, which may come to nothing, and so is tried ever more seldom.
+    The basis is optimal without the bounds that it violates, so its objective is a bound. Shifted
+    costs are first put back, which may come to nothing, and so is tried ever more seldom.
     """
     if lp.iterations < lp.next_look or lp.attempt > 0 or lp.stage != DUAL:
         return False
@@ -78,7 +79,7 @@ def _iterate(lp: LP, leaving: int) -> int:
 
 
 def _flip_passed_bounds(lp: LP, direction: float, passed: float) -> None:
-    """Variables whose reduced cost is about to change sign go to their other bound."""
+    """Flip the variables whose breakpoints the dual step passes, and update the basic values."""
     if not SPARSE:
         slots.fill(lp.move, 0 if SPARSE_VECTORS else slots.movable_end(lp), lp.first_basic, 0.0)
     for j in slots.movable(lp):
@@ -98,7 +99,11 @@ def _flip_passed_bounds(lp: LP, direction: float, passed: float) -> None:
 
 @rarely
 def _forgive_or_refute(lp: LP, leaving: int, direction: float, bound: float) -> int:
-    """Nothing can mend this row. Unless its violation is negligible, it is the proof."""
+    """Handle a leaving row for which no variable can enter.
+
+    If its violation is negligible, put the variable on its bound and return RUNNING. Otherwise
+    store the row as a Farkas proof and return INFEASIBLE.
+    """
     if slots.violation(lp, leaving) <= dual_ratio.negligible_violation(lp, leaving):
         slots.put(lp.value, leaving, bound)
         slots.mark(lp, leaving, True)
@@ -111,7 +116,7 @@ def _forgive_or_refute(lp: LP, leaving: int, direction: float, bound: float) -> 
 
 
 def count_attractive(lp: LP) -> tuple[float, float]:
-    """The variables that would lower the cost, and those of them with no bound to flip to."""
+    """Count the dual infeasible variables, and those of them that have no bound to flip to."""
     attractive, unboxed = team.spread(0.0), team.spread(0.0)
     for j in slots.nonbasic(lp):
         is_wrong = slots.gain(lp, j, lp.d[j]) > lp.dual_tolerance
@@ -123,7 +128,7 @@ def count_attractive(lp: LP) -> tuple[float, float]:
 
 
 def make_dual_feasible(lp: LP) -> None:
-    """Flip each attractive variable to its other bound, or else shift its cost to repel it."""
+    """Flip each dual infeasible variable to its other bound, or else shift its cost."""
     for j in slots.nonbasic(lp):
         d = lp.d[j]
         is_wrong = slots.gain(lp, j, d) > lp.dual_tolerance
@@ -140,7 +145,10 @@ def make_dual_feasible(lp: LP) -> None:
 
 @rarely
 def substitute_bounds(lp: LP) -> None:
-    """Dual phase 1 is phase 2 on these bounds: its optimum is the least dual infeasibility."""
+    """Replace the bounds by those of dual phase 1, which are all 0 or ±1.
+
+    Phase 2 on these bounds minimises the dual infeasibility.
+    """
     for s in slots.every(lp):
         lp.lower[s] = team.where(lp.lower[s] > -FAR_BOUND, 0.0, -1.0)
         lp.upper[s] = team.where(lp.upper[s] < FAR_BOUND, 0.0, 1.0)

@@ -21,7 +21,7 @@ _GROUPS_IN_TURN, _LONG_ROW, _KEPT_SLOPE, _MOST_LEAPS = 6, 256, 1e-3, 40
 
 
 def choose(lp: LP, leaving: int, direction: float, slope: float) -> tuple[int, float]:
-    """The entering slot or NONE, and the step up to which breakpoints are passed.
+    """Return the entering slot or NONE, and the step up to which breakpoints are passed.
 
     `slope` is the leaving variable's violation.
     """
@@ -44,7 +44,10 @@ def choose(lp: LP, leaving: int, direction: float, slope: float) -> tuple[int, f
 
 @rarely
 def _leap(lp: LP, floor: float, reach: float, slope: float) -> tuple[float, float, float]:
-    """Pass many breakpoints at once, by doubling and then halving. The last few are left."""
+    """Pass many breakpoints at once, by doubling and then halving the stride.
+
+    Return the new floor, reach and slope. The last few breakpoints are left to the caller.
+    """
     stride, growth, kept = reach, 2.0, _KEPT_SLOPE * slope
     for _ in range(_MOST_LEAPS):
         _, drop, beyond = _examine_group(lp, floor, floor + stride)
@@ -60,7 +63,10 @@ def _leap(lp: LP, floor: float, reach: float, slope: float) -> tuple[float, floa
 
 
 def _find_breakpoints(lp: LP, direction: float) -> float:
-    """Fill in lp.breakpoints, and how far past each the step may reach. Returns the least reach."""
+    """Fill in lp.breakpoints and lp.reach, and return the least reach.
+
+    A variable's reach is the dual step at which its reduced cost passes the tolerance.
+    """
     least = team.spread(INF)
     for j in slots.movable(lp):
         rate = direction * lp.row[j]
@@ -79,7 +85,11 @@ def _find_breakpoints(lp: LP, direction: float) -> float:
 
 
 def _examine_group(lp: LP, floor: float, reach: float) -> tuple[float, float, Pack]:
-    """For breakpoints in (floor, reach]: the largest pivot as a key, the drop, later reaches."""
+    """Examine the group of breakpoints in (floor, reach].
+
+    Return its largest pivot as a key, the drop in slope if all of it is flipped, and each lane's
+    least reach among the later breakpoints.
+    """
     best, drop, beyond = team.spread(0.0), team.spread(0.0), team.spread(INF)
     for j in slots.movable(lp):
         point = lp.breakpoints[j]
@@ -108,7 +118,7 @@ def _break_tie(lp: LP, direction: float, reach: float, pivot: float) -> int:
 
 @rarely
 def negligible_violation(lp: LP, leaving: int) -> float:
-    """A violation within the caller's tolerance, or within the rounding of its row."""
+    """Return the violation that the caller's tolerance and the row's rounding error excuse."""
     size = team.spread(0.0)
     for j in slots.of_row(lp):
         size += abs(lp.row[j] * lp.value[j])

@@ -11,7 +11,10 @@ _BOUNDS = 1 << LOWER | 1 << ROW_LOWER
 
 
 def take(lp: LP) -> None:
-    """Whichever of the two all members have in common."""
+    """Restore the first basis's values and reduced costs, where all members share them.
+
+    They are computed and stored the first time.
+    """
     if not lp.loaded >> BASIS & 1:
         return
     if lp.keepable & _BOUNDS == _BOUNDS:

@@ -30,12 +30,15 @@ PIVOT_TOLERANCE = 1e-7  # smaller entries are not pivoted on, until an attempt h
 _ATTEMPTS = 3  # from one start, each with tolerances a hundred times tighter
 _EXTRA_PIVOTS = 400
 PIVOTS_PER_VARIABLE = 25  # an attempt that takes so many without progress is lost in rounding
-PIVOTS_PER_LOOK = 8  # at the host's request to stop
+PIVOTS_PER_LOOK = 8  # between checks of whether the host has asked to stop
 
 
 def attempts(verdict: int) -> int:
-    """Sparse factors allow an optimum two more, for values that die away, as a controlled state
-    does. Their tolerances are below the rounding of the data, so they can only confirm it."""
+    """Return how many attempts one start may make for this verdict.
+
+    Sparse factors allow an optimum two more, for values that die away, as a controlled state does.
+    Their tolerances are below the rounding of the data, so they can only confirm the optimum.
+    """
     return _ATTEMPTS + 2 if SPARSE and verdict == OPTIMAL else _ATTEMPTS
 
 
@@ -61,7 +64,10 @@ def begin_lp(lp: LP) -> None:
 
 
 def begin_attempt(lp: LP) -> None:
-    """The lean build for small LPs cannot reinvert, and so never takes smaller pivots."""
+    """Set the tolerances and the pivot budget for attempt lp.attempt.
+
+    The lean build for small LPs cannot reinvert, and so never takes smaller pivots.
+    """
     tightening = 1.0 if lp.attempt == 0 else 1e-2 if lp.attempt == 1 else 1e-4
     working = tightening * lp.tolerance * AIM
     has_grain = not CAREFUL and slots.whole(lp).grain > 0.0
@@ -85,7 +91,7 @@ def allow_more_pivots(lp: LP) -> None:
 
 
 def check(lp: LP) -> int:
-    """RUNNING if there may be another pivot."""
+    """Return RUNNING if another pivot is allowed, and otherwise LIMIT, NUMERICAL or PAUSED."""
     if lp.iterations < lp.free_until:
         return RUNNING
     nearest = min(min(lp.max_iterations, lp.give_up_at), lp.pause_at)

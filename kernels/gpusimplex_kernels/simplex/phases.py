@@ -46,7 +46,10 @@ MOST_ROUNDS = 50  # plus one per ten pivots
 
 
 def begin(lp: LP, scaling: int, cold: bool) -> int:
-    """Load the LP and put it on its first basis. RUNNING, or NUMERICAL if it will not load."""
+    """Load the LP and put it on its first basis.
+
+    Return RUNNING, or NUMERICAL if it will not load, or LIMIT if the host has asked to stop.
+    """
     lp.stage, lp.attempt = UNLOADED, 0
     if lp.control[STOP]:
         return LIMIT
@@ -61,7 +64,7 @@ def begin(lp: LP, scaling: int, cold: bool) -> int:
 
 
 def try_again(lp: LP, attempt: int, reinvert: bool) -> None:
-    """Go on from this basis with that attempt's tolerances."""
+    """Prepare to go on from the current basis with the tolerances of the given attempt."""
     lp.attempt = attempt
     limits.begin_attempt(lp)
     _start_afresh(lp)
@@ -116,7 +119,10 @@ def _start_afresh(lp: LP) -> None:
 
 @rarely
 def _has_progressed(lp: LP) -> bool:
-    """Dantzig's rule can honestly take exponentially many pivots, but then it sets new records."""
+    """Return whether the objective, or phase 1's infeasibility, has improved since last time.
+
+    Dantzig's rule can take exponentially many pivots without cycling, but then it keeps improving.
+    """
     if limits.is_extra(lp):
         return False
     if ALL_METHODS and lp.artificials > 0:

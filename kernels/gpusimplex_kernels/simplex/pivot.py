@@ -14,7 +14,10 @@ PIVOTS_PER_DRIFT_CHECK = 64  # a power of two
 
 
 def is_trustworthy(lp: LP, entering: int, leaving: int) -> bool:
-    """Whether the inverse is still good enough for this pivot. A fresh one has to be."""
+    """Return whether the inverse is still accurate enough for this pivot.
+
+    A fresh inverse cannot be improved, so its row and column need only agree on the pivot's sign.
+    """
     element = lp.column[leaving]
     if not abs(element - lp.row[entering]) < DISAGREEMENT * abs(element):
         is_fresh = lp.updates == 0 and (CONDENSED or not lp.has_transpose)

@@ -24,7 +24,7 @@ TIE = 1.0 - 1e-11  # scores this close count as equal, so that every inverse cho
 
 
 def most_infeasible_row(lp: LP) -> int:
-    """The basic slot that the dual simplex should empty, or NONE if all are feasible."""
+    """Return the slot of the dual simplex's leaving variable, or NONE if all are feasible."""
     best = team.spread(0.0)
     for s in _changed(lp, lp.first_basic, lp.slots):
         best = _score(lp, s, slots.violation(lp, s), lp.primal_tolerance, best)
@@ -34,7 +34,10 @@ def most_infeasible_row(lp: LP) -> int:
 
 @rarely
 def suspect_or(lp: LP, leaving: int) -> int:
-    """The slot of lp.suspect, if that is basic and infeasible: it may need no pivot to refute."""
+    """Return the slot of lp.suspect if that is basic and infeasible, and otherwise `leaving`.
+
+    That variable's row has proved a similar LP infeasible, and may do so here without a pivot.
+    """
     slots.fill(lp.score, lp.first_basic, lp.slots, 0.0)
     for s in team.each(lp.first_basic, lp.first_basic + lp.m):
         is_suspect = slots.public_number(lp, lp.variable[s]) == lp.suspect
@@ -45,7 +48,7 @@ def suspect_or(lp: LP, leaving: int) -> int:
 
 
 def most_attractive_column(lp: LP, d: Floats, tolerance: float) -> int:
-    """The nonbasic slot that the primal simplex should move, or NONE if none lowers the cost."""
+    """Return the slot of the primal's entering variable, or NONE if none lowers the cost."""
     best = team.spread(0.0)
     for j in _changed(lp, 0, lp.first_basic):
         best = _score(lp, j, slots.gain(lp, j, d[j]), tolerance, best)
@@ -82,14 +85,18 @@ def _best(lp: LP, best: Pack, first: int, last: int) -> int:
 
 @rarely
 def by_named_rule(lp: LP, first: int, last: int) -> int:
-    """Dantzig takes the top score and Bland any; both then take the lowest-numbered variable."""
+    """Return the slot that Dantzig's or Bland's rule chooses, or NONE.
+
+    Dantzig's admits the top scores and Bland's any positive one. Both then take the lowest-numbered
+    variable.
+    """
     least = 0.0 if lp.rule == BLAND else TIE * slots.largest(lp.score, first, last)
     return lowest_variable(lp, lp.score, first, last, least)
 
 
 @rarely
 def lowest_variable(lp: LP, scores: Floats, first: int, last: int, threshold: float) -> int:
-    """Of the slots whose score exceeds the threshold, the one with the lowest variable."""
+    """Return the slot of the lowest-numbered variable whose score exceeds the threshold."""
     best, at = team.spread(-INF), team.spread(NONE)
     for s in team.whole_packs(first, last):
         rank = team.where(scores[s] > threshold, -1.0 * lp.variable[s], -INF)
@@ -98,7 +105,7 @@ def lowest_variable(lp: LP, scores: Floats, first: int, last: int, threshold: fl
 
 
 def start_weights(lp: LP) -> None:
-    """Under a named rule they stay 1."""
+    """Initialise the steepest-edge weights. Under Dantzig's or Bland's rule they stay 1."""
     if SPARSE:
         sparse_lu.begin_framework(lp)
     elif lp.pricing == STEEPEST_EDGE and lp.stage != PRIMAL:

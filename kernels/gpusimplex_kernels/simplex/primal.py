@@ -60,7 +60,7 @@ def _iterate(lp: LP, entering: int, direction: float) -> int:
 
 
 def _flip(lp: LP, entering: int, direction: float, length: float) -> None:
-    """The entering variable reaches its own other bound first."""
+    """Move the entering variable to its other bound, which it reaches before any row blocks."""
     pivot.advance(lp, direction * length)
     slots.put(lp.value, entering, lp.upper[entering] if direction > 0.0 else lp.lower[entering])
     lp.iterations += 1
@@ -70,7 +70,11 @@ def _flip(lp: LP, entering: int, direction: float, length: float) -> None:
 
 @rarely
 def _follow_ray(lp: LP, entering: int, direction: float) -> int:
-    """Nothing blocks this edge. Unless its slope is rounding error, it is the proof."""
+    """Handle an edge that no variable blocks.
+
+    Store it as a ray and return UNBOUNDED, unless its reduced cost is only rounding error. In that
+    case set the reduced cost to zero and return RUNNING.
+    """
     if ALL_METHODS and lp.artificials > 0:
         # Only big-M gets here, and only when no column can reduce the M part.
         return artificials.end_phase_one(lp)

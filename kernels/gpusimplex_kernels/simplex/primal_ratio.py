@@ -15,7 +15,10 @@ from .dual_ratio import TIED_PIVOT
 
 
 def choose(lp: LP, entering: int, direction: float) -> tuple[int, float]:
-    """The leaving slot and the step's length. NONE if only the entering variable's bound blocks."""
+    """Return the leaving slot and the step's length.
+
+    The slot is NONE if only the entering variable's own bound blocks, or if nothing does.
+    """
     reaches = team.spread(INF)
     for s in slots.of_column(lp):
         rate = direction * lp.column[s]

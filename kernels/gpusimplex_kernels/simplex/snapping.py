@@ -1,9 +1,9 @@
-"""Making a vertex exactly degenerate that is so but for rounding.
+"""Snapping a vertex that is degenerate but for rounding error to an exactly degenerate one.
 
-Where an optimum is written back as a bound, its last digit leaves a cluster of variables a hair
-from their bounds, on either side. Clipping them would upset small rows. Instead the largest term
-of their sums bears the difference: the point moves along that variable's edge, by a step that is
-invisible beside its value.
+Where an optimum is written back as a bound, its last digit leaves a cluster of variables very close
+to their bounds, on either side. Clipping them would violate small rows. Instead the largest term of
+their sums absorbs the difference: the point moves along that variable's edge, by a step that is
+negligible relative to its value.
 """
 
 from .. import slots
@@ -15,13 +15,16 @@ from ..workspace import LP
 from . import pivot
 
 _HAIR = 1e-9  # of the largest value
-_INVISIBLE = 1e-12  # of the bearer's value
+_INVISIBLE = 1e-12  # of the value of the variable that absorbs the difference
 _CANDIDATES = 8
 
 
 @rarely
 def snap(lp: LP) -> None:
-    """The basic variable that is furthest from its bound, of those that are only a hair away."""
+    """Move one basic variable that is very close to a bound exactly onto it.
+
+    Of the variables that are so close, the furthest from its bound is tried first.
+    """
     largest = team.spread(0.0)
     for s in slots.every(lp):
         largest = team.larger(abs(lp.value[s]), largest)

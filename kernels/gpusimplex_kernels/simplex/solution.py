@@ -15,7 +15,7 @@ def refines(lp: LP) -> bool:
 
 
 def compute_values(lp: LP) -> None:
-    """z[basic] = M z[nonbasic]."""
+    """Compute the basic values: z[basic] = M z[nonbasic]."""
     inverse.apply(lp, lp.value, lp.value)
     if refines(lp):
         _refine_values(lp, lp.value)
@@ -62,7 +62,10 @@ def restore_bounds(lp: LP) -> None:
 
 @rarely
 def residual(lp: LP, z: Floats) -> float:
-    """For z by slot, leave A x - y in the slacks' slots of lp.residual; return its largest."""
+    """Compute A x - y for a vector z by slot, and return its largest magnitude.
+
+    The residuals are left in the slacks' slots of lp.residual.
+    """
     team.sync()
     slots.scatter(lp, lp.by_variable, z)
     if CONDENSED:
@@ -89,7 +92,10 @@ def residual(lp: LP, z: Floats) -> float:
 
 @rarely
 def _refine_values(lp: LP, z: Floats) -> None:
-    """z + residual satisfies y = A x; carry its nonbasic variables back to where they belong."""
+    """Improve the basic entries of z by two rounds of iterative refinement.
+
+    z + residual satisfies y = A x; its nonbasic variables are then moved back to their values in z.
+    """
     for _ in range(2):
         residual(lp, z)
         inverse.apply(lp, lp.product, lp.residual)
@@ -124,7 +130,7 @@ def _refine_multipliers(lp: LP, d: Floats, cost_share: float) -> None:
 
 
 def objective(lp: LP) -> float:
-    """The caller's objective at the current values."""
+    """Return the caller's objective at the current values."""
     total = team.spread(0.0)
     for s in slots.every(lp):
         total += team.gather(lp.cost, lp.variable, s) * lp.value[s]

@@ -45,7 +45,7 @@ def _perturb(lp: LP) -> None:
 
 
 def _noise(lp: LP, s: Index) -> Pack:
-    """Between one and two PERTURBATIONs, and different for every variable and occasion."""
+    """Return a size of 1 to 2 times PERTURBATION, different for each variable and each round."""
     number = slots.public_number(lp, lp.variable[s]) + 0.37 * lp.perturbations + 1.0
     angle = number * number * 0.6180339887498949
     return PERTURBATION * (1.0 + angle - team.floor(angle))

@@ -22,13 +22,13 @@ def hold(lp: LP, has_values: bool) -> None:
 
 
 def solve(whole: LP, noise: float) -> None:
-    """Add to the basic variables what the nonbasic ones give them."""
+    """Add T z[nonbasic] to the basic variables in whole.nodes, by one FTRAN."""
     lu.add_columns(whole, whole.nodes[whole.first_basic :], None, whole.nodes, None)
     lu.ftran(whole, whole.nodes[whole.first_basic :], None, noise)
 
 
 def values(lp: LP, x: Floats, has_values: bool) -> None:
-    """Find the basic variables, with the live columns at x."""
+    """Compute the whole LP's basic variables in whole.nodes, with the live columns at x."""
     whole = team.whole_of(lp)
     hold(lp, has_values)
     for j in team.each(0, lp.n):
@@ -38,7 +38,10 @@ def values(lp: LP, x: Floats, has_values: bool) -> None:
 
 
 def prices(lp: LP, y: Floats, cost_share: float) -> None:
-    """Find the reduced costs, for multipliers y on the live rows. A basic slack is left with -y."""
+    """Compute the reduced costs in whole.nodes, for multipliers y on the live rows.
+
+    The slot of a basic slack is left with -y.
+    """
     whole, rows = team.whole_of(lp), lp.live_slot[lp.n :]
     for s in slots.every(whole):
         whole.nodes[s] = cost_share * team.gather(whole.cost, lp.first_slot_variable, s)
@@ -51,7 +54,7 @@ def prices(lp: LP, y: Floats, cost_share: float) -> None:
 
 
 def gather_rows(lp: LP, out: Floats) -> None:
-    """Put the live rows' values in their places by live variable."""
+    """Copy the live rows' values from whole.nodes into `out`, indexed by live variable."""
     nodes, rows = team.whole_of(lp).nodes, lp.live_slot[lp.n :]
     slots.fill(out, 0, lp.slots, 0.0)
     for i in team.each(0, lp.m):
@@ -60,7 +63,7 @@ def gather_rows(lp: LP, out: Floats) -> None:
 
 
 def gather_columns(lp: LP, out: Floats) -> None:
-    """Put the live columns' reduced costs in their places by live variable."""
+    """Copy the live columns' reduced costs from whole.nodes into `out`, by live variable."""
     slots.fill(out, 0, lp.slots, 0.0)
     for j in team.each(0, lp.n):
         out[j] = team.whole_of(lp).nodes[lp.live_slot[j]]

@@ -33,7 +33,7 @@ def use_shared_factors(lp: LP) -> None:
 
 @rarely
 def factor(lp: LP, is_crash: bool) -> None:
-    """Make a basis of the lines that lp.order marks as active, and give each variable lp.new_slot.
+    """Factor a basis from the rows and columns active in lp.order, and set lp.new_slot.
 
     A crash may mark any number of columns. One lane does all of this.
     """
@@ -69,12 +69,18 @@ def _assign_slots(lp: LP) -> None:
 
 
 def _rows_of(lp: LP, part: int) -> Ints:
-    """Where the rows of a part begin, by place among the basic slots. Their indices are slots."""
+    """Return where each row of N, L or U begins, by place among the basic slots.
+
+    The indices in those rows are slots.
+    """
     return lp.factor_rows[part * (lp.slots - lp.first_basic + 1) :]
 
 
 def _columns_of(lp: LP, part: int) -> Ints:
-    """Where its columns begin, by slot. Their indices are places among the basic slots."""
+    """Return where each column of N, L or U begins, by slot.
+
+    The indices in those columns are places among the basic slots.
+    """
     return lp.factor_columns[(part == _U) * (lp.slots - lp.first_basic) :]
 
 
@@ -101,7 +107,11 @@ def _open_row(lp: LP, place: int) -> None:
 
 @inlined
 def _store_row(lp: LP, row: int, own: int, factor: float, eliminated_from: int) -> None:
-    """Its entries in the columns of that pivot and later ones come from the nucleus."""
+    """Store one row of the factors, times `factor`, as the row of slot `own`.
+
+    Its entries in the columns of pivot `eliminated_from` and later ones come from the nucleus, and
+    the others from A.
+    """
     i, index, value = row - lp.first_basic, nucleus.indices(lp), nucleus.values(lp)
     _open_row(lp, own - lp.first_basic)
     for t in range(lp.row_start[i], lp.row_start[i + 1]):
@@ -115,7 +125,10 @@ def _store_row(lp: LP, row: int, own: int, factor: float, eliminated_from: int) 
 
 @inlined
 def _store(lp: LP, own: int, variable: int, entry: float, is_wanted: bool) -> None:
-    """Without a branch: what is not wanted is overwritten by the next entry."""
+    """Append an entry to the row of slot `own`, in N, L or U, if it is wanted.
+
+    There is no branch: an entry that is not wanted is overwritten by the next.
+    """
     slot = lp.new_slot[variable]
     part = int(slot >= lp.first_basic) + (slot > own)
     step = is_wanted & (slot != own) & (entry != 0.0)
@@ -126,7 +139,10 @@ def _store(lp: LP, own: int, variable: int, entry: float, is_wanted: bool) -> No
 
 
 def _store_columns(lp: LP) -> None:
-    """The columns' lengths are two places ahead of where their starts are to be."""
+    """Store the factors by columns too, by transposing their rows.
+
+    On entry, each column's length lies two places ahead of where its start is to be.
+    """
     index, value, starts = lp.factor_index, lp.factor_value, lp.factor_columns
     starts[0] = starts[1] = total = 3 * lp.factor_capacity
     for line in range(2, 2 * lp.slots - lp.first_basic + 2):
@@ -161,7 +177,7 @@ def list_terms(lp: LP, factors: Floats, variables: Ints, room: int) -> int:
 
 
 def add_column(lp: LP, y: Floats, marks: Bytes, slot: int) -> None:
-    """y += N[:, slot]."""
+    """Add N[:, slot] to y."""
     for t in team.each(lp.factor_columns[slot], lp.factor_columns[slot + 1]):
         y[lp.factor_index[t]] += lp.factor_value[t]
         team.mark(marks, lp.factor_index[t], True)
@@ -169,7 +185,7 @@ def add_column(lp: LP, y: Floats, marks: Bytes, slot: int) -> None:
 
 
 def add_columns(lp: LP, y: Floats, of_y: Bytes | None, v: Floats, of_v: Bytes | None) -> None:
-    """y += N v. Each vector comes with its marks, or with None."""
+    """Add N v to y. Each vector comes with its marks, or with None."""
     if ON_HOST:
         team.add_multiples(lp, _columns_of(lp, _N), v, of_v, y, of_y, lp.n, 0.0)
     else:
@@ -177,7 +193,10 @@ def add_columns(lp: LP, y: Floats, of_y: Bytes | None, v: Floats, of_v: Bytes | 
 
 
 def _add_dots(lp: LP, starts: Ints, v: Floats, out: Floats, count: int, noise: float) -> None:
-    """A GPU takes a product by the other orientation, in which its lanes need no barrier."""
+    """Add the dot product of each of `count` sparse rows or columns with v to `out`.
+
+    A GPU multiplies in this orientation, because its lanes then need no barrier.
+    """
     for p in team.lines(count):
         for t in range(starts[p], starts[p + 1]):
             if abs(v[lp.factor_index[t]]) > noise:
@@ -186,14 +205,17 @@ def _add_dots(lp: LP, starts: Ints, v: Floats, out: Floats, count: int, noise: f
 
 
 def ftran(lp: LP, y: Floats, marks: Bytes | None, noise: float) -> None:
-    """y = (I - U)⁻¹ (I - L)⁻¹ y, by place among the basic slots. It skips entries up to `noise`."""
+    """Set y = (I - U)⁻¹ (I - L)⁻¹ y, where y is indexed by place among the basic slots.
+
+    Entries no larger than `noise` are skipped.
+    """
     lower, upper = _columns_of(lp, _L)[lp.first_basic :], _columns_of(lp, _U)[lp.first_basic :]
     team.sweep(lp, lower, y, marks, 0, lp.factor_marks[_FIRST_OF_L], noise)
     team.sweep_back(lp, upper, y, marks, 0, lp.factor_marks[FIRST_PIVOT], noise)
 
 
 def btran(lp: LP, u: Floats, marks: Bytes | None, noise: float) -> None:
-    """uᵀ = uᵀ (I - U)⁻¹ (I - L)⁻¹, in the basic slots. `add_rows` then gives uᵀT."""
+    """Set uᵀ = uᵀ (I - U)⁻¹ (I - L)⁻¹, in the basic slots. `add_rows` then gives uᵀT."""
     first_of_l = lp.factor_marks[_FIRST_OF_L]
     team.sweep(lp, _rows_of(lp, _U), u, marks, lp.first_basic, 0, noise)
     team.sweep_back(lp, _rows_of(lp, _L), u, marks, lp.first_basic, first_of_l, noise)
@@ -202,7 +224,7 @@ def btran(lp: LP, u: Floats, marks: Bytes | None, noise: float) -> None:
 def add_rows(
     lp: LP, out: Floats, of_out: Bytes | None, y: Floats, of_y: Bytes | None, noise: float
 ) -> None:
-    """out += yᵀN, for a y by place among the basic slots."""
+    """Add yᵀN to `out`, where y is indexed by place among the basic slots."""
     if ON_HOST:
         team.add_multiples(lp, _rows_of(lp, _N), y, of_y, out, of_out, lp.m, noise)
     else:

@@ -8,7 +8,7 @@ from .nucleus import first_active, indices, values
 from .pivots import IDLE, PREFERRED, SINGULAR, is_active
 
 _THRESHOLD = 0.1  # a pivot is at least this part of the largest entry of its row
-_SEARCHED = 3  # lines, for one pivot
+_SEARCHED = 3  # rows and columns to search for one pivot
 # A crash has more columns than it needs, and can be choosy.
 _CRASH_THRESHOLD, _CRASH_PIVOT, _PREFERENCE = 0.5, 1e-7, 2e3
 _LEAST_PREFERRED = 20.0  # the size of such an entry, unless it is small
@@ -18,7 +18,7 @@ Choice = tuple[float, int, int]  # its cost, its row and its column
 
 
 def factor(lp: LP, is_crash: bool) -> bool:
-    """Pivot in as many active rows as are independent. False if the pool is exhausted."""
+    """Pivot in as many active rows as are independent. Return False if the pool is exhausted."""
     most, budget = nucleus.load(lp), _CRASH_UPDATES * lp.nonzeros if is_crash else INF
     while budget > 0.0 and not lp.control[STOP]:
         _, row, column = _choose(lp, most, is_crash)
@@ -35,7 +35,7 @@ def factor(lp: LP, is_crash: bool) -> bool:
 
 
 def _choose(lp: LP, most: int, is_crash: bool) -> Choice:
-    """Among the shortest lines. A crash takes the shortest row."""
+    """Return the best pivot in the shortest rows and columns. A crash takes the shortest row."""
     best, left, end = (INF, 1 * NONE, 1 * NONE), 1 if is_crash else _SEARCHED, nucleus.list_end(lp)
     for degree in range(1, most + 1):
         for of_rows in range(int(is_crash), 2):
@@ -52,8 +52,10 @@ def _choose(lp: LP, most: int, is_crash: bool) -> Choice:
 
 
 def _search_row(lp: LP, row: int, best: Choice, is_crash: bool) -> Choice:
-    """A row of zeros depends on the others, and leaves the search. So does one that offers a crash
-    so many columns that its choice would be a guess.
+    """Return the better of `best` and the best pivot in this row.
+
+    A row of zeros depends on the others, and leaves the search. So does one that offers a crash so
+    many columns that its choice would be a guess.
     """
     index, value, largest = indices(lp), values(lp), 0.0
     first, last = first_active(lp, row), lp.span_end[row]

@@ -12,7 +12,7 @@ from ..workspace import LP, Floats
 
 
 def multiply(lp: LP, values: Floats, x: Floats, out: Floats, size: Floats) -> None:
-    """In the rows' places: out = A x, and size = |A| |x|."""
+    """Set out = A x and size = |A| |x|, in the rows' places."""
     _clear(out, size, lp.first_basic, lp.slots)
     if ON_HOST:
         for j in range(lp.n):
@@ -29,7 +29,7 @@ def multiply(lp: LP, values: Floats, x: Floats, out: Floats, size: Floats) -> No
 
 
 def multiply_transposed(lp: LP, values: Floats, y: Floats, out: Floats, size: Floats) -> None:
-    """In the columns' places: out = Aᵀy, and size = |A|ᵀ|y|."""
+    """Set out = Aᵀy and size = |A|ᵀ|y|, in the columns' places."""
     _clear(out, size, 0, lp.first_basic)
     if ON_HOST:
         for i in range(lp.m):

@@ -10,11 +10,11 @@ from ..workspace import LP, Floats, Ints
 from .pivots import is_active
 
 _SPARE = 3  # places in a new span
-_CANCELLED = 1e-13  # of a difference, beside its terms
+_CANCELLED = 1e-13  # a difference this small relative to its terms is zero
 
 
 def indices(lp: LP) -> Ints:
-    """The pool lies where the factors' columns will be."""
+    """Return the pool's indices, which lie where the factors' columns will later be stored."""
     return lp.factor_index[3 * lp.factor_capacity :]
 
 
@@ -27,7 +27,7 @@ def first_active(lp: LP, row: int) -> int:
 
 
 def head(lp: LP, degree: int, of_rows: bool) -> int:
-    """lp.next_line of this is the list's first line."""
+    """Return the index in lp.next_line that heads the list of rows, or columns, of a degree."""
     return lp.slots + 1 + 2 * degree + of_rows
 
 
@@ -47,7 +47,10 @@ def unlink(lp: LP, line: int) -> None:
 
 
 def load(lp: LP) -> int:
-    """From A and the degrees. Returns the greatest degree that a line can come to have."""
+    """Copy the active part of A into the pool, given the degrees of its rows and columns.
+
+    Return the greatest degree that one of them can come to have.
+    """
     lp.pool_end = 0
     rows = _open_spans(lp, lp.first_basic, lp.m)
     if rows == 0:
@@ -74,7 +77,7 @@ def load(lp: LP) -> int:
 
 
 def _open_spans(lp: LP, first: int, count: int) -> int:
-    """Returns the number of active lines."""
+    """Give each active line in the range an empty span of the pool, and return their number."""
     end, lines = lp.pool_end, 0
     for line in range(first, first + count):
         if is_active(lp, line):
@@ -92,7 +95,7 @@ def _append(lp: LP, line: int, other: int) -> int:
 
 
 def _make_room(lp: LP, line: int) -> bool:
-    """For one more entry. False if the pool is exhausted."""
+    """Make room in the line's span for one more entry. Return False if the pool is exhausted."""
     first, end, to = lp.span_first[line], lp.span_end[line], lp.pool_end
     if end < lp.span_limit[line]:
         return True
@@ -110,7 +113,7 @@ def _make_room(lp: LP, line: int) -> bool:
 
 
 def retire_entry(lp: LP, row: int, column: int) -> float:
-    """Move that entry out of the row's active part, and return it."""
+    """Move the entry in `column` out of the row's active part, and return its value."""
     index, value = indices(lp), values(lp)
     at = first = first_active(lp, row)
     while index[at] != column:
@@ -123,7 +126,7 @@ def retire_entry(lp: LP, row: int, column: int) -> float:
 
 
 def eliminate(lp: LP, row: int, column: int, pivot: float) -> bool:
-    """Take the pivot's row from the other rows of its column. False if the pool is exhausted."""
+    """Eliminate the pivot's column from the other rows. Return False if the pool is exhausted."""
     index, value, has_room = indices(lp), values(lp), True
     first, last = first_active(lp, row), lp.span_end[row]
     for t in range(first, last):
@@ -146,7 +149,10 @@ def eliminate(lp: LP, row: int, column: int, pivot: float) -> bool:
 
 @inlined
 def _subtract(lp: LP, row: int, factor: float, first: int, last: int) -> bool:
-    """The pivot's row is that part of the pool, and is also spread out in lp.nodes."""
+    """Subtract factor × the pivot row from `row`. Return False if the pool is exhausted.
+
+    The pivot row lies in the pool from `first` to `last`, and is also scattered in lp.nodes.
+    """
     index, value, missing = indices(lp), values(lp), last - first
     for t in range(first_active(lp, row), lp.span_end[row]):
         column, old = index[t], value[t]

@@ -9,7 +9,7 @@ from .pivots import SINGULAR, is_active
 
 
 def count_entries(lp: LP) -> None:
-    """lp.degree of each active line."""
+    """Set lp.degree of each active row and column to its number of active entries."""
     for row in range(lp.first_basic, lp.first_basic + lp.m):
         lp.degree[row] = 0
     for column in range(lp.n):
@@ -63,7 +63,10 @@ def _list_singletons(lp: LP, first: int, count: int) -> int:
 
 
 def _lose_entry(lp: LP, line: int, length: int) -> int:
-    """Returns the queue's length, which grows if that line is now a singleton."""
+    """Lower a line's degree by one, and queue it if it is now a singleton.
+
+    Return the queue's length.
+    """
     degree = lp.degree[line] = lp.degree[line] - 1
     lp.next_line[length] = line
     return length + (is_active(lp, line) & (degree == 1))

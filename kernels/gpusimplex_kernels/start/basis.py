@@ -56,7 +56,7 @@ def adopt_given_basis(lp: LP) -> None:
 
 
 def read_sides(lp: LP, sides: Floats, variables: Ints) -> None:
-    """Those that the given basis has for the nonbasic slots."""
+    """Set `sides` to the bound that the given basis names for each nonbasic slot: -1, +1 or 0."""
     for j in team.each(0, lp.n):
         state = lp.given_basis[slots.public_number(lp, variables[j])]
         sides[j] = team.where(state == AT_LOWER, -1.0, team.where(state == AT_UPPER, 1.0, 0.0))
@@ -76,7 +76,7 @@ def write(lp: LP, states: Bytes) -> None:
 
 @rarely
 def reinvert(lp: LP) -> bool:
-    """Rebuild the inverse. False if the basis had to be repaired, or time ran out.
+    """Rebuild the inverse. Return False if the basis had to be repaired, or time ran out.
 
     A condensed LP starts again from its shared basis, and any other LP from A.
     """
@@ -121,7 +121,10 @@ def permute(lp: LP, vector: Any, places: Ints, scratch: Any) -> None:
 
 @rarely
 def _pivot_in(lp: LP) -> bool:
-    """Exchange the nonbasic slots that are lp.misplaced for the basic ones that are."""
+    """Pivot the nonbasic variables flagged in lp.misplaced in, for the flagged basic ones.
+
+    Return False if one of them found no pivot, or time ran out.
+    """
     intact, lp.movable_end = True, lp.first_basic
     for entering in range(lp.n):
         if lp.misplaced[entering] == 0.0:

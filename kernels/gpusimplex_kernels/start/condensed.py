@@ -13,7 +13,7 @@ from ..workspace import LP, Bytes
 
 
 def load(lp: LP) -> None:
-    """The whole's vectors must have been loaded."""
+    """Load the condensed LP from the whole LP, whose vectors must already be loaded."""
     whole = team.whole_of(lp)
     lp.scale, lp.primal_unit, lp.dual_unit = lp.shared_scale, whole.primal_unit, whole.dual_unit
     load_vectors(lp)
@@ -62,7 +62,10 @@ def _load_basis(lp: LP) -> None:
 
 
 def write_basis(lp: LP, states: Bytes, has_duals: bool) -> None:
-    """The whole's basis array, from lp.states. A held variable is on the side that holds it."""
+    """Write the whole LP's basis array, from the condensed LP's in lp.states.
+
+    A held variable is put on the bound that the sign of its multiplier calls for.
+    """
     whole = team.whole_of(lp)
     _write_others(whole, states, 0, whole.n, has_duals)
     _write_others(whole, states[whole.n :], whole.first_basic, whole.m, has_duals)

@@ -21,7 +21,10 @@ def publish(lp: LP) -> None:
 
 
 def _publish_first_basis(lp: LP) -> None:
-    """It is the crash, for an LP whose bounds say which variables are fixed and which are free."""
+    """Factor a crash basis, and write it out as the model's first basis, with the scales.
+
+    The bounds of the LP say which variables are fixed and which are free.
+    """
     lu.use_shared_factors(lp)
     factored.adopt_first_basis(lp, True)
     for v in slots.every(lp):
@@ -29,7 +32,7 @@ def _publish_first_basis(lp: LP) -> None:
 
 
 def _publish_condensed_lp(lp: LP) -> None:
-    """Each member writes its costs and bounds, and the first one the matrix as well."""
+    """Write out this member's condensed costs and bounds, and for the first member the matrix."""
     whole, length = team.whole_of(lp), 3 * lp.slots
     team.copy(lp.condensed_vectors[whole.index * length :], lp.costs_and_bounds, length)
     for j in range(lp.n if whole.index == 0 else 0):

@@ -13,9 +13,10 @@ _FACTORS = 4 << INPUTS  # a further bit of lp.loaded: they are those of the last
 
 
 def adopt_first_basis(lp: LP, cold: bool) -> None:
-    """The factors of one that all members share serve a team until it has to factor another.
+    """Put the LP on the given basis or on a crash basis, and factor that if necessary.
 
-    On the host, so do those of a member's own basis, if the next member has it too.
+    The factors of a basis that all members share serve a team until it has to factor another. On
+    the host, so do those of a member's own basis, if the next member has it too.
     """
     is_given = lp.loaded >> BASIS & 1 != 0
     if not is_given:
@@ -57,7 +58,10 @@ def is_as_given(lp: LP) -> bool:
 
 
 def _mark_given_basis(lp: LP) -> bool:
-    """False for the slack basis, if a crash may take its place."""
+    """Flag the given basis's rows and columns in lp.order, and return whether to use it.
+
+    The slack basis is not used if a crash may take its place.
+    """
     columns = team.spread(0.0)
     for j in team.packs(0, lp.n):
         lp.order[j] = team.where(lp.given_basis[j] == BASIC, 1.0 * ACTIVE, IDLE)
@@ -69,7 +73,9 @@ def _mark_given_basis(lp: LP) -> bool:
 
 
 def _mark_crash(lp: LP) -> None:
-    """Columns are to replace the slacks of the equalities, and free ones above all.
+    """Flag in lp.order the rows and columns from which the crash may build a basis.
+
+    Columns are to replace the slacks of the equalities, and free columns above all.
 
     If flips make the slack basis dual feasible, only columns that cost nothing keep it so.
     A wrong guess among those does little harm, so they may stand in rows of any length, unless
@@ -104,7 +110,7 @@ def _reset(lp: LP) -> None:
 
 @rarely
 def refactor(lp: LP) -> bool:
-    """False if the basis had to be repaired, or time ran out."""
+    """Factor the current basis afresh. Return False if it had to be repaired, or time ran out."""
     for s in team.each(0, lp.slots):
         v = lp.variable[s]
         lp.order[v] = team.where((s >= lp.first_basic) == (v < lp.first_basic), ACTIVE, IDLE)

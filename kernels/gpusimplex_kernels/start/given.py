@@ -46,7 +46,7 @@ def locate(lp: LP, index: int) -> None:
 
 @rarely
 def _starts(lp: LP, index: int) -> Longs:
-    """Where this member of each input begins, in a batch of several axes."""
+    """Return where this member of each input begins, in a batch of several axes."""
     team.sync()  # every lane is done with the last member's
     for which in team.each(0, INPUTS):
         start, rest = 0, index
@@ -60,7 +60,7 @@ def _starts(lp: LP, index: int) -> Longs:
 
 
 def prefetch_next(lp: LP) -> None:
-    """The vectors of the next member along the last axis."""
+    """Prefetch the costs and bounds of the next member along the last axis."""
     steps = lp.steps
     team.prefetch(lp.given_c[steps[COST] :], steps[COST])
     team.prefetch(lp.given_row_lower[steps[ROW_LOWER] :], steps[ROW_LOWER])
@@ -71,7 +71,10 @@ def prefetch_next(lp: LP) -> None:
 
 @rarely
 def _apply_entries(lp: LP, places: Ints, entries: Floats) -> None:
-    """Copy the inputs that have entries, and change the copies. Of repeats the last wins."""
+    """Copy the inputs that this member's own entries change, and write those into the copies.
+
+    Where a place is repeated, the last entry wins.
+    """
     team.sync()  # every lane is done with the last member's
     lp.given_c, rest = _own_copy(lp, COST, lp.given_c, lp.n, lp.own_data)
     lp.given_A, rest = _own_copy(lp, MATRIX, lp.given_A, lp.A_length, rest)
@@ -87,7 +90,7 @@ def _apply_entries(lp: LP, places: Ints, entries: Floats) -> None:
 
 
 def _own_copy(lp: LP, which: int, base: Floats, length: int, room: Floats) -> tuple[Floats, Floats]:
-    """The input, and the room that is left."""
+    """Copy an input into `room` if entries change it. Return the input and the room left."""
     if not lp.patched >> which & 1:
         return base, room
     for t in team.packs(0, length):
@@ -96,32 +99,32 @@ def _own_copy(lp: LP, which: int, base: Floats, length: int, room: Floats) -> tu
 
 
 def length_of_A(lp: LP) -> int:
-    """The numbers in lp.given_A."""
+    """Return the number of values in lp.given_A."""
     return lp.nonzeros if SPARSE or CONDENSED else lp.m * lp.n
 
 
 def bound(number: Pack) -> Pack:
-    """The bound that a number stands for."""
+    """Return the number as a bound, which is infinite from a magnitude of INFINITE_BOUND on."""
     return team.where(abs(number) >= INFINITE_BOUND, number * INF, number)
 
 
 def unit(lp: LP, first: int, at: Index) -> Pack:
-    """Of the variables from `first` on."""
+    """Return the scale factors at `at`, counting the variables from `first`."""
     return lp.scale[first:][team.padded(at)]
 
 
 def used_columns(lp: LP) -> Iterable[Index]:
-    """At least those in which x is not zero."""
+    """Iterate over the columns, which includes all those in which x is not zero."""
     return team.packs(0, lp.n)
 
 
 def used_rows(lp: LP) -> Iterable[Index]:
-    """Likewise for y."""
+    """Iterate over the rows, which includes all those in which y is not zero."""
     return team.packs(0, lp.m)
 
 
 def multiply(lp: LP) -> None:
-    """For x = lp.primal: in the rows' places lp.product = A x, with its lp.size and lp.leeway."""
+    """Set lp.product = A x in the rows' places, for x = lp.primal, with lp.size and lp.leeway."""
     x, out, size = lp.primal, lp.product[lp.first_basic :], lp.size[lp.first_basic :]
     if CAREFUL:
         matrix.multiply(lp, _dust(lp), x, lp.product, lp.leeway)
@@ -136,7 +139,10 @@ def multiply(lp: LP) -> None:
 
 
 def multiply_transposed(lp: LP) -> None:
-    """For y = lp.dual[rows]: in the columns' places lp.product = Aᵀy, likewise."""
+    """Set lp.product = Aᵀy in the columns' places, with lp.size and lp.leeway.
+
+    y is the rows' part of lp.dual.
+    """
     y = lp.dual[lp.first_basic :]
     if CAREFUL:
         matrix.multiply_transposed(lp, _dust(lp), y, lp.product, lp.leeway)
@@ -154,5 +160,8 @@ def _dust(lp: LP) -> Floats:
 
 
 def dust_in(lp: LP, leeway: Floats, at: Index) -> Pack:
-    """What dust may account for in one of those sums. Only the careful pass knows of any."""
+    """Return how much of an entry of A x or Aᵀy may come from dust (rounding error in A).
+
+    Only the careful pass knows of any.
+    """
     return 2.0 * leeway[at] if CAREFUL else team.spread(0.0)

@@ -16,7 +16,10 @@ def is_there(lp: LP) -> bool:
 
 
 def take_up(lp: LP) -> None:
-    """The nonbasic variables keep their sides; all else is computed from the new data."""
+    """Go on from the basis and inverse that the last launch left in the workspace.
+
+    The nonbasic variables keep their sides; all else is computed from the new data.
+    """
     lp.A = lp.T = lp.Tt = lp.own_A
     lp.scale, lp.has_transpose, lp.rebased, lp.is_borrowed = lp.own_scale, 0, 0, 0
     lp.k, lp.updates = lp.kept_inverse[_ORDER], lp.kept_inverse[_UPDATES]

@@ -10,7 +10,10 @@ from . import factored, loading
 
 @rarely
 def publish(lp: LP) -> None:
-    """A basis gets the count NONE if it is singular, or its factors do not fit the workspace."""
+    """Factor this member's given basis, and write out the factors as a list of terms.
+
+    A basis gets the count NONE if it is singular, or its factors do not fit the workspace.
+    """
     lp.listed_count[lp.index] = NONE
     if not loading.load(lp, lp.scaling):
         return

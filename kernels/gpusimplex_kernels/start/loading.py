@@ -9,7 +9,10 @@ from . import basis, condensed, factored, given, kept, scaling, shared
 
 
 def load(lp: LP, kind: int) -> bool:
-    """On that kind of scaling. False if a scaled number is not finite, or two bounds cross."""
+    """Load the LP into the workspace with the given kind of scaling.
+
+    Return False if a scaled number is not finite, or two bounds cross.
+    """
     if CONDENSED:
         whole = team.whole_of(lp)
         whole.scale = lp.model_scale
@@ -31,7 +34,7 @@ def load(lp: LP, kind: int) -> bool:
 
 @rarely
 def reload_vectors(lp: LP) -> None:
-    """After a nudge of the member's costs or bounds."""
+    """Load the member's costs and bounds again, after they have been nudged."""
     whole = slots.whole(lp)
     whole.loaded = 0
     _load_vectors(whole)
@@ -40,7 +43,10 @@ def reload_vectors(lp: LP) -> None:
 
 
 def reload_bounds(lp: LP) -> None:
-    """After a change to the columns' bounds, which still admit a value and are not `keepable`."""
+    """Load the columns' bounds again, after a change.
+
+    They must still admit a value, and not be among the shared inputs that lp.keepable lists.
+    """
     whole = slots.whole(lp)
     whole.largest_bound = _load_bounds(whole, whole.given_lower, whole.given_upper, 0, whole.n)
     if CONDENSED:
@@ -48,7 +54,7 @@ def reload_bounds(lp: LP) -> None:
 
 
 def choose_first_basis(lp: LP, cold: bool) -> None:
-    """A shared basis or else the slack basis, and on top of it the caller's."""
+    """Start from a shared basis or else the slack basis, then move to the caller's, if any."""
     if kept.is_there(lp):
         return
     lp.warm, lp.bounds_altered = lp.shared_count > 0 and not cold, 0
@@ -66,7 +72,10 @@ def choose_first_basis(lp: LP, cold: bool) -> None:
 
 
 def _load_vectors(lp: LP) -> bool:
-    """What all members share is loaded for a team's first one only, unless that has nudged it."""
+    """Load and scale the costs and bounds, and return whether they are valid.
+
+    What all members share is loaded only for a team's first member, unless that one has nudged it.
+    """
     if not lp.loaded >> COST & 1:
         lp.largest_cost = _load_costs(lp)
     if not lp.loaded >> LOWER & 1:
@@ -84,7 +93,7 @@ def _load_vectors(lp: LP) -> bool:
 
 
 def _load_costs(lp: LP) -> float:
-    """Returns the largest, or INF if one is not finite."""
+    """Load the scaled costs, and return their largest magnitude, or INF if one is not finite."""
     largest, costs, c, scale = team.spread(0.0), lp.cost, lp.given_c, lp.scale
     for j in team.packs(0, lp.n):
         costs[team.padded(j)] = cost = lp.sense * c[j] * scale[team.padded(j)]
@@ -94,7 +103,10 @@ def _load_costs(lp: LP) -> float:
 
 
 def _load_bounds(lp: LP, lower: Floats, upper: Floats, first: int, count: int) -> float:
-    """Returns the largest finite one; but INF for a NaN, or a pair that admits no value."""
+    """Load the scaled bounds, and return their largest finite magnitude.
+
+    Return INF if there is a NaN, or a pair of bounds that admits no value.
+    """
     scale, true_lower, true_upper = lp.scale[first:], lp.true_lower[first:], lp.true_upper[first:]
     largest = team.spread(0.0)
     for v in team.packs(0, count):
@@ -110,5 +122,5 @@ def _load_bounds(lp: LP, lower: Floats, upper: Floats, first: int, count: int) -
 
 
 def _unit(largest: float) -> float:
-    """Tolerances shrink with data that are small throughout."""
+    """Return the factor, at most 1, by which tolerances shrink if all the data are small."""
     return largest if 0.0 < largest < 1.0 else 1.0

@@ -17,7 +17,7 @@ GEOMETRIC_PASSES = 4
 
 
 def scale_matrix(lp: LP, kind: int) -> bool:
-    """Set lp.A and lp.scale. False if A holds a NaN or an infinity."""
+    """Scale A, and set lp.A and lp.scale. Return False if A holds a NaN or an infinity."""
     lp.A, lp.scale = lp.own_A, lp.own_scale
     if not _copy_and_measure_rows(lp):
         return False
@@ -42,7 +42,7 @@ def take_units(lp: LP) -> None:
 
 
 def _equilibrate(lp: LP) -> bool:
-    """Whether any scale differs from 1."""
+    """Choose the scale factors, and return whether A has to be multiplied by them."""
     smallest = _equilibrate_columns(lp)
     distance = team.spread(0.0)
     for v in slots.every(lp):
@@ -64,7 +64,10 @@ def _apply(lp: LP) -> None:
 
 
 def unit(size: Pack, slack: float, dust: float) -> Pack:
-    """The power of two just below `size`; 1 if that is dust, absurd, or within `slack` of 1."""
+    """Return the power of two just below `size`, as a scale factor.
+
+    Return 1 instead if `size` is at most `dust`, is extreme, or is within a factor `slack` of 1.
+    """
     is_off = (size > slack) | (size * slack < 1.0)
     is_sane = (size > team.larger(dust, 1e-150)) & (size < 1e150)
     return team.where(is_off & is_sane, team.power_of_two(size), 1.0)
@@ -91,7 +94,7 @@ def _copy_and_measure_rows(lp: LP) -> bool:
 
 
 def _equilibrate_columns(lp: LP) -> float:
-    """Given the rows' factors, set the columns'. Returns the least scaled entry."""
+    """Set the columns' scales, given the rows'. Return the smallest nonzero scaled magnitude."""
     smallest = team.spread(INF)
     for j in slots.nonbasic(lp):
         low, high, row = team.spread(INF), team.spread(0.0), lp.A

@@ -51,13 +51,16 @@ def _movable_end(lp: LP) -> int:
 
 
 def _tableau_of(lp: LP, number: int) -> tuple[Floats, Floats]:
-    """T and its transpose, each with whole packs of rows."""
+    """Return a shared basis's tableau T and its transpose, each with whole packs of rows."""
     T = lp.shared_T[number * (lp.slots - lp.first_basic) * lp.n_stride :]
     return T, lp.shared_Tt[number * lp.first_basic * lp.m_stride :]
 
 
 def _most_promising(lp: LP) -> int:
-    """The basis that bounds this LP's optimum most tightly; each bound is linear in the data."""
+    """Return the shared basis that bounds this LP's optimum most tightly.
+
+    Each basis's bound is linear in the data.
+    """
     for f in team.whole_packs(0, lp.feature_count):
         datum = team.gather(lp.costs_and_bounds, lp.feature_place, f)
         lp.features[f] = team.smaller(team.larger(datum, -1e30), 1e30) - lp.feature_centre[f]
@@ -101,7 +104,11 @@ def publish_basis(lp: LP) -> None:
 
 
 def _choose_homes(lp: LP, homes: Ints) -> None:
-    """The slacks of equalities go behind the other nonbasic variables, out of the ratio test."""
+    """Choose each variable's slot in the published basis.
+
+    The slacks of equalities go behind the other nonbasic variables, where the ratio test skips
+    them.
+    """
     team.sync()
     if team.is_leader():
         front, back = 0, lp.n - 1
@@ -116,7 +123,10 @@ def _choose_homes(lp: LP, homes: Ints) -> None:
 
 
 def _publish_tableau(lp: LP, T: Floats, Tt: Floats, homes: Ints) -> None:
-    """Line by line along its shorter side. After a stop the host will not use it."""
+    """Write out the tableau and its transpose, by rows or by columns, whichever are fewer.
+
+    A request to stop leaves them incomplete, and the host then does not use them.
+    """
     is_wide = lp.m <= lp.n
     for line in range(min(lp.m, lp.n)):
         if lp.control[STOP]:
@@ -142,7 +152,7 @@ def _without_noise(lp: LP, entries: Pack) -> Pack:
 
 
 def _publish_solution(lp: LP, values: Floats, d: Floats, T: Floats, Tt: Floats) -> None:
-    """The values and reduced costs, for members that have the same bounds or the same costs."""
+    """Write out the values and reduced costs, for members with the same bounds or costs."""
     slots.gather(lp, lp.by_slot, lp.cost)
     team.combine(values[lp.first_basic :], Tt, lp.m_stride, lp.value, lp.n, lp.m)
     team.combine(d, T, lp.n_stride, lp.by_slot[lp.first_basic :], lp.m, lp.n)

@@ -11,7 +11,7 @@ _GEOMETRIC_PASSES = 2
 
 
 def scale_matrix(lp: LP, kind: int) -> bool:
-    """Set lp.A and lp.scale. False if A holds a NaN or an infinity."""
+    """Scale A, and set lp.A and lp.scale. Return False if A holds a NaN or an infinity."""
     lp.A, lp.scale = lp.own_A, lp.own_scale
     zero, low, high = team.spread(0.0), team.spread(1.0), team.spread(0.0)
     for t in team.packs(0, lp.nonzeros):
@@ -38,7 +38,7 @@ def scale_matrix(lp: LP, kind: int) -> bool:
 
 @rarely
 def _choose_scale(lp: LP, dust: float) -> None:
-    """Bring sqrt(largest × smallest) to 1 in each row and column, and then their largest."""
+    """Bring sqrt(largest × smallest) to 1 in each row and column, and then their largest entry."""
     for done in range(_GEOMETRIC_PASSES + 1):
         _scale_rows(lp, dust, done < _GEOMETRIC_PASSES)
         _scale_columns(lp, dust, done < _GEOMETRIC_PASSES)
@@ -72,5 +72,5 @@ def _range_with(
 
 
 def _unit(low: float, high: float, is_geometric: bool) -> float:
-    """The nearest power of two."""
+    """Return the power of two nearest to sqrt(low × high) if `is_geometric`, or else to `high`."""
     return unit(1.4 * (team.sqrt(low * high) if is_geometric else high), 1.0, 0.0)

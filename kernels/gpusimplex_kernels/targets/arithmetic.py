@@ -36,7 +36,10 @@ def coerce(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> An
 
 
 def elementwise(compute: Callable[..., Any], result: Any = None) -> Callable[..., tuple[Any, Emit]]:
-    """An operation on floats, all made packs if one is. `compute` gets the builder and values."""
+    """Define an operation on floats, whose arguments all become packs if one of them is.
+
+    `compute` is given the builder and the values.
+    """
 
     def define(*arguments: Any) -> tuple[Any, Emit]:
         common = NUMBERS if NUMBERS in arguments else types.float64
@@ -98,7 +101,7 @@ tally = peak = Operation(elementwise(lambda builder, a: a))
 
 
 def with_place(builder: Any, score: Any, place: Any) -> Any:
-    """The bits of a key, for a number or a pack; see team.py."""
+    """Emit a key: the score, a number or a pack, with its place in its last bits; see team.py."""
     ones = I64(PLACE_BITS) if score.type == F64 else splat(builder, I64(PLACE_BITS))
     rest = builder.and_(builder.bitcast(score, ones.type), builder.not_(ones))
     return builder.bitcast(builder.or_(rest, builder.xor(place, ones)), score.type)

@@ -74,7 +74,10 @@ def across(length: int) -> Iterable[Index]:
 
 
 def inverse(a: Pack) -> Pack:
-    """Where there is an estimate, two Newton steps take a quarter of a division's time."""
+    """Return 1 / a, from the CPU's estimate and two Newton steps if it has such an estimate.
+
+    That takes a quarter of a division's time.
+    """
     x = rough_inverse(a)
     if not inverse_is_rough():
         return x
@@ -95,7 +98,7 @@ def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, 
 
 
 def place_of_largest(a: Pack) -> int:
-    """Some place, if there is a NaN."""
+    """Return the first place of a pack's largest number, or any valid place if there is a NaN."""
     return lowest_bit(bits(a == largest(a)) | 1 << (WIDTH - 1))
 
 

@@ -35,7 +35,10 @@ def subtract_rows(
 
 
 def nonzero_bits(u: Floats, first: int, last: int) -> int:
-    """A bit for each nonzero among at most 64 entries, so that loops can skip zeros unbranched."""
+    """Return a bit for each nonzero of u[first:last], which has at most 64 entries.
+
+    Loops use these to skip zeros without branching.
+    """
     found = 0
     for t in walk(first, last, WIDTH):
         found |= bits(u[whole_pack(t)] != 0.0) << (t - first)
@@ -51,7 +54,10 @@ def _combine(
     height: int,
     width: int,
 ) -> None:
-    """Up to 64 rows at a time, in blocks of four packs whose sums stay in registers."""
+    """Set out = uᵀ matrix, or -uᵀ matrix[chosen] if rows are chosen.
+
+    It takes up to 64 rows at a time, in blocks of four packs whose sums stay in registers.
+    """
     for first in walk(0, max(height, 1), 64):
         if height <= _FEW_ROWS and width <= _SHORT_ROWS:
             terms = (1 << height) - 1
@@ -82,7 +88,10 @@ def combine_terms(out: Floats, rows: Rows, chosen: Ints | None, width: int, adds
 def _combine_block(
     out: Floats, rows: Rows, chosen: Ints | None, width: int, adds: bool, whole: int
 ) -> None:
-    """`whole` packs and then one that may be partial, whose padding is read and dropped."""
+    """Sum the rows' multiples over `whole` full packs of columns, and one that may be partial.
+
+    The padding of that last pack is read and dropped.
+    """
     matrix, stride, u, first, terms = rows
     p0, p1, p2 = whole_pack(0), whole_pack(WIDTH), whole_pack(2 * WIDTH)
     tail = whole_pack(whole * WIDTH)
@@ -113,7 +122,7 @@ def _combine_block(
 
 
 def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int) -> None:
-    """Eight rows at a time, whose sums are folded into one pack."""
+    """Set out = matrix v, eight rows at a time, whose sums are folded into one pack."""
     for i in walk(0, height, WIDTH):
         upper = _four_dots(matrix[i * stride :], stride, v, height - i, width)
         lower = spread(0.0)
@@ -128,7 +137,7 @@ global_dots = dots
 
 @inlined
 def _four_dots(matrix: Floats, stride: int, v: Floats, height: int, width: int) -> Pack:
-    """Missing rows repeat the last."""
+    """Return the dot products of four rows with v. Missing rows repeat the last one."""
     r1 = matrix[min(1, height - 1) * stride :]
     r2 = matrix[min(2, height - 1) * stride :]
     r3 = matrix[min(3, height - 1) * stride :]
@@ -173,7 +182,7 @@ def surveyed_combine(
     height: int,
     width: int,
 ) -> None:
-    """Up to 64 rows at a time, in blocks of two packs."""
+    """Set out = uᵀ matrix and sizes = |u|ᵀ |matrix|, by up to 64 rows and two packs at a time."""
     for first in walk(0, max(height, 1), 64):
         nonzeros = nonzero_bits(u, first, min(first + 64, height))
         if first > 0 and nonzeros == 0:
@@ -195,7 +204,7 @@ def surveyed_combine(
 def _sized_block(
     block: tuple[Floats, Floats, Floats, int, Floats, int, int], width: int, whole: int
 ) -> None:
-    """`whole` packs, none or one, and then one that may be partial."""
+    """Sum the terms and their sizes over `whole` packs (0 or 1), and one that may be partial."""
     out, sizes, matrix, stride, u, first, terms = block
     head, padded_tail = whole_pack(0), whole_pack(whole * WIDTH)
     tail = partial_pack(whole * WIDTH, width)
@@ -216,7 +225,7 @@ def _sized_block(
 def sized_dots(
     out: Floats, sizes: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
 ) -> None:
-    """Two rows at a time. An odd last one is repeated."""
+    """Set out = matrix v and sizes = |matrix| |v|, by pairs of rows. An odd last row repeats."""
     whole = width & -WIDTH
     tail = partial_pack(whole, width)
     for i in walk(0, height, 2):
@@ -235,7 +244,10 @@ def sized_dots(
 def rank_one(
     matrix: Floats, stride: int, factor: float, u: Floats, v: Floats, height: int, width: int
 ) -> None:
-    """On whole packs: what this writes past `width` is padding, which nothing reads."""
+    """Add factor × u vᵀ to the matrix, by whole packs.
+
+    What this writes past `width` is padding, which nothing reads.
+    """
     for first in walk(0, height, 64):
         nonzeros = nonzero_bits(u, first, min(first + 64, height))
         while nonzeros != 0:
@@ -271,7 +283,7 @@ def eliminate(
     cleared: int,
     backwards: bool,
 ) -> None:
-    """As `_combine` goes about it."""
+    """Pivot the matrix as `team.eliminate` defines it, in blocks like those of `_combine`."""
     for i in whole_packs(0, width):
         products[i] = 0.0
     for rows_before in walk(0, height, 64):
@@ -295,7 +307,10 @@ def eliminate(
 def _eliminate_block(
     rows: tuple[Floats, int, Floats, int], columns: tuple[Floats, Floats, int], count: int
 ) -> None:
-    """Of so many packs. What is read for the others is never used, and is compiled away."""
+    """Eliminate in a block of `count` packs of columns, at most four.
+
+    What is read for the other packs is never used, and is compiled away.
+    """
     (matrix, stride, u, terms), (v, products, cleared) = rows, columns
     p0, p1, p2, p3 = whole_pack(0), whole_pack(WIDTH), whole_pack(2 * WIDTH), whole_pack(3 * WIDTH)
     v0, v1, v2, v3 = v[p0], v[p1], v[p2], v[p3]
@@ -336,7 +351,10 @@ def add_four_terms(
     height: int,
     width: int,
 ) -> None:
-    """Four rows at a time, of the whole packs of rows that it has room for."""
+    """Add four rank-one terms to the matrix, and its columns' squared lengths to `norms`.
+
+    It takes four rows at a time, as the matrix has room for whole packs of rows.
+    """
     for t in walk(0, height, 4):
         r0, r1 = matrix[t * stride :], matrix[(t + 1) * stride :]
         r2, r3 = matrix[(t + 2) * stride :], matrix[(t + 3) * stride :]

@@ -98,7 +98,10 @@ def largest_key(keys: Floats, best: Pack, first: int, last: int) -> float:
 
 
 def add_cached(lp: LP, out: Floats, marks: Bytes, u: Floats, height: int) -> None:
-    """Span by span. The columns that fill much of one are summed in registers."""
+    """Add uᵀ C to `out`, one span of 64 packs at a time.
+
+    The cached columns that fill much of a span are summed in registers.
+    """
     stride, width = lp.m_stride, lp.slots - lp.first_basic
     for first in walk(0, height, 64):
         nonzeros = nonzero_bits(u, first, min(first + 64, height))
@@ -158,7 +161,11 @@ def add_multiples(
 def sweep(
     lp: LP, starts: Ints, out: Floats, marks: Bytes | None, offset: int, first: int, noise: float
 ) -> None:
-    """A pack of z at a time, from its first nonzero on. Reading it anew would stall each line."""
+    """Do a forward triangular solve, as `team.sweep` defines it.
+
+    It tests a pack of z at once, and goes through that from its first nonzero on. Reading the pack
+    anew would stall each line.
+    """
     z, last, room = out[offset:], offset + lp.m, _room(lp.m)
     at = _next(marks, offset + (first & -WIDTH), last) - offset
     while at < lp.m:
@@ -191,7 +198,7 @@ def sweep_back(
 
 @inlined
 def _room(length: int) -> int:
-    """Return the entries that a solve marks one by one. After those it marks all, at less cost."""
+    """Return how many entries a solve marks one by one, before it is cheaper to mark all."""
     return _MARKED_ENTRIES * (length >> _SHIFT)
 
 
@@ -207,7 +214,7 @@ def _next(marks: Bytes | None, at: int, last: int) -> int:
 
 @inlined
 def _previous(marks: Bytes | None, at: int, least: int) -> int:
-    """Likewise downwards, to a place below `least`."""
+    """Return the last marked pack up to this one, or else a place below `least`."""
     if marks is not None:
         while at >= least and marks[at >> _SHIFT] == 0:
             span = max(at - _SPAN, 0)
@@ -218,7 +225,7 @@ def _previous(marks: Bytes | None, at: int, least: int) -> int:
 
 @inlined
 def _lines(starts: Ints, at: int) -> int:
-    """A bit for each line of that pack that is not empty."""
+    """Return a bit for each row or column of the factors in this pack that is not empty."""
     return bits(starts[1:][whole_pack(at)] > starts[whole_pack(at)])
 
 
@@ -233,7 +240,10 @@ def _add_line(
     first: int,
     last: int,
 ) -> int:
-    """Return the room that is left. The line lies within out[first:last]."""
+    """Add factor × one row or column of the factors to out[first:last], in which it lies.
+
+    Return how many more entries may be marked one by one.
+    """
     index, value = lp.factor_index, lp.factor_value
     if marks is not None and room >= 0:
         for t in walk(ends[0], ends[1], 1):

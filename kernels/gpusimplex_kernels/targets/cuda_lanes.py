@@ -26,7 +26,10 @@ whole_packs = packs
 
 
 def list_nonzeros(found: Ints, vector: Any, length: int) -> int:
-    """Every place counts as used: with lists of their own, a warp's threads would read apart."""
+    """Return `length`, so that every place counts as used.
+
+    With lists of their own, a warp's threads would read scattered addresses.
+    """
     return length
 
 
@@ -52,7 +55,7 @@ def scatter(vector: Any, places: Ints, at: int, number: float) -> None:
 
 
 def prefetch_line(vector: Floats) -> None:
-    """Other warps run while one waits."""
+    """Do nothing: on a GPU other warps run while one waits for memory."""
 
 
 def lane_of(vector: Any, lane: int) -> Any:

@@ -51,7 +51,7 @@ def width() -> int:
 
 
 def group_mask(lanes: int) -> int:
-    """The bits of this thread's aligned group of so many lanes, within its warp."""
+    """Return the mask of this thread's aligned group of `lanes` lanes, within its warp."""
     return -1 if lanes >= WARP else ((1 << lanes) - 1) << (thread_index() & (WARP - lanes))
 
 
@@ -64,7 +64,10 @@ def is_for_small_lps() -> bool:
 
 
 def is_compact() -> bool:
-    """Sixteen warps that go their own ways share one cache of instructions, so theirs are few."""
+    """Return whether to prefer short code, as a one-warp team in shared memory does.
+
+    Sixteen such warps, each at its own place in the code, share one instruction cache.
+    """
     return LANES == WARP and SHARED_TIERS == 2
 
 
@@ -122,7 +125,10 @@ def strided(vector: Floats, stride: int, index: Index) -> Pack:
 
 
 def inverse(a: Pack) -> Pack:
-    """A division is a call of some length, and rounds more exactly than is needed."""
+    """Return 1 / a, from the GPU's estimate and two Newton steps.
+
+    A division is a call of some length, and rounds more exactly than is needed.
+    """
     x = rough_inverse(a)
     x = fma(x, fma(-a, x, 1.0), x)
     return fma(x, fma(-a, x, 1.0), x)
@@ -164,7 +170,10 @@ def butterfly(a: Pack, join: Callable[[Pack, Pack], Pack], lanes: int) -> Pack:
 
 
 def group_total(a: Pack, lanes: int) -> float:
-    """As `butterfly`, in less code, and for a number of lanes that need not be known."""
+    """Sum within aligned groups as `butterfly` does, but in less code.
+
+    The number of lanes need not be known when compiling.
+    """
     mask, distance = group_mask(lanes), lanes >> 1
     while distance > 0:
         a, distance = a + exchange(mask, a, distance), distance >> 1
@@ -200,7 +209,7 @@ def total(a: Pack) -> float:
 
 
 def total_of_few(a: Pack) -> float:
-    """Mostly at most one lane of a warp has a term."""
+    """Return the sum over the team, quickly if at most one lane of a warp has a term."""
     mask = group_mask(LANES)
     terms = ballot(mask, a != 0.0)
     if bit_count(terms) == 1:

@@ -33,27 +33,30 @@ _FEW_ROWS, _DENSE_ROWS = 8, 14
 
 
 def _in_step(first: int, length: int, step: int) -> Iterable[int]:
-    """A loop that a warp goes through as one, so that some lanes may pass the end."""
+    """Iterate so that all lanes of a warp stay in step, although some may then pass the end."""
     return walk(first, length if LANES < WARP else (length + WARP - 1) & -WARP, step)
 
 
 def _own_columns(length: int) -> Iterable[int]:
-    """Each times `_splits()`, plus the lane's part of it."""
+    """Iterate over this lane's columns, each as column × `_splits()` + the lane's part of it."""
     return _in_step(lane(), length * _splits(), width())
 
 
 def _splits() -> int:
-    """A lane per column would leave most of a grid idle, so its lanes share a column's rows."""
+    """Return how many lanes share the rows of one column.
+
+    A lane per column would leave most of a grid idle.
+    """
     return GRID_SPLITS if IS_GRID else 1
 
 
 def _own_rows(terms: int) -> int:
-    """Those of 32 that fall to this lane."""
+    """Of the bits for 32 rows, return those that fall to this lane."""
     return as_word(terms & 0x01010101 << (thread_index() & (GRID_SPLITS - 1)) if IS_GRID else terms)
 
 
 def _probes(height: int) -> Iterable[int]:
-    """For each 32 rows, the one that this lane looks at in `_nonzeros`."""
+    """Iterate over the rows that this lane tests in `_nonzeros`, one in each 32."""
     return _in_step(0 if LANES < WARP else thread_index() & (WARP - 1), height, WARP)
 
 
@@ -62,12 +65,12 @@ def _nonzeros(u: Floats, probe: int, height: int) -> int:
 
 
 def _are_dense(terms: int) -> bool:
-    """Whether it is quicker to take the zeros along."""
+    """Return whether so many of 32 rows are used that it is quicker not to skip the others."""
     return bit_count(terms) > _DENSE_ROWS and not IS_GRID
 
 
 def _takes_every_row(height: int) -> bool:
-    """Whether looking for the rows that have a factor costs more than it saves."""
+    """Return whether looking for the rows with a nonzero factor costs more than it saves."""
     return LANES < WARP or (height <= _FEW_ROWS and not (IS_GRID or is_compact()))
 
 
@@ -79,7 +82,7 @@ def _dot(u: Floats, column: Floats, stride: int, height: int) -> float:
 
 
 def combine(out: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int) -> None:
-    """Neighbouring lanes read neighbouring words, in the rows that have a factor."""
+    """Set out = uᵀ matrix. Neighbouring lanes read neighbouring words, in rows where u ≠ 0."""
     if _takes_every_row(height):
         for j in packs(0, width):
             out[j] = _dot(u, from_near(matrix, j), stride, height)
@@ -129,7 +132,10 @@ def subtract_rows(
 
 
 def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int) -> None:
-    """In shared memory a lane per row: the odd stride gives each its own bank."""
+    """Set out = matrix v.
+
+    In shared memory each lane takes a row, and the odd stride gives each its own bank.
+    """
     if SHARED_TIERS < 2 and width > _FEW_ROWS:
         global_dots(out, matrix, stride, v, height, width)
         return
@@ -139,7 +145,10 @@ def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width
 
 
 def _lanes_per_row(height: int) -> int:
-    """At least enough to use whole sectors of global memory, and more if there are few rows."""
+    """Return how many lanes share one row in a dot product.
+
+    That is at least enough to use whole sectors of global memory, and more if there are few rows.
+    """
     if LANES < WARP:
         return 1
     lanes = ROW_LANES
@@ -161,7 +170,7 @@ def sized_combine(
 
 
 def survey(found: Longs, matrix: Floats, stride: int, height: int, width: int) -> None:
-    """A word for each 32 rows of each column."""
+    """Record where the matrix has nonzeros, in a word of bits for each 32 rows of each column."""
     for first in walk(0, height, WARP):
         for j in packs(0, width):
             terms = 0
@@ -207,7 +216,7 @@ def surveyed_combine(
 def _add_sized(
     u: Floats, matrix: Floats, stride: int, j: int, first: int, terms: int, result: Pack, size: Pack
 ) -> tuple[Pack, Pack]:
-    """Those terms of column j that have a bit, from row `first` on."""
+    """Add to `result` and `size` the terms of column j that have a bit, from row `first` on."""
     left = _own_rows(terms)
     while left != 0:
         t, left = take_top_bit(left, first)
@@ -359,7 +368,7 @@ def add_four_terms(
 def _add_to_column(
     column: Floats, stride: int, us: Floats, u_stride: int, v: tuple[Pack, ...], height: int
 ) -> float:
-    """Returns its squared length."""
+    """Add four rank-one terms to one column, and return its new squared length."""
     u0, u1, u2, u3, norm = us, us[u_stride:], us[2 * u_stride :], us[3 * u_stride :], 0.0
     for _ in range(height):
         entry = fma(u1[0], v[1], fma(u0[0], v[0], column[0]))
@@ -402,7 +411,7 @@ def cached_dots(lp: LP, out: Floats, v: Floats, marks: Bytes) -> None:
 def sweep(
     lp: LP, starts: Ints, out: Floats, marks: Bytes | None, offset: int, first: int, noise: float
 ) -> None:
-    """The lanes share each line."""
+    """Do a forward triangular solve, as `team.sweep` defines it. The lanes share each line."""
     for p in range(first, lp.m):
         _add_line(lp, starts, p, out[offset + p], out, noise)
     sync()  # every lane has read z

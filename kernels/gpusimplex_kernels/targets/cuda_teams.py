@@ -21,7 +21,10 @@ class Team:
 
     @property
     def threads(self) -> int:
-        """Per block. At 128 registers 16 warps fill an SM, so narrow teams need only one."""
+        """Return the number of threads in a block.
+
+        At 128 registers 16 warps fill an SM, so narrow teams need only one warp in each block.
+        """
         return max(self.lanes, WARP)
 
 

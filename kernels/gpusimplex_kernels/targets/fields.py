@@ -52,7 +52,7 @@ _ANNOTATIONS = {
 
 
 class Workspace(Plain):
-    """The type of `lp`. On a GPU, so many `shared_tiers` are known to be in shared memory.
+    """The Numba type of `lp`. On a GPU, its first `shared_tiers` tiers are in shared memory.
 
     `has_records` says that the layout was planned for those tiers, and `spills_state` keeps all of
     the `State` in memory.
@@ -170,7 +170,7 @@ def _field_setter(name: str) -> Any:
 
 
 class JobByValue(Plain):
-    """A GPU's kernel is given its jobs as a parameter, and so has them in constant memory."""
+    """The type of jobs that a GPU's kernel takes by value, and so has in constant memory."""
 
     def __init__(self, kind: Workspace, count: int) -> None:
         def parts(name: str) -> list[ir.Type]:
@@ -186,12 +186,12 @@ class JobByValue(Plain):
 
 
 def opener(kind: Workspace) -> Operation:
-    """(job, and where the workspace begins for each tier): `lp`."""
+    """Return an operation that makes `lp` from a job and the workspace's start for each tier."""
     return Operation(lambda *_: (kind, lambda _, *parts: _make_workspace(kind, *parts)))
 
 
 def _stack_words(builder: Any, count: int) -> Any:
-    """Not zeroed, as Numba's are."""
+    """Allocate `count` words on the stack. Unlike Numba's allocations, they are not zeroed."""
     with builder.goto_entry_block():
         words = builder.alloca(ir.ArrayType(I64, count))
     words.align = 16
@@ -199,7 +199,7 @@ def _stack_words(builder: Any, count: int) -> Any:
 
 
 def _make_workspace(kind: Workspace, builder: Any, *pointers: Any) -> Any:
-    """`lp`, with its `State` and its condensed LP's on the stack of the calling function."""
+    """Build `lp`, with its `State` and its condensed LP's on the calling function's stack."""
     count = 2 * len(State.__annotations__)
     if is_for_gpu(builder):  # an address that escapes keeps its object out of the few registers
         state = _stack_words(builder, count)
@@ -217,7 +217,10 @@ def _make_workspace(kind: Workspace, builder: Any, *pointers: Any) -> Any:
 
 
 def _neighbour(distance: int) -> Operation:
-    """The `lp` whose job and `State` lie next to this one's, in the same workspace."""
+    """Return an operation that gives the other `lp` of the same workspace.
+
+    Its job and its `State` lie next to this one's.
+    """
 
     def emit(context: Any, builder: Any, lp: Any) -> Any:
         for part in _JOB, _STATE, _BUSY_STATE:
@@ -247,7 +250,7 @@ def forget(lp: Any) -> tuple[Any, Emit]:
 
 @Operation
 def state_words(lp: Any) -> tuple[Any, Emit]:
-    """The lane's `State`, as an array of 64-bit integers."""
+    """Return the lane's `State`, as an array of 64-bit integers."""
     return Pointer(types.int64), lambda _, builder, lp: _word(builder, lp, _STATE, 0, I64)
 
 

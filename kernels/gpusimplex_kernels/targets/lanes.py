@@ -52,12 +52,12 @@ def fill(vector: Any, length: int, number: float) -> None:
 
 
 def lane_of(vector: Any, lane: int) -> Floats:
-    """One member's numbers, which lie WIDTH apart."""
+    """Return a view of one member's numbers, which lie WIDTH apart."""
     return floats_at(address_of(vector))[lane:]
 
 
 def read_members(out: Any, source: Floats, length: int) -> None:
-    """From a row for each member. `out` has room for a multiple of WIDTH."""
+    """Read a row of `source` into each lane. `out` must have room for a multiple of WIDTH."""
     for v in walk(0, length, WIDTH):
         transpose_block(out[v:], 0, WIDTH, WIDTH, source[v:], 0, length, length - v)
 

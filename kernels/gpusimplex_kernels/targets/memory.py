@@ -33,7 +33,7 @@ def _plain_model(manager: Any, kind: Plain) -> Any:
 
 
 class Pointer(Plain):
-    """To elements that lie so many apart; on a GPU in that address space, if it is known."""
+    """A pointer to elements that lie `spacing` apart; on a GPU in address `space`, if known."""
 
     def __init__(self, element: Any, spacing: int = 1, space: int = 0) -> None:
         self.element, self.spacing, self.space = element, spacing, space
@@ -46,7 +46,10 @@ class Pointer(Plain):
         return builder.gep(base, [index], inbounds=True)
 
     def near(self, builder: Any, base: Any, index: Any) -> Any:
-        """The same for an index that fits in 32 bits, as any but a slice's must on a GPU."""
+        """Emit an element's address, for an index that fits in 32 bits.
+
+        On a GPU every index must, except that of a slice.
+        """
         if self.space == SHARED_SPACE or _is_constant(index) or not is_for_gpu(builder):
             return self.at(builder, base, index)
         # Spelled out, or the compiler would work out the index on 64 bits again.
@@ -95,7 +98,7 @@ def _is_constant(number: Any) -> bool:
 
 
 def pure_asm(builder: Any, result: ir.Type, text: str, *words: Any) -> Any:
-    """PTX that only computes, on integers."""
+    """Emit inline PTX that computes on integers and has no side effects."""
     letters = ["n" if isinstance(w, ir.Constant) else "r" if w.type == I32 else "l" for w in words]
     constraints = ",".join(["=r" if result == I32 else "=l", *letters])
     kind = ir.FunctionType(result, [word.type for word in words])
@@ -110,7 +113,7 @@ def is_for_gpu(builder: Any) -> bool:
 
 
 def _narrow(builder: Any, number: Any) -> Any:
-    """On a GPU, the same sum or product worked out on 32 bits."""
+    """On a GPU, emit the same sum or product in 32 bits. On a CPU, return it unchanged."""
     if not is_for_gpu(builder):
         return number
     if (name := getattr(number, "opname", None)) in _ARITHMETIC:
@@ -119,7 +122,7 @@ def _narrow(builder: Any, number: Any) -> Any:
 
 
 def apart(instruction: Any, kind: object) -> Any:
-    """Promise that this load or store meets no memory that is used under another kind."""
+    """Tell LLVM that this load or store aliases no memory that is accessed as another `kind`."""
     node = instruction.module.add_metadata
     if kind != types.int64:  # `state_words` gives the `State` as these
         name = "float64" if isinstance(kind, Plain) else str(kind)  # a pack is its numbers
@@ -147,7 +150,7 @@ walk = walk_operation(Walk(types.int64, lambda builder, place, last: place))
 
 @Operation
 def counting(*arguments: Any) -> tuple[Any, Emit]:
-    """For `range` without a step. Numba's own keeps two counters, on 64 bits."""
+    """Implement `range` without a step. Numba's own keeps two counters, of 64 bits."""
     kind, emit = walk.define(*[types.int64] * 3)  # type: ignore[misc]
     return kind, lambda context, builder, *ends: emit(
         context, builder, *(I64(0), *ends)[-2:], I64(1)
@@ -155,7 +158,10 @@ def counting(*arguments: Any) -> tuple[Any, Emit]:
 
 
 def _lower_start(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """The cursor must live in the function that loops, not in the one that made the walk."""
+    """Start a loop, by allocating its cursor.
+
+    The cursor must live in the function that loops, not in the one that made the walk.
+    """
     cursor = cgutils.alloca_once_value(
         builder, _narrow(builder, builder.extract_value(values[0], 3))
     )
@@ -222,7 +228,7 @@ def _setitem(pointer: Any, index: Any, value: Any) -> tuple[Any, Emit] | None:
 
 @Operation
 def from_near(pointer: Any, index: Any) -> tuple[Any, Emit]:
-    """pointer[index:], for an index that fits in 32 bits."""
+    """Return pointer[index:], for an index that fits in 32 bits."""
     return pointer, lambda _, builder, base, at: pointer.near(builder, base, at)
 
 
@@ -243,7 +249,7 @@ def ints_at(address: Any) -> tuple[Any, Emit]:
 
 @Operation
 def copy_bytes(*arguments: Any) -> tuple[Any, Emit]:
-    """(target, source, count)."""
+    """Copy bytes. The arguments are (target, source, count)."""
     return types.none, lambda _, builder, to, at, count: cgutils.raw_memcpy(
         builder, to, at, count, 1
     )
@@ -251,7 +257,7 @@ def copy_bytes(*arguments: Any) -> tuple[Any, Emit]:
 
 @Operation
 def increment(counter: Any) -> tuple[Any, Emit]:
-    """Atomic; returns the count before."""
+    """Add one to a counter atomically, and return its value before."""
     return types.int64, lambda _, builder, at: builder.atomic_rmw("add", at, I64(1), "monotonic")
 
 

@@ -47,7 +47,7 @@ def sync_block() -> tuple[Any, Emit]:
 
 @Operation
 def sync_grid() -> tuple[Any, Emit]:
-    """Cooperative groups' barrier, from NVIDIA's device runtime."""
+    """Wait for the whole grid, at the cooperative groups barrier of NVIDIA's device runtime."""
 
     def emit(context: Any, builder: Any) -> None:
         grid = call_llvm(builder, "cudaCGGetIntrinsicHandle", I64, I32(1))
@@ -58,7 +58,7 @@ def sync_grid() -> tuple[Any, Emit]:
 
 
 def _across_lanes(builder: Any, text: str, number: Any, *words: Any) -> Any:
-    """PTX that has the number as $1, and then the words."""
+    """Emit PTX that communicates between lanes, with `number` as $1 and then the `words`."""
     words = tuple(
         I32(w.constant) if isinstance(w, ir.Constant) else builder.trunc(w, I32) for w in words
     )
@@ -71,7 +71,10 @@ def _across_lanes(builder: Any, text: str, number: Any, *words: Any) -> Any:
 
 @Operation
 def exchange(*arguments: Any) -> tuple[Any, Emit]:
-    """(mask, number, distance): the number of the lane whose index differs by xor `distance`."""
+    """Return the number held by the lane whose index is this lane's xor `distance`.
+
+    The arguments are (mask, number, distance).
+    """
     text = """{
 .reg .b32 %low, %high;
 mov.b64 {%low, %high}, $1;
@@ -83,7 +86,10 @@ mov.b64 $0, {%low, %high};
 
 
 def _ranking(extreme: str, neutral: int) -> Operation:
-    """(mask, number): of those lanes' numbers, by their bits; first the upper halves."""
+    """Return an operation on (mask, number) that gives those lanes' maximum or minimum.
+
+    It compares the numbers by their bits, the upper halves first.
+    """
     text = f"""{{
 .reg .b32 %low, %high, %top;
 .reg .pred %has_top;
@@ -104,7 +110,7 @@ largest_of, smallest_of = _ranking("max", 0), _ranking("min", -1)
 
 @Operation
 def ballot(mask: Any, condition: Any) -> tuple[Any, Emit]:
-    """A bit for each lane of the mask in which the condition holds."""
+    """Return a bit for each lane of the mask in which the condition holds."""
 
     def emit(context: Any, builder: Any, lanes: Any, holds: Any) -> Any:
         name, mask = "llvm.nvvm.vote.ballot.sync", builder.trunc(lanes, I32)
@@ -131,7 +137,7 @@ def as_word(bits: Any) -> tuple[Any, Emit]:
 
 @Operation
 def take_top_bit(word: Any, first: Any) -> tuple[Any, Emit]:
-    """Its place, if bit 0 has the place `first`, and the word without it."""
+    """Return the place of the word's top bit, counted from `first`, and the word without it."""
     result = types.Tuple((types.int64, types.int32))
 
     def emit(context: Any, builder: Any, bits: Any, start: Any) -> Any:
@@ -145,7 +151,10 @@ def take_top_bit(word: Any, first: Any) -> tuple[Any, Emit]:
 
 @Operation
 def copy_word(*arguments: Any) -> tuple[Any, Emit]:
-    """(target, source, word), whether or not it has been written; `volatile` tells that apart."""
+    """Copy one 8-byte word. The arguments are (target, source, word).
+
+    The word need not have been written yet; `volatile` tells such a read from the others.
+    """
 
     def emit(context: Any, builder: Any, target: Any, source: Any, word: Any) -> None:
         to, at = (builder.gep(base, [builder.shl(word, I64(3))]) for base in (target, source))
@@ -158,7 +167,10 @@ def copy_word(*arguments: Any) -> tuple[Any, Emit]:
 
 @Operation
 def bytes_of(parameter: Any) -> tuple[Any, Emit]:
-    """Of a copy, which the optimiser removes if it is read at fixed places only."""
+    """Return a pointer to the bytes of a copy of a kernel parameter.
+
+    The optimiser removes the copy if it is read at fixed places only.
+    """
 
     def emit(context: Any, builder: Any, words: Any) -> Any:
         return builder.bitcast(cgutils.alloca_once_value(builder, words), I8.as_pointer())
@@ -179,7 +191,7 @@ key = Operation(lambda *_: (types.float64, lambda _, *values: with_place(*values
 
 
 def shared_bytes(builder: Any) -> Any:
-    """The start of the block's dynamic shared memory."""
+    """Return the start of the block's dynamic shared memory."""
     memory = builder.module.globals.get("shared")
     if memory is None:
         memory = ir.GlobalVariable(builder.module, ir.ArrayType(I8, 0), "shared", SHARED_SPACE)

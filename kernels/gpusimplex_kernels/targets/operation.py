@@ -19,7 +19,7 @@ class Operation:
 
 
 class Registrar(Protocol):
-    """What a target declares its types and operators to."""
+    """The interface through which a target declares its types and operators to the compiler."""
 
     lowerings: Any
 

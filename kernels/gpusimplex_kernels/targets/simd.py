@@ -46,7 +46,7 @@ _CONTRACT = ("contract",)  # allows fused multiply-add, and nothing else of fast
 
 
 class PackIndex(Plain):
-    """Eight places from an offset on, and which of them exist."""
+    """The index of a pack: the offset of its eight places, and a mask of those that exist."""
 
 
 INDEX = PackIndex("pack_index", ir.LiteralStructType([I64, TRUTHS.llvm]))
@@ -109,7 +109,10 @@ def _load(pointer: Any, index: Any) -> Any:
 def _store_in_pieces(
     builder: Any, pack: Any, address: Any, mask: Any, alignment: int, kind: Any
 ) -> None:
-    """Before AVX-512, a masked store takes ten times as long as a few plain ones."""
+    """Emit a masked store as plain stores.
+
+    Before AVX-512, a masked store takes ten times as long as a few plain ones.
+    """
     element = pack.type.element
     count = builder.ctpop(builder.bitcast(mask, ir.IntType(WIDTH)))  # the places come first
     with builder.if_else(builder.icmp_signed("==", count, count.type(WIDTH))) as (whole, partial):
@@ -138,7 +141,10 @@ def _store(pointer: Any, index: Any, value: Any) -> Any:
 
 
 def instruction_set(has_avx512: bool) -> ir.Module:
-    """What differs between CPUs. The kernel only declares it, and so is lowered once for all."""
+    """Return an LLVM module of the functions that differ between CPUs.
+
+    The kernel only declares them, and so is lowered once for all.
+    """
     module = ir.Module()
 
     def define(name: str, result: ir.Type, *parameters: ir.Type) -> tuple[Any, ...]:
@@ -166,9 +172,10 @@ def instruction_set(has_avx512: bool) -> ir.Module:
 
 
 def _addresses(builder: Any, base: Any, places: Any, index: Any) -> list[tuple[Any, Any]]:
-    """Lane by lane: the CPUs' own gathers are no faster, and on many far slower.
+    """Return each lane with its address, for a gather or a scatter that goes lane by lane.
 
-    All places are read first, since many cloud machines let no load pass an unplaced store.
+    The CPUs' own gathers are no faster, and on many far slower. All places are read first, since
+    many cloud machines let no load pass a store whose address is not yet known.
     """
     first = builder.gep(places, [builder.extract_value(index, 0)])
     return [
@@ -179,7 +186,7 @@ def _addresses(builder: Any, base: Any, places: Any, index: Any) -> list[tuple[A
 
 @Operation
 def gather(vector: Any, places: Any, index: Any) -> tuple[Any, Emit]:
-    """vector[places[index]], for a whole pack."""
+    """Return vector[places[index]], for a whole pack."""
 
     def emit(context: Any, builder: Any, *values: Any) -> Any:
         pack = ir.Constant(NUMBERS.llvm, ir.Undefined)
@@ -222,9 +229,10 @@ def _rows(builder: Any, base: Any, numbers: Any, stride: Any, length: Any) -> It
 
 @Operation
 def transpose_block(*arguments: Any) -> tuple[Any, Emit]:
-    """(out, its rows, its stride, their length, and the same of the source), for eight rows.
+    """Transpose a block of eight rows.
 
-    The rows are an array of their numbers, or 0 for the first eight.
+    The arguments are `out`, its rows, its stride and their length, and then the same four for the
+    source. The rows are an array of their numbers, or 0 for the first eight.
     """
 
     def emit(context: Any, builder: Any, *values: Any) -> None:
@@ -291,7 +299,10 @@ smallest = _reduction(pick("<"))
 
 
 def _four_totals(builder: Any, *packs: Any) -> Any:
-    """Halves are added first, since that needs no shuffle where registers hold only four."""
+    """Sum each of four packs, and return the four totals twice over in one pack.
+
+    Halves are added first, since that needs no shuffle where registers hold only four.
+    """
 
     def fold(a: Any, b: Any, these: list[int], those: list[int]) -> Any:
         parts = (ir.VectorType(I32, 4)(lanes) for lanes in (these, those))
@@ -318,7 +329,7 @@ entry = Operation(lambda *_: (types.float64, lambda _, builder, *at: builder.ext
 
 @Operation
 def bits(truths: Any) -> tuple[Any, Emit]:
-    """One bit for each place."""
+    """Return a pack of truth values as an integer, with one bit for each place."""
     byte = ir.IntType(WIDTH)
     return types.int64, lambda _, builder, mask: builder.zext(builder.bitcast(mask, byte), I64)
 
@@ -343,7 +354,7 @@ def bit_count(number: Any) -> tuple[Any, Emit]:
 
 @Operation
 def byte_bits(vector: Any) -> tuple[Any, Emit]:
-    """A bit for each of its first 64 bytes that is not zero."""
+    """Return a bit for each of the vector's first 64 bytes that is not zero."""
 
     def emit(context: Any, builder: Any, base: Any) -> Any:
         kind = ir.VectorType(I8, 64)
@@ -355,7 +366,7 @@ def byte_bits(vector: Any) -> tuple[Any, Emit]:
 
 @Operation
 def place(index: Any) -> tuple[Any, Emit]:
-    """The first of a pack's places."""
+    """Return the first of a pack's places."""
     return types.int64, lambda _, builder, at: builder.extract_value(at, 0)
 
 

@@ -22,12 +22,12 @@ PLACE_BITS = (1 << 24) - 1  # enough for any slot
 
 
 def is_leader() -> bool:
-    """True for one lane of the team."""
+    """Return True in exactly one lane of the team."""
     return True
 
 
 def is_for_small_lps() -> bool:
-    """Whether code that pays only for large ones may be left out."""
+    """Return whether code that pays only for large LPs may be left out."""
     return False
 
 
@@ -36,7 +36,7 @@ def sync() -> None:
 
 
 def rejoin(lp: LP) -> None:
-    """Wait for the teams that share this one's instructions, of which each must come here."""
+    """Wait for the other teams that share this one's warp. Each of them must call this."""
 
 
 def increment(counter: Longs) -> None:
@@ -45,7 +45,7 @@ def increment(counter: Longs) -> None:
 
 
 def prefetch(vector: Floats, count: int) -> None:
-    """So many of its numbers, if it has them, will be read before long."""
+    """Hint that the vector's first `count` numbers, if it has so many, will soon be read."""
 
 
 def condensed_lp(whole: LP) -> LP:
@@ -60,37 +60,43 @@ def whole_of(live: LP) -> LP:
 
 
 def packs(first: int, last: int) -> Iterable[Index]:
-    """Places past `last` read as zero and are not written."""
+    """Iterate over a range by packs. Places past `last` read as zero and are not written."""
     return (slice(first, last),) if first < last else ()
 
 
 def whole_packs(first: int, last: int) -> Iterable[Index]:
-    """The same, for a range that is padded to whole packs."""
+    """Iterate by packs over a range that is padded to whole packs."""
     return packs(first, last)
 
 
 def end_of_pack(place: int) -> int:
-    """The least place beyond this one at which `whole_packs` may end."""
+    """Return the least place beyond this one at which `whole_packs` may end."""
     return place + 1
 
 
 def list_nonzero_packs(found: Ints, v: Floats, first: int, last: int) -> int:
-    """Prepare `listed_packs` in found[first:last]. Returns their count, where there is a list."""
+    """List the nonzero packs of v[first:last] in found[first:last], for `listed_packs`.
+
+    Return their number, on a target that keeps such a list.
+    """
     return 0
 
 
 def listed_packs(found: Ints, count: int, first: int, last: int) -> Iterable[Index]:
-    """`whole_packs`, but it may skip those in which that vector was zero."""
+    """Iterate as `whole_packs` does, but perhaps only over the packs that are listed."""
     return packs(first, last)
 
 
 def padded(index: Index) -> Index:
-    """From `packs`, for writing to the workspace: its padding is written too, which is quicker."""
+    """Widen an index from `packs` to the whole pack, for writing to the workspace.
+
+    The padding is then written too, which is quicker.
+    """
     return index
 
 
 def each(first: int, last: int) -> Iterable[Index]:
-    """Indices that allow arithmetic and indirection, at the price of SIMD.
+    """Iterate over indices that allow arithmetic and indirection, at the price of SIMD.
 
     What they read is not a pack, and must not be accumulated into one.
     """
@@ -98,29 +104,32 @@ def each(first: int, last: int) -> Iterable[Index]:
 
 
 def rows(count: int) -> Iterable[int]:
-    """The rows of a matrix, shared among groups of lanes."""
+    """Iterate over the rows of a matrix, which are shared out among groups of lanes."""
     return range(count)
 
 
 def lines(count: int) -> Iterable[int]:
-    """The rows or columns of a sparse matrix, each for one lane."""
+    """Iterate over the rows or columns of a sparse matrix, each of which goes to one lane."""
     return range(count)
 
 
 def chain(following: Ints, node: int) -> Iterable[int]:
-    """On the host: a linked list, up to NONE. Each link is read before the loop's body runs."""
+    """Iterate over a linked list, up to NONE. Only the host has this.
+
+    Each link is read before the loop's body runs.
+    """
     while node != NONE:
         node, current = int(following[node]), int(node)
         yield current
 
 
 def across(length: int) -> Iterable[Index]:
-    """Within `rows`: the packs of one row, shared within its group."""
+    """Within `rows`, iterate over the packs of one row, which the group's lanes share out."""
     return packs(0, length)
 
 
 def set_once(vector: Floats, at: int, number: float) -> None:
-    """Within `rows`: one lane of the group writes."""
+    """Within `rows`, have one lane of the group set vector[at] = number."""
     vector[at] = number
 
 
@@ -128,7 +137,7 @@ def set_once(vector: Floats, at: int, number: float) -> None:
 
 
 def spread(number: float) -> Pack:
-    """The start of an accumulation."""
+    """Return a pack with this number in every place, as the start of an accumulation."""
     return float(number)
 
 
@@ -137,17 +146,17 @@ def position(index: Index) -> Pack:
 
 
 def strided(vector: Floats, stride: int, index: Index) -> Pack:
-    """vector[stride × index], for a whole pack."""
+    """Return vector[stride × index], for a whole pack."""
     return vector[index.start * stride : index.stop * stride : stride]
 
 
 def gather(vector: Floats, places: Ints, index: Index) -> Pack:
-    """For a whole pack."""
+    """Return vector[places[index]], for a whole pack."""
     return vector[places[index]]
 
 
 def scatter(vector: Floats, places: Ints, index: Index, numbers: Pack) -> None:
-    """Likewise."""
+    """Set vector[places[index]] = numbers, for a whole pack."""
     vector[places[index]] = numbers
 
 
@@ -158,12 +167,12 @@ def where(condition: Pack, yes: Pack, no: Pack) -> Pack:
 
 
 def larger(a: Pack, b: Pack) -> Pack:
-    """b, if either is NaN."""
+    """Return the larger of a and b, or b if either is NaN."""
     return where(a > b, a, b)
 
 
 def smaller(a: Pack, b: Pack) -> Pack:
-    """b, if either is NaN."""
+    """Return the smaller of a and b, or b if either is NaN."""
     return where(a < b, a, b)
 
 
@@ -176,63 +185,73 @@ def floor(a: Pack) -> Pack:
 
 
 def power_of_two(a: Pack) -> Pack:
-    """The largest that does not exceed |a|."""
+    """Return the largest power of two that does not exceed |a|."""
     return (np.asarray(a, dtype=float).view(np.int64) & _EXPONENT).view(float)
 
 
 def reciprocal(power: Pack) -> Pack:
-    """Of a power of two."""
+    """Return 1 / power, which must be a power of two."""
     return np.divide(1.0, power)
 
 
 def inverse(a: Pack) -> Pack:
-    """1 / a to within a few units in the last place; NaN or infinite for zero."""
+    """Return 1 / a to within a few units in the last place; NaN or infinite for zero."""
     return np.divide(1.0, a)
 
 
 def rough_inverse(a: Pack) -> Pack:
-    """To four digits, and exact for 1."""
+    """Return 1 / a to four digits, and exactly for a = 1."""
     return np.divide(1.0, a)
 
 
 def tally(a: Pack) -> Pack:
-    """A term of a sum that runs over ranges of different lengths."""
+    """Return a pack as a term of a sum that runs over ranges of different lengths."""
     return np.sum(a)
 
 
 def peak(a: Pack) -> Pack:
-    """Likewise, a term of a maximum."""
+    """Return a pack as a term of a maximum that runs over ranges of different lengths."""
     return np.max(a)
 
 
 def count(condition: Pack) -> Pack:
-    """Likewise, one for each place where the condition holds."""
+    """Count the places where the condition holds, as a term of a sum like that of `tally`."""
     return float(np.count_nonzero(condition))
 
 
 def anywhere(condition: Pack) -> bool:
-    """Whether this lane's pack needs some work, which must then be harmless on the other places."""
+    """Return whether the condition holds in any place of this lane's pack.
+
+    Work that is done on that account must be harmless in the other places.
+    """
     return bool(np.any(condition))
 
 
 def is_needed(condition: Pack) -> bool:
-    """Likewise, for work so short that only a lane with a single place gains by skipping it."""
+    """Return False only if this lane may skip the work that the condition calls for.
+
+    Unlike `anywhere`, this is for work so short that only a lane with a single place gains by
+    skipping it.
+    """
     return True
 
 
 def key(score: Pack, index: Index) -> Pack:
-    """A positive score, with its place in its last bits: of near ties the first is the largest."""
+    """Return a key: a positive score, with its place written into its last bits.
+
+    Among near ties, the first place has the largest key.
+    """
     places = np.arange(index.start, index.stop)
     return ((np.asarray(score).view(np.int64) | PLACE_BITS) - places).view(float)
 
 
 def place_of(best: float) -> int:
-    """Of a key; NONE for zero."""
+    """Return the place that a key holds, or NONE if the key is zero."""
     return ~int(np.float64(best).view(np.int64)) & PLACE_BITS if best > 0.0 else NONE
 
 
 def keep_larger(best: Pack, at: Pack, score: Pack, index: Index) -> tuple[Pack, Pack]:
-    """One step of a search that `arg_largest` ends."""
+    """Update the best score and its place, as one step of a search that `arg_largest` ends."""
     is_better = score > best
     return where(is_better, score, best), where(is_better, position(index), at)
 
@@ -245,12 +264,15 @@ def total(a: Pack) -> float:
 
 
 def total_of_few(a: Pack) -> float:
-    """Of numbers that are not negative, and nearly all zero."""
+    """Return the sum of numbers that are not negative, and nearly all zero."""
     return total(a)
 
 
 def largest(a: Pack) -> float:
-    """Outside the textbook's methods this and `smallest` need not rank negative numbers."""
+    """Return the maximum over the team.
+
+    Outside the textbook's methods, this and `smallest` need not rank negative numbers.
+    """
     return np.max(a)
 
 
@@ -259,7 +281,7 @@ def smallest(a: Pack) -> float:
 
 
 def arg_largest(best: Pack, at: Pack) -> tuple[float, int]:
-    """The best score, and the first place that has it."""
+    """Return the best score, and the first place that has it."""
     first = np.argmax(best)
     return np.ravel(best)[first], int(np.ravel(at)[first])
 
@@ -282,34 +304,34 @@ def _matrix(matrix: Floats, stride: int, height: int, width: int) -> Floats:
 
 
 def combine(out: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int) -> None:
-    """out = uᵀ matrix: pricing, when the matrix is T."""
+    """Set out = uᵀ matrix. When the matrix is T, this is pricing."""
     out[:width] = u[:height] @ _matrix(matrix, stride, height, width)
 
 
 def subtract_rows(
     out: Floats, matrix: Floats, stride: int, chosen: Ints, u: Floats, height: int, width: int
 ) -> None:
-    """out = -uᵀ matrix[chosen]."""
+    """Set out = -uᵀ matrix[chosen]."""
     everything = _matrix(matrix, stride, int(chosen[:height].max(initial=-1)) + 1, width)
     out[:width] = -u[:height] @ everything[chosen[:height]]
 
 
 def dots(out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int) -> None:
-    """out = matrix v."""
+    """Set out = matrix v."""
     out[:height] = _matrix(matrix, stride, height, width) @ v[:width]
 
 
 def global_dots(
     out: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
 ) -> None:
-    """The same, for a matrix that may lie outside the team's workspace."""
+    """Set out = matrix v, for a matrix that may lie outside the team's workspace."""
     dots(out, matrix, stride, v, height, width)
 
 
 def sized_combine(
     out: Floats, sizes: Floats, matrix: Floats, stride: int, u: Floats, height: int, width: int
 ) -> None:
-    """`combine`, and sizes = |u|ᵀ |matrix|."""
+    """Set out = uᵀ matrix, and sizes = |u|ᵀ |matrix|."""
     used = np.flatnonzero(u[:height])
     rows = _matrix(matrix, stride, height, width)[used]
     out[:width], sizes[:width] = u[used] @ rows, abs(u[used]) @ abs(rows)
@@ -329,14 +351,14 @@ def surveyed_combine(
     height: int,
     width: int,
 ) -> None:
-    """`sized_combine`, which may skip them."""
+    """Do as `sized_combine` does, but perhaps skip the zeros that `survey` has noted."""
     sized_combine(out, sizes, matrix, stride, u, height, width)
 
 
 def sized_dots(
     out: Floats, sizes: Floats, matrix: Floats, stride: int, v: Floats, height: int, width: int
 ) -> None:
-    """`global_dots`, and sizes = |matrix| |v|."""
+    """Set out = matrix v as `global_dots` does, and sizes = |matrix| |v|."""
     whole = _matrix(matrix, stride, height, width)
     out[:height], sizes[:height] = whole @ v[:width], abs(whole) @ abs(v[:width])
 
@@ -344,19 +366,19 @@ def sized_dots(
 def rank_one(
     matrix: Floats, stride: int, factor: float, u: Floats, v: Floats, height: int, width: int
 ) -> None:
-    """matrix += factor u vᵀ."""
+    """Add factor × u vᵀ to the matrix."""
     _matrix(matrix, stride, height, width)[...] += np.outer(factor * u[:height], v[:width])
 
 
 def copy(out: Floats, source: Floats, count: int) -> None:
-    """Of whole packs."""
+    """Copy `count` numbers, by whole packs."""
     out[:count] = source[:count]
 
 
 def transpose(
     out: Floats, out_stride: int, matrix: Floats, stride: int, height: int, width: int
 ) -> None:
-    """out = matrixᵀ. Both have room for whole packs of rows."""
+    """Set out = matrixᵀ. Both must have room for whole packs of rows."""
     _matrix(out, out_stride, width, height)[...] = _matrix(matrix, stride, height, width).T
 
 
@@ -371,7 +393,7 @@ def eliminate(
     cleared: int,
     backwards: bool,
 ) -> None:
-    """products = uᵀ matrix. Then column `cleared`, which holds u, = 0, and matrix -= u vᵀ.
+    """Set products = uᵀ matrix, zero column `cleared`, which holds u, and subtract u vᵀ.
 
     Going `backwards` every other time begins with the part that is still in a cache.
     """
@@ -392,7 +414,10 @@ def add_four_terms(
     height: int,
     width: int,
 ) -> None:
-    """matrix += Σ u vᵀ, where the v are `stride` apart. Then norms += each |column|²."""
+    """Add four terms u vᵀ to the matrix, and then each column's squared length to `norms`.
+
+    The u are `u_stride` apart, and the v `stride` apart.
+    """
     whole = _matrix(matrix, stride, height, width)
     whole += _matrix(us, u_stride, 4, height).T @ _matrix(vs, stride, 4, width)
     norms[:width] += np.square(whole).sum(axis=0)
@@ -403,29 +428,32 @@ def add_four_terms(
 
 
 def marks_from(marks: Bytes, first: int) -> Bytes:
-    """Return those of vector[first:], where a pack begins."""
+    """Return the marks of vector[first:], where `first` is the start of a pack."""
     return marks
 
 
 def mark(marks: Bytes, at: Index, is_changed: Pack) -> None:
-    """Within `each`: mark the pack of that place."""
+    """Within `each`, mark the pack that holds place `at`, if `is_changed`."""
 
 
 def mark_pack(marks: Bytes, index: Index) -> None:
-    """Within a loop over packs."""
+    """Within a loop over packs, mark the current pack."""
 
 
 def mark_all(marks: Bytes, first: int, last: int) -> None:
-    """After the vector has been used for something else."""
+    """Mark every pack of the range, as is needed after the vector has served something else."""
 
 
 def marked_packs(lp: LP, marks: Bytes, first: int, last: int) -> Iterable[Index]:
-    """They are listed in lp.visited, so such loops cannot be nested."""
+    """Iterate over the marked packs of the range.
+
+    They are listed in lp.visited, so such loops cannot be nested.
+    """
     return packs(first, last)
 
 
 def list_marked_nonzeros(found: Ints, v: Floats, marks: Bytes, first: int, last: int) -> int:
-    """As `list_nonzero_packs`. Just the listed ones stay marked."""
+    """List the marked packs that are not zero, as `list_nonzero_packs` does; unmark the others."""
     return last - first
 
 
@@ -435,22 +463,25 @@ def clear(v: Floats, marks: Bytes, first: int, last: int) -> None:
 
 
 def keep_key(keys: Floats, index: Index, key: Pack, best: Pack) -> Pack:
-    """One step of a search over marked packs, in which the others keep the keys that they had."""
+    """Record a marked pack's keys, as one step of a search that `largest_key` ends.
+
+    The packs that are not marked keep the keys that they had.
+    """
     return larger(key, best)
 
 
 def largest_key(keys: Floats, best: Pack, first: int, last: int) -> float:
-    """End that search."""
+    """Return the largest key of the range, which ends a search by `keep_key`."""
     return largest(best)
 
 
 def add_cached(lp: LP, out: Floats, marks: Bytes, u: Floats, height: int) -> None:
-    """out += uᵀ C, for so many of the columns in lp.C."""
+    """Add uᵀ C to `out`, over the first `height` of the cached columns in lp.C."""
     out[: lp.m] += u[:height] @ _matrix(lp.C, lp.m_stride, height, lp.m)
 
 
 def cached_dots(lp: LP, out: Floats, v: Floats, marks: Bytes) -> None:
-    """out = C v."""
+    """Set out = C v, the dot product of each cached column with v."""
     dots(out, lp.C, lp.m_stride, v, lp.k, lp.m)
 
 
@@ -464,9 +495,10 @@ def add_multiples(
     count: int,
     noise: float,
 ) -> None:
-    """On the host: out += Σ z[p] × line p of the LU factors, but for the z[p] up to `noise`.
+    """Add z[p] × line p of the LU factors to `out`, for each p with |z[p]| above `noise`.
 
-    Here and in the sweeps, a vector that has no marks is given None for them.
+    A line is a row or a column. Only the host has this. Here and in the sweeps, a vector that has
+    no marks is given None for them.
     """
     for p in np.flatnonzero(abs(z[:count]) > noise).tolist():
         _add_line(lp, starts, p, z[p], out, noise)
@@ -475,7 +507,10 @@ def add_multiples(
 def sweep(
     lp: LP, starts: Ints, out: Floats, marks: Bytes | None, offset: int, first: int, noise: float
 ) -> None:
-    """The same in turn for lines first..m-1, where z is out[offset:]. The others must be empty."""
+    """Do a forward triangular solve: add z[p] × line p to `out`, for p = first..m-1 in turn.
+
+    z is out[offset:], and its entries up to `noise` are skipped. The other lines must be empty.
+    """
     for p in range(first, lp.m):
         _add_line(lp, starts, p, out[offset + p], out, noise)
 
@@ -483,7 +518,7 @@ def sweep(
 def sweep_back(
     lp: LP, starts: Ints, out: Floats, marks: Bytes | None, offset: int, first: int, noise: float
 ) -> None:
-    """The same, from the last line to the first."""
+    """Do a backward triangular solve: as `sweep`, but from the last line to the first."""
     for done in range(first, lp.m):
         p = first + lp.m - 1 - done
         _add_line(lp, starts, p, out[offset + p], out, noise)

@@ -35,7 +35,7 @@ def introduce(lp: LP) -> None:
 
 
 def choose_entering(lp: LP) -> tuple[int, float]:
-    """The entering slot or NONE, and the reduced penalty or cost that it is chosen for."""
+    """Return the entering slot or NONE, and the reduced penalty or cost that it is chosen for."""
     slots.gather(lp, lp.reduced_penalty, lp.penalty)
     solution.price_out(lp, lp.reduced_penalty)
     tolerance = lp.dual_tolerance / lp.dual_unit
@@ -68,7 +68,10 @@ def _cheapest_of_tied(lp: LP, threshold: float) -> int:
 
 
 def retire_if_artificial(lp: LP, leaving: int) -> int:
-    """Returns the number of what leaves: a variable's own, or that plus lp.slots if artificial."""
+    """Drop the leaving variable's artificial, if it has one, and return the number that leaves.
+
+    That is the variable's own number, plus lp.slots for an artificial.
+    """
     v = lp.variable[leaving]
     if lp.penalty[v] == 0.0:
         return v
@@ -80,7 +83,7 @@ def retire_if_artificial(lp: LP, leaving: int) -> int:
 
 
 def total(lp: LP, unscaled: bool) -> float:
-    """The sum of the artificials."""
+    """Return the sum of the artificial variables."""
     for s in team.each(lp.first_basic, lp.slots):
         v = lp.variable[s]
         excess = team.larger(lp.true_lower[v] - lp.value[s], lp.value[s] - lp.true_upper[v])
@@ -93,7 +96,7 @@ def total(lp: LP, unscaled: bool) -> float:
 
 
 def end_phase_one(lp: LP) -> int:
-    """The artificials can fall no further: the LP is infeasible, or they are all zero.
+    """End phase 1: return INFEASIBLE, or RUNNING if the artificials have all fallen to zero.
 
     One that is still basic gives way to the variable that it stood in for, a pivot that changes
     nothing else. In a redundant row that is a fixed slack, which stays basic for good.

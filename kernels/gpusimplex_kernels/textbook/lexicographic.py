@@ -15,7 +15,10 @@ TIE = 1e-11  # keys this close are equal
 
 
 def restart(lp: LP) -> None:
-    """Perturb about the current basis. Also due when a fixed variable leaves, never to return."""
+    """Set up the lexicographic perturbation about the current basis.
+
+    This is also needed when a fixed variable leaves, as it will never return.
+    """
     for s in slots.every(lp):
         if lp.stage == PRIMAL:
             lp.by_slot[s] = team.where(team.position(s) >= lp.first_basic, 1.0, 0.0)
@@ -43,7 +46,7 @@ def narrow_rows(lp: LP, direction: float) -> None:
 
 
 def narrow_columns(lp: LP, direction: float) -> None:
-    """The same for the tied nonbasic slots of the dual simplex."""
+    """Of the dual's tied nonbasic slots, keep the one with the least perturbed ratio."""
     for v in range(lp.slots):
         if lp.tilt[v] == 0.0:
             continue
@@ -59,7 +62,10 @@ def narrow_columns(lp: LP, direction: float) -> None:
 
 
 def _keep_least(lp: LP, first: int, last: int, direction: float) -> float:
-    """Keep the marks whose lp.product over the pivot line is least, and count them."""
+    """Keep in lp.tied the slots with the least perturbed ratio, and return their number.
+
+    The ratio is lp.product divided by the entry of the pivot row or column, times `direction`.
+    """
     line = lp.row if first == 0 else lp.column
     least, count = team.spread(INF), team.spread(0.0)
     for s in team.whole_packs(first, last):

@@ -27,7 +27,7 @@ def record(lp: LP, with_artificials: bool, entering: int, leaving: int) -> None:
 
 
 def _number(lp: LP, variable: int) -> int:
-    """The artificial that stands in for variable v is numbered n + m + v."""
+    """Return a variable's number in the trace, where the artificial for v is n + m + v."""
     if variable == NONE:
         return NONE
     if variable >= lp.slots:
