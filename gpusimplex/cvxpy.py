@@ -204,7 +204,7 @@ class Solver:
 
 
 class _Form:
-    """A problem in canonical form, of which some parameters vary."""
+    """A CVXPY problem in canonical form, which turns parameter values into a batch of LPs."""
 
     def __init__(self, problem: Any, parameters: Iterable[Any] | None) -> None:
         self._canonical = canonical = Canonical(problem)

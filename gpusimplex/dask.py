@@ -145,7 +145,7 @@ def solve(
 
 
 def _kinds(problem: Problem, outputs: tuple[str, ...]) -> dict[str, Any]:
-    """Of all the arrays that a chunk's result has."""
+    """Return the shape per member and the dtype of each array in a chunk's result."""
     kinds: dict[str, Any] = dict(output_kinds(*problem._size, outputs))
     if problem.integer is not None:
         kinds |= SEARCH_KINDS
@@ -155,8 +155,11 @@ def _kinds(problem: Problem, outputs: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _parts(problem: Problem) -> dict[str, Any]:
-    """Its arrays. Entries travel as "FIELD.index" and "FIELD.values" beside their base,
-    and ragged ones as "FIELD.lists" and "FIELD.which"."""
+    """Return the problem's arrays by name, in the form in which they are sent to the workers.
+
+    Entries travel as "FIELD.index" and "FIELD.values" along with their base array, and ragged ones
+    as "FIELD.lists" and "FIELD.which".
+    """
     arrays, later = dict[str, Any](), enumerate(problem._later)
     for name, field in (problem._fields | {f"then{k}": own.c for k, own in later}).items():
         if isinstance(field, Ragged):
@@ -172,7 +175,7 @@ def _core_axes(part: str) -> int:
 
 
 def _own_axis(array: Any, core: int, shape: tuple[int, ...], axis: int) -> int | None:
-    """The array's axis along which the batch is cut, if it varies along that."""
+    """Return the array's axis along which the batch is cut, or None if it is constant along it."""
     own = axis - len(shape) + array.ndim - core
     return own if own >= 0 and array.shape[own] == shape[axis] != 1 else None
 
@@ -196,7 +199,10 @@ def _chunk_sizes(
 def _split(
     array: Any, core: int, shape: tuple[int, ...], axis: int, sizes: tuple[int, ...]
 ) -> list[Any]:
-    """An array's piece for each chunk. Shared data is one task, on which all chunks depend."""
+    """Return the array's piece for each chunk, as a Dask task.
+
+    Shared data is one task, on which all chunks depend.
+    """
     if not (is_lazy(array) or isinstance(array, Sparse | Lists)):
         array = compact(to_host(array), array.ndim - core)
     own = _own_axis(array, core, shape, axis)
@@ -268,7 +274,10 @@ def _wait(client: Any, futures: list[Any], monitor: Monitor, total: int) -> Plan
 def _gathered_passes(
     client: Any, futures: list[Any], shapes: list[tuple[int, ...]], axis: int
 ) -> np.ndarray:
-    """A chunk whose members all left at the lean pass sends one number."""
+    """Fetch from the workers the pass that settled each member.
+
+    A chunk whose members were all settled by the lean pass sends one number.
+    """
     parts = client.gather(client.map(getattr, futures, ["_left_at"] * len(futures)))
     return np.concatenate(list(map(np.broadcast_to, parts, shapes)), axis)
 

@@ -114,7 +114,10 @@ def solve(problem: Problem, backend: BackendName = "auto", **keywords: Any) -> S
 def _solve(
     problem: Problem, dtype: _pytorch.dtype, narrow: frozenset[str], **keywords: Any
 ) -> Solution:
-    """`narrow` are fields that were computed from data in float32."""
+    """Solve with tensors in place of some fields, and return results of the given dtype.
+
+    `narrow` names the fields that were computed from data in float32.
+    """
     problem, tensors, options = _sorted_out(problem, keywords)
     if len(devices := {tensor.device for tensor in tensors.values()}) > 1:
         raise ValueError(f"the tensors are on different devices: {sorted(map(str, devices))}")
@@ -265,7 +268,10 @@ def perturbed(
 
 
 def _shape_of_costs(problem: Problem, c: Tensor, keywords: dict[str, Any]) -> tuple[int, ...]:
-    """With all the batch's axes, so that a new first axis is new to every field."""
+    """Return the shape of the costs when they are broadcast over all the batch's axes.
+
+    An axis that is put in front of that shape is then new to every field.
+    """
     problem, tensors, _ = _sorted_out(problem, keywords)
     batches = (t.shape[: max(t.ndim - CORE_AXES[name], 0)] for name, t in tensors.items())
     return *np.broadcast_shapes(c.shape[:-1], problem.batch_shape, *batches), c.shape[-1]

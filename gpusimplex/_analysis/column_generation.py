@@ -41,7 +41,7 @@ def generate_columns(
     ----------
     problem
         The master problem or a batch of them, with the first columns. It may be infeasible, but
-        may have neither integer columns nor further objectives.
+        must not have integer columns or further objectives.
     oracle
         The pricing function. ``oracle(duals)`` gets the row duals of the u unfinished members, of
         shape (u, m). It returns None if it has no column, and otherwise ``(columns, costs)``.
@@ -136,7 +136,10 @@ def _price(
     oracle: Callable[..., Any],
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The oracle's columns (u, m, q) and costs (u, q), and which of them improve their member."""
+    """Call the oracle, and return its columns, their costs and which improve their member.
+
+    The columns have the shape (u, m, q), and the other two (u, q).
+    """
     sense = -1.0 if problem.maximize else 1.0
     infeasible = answers["status"][members] == Status.INFEASIBLE
     farkas = answers["farkas"][members]
@@ -162,7 +165,10 @@ def _price(
 
 
 def _check_reply(reply: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Columns of the duals' shape and one more axis, and their costs."""
+    """Validate the oracle's reply, and return its columns and their costs.
+
+    The columns have the duals' shape and one more axis.
+    """
     if reply is None:
         return np.empty((*shape, 0)), np.empty((*shape[:-1], 0))
     if not isinstance(reply, tuple | list) or len(reply) != 2:

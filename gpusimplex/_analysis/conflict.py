@@ -91,9 +91,9 @@ def conflict(
     Parameters
     ----------
     problem
-        The LP or the batch, which need not have been solved. It may have no integer columns.
+        The LP or the batch, which need not have been solved. It must not have integer columns.
     backend, threads, tolerance, feasibility_tolerance
-        They are as in `solve`.
+        This is as in `solve`.
 
     Returns
     -------
@@ -149,7 +149,10 @@ def conflict(
 
 
 class _Filter:
-    """A set of bounds is a mask (2, LPs, variables): the lower ones, and the upper ones."""
+    """The deletion filter, which shrinks a set of conflicting bounds for each infeasible LP.
+
+    A set of bounds is a mask of shape (2, LPs, variables): the lower bounds, then the upper ones.
+    """
 
     def __init__(self, problem: Problem, farkas: np.ndarray, options: Options) -> None:
         self._problem, self._lps, self._options = problem, subsets.as_lps(problem), options
@@ -160,7 +163,7 @@ class _Filter:
         self.is_in_doubt = np.zeros(len(farkas), bool)
 
     def codes(self) -> np.ndarray:
-        """As in `Conflict`, with the columns first."""
+        """Run the filter, and return the codes of `Conflict`, with the columns before the rows."""
         lower, upper = self._bounds
         faults = [lower == np.inf, upper == -np.inf, lower > upper]
         alone = np.select(faults, [_LOWER, _UPPER, _CROSSED])
@@ -186,7 +189,10 @@ class _Filter:
             self._used[:, members] = self._used_by(farkas[chosen], members) & kept[:, chosen]
 
     def _solve(self, members: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those LPs with only the kept bounds, and no costs."""
+        """Return the statuses and Farkas vectors of those LPs under only the kept bounds.
+
+        They are solved without costs.
+        """
         n, none = self._problem._size[1], np.array([-np.inf, np.inf])[:, None, None]
         lower, upper = np.where(kept, self._bounds[:, members], none)
         lps = subsets.with_bounds(self._problem[members], lower, upper, c=np.zeros(n))
@@ -194,7 +200,7 @@ class _Filter:
         return result.status, result.farkas
 
     def _used_by(self, y: np.ndarray, members: np.ndarray) -> np.ndarray:
-        """The bounds at which y · r - yᵀA x is least."""
+        """Return the bounds that the Farkas vector y uses: those where y · r - yᵀA x is least."""
         A, values = self._lps.A, self._lps.values
         terms = (values[members] if len(values) > 1 else values) * y[:, A.rows]
         rates, sizes = (sums(A.columns, each, A.shape[1]) for each in (terms, np.abs(terms)))

@@ -94,7 +94,7 @@ class Ranging(_Intervals):
 
 
 def report(ranges: Ranging) -> dict[str, np.ndarray]:
-    """The columns of `REPORT`, member after member."""
+    """Return the columns of the sensitivity report by their titles, member after member."""
     if ranges._origin is None:
         raise ValueError("these ranges were stored without their problem: call ranging again")
     problem, answers = ranges._origin
@@ -122,7 +122,7 @@ def report(ranges: Ranging) -> dict[str, np.ndarray]:
 def _is_at_upper(
     value: np.ndarray, lower: np.ndarray, upper: np.ndarray, states: np.ndarray
 ) -> np.ndarray:
-    """Or nearer to it, if it is basic."""
+    """Return whether each variable is at its upper bound, or is basic and nearer to it."""
     return np.where(states == codes.BASIC, upper - value <= value - lower, states == codes.AT_UPPER)
 
 
@@ -135,7 +135,7 @@ def ranging(problem: Problem, result: Result) -> Ranging:
     Parameters
     ----------
     problem
-        The LP or the batch. It may have neither integer columns nor further objectives.
+        The LP or the batch. It must not have integer columns or further objectives.
     result
         What `solve` returned for it. It must have `x`, `row_duals`, `reduced_costs` and `basis`,
         as it does unless `outputs` left them out.
@@ -202,7 +202,7 @@ def _moved(value: np.ndarray, step: np.ndarray) -> np.ndarray:
 def _interval(
     rates: np.ndarray, fall: np.ndarray, rise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each row of rates, the least and the greatest t with -fall <= t × rates <= rise."""
+    """Return the least and greatest t with -fall <= t × rates <= rise, for each row of rates."""
     fall, rise = np.maximum(fall, 0.0)[:, None], np.maximum(rise, 0.0)[:, None]
 
     def reach(if_positive: np.ndarray, if_negative: np.ndarray) -> np.ndarray:
@@ -220,7 +220,7 @@ def _intervals(lines: Lines, fall: np.ndarray, rise: np.ndarray, count: int) -> 
 
 
 def _ranges(lps: dict[str, np.ndarray], tableau: Tableau, maximize: bool) -> tuple[np.ndarray, ...]:
-    """The fields of `Ranging`, and the rows' values."""
+    """Return the four arrays of `Ranging` for these optimal LPs, and then the rows' values."""
     lp, S, R, is_real, basis = tableau.members, tableau.S, tableau.R, tableau.is_real, lps["basis"]
     (count, n), m, is_basic = lps["x"].shape, lps["row_duals"].shape[1], basis == codes.BASIC
     value = np.hstack([lps["x"], tableau.activity(lps["x"])])

@@ -32,7 +32,7 @@ def relax(
     Parameters
     ----------
     problem
-        The LP or the batch. It may have no integer columns.
+        The LP or the batch. It must not have integer columns.
     weights
         The price of moving each row's bounds by one unit, which is zero or more. Give it in any
         form that `Problem.replace` takes for a row bound, such as a number, an array or a
@@ -89,7 +89,7 @@ def relax(
 
 
 def _weights(problem: Problem, weights: Any) -> np.ndarray:
-    """For each row of each member. They are read as a row bound is."""
+    """Return the weight of each row of each member, reading `weights` as a row bound is read."""
     try:
         weighted = problem.replace(row_upper=1.0).replace(row_upper=weights)
     except (TypeError, ValueError, LookupError) as error:
@@ -108,7 +108,7 @@ def _weights(problem: Problem, weights: Any) -> np.ndarray:
 def _best_violation(
     problem: Problem, weights: np.ndarray, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's value, and whether its bounds give way to that."""
+    """Solve the elastic LPs, and return each row's value and whether its bounds must move to it."""
     (m, n), lps = problem._size, subsets.as_lps(problem)
     shape, is_soft = (len(weights), n + m), np.isfinite(weights)
     lower, upper = (np.broadcast_to(side, shape) for side in (lps.lower, lps.upper))
@@ -130,7 +130,7 @@ def _best_violation(
 
 
 def _give(problem: Problem) -> Sparse | np.ndarray:
-    """[I, -I]."""
+    """Return [I, -I], the elastic columns for each row's shortfall and excess."""
     m = problem._size[0]
     places = (np.arange(m)[:, None] * (2 * m + 1) + [0, m]).ravel()
     return Sparse((m, 2 * m), places, np.tile([1.0, -1.0], m)).or_dense()

@@ -28,7 +28,7 @@ Block = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def inverse_columns(Q: Sparse) -> Iterator[Block]:
-    """Yield all of them, with NaN for one that could not be found."""
+    """Yield all the columns of Q's inverse in blocks, with NaN for one that could not be found."""
     if not (k := Q.shape[0]):
         return
     units = units_of_matrix(Q := Q.where(Q.values != 0.0))
@@ -51,7 +51,10 @@ def _blocks(Q: Sparse, wanted: np.ndarray) -> Iterator[Block]:
 
 
 def _reach(Q: Sparse, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Find those and further rows, and as many columns with entries only there; or else all."""
+    """Return a set of rows that includes `rows`, and as many columns with entries only in them.
+
+    If no such block is found, return all the rows and columns.
+    """
     is_reached, weights = np.zeros(Q.shape[0], bool), np.random.default_rng(0).random(Q.shape[0])
     is_reached[rows] = True
     for _ in range(_MOST_PROBES):  # terms that cancel in a row hide what lies beyond it

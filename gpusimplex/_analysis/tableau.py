@@ -24,7 +24,7 @@ Lines = Iterator[tuple[slice | np.ndarray, slice | np.ndarray, np.ndarray]]
 
 
 def duals(A: Any, basis: np.ndarray, c: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The row duals and reduced costs that the bases have under those costs.
+    """Return the row duals and reduced costs that the bases have under the costs c.
 
     Where the basic variables are free and the others fixed, a basis is optimal at once.
     """
@@ -36,7 +36,10 @@ def duals(A: Any, basis: np.ndarray, c: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Tableau:
-    """Of LPs along one axis. S and R are padded to one length; `is_real` marks what is not."""
+    """The simplex tableaux of LPs along one batch axis, each at a given basis.
+
+    S and R are padded to one length, and `is_real` marks the places that are not padding.
+    """
 
     def __init__(self, basis: np.ndarray, size: tuple[int, int]) -> None:
         (m, n), self.members = size, np.arange(len(basis))[:, None]
@@ -49,11 +52,11 @@ class Tableau:
         raise NotImplementedError
 
     def rows(self) -> Lines:
-        """Those of x_S, by the columns and then by R."""
+        """Yield the tableau's rows for x_S, with entries for the columns and then the rows R."""
         raise NotImplementedError
 
     def columns(self) -> Lines:
-        """Those of the rows R, by S and then by the rows."""
+        """Yield the tableau's columns for the rows R, with entries for S and then all the rows."""
         raise NotImplementedError
 
 
@@ -78,7 +81,7 @@ class DenseTableau(Tableau):
 
 
 class SparseTableau(Tableau):
-    """Of one LP."""
+    """The tableau of a single LP with a sparse A, computed a block at a time."""
 
     def __init__(self, A: Sparse, basis: np.ndarray) -> None:
         super().__init__(basis, A.shape)
@@ -127,7 +130,10 @@ def _inverse(Q: np.ndarray) -> np.ndarray:
 
 
 def _refined_inverse(Q: np.ndarray) -> np.ndarray:
-    """A step of Newton's method makes small entries as accurate as large ones, in any units."""
+    """Invert Q, and refine the inverse by one step of Newton's method.
+
+    That step makes small entries as accurate as large ones, in any units.
+    """
     W = np.linalg.inv(Q)
     return W + W @ (np.eye(Q.shape[-1]) - Q @ W)
 

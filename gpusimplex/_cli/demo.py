@@ -17,7 +17,10 @@ INVESTMENT = 97.56  # the cost of the capacities below, which are the optimal fi
 
 
 def lands() -> Problem:
-    """The second stage (Louveaux and Smeers): four plants meet three modes of demand."""
+    """Return the second stage of LandS (Louveaux and Smeers), for every demand scenario.
+
+    Four plants meet three modes of demand.
+    """
     plants, modes = 4, 3
     capacity = [0.84, 3.40, 1.88, 5.88]
     cost = np.multiply.outer([4.0, 4.5, 3.2, 5.5], [10.0, 6.0, 1.0])

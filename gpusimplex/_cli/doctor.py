@@ -99,7 +99,7 @@ def _examine(name: BackendName, devices: list[int] | None) -> bool:
 
 
 def _examine_each_kernel(number: int) -> int:
-    """Return how many of them fail."""
+    """Run the self-test of each default kernel on that GPU, and return how many fail."""
     failures = 0
     for variant, team in ahead.ON_GPU:
         try:

@@ -57,7 +57,10 @@ def writer(
 
 
 def _axes_of(jobs: Sequence[Scenarios]) -> tuple[list[str], bool]:
-    """The headers to draw against; and whether each row of a table under a grid has its line."""
+    """Return the headers to plot against, and whether to draw a line for each row of a table.
+
+    A row gets its own line only where the table is crossed with a grid.
+    """
     titles = [header for header, _ in jobs[0].varied]
     inner = [job.inner for job in jobs if isinstance(job, Grid) and len(job.axes) == 1]
     if inner and sum(own.count for own in inner) <= _MOST_LINES:
@@ -89,13 +92,16 @@ def figure(series: dict[str, _Points], titles: list[str], heading: str) -> Any:
 
 
 def _failures(points: _Points) -> Iterator[tuple[str, np.ndarray, str, str]]:
-    """For each status but OPTIMAL: its name, its members, and its marker and colour."""
+    """Yield the name, the members' mask, the marker and the colour of each status but OPTIMAL."""
     for status in map(Status, np.setdiff1d(points.status, [Status.OPTIMAL])):
         yield status.name.lower(), points.status == status, *_MARKS.get(status, _OTHER_MARK)
 
 
 def _placed(axis: Any, title: str, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """From values to places along an axis, on which infinities lie a little beyond the rest."""
+    """Label an axis, and return the function that maps values to places along it.
+
+    Infinities are placed a little beyond the finite values.
+    """
     finite = values[np.isfinite(values)]
     least, most = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
     margin, infinite = 0.2 * (most - least) or 1.0, np.unique(values[np.isinf(values)])
@@ -157,7 +163,7 @@ def _map(picture: Any, points: _Points, titles: list[str]) -> None:
 
 
 def _histogram(picture: Any, points: _Points) -> None:
-    """Members that have no optimum get bars of their own."""
+    """Draw a histogram of the optima, with separate bars for the members that have no optimum."""
     failures = list(_failures(points))
     widths = [6, len(failures)] if failures else [1]
     grid = picture.subplots(1, len(widths), sharey=True, width_ratios=widths, squeeze=False)

@@ -39,7 +39,7 @@ class Report:
             yield lambda answers: add(self._columns(answers))
 
     def keep(self, answers: Answers) -> None:
-        """The first lines, for `show`."""
+        """Store the report's first lines, for `show` to print."""
         if room := 1 + _LINES_SHOWN - len(self._lines):
             columns = (as_list(column[:room]) for column in self._columns(answers))
             self._lines += ([*map(cell, row)] for row in zip(*columns, strict=True))

@@ -126,7 +126,7 @@ def _destinations(arguments: argparse.Namespace) -> dict[str, Path]:
 
 
 def _read(arguments: argparse.Namespace, stack: ExitStack) -> tuple[list[str], list[Scenarios]]:
-    """Each model's label, and its scenarios."""
+    """Read the input files, and return each model's label and its scenarios."""
     paths, table, encoding = arguments.models, arguments.scenarios, arguments.encoding
     stems = [path.name for path in paths]
     labels = stems if len(set(stems)) == len(stems) else list(map(str, paths))
@@ -142,7 +142,7 @@ def _read(arguments: argparse.Namespace, stack: ExitStack) -> tuple[list[str], l
 
 
 class _Sweep:
-    """Solves chunk after chunk, within one time limit."""
+    """A run that solves scenarios chunk after chunk, all within one time limit."""
 
     def __init__(self, options: dict[str, Any], progress: bool | None, has_report: bool) -> None:
         self._options, self._seconds = options, 0.0

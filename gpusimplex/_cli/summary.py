@@ -76,7 +76,7 @@ def cell(value: object) -> str:
 
 
 def printable(text: str) -> str:
-    """A label's line breaks and escape codes are shown, not obeyed."""
+    """Escape a label's line breaks and control codes, so that the terminal does not obey them."""
     return text if text.isprintable() else repr(text)
 
 

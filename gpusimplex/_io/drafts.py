@@ -36,7 +36,10 @@ class _Draft:
 
     @contextmanager
     def _named(self) -> Iterator[None]:
-        """A full disk's error names no file."""
+        """Put the destination's name into an OSError that names no file, or only the draft.
+
+        A full disk's error, for one, names no file.
+        """
         try:
             yield
         except OSError as error:
@@ -66,7 +69,7 @@ class _Draft:
                 self._draft.replace(self._target)
 
     def abandon(self, error: BaseException) -> None:
-        """Closing may fail again, which must not hide the first error."""
+        """Close and delete the draft, without letting a failure to close hide the first error."""
         for stack in self._writing, self._holding:
             with suppress(Exception):
                 stack.__exit__(type(error), error, error.__traceback__)

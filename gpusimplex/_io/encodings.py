@@ -18,7 +18,7 @@ _STRAY = re.compile("[\udc80-\udcff]")  # as `surrogateescape` leaves a byte
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
-    """The text, and what has been guessed, if anything."""
+    """Return the decoded text, and a note of what was guessed about its encoding, or None."""
     encoding = encoding or evident(data)
     try:
         text = data.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")

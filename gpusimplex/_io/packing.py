@@ -25,13 +25,16 @@ class PackingError(ValueError):
 
 
 def inner_name(name: str) -> str:
-    """Without the ending of a compressed file."""
+    """Return the file's name without any ending that marks compression, such as .gz."""
     path = PurePath(name)
     return path.stem if path.suffix.lower() in _FORMATS else path.name
 
 
 def unpacked(file: IO[bytes]) -> Iterator[bytes]:
-    """The content of a seekable file, a block at a time. Its first bytes tell the format."""
+    """Yield the decompressed content of a seekable file, a block at a time.
+
+    The file's first bytes tell the format.
+    """
     start, head = file.tell(), file.read(8)
     file.seek(start)
     kind, module = next((own[:2] for own in _FORMATS.values() if head.startswith(own[2])), ("", ""))
@@ -62,12 +65,15 @@ def _only_member(file: IO[bytes]) -> IO[bytes]:
 
 
 def _is_hidden(name: str) -> bool:
-    """As macOS adds them."""
+    """Return whether an archive's member is a hidden file, such as macOS adds."""
     return name.startswith("__MACOSX/") or PurePath(name).name.startswith(".")
 
 
 def packed(data: bytes, name: str) -> bytes:
-    """As that name's ending says, and with no date, so that equal data give equal files."""
+    """Compress the data as the name's ending says.
+
+    No date is stored, so that equal data give equal files.
+    """
     ending = PurePath(name).suffix.lower()
     if ending == ".gz":
         return gzip.compress(data, mtime=0)

@@ -59,7 +59,7 @@ def read_table(file: IO[bytes], path: Path) -> Table:
 
 
 def _index_of_pandas(schema: Any, count: int, path: Path) -> tuple[list[Any], list[range]]:
-    """Its parts, and those of them that are ranges."""
+    """Return the levels of the index that pandas saved, and those of them that are ranges."""
     try:
         saved = json.loads((schema.metadata or {}).get(b"pandas", b"{}"))
         index = [*saved.get("index_columns", [])]
@@ -71,7 +71,10 @@ def _index_of_pandas(schema: Any, count: int, path: Path) -> tuple[list[Any], li
 
 
 def _for_taking(column: Any) -> Any:
-    """Arrow cannot pick rows of some types, such as views of strings. Those become text."""
+    """Return the column, converted to text if Arrow cannot pick rows of its type.
+
+    Views of strings are such a type.
+    """
     try:
         column.take(_array(np.zeros(1, int)))
     except library().ArrowNotImplementedError:
@@ -99,7 +102,7 @@ def _holds_numbers(kind: Any) -> bool:
 
 
 class _Numbers(dict[int, np.ndarray]):
-    """Converted when they are asked for."""
+    """A block's numeric columns, each converted to float64 only when it is asked for."""
 
     def __init__(self, columns: Sequence[Any]) -> None:
         self._columns = columns
@@ -136,7 +139,7 @@ class _Block(Block):
 
 
 def _array(column: Column) -> Any:
-    """With nulls for NaN."""
+    """Convert a column to an Arrow array, with nulls for NaN."""
     if not isinstance(column, np.ndarray):
         return column
     if column.dtype == object:  # a name may hold what UTF-8 cannot
@@ -147,7 +150,7 @@ def _array(column: Column) -> Any:
 
 @contextmanager
 def writer(file: IO[bytes], titles: Sequence[str]) -> Iterator[Callable[[list[Column]], None]]:
-    """Each call adds a row group. The first column is of labels."""
+    """Yield a function that writes its columns as one row group. The first column holds labels."""
     pa, opened = library(), list[Any]()
 
     def add(columns: list[Column]) -> None:

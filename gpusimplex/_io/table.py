@@ -29,13 +29,16 @@ class Block:
         return self.columns[column]
 
     def written(self, column: int) -> list[str]:
-        """The cells that are stored as text, with the others empty. It may be an empty list."""
+        """Return the column's cells that are stored as text, with the others empty.
+
+        A subclass may return an empty list if none is text.
+        """
         if (held := self.numbers.get(column)) is None:
             return self.cells(column)
         return np.where(np.isnan(held), np.array(self.cells(column), object), "").tolist()
 
     def labels(self, column: int) -> Column | None:
-        """None if some are empty."""
+        """Return the column's cells as labels for the rows, or None if some are empty."""
         return np.array(cells, object) if all(cells := self.cells(column)) else None
 
 
@@ -59,7 +62,7 @@ class Table:
 
 
 def as_list(column: Column) -> list[Any]:
-    """Of text, numbers and None."""
+    """Convert a column to a list of strings and numbers, with None for an empty cell."""
     if isinstance(column, np.ndarray):
         is_float = column.dtype.kind == "f"
         return (np.where(np.isnan(column), np.array(None), column) if is_float else column).tolist()
@@ -70,5 +73,5 @@ def as_list(column: Column) -> list[Any]:
 
 
 def as_labels(column: Column) -> list[str]:
-    """Rows' numbers become text too."""
+    """Convert a column to a list of strings, even if it holds the rows' numbers."""
     return [*map(str, as_list(column))]

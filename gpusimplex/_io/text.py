@@ -33,7 +33,7 @@ class FileError(ValueError):
 
 
 def warn(path: Path, line: int | None, note: str) -> None:
-    """The warning's place is in the user's file."""
+    """Issue a warning whose location is that line of the user's file."""
     warnings.warn_explicit(str(FileError(path, line, note)), UserWarning, str(path), line or 0)
 
 
@@ -41,7 +41,7 @@ Source = Path | IO[bytes] | IO[str]
 
 
 def as_source(given: Any, method: str) -> Source:
-    """A path, or an open file that has this method."""
+    """Return the argument as a `Path`, or as it is if it is an open file with that method."""
     if isinstance(given, str | os.PathLike):
         return Path(given)
     if not hasattr(given, method):
@@ -58,7 +58,10 @@ def name_of(source: Source) -> Path:
 
 @contextmanager
 def opened(source: Source) -> Iterator[IO[bytes]]:
-    """Seekable and at its start, so a pipe or an open file is copied. Text becomes UTF-8."""
+    """Open the source as a seekable binary file, positioned at its start.
+
+    To that end a pipe or an open file is copied, and text is encoded as UTF-8.
+    """
     with ExitStack() as stack:
         file = stack.enter_context(source.open("rb")) if isinstance(source, Path) else source
         if isinstance(source, Path) and file.seekable():
@@ -86,7 +89,7 @@ def _blocks(file: IO[bytes], path: Path) -> Iterator[bytes]:
 
 
 def read_text(file: IO[bytes], path: Path, encoding: str | None) -> str:
-    """The file's text with \\n line ends, whatever its encoding and its compression."""
+    """Return the file's text with \\n line ends, whatever its encoding and its compression."""
     data = bytearray()
     for block in _blocks(file, path):
         data += block
@@ -105,7 +108,7 @@ def _plain(text: str) -> str:
 
 
 def line_reader(file: IO[bytes], path: Path, encoding: str | None) -> Callable[[], Iterator[str]]:
-    """What gives the lines of `read_text`, as often as it is called.
+    """Return a function that iterates over the lines of `read_text`, anew at each call.
 
     A file whose encoding needs no guess is not held in memory.
     """
@@ -143,6 +146,9 @@ _SPELLINGS = str.maketrans({"d": "e", "\u2212": "-", "∞": "inf"})
 
 
 def plain_number(text: str) -> str | None:
-    """The text as Python spells that number, or None. Takes Fortran's 1D3 and a typeset minus."""
+    """Return the text as Python spells that number, or None if it is no number.
+
+    Fortran's 1D3 and a typeset minus are accepted.
+    """
     text = text.lower().translate(_SPELLINGS)
     return text if _NUMBER.fullmatch(text) else None

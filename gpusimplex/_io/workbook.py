@@ -30,7 +30,7 @@ def library() -> Any:
 
 
 def is_workbook(file: IO[bytes]) -> bool:
-    """By its content, whatever it is called; unlike a zipped text file."""
+    """Return whether the file is an office document, and not zipped text, by its content alone."""
     file.seek(0)
     if (head := file.read(4)) != _ZIP:
         return head == _COMPOUND_FILE
@@ -41,7 +41,7 @@ def is_workbook(file: IO[bytes]) -> bool:
 
 
 def read_table(file: IO[bytes], path: Path, rate: Rate) -> Table:
-    """From the sheet, and in it the row, whose cells `rate` best."""
+    """Read the table whose header is the row, in any sheet, with the best score from `rate`."""
     book = _open(file, path, data_only=True)
     headers = [(*_best_header(sheet, rate), sheet) for sheet in book.worksheets]
     _, line, header, sheet = max(
@@ -89,7 +89,7 @@ def _open(file: IO[bytes], path: Path, **ways: bool) -> Any:
 
 
 def _best_header(sheet: Any, rate: Rate) -> tuple[int, int, list[str]]:
-    """Its rating, its line and its cells."""
+    """Return the rating, the line and the cells of the sheet's row that is most like a header."""
     rows = sheet.iter_rows(max_row=min(sheet.max_row, HEADER_WITHIN), values_only=True)
     texts = [[*map(_text, row)] for row in rows] or [[]]
     at = max(range(len(texts)), key=lambda at: (rate(texts[at]), any(texts[at])))
@@ -103,7 +103,10 @@ def _text(value: Any) -> str:
 
 
 def _refuse_unknown_values(file: IO[bytes], path: Path, sheet: Any, header_line: int) -> None:
-    """A program that writes formulas leaves nothing, or a zero, for their values."""
+    """Raise an error if a formula in the table has never been calculated.
+
+    A program that writes formulas leaves nothing, or a zero, for their values.
+    """
     with zipfile.ZipFile(file) as archive:
         parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
         is_uncalculated = any(re.search(rb'fullCalcOnLoad="(1|true)"', part) for part in parts)
@@ -120,7 +123,11 @@ def _refuse_unknown_values(file: IO[bytes], path: Path, sheet: Any, header_line:
 
 @contextmanager
 def row_writer(file: IO[bytes]) -> Iterator[Callable[[Iterable[Sequence[Any]]], None]]:
-    """A text stays a text, whatever it begins with. A sheet has no number for infinity."""
+    """Yield a function that appends rows to a sheet, and save the workbook at the end.
+
+    Text stays text, even if it begins like a formula. Infinities, for which a sheet has no number,
+    are written as text.
+    """
     openpyxl = library()
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("results")

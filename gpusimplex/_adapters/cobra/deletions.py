@@ -267,7 +267,10 @@ def _network(model: Any, method: str, processes: int | None, options: dict[str, 
 
 
 def _deletions(network: Network, known: Any, *lists: Ids) -> pd.DataFrame:
-    """Of the `known` genes or reactions. Deletions that lose the same reactions are one LP."""
+    """Return the table of growth under single or paired deletions of `known` genes or reactions.
+
+    Deletions that disable the same reactions are solved as one LP.
+    """
     first, second = _pairs(known, lists)
     is_of_genes = known is network.model.genes
     alone = _losses_by_gene(known) if is_of_genes else [frozenset([each]) for each in known]
@@ -286,12 +289,15 @@ def _deletions(network: Network, known: Any, *lists: Ids) -> pd.DataFrame:
 
 
 def _key(one: Any, other: Any, count: int) -> Any:
-    """Of pairs in either order."""
+    """Return one integer for each pair of positions, which is the same in either order."""
     return np.minimum(one, other) * count + np.maximum(one, other)
 
 
 def _pairs(known: Any, lists: Sequence[Ids]) -> tuple[np.ndarray, np.ndarray]:
-    """Positions in `known`, ascending by `_key`. A single deletion is paired with itself."""
+    """Return the distinct pairs to delete, as two arrays of positions in `known`.
+
+    They ascend by `_key`. A single deletion is paired with itself.
+    """
     positions = [np.arange(len(known))]
     for given in lists:
         if given is None:
@@ -304,7 +310,7 @@ def _pairs(known: Any, lists: Sequence[Ids]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _lost(genes: Sequence[Any], reactions: Iterable[Any]) -> _Loss:
-    """Those of the reactions that need these genes, beside any that are knocked out already."""
+    """Return the reactions that stop without these genes and those already knocked out."""
     names = {gene.id for gene in genes}
     return frozenset(
         reaction
@@ -320,7 +326,10 @@ def _losses_by_gene(genes: Any) -> list[_Loss]:
 def _joint_losses(
     genes: Any, alone: list[_Loss], first: np.ndarray, second: np.ndarray
 ) -> dict[int, _Loss]:
-    """By position, the pairs that lose more than each of their genes does: isozymes."""
+    """Find the gene pairs that disable more than their two genes do apart, as isozymes can.
+
+    Return all the reactions that each such pair disables, by the pair's position.
+    """
     keys, losses = _key(first, second, len(genes)), {}
     rules = {reaction.genes for gene in genes for reaction in gene.reactions}
     places = (sorted(map(genes.index, rule)) for rule in rules)
@@ -334,7 +343,10 @@ def _joint_losses(
 
 
 def _without(network: Network, losses: list[_Loss], one: np.ndarray, other: np.ndarray) -> Any:
-    """The result for each pair of those losses. Only bounds that are not zero need an entry."""
+    """Solve one LP for each pair of losses, with the lost reactions fixed at zero.
+
+    Only bounds that are not zero already need an entry.
+    """
     changes, pairs = dict[str, Any](), list(zip(one.tolist(), other.tolist(), strict=True))
     columns = [np.sort(network.columns(loss), axis=None) for loss in losses]
     for side in "lower", "upper":

@@ -90,7 +90,7 @@ def _carbon(reaction: Any) -> list[float]:
 
 
 def _mass(reaction: Any) -> list[float]:
-    """It is defined only for an exchange."""
+    """Return the mass that a unit of an exchange's flux makes, or NaN for any other reaction."""
     if len(reaction.metabolites) != 1:
         return [np.nan]
     return [factor * (part.formula_weight or 0.0) for part, factor in reaction.metabolites.items()]
@@ -107,14 +107,14 @@ def _yield(
     sources: Sequence[Any],
     taken: np.ndarray,
 ) -> np.ndarray:
-    """What the objective's reaction consumes, over what the sources bring in."""
+    """Return the carbon or mass that the objective consumes, per unit that the sources bring in."""
     (product,) = network.objective_reactions
     brought = sum(map(_produced, taken.T, map(content, sources)), np.zeros(len(made)))
     return _produced(-made, content(product)) / np.where(brought > 0.0, brought, np.nan)
 
 
 def _carbon_sources(network: Network) -> list[Any]:
-    """The exchanges of the medium that bring in carbon at the optimum."""
+    """Return the exchanges of the medium that bring in carbon at the optimum."""
     if (result := network.solve(network.problem, "x")).status != Status.OPTIMAL:
         return []
     medium = network.model.reactions.get_by_any(list(network.model.medium))

@@ -73,7 +73,7 @@ def flux_variability_analysis(
 def flux_ranges(
     network: Network, reactions: Sequence[Any], fraction: float, pfba_factor: float | None = None
 ) -> np.ndarray:
-    """(reactions, 2)."""
+    """Return each reaction's least and greatest flux near the optimum, as (reactions, 2)."""
     problem = network.problem
     if fraction == 1.0 and pfba_factor is None and problem.integer is None:
         values, is_open, costs = _each_way(network, problem, reactions)

@@ -17,7 +17,7 @@ STATUSES = np.array(
 
 class Network:
     def __init__(self, model: Any, objective: Any = None, **options: Any) -> None:
-        """With another objective, in any form that `model.objective` takes."""
+        """Convert the model, under `objective` if given, in any form of `model.objective`."""
         if not isinstance(model, cobra.Model):
             raise TypeError(f"expected a cobra.Model, not {type(model).__name__}")
         with model:
@@ -29,12 +29,12 @@ class Network:
         self._column = {name: j for j, name in enumerate(self.problem.column_names or ())}
 
     def columns(self, reactions: Iterable[Any]) -> np.ndarray:
-        """(reactions, 2): the forward one and the reverse one."""
+        """Return each reaction's forward and reverse column, as an array (reactions, 2)."""
         pairs = [(self._column[r.id], self._column[r.reverse_id]) for r in reactions]
         return np.array(pairs, int).reshape(-1, 2)
 
     def net(self, values: np.ndarray, reactions: Iterable[Any]) -> np.ndarray:
-        """From values by column, along the last axis: forward less reverse."""
+        """Return each reaction's forward value less its reverse one, from values by column."""
         forward, reverse = self.columns(reactions).T
         return values[..., forward] - values[..., reverse]
 
@@ -45,7 +45,10 @@ class Network:
         return checked(self.solve(problem, *outputs))
 
     def near_optimum(self, problem: Problem, fraction: float) -> Problem:
-        """With a row that keeps its objective no worse than that fraction of the optimum."""
+        """Return the problem plus a row that holds its objective to a fraction of the optimum.
+
+        The objective may be better than that, but no worse.
+        """
         limit = fraction * self.optimum(problem).objective - problem.offset
         grown = Solver(problem)
         grown.add_rows(problem.c, **{"row_lower" if problem.maximize else "row_upper": limit})
@@ -70,7 +73,7 @@ def refusal(what: str) -> NotImplementedError:
 
 
 def cutoff(model: Any, given: float | None) -> float:
-    """Below which a flux counts as zero."""
+    """Return the size below which a flux counts as zero, by default the model's tolerance."""
     if given is not None and given < model.tolerance:
         raise ValueError(f"a cutoff of {given} is below the model's tolerance, {model.tolerance}")
     return model.tolerance if given is None else given

@@ -39,7 +39,7 @@ class Canonical:
 
     @cached_property
     def _of_parameters(self) -> dict[Any, tuple[int, Any]]:
-        """Each one's first column in the program's tensors, and its linear map if it has one."""
+        """Map each parameter to its first column in the tensors, and its linear map or None."""
         found, inner_ids = {}, self._chain.compose_param_id_map()
         for parameter in self.parameters:
             (inner,), matrix = inner_ids.get(parameter.id, [parameter.id]), None
@@ -51,7 +51,7 @@ class Canonical:
         return found
 
     def by_column(self, values: Mapping[Any, np.ndarray]) -> dict[int, np.ndarray]:
-        """Parameters' values, by the first column that they take in the program's tensors."""
+        """Return the parameters' values, keyed by their first column in the program's tensors."""
         return {
             first: values[parameter] if matrix is None else times(values[parameter], matrix)
             for parameter, (first, matrix) in self._of_parameters.items()
@@ -60,7 +60,7 @@ class Canonical:
 
     @cached_property
     def _of_variables(self) -> dict[Any, tuple[slice, Any]]:
-        """Each one's columns, and its linear map if it has one."""
+        """Map each variable to its columns of the LP, and its linear map or None."""
         found, inner_ids = {}, self._chain.compose_var_id_map()
         for variable in self.problem.variables():
             (inner,), columns, matrix = inner_ids.get(variable.id, [variable.id]), slice(0), None
@@ -86,7 +86,11 @@ class Canonical:
 
     @cached_property
     def _of_constraints(self) -> dict[Any, tuple[np.ndarray, np.ndarray]]:
-        """Each one's rows and signs. CVXPY's reductions map the rows' numbers back, as duals."""
+        """Map each constraint to its rows of the LP and the signs of their duals.
+
+        They are found by passing the rows' numbers back through CVXPY's reductions, as if they were
+        duals.
+        """
         program = self.program
         ends = np.cumsum([constraint.size for constraint in program.constraints], dtype=int)
         rows = {
@@ -127,7 +131,11 @@ def _check(problem: Any) -> None:
 def _as_matrix(
     forward: Callable[..., Any], source: Any, shape: tuple[int, ...], target: Any
 ) -> Any:
-    """CVXPY stores only part of a symmetric, diagonal or sparse leaf. This is that linear map."""
+    """Return the sparse matrix of the linear map between a leaf and its stored form.
+
+    CVXPY stores only part of a symmetric, diagonal or sparse leaf. `forward` maps the one with the
+    id `source` to the one with the id `target`.
+    """
     images = [
         as_array("", forward({source: unit.reshape(shape, order="F")})[target])
         for unit in np.eye(math.prod(shape))
@@ -145,13 +153,13 @@ def _through(chain: Any, step: str, backwards: bool) -> Callable[..., Any]:
 
 
 def times(array: np.ndarray, matrix: Any) -> np.ndarray:
-    """The sparse matrix times each vector along the last axis."""
+    """Multiply each vector along the array's last axis by the sparse matrix."""
     flat = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
     return (matrix @ flat.T).T.reshape(*array.shape[:-1], matrix.shape[0])
 
 
 def _shaped(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """From CVXPY's column-major order, along the last axis."""
+    """Unflatten the last axis, which is in CVXPY's column-major order, to the given shape."""
     batch = values.shape[:-1]
     backwards = (*range(len(batch)), *range(len(batch) + len(shape) - 1, len(batch) - 1, -1))
     return values.reshape(batch + shape[::-1]).transpose(backwards)

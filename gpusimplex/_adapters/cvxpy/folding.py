@@ -1,4 +1,4 @@
-"""Functions of numbers or parameters alone, for which CVXPY would make cones or refuse."""
+"""Folding of terms without variables, which CVXPY would turn into cones or refuse."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,9 +7,10 @@ import cvxpy as cp
 
 
 def folded(problem: Any) -> Any:
-    """An equal problem with their values in place, and the same variables and constraints' ids.
+    """Return an equal problem in which terms without variables are replaced by their values.
 
-    A function of parameters is computed member by member, so only where CVXPY cannot do without.
+    It has the same variables, and its constraints have the same ids. A function of parameters has
+    to be computed member by member, so it is replaced only where CVXPY cannot do without that.
     """
     own = _folded(problem, _is_curved)
     return own if own.is_dpp() else _folded(problem, _is_not_affine)
@@ -35,14 +36,17 @@ def _folded(problem: Any, is_folded: Callable[[Any], bool]) -> Any:
 
 
 def _is_not_affine(atom: Any) -> bool:
-    """In its parameters."""
+    """Return whether the atom has no variables, and is not affine in its parameters."""
     with cp.utilities.scopes.dpp_scope():
         is_affine = atom.is_affine()
     return not atom.variables() and (not is_affine or _is_curved(atom))
 
 
 def _is_curved(atom: Any) -> bool:
-    """Neither affine nor piecewise linear."""
+    """Return whether the atom has no variables, and is neither affine nor piecewise linear.
+
+    Any atom of constants alone counts as curved unless it is affine.
+    """
     if atom.is_atom_affine() or atom.variables():
         return False
     if not atom.parameters():

@@ -13,7 +13,7 @@ _SIGNS = {"nonneg": np.greater_equal, "nonpos": np.less_equal, "pos": np.greater
 
 
 def values_of(parameters: Sequence[Any], batches: Mapping[Any, Any]) -> dict[Any, np.ndarray]:
-    """Each one's values, as (..., size) in CVXPY's column-major order."""
+    """Return each parameter's values, flattened to (..., size) in CVXPY's column-major order."""
     callbacks = [p for p in parameters if is_callback(p) and p not in batches]
     arrays = {parameter: _checked(parameter, given) for parameter, given in batches.items()}
     if len(arrays) > 1 or callbacks:
@@ -45,7 +45,7 @@ def _checked(parameter: Any, given: Any) -> np.ndarray:
 def _called_back(
     callbacks: list[Any], batches: dict[Any, np.ndarray], shape: tuple[int, ...]
 ) -> dict[Any, np.ndarray]:
-    """What each callback gives while the batched parameters have each member's values."""
+    """Evaluate each callback for each member, with the batched parameters set to its values."""
     whole = {p: np.broadcast_to(array, shape + p.shape) for p, array in batches.items()}
     found = {parameter: np.empty(shape + parameter.shape) for parameter in callbacks}
     for member in np.ndindex(shape) if callbacks else ():
@@ -65,7 +65,10 @@ def _batch_shape(arrays: dict[Any, np.ndarray]) -> tuple[int, ...]:
 
 
 def _check_attributes(name: str, parameter: Any, array: np.ndarray) -> None:
-    """The canonical form relies on them: a weight of the wrong sign is no longer convex."""
+    """Raise an error if some value breaks what the parameter declares, such as its sign.
+
+    The canonical form relies on those attributes: a weight of the wrong sign is no longer convex.
+    """
     declared = [key for key, value in parameter.attributes.items() if value not in (None, False)]
     for attribute in declared:
         if attribute in _SIGNS:
@@ -81,7 +84,7 @@ def _check_attributes(name: str, parameter: Any, array: np.ndarray) -> None:
 
 @contextmanager
 def _assigned(values: dict[Any, Any]) -> Iterator[None]:
-    """The parameters or variables have those values for a while."""
+    """Give the parameters or variables those values until the context ends."""
     before = {parameter: dict(vars(parameter)) for parameter in values}
     try:
         for parameter, value in values.items():
@@ -96,9 +99,10 @@ def _assigned(values: dict[Any, Any]) -> Iterator[None]:
 
 
 def any_values(problem: Any) -> AbstractContextManager[None]:
-    """CVXPY will not canonicalise a problem whose parameters have no values.
+    """Return a context in which every parameter has some value, and no variable has one.
 
-    It also reads the variables' values from an earlier solve, on which some of its atoms fail.
+    CVXPY will not canonicalise a problem whose parameters have no values. It also reads the
+    variables' values from an earlier solve, on which some of its atoms fail.
     """
     unset = (p for p in problem.parameters() if is_callback(p) or p.value is None)
     values = {p: p.project(np.ones(p.shape)) for p in unset}

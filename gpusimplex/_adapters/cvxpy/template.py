@@ -23,7 +23,11 @@ Values = Mapping[int, np.ndarray]  # of parameters, by their first column in the
 
 
 class _Field(NamedTuple):
-    """At its places it is `start`, plus each varying parameter times its matrix."""
+    """One field of the LP, as an affine function of the varying parameters.
+
+    At its `places` it is `start` plus each varying parameter times its matrix. Elsewhere it is
+    `shared`.
+    """
 
     shared: Any
     places: Any = np.zeros(0, int)
@@ -44,7 +48,7 @@ class Template:
     def __init__(
         self, program: Any, sense: float, values: Values, varying: Collection[int]
     ) -> None:
-        """Of the values, those that are not `varying` are built in."""
+        """Build the LP that all members share, with the values that are not `varying` built in."""
         self._sizes = {at: array.shape[-1] for at, array in values.items()}
         self.fixed = {at: array.copy() for at, array in values.items() if at not in varying}
         self._constant, self._varying = program.param_id_to_col[_CONSTANT], varying
@@ -76,7 +80,10 @@ class Template:
         return _Field(default if constant is None else constant)
 
     def _rows(self, program: Any) -> dict[str, _Field]:
-        """The tensor has a row for each place of A and b. Only those that are in use are kept."""
+        """Return the fields A, row_lower and row_upper, from the program's constraint tensor.
+
+        The tensor has a row for each place of A and b. Only those that are in use are kept.
+        """
         n, equalities = program.x.size, program.cone_dims.zero
         m = equalities + program.cone_dims.nonneg
         check_size(m, n, 0, "the canonical problem")
@@ -98,14 +105,14 @@ class Template:
         }
 
     def _clipped(self, name: str, values: Any, places: Any) -> Any:
-        """A boolean column's bounds are within [0, 1]."""
+        """Return a field's values, with the bounds of boolean columns clipped to [0, 1]."""
         if name not in ("lower", "upper") or not self._is_boolean.any():
             return values
         inside = np.maximum(values, 0.0) if name == "lower" else np.minimum(values, 1.0)
         return np.where(self._is_boolean[places], inside, values)
 
     def problem(self, values: Values, narrow: Collection[int]) -> Problem:
-        """`narrow` are the parameters that were given in float32."""
+        """Return the batch for those parameter values, of which `narrow` were given in float32."""
         shape = np.broadcast_shapes(*(array.shape[:-1] for array in values.values()))
         offset = self._offset.values(values) if self._offset.matrices else self._offset.shared
         changes: dict[str, Any] = {

@@ -32,7 +32,10 @@ class Task:
 
 @quick
 class Optimum(torch.autograd.Function):
-    """It gives the `OUTPUTS`, in float64 and where the solver leaves them."""
+    """The solve as an autograd function, from tensors for some fields to the `OUTPUTS`.
+
+    The outputs are not rounded from float64, and stay on the device where the solver leaves them.
+    """
 
     @staticmethod
     def forward(*inputs: Any) -> tuple[Tensor, ...]:
@@ -51,7 +54,7 @@ class Optimum(torch.autograd.Function):
 
     @staticmethod
     def vmap(info: Any, axes: Any, task: Task, *tensors: Tensor) -> Any:
-        """The mapped axis becomes the batch's first."""
+        """Solve all the mapped calls as one batch, whose first axis is the mapped one."""
         fields = list(zip(tensors, axes[1:], map(CORE_AXES.__getitem__, task.names), strict=True))
         ranks = (tensor.ndim - (at is not None) - core for tensor, at, core in fields)
         rank = max(len(task.problem.batch_shape), *ranks)
@@ -93,7 +96,10 @@ def _gradients(
 
 
 class _Final(torch.autograd.Function):
-    """A gradient that depends on some inputs, in a way that is not computed."""
+    """An identity on a gradient, which refuses to be differentiated by the given inputs.
+
+    The gradient depends on those inputs, but that second derivative is not computed.
+    """
 
     generate_vmap_rule = True
 

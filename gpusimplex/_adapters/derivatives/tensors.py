@@ -1,4 +1,4 @@
-"""Between tensors and the solver's arrays."""
+"""Conversions between PyTorch's tensors and the solver's arrays."""
 
 import inspect
 from functools import reduce
@@ -14,14 +14,17 @@ _Function = TypeVar("_Function", bound=type[torch.autograd.Function])
 
 
 def quick(function: _Function) -> _Function:
-    """PyTorch would work out the signature of `forward` in every call."""
+    """Cache the signature of `forward`, which PyTorch would otherwise work out in every call."""
     forward: Any = function.forward
     forward.__signature__ = inspect.signature(forward)
     return function
 
 
 def dtype_for(*values: Any) -> torch.dtype:
-    """Of the results. All that leads to them is in float64."""
+    """Return the dtype of the results: the floating tensors' common one, or else float64.
+
+    The computation that leads to the results is always in float64.
+    """
     floats = [v.dtype for v in values if isinstance(v, Tensor) and v.is_floating_point()]
     return reduce(torch.promote_types, floats) if floats else torch.float64
 

@@ -1,4 +1,7 @@
-"""Live models of other tools, as the arguments of `Problem`. A tool is known by its module."""
+"""Conversion of other tools' models to the arguments of `Problem`.
+
+A model's tool is recognised by the module of its class.
+"""
 
 from typing import Any
 

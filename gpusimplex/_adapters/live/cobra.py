@@ -13,7 +13,10 @@ _OBJECTIVE = -1  # as a row's number
 
 
 def split_form(model: Any) -> Parts:
-    """COBRApy's own LP. A reaction's id names its forward part."""
+    """Return COBRApy's own LP, with a forward and a reverse column for each reaction.
+
+    A reaction's id names its forward column.
+    """
     parts = Parts(maximize=model.objective.direction == "max")
     for column in model.variables:
         is_integer = column.type != "continuous"
@@ -27,7 +30,10 @@ def split_form(model: Any) -> Parts:
 
 
 def _linear(expression: Any, what: str) -> tuple[list[Any], float]:
-    """Its terms and its constant. optlang moves a constraint's constant into its bounds."""
+    """Return a linear expression's terms and its constant.
+
+    optlang moves a constraint's constant into its bounds.
+    """
     terms, constant = [], 0.0
     for term, factor in expression.as_coefficients_dict().items():
         if getattr(term, "is_Symbol", False):
@@ -40,7 +46,7 @@ def _linear(expression: Any, what: str) -> tuple[list[Any], float]:
 
 
 def net_form(model: Any) -> Parts:
-    """With a column for each reaction's flux v.
+    """Return the LP with one column for each reaction's net flux v.
 
     A term a f + b r is a v + (a + b) r. Where a + b is not zero, as in a limit on |v|, r stays,
     and a row holds the bounds of f = v + r.
@@ -71,7 +77,7 @@ def net_form(model: Any) -> Parts:
 
 
 def _gains(parts: Parts, row: int, factor: float) -> bool:
-    """Whether a row or the objective may gain by a larger column that has this factor in it."""
+    """Return whether a row or the objective may gain if a column with this factor in it grows."""
     if row == _OBJECTIVE:
         return (factor > 0) == parts.maximize
     return parts.rows[row].lower > -inf if factor > 0 else parts.rows[row].upper < inf

@@ -36,7 +36,7 @@ def read_lp(lp: Any) -> Parts:
 
 
 def _names(given: list[str], count: int, letter: str) -> list[str]:
-    """HiGHS has names for none, for some or for all."""
+    """Return a name for every row or column, making up those that HiGHS lacks."""
     names, taken = [*given, *[""] * (count - len(given))], set(given) | {""}
     for at in [at for at, name in enumerate(names) if not name]:
         names[at] = f"{letter}{at}"

@@ -45,7 +45,7 @@ def _check_is_linear(model: Any) -> None:
 
 
 def _members(name: str, labels: Any, *data: Any) -> Iterator[tuple[Any, ...]]:
-    """For each that is not masked: its name as linopy prints it, its label and its data."""
+    """Yield the name as linopy prints it, the label and the data of each unmasked entry."""
     coordinates = product(*(labels.get_index(dimension) for dimension in labels.dims))
     arrays = (array.broadcast_like(labels).transpose(*labels.dims) for array in (labels, *data))
     for at, *own in zip(coordinates, *(a.values.ravel().tolist() for a in arrays), strict=True):

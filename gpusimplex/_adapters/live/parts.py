@@ -23,7 +23,7 @@ class Variable(NamedTuple):
 
 
 def variable(name: str, lower: Any, upper: Any, is_integer: bool = False) -> Variable:
-    """None is no bound."""
+    """Return a `Variable` with those bounds, where None means no bound."""
     bounds = -inf if lower is None else float(lower), inf if upper is None else float(upper)
     return Variable(name, *bounds, is_integer)
 
@@ -33,7 +33,10 @@ def refusal(what: str) -> ValueError:
 
 
 class Parts:
-    """Columns have keys, of the reader's choice. Repeated terms add up."""
+    """The columns, rows and coefficients that a reader gathers for a `Problem`.
+
+    Columns are identified by keys of the reader's choice. Repeated terms add up.
+    """
 
     def __init__(self, maximize: bool) -> None:
         self.maximize, self.offset = maximize, 0.0

@@ -23,7 +23,10 @@ def read(model: Any) -> Parts:
 
 
 def _named_rows(rows: Any) -> list[tuple[str, Any]]:
-    """Before PuLP 4, only its deprecated mapping knows a name such as `_C2`."""
+    """Return each constraint with its name, under any version of PuLP.
+
+    Before PuLP 4, only its deprecated mapping knows a name such as `_C2`.
+    """
     if not hasattr(rows, "items"):
         return [(row.name, row) for row in rows()]
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):

@@ -43,7 +43,7 @@ def _check_components(model: Any) -> None:
 
 
 def _linear(expression: Any, what: str, used: dict[int, Any]) -> tuple[list[Any], float]:
-    """Its terms and its constant. Its variables go into `used`."""
+    """Return a linear expression's terms and its constant, and add its variables to `used`."""
     from pyomo.repn import generate_standard_repn
 
     form = generate_standard_repn(expression, quadratic=False)

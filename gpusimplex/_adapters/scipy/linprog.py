@@ -35,7 +35,7 @@ MESSAGES = {
 
 
 class _Record(dict[str, Any]):
-    """In place of OptimizeResult where SciPy is not installed."""
+    """A dictionary with attributes, which replaces OptimizeResult where SciPy is not installed."""
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -161,7 +161,7 @@ def integer_mask(integrality: Any, n: int) -> np.ndarray:
 
 
 def branching_report(result: Result) -> dict[str, Any]:
-    """As SciPy gives it for a result that has an x."""
+    """Return SciPy's `mip_` fields for a result that has an x."""
     if result.nodes is None:
         return _NO_BRANCHING
     gap = abs(result.objective - result.bound)
@@ -216,7 +216,7 @@ def _matrix(name: str, value: Any, n: int) -> Any:
 
 
 def _rows(A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, n: int) -> dict[str, Any]:
-    """A and its bounds, and how many of its rows are inequalities."""
+    """Return the stacked A, its rows' bounds, and how many of the rows are inequalities."""
     A = _matrix("A_ub", A_ub, n)
     if A_eq is None and b_eq is None:
         b = _vector("b_ub", b_ub, A.shape[0])

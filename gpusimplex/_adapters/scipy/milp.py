@@ -82,7 +82,7 @@ def milp(
 
 
 def _sides(name: str, given: Any, length: int) -> list[np.ndarray]:
-    """Of an object with `lb` and `ub`, or of a sequence of up to two."""
+    """Return the lower and upper bounds from an object's `lb` and `ub`, or from up to two items."""
     try:
         sides = (given.lb, given.ub) if hasattr(given, "lb") else tuple(given)
         lower, upper = sides + (-np.inf, np.inf)[len(sides) :]
@@ -113,7 +113,7 @@ def _rows(constraints: Any, n: int) -> tuple[Any, np.ndarray, np.ndarray]:
 
 
 def _is_one_tuple(constraints: Any) -> bool:
-    """(A, lb, ub), rather than three constraints."""
+    """Return whether this is one constraint as (A, lb, ub), rather than three constraints."""
     if not isinstance(constraints, list | tuple) or len(constraints) != 3:
         return False
     try:

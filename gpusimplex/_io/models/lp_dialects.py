@@ -1,4 +1,7 @@
-"""What is taken out of an LP file before it is parsed. Every line keeps its number."""
+"""Other solvers' additions to the LP format, which are taken out before a file is parsed.
+
+Every line keeps its number.
+"""
 
 import re
 from pathlib import Path
@@ -25,7 +28,10 @@ class Scenario(NamedTuple):
 
 
 def refuse_lp_solve(path: Path, text: str) -> None:
-    """Its statements end in semicolons, and it has no Subject To."""
+    """Raise an error if the text is in lp_solve's language.
+
+    Its statements end in semicolons, and it has no Subject To.
+    """
     if ";" not in text:
         return
     bare = _LP_SOLVE_COMMENT.sub(" ", text)
@@ -39,7 +45,10 @@ def refuse_lp_solve(path: Path, text: str) -> None:
 
 
 def split_scenarios(text: str) -> tuple[str, list[Scenario]]:
-    """The model, and Gurobi's scenarios after it. A variable may be called Scenario too."""
+    """Split the text into the model and the Gurobi scenarios that follow it.
+
+    A variable that is called Scenario does not start one.
+    """
     heads = list(_SCENARIO.finditer(text)) if "scenario" in text.lower() else []
     if not heads or not _ROWS.search(model := text[: heads[0].start()]):
         return text, []
@@ -56,7 +65,10 @@ def split_scenarios(text: str) -> tuple[str, list[Scenario]]:
 
 
 def split_settings(text: str) -> tuple[str, dict[int, dict[str, str]] | None]:
-    """If there are several objectives, the text without their settings, and those by line."""
+    """Return the text without the settings of Gurobi's several objectives, and those by line.
+
+    The settings are None unless the file declares several objectives.
+    """
     if not _SEVERAL.match(text):
         return text, None
     lines, settings = _SEVERAL.sub(r"\1", text).split("\n"), {}

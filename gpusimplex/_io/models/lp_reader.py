@@ -63,7 +63,7 @@ def read_lp(path: Path, text: str) -> Model:
 
 class _Parser:
     def __init__(self, model: Model, text: str, names: frozenset[str], first_line: int = 1) -> None:
-        """`names` are words that would otherwise be read as sums."""
+        """Prepare to parse the text, taking the words in `names` for names rather than sums."""
         self.model, self.section = model, ""
         self.unnamed: dict[str, str] = {}  # for a row's placeholder, what its name should be like
         self.repeats = Counter[str]()
@@ -77,7 +77,10 @@ class _Parser:
         self.end = _Token("end", "the end of the file", text.count("\n") + first_line)
 
     def read(self, settings: dict[int, dict[str, str]] | None = None) -> Model:
-        """`settings` are those of several objectives, by the line of each one's label."""
+        """Parse the whole text into the model, and return that.
+
+        If there are several objectives, `settings` has those of each, by the line of its label.
+        """
         model = self.model
         if not self._enter_section():
             raise self._unexpected("Minimize or Maximize")
@@ -125,7 +128,10 @@ class _Parser:
         return self.model.error(f"expected {expected}, found {found}")
 
     def _section_ahead(self) -> tuple[str, int] | None:
-        """The section that begins here and its keyword's length. A name may look like a keyword."""
+        """Return the section that begins here and its keyword's number of tokens, or None.
+
+        A name that only looks like a keyword begins no section.
+        """
         first, second = self._peek(), self._peek(1)
         if first.kind != "name":
             return None
@@ -187,7 +193,10 @@ class _Parser:
         return sign * self.model.number(self._take().text)
 
     def _is_variable(self) -> bool:
-        """After a number. Only at the start of a line can a name be something else."""
+        """Return whether the token after a number is the variable that it multiplies.
+
+        Only at the start of a line can a name be something else: a keyword or a label.
+        """
         token = self._peek()
         if token.kind != "name":
             return False
@@ -221,7 +230,7 @@ class _Parser:
         return "<" if "<" in text or text == "≤" else ">" if ">" in text or text == "≥" else "="
 
     def _left_limit(self) -> dict[str, float]:
-        """A number and a relation, as in `2 <= x`: the bounds that they put on what follows."""
+        """Read a leading number and relation, as in `2 <= x`, and return the bounds they set."""
         ahead = 0
         while self._peek(ahead).kind == "sign":
             ahead += 1

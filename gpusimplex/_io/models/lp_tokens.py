@@ -30,7 +30,10 @@ _GUROBI = "LP format - for model browsing"
 
 
 def tokens(line: str, names: frozenset[str]) -> Iterator[tuple[str, str]]:
-    """The kind and the text of each. A row's label is one token, and so is each of the `names`."""
+    """Yield the kind and the text of each token in the line.
+
+    A row's label is one token, and so is each of the `names`.
+    """
     at = 0
     if ":" in line and (label := _LABEL.match(line)):
         yield "name", label[1]
@@ -48,7 +51,7 @@ def _plain_tokens(text: str) -> Iterator[tuple[str, str]]:
 
 
 def compound_names(text: str, comments: str) -> tuple[frozenset[str], str | None]:
-    """The words that the file shows to be names, and a word that it leaves in doubt, if any."""
+    """Return the words that look like sums but are shown to be names, and one in doubt or None."""
     file = _Words(text)
     if not file.compounds or _GUROBI in comments:
         return frozenset(file.compounds), None
@@ -77,7 +80,7 @@ class _Words:
         self._uses = Counter(part for parts in self.compounds.values() for part in parts)
 
     def has_known_parts(self, word: str) -> bool:
-        """Whether all of them also stand alone."""
+        """Return whether every name within the word also stands alone somewhere in the file."""
         return all(part in self.counts or part in self.declared for part in self.compounds[word])
 
     def is_only_use_of_its_parts(self, word: str) -> bool:
@@ -85,7 +88,10 @@ class _Words:
         return is_alone and self.counts[word] > 1
 
     def impossible_as_sums(self) -> set[str]:
-        """Those that have a bound or an arrow, or that are a number after a number."""
+        """Return the words that cannot be sums or products.
+
+        Such a word has a bound or an arrow, or begins with a digit and follows a number.
+        """
         return {
             word
             for word in self.compounds
@@ -95,7 +101,11 @@ class _Words:
         }
 
     def is_unlikely_as_sums(self) -> bool:
-        """No part stands alone; and a row would have one twice, or a word recurs with a factor."""
+        """Return whether the file suggests that its hyphenated words are names.
+
+        It does if none of their parts stands alone, and either a row would have one part twice or a
+        word recurs with a coefficient. An empty Bounds section suggests it too.
+        """
         hyphenated = {word for word in self.compounds if not word[0].isdigit()}
         if not hyphenated or any(part in self.counts for part in self._uses):
             return bool(hyphenated and _EMPTY_BOUNDS.search(self._text))
@@ -109,12 +119,15 @@ class _Words:
 
 
 def _without_labels(text: str) -> str:
-    """Or the keywords that might be taken for a part of a name."""
+    """Remove the rows' labels, and the keywords that might be taken for a part of a name."""
     return re.sub(r"(?im)^\s*(?:[^\s:\[({]+:|(?:st|min|max)\s)", " ", text)
 
 
 def _parts(word: str) -> list[str]:
-    """Empty unless it has several tokens, among them a name, and could be one name."""
+    """Return the names that the word holds when it is read as a sum.
+
+    The list is empty unless the word has several tokens, among them a name, and could be one name.
+    """
     found = list(_plain_tokens(word))
     if len(found) < 2 or found[0][0] not in ("name", "number") or found[-1][0] == "other":
         return []

@@ -27,7 +27,7 @@ Place = tuple[str, int]  # a field of vectors, and a position in it
 
 
 class Objective(NamedTuple):
-    """One of several, as Gurobi has them."""
+    """The settings of one of a model's several objectives, as Gurobi has them."""
 
     priority: float = 0.0
     weight: float = 1.0
@@ -80,7 +80,7 @@ class Model:
         check_size(len(self.rows), len(self.columns), len(self.entries), self._so_far)
 
     def add_entry(self, row: int, column: int, value: float) -> None:
-        """Repeated entries add up."""
+        """Add the value to a coefficient, so that repeated entries are summed."""
         self.entries[row, column] = total = self.entries.get((row, column), 0.0) + value
         if not isfinite(total):
             raise self.error("a coefficient must be finite")
@@ -93,7 +93,7 @@ class Model:
             raise self.error("the objective's constant must be finite")
 
     def add_objective(self, **texts: str) -> int:
-        """Returns its row number."""
+        """Add an objective with those settings, and return its row number."""
         objective = Objective(**{name: self.number(text) for name, text in texts.items()})
         if not all(map(isfinite, objective)):
             raise self.error("an objective's priority, weight and tolerances must be finite")
@@ -101,7 +101,7 @@ class Model:
         return row
 
     def add_scenario(self, name: str, part: "Model", rows: dict[str, tuple[float, float]]) -> None:
-        """With the costs and column bounds of that part of the file, and those row bounds."""
+        """Add a scenario that has the costs and column bounds of `part`, and those row bounds."""
         names, changes = list(part.columns), dict[Place, float]()
 
         def find(what: str, known: dict[str, int], own: str) -> int:
@@ -173,7 +173,7 @@ class Model:
         return self._with_scenarios(problem, kept) if self.scenarios else problem
 
     def _blended(self, rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> list[Any]:
-        """For each priority, from the highest: the weighted sum of its costs, and its constant."""
+        """Return the weighted sum of the costs and constants of each priority, highest first."""
         objectives, levels = self.objectives or {OBJECTIVE: Objective()}, []
         for priority in sorted({own.priority for own in objectives.values()}, reverse=True):
             weights = np.array(

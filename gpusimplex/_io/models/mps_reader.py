@@ -86,7 +86,7 @@ class _Reader:
         return model
 
     def _read_scenarios(self, lines: list[tuple[int, list[str]]]) -> None:
-        """Gurobi's: each has a NAME, and then COLUMNS, RHS and BOUNDS of its own."""
+        """Read Gurobi's scenarios: each has a NAME, and its own COLUMNS, RHS and BOUNDS."""
         parts: list[tuple[str, _Reader]] = []
         for number, words in lines:
             if words[0].upper() == "NAME":
@@ -104,7 +104,7 @@ class _Reader:
             self.model.add_scenario(name, part.model, rows)
 
     def _blank(self) -> "_Reader":
-        """A reader that knows this one's rows and their ranges."""
+        """Return an empty reader for a scenario, which knows this one's rows and their ranges."""
         other = _Reader(self.model.path, fixed=False)
         other.model.rows, other.free_rows = self.model.rows, self.free_rows
         other.objective, other.range_texts = self.objective, self.range_texts
@@ -112,7 +112,10 @@ class _Reader:
         return other
 
     def _is_indented_comment(self, words: list[str]) -> bool:
-        """Names may start with * too, so a line is a comment only if it cannot be data."""
+        """Return whether an indented line is a comment.
+
+        Names may start with * too, so a line is a comment only if it cannot be data.
+        """
         return words[0] == "*" and not any(map(self._is_row, words[1:2]))
 
     def _starts_section(self, line: str, words: list[str]) -> bool:
@@ -137,7 +140,7 @@ class _Reader:
         return True
 
     def _fields(self, line: str) -> list[str]:
-        """The words of a fixed-format line. A blank name repeats the one before."""
+        """Split a fixed-format line into its fields. A blank name repeats the one before."""
         if self.section.startswith("OBJ"):
             return [line.strip()]
         for start in 14, 39:
@@ -187,7 +190,7 @@ class _Reader:
             self.kinds.append(kind)
 
     def _pairs(self, words: list[str]) -> list[tuple[int, str]]:
-        """Each row and the text of its number. Further N rows are dropped."""
+        """Return the (row, text of the number) pairs among the words, dropping further N rows."""
         pairs = []
         for at in range(0, len(words), 2):
             name = words[at]
@@ -319,6 +322,6 @@ def _keyword(word: str) -> str:
 
 
 def _without_comment(words: list[str], start: int) -> list[str]:
-    """From word `start` on, one that begins with $ or * begins a comment."""
+    """Cut the words off at the first one, from `start` on, that begins with $ or *."""
     end = next((at for at in range(start, len(words)) if words[at][0] in "$*"), len(words))
     return words[:end]

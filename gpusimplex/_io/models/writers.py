@@ -35,7 +35,7 @@ class _Row(NamedTuple):
 
 
 class _Sheet:
-    """The problem under names and in rows that a format can hold."""
+    """The problem with its names replaced and its rows split, as far as a format needs that."""
 
     def __init__(
         self,
@@ -83,7 +83,10 @@ class _Sheet:
 
 
 def _number(value: float) -> str:
-    """The shortest text that reads back exactly. 1e30 is the infinity that every reader takes."""
+    """Return the shortest text that reads back as exactly this number.
+
+    Infinity is written as 1e30, which every reader takes.
+    """
     return f"{'-' * (value < 0)}1e30" if isinf(value) else repr(float(value)).removesuffix(".0")
 
 
@@ -126,7 +129,10 @@ def lp_lines(problem: Problem) -> Iterator[str]:
 
 
 def mps_lines(problem: Problem, fixed: bool) -> Iterator[str]:
-    """Free MPS keeps to the fixed columns too, as far as names and numbers allow."""
+    """Yield the lines of the problem's MPS file, fixed or free.
+
+    Free MPS keeps to the fixed columns too, as far as names and numbers allow.
+    """
 
     def is_legal(name: str) -> object:
         return _MPS_NAME.fullmatch(name) and not (fixed and len(name) > 8)

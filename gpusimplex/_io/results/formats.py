@@ -22,7 +22,10 @@ ENDINGS = (*table_writers.WRITERS, ".json", ".npz")
 
 
 def check_destination(path: Path, endings: Sequence[str], others: Sequence[Path | None]) -> None:
-    """Before any time is spent on solving. `others` are the inputs."""
+    """Refuse a path that cannot take the output, before any time is spent on solving.
+
+    `others` are the input files, which must not be overwritten.
+    """
     if path.suffix.lower() not in endings:
         listed = f"{', '.join(endings[:-1])} or {endings[-1]}"
         raise ValueError(f"{path}: the output's name must end in {listed}")
@@ -49,7 +52,10 @@ def writer(path: Path, layout: Layout, file: IO[bytes]) -> Iterator[Callable[[An
 
 
 def _npz(file: IO[bytes], layout: Layout) -> Iterator[Callable[[Answers], None]]:
-    """Unlike the others, it holds all results until the end."""
+    """Yield a function that collects results, and write them all as NPZ at the end.
+
+    Unlike the other formats, this holds all results in memory.
+    """
     parts: list[list[np.ndarray]] = []
 
     def add(answers: Answers) -> None:
@@ -68,7 +74,7 @@ def _npz(file: IO[bytes], layout: Layout) -> Iterator[Callable[[Answers], None]]
 
 
 def _without_objects(column: Column) -> np.ndarray:
-    """They would be pickled."""
+    """Convert object and Arrow columns to text or numbers, so that the NPZ file holds no pickle."""
     is_arrow = not isinstance(column, np.ndarray)
     if is_arrow and re.fullmatch(r"u?int\d+|(half)?float|double", str(column.type)):
         return column.to_numpy(zero_copy_only=False)
@@ -103,5 +109,5 @@ def _json(file: IO[bytes], layout: Layout) -> Iterator[Callable[[Answers], None]
 
 
 def _for_json(cell: Any) -> Any:
-    """It has no number for infinity."""
+    """Convert an infinite cell to text, since JSON has no number for infinity."""
     return str(cell) if isinstance(cell, float) and math.isinf(cell) else cell

@@ -31,7 +31,7 @@ class Answers(NamedTuple):
     result: Result
 
     def vector(self, prefix: str, names: Sequence[str]) -> np.ndarray:
-        """For each member, the values of those names; NaN where its model lacks one."""
+        """Return each member's values for those names, with NaN for a name its model lacks."""
         own = _names_in(self.chunk.problem)[prefix]
         if prefix == _LATER:
             values = self.result.objectives[:, 1:]
@@ -71,7 +71,7 @@ class Layout:
 
     @property
     def outputs(self) -> list[str]:
-        """The fields of a `Result` that it needs."""
+        """List the fields of a `Result` that these columns need."""
         return ["objective", *(VECTORS[prefix] for prefix in self.names if prefix != _LATER)]
 
     @property
@@ -98,13 +98,17 @@ class Layout:
         return [*self.labels(answers), *answers.chunk.inputs, status, objective]
 
     def own_names(self, model: Problem) -> Names:
-        """Those that this model has, in its order."""
+        """Return the chosen names that this model has, by prefix and in the model's order."""
         own = _names_in(model)
         return {k: [*filter({*names}.__contains__, own[k])] for k, names in self.names.items()}
 
 
 def _chosen(every: Names, wanted: Sequence[str], duals: bool, others: list[str]) -> Names:
-    """By their titles, in which * stands for any text. A row's name stands for its dual."""
+    """Return the names that `--only` selects, by prefix.
+
+    They are selected by their titles, in which * stands for any text. A row's name stands for its
+    dual.
+    """
     known = {name: (DUAL, name) for name in every[DUAL]} | {name: ("", name) for name in every[""]}
     known = {text: place for text, place in known.items() if text not in others}
     known |= {title(k, name): (k, name) for k, names in every.items() for name in names}

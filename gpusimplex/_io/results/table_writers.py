@@ -48,7 +48,10 @@ WRITERS: dict[str, Callable[[IO[bytes], Sequence[str]], AbstractContextManager[A
 
 
 def check_room(path: Path, rows: int, columns: int) -> None:
-    """Before any time is spent on solving. It also finds a missing library."""
+    """Refuse a table that is too large for its format, or whose format's library is missing.
+
+    This is called before any time is spent on solving.
+    """
     if path.suffix.lower() == ".parquet":
         parquet.library()
     if path.suffix.lower() != ".xlsx":
@@ -61,7 +64,10 @@ def check_room(path: Path, rows: int, columns: int) -> None:
 
 
 def _inert(label: str) -> str:
-    """A spreadsheet takes a leading apostrophe to mean text, and would run a formula."""
+    """Put an apostrophe before a label that a spreadsheet would run as a formula.
+
+    A spreadsheet takes a leading apostrophe to mean text.
+    """
     if label[:1].isalnum():
         return label
     is_formula = label.lstrip()[:1] in ("=", "+", "-", "@") or label[:1] in ("\t", "\r")

@@ -18,7 +18,10 @@ class Chunk(NamedTuple):
 
 
 class Scenarios:
-    """By default the model itself, or the scenarios of its own file."""
+    """A source of LPs that are made from one model.
+
+    This base class gives the model itself, or the scenarios of the model's own file.
+    """
 
     def __init__(self, model: Problem, name: str = "") -> None:
         self.model, self.count = model, model.batch_shape[0] if model.batch_shape else 1
@@ -28,7 +31,7 @@ class Scenarios:
         self._name = name
 
     def chunks(self, most: int) -> Iterator[Chunk]:
-        """Of at most so many members."""
+        """Yield the LPs in chunks of at most `most` members."""
         if not self.model.batch_shape:
             yield Chunk(changed(self.model, 1, {}), np.array([self._name], object), [], [])
             return
@@ -38,7 +41,7 @@ class Scenarios:
 
 
 def changed(model: Problem, count: int, values: Mapping[Place, np.ndarray]) -> Problem:
-    """A batch of so many members, with those values."""
+    """Return a batch of `count` copies of the model, with those values at those places."""
     entries: dict[str, Any] = {field: {} for field, _ in values}
     for (field, index), own in values.items():
         entries[field][index if field == "A" else index[0]] = own

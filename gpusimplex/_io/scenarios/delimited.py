@@ -14,7 +14,7 @@ _CHARACTERS_AT_ONCE = 1 << 22
 
 
 def read_table(file: IO[bytes], path: Path, rate: Rate, encoding: str | None) -> Table:
-    """The header is the first of the lines whose cells `rate` best."""
+    """Read a delimited table, whose header is the first line with the best score from `rate`."""
     lines = line_reader(file, path, encoding)
     try:
         candidates = [
@@ -50,7 +50,10 @@ def _some_lines(lines: Iterator[str], most: int) -> list[str]:
 
 
 def _block(table: Table, body: list[str], rest: Iterator[str], first: int) -> tuple[Block, int]:
-    """Empty rows are skipped, and short ones filled. A quoted cell may go on into the `rest`."""
+    """Parse the lines of `body` into a block, and return it with the next line's number.
+
+    Empty rows are skipped, and short ones filled. A quoted cell may go on into the `rest`.
+    """
     path, width, line = table.path, len(table.header), first
     cells, lines, lone = [], [], []
 

@@ -15,7 +15,10 @@ _MOST_VALUES, _MOST_MEMBERS = 10**8, 10**15
 
 
 class Grid(Scenarios):
-    """The last value changes fastest."""
+    """The inner scenarios, each under every combination of the values of `--vary`.
+
+    The values of the last `--vary` change fastest.
+    """
 
     def __init__(self, inner: Scenarios, texts: Sequence[str]) -> None:
         super().__init__(inner.model)

@@ -56,7 +56,10 @@ class Headers:
         return re.sub(r"[\s-]+", "_", kind.strip().lower()), name.strip()
 
     def rate(self, cells: list[str]) -> int:
-        """Two for each cell that is a sound header, and one for each that has the form of one."""
+        """Return a score for how much the cells look like a table's header.
+
+        A valid header scores two, and a cell that only has the form of one scores one.
+        """
         rating = 0
         for cell in cells:
             kind, name = self._parts(cell)
@@ -70,11 +73,11 @@ class Headers:
         return bool(self.columns.matches(text) or self.rows.matches(text))
 
     def for_name(self, name: str) -> str:
-        """The likeliest header for a row or a column."""
+        """Return the likeliest header for a bare name: `cost:` for a column, or else `rhs:`."""
         return f"{'cost' if self.columns.matches(name) else 'rhs'}:{name}"
 
     def seems_meant(self, header: str) -> bool:
-        """Whether it is more likely a mistyped header than the title of some remarks."""
+        """Return whether a title is more likely a mistyped header than that of some remarks."""
         (kind, name), is_name = self._parts(header), self.is_name
         if header.lower() == "id" or is_name(header):
             return True
@@ -105,7 +108,7 @@ class Headers:
         return [(field, (row,)) for field in (self._sides(row) if kind == "rhs" else [kind])]
 
     def _entry(self, name: str) -> tuple[int, int]:
-        """Names may hold colons themselves."""
+        """Return the row and column that ROW:COLUMN names, where either name may hold colons."""
         splits = [(name[: m.start()], name[m.end() :]) for m in re.finditer(":", name)]
         if not splits:
             raise ValueError(f"expected a:ROW:COLUMN, found 'a:{name}'")

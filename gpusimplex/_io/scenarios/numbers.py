@@ -35,7 +35,10 @@ class Notation(NamedTuple):
 
 
 def notation(delimiter: str, evidence: Sequence[str], decimal: str | None) -> Notation:
-    """One holds for a whole table. `evidence` is from `telling_cells`."""
+    """Decide on the decimal mark and digit grouping that hold for a whole table.
+
+    `evidence` is from `telling_cells`.
+    """
     if decimal:
         return Notation(_MARKS[decimal], True)
     text = "\n".join(evidence)
@@ -49,7 +52,7 @@ def notation(delimiter: str, evidence: Sequence[str], decimal: str | None) -> No
 
 
 def telling_cells(cells: Sequence[str]) -> list[str]:
-    """A few of them, in order, that show as much of the notation as all do."""
+    """Return a few of the cells, in order, that show as much of the notation as all of them do."""
     text = "\n".join(cells)
     # A mark that is seen to be for decimals needs no other evidence: it holds, or is an error.
     found = (
@@ -63,7 +66,7 @@ def telling_cells(cells: Sequence[str]) -> list[str]:
 
 
 def read_numbers(table: Table, block: Block, column: int, written_as: Notation) -> np.ndarray:
-    """NaN for an empty cell."""
+    """Return the numbers in a block's column, with NaN for an empty cell."""
     cells, held = block.written(column), block.numbers.get(column)
     if held is not None and not any(cells):
         return held
@@ -91,13 +94,13 @@ def is_empty(cell: str) -> bool:
 
 
 def is_text(cells: Sequence[str]) -> bool:
-    """Unless it has cells, and most of them look like numbers."""
+    """Return whether the cells are text, which they are unless most filled ones look numeric."""
     filled = [cell for cell in cells if not is_empty(cell)]
     return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in filled) <= len(filled)
 
 
 def type_of(cells: Sequence[str]) -> type:
-    """The narrowest of int, float and str that loses nothing, such as the zeros of 007."""
+    """Return the narrowest of int, float and str that loses nothing, such as the zeros of 007."""
     if all(map(_WHOLE.fullmatch, cells)):
         return int
     return float if all(_DECIMAL.fullmatch(cell) or is_empty(cell) for cell in cells) else str

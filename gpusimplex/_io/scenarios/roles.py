@@ -12,8 +12,11 @@ _INDEX = re.compile(r"|index|level_\d+|Unnamed: \d+(\.\d+)?")  # as pandas heads
 
 
 class Roles:
-    """Of a table's columns: the `labels` of its rows, the `targets` that set some places of the
-    model, and those that are `carried` into the results."""
+    """The role of each column of a scenario table.
+
+    The `labels` name the rows, the `targets` set some places of the model, and the `carried`
+    columns are copied into the results.
+    """
 
     def __init__(self, table: Table, first: Block, headers: Headers, keeps_inputs: bool) -> None:
         self._table, self._first, self._keeps_inputs = table, first, keeps_inputs
@@ -43,7 +46,7 @@ class Roles:
         self.carried = list(kept) if keeps_inputs else []
 
     def _check_remarks(self, column: int, headers: Headers, error: ValueError) -> None:
-        """A column that sets nothing must be text, or be asked for as an input."""
+        """Refuse a column that sets nothing, unless it is text or `--inputs` asks for it."""
         title, is_text = self._table.header[column], numbers.is_text(self._first.cells(column))
         if self._keeps_inputs and headers.is_name(title):
             self._warn(column, f"sets nothing, unlike {headers.for_name(title)!r}")
@@ -57,7 +60,7 @@ class Roles:
         return all(cells) and len(set(cells)) == len(cells) and numbers.is_text(cells)
 
     def check_unused(self, block: Block) -> None:
-        """They were empty in the first rows."""
+        """Refuse numbers in the columns that have no header and were empty in the first rows."""
         for column in self._unused:
             if not numbers.is_text(block.cells(column)):
                 raise self._fault(column, "it has cells but no header")

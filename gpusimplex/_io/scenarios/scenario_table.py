@@ -20,7 +20,10 @@ _TYPES: list[type] = [int, float, str]
 
 
 class ScenarioTable(Scenarios):
-    """It is read twice: for its size and its decimal mark, and then chunk by chunk."""
+    """The scenarios of a table file, one for each row.
+
+    The file is read twice: for its size and its decimal mark, and then chunk by chunk.
+    """
 
     def __init__(
         self,
@@ -95,7 +98,7 @@ class ScenarioTable(Scenarios):
         return numbers.read_numbers(self._table, block, column, self._notation[column])
 
     def _values(self, block: Block, given: dict[int, np.ndarray]) -> dict[Place, np.ndarray]:
-        """An empty cell keeps the model's value."""
+        """Return each row's value for each place that is set; an empty cell keeps the model's."""
         changes: dict[Place, np.ndarray] = {}
 
         def refuse(marks: np.ndarray, cause: str) -> None:
