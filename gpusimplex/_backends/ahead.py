@@ -63,7 +63,7 @@ def jobs(all_methods: bool, capabilities: Sequence[int]) -> list[Job]:
 
 
 def run(work: Sequence[Job]) -> Iterator[str]:
-    """Yields each one's name when it is done."""
+    """Run the compile jobs in parallel processes, and yield each one's name when it is done."""
     affordable = max(1, physical_memory() // _COMPILER_BYTES)
     with ProcessPoolExecutor(min(available_cores(), affordable, len(work))) as pool:
         try:

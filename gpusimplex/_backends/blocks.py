@@ -1,4 +1,4 @@
-"""A batch as bunching and lockstep read it: `Block`, but for a pool and the outputs."""
+"""A batch as bunching and lockstep read it: all of `Block` except a pool and the outputs."""
 
 import math
 from collections.abc import Iterable
@@ -74,7 +74,10 @@ class BlockJob:
         return np.broadcast_to(take_members(rows, 0, self.batch_shape, members), members.shape)
 
     def with_source(self, values: np.ndarray, places: np.ndarray | None) -> "BlockJob":
-        """Its entries are read to the end of the data, and then go to those places, if any."""
+        """Return the job with one more array from which each member reads its own data.
+
+        Its entries are read to the end of the data, and then moved to `places`, if any are given.
+        """
         fields, first = self.fields, len(self.base)
         if places is not None:
             moves = {"entry_from": first + np.arange(len(places)), "entry_place": places}
@@ -84,7 +87,7 @@ class BlockJob:
         return replace(self, base=base, sources=(*self.sources, (values, first)), fields=fields)
 
     def workspace(self) -> tuple[np.ndarray, dict[str, int]]:
-        """What each lane's holds at first, and where the fields of `Block` begin in it."""
+        """Return a lane's initial workspace, and where each field of `Block` begins in it."""
         slots = self.fields["first_basic"] + self.fields["m"]
         lengths = {"data": len(self.base), "product": slots, "size": slots, "used": slots // 16 + 1}
         lengths |= dict.fromkeys(("objective", "first", "chosen", "used_count"), 2)
@@ -104,7 +107,7 @@ class BlockJob:
         return lane, places
 
     def fields_for(self, outputs: Outputs) -> dict[str, Any]:
-        """All but the workspace, the control words and the addresses of the sources."""
+        """Return the fields of `Block` except the workspace, control words and source addresses."""
         written = {f"out_{k}": v for k, v in outputs.items() if f"out_{k}" in BLOCK_WORDS}
         lengths = np.array([values.shape[-1] for values, _ in self.sources], np.int64)
         places = np.array([place for _, place in self.sources], np.int64)
@@ -116,7 +119,7 @@ class BlockJob:
         return self.fields | written | of_sources | of_call
 
     def parts(self, first: int, last: int) -> list[Array]:
-        """Of the sources, with a row for each of those members; or whole, if there is an order."""
+        """Return the sources' rows for members first..last-1, or all rows for an ordered job."""
         if self.order is not None:
             return [values for values, _ in self.sources]
         shape = self.batch_shape
@@ -132,8 +135,10 @@ class BlockJob:
         return replace(self, batch_shape=flat.shape, sources=sources, fields=dict(self.fields))
 
     def survey(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What `Block.data` holds for the first of those members, and the mean finite size of
-        what varies among them; NaN for the rest."""
+        """Return `Block.data` for the first of those members, and the size of what varies.
+
+        A size is the mean finite magnitude over those members, or NaN for a constant datum.
+        """
         first, sizes = self.base.copy(), np.full(len(self.base), np.nan)
         for values, place in self.subset(flat).sources:
             values = np.atleast_2d(to_host(values))
@@ -147,7 +152,9 @@ class BlockJob:
 
 
 def is_readable(batch: Batch, variant: Variant = BUNCHING) -> bool:
-    """Whether entries have a shared base and common places, and bunching's A is else shared.
+    """Return whether a bunching or lockstep kernel can read the batch.
+
+    Entries need a shared base and common places, and for bunching the rest of A must be shared.
 
     On shared factors, any other entries are written out, if that takes little memory.
     """
@@ -165,7 +172,7 @@ def _is_irregular(given: Field) -> bool:
 
 
 def block_job(batch: Batch, options: Options, variant: Variant = BUNCHING) -> BlockJob:
-    """Lockstep reads A like any vector."""
+    """Lay out a batch for a bunching or lockstep kernel. Lockstep reads A like any vector."""
     (m, n), names = batch.size, [k for k in CORE_AXES if k != "A" or variant == LOCKSTEP]
     first_basic, slots = _padded(n), _padded(n) + _padded(m)
     places = {"given_c": 0, "given_offset": first_basic + 4 * slots}
@@ -208,7 +215,7 @@ def block_job(batch: Batch, options: Options, variant: Variant = BUNCHING) -> Bl
 
 
 def shared_part(batch: Batch) -> np.ndarray:
-    """A, with zeros where the members have entries of their own."""
+    """Return A, with zeros where the members have entries of their own."""
     given = batch.fields["A"]
     if not isinstance(given, Patched):
         return to_host(dense(given)).reshape(batch.size)

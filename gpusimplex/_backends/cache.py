@@ -54,8 +54,10 @@ def check_writable() -> None:
 
 
 def without_prose(source: str) -> str:
-    """Strip comments, docstrings and empty lines. Unlike a syntax tree, this is quick to get, and
-    the same in every version of Python."""
+    """Strip comments, docstrings and empty lines from source code.
+
+    Unlike a syntax tree, the result is quick to get, and the same in every version of Python.
+    """
     code = _PROSE.sub(lambda found: {":": ":", "#": ""}.get(found[0][0], found[0]), ":\n" + source)
     return "\n".join(filter(None, map(str.rstrip, code[1:].split("\n"))))
 
@@ -86,7 +88,7 @@ def path_of(folder: Path, key: Key) -> Path:
 
 
 def load(path: Path) -> bytes | None:
-    """None if it is missing or damaged."""
+    """Return the content of a cache file, or None if it is missing or damaged."""
     with suppress(OSError):
         stored = path.read_bytes()
         checksum, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
@@ -117,7 +119,10 @@ def ship(key: Key, content: bytes) -> None:
 
 
 def fetch(key: Key, build: Callable[[], bytes]) -> bytes:
-    """The shipped or cached bytes, or those of `build`. A faulty cache costs only time."""
+    """Return the shipped or cached kernel, or else build and cache it.
+
+    A faulty cache costs only time.
+    """
     if (content := load(path_of(SHIPPED, key))) is not None:
         return content
     name, path = key.name, path_of(directory(), key)
@@ -143,7 +148,7 @@ def fetch(key: Key, build: Callable[[], bytes]) -> bytes:
 
 
 def _announce(text: str) -> None:
-    """On stderr, which terminals, notebooks and the logs of jobs all show."""
+    """Print a message on stderr, which terminals, notebooks and the logs of jobs all show."""
     if sys.stderr is not None:
         print(f"gpusimplex: {text}", file=sys.stderr, flush=True)
 
@@ -157,7 +162,10 @@ def _uncached(error: OSError) -> str:
 
 @contextmanager
 def _sole_builder(path: Path, name: str) -> Iterator[OSError | None]:
-    """Wait for any other process that is building it. Gives what keeps it from being stored."""
+    """Lock a kernel for building, after waiting for any other process that is building it.
+
+    Yield the error that keeps it from being stored, or None.
+    """
     import filelock
 
     with ExitStack() as stack:
@@ -179,7 +187,10 @@ def _sole_builder(path: Path, name: str) -> Iterator[OSError | None]:
 
 
 def _without_collecting(build: Callable[[], bytes]) -> bytes:
-    """The compiler holds millions of small objects, which the collector would keep visiting."""
+    """Run `build` with the garbage collector off.
+
+    The compiler holds millions of small objects, which the collector would keep visiting.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -190,7 +201,10 @@ def _without_collecting(build: Callable[[], bytes]) -> bytes:
 
 
 def _prune(folder: Path, name: str) -> None:
-    """Other versions may share the folder, so it goes by when a file was last used."""
+    """Delete the cached kernels that have long gone unused.
+
+    Other versions may share the folder, so only the time of last use shows that a file is stale.
+    """
     for path in folder.iterdir():
         if own := _OWN_FILE.fullmatch(path.name):
             limit = _SUPERSEDED_SECONDS if own["name"] == name else _FORGOTTEN_SECONDS

@@ -28,12 +28,12 @@ def aligned(make: Callable[..., np.ndarray], length: int, dtype: type) -> np.nda
 
 
 def host_fields(launch: Launch) -> dict[str, Any]:
-    """All of `Job` but its sizes, the outputs and the control words."""
+    """Return the fields of `Job` on the host, except its sizes, outputs and control words."""
     return launch.job_fields() | {f"in_{k}": to_host(v) for k, v in launch.inputs.items()}
 
 
 class HostSession(HostWork, Session):
-    """Subclasses say how the job reaches their kernel."""
+    """A session in host memory. Subclasses say how the job reaches their kernel."""
 
     def __init__(self, launch: Launch, backend: "HostBackend") -> None:
         self.launch, self.layout = launch, launch.layout(backend.pack, 0, backend.cached_entries)
@@ -57,7 +57,10 @@ class HostSession(HostWork, Session):
         self.fields.update(fields)
 
     def update(self, name: str, array: Array) -> None:
-        """The first makes a buffer, so that later ones leave the job as it is."""
+        """Replace an input.
+
+        The first update makes a buffer, so that later ones leave the job as it is.
+        """
         if name in self._buffers:
             self._buffers[name][...] = array if type(array) is np.ndarray else to_host(array)
         else:

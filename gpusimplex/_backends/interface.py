@@ -20,7 +20,7 @@ _BY_ENTRY = "entry_column", "column_row", "column_term"
 
 
 class FaultyBackendError(RuntimeError):
-    """From `Backend.open`. That backend is not chosen again."""
+    """A kernel failed its self-test in `Backend.open`. That backend is not chosen again."""
 
 
 class Session:
@@ -31,15 +31,18 @@ class Session:
     record: Any = None  # if so, a NumPy dtype with a field for each output
 
     def troubles(self) -> tuple[int, int]:
-        """How many members the last run has found invalid; and nonzero if some are in doubt."""
+        """Return how many members the last run found invalid, and nonzero if any are in doubt."""
         raise NotImplementedError
 
     def run_at_once(self) -> Array | None:
-        """The bytes of a `record`; or None if a member is invalid or in doubt: see `end`."""
+        """Run on the calling thread, and return the outputs as the bytes of a `record`.
+
+        Return None if a member is invalid or in doubt; `end` then gives the outputs.
+        """
         raise NotImplementedError
 
     def end(self) -> Outputs:
-        """The outputs of that run, by name."""
+        """Return the outputs of the last run, by name."""
         raise NotImplementedError
 
     def update(self, name: str, array: Array) -> None:
@@ -49,7 +52,7 @@ class Session:
     def start_from_last_basis(self, copy: Array | None) -> Array:
         """Warm-start the next run from the last bases, and return those, valid until the next time.
 
-        `copy` is of them, and is not needed after `run_at_once` has given its outputs.
+        `copy` is a copy of those bases. It is not needed after `run_at_once` has given its outputs.
         """
         raise NotImplementedError
 
@@ -62,19 +65,19 @@ class Backend(Protocol):
     skips_settled: bool  # whether it heeds `Launch.pending`
 
     def lockstep_limits(self, is_shared: bool) -> tuple[int, int]:
-        """The fewest members, and the most entries of A, for which it beats the simplex kernel."""
+        """Return the fewest members, and the most entries of A, at which lockstep pays."""
         return 0, 0
 
     def cores_for_bunching(self) -> float:
-        """The CPU cores that its simplex kernel is worth; 0 if it does not bunch."""
+        """Return how many CPU cores the simplex kernel is worth, or 0 if bunching cannot run."""
         return float(self.has_blocks)
 
     def keeps_factors(self, size: tuple[int, int]) -> bool:
-        """Whether the LU factors of a shared basis serve from one member to the next."""
+        """Return whether a shared basis's LU factors are reused from one member to the next."""
         return True
 
     def zeros(self, length: int, dtype: type) -> Array:
-        """An array that its kernel can write, and read in later launches."""
+        """Return a zeroed array that a kernel can write, and read in later launches."""
 
     @property
     def place(self) -> object:
@@ -82,17 +85,17 @@ class Backend(Protocol):
         return self.name
 
     def placed(self, arrays: Mapping[Any, Array]) -> dict[Any, Array]:
-        """Return the arrays where its kernels read them."""
+        """Return the arrays in the memory from which this backend's kernels read."""
         return {key: to_host(array) for key, array in arrays.items()}
 
     def delivered(self, array: Array) -> Array:
-        """The array where the caller gets the results."""
+        """Return the array on the host or the device, wherever the caller gets the results."""
 
     def host(self) -> "Backend":
-        """Where the careful pass and the bunching kernel run."""
+        """Return the host backend, on which the careful pass and the bunching kernel run."""
 
     def variant_for(self, m: int, n: int, suits_tableau: bool) -> Variant:
-        """The lean kernel that is fastest here."""
+        """Return the lean kernel that is fastest on this backend for LPs of m × n."""
 
     def expect(self, work: Callable[[], Launch | Variant]) -> None:
         """Note a kernel that the call will need, to compile it alongside any earlier one."""
@@ -108,15 +111,21 @@ class Backend(Protocol):
         """Solve every LP of each session."""
 
     def run_blocks(self, job: BlockJob, outputs: Outputs, monitor: Monitor) -> None:
-        """Fill in the outputs of the members that it settles. The others are RUNNING."""
+        """Run bunching or lockstep, and fill in the outputs of the members that it settles.
+
+        The others are left RUNNING.
+        """
         raise TypeError(f"backend {self.name!r} has no bunching kernel")
 
     def presolver(self, fields: dict[str, Any]) -> Callable[..., None]:
-        """On the host: runs a task of kernels/presolve, after setting any further fields."""
+        """Return a function that sets any further fields and runs a presolve task on the host.
+
+        The tasks are those of kernels/presolve.
+        """
         raise TypeError(f"backend {self.name!r} leaves presolve to its host")
 
     def checked_presolver(self, fields: dict[str, Any]) -> Callable[..., None]:
-        """The host's `presolver`, which checks the arrays before each task."""
+        """Return the host's `presolver`, with a check of the arrays before each task."""
         run = self.host().presolver(fields)
 
         def checked(task: int, **further: Any) -> None:
@@ -126,7 +135,7 @@ class Backend(Protocol):
         return checked
 
     def index_of(self, A: Sparse) -> dict[str, np.ndarray]:
-        """The fields of `Job` that list its entries by rows and by columns."""
+        """Return the fields of `Job` that list A's entries by rows and by columns."""
         if not A.index:
             (m, n), count = A.shape, len(A.places)
             own = dict(zip(_BY_ENTRY, np.empty((len(_BY_ENTRY), count), np.int32), strict=True))
@@ -136,7 +145,7 @@ class Backend(Protocol):
         return A.index
 
     def open_untimed(self, launch: Launch, monitor: Monitor) -> Session:
-        """Opening may compile a kernel, which does not count against the time limit."""
+        """Open a session, without counting any compile against the time limit."""
         with monitor.clock_stopped():
             if launch.pattern is not None:
                 launch.tables |= self.index_of(launch.pattern)
@@ -144,5 +153,5 @@ class Backend(Protocol):
             return self.open(launch)
 
     def solve(self, launch: Launch, monitor: Monitor) -> Outputs:
-        """One launch of preparatory work, which the progress bar does not count."""
+        """Run one launch of preparatory work, which the progress bar does not count."""
         return self.run([self.open_untimed(launch, monitor)], monitor.without_progress())[0]

@@ -14,7 +14,10 @@ _HEADER, _pointer_at = object.__basicsize__, ctypes.c_size_t.from_address
 
 
 def address(array: np.ndarray) -> int:
-    """In NumPy's ABI it follows the object's header. Asking for it takes ten times as long."""
+    """Return the address of an array's data.
+
+    In NumPy's ABI it follows the object's header. Asking NumPy for it takes ten times as long.
+    """
     if not isinstance(array, np.ndarray):
         raise TypeError(f"a kernel on the host cannot read a {type(array).__name__}")
     return _pointer_at(id(array) + _HEADER).value
@@ -26,7 +29,7 @@ def write_words(
     fields: Mapping[str, Any],
     address: Callable[[Array], int],
 ) -> None:
-    """Into each row of them."""
+    """Write the fields into each row of `words`, with arrays as their addresses."""
     raw = words.data.cast("B")
     integers, floats = raw.cast("q"), raw.cast("d")
     for first in range(0, words.size, len(order)):
@@ -40,7 +43,10 @@ def write_words(
 def job_words(
     layout: Layout, fields: Mapping[str, Any], address: Callable[[Array], int]
 ) -> np.ndarray:
-    """A row for the LP, and one for its condensed LP if it has one. Fields not given are zero."""
+    """Pack a `Job` into words: a row for the LP, and one for its condensed LP if it has one.
+
+    Fields that are not given are zero.
+    """
     words = layout.words.copy()
     write_words(words, JOB_WORDS, fields, address)
     return words

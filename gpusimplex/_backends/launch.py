@@ -94,7 +94,10 @@ class Launch:
     pattern: Sparse | None = None  # of a sparse A; its index joins the tables when this is opened
 
     def __post_init__(self) -> None:
-        """The kernel copies the fields with entries to its workspace, and changes that copy."""
+        """Split the batch's fields into the kernel's inputs: base arrays, and any entries.
+
+        The kernel copies the fields with entries to its workspace, and changes that copy.
+        """
         self.size, self.count, self.inputs = self.batch.size, self.batch.count, {}
         self.nonzeros = len(self.pattern.places) if self.pattern else 0
         places, values, patched, length = [], [], 0, 0
@@ -117,7 +120,7 @@ class Launch:
 
     @property
     def nanoseconds_per_lp(self) -> float:
-        """A rough figure for one CPU core, by which work is cut into chunks."""
+        """A rough time for one LP on one CPU core, by which work is cut into chunks."""
         share = 1.0 if self.pending is None else 0.001 + self.pending / self.count
         share *= 1 + min(self.tables.get("node_limit", 0), _USUAL_NODES)
         if self.variant.inverse == "lu":
@@ -126,7 +129,7 @@ class Launch:
 
     @property
     def hardest(self) -> float:
-        """The same figure, for a member that starts far off."""
+        """A rough time in nanoseconds on one core, for an LP that starts far from its optimum."""
         solves = 1 + self.tables.get("node_limit", 0) / 4
         if self.variant.inverse == "lu":
             return solves * costs.factored(self.size, self.nonzeros, 4 * self.size[0])
@@ -141,11 +144,14 @@ class Launch:
         return kinds
 
     def chunk(self, name: str, first: int, last: int) -> np.ndarray:
-        """Members first..last-1 of a host input that has one for each LP."""
+        """Return members first..last-1 of a host input that has one for each LP."""
         return member_range(self.inputs[name], INPUT_AXES[name], self.batch.shape, first, last)
 
     def start_from(self, bases: Array) -> None:
-        """For a session that goes on. Its data may change from those of its shared bases."""
+        """Make a session's next run start from these bases.
+
+        Its data may then differ from those for which its shared bases were found.
+        """
         self.inputs["basis"] = bases
         self.method = self.method._replace(shares_costs=0, shares_bounds=0, farthest_start=math.inf)
         self.tables["keepable"] = self.tables.get("keepable", 0) & ~(1 << codes.BASIS)
@@ -175,7 +181,10 @@ class Launch:
         return (tables["tree_length"], len(tables["term_column"])) if "integers" in tables else None
 
     def _fill(self, pack: int) -> int:
-        """The room for the fill-in of sparse factors. A CPU pays only for the part that it uses."""
+        """Return the room to reserve for the fill-in of sparse factors.
+
+        A CPU pays only for the part that it uses.
+        """
         if self.variant.inverse != "lu":
             return 0
         room = min(32 * self.nonzeros, 1 << 19 if pack > 1 else 1 << 16) + 4 * self.nonzeros
@@ -188,7 +197,7 @@ class Launch:
             check_job(job, self.layout(pack), self.count)
 
     def job_fields(self) -> dict[str, Any]:
-        """All of `Job` but its sizes, the inputs, the outputs and the control words."""
+        """Return the fields of `Job`, except its sizes, inputs, outputs and control words."""
         shapes = [(name, array.shape) for name, array in self.inputs.items()]
         of_A = self.nonzeros if self.pattern else math.prod(self.size)
         check_inputs(self.batch.shape, self.size, of_A, *shapes)
@@ -207,7 +216,7 @@ class Launch:
 
 @lru_cache(maxsize=256)
 def _addressing(shape: tuple[int, ...], wanted: tuple[str, ...], *shapes: Any) -> dict[str, Any]:
-    """The fields by which the kernel finds an LP's inputs, and knows its outputs."""
+    """Return the fields that tell the kernel where an LP's inputs are, and what to output."""
     extents = shape[::-1] or (1,)
     steps = np.zeros((len(extents), codes.INPUTS), np.int64)
     for name, own in shapes:

@@ -22,7 +22,11 @@ def _refuse(what: str) -> None:
 
 
 def _check(fields: Fields, least: Mapping[str, int]) -> None:
-    """Each key of `least` is the names of some arrays, of which those among the fields count."""
+    """Raise if an array among the fields is shorter than `least` requires.
+
+    Each key of `least` holds several names, separated by spaces. Those not among the fields are
+    ignored.
+    """
     for names, length in least.items():
         for name in fields.keys() & names.split():
             if fields[name].size < length:
@@ -49,7 +53,7 @@ def check_inputs(shape: tuple[int, ...], size: tuple[int, int], of_A: int, *shap
 
 
 def check_job(job: Fields, layout: Layout, count: int) -> None:
-    """Check its other arrays: a model's tables, and the outputs that it goes on with."""
+    """Check the lengths of a job's tables, and of any earlier outputs that it continues."""
     m, n, slots = (layout.sizes[name] for name in ("m", "n", "slots"))
     live, nonzeros = (layout.live or layout).sizes, job.get("nonzeros", 0)
     by_rows, by_columns = live["m"] * live["n_stride"], live["n"] * live["m_stride"]

@@ -46,7 +46,10 @@ class NumpyBackend(HostBackend):
         vars(p).update(dict.fromkeys(PRESOLVE_WORDS, 0))
 
         def take(given: dict[str, Any]) -> None:
-            """A memoryview gives Python's own numbers, which are quicker than NumPy's."""
+            """Set the fields, with arrays as memoryviews.
+
+            Those give Python's own numbers, which are quicker than NumPy's.
+            """
             for name, value in given.items():
                 setattr(p, name, value if type(value) is int else value.reshape(-1).data)
 

@@ -71,7 +71,10 @@ def available_cores() -> int:
 def run(
     sessions: Sequence[HostWork], monitor: Monitor, is_parallel: bool
 ) -> list[dict[str, Array]]:
-    """`is_parallel` says that the kernel releases the GIL."""
+    """Solve every member of the sessions, on several threads if that pays.
+
+    `is_parallel` says that the kernel releases the GIL.
+    """
     for session in sessions:
         session.begin()
     # A thread that is in a kernel cannot watch the clock or hear Ctrl-C.
@@ -90,7 +93,7 @@ def run(
 
 
 def is_inline(sessions: Sequence[HostWork], is_alone: bool = False) -> bool:
-    """Whether the caller's thread should solve them without a pause, and without help."""
+    """Return whether the calling thread should solve the sessions alone, and without a pause."""
     work = at_worst = members = staged = 0.0
     for session in sessions:
         work += session.count * session.nanoseconds_per_lp
@@ -108,7 +111,10 @@ def _thread_count(sessions: Sequence[HostWork], monitor: Monitor) -> int:
 
 
 class _Ranges:
-    """They grow while the pace is being learnt, and shrink so that threads finish together."""
+    """The queue from which threads take ranges of members.
+
+    Ranges grow while the pace is being learnt, and shrink so that threads finish together.
+    """
 
     def __init__(self, sessions: Sequence[HostWork], work: float, threads: int) -> None:
         self.sessions, self.threads, self.solved = sessions, threads, 0
@@ -120,7 +126,10 @@ class _Ranges:
         return self._spent / self._done if self._spent > _THREAD_START else _LEAST_PACE
 
     def useful_threads(self) -> int:
-        """k threads take k starts and one part in k of the work."""
+        """Return the number of threads that would finish the remaining work soonest.
+
+        The time for k threads is that of k starts and of one part in k of the work.
+        """
         best = math.sqrt(max(self._left, 0.0) * self._pace() / _THREAD_START)
         return min(self.threads, round(best))
 
@@ -143,7 +152,7 @@ class _Ranges:
             return session, first, last
 
     def solve_next(self) -> bool:
-        """False if none is left."""
+        """Solve the next range of members, or return False if none is left."""
         if (taken := self._take()) is None:
             return False
         (session, first, last), began = taken, perf_counter_ns()
@@ -161,13 +170,16 @@ class _Ranges:
             self._waiting.clear()
 
     def stop(self) -> None:
-        """The kernels give LIMIT to whatever they have not finished."""
+        """Tell the kernels to stop. They give LIMIT to whatever they have not finished."""
         for session in self.sessions:
             session.control[codes.STOP] = 1
 
 
 class _Crew:
-    """Threads live for one call, so there is no pool to share between callers or lose in a fork."""
+    """The worker threads of one call.
+
+    They end with it, so there is no pool to share between callers or lose in a fork.
+    """
 
     def __init__(self, ranges: _Ranges, monitor: Monitor) -> None:
         self._ranges, self._monitor, self._reported = ranges, monitor, 0

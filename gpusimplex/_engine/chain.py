@@ -43,16 +43,20 @@ class Chain(NamedTuple):
 
     def __str__(self) -> str:
         count = self.start.shared_count or "no"
-        start = f"{count} shared {'basis' if count == 1 else 'bases'}"
-        return f"{'kept: ' * self.is_kept}{self.representation}, {start}"
+        start = f"{count} shared starting {'basis' if count == 1 else 'bases'}"
+        opening = "As in an earlier call, the" if self.is_kept else "The"
+        return f"{opening} simplex method uses {self.representation} and {start}."
 
     def launch(self, batch: Batch, method: Method, wanted: Wanted) -> Launch:
-        """Return a launch of the batch that this was made for, or of any other that it serves."""
+        """Return the launch that solves a batch in this representation and from this start.
+
+        The batch is the one that the chain was made for, or any other that it serves.
+        """
         return self.start.launch(self.representation, batch, method, wanted)
 
 
 def chain_for(request: Request, earlier: Chain | None = None) -> Chain:
-    """Return the earlier chain as far as it still serves, or else the best new one."""
+    """Choose a representation and a start, keeping as much of the earlier chain as still serves."""
     if earlier and (chain := _going_on(request, earlier)):
         return chain
     batch, pending, options = request.batch, request.pending, request.monitor.options
@@ -99,7 +103,7 @@ def _going_on(request: Request, earlier: Chain) -> Chain | None:
 
 
 def _beats_factors(request: Request, start: Start, seed: Seed) -> bool:
-    """Return whether a sparse model's members repay a condensed LP, by a sample's pivots."""
+    """Return whether a condensed LP would be faster than sparse LU, by a sample's pivot counts."""
     batch, pending, backend, monitor = request[:4]
     if monitor.options.inverse == "lu" or pending < costs.LEAST_SHARING_BATCH or batch.varies("A"):
         return False
@@ -123,7 +127,7 @@ def _live_size(batch: Batch) -> costs.Size:
 
 
 def _beats_dense(request: Request) -> bool:
-    """Return whether a smaller shared A is sparse enough, and its batch large enough, for one."""
+    """Return whether a smaller shared A is sparse enough, and its batch big enough, to condense."""
     size, options = request.batch.size, request.monitor.options
     has_kernel = not options.needs_all_methods and options.inverse in ("auto", "auxiliary")
     if not (has_kernel and takes("condensing", math.prod(size) >= costs.LEAST_CONDENSED_ENTRIES)):
@@ -134,7 +138,7 @@ def _beats_dense(request: Request) -> bool:
 
 
 def _condensed(request: Request, earlier: Chain | None, seed: Seed | None = None) -> Chain | None:
-    """Condense the LP, if that leaves something."""
+    """Return a chain on the condensed LP, or None if there is no such LP or no basis to share."""
     batch, pending, backend, monitor = request[:4]
     roles = None  # a variable whose role has changed once stays live, so that it need not again
     match earlier:
@@ -150,7 +154,10 @@ def _condensed(request: Request, earlier: Chain | None, seed: Seed | None = None
 
 
 def shared_bases_for(request: Request, form: Dense | Condensed, basis: Array) -> SharedBases | None:
-    """Solve the seeds, from that basis if any. One that the caller gave is shared as it is."""
+    """Solve a few representative LPs, and return their bases for the batch to share.
+
+    They start from `basis`, if there is one. A basis that the caller gave is shared as it is.
+    """
     batch, pending, backend, monitor = request[:4]
     size, room = batch.size, shared_bases.CACHE_BYTES
     if isinstance(form, Condensed):

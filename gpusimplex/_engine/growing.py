@@ -22,7 +22,10 @@ FREE_ROW = {"A": 0.0, "row_lower": -np.inf, "row_upper": np.inf}
 
 
 def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Problem:
-    """`axis` is A's: -2 for rows, -1 for columns. `vectors` are those that grow with it."""
+    """Return the problem with rows (`axis` -2) or columns (`axis` -1) appended.
+
+    `vectors` holds the new entries of the costs and bounds that grow with that axis of A.
+    """
     narrow = problem._in_float32 | fields_in_float32({"A": A, **vectors})
     vectors = _by_labels(axis, A, vectors)
     if frames.is_labelled(A):  # a name that it lacks has no entry
@@ -59,7 +62,10 @@ def grown(problem: Problem, axis: int, A: Any, vectors: Mapping[str, Any]) -> Pr
 
 
 def _grown_matrix(old: Any, lines: Any, axis: int) -> Any:
-    """If either part is sparse, so is the whole, with entries for what the members do not share."""
+    """Append rows or columns to A.
+
+    If either part is sparse, so is the result, with entries for what the members do not share.
+    """
     _check_batch_axes("A", old, lines)
     if not any(isinstance(base_of(part), Sparse) for part in (old, lines)):
         return joined([dense(old), dense(lines)], axis, 2)
@@ -93,7 +99,7 @@ def _check_batch_axes(name: str, old: Array, new: Array) -> None:
 
 
 def _by_labels(axis: int, A: Any, vectors: Mapping[str, Any]) -> dict[str, Any]:
-    """In the order of the new rows or columns of a labelled A."""
+    """Reorder labelled vectors to match the new rows or columns of a labelled A."""
     own = frames.core_labels(A, 2)[axis] if len(getattr(A, "shape", ())) > 1 else ()
     labelled = {k: v for k, v in vectors.items() if own and frames.is_labelled(v)}
     aligned = {k: frames.aligned(k, v, [own], DEFAULTS.get(k))[0] for k, v in labelled.items()}
@@ -103,7 +109,10 @@ def _by_labels(axis: int, A: Any, vectors: Mapping[str, Any]) -> dict[str, Any]:
 def plain_rows(
     size: tuple[int, ...], A: Any, row_lower: Any, row_upper: Any
 ) -> dict[str, np.ndarray] | None:
-    """New rows for all members of a dense A, if they are sound. A default bound is left out."""
+    """Return new rows for all members of a dense A as plain arrays, or None if they are not plain.
+
+    Invalid data also give None. A default bound is left out.
+    """
     m, n = size
     if type(A) is not np.ndarray or A.dtype is not FLOAT:
         stays_sparse = hasattr(A, "tocoo") and m * n >= LEAST_ENTRIES
@@ -126,14 +135,17 @@ def plain_rows(
 
 
 def _widened(c: Any, n: int) -> Any:
-    """With zeros up to that length."""
+    """Pad a cost vector with zeros to length n."""
     if isinstance(c, Patched):
         return c.with_parts(_widened(c.base, n), *(part for part, _ in c.parts()[1:]))
     return joined([c, np.zeros(n - c.shape[-1])])
 
 
 def resized_basis(basis: np.ndarray, before: tuple[int, int], after: tuple[int, int]) -> np.ndarray:
-    """New rows are basic, as are those that go, and new columns are at a bound."""
+    """Adapt bases to a new problem size: new rows are basic, and new columns at their lower bound.
+
+    Any rows that are dropped must be basic.
+    """
     (m, n), (new_m, new_n) = before, after
     states, kept = np.full((*basis.shape[:-1], new_n + new_m), BASIC, np.int8), min(m, new_m)
     states[..., :n], states[..., n:new_n] = basis[..., :n], AT_LOWER

@@ -20,7 +20,7 @@ _FEW_ENTRIES = 400  # with no more, the tableau serves the primal simplex as wel
 def variant_for(
     batch: Batch, is_shared: bool, backend: Backend, options: Options, size: Size | None = None
 ) -> Variant:
-    """The kernel for a batch; or for the representatives' condensed LPs, if their `size` is given.
+    """Choose the kernel for a batch, or for its representatives' condensed LPs of the given `size`.
 
     The two inverses that "auto" chooses from also have a build for the default methods alone.
     """
@@ -39,7 +39,7 @@ def variant_for(
 
 
 def _is_for_the_primal(batch: Batch, is_shared: bool) -> bool:
-    """Whether the primal simplex would solve the first member; it is slow on a tableau.
+    """Return whether the first member would need the primal simplex, which is slow on a tableau.
 
     It runs from a feasible basis that flipping bounds does not make dual feasible.
     """

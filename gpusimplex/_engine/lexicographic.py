@@ -31,7 +31,7 @@ _SLIGHT = 100.0
 
 
 def for_first(problem: Problem, options: Options, has_factors: bool = False) -> Options:
-    """Add the outputs that the next stage needs of the first.
+    """Return the options for the first objective, with the outputs that the later ones need.
 
     Multipliers can be found again, for a slice of the members at a time. So they are left out of a
     large batch, and of one in which a check on known factors will leave few members to go on.
@@ -48,7 +48,11 @@ def _with_outputs(options: Options, *names: str) -> Options:
 
 
 def shared_costs(problem: Problem) -> np.ndarray | None:
-    """Return `Batch.later`, if there are further objectives, shared and known to all digits."""
+    """Return the costs of the later objectives as minimisations, in the form of `Batch.later`.
+
+    Return None unless there are some, all members share them, and neither they nor c or A were
+    given in float32.
+    """
     is_plain = all(own.c.ndim == 1 and not own.is_float32 for own in problem._later)
     if not (problem._later and is_plain) or _is_rounded(problem):
         return None
@@ -56,12 +60,12 @@ def shared_costs(problem: Problem) -> np.ndarray | None:
 
 
 def _is_rounded(problem: Problem) -> bool:
-    """Return whether its multipliers have only float32's digits."""
+    """Return whether c or A was given in float32, which limits the accuracy of the multipliers."""
     return not problem._in_float32.isdisjoint(("c", "A"))
 
 
 def _has_multiplier(problem: Problem, result: Result) -> np.ndarray:
-    """Mark the variables that have one, other than a trace of the rounding in c = Aᵀy + d."""
+    """Return a mask of the variables whose multiplier exceeds the rounding error in c = Aᵀy + d."""
     sizes = np.abs(np.concatenate([to_host(result.reduced_costs), to_host(result.row_duals)], -1))
     marks, n = sizes > 0.0, problem._size[1]
     cancelled = SINGLE if _is_rounded(problem) else TIED
@@ -93,14 +97,17 @@ def _face(problem: Problem, sides: np.ndarray) -> Problem:
 
 
 def optimal_face(problem: Problem, result: Result) -> Problem:
-    """Return it for a problem on the host. A member that has no optimum stays as it is."""
+    """Return a host problem with its bounds tightened to the optimal face of each member.
+
+    A member that has no optimum stays as it is.
+    """
     return _face(problem, _held_sides(problem, result))
 
 
 def go_on(
     problem: Problem, first: Result, options: Options, solve: Solve, began: float
 ) -> tuple[Result, Array]:
-    """Go on from the first stage's result, which has the outputs `for_first`.
+    """Optimise the later objectives, given the result of the first with the options of `for_first`.
 
     Also return the last stage's bases, which are optimal for the earlier ones too.
     """
@@ -153,7 +160,10 @@ class _Stages:
         return subsets.with_batch_shape(host, host.batch_shape)
 
     def _find_first_sides(self) -> np.ndarray:
-        """Return them for each member, or once for all if they share the first stage."""
+        """Return the bounds at which the first objective's multipliers hold the variables.
+
+        There is a row for each member, or one for all if they share the first stage.
+        """
         first, shape = self._first, self._problem.batch_shape
         if not first.batch_shape:
             return _held_sides(subsets.on_host(self._problem._with(_later=())), first)
@@ -174,7 +184,7 @@ class _Stages:
         return self._solve(lps, replace(with_time_left(options, self._began), basis=basis))
 
     def solve(self, number: int) -> None:
-        """Solve that further stage for the open members, a slice of them at a time."""
+        """Optimise the later objective of that number for the open members, a slice at a time."""
         start, pivots, is_last = time.perf_counter(), 0, number == len(self._problem._later)
         sides = self._find_first_sides() if self._sides is None else self._sides
         wanted = tuple(k for k in self._options.outputs if k in _OF_LATER)
@@ -200,7 +210,7 @@ class _Stages:
                 self._sides[members] = np.where(held == BASIC, _held_sides(stage, found), held)
             assert found.plan is not None
             pivots += sum(step.pivots or 0 for step in found.plan.steps)
-        note = f"objective {number + 1}, from the last one's basis"
+        note = f"Objective {number + 1} was optimised from the basis of the previous one."
         self._steps.append(Step("then", note, None, pivots, time.perf_counter() - start))
 
     def _take(self, members: np.ndarray, result: Result, names: tuple[str, ...]) -> None:

@@ -28,7 +28,10 @@ _LOADED = {
 
 class Pattern:
     def __init__(self, A: Field) -> None:
-        """`self.A` has the values that the members share, and explicit zeros for the others."""
+        """Find the places at which any member's A has an entry.
+
+        `self.A` has the values that the members share, and explicit zeros for the others.
+        """
         base = self.base = base_of(A)
         if isinstance(base, Sparse) or math.prod(base.shape[:-2]) == 1:
             self.A = Sparse.of(base)
@@ -43,11 +46,11 @@ class Pattern:
         self.is_sparse = is_worth_keeping(self.A.shape, self.nonzeros)
 
     def covers(self, A: Field) -> bool:
-        """Whether it has the places of another A with the same base."""
+        """Return whether the pattern includes every entry of another A that has the same base."""
         return not isinstance(A, Patched) or self.A.including(A.index) is self.A
 
     def values(self, A: Field) -> Field:
-        """An A of this pattern as one row, of its values."""
+        """Return the values of an A that has this pattern, as a matrix of one row."""
         base, values = base_of(A), self.A.values[None]
         if isinstance(base, Sparse) and base is not self.base:  # one member's
             values = base.including(self.A.places).values[None]
@@ -59,7 +62,7 @@ class Pattern:
         return Patched(values, 2, np.searchsorted(self.A.places, A.index), A.values)
 
     def members(self, batch: Batch) -> np.ndarray:
-        """On the host: a row of values for each member, or one for all."""
+        """Return the values of A on the host, as a row for each member or one row for all."""
         if batch.fields["A"] is self.A:
             return self.A.values[None]
         own = batch.with_fields(A=self.values(batch.fields["A"]))
@@ -83,18 +86,24 @@ PatternOf = Callable[[], Pattern]  # finds a batch's pattern when it is first ne
 
 
 def pattern_of(batch: Batch, known: Pattern | None) -> Pattern:
-    """Return the known one if it is of the same base of A and has every place."""
+    """Return the sparsity pattern of the batch's A.
+
+    The known one is reused if it is of the same base of A and has every place.
+    """
     A = batch.fields["A"]
     return known if known and base_of(A) is known.base and known.covers(A) else Pattern(A)
 
 
 def keepable_bits(batch: Batch) -> int:
-    """Of `Job.keepable`, for the data that all members share."""
+    """Return the bits of `Job.keepable` that stand for the data that all members share."""
     return sum(1 << bit for bit, names in _LOADED.items() if not any(map(batch.varies, names)))
 
 
 def seems_sparse(A: Field) -> bool:
-    """By some rows of one member, which spares a dense batch the search for its pattern."""
+    """Guess whether A is sparse from some rows of one member.
+
+    This spares a dense batch the search for its pattern.
+    """
     if isinstance(base := base_of(A), Sparse) or not base.size:
         return isinstance(base, Sparse)
     rows = to_host(base[(0,) * (base.ndim - 2)][:: 1 + base.shape[-2] // _SAMPLED_ROWS])

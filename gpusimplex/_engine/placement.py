@@ -25,22 +25,25 @@ from .stages import screening
 
 _CPU, _NUMPY = cpu.CpuBackend(), NumpyBackend()
 _COUNTED_ENTRIES = 1 << 18  # of A, about, from which its nonzeros are estimated
-_ASKED = "it was asked for"
+_ASKED = "This backend was requested."
 
 
 def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tuple[Backend, str]:
-    """The backend, and the reason for it. With `keep`, sessions are run again and again."""
+    """Return the backend to use and the reason for it.
+
+    `keep` says that its sessions will be run repeatedly.
+    """
     reason = _ASKED
     if options.backend in ("auto", "cuda"):
         home = _home_device(options, batches)
         is_asked = options.backend == "cuda" or home is not None or options.devices is not None
         if not (is_asked or _gpu_should_win(options, batches)):
-            reason = "a GPU is not expected to be faster"
+            reason = "A GPU is not expected to be faster."
         elif backend := _cuda(options, home, keep, is_asked):
-            expected = _ASKED if is_asked else "it is expected to be faster than the CPU"
-            return backend, expected if home is None else "the data are there"
+            expected = _ASKED if is_asked else "The GPU is expected to be faster than the CPU."
+            return backend, expected if home is None else "The data are already on the GPU."
         else:
-            reason = "no GPU can be used"
+            reason = "No GPU can be used."
     if options.backend == "numpy":
         return _NUMPY, reason
     try:
@@ -50,7 +53,7 @@ def choose(options: Options, batches: Sequence[Batch], keep: bool = False) -> tu
             advice = "`pip install numba`, or use backend='numpy'"
             raise ImportError(f"backend='cpu' needs Numba ({error}): {advice}") from error
         _warn_once(f"Numba cannot be imported ({error}), so the far slower NumPy backend is used")
-        return _NUMPY, "Numba cannot be imported"
+        return _NUMPY, "Numba cannot be imported."
     return _CPU, reason
 
 
@@ -71,7 +74,7 @@ def _gpu_should_win(options: Options, batches: Sequence[Batch]) -> bool:
 
 
 def _is_for_factors(batch: Batch) -> bool:
-    """Whether the CPU's sparse factors would serve it, where a GPU has nothing to share."""
+    """Return whether the CPU's sparse LU would suit the batch, while a GPU has nothing to share."""
     is_own = batch.count < costs.LEAST_FOR_MANY_BASES or batch.varies("A")
     entries = math.prod(batch.size)
     if not is_for_factors(batch, _CPU):
@@ -80,7 +83,7 @@ def _is_for_factors(batch: Batch) -> bool:
 
 
 def work_share(batch: Batch, options: Options) -> float:
-    """The share of the work of cold solves that a shared A and screening leave."""
+    """Estimate the fraction of cold-start work that is left by shared bases and screening."""
     A = base_of(batch.fields["A"])
     is_shared = math.prod(A.shape) == batch.size[0] * batch.size[1] and options.may_share
     if not is_shared or batch.count < costs.LEAST_SHARING_BATCH:
@@ -95,7 +98,7 @@ def work_share(batch: Batch, options: Options) -> float:
 
 
 def _home_device(options: Options, batches: Sequence[Batch]) -> int | None:
-    """The GPU that holds inputs, if any does."""
+    """Return the number of the GPU that holds inputs, or None if all are on the host."""
     arrays = (array for batch in batches for array in batch.arrays())
     homes = sorted({array.device.id for array in arrays if is_on_device(array)})
     if len(homes) > 1:

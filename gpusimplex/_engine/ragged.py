@@ -16,7 +16,7 @@ def is_ragged(batch: Batch) -> bool:
 
 
 def settle_in_groups(call: Call, settle: Callable[[list[Call]], object]) -> None:
-    """Each group goes on from what the last has learnt, and the largest is the first."""
+    """Solve the batch group by group, largest first, passing on what each group has learnt."""
     answers, steps = call.answers, []
     answers.pivots = np.empty(call.batch.shape, object) if call.options.trace else None
     for members in sorted(_groups(call.batch), key=len, reverse=True):
@@ -37,7 +37,10 @@ def settle_in_groups(call: Call, settle: Callable[[list[Call]], object]) -> None
 
 
 def _groups(batch: Batch) -> Iterator[np.ndarray]:
-    """From the longest lists down, a group takes members for as long as its padding is cheap."""
+    """Yield groups of members whose lists of entries have similar lengths.
+
+    From the longest lists down, a group takes members for as long as its padding is cheap.
+    """
     fields = [field for field in batch.fields.values() if isinstance(field, Ragged)]
     lengths = np.broadcast_to(sum(f.lists.lengths(f.which) for f in fields), batch.shape).ravel()
     rest = np.argsort(-lengths, stable=True)

@@ -1,4 +1,4 @@
-"""Taking a batch whose members have copies of one A for a batch that shares it."""
+"""Detecting that the members of a batch have copies of one A, so that they can share it."""
 
 import math
 
@@ -31,7 +31,11 @@ def shared_form(A: Field, shape: tuple[int, ...], options: Options) -> Field:
 
 
 def without_repeats(A: Array, most_lines: int) -> Field:
-    """The copies may differ in so many columns if A is wide, and else in so many rows."""
+    """Return the matrix of which all members have a copy, or A itself if they differ too much.
+
+    The copies may differ in `most_lines` columns if A is wide, and otherwise in that many rows.
+    Those differences become entries.
+    """
     m, n = A.shape[-2:]
     flat = A.reshape(-1, m * n)
     first = to_host(flat[0])

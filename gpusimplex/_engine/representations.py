@@ -28,7 +28,7 @@ class Dense(NamedTuple):
     team: Team | None = None  # on a GPU, in place of the one that suits its size
 
     def __str__(self) -> str:
-        return f"{self.variant.inverse} inverse"
+        return f"the {self.variant.inverse} inverse"
 
     def admits(self, batch: Batch) -> bool:
         """Return whether shared bases that were found for the same base of A serve this batch."""
@@ -50,7 +50,7 @@ class Factored(NamedTuple):
     pattern: Pattern
 
     def __str__(self) -> str:
-        return "lu inverse"
+        return "the lu inverse (sparse factors)"
 
     def launch(self, batch: Batch, method: Method, wanted: Wanted, tables: Tables) -> Launch:
         return pattern_of(batch, self.pattern).launch(batch, self.variant, method, wanted)
@@ -62,7 +62,7 @@ class Condensed(NamedTuple):
     lp: CondensedLP
 
     def __str__(self) -> str:
-        return "auxiliary inverse, condensed to {:,} × {:,}".format(*self.lp.size)
+        return "the auxiliary inverse (condensed to {:,} × {:,})".format(*self.lp.size)
 
     def admits(self, batch: Batch) -> bool:
         return not batch.varies("A") and roles_of(batch).include(self.lp.roles)

@@ -1,4 +1,4 @@
-"""All that the choice of a chain goes by."""
+"""The inputs from which a batch's representation and start are chosen."""
 
 import math
 from typing import NamedTuple
@@ -28,8 +28,11 @@ class Request(NamedTuple):
 
     @property
     def seed_basis(self) -> Array:
-        """For few members the seed starts from a last basis. For many it starts cold, which in a
-        degenerate model gives a basis that suits more of them."""
+        """Return the previous basis from which to solve the typical LP, or None for a cold start.
+
+        Only a few members get a previous basis. For many, a cold start in a degenerate model gives
+        a basis that suits more of them.
+        """
         return first_of(self.last_bases) if self.is_few else None
 
     def suits_factors(self) -> bool:

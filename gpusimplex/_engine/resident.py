@@ -50,10 +50,10 @@ class Resident:
     def __init__(
         self, call: Call, session: Session, reason: str, given: Mapping[str, Field]
     ) -> None:
-        """`given` are the fields as the problem stores them."""
+        """Keep a call's session open. `given` holds the fields as the problem stores them."""
         self.call, self.session, self._form = call, session, call.chain().representation
         call.answers, call.steps = Answers(call.batch, call.answers.wanted), []
-        note = f"in kept buffers: {call.chain()._replace(is_kept=False)}"
+        note = f"{call.chain()._replace(is_kept=False)} Its buffers are kept between calls."
         self._plan = Plan(call.backend.name, reason, (Step("simplex", note, call.batch.count),))
         self._fields, self._spare, self._is_grown = call.batch.fields, 0, False
         # Those that the kernel reads as they were given, and from which nothing has been prepared.
@@ -73,7 +73,7 @@ class Resident:
             self._result = result_maker(session.record, call.asked, name, ALL_LEAN, self._plan)
 
     def update(self, fields: Mapping[str, Any]) -> bool:
-        """Put those fields in, or return False if they have other shapes or places."""
+        """Copy new data into the session, or return False if their shapes or locations differ."""
         for name, array in fields.items():
             if name not in self._inputs or type(array) is not type(old := self._fields[name]):
                 return False

@@ -37,7 +37,7 @@ SHORTCUTS = RECHECK, PRESOLVE, SCREENING, SIFTING, BUNCHING, LOCKSTEP, NEAREST
 
 
 def solve(batches: Sequence[Batch], options: Options, warns: bool = True) -> list[Result]:
-    """Without `warns`, INVALID members are left for the caller to report."""
+    """Solve each batch. Without `warns`, INVALID members are left for the caller to report."""
     calls, _, reason = _run(batches, options)
     if warns:
         report_invalid(calls, check_shared=False)
@@ -92,13 +92,13 @@ def _settle(calls: Sequence[Call]) -> list[Session]:
 def try_shortcut(shortcut: Shortcut, call: Call) -> None:
     answers, before = call.answers, call.answers.pending
     if call.earlier_pivots is not None:
-        objection: str | None = "presolve has given each member its basis"
+        objection: str | None = "presolve has already found a basis for each LP"
     elif not call.options.has_default_methods or "basis" in call.batch.fields:
-        objection = "a named method or a given basis gets its own pivots"
+        objection = "the call specifies a method, a trace or a starting basis"
     else:
-        objection = shortcut.estimate(call) if before else "no member is pending"
+        objection = shortcut.estimate(call) if before else "no LP is left to solve"
     if objection:
-        call.steps.append(Step(shortcut.name, f"not run: {objection}"))
+        call.steps.append(Step(shortcut.name, f"Skipped, since {objection}."))
         return
     part = call if answers.is_pending is None else call.pending_part()
     note, pivots = shortcut.run(part)
@@ -108,7 +108,10 @@ def try_shortcut(shortcut: Shortcut, call: Call) -> None:
 
 
 def _settle_the_rest(calls: Sequence[Call]) -> list[Session]:
-    """A backend that cannot skip the settled members is given a copy of the others.
+    """Run the simplex kernel on the pending members, and then resolve any doubtful answers.
+
+    A backend that cannot skip the settled members is given a copy of the others. So is any backend
+    after the recheck, since neighbours that have one basis share its factors.
 
     So is any backend after the recheck, since neighbours that have one basis share its factors.
     """

@@ -55,7 +55,9 @@ _PLAIN_SHARED_BYTES = 48 << 10  # more has to be asked for
 
 
 def known_lps(m: int, n: int) -> tuple[Problem, np.ndarray, np.ndarray]:
-    """With their statuses and objectives. They are more than one block of any team takes.
+    """Return a batch of m × n test LPs, with their known statuses and objectives.
+
+    There are more of them than one block of any team takes.
 
     The core is in the last rows and columns. Each other column costs, and has rows of its own.
     """
@@ -94,7 +96,10 @@ def check(
 
 
 def check_blocks(backend: CudaBackend, variant: Variant) -> None:
-    """The same for lockstep; or for bunching, with a pool or the factors of two bases."""
+    """Raise unless the lockstep or bunching kernel gets known LPs right.
+
+    Bunching is given two bases, as a pool or as LU factors.
+    """
     monitor, (problem, *expected) = Monitor(Options()), known_lps(2, 2)
     c, x, bases, objective = map(np.array, zip(*_POOLED, strict=True))
     if variant != LOCKSTEP:
@@ -123,7 +128,7 @@ def _compare(outputs: Outputs, expected: list[np.ndarray]) -> None:
 
 
 def check_on_gpu(number: int, variant: Variant, team: Team, *details: Any) -> None:
-    """`details` are the size and `is_sharing`, as for `check`."""
+    """Test a kernel on that GPU. `details` are the size and `is_sharing`, as for `check`."""
     backend = CudaBackend([number], on_device=False, keep=False)
     if team == THREAD:
         check_blocks(backend, variant)
@@ -140,7 +145,10 @@ def check_apart(gpu: Gpu, variant: Variant, team: Team, *details: Any) -> None:
 
 
 def _check_if_admitted(number: int, *arguments: Any) -> bool:
-    """False if the card takes no further process, as when it is exclusive or its memory is full."""
+    """Test a kernel and return True, or return False if the GPU admits no further process.
+
+    That happens when the card is exclusive or its memory is full.
+    """
     cupy = import_cupy()
     try:
         with cupy.cuda.Device(number):
@@ -152,7 +160,7 @@ def _check_if_admitted(number: int, *arguments: Any) -> bool:
 
 
 def require_sound(gpu: Gpu, launch: Launch | BlockJob) -> None:
-    """Once for each kernel and each way of using it, at the launch's own size or near it."""
+    """Test the launch's kernel at or near the launch's size, once for each way of using it."""
     if isinstance(launch, BlockJob):
         _once(gpu, "", launch.variant, THREAD)
         return
@@ -165,7 +173,10 @@ def require_sound(gpu: Gpu, launch: Launch | BlockJob) -> None:
 
 
 def _once(gpu: Gpu, way: str, variant: Variant, team: Team, *details: Any) -> None:
-    """A pass is noted on disk, and holds while the cubin, the card and the driver are the same."""
+    """Test a kernel in a child process, unless it has already passed.
+
+    A pass is noted on disk, and holds while the cubin, the card and the driver are the same.
+    """
     if (variant, team, way) in gpu.tested:
         return
     cubin = kernels.best_key(variant, team, gpu.capability)

@@ -36,7 +36,7 @@ def kept_by(problem: Problem, axis: int, index: Any) -> np.ndarray:
 
 
 def shrunk(problem: Problem, axis: int, is_kept: np.ndarray) -> Problem:
-    """`axis` is A's: -2 for rows, -1 for columns."""
+    """Return the problem with only the rows (`axis` -2) or columns (`axis` -1) that are kept."""
     masks = [np.ones(length, bool) for length in problem._size]
     masks[axis] = is_kept
 

@@ -37,7 +37,10 @@ _idle: dict[object, "_Buffers"] = {}
 
 
 def solve(problem: Problem, options: Options, warns: bool, on_gpu: bool = False) -> Result | None:
-    """Return None if the call is not small and plain, or its shared basis needs more care."""
+    """Solve a small problem in buffers that are kept between calls.
+
+    Return None if the call is not small and plain, or its shared basis needs more care.
+    """
     is_plain = options.is_plain and (options.backend == "cuda") == on_gpu and takes("kept_buffers")
     if not is_plain or (shapes := _shapes(problem, on_gpu)) is None:
         return None
@@ -103,7 +106,10 @@ class _Buffers:
         return Start("shared", shared_bases.SharedBases.of(seed.tables, batch, backend))
 
     def load(self, problem: Problem) -> bool:
-        """Return False if the typical member's basis needs more care than it gets here."""
+        """Copy the problem into the buffers, and solve the typical member if its basis is shared.
+
+        Return False if that member has no optimum, or its basis needs more care than it gets here.
+        """
         if self._bytes is not None:
             plain = problem._plain
             self._bytes[:] = b"".join(plain[1] if plain else problem._fields.values())

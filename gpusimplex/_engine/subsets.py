@@ -41,7 +41,7 @@ def on_host(problem: Problem) -> Problem:
 
 
 def _fields_and_costs(problem: Problem) -> dict[Any, Any]:
-    """The stored fields by name, and the costs of `then` by number."""
+    """Return the stored fields by name, and the costs of `then` by number."""
     return {**problem._fields, **dict(enumerate(own.c for own in problem._later))}
 
 
@@ -50,7 +50,7 @@ def _parts(field: Any) -> list[Any]:
 
 
 def homes(problem: Problem) -> tuple[int, ...]:
-    """The numbers of the GPUs that hold some of its arrays."""
+    """Return the numbers of the GPUs that hold any of the problem's arrays."""
     is_simple = problem._plain or {*map(type, problem._fields.values())} == _ON_HOST
     if is_simple and not problem._later:
         return ()  # at once, for the loops that solve one small LP at a time
@@ -59,20 +59,23 @@ def homes(problem: Problem) -> tuple[int, ...]:
 
 
 def first_stage(problem: Problem) -> Problem:
-    """Without the objectives of `then`, but with all the batch axes."""
+    """Return the problem without the objectives of `then`, but with all its batch axes."""
     if (first := problem._with(_later=())).batch_shape == problem.batch_shape:
         return first
     return with_batch_shape(first, problem.batch_shape)
 
 
 def with_batch_shape(problem: Problem, shape: tuple[int, ...], **fields: Any) -> Problem:
-    """With those fields. The offset carries the batch axes that no other field has."""
+    """Return the problem with that batch shape, and with the given fields replaced.
+
+    The offset carries the batch axes that no other field has.
+    """
     offset = namespace(problem.offset).broadcast_to(problem.offset, shape)
     return problem._revised(offset=offset, **fields)
 
 
 def fields_of(problem: Problem, members: np.ndarray) -> dict[str, Any]:
-    """Each field of a host problem, for these flat positions. Shared data is only broadcast.
+    """Return each field of a host problem for these flat positions. Shared data is only broadcast.
 
     A sparse A stays so, and is the first member's.
     """
@@ -96,7 +99,10 @@ def flattened(result: Result) -> dict[str, np.ndarray]:
 
 
 def at_once(problem: Problem, shares_A: bool = False) -> int:
-    """How many members' data to hold at one time. With `shares_A`, a shared A is not copied."""
+    """Return how many members' data to hold at a time.
+
+    With `shares_A`, a shared A is not copied, and so does not count.
+    """
     A, (m, n) = base_of(problem._fields["A"]), problem._size
     entries = len(A.places) if isinstance(A, Sparse) else m * n
     entries = entries if A.ndim > 2 or not shares_A else 0
@@ -106,7 +112,7 @@ def at_once(problem: Problem, shares_A: bool = False) -> int:
 def slices(
     problem: Problem, is_wanted: np.ndarray, shares_A: bool = False
 ) -> Iterator[tuple[np.ndarray, Problem]]:
-    """Those members, some at a time: their flat positions, and a batch of one axis."""
+    """Yield the wanted members in slices, each as its flat positions and a batch of one axis."""
     batch = problem if problem.batch_shape else problem._revised(offset=problem.offset[None])
     wanted, step = np.flatnonzero(is_wanted), at_once(problem, shares_A)
     for first in range(0, len(wanted), step):
@@ -116,7 +122,7 @@ def slices(
 
 
 def without_residues(problem: Problem, options: Options) -> Problem:
-    """Of one of those slices."""
+    """Return a batch from `slices` with the residues of rounding cleared from its bounds."""
     bounds = cleared_bounds(Batch.of(problem), options)
     return problem._revised(**bounds) if bounds else problem
 
@@ -127,14 +133,14 @@ def as_lps(problem: Problem) -> LPs:
 
 
 def with_bounds(problem: Problem, lower: np.ndarray, upper: np.ndarray, **others: Any) -> Problem:
-    """They are by variable, with the columns first."""
+    """Return the problem with new bounds, given by variable with the columns before the rows."""
     n = problem._size[1]
     rows = {"row_lower": lower[..., n:], "row_upper": upper[..., n:]}
     return problem._revised(lower=lower[..., :n], upper=upper[..., :n], **rows, **others)
 
 
 def delivered(arrays: dict[str, Any], problem: Problem) -> dict[str, Any]:
-    """Host arrays, on the device where some of that problem's are, if any."""
+    """Move host arrays to the GPU that holds some of the problem's arrays, if there is one."""
     if not (numbers := homes(problem)):
         return arrays
     import cupy
@@ -145,7 +151,7 @@ def delivered(arrays: dict[str, Any], problem: Problem) -> dict[str, Any]:
 
 
 def noticed(problem: Problem, options: Options) -> Problem:
-    """The problem with its A in `shared_form`."""
+    """Return the problem with one shared A if its members have copies of it; see `shared_form`."""
     A = problem._fields["A"]
     if A.ndim == 2 or (found := shared_form(A, problem.batch_shape, options)) is A:
         return problem

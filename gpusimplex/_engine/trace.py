@@ -33,7 +33,7 @@ class Pivots(np.recarray):
         return self.describe()
 
     def describe(self, names: tuple[str, ...] | None = None) -> str:
-        """The print, with these names for the columns and then the rows."""
+        """Return the pivots and tableaus as text. `names` are for the columns and then the rows."""
         if self._bases is None:
             raise ValueError("only the whole record of a solve can be described")
         m, n = self._lp["A"].shape
@@ -50,7 +50,7 @@ class Pivots(np.recarray):
 
 
 def collect(batch: Batch, outputs: dict[str, Array]) -> Any:
-    """`Pivots` for one LP, and an object array of them for a batch."""
+    """Return the recorded pivots: `Pivots` for one LP, and an object array of them for a batch."""
     words, bases, counts = (to_host(outputs[k]) for k in ("trace", "trace_basis", "iterations"))
     inputs = {name: to_host(dense(batch.fields[name])) for name in CORE_AXES}
     traces = np.empty(batch.shape, object)
@@ -67,7 +67,11 @@ def collect(batch: Batch, outputs: dict[str, Array]) -> Any:
 
 
 def _tableau(lp: dict[str, np.ndarray], basis: np.ndarray, labels: list[str]) -> str:
-    """Each basic variable and the objective: its value, and its rate by each nonbasic variable."""
+    """Format the tableau of a basis as text.
+
+    Each basic variable and the objective have a row, with the value and the rate of change by each
+    nonbasic variable.
+    """
     m, n = lp["A"].shape
     basic, nonbasic = np.flatnonzero(basis == codes.BASIC), np.flatnonzero(basis != codes.BASIC)
     if max(m, n) > _MOST_PRINTED or len(basic) != m:

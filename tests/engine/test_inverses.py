@@ -33,7 +33,7 @@ def packing(is_shared, **changes):
 )
 def test_the_primal_simplex_gets_the_auxiliary_basis(is_shared, changes, inverse):
     result = solve_and_check(packing(is_shared, **changes))
-    assert step(result, "model").note.startswith(f"{inverse} inverse")
+    assert step(result, "model").note.startswith(f"The simplex method uses the {inverse} inverse")
 
 
 def test_the_choice_for_one_small_call_does_not_stay_for_the_next(monkeypatch):

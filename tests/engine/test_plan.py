@@ -49,7 +49,7 @@ def test_a_solver_takes_the_route_of_solve(name):
 
 def test_the_plan_says_why_a_stage_did_not_run():
     result = gs.solve(reference("lands"), pricing="dantzig")
-    assert "not run: a named method" in step(result, "bunching").note
+    assert "Skipped, since the call specifies a method" in step(result, "bunching").note
     lines = str(result.plan).splitlines()
     assert lines[0].startswith("On cpu: ") and lines[-1].split()[:2] == ["simplex", "50,000"]
     assert pickle.loads(pickle.dumps(result)).plan == result[:3].plan == result.plan
@@ -80,9 +80,9 @@ def test_a_model_is_kept_through_entries_and_other_batch_sizes(tableaus):
     for members in slice(108, 113), slice(120, 121), 130, slice(140, 200):
         own = base[members]
         result = check(solver, row_lower=own.row_lower, row_upper=own.row_upper)
-        assert step(result, "model").note.startswith("kept")
+        assert step(result, "model").note.startswith("As in an earlier call")
     limits = {int(np.argmax(np.isfinite(own.upper) & (own.upper > 0))): rng.random(60)}
-    assert step(check(solver, upper=limits), "model").note.startswith("kept")
+    assert step(check(solver, upper=limits), "model").note.startswith("As in an earlier call")
 
 
 def test_a_matrix_that_was_overwritten_in_place_is_prepared_anew():
@@ -91,7 +91,10 @@ def test_a_matrix_that_was_overwritten_in_place_is_prepared_anew():
     solver.solve()
     fields["A"][::2] *= 1.5
     result = check(solver, A=fields["A"])
-    assert not step(result, "model").note.startswith("kept") and result.passes["fit"] > 15_000
+    assert (
+        not step(result, "model").note.startswith("As in an earlier call")
+        and result.passes["fit"] > 15_000
+    )
 
 
 def test_shared_costs_that_were_overwritten_in_place_send_no_member_to_the_careful_pass():
@@ -110,10 +113,10 @@ def test_the_pool_is_kept_while_it_serves_and_goes_on_learning():
     solver, sizes = gs.Solver(gs.Problem(**fields | {"c": costs[:20_000]})), []
     for changes in {}, {"c": costs[20_000:]}, {"c": costs[:20_000]}:
         result = check(solver, **changes)
-        sizes.append(int(step(result, "bunching").note.split()[3]))
+        sizes.append(int(step(result, "bunching").note.split()[5]))
     assert sizes[0] < sizes[1] <= sizes[2]
     result = check(solver, row_upper=0.5 * solver.problem.row_upper)  # its vertices are infeasible
-    assert int(step(result, "bunching").note.split()[3]) < sizes[1]
+    assert int(step(result, "bunching").note.split()[5]) < sizes[1]
 
 
 def test_the_sifted_set_and_the_last_bases_are_kept_through_added_rows():
@@ -130,9 +133,9 @@ def test_many_members_start_from_whichever_is_nearer():
     solver, rng = gs.Solver(problem), np.random.default_rng(0)
     solver.solve()
     nearby = check(solver, c=problem.c * 1.0001)
-    assert step(nearby, "simplex").note == "from the last bases"
+    assert step(nearby, "simplex").note == "Each LP started from its previous basis."
     others = check(solver, c=problem.c[rng.permutation(2000)])
-    assert step(others, "simplex").note == "from shared bases"
+    assert step(others, "simplex").note == "Each LP started from the basis of a similar one."
 
 
 @pytest.mark.parametrize("name, count", [("power-300", 190), ("power-118", 900), ("paths", 300)])
@@ -162,5 +165,5 @@ def test_calls_with_a_limit_go_on_from_each_other():
 def test_a_basis_given_to_a_solver_is_its_first_start():
     problem = reference("lands")
     result = gs.Solver(problem, basis=(basis := gs.solve(problem[0]).basis)).solve()
-    assert step(result, "simplex").note == "from the given bases"
+    assert step(result, "simplex").note == "Each LP started from the given basis."
     assert_array_equal(result.iterations, gs.solve(problem, basis=basis).iterations)

@@ -82,7 +82,7 @@ def test_an_infeasible_lp_is_refuted_by_the_basis_that_goes_back():
     for family in FAMILIES[:2] * 3000:
         with presolvable.always():
             result = gs.solve(problem := family(rng, 1))
-        if result.status == gs.Status.INFEASIBLE and "by" in (
+        if result.status == gs.Status.INFEASIBLE and "reduced to" in (
             note := step(result, "presolve").note
         ):
             assert is_right(problem, result, gs.solve).all()
@@ -109,13 +109,18 @@ def test_bounds_that_admit_nothing_are_left_to_the_simplex_stage(field, value):
     with presolvable.always():
         result = gs.solve(problem.replace(**{field: {0: value}}))
     assert result.status == gs.Status.INFEASIBLE
-    assert step(result, "presolve").note == "no step removes enough"
+    assert (
+        step(result, "presolve").note
+        == "It was abandoned, since it would remove too few rows and columns."
+    )
 
 
 def test_penalties_on_rows_are_solved_as_the_dual():
     problem = jobs.problem(jobs.quantile(np.random.default_rng(0), 400, count=6))
     result = solve_and_check(problem)
-    assert step(result, "presolve").note.startswith("to 5 × 400, by the dual")
+    assert step(result, "presolve").note.startswith(
+        "Each LP was reduced to 5 × 400, using the dual"
+    )
     assert step(result, "simplex").pivots == 0 and 0 < result.iterations.max() < 40
     assert result.iterations.sum() == step(result, "presolve").pivots
 
@@ -125,21 +130,24 @@ def test_members_share_a_basis_where_boxed_penalties_rule_the_dual_out():
     job = jobs.quantile(rng, 400, count=1)
     job["c"] = job["c"][0] * rng.uniform(0.999, 1.001, (16, job["c"].size))
     result = solve_and_check(jobs.problem(job).replace(upper=1e3))
-    assert step(result, "presolve").note == "not run: the members can share a basis"
+    assert step(result, "presolve").note == "Skipped, since the LPs can share a starting basis."
 
 
 @pytest.mark.usefixtures("data")
 def test_cold_members_are_not_presolved_where_their_seed_took_few_pivots():
     result = solve_and_check(jobs.problem(jobs.make("ssn"))[:7])
-    assert step(result, "presolve").note == "not run: their seed gained too little by it"
-    assert step(result, "simplex").note == "from a cold start"
+    assert (
+        step(result, "presolve").note
+        == "Skipped, since it saved too little on a typical LP of the batch."
+    )
+    assert step(result, "simplex").note == "Each LP started from scratch."
 
 
 @pytest.mark.usefixtures("data")
 @pytest.mark.parametrize("count", [2, 4, 15])
 def test_members_never_start_cold_and_whole_where_presolve_saves_most_pivots(count):
     result = solve_and_check(jobs.problem(jobs.make("bounds-as-rows"))[:count])
-    assert step(result, "simplex").note != "from a cold start"
+    assert step(result, "simplex").note != "Each LP started from scratch."
 
 
 def test_a_member_with_a_nan_is_invalid_alone():
@@ -155,7 +163,9 @@ def test_members_that_share_no_basis_are_presolved_together():
     A = sparse.vstack([job["A"], sparse.eye_array(1600)])
     sides = np.repeat([1.0, 0.0], [80, 1600]), np.ones(1680)
     result = solve_and_check(gs.Problem(job["c"], A, *sides, lower=-np.inf))
-    assert step(result, "presolve").note == "to 80 × 1,600, by singleton rows"
+    assert (
+        step(result, "presolve").note == "Each LP was reduced to 80 × 1,600, using singleton rows."
+    )
     assert step(result, "simplex").pivots == 0
 
 

@@ -183,7 +183,7 @@ def test_lockstep_goes_on_from_the_last_bases(force, is_shared):
     problem = small_integers(rng, 1001, 5, 6, is_shared)
     first = (solver := gs.Solver(problem)).solve()
     again = check(solver)
-    assert step(again, "lockstep").settled > 900 and "last" in step(again, "lockstep").note
+    assert step(again, "lockstep").settled > 900 and "previous" in step(again, "lockstep").note
     assert again.iterations[first.status == 0].sum() < 0.02 * first.iterations.sum()
     other = small_integers(rng, 1001, 5, 6, is_shared)  # for which many of the bases are singular
     changed = check(solver, **{name: getattr(other, name) for name in ("A", *BOUNDS)})

@@ -337,4 +337,4 @@ def test_a_small_batch_takes_cuts_in_its_session():
         solver.add_rows(rng.standard_normal(4), row_upper=50.0 / count)
         result = checked(solver)
         assert result.row_duals.shape == (6, count) and result.basis.shape == (6, 4 + count)
-        assert "in kept buffers" in result.plan.steps[-1].note
+        assert "buffers are kept" in result.plan.steps[-1].note

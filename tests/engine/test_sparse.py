@@ -90,7 +90,10 @@ def test_a_sparse_job_with_entries(backend):
     job = jobs.losses(np.random.default_rng(0), 12, 4)
     with presolvable.always():
         result = solve_and_check(jobs.problem(job | {"A": sparse.csr_array(job["A"])}), backend)
-    assert step(result, "model").note == "lu inverse, 1 shared basis"
+    assert (
+        step(result, "model").note
+        == "The simplex method uses the lu inverse (sparse factors) and 1 shared starting basis."
+    )
     assert_allclose(result.objective, peers.highs(job, 4, cold=True)[1])
 
 
@@ -120,14 +123,17 @@ def test_sharing_that_does_not_pay_is_given_up():
     for count in 3, 12:
         problem = jobs.problem(jobs.assignment(rng, 40, count))
         result = solve_and_check(problem)
-        assert step(result, "simplex").note == "from a cold start"
+        assert step(result, "simplex").note == "Each LP started from scratch."
         assert result.iterations[-1] == gs.solve(problem[-1]).iterations
 
 
 def test_two_brief_solves_are_not_worth_a_trial():
     problem = jobs.problem(jobs.losses(np.random.default_rng(0), count=3))
-    assert step(solve_and_check(problem[:2]), "simplex").note == "from a cold start"
-    assert step(solve_and_check(problem), "simplex").note == "from shared bases"
+    assert step(solve_and_check(problem[:2]), "simplex").note == "Each LP started from scratch."
+    assert (
+        step(solve_and_check(problem), "simplex").note
+        == "Each LP started from the basis of a similar one."
+    )
 
 
 @pytest.mark.parametrize("name", ["sctap1", "scsd6"])
@@ -136,7 +142,7 @@ def test_a_few_members_share_a_basis_that_halves_their_pivots(data, name):
     factors = np.random.default_rng(0).uniform(0.95, 1.05, (7, len(model.c)))
     for count in 4, 7:
         result = solve_and_check(model.replace(c=model.c * factors[:count]))
-        assert step(result, "simplex").note == "from shared bases"
+        assert step(result, "simplex").note == "Each LP started from the basis of a similar one."
 
 
 def test_repeated_unsorted_and_zero_entries_change_nothing():
@@ -249,9 +255,12 @@ def test_a_time_limit_ends_every_stage():
 def test_a_solver_keeps_its_seed_for_a_batch_of_another_size():
     grid = gs.Problem(**workloads.make("power-300"))
     solver = gs.Solver(grid[:8])
-    assert step(solver.solve(), "model").note == "lu inverse, 1 shared basis"
+    assert (
+        step(solver.solve(), "model").note
+        == "The simplex method uses the lu inverse (sparse factors) and 1 shared starting basis."
+    )
     later = solver.solve(row_lower=grid.row_lower[8:15], row_upper=grid.row_upper[8:15])
-    assert step(later, "model").note.startswith("kept")
+    assert step(later, "model").note.startswith("As in an earlier call")
     assert_allclose(later.objective, gs.solve(grid[8:15]).objective, 1e-9)
 
 

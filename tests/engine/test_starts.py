@@ -38,7 +38,7 @@ def test_dense_matrices_that_are_alike_start_from_the_basis_of_their_mean(backen
 def test_dense_matrices_with_nothing_in_common_start_cold(force):
     force(mean_basis=True)
     result = gs.solve(dense(np.random.default_rng(0), 30, 30, 300))
-    assert step(result, "simplex").note == "from a cold start"
+    assert step(result, "simplex").note == "Each LP started from scratch."
 
 
 def test_the_mean_s_basis_may_be_singular_for_a_member_or_its_data_bad(force):
@@ -48,7 +48,10 @@ def test_the_mean_s_basis_may_be_singular_for_a_member_or_its_data_bad(force):
     A[5, 3], A[7, :, :40], A[9, 2, 2] = A[5, 4], 0.0, np.nan
     with pytest.warns(RuntimeWarning, match="1 of 300"):
         result = gs.solve(problem.replace(A=A))
-    assert step(result, "simplex").note == "from shared bases" and result.status[9] == 5
+    assert (
+        step(result, "simplex").note == "Each LP started from the basis of a similar one."
+        and result.status[9] == 5
+    )
     alone = [gs.solve(problem.replace(A=A)[at]) for at in (5, 7)]
     assert_allclose(result.objective[[5, 7]], [own.objective for own in alone])
 

@@ -205,5 +205,5 @@ def test_one_check_serves_all_stages_while_a_basis_stands(force, costs_vary):
                 status, values = pinned(member, [(member.c, 1), (costs[1], -1), (costs[2], -1)])
                 assert result.status[k] == status
                 assert_allclose(result.objectives[k], values, 1e-6, 1e-6)
-            skipped += not any(own.note.startswith("objective") for own in result.plan.steps)
+            skipped += not any(own.note.startswith("Objective") for own in result.plan.steps)
     assert skipped > 10

@@ -30,7 +30,7 @@ _BLOCK_VARIABLES = 1 << 12
 
 @functools.lru_cache(maxsize=256)
 def _record(shape: tuple[int, ...], size: tuple[int, int], wanted: tuple[str, ...]) -> np.dtype:
-    """With a field for each output."""
+    """Return a structured dtype that has a field for each output."""
     kinds = output_kinds(*size, wanted).items()
     return np.dtype([(name, kind, shape + core) for name, (core, kind) in kinds], align=True)
 
@@ -65,7 +65,10 @@ class CpuSession(HostSession):
         return {name: record[name] for name in self.launch.wanted}
 
     def begin(self) -> None:
-        """Small outputs are parts of one block, which is quicker to copy than they are to make."""
+        """Reset the control words and the outputs for a new run.
+
+        Small outputs are parts of one block, which is quicker to copy than they are to make.
+        """
         for memory, start in self.idle_workspaces if self.launch.variant.inverse == "lu" else ():
             flag = start - address(memory) + self.layout.places["saved_state"][0] + 8 * HAS_SAVED
             memory[flag : flag + 8] = 0  # the data may be new
@@ -122,7 +125,10 @@ class CpuBackend(HostBackend):
 
     @property
     def cached_entries(self) -> int:
-        """With AVX2 the stores bound a pivot, even in the nearest cache."""
+        """The number of entries above which a tableau delays its pivots.
+
+        It is lower with AVX2, where the stores bound a pivot even in the nearest cache.
+        """
         return 2000 if cpu_code.own_target().cpu == cpu_code.AVX2 else super().cached_entries
 
     def lockstep_limits(self, is_shared: bool) -> tuple[int, int]:

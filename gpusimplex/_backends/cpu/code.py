@@ -16,7 +16,7 @@ _LEVELS = {AVX512: _V4, AVX2: _V3}
 
 
 class Target(NamedTuple):
-    """Code for it serves every CPU of that kind."""
+    """A kind of CPU. Code that is compiled for it runs on every CPU of that kind."""
 
     cpu: str
     features: str = ""
@@ -35,13 +35,13 @@ class Target(NamedTuple):
 
 
 def shipped_targets() -> list[Target]:
-    """Those of this platform."""
+    """Return the kinds of CPU for which the package ships kernels on this platform."""
     return [*map(Target, _LEVELS)] if _triple().startswith("x86_64") else [Target("generic")]
 
 
 @functools.cache
 def own_target() -> Target:
-    """The best of those that this CPU can run, unless NUMBA_CPU_NAME names another."""
+    """Return the best target that this CPU can run, unless NUMBA_CPU_NAME names another."""
     import llvmlite.binding as llvm
 
     if name := os.environ.get("NUMBA_CPU_NAME"):
@@ -66,7 +66,7 @@ def key_of(variant: Variant, target: Target) -> cache.Key:
 
 
 def build_failure() -> str | None:
-    """What to tell the user if the package's build could not compile its kernels."""
+    """Return a message for the user if the package's build could not compile its kernels."""
     if not cache.BUILD_LOG.exists():
         return None
     return (
@@ -90,5 +90,5 @@ def object_code(variant: Variant, target: Target) -> bytes:
 
 
 def is_at_hand() -> bool:
-    """Whether some kernel can be had without a compiler."""
+    """Return whether any CPU kernel is shipped or cached, and so needs no compiler."""
     return any(cache.SHIPPED.glob("cpu-*")) or any(cache.directory().glob("cpu-*"))

@@ -32,7 +32,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def load(variant: Variant, words: int) -> Callable[..., int]:
-    """Its entry, which takes so many addresses and integers."""
+    """Return a kernel's entry point, a function of `words` addresses and integers."""
     if variant not in _loaded:
         with _loading:
             if variant not in _loaded:
@@ -42,7 +42,10 @@ def load(variant: Variant, words: int) -> Callable[..., int]:
 
 @functools.cache
 def check_installed() -> None:
-    """Raise ImportError unless there is a kernel to be had. A ready one spares importing Numba."""
+    """Raise ImportError unless a kernel can be loaded or compiled.
+
+    Numba is imported only if no kernel is ready.
+    """
     import llvmlite.binding  # noqa: F401
 
     if sys.modules.get("numba", True) is None or find_spec("numba") is None:

@@ -32,7 +32,7 @@ class CudaUnavailableError(RuntimeError):
 
 
 def import_cupy() -> Any:
-    """CuPy, once it is known that there is a GPU and a compiler for it."""
+    """Return CuPy, after checking that there is a GPU and a compiler for it."""
     try:
         import cupy
     except ImportError as error:
@@ -69,7 +69,10 @@ def gpu(cupy: Any, number: int) -> Gpu:
 
 
 def check_can_compile(capability: int, what: str) -> None:
-    """The compiler would say so too, but only after a long wait."""
+    """Raise if the installed CUDA cannot build the kernels for that compute capability.
+
+    The compiler would say so too, but only after a long wait.
+    """
     major, found = _cuda_version(), f"{what} has compute capability {capability / 10}"
     if capability < _LEAST_CAPABILITY:
         raise CudaUnavailableError(
@@ -117,17 +120,26 @@ class CudaBackend(Backend):
         return Variant("tableau" if suits_tableau and has_room else "auxiliary")
 
     def lockstep_limits(self, is_shared: bool) -> tuple[int, int]:
-        """Host data are streamed, and their transfers take longer than any tiny LP's pivots."""
+        """Return the fewest members, and the most entries of A, at which lockstep pays.
+
+        It never does for host data, whose transfers take longer than any tiny LP's pivots.
+        """
         least = costs.THREADS_PER_PROCESSOR * self.gpus[0].limits["MultiProcessorCount"]
         return least, costs.THREAD_ENTRIES if self._on_device and not is_shared else 0
 
     def cores_for_bunching(self) -> float:
-        """As with lockstep, host data would take longer to arrive than to solve."""
+        """Return how many CPU cores the GPU is worth, or 0 if the data are on the host.
+
+        As with lockstep, host data would take longer to arrive than to solve.
+        """
         processors = self.gpus[0].limits["MultiProcessorCount"]
         return costs.CORES_PER_PROCESSOR * processors * self._on_device
 
     def keeps_factors(self, size: tuple[int, int]) -> bool:
-        """A team that may pause has one LP in a launch, and begins each launch afresh."""
+        """Return whether the LU factors of a shared basis are reused from one member to the next.
+
+        They are not by a team that may pause, which has one LP in a launch and begins each afresh.
+        """
         return not may_pause(SPLIT_BLOCK, size)
 
     def expect(self, work: Callable[[], Launch | Variant]) -> None:
@@ -139,7 +151,10 @@ class CudaBackend(Backend):
             each.release_idle_memory()
 
     def _get_ready(self, gpu: Gpu, work: Launch | BlockJob) -> None:
-        """Load its kernel, which compiles alongside those that are expected, and test it."""
+        """Load and test the work's kernel.
+
+        If it must be compiled, so are those that are expected.
+        """
         own = gpu.kernel_for(work.variant if isinstance(work, BlockJob) else work)
         try:
             if self._expected and gpu.lacks(*own):

@@ -22,7 +22,7 @@ PROOFS = {"farkas": codes.INFEASIBLE, "ray": codes.UNBOUNDED}
 
 
 class Channel:
-    """Works on arrays that are whole on the device; by default in whatever stream is current."""
+    """A way to launch on arrays that are whole on the device, by default in the current stream."""
 
     pinned_bytes = 0
 
@@ -42,7 +42,10 @@ class Channel:
 
     @contextmanager
     def active(self) -> Iterator[Any]:
-        """Leaving CuPy's `with stream` would drop a stream that the caller had set by `use`."""
+        """Make the channel's GPU and stream current, and afterwards restore the caller's stream.
+
+        Leaving CuPy's `with stream` would drop a stream that the caller had set by `use`.
+        """
         with self.gpu.current():
             callers = self.gpu.cupy.cuda.get_current_stream()
             try:
@@ -61,7 +64,10 @@ class Channel:
         self.launcher.enqueue(addresses, first, last, stop=stop, resume=resume)
 
     def collect(self) -> np.ndarray:
-        """As `Launcher.wait`. Unless it paused, the range's results are then in `outputs`."""
+        """Wait for the launch, and return its control words.
+
+        Unless it paused, the range's results are then in `outputs`.
+        """
         with self.active():
             return self.launcher.wait()
 
@@ -72,7 +78,7 @@ class Channel:
 
 
 class StreamedChannel(Channel):
-    """Carries chunks through pinned buffers, in a stream of its own.
+    """A channel that carries chunks through pinned buffers, in a stream of its own.
 
     A GPU has two of these, so that one's copies overlap the other's kernel. The kernel counts LPs
     from the start of the batch, so it is given each buffer's address less the chunk's offset.
@@ -138,7 +144,7 @@ class StreamedChannel(Channel):
 
 
 def fetch_proofs(name: str, zeros: np.ndarray, on_device: Array, status: np.ndarray) -> None:
-    """Of only the members that have one."""
+    """Copy Farkas vectors or rays from the device, for only the members that have one."""
     members = np.flatnonzero(status % codes.IN_DOUBT == PROOFS[name])
     if len(members) and zeros.size:
         shape = len(status), zeros.shape[-1]
@@ -146,6 +152,9 @@ def fetch_proofs(name: str, zeros: np.ndarray, on_device: Array, status: np.ndar
 
 
 def streamed_inputs(launch: Launch) -> list[str]:
-    """Those with a member for each LP. The others are shared or smaller, and are uploaded whole."""
+    """Return the names of the inputs that have a member for each LP.
+
+    The others are shared or smaller, and are uploaded whole.
+    """
     axes = {k: a.shape[: a.ndim - INPUT_AXES[k]] for k, a in launch.inputs.items() if a.size}
     return [name for name, own in axes.items() if math.prod(own) == launch.count]

@@ -26,12 +26,15 @@ class Gpu:
         self.is_faulty = False
 
     def current(self) -> Any:
-        """A context in which this is the current device."""
+        """Return a context in which this GPU is the current device."""
         return self.cupy.cuda.Device(self.number)
 
     @cached_property
     def streams(self) -> list[Any]:
-        """Two, for overlapping copies with kernels. They last, as CuPy pools memory by stream."""
+        """Two streams, for overlapping copies with kernels.
+
+        They are kept, since CuPy pools memory by stream.
+        """
         with self.current():
             return [self.cupy.cuda.Stream(non_blocking=True) for _ in range(2)]
 
@@ -39,18 +42,21 @@ class Gpu:
         return plan.place(plan.choose_team(launch, self.limits), launch, self.limits)
 
     def kernel_for(self, work: Launch | Variant) -> tuple[Variant, Team]:
-        """A variant alone is one that gives each thread an LP."""
+        """Return the variant and the team for some work. A bare variant gives each thread an LP."""
         if isinstance(work, Variant):
             return work, THREAD
         return work.variant, plan.choose_team(work, self.limits)
 
     def lacks(self, variant: Variant, team: Team) -> bool:
-        """Whether that kernel would have to be compiled."""
+        """Return whether that kernel would have to be compiled."""
         is_loaded = (variant, team) in self._kernels
         return not is_loaded and kernels.origin(variant, team, self.capability) == cache.MISSING
 
     def release_idle_memory(self) -> None:
-        """CuPy's pool never gives memory back, so that PyTorch could find none."""
+        """Free the idle blocks of CuPy's memory pool, if they take up much of the GPU.
+
+        The pool never gives memory back by itself, so that PyTorch could find none.
+        """
         with self.current():
             pool = self.cupy.get_default_memory_pool()
             if pool.free_bytes() > _MOST_IDLE_SHARE * self._bytes:
@@ -73,7 +79,7 @@ class Gpu:
             return self._kernels[variant, team]
 
     def resident_blocks(self, variant: Variant, team: Team, shared_bytes: int) -> int:
-        """How many blocks can run at once, which is also the most for a cooperative launch."""
+        """Return how many blocks can run at once, which also limits a cooperative launch."""
         function = self.kernel(variant, team).kernel.ptr
         with self.current():
             per_processor = self.cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(

@@ -60,7 +60,7 @@ def _portable_ptx(variant: Variant, team: Team, seconds: float | None = None) ->
 
 
 def ptx(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> str:
-    """One compile serves every architecture."""
+    """Return a kernel's PTX for that compute capability. One compile serves every architecture."""
     return linker.retargeted(_portable_ptx(variant, team, seconds).decode(), capability, team.lanes)
 
 
@@ -75,7 +75,7 @@ def _cubin_key(variant: Variant, team: Team, capability: int, cuda: int) -> cach
 
 
 def best_key(variant: Variant, team: Team, capability: int) -> cache.Key:
-    """The newest cubin at hand that the card can run; or if there is none, the one to build.
+    """Return the key of the newest stored cubin that the card can run, or else of the one to build.
 
     A card runs the code of its own generation up to its own minor version.
     """
@@ -110,7 +110,7 @@ def ship(variant: Variant, team: Team, capabilities: Sequence[int]) -> None:
 
 
 def cubin(variant: Variant, team: Team, capability: int, seconds: float | None = None) -> Cubin:
-    """`seconds` limits each of the two steps of a compile."""
+    """Fetch or compile a kernel's cubin. `seconds` limits each of the two steps of a compile."""
     build = partial(_link, variant, team, capability, seconds)
     report, _, image = cache.fetch(best_key(variant, team, capability), build).partition(b"\0")
     name = entry_name(variant, team).encode()
@@ -120,14 +120,17 @@ def cubin(variant: Variant, team: Team, capability: int, seconds: float | None =
 
 
 def compile_together(wanted: Collection[tuple[Variant, Team]], capability: int) -> None:
-    """Each compiler is a process, so a thread only waits for it."""
+    """Compile several kernels at once.
+
+    Each compiler is a process, for which a thread only waits.
+    """
     with ThreadPoolExecutor(min(len(wanted), available_cores())) as pool:
         build = partial(cubin, capability=capability, seconds=cache.PATIENCE)
         list(pool.map(build, *zip(*wanted, strict=True)))
 
 
 def load(cupy: Any, variant: Variant, team: Team, device: Any) -> Any:
-    """The kernel on the current device, allowed all the shared memory that a block can have."""
+    """Load a kernel on the current device, allowing it all the shared memory of a block."""
     image = cubin(variant, team, int(device.compute_capability), cache.PATIENCE).image
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "kernel.cubin")

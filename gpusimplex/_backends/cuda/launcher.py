@@ -30,7 +30,7 @@ def may_pause(team: Team, size: tuple[int, int]) -> bool:
 
 class Launcher:
     def __init__(self, gpu: Gpu, launch: Launch, most_lps: int) -> None:
-        """Allocates for launches of up to `most_lps` LPs, on the current device and stream."""
+        """Allocate for launches of up to `most_lps` LPs, on the current device and stream."""
         cupy, (m, n) = gpu.cupy, launch.condensed_size or launch.size
         self.launch, self.plan = launch, gpu.plan(launch)
         if self.plan.layout.bytes >= _MOST_WORKSPACE_BYTES:
@@ -79,7 +79,7 @@ class Launcher:
         self._kernel((self._blocks,), block, arguments, shared_mem=self.plan.shared_bytes)
 
     def wait(self) -> np.ndarray:
-        """For the stream. Returns the launch's control words."""
+        """Wait for the stream, and return the launch's control words."""
         return self._header[: codes.CONTROL_WORDS].get()
 
 

@@ -27,7 +27,10 @@ def _files(package: str) -> Iterator[metadata.PackagePath]:
 
 
 def _in_wheel(package: str, pattern: str) -> str | None:
-    """A package's build has no CuPy, and takes whichever wheel is there."""
+    """Return the path of a matching file in the NVIDIA wheel that goes with CuPy, or None.
+
+    A package's build has no CuPy, and takes whichever wheel is there.
+    """
     suffixes = [end for cupy, end in _SUFFIXES.items() if any(_files(cupy))] or _SUFFIXES.values()
     files = (file for suffix in suffixes for file in _files(package + suffix))
     found = (file for file in files if re.fullmatch(pattern, file.name))
@@ -36,7 +39,7 @@ def _in_wheel(package: str, pattern: str) -> str | None:
 
 @cache
 def _library() -> ctypes.CDLL:
-    """From the extra's wheel, or else from conda or a toolkit."""
+    """Load nvJitLink from the extra's wheel, or else from conda or a toolkit."""
     if path := _in_wheel("nvidia-nvjitlink", r"libnvJitLink\.so\.\d+|nvJitLink.*\.dll"):
         return ctypes.CDLL(path)
     from cuda.pathfinder import load_nvidia_dynamic_lib
@@ -45,7 +48,7 @@ def _library() -> ctypes.CDLL:
 
 
 def _device_runtime() -> str:
-    """The library that has the grid's barrier."""
+    """Return the path of the static library that has the grid's barrier."""
     if path := _in_wheel("nvidia-cuda-runtime", r"libcudadevrt\.a|cudadevrt\.lib"):
         return path
     from cuda.pathfinder import find_static_lib
@@ -55,7 +58,7 @@ def _device_runtime() -> str:
 
 @cache
 def version() -> tuple[int, int] | None:
-    """None if there is no linker."""
+    """Return nvJitLink's major and minor version, or None if it cannot be loaded."""
     major, minor = c_uint(), c_uint()
     try:
         _library().nvJitLinkVersion(byref(major), byref(minor))
@@ -82,7 +85,10 @@ def _as_shuffles(operation: str, target: str, source: str, mask: str, *, lanes: 
 
 
 def link(ptx: str, capability: int) -> bytes:
-    """The assembler's report, a NUL and the cubin, which a driver too old for the PTX can load."""
+    """Assemble PTX, and return the assembler's report, a NUL and the cubin.
+
+    Even a driver that is too old for the PTX can load the cubin.
+    """
     library, handle = _library(), c_void_p()
 
     def call(step: str, *arguments: object) -> None:

@@ -34,7 +34,11 @@ class Placement:
 
     @property
     def global_step(self) -> int:
-        """There is room for all, so that a team that pauses can leave its shared memory there."""
+        """The bytes of global memory per team.
+
+        There is room for the whole workspace, so that a team that pauses can leave its shared
+        memory there.
+        """
         return _round_up(max(self.layout.bytes, self.shared_step), 256)
 
     @property
@@ -47,7 +51,10 @@ class Placement:
 
 
 def choose_team(launch: Launch, limits: Mapping[str, int]) -> Team:
-    """`limits` are the device's attributes, under CuPy's names."""
+    """Choose the team of threads that solves each LP.
+
+    `limits` are the device's attributes, under CuPy's names.
+    """
     if launch.team is not None:
         return launch.team
     if launch.variant.inverse == "lu":  # whose vectors are long, and whose factors are far
@@ -91,7 +98,10 @@ def _block_room(limits: Mapping[str, int]) -> int:
 
 
 def has_room_for_tableau(m: int, n: int, limits: Mapping[str, int]) -> bool:
-    """Each pivot passes over all of it, which pays only in shared memory."""
+    """Return whether an m × n tableau fits in a block's shared memory.
+
+    Each pivot passes over all of it, which pays only there.
+    """
     return plan(m, n, 1, "tableau").ends[WARM] + HEADER_BYTES <= _block_room(limits)
 
 

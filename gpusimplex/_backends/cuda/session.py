@@ -26,7 +26,10 @@ _MOST_LPS = 2_000_000_000  # its kernel counts them on 32 bits
 
 class CudaSession(Session):
     def __init__(self, gpus: Sequence[Gpu], launch: Launch, on_device: bool, keep: bool) -> None:
-        """With `on_device` the results stay there. With `keep` the inputs do, if they fit."""
+        """Prepare a launch on those GPUs.
+
+        With `on_device` the results stay on the device. With `keep` the inputs do, if they fit.
+        """
         if launch.count > _MOST_LPS:
             raise TooLargeError(f"a GPU takes up to {_MOST_LPS:,} LPs per call: solve it in slices")
         self.gpus, self.launch, self.on_device, self._keep = gpus, launch, on_device, keep
@@ -82,14 +85,18 @@ class CudaSession(Session):
             channel.outputs = {}
 
     def _close(self) -> None:
-        """Pinned memory is kept for the next call only if its chunks were of the usual size."""
+        """Drop the channels, and free their pinned memory if the chunks were larger than usual."""
         is_large = any(channel.pinned_bytes > _CHUNK_BYTES for channel in self._channels)
         self._channels = []
         if is_large:
             self.gpus[0].cupy.get_default_pinned_memory_pool().free_all_blocks()
 
     def _prepare(self) -> dict[str, Array]:
-        """Allocate. Out of memory, stream rather than reside, and then halve the chunk."""
+        """Allocate the channels and the outputs.
+
+        If memory runs out, stream the data instead of keeping them on the device, and then halve
+        the chunk.
+        """
         cupy = self.gpus[0].cupy
         while True:
             try:

@@ -18,7 +18,10 @@ def _thread_count() -> int:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    """It lasts as long as the process. A fork would lose it, but could not use CUDA either."""
+    """Return the pool of copying threads, which lasts as long as the process.
+
+    A fork would lose it, but could not use CUDA either.
+    """
     return ThreadPoolExecutor(_thread_count(), "gpusimplex staging")
 
 

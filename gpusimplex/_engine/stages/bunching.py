@@ -34,8 +34,8 @@ _GROWTH = 4  # of the sample, from round to round
 _LEAST_FOR_FACTORS = 1500  # members, beside which a first sample that comes to nothing is small
 _MEMBERS_PER_BASIS = 8  # with fewer, a pool does not repay the solves that find it
 _LEAST_GAIN = 2.5  # the simplex kernel must cost so many times as much, even without pivots
-_TOO_MANY_FEATURES = "too many data vary"
-_TOO_MANY_BASES = "too few members have the same optimal basis"
+_TOO_MANY_FEATURES = "too many coefficients differ between the LPs"
+_TOO_MANY_BASES = "too few LPs have the same optimal basis"
 
 
 def estimate(call: Call) -> str | None:
@@ -43,18 +43,18 @@ def estimate(call: Call) -> str | None:
     lean, cores = costs.without_pivots(batch.size), call.backend.cores_for_bunching()
     pays = pending * lean > 10 * costs.LAUNCH * max(cores, 1)
     if pending < LANES or not takes("bunching", pays):
-        return "too few members"
+        return "there are too few LPs for it to save time"
     if not (batch.is_one_sided and is_readable(batch, FACTORED)):
-        return "it needs a shared A, under either new costs or new bounds"
+        return "it needs LPs that share A and differ only in costs or only in bounds"
     if not cores:
-        return "it needs the CPU, or data that are on a GPU"
+        return "it needs the cpu backend, or data that are already on a GPU"
     if (kernel := _kernel_for(call)) is None:
         return _TOO_MANY_FEATURES
     call.backend.expect(lambda: kernel)
     if kernel == FACTORED:  # the chain can wait until it is known how many members need one
         return None
     if not isinstance(bases := call.chain().start.offer, SharedBases):
-        return "no shared basis was found"
+        return "no basis was found that the LPs could share"
     are_distinct = bases.distinct == bases.seed_count > 1
     if are_distinct and bases.seed_count**2 * _MEMBERS_PER_BASIS > pending:  # see `likely_kinds`
         return _TOO_MANY_BASES
@@ -62,7 +62,7 @@ def estimate(call: Call) -> str | None:
 
 
 def _kernel_for(call: Call) -> Variant | None:
-    """Return that of dense tables if they pay, or else that of factors if those do."""
+    """Return the kernel for dense tables if they pay, else for LU factors if those do, or None."""
     batch, sample = call.batch, _first_sample(call.batch)
     most = costs.without_pivots(batch.size) / _LEAST_GAIN
     own = (batch.members(name, sample) for name in VECTORS if batch.varies(name))
@@ -80,7 +80,7 @@ def _kernel_for(call: Call) -> Variant | None:
 
 def run(call: Call) -> Outcome:
     if (kernel := _kernel_for(call)) is None:  # the pending members may be unlike the whole
-        return Outcome(_TOO_MANY_FEATURES)
+        return Outcome(f"It was abandoned, since {_TOO_MANY_FEATURES}.")
     call.monitor.note("learning the pool of bases")
     call.batch = call.batch.on_host() if call.backend.has_blocks else call.batch
     job = _learn(call, pool := _new_pool(call, kernel))
@@ -90,9 +90,12 @@ def run(call: Call) -> Outcome:
     elif isinstance(pool, AffinePool):
         call.learnt = call.learnt._replace(pool=None if isinstance(job, str) else pool)
     if isinstance(job, str):
-        return Outcome(job)
+        return Outcome(f"It was abandoned, since {job}.")
     call.settle_in_blocks(_with_choices(call, job), Pass.FIT)
-    return Outcome(f"a pool of {len(pool):,} bases{', on their factors' * bool(job.terms)}", 0)
+    bases = f"{len(pool):,} known optimal {'basis' if len(pool) == 1 else 'bases'}"
+    return Outcome(
+        f"Each LP was tested against {bases}{', using LU factors' * bool(job.terms)}.", 0
+    )
 
 
 def _new_pool(call: Call, kernel: Variant) -> Pool:
@@ -107,7 +110,10 @@ def _new_pool(call: Call, kernel: Variant) -> Pool:
 
 
 def _learn(call: Call, pool: Pool) -> BlockJob | str:
-    """The job with its pool, or why no pool pays."""
+    """Fill the pool with the optimal bases of growing samples, and return the job that tries them.
+
+    If no pool pays, return the reason instead.
+    """
     batch, lean = call.batch, costs.without_pivots(call.batch.size)
     first = taken = len(missed := _first_sample(batch)[: pool.first_sample])
     is_forced = takes("pooled_factors", False)
@@ -127,7 +133,7 @@ def _learn(call: Call, pool: Pool) -> BlockJob | str:
         least = 0.0 if is_forced else pool.nanoseconds_per_basis() / lean * taken / batch.count
         pool.add(answers, {key: bases[key] for key, count in counts.items() if count > least})
         if not len(pool) or call.monitor.is_late():
-            return "no basis repays its tables"
+            return "no basis would save the time that it takes to prepare"
         job = pool.job(call.backend.pack)
         if is_forced or (taken > first and _GROWTH * taken > pool.most_sampled * batch.count):
             return job
@@ -140,7 +146,7 @@ def _learn(call: Call, pool: Pool) -> BlockJob | str:
 
 
 def _with_choices(call: Call, job: BlockJob) -> BlockJob:
-    """On factors, a first launch finds the basis that each member is to try."""
+    """Return the job with a basis chosen for each member, which on LU factors takes a launch."""
     if job.variant != FACTORED:
         return job
     zeros, count = call.backend.zeros, job.length
@@ -164,7 +170,9 @@ def _missed(call: Call, job: BlockJob, sample: np.ndarray) -> np.ndarray:
 def _solve(
     call: Call, members: np.ndarray, pool: Pool
 ) -> tuple[dict[str, np.ndarray], Counter[bytes], dict[bytes, int]]:
-    """Returns their answers, how many have each optimal basis, and one member that has it.
+    """Solve those members by the simplex method.
+
+    Return their answers, how many have each optimal basis, and one member that has it.
 
     For a pool of factors they get a chain that suits so few, which later ones may go on with.
     """

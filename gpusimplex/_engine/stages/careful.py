@@ -34,7 +34,7 @@ _BLANKS = {
 
 
 def run(call: Call) -> None:
-    """Rewrite those members' outputs where they are."""
+    """Solve the doubtful members again, exactly if need be, and rewrite their outputs in place."""
     (m, n), answers, monitor = call.batch.size, call.answers, call.monitor
     status = to_host(answers.flat()["status"])
     doubted = unsettled = np.flatnonzero(_is_unsettled(status))
@@ -61,14 +61,18 @@ def run(call: Call) -> None:
 def _record(call: Call, counts: list[int]) -> None:
     simplex = call.steps[-1]
     call.steps[-1] = simplex._replace(settled=(simplex.settled or 0) - sum(counts))
-    call.record("careful", f"{sum(counts):,} were in doubt", counts[Pass.CAREFUL])
+    note = f"The answer was numerically doubtful for {sum(counts):,} of the LPs."
+    call.record("careful", note, counts[Pass.CAREFUL])
     if sum(counts) > counts[Pass.CAREFUL]:
-        note = f"timed with the careful stage; {counts[Pass.UNSETTLED]:,} stay unsettled"
+        note = f"Doubt remains for {counts[Pass.UNSETTLED]:,} of the LPs; see above for the time."
         call.steps.append(Step("exact", note, counts[Pass.EXACT]))
 
 
 def _lean_outputs(call: Call, members: np.ndarray) -> dict[str, np.ndarray]:
-    """All of them. The lean pass is deterministic, so it can give again those not asked for."""
+    """Return every output of the lean pass for those members.
+
+    The pass is deterministic, so it is repeated if some outputs were not asked for.
+    """
     if call.answers.wanted == OUTPUTS:
         shape, flat = (call.batch.count,), call.answers.flat()
         parts = {k: take_members(v, v.ndim - 1, shape, members) for k, v in flat.items()}
@@ -82,7 +86,7 @@ def _is_unsettled(status: np.ndarray) -> np.ndarray:
 
 
 def _settle_members(call: Call, members: np.ndarray, answers: dict[str, np.ndarray]) -> np.ndarray:
-    """Rewrite their answers. Returns each one's `Pass`."""
+    """Rewrite those members' answers by the careful and exact passes; return each one's `Pass`."""
     left_at, monitor = np.full(len(members), Pass.CAREFUL), call.monitor
     if monitor.is_late():
         answers["status"][:] = codes.LIMIT
@@ -106,7 +110,7 @@ def _settle_members(call: Call, members: np.ndarray, answers: dict[str, np.ndarr
 
 
 def _with_objective(lps: LPs, count: int) -> tuple[Matrices, np.ndarray]:
-    """A with the costs as one more row, and the (lower, upper) bounds by variable."""
+    """Return A with the costs as one more row, and the (lower, upper) bounds by variable."""
     (m, n), free = lps.A.shape, np.full((count, 1), np.inf)
     rows, columns = np.append(lps.A.rows, np.full(n, m)), np.append(lps.A.columns, np.arange(n))
     values = side_by_side(lps.values, lps.c, np.zeros((count, 0)))

@@ -21,7 +21,7 @@ _SELDOM = 0.2  # the share of the members that change a datum, on average over t
 
 
 class Changes(NamedTuple):
-    """In the order of the members."""
+    """The bounds that differ from the typical member's, listed in the order of the members."""
 
     member: np.ndarray
     variable: np.ndarray
@@ -39,7 +39,7 @@ class Changes(NamedTuple):
 
 
 def are_few(batch: Batch) -> bool:
-    """Whether, by a sample, the members change a few bounds each, and in different places."""
+    """Return whether the members of a sample change a few bounds each, and in different places."""
     fields = [batch.fields[name] for name in BOUNDS if batch.varies(name)]
     if {field.shape[:-1] for field in fields} != {batch.shape} or batch.count < _SAMPLE:
         return False
@@ -54,7 +54,7 @@ def are_few(batch: Batch) -> bool:
 
 
 def typical_bounds(batch: Batch) -> np.ndarray:
-    """By side and variable."""
+    """Return the typical member's bounds, indexed by side (lower, upper) and by variable."""
     sample = sampling.spread_over(batch, 0, _SAMPLE)
 
     def typical(name: str) -> np.ndarray:
@@ -88,7 +88,7 @@ def changes_of(batch: Batch, typical: np.ndarray) -> Changes:
 
 
 def _differences(batch: Batch, name: str, typical: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Their places in the batch's whole array of that field, and their values."""
+    """Return the flat places at which a field differs from `typical`, and its values there."""
     field = batch.fields[name]
     if not isinstance(field, Patched):  # on a device, only what differs comes to the host
         with device_of(field):
@@ -105,7 +105,10 @@ def _differences(batch: Batch, name: str, typical: np.ndarray) -> tuple[np.ndarr
 
 
 def _are_unlike(field: Array, typical: np.ndarray) -> Array:
-    """NumPy compares long rows nearly twice as fast as short ones, so they are joined."""
+    """Return a mask of the entries that differ from `typical`.
+
+    NumPy compares long rows nearly twice as fast as short ones, so they are joined.
+    """
     if is_on_device(field) or not field.flags.c_contiguous:
         return field != beside(typical, field)
     row, flat = np.tile(typical, 1 + _LONG_ROW // len(typical)), field.reshape(-1)

@@ -28,7 +28,7 @@ _SAME = 16.0  # two optima agree within so many times what the blur could do
 
 
 class Answer(NamedTuple):
-    """By variable, for a minimisation."""
+    """A verdict of the exact simplex method, with vectors by variable for a minimisation."""
 
     verdict: int
     values: np.ndarray
@@ -39,7 +39,7 @@ class Answer(NamedTuple):
 
 @cache
 def kernel() -> Any:
-    """The careful kernel's check, to be run by Python."""
+    """Return the careful kernel's check of answers, to be run by Python."""
     return specialise(verification, CAREFUL)
 
 
@@ -51,7 +51,10 @@ def settle(
     outputs: dict[str, np.ndarray],
     monitor: Monitor,
 ) -> None:
-    """Rewrite one member's outputs, if the budget allows. `lp` is for the check."""
+    """Solve one member exactly and rewrite its outputs, if the budget allows.
+
+    `lp` is the workspace in which the answer is checked.
+    """
     if monitor.is_late():
         outputs["status"][...] = codes.LIMIT
         return
@@ -84,7 +87,7 @@ def _answers(
     bounds: np.ndarray,
     units: Units,
 ) -> Iterator[tuple[Answer, int]]:
-    """Those that pass the check, each better than the last."""
+    """Yield the exact answers that pass the check, with their grades, each better than the last."""
     of_bounds = np.where(units.is_dust_bound, 2.0 * np.abs(bounds), 0.0).max(axis=0)
     blur = Blur(np.abs(matrix) * np.where(units.is_dust, 2.0, _BLUR), of_bounds)
     simplex.blur = blur
@@ -121,7 +124,10 @@ def _agree(blurred: Answer, sharp: Answer) -> bool:
 
 
 def _grade(lp: LP, answer: Answer) -> int:
-    """By the kernel's own check, which leaves the answer in `lp`. The blur has ruled out a bend."""
+    """Grade an answer by the kernel's own check, which leaves it in `lp`.
+
+    The blur has already ruled out that a proof's margin is only due to rounding in A.
+    """
     n, end, optimality, certificates = lp.n, lp.n + lp.m, kernel().optimality, kernel().certificates
     lp.primal[:end], lp.dual[:end] = answer.values[:end], answer.proof[:end]
     if answer.verdict == codes.OPTIMAL:

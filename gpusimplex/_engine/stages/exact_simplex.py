@@ -39,7 +39,10 @@ class Blur(NamedTuple):
 
 
 class ExactSimplex:
-    """`matrix` has the costs as its last row, and `bounds` are (lower, upper) by variable."""
+    """The primal simplex method for one LP, in rational arithmetic.
+
+    `matrix` has the costs as its last row, and `bounds` are (lower, upper) by variable.
+    """
 
     def __init__(
         self,
@@ -58,7 +61,10 @@ class ExactSimplex:
         self.proof = np.zeros(0)  # by variable: the Farkas multipliers, or the ray
 
     def adopt(self, basis: np.ndarray) -> None:
-        """As much of a basis as is not singular. Short columns come first: they spread least."""
+        """Pivot in as much of a basis as is not singular.
+
+        Short columns come first, since they cause the least fill-in.
+        """
         t, is_wanted = self.tableau, np.append(basis == codes.BASIC, True)
         columns = np.flatnonzero(is_wanted[: self.n])
         columns = columns[np.argsort(np.count_nonzero(t.rounded[:, columns], axis=0), stable=True)]
@@ -75,7 +81,7 @@ class ExactSimplex:
                 t.move(j, next((bound for bound in asked if np.isfinite(bound)), 0.0))
 
     def optimise(self) -> int:
-        """OPTIMAL, INFEASIBLE or UNBOUNDED."""
+        """Pivot until the LP is solved, and return OPTIMAL, INFEASIBLE or UNBOUNDED."""
         t, goal = self.tableau, _OBJECTIVE
         while True:
             strays = self._strays()
@@ -91,7 +97,7 @@ class ExactSimplex:
                 return codes.UNBOUNDED
 
     def point(self) -> np.ndarray:
-        """The values, by variable."""
+        """Return the value of each variable, clipped to its bounds."""
         t = self.tableau
         values = self._entries(np.arange(len(t.basic)), [_VALUES])[:, 0]
         return self._by_variable(t.rest, values).clip(self.lower, self.upper)
@@ -107,7 +113,7 @@ class ExactSimplex:
         return self._by_variable(sides, codes.BASIC)[:_OBJECTIVE]
 
     def _strays(self) -> np.ndarray:
-        """For each basic variable: -1 if it is below its bounds, +1 if above, otherwise 0."""
+        """Return -1 for each basic variable below its bounds, +1 for each above, and else 0."""
         t = self.tableau
         strays = np.zeros(len(t.basic))
         for side, bounds in (-1.0, self.lower[t.basic]), (1.0, self.upper[t.basic]):
@@ -117,7 +123,10 @@ class ExactSimplex:
         return strays
 
     def _price(self, rates: np.ndarray) -> int | None:
-        """By Dantzig's rule in natural units, or after a stall by Bland's."""
+        """Choose the entering variable, or return None if none improves the goal.
+
+        The rule is Dantzig's in natural units, or after a stall Bland's.
+        """
         t = self.tableau
         ends = np.where(rates < 0.0, self.upper[t.nonbasic], self.lower[t.nonbasic])
         useful = np.flatnonzero((rates != 0.0) & (ends != t.rest))
@@ -127,7 +136,10 @@ class ExactSimplex:
         return useful[(t.nonbasic[useful] if self._stalled > _BLAND_AFTER else -gains).argmin()]
 
     def _step(self, j: int, direction: float, strays: np.ndarray, goal: int) -> bool:
-        """Move along an edge until a sound variable blocks, or the goal is met. False for a ray."""
+        """Move along an edge until a feasible variable blocks or the goal is met.
+
+        Return False if the edge is an unbounded ray.
+        """
         t, v = self.tableau, self.tableau.nonbasic[j]
         rates = direction * self._entries(np.arange(len(t.basic)), [j])[:, 0]
         ends = np.where((rates > 0.0) == (strays == 0.0), self.upper[t.basic], self.lower[t.basic])
@@ -155,7 +167,7 @@ class ExactSimplex:
         return True
 
     def _spend(self, effort: float, times_more: int = 0) -> None:
-        """Gives up as soon as it is clear that the budget will not last."""
+        """Charge effort to the budget, and raise as soon as it is clear that it will not last."""
         if self._monitor.is_late():
             raise LimitError
         self._budget -= effort + _EFFORT_PER_STEP + self.blur.matrix.size / 100
@@ -172,7 +184,7 @@ class ExactSimplex:
         return np.where(np.abs(entries) > self._uncertainty(rows, columns), entries, 0.0)
 
     def _uncertainty(self, rows: Any, columns: Any) -> np.ndarray:
-        """Of a block of the tableau that is one row, or else one column."""
+        """Return how far the blur could move the tableau's entries in one row or one column."""
         t, n, sizes = self.tableau, self.n, np.abs(self.tableau.rounded)
         if len(columns) == 1:  # the edge, or the point, and what that does to each row's sum
             (j,) = columns

@@ -24,24 +24,25 @@ def estimate(call: Call) -> str | None:
     batch = call.batch
     least, most = call.backend.lockstep_limits(is_shared=not batch.varies("A"))
     if not most:
-        return "it needs the CPU, or members that have their own A on a GPU"
+        return "it needs the cpu backend, or on a GPU a different A for each LP"
     least *= 1 if call.last_bases is None else _WARM
     if call.answers.pending < LANES or not takes("lockstep", call.answers.pending >= least):
-        return "too few members"
+        return "there are too few LPs for it to save time"
     if not 0 < math.prod(batch.size) <= most or batch.size[1] > costs.LOCKSTEP_COLUMNS:
         return "the LPs are too large"
     if call.options.max_iterations is not None:
-        return "the pivots are to go on from where they were"
-    return None if is_readable(batch, KERNEL) else "the members have entries in different places"
+        return "max_iterations is set"
+    return None if is_readable(batch, KERNEL) else "the LPs change entries in different places"
 
 
 def run(call: Call) -> Outcome:
     call.backend.expect(partial(_for_those_left, call))
-    job, start = block_job(call.batch, call.options, KERNEL), "from the slack basis"
+    job = block_job(call.batch, call.options, KERNEL)
+    start = "The LPs were pivoted side by side, each from the slack basis."
     if call.last_bases is not None:
         bases = call.backend.placed({"start_states": call.flat_last_bases()})
         job = replace(job, fields=job.fields | bases | {"has_start": 1})
-        start = "from the last bases"
+        start = "The LPs were pivoted side by side, each from its previous basis."
     call.settle_in_blocks(job, Pass.LEAN)
     if is_on_device(iterations := call.answers.flat()["iterations"]):
         return Outcome(start)

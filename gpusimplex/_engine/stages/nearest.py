@@ -52,16 +52,16 @@ class _Solved(NamedTuple):
 def estimate(call: Call) -> str | None:
     batch, pending = call.batch, call.answers.pending
     if not (batch.is_one_sided and call.request().suits_factors()):
-        return "it needs a shared sparse A, under either new costs or new bounds"
+        return "it needs LPs that share a large sparse A and differ only in costs or only in bounds"
     if call.backend.host() is not call.backend or call.options.max_iterations is not None:
-        return "its rounds need the host, and no limit on the pivots"
+        return "it runs only on the CPU, and only without max_iterations"
     if pending <= _SAMPLES[0] or not takes("nearest", pending >= 2 * _SAMPLES[0]):
-        return "too few members"
+        return "there are too few LPs for it to save time"
     form, start, *_ = call.chain()
     if not (isinstance(form, Factored) and start.kind == "shared"):
-        return "the members do not start from a seed's factors"
+        return "the LPs do not start from the LU factors of one shared basis"
     pays = costs.repays_nearest(batch.size, form.pattern.nonzeros, start.pivots)
-    return None if takes("nearest", pays) else "the seed's basis is near enough"
+    return None if takes("nearest", pays) else "one shared basis is a good enough start"
 
 
 def run(call: Call) -> Outcome:
@@ -85,13 +85,17 @@ def run(call: Call) -> Outcome:
     call.monitor.note("")
     answers.settle_all_but(is_pending := status == codes.RUNNING, Pass.LEAN)
     pivots = int(answers.flat()["iterations"][~is_pending].sum())
-    return Outcome(f"from {len(solved.bases)} bases of other members", pivots)
+    note = f"Each LP started from the nearest known optimal basis, out of {len(solved.bases)}."
+    return Outcome(note, pivots)
 
 
 def _settle(
     call: Call, members: np.ndarray, solved: _Solved, further: tuple[str, ...] = ()
 ) -> Outputs:
-    """Return their outputs, in some order. Any trouble is left to the simplex stage."""
+    """Solve those members from their nearest known bases, and return their outputs in some order.
+
+    Any trouble is left to the simplex stage.
+    """
     given = {}
     if len(solved.bases) > 1:
         choices = solved.nearest_to(call.batch, members)
@@ -106,7 +110,7 @@ def _settle(
 
 
 def _solve(call: Call, batch: Batch, further: tuple[str, ...]) -> Outputs:
-    """From the batch's bases, or else from the seed's."""
+    """Solve the batch from its own bases if it has any, and otherwise from the typical LP's."""
     wanted = tuple(name for name in OUTPUTS if name in (*call.answers.wanted, *further))
     return call.backend.solve(call.launch(batch, wanted), call.monitor.without_progress())
 

@@ -26,24 +26,24 @@ def estimate(call: Call) -> str | None:
     if not call.request().suits_factors():
         return "A is small or dense"
     if call.last_bases is not None or call.options.max_iterations is not None:
-        return "the pivots are to go on from where they were"
+        return "there are previous bases to continue from, or max_iterations is set"
     repays = costs.repays_presolve(batch.size, call.pattern().nonzeros)
     if (repays and batch.count == 1) or _takes_dual(call):
         return None
     if not repays:
-        return "its steps would take longer than the pivots that they save"
+        return "it would take longer than the pivots that it saves"
     # The chain must wait if screening or sifting may settle most members.
     may_wait = (
         screening.why_not(batch, call.answers.pending) is None or sifting.estimate(call) is None
     )
     start = COLD if may_wait else call.chain().start
     if start.kind != "cold" or not isinstance(seed := start.offer, Seed):
-        return "the members can share a basis"
-    return None if seed.repays_presolve else "their seed gained too little by it"
+        return "the LPs can share a starting basis"
+    return None if seed.repays_presolve else "it saved too little on a typical LP of the batch"
 
 
 def _takes_dual(call: Call) -> bool:
-    """By the bounds of the first member."""
+    """Return whether to solve the dual instead, judging by A and the first member's bounds."""
     pattern = call.pattern()
     if not dual.may_pay(pattern.A, call.backend, call.monitor):
         return False
@@ -64,7 +64,7 @@ def run(call: Call) -> Outcome:
         stack = Stack(LPs.of(part, pattern), part.count, call.backend, call.monitor)
         if first == solved and not stack.names:
             call.monitor.note("")
-            return Outcome("no step removes enough")
+            return Outcome("It was abandoned, since it would remove too few rows and columns.")
         start, taken = stack.solve(partial(_lean_pass, call))
         starts.append(start)
         pivots.append(taken)

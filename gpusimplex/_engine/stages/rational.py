@@ -15,7 +15,10 @@ _NONE = 1 << 20
 
 class Tableau:
     def __init__(self, A: np.ndarray, bounds: np.ndarray, unit_bits: np.ndarray) -> None:
-        """On the slack basis, with x at zero. `unit_bits` only help to keep the integers short."""
+        """Start on the slack basis, with x at zero.
+
+        `unit_bits` only help to keep the integers short.
+        """
         m, n = A.shape
         self.nonbasic, self.basic = np.arange(n), np.arange(n, n + m)
         self.rest = np.zeros(n)  # where each nonbasic variable lies
@@ -47,7 +50,7 @@ class Tableau:
             self.rounded[rows, -1] = self.distances(rows, np.zeros(len(rows)))
 
     def distances(self, rows: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-        """Each value less a finite bound, rounded only at the end."""
+        """Return each row's basic value less a finite bound, rounded only at the end."""
         quotients = self._distances(rows, bounds) / self._denominators[rows]
         return np.ldexp(quotients.astype(float), self._value_bits[self.basic[rows]])
 
@@ -56,19 +59,22 @@ class Tableau:
         return self._numerators[rows, -1] - integers * self._denominators[rows]
 
     def ratios(self, rows: np.ndarray, bounds: np.ndarray, j: int) -> list[Fraction]:
-        """How far variable j moves before each row is on its bound, in a unit of its own."""
+        """Return how far variable j moves before each row is on its bound, in a unit of its own."""
         pairs = zip(self._distances(rows, bounds), self._numerators[rows, j], strict=True)
         return [Fraction(-distance, rate) for distance, rate in pairs]
 
     def effort(self, j: int) -> float:
-        """Of a pivot in this column, in steps of about a third of a microsecond."""
+        """Estimate the cost of a pivot in column j, in steps of about a third of a microsecond."""
         column = self._numerators[:, j]
         length = max(entry.bit_length() for entry in (*column, self._determinant))
         entries = np.count_nonzero(column) * self._numerators.shape[1]
         return entries * (1.0 + (length / _BITS_PER_STEP) ** 2)
 
     def pivot(self, i: int, j: int) -> None:
-        """Exchange basic variable i for nonbasic j. It then lies at zero."""
+        """Exchange basic variable i for nonbasic variable j.
+
+        The one that leaves then lies at zero.
+        """
         self.move(j, 0.0)
         M, denominators, determinant = self._numerators, self._denominators, self._determinant
         line = M[i] * determinant // denominators[i]
@@ -86,7 +92,7 @@ class Tableau:
 
 
 def _parts(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Odd integers, and the exponents by which they give those numbers, of which none is zero."""
+    """Split nonzero numbers into odd integers and exponents of two."""
     fractions, exponents = np.frexp(numbers)
     mantissas = np.ldexp(fractions, 53).astype(np.int64)
     zeros = np.frexp(mantissas & -mantissas)[1] - 1
@@ -94,14 +100,14 @@ def _parts(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _lowest_bits(numbers: np.ndarray) -> np.ndarray:
-    """Of those that are not zero."""
+    """Return the exponent of the lowest set bit of each number, or 0 for a zero."""
     bits = np.zeros(numbers.shape, np.int64)
     bits[numbers != 0.0] = _parts(numbers[numbers != 0.0])[1]
     return bits
 
 
 def _integers(numbers: np.ndarray, unit_bits: np.ndarray) -> np.ndarray:
-    """Python's integers, for numbers that are whole multiples of 2 ** unit_bits."""
+    """Return numbers / 2 ** unit_bits as Python's integers. The quotients must be whole."""
     integers, at = np.zeros(numbers.shape, object), np.nonzero(numbers)
     odd, exponents = _parts(numbers[at])
     shifts = exponents - np.broadcast_to(unit_bits, numbers.shape)[at]

@@ -25,30 +25,40 @@ from .stage import Call, Outcome, Rechecked, Shortcut
 _LONGEST_STAY = 4.0  # calls, over which new factors may repay themselves
 _MOST_NEW_PROOFS = 64  # in a call, beyond one for each basis that has factors
 _PROOF = "basis", "farkas"
-_TOO_MANY_BASES = "too few members have the same basis, or keep it"
+_TOO_MANY_BASES = "too few LPs have the same basis, or keep it between calls"
 
 
 def estimate(call: Call) -> str | None:
-    return "there are no last bases" if call.last_bases is None else _objection(call)
+    return "no earlier call has left a basis" if call.last_bases is None else _objection(call)
 
 
 def _objection(call: Call) -> str | None:
-    """Go by the sizes alone, as if all members had one basis."""
+    """Return why the recheck cannot pay, or None if it may.
+
+    This goes by the sizes alone, as if all members had one basis.
+    """
     batch = call.batch
     if batch.varies("A") or not all(batch.size) or not batch.count:
-        return "it needs a shared A"
+        return "it needs LPs that share A"
     if not (cores := _cores(call)):
-        return "it needs the CPU, or on a GPU a sparse model or data that are there"
+        return "it needs the cpu backend, or on a GPU a sparse A or data that are already there"
     saved = batch.count * call.learnt.steady_share * _by_simplex(call)
     if not takes("recheck", saved > cores * costs.RECHECK):
-        return "too few members, or too few keep their bases"
+        return "there are too few LPs, or too few keep their bases between calls"
     if call.learnt.pool and not takes("recheck", sum(batch.size) >= costs.LEAST_SORTED_VARIABLES):
-        return "bunching's pool is quicker"
-    return None if is_readable(batch, FACTORED) else "the members have too many entries"
+        return "it is quicker to test the bases that bunching has collected"
+    return (
+        None
+        if is_readable(batch, FACTORED)
+        else "the LPs change too many entries, or entries in different places"
+    )
 
 
 def _cores(call: Call) -> float:
-    """Return the CPU cores that the simplex is worth. A GPU's has little to gain on sparse LPs."""
+    """Return how many CPU cores the backend's simplex kernel is worth.
+
+    A GPU's has little to gain on sparse LPs.
+    """
     backend = call.backend
     if backend.host() is not backend and is_for_factors(call.batch, backend.host()):
         return 1.0
@@ -56,7 +66,7 @@ def _cores(call: Call) -> float:
 
 
 def _by_simplex(call: Call) -> float:
-    """Return what the simplex stage takes for a member that needs no pivot."""
+    """Estimate the nanoseconds that the simplex stage takes for a member that needs no pivot."""
     chain, size = call.learnt.chain, call.batch.size
     is_factored = chain is not None and isinstance(chain.representation, Factored)
     if is_factored or (call.backend.host() is not call.backend and _cores(call) == 1.0):
@@ -76,10 +86,10 @@ def _groups(bases: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _worthwhile(
     call: Call, bases: Array, share: float, least: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct bases whose factors repay their blocks, the best first, and each row's
-    place among those, or NONE. `share` is that of the members that are expected to pass.
+    """Return the distinct bases that are worth factoring, best first, and each row's place in them.
 
-    There are none unless together they save `least` nanoseconds.
+    A row whose basis is not among them gets NONE. `share` is the fraction of the members that are
+    expected to pass. No bases are returned unless together they save `least` nanoseconds.
     """
     size, factors, lanes = call.batch.size, call.factors(), call.backend.pack
     firsts, basis_of, counts = _groups(bases)
@@ -119,7 +129,7 @@ def run(call: Call) -> Outcome:
     outlook = call.learnt.steady_share, costs.RECHECK
     job = _job(call, call.flat_last_bases(), np.arange(batch.count), *outlook)
     if job is None:
-        return Outcome(_TOO_MANY_BASES)
+        return Outcome(f"It was abandoned, since {_TOO_MANY_BASES}.")
     call.settle_in_blocks(job, Pass.FIT, _later_outputs(call))
     assert job.order is not None and answers.is_pending is not None
     tried = job.order[np.append(True, job.order[1:] != job.order[:-1])]
@@ -129,7 +139,7 @@ def run(call: Call) -> Outcome:
     is_for_host = call.backend.host() is not call.backend and _cores(call) == 1.0
     call.rechecked = Rechecked(share, order, is_for_host)
     count = len(job.terms)
-    return Outcome(f"on the factors of {count:,} last {'basis' if count == 1 else 'bases'}", 0)
+    return Outcome(f"The LPs were tested against their previous bases ({count:,} distinct).", 0)
 
 
 def _later_outputs(call: Call) -> Outputs:
@@ -161,7 +171,10 @@ def check_later(call: Call) -> None:
     if (job := _job(call, bases, members, 2.0 * len(batch.later), 0.0)) is not None:
         outputs = {"status": call.backend.zeros(batch.count, np.int8)} | _later_outputs(call)
         call.backend.run_blocks(job, outputs, call.monitor.without_progress())
-        call.record("then", f"one check of all objectives, on {len(job.terms):,} bases", pivots=0)
+        note = (
+            f"All objectives were tested at once on the bases found ({len(job.terms):,} distinct)."
+        )
+        call.record("then", note, pivots=0)
 
 
 def remember(call: Call) -> None:
@@ -193,7 +206,7 @@ def _with_new_proofs(factors: Factors, found: Outputs) -> Factors:
 
 
 def would_pay(call: Call) -> bool:
-    """Return whether the next call is expected to gain by it, from this one's bases."""
+    """Return whether rechecking this call's bases is expected to speed up the next call."""
     if not call.options.has_default_methods or _objection(call):
         return False
     outlook = call.learnt.steady_share, costs.RECHECK

@@ -39,7 +39,11 @@ class Restriction:
         self.add(self._essential_lines())
 
     def _essential_lines(self) -> np.ndarray:
-        """Those that have entries, and the columns that cannot rest on a lower bound of zero."""
+        """Return the rows or columns that can never be left out.
+
+        They are those in which members have their own entries, and the columns that cannot rest on
+        a lower bound of zero.
+        """
         batch, found = self._batch, [np.zeros(0, int)]
         for name in "A", *self._fields:
             if isinstance(given := batch.fields[name], Patched):
@@ -64,7 +68,7 @@ class Restriction:
         return (m, len(self.lines)) if self.is_wide else (len(self.lines), n)
 
     def variables(self) -> np.ndarray:
-        """The places in the whole's basis array of those of the restricted LP."""
+        """Return the places of the restricted LP's variables in the whole LP's basis array."""
         m, n = self._batch.size
         columns, rows = (self.lines, np.arange(m)) if self.is_wide else (np.arange(n), self.lines)
         return np.append(columns, n + rows)
@@ -96,7 +100,7 @@ class Restriction:
         return field.with_parts(base, rows * base.shape[1] + columns, field.values)
 
     def violations(self, members: np.ndarray, answers: dict[str, Any]) -> Violations:
-        """The lines left out that contradict the members' answers or proofs.
+        """Find the omitted rows or columns that contradict the members' answers or proofs.
 
         A column does so if y·a > c, and a row if a·x lies beyond a bound.
         """
@@ -120,7 +124,10 @@ class Restriction:
         return Violations(np.where(largest > _VIOLATION * sizes, worst, -1), *is_violated.nonzero())
 
     def _excess(self, z: np.ndarray, members: np.ndarray, are_proofs: bool) -> np.ndarray:
-        """Over the costs, or the upper bounds and the negated lower ones. A proof has zeros."""
+        """Return by how much each column's z·a exceeds its cost, or each row's a·z its bounds.
+
+        For a proof, the finite costs and bounds count as zero.
+        """
         limits = [
             self._shared_limits[name] if name in self._shared_limits else self._limit(name, members)
             for name in self._signs
@@ -133,6 +140,6 @@ class Restriction:
         return np.maximum(sums - limits[0], -sums - limits[1])
 
     def _limit(self, name: str, members: np.ndarray) -> np.ndarray:
-        """Infinite for the lines that have joined."""
+        """Return the signed costs or row bounds, with infinity for the lines in the working set."""
         limit = self._signs[name] * self._batch.members(name, members)
         return np.where(self._is_out & ~(limit >= codes.INFINITE_BOUND), limit, np.inf)

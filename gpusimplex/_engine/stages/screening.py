@@ -33,26 +33,27 @@ _NEEDED = "x", "row_duals", "reduced_costs", "basis"
 
 def why_not(batch: Batch, pending: int) -> str | None:
     if not takes("screening", pending * sum(batch.size) >= costs.LEAST_SCREENED_VARIABLES):
-        return "too few members"
+        return "there are too few LPs for it to save time"
     if batch.varies("c") or batch.varies("A") or not changes.are_few(batch):
-        return "the members differ by more than a few bounds each"
+        return "the LPs differ in more than a few bounds each"
     return None
 
 
 def run(call: Call) -> Outcome:
     if not np.isfinite(offset := to_host(call.batch.fields["offset"])).all():
-        return Outcome("an offset is not finite")
+        return Outcome("It was abandoned, since an objective offset is not finite.")
     call.chain(costs.SCREENED_SHARE)
     call.monitor.note("screening")
     family = _Family(call)
     family.find_parents()
     family.write(offset)
     call.monitor.note("")
-    return Outcome(f"by the optima of {family.parent_count:,} parents", pivots=0)
+    solved = f"{family.parent_count:,} similar {'LP' if family.parent_count == 1 else 'LPs'}"
+    return Outcome(f"Answers were copied from {solved} wherever they still hold.", pivots=0)
 
 
 class _Family:
-    """Parent 0 is the typical member."""
+    """The solved parent LPs, and the parent of each member. Parent 0 is the typical member."""
 
     def __init__(self, call: Call) -> None:
         self._call, self._typical = call, changes.typical_bounds(call.batch)
@@ -67,7 +68,11 @@ class _Family:
         return len(self._facts["status"])
 
     def find_parents(self) -> None:
-        """The typical member; and then each change that upsets its answer and recurs."""
+        """Solve the parents, and assign to each member one whose answer holds for it, if any.
+
+        The first is the typical member. There is another for each recurring change of bounds that
+        invalidates its answer.
+        """
         self._solve(self._typical[:, None])
         upsetting = self._changes.where(~self._are_harmless(self._changes, 0))
         if self._is_proven()[0]:
@@ -108,12 +113,18 @@ class _Family:
         self._facts = {k: np.concatenate([old[k], v]) for k, v in facts.items()} if old else facts
 
     def _is_proven(self) -> np.ndarray:
-        """Beyond doubt, and with a verdict that other bounds can leave standing."""
+        """Return a mask of the parents that are optimal or infeasible beyond doubt.
+
+        Only those verdicts can stand under other bounds.
+        """
         status = self._facts["status"]
         return (status == codes.OPTIMAL) | (status == codes.INFEASIBLE)
 
     def _add_parents(self, upsetting: Changes) -> tuple[Changes, np.ndarray]:
-        """One for each variable. Returns the changes that now have a parent, and its number."""
+        """Solve a parent for each variable whose change of bounds recurs often enough.
+
+        Return the changes that now have a parent, and that parent's number.
+        """
         count, at = sum(self._call.batch.size), upsetting.variable
         lower, upper = bounds = self._typical.copy()
         lower[at], upper[at] = upsetting.lower, upsetting.upper
@@ -141,7 +152,7 @@ class _Family:
         np.copyto(self._parent, parent, where=parent > 0)
 
     def _are_harmless(self, new: Changes, parent: np.ndarray | int) -> np.ndarray:
-        """Whether each change leaves standing the answer of a parent that does not have it."""
+        """Return whether each change of bounds preserves the answer of a parent that lacks it."""
 
         def fact(name: str) -> np.ndarray:
             return (table := self._facts[name]).take(table.shape[1] * parent + new.variable)
@@ -159,7 +170,7 @@ class _Family:
         return new.admits_some & (stays_infeasible | (stands & ~is_infeasible))
 
     def write(self, offset: np.ndarray) -> None:
-        """Each member gets its parent's outputs, on the device if the caller's are to be there."""
+        """Copy each parent's outputs to its members, on the device if the results belong there."""
         answers, parent, deliver = self._call.answers, self._parent, self._call.backend.delivered
         status = np.append(self._facts["status"], np.int8(codes.RUNNING))[parent]
         infeasible = np.flatnonzero(status == codes.INFEASIBLE)

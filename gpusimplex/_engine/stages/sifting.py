@@ -53,10 +53,10 @@ def estimate(call: Call) -> str | None:
     if not may_pay(batch.size, call.answers.pending, batch.varies("A")):
         return "it needs many LPs that are very wide or very tall"
     if not is_readable(batch):
-        return "the members differ in different places, or in too much of A"
+        return "the LPs change entries in different places, or too much of A"
     if call.options.max_iterations is not None:
-        return "its rounds cannot keep to max_iterations"
-    return None if call.backend.host().has_blocks else "its check needs the CPU's kernels"
+        return "max_iterations is set"
+    return None if call.backend.host().has_blocks else "it needs the compiled CPU kernels"
 
 
 def run(call: Call) -> Outcome:
@@ -68,12 +68,13 @@ def run(call: Call) -> Outcome:
     call.learnt = call.learnt._replace(sifted=rounds.part.lines[: None if stays_small else 0])
     lines = "columns" if rounds.part.is_wide else "rows"
     if not stays_small:
-        return Outcome(f"the members need too many of the {lines}")
+        return Outcome(f"It was abandoned, since the LPs need too many of the {lines}.")
     flat = answers.flat()
     answers.settle_all_but(is_pending := flat["status"] == codes.RUNNING, Pass.LEAN)
     pivots = int(flat["iterations"][~is_pending].sum())
     answers.arrays = {name: call.backend.delivered(array) for name, array in answers.arrays.items()}
-    return Outcome(f"on {len(rounds.part.lines):,} of {max(call.batch.size):,} {lines}", pivots)
+    used = f"{len(rounds.part.lines):,} of their {max(call.batch.size):,} {lines}"
+    return Outcome(f"The LPs were solved on {used}, and checked on all.", pivots)
 
 
 class _Rounds:
@@ -82,7 +83,10 @@ class _Rounds:
         self._monitor, self.part = call.monitor.without_progress(), Restriction(self._batch)
 
     def begin(self) -> bool:
-        """From a few whole LPs, and then a sample. False if the set will not stay small."""
+        """Build the working set from a few whole LPs, and then from a sample.
+
+        Return False if it will not stay small.
+        """
         call, batch, part, (m, n) = self._call, self._batch, self.part, self._batch.size
         sample = sampling.spread_over(batch, 1, 1 + int(np.clip(batch.count // 8, *_SAMPLE)))
         few = batch.subset(sample[: len(sample) // _WHOLE])
@@ -132,7 +136,7 @@ class _Rounds:
             outputs["basis"][:, variables] = answers["basis"]
 
     def _solve(self, members: np.ndarray, basis: np.ndarray | None = None) -> Answers:
-        """Solve those members on the set as it is, with a chain of their own."""
+        """Solve those members on the current working set, with a chain of their own."""
         outer, batch, variables = self._call, self.part.batch(members), self.part.variables()
         call = Call(batch, _WANTED, outer.backend, self._monitor)
         if basis is None and outer.last_bases is not None:
@@ -149,7 +153,10 @@ class _Rounds:
     def _in_rounds(
         self, members: np.ndarray, answers: Answers, most_share: float, stragglers: int
     ) -> Answers:
-        """Grow the set for those answers, and return new ones. RUNNING marks a violated line."""
+        """Add violated rows or columns to the working set and solve again, in rounds.
+
+        Return the new answers, in which RUNNING marks a member that still violates one.
+        """
         part, left = self.part, np.arange(len(members))
         rounds, is_last = [(left, answers)], False
         while not is_last:
@@ -168,7 +175,7 @@ class _Rounds:
         return self._merged(rounds)
 
     def _padded_basis(self, basis: np.ndarray) -> np.ndarray:
-        """The basis with the lines that have joined since it was found."""
+        """Extend bases by the rows or columns that have joined the working set since."""
         variables, m = self.part.variables(), self._batch.size[0]
         padded = np.tile(self.part.resting_basis[variables], (len(basis), 1))
         split = basis.shape[1] - m * self.part.is_wide

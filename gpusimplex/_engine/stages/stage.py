@@ -63,7 +63,10 @@ class Call:
         last_bases: Array = None,
         chain: Chain | None = None,
     ) -> None:
-        """Unlike given bases, a Solver's last ones may go unused. A `chain` is taken as it is."""
+        """Begin a call, in which every member is pending.
+
+        Unlike given bases, a Solver's `last_bases` may go unused. A `chain` is taken as it is.
+        """
         self.batch, self.backend, self.monitor = batch, backend, monitor
         self.learnt, self.last_bases, self._chain = learnt, last_bases, chain
         self.options, self.asked = monitor.options, wanted
@@ -78,7 +81,7 @@ class Call:
         self._clock = perf_counter()
 
     def flat_last_bases(self) -> Array:
-        """Return a row for each member, where they are."""
+        """Return the previous call's bases with a row for each member, on their own device."""
         last, shape = self.last_bases, self.batch.shape
         with device_of(last):
             whole = contiguous(namespace(last).broadcast_to(last, (*shape, last.shape[-1])))
@@ -90,7 +93,7 @@ class Call:
         return own
 
     def factors(self) -> Factors:
-        """Return those that are known of its A."""
+        """Return the LU factors of bases that are already known for this A."""
         return Factors.of(self.pattern(), self.backend, self.learnt.factors)
 
     def request(self, share: float = 1.0) -> Request:
@@ -126,25 +129,29 @@ class Call:
         return self.backend.open_untimed(launch, self.monitor)
 
     def take(self, session: Session, arrays: Outputs) -> None:
-        """Put the outputs of that pass into the answers."""
+        """Store the outputs of the lean pass in the answers, and add its step to the plan."""
         answers = self.answers
         answers.arrays = self._with_whole_trace(session, arrays) if self.options.trace else arrays
         answers.invalid_count, answers.doubted_count = session.troubles()
-        pivots, start = None, "shared bases" if self.chain().start.shared_count else "a cold start"
+        pivots = None
+        start = "the basis of a similar one" if self.chain().start.shared_count else "scratch"
         if type(iterations := arrays["iterations"]) is np.ndarray:
             earlier = self.steps if session.launch.earlier else ()
             pivots = int(iterations.sum()) - sum(step.pivots or 0 for step in earlier)
         if "basis" in self.batch.fields:
-            start = "the given bases" if self.last_bases is None else "the last bases"
+            start = "the given basis" if self.last_bases is None else "its previous basis"
         if self.earlier_pivots is not None:
-            start = "the bases of presolve"
+            start = "the basis that presolve found"
             with device_of(iterations):
                 iterations += beside(self.earlier_pivots, iterations)
-        self.record("simplex", f"from {start}", answers.pending, pivots)
+        self.record("simplex", f"Each LP started from {start}.", answers.pending, pivots)
         answers.pending = 0
 
     def _with_whole_trace(self, session: Session, arrays: Outputs) -> Outputs:
-        """Solves are deterministic, so one that outran its trace is repeated with room for it."""
+        """Return outputs with the full trace, solving again with more room if it overflowed.
+
+        Solves are deterministic, so the pivots are the same.
+        """
         longest = int(to_host(arrays["iterations"]).max(initial=0))
         if longest < session.launch.method.trace_capacity:
             return arrays
@@ -154,7 +161,7 @@ class Call:
         return self.backend.solve(launch, Monitor(self.options))
 
     def lean_pass(self) -> Outputs:
-        """Run that pass alone, for a smaller batch that a shortcut has derived."""
+        """Run only the lean simplex pass, for a smaller batch that a shortcut has derived."""
         session = self.open()
         self.take(session, self.backend.run([session], self.monitor)[0])
         return self.answers.arrays
@@ -176,7 +183,7 @@ class Call:
         return np.flatnonzero(is_pending)
 
     def pending_part(self) -> "Call":
-        """A call for a copy of the pending members. `absorb` takes its answers back."""
+        """Return a call for a copy of the pending members. `absorb` takes its answers back."""
         part = self.part(self._pending_members())
         part.steps, part._chain = self.steps, self._chain
         if self.rechecked:  # which keeps their proofs
@@ -187,14 +194,14 @@ class Call:
         return part
 
     def absorb(self, part: "Call") -> None:
-        """Take back what its pending part has settled and learnt."""
+        """Take over the answers and the learnt state of a call that `pending_part` returned."""
         self.learnt, self._chain = part.learnt, part._chain
         if part.answers.is_pending is not None or not part.answers.pending:
             self.answers.absorb(part.answers, self._pending_members())
             self.last_part = part
 
     def part(self, members: np.ndarray) -> "Call":
-        """A call for a copy of the members at those flat positions, which knows as much."""
+        """Return a call, with all that is learnt, for a copy of the members at those positions."""
         last = self.last_bases
         batch = self.batch if last is None else self.batch.with_fields(basis=last)
         batch = batch.subset(members)
@@ -218,6 +225,7 @@ class Shortcut(NamedTuple):
     """A stage that may settle members ahead of the simplex stage."""
 
     name: str
-    # Why it cannot pay for the pending members, or None if it may. This has to be quick.
+    # Why it cannot pay for the pending members, as a clause to follow "Skipped, since", or None if
+    # it may. This has to be quick.
     estimate: Callable[[Call], str | None]
     run: Callable[[Call], Outcome]  # for a call in which all members are pending

@@ -27,7 +27,7 @@ _MOST_ITERATIONS, _RESIDUAL = 500, 1e-10  # squared, and relative
 
 
 class Matrices(NamedTuple):
-    """k of them, with entries in the same places. The last row is c, whose entries come last."""
+    """k sparse matrices that have one pattern. The last row is c, whose entries come last."""
 
     shape: tuple[int, int]
     rows: np.ndarray
@@ -47,7 +47,10 @@ class Matrices(NamedTuple):
 
 
 class Units(NamedTuple):
-    """For k LPs. The variables are the n columns, the m rows and then the objective."""
+    """The natural units of k LPs, and which of their numbers are only rounding error.
+
+    The variables are the n columns, the m rows and then the objective.
+    """
 
     bits: np.ndarray  # (k, n + m + 1): each unit is 2 ** bits
     is_dust: np.ndarray  # (k, entries)
@@ -55,7 +58,10 @@ class Units(NamedTuple):
 
 
 def natural_units(matrix: Matrices, bounds: np.ndarray) -> Units:
-    """`bounds` has the shape of its mask."""
+    """Find the scale of each variable by least squares, and the data that are only rounding error.
+
+    `bounds` has the shape of `Units.is_dust_bound`.
+    """
     n, of_A = matrix.shape[1], len(matrix.rows) - matrix.shape[1]
     sizes, limits = np.abs(matrix.values), np.where(np.isinf(bounds), 0.0, np.abs(bounds))
     is_dust = np.hstack([_is_tiny(sizes[:, :of_A]), _is_tiny(sizes[:, of_A:])])
@@ -81,7 +87,7 @@ def natural_units(matrix: Matrices, bounds: np.ndarray) -> Units:
 
 
 def units_of_matrix(A: Sparse) -> np.ndarray:
-    """Those of its columns and then of its rows, if no entry is dust."""
+    """Return the natural units of A's columns and then its rows, taking no entry for dust."""
     (m, n), logs = A.shape, np.log2(np.abs(A.values))[None]
     matrix, none = Matrices((m + 1, n), A.rows, A.columns, logs), np.zeros((1, 1, n + m + 1))
     bits = _fit(matrix, none, np.ones(logs.shape, bool), none)[0, :-1]
@@ -114,7 +120,7 @@ def _fit(
 
 
 def _iterate(W: Matrices, diagonal: np.ndarray, rhs: np.ndarray) -> np.ndarray:
-    """The same equations as below, by conjugate gradients that the diagonal preconditions."""
+    """Solve the equations of `_solve_coupled` by diagonally preconditioned conjugate gradients."""
 
     def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return (a * b).sum(axis=1, keepdims=True) + 1e-300
@@ -135,7 +141,7 @@ def _iterate(W: Matrices, diagonal: np.ndarray, rhs: np.ndarray) -> np.ndarray:
 def _solve_coupled(
     W: np.ndarray, few: tuple[np.ndarray, np.ndarray], many: tuple[np.ndarray, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """u and v with d u - W v = f and e v - Wᵀu = g, for few = (d, f) and many = (e, g)."""
+    """Solve d u - W v = f and e v - Wᵀu = g for u and v, where few = (d, f) and many = (e, g)."""
     (d, f), (e, g) = few, many
     shares = W / e[:, None]
     schur = d[..., None] * np.eye(d.shape[1]) - shares @ W.mT

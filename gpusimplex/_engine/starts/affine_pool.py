@@ -33,7 +33,10 @@ class AffinePool(Pool):
             self._entries_per_basis += m * len(self._sizes)
 
     def inherit(self, earlier: "AffinePool") -> None:
-        """Take over its bases, if they have the same constants and features. A must be the same."""
+        """Take over an earlier pool's bases, if the constants and features agree.
+
+        A must be the same.
+        """
         mine, theirs = (
             (pool._job.fields["sense"], pool._costs_vary, pool.features, pool._given)
             for pool in (self, earlier)
@@ -62,7 +65,10 @@ class AffinePool(Pool):
         self._known.update(new)
 
     def _affine(self, places: np.ndarray) -> np.ndarray:
-        """The data at those places: along a new last axis, their slopes and their constant."""
+        """Return the data at those places as affine functions of the features.
+
+        A new last axis holds their slopes and their constant.
+        """
         is_feature = places[..., None] == self.features
         return np.concatenate([is_feature, self._constants[places][..., None]], axis=-1)
 
@@ -123,7 +129,7 @@ class AffinePool(Pool):
 
 
 def _first(marks: np.ndarray, count: int) -> np.ndarray:
-    """For each row: its marked places, and then others, so many in all."""
+    """Return `count` indices for each row of a mask: the marked ones, and then others."""
     rows, places = np.divmod(np.flatnonzero(marks), marks.shape[1])
     found = np.argsort(marks[:, :count], axis=1, stable=True)[:, ::-1].copy()  # the unmarked last
     found[rows, np.arange(len(rows)) - np.searchsorted(rows, rows)] = places

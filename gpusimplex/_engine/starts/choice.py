@@ -39,7 +39,10 @@ class Start(NamedTuple):
         return self.offer.distinct if self.offer and self.kind != "cold" else 0
 
     def launch(self, form: Representation, batch: Batch, method: Method, wanted: Wanted) -> Launch:
-        """Members that have a basis of their own keep it."""
+        """Return the launch of a batch from this start.
+
+        Members that have their own basis keep it.
+        """
         if isinstance(offer := self.offer, SharedBases):
             method, tables = offer.applied(batch, method)
             return form.launch(batch, method, wanted, tables)
@@ -59,7 +62,10 @@ COLD = Start()
 
 
 def choose(request: Request, form: Representation, offer: SharedBases | Seed | None) -> Start:
-    """Take the offer, unless its rival needs fewer pivots: the last bases, or else a cold start."""
+    """Start from the offered bases, unless the alternative needs fewer pivots.
+
+    That is each member's previous basis if there is one, and otherwise a cold start.
+    """
     options, shared = request.monitor.options, Start("shared", offer)
     if request.last_bases is None:
         if isinstance(offer, Seed):
@@ -81,7 +87,10 @@ def choose(request: Request, form: Representation, offer: SharedBases | Seed | N
 
 
 def _against_cold(request: Request, form: Representation, seed: Seed) -> Start:
-    """The seed's own pivots stand for those of a cold start. A given basis is always shared."""
+    """Choose between the seed's basis and a cold start, by the pivots of a few trial members.
+
+    The seed's own pivots stand for those of a cold start. A given basis is always shared.
+    """
     batch, pending, cold = request.batch, request.pending, seed.pivots
     count = min(max(pending // _TRIED_SHARE, 1), _MOST_TRIED)
     spare = _MOST_WASTED * pending - (pending >= LEAST_FOR_TYPICAL)  # solves, less the seed's

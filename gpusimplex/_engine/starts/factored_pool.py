@@ -63,7 +63,10 @@ class FactoredPool(Pool):
             return np.column_stack([slopes[:, self.features], (slopes * self._constants).sum(1)])
 
     def job(self, lanes: int) -> BlockJob:
-        """Its launch only chooses a basis for each member. `BlockJob.in_order` then tries those."""
+        """Return a job that only chooses a basis for each member.
+
+        `BlockJob.in_order` then makes the job that tries those.
+        """
         tables = self._tables()
         job = self.factors.job(self._job, tables["states"])
         fields = job.fields | self._for_choosing(tables["bounds"])

@@ -31,7 +31,7 @@ _TERMS_PER_NONZERO = 16  # the most fill-in with which factors are of use
 
 
 def keys_of(bases: Array) -> np.ndarray:
-    """Return a hash of each row of basis codes. It is worked out where they are."""
+    """Return a hash of each row of basis codes, computed on the device that holds them."""
     (count, length), xp = bases.shape, namespace(bases)
     with device_of(bases):
         padded = xp.zeros((count, length + -length % 4), np.int8)
@@ -51,7 +51,7 @@ def _weights(length: int) -> np.ndarray:
 
 
 class Factors(NamedTuple):
-    """A value: each method that adds to it returns another."""
+    """The LU factors of some bases of one A. Methods that add to them return a new value."""
 
     pattern: Pattern
     place: object  # the `Backend.place` where the terms are
@@ -61,14 +61,14 @@ class Factors(NamedTuple):
 
     @staticmethod
     def of(pattern: Pattern, backend: Backend, earlier: "Factors | None") -> "Factors":
-        """Return the earlier ones if they are of the same A, and else none."""
+        """Return the earlier factors if they are of the same A and device, or else an empty set."""
         if earlier and earlier.pattern.A is pattern.A and earlier.place == backend.place:
             return earlier
         return Factors(pattern, backend.place, lines_of(pattern.A))
 
     @property
     def usual_terms(self) -> int:
-        """The number that a basis has, by the last one that was used."""
+        """Estimate the number of terms in a basis's factors, from the one that was used last."""
         known = (terms.nbytes for terms in self.terms.values() if terms is not None)
         return next(known, TERM_BYTES * self.pattern.nonzeros) // TERM_BYTES
 
@@ -101,7 +101,7 @@ class Factors(NamedTuple):
         return self._replace(proofs=self.proofs | new)
 
     def job(self, job: BlockJob, bases: np.ndarray) -> BlockJob:
-        """Return the job with the tables of those bases, all of which it must have."""
+        """Return the job with the tables of those bases, all of which must have been factored."""
         keys = factor_keys(bases)
         terms = tuple(self.terms[key] for key in keys)
         is_proof = np.array([key in self.proofs for key in keys], bool)

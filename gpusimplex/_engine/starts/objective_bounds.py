@@ -11,7 +11,10 @@ from ..._core.call.answers import Outputs
 def tightest_bound(
     seeds: Launch, outputs: Outputs, scale: np.ndarray, sizes: dict[str, int], costs_vary: bool
 ) -> dict[str, np.ndarray]:
-    """For each basis, the linear function of an LP's scaled data by which it is chosen."""
+    """Return each basis's bound on the optimum, as a linear function of an LP's scaled data.
+
+    An LP starts from the basis whose bound is tightest.
+    """
     members, sense = seeds.inputs, seeds.batch.sense
     is_optimal = outputs["status"] % codes.IN_DOUBT == codes.OPTIMAL
 

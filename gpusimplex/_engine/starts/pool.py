@@ -16,14 +16,17 @@ from ..._core.data.fields import as_bounds
 
 
 class Pool:
-    """A subclass says how a basis gives a member's answer."""
+    """A set of optimal bases to try on each member. A subclass says how one gives an answer."""
 
     needs: tuple[str, ...]  # the outputs from which it adds a basis
     first_sample: int | None = None  # the most members that are solved before it may be given up
     most_sampled: float  # the share of the batch on which it may be learnt
 
     def __init__(self, job: BlockJob, sample: np.ndarray) -> None:
-        """A datum that is constant among the members of the `sample` is taken to be so."""
+        """Start an empty pool.
+
+        A datum that is constant over the `sample` is taken to be constant.
+        """
         self._job, self._costs_vary = job, not job.fields["bounds_vary"]
         self._size = m, n = job.fields["m"], job.fields["n"]
         given, sizes = (data[: job.places["primal"]] for data in job.survey(sample))
@@ -44,7 +47,10 @@ class Pool:
         return len(self._known)
 
     def keys(self, bases: np.ndarray) -> list[bytes]:
-        """A key for each basis. It ignores the side of a fixed variable, which the costs decide."""
+        """Return a key for each basis.
+
+        It ignores the side of a fixed variable, which the costs decide.
+        """
         if self._costs_vary and self._is_fixed.any():
             bases = np.where(self._is_fixed, bases == codes.BASIC, bases)
         return np.ascontiguousarray(bases).view(f"V{bases.shape[1]}").ravel().tolist()
@@ -53,7 +59,10 @@ class Pool:
         return {k: np.concatenate([part[k] for part in self._parts]) for k in self._parts[0]}
 
     def _for_choosing(self, bounds: np.ndarray) -> dict[str, Any]:
-        """Return the fields of `Block` that hold those bounds: slopes and a constant, by basis."""
+        """Return the fields of `Block` that hold each basis's bound on the objective.
+
+        A bound is a row of slopes and a constant.
+        """
         bounds = np.where(np.isfinite(bounds), bounds, -codes.HUGE)
         bounds = bounds[filling(len(bounds), BASES_IN_PACK)]
         return dict(
@@ -79,5 +88,5 @@ class Pool:
 
 
 def filling(count: int, unit: int) -> np.ndarray:
-    """0..count-1, with the last repeated up to a multiple of the unit."""
+    """Return 0..count-1, with the last repeated until the length is a multiple of `unit`."""
     return np.minimum(np.arange(count + -count % unit), count - 1)

@@ -52,7 +52,10 @@ class Seed(NamedTuple):
 
 
 def seed_for(request: Request) -> Seed | None:
-    """Return None unless sharing a basis could pay. One that all were given is the seed's."""
+    """Solve a typical LP of a sparse model for its basis, or return None if sharing it cannot pay.
+
+    A basis that all members were given is taken as the seed's.
+    """
     batch, pending, backend, monitor = request[:4]
     options, given, pattern = monitor.options, batch.fields.get("basis"), request.pattern()
     if request.seed_basis is not None or not options.may_share or options.needs_all_methods:
@@ -94,7 +97,10 @@ def dense_seed_for(request: Request, form: Dense) -> Seed | None:
 
 
 def _farthest(seed: Batch, basis: np.ndarray) -> float:
-    """A member's bound that is far beyond those on which the seed rests would cost it digits."""
+    """Return the largest bound on which a member may start from the seed's basis.
+
+    A bound that is far beyond those on which the seed rests would cost the member digits.
+    """
     own = {name: seed.members(name, np.zeros(1, int)).ravel() for name in BOUNDS}
     lower, upper = (np.append(own[side], own[f"row_{side}"]) for side in ("lower", "upper"))
     resting = np.append(lower[basis == AT_LOWER], upper[basis == AT_UPPER])
@@ -111,7 +117,7 @@ def _typical(batch: Batch, pattern: Pattern) -> Batch:
 
 
 def _has_all_costs(seed: Batch, batch: Batch) -> bool:
-    """Whether the seed has a cost wherever a sample of the members has one.
+    """Return whether the seed has a nonzero cost wherever a sample of the members has one.
 
     If not, as in flux variability, they need primal pivots all over the model. Presolve would
     leave the slacks of many equalities basic, where they block those. Only a few members lose
@@ -126,7 +132,11 @@ def _has_all_costs(seed: Batch, batch: Batch) -> bool:
 def _solve_cold(
     seed: Batch, pattern: Pattern, backend: Backend, monitor: Monitor, may_presolve: bool
 ) -> Seed:
-    """Where presolve refutes it at once, pivots still find the members a far better start."""
+    """Solve the typical LP from a cold start, after presolve if that pays.
+
+    If presolve alone proves it infeasible, it is pivoted all the same, since that finds the members
+    a far better start.
+    """
 
     def solve(lp: Batch, wanted: tuple[str, ...], own: Pattern | None = None) -> Outputs:
         method, own = Method.of(monitor.options, suspect), own or Pattern(lp.fields["A"])

@@ -57,14 +57,20 @@ class SharedBases(NamedTuple):
         return SharedBases(tables, base_of(batch.fields["A"]), setting, vectors, *counts)
 
     def have_matrix_of(self, batch: Batch) -> bool:
-        """By identity: a caller's array may have been overwritten, so its values prove nothing."""
+        """Return whether these bases were found for the very array that is the batch's A.
+
+        A caller's array may have been overwritten, so equal values would prove nothing.
+        """
         return base_of(batch.fields["A"]) is self.A
 
     def serve(self, batch: Batch, backend: Backend) -> bool:
         return self.have_matrix_of(batch) and (backend.name, batch.sense) == self.setting
 
     def applied(self, batch: Batch, method: Method) -> tuple[Method, dict[str, Array]]:
-        """Their reduced costs and values hold only for the data that they were found for."""
+        """Return the method and the tables with which a batch starts from these bases.
+
+        Their reduced costs and values hold only for the data that they were found for.
+        """
         shared = [name for name in self.vectors if not batch.varies(name)]
         same = {k for k in shared if (to_host(batch.fields[k]) == self.vectors[k]).all()}
         method = method._replace(shared_count=self.distinct, shares_costs=int("c" in same))
@@ -73,7 +79,7 @@ class SharedBases(NamedTuple):
 
 
 def seed_count(batch: Batch, pending: int, size: tuple[int, int], room: int) -> int:
-    """For LPs of that size, whose bases may take `room` bytes."""
+    """Return how many LPs of that size to solve for shared bases, which may take `room` bytes."""
     is_many = takes("several_bases", pending >= costs.LEAST_FOR_MANY_BASES)
     if not is_many or "basis" in batch.fields or not batch.is_one_sided:
         return 1
@@ -81,7 +87,10 @@ def seed_count(batch: Batch, pending: int, size: tuple[int, int], room: int) -> 
 
 
 def publishing(seeds: Launch, backend: Backend) -> Launch:
-    """The launch with arrays for its final bases: parts of one array, each on a cache line."""
+    """Return the launch with arrays into which it writes its final bases.
+
+    They are parts of one array, and each begins on a cache line.
+    """
     sizes, count = seeds.layout(backend.pack).sizes, seeds.count
     slots, first_basic = sizes["slots"], sizes["first_basic"]
     by_rows, by_columns = (slots - first_basic) * sizes["n_stride"], first_basic * sizes["m_stride"]
@@ -100,7 +109,7 @@ def publishing(seeds: Launch, backend: Backend) -> Launch:
 
 
 def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> SharedBases | None:
-    """None if the seeds are invalid, or time runs out."""
+    """Solve the seeds and return their bases, or None if the seeds are invalid or time runs out."""
     seeds = publishing(seeds, backend)
     harmless = HARMLESS_PIVOTS if batch.count >= costs.LEAST_FOR_MANY_BASES else _HARMLESS_TO_FEW
     solve = partial(_solve, harmless=harmless, backend=backend, monitor=monitor)
@@ -118,7 +127,10 @@ def find(seeds: Launch, batch: Batch, backend: Backend, monitor: Monitor) -> Sha
 
 
 def _solve_in_turn(seeds: Launch, solve: Callable[[Launch], Outputs | None]) -> Outputs | None:
-    """The typical member, and then the others from its basis if that repays another launch."""
+    """Solve the seeds together, or if it repays a second launch, the typical one first.
+
+    The others then start from its basis.
+    """
     if seeds.count == 1 or seeds.count * seeds.nanoseconds_per_lp < costs.LAUNCH:
         return solve(seeds)
     typical, others = map(seeds.batch.subset, np.split(np.arange(seeds.count), [1]))
@@ -131,7 +143,10 @@ def _solve_in_turn(seeds: Launch, solve: Callable[[Launch], Outputs | None]) -> 
 
 
 def _solve(seeds: Launch, harmless: int, backend: Backend, monitor: Monitor) -> Outputs | None:
-    """Many pivots leave a tableau too inexact to share, so the basis is then inverted afresh."""
+    """Solve the seeds, and invert their bases afresh if they took many pivots.
+
+    Many pivots leave a tableau too inexact to share.
+    """
     for _ in range(_MOST_ROUNDS):
         session = backend.open_untimed(seeds, monitor)
         (outputs,) = backend.run([session], monitor.without_progress())

@@ -168,7 +168,7 @@ def test_auto_does_not_import_cupy_where_the_driver_has_no_gpu(monkeypatch):
     monkeypatch.setattr("gpusimplex._backends.cuda.import_cupy", None)
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
     result = gs.solve(dense(np.random.default_rng(9), 3, 3, 200))
-    assert (result.backend, result.plan.reason) == ("cpu", "no GPU can be used")
+    assert (result.backend, result.plan.reason) == ("cpu", "No GPU can be used.")
 
 
 @pytest.mark.parametrize("is_resident", [False, True], ids=["host arrays", "device arrays"])

@@ -103,7 +103,9 @@ def test_a_gpu_learns_no_pool_for_a_batch_that_it_solves_as_soon(monkeypatch):
     monkeypatch.setattr(costs, "LAUNCH", 1e4)
     with emulated_cuda():
         result = gs.solve(on_device(gs.Problem(**workloads.make("lands"))[:200]), "cuda")
-    assert step(result, "bunching").note == "not run: too few members"
+    assert (
+        step(result, "bunching").note == "Skipped, since there are too few LPs for it to save time."
+    )
 
 
 @pytest.mark.parametrize("is_resident", [False, True], ids=["host arrays", "device arrays"])

@@ -33,12 +33,15 @@ class FirstBasis(NamedTuple):
 
     @property
     def is_basic(self) -> np.ndarray:
-        """By column and row."""
+        """Return a mask of the basic variables, with the columns before the rows."""
         variables, first_basic, _ = numbering(self.size, self.pack)
         return self.published["first_slot"][variables] >= first_basic
 
     def tables(self, pack: int) -> Tables:
-        """Return its fields for a kernel with that pack, without the room that went unused."""
+        """Return the basis and its factors as fields of `Job`, for a kernel with that pack.
+
+        The room that went unused is left out.
+        """
         _, first_basic, slots = numbering(self.size, self.pack)
         _, own_first, own_slots = numbering(self.size, pack)
         height = own_slots - own_first
@@ -63,7 +66,7 @@ class FirstBasis(NamedTuple):
 
 
 def first_basis(A: Pattern, roles: Roles, host: Backend, monitor: Monitor) -> FirstBasis | None:
-    """Return None if A cannot be scaled, or time runs out."""
+    """Find and factor the first basis, or return None if A cannot be scaled or time runs out."""
     size, n = A.A.shape, A.A.shape[1]
     lower, upper = np.where(roles.is_free, -np.inf, 0.0), np.where(roles.is_fixed, 0.0, np.inf)
     fields = dict(c=np.zeros(n), A=A.A, row_lower=lower[n:], row_upper=upper[n:])

@@ -22,7 +22,10 @@ from .roles import Roles, roles_of
 
 
 class CondensedLP:
-    """Here the variables are numbered as in a basis array: the columns, and then the rows."""
+    """The LP that remains without the fixed nonbasic and free basic variables of the first basis.
+
+    Variables are numbered here as in a basis array: the columns, and then the rows.
+    """
 
     def __init__(self, A: Pattern, first: FirstBasis, roles: Roles, backend: Backend) -> None:
         self.roles, self._A, self._pack = roles, A, backend.pack
@@ -59,7 +62,7 @@ class CondensedLP:
         return Launch(own, CONDENSED, method, wanted, tables, self.size, pattern=self._A.A)
 
     def of_seeds(self, batch: Batch, count: int, host: Backend, monitor: Monitor) -> Batch:
-        """Return the condensed LPs of so many seeds, which are scaled minimisations."""
+        """Return the condensed LPs of `count` representative members, as scaled minimisations."""
         (m, n), (variables, _, slots) = self.size, numbering(self.size, host.pack)
         At, vectors = np.zeros((n, m)), host.zeros(count * 3 * slots, np.float64)
         vectors[:] = np.nan  # stays so for a seed that will not load
@@ -80,7 +83,10 @@ class CondensedLP:
 def condense(
     batch: Batch, A: Pattern, backend: Backend, monitor: Monitor, earlier: Roles | None = None
 ) -> CondensedLP | None:
-    """Return None if no LP or no time is left. A variable that was live `earlier` stays so."""
+    """Build the batch's condensed LP, or return None if it is empty or time runs out.
+
+    A variable that was live under the `earlier` roles stays so.
+    """
     roles = roles_of(batch)
     roles = roles if earlier is None else Roles(*map(np.logical_and, roles, earlier))
     first = first_basis(A, roles, backend.host(), monitor)

@@ -15,7 +15,7 @@ _ENTRIES_AT_ONCE = 1 << 15  # so that the three passes over them find them in th
 
 
 class Roles(NamedTuple):
-    """By variable: the columns, and then the rows."""
+    """Masks of the variables that are fixed or free in every member, with the columns first."""
 
     is_fixed: np.ndarray  # though perhaps at another value in each member
     is_free: np.ndarray
@@ -35,7 +35,7 @@ def roles_of(batch: Batch) -> Roles:
 
 
 def _extremes(lower: Array | Patched, upper: Array | Patched) -> tuple[np.ndarray, ...]:
-    """Over the batch: whether lower < upper in any member, the highest lower, the lowest upper."""
+    """Return whether any member has lower < upper, and the highest lower and lowest upper bound."""
     is_open, highest, lowest = _extremes_of_arrays(base_of(lower), base_of(upper))
     for side, extreme, reduce in (lower, highest, np.fmax), (upper, lowest, np.fmin):
         if isinstance(side, Patched):

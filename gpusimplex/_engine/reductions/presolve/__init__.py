@@ -34,12 +34,14 @@ class Stack:
         self.size = self._lps.A.shape if self._lps else (0, 0)
 
     def __str__(self) -> str:
-        return "to {:,} × {:,}, by ".format(*self.size) + ", ".join(self.names)
+        return "Each LP was reduced to {:,} × {:,}, using {}.".format(
+            *self.size, ", ".join(self.names)
+        )
 
     def solve(
         self, lean_pass: Callable[[Batch, tuple[str, ...]], Outputs]
     ) -> tuple[Start, np.ndarray]:
-        """The start for the whole LPs, and the pivots that each has taken to find it."""
+        """Solve the reduced LPs, and return the original LPs' bases and their pivot counts."""
         found, pivots = Found(), np.zeros(self._distinct, np.int64)
         if self._lps:
             outputs = lean_pass(self._lps.batch(self._distinct), ("iterations", *FOUND))

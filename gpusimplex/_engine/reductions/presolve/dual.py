@@ -39,7 +39,10 @@ def may_pay(A: Sparse, backend: Backend, monitor: Monitor) -> bool:
 
 
 def has_few_boxes(lps: LPs) -> bool:
-    """A column with two bounds has a row in the dual that is no singleton."""
+    """Return whether few enough columns have two finite bounds for the dual to be small.
+
+    Each such column has a row in the dual that is no singleton.
+    """
     m, n = lps.A.shape
     return _SHRINKING * int(np.count_nonzero(_is_boxed(lps)[:, :n].any(axis=0))) <= m
 
@@ -66,7 +69,10 @@ def of_penalties(lps: LPs) -> Reduction:
     by_w = np.where(is_boxed, AT_UPPER, resting)[:, boxed]
 
     def undo(found: Found) -> Start:
-        """A variable is nonbasic just if one of its multipliers is basic."""
+        """Turn the dual's bases into primal ones.
+
+        A variable is nonbasic just if one of its multipliers is basic.
+        """
         is_basic = found["basis"] == BASIC
         whole = np.where(np.hstack([is_basic[:, -n:], is_basic[:, :m]]), resting, np.int8(BASIC))
         whole[:, boxed] = np.where(is_basic[:, m:-n], by_w, whole[:, boxed])
@@ -76,7 +82,7 @@ def of_penalties(lps: LPs) -> Reduction:
 
 
 def _matrix(lps: LPs, boxed: np.ndarray) -> tuple[Sparse, np.ndarray]:
-    """Aᵀ, and a column for each w."""
+    """Return the dual's matrix: Aᵀ, and a column for each upper bound's multiplier w."""
     A, (m, n) = lps.A, lps.A.shape
     w = np.full(n + m, -1)
     w[boxed] = m + np.arange(len(boxed))

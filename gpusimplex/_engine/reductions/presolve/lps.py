@@ -15,7 +15,10 @@ from ...pattern import Pattern
 
 
 class LPs(NamedTuple):
-    """Each array has a row for each member, or one for all. The rows' variables come last."""
+    """Minimisation LPs that have one sparsity pattern.
+
+    Each array has a row for each member, or one for all. The rows' variables come last.
+    """
 
     A: Sparse  # only its pattern counts
     values: np.ndarray
@@ -50,7 +53,7 @@ class LPs(NamedTuple):
         return Batch((count,), size, {}).with_fields(A=A, offset=np.zeros(count), **fields)
 
     def times(self, x: np.ndarray) -> np.ndarray:
-        """A x, for each member."""
+        """Return A x for each member."""
         used = np.flatnonzero(np.take(x.any(axis=0), self.A.columns))
         terms = self.values[:, used] * x[:, self.A.columns[used]]
         return sums(self.A.rows[used], terms, self.A.shape[0])

@@ -28,7 +28,7 @@ _INTS_BY_NODE = "following", "preceding", "across"
 
 
 def of_rows_and_columns(lps: LPs, backend: Backend, monitor: Monitor) -> Reduction | None:
-    """None unless they remove enough to pay for a further solve."""
+    """Remove rows and columns, or return None if too few go to pay for a further solve."""
     p = _fields(lps)
     with monitor.clock_stopped():
         run = backend.checked_presolver(p)
@@ -60,7 +60,7 @@ def of_rows_and_columns(lps: LPs, backend: Backend, monitor: Monitor) -> Reducti
 
 
 def _fields(lps: LPs) -> dict[str, Any]:
-    """Of `Presolve`, with copies of the data. Only a shared A fills in."""
+    """Return the fields of `Presolve`, with copies of the data. Only a shared A may fill in."""
     (m, n), nonzeros, count = lps.A.shape, len(lps.A.places), max(map(len, lps[1:]))
     is_shared = len(lps.values) == 1
     room = nonzeros + is_shared * (nonzeros + n)
