@@ -254,6 +254,18 @@ def test_a_big_m_row_lets_nothing_through(big):
     assert gs.solve(problem).x.tolist() == [[0, 0], [500, 1]]
 
 
+def test_tenths_in_float32_give_the_answers_of_whole_numbers():
+    """Their equations disagree in the last digit, with each other and with the columns' bounds."""
+    rng = np.random.default_rng(0)
+    A, c = rng.integers(-9, 10, (4000, 2, 2)), rng.integers(-3, 4, (4000, 2))
+    upper = (A * rng.integers(0, 4, (4000, 1, 2))).sum(axis=2)
+    data = A, upper - rng.choice([0, INF], (4000, 2)), upper
+    whole = gs.solve(gs.Problem(c, *data, upper=3, integer=True))
+    tenths = gs.Problem(c, *((part / 10).astype(np.float32) for part in data), upper=3)
+    assert (gs.solve(tenths).status == gs.Status.OPTIMAL).all()
+    assert_array_equal(gs.solve(tenths.replace(integer=True)).objective, whole.objective)
+
+
 def test_a_rounded_bound_or_row_admits_its_integer():
     by_bounds = gs.Problem(
         [-1, 1], [[1, 1]], lower=[0, 0.1 * 3 * 10], upper=[0.3 / 0.1, 9], integer=True

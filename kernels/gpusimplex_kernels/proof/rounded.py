@@ -135,7 +135,8 @@ def _gain(lp: LP) -> float:
 def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amount: float) -> bool:
     """Move the data in proportion to lp.size, so that proof · data changes by `amount`.
 
-    Return False, with nothing moved, if some number would move by more than its precision.
+    Return False, with nothing moved, if some number would move by more than its precision. An equality
+    that has moved before is widened, or else two proofs could move it to and fro without end.
     """
     sizes, lower, upper = lp.size[first:], lp.nudged[first:], lp.nudged[lp.slots + first :]
     moved, too_far = lp.nudged[2 * lp.slots + first :], team.spread(0.0)
@@ -147,11 +148,15 @@ def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amoun
         too_far += team.count((proof[v] != 0.0) & ~is_near)
     if team.total(too_far) > 0.0:
         return False
+    most_shifted = INF
+    if ON_HOST and not CONDENSED and vector == ROW_LOWER:
+        most_shifted, lp.movable_end = 0.0, lp.first_basic
     for v in team.packs(0, count):
         low, high, entry = lower[v], upper[v], proof[v]
         step = team.where(entry == 0.0, 0.0, team.where(entry > 0.0, part, -part) * sizes[v])
-        lower[v] = team.where((low == high) | (step < 0.0), low + step, low)
-        upper[v] = team.where((low == high) | (step > 0.0), high + step, high)
+        is_shifted = (low == high) & (moved[v] <= most_shifted)
+        lower[v] = team.where(is_shifted | (step < 0.0), low + step, low)
+        upper[v] = team.where(is_shifted | (step > 0.0), high + step, high)
         moved[v] += abs(step)
     team.sync()
     return True
