@@ -1,5 +1,7 @@
 """LPs as a function in JAX, under `jit`, `vmap`, `scan` and `grad`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +11,7 @@ import numpy as np
 from ._adapters.derivatives import rules
 from ._analysis import tableau
 from ._core.data.arrays import Array, as_array, device_of, namespace, to_host
-from ._core.data.entries import base_of, beside
+from ._core.data.entries import Entries, base_of, beside
 from ._core.data.fields import CORE_AXES, core_shapes, dense
 from ._core.data.sparse import Sparse
 from ._core.options import BackendName, Options, parse
@@ -61,6 +63,8 @@ def solve(problem: Problem, backend: BackendName = "auto", **keywords: Any) -> S
     [2.4 0.2]
     """
     fields = {k: _jnp.asarray(v) if _holds_jax(k, v) else v for k, v in keywords.items()}
+    for name, value in fields.items():
+        _refuse_traced(name, value)
     problem, arrays, options = rules.sorted_out("gpusimplex.jax", problem, fields, _is_jax)
     # Stand-ins let the problem check the shapes, which errors from within a callback would hide.
     zeros: dict[str, Any] = {name: np.broadcast_to(0.0, a.shape) for name, a in arrays.items()}
@@ -85,6 +89,16 @@ def _holds_jax(name: str, value: Any) -> bool:
     """Return whether a field is a list with JAX's numbers in it."""
     is_list = name in CORE_AXES and isinstance(value, list | tuple)
     return is_list and any(map(_is_jax, _jax.tree.leaves(value)))
+
+
+def _refuse_traced(name: str, value: Any) -> None:
+    """Raise if anything but a whole field is traced."""
+    leaves = _jax.tree.leaves(value.values if isinstance(value, Entries) else value)
+    is_field = name in CORE_AXES and _is_jax(value)
+    if not is_field and any(isinstance(leaf, _jax.core.Tracer) for leaf in leaves):
+        advice = "give the whole array, made with `.at[...].set`"
+        advice = advice if name in CORE_AXES else "an option must be a constant"
+        raise TypeError(f"gpusimplex.jax cannot trace {name} in this form: {advice}")
 
 
 @dataclass(eq=False)

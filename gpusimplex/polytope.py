@@ -4,7 +4,14 @@
 Lists of matrices and vectors may have any sizes, and give a list with an answer for each item.
 A set may be empty, unbounded or flat, and an entry of `b` may be infinite. Arrays on a GPU give
 answers there. `backend` and `threads` are as in `gpusimplex.solve`.
+
+A point that is beyond a row by under 1e-11 of the size of the row's terms counts as on it, or by
+under 2e-6 if any data are in float32. So move a small set that is very far away to the origin.
+Rows and axes may be in any units. An axis that has only tiny entries, even a computed sin(π), is
+therefore taken to be in small units.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
@@ -13,10 +20,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ._analysis.polytopes import arguments, questions, redundancy
-from ._core.options import BackendName
-from ._core.problem import Problem
-from ._core.result import Result, Status
-from ._engine.solve import solve
+from ._core.data.precision import is_float32
+from ._core.options import BackendName, parse
 
 __all__ = ["bounding_box", "chebyshev_ball", "contains", "irredundant", "is_empty", "support"]
 
@@ -50,8 +55,8 @@ def support(
     >>> polytope.support([[1, 0], [0, 1]], [2, 3], [[1, 1], [-1, 0]])
     array([ 5., inf])
     """
-    given = dict(A=A, b=b, directions=directions)
-    return arguments.answer(_on(questions.support, backend, threads), given, along="directions")
+    along = "directions"
+    return _answer(questions.support, backend, threads, along, A=A, b=b, directions=directions)
 
 
 def is_empty(
@@ -65,7 +70,7 @@ def is_empty(
     >>> polytope.is_empty([[1], [-1]], np.array([[1, -1], [1, -2]]))
     array([False,  True])
     """
-    return arguments.answer(_on(questions.is_empty, backend, threads), dict(A=A, b=b))
+    return _answer(questions.is_empty, backend, threads, A=A, b=b)
 
 
 def chebyshev_ball(
@@ -87,7 +92,7 @@ def chebyshev_ball(
     >>> print(centre, radius)
     [1. 1.] 1.0
     """
-    return arguments.answer(_on(questions.chebyshev_ball, backend, threads), dict(A=A, b=b))
+    return _answer(questions.chebyshev_ball, backend, threads, A=A, b=b)
 
 
 def bounding_box(
@@ -106,7 +111,7 @@ def bounding_box(
     >>> polytope.bounding_box([[-1, 0], [0, -1], [3, 4]], [0, 0, 12])
     (array([0., 0.]), array([4., 3.]))
     """
-    return arguments.answer(_on(questions.bounding_box, backend, threads), dict(A=A, b=b))
+    return _answer(questions.bounding_box, backend, threads, A=A, b=b)
 
 
 def contains(
@@ -129,8 +134,7 @@ def contains(
     >>> polytope.contains([[1, 1]], np.array([[2], [1.9]]), square, [1, 1, 1, 1])
     array([ True, False])
     """
-    given = dict(A=A, b=b, inner_A=inner_A, inner_b=inner_b)
-    return arguments.answer(_on(questions.contains, backend, threads), given)
+    return _answer(questions.contains, backend, threads, A=A, b=b, inner_A=inner_A, inner_b=inner_b)
 
 
 def irredundant(
@@ -152,17 +156,16 @@ def irredundant(
     >>> polytope.irredundant([[1, 0], [0, 1], [1, 1], [2, 0]], [1, 1, 2, 2])
     array([ True,  True, False, False])
     """
-    question = _on(redundancy.irredundant, backend, threads)
-    return arguments.answer(question, dict(A=A, b=b), along="b")
+    return _answer(redundancy.irredundant, backend, threads, "b", A=A, b=b)
 
 
-def _on(question: Callable[..., Any], backend: BackendName, threads: int | None) -> Any:
-    """Return the question with its means of solving LPs."""
-
-    def settled(lps: Problem, outputs: Any) -> Result:
-        result = solve(lps, backend, threads=threads, outputs=outputs)
-        if bool((result.status == Status.NUMERICAL).any()):
-            raise ArithmeticError("a polytope is too near to degenerate for double precision")
-        return result
-
-    return partial(question, settled)
+def _answer(
+    question: Callable[..., Any],
+    backend: BackendName,
+    threads: int | None,
+    along: str | None = None,
+    **given: ArrayLike,
+) -> Any:
+    options = parse(backend=backend, threads=threads)
+    solve = questions.Solve(options, any(map(is_float32, given.values())))
+    return arguments.answer(partial(question, solve), given, along)

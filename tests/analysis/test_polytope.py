@@ -119,6 +119,14 @@ def test_batch_axes_broadcast_and_infinite_bounds_hold(backend):
     assert polytope.chebyshev_ball(SQUARE, b[0, 0], **on)[1] == 2
 
 
+def test_float32_is_known_to_its_digits():
+    """Each is a line away from the origin, whose two rows rounding has pulled apart."""
+    rng = np.random.default_rng(0)
+    A = rng.integers(1, 9, (200, 1, 2)) * rng.integers(1, 9, (200, 2, 1)) * [[0.1], [-0.1]]
+    A, b = A.astype(np.float32), (A @ [10.0, 7.0]).astype(np.float32)
+    assert not polytope.is_empty(A, b).any() and polytope.contains(A, b, A, b).all()
+
+
 def test_lists_mix_with_arrays_and_have_any_dimensions():
     masks = polytope.irredundant([SQUARE, [[1], [2]], np.zeros((0, 3))], [np.ones(4), [1, 1], []])
     assert [mask.tolist() for mask in masks] == [[1, 1, 1, 1], [0, 1], []]

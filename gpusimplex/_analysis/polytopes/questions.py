@@ -1,17 +1,37 @@
 """The questions about {x : A x <= b} that one batch of LPs answers."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpusimplex_kernels.codes import SINGLE
+
 from ..._core.data.arrays import Array, namespace
+from ..._core.options import Options
 from ..._core.problem import Problem
 from ..._core.result import Result, Status
+from ..._engine.solve import solve_batch
 from .units import normalised, unit_rows
 
-Solve = Callable[[Problem, tuple[str, ...]], Result]  # for a batch, and the names of its outputs
 
-TOUCHING = 1e-11  # a point that is beyond a row by this part of the row's terms lies on it
+@dataclass(frozen=True)
+class Solve:
+    """The means of solving a question's LPs."""
+
+    options: Options
+    is_float32: bool  # whether the caller's data were, and so are known only to its digits
+
+    def __call__(self, lps: Problem, outputs: tuple[str, ...]) -> Result:
+        lps = lps._with(_in_float32=frozenset(("c", "A", "row_upper") * self.is_float32))
+        result = solve_batch(lps, replace(self.options, outputs=("status", *outputs)))
+        if bool((result.status == Status.NUMERICAL).any()):
+            raise ArithmeticError("a polytope is too near to degenerate for double precision")
+        return result
+
+    @property
+    def touching(self) -> float:
+        """A point that is beyond a row by this part of the row's terms lies on it."""
+        return 2.0 * SINGLE if self.is_float32 else 1e-11
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -52,7 +72,7 @@ def support(solve: Solve, A: Array, b: Array, directions: Array) -> Array:
 
 def is_empty(solve: Solve, A: Array, b: Array) -> Array:
     A, b, _ = normalised(A, b)
-    return solve(farthest(A, b, 0.0), ("status",)).status == Status.INFEASIBLE
+    return solve(farthest(A, b, 0.0), ()).status == Status.INFEASIBLE
 
 
 def chebyshev_ball(solve: Solve, A: Array, b: Array) -> tuple[Array, Array]:
@@ -71,11 +91,11 @@ def contains(solve: Solve, A: Array, b: Array, inner_A: Array, inner_b: Array) -
     inner_A, inner_b, units = normalised(inner_A, inner_b)
     A, sizes = unit_rows(A * units[..., None, :])
     lps = farthest(inner_A[..., None, :, :], inner_b[..., None, :], A)
-    return is_implied(solve(lps, ("objective", "x")), A, b / sizes).all(axis=-1)
+    return is_implied(solve, solve(lps, ("objective", "x")), A, b / sizes).all(axis=-1)
 
 
-def is_implied(result: Result, rows: Array, limits: Array) -> Array:
+def is_implied(solve: Solve, result: Result, rows: Array, limits: Array) -> Array:
     """Return whether each row holds on all of the set over which the result has maximised it."""
     xp, most = namespace(rows), maximum(result)
-    is_touching = most - TOUCHING * dot(xp.abs(rows), xp.abs(result.x)) <= limits
+    is_touching = most - solve.touching * dot(xp.abs(rows), xp.abs(result.x)) <= limits
     return is_touching | (most <= limits)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core.data.arrays import Array, namespace
 from ..._core.result import Status
-from .questions import TOUCHING, Solve, farthest, is_implied, largest_ball, with_radius
+from .questions import Solve, farthest, is_implied, largest_ball, with_radius
 from .units import normalised
 
 _ENTRIES_AT_ONCE, _ENTRIES_IN_CACHE = 1 << 21, 1 << 17
@@ -47,11 +47,11 @@ class _Rows:
         most = 1.0 + xp.where(self._is_open, xp.abs(b), 0.0).max(axis=1, keepdims=True)
         centre = solve(largest_ball(rows := with_radius(A), b, most), ("x",)).x[:, :-1, None]
         slack, size = b - (A @ centre)[..., 0], (xp.abs(A) @ xp.abs(centre))[..., 0]
-        self._has_interior = (slack > _DEEP * size).all(axis=1)
+        self._has_interior = (slack > (_DEEP + solve.touching) * size).all(axis=1)
         is_moved = self._has_interior[:, None]
         self._b, lengths = xp.where(is_moved, slack, b), rows[..., -1]
         self._weight = 1.0 / xp.where(is_moved, slack, xp.where(lengths > 0.0, lengths, 1.0))
-        self._limit = xp.where(is_moved, slack + TOUCHING * size, b)
+        self._limit = xp.where(is_moved, slack + solve.touching * size, b)
         self._room = _ENTRIES_IN_CACHE if xp is np else 8 * _ENTRIES_AT_ONCE
 
     def needed(self) -> Array:
@@ -106,7 +106,7 @@ class _Rows:
             own = self._A.reshape(-1, d).take(places, axis=0)
             lps = farthest(A[at, :width], b[at, :width], own)
             result = self._solve(lps, ("objective", "x", "ray"))
-            is_gone = is_implied(result, own, self._limit.take(places))
+            is_gone = is_implied(self._solve, result, own, self._limit.take(places))
             self._is_open.reshape(-1)[places[is_gone]] = False
             beyond = xp.flatnonzero(~is_gone & self._is_open.take(places))
             is_ray = (result.status[beyond] == Status.UNBOUNDED)[:, None]
@@ -128,5 +128,5 @@ class _Rows:
         self._is_kept[owners, rows], own = False, self._A[owners, rows]
         others = xp.where(self._is_kept[owners], self._b[owners], np.inf)
         result = self._solve(farthest(self._A[owners], others, own), ("objective", "x"))
-        is_needed = ~is_implied(result, own, self._limit[owners, rows])
+        is_needed = ~is_implied(self._solve, result, own, self._limit[owners, rows])
         self._is_kept[owners, rows] = self._is_sure[owners, rows] = is_needed
