@@ -16,6 +16,7 @@ cultures, steps, hours_per_step = 1000, 500, 0.02
 
 rng = np.random.default_rng(0)
 cell = gs.Problem.from_model(cobra.io.load_model("textbook"))
+assert cell.column_names  # the reactions' ids
 foods = [cell.column_names.index(name) for name in (GLUCOSE, ACETATE)]
 aerated = cell.replace(lower={OXYGEN: -rng.uniform(9, 19, cultures)})
 # Many fluxes give the best growth. Two further objectives make the exchanges unique.

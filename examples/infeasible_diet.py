@@ -9,7 +9,7 @@ import gpusimplex as gs
 # Illustrative figures, per portion.
 foods = ["oats", "beans", "milk", "chicken", "spinach", "cheese"]
 nutrients = ["energy", "protein", "calcium", "iron", "sodium", "price"]
-content = [
+content: list[list[float]] = [
     [150, 130, 120, 190, 25, 115],
     [5, 9, 8, 29, 3, 7],
     [20, 30, 300, 15, 100, 200],

@@ -8,21 +8,74 @@ import numpy as np
 
 
 class Step(NamedTuple):
-    """One stage of a call. A figure that was not taken is None."""
+    """What one stage of a solve did, as an item of `Plan.steps`.
+
+    Attributes
+    ----------
+    stage : str
+        The name of the stage.
+    note : str
+        What the stage did, or why it did not run.
+    settled : int or None
+        The number of members, that is of LPs of the batch, that the stage finished. It is None if
+        the stage did not run, or only prepared the model.
+    pivots : int or None
+        The pivots of those members. It is None if they were not counted, as for results that stay
+        on a GPU.
+    seconds : float or None
+        The time that the stage took, including any compiling. It is None if the stage was not
+        timed, as in a small call that reuses the buffers of an earlier one.
+
+    Examples
+    --------
+    >>> result = gs.solve(gs.Problem([1], [[1]], row_lower=[[1], [2], [3]]))
+    >>> sum(step.settled or 0 for step in result.plan.steps)
+    3
+    """
 
     stage: str
-    note: str  # what it did, or why it did not run
-    settled: int | None = None  # members; None if it did not run, or only prepared the model
-    pivots: int | None = None  # of those members
+    note: str
+    settled: int | None = None
+    pivots: int | None = None
     seconds: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """It prints as a table. Stages and notes are for people, and may change between releases."""
+    """Where a solve ran and which stages it went through, as `Result.plan` holds it.
+
+    Print it to see where the time went. The print gives the backend with the reason for it, and
+    then a line for each stage: the members (the LPs of the batch) that it finished, their pivots
+    and the seconds, or else why it did not run.
+
+    Attributes
+    ----------
+    backend : str
+        Where the solve ran.
+    reason : str
+        Why it ran there.
+    steps : tuple of Step
+        The stages, in order.
+
+    Notes
+    -----
+    The stages and their notes are for people to read, and may change between releases. A member of
+    a batch or of a list has the plan of the whole batch in which it was solved. With Dask and in
+    column generation, the plan adds up those of all the calls.
+
+    Examples
+    --------
+    >>> result = gs.solve(gs.Problem([1], [[1]], row_lower=[[1], [2], [3]]), backend="numpy")
+    >>> result.plan.backend
+    'numpy'
+    >>> print(result.plan)
+    On numpy: ...
+    stage        settled      pivots  seconds
+    ...
+    """
 
     backend: str
-    reason: str  # for that backend
+    reason: str
     steps: tuple[Step, ...]
 
     def __repr__(self) -> str:

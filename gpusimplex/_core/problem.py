@@ -1,5 +1,7 @@
 """A linear program, or a batch of them."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -8,7 +10,7 @@ from math import inf
 from typing import Any, NamedTuple, TypeAlias, TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .data import frames
 from .data.alignment import Remembered
@@ -72,31 +74,167 @@ class Objective(NamedTuple):
     is_float32: bool
 
 
+# An attribute that reads as a dense array, though it may be stored sparse or as entries. It has no
+# docstring, which Sphinx would show for each such attribute.
 class _Field:
-    """Reads as a dense array, though it may be stored sparse, or as entries."""
-
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, problem: "Problem | None", owner: type) -> Array:
-        return self if problem is None else dense(problem._fields[self._name])
+    def __get__(self, problem: Problem | None, owner: type) -> NDArray[np.float64]:
+        array: Array = self if problem is None else dense(problem._fields[self._name])
+        return array
 
     def __set__(self, problem: object, value: object) -> None:
         raise AttributeError("a Problem is immutable")
 
 
 class Problem:
-    """minimise c·x + offset  subject to  row_lower <= A x <= row_upper,  lower <= x <= upper.
+    """A linear program, or a batch of linear programs of the same size.
 
-    `A` is (..., m, n). The vectors are (..., n) or (..., m), or scalars. Leading axes are batch
-    axes and broadcast as in NumPy. A bound of magnitude 1e20 or more is infinite.
+    Each LP has m rows and n columns, and is of the form::
 
-    `integer` is a mask of the columns that must be integers, or their names; it has no batch axes.
+        minimise (or maximise)  c·x + offset
+        subject to              row_lower <= A x <= row_upper
+                                    lower <=   x <= upper
 
-    pandas and xarray inputs are aligned by label: with the names, or else with each other.
+    To make a batch, give any of the numbers further axes in front. These batch axes broadcast as in
+    NumPy, so whatever has none is shared by all the LPs. Each LP of a batch is called a member.
+    Pass the problem to `solve`, or to a `Solver`.
 
-    A problem cannot be changed. It copies the fields that have no batch axes and only views the
-    others, so leave those arrays alone while it is in use.
+    Parameters
+    ----------
+    c : array_like, shape (..., n), or scalar
+        The costs.
+    A : array_like or SciPy sparse matrix, shape (..., m, n)
+        The constraint matrix.
+    row_lower, row_upper : array_like, shape (..., m), or scalar
+        The bounds on ``A x``. By default there are none. Equal bounds make an equality.
+    lower, upper : array_like, shape (..., n), or scalar
+        The bounds on x. By default x is nonnegative.
+    offset : array_like, shape (...), default 0
+        A constant that is added to the objective. All its axes are batch axes.
+    maximize : bool, default False
+        Whether to maximise the objective.
+    row_names, column_names : iterable of str, optional
+        A distinct name for each row, and for each column.
+    integer : bool, array_like of bool or iterable of str, optional
+        The columns that must take integer values: a mask of the columns, one truth value for all
+        of them, or the names of some. The whole batch shares it.
+
+    Attributes
+    ----------
+    c : ndarray
+        The costs, with the columns on the last axis.
+    A : ndarray
+        The constraint matrix. It reads as a dense array, even if it is stored sparse.
+    row_lower : ndarray
+        The lower bounds of the rows.
+    row_upper : ndarray
+        The upper bounds of the rows.
+    lower : ndarray
+        The lower bounds of the columns.
+    upper : ndarray
+        The upper bounds of the columns.
+    offset : ndarray
+        The constant of the objective.
+    maximize : bool
+        Whether the objective is maximised.
+    row_names : tuple of str or None
+        The names of the rows, if they have any.
+    column_names : tuple of str or None
+        The names of the columns, if they have any.
+    integer : ndarray of bool or None
+        A mask of the integer columns, or None if there are no such columns.
+    batch_shape : tuple of int
+        The shape to which the batch axes of all the data broadcast. It is ``()`` for a single LP.
+
+    See Also
+    --------
+    solve : Solve a problem.
+    Entries : Describe scenarios that each change a few numbers.
+    read : Read a problem from a file.
+
+    Notes
+    -----
+    **Inputs.** The numbers may be lists, arrays of any real dtype and strides, data frames, xarray
+    objects, SciPy sparse matrices, tensors, or arrays on a GPU. The masked entries of a masked
+    array count as NaN. For no bound, give None, an infinity, or a magnitude of 1e20 or more.
+
+    A problem is immutable; `replace` makes a changed one. It copies the fields that have no batch
+    axes. A batched float64 array is only viewed, so do not change it while the problem is in use.
+    Any other dtype is converted once. Data in float32 are still taken to be known only to the
+    digits of float32, so pass them as they are.
+
+    **Errors.** A wrong shape raises an error that names the argument. So does a NaN or an infinite
+    coefficient in shared data, and the error gives its index. In a member's own data such a number
+    makes only that member `Status.INVALID`, with one `RuntimeWarning` for the whole solve. A bound
+    or a cost of shape (m, 1) is a batch of m LPs, as NumPy has it. Since that is seldom meant, it
+    gives a warning.
+
+    **Size.** An LP may have up to 5,000,000 rows or columns, and up to 10⁸ entries in a dense `A`
+    or 10⁷ nonzeros in a sparse one. Beyond that, or when the workspace or the results would not fit
+    in memory, the error gives the size, and is both a `MemoryError` and a `ValueError`.
+
+    **Sparse matrices.** An `A` from SciPy, CVXPY or a file stays sparse if it has 10,000 entries or
+    more and at most a fifth of them are nonzero. Time and memory then follow the number of
+    nonzeros, also with `Entries`, indexing, `Solver`, `linprog`, `ranging`, `write`, Dask and
+    PyTorch's gradients. Repeated entries add up, and neither their order nor explicit zeros make a
+    difference. A `coo_array` with batch axes gives each member its own values. A dense array that
+    is mostly zeros is solved in the same way as a sparse one.
+
+    The dense form of a sparse `A` is built when the attribute is first read, and is subject to the
+    limit on a dense `A`. A trace also makes `A` dense, and so does naming a method in the options
+    of `solve`, if `A` is within that limit.
+
+    **Labels.** If the problem has names, a pandas or xarray input whose labels are among them is
+    aligned by label, on whichever of its axes those labels are. Only an unlabelled last axis of the
+    right length is taken as it stands. If the problem has no names, the labels of `A`, or else
+    those of the first labelled vector, serve in their place. With the extra ``frames`` installed,
+    the column names of Polars and Arrow frames are labels too. Without it such frames are taken by
+    position, with a warning.
+
+    - If the labels are only some of the names, the other bounds keep their defaults, and a missing
+      cost is an error. `replace` changes only the entries that are labelled.
+    - If some labels are names and others are not, the input is taken by position, with a warning
+      that gives an unknown label.
+    - If no label is a name, the input is taken by position.
+
+    Members are always paired by position, and two inputs that have the same index in different
+    orders give a warning. The index of a batch is kept for `Result.to_frame`. The batch dimensions
+    of xarray inputs are paired by name, in any order. Where their names differ they are paired by
+    position, with a warning; to cross them instead, use `xarray.broadcast`.
+
+    **Integers.** Integer columns are solved for by branch and bound without cuts, which suits up to
+    some dozens of them. It runs on the CPU, whatever the backend. A full MIP solver, such as HiGHS
+    or SCIP, is faster where cuts would save thousands of nodes. The notes of `solve` say what the
+    result then holds. `then`, `ranging`, `conflict`, `relax`, `generate_columns` and the option
+    `trace` refuse a problem with integer columns.
+
+    Examples
+    --------
+    One LP:
+
+    >>> bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+    >>> bakery
+    Problem(maximise, 2 rows × 2 columns)
+    >>> gs.solve(bakery).x
+    array([2., 6.])
+
+    A batch that crosses two vectors of costs with three vectors of limits:
+
+    >>> costs, limits = np.array([[-3, -2], [-1, -4]]), np.array([[4, 6], [5, 6], [6, 9]])
+    >>> grid = gs.Problem(costs[:, None], [[1, 1], [1, 3]], row_upper=limits, upper=3)
+    >>> grid.batch_shape
+    (2, 3)
+    >>> gs.solve(grid).objective
+    array([[-11., -11., -13.],
+           [ -8.,  -8., -12.]])
+
+    An integer program:
+
+    >>> packing = gs.Problem([-5, -4], [[6, 4], [1, 2]], row_upper=[24, 6], integer=True)
+    >>> gs.solve(packing).x
+    array([4., 0.])
     """
 
     c = _Field()
@@ -109,7 +247,7 @@ class Problem:
     maximize: bool
     row_names: tuple[str, ...] | None = None
     column_names: tuple[str, ...] | None = None
-    integer: np.ndarray | None = None  # a mask of the columns; None if there are none
+    integer: NDArray[np.bool_] | None = None
     batch_shape: tuple[int, ...] = ()
     # The rest of the record, which the package reads as it stands.
     _in_float32: frozenset[str] = frozenset()  # the fields that were given so
@@ -168,30 +306,113 @@ class Problem:
         A_eq: ArrayLike | None = None,
         b_eq: ArrayLike | None = None,
         bounds: Any = (0, None),
-    ) -> "Problem":
-        """From SciPy's form, with batch axes. The rows of `A_ub` come first.
+    ) -> Problem:
+        """Make a problem from the arguments of SciPy's `linprog`, which may have batch axes.
 
-        `bounds` is one (lower, upper) pair or (..., n, 2), with None for no bound.
+        The LP is to minimise ``c·x`` subject to ``A_ub x <= b_ub``, ``A_eq x = b_eq`` and `bounds`.
+
+        Parameters
+        ----------
+        c : array_like, shape (..., n)
+            The costs.
+        A_ub, b_ub : array_like, optional
+            The matrix and the right-hand sides of the inequalities.
+        A_eq, b_eq : array_like, optional
+            The matrix and the right-hand sides of the equalities.
+        bounds : array_like, default (0, None)
+            One pair (lower, upper) for all the columns, or pairs of shape (..., n, 2). None stands
+            for no bound.
+
+        Returns
+        -------
+        Problem
+            Its rows are those of `A_ub`, followed by those of `A_eq`.
+
+        Examples
+        --------
+        >>> problem = gs.Problem.from_linprog([-1, -2], [[0, 1]], [3], A_eq=[[1, 1]], b_eq=[4])
+        >>> problem.row_lower, problem.row_upper
+        (array([-inf,   4.]), array([3., 4.]))
+        >>> gs.solve(problem).x
+        array([1., 3.])
         """
         given = c, A_ub, b_ub, A_eq, b_eq, bounds
         return cls(**general_form(*given))._with(_in_float32=float32_fields(*given))
 
     @classmethod
-    def from_model(cls, model: Any) -> "Problem":
-        """From a live model of PuLP, Pyomo, linopy, highspy or COBRApy, which is left as it is.
+    def from_model(cls, model: Any) -> Problem:
+        """Make a problem from a model that was built with another tool.
 
-        It keeps the model's names, its constant and its integers.
+        Parameters
+        ----------
+        model : object
+            A model of PuLP, Pyomo, linopy, highspy or COBRApy. It is left as it is.
+
+        Returns
+        -------
+        Problem
+            A single LP with the model's names, its constant and its integer columns. Use `replace`
+            to make a batch of scenarios from it.
+
+        Examples
+        --------
+        >>> import cobra  # doctest: +SKIP
+        >>> gs.Problem.from_model(cobra.io.load_model("textbook"))  # doctest: +SKIP
+        Problem(maximise, 72 rows × 95 columns)
         """
         from .._adapters.live import arguments_of
 
         return cls(**arguments_of(model))
 
-    def replace(self, **fields: Unpack[Fields]) -> "Problem":
-        """This problem with other values for some fields. The rest are shared, not copied.
+    def replace(self, **fields: Unpack[Fields]) -> Problem:
+        """Return a problem in which some fields, or some of their entries, have other values.
 
-        To change only some entries of a field, give `Entries`, or a dict from names or positions
-        (for `A`, pairs of them) to values that have batch axes only. A pandas or xarray input
-        whose labels are some of the problem's names changes just those.
+        This is the usual way to turn one model into a batch of scenarios.
+
+        Parameters
+        ----------
+        **fields
+            Any of the arguments of `Problem`. The costs, the matrix and the bounds can each be
+            given in one of these forms:
+
+            - An array or a scalar replaces the whole field.
+            - A dict ``{key: values}`` changes the same entries in every member. A key is a name or
+              a position, and for `A` a pair (row, column). The values have batch axes only.
+            - `Entries` can change different entries in each member.
+            - A pandas or xarray input whose labels are some of the names changes only those.
+
+        Returns
+        -------
+        Problem
+            A new problem, which shares the other fields with this one rather than copying them.
+
+        Raises
+        ------
+        ValueError
+            If a name is unknown. The message gives the nearest known name.
+        IndexError
+            If a position is out of range.
+
+        Notes
+        -----
+        Where a scenario changes a few numbers, give only those, as a dict or as `Entries`. Time and
+        memory then follow their number. They apply to the field as it stands, so one call can add
+        to the changes of another. The notes of `Entries` hold for a dict too.
+
+        If `A` gets another shape, a bound that was left at its default follows that shape.
+
+        Examples
+        --------
+        >>> bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+        >>> gs.solve(bakery.replace(c=[[3, 5], [3, 9]])).objective
+        array([36., 63.])
+
+        Two scenarios that differ in one bound and in one coefficient:
+
+        >>> bakery = bakery.replace(row_names=["oven", "flour"], column_names=["bread", "cake"])
+        >>> plans = bakery.replace(upper={"cake": [6, 1]}, A={("flour", "cake"): [1, 4]})
+        >>> gs.solve(plans).objective
+        array([36., 13.])
         """
         given: dict[str, Any] = fields  # type: ignore[assignment]
         integer = given.pop("integer", self.integer)
@@ -210,11 +431,55 @@ class Problem:
         problem._take_integer(integer)
         return problem
 
-    def then(self, c: _Change, maximize: bool | None = None) -> "Problem":
-        """This problem with a further objective, which chooses among the optima of those before.
+    def then(self, c: _Change, maximize: bool | None = None) -> Problem:
+        """Return this problem with a further objective, which chooses among its optima.
 
-        `c` is all that `replace` takes, and entries apply to zeros. Without `maximize` the sense
-        is that of the objective before.
+        This is lexicographic optimisation. Calls can be chained, and each objective is a stage that
+        is optimised over the optimal solutions of the stages before it.
+
+        Parameters
+        ----------
+        c : array_like, dict or Entries
+            The costs of the further objective, in any form that `replace` takes. A dict or
+            `Entries` is applied to costs of zero.
+        maximize : bool, optional
+            Whether to maximise it. By default it has the sense of the objective before it.
+
+        Returns
+        -------
+        Problem
+            A new problem, whose `Result.objectives` holds the value of each stage.
+
+        Notes
+        -----
+        In the result, `x` and `basis` are those of the last stage, while `objective` and the duals
+        are those of the first. Only the members that are still optimal go on to the next stage. If
+        a later stage is unbounded, so is the member, with the ray of that stage, and `objectives`
+        keeps the values of the stages before it. `max_iterations` counts for each stage separately.
+
+        Each stage starts from the last basis, holds every variable that has a nonzero multiplier at
+        its bound, and is checked like any LP. A multiplier counts as nonzero if it exceeds 1e-10 of
+        the terms that it balances, or 1e-6 if `c` or `A` is in float32. The later stages can move
+        an earlier objective by as much as a smaller multiplier is worth.
+
+        A first stage that all members share is solved once. Where `A` and the further costs are
+        shared, one check can prove a basis optimal for all the stages, and a `Solver` goes on from
+        the bases of the last stage.
+
+        The problem must have no integer columns. `ranging`, `write`, `generate_columns`, the option
+        `trace` and the PyTorch layer refuse a problem with further objectives.
+
+        Examples
+        --------
+        Find the largest and the smallest x0 among the optima of an LP:
+
+        >>> tied = gs.Problem([1, 1], [[1, 1]], row_upper=4, upper=3, maximize=True)
+        >>> result = gs.solve(tied.then({0: [1, -1]}))
+        >>> result.x[:, 0]
+        array([3., 1.])
+        >>> result.objectives
+        array([[ 4.,  3.],
+               [ 4., -1.]])
         """
         self._refuse_integers("`then`")
         before = self._later[-1] if self._later else self
@@ -226,8 +491,27 @@ class Problem:
         remembered = stage._remembered.renamed(names)
         return self._with(_later=(*self._later, added), _remembered=remembered)
 
-    def __getitem__(self, index: Any) -> "Problem":
-        """Members of the batch, as NumPy would index its axes."""
+    def __getitem__(self, index: Any) -> Problem:
+        """Return some members of the batch as a problem of their own.
+
+        Parameters
+        ----------
+        index : int, slice, array_like or tuple
+            An index into the batch axes, as NumPy would take it for an array of `batch_shape`.
+
+        Returns
+        -------
+        Problem
+            Those members. It is a single LP if the index leaves no batch axis.
+
+        Examples
+        --------
+        >>> batch = gs.Problem([1, 1], [[1, 2]], row_lower=[[2], [4], [6]])
+        >>> batch[1].row_lower
+        array([4.])
+        >>> batch[[True, False, True]].batch_shape
+        (2,)
+        """
         index = checked_index(shape := self.batch_shape, index)
 
         def part(name: str, field: Field) -> Field:
@@ -241,7 +525,8 @@ class Problem:
         later = tuple(own._replace(c=part("c", own.c)) for own in self._later)
         return self._with(_fields=fields, _later=later, _remembered=remembered)
 
-    def __iter__(self) -> Iterator["Problem"]:
+    def __iter__(self) -> Iterator[Problem]:
+        """Iterate over the first batch axis. A single LP raises `TypeError`."""
         if not self.batch_shape:
             raise TypeError("a single LP has no members to iterate over")
         return (self[i] for i in range(self.batch_shape[0]))
@@ -305,7 +590,7 @@ class Problem:
     def _takes_several_calls(self) -> bool:
         return bool(self._later) or self.integer is not None
 
-    def _with(self, **attributes: Any) -> "Problem":
+    def _with(self, **attributes: Any) -> Problem:
         """Return a copy with those attributes, which are taken unchecked."""
         other = object.__new__(Problem)
         vars(other).update(vars(self) | {"_fields": self._fields, "_plain": None} | attributes)
@@ -313,7 +598,7 @@ class Problem:
             vars(other)["batch_shape"] = other._broadcast_shape()
         return other
 
-    def _revised(self, **fields: Any) -> "Problem":
+    def _revised(self, **fields: Any) -> Problem:
         """As `replace`, for the same data in another form: all that is known about them stays."""
         other = self.replace(**fields)
         remembered = self._remembered.fitted(other._size)

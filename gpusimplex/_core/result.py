@@ -1,13 +1,16 @@
 """What a solve returns."""
 
+from __future__ import annotations
+
 import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import EnumType, IntEnum
 from itertools import repeat
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .data import titles
 from .data.arrays import Array, is_lazy, to_host
@@ -25,14 +28,49 @@ class _Codes(EnumType):
 
 
 class Status(IntEnum, metaclass=_Codes):
-    """How the solve of one LP ended. The first five are SciPy's codes."""
+    """How the solve of one LP ended.
+
+    `Result.status` is one of these for a single LP. For a batch it is an array of int8 codes, which
+    compare equal to them. The codes 0 to 4 are those of SciPy's `linprog`.
+
+    Attributes
+    ----------
+    OPTIMAL
+        Code 0. An optimum was found and checked against the original data. Read it from `Result.x`
+        and `Result.objective`.
+    LIMIT
+        Code 1. `max_iterations`, `time_limit` or `max_nodes` was reached first, or `max_rounds` in
+        `generate_columns`. Raise the limit, or go on by passing `Result.basis` to `solve`. With
+        integer columns, `Result.x` is the best solution so far, if there is one.
+    INFEASIBLE
+        Code 2. No point meets all the constraints. `Result.farkas` proves it, unless two bounds
+        cross or only integrality is in the way. Use `conflict` to find the bounds that contradict
+        each other, or `relax` to move the rows' bounds by the least that will do.
+    UNBOUNDED
+        Code 3. The LP is feasible, and its objective improves without end along `Result.ray`. Look
+        for a missing bound or constraint on the columns in which the ray is nonzero.
+    NUMERICAL
+        Code 4. No verdict could be proved within the tolerance. Rescale the model, or loosen the
+        option `tolerance`.
+    INVALID
+        Code 5. The LP's own data hold a NaN or an infinite coefficient, so it was not solved.
+        Correct those data. The other LPs of the batch are not affected.
+
+    Examples
+    --------
+    >>> result = gs.solve(gs.Problem([1], [[1]], row_upper=[[1], [-1]]))
+    >>> result.status == gs.Status.OPTIMAL
+    array([ True, False])
+    >>> result[1].status
+    <Status.INFEASIBLE: 2>
+    """
 
     OPTIMAL = 0
-    LIMIT = 1  # max_iterations or time_limit came first
-    INFEASIBLE = 2  # `farkas` proves it
-    UNBOUNDED = 3  # `ray` proves it
-    NUMERICAL = 4  # no pass could prove a verdict: rescale the model, or loosen `tolerance`
-    INVALID = 5  # the LP's own data hold a NaN or an infinite coefficient
+    LIMIT = 1
+    INFEASIBLE = 2
+    UNBOUNDED = 3
+    NUMERICAL = 4
+    INVALID = 5
 
     def __cupy_get_ndarray__(self) -> Array:
         """CuPy takes no subclass of int for a scalar, but asks for this."""
@@ -59,59 +97,125 @@ ARRAY_FIELDS = _PER_LP + _VECTORS
 OF_OPTIMUM = "objective", "x", "row_duals", "reduced_costs"  # NaN where there is none
 _OCCASIONAL = "_objectives", "bound", "nodes"
 _NO_LABELS = Labels()
+_ABSENT: Any = None  # the default of a field whose readers should not have to test for None
+
+Floats: TypeAlias = NDArray[np.float64]
+Codes: TypeAlias = NDArray[np.int8]
+
+# A value for each LP is an array for a batch and a scalar for a single LP. A type checker cannot
+# know which, and a union would need a cast at every use, so it is told that the value is both.
+if TYPE_CHECKING:
+
+    class FloatPerLP(NDArray[np.float64], float):  # type: ignore[misc]
+        def __sub__(self, other: Any, /) -> Any: ...  # a gap, too, is a float or an array
+
+    class IntPerLP(NDArray[np.int64], int): ...  # type: ignore[misc]
+
+    class StatusPerLP(NDArray[np.int8], Status): ...  # type: ignore[misc]
+
+else:
+    FloatPerLP, IntPerLP, StatusPerLP = Floats | float, NDArray[np.int64] | int, Codes | Status
 
 
 @dataclass(eq=False, repr=False)
 class Result:
-    """The answers, with the batch axes in front. For one LP the per-LP values are scalars.
+    """The answers to one LP or to a batch, as `solve` and `Solver.solve` return them.
 
-    A field that `outputs` left out is None.
+    Each array has the batch axes of the problem in front, and ``result[i]`` picks the answers of
+    one member, that is of one LP of the batch. For a single LP, `status`, `objective`,
+    `iterations`, `bound` and `nodes` are Python scalars. Below, the LPs have m rows and n columns.
 
-    status         a `Status`, or int8 codes that compare equal to its members
-    objective, x   NaN unless optimal
-    objectives     (..., k), with those of `Problem.then`; each NaN unless its stage was optimal
-    row_duals, reduced_costs
-                   the derivative of `objective` by the active bound; NaN unless optimal
-    farkas         where infeasible, y with min(y·r) over the row bounds > max(yᵀA x) over the
-                   column bounds; zero elsewhere, and for crossed bounds
-    ray            where unbounded, an improving feasible direction; zero elsewhere
-    basis          int8 for the n columns, then the m rows: 0 at the lower bound, 1 basic,
-                   2 at the upper bound, 3 nonbasic at zero
-    iterations     the number of pivots
-    bound, nodes   with integer columns: a proven limit on the objective, and the LPs solved for it
-    backend        where the solve ran
-    pivots         with trace=True, each LP's record of pivots; otherwise None
-    passes         how many members each pass settled
-    plan           the backend and the stages of the call, with their work and their reasons
+    Attributes
+    ----------
+    status : Status or ndarray of int8
+        How the solve of each member ended. The codes of a batch compare equal to those of `Status`.
+    objective : float or ndarray
+        The optimal value, including the offset. It is NaN unless the member is optimal.
+    x : ndarray, shape (..., n)
+        The optimal solution. It is NaN unless the member is optimal.
+    row_duals : ndarray, shape (..., m)
+        The derivative of `objective` by the active bound of each row, also when maximising. It is
+        NaN unless the member is optimal.
+    reduced_costs : ndarray, shape (..., n)
+        The derivative of `objective` by the active bound of each column, so that
+        ``c = Aᵀ row_duals + reduced_costs``. It is NaN unless the member is optimal.
+    farkas : ndarray, shape (..., m)
+        The proof that a member is infeasible: a vector y for which the least ``y·r`` within the
+        rows' bounds exceeds the greatest ``yᵀA x`` within the columns' bounds. It is zero for the
+        other members, and where a lower bound exceeds its upper bound.
+    ray : ndarray, shape (..., n)
+        The proof that a member is unbounded: a direction that improves the objective and meets no
+        bound. It is zero for the other members.
+    basis : ndarray of int8, shape (..., n + m)
+        The state of the n columns and then of the m rows: 0 at the lower bound, 1 basic, 2 at the
+        upper bound, and 3 nonbasic at zero. It is safe to store, and `solve` takes it as a warm
+        start.
+    iterations : int or ndarray
+        The number of pivots in all passes. A bound flip of the primal simplex counts as one. The
+        pivots that found a starting basis for the whole batch are not counted.
+    bound : float or ndarray
+        With integer columns, a proven limit on the optimal objective. Otherwise it is None.
+    nodes : int or ndarray
+        With integer columns, the number of LPs that branch and bound solved. Otherwise it is None.
+    backend : str
+        Where the solve ran: "cuda", "cpu" or "numpy".
+    plan : Plan
+        Which stages the call went through, and why. Print it to see where the time went. It is None
+        in a result that was pickled by a release that had no plans.
+    pivots : record array
+        With ``trace=True``, the `phase`, the `entering` and `leaving` variables and the `objective`
+        of each pivot. Printing it shows the tableaus of a small LP. For a batch it is an object
+        array of such records. Without a trace it is None.
+
+    Notes
+    -----
+    A field that the option `outputs` left out is None. With integer columns, a member that reached
+    a limit has its best solution so far in place of NaN, if it has one.
+
+    For type checkers the fields are NumPy arrays and are never None, so that ordinary use needs no
+    cast. Data that were given on a GPU have their results there, as CuPy arrays.
+
+    Examples
+    --------
+    >>> limits = [[14, 12], [7, 6], [-1, 12]]
+    >>> result = gs.solve(gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=limits, maximize=True))
+    >>> result
+    Result(batch_shape=(3,), 2 OPTIMAL, 1 INFEASIBLE, backend=...)
+    >>> result.x[result.status == gs.Status.OPTIMAL]
+    array([[2., 6.],
+           [1., 3.]])
+    >>> result[0].row_duals
+    array([2.4, 0.2])
     """
 
-    status: Any
-    objective: Any
-    iterations: Any
-    x: Array
-    row_duals: Array
-    reduced_costs: Array
-    farkas: Array
-    ray: Array
-    basis: Array
+    status: StatusPerLP
+    objective: FloatPerLP
+    iterations: IntPerLP
+    x: Floats
+    row_duals: Floats
+    reduced_costs: Floats
+    farkas: Floats
+    ray: Floats
+    basis: Codes
     backend: str
     pivots: Any = None
     _left_at: Array = None  # each member's `Pass`, or one for all; None if that is not known
     _labels: Labels = _NO_LABELS
-    plan: Plan | None = None  # None for a result that was stored without one
+    plan: Plan = _ABSENT
     _objectives: Array = None  # if there are several
-    bound: Any = None
-    nodes: Any = None
+    bound: FloatPerLP = _ABSENT
+    nodes: IntPerLP = _ABSENT
 
     def __post_init__(self) -> None:
         if type(self.status) is not Status and not self.batch_shape:
-            self.status = _STATUSES[int(to_host(self.status))]
+            single: Any = self  # whose values become scalars
+            single.status = _STATUSES[int(to_host(self.status))]
             if self.objective is not None:
-                self.objective = float(to_host(self.objective))
+                single.objective = float(to_host(self.objective))
             if self.iterations is not None:
-                self.iterations = int(to_host(self.iterations))
+                single.iterations = int(to_host(self.iterations))
             if self.nodes is not None:
-                self.bound, self.nodes = float(to_host(self.bound)), int(to_host(self.nodes))
+                single.bound, single.nodes = float(to_host(self.bound)), int(to_host(self.nodes))
 
     def __getstate__(self) -> dict[str, Any]:
         fields = vars(self) | {name: getattr(self, name) for name in (*ARRAY_FIELDS, "plan")}
@@ -121,24 +225,71 @@ class Result:
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
+        """The shape of the batch axes, which is ``()`` for a single LP."""
         return getattr(self.status, "shape", ()) if self.x is None else self.x.shape[:-1]
 
     @property
-    def objectives(self) -> Array:
+    def objectives(self) -> Floats:
+        """The values of all k objectives, with shape (..., k).
+
+        The first is `objective`, and the others are those that `Problem.then` added. Each is NaN
+        unless its stage was solved to optimality.
+        """
         if self._objectives is not None or self.objective is None:
             return self._objectives
         return self.objective[..., None] if self.batch_shape else np.array([self.objective])
 
     @property
     def passes(self) -> dict[str, int]:
-        """The members that each pass settled: "fit", "lean", "careful", "exact", or "unsettled"."""
+        """The number of members whose answer was proved by each pass of the solver.
+
+        The passes go from cheap to robust, and a member leaves at the first one whose answer stands
+        the check against the original data. The keys are:
+
+        - "fit": a basis that was known already, such as another member's or the member's last one,
+          proved to be optimal, so no pivot was needed.
+        - "lean": the ordinary simplex method in floating point, on the chosen backend.
+        - "careful": the simplex method once more, rescaled, on sparse LU factors with iterative
+          refinement and tighter tolerances.
+        - "exact": the simplex method in exact arithmetic.
+        - "unsettled": no pass proved an answer. The member reached a limit, or is
+          `Status.NUMERICAL`, or has an answer that meets `tolerance` but not the stricter tests
+          that are independent of the units of the rows and columns.
+
+        Many members in the last three suggest a badly scaled model. For ``result[index]`` the
+        counts are those of the chosen members.
+
+        Examples
+        --------
+        >>> gs.solve(gs.Problem([1, 2], [[1, 1]], row_lower=1)).passes
+        {'fit': 0, 'lean': 1, 'careful': 0, 'exact': 0, 'unsettled': 0}
+        """
         if self._left_at is None:
             return {}
         counts = np.bincount(left_at(self).ravel(), minlength=len(Pass))
         return {kind.name.lower(): int(counts[kind]) for kind in Pass}
 
-    def __getitem__(self, index: Any) -> "Result":
-        """Members of the batch, as NumPy would index its axes."""
+    def __getitem__(self, index: Any) -> Result:
+        """Return the answers of some members as a result of their own.
+
+        Parameters
+        ----------
+        index : int, slice, array_like or tuple
+            An index into the batch axes, as NumPy would take it for an array of `batch_shape`.
+
+        Returns
+        -------
+        Result
+            Every array is indexed alike. The plan is still that of the whole batch.
+
+        Examples
+        --------
+        >>> result = gs.solve(gs.Problem([1], [[1]], row_lower=[[1], [2], [3]]))
+        >>> result[2].objective
+        3.0
+        >>> result[:2].objective
+        array([1., 2.])
+        """
         shape = self.batch_shape
         index = checked_index(shape, index)
         axes = dict.fromkeys((*_VECTORS, "_objectives"), 1)
@@ -156,17 +307,35 @@ class Result:
 
         Parameters
         ----------
-        duals
+        duals : bool, default False
             Whether to add the row duals and the reduced costs.
-        library
-            Whose table to make. The index is that of a pandas input, and otherwise the members'
-            places in the batch. Polars and PyArrow have no index, and get it as the first columns.
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table to make.
+
+        Returns
+        -------
+        pandas.DataFrame, polars.DataFrame or pyarrow.Table
+            It has the columns of the command line's CSV results, with an index in place of their
+            ``id``. The index is that of a pandas input, or else the members' positions in the
+            batch. Polars and PyArrow have no index, and get it as the first columns.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+        >>> bakery = bakery.replace(column_names=["bread", "cake"])
+        >>> prices = pd.DataFrame({"cake": [5, 9]}, index=["usual", "holiday"])
+        >>> gs.solve(bakery.replace(c=prices)).to_frame()
+                  status  objective  bread  cake
+        usual    OPTIMAL       36.0    2.0   6.0
+        holiday  OPTIMAL       63.0    0.0   7.0
         """
         arrays = {k: to_host(a) for k, a in arrays_of(self).items() if k in titles.TABULATED}
         arrays["status"] = STATUS_NAMES.astype(object)[arrays["status"].ravel()]
         return titles.as_frame(arrays, self.batch_shape, self._labels, duals, library)
 
-    def __iter__(self) -> Iterator["Result"]:
+    def __iter__(self) -> Iterator[Result]:
+        """Iterate over the first batch axis. The result of a single LP raises `TypeError`."""
         if not self.batch_shape:
             raise TypeError("the result of a single LP has no members to iterate over")
         return (self[i] for i in range(self.batch_shape[0]))
@@ -190,9 +359,9 @@ def assemble(
     return Result(*fields, *map(arrays.get, _OCCASIONAL))
 
 
+# A field that is cut out of `_whole` when it is first read, since loops seldom read all nine. This
+# class and the next have no docstrings, which Sphinx would show for each such field.
 class _Deferred:
-    """A field that is cut out of `_whole` when it is first read: loops seldom read all nine."""
-
     def __init__(self, name: str) -> None:
         self._name = name
 
@@ -203,9 +372,8 @@ class _Deferred:
         return result.__dict__.setdefault(self._name, arrays[self._name][index])
 
 
+# The plan of a call in kept buffers, whose pivots are added up when it is first read.
 class _DeferredPlan:
-    """That of a call in kept buffers, whose pivots are added up when it is first read."""
-
     def __get__(self, result: Result | None, owner: type) -> Plan | None:
         if result is None or (plan := result.__dict__.get("_kept_plan")) is None:
             return None

@@ -1,5 +1,7 @@
 """`solve`, for one problem or a list of them."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections import defaultdict
@@ -35,27 +37,132 @@ def solve(
 def solve(
     problem: Problem | Iterable[Problem], backend: BackendName = "auto", **options: Unpack[Keywords]
 ) -> Result | list[Result]:
-    """Solve an LP or a batch. A list of problems, of any sizes, gives a list of results.
+    """Solve an LP, a batch of LPs, or a list of problems.
 
-    backend          "auto", "cuda", "cpu" or "numpy"
-    threads          CPU threads; all cores by default
-    devices          the GPUs to split a batch across
-    basis            a warm start, as in `Result.basis`: one for all LPs, or one for each
-    max_iterations   pivots per LP, after which its status is LIMIT
-    time_limit       seconds for the call, after which the unfinished LPs get LIMIT
-    tolerance        on feasibility and on the duality gap; 1e-7
-    feasibility_tolerance   by how much a row may miss its bounds, where the LP is else infeasible
-    progress         show a progress bar
-    outputs          the fields of the result to compute, beside `status`; by default all
-    gap              with integer columns, how far from the bound an optimum may be, relatively
-    max_nodes        and the nodes per member, after which it gets LIMIT and its best x so far
-    algorithm        "primal" or "dual"
-    inverse          "auxiliary", "auxiliary-eta", "explicit", "eta" or "tableau"
-    start            "two-phase" or "big-m"; both imply the primal simplex
-    pricing          "steepest-edge", "dantzig" or "bland"
-    ratio_test       "harris" or "lexicographic"
-    auxiliary_limit  the order of Q at which the current basis becomes the artificial one
-    trace            record every pivot in `Result.pivots`
+    Each LP of a batch is called a member, and gets a status of its own: one that is infeasible or
+    unbounded raises no error. Every verdict is checked against the original data. To solve a
+    problem repeatedly as its data change, use a `Solver`.
+
+    Parameters
+    ----------
+    problem : Problem or iterable of Problem
+        What to solve. The problems of a list may have any sizes.
+    backend : {"auto", "cuda", "cpu", "numpy"}, default "auto"
+        Where to solve. "auto" takes a GPU, if there is one, for large batches and for arrays that
+        are on the GPU already and are not small. Otherwise it takes the CPU, or plain NumPy if
+        Numba is missing.
+    threads : int, optional
+        The number of CPU threads. By default it is all the cores, or the quota of a container. The
+        results are bit-identical for any number.
+    devices : sequence of int, optional
+        The GPUs to split a batch across. It cannot go with the backend "cpu" or "numpy".
+    basis : array_like, optional
+        A warm start, in the codes of `Result.basis`: one basis for all members, or one for each.
+        For a list of problems, give a list. A singular or unsuitable basis is repaired, but a wrong
+        shape or an unknown code is refused.
+    max_iterations : int, optional
+        The most pivots for each member.
+    time_limit : float, optional
+        The most seconds for the whole call. Compiling a kernel for the CPU does not count.
+    tolerance : float, default 1e-7
+        The tolerance on the residuals of the rows and of the duals, and on the duality gap.
+    feasibility_tolerance : float, optional
+        By how much a row may miss its bounds, in its own units. An LP is then infeasible only if
+        some row has to miss them by more, and a feasible LP keeps its optimum. A value below
+        `tolerance` lowers that to the same.
+    gap : float, default 1e-6
+        With integer columns, the relative distance between `Result.bound` and the objective within
+        which a member is optimal.
+    max_nodes : int, default 100,000
+        With integer columns, the most nodes of branch and bound for each member.
+    progress : bool, default False
+        Whether to show a progress bar, which also names the set-up and the later passes.
+    outputs : str or iterable of str, optional
+        The fields of the result to compute, such as ``("objective", "x")``. By default all are
+        computed, and `status` always is. The others are None, and are not allocated, written or
+        copied from a GPU, except that the iterations are still counted for `Result.plan`.
+    algorithm : {"auto", "primal", "dual"}, default "auto"
+        Which simplex method to run.
+    inverse : str, default "auto"
+        How the inverse of the basis is represented:
+
+        - "auxiliary" keeps the inverse of a small matrix Q, by which the basis differs from a fixed
+          artificial basis. This is the Schur-complement update.
+        - "auxiliary-eta" keeps the inverse of Q in product form.
+        - "explicit" keeps the inverse of the basis itself.
+        - "eta" keeps the inverse of the basis in product form.
+        - "tableau" keeps the whole simplex tableau.
+        - "lu" keeps the inverse of Q on top of sparse LU factors of the artificial basis.
+
+    start : {"auto", "two-phase", "big-m"}, default "auto"
+        How the primal simplex finds a first vertex. Naming one implies the primal simplex, so it
+        cannot go with ``algorithm="dual"``.
+    pricing : {"auto", "steepest-edge", "dantzig", "bland"}, default "auto"
+        The pricing rule.
+    ratio_test : {"auto", "harris", "lexicographic"}, default "auto"
+        The ratio test. The lexicographic one cannot go with Bland's rule, which breaks ties itself.
+    auxiliary_limit : int, optional
+        The order of Q at which the current basis becomes the artificial one. It cannot go with an
+        `inverse` that has no Q.
+    trace : bool, default False
+        Whether to record every pivot in `Result.pivots`.
+
+    Returns
+    -------
+    Result or list of Result
+        The answers, with the batch axes of the problem in front. A list of problems gives a list of
+        results in the same order, each with the shapes of its own problem.
+
+    See Also
+    --------
+    Solver : Solve a problem repeatedly, each time from the last bases.
+    Status : What each outcome means, and what to do about it.
+
+    Notes
+    -----
+    **Lists.** Small LPs of similar sizes are padded to one size and solved as one batch. So are the
+    members of small batches.
+
+    **Limits.** When a limit is reached, the unfinished members get `Status.LIMIT` and the finished
+    ones keep their answers. Ctrl-C stops a solve on the CPU within eight pivots of a large LP, or
+    within about 0.2 seconds of work on small ones. It is safe to solve from several threads and, on
+    the CPU, after a fork.
+
+    **Integers.** For a problem with integer columns:
+
+    - The integers in `x` are exact. A bound within 1e-9 of an integer admits that integer.
+    - A row whose coefficients are all whole and whose columns are all integer is met exactly.
+    - The duals and the basis are those of the LP in which the integers are fixed.
+    - `Result.bound` is a proven limit on the objective, and `Result.nodes` counts the LPs that were
+      solved. A member is optimal once its bound is within `gap` of its objective, relatively.
+    - At `max_nodes` or `time_limit` a member gets `Status.LIMIT`, with the best `x` found so far,
+      if there is one.
+    - `farkas` is zero unless the relaxation is infeasible once the bounds of the integer columns
+      are rounded inward.
+    - `Status.UNBOUNDED` means that there is an integer point and that the relaxation has a ray.
+
+    Examples
+    --------
+    A batch of three LPs that differ in their right-hand sides, of which the last is infeasible:
+
+    >>> limits = [[14, 12], [7, 6], [-1, 12]]
+    >>> batch = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=limits, maximize=True)
+    >>> result = gs.solve(batch)
+    >>> result.objective
+    array([36., 18., nan])
+    >>> result.status == gs.Status.OPTIMAL
+    array([ True,  True, False])
+
+    A warm start from an optimal basis needs no pivots:
+
+    >>> gs.solve(batch[1], basis=result.basis[0]).iterations
+    0
+
+    A list of problems of different sizes:
+
+    >>> problems = [gs.Problem(1, np.eye(n), row_lower=1) for n in (2, 3)]
+    >>> [result.x for result in gs.solve(problems)]
+    [array([1., 1.]), array([1., 1., 1.])]
     """
     checked = DEFAULT if backend == "auto" and not options else parse(backend=backend, **options)
     if isinstance(problem, Problem):
@@ -122,7 +229,6 @@ def _solve_on_host(problem: Problem, options: Options, warns: bool) -> Result:
     result = solve_batch(subsets.on_host(problem), on_cpu, warns)
     arrays = {k: v for k, v in arrays_of(result).items() if isinstance(v, np.ndarray)}
     vars(result).update(subsets.delivered(arrays, problem))
-    assert result.plan is not None
     result.plan = replace(result.plan, reason=_CROSSED)
     return result
 

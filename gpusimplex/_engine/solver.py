@@ -1,5 +1,7 @@
 """`Solver`: repeated solves of one problem whose data change."""
 
+from __future__ import annotations
+
 import copy
 import threading
 import time
@@ -52,10 +54,43 @@ class _State(NamedTuple):
 
 
 class Solver:
-    """Keeps a problem's data, its bases, and what has been learnt of its model, between calls.
+    """Solve a problem again and again as its data change, each time from the last bases.
 
-    It takes the options of `solve`. Calls from several threads take turns. A copy or a pickle
-    has the problem, the options and the bases, and is independent.
+    Use it for parameter sweeps, cutting planes, rolling horizons and simulations. Between calls it
+    keeps the data, the basis of each member (each LP of the batch), and the set-up work that it has
+    done on the model. For a single LP it keeps the inverse of the basis too.
+
+    Parameters
+    ----------
+    problem : Problem
+        The LP or the batch to begin with.
+    backend : {"auto", "cuda", "cpu", "numpy"}, default "auto"
+        Where to solve, as for `gpusimplex.solve`.
+    **options
+        The options of `gpusimplex.solve`. They hold for every call, except that `basis` is the
+        start of the first call only.
+
+    Notes
+    -----
+    A call that raises an error changes nothing. Calls from several threads take turns. The bases
+    are kept even if `outputs` leaves them out of the results. `copy.copy` and `pickle` give an
+    independent solver with the same problem, options and bases.
+
+    In a simulation most members keep their basis from one step to the next. Where `A` is shared,
+    the solver only checks those, and pivots on the rest. Give `solve` the changes of each step, and
+    index the solver when members finish or divide. In a rolling horizon the variables change places
+    from step to step, so pass `solve` a `Result.basis` that is shifted in the same way.
+
+    Examples
+    --------
+    >>> solver = gs.Solver(gs.Problem([-3, -2], [[1, 1], [1, 3]], row_upper=[4, 6], upper=3))
+    >>> solver.solve().x
+    array([3., 1.])
+    >>> solver.solve(c=[-3.1, -2]).iterations  # the basis is still optimal
+    0
+    >>> solver.add_rows([1, 0], row_upper=1.5)
+    >>> solver.solve().x
+    array([1.5, 1.5])
     """
 
     def __init__(
@@ -92,8 +127,33 @@ class Solver:
         has_factors = self._state.learnt.factors is not None
         return for_first(problem, self._asked, has_factors) if self._is_staged else self._asked
 
-    def __getitem__(self, index: Any) -> "Solver":
-        """Return an independent Solver of those members, with their bases. They may repeat."""
+    def __getitem__(self, index: Any) -> Solver:
+        """Return an independent solver of some members, with their bases.
+
+        Parameters
+        ----------
+        index : int, slice, array_like or tuple
+            An index into the batch axes, as for a `Problem`. It may repeat members.
+
+        Returns
+        -------
+        Solver
+            A solver with the same options. This one is left as it is.
+
+        Examples
+        --------
+        At each step a reservoir sells up to 2 of its store, and the empty ones drop out:
+
+        >>> reservoirs = gs.Solver(gs.Problem([3, 1], [[1, 1]], upper=[2, np.inf], maximize=True))
+        >>> store = np.array([1.0, 3.0, 6.0])
+        >>> while len(store):
+        ...     sold, kept = reservoirs.solve(row_upper={0: store}).x.T
+        ...     print(sold)
+        ...     reservoirs, store = reservoirs[kept > 0], kept[kept > 0]
+        [1. 2. 2.]
+        [1. 2.]
+        [2.]
+        """
         with self._lock:
             state, problem = self._state, self.problem
             if not problem.batch_shape:
@@ -113,13 +173,42 @@ class Solver:
 
     @property
     def problem(self) -> Problem:
-        """With all the changes so far."""
+        """The problem with all the changes so far.
+
+        If it has names, added rows and columns get unused ones, such as "r2" and "x2".
+        """
         return self._state.problem
 
     def solve(self, *, basis: Any = None, **changed_fields: Unpack[Fields]) -> Result:
-        """Change some of the problem's fields, for good, and solve from `basis` or the last bases.
+        """Change some of the problem's fields, and solve it.
 
-        A call that raises changes nothing.
+        Parameters
+        ----------
+        basis : array_like, optional
+            The basis to start from, in the codes of `Result.basis`. By default each member starts
+            from its last basis, unless the solver finds a start that is nearer to the optimum.
+        **changed_fields
+            New values in any form that `Problem.replace` takes, except that `integer` cannot
+            change. The changes last for later calls. The solver takes copies, so the caller may
+            reuse the arrays.
+
+        Returns
+        -------
+        Result
+            The answers to the changed problem.
+
+        Notes
+        -----
+        Small problems are fastest when whole arrays change and keep their shapes. A call that
+        raises an error changes nothing.
+
+        Examples
+        --------
+        >>> solver = gs.Solver(gs.Problem([3, 5], [[1, 2], [3, 1]], maximize=True))
+        >>> solver.solve(row_upper=[14, 12]).x
+        array([2., 6.])
+        >>> solver.solve(c=[3, 9]).x  # the new row_upper still holds
+        array([0., 7.])
         """
         with self._lock:
             began, old = self._is_staged and time.perf_counter(), self._state
@@ -137,7 +226,7 @@ class Solver:
             elif problem.row_names or problem.column_names or problem._remembered.indexes:
                 labelled(result, state.problem if problem._remembered.indexes else problem)
             if "basis" not in self._asked.outputs:
-                result.basis = None
+                result.basis = None  # type: ignore[assignment]
             self._state, self._resident = state, resident
             return result
 
@@ -160,7 +249,6 @@ class Solver:
             read_A = A, Batch.of(problem, A=found).fields["A"]
         batch = replace(Batch.of(problem, basis, A=read_A[1]), later=shared_costs(whole))
         result, call, sessions = route.go_on(batch, options, old.learnt, last)
-        assert result.plan is not None
         stays = may_stay(call) and Resident(call, sessions[0], result.plan.reason, problem._fields)
         return result, call.learnt, read_A, stays or None
 
@@ -176,7 +264,32 @@ class Solver:
     def add_rows(
         self, A: ArrayLike, row_lower: ArrayLike = -inf, row_upper: ArrayLike = inf
     ) -> None:
-        """Append one row, or (..., k, n) rows. They join the bases as basic."""
+        """Append rows, such as cuts, to every member.
+
+        The new rows join the bases as basic, so the next solve goes on from the last one.
+
+        Parameters
+        ----------
+        A : array_like or SciPy sparse matrix, shape (n,) or (..., k, n)
+            The coefficients of one row, or of k rows. If it is labelled with only some of the
+            columns' names, the other coefficients are zero.
+        row_lower, row_upper : array_like, shape (..., k), or scalar
+            The bounds of the new rows. By default there are none.
+
+        Notes
+        -----
+        Sparse rows that are added to a dense matrix make it sparse, once the whole is large and
+        sparse enough by the rule in the notes of `Problem`.
+
+        Examples
+        --------
+        >>> solver = gs.Solver(gs.Problem([3, 5], [[1, 2]], row_upper=14, maximize=True))
+        >>> solver.solve().x
+        array([14.,  0.])
+        >>> solver.add_rows([3, 1], row_upper=12)
+        >>> solver.solve().x
+        array([2., 6.])
+        """
         with self._lock:
             old, resident, self._resident = self._state, self._resident, None
             is_unnamed = old.base.row_names is None
@@ -191,23 +304,79 @@ class Solver:
     def add_columns(
         self, A: ArrayLike, c: ArrayLike, lower: ArrayLike = 0, upper: ArrayLike = inf
     ) -> None:
-        """Append one column, or (..., m, k) columns. They join the bases at a bound.
+        """Append columns to every member.
 
-        They are continuous, and cost nothing in the objectives of `then`.
+        The new columns join the bases at a bound, so the next solve goes on from the last one.
+
+        Parameters
+        ----------
+        A : array_like or SciPy sparse matrix, shape (m,) or (..., m, k)
+            The coefficients of one column, or of k columns. If it is labelled with only some of the
+            rows' names, the other coefficients are zero.
+        c : array_like, shape (..., k), or scalar
+            The costs of the new columns.
+        lower, upper : array_like, shape (..., k), or scalar
+            The bounds of the new columns. By default they are nonnegative.
+
+        Notes
+        -----
+        The new columns are continuous, and cost nothing in the objectives that `Problem.then`
+        added. Sparse columns can make a dense matrix sparse, as sparse rows do in `add_rows`.
+
+        Examples
+        --------
+        >>> solver = gs.Solver(gs.Problem([3], [[1], [3]], row_upper=[14, 12], maximize=True))
+        >>> solver.add_columns([2, 1], c=5)
+        >>> solver.solve().x
+        array([2., 6.])
         """
         with self._lock:
             self._grow(-1, A, {"c": c, "lower": lower, "upper": upper})
 
     def remove_rows(self, index: Any) -> None:
-        """Remove the rows at those positions, of those names, or where that mask is true.
+        """Remove rows from every member.
 
-        A basis stays optimal if they were basic in it, as old cuts are.
+        Parameters
+        ----------
+        index : int, str or array_like
+            The positions of the rows, their names, or a mask that is true for them.
+
+        Notes
+        -----
+        An optimal basis stays optimal if the rows were basic in it, as cuts that no longer bind
+        are. Any other basis is repaired by the next solve.
+
+        Examples
+        --------
+        >>> solver = gs.Solver(gs.Problem([1], [[1], [1]], row_lower=[1, 2]))
+        >>> solver.remove_rows(1)
+        >>> solver.solve().x
+        array([1.])
         """
         with self._lock:
             self._shrink(-2, index)
 
     def remove_columns(self, index: Any) -> None:
-        """Remove columns, as `remove_rows` does rows. Nonbasic ones at zero change no optimum."""
+        """Remove columns from every member.
+
+        Parameters
+        ----------
+        index : int, str or array_like
+            The positions of the columns, their names, or a mask that is true for them.
+
+        Notes
+        -----
+        An optimal basis stays optimal if the columns were nonbasic at zero in it. Any other basis
+        is repaired by the next solve.
+
+        Examples
+        --------
+        >>> diet = gs.Problem([2, 3], [[1, 1]], row_lower=1, column_names=["bread", "beans"])
+        >>> solver = gs.Solver(diet)
+        >>> solver.remove_columns("bread")
+        >>> solver.solve().objective
+        3.0
+        """
         with self._lock:
             self._shrink(-1, index)
 

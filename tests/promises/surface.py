@@ -23,6 +23,8 @@ def _parameters(function):
 def _keywords(function):
     """Those behind `**options: Unpack[...]`, each with its literal choices."""
     options = getattr(function, "__annotations__", {}).get("options")
+    if isinstance(options, str):
+        options = eval(options, inspect.unwrap(function).__globals__)
     hints = get_type_hints(get_args(options)[0]) if get_origin(options) is Unpack else {}
     return [
         f"{name}={choice}" if choice else name

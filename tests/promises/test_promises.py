@@ -130,6 +130,22 @@ def test_a_pickled_conflict_opens_whole():
     assert "row oven <= -1" in str(old[1]) and str(old[1]) == str(gs.conflict(stored.batch())[1])
 
 
+@pytest.mark.parametrize("name", gs.__all__)
+def test_a_public_name_is_pickled_without_its_private_module(name):
+    pickled = pickle.dumps(getattr(gs, name))
+    assert b"gpusimplex._" not in pickled and pickle.loads(pickled) is getattr(gs, name)
+
+
+def test_new_pickles_open_whole():
+    model, batch = stored.model(), stored.batch()
+    result, entries = gs.solve(model), gs.Entries([[0], [1]], 0.0)
+    for value in batch, result, result.status, stored.solver(), gs.conflict(batch), entries:
+        again = pickle.loads(pickle.dumps(value))
+        assert type(again) is type(value) and repr(again) == repr(value)
+    ranging = gs.ranging(model, result)
+    assert pickle.loads(pickle.dumps(ranging)).to_frame().equals(ranging.to_frame())
+
+
 def contents(path):
     """A result file's labels and numbers, in order."""
     if path.suffix == ".xlsx":

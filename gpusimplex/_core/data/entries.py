@@ -23,11 +23,51 @@ from .sparse import Sparse
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """For `Problem.replace`: each member has `values` at `index`, and is otherwise unchanged.
+    """The few entries of a field that each member of a batch changes.
 
-    Both broadcast to (..., k), where the leading axes are batch axes. The index holds positions
-    or names, and for `A` is a pair (rows, columns). Of repeated places the last wins. Either may
-    also be a list for each member, of any lengths.
+    Give it to `Problem.replace` or `Solver.solve` in place of a whole array. Each member, that is
+    each LP of the batch, then has `values` at `index` and is otherwise unchanged. Time and memory
+    follow the number of entries rather than the size of the field. Where all members change the
+    same places, a dict ``{key: values}`` is simpler.
+
+    Parameters
+    ----------
+    index : array_like, shape (..., k)
+        The positions or the names of the k places that each member changes. For `A` it is a pair
+        (rows, columns) of such arrays. It may also be a list for each member, of any length.
+    values : array_like, shape (..., k)
+        The new values, which broadcast with `index`. The leading axes are batch axes. For one value
+        in each member, give the shape (members, 1). If `index` has lists of different lengths, give
+        one number, lists of the same lengths, or the shape (members, 1).
+
+    Notes
+    -----
+    If a place is repeated, the last value wins. Several values that broadcast onto one place give a
+    warning. An unknown name raises `ValueError` with the nearest known one, and a position out of
+    range raises `IndexError`. A NaN among the values of one member makes only that member
+    `Status.INVALID`.
+
+    Entries apply to the field as it stands, so they may be stacked on earlier ones. Indexing,
+    pickling, `ranging`, `Solver`, Dask and the GPU work on the entries themselves. An attribute
+    such as `Problem.upper` still reads as a dense array, but that array is built anew each time, so
+    read it from a slice of a large batch.
+
+    Examples
+    --------
+    Close each column in turn:
+
+    >>> bakery = gs.Problem([3, 5], [[1, 2], [3, 1]], row_upper=[14, 12], maximize=True)
+    >>> without = bakery.replace(upper=gs.Entries([[0], [1]], 0.0))
+    >>> without.upper
+    array([[ 0., inf],
+           [inf,  0.]])
+    >>> gs.solve(without).objective
+    array([35., 12.])
+
+    Limit one column, both and neither:
+
+    >>> gs.solve(bakery.replace(upper=gs.Entries([[1], [0, 1], []], 1.0))).objective
+    array([16.,  8., 36.])
     """
 
     index: Any
