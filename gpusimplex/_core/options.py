@@ -94,7 +94,7 @@ class Options:
 
     @cached_property
     def feasibility(self) -> float:
-        """As in the kernel's `Job`."""
+        """The absolute tolerance as the kernel's `Job` takes it, with 0 for none."""
         return float(self.feasibility_tolerance or 0.0)
 
     @cached_property
@@ -108,7 +108,7 @@ class Options:
 
     @cached_property
     def may_share(self) -> bool:
-        """Whoever asks for a trace, a start or a textbook's rule wants to start on the slacks."""
+        """Whether a shared basis may be used. Traces and named starts or rules forbid it."""
         return not (self.trace or self.as_given or self.start != "auto")
 
     @cached_property
@@ -134,7 +134,7 @@ _SIMPLE = {str, int, float, bool, type(None)}
 
 
 def parse(**keywords: Any) -> Options:
-    """The same simple keywords give the same object."""
+    """Check the keywords and return them as options. Equal simple keywords give one object."""
     if keywords.get("outputs") is not None:
         keywords["outputs"] = " ".join(_outputs(keywords["outputs"]))
     is_simple = _SIMPLE.issuperset(map(type, keywords.values()))

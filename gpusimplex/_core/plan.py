@@ -91,13 +91,13 @@ def _line(*cells: str) -> str:
 
 
 def with_pivots(plan: Plan, iterations: Any) -> Plan:
-    """For a plan of one step. Iterations that are on a device are not fetched."""
+    """Return a plan of one step with its pivots counted, unless they are on a device."""
     pivots = int(iterations.sum()) if isinstance(iterations, np.ndarray) else None
     return replace(plan, steps=(plan.steps[0]._replace(pivots=pivots),))
 
 
 def summed(steps: Iterable[Step]) -> tuple[Step, ...]:
-    """Each stage's sums, and the last note of a step in which it ran."""
+    """Add up the steps of each stage, keeping the note of the last step in which it ran."""
     totals = dict[str, Step]()
     for step in steps:
         old = totals.get(step.stage, Step(step.stage, step.note))
@@ -109,7 +109,7 @@ def summed(steps: Iterable[Step]) -> tuple[Step, ...]:
 
 
 def merged(plans: Iterable[Plan | None]) -> Plan:
-    """One plan for several calls."""
+    """Combine the plans of several calls into one."""
     known = [plan for plan in plans if plan]
     backend = "+".join(sorted({plan.backend for plan in known}))
     reason = "; ".join(dict.fromkeys(plan.reason for plan in known))

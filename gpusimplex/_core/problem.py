@@ -67,7 +67,7 @@ class Fields(TypedDict, total=False):
 
 
 class Objective(NamedTuple):
-    """One that `then` has added."""
+    """A further objective that `Problem.then` has added."""
 
     c: Array | Patched
     maximize: bool
@@ -532,7 +532,7 @@ class Problem:
         return (self[i] for i in range(self.batch_shape[0]))
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle has the fields and what is remembered beside the other attributes."""
+        """Return the fields, the remembered labels and the other attributes in one dict."""
         state = self._fields | dict(zip(_PICKLED, self._remembered, strict=True))
         return state | {name: getattr(self, name) for name in _ATTRIBUTES}
 
@@ -570,7 +570,7 @@ class Problem:
 
     @property
     def _names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Those of the rows and of the columns; r0, r1, ... and x0, x1, ... by default."""
+        """The names of the rows and of the columns; r0, r1, ... and x0, x1, ... by default."""
         m, n = self._size
         return self.row_names or _numbered("r", m), self.column_names or _numbered("x", n)
 
@@ -599,7 +599,7 @@ class Problem:
         return other
 
     def _revised(self, **fields: Any) -> Problem:
-        """As `replace`, for the same data in another form: all that is known about them stays."""
+        """Replace fields by the same data in another form, keeping their labels and precision."""
         other = self.replace(**fields)
         remembered = self._remembered.fitted(other._size)
         vars(other).update(_in_float32=self._in_float32, _remembered=remembered)

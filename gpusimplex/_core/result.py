@@ -80,7 +80,7 @@ class Status(IntEnum, metaclass=_Codes):
 
 
 class Pass(IntEnum, metaclass=_Codes):
-    """Which pass a member left at."""
+    """The pass that settled a member; see `Result.passes`."""
 
     FIT = 0
     LEAN = 1
@@ -389,7 +389,7 @@ for _name in ARRAY_FIELDS:  # only now, or the dataclass would take them for def
 def _known(
     wanted: Iterable[str], backend: str, left_at: Array, plan: Plan | None
 ) -> dict[str, Any]:
-    """A result's attributes, but for the wanted arrays."""
+    """Return the attributes of a result, other than the wanted arrays."""
     fields = vars(assemble({"status": Status.OPTIMAL}, backend, None, left_at, plan))
     return {name: value for name, value in fields.items() if name not in wanted}
 
@@ -397,7 +397,7 @@ def _known(
 def result_maker(
     record: np.dtype, asked: tuple[str, ...], backend: str, left_at: Array, plan: Plan
 ) -> Callable[[Array], Result]:
-    """`assemble` for call after call, each of which gives the bytes of such a record of outputs."""
+    """Return a function that quickly makes a result from the bytes of a record of outputs."""
     known = _known((*asked, "plan"), backend, left_at, None) | {"_kept_plan": plan}
     scalars = [k for k in record.names or () if not record[k].shape]  # of one LP; they come first
     unpack = struct.Struct("".join(record[name].char for name in scalars)).unpack_from
@@ -420,14 +420,14 @@ def result_maker(
 
 
 def labelled(result: Result, problem: Problem) -> Result:
-    """With that problem's names and index, if it has any."""
+    """Give the result that problem's names and index, if it has any, and return it."""
     if problem.column_names or problem.row_names or problem._remembered.indexes:
         result._labels = problem._labels
     return result
 
 
 def each_of(runs: Sequence[Mapping[str, Any]], whole: Result) -> list[Result]:
-    """A result for each item of each run's fields, which are on the host and include "_left_at"."""
+    """Return a result for each item of each run, whose host fields include "_left_at"."""
     known = _known(runs[0], whole.backend, None, whole.plan)
     return [result for parts in runs for result in _each_of_run(parts, known)]
 
@@ -450,7 +450,7 @@ def _each_of_run(parts: Mapping[str, Any], known: dict[str, Any]) -> list[Result
 
 
 def arrays_of(result: Result) -> dict[str, Array]:
-    """Those that were asked for."""
+    """Return the result's arrays by name, without those that are None."""
     names = ARRAY_FIELDS + _OCCASIONAL
     return {name: array for name in names if (array := getattr(result, name)) is not None}
 
@@ -461,7 +461,7 @@ def count_statuses(result: Result) -> dict[Status, int]:
 
 
 def left_at(result: Result) -> np.ndarray:
-    """Each member's `Pass`."""
+    """Return the `Pass` that settled each member. One that reached a limit is unsettled."""
     if is_lazy(result.status):  # the workers have done what follows
         return np.broadcast_to(result._left_at, result.batch_shape)
     is_cut_short = to_host(result.status) == Status.LIMIT

@@ -171,7 +171,7 @@ def solve(
 
 
 def _solve_list(groups: list[Group], options: Options) -> list[Result]:
-    """Groups share a call if they are in the same place, and so are their results."""
+    """Solve the groups of a list. Those whose data are on the same devices share a call."""
     began, by_place = time.perf_counter(), dict[int, Result]()
     by_home = defaultdict[tuple[int, ...], list[Group]](list)
     for group in groups:
@@ -191,7 +191,7 @@ def _solve_list(groups: list[Group], options: Options) -> list[Result]:
 
 
 def solve_batch(problem: Problem, options: Options, warns: bool = True) -> Result:
-    """Without `warns`, INVALID members are left for the caller to report."""
+    """Solve one problem. Without `warns`, INVALID members are left for the caller to report."""
     if problem.integer is not None:
         found = integers.solve(problem, options)
         if warns and (count := count_statuses(found).get(Status.INVALID)):
@@ -234,7 +234,7 @@ def _solve_on_host(problem: Problem, options: Options, warns: bool) -> Result:
 
 
 def _solve_in_stages(problem: Problem, options: Options, warns: bool) -> Result:
-    """A first stage that all members share is solved once, unless each has a basis for it."""
+    """Solve for several objectives. A shared first stage is solved once, unless bases differ."""
     began, has_bases = time.perf_counter(), np.ndim(options.basis) > 1
     first = subsets.first_stage(problem) if has_bases else problem._with(_later=())
     later = lexicographic.shared_costs(problem)

@@ -21,7 +21,7 @@ Kinds = dict[str, tuple[tuple[int, ...], type]]
 
 
 def output_kinds(m: int, n: int, wanted: Iterable[str] = OUTPUTS) -> Kinds:
-    """Each output's shape within one LP, and its type; in the order of `Result` and of `Job`."""
+    """Return each output's shape within one LP and its type, ordered as in `Result` and `Job`."""
     kinds: Kinds = {
         "status": ((), np.int8),
         "objective": ((), np.float64),
@@ -72,7 +72,7 @@ class Answers:
         self.arrays = allocate(self._batch.shape, self.kinds, xp)
 
     def flat(self) -> Outputs:
-        """Views with one batch axis."""
+        """Return views of the outputs that have a single batch axis."""
         count = self._batch.count
         return {k: self.arrays[k].reshape(count, *core) for k, (core, _) in self.kinds.items()}
 
@@ -84,7 +84,7 @@ class Answers:
                     array[members] = beside(new, array) if is_on_device(array) else to_host(new)
 
     def fill(self, members: np.ndarray, outputs: Outputs) -> None:
-        """As `put`, for members that have no answer yet. It leaves pages of zeros untouched."""
+        """Write the outputs of members that have no answer yet, and skip pages of zeros."""
         is_on_host = not is_on_device(outputs["status"])
         seldom = outputs.keys() & SELDOM_WRITTEN if is_on_host else set()
         self.put(members, {name: array for name, array in outputs.items() if name not in seldom})

@@ -48,7 +48,7 @@ class Batch:
 
     @staticmethod
     def of(problem: Problem, basis: Any = None, **others: Field) -> "Batch":
-        """`others` stand in for the problem's fields of their names."""
+        """Make the batch of a problem. `others` stand in for the fields of the same names."""
         shape, size, fields = problem.batch_shape, problem._size, problem._fields | others
         if basis is not None:
             fields["basis"] = check_basis(basis, shape, sum(size))
@@ -61,7 +61,7 @@ class Batch:
         return Batch(self.shape, self.size, fields, self.sense, self.in_float32, self.later)
 
     def derived(self, count: int, fields: dict[str, Field]) -> "Batch":
-        """A batch of other LPs, with this one's sense and precision."""
+        """Return a batch of other LPs that has this one's sense and precision."""
         empty = Batch((count,), fields["A"].shape[-2:], {}, self.sense, self.in_float32)
         return empty.with_fields(**{"offset": np.zeros(())} | fields)
 
@@ -74,14 +74,14 @@ class Batch:
         return self.varies("c") != any(map(self.varies, BOUNDS)) and not self.varies("A")
 
     def members(self, name: str, flat: np.ndarray) -> np.ndarray:
-        """Some members of a field, dense and on the host; or the one that all share."""
+        """Return some members of a field, dense and on the host, or the one that all share."""
         array = self.fields[name]
         if self.varies(name):
             return contiguous(members_of(name, array, self.shape, flat))
         return to_host(dense(array)).reshape(array.shape[array.ndim - CORE_AXES[name] :])
 
     def shared_A(self) -> Field:
-        """Without the batch axes of length 1 that it may have."""
+        """Return the shared matrix without any batch axes of length 1."""
         return A if isinstance(A := self.fields["A"], Sparse) else A.reshape(self.size)
 
     def subset(self, flat: np.ndarray) -> "Batch":

@@ -12,14 +12,14 @@ _PROCESS = Path("/proc/self")
 
 
 def memory_limit() -> float:
-    """In bytes."""
+    """Return the control group's limit on memory, in bytes."""
     names = "memory.max", "memory.limit_in_bytes"
     limits = (_numbers(folder / name) for folder in _groups("memory") for name in names)
     return min((limit[0] for limit in limits if limit), default=inf)
 
 
 def cpu_quota() -> float:
-    """In cores."""
+    """Return the control group's quota of CPU time, in cores."""
     quotas = (
         _numbers(folder / "cpu.max")
         or _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
@@ -42,7 +42,7 @@ def _lines(name: str) -> list[str]:
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """The folders of this process's group and of its ancestors, as far as they are mounted."""
+    """Find the folders of this process's group and of its ancestors, where they are mounted."""
     own: dict[str, PurePosixPath] = {}  # by controller, which version 2 leaves empty
     for line in _lines("cgroup"):
         _, controllers, group = line.split(":", 2)

@@ -59,35 +59,35 @@ def is_small(size: Size, members: int) -> bool:
 
 
 def cold(size: Size, condensed: Size | None = None) -> float:
-    """One member from the slack basis, with pivots on the condensed LP if there is one."""
+    """Estimate one member's time from the slack basis, on the condensed LP if there is one."""
     m, n = condensed or size
     return 1000 + 30 * sum(size) + 0.5 * m * n * min(m, n)
 
 
 def usual(size: Size, condensed: Size | None) -> float:
-    """One member of a launch. A condensed LP starts from a shared basis."""
+    """Estimate one member's time in a launch. A condensed LP starts from a shared basis."""
     return 1000 + 30 * sum(size) + math.prod(condensed) if condensed else cold(size)
 
 
 def warm(size: Size, nonzeros: int) -> float:
-    """One member of a model, from a shared basis."""
+    """Estimate one member's time from a shared basis."""
     return min(cold(size), 20.0 * sum(size) + 0.02 * nonzeros * min(size))
 
 
 def factored(size: Size, nonzeros: int, pivots: float, refactors: bool = False) -> float:
-    """One member on sparse LU factors, which may be its own."""
+    """Estimate one member's time on sparse LU factors, which may be its own."""
     per_member = 1000 + 2 * nonzeros + 14 * sum(size) + refactors * _factoring(size, nonzeros)
     return per_member + pivots * (500 + 2 * sum(size) + 0.7 * nonzeros)
 
 
 def repays_presolve(size: Size, nonzeros: int, pivots_per_row: float = 1.0) -> bool:
-    """Whether a cold solve is long enough, beside the steps of presolve."""
+    """Return whether a cold solve takes long enough to repay the steps of presolve."""
     work = factored(size, nonzeros, pivots_per_row * size[0])
     return takes("presolve", work > LEAST_PRESOLVED_WORK)
 
 
 def repays_trial(size: Size, nonzeros: int, members: int) -> bool:
-    """By the cold solves that a shared basis may save."""
+    """Return whether the cold solves that a shared basis may save repay a trial of it."""
     work = (members - 1) * factored(size, nonzeros, size[0])
     return members > 1 and takes("shared_basis", work > LEAST_TRIED_WORK)
 
@@ -122,7 +122,7 @@ def most_order(size: Size, nonzeros: int) -> int:
 
 
 def tabulated(condensed: Size, size: Size, nonzeros: int, pivots: float, members: float) -> float:
-    """So many members on the dense tableau of their condensed LP, and making that."""
+    """Estimate the time to make the condensed LP's dense tableau and solve the members on it."""
     per_pivot = 300 + (1.2 + pivots / 80 + (pivots / 130) ** 2) * sum(condensed)
     per_member = nonzeros + 8 * sum(size) + pivots * per_pivot
     set_up = 6 * LAUNCH + 350 * nonzeros + 70 * math.prod(condensed)
@@ -135,17 +135,17 @@ def slowness_of_tableau(condensed: Size, is_on_host: bool) -> float:
 
 
 def without_pivots(size: Size) -> float:
-    """Loading, checking and writing one member in the simplex kernel."""
+    """Estimate the time to load, check and write one member in the simplex kernel."""
     return 400.0 + 25.0 * sum(size)
 
 
 def checked_in_block(size: Size, nonzeros: int) -> float:
-    """The same in the bunching kernel."""
+    """Estimate the time to load, check and write one member in the bunching kernel."""
     return 3.0 * sum(size) + 0.4 * nonzeros
 
 
 def on_factors(size: Size, nonzeros: int, terms: int) -> float:
-    """The same for a lane whose block shares LU factors that have so many terms."""
+    """Estimate the time to check a member whose block shares LU factors of so many terms."""
     return 1.5 * checked_in_block(size, nonzeros) + 0.2 * terms
 
 
@@ -155,7 +155,7 @@ def listed(size: Size, nonzeros: int) -> float:
 
 
 def in_lockstep(size: Size) -> float:
-    """One member of a block, from the slack basis."""
+    """Estimate one member's time in a lockstep block, from the slack basis."""
     m, n = size
     return 20 + 5 * (m + n) + (min(m, n) + 1) * (0.13 * m * n + 0.6 * (m + n))
 
@@ -166,12 +166,12 @@ def proposed(size: Size, costs_vary: bool, features: int, bases: int = 0) -> flo
 
 
 def chosen(features: int, bases: int) -> float:
-    """Choosing a member's basis in a pool of factors, and sorting it in."""
+    """Estimate the time to choose a member's basis in a pool of factors, and to sort it in."""
     return 30.0 + (1.0 + 0.06 * bases) * features
 
 
 def pooled(size: Size, table_entries: int) -> float:
-    """Adding one basis to the pool."""
+    """Estimate the time to add one basis to the pool."""
     return 0.5 * min(size) ** 3 + 20.0 * table_entries
 
 
@@ -185,7 +185,7 @@ def saved_by_condensing(size: Size, members: int) -> float:
 
 
 def on_gpu(size: Size, members: int, share: float, crossing_bytes: int) -> float:
-    """For that share of the work of cold solves, or for the copies if they take longer."""
+    """Estimate a GPU's time for that share of the cold solves, or for the copies if longer."""
     m, n = size
     pivots, lanes = min(m, n) + 3, WARP if m * n <= WARP_ENTRIES else BLOCK
     turns = math.ceil(members * lanes / (_PROCESSORS * _THREADS_PER_PROCESSOR))

@@ -17,7 +17,7 @@ def check_fits(size: int, what: str, advice: str) -> None:
 
 @cache
 def physical_memory() -> int:
-    """The machine's memory, or its container's or job's share of it."""
+    """Return the machine's memory, or the share of it that the container or job has."""
     try:
         total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError):  # Windows, where a failed allocation raises at once

@@ -38,7 +38,7 @@ def likely_kinds(counts: np.ndarray, sampled: int, unseen_pairs: int = 0) -> flo
 
 
 def typical(name: str, sample: np.ndarray) -> np.ndarray:
-    """Along the first axis: the median; but for a bound in which most members differ, the mean.
+    """Return the median along the first axis, or the mean for a bound that mostly varies.
 
     The mean of feasible right-hand sides is feasible, which their median need not be.
     """

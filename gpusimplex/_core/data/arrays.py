@@ -38,7 +38,7 @@ def is_on_device(array: Array) -> bool:
 
 
 def namespace(array: Array) -> ModuleType:
-    """CuPy for a device array. NumPy's functions also serve Dask's arrays."""
+    """Return CuPy for a device array, and otherwise NumPy, which also serves Dask's arrays."""
     if not is_on_device(array):
         return np
     import cupy
@@ -58,7 +58,7 @@ def to_host(array: Array) -> np.ndarray:
 
 
 def to_device(cupy: Any, array: np.ndarray) -> Array:
-    """A copy on the current device, which any stream may read.
+    """Return a copy on the current device, which any stream may read.
 
     `cupy.asarray` does not wait for a scalar, and keeps a pinned copy of anything else.
     """
@@ -69,7 +69,7 @@ def to_device(cupy: Any, array: np.ndarray) -> Array:
 
 
 def _as_cupy(value: Any) -> Array:
-    """A view, on the device where it is."""
+    """Return a CuPy view of the array, on the device where it is."""
     cupy = namespace(value)
     if isinstance(value, cupy.ndarray):
         return value
@@ -83,7 +83,7 @@ def _as_cupy(value: Any) -> Array:
 
 
 def as_array(name: str, value: Any) -> Array:
-    """Any array-like as an array, where it is: on the host, on a device or in a task graph."""
+    """Convert an array-like to an array, leaving it on the host, on a device or in Dask."""
     if type(value) is np.ndarray:
         return value
     if is_xarray(value):
@@ -120,7 +120,7 @@ def as_array(name: str, value: Any) -> Array:
 
 
 def _unmasked(name: str, items: Sequence[Any]) -> Sequence[Any]:
-    """With NaN for what is masked, at any depth. NumPy would drop the masks."""
+    """Replace masked entries by NaN at any depth, since NumPy would drop the masks."""
     if _PLAIN_ITEMS.issuperset(map(type, items)):
         return items
     items = [_unmasked(name, own) if isinstance(own, list | tuple) else own for own in items]
@@ -128,7 +128,7 @@ def _unmasked(name: str, items: Sequence[Any]) -> Sequence[Any]:
 
 
 def as_floats(name: str, value: Any) -> Array:
-    """The same, as float64. Axes that only repeat their data go on doing so.
+    """Convert an array-like to float64. Axes that only repeat their data go on doing so.
 
     `name` may be a field's, or an entry's such as upper['x']. As a bound, None is none.
     """
@@ -152,19 +152,19 @@ def as_floats(name: str, value: Any) -> Array:
 
 
 def device_of(array: Array) -> Any:
-    """A context in which CuPy can compute on the array."""
+    """Return a context in which CuPy can compute on the array."""
     return array.device if is_on_device(array) else nullcontext()
 
 
 def compact(array: Array, axes: int) -> Array:
-    """A view in which those of the first `axes` axes that repeat their data have length 1."""
+    """Return a view in which any of the first `axes` axes that repeats its data has length 1."""
     if not axes or 0 not in getattr(array, "strides", ())[:axes] or array.size == 0:
         return array
     return array[tuple(slice(None if stride else 1) for stride in array.strides[:axes])]
 
 
 def copied(array: Array) -> Array:
-    """In C order, where it is."""
+    """Return a copy in C order, on the host or the device where the array is."""
     if type(array) is np.ndarray:
         return array.copy()
     with device_of(array):
@@ -172,7 +172,7 @@ def copied(array: Array) -> Array:
 
 
 def contiguous(array: Array) -> Array:
-    """In C order, as a kernel reads it."""
+    """Return the array in C order, as a kernel reads it."""
     return array if is_contiguous(array) else copied(array)
 
 
@@ -181,12 +181,12 @@ def is_contiguous(array: Array) -> bool:
 
 
 def median(sample: np.ndarray) -> np.ndarray:
-    """Along the first axis: always one of the values, so that infinite bounds stay as they are."""
+    """Return the median along the first axis. It is one of the values, so infinities survive."""
     return np.sort(sample, axis=0)[len(sample) // 2]
 
 
 def take_members(array: Array, core: int, batch_shape: tuple[int, ...], flat: Any) -> Array:
-    """The members at the given flat positions of the batch, along one axis; shared data as is."""
+    """Return the members at those flat positions along one axis, or shared data as they are."""
     if not (own := array.shape[: array.ndim - core]):
         return array
     if len(own) == 1 and own == batch_shape and type(array) is np.ndarray:
@@ -199,7 +199,7 @@ def take_members(array: Array, core: int, batch_shape: tuple[int, ...], flat: An
 def member_range(
     array: np.ndarray, core: int, batch_shape: tuple[int, ...], first: int, last: int
 ) -> np.ndarray:
-    """Members first..last-1 of a host array that has batch axes; a view where that is possible."""
+    """Return the members first..last-1 of a batched host array, as a view if possible."""
     own, count = array.shape[: array.ndim - core], math.prod(batch_shape)
     if math.prod(own) == count and (len(own) == 1 or is_contiguous(array)):
         return array.reshape(count, *array.shape[len(own) :])[first:last]

@@ -76,7 +76,7 @@ class Entries:
 
 @dataclass(frozen=True, eq=False)
 class Patched:
-    """Each part has batch axes of its own, which broadcast together."""
+    """A field stored as a base and changed entries. The parts' batch axes broadcast together."""
 
     base: Array  # for A it may be `Sparse`
     core: int  # the base's axes within one LP
@@ -97,19 +97,19 @@ class Patched:
         return len(self.shape)
 
     def parts(self) -> tuple[tuple[Array, int], ...]:
-        """Each with its number of axes within one LP."""
+        """Return the base, the index and the values, each with its number of axes within one LP."""
         return (self.base, self.core), (self.index, 1), (self.values, 1)
 
     def with_parts(self, base: Array, *others: Array) -> "Patched":
         return Patched(base, self.core, *others)
 
     def members(self, batch_shape: tuple[int, ...], flat: np.ndarray) -> np.ndarray:
-        """Those at these flat positions, dense and on the host."""
+        """Return the members at those flat positions, dense and on the host."""
         parts = (to_host(take_members(*part, batch_shape, flat)) for part in self.parts())
         return np.broadcast_to(self.with_parts(*parts).dense(), (len(flat), *self.core_shape))
 
     def dense(self) -> Array:
-        """Where the parts are."""
+        """Return the field as a dense array, on the host or the device where its parts are."""
         if is_lazy(self.base) or is_lazy(self.values):
             raise TypeError("a field of Dask arrays and entries cannot be read: compute them first")
         base, array = to_host(self.base), np.empty(self.shape)
@@ -127,24 +127,24 @@ class Patched:
 
 
 def common_shape(shapes: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
-    """As np.broadcast_shapes, which takes a while over even equal shapes."""
+    """Broadcast the shapes, more quickly than NumPy does when they are equal."""
     distinct = set(shapes) - {()} or {()}
     return distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
 
 
 def are_entries(value: Any) -> bool:
-    """Whether a value for `replace` changes only some of a field. SciPy's DOK matrix is a dict."""
+    """Return whether a value changes only part of a field. SciPy's DOK, a dict, does not."""
     is_array = type(value) is np.ndarray  # which is quick to tell
     return not is_array and isinstance(value, Entries | Mapping) and not hasattr(value, "tocoo")
 
 
 def base_of(field: Array | Patched) -> Array:
-    """The field without its entries."""
+    """Return the field without its entries."""
     return field.base if isinstance(field, Patched) else field
 
 
 def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -> Array | Patched:
-    """A field with further entries. One that has no batch axes, or is all entries, is an array."""
+    """Return the field with further entries; an array if it is unbatched or all entries."""
     if isinstance(field, Patched) and _are_overwritten(field, index, values):
         field = field.base
     if isinstance(field, Patched):
@@ -187,7 +187,7 @@ def _without_overwritten(index: np.ndarray, values: Array) -> tuple[np.ndarray, 
 
 
 def beside(array: Array, *others: Array) -> Array:
-    """The array on the device of the first of the others that is on one."""
+    """Move the array to the device of the first of the others that is on one, if any is."""
     home = next(filter(is_on_device, others), None)
     if home is None or is_on_device(array):
         return array

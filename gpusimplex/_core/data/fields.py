@@ -42,7 +42,7 @@ def core_shapes(m: int, n: int) -> dict[str, tuple[int, ...]]:
 
 
 def axes_of(name: str, rows: Any, columns: Any) -> list[Any]:
-    """Those of the two that go with a field's axes within one LP."""
+    """Return those of the rows' and the columns' items that go with a field's own axes."""
     if name == "A":
         return [rows, columns]
     return [rows if name.startswith("row") else columns] * CORE_AXES[name]
@@ -53,7 +53,7 @@ def batch_axes(name: str, array: Array) -> tuple[int, ...]:
 
 
 def as_bounds(numbers: np.ndarray) -> np.ndarray:
-    """With infinities for those that stand for no bound."""
+    """Return the bounds with infinities in place of the numbers that stand for no bound."""
     return np.where(np.abs(numbers) >= INFINITE_BOUND, np.copysign(np.inf, numbers), numbers)
 
 
@@ -62,20 +62,20 @@ def dense(field: Any) -> Array:
 
 
 def members_of(name: str, field: Any, batch_shape: tuple[int, ...], flat: np.ndarray) -> np.ndarray:
-    """As `take_members`, for any field, and on the host."""
+    """Return the members of any kind of field on the host, as `take_members` does for arrays."""
     if isinstance(field, Patched):
         return field.members(batch_shape, flat)
     return to_host(take_members(field, CORE_AXES[name], batch_shape, flat))
 
 
 def resized(name: str, field: Any) -> Any:
-    """A field that is kept while A changes its size. One that has its default goes on having it."""
+    """Adapt a field to a new size of A: one that has its default goes on having it."""
     is_vector = name in DEFAULTS and type(field) is np.ndarray and field.ndim == 1
     return DEFAULTS[name] if is_vector and (field == DEFAULTS[name]).all() else field
 
 
 def fit(name: str, value: Any, m: int, n: int) -> Array:
-    """A field as a read-only float array whose last axes are the LP's."""
+    """Convert a field to a read-only float array whose last axes are those of the LP."""
     core = core_shapes(m, n)[name]
     if isinstance(value, Patched | Sparse) and value.shape[-len(core) :] == core:
         return value
@@ -153,7 +153,7 @@ def select(array: Array, core: int, batch_shape: tuple[int, ...], index: Any) ->
 
 
 def checked_index(batch_shape: tuple[int, ...], index: Any) -> tuple[Any, ...]:
-    """On the host, from where it serves arrays in either place."""
+    """Check an index into a batch, and return it on the host, where it serves any array."""
     if not batch_shape:
         raise IndexError("a single LP has no batch axes to index")
     parts = index if isinstance(index, tuple) else (index,)

@@ -18,7 +18,7 @@ AS_ENTRIES = object()  # what `aligned` is to make of an input that has only som
 
 
 def is_labelled(value: Any) -> bool:
-    """Or a list of Series, or a dict of entries that has one."""
+    """Return whether a value has labels, also as a list of Series or in a dict of entries."""
     if type(value) in (list, tuple, dict):
         items = value.values() if type(value) is dict else value[:1]
         return any(hasattr(item, "axes") for item in items)
@@ -54,7 +54,7 @@ def aligned(
 
 
 def with_core_last(field: str, array: Any, axes: Sequence[Names]) -> Any:
-    """An xarray, with the axes that have the problem's names at the end."""
+    """Transpose an xarray so that the axes that have the problem's names come last."""
     if array.ndim < len(axes):
         return array
     order = _order_of_axes(field, _labels_of(array), array.shape, axes, False)
@@ -78,7 +78,7 @@ def _as_frame(value: Any, axes: Sequence[Names]) -> Any:
 
 
 def _labels_of(value: Any) -> list[Any]:
-    """For each axis a pandas index, a list, or None."""
+    """Return a pandas index, a list of labels or None for each axis."""
     if is_xarray(value):
         return [getattr(value, "indexes", {}).get(dimension) for dimension in value.dims]
     return [None, column_names(value)] if is_table(value) else list(getattr(value, "axes", ()))
@@ -123,7 +123,7 @@ def _order_of_axes(
 
 
 def _places(field: str, labels: Any, names: Names) -> np.ndarray | None:
-    """Of the labels among the names, or None if they go by position."""
+    """Return the positions of the labels among the names, or None to go by position."""
     if names is None or not (texts := _texts(labels)):
         return None
     known = {name: at for at, name in enumerate(names)}
@@ -165,7 +165,7 @@ def _placed(
 
 
 def check_indexes(indexes: Mapping[str, Any]) -> None:
-    """Members go by position, which is suspect if two inputs list them in different orders."""
+    """Warn if two inputs list the members in different orders, since they go by position."""
     (first, index), *others = indexes.items()
     for name, other in others:
         if len(other) == len(index) and not _are_equal(other, index) and set(other) == set(index):

@@ -20,7 +20,7 @@ _LISTS = frozenset((list, tuple, range, np.ndarray))
 def with_entries(
     name: str, field: Array | Patched, given: Entries | Mapping[Any, Any], axes: list[Axis]
 ) -> Array | Patched:
-    """The field of that name, with those changes."""
+    """Return the field of that name with those changes applied."""
     if isinstance(given, Mapping):
         given = _as_entries(name, given, len(axes))
     labels = given.index if len(axes) > 1 else (given.index,)
@@ -51,7 +51,7 @@ def _check_batch_axes(name: str, field: Array | Patched, of_entries: tuple[int, 
 
 
 def uneven_lengths(part: Any) -> list[int] | None:
-    """Those of a sequence of lists, if they differ."""
+    """Return the lengths of a sequence of lists if they differ, and otherwise None."""
     if not isinstance(part, list | tuple) and getattr(part, "dtype", None) != np.dtype(object):
         return None
     if not getattr(part, "ndim", 1) or not _LISTS.issuperset(map(type, part)):

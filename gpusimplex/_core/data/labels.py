@@ -11,7 +11,7 @@ from .arrays import as_array, to_host
 
 
 class Labels(NamedTuple):
-    """What a problem calls its rows, its columns and its members, as far as it does."""
+    """The names that a problem has for its rows, its columns and its members, if any."""
 
     rows: tuple[str, ...] | None = None
     columns: tuple[str, ...] | None = None
@@ -26,7 +26,7 @@ def select_labels(labels: Labels, batch_shape: tuple[int, ...], index: Any) -> L
 
 
 def nearest(name: str, names: Sequence[str]) -> str:
-    """The end of a message."""
+    """Return the end of an error message, which suggests the nearest name."""
     near = difflib.get_close_matches(name, names, n=1, cutoff=0)
     return f"; the nearest is {near[0]!r}" if near else ""
 
@@ -65,7 +65,7 @@ class Axis:
 
 
 def as_mask(given: Any, count: int, names: Sequence[Any] | None) -> np.ndarray:
-    """Of `Problem.integer`: from one truth value, one for each column, or some columns' names."""
+    """Make the integer mask from one truth value, one for each column, or columns' names."""
     known = list(names or (f"x{j}" for j in range(count)))
     if hasattr(given, "items"):  # a dict or a Series of truth values
         given = [name for name, is_set in given.items() if is_set]

@@ -12,7 +12,7 @@ from .sparse import Sparse, is_worth_keeping
 
 
 def as_matrix(name: str, value: Any) -> Array | Sparse | Patched:
-    """One of SciPy's sparse arrays stays sparse, unless it is small or nearly full."""
+    """Convert a matrix to its stored form. A sparse one stays so unless small or nearly full."""
     if isinstance(value, Patched | Sparse):
         return value
     if not hasattr(value, "tocoo") or hasattr(value, "get") and not hasattr(value, "keys"):
@@ -34,7 +34,7 @@ def as_matrix(name: str, value: Any) -> Array | Sparse | Patched:
 
 
 def _by_member(every: Sparse, batch: tuple[int, ...], size: tuple[int, int]) -> Array | Patched:
-    """From the members' matrices on top of each other."""
+    """Make a batched field from the members' matrices stacked on top of each other."""
     members, places = np.divmod(every.places, math.prod(size))
     index, entry = np.unique(places, return_inverse=True)
     values = np.zeros((math.prod(batch), len(index)))

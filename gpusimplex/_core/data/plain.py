@@ -46,7 +46,7 @@ def _constant_array(raw: bytes, core: tuple[int, ...]) -> np.ndarray:
 
 
 def as_plain(value: Any, core: tuple[int, ...], is_bound: bool) -> np.ndarray | None:
-    """The same as an array."""
+    """Return what `as_bytes` gives as an array, or None if the value is not plain."""
     if (raw := as_bytes(value, core, is_bound)) is None:
         return None
     return np.ndarray(core, FLOAT, raw) if type(value) is np.ndarray else _constant_array(raw, core)
@@ -73,7 +73,7 @@ def _cores(size: tuple[int, int]) -> list[tuple[int, ...]]:
 
 
 def as_arrays(size: tuple[int, int], numbers: Numbers) -> dict[str, np.ndarray]:
-    """Read-only, by field."""
+    """Return a plain problem's numbers as read-only arrays, by field."""
     arrays = {}
     for (name, core), own in zip(core_shapes(*size).items(), numbers, strict=True):
         arrays[name] = np.ndarray(core, FLOAT, own) if type(own) is bytes else own.view()

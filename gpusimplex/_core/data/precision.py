@@ -15,7 +15,7 @@ _NEVER = frozenset((float, int, type(None)))
 
 
 def is_float32(value: Any) -> bool:
-    """Or narrower, in any part. It reads types alone, of any library's arrays."""
+    """Return whether any part of a value has the type float32 or a narrower one."""
     if type(value) in _NEVER or getattr(value, "dtype", None) is FLOAT:
         return False
     if type(value) is tuple and _NEVER.issuperset(map(type, value)):
@@ -43,5 +43,5 @@ def fields_in_float32(given: Mapping[str, Any]) -> frozenset[str]:
 
 @cache
 def as_bits(names: Iterable[str]) -> int:
-    """The `in_float32` of a kernel's job."""
+    """Encode the fields that are in float32 as the `in_float32` of a kernel's job."""
     return sum({_BITS.get(name, 1 << ROW_LOWER) for name in names})

@@ -31,7 +31,7 @@ def general_form(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any
 def float32_fields(
     c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any
 ) -> frozenset[str]:
-    """Those of the general form that come from such data."""
+    """Return the fields of the general form that come from arguments in float32."""
     bounds = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
     if not any(map(is_float32, (c, A_ub, b_ub, A_eq, b_eq, bounds))):
         return frozenset()

@@ -29,7 +29,7 @@ class Sparse:
 
     @staticmethod
     def of_entries(shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> "Sparse":
-        """In any order. Repeated entries add up, and zeros are dropped."""
+        """Make a matrix from entries in any order. Repeats add up, and zeros are dropped."""
         places, values = np.multiply(rows, shape[1], dtype=np.int64) + columns, np.asarray(values)
         if not (places[1:] > places[:-1]).all():
             order = np.argsort(places, stable=True)
@@ -89,7 +89,7 @@ class Sparse:
         return self.row(at[0]).get(at[1], 0.0)
 
     def including(self, places: np.ndarray) -> "Sparse":
-        """With explicit zeros at those of the places that it lacks."""
+        """Return the matrix with explicit zeros at those of the places that it lacks."""
         every = np.sort(np.append(self.places, places), stable=True)
         every = every[np.diff(every, prepend=-1) > 0]
         if len(every) == len(self.places):
@@ -99,7 +99,7 @@ class Sparse:
         return Sparse(self.shape, every, values)
 
     def with_entries(self, places: np.ndarray, values: np.ndarray) -> "Sparse":
-        """With those values in those places, which must differ."""
+        """Return the matrix with those values in those places, which must be distinct."""
         wider = self.including(places)
         own = wider.values.copy()
         own[np.searchsorted(wider.places, places)] = values
@@ -112,7 +112,7 @@ class Sparse:
         return np.array(self.dense(), dtype, copy=copy)
 
     def dense(self) -> np.ndarray:
-        """Built when it is first read."""
+        """The matrix as a dense array, which is built when it is first read."""
         return self._dense
 
     @cached_property
@@ -124,7 +124,7 @@ class Sparse:
         return array
 
     def or_dense(self, what: str = "A") -> "np.ndarray | Sparse":
-        """In the form in which a problem stores it."""
+        """Return the matrix in the form in which a problem stores it, sparse or dense."""
         if is_worth_keeping(self.shape, len(self.places)):
             check_size(*self.shape, len(self.places), what)
             return self
@@ -132,14 +132,14 @@ class Sparse:
 
 
 def is_worth_keeping(shape: tuple[int, int], nonzeros: int) -> bool:
-    """Whether a matrix with so many nonzeros is to stay sparse."""
+    """Return whether a matrix with so many nonzeros is to stay sparse."""
     entries = shape[0] * shape[1]
     is_sparse = entries >= LEAST_ENTRIES and nonzeros <= min(DENSEST * entries, MAX_NONZEROS)
     return is_sparse or entries > MAX_DENSE_ENTRIES
 
 
 def stacked(parts: "list[np.ndarray | Sparse]", axis: int) -> "np.ndarray | Sparse":
-    """Matrices on top of each other, for axis -2, or side by side."""
+    """Join matrices on top of each other, for axis -2, or else side by side."""
     matrices, shape = list(map(Sparse.of, parts)), list(parts[0].shape)
     ends = np.cumsum([0, *(part.shape[axis] for part in parts)]).tolist()
     shape[axis] = ends.pop()
@@ -152,7 +152,7 @@ def stacked(parts: "list[np.ndarray | Sparse]", axis: int) -> "np.ndarray | Spar
 
 
 def sums(index: np.ndarray, terms: np.ndarray, length: int) -> np.ndarray:
-    """For each row of terms, their sums by index."""
+    """Sum each row of terms by index."""
     places = index + length * np.arange(len(terms))[:, None]
     totals = np.bincount(places.ravel(), terms.ravel(), len(terms) * length)
     return totals.astype(float, copy=False).reshape(len(terms), length)

@@ -17,7 +17,7 @@ TABULATED = {"status", "objective", *VECTORS.values()}
 
 
 def title(prefix: str, name: str) -> str:
-    """A variable's is its name, unless that could be taken for another column."""
+    """Return a column's title. A variable's is its name, unless that would be ambiguous."""
     is_taken = name in LEADING or name.startswith((DUAL, REDUCED_COST, "x:"))
     return f"x:{name}" if is_taken and not prefix else prefix + name
 
@@ -27,7 +27,7 @@ def pandas() -> Any:
 
 
 def member_index(batch_shape: tuple[int, ...], labels: Labels) -> Any:
-    """That of a pandas input, and otherwise the members' places in the batch."""
+    """Return the index of a pandas input, or else the members' positions in the batch."""
     pd = pandas()
     if type(labels.index) is np.ndarray:
         return pd.Index(labels.index, name="id")
