@@ -7,7 +7,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 BEYOND_CPU := emulated or gpu or jax or torch or wheel
 
-.PHONY: demo check test test-all test-rest oldest lint bench
+.PHONY: demo check test test-all test-rest oldest lint docs bench
 
 demo: .venv/.has-core
 	$(BIN)/gpusimplex demo
@@ -45,12 +45,16 @@ lint: .venv/.has-lint
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/hadolint docker/Dockerfile.*
 
+docs: .venv/.has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
+
 bench: .venv/.has-bench
 	$(BIN)/python -m bench.compare
 
 EXTRAS_test := [test]
 EXTRAS_all-$(CUDA) := [test-all,$(CUDA)]
 EXTRAS_lint := [lint]
+EXTRAS_docs := [docs]
 EXTRAS_bench := [bench]
 
 .PRECIOUS: .venv/.has-%

@@ -1,6 +1,6 @@
 """Whether a batch is ever slower than a larger one or a loop, and how soon a call can be stopped.
 
-python -m bench.cliffs [--docs] [NAME ...]
+python -m bench.cliffs [NAME ...]
 """
 
 import _thread
@@ -16,7 +16,7 @@ import numpy as np
 import gpusimplex as gs
 
 from . import jobs, workloads
-from .report import machine, publish, table
+from .report import machine, table
 
 COUNTS = np.array([2, 3, 4, 7, 8, 15, 16, 30, 64, 100, 199, 200, 400, 1000])
 LONGEST_LOOP = 16
@@ -61,7 +61,6 @@ def delays(problem: gs.Problem) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*")
-    parser.add_argument("--docs", action="store_true")
     rows = []
     for name in parser.parse_args().names or [*jobs.JOBS, "battery-year"]:
         solve(problem := jobs.problem(jobs.make(name)))  # compiles
@@ -69,7 +68,7 @@ def main() -> None:
         rows.append([workloads.label(name), *ratios, *delays(problem)])
         print(*rows[-1], sep="\t", flush=True)
     head = ["job", "to a larger batch", "to a loop", "ms after `time_limit`", "after Ctrl-C"]
-    publish("performance.md", "cliffs", f"{table(head, rows)}\n\n{machine()}")
+    print(f"{table(head, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The figures that are not about one batch: memory, latency, start-up and the adapters.
 
-python -m bench.figures [--docs]
+python -m bench.figures
 """
 
 import os
@@ -19,7 +19,7 @@ import gpusimplex as gs
 from gpusimplex._backends.cpu import code as cpu_code
 
 from . import against, calls, compare, peers, workloads
-from .report import machine, publish, table
+from .report import machine, table
 
 FIRST_ANSWER = "import gpusimplex as gs; gs.solve(gs.Problem([-1, -1], [[1, 2]], row_upper=1))"
 PEAK_MEMORY = """
@@ -233,7 +233,7 @@ def main() -> None:
         for row in group():
             print(*row, sep=": ", flush=True)
             rows.append(row)
-    publish("performance.md", "figures", f"{table(['what', 'measured'], rows)}\n\n{machine()}")
+    print(f"{table(['what', 'measured'], rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def in_other_units() -> None:
     head = [*OUTCOMES, "unproven", "unlike the original", "careful", "exact", "unsettled"]
     rows = [[name, *(f"{tally[key]:,}" for key in head)] for name, tally in tallies.items()]
     text = table(["family", *head], rows)
-    publish("netlib.md", "fuzz", text)
+    publish("correctness.md", "fuzz", text)
 
 
 def with_far_bounds() -> None:
@@ -56,7 +56,7 @@ def with_far_bounds() -> None:
                 )
             )
         rows.append([name.replace("_", " "), *(f"{tally[key]:,}" for key in head)])
-    publish("netlib.md", "far", table(["family", *head], rows))
+    publish("correctness.md", "far", table(["family", *head], rows))
 
 
 def through_presolve() -> None:
@@ -73,7 +73,7 @@ def through_presolve() -> None:
         rows.append(
             [f"{family.__name__.replace('_', ' ')}, {count}", *(f"{tally[key]:,}" for key in head)]
         )
-    publish("netlib.md", "presolve", table(["family, and members in a batch", *head], rows))
+    publish("correctness.md", "presolve", table(["family, and members in a batch", *head], rows))
 
 
 if __name__ == "__main__":

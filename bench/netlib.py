@@ -34,6 +34,19 @@ def judge(problem: gs.Problem, entry: dict[str, str]) -> tuple[str, int, float]:
     return verdict, result.iterations, seconds
 
 
+def _totals(runs: list[list]) -> list[object]:
+    errors = [float(verdict) for verdict, _, _ in runs if verdict[0].isdigit()]
+    right = len(errors) + sum(verdict == "proven" for verdict, _, _ in runs)
+    pivots, seconds = (sum(float(run[at]) for run in runs) for at in (1, 2))
+    return [
+        len(runs),
+        right,
+        f"{max(errors):.0e}" if errors else "",
+        f"{pivots:,.0f}",
+        f"{seconds:.1f}",
+    ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*")
@@ -41,6 +54,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--docs", action="store_true")
     arguments = parser.parse_args()
+    summary = []
     for folder in "netlib", "infeasible":
         place, rows = Path(os.environ["GPUSIMPLEX_DATA"], folder), []
         for entry in index(place):
@@ -52,11 +66,15 @@ def main() -> None:
             other = judge(disguised(np.random.default_rng(arguments.seed), problem), entry)
             size = f"{entry['rows']} × {entry['cols']}"
             rows.append(
-                [name, size, verdict, pivots, f"{seconds:.2f}", *other[:2], f"{other[2]:.2f}"]
+                [name, size, verdict, pivots, f"{seconds:.3f}", *other[:2], f"{other[2]:.3f}"]
             )
             print(*rows[-1], sep="\t", flush=True)
-        head = ["problem", "size", "result", "pivots", "seconds", "disguised", "pivots", "seconds"]
-        publish("netlib.md", folder, f"{table(head, rows)}\n\n{machine()}")
+        for form, first in ("as given", 2), ("disguised", 5):
+            summary.append(
+                [f"{folder}, {form}", *_totals([row[first : first + 3] for row in rows])]
+            )
+    head = ["problems", "count", "right", "largest difference", "pivots", "seconds"]
+    publish("correctness.md", "netlib", f"{table(head, summary)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Netlib models of 50 to 1,100 rows, with costs or right-hand sides moved by up to 5%.
 
-python -m bench.perturbed [--docs] [NAME ...]
+python -m bench.perturbed [NAME ...]
 """
 
 import argparse
@@ -16,7 +16,7 @@ import gpusimplex as gs
 from tests.cases import index
 
 from . import peers
-from .report import machine, publish, table
+from .report import machine, table
 from .workloads import Batch
 
 COUNTS = 1, 16, 512
@@ -75,7 +75,6 @@ def ratios(batch: Batch) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*")
-    parser.add_argument("--docs", action="store_true")
     names, place, found = (
         parser.parse_args().names,
         Path(os.environ["GPUSIMPLEX_DATA"], "netlib"),
@@ -98,7 +97,7 @@ def main() -> None:
                 [title, len(column), count, f"{mean:.2f}×", f"{column.min():.2f}× ({worst})"]
             )
     head = ["the first member", "batches", "members", "geometric mean", "worst"]
-    publish("netlib.md", "perturbed", f"{table(head, rows)}\n\n{machine()}")
+    print(f"{table(head, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

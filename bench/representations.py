@@ -1,6 +1,6 @@
 """Time and workspace of each representation of the inverse, on batches of each shape.
 
-python -m bench.representations [--docs]
+python -m bench.representations
 """
 
 from time import perf_counter
@@ -12,7 +12,7 @@ from gpusimplex._backends.cpu import PACK
 from gpusimplex_kernels.layout import INVERSES, plan
 
 from . import workloads
-from .report import machine, publish, table
+from .report import machine, table
 
 SHAPES = {
     "square": [(5, 5, 20_000), (20, 20, 2000), (100, 100, 40), (300, 300, 3)],
@@ -49,7 +49,7 @@ def main() -> None:
         cells = [f"{best[i] * 1e6:,.1f} / {sizes[i] / 1024:,.0f}" for i in INVERSES]
         rows.append([name, *cells, f"{best['auto'] * 1e6:,.1f}"])
     text = f"{table(['batch', *INVERSES, 'auto'], rows)}\n\n{machine()}"
-    publish("methods.md", "representations", text)
+    print(text)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """How the time of each reference batch goes with a second thread, and with ten times the members.
 
-python -m bench.scaling [--docs]
+python -m bench.scaling
 """
 
 import os
@@ -15,7 +15,7 @@ import gpusimplex as gs
 from . import workloads
 from .against import OBJECTIVE_ONLY
 from .figures import in_turns
-from .report import machine, publish, table
+from .report import machine, table
 
 HEAD = [
     "batch",
@@ -75,7 +75,7 @@ def own_and_system(name: str) -> str:
 def main() -> None:
     rows = [measure(name) for name in (*workloads.NAMES, OBJECTIVE_ONLY)]
     text = f"{table(HEAD, rows)}\n\n{own_and_system('lands')}\n{machine()}"
-    publish("performance.md", "scaling", text)
+    print(text)
 
 
 if __name__ == "__main__":

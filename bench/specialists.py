@@ -1,6 +1,6 @@
 """Time three batches beside a method that is written for each, and gives only the objective.
 
-python -m bench.specialists [--docs]
+python -m bench.specialists
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from scipy.spatial import HalfspaceIntersection
 import gpusimplex as gs
 
 from . import figures, workloads
-from .report import machine, publish, table
+from .report import machine, table
 from .workloads import Batch
 
 _TERMS = 1 << 18  # of a product: so many stay in a cache, and on one of BLAS's threads
@@ -88,7 +88,7 @@ def measure(name: str) -> list[str]:
 
 def main() -> None:
     head = ["batch", "method", "its ms", "ratio, all outputs", "ratio, objective only"]
-    publish("performance.md", "specialists", f"{table(head, map(measure, METHODS))}\n\n{machine()}")
+    print(f"{table(head, map(measure, METHODS))}\n\n{machine()}")
 
 
 if __name__ == "__main__":

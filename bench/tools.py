@@ -112,7 +112,7 @@ def main() -> None:
         ]
         with TemporaryDirectory() as folder:
             rows = table(head, sweep_rows(Path(folder)))
-        publish("performance.md", "sweeps", f"{rows}\n\n{machine()}")
+        print(f"{rows}\n\n{machine()}")
 
 
 if __name__ == "__main__":

@@ -27,19 +27,17 @@ while True:
 h = np.ones(H.shape[1])
 is_facet = polytope.irredundant(H, h)
 _, radius = polytope.chebyshev_ball(H, h)
-facets, best = is_facet.sum(axis=1), radius.argmax()
+facets = is_facet.sum(axis=1)
 print(f"Of {len(h)} rows, the sets need {facets.min()} to {facets.max()}.")
-print(
-    f"The largest ball has a radius of {radius[best]:.2f}, at a stiffness of {stiffness[best]:.2f}."
-)
+print(f"Their largest balls have radii from {radius[0]:.2f} down to {radius[-1]:.2f}.")
 
 figure, axes = plt.subplots(figsize=(6.4, 3.8), layout="constrained")
-for member in 0, best, 399:
+for member in 0, 250, 399:
     rows = H[member, is_facet[member]]
     rows = rows[np.argsort(np.arctan2(rows[:, 1], rows[:, 0]))]  # neighbours meet at a corner
     corners = np.linalg.solve(np.stack([rows, np.roll(rows, 1, axis=0)], axis=1), np.ones(2))
     axes.fill(*corners.T, alpha=0.35, label=f"stiffness {stiffness[member]:.2f}")
 axes.set(xlabel="position", ylabel="speed", title="The states that stay within the limits")
-axes.legend()
+axes.legend(loc="lower left")
 figure.savefig("invariant_sets.png", dpi=110)
 print("Drew invariant_sets.png")

@@ -16,6 +16,8 @@ all three functions:
 - A problem with further objectives is refused, and so is the option `outputs`.
 """
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import Any, NamedTuple

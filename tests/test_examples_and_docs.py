@@ -10,11 +10,13 @@ from pathlib import Path
 
 import pytest
 
+import gpusimplex as gs
+
 from .emulator import emulated_cuda
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w*)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```([\w{}-]*)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def marked(path):
@@ -72,3 +74,10 @@ def test_page(page, tmp_path, monkeypatch, capsys):
 def test_links(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_manual_shows_every_example_and_public_name():
+    listed = (ROOT / "docs/examples.md").read_text(encoding="utf-8")
+    assert [path.name for path in ROOT.glob("examples/*.py") if path.name not in listed] == []
+    reference = (ROOT / "docs/reference/gpusimplex.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"auto\w+:: (\w+)\n", reference)) == set(gs.__all__)

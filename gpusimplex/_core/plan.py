@@ -70,7 +70,7 @@ class Plan:
     'numpy'
     >>> print(result.plan)
     On numpy: ...
-    stage        settled      pivots  seconds
+    stage         solved      pivots  seconds
     ...
     """
 
@@ -79,7 +79,10 @@ class Plan:
     steps: tuple[Step, ...]
 
     def __repr__(self) -> str:
-        lines = [f"On {self.backend}: {self.reason}", _line("stage", *Step._fields[2:], "")]
+        lines = [
+            f"On {self.backend}: {self.reason}",
+            _line("stage", "solved", "pivots", "seconds", ""),
+        ]
         for stage, note, settled, pivots, seconds in self.steps:
             counts = ("" if count is None else f"{count:,}" for count in (settled, pivots))
             lines.append(_line(stage, *counts, "" if seconds is None else f"{seconds:.4f}", note))
@@ -112,6 +115,7 @@ def merged(plans: Iterable[Plan | None]) -> Plan:
     """Combine the plans of several calls into one."""
     known = [plan for plan in plans if plan]
     backend = "+".join(sorted({plan.backend for plan in known}))
-    reason = "; ".join(dict.fromkeys(plan.reason for plan in known))
+    reason = " ".join(dict.fromkeys(plan.reason for plan in known))
     steps = summed(step for plan in known for step in plan.steps)
-    return Plan(backend, f"{reason} ({len(known):,} calls)" if known[1:] else reason, steps)
+    reason += f" This adds up {len(known):,} calls." if known[1:] else ""
+    return Plan(backend, reason, steps)

@@ -28,7 +28,7 @@ def variant_for(
         inverse = "auxiliary" if options.inverse == "auto" else options.inverse
         is_lean = inverse in ("auxiliary", "tableau", "lu") and not options.needs_all_methods
         return Variant(inverse, all_methods=not is_lean)
-    m, n = size or batch.size  # by the table in docs/methods.md
+    m, n = size or batch.size  # by bench/representations.py
     if is_shared:
         suits_tableau = m <= 3 * n and n <= 4 * m and m * n <= _SHARED_TABLEAU_ENTRIES
     else:

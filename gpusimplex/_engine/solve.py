@@ -23,7 +23,7 @@ from .lists import Group, grouped
 from .search import integers
 from .subsets import noticed
 
-_CROSSED = "the call is small, so its data were copied from the GPU"
+_CROSSED = "The call is small, so its data were copied from the GPU."
 
 
 @overload

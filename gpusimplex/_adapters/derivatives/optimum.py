@@ -1,5 +1,7 @@
 """A solve as a function of tensors, for autograd and for `torch.func`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress

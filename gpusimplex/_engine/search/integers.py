@@ -36,7 +36,7 @@ def solve(problem: Problem, options: Options) -> Result:
         bases = bases.reshape(count, n + m)
     chosen, reason = placement.choose(options, [])
     if (backend := chosen.host()) is not chosen or subsets.homes(problem):
-        reason = "integer columns are searched on the host"
+        reason = "Integer columns are searched on the host."
     on_host: dict[str, Any] = dict(backend=backend.name, devices=None)
     own = replace(options, basis=None, progress=False, **on_host)
     kinds = output_kinds(m, n, options.outputs) | SEARCH_KINDS | {"left_at": ((), np.int8)}

@@ -62,7 +62,9 @@ class Trees:
         room = max(_FIRST_WORDS, _FIRST_CELLS * self._cell)
         self._give_room(every, np.zeros((len(every), 0)), room)
         count, pivots = search[[codes.NODES, codes.PIVOTS]].astype(np.int64)
-        call.record("trees", f"{count.sum():,} nodes", len(every), int(pivots.sum()))
+        call.record(
+            "trees", f"Branch and bound took {count.sum():,} nodes.", len(every), int(pivots.sum())
+        )
         best, least, step = search[[codes.BEST, codes.BOUND, codes.STEP]]
         status[(status == Status.OPTIMAL) & (best == np.inf)] = Status.INFEASIBLE
         is_open, offset = least < search[codes.CUTOFF], sense * call.batch.members("offset", every)
