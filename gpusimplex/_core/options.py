@@ -94,7 +94,7 @@ class Options:
 
     @cached_property
     def feasibility(self) -> float:
-        """The absolute tolerance as the kernel's `Job` takes it, with 0 for none."""
+        """The absolute feasibility tolerance as the kernel's `Job` takes it, with 0 for none."""
         return float(self.feasibility_tolerance or 0.0)
 
     @cached_property
@@ -108,7 +108,11 @@ class Options:
 
     @cached_property
     def may_share(self) -> bool:
-        """Whether a shared basis may be used. Traces and named starts or rules forbid it."""
+        """Whether the members may start from a shared basis.
+
+        A trace, a named `start` or a textbook's pricing rule in the primal simplex asks for a start
+        from the slack basis.
+        """
         return not (self.trace or self.as_given or self.start != "auto")
 
     @cached_property
@@ -123,7 +127,10 @@ class Options:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether a small call runs compiled, by the default methods, unwatched and cold."""
+        """Whether a small call runs compiled and cold, by the default methods.
+
+        That excludes a time limit, a progress bar and named devices.
+        """
         is_unwatched = self.time_limit is None and not self.progress
         is_placed = self.devices is not None or self.backend == "numpy"
         return self.has_default_methods and is_unwatched and not is_placed and self.basis is None

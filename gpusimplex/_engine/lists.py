@@ -61,7 +61,7 @@ class Group:
     def _part(
         self, arrays: dict[str, Any], run: slice, m: int, n: int, shape: tuple[int, ...]
     ) -> dict[str, Any]:
-        """One run's arrays without their padding, with an axis for its problems."""
+        """Return one run's arrays without their padding, with a first axis for its problems."""
         lengths = dict.fromkeys(_BY_COLUMN, n) | dict.fromkeys(_BY_ROW, m) | {"basis": n + m}
         if (basis := arrays.get("basis")) is not None and (width := self.problem._size[1]) > n:
             basis[run, n : n + m] = basis[run, width : width + m]
@@ -100,9 +100,10 @@ def grouped(given: Any, options: Options) -> list[Group]:
 
 
 def _numbers_of(problem: Problem) -> Plain | None:
-    """Return its size and its numbers, if it is on the host and has one objective.
+    """Return a problem's size, numbers and form for stacking, or None if it cannot be stacked.
 
-    Entries and sparse matrices are spelled out if that takes less time than a launch would.
+    It must be on the host, with one objective and no integer columns. Entries and sparse matrices
+    are made dense if that takes less time than a launch would.
     """
     if (plain := problem._plain) is not None:
         return plain
@@ -139,7 +140,10 @@ def _named(problems: Iterable[Problem]) -> list[tuple[int, Problem]]:
 def _stack_batches(
     alike: list[list[int]], problems: Sequence[Problem], numbers: Sequence[Any]
 ) -> Group:
-    """Of batches that take less time than a launch of their own would, in lists of like shapes."""
+    """Stack batches that take less time to solve than a launch of their own would.
+
+    Each list in `alike` holds the positions of problems whose fields have the same shapes.
+    """
     places, firsts = [*chain(*alike)], [problems[own[0]] for own in alike]
     if len(places) == 1:
         return Group(places, firsts[0], None)
@@ -163,7 +167,7 @@ def _stack_batches(
 
 
 def _seem_to_share(places: list[int], numbers: Sequence[Any]) -> bool:
-    """Whether the first few LPs of one size have most of an A in common."""
+    """Return whether the first few LPs of one size seem to have most of A in common."""
     if len(places) < LEAST_SHARING_BATCH:
         return False
     one, other = (_end_to_end([numbers[places[k]][1][_A]]) for k in (0, LEAST_SHARING_BATCH - 1))
@@ -202,13 +206,16 @@ def _stack(
 
 
 def _without_repeats(fields: dict[str, np.ndarray]) -> dict[str, Any]:
-    """What all members have alike is shared. The offset carries the batch axis."""
+    """Store once each field that is equal in all members. The offset keeps the batch axis."""
     likely = [k for k, own in fields.items() if k != "offset" and (own[-1] == own[0]).all()]
     return fields | {k: fields[k][0] for k in likely if (fields[k] == fields[k][0]).all()}
 
 
 def _stacked_matrices(buffers: Sequence[Any], runs: Sequence[Run], m: int, n: int) -> np.ndarray:
-    """Only the one, if `replace` has given it to all."""
+    """Stack the matrices, padded with zeros to m rows and n columns.
+
+    If all problems hold the same matrix object, as after `replace`, the stack has only that one.
+    """
     if len(runs) == 1 and all(buffer is buffers[0] for buffer in buffers):
         return _end_to_end(buffers[:1]).reshape(1, m, n)
     A = np.zeros((len(buffers), m, n))

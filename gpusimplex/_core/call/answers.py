@@ -45,7 +45,10 @@ def wanted_bits(names: Iterable[str]) -> int:
 
 
 def allocate(shape: tuple[int, ...], kinds: Kinds, xp: Any = np) -> Outputs:
-    """Kernels fill them, but for zeros, whose pages then cost nothing."""
+    """Allocate the outputs for the kernels to fill.
+
+    Those that are seldom written start as zeros, whose untouched pages cost nothing.
+    """
     if xp is np and (count := math.prod(shape)) > 1:
         advice = "Solve the batch in slices, or with gpusimplex.dask."
         check_fits(count * bytes_per_lp(kinds), "the results", advice)
@@ -72,7 +75,7 @@ class Answers:
         self.arrays = allocate(self._batch.shape, self.kinds, xp)
 
     def flat(self) -> Outputs:
-        """Return views of the outputs that have a single batch axis."""
+        """Return the outputs as views in which the batch axes are flattened into one."""
         count = self._batch.count
         return {k: self.arrays[k].reshape(count, *core) for k, (core, _) in self.kinds.items()}
 
@@ -84,7 +87,11 @@ class Answers:
                     array[members] = beside(new, array) if is_on_device(array) else to_host(new)
 
     def fill(self, members: np.ndarray, outputs: Outputs) -> None:
-        """Write the outputs of members that have no answer yet, and skip pages of zeros."""
+        """Write the outputs of members that have no answer yet, as `put` does.
+
+        From the host, rays, Farkas certificates and traces are written only for members that are
+        not optimal, so that pages of zeros stay untouched.
+        """
         is_on_host = not is_on_device(outputs["status"])
         seldom = outputs.keys() & SELDOM_WRITTEN if is_on_host else set()
         self.put(members, {name: array for name, array in outputs.items() if name not in seldom})

@@ -48,7 +48,7 @@ class Batch:
 
     @staticmethod
     def of(problem: Problem, basis: Any = None, **others: Field) -> "Batch":
-        """Make the batch of a problem. `others` stand in for the fields of the same names."""
+        """Make the batch of a problem, with `others` in place of its fields of the same names."""
         shape, size, fields = problem.batch_shape, problem._size, problem._fields | others
         if basis is not None:
             fields["basis"] = check_basis(basis, shape, sum(size))
@@ -118,7 +118,11 @@ def _parts(name: str, given: Field) -> tuple[tuple[Array, int], ...]:
 
 
 def _readable(name: str, given: Field, shape: tuple[int, ...]) -> Field:
-    """Without batch axes that repeat their data, and with entries only if those vary."""
+    """Return a field in the form in which the stages read it.
+
+    Batch axes that only repeat their data shrink to length 1. Changed entries are merged into the
+    base, unless the field varies by member.
+    """
     if type(given) is np.ndarray and given.flags.num & _CONTIGUOUS == _CONTIGUOUS:
         return given
     if any(is_lazy(part) for part, _ in _parts(name, given)):
@@ -136,7 +140,11 @@ def _readable(name: str, given: Field, shape: tuple[int, ...]) -> Field:
 
 
 def as_input(name: str, array: Array, shape: tuple[int, ...]) -> Array:
-    """In C order; but a large host array with a member for each LP is copied a chunk at a time."""
+    """Return an array in C order, with length 1 for batch axes that only repeat their data.
+
+    A large host array with a member for each LP keeps its layout, and is later copied a chunk at a
+    time.
+    """
     array = compact(array, array.ndim - INPUT_AXES[name])
     is_large = isinstance(array, np.ndarray) and array.nbytes > _STAGED_BYTES
     is_per_lp = array.shape[: array.ndim - INPUT_AXES[name]] == shape

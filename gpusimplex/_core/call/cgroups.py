@@ -12,14 +12,14 @@ _PROCESS = Path("/proc/self")
 
 
 def memory_limit() -> float:
-    """Return the control group's limit on memory, in bytes."""
+    """Return the tightest limit on memory among the control groups, in bytes, or infinity."""
     names = "memory.max", "memory.limit_in_bytes"
     limits = (_numbers(folder / name) for folder in _groups("memory") for name in names)
     return min((limit[0] for limit in limits if limit), default=inf)
 
 
 def cpu_quota() -> float:
-    """Return the control group's quota of CPU time, in cores."""
+    """Return the tightest CPU quota among the control groups, in cores, or infinity."""
     quotas = (
         _numbers(folder / "cpu.max")
         or _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
@@ -29,7 +29,7 @@ def cpu_quota() -> float:
 
 
 def _numbers(path: Path) -> list[int]:
-    """None where there is no limit, which is written as "max" or -1."""
+    """Read the positive numbers in a file. There are none for no limit, written "max" or -1."""
     with suppress(OSError, ValueError):
         return [number for number in map(int, path.read_bytes().split()) if number > 0]
     return []

@@ -1,7 +1,7 @@
 """The one cost model: rough nanoseconds, for the choice of stages, of chunks and of a backend.
 
-The figures for a core come from the tables in docs/. A GPU's limits were measured on an H100, and
-its times are estimates from its counts.
+The figures for a core come from the benchmarks in bench/. A GPU's limits were measured on an H100,
+and its times are estimates from its counts.
 All are functions of sizes alone, so that no choice depends on the clock or on the threads.
 """
 
@@ -52,14 +52,14 @@ _ISSUES_PER_PIVOT, _ISSUES_PER_ENTRY, _BARRIERS_PER_PIVOT = 1000, 8, 70
 
 
 def is_small(size: Size, members: int) -> bool:
-    """Whether a batch is too small for presolve, several shared bases or a shortcut to pay."""
+    """Return whether a batch is too small to repay presolve, several shared bases or a shortcut."""
     entries = size[0] * size[1]
     is_light = 0 < members * entries <= SMALL_BATCH_ENTRIES
     return members < LEAST_FOR_MANY_BASES and is_light and entries < LEAST_CONDENSED_ENTRIES
 
 
 def cold(size: Size, condensed: Size | None = None) -> float:
-    """Estimate one member's time from the slack basis, on the condensed LP if there is one."""
+    """Estimate one member's time from the slack basis, pivoting on the condensed LP if given."""
     m, n = condensed or size
     return 1000 + 30 * sum(size) + 0.5 * m * n * min(m, n)
 
@@ -70,12 +70,15 @@ def usual(size: Size, condensed: Size | None) -> float:
 
 
 def warm(size: Size, nonzeros: int) -> float:
-    """Estimate one member's time from a shared basis."""
+    """Estimate the time to solve one member from a basis that the batch shares."""
     return min(cold(size), 20.0 * sum(size) + 0.02 * nonzeros * min(size))
 
 
 def factored(size: Size, nonzeros: int, pivots: float, refactors: bool = False) -> float:
-    """Estimate one member's time on sparse LU factors, which may be its own."""
+    """Estimate the time to solve one member in so many pivots on sparse LU factors.
+
+    With `refactors`, it includes factoring the member's own basis.
+    """
     per_member = 1000 + 2 * nonzeros + 14 * sum(size) + refactors * _factoring(size, nonzeros)
     return per_member + pivots * (500 + 2 * sum(size) + 0.7 * nonzeros)
 
@@ -93,19 +96,25 @@ def repays_trial(size: Size, nonzeros: int, members: int) -> bool:
 
 
 def repays_mean(size: Size, members: int) -> bool:
-    """Whether the cold solves of dense LPs are long, beside a seed and a trial that may fail."""
+    """Return whether cold solves of dense LPs take long enough to try the mean LP's basis.
+
+    That costs a solve of the seed LP, and a trial that may fail.
+    """
     is_many = members >= LEAST_FOR_MEAN and members * cold(size) > 20 * LAUNCH
     return members > 1 and takes("mean_basis", is_many)
 
 
 def repays_nearest(size: Size, nonzeros: int, pivots: float) -> bool:
-    """Whether the part of so many pivots that a nearer basis saves is more than its factors."""
+    """Return whether a nearer start basis saves enough of so many pivots to repay factoring it."""
     saved = factored(size, nonzeros, SAVED_BY_NEAREST * pivots) - factored(size, nonzeros, 0)
     return _factoring(size, nonzeros) < saved < math.inf
 
 
 def repays_undoing(size: Size, nonzeros: int, smaller: Size, left: int, members: int) -> bool:
-    """Whether solving that smaller LP first saves more than a further launch and its factors."""
+    """Return whether solving the presolved LP first repays a further launch and factorization.
+
+    The presolved LP has the size `smaller`, and `left` nonzeros.
+    """
     saved = factored(size, nonzeros, size[0]) - factored(smaller, left, smaller[0])
     saved -= factored(size, nonzeros, 0, True)
     return takes("presolve", members * saved > LEAST_SAVED_BY_PRESOLVE)
@@ -116,7 +125,10 @@ def _factoring(size: Size, nonzeros: int) -> float:
 
 
 def most_order(size: Size, nonzeros: int) -> int:
-    """Of Q, for sparse columns. With dense ones the kernel factors afresh at a third of that."""
+    """Return the order that the auxiliary basis Q may reach before the kernel refactors.
+
+    This holds for sparse columns. With dense ones the kernel refactors at a third of that order.
+    """
     dense = math.sqrt(FACTORING_WORK * (nonzeros + 2 * size[0] + size[1]) / max(size[0], 1))
     return int(min(3 * max(dense, LEAST_ORDER), 256))
 
@@ -130,7 +142,11 @@ def tabulated(condensed: Size, size: Size, nonzeros: int, pivots: float, members
 
 
 def slowness_of_tableau(condensed: Size, is_on_host: bool) -> float:
-    """Beyond a cache. On the host it competes with factors that visit only their nonzeros."""
+    """Return the factor by which a dense tableau is slower if it does not fit in the cache.
+
+    On the host the factor is larger, as the tableau competes with LU factors that visit only their
+    nonzeros.
+    """
     return 1.0 if math.prod(condensed) <= _CACHED_TABLEAU else 3.5 if is_on_host else 1.5
 
 
@@ -145,12 +161,18 @@ def checked_in_block(size: Size, nonzeros: int) -> float:
 
 
 def on_factors(size: Size, nonzeros: int, terms: int) -> float:
-    """Estimate the time to check a member whose block shares LU factors of so many terms."""
+    """Estimate the time to load, check and write a member on its block's shared LU factors.
+
+    The member is one lane of the block, and the factors have `terms` terms.
+    """
     return 1.5 * checked_in_block(size, nonzeros) + 0.2 * terms
 
 
 def listed(size: Size, nonzeros: int) -> float:
-    """Factoring a member's own basis, whose nucleus is seldom as small as a first basis's."""
+    """Estimate the time for one member that factors its own basis and makes no pivots.
+
+    The nucleus of such a basis is seldom as small as that of a first basis.
+    """
     return factored(size, nonzeros, 0) + 4.0 * _factoring(size, nonzeros)
 
 
@@ -161,12 +183,15 @@ def in_lockstep(size: Size) -> float:
 
 
 def proposed(size: Size, costs_vary: bool, features: int, bases: int = 0) -> float:
-    """One member's affine functions in a pool: a bound for each basis, and then an answer."""
+    """Estimate the time to evaluate a pool's affine functions for one member.
+
+    They give a bound for each basis, and then an answer.
+    """
     return 0.06 * (bases + 4 * (min(size) if costs_vary else size[1])) * (features + 3)
 
 
 def chosen(features: int, bases: int) -> float:
-    """Estimate the time to choose a member's basis in a pool of factors, and to sort it in."""
+    """Estimate the time to choose a member's basis in a pool of factors and sort it by basis."""
     return 30.0 + (1.0 + 0.06 * bases) * features
 
 
@@ -180,12 +205,15 @@ def condensing(nonzeros: int) -> float:
 
 
 def saved_by_condensing(size: Size, members: int) -> float:
-    """The dense products of the members, and of finding a shared basis."""
+    """Estimate the time that condensing saves in dense products.
+
+    These are the members' own products, and those of finding a shared basis.
+    """
     return math.prod(size) * (members + min(size) / 4)
 
 
 def on_gpu(size: Size, members: int, share: float, crossing_bytes: int) -> float:
-    """Estimate a GPU's time for that share of the cold solves, or for the copies if longer."""
+    """Estimate a GPU's time for that share of the cold solves' work, or for copies if longer."""
     m, n = size
     pivots, lanes = min(m, n) + 3, WARP if m * n <= WARP_ENTRIES else BLOCK
     turns = math.ceil(members * lanes / (_PROCESSORS * _THREADS_PER_PROCESSOR))

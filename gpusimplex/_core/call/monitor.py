@@ -50,7 +50,7 @@ class Monitor:
         self.deadline += monotonic() - began
 
     def without_progress(self) -> "Monitor":
-        """Return a monitor for preparatory work, with the same clock and no progress bar."""
+        """Return a monitor for preparatory work, with the same deadline and no progress bar."""
         quiet = Monitor(self.options)
         quiet.deadline = self.deadline
         return quiet

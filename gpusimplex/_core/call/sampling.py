@@ -21,7 +21,11 @@ def sample_of(batch: Batch, least: int = 0) -> np.ndarray:
 
 
 def spread_over(batch: Batch, first: int, last: int) -> np.ndarray:
-    """Multiples of the golden ratio spread evenly, and fall in with no period of the batch."""
+    """Return the terms first..last-1 of a sequence of flat positions that covers the batch.
+
+    They come from multiples of the golden ratio, which spread evenly and do not coincide with any
+    period of the batch.
+    """
     return (np.arange(first, last) * 0.6180339887498949 % 1.0 * batch.count).astype(np.int64)
 
 
@@ -32,13 +36,16 @@ def trial_members(batch: Batch) -> Batch:
 
 
 def likely_kinds(counts: np.ndarray, sampled: int, unseen_pairs: int = 0) -> float:
-    """Estimate the kinds in a batch from a sample's count of each, by the pairs that are alike."""
+    """Estimate how many kinds of member a batch has, from a sample's count of each kind.
+
+    The estimate goes by the number of pairs in the sample that are alike.
+    """
     pairs = int(counts @ (counts - 1)) + unseen_pairs
     return sampled**2 / pairs if pairs else math.inf
 
 
 def typical(name: str, sample: np.ndarray) -> np.ndarray:
-    """Return the median along the first axis, or the mean for a bound that mostly varies.
+    """Return the median along the first axis, or the mean for a bound in which most LPs differ.
 
     The mean of feasible right-hand sides is feasible, which their median need not be.
     """
@@ -51,7 +58,10 @@ def typical(name: str, sample: np.ndarray) -> np.ndarray:
 
 
 def representatives(batch: Batch, count: int) -> dict[str, np.ndarray]:
-    """The vectors of the typical member, and then of count - 1 real ones. Shared ones stay so."""
+    """Return the costs and bounds of the typical member, followed by count - 1 real members.
+
+    Vectors that all members share stay shared.
+    """
     chosen = np.arange(batch.count) if batch.count <= SAMPLE else sample_of(batch, count)
     members, varying = {}, [name for name in VECTORS if batch.varies(name)]
     for name in VECTORS:

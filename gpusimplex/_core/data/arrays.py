@@ -128,9 +128,9 @@ def _unmasked(name: str, items: Sequence[Any]) -> Sequence[Any]:
 
 
 def as_floats(name: str, value: Any) -> Array:
-    """Convert an array-like to float64. Axes that only repeat their data go on doing so.
+    """Convert an array-like to float64, without expanding axes that only repeat their data.
 
-    `name` may be a field's, or an entry's such as upper['x']. As a bound, None is none.
+    `name` may be a field's, or an entry's such as upper['x']. In a bound, None means no bound.
     """
     array = as_array(name, value)
     if array.dtype == np.float64:
@@ -181,12 +181,12 @@ def is_contiguous(array: Array) -> bool:
 
 
 def median(sample: np.ndarray) -> np.ndarray:
-    """Return the median along the first axis. It is one of the values, so infinities survive."""
+    """Return the median along the first axis, as one of the values: infinite bounds stay intact."""
     return np.sort(sample, axis=0)[len(sample) // 2]
 
 
 def take_members(array: Array, core: int, batch_shape: tuple[int, ...], flat: Any) -> Array:
-    """Return the members at those flat positions along one axis, or shared data as they are."""
+    """Gather the members at those flat positions into one batch axis. Shared data stay as is."""
     if not (own := array.shape[: array.ndim - core]):
         return array
     if len(own) == 1 and own == batch_shape and type(array) is np.ndarray:

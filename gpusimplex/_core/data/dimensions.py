@@ -47,7 +47,7 @@ def _own(array: Any, core: int) -> Dimensions:
 
 
 def _map_arrays(name: str, value: Any, change: Callable[..., Any]) -> Any:
-    """`change` gets each xarray in a field, and the number of its axes that are within one LP."""
+    """Apply `change` to each xarray in a field and to the number of its axes within one LP."""
 
     def changed(part: Any, core: int) -> Any:
         if isinstance(part, tuple) and any(map(is_xarray, part)):  # the rows and the columns

@@ -133,18 +133,24 @@ def common_shape(shapes: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
 
 
 def are_entries(value: Any) -> bool:
-    """Return whether a value changes only part of a field. SciPy's DOK, a dict, does not."""
+    """Return whether a value for `replace` changes only some entries of a field.
+
+    SciPy's DOK matrix is a dict, but stands for a whole field.
+    """
     is_array = type(value) is np.ndarray  # which is quick to tell
     return not is_array and isinstance(value, Entries | Mapping) and not hasattr(value, "tocoo")
 
 
 def base_of(field: Array | Patched) -> Array:
-    """Return the field without its entries."""
+    """Return a field's base, without the entries that the members change."""
     return field.base if isinstance(field, Patched) else field
 
 
 def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -> Array | Patched:
-    """Return the field with further entries; an array if it is unbatched or all entries."""
+    """Return the field with further entries changed.
+
+    The result is a plain array, or `Sparse`, if it has no batch axes or the entries cover it all.
+    """
     if isinstance(field, Patched) and _are_overwritten(field, index, values):
         field = field.base
     if isinstance(field, Patched):
@@ -167,13 +173,16 @@ def patch(field: Array | Patched, core: int, index: np.ndarray, values: Array) -
 
 
 def _are_overwritten(field: Patched, index: np.ndarray, values: Array) -> bool:
-    """Return whether those entries replace all of its own, as in each step of a simulation."""
+    """Return whether new entries replace all of the field's, as in each step of a simulation."""
     is_alike = index.shape == field.index.shape and values.shape == field.values.shape
     return is_alike and np.array_equal(index, field.index)
 
 
 def _without_overwritten(index: np.ndarray, values: Array) -> tuple[np.ndarray, Array]:
-    """As few entries as the member with the most places needs. Others keep some dead ones first."""
+    """Drop overwritten entries, down to the number that the member with the most places needs.
+
+    The other members keep some overwritten entries, which come first.
+    """
     order = np.argsort(index, axis=-1, stable=True)
     is_last = np.diff(np.take_along_axis(index, order, -1), axis=-1, append=-1) != 0
     dead = index.shape[-1] - is_last.sum(axis=-1).max(initial=0)
@@ -187,7 +196,10 @@ def _without_overwritten(index: np.ndarray, values: Array) -> tuple[np.ndarray, 
 
 
 def beside(array: Array, *others: Array) -> Array:
-    """Move the array to the device of the first of the others that is on one, if any is."""
+    """Copy a host array to the device of the first of the others that is on one, if any is.
+
+    An array that is already on a device stays there.
+    """
     home = next(filter(is_on_device, others), None)
     if home is None or is_on_device(array):
         return array
@@ -196,7 +208,10 @@ def beside(array: Array, *others: Array) -> Array:
 
 
 def joined(arrays: list[Array], axis: int = -1, core: int = 1) -> Array:
-    """Join them along one of their last `core` axes. Batch axes broadcast, and repeats stay so."""
+    """Concatenate arrays along one of their last `core` axes.
+
+    Batch axes broadcast, and those that only repeat their data are not expanded.
+    """
     if len(arrays) == 1 or all(type(a) is np.ndarray and a.ndim == core for a in arrays):
         return np.concatenate(arrays, axis) if arrays[1:] else arrays[0]
     batch = common_shape(array.shape[:-core] for array in arrays)

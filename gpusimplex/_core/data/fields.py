@@ -42,7 +42,7 @@ def core_shapes(m: int, n: int) -> dict[str, tuple[int, ...]]:
 
 
 def axes_of(name: str, rows: Any, columns: Any) -> list[Any]:
-    """Return those of the rows' and the columns' items that go with a field's own axes."""
+    """Return `rows` or `columns` for each axis that the field has within one LP."""
     if name == "A":
         return [rows, columns]
     return [rows if name.startswith("row") else columns] * CORE_AXES[name]
@@ -69,7 +69,11 @@ def members_of(name: str, field: Any, batch_shape: tuple[int, ...], flat: np.nda
 
 
 def resized(name: str, field: Any) -> Any:
-    """Adapt a field to a new size of A: one that has its default goes on having it."""
+    """Prepare a field that is kept while A changes its size.
+
+    A vector of default bounds becomes the scalar default, which fits any size. Others are
+    unchanged.
+    """
     is_vector = name in DEFAULTS and type(field) is np.ndarray and field.ndim == 1
     return DEFAULTS[name] if is_vector and (field == DEFAULTS[name]).all() else field
 
@@ -153,7 +157,7 @@ def select(array: Array, core: int, batch_shape: tuple[int, ...], index: Any) ->
 
 
 def checked_index(batch_shape: tuple[int, ...], index: Any) -> tuple[Any, ...]:
-    """Check an index into a batch, and return it on the host, where it serves any array."""
+    """Check an index into a batch, and return it on the host, to index host or device arrays."""
     if not batch_shape:
         raise IndexError("a single LP has no batch axes to index")
     parts = index if isinstance(index, tuple) else (index,)

@@ -18,7 +18,7 @@ AS_ENTRIES = object()  # what `aligned` is to make of an input that has only som
 
 
 def is_labelled(value: Any) -> bool:
-    """Return whether a value has labels, also as a list of Series or in a dict of entries."""
+    """Return whether a value is a labelled array, a list of Series or a dict that holds one."""
     if type(value) in (list, tuple, dict):
         items = value.values() if type(value) is dict else value[:1]
         return any(hasattr(item, "axes") for item in items)
@@ -29,9 +29,10 @@ def is_labelled(value: Any) -> bool:
 def aligned(
     field: str, value: Any, axes: Sequence[Names], missing: Any = None
 ) -> tuple[Array | Entries, Any]:
-    """The numbers, with the LP's axes last and in the order of their names; and the batch's index.
+    """Return a labelled input's numbers in the problem's order, and the index of its batch.
 
-    For the names that it lacks, `missing` is a number, or AS_ENTRIES, or None for an error.
+    The LP's axes come last, each in the order of its names. For names that the input lacks,
+    `missing` is a number to fill in, or AS_ENTRIES, or None for an error.
     """
     if isinstance(value, Mapping):
         indexes = {f"{field}[{k!r}]": v.index for k, v in value.items() if hasattr(v, "axes")}
@@ -62,14 +63,20 @@ def with_core_last(field: str, array: Any, axes: Sequence[Names]) -> Any:
 
 
 def core_labels(value: Any, count: int) -> list[tuple[str, ...]]:
-    """Of its last so many axes; empty for one that only counts, or repeats a label."""
+    """Return the labels of the last `count` axes of a value.
+
+    They are empty for an axis that is only numbered from 0, or that repeats a label.
+    """
     labels = [None] * count + _labels_of(value)
     texts = (_texts(own) for own in labels[len(labels) - count :])
     return [tuple(own) if len(set(own)) == len(own) else () for own in texts]
 
 
 def _as_frame(value: Any, axes: Sequence[Names]) -> Any:
-    """A list of Series that all go by the names; which pandas then aligns with each other."""
+    """Convert a list of Series to a DataFrame, if the problem's names label them all.
+
+    pandas then aligns the Series with each other. Any other value is returned as it is.
+    """
     if not isinstance(value, list | tuple) or not axes:
         return value
     if all(hasattr(item, "axes") and _are_names(item.axes[-1], axes[-1]) for item in value):
@@ -85,7 +92,7 @@ def _labels_of(value: Any) -> list[Any]:
 
 
 def _texts(labels: Any) -> list[str]:
-    """Empty for an index that only counts."""
+    """Return the labels as strings, or an empty list if there is at most a RangeIndex from 0."""
     is_counting = labels is None or (type(labels).__name__ == "RangeIndex" and labels.start == 0)
     return [] if is_counting else [*map(str, labels)]
 
@@ -100,7 +107,10 @@ def _are_names(labels: Any, names: Names) -> bool:
 def _order_of_axes(
     field: str, labels: list[Any], shape: tuple[int, ...], axes: Sequence[Names], is_quiet: bool
 ) -> list[int]:
-    """As they stand, unless another axis than the expected one has the names."""
+    """Return the order of an input's axes that puts those with the problem's names last.
+
+    The order is unchanged, unless another axis than the expected one has the names.
+    """
     order, first = list(range(len(labels))), len(labels) - len(axes)
 
     def count_named(order: list[int]) -> int:

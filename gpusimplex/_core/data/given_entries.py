@@ -20,7 +20,7 @@ _LISTS = frozenset((list, tuple, range, np.ndarray))
 def with_entries(
     name: str, field: Array | Patched, given: Entries | Mapping[Any, Any], axes: list[Axis]
 ) -> Array | Patched:
-    """Return the field of that name with those changes applied."""
+    """Return the field with the given entries changed."""
     if isinstance(given, Mapping):
         given = _as_entries(name, given, len(axes))
     labels = given.index if len(axes) > 1 else (given.index,)
@@ -62,7 +62,7 @@ def uneven_lengths(part: Any) -> list[int] | None:
 
 
 def _flattened(name: str, part: Any, lengths: list[int]) -> Any:
-    """One item for each entry, or one for all."""
+    """Flatten the ragged index or values to one item for each entry, or one item for all."""
     if (own := uneven_lengths(part)) is not None:
         if own != lengths:
             raise ValueError(f"the index and the values of {name} have lists of different lengths")
@@ -81,7 +81,10 @@ def _flattened(name: str, part: Any, lengths: list[int]) -> Any:
 
 
 def _resolve(field: str, parts: list[Any], axes: list[Axis]) -> tuple[Array, Array]:
-    """From the labels along each axis, and the values: flat places (..., k) and values (..., k)."""
+    """Convert the labels along each axis, and the values, to flat places and values.
+
+    Both results have the shape (..., k).
+    """
     places = [axis.find(field, part) for axis, part in zip(axes, parts, strict=False)]
     values = as_floats(field, parts[-1])
     shapes = [array.shape for array in (*places, values)]

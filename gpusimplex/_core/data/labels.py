@@ -65,7 +65,7 @@ class Axis:
 
 
 def as_mask(given: Any, count: int, names: Sequence[Any] | None) -> np.ndarray:
-    """Make the integer mask from one truth value, one for each column, or columns' names."""
+    """Make `Problem.integer` from one truth value, one for each column, or some columns' names."""
     known = list(names or (f"x{j}" for j in range(count)))
     if hasattr(given, "items"):  # a dict or a Series of truth values
         given = [name for name, is_set in given.items() if is_set]

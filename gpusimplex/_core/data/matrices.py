@@ -12,7 +12,7 @@ from .sparse import Sparse, is_worth_keeping
 
 
 def as_matrix(name: str, value: Any) -> Array | Sparse | Patched:
-    """Convert a matrix to its stored form. A sparse one stays so unless small or nearly full."""
+    """Convert a matrix to its stored form. SciPy's stay sparse, unless small or too dense."""
     if isinstance(value, Patched | Sparse):
         return value
     if not hasattr(value, "tocoo") or hasattr(value, "get") and not hasattr(value, "keys"):

@@ -21,7 +21,11 @@ _TOP_BYTE = 7 if sys.byteorder == "little" else 0
 
 
 def as_bytes(value: Any, core: tuple[int, ...], is_bound: bool) -> bytes | None:
-    """Of what `fit` gives, if the value is plain and `check_if_shared` would pass it."""
+    """Return the bytes of the array that `fit` would give, or None if the value is not plain.
+
+    A plain value is a number or a small float64 array of shape `core` that `check_if_shared` would
+    pass.
+    """
     if (kind := type(value)) is float or kind is int:
         return _constant(value, core, is_bound)
     if kind is not np.ndarray or value.dtype is not FLOAT:
@@ -53,7 +57,10 @@ def as_plain(value: Any, core: tuple[int, ...], is_bound: bool) -> np.ndarray | 
 
 
 def plain_batch(given: Numbers, raws: Numbers) -> tuple[int, Numbers, Form] | None:
-    """The count and the numbers of a batch of one axis, if those that have no bytes are its own."""
+    """Return the count, the numbers and the form of a plain batch with one axis, or else None.
+
+    Each field that has no bytes in `raws` must be a contiguous float64 array with that batch axis.
+    """
     numbers, count, cores = [*raws], 0, _cores(given[1].shape)
     form, at = [], -1
     for _ in range(raws.count(None)):

@@ -15,7 +15,7 @@ _NEVER = frozenset((float, int, type(None)))
 
 
 def is_float32(value: Any) -> bool:
-    """Return whether any part of a value has the type float32 or a narrower one."""
+    """Return whether any part of a value is float32 or narrower, by types alone, in any library."""
     if type(value) in _NEVER or getattr(value, "dtype", None) is FLOAT:
         return False
     if type(value) is tuple and _NEVER.issuperset(map(type, value)):

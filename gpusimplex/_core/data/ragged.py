@@ -15,7 +15,7 @@ _FREE_PADDING = 1 << 18  # entries; beyond them, padding may at most double the 
 
 @dataclass(frozen=True, eq=False)
 class Lists:
-    """List i has the entries from starts[i] to starts[i + 1]."""
+    """Lists of entries stored end to end. List i runs from starts[i] to starts[i + 1]."""
 
     starts: np.ndarray
     index: np.ndarray  # flat places within one LP
@@ -27,7 +27,10 @@ class Lists:
 
 
 class Ragged(Patched):
-    """Each member has one of the lists. `index` and `values` are padded when they are read."""
+    """A field in which each member changes the entries of one list, of any length.
+
+    `index` and `values` are padded to the longest list when they are read.
+    """
 
     lists: Lists
     which: np.ndarray  # of the lists, by member
@@ -69,7 +72,10 @@ def with_lists(base: Array, core: int, lists: Lists, which: np.ndarray) -> Patch
 
 
 def _padded(base: Array, core: int, lists: Lists, which: np.ndarray) -> Patched:
-    """A short list repeats its last entry. An empty one sets some place to the base's value."""
+    """Return the field with each member's list of entries padded to the longest.
+
+    A short list repeats its last entry. An empty one sets some place to the base's value.
+    """
     lengths = lists.lengths(which)[..., None]
     steps = np.minimum(np.arange(lengths.max(initial=0)), lengths - 1)
     at = np.where(lengths > 0, lists.starts[which][..., None] + steps, 0)
@@ -82,7 +88,7 @@ def _padded(base: Array, core: int, lists: Lists, which: np.ndarray) -> Patched:
 
 
 def stacked(field: Array | Patched, added: Patched) -> Patched:
-    """The entries of a field, and then those of `added`, which has the same base."""
+    """Return a field that has its own entries and then those of `added`, which has its base."""
     if not isinstance(field, Patched):
         return added
     shape = np.broadcast_shapes(field.shape, added.shape)[: -field.core]
@@ -94,7 +100,7 @@ def stacked(field: Array | Patched, added: Patched) -> Patched:
 
 
 def _by_entry(field: Patched, shape: tuple[int, ...]) -> list[np.ndarray]:
-    """Each entry's member in a batch of that shape, its place and its value."""
+    """Return each entry's member in a batch of that shape, its place and its value."""
     members = np.arange(math.prod(shape))
     if not isinstance(field, Ragged):
         parts = members.reshape(*shape, 1), field.index, to_host(field.values)

@@ -40,7 +40,7 @@ def float32_fields(
 
 
 def _by_labels(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any) -> list[Any]:
-    """In the order of the labels of the first matrix that has some."""
+    """Put labelled arguments in the order of the labels of the first matrix that has some."""
 
     def aligned(name: str, value: Any, *axes: tuple[str, ...]) -> Any:
         names = [own or None for own in axes]

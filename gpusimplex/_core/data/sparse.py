@@ -52,7 +52,7 @@ class Sparse:
 
     @cached_property
     def index(self) -> dict[str, np.ndarray]:
-        """Where `Backend.index_of` keeps its result."""
+        """The cache in which `Backend.index_of` keeps its result for this matrix."""
         return {}
 
     @property
@@ -112,7 +112,7 @@ class Sparse:
         return np.array(self.dense(), dtype, copy=copy)
 
     def dense(self) -> np.ndarray:
-        """The matrix as a dense array, which is built when it is first read."""
+        """Return the matrix as a read-only dense array, which is built on the first call."""
         return self._dense
 
     @cached_property
@@ -152,7 +152,7 @@ def stacked(parts: "list[np.ndarray | Sparse]", axis: int) -> "np.ndarray | Spar
 
 
 def sums(index: np.ndarray, terms: np.ndarray, length: int) -> np.ndarray:
-    """Sum each row of terms by index."""
+    """Add up the terms that have the same index, in each row, to give rows of that length."""
     places = index + length * np.arange(len(terms))[:, None]
     totals = np.bincount(places.ravel(), terms.ravel(), len(terms) * length)
     return totals.astype(float, copy=False).reshape(len(terms), length)

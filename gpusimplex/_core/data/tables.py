@@ -14,7 +14,7 @@ def is_table(value: Any) -> bool:
 
 
 def _frame(table: Any) -> Any:
-    """Return it as a frame of Narwhals, without any index that pandas has saved in it."""
+    """Return a table as a Narwhals frame, without any index that pandas has saved in it."""
     import narwhals
 
     frame = narwhals.from_native(table, eager_only=True, pass_through=True)

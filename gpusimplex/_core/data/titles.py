@@ -17,7 +17,7 @@ TABULATED = {"status", "objective", *VECTORS.values()}
 
 
 def title(prefix: str, name: str) -> str:
-    """Return a column's title. A variable's is its name, unless that would be ambiguous."""
+    """Return the title of a table's column. A variable's is its name, unless that is ambiguous."""
     is_taken = name in LEADING or name.startswith((DUAL, REDUCED_COST, "x:"))
     return f"x:{name}" if is_taken and not prefix else prefix + name
 

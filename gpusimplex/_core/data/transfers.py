@@ -20,7 +20,7 @@ def cut(whole: Array, like: Mapping[Any, Array]) -> dict[Any, Array]:
 
 
 def all_to_host(arrays: Mapping[Any, Array]) -> dict[Any, Array]:
-    """Bring over those that are on a GPU. Axes that only repeat their data go on doing so."""
+    """Copy the GPU arrays to the host, without expanding axes that only repeat their data."""
     own = {key: compact(a, a.ndim) for key, a in arrays.items() if is_on_device(a)}
     kinds: dict[object, list[Any]] = {}
     for at, (key, array) in enumerate(own.items()):
