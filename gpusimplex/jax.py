@@ -30,12 +30,18 @@ __all__ = ["Solution", "solve"]
 
 
 class Solution(NamedTuple):
-    """The answers, with the batch axes in front. All but `status` are NaN unless optimal."""
+    """The answers, with the batch axes in front. All but `status` are NaN unless optimal.
+
+    Attributes
+    ----------
+    status, objective, x, row_duals
+        These are as in `gpusimplex.Result`, but JAX arrays. `row_duals` has no derivative.
+    """
 
     status: _jax.Array
     objective: _jax.Array
     x: _jax.Array
-    row_duals: _jax.Array  # it has no derivative
+    row_duals: _jax.Array
 
 
 def solve(problem: Problem, backend: BackendName = "auto", **keywords: Any) -> Solution:
@@ -51,6 +57,13 @@ def solve(problem: Problem, backend: BackendName = "auto", **keywords: Any) -> S
         The LP or the batch, with the fields that stay constant.
     backend, **keywords
         The fields to replace, such as `c` or `row_upper`, and the options of `gpusimplex.solve`.
+
+    Notes
+    -----
+    The LPs are solved in float64, and data in float32 count as known to its digits. The results
+    have the type of the given arrays. Only whole fields can be traced, and not entries or options.
+    There are no forward or second derivatives. With integer columns there are none of `x`, nor by
+    the columns' bounds. On a GPU the buffers are used where they are, if CuPy is installed.
 
     Examples
     --------

@@ -64,6 +64,11 @@ def is_empty(
 ) -> Any:
     """Return whether each polytope has no point.
 
+    Parameters
+    ----------
+    A, b
+        The polytopes.
+
     Examples
     --------
     >>> from gpusimplex import polytope
@@ -77,6 +82,11 @@ def chebyshev_ball(
     A: ArrayLike, b: ArrayLike, *, backend: BackendName = "auto", threads: int | None = None
 ) -> Any:
     """Return the largest ball within each polytope.
+
+    Parameters
+    ----------
+    A, b
+        The polytopes.
 
     Returns
     -------
@@ -99,6 +109,11 @@ def bounding_box(
     A: ArrayLike, b: ArrayLike, *, backend: BackendName = "auto", threads: int | None = None
 ) -> Any:
     """Return the least and the largest value of each coordinate over each polytope.
+
+    Parameters
+    ----------
+    A, b
+        The polytopes.
 
     Returns
     -------
@@ -127,6 +142,13 @@ def contains(
 
     The inner set may touch the outer one's boundary, and an empty set is contained in any.
 
+    Parameters
+    ----------
+    A, b
+        The outer polytopes.
+    inner_A, inner_b
+        The inner ones.
+
     Examples
     --------
     >>> from gpusimplex import polytope
@@ -144,6 +166,11 @@ def irredundant(
 
     A row that only touches the set goes, and of equal rows the first stays. For an empty set the
     rows that stay contradict each other.
+
+    Parameters
+    ----------
+    A, b
+        The polytopes.
 
     Returns
     -------

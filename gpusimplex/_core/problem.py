@@ -356,8 +356,8 @@ class Problem:
 
         Examples
         --------
-        >>> import cobra  # doctest: +SKIP
-        >>> gs.Problem.from_model(cobra.io.load_model("textbook"))  # doctest: +SKIP
+        >>> import cobra
+        >>> gs.Problem.from_model(cobra.io.load_model("textbook"))
         Problem(maximise, 72 rows × 95 columns)
         """
         from .._adapters.live import arguments_of
@@ -434,8 +434,8 @@ class Problem:
     def then(self, c: _Change, maximize: bool | None = None) -> Problem:
         """Return this problem with a further objective, which chooses among its optima.
 
-        This is lexicographic optimisation. Calls can be chained, and each objective is a stage that
-        is optimised over the optimal solutions of the stages before it.
+        This is lexicographic optimisation. Calls can be chained, and each objective is a level that
+        is optimised over the optimal solutions of the levels before it.
 
         Parameters
         ----------
@@ -448,23 +448,23 @@ class Problem:
         Returns
         -------
         Problem
-            A new problem, whose `Result.objectives` holds the value of each stage.
+            A new problem, whose `Result.objectives` holds the value of each level.
 
         Notes
         -----
-        In the result, `x` and `basis` are those of the last stage, while `objective` and the duals
-        are those of the first. Only the members that are still optimal go on to the next stage. If
-        a later stage is unbounded, so is the member, with the ray of that stage, and `objectives`
-        keeps the values of the stages before it. `max_iterations` counts for each stage separately.
+        In the result, `x` and `basis` are those of the last level, while `objective` and the duals
+        are those of the first. Only the members that are still optimal go on to the next level. If
+        a later level is unbounded, so is the member, with the ray of that level, and `objectives`
+        keeps the values of the levels before it. `max_iterations` counts for each level separately.
 
-        Each stage starts from the last basis, holds every variable that has a nonzero multiplier at
+        Each level starts from the last basis, holds every variable that has a nonzero multiplier at
         its bound, and is checked like any LP. A multiplier counts as nonzero if it exceeds 1e-10 of
-        the terms that it balances, or 1e-6 if `c` or `A` is in float32. The later stages can move
+        the terms that it balances, or 1e-6 if `c` or `A` is in float32. The later levels can move
         an earlier objective by as much as a smaller multiplier is worth.
 
-        A first stage that all members share is solved once. Where `A` and the further costs are
-        shared, one check can prove a basis optimal for all the stages, and a `Solver` goes on from
-        the bases of the last stage.
+        A first level that all members share is solved once. Where `A` and the further costs are
+        shared, one check can prove a basis optimal for all the levels, and a `Solver` goes on from
+        the bases of the last level.
 
         The problem must have no integer columns. `ranging`, `write`, `generate_columns`, the option
         `trace` and the PyTorch layer refuse a problem with further objectives.

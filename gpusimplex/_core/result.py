@@ -233,7 +233,7 @@ class Result:
         """The values of all k objectives, with shape (..., k).
 
         The first is `objective`, and the others are those that `Problem.then` added. Each is NaN
-        unless its stage was solved to optimality.
+        unless its level was solved to optimality.
         """
         if self._objectives is not None or self.objective is None:
             return self._objectives

@@ -234,7 +234,7 @@ def _solve_on_host(problem: Problem, options: Options, warns: bool) -> Result:
 
 
 def _solve_in_stages(problem: Problem, options: Options, warns: bool) -> Result:
-    """Solve for several objectives. A shared first stage is solved once, unless bases differ."""
+    """Solve for several objectives. A shared first is solved once, unless each has a basis."""
     began, has_bases = time.perf_counter(), np.ndim(options.basis) > 1
     first = subsets.first_stage(problem) if has_bases else problem._with(_later=())
     later = lexicographic.shared_costs(problem)
