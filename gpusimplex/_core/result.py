@@ -427,7 +427,7 @@ def labelled(result: Result, problem: Problem) -> Result:
 
 
 def each_of(runs: Sequence[Mapping[str, Any]], whole: Result) -> list[Result]:
-    """Return a result for each item of each run, whose host fields include "_left_at"."""
+    """Return a result for each item of each run. Its fields are host arrays, with "_left_at"."""
     known = _known(runs[0], whole.backend, None, whole.plan)
     return [result for parts in runs for result in _each_of_run(parts, known)]
 

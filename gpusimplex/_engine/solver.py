@@ -381,7 +381,7 @@ class Solver:
             self._shrink(-1, index)
 
     def _shrink(self, axis: int, index: Any) -> None:
-        """Remove rows or columns. The kernel repairs a basis that is left with the wrong size."""
+        """Remove rows or columns. The kernel repairs a wrong number of basic variables."""
         problem, bases = self.problem, self._state.bases
         if (is_kept := kept_by(problem, axis, index)).all():
             return

@@ -135,8 +135,8 @@ def _gain(lp: LP) -> float:
 def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amount: float) -> bool:
     """Move the data in proportion to lp.size, so that proof · data changes by `amount`.
 
-    Return False, with nothing moved, if some number would move by more than its precision. An equality
-    that has moved before is widened, or else two proofs could move it to and fro without end.
+    Return False, with nothing moved, if some number would move by more than its precision. An
+    equality that has moved before is widened, or else two proofs could move it to and fro.
     """
     sizes, lower, upper = lp.size[first:], lp.nudged[first:], lp.nudged[lp.slots + first :]
     moved, too_far = lp.nudged[2 * lp.slots + first :], team.spread(0.0)
