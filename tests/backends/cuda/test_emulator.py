@@ -14,7 +14,7 @@ import pytest
 import gpusimplex as gs
 
 from ...cases import on_team
-from ...emulator import SMALL, EmulationError, emulated_cuda
+from ...emulator import SMALL, EmulationError, arithmetic, emulated_cuda
 from ...emulator import cupy as stand_in
 from ...emulator.instructions import UnknownInstruction
 from ...emulator.program import POISON, Counts, Program
@@ -156,8 +156,11 @@ def test_work_waits_for_its_own_stream():
 
 def offered(path, value):
     """Every public name, with the parameters of what can be called."""
-    parameters = list(inspect.signature(value).parameters) if inspect.isfunction(value) else []
-    yield path, [name for name in parameters if name not in ("self", "shape")]
+    parameters = inspect.signature(value).parameters.values() if inspect.isfunction(value) else []
+    named = [
+        own.name for own in parameters if own.kind not in (own.VAR_POSITIONAL, own.VAR_KEYWORD)
+    ]
+    yield path, [name for name in named if name not in ("self", "shape")]
     members = vars(value) if isinstance(value, SimpleNamespace | type) else value
     for name, member in members.items() if isinstance(members, Mapping) else ():
         if not name.startswith("_"):
@@ -166,6 +169,7 @@ def offered(path, value):
 
 def test_all_that_the_stand_in_offers_is_in_real_cupy():
     parts = stand_in.modules() | {"cupy.RawKernel": stand_in.RawKernel}
+    parts["cupy"] |= arithmetic.FUNCTIONS
     names = [entry for path, value in parts.items() for entry in offered(path, value)]
     check = f"""
 import cupy, cupyx, inspect
