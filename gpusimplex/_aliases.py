@@ -34,6 +34,9 @@ for old, new in _MOVED.items():
 def publish(value: Any) -> None:
     """Make a class or a function show, and be pickled, as `gpusimplex.<its name>`."""
     if inspect.isclass(value):
+        # From Python 3.14 a dataclass's signature copies the class's annotations when it is first
+        # read, so read it while they are still short names.
+        inspect.get_annotations(value.__init__)
         # Annotations in text are looked up in the class's module, so resolve them while they can.
         if annotations := inspect.get_annotations(value, eval_str=True):
             value.__annotations__ = annotations
