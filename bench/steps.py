@@ -177,7 +177,7 @@ def measure(name: str) -> list[str]:
     rivals = peer_microseconds(job, optima)
     numbers = *np.min(times, axis=0), *rivals.values()
     shape, ratio = "{1:,} × {0}".format(*optima.shape), min(rivals.values()) / numbers[0]
-    row = [name, shape, *(f"{float(f'{number:.3g}'):,g}" for number in numbers), f"{ratio:.0f}×"]
+    row = [name, shape, *(f"{float(f'{number:.3g}'):,g}" for number in numbers), f"{ratio:.1f}×"]
     print(*row, sep="\t", flush=True)
     return row
 
