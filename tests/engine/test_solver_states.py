@@ -57,7 +57,9 @@ class Interrupter:
         self._left = calls
 
     def __call__(self, frame, event, _):
-        if event == "call" and frame.f_globals["__name__"].startswith("gpusimplex"):
+        is_own = frame.f_globals["__name__"].startswith("gpusimplex")
+        # The test's own `forcing` resumes after the solver has returned.
+        if event == "call" and is_own and frame.f_code.co_name != "forcing":
             self._left -= 1
             if self._left == 0:
                 raise KeyboardInterrupt
