@@ -39,6 +39,27 @@ def assert_quickly_optimal(result, objective, rtol=1e-5):
     assert_allclose(result.objective, objective, rtol)
 
 
+@pytest.mark.parametrize("first", [4 + 4e-8, SINGLE(4.0000005)])
+def test_moving_a_zero_bound_makes_no_proof_that_the_given_data_lack(backend, first):
+    """x = y is stated twice, and would contradict itself if only one of its zeros were shifted."""
+    b = np.array([first, 0, 0], type(first))
+    result = gs.solve(gs.Problem([-2, -1], [[2, 2], [2, -2], [-2, 2]], b, b, upper=[1, 2]), backend)
+    assert_allclose(result.x, [1, 1], 1e-6)
+
+
+@pytest.mark.parametrize("is_single", [False, True])
+def test_rounded_equations_with_zeros_among_their_sides_stay_feasible(is_single):
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        m, n = rng.integers(2, 5, 2)
+        A, upper = rng.integers(-3, 4, (m, n)) / 10, rng.integers(1, 4, n)
+        exact = np.round(rng.integers(0, upper + 1, (100, n)) @ A.T, 1)
+        b = SINGLE(exact) if is_single else exact * rng.uniform(1 - 1e-9, 1 + 1e-9, exact.shape)
+        problem = gs.Problem(rng.integers(-2, 3, n), A, exact, exact, upper=upper)
+        result = gs.solve(problem.replace(row_lower=b, row_upper=b))
+        assert_allclose(result.objective, gs.solve(problem).objective, atol=1e-4, equal_nan=False)
+
+
 @pytest.mark.parametrize("total", [1e-4, 1, 1e6])
 def test_float32_masses_balance(backend, total):
     masses = histograms(12, 4, total)

@@ -4,6 +4,9 @@ Masses that should balance do so only to seven digits, which makes the LP infeas
 that proof then has its bounds *nudged* by the same small part of its size, just enough to void the
 proof, and the simplex goes on. The costs along a ray are treated alike. From then on the member is
 solved and checked with its nudged data. Beyond their rounding, rows may use up `lp.feasibility`.
+
+A later proof has to hold for the caller's data too. So a bound moves inwards only within its own
+last digits, which a sure margin exceeds. An equality that has to go further is widened.
 """
 
 from .. import slots
@@ -43,8 +46,12 @@ def _nudge_rows(lp: LP) -> bool:
     margin, allowed = _infeasibility(lp)
     if 0.0 < margin <= allowed and _share_out(lp, ROW_LOWER, y, lp.first_basic, lp.m, -margin):
         return True
-    may_widen = ON_HOST and not CONDENSED and lp.allowance > 0.0  # a condensed LP has no equalities
-    return may_widen and margin > 0.0 and _widen(lp, margin)
+    return _may_widen() and lp.allowance > 0.0 and margin > 0.0 and _widen(lp, margin)
+
+
+def _may_widen() -> bool:
+    """A GPU leaves that to the host, and a condensed LP has no equalities."""
+    return ON_HOST and not CONDENSED
 
 
 def _widen(lp: LP, margin: float) -> bool:
@@ -106,6 +113,9 @@ def _infeasibility(lp: LP) -> tuple[float, float]:
         margin, data = margin + team.tally(term), data + team.tally(abs(term))
         inequalities += team.count((y[i] != 0.0) & (lp.given_row_lower[i] < lp.given_row_upper[i]))
         sizes[i] = team.larger(team.where(y[i] != 0.0, abs(term / y[i]), 0.0), sizes[i])
+        if not _may_widen():
+            low = lp.given_row_lower[i]
+            sizes[i] = team.where(low == lp.given_row_upper[i], abs(low), sizes[i])
     may_depend = team.total(inequalities) == 0.0 or is_in_float32(lp, MATRIX)
     limit = precision(lp, MATRIX) if may_depend else CANCELLED
     bend, leftovers = team.spread(0.0), team.spread(0.0)
@@ -140,21 +150,24 @@ def _share_out(lp: LP, vector: int, proof: Floats, first: int, count: int, amoun
     """
     sizes, lower, upper = lp.size[first:], lp.nudged[first:], lp.nudged[lp.slots + first :]
     moved, too_far = lp.nudged[2 * lp.slots + first :], team.spread(0.0)
+    for v in team.packs(0, count):  # a row that has shrunk since it moved takes no further share
+        sizes[v] = team.where(moved[v] < precision(lp, vector) * sizes[v], sizes[v], 0.0)
     part = amount / _weight(proof, sizes, count)
     most = INF if is_in_float32(lp, vector) else 0.5 * lp.tolerance
     for v in team.packs(0, count):
-        distance = moved[v] + abs(part) * sizes[v]
-        is_near = distance <= team.smaller(precision(lp, vector) * sizes[v], most)
-        too_far += team.count((proof[v] != 0.0) & ~is_near)
+        share = abs(part) * sizes[v]
+        is_near = moved[v] + share <= team.smaller(precision(lp, vector) * sizes[v], most)
+        too_far += team.count((proof[v] != 0.0) & ~(is_near | (share == 0.0)))
     if team.total(too_far) > 0.0:
         return False
     most_shifted = INF
-    if ON_HOST and not CONDENSED and vector == ROW_LOWER:
+    if _may_widen() and vector == ROW_LOWER:
         most_shifted, lp.movable_end = 0.0, lp.first_basic
     for v in team.packs(0, count):
         low, high, entry = lower[v], upper[v], proof[v]
         step = team.where(entry == 0.0, 0.0, team.where(entry > 0.0, part, -part) * sizes[v])
         is_shifted = (low == high) & (moved[v] <= most_shifted)
+        is_shifted = is_shifted & (abs(step) <= precision(lp, vector) * abs(low))
         lower[v] = team.where(is_shifted | (step < 0.0), low + step, low)
         upper[v] = team.where(is_shifted | (step > 0.0), high + step, high)
         moved[v] += abs(step)
