@@ -266,6 +266,21 @@ def test_tenths_in_float32_give_the_answers_of_whole_numbers():
     assert_array_equal(gs.solve(tenths.replace(integer=True)).objective, whole.objective)
 
 
+@pytest.mark.parametrize("own_A", [False, True])
+@pytest.mark.parametrize(("noise", "feasibility"), [(1e-10, None), (3e-8, None), (1e-5, 1e-4)])
+def test_whole_rows_with_noisy_bounds_give_the_answers_of_clean_ones(noise, feasibility, own_A):
+    rng = np.random.default_rng(0)
+    for m in 1, 2, 3:
+        A, c = rng.integers(-3, 4, (500,) * own_A + (m, 4)), rng.integers(-2, 3, (500, 4))
+        upper = (A * rng.integers(0, 3, (500, 1, 4))).sum(axis=2)
+        sides = np.array([upper - rng.choice([0, 0, INF], upper.shape), upper])
+        clean = gs.Problem(c, A, *sides, upper=2, integer=True)
+        lower, upper = sides + noise * rng.choice([-1, 1], upper.shape)
+        noisy = clean.replace(row_lower=lower, row_upper=upper)
+        result, expected = gs.solve(noisy, feasibility_tolerance=feasibility), gs.solve(clean)
+        assert_array_equal([result.objective, result.bound], [expected.objective] * 2)
+
+
 def test_a_rounded_bound_or_row_admits_its_integer():
     by_bounds = gs.Problem(
         [-1, 1], [[1, 1]], lower=[0, 0.1 * 3 * 10], upper=[0.3 / 0.1, 9], integer=True

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from gpusimplex_kernels.codes import SINGLE
+from gpusimplex_kernels.proof.optimality import SUM_ERROR
+
 from ..._core.call.answers import Outputs, allocate, output_kinds
 from ..._core.call.batch import Batch, check_basis
 from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import to_host
 from ..._core.data.entries import Entries
 from ..._core.data.fields import as_bounds
+from ..._core.data.sparse import sums
 from ..._core.options import Options
 from ..._core.plan import Plan, Step, summed
 from ..._core.problem import Problem
@@ -52,6 +56,7 @@ def solve(problem: Problem, options: Options) -> Result:
 
         for members, lps in subsets.slices(relaxed, np.ones(count, bool), shares_A=True):
             lps = _with_whole_bounds(subsets.without_residues(lps, own), columns)
+            lps = _with_whole_rows(lps, problem.integer, own)
             found = search(lps, None if bases is None else bases[members])
             if len(rays := np.flatnonzero(found["status"] == Status.UNBOUNDED)):
                 _confirm_rays(found, rays, search(lps[rays]._revised(c=np.zeros(n)), None))
@@ -68,6 +73,24 @@ def _with_whole_bounds(lps: Problem, columns: np.ndarray) -> Problem:
     lower, upper = (as_bounds(side[..., columns]) for side in (lps.lower, lps.upper))
     lower, upper = np.ceil(lower - _ROUNDING_OF_BOUND), np.floor(upper + _ROUNDING_OF_BOUND)
     return lps._revised(lower=Entries(columns, lower + 0.0), upper=Entries(columns, upper + 0.0))
+
+
+def _with_whole_rows(lps: Problem, is_integer: np.ndarray, options: Options) -> Problem:
+    """Round a whole row's bound if it is whole within the tolerances, as the search takes it to be.
+
+    Otherwise a node's LP would exclude points that the search accepts, and its bound be too high.
+    """
+    sides = np.stack(np.broadcast_arrays(as_bounds(lps.row_lower), as_bounds(lps.row_upper)))
+    precision = SINGLE if lps._in_float32 - {"c"} else SUM_ERROR
+    reach = np.maximum(precision * abs(sides), max(options.tolerance, options.feasibility))
+    gaps = abs((finite := np.nan_to_num(sides, posinf=0.0, neginf=0.0)) - np.rint(finite))
+    if not (is_near := (gaps > 0.0) & (gaps <= reach) & (reach <= 0.25)).any():
+        return lps
+    A, values, *_ = subsets.as_lps(lps)
+    is_odd = np.where(is_integer[A.columns], values != np.rint(values), values != 0.0)
+    is_whole = (sums(A.rows, is_odd, A.shape[0]) == 0.0)[0 if len(values) == 1 else ...]
+    lower, upper = (np.where(is_near[k] & is_whole, np.rint(sides[k]), sides[k]) for k in (0, 1))
+    return lps._revised(row_lower=lower, row_upper=upper)
 
 
 def _confirm_rays(found: Outputs, members: np.ndarray, without_costs: Outputs) -> None:
