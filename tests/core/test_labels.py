@@ -240,3 +240,17 @@ def test_other_libraries_get_the_index_as_columns(library):
         assert list(columns) == list(expected)
     with pytest.raises(ValueError, match="library must be one of .* not 'numpy'"):
         result.to_frame(library="numpy")
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_labels_that_only_pandas_has_a_type_for_become_text(library):
+    pytest.importorskip(library)
+    for index, texts in [
+        (pd.period_range("2020", periods=2, freq="M"), ["2020-01", "2020-02"]),
+        (pd.interval_range(0, 2), ["(0, 1]", "(1, 2]"]),
+        (pd.Index([1, "b"]), ["1", "b"]),
+    ]:
+        result = gs.solve(gs.Problem([1], [[1]], row_upper=pd.DataFrame([14, 7], index)))
+        ids, no_ids = (part.to_frame(library=library)["id"] for part in (result, result[:0]))
+        assert np.asarray(ids).tolist() == texts
+        assert str(no_ids.dtype if library == "polars" else no_ids.type).lower() == "string"

@@ -13,6 +13,7 @@ LEADING = ("id", "model", "status", "objective")
 DUAL, REDUCED_COST = "dual:", "reduced_cost:"
 VECTORS = {"": "x", DUAL: "row_duals", REDUCED_COST: "reduced_costs"}  # by their titles' prefix
 _MAKERS = {"pandas": "DataFrame", "polars": "DataFrame", "pyarrow": "table"}
+_AS_TEXT = "period", "interval", "mixed", "mixed-integer"  # labels that only pandas has a type for
 TABULATED = {"status", "objective", *VECTORS.values()}
 
 
@@ -61,10 +62,9 @@ def as_frame(
         return pandas().DataFrame(columns, member_index(batch_shape, labels))
     module = optional(library, f"to_frame needs {library}: `pip install {library}`")
     columns = _index_columns(batch_shape, labels, columns.keys()) | columns
-    plain = {k: a.tolist() if a.dtype == object and len(a) else a for k, a in columns.items()}
-    return getattr(module, _MAKERS[library])(
-        plain | ({} if count else {"status": np.array([], str)})
-    )
+    objects = {name: array for name, array in columns.items() if array.dtype == object}
+    plain = {name: a.tolist() if count else a.astype(str) for name, a in objects.items()}
+    return getattr(module, _MAKERS[library])(columns | plain)
 
 
 def _index_columns(
@@ -73,7 +73,8 @@ def _index_columns(
     """Return what pandas would have as the index, for a library whose tables have none."""
     if hasattr(index := labels.index, "nlevels"):
         names = list(index.names)
-        values = [index.get_level_values(level).to_numpy() for level in range(index.nlevels)]
+        levels = map(index.get_level_values, range(index.nlevels))
+        values = [(a.map(str) if a.inferred_type in _AS_TEXT else a).to_numpy() for a in levels]
     elif index is not None:
         names, values = [None], [index]
     else:
