@@ -56,7 +56,8 @@ def solve(problem: Problem, backend: BackendName = "auto", **keywords: Any) -> S
     problem
         The LP or the batch, with the fields that stay constant.
     backend, **keywords
-        The fields to replace, such as `c` or `row_upper`, and the options of `gpusimplex.solve`.
+        The fields to replace, such as `c` or `row_upper`, and the options of `gpusimplex.solve`
+        other than `outputs`.
 
     Notes
     -----

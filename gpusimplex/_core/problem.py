@@ -467,7 +467,7 @@ class Problem:
         the bases of the last level.
 
         The problem must have no integer columns. `ranging`, `write`, `generate_columns`, the option
-        `trace` and the PyTorch layer refuse a problem with further objectives.
+        `trace` and the layers for PyTorch and JAX refuse a problem with further objectives.
 
         Examples
         --------
