@@ -281,6 +281,13 @@ def test_whole_rows_with_noisy_bounds_give_the_answers_of_clean_ones(noise, feas
         assert_array_equal([result.objective, result.bound], [expected.objective] * 2)
 
 
+def test_only_bounds_in_float32_are_rounded_to_its_digits():
+    problem = gs.Problem([1], [[1]], row_lower=1000.0005, integer=True)
+    for name, x in ("row_lower", 1000), ("offset", 1001), ("c", 1001):
+        narrow = problem.replace(**{name: np.float32(getattr(problem, name))})
+        assert gs.solve(narrow).x.tolist() == [x], name
+
+
 def test_a_rounded_bound_or_row_admits_its_integer():
     by_bounds = gs.Problem(
         [-1, 1], [[1, 1]], lower=[0, 0.1 * 3 * 10], upper=[0.3 / 0.1, 9], integer=True

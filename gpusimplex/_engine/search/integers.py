@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusimplex_kernels.codes import SINGLE
+from gpusimplex_kernels.codes import COST, SINGLE
 from gpusimplex_kernels.proof.optimality import SUM_ERROR
 
 from ..._core.call.answers import Outputs, allocate, output_kinds
@@ -15,6 +15,7 @@ from ..._core.call.monitor import Monitor
 from ..._core.data.arrays import to_host
 from ..._core.data.entries import Entries
 from ..._core.data.fields import as_bounds
+from ..._core.data.precision import as_bits
 from ..._core.data.sparse import sums
 from ..._core.options import Options
 from ..._core.plan import Plan, Step, summed
@@ -81,7 +82,7 @@ def _with_whole_rows(lps: Problem, is_integer: np.ndarray, options: Options) -> 
     Otherwise a node's LP would exclude points that the search accepts, and its bound be too high.
     """
     sides = np.stack(np.broadcast_arrays(as_bounds(lps.row_lower), as_bounds(lps.row_upper)))
-    precision = SINGLE if lps._in_float32 - {"c"} else SUM_ERROR
+    precision = SINGLE if as_bits(lps._in_float32) & ~(1 << COST) else SUM_ERROR
     reach = np.maximum(precision * abs(sides), max(options.tolerance, options.feasibility))
     gaps = abs((finite := np.nan_to_num(sides, posinf=0.0, neginf=0.0)) - np.rint(finite))
     if not (is_near := (gaps > 0.0) & (gaps <= reach) & (reach <= 0.25)).any():

@@ -6,7 +6,8 @@ proof, and the simplex goes on. The costs along a ray are treated alike. From th
 solved and checked with its nudged data. Beyond their rounding, rows may use up `lp.feasibility`.
 
 A later proof has to hold for the caller's data too. So a bound moves inwards only within its own
-last digits, which a sure margin exceeds. An equality that has to go further is widened.
+last digits, which a sure margin exceeds. An equality that has to go further is widened, and where
+that cannot be done it takes no such share.
 """
 
 from .. import slots
